@@ -1,0 +1,1 @@
+"""An OpenStack clustering service that shrinks clusters without hurting what runs on them."""

@@ -1,0 +1,3 @@
+from senlin_lite.cmd.main import main
+
+main()

@@ -1,0 +1,175 @@
+"""The WSGI application: a front that routes and shapes errors, then authentication, then pecan."""
+
+import logging
+from collections.abc import Iterable
+from http import HTTPStatus
+from typing import Any
+from urllib.parse import parse_qsl
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+import orjson
+import pecan
+import webob
+
+from senlin_lite.api import auth, body, faults, routes, rules, validation, versions
+from senlin_lite.api.context import Reply, Request, Services
+from senlin_lite.cloud.errors import translated
+from senlin_lite.cloud.trusts import Trusts
+from senlin_lite.model import errors
+from senlin_lite.model.records import new_id
+from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.rpc import EngineClient, Transport
+
+LOG = logging.getLogger(__name__)
+
+Headers = list[tuple[str, str]]
+
+MATCH, BODY, VERSION = "senlin_lite.match", "senlin_lite.body", "senlin_lite.version"
+# What to tell the caller when keystonemiddleware answers in our place.
+REFUSALS: dict[int, errors.Error] = {
+    401: errors.Unauthorized("Send a valid Keystone token as X-Auth-Token."),
+    503: errors.ServiceUnavailable("Keystone is unavailable. Try again shortly."),
+}
+
+
+def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
+    conf = catalog.conf
+    services = Services(
+        conf, catalog, EngineClient(conf, transport), rules.Rules(conf), Trusts(catalog.clouds)
+    )
+    app = pecan.Pecan(
+        Root(services),
+        use_context_locals=False,
+        force_canonical=False,
+        guess_content_type_from_ext=False,  # else the cluster "a.json" would be "a"
+    )
+    return Front(app, auth.guard(conf, app), conf.api.max_body_size)
+
+
+class Root:
+    """The only controller. pecan's own object traversal would expose attributes as URLs."""
+
+    def __init__(self, services: Services) -> None:
+        self._services = services
+
+    @pecan.expose()  # type: ignore[untyped-decorator]
+    def _route(self, _segments: list[str], _request: webob.Request) -> tuple[Any, list[str]]:
+        return self._dispatch, []
+
+    @pecan.expose()  # type: ignore[untyped-decorator]
+    def _dispatch(self, http: webob.Request, _response: webob.Response) -> webob.Response:
+        match: routes.Match = http.environ[MATCH]
+        assert match.route
+        request = Request(http, self._services, http.environ[VERSION])
+        try:
+            with translated():
+                reply = _handle(request, match.route, match.arguments)
+        except Exception as error:
+            request.release_db(error)
+            raise
+        request.release_db()
+        content = reply.body if isinstance(reply.body, bytes | None) else orjson.dumps(reply.body)
+        headers = {"Content-Type": "application/json"} if content else {}
+        headers |= {"Content-Length": str(len(content or b"")), **reply.headers}
+        return webob.Response(
+            status=reply.status or match.route.status,
+            headerlist=list(headers.items()),
+            app_iter=[content or b""],
+        )
+
+
+def _handle(request: Request, route: routes.Route, arguments: dict[str, str]) -> Reply:
+    environ = request.http.environ
+    if route.rule:
+        request.authorize(route.rule)
+    versions.require(request.version, route.since, f"{route.method} {route.path}")
+    if route.query:
+        request.query = validation.validate_query(route.query, _query(environ), request.version)
+    if route.body:
+        sent = {} if environ[BODY] is None else environ[BODY]
+        request.body = validation.validate(route.body, sent, request.version)
+    reply = route.handler(request, **arguments)
+    return reply if isinstance(reply, Reply) else Reply(reply)
+
+
+def _query(environ: WSGIEnvironment) -> list[tuple[str, str]]:
+    text = _decoded(environ["senlin_lite.query"], "The query")
+    pairs = parse_qsl(text, keep_blank_values=True, errors="surrogateescape")
+    body.check_text("".join(name + value for name, value in pairs), "The query")
+    return pairs
+
+
+def _decoded(wsgi_text: str, where: str) -> str:
+    text = wsgi_text.encode("latin-1").decode(errors="surrogateescape")
+    body.check_text(text, where)
+    return text
+
+
+class Front:
+    """Whatever goes wrong behind it, the caller gets the error envelope and a request id."""
+
+    def __init__(self, app: WSGIApplication, guarded: WSGIApplication, max_body_size: int) -> None:
+        self._app, self._guarded, self._max_body_size = app, guarded, max_body_size
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        request_id = environ["openstack.request_id"] = f"req-{new_id()}"
+        headers = [("X-OpenStack-Request-ID", request_id)]
+        try:
+            status, content = self._answer(environ, headers)
+        except errors.Error as error:
+            status, content = _fault(environ, error, headers)
+        except Exception:
+            LOG.exception("[%s] The request failed", request_id)
+            bug = errors.InternalError(f"This is a fault of ours; the log has it as {request_id}.")
+            status, content = _fault(environ, bug, headers)
+        # The route and not the path, which may hold a secret.
+        route = environ.get(MATCH, routes.Match()).route
+        LOG.debug("[%s] %s %s", request_id, route and f"{route.method} {route.path}", status)
+        start_response(status, headers)
+        return [] if environ["REQUEST_METHOD"] == "HEAD" else content
+
+    def _answer(self, environ: WSGIEnvironment, headers: Headers) -> tuple[str, Iterable[bytes]]:
+        route = self._prepare(environ, headers)
+        answered: list[Any] = []
+
+        def note(status: str, sent: Headers, _exc_info: Any = None) -> Any:
+            answered[:] = status, sent
+
+        content = (self._guarded if route.rule else self._app)(environ, note)
+        status, sent = answered
+        if (refusal := REFUSALS.get(int(status[:3]))) and "pecan.locals" not in environ:
+            headers += [each for each in sent if each[0].lower() == "www-authenticate"]
+            return _fault(environ, refusal, headers)
+        headers += sent
+        return status, content
+
+    def _prepare(self, environ: WSGIEnvironment, headers: Headers) -> routes.Route:
+        method, path = environ["REQUEST_METHOD"], _decoded(environ["PATH_INFO"], "The path") or "/"
+        match = environ[MATCH] = routes.match(method, path)
+        if match.allowed:
+            headers.append(("Allow", ", ".join(match.allowed)))
+            raise errors.MethodNotAllowed(f"This path takes only {', '.join(match.allowed)}.")
+        if not match.route:
+            raise errors.ResourceNotFound("No such path. GET / tells what this service offers.")
+        environ[VERSION] = versions.MIN
+        if path.startswith("/v1"):
+            environ[VERSION] = versions.negotiate(environ.get("HTTP_OPENSTACK_API_VERSION", ""))
+            headers.append((versions.HEADER, f"clustering {versions.text(environ[VERSION])}"))
+            headers.append(("Vary", versions.HEADER))
+        if match.route.body:
+            environ[BODY] = body.read(webob.Request(environ), self._max_body_size)
+        # Else pecan would parse them again, and fail on its own terms.
+        environ["senlin_lite.query"] = environ.get("QUERY_STRING", "")
+        environ.update(QUERY_STRING="", CONTENT_TYPE="", CONTENT_LENGTH="0", HTTP_ACCEPT="*/*")
+        return match.route
+
+
+def _fault(
+    environ: WSGIEnvironment, error: errors.Error, headers: Headers
+) -> tuple[str, Iterable[bytes]]:
+    kind = type(error).__name__
+    content = orjson.dumps(faults.envelope(environ["PATH_INFO"], error.status, kind, str(error)))
+    headers += [("Content-Type", "application/json"), ("Content-Length", str(len(content)))]
+    if error.status == HTTPStatus.SERVICE_UNAVAILABLE:
+        headers.append(("Retry-After", "2"))
+    return f"{error.status} {HTTPStatus(error.status).phrase}", [content]

@@ -1,0 +1,59 @@
+"""Finding out who calls. Both strategies leave the answer in keystonemiddleware's headers."""
+
+import hmac
+import os
+import secrets
+from collections.abc import Iterable
+from pathlib import Path
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from senlin_lite.conf import Conf, ConfigError
+from senlin_lite.model.errors import Unauthorized
+
+ADMIN = {
+    "HTTP_X_USER_ID": "admin",
+    "HTTP_X_PROJECT_ID": "default",
+    "HTTP_X_ROLES": "admin,member,reader",
+    "HTTP_X_DOMAIN_ID": "",
+}
+
+
+def guard(conf: Conf, app: WSGIApplication) -> WSGIApplication:
+    if conf.api.auth_strategy == "keystone":
+        from keystonemiddleware import auth_token
+
+        settings = {"oslo_config_config": conf, "delay_auth_decision": "false"}
+        guarded: WSGIApplication = auth_token.AuthProtocol(app, settings)
+        return guarded
+    token = admin_token(conf).encode()
+
+    def check(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        if not hmac.compare_digest(environ.get("HTTP_X_AUTH_TOKEN", "").encode(), token):
+            raise Unauthorized("Send the token from the state directory as X-Auth-Token.")
+        environ.update(ADMIN)
+        return app(environ, start_response)
+
+    return check
+
+
+def token_path(conf: Conf) -> Path:
+    return Path(conf.state_dir, "token")
+
+
+def admin_token(conf: Conf) -> str:
+    """Made on first use. It appears whole or not at all, however many processes race to make it."""
+    path = token_path(conf)
+    if not path.exists():
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        draft = path.with_name(f"token.{os.getpid()}")
+        draft.touch(mode=0o600)
+        draft.write_text(secrets.token_hex(24))
+        try:
+            os.link(draft, path)
+        except FileExistsError:
+            pass
+        finally:
+            draft.unlink()
+    if token := path.read_text(encoding="utf-8-sig", errors="replace").strip():
+        return token
+    raise ConfigError(f"{path} is empty. Delete it to get a new token.")

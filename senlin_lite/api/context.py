@@ -1,0 +1,142 @@
+"""What a handler is given, and what it gives back."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import webob
+
+from senlin_lite.api import rules
+from senlin_lite.api.versions import Version
+from senlin_lite.cloud.access import Cloud
+from senlin_lite.cloud.trusts import Trusts
+from senlin_lite.conf import Conf
+from senlin_lite.db import lookup, trusts
+from senlin_lite.db.unit import R, Reader
+from senlin_lite.engine.requests import Call
+from senlin_lite.engine.requests import trusts as trust_requests
+from senlin_lite.model.errors import BadRequest, Forbidden, HTTPBadRequest, ResourceNotFound, some
+from senlin_lite.model.records import Caller, Json, Node
+from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.rpc import EngineClient
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Services:
+    """What lasts from one request to the next."""
+
+    conf: Conf
+    catalog: Catalog
+    engine: EngineClient
+    rules: rules.Rules
+    trusts: Trusts
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A handler may also return just the body. Bytes are sent as they are."""
+
+    body: Json | list[Any] | bytes | None
+    headers: Mapping[str, str] = field(default_factory=dict)
+    status: int | None = None  # by default, the route's
+
+
+class Request:
+    def __init__(self, http: webob.Request, services: Services, version: Version) -> None:
+        self.http, self.services, self.version = http, services, version
+        self.conf, self.catalog = services.conf, services.catalog
+        self.body: Any = None
+        self.query: Json = {}
+        self.roles: tuple[str, ...] = ()
+        self.root: str = (self.conf.api.public_url or http.application_url).rstrip("/")
+        self.caller = self._caller_named("", "")
+        self._db: Reader | None = None
+        self._reading: Any = None
+
+    def authorize(self, rule: str) -> None:
+        """Takes the caller from the headers that authentication has set, and checks the rule."""
+        environ = self.http.environ
+        user, project = environ["HTTP_X_USER_ID"], environ.get("HTTP_X_PROJECT_ID")
+        if not project:
+            raise Forbidden("This service needs a token that is scoped to a project.")
+        self.roles = tuple(filter(None, environ.get("HTTP_X_ROLES", "").split(",")))
+        is_admin = self.services.rules.allow(rules.IS_ADMIN, user, project, self.roles)
+        self.caller = self._caller_named(user, project, is_admin)
+        if not self.may(rule):
+            raise Forbidden(f"Your roles do not allow '{rule}'.")
+
+    def may(self, rule: str) -> bool:
+        return self.services.rules.allow(rule, self.caller.user, self.caller.project, self.roles)
+
+    def sees_secrets_of(self, project: str) -> bool:
+        return project == self.caller.project and self.may(rules.SEES_SECRETS)
+
+    @property
+    def db(self) -> Reader:
+        if not self._db:
+            self._reading = self.catalog.database.read()
+            self._db = self._reading.__enter__()
+        return self._db
+
+    def release_db(self, error: BaseException | None = None) -> None:
+        """Gives the connection back before a wait. An outage comes out as our own error."""
+        if self._db:
+            self._db = None
+            self._reading.__exit__(error and type(error), error, None)
+
+    def find(self, kind: type[R], identity: str) -> R:
+        """An object that the path names."""
+        if found := lookup.find(self.db, kind, identity, self.caller):
+            return found
+        raise ResourceNotFound.of(kind.__name__.lower(), identity)
+
+    def refer(self, kind: type[R], identity: str) -> R:
+        """An object that the body or the query names."""
+        try:
+            return self.find(kind, identity)
+        except ResourceNotFound as missing:
+            raise BadRequest(str(missing)) from None
+
+    def node_ids(self, identities: list[str]) -> list[str]:
+        by_id = lookup.find_by_id(self.db, Node, identities, self.caller)
+        found = [by_id.get(n) or lookup.find(self.db, Node, n, self.caller) for n in identities]
+        if missing := [name for name, node in zip(identities, found, strict=True) if not node]:
+            raise BadRequest(f"Not found: node {some(missing)}.")
+        ids = [node.id for node in found if node]
+        if len(set(ids)) < len(ids):
+            raise HTTPBadRequest("'nodes' must not name the same node twice.")
+        return ids
+
+    def engine(self, call: Call[T]) -> T:
+        self.release_db()
+        return self.services.engine.call(self.caller, call)
+
+    def accepted(self, action_id: str, body: Json | None) -> Reply:
+        return Reply(body, {"Location": f"{self.root}/v1/actions/{action_id}"})
+
+    @functools.cached_property
+    def cloud(self) -> Cloud:
+        """The other services, with the caller's own token."""
+        return Cloud(self.conf, lambda: self.http.environ["keystone.token_auth"])
+
+    def delegate(self) -> None:
+        """Gets a trust from the caller if possible. The engine objects where it misses one."""
+        if self.conf.api.auth_strategy != "keystone":
+            return
+        stored = trusts.get(self.db, self.caller.user, self.caller.project)
+        if not (stored and self.services.trusts.works(stored)):
+            trust_id = self.services.trusts.create(self.caller, self.roles, self.cloud)
+            if trust_id != stored:
+                self.engine(trust_requests.store(trust_id=trust_id))
+
+    def _caller_named(self, user: str, project: str, is_admin: bool = False) -> Caller:
+        return Caller(
+            user=user,
+            project=project,
+            is_admin=is_admin,
+            request_id=self.http.environ["openstack.request_id"],
+            api_url=self.root,
+        )

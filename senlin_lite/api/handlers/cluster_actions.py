@@ -1,0 +1,118 @@
+"""The actions that a cluster takes."""
+
+from dataclasses import asdict
+
+from senlin_lite.api import verbs
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.handlers.clusters import check_sizes
+from senlin_lite.api.routes import route
+from senlin_lite.api.schemas import cluster_actions as schemas
+from senlin_lite.engine.requests import bindings, lifecycle, scaling
+from senlin_lite.model.errors import HTTPBadRequest
+from senlin_lite.model.records import Cluster, Json, Policy
+from senlin_lite.model.sizing import Adjustment, Resize
+from senlin_lite.model.status import Kind
+
+VERBS = verbs.Verbs()
+
+
+@route(
+    "POST", "/v1/clusters/{cluster_id}/actions", rule="clusters:action", status=202, body=verbs.BODY
+)
+def act(request: Request, cluster_id: str) -> Reply:
+    """Start an action on a cluster."""
+    return VERBS.dispatch(request, cluster_id)
+
+
+@VERBS.add(schemas.SCALE_OUT)
+def scale_out(request: Request, identity: str, params: Json) -> str:
+    """Add nodes."""
+    return _scale(request, identity, Kind.CLUSTER_SCALE_OUT, _count(params))
+
+
+@VERBS.add(schemas.SCALE_IN)
+def scale_in(request: Request, identity: str, params: Json) -> str:
+    """Elect nodes and remove them."""
+    return _scale(request, identity, Kind.CLUSTER_SCALE_IN, _count(params))
+
+
+@VERBS.add(schemas.RESIZE)
+def resize(request: Request, identity: str, params: Json) -> str:
+    """Change the size, the bounds, or both."""
+    asked = Resize.from_inputs(params)
+    if (asked.adjustment_type is None) != (asked.number is None):
+        raise HTTPBadRequest("A resize takes 'adjustment_type' and 'number' only together.")
+    if asked.number is None and asked.min_size is None and asked.max_size is None:
+        raise HTTPBadRequest("A resize needs an 'adjustment_type', 'min_size' or 'max_size'.")
+    if asked.adjustment_type == Adjustment.EXACT_CAPACITY and params["number"] < 0:
+        raise HTTPBadRequest(
+            f"For EXACT_CAPACITY, 'number' must be at least 0, not {asked.number}."
+        )
+    check_sizes(request, params)
+    return _scale(request, identity, Kind.CLUSTER_RESIZE, asdict(asked))
+
+
+@VERBS.add(schemas.DEL_NODES)
+def del_nodes(request: Request, identity: str, params: Json) -> str:
+    """Remove the named nodes."""
+    return request.engine(
+        scaling.del_nodes(
+            cluster_id=entrusted(request, identity),
+            node_ids=request.node_ids(params["nodes"]),
+            destroy=params.get("destroy_after_deletion"),
+        )
+    )
+
+
+@VERBS.add(schemas.POLICY_ATTACH)
+def policy_attach(request: Request, identity: str, params: Json) -> str:
+    """Attach a policy."""
+    return request.engine(
+        bindings.attach(**_binding(request, identity, params), enabled=params["enabled"])
+    )
+
+
+@VERBS.add(schemas.POLICY_UPDATE)
+def policy_update(request: Request, identity: str, params: Json) -> str:
+    """Enable or disable an attached policy."""
+    return request.engine(
+        bindings.update(**_binding(request, identity, params), enabled=params.get("enabled"))
+    )
+
+
+@VERBS.add(schemas.POLICY_DETACH)
+def policy_detach(request: Request, identity: str, params: Json) -> str:
+    """Detach a policy."""
+    return request.engine(bindings.detach(**_binding(request, identity, params)))
+
+
+@VERBS.add(schemas.COMPLETE_LIFECYCLE, since=(1, 9))
+def complete_lifecycle(request: Request, identity: str, params: Json) -> str:
+    """End a hook's wait."""
+    token: str = params["lifecycle_action_token"]
+    cluster = request.find(Cluster, identity)
+    request.engine(
+        lifecycle.complete(cluster_id=cluster.id, token=token, result="CONTINUE", strict=False)
+    )
+    return token
+
+
+def entrusted(request: Request, identity: str) -> str:
+    """The id of a cluster on which the engine is about to work for the caller."""
+    cluster = request.find(Cluster, identity)
+    request.delegate()
+    return cluster.id
+
+
+def _count(params: Json) -> Json:
+    return {"count": params["count"]} if "count" in params else {}
+
+
+def _scale(request: Request, identity: str, kind: Kind, inputs: Json) -> str:
+    cluster_id = entrusted(request, identity)
+    return request.engine(scaling.scale(cluster_id=cluster_id, kind=kind, inputs=inputs))
+
+
+def _binding(request: Request, identity: str, params: Json) -> Json:
+    cluster_id = entrusted(request, identity)
+    return {"cluster_id": cluster_id, "policy_id": request.refer(Policy, params["policy_id"]).id}

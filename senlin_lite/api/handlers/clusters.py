@@ -1,0 +1,57 @@
+"""Clusters."""
+
+from senlin_lite.api import views
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.listing import Collection
+from senlin_lite.api.routes import route
+from senlin_lite.api.schemas import clusters as schemas
+from senlin_lite.engine.requests import clusters
+from senlin_lite.model.records import NO_LIMIT, Cluster, Json, Profile
+from senlin_lite.model.sizing import Bounds, check_ceiling
+
+CLUSTERS = Collection("clusters", Cluster, schemas.FILTERS, schemas.SORT_KEYS, views.clusters)
+ONE = "/v1/clusters/{cluster_id}"
+
+
+@route("GET", "/v1/clusters", rule="clusters:index", query=CLUSTERS.query)
+def index(request: Request) -> Reply:
+    """List clusters."""
+    return CLUSTERS.list(request)
+
+
+@route("POST", "/v1/clusters", rule="clusters:create", status=202, body=schemas.CREATE)
+def create(request: Request) -> Reply:
+    """Create a cluster and its first nodes."""
+    fields = request.body["cluster"]
+    fields.setdefault("desired_capacity", fields["min_size"])
+    check_sizes(request, fields)
+    fields["profile_id"] = request.refer(Profile, fields["profile_id"]).id
+    Bounds(fields["min_size"], fields["max_size"]).check(fields["desired_capacity"])
+    fields["timeout"] = fields.get("timeout") or request.conf.default_action_timeout
+    request.delegate()
+    created, action_id = request.engine(clusters.create(fields=fields))
+    return request.accepted(action_id, {"cluster": CLUSTERS.show(request, Cluster(**created))})
+
+
+@route("GET", ONE, rule="clusters:get")
+def show(request: Request, cluster_id: str) -> Json:
+    """Show a cluster."""
+    return {"cluster": CLUSTERS.show(request, request.find(Cluster, cluster_id))}
+
+
+@route("DELETE", ONE, rule="clusters:delete", status=202, body=schemas.DELETE, query=schemas.DELETE)
+def delete(request: Request, cluster_id: str) -> Reply:
+    """Delete a cluster and destroy its nodes. No hook fires."""
+    cluster = request.find(Cluster, cluster_id)
+    force = request.body["force"] or request.query["force"]
+    request.delegate()
+    return request.accepted(
+        request.engine(clusters.delete(cluster_id=cluster.id, force=force)), None
+    )
+
+
+def check_sizes(request: Request, given: Json) -> None:
+    """What can be told of the sizes in a request without looking at any cluster."""
+    for name in "min_size", "max_size", "desired_capacity":
+        check_ceiling(given.get(name, 0), request.conf.max_nodes_per_cluster, f"A {name}")
+    Bounds(given.get("min_size", 0), given.get("max_size", NO_LIMIT)).check_order()

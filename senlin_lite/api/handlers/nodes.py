@@ -1,0 +1,64 @@
+"""Nodes."""
+
+from senlin_lite.api import views
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.listing import Collection
+from senlin_lite.api.routes import route
+from senlin_lite.api.schemas import nodes as schemas
+from senlin_lite.cloud.errors import translated
+from senlin_lite.engine.requests import nodes
+from senlin_lite.model.errors import Error
+from senlin_lite.model.records import Cluster, Json, Node, Profile
+
+NODES = Collection("nodes", Node, schemas.FILTERS, schemas.SORT_KEYS, views.nodes)
+ONE = "/v1/nodes/{node_id}"
+
+
+@route("GET", "/v1/nodes", rule="nodes:index", query=NODES.query)
+def index(request: Request) -> Reply:
+    """List nodes."""
+    if identity := request.query.pop("cluster_id", None):
+        cluster = request.refer(Cluster, identity)
+        return NODES.list(request, {cluster.id: cluster.project})
+    return NODES.list(request)
+
+
+@route("POST", "/v1/nodes", rule="nodes:create", status=202, body=schemas.CREATE)
+def create(request: Request) -> Reply:
+    """Create a node, in a cluster or by itself."""
+    fields = request.body["node"]
+    fields["profile_id"] = request.refer(Profile, fields["profile_id"]).id
+    identity = fields.pop("cluster_id", None)
+    cluster_id = request.refer(Cluster, identity).id if identity else None
+    request.delegate()
+    created, action_id = request.engine(nodes.create(fields=fields, cluster_id=cluster_id))
+    return request.accepted(action_id, {"node": NODES.show(request, Node(**created))})
+
+
+@route("GET", ONE, rule="nodes:get", query=schemas.SHOW)
+def show(request: Request, node_id: str) -> Json:
+    """Show a node."""
+    node = request.find(Node, node_id)
+    shown = NODES.show(request, node)
+    if request.query["show_details"] and node.physical_id:
+        shown["details"] = details(request, node)
+    return {"node": shown}
+
+
+@route("DELETE", ONE, rule="nodes:delete", status=202, body=schemas.DELETE, query=schemas.DELETE)
+def delete(request: Request, node_id: str) -> Reply:
+    """Delete a node. A member's hook fires first, unless the delete is forced."""
+    node = request.find(Node, node_id)
+    force = request.body["force"] or request.query["force"]
+    request.delegate()
+    return request.accepted(request.engine(nodes.delete(node_id=node.id, force=force)), None)
+
+
+def details(request: Request, node: Node) -> Json:
+    profile = request.catalog.profiles.of(request.db.require(Profile, node.profile_id))
+    try:
+        with translated():
+            return profile.details(node, request.cloud)
+    except Error as error:
+        code = getattr(error.__cause__, "status_code", None) or error.status
+        return {"Error": {"code": code, "message": str(error)}}

@@ -1,0 +1,67 @@
+"""Policies."""
+
+from senlin_lite.api import views
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.listing import Collection
+from senlin_lite.api.routes import route
+from senlin_lite.api.schemas import specs as schemas
+from senlin_lite.engine.requests import specs
+from senlin_lite.model.records import Json, Policy
+
+POLICIES = Collection("policies", Policy, schemas.FILTERS, schemas.SORT_KEYS, views.policies)
+ONE = "/v1/policies/{policy_id}"
+
+
+@route("GET", "/v1/policies", rule="policies:index", query=POLICIES.query)
+def index(request: Request) -> Reply:
+    """List policies."""
+    return POLICIES.list(request)
+
+
+@route("POST", "/v1/policies", rule="policies:create", status=201, body=schemas.CREATE_POLICY)
+def create(request: Request) -> Json:
+    """Create a policy."""
+    type_name, plugin = request.catalog.policies.parse(request.body["policy"]["spec"])
+    if request.conf.api.auth_strategy == "keystone":
+        plugin.verify(request.cloud)
+    call = specs.create(kind="policy", fields=request.body["policy"] | {"type": type_name})
+    return _shown(request, Policy(**request.engine(call)))
+
+
+@route(
+    "POST",
+    "/v1/policies/validate",
+    rule="policies:validate",
+    since=(1, 2),
+    body=schemas.VALIDATE_POLICY,
+)
+def validate(request: Request) -> Json:
+    """Check a policy's spec without asking the cloud, and store nothing."""
+    spec = request.body["policy"]["spec"]
+    type_name, _ = request.catalog.policies.parse(spec)
+    policy = Policy(name="validated_policy", type=type_name, spec=spec, **request.caller.ownership)
+    return {"policy": POLICIES.show(request, policy) | {"id": None}}
+
+
+@route("GET", ONE, rule="policies:get")
+def show(request: Request, policy_id: str) -> Json:
+    """Show a policy."""
+    return _shown(request, request.find(Policy, policy_id))
+
+
+@route("PATCH", ONE, rule="policies:update", body=schemas.UPDATE_POLICY)
+def update(request: Request, policy_id: str) -> Json:
+    """Rename a policy."""
+    found = request.find(Policy, policy_id)
+    call = specs.update(kind="policy", record_id=found.id, fields=request.body["policy"])
+    return _shown(request, Policy(**request.engine(call)))
+
+
+@route("DELETE", ONE, rule="policies:delete", status=204)
+def delete(request: Request, policy_id: str) -> None:
+    """Delete a policy that is attached to no cluster."""
+    request.engine(specs.delete(kind="policy", record_id=request.find(Policy, policy_id).id))
+
+
+def _shown(request: Request, policy: Policy) -> Json:
+    return {"policy": POLICIES.show(request, policy)}

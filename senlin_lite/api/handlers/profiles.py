@@ -1,0 +1,69 @@
+"""Profiles."""
+
+from senlin_lite.api import views
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.listing import Collection
+from senlin_lite.api.routes import route
+from senlin_lite.api.schemas import specs as schemas
+from senlin_lite.engine.requests import specs
+from senlin_lite.model.records import Json, Profile
+
+PROFILES = Collection("profiles", Profile, schemas.FILTERS, schemas.SORT_KEYS, views.profiles)
+ONE = "/v1/profiles/{profile_id}"
+
+
+@route("GET", "/v1/profiles", rule="profiles:index", query=PROFILES.query)
+def index(request: Request) -> Reply:
+    """List profiles."""
+    return PROFILES.list(request)
+
+
+@route("POST", "/v1/profiles", rule="profiles:create", status=201, body=schemas.CREATE_PROFILE)
+def create(request: Request) -> Json:
+    """Create a profile."""
+    fields = _checked(request)
+    return _shown(request, Profile(**request.engine(specs.create(kind="profile", fields=fields))))
+
+
+@route(
+    "POST",
+    "/v1/profiles/validate",
+    rule="profiles:validate",
+    since=(1, 2),
+    body=schemas.VALIDATE_PROFILE,
+)
+def validate(request: Request) -> Json:
+    """Check a profile's spec, and store nothing."""
+    profile = Profile(name="validated_profile", **_checked(request), **request.caller.ownership)
+    return {"profile": PROFILES.show(request, profile) | {"id": None}}
+
+
+@route("GET", ONE, rule="profiles:get")
+def show(request: Request, profile_id: str) -> Json:
+    """Show a profile."""
+    return _shown(request, request.find(Profile, profile_id))
+
+
+@route("PATCH", ONE, rule="profiles:update", body=schemas.UPDATE_PROFILE)
+def update(request: Request, profile_id: str) -> Json:
+    """Change a profile's name or metadata."""
+    found = request.find(Profile, profile_id)
+    call = specs.update(kind="profile", record_id=found.id, fields=request.body["profile"])
+    return _shown(request, Profile(**request.engine(call)))
+
+
+@route("DELETE", ONE, rule="profiles:delete", status=204)
+def delete(request: Request, profile_id: str) -> None:
+    """Delete a profile that nothing uses."""
+    request.engine(specs.delete(kind="profile", record_id=request.find(Profile, profile_id).id))
+
+
+def _checked(request: Request) -> Json:
+    fields: Json = request.body["profile"]
+    type_name, plugin = request.catalog.profiles.parse(fields["spec"])
+    plugin.verify(request.cloud)
+    return fields | {"type": type_name}
+
+
+def _shown(request: Request, profile: Profile) -> Json:
+    return {"profile": PROFILES.show(request, profile)}

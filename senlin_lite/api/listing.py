@@ -1,0 +1,92 @@
+"""Lists: the common query parameters, and one page of a collection."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Generic
+from urllib.parse import parse_qsl, urlencode
+
+from senlin_lite.api import versions
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.schemas import common
+from senlin_lite.db import lookup
+from senlin_lite.db.unit import R
+from senlin_lite.model.errors import Forbidden, HTTPBadRequest
+from senlin_lite.model.records import Cluster, Json
+
+
+@dataclass(frozen=True)
+class Collection(Generic[R]):
+    key: str
+    kind: type[R]
+    filters: Mapping[str, Json]
+    sort_keys: tuple[str, ...]  # the first is the default
+    view: Callable[[Request, list[R]], list[Json]]
+
+    @property
+    def query(self) -> Json:
+        return common.strict(
+            limit=common.integer("The most items to return.", minimum=0),
+            marker=common.UUID | {"description": "The id of the last item already seen."},
+            sort=common.sort(self.sort_keys),
+            global_project=common.boolean("List every project; for admins.", default=False),
+            **self.filters,
+        )
+
+    def show(self, request: Request, record: R) -> Json:
+        return self.view(request, [record])[0]
+
+    def list(self, request: Request, of_clusters: Mapping[str, str] | None = None) -> Reply:
+        """``of_clusters`` is the ``cluster_id`` filter, resolved: the project of each cluster."""
+        query, ceiling = request.query, request.conf.api.max_limit
+        if query["global_project"] and not request.caller.is_admin:
+            raise Forbidden("Only an admin may list with global_project.")
+        # Older clients that give no limit assume that they get everything.
+        paged = "limit" in query or request.version >= versions.DRAINING
+        limit = min(query.get("limit", ceiling), ceiling) if paged else None
+        filters = {name: query[name] for name in self.filters if name in query}
+        # An admin who names another project's cluster by its full id sees into it.
+        projects = {request.caller.project}
+        if of_clusters is not None:
+            filters["cluster_id"], projects = [*of_clusters], {*of_clusters.values()}
+        listing = lookup.Listing(
+            projects=None if query["global_project"] else projects,
+            filters=filters,
+            sort=parse_sort(query.get("sort", self.sort_keys[0]), self.sort_keys),
+            marker=query.get("marker"),
+            limit=limit and limit + 1,
+        )
+        found = lookup.page(request.db, self.kind, listing)
+        page = found[:limit]
+        headers = {"Link": _next(request, page[-1].id)} if len(found) > len(page) else {}
+        return Reply({self.key: self.view(request, page)}, headers)
+
+
+def named_clusters(request: Request) -> dict[str, str] | None:
+    """For lists of what outlives its cluster: a full id still works when the cluster is gone."""
+    if "cluster_id" not in request.query:
+        return None
+    named = {}
+    for identity in request.query["cluster_id"]:
+        if cluster := lookup.find(request.db, Cluster, identity, request.caller):
+            named[cluster.id] = cluster.project
+        else:
+            named[identity] = request.caller.project
+    return named
+
+
+def parse_sort(text: str, keys: Sequence[str]) -> list[tuple[str, bool]]:
+    order: dict[str, bool] = {}
+    for term in text.split(","):
+        key, _, direction = term.strip().partition(":")
+        if key not in keys:
+            raise HTTPBadRequest(f"The sort key {key!r:.40} is not one of {', '.join(keys)}.")
+        if direction not in ("", "asc", "desc"):
+            raise HTTPBadRequest(f"The sort direction must be asc or desc, not {direction!r:.40}.")
+        order.setdefault(key, direction == "desc")
+    return list(order.items())
+
+
+def _next(request: Request, marker: str) -> str:
+    given = parse_qsl(request.http.environ["senlin_lite.query"], keep_blank_values=True)
+    query = urlencode([*(pair for pair in given if pair[0] != "marker"), ("marker", marker)])
+    return f'<{request.root}{request.http.path_info}?{query}>; rel="next"'

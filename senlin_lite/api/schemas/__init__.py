@@ -1,0 +1,1 @@
+"""The JSON Schemas of bodies and queries, a module per resource."""

@@ -1,0 +1,16 @@
+"""Actions."""
+
+from senlin_lite.api.schemas.common import any_of, boolean, choice, lenient, since, wrapped
+from senlin_lite.model.status import ActionStatus, Kind
+
+FILTERS = {
+    "name": any_of("Only these names."),
+    "target": any_of("Only those on these clusters or nodes, by id."),
+    "action": any_of("Only these kinds.", Kind),
+    "status": any_of("Only these.", ActionStatus),
+    "cluster_id": since((1, 14), any_of("Only those of these clusters and their members.")),
+}
+SORT_KEYS = ("created_at", "name", "target", "action", "status")
+
+CANCEL = wrapped("action", "status", status=choice("The new status.", [ActionStatus.CANCELLED]))
+CANCEL_QUERY = lenient(force=boolean("Also interrupt nodes that are being removed.", default=False))

@@ -1,0 +1,56 @@
+"""The parameters of each cluster action."""
+
+from senlin_lite.api.schemas import clusters
+from senlin_lite.api.schemas.common import (
+    boolean,
+    choice,
+    integer,
+    lenient,
+    reference,
+    since,
+    strict,
+    text,
+)
+from senlin_lite.model.sizing import Adjustment
+from senlin_lite.model.spec import MAX_INTEGER
+
+NODES = {
+    "type": "array",
+    "description": "The ids, names or short ids of nodes.",
+    "items": reference("node"),
+    "minItems": 1,
+    "uniqueItems": True,
+}
+COUNT = integer("How many nodes. By default a scaling policy decides, or else one.", minimum=1)
+POLICY = reference("policy")
+ENABLED = boolean("Whether the policy is in force.")
+
+SCALE_OUT = lenient(count=COUNT)
+SCALE_IN = lenient(count=COUNT)
+RESIZE = lenient(
+    adjustment_type=choice("What the number means.", Adjustment) | {"x-alias": "adj_type"},
+    number={
+        "type": "number",
+        "description": "The new size, the change, or the change in percent.",
+        "minimum": -MAX_INTEGER,
+        "maximum": MAX_INTEGER,
+    },
+    min_size=clusters.MIN_SIZE,
+    max_size=clusters.MAX_SIZE,
+    min_step=integer("The smallest change that a percentage makes.", minimum=0),
+    strict=boolean("Refuse a size outside the bounds, rather than stop at them.", default=True),
+)
+DEL_NODES = lenient(
+    "nodes",
+    nodes=NODES,
+    destroy_after_deletion=since(
+        (1, 4),
+        boolean("Destroy the nodes. A deletion policy overrules anything but an explicit false."),
+    ),
+)
+POLICY_ATTACH = strict("policy_id", policy_id=POLICY, enabled=ENABLED | {"default": True})
+POLICY_UPDATE = strict("policy_id", policy_id=POLICY, enabled=ENABLED)
+POLICY_DETACH = strict("policy_id", policy_id=POLICY)
+COMPLETE_LIFECYCLE = lenient(
+    "lifecycle_action_token", lifecycle_action_token=text("The token in the hook's message.")
+)

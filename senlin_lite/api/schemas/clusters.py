@@ -1,0 +1,31 @@
+"""Clusters."""
+
+from senlin_lite.api.schemas import common
+from senlin_lite.api.schemas.common import NAME, any_of, integer, lenient, mapping, reference
+from senlin_lite.model.status import ClusterStatus
+
+PROFILE = reference("profile") | {"x-alias": "profile"}
+DESIRED_CAPACITY = integer("How many nodes it should have.", minimum=0)
+MIN_SIZE = integer("The fewest nodes that it may have.", minimum=0)
+MAX_SIZE = integer("The most nodes that it may have; -1 for no limit.", minimum=-1)
+TIMEOUT = integer("Seconds for each piece of work on a node; 0 for the default.", minimum=0)
+CONFIG = mapping("Settings such as node.name.format.")
+
+FILTERS = {"name": any_of("Only these names."), "status": any_of("Only these.", ClusterStatus)}
+SORT_KEYS = ("init_at", "created_at", "updated_at", "name", "status")
+
+CREATE = common.wrapped(
+    "cluster",
+    "name",
+    "profile_id",
+    name=NAME,
+    profile_id=PROFILE,
+    desired_capacity=DESIRED_CAPACITY,
+    min_size=MIN_SIZE | {"default": 0},
+    max_size=MAX_SIZE | {"default": -1},
+    timeout=TIMEOUT,
+    metadata=mapping("Anything."),
+    config=CONFIG,
+    dependents=mapping("What depends on the cluster."),
+)
+DELETE = lenient(force=common.FORCE)

@@ -1,0 +1,28 @@
+"""Nodes."""
+
+from senlin_lite.api.schemas import common
+from senlin_lite.api.schemas.common import NAME, any_of, boolean, lenient, mapping, reference, text
+from senlin_lite.model.status import NodeStatus
+
+ROLE = text("What the node does in its cluster; anything.")
+METADATA = mapping("Anything; an update replaces all of it.")
+
+FILTERS = {
+    "name": any_of("Only these names."),
+    "status": any_of("Only these.", NodeStatus),
+    "cluster_id": reference("cluster"),
+}
+SORT_KEYS = ("init_at", "created_at", "updated_at", "index", "name", "status")
+
+SHOW = lenient(show_details=boolean("Ask the resource itself too.", default=False))
+CREATE = common.wrapped(
+    "node",
+    "name",
+    "profile_id",
+    name=NAME,
+    profile_id=reference("profile"),
+    cluster_id=reference("cluster"),
+    role=ROLE,
+    metadata=METADATA,
+)
+DELETE = lenient(force=common.FORCE)

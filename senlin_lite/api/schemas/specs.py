@@ -1,0 +1,17 @@
+"""Profiles and policies."""
+
+from senlin_lite.api.schemas.common import NAME, any_of, mapping, wrapped
+
+SPEC = mapping("Its type, version and properties.")
+METADATA = mapping("Anything; an update replaces all of it.")
+
+FILTERS = {"name": any_of("Only these names."), "type": any_of("Only these types, with version.")}
+SORT_KEYS = ("created_at", "updated_at", "name", "type")
+
+CREATE_PROFILE = wrapped("profile", "name", "spec", name=NAME, spec=SPEC, metadata=METADATA)
+VALIDATE_PROFILE = wrapped("profile", "spec", spec=SPEC)
+UPDATE_PROFILE = wrapped("profile", name=NAME, metadata=METADATA)
+
+CREATE_POLICY = wrapped("policy", "name", "spec", name=NAME, spec=SPEC)
+VALIDATE_POLICY = wrapped("policy", "spec", spec=SPEC)
+UPDATE_POLICY = wrapped("policy", "name", name=NAME)

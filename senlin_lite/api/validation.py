@@ -1,0 +1,126 @@
+"""Checking bodies and queries against JSON Schema, with errors in our own words.
+
+Two keywords are ours. ``x-since`` is the microversion below which a field is checked and then
+dropped, and ``x-alias`` is another name for a field. A ``title`` says in words what a ``pattern``
+demands.
+"""
+
+import copy
+import re
+from typing import Any
+
+import jsonschema
+
+from senlin_lite.api.versions import Version
+from senlin_lite.model.errors import HTTPBadRequest
+from senlin_lite.model.records import Json
+from senlin_lite.model.spec import suggest
+
+NOUNS = {
+    "array": "a list",
+    "boolean": "true or false",
+    "integer": "an integer",
+    "number": "a number",
+    "object": "a JSON object",
+    "string": "a string",
+}
+
+
+def validate(schema: Json, value: Any, version: Version, name: str = "") -> Any:
+    """The value as a handler wants it: no nulls, no numbers in strings, defaults filled in."""
+    value = _normalise(schema, value)
+    for error in jsonschema.Draft202012Validator(schema).iter_errors(value):
+        raise HTTPBadRequest(_explain(error, name))
+    return _complete(schema, value, version)
+
+
+def validate_query(schema: Json, pairs: list[tuple[str, str]], version: Version) -> Json:
+    known = schema["properties"]
+    query: Json = {}
+    for name, text in pairs:
+        if name not in known:
+            if schema.get("additionalProperties", True):
+                continue
+            raise HTTPBadRequest(f"The parameter {name!r:.80} is not known. {suggest(name, known)}")
+        if known[name]["type"] == "array":
+            query.setdefault(name, []).append(text)
+        elif name in query:
+            raise HTTPBadRequest(f"The parameter '{name}' can be given only once.")
+        elif known[name]["type"] == "boolean":
+            query[name] = {"true": True, "false": False}.get(text.lower(), text)
+        else:
+            query[name] = text
+    valid: Json = validate(schema, query, version) if query else _complete(schema, query, version)
+    return valid
+
+
+def _normalise(schema: Json, value: Any) -> Any:
+    """Clients send null for "not given", and counts as strings."""
+    kind = schema.get("type")
+    if isinstance(value, dict) and (properties := schema.get("properties")):
+        names = {each["x-alias"]: name for name, each in properties.items() if "x-alias" in each}
+        given = {names.get(k, k): v for k, v in value.items() if names.get(k) not in value}
+        return {
+            key: _normalise(properties.get(key, {}), each)
+            for key, each in given.items()
+            if each is not None or key not in properties
+        }
+    if isinstance(value, list) and "items" in schema:
+        return [_normalise(schema["items"], each) for each in value]
+    if isinstance(value, str) and kind in ("integer", "number"):
+        if re.fullmatch(r"[-+]?[0-9]{1,18}", value):
+            return int(value)
+        if kind == "number" and re.fullmatch(r"[-+]?[0-9]{0,18}\.[0-9]{1,18}", value):
+            return float(value)
+    if isinstance(value, float) and kind == "integer" and value.is_integer():
+        return int(value)
+    return value
+
+
+def _complete(schema: Json, value: Any, version: Version) -> Any:
+    if isinstance(value, list) and "properties" in schema.get("items", ()):
+        return [_complete(schema["items"], each, version) for each in value]
+    if not isinstance(value, dict) or "properties" not in schema:
+        return value
+    complete = dict(value)
+    for name, each in schema["properties"].items():
+        if each.get("x-since", version) > version:
+            complete.pop(name, None)
+        if name in complete:
+            complete[name] = _complete(each, complete[name], version)
+        elif "default" in each:
+            complete[name] = copy.deepcopy(each["default"])
+    return complete
+
+
+def _explain(error: jsonschema.ValidationError, root: str) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part:.80}" for part in error.path)
+    path = (root + "".join(parts)).lstrip(".")
+    subject, prefix = (f"'{path}'", f"{path}.") if path else ("The body", "")
+    schema: Any = error.schema
+    value: Any = error.instance
+    rule: Any = error.validator_value
+    match error.validator:
+        case "required":
+            missing = next(name for name in rule if name not in value)
+            return f"'{prefix}{missing}' is required."
+        case "additionalProperties":
+            unknown = next(name for name in value if name not in schema["properties"])
+            return f"'{prefix}{unknown:.80}' is not known. {suggest(unknown, schema['properties'])}"
+        case "minItems" | "minProperties" | "minLength":
+            return f"{subject} must not be empty."
+        case "uniqueItems":
+            return f"{subject} must not hold the same item twice."
+        case "maxLength" | "maxItems":
+            return f"{subject} must not be longer than {rule}."
+        case "type":
+            expected = " or ".join(NOUNS[each] for each in NOUNS if each == rule or each in rule)
+        case "enum":
+            expected = f"one of {', '.join(rule)}"
+        case "minimum":
+            expected = f"at least {rule}"
+        case "maximum":
+            expected = f"at most {rule}"
+        case _:
+            expected = schema.get("title", "as the API reference says")
+    return f"{subject} must be {expected}, not {value!r:.80}."

@@ -1,0 +1,112 @@
+"""Reaching the other OpenStack services as one user: by their token, or by their trust."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from senlin_lite.conf import Conf, ConfigError
+from senlin_lite.db import trusts
+from senlin_lite.db.database import Database
+from senlin_lite.model.errors import Forbidden
+
+if TYPE_CHECKING:
+    from keystoneauth1.session import Session
+    from openstack.connection import Connection
+
+SERVICE_USER_GROUP = "keystone_authtoken"
+_SCOPE_OPTIONS = {
+    "project_id",
+    "project_name",
+    "project_domain_id",
+    "project_domain_name",
+    "domain_id",
+    "domain_name",
+    "system_scope",
+}
+
+
+class Cloud:
+    """One user's access to one project. Nothing is contacted until it is used."""
+
+    def __init__(self, conf: Conf, authenticate: Callable[[], Any]) -> None:
+        self.conf = conf
+        self._authenticate = authenticate
+        self._connections: dict[str | None, Connection] = {}
+        self._connecting = threading.Lock()
+
+    @functools.cached_property
+    def session(self) -> "Session":
+        from keystoneauth1.session import Session
+
+        options = self.conf.cloud
+        return Session(self._authenticate(), timeout=options.timeout, verify=options.cafile or True)
+
+    def endpoint(self, service_type: str) -> str:
+        options = self.conf.cloud
+        return str(
+            options.endpoint_overrides.get(service_type)
+            or self.session.get_endpoint(
+                service_type=service_type,
+                interface=options.interface,
+                region_name=options.region_name,
+            )
+        )
+
+    def sdk(self, region: str | None = None) -> "Connection":
+        """An openstacksdk connection. The overrides apply only to the configured region."""
+        options = self.conf.cloud
+        region = region or options.region_name
+        with self._connecting:
+            if region not in self._connections:
+                from openstack.connection import Connection
+
+                overrides = options.endpoint_overrides if region == options.region_name else {}
+                self._connections[region] = Connection(
+                    session=self.session,
+                    region_name=region,
+                    interface=options.interface,
+                    **{
+                        f"{service.replace('-', '_')}_endpoint_override": url
+                        for service, url in overrides.items()
+                    },
+                )
+            return self._connections[region]
+
+
+class Clouds:
+    """Hands out access, and keeps it so that tokens and connections are reused."""
+
+    def __init__(self, conf: Conf, database: Database) -> None:
+        self._conf, self._database = conf, database
+        self.by_trust = functools.lru_cache(maxsize=256)(self._by_trust)
+        self.service = Cloud(conf, lambda: _service_user(conf))
+
+    def as_user(self, user: str, project: str) -> Cloud:
+        """Looks the trust up each time, since the user may have replaced it."""
+        with self._database.read() as db:
+            trust_id = trusts.get(db, user, project)
+        if trust_id is None:
+            raise Forbidden(f"User {user} has given senlin-lite no trust for project {project}.")
+        return self.by_trust(trust_id)
+
+    def _by_trust(self, trust_id: str) -> Cloud:
+        return Cloud(self._conf, lambda: _service_user(self._conf, trust_id))
+
+
+def _service_user(conf: Conf, trust_id: str | None = None) -> Any:
+    """A keystoneauth plugin. With a trust it has no other scope, as Keystone demands."""
+    from keystoneauth1 import loading
+
+    loading.register_auth_conf_options(conf, SERVICE_USER_GROUP)
+    group = conf[SERVICE_USER_GROUP]
+    if not group.auth_type:
+        raise ConfigError(f"Set auth_type and the service user in [{SERVICE_USER_GROUP}].")
+    loader: Any = loading.get_plugin_loader(group.auth_type)
+    opts = loading.get_auth_plugin_conf_options(loader)
+    section = group.auth_section or SERVICE_USER_GROUP
+    conf.register_opts(opts, section)
+    values = {opt.dest: conf[section][opt.dest] for opt in opts}
+    if trust_id:
+        values |= dict.fromkeys(_SCOPE_OPTIONS & values.keys()) | {"trust_id": trust_id}
+    return loader.load_from_options(**values)

@@ -1,0 +1,1 @@
+"""The ``senlin-lite`` command, a module per subcommand."""

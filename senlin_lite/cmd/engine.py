@@ -1,0 +1,36 @@
+"""``senlin-lite engine``: an engine alone, which takes requests from the message bus."""
+
+import argparse
+import threading
+
+from senlin_lite import conf as configuration
+from senlin_lite.cmd import concurrency, startup
+from senlin_lite.engine.service import STOP_SECONDS, Engine
+from senlin_lite.rpc import bus
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    concurrency.add_config_argument(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    conf = configuration.load(concurrency.or_default(args.config_file))
+    engine = Engine(startup.open_catalog(conf))
+    server = bus.server(conf, engine)
+
+    def listen() -> None:
+        server.start()
+        print("senlin-lite engine is ready", flush=True)
+
+    def hang_up() -> None:
+        server.stop()
+        server.wait()
+
+    # Both block while the broker is down, and deadlines must be kept even then.
+    engine.start()
+    threading.Thread(target=listen, daemon=True).start()
+    startup.sleep_until(startup.started())
+    closing = threading.Thread(target=hang_up, daemon=True)
+    closing.start()
+    closing.join(STOP_SECONDS)
+    engine.stop()

@@ -1,0 +1,58 @@
+"""The HTTP server of ``serve`` and ``api``.
+
+waitress reads a whole request before a thread sees it, so slow clients hold no threads.
+"""
+
+import socket
+import time
+from collections.abc import Callable
+from typing import Any
+from wsgiref.types import WSGIApplication
+
+from waitress import wasyncore
+from waitress.server import create_server
+
+from senlin_lite.conf import Conf, ConfigError
+
+DRAIN_SECONDS = 10
+
+
+class Server:
+    def __init__(self, conf: Conf) -> None:
+        """Takes the port at once, so that a clash is reported before anything else happens."""
+        self._conf = conf
+        host, port = conf.api.bind_host, conf.api.bind_port
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        try:
+            self._socket = socket.create_server((host, port), family=family, backlog=1024)
+        except OSError as error:
+            raise ConfigError(f"Cannot listen on {host} port {port}: {error.strerror}.") from error
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}"
+        self._channels: dict[int, Any] = {}
+
+    def run(self, app: WSGIApplication, stopping: Callable[[], bool]) -> None:
+        """When told to stop, it first answers the requests that it has."""
+        options = self._conf.api
+        server: Any = create_server(
+            app,
+            map=self._channels,
+            sockets=[self._socket],
+            threads=options.threads,
+            ident="senlin-lite",
+            connection_limit=4000,
+            channel_timeout=60,
+            # The application refuses a large body in its own words; this stops a huge one.
+            max_request_body_size=options.max_body_size * 16,
+        )
+        while not stopping():
+            self._turn(0.2)
+        server.accepting = False
+        deadline = time.monotonic() + DRAIN_SECONDS
+        while time.monotonic() < deadline and any(
+            channel.requests or channel.total_outbufs_len
+            for channel in server.active_channels.values()
+        ):
+            self._turn(0.05)
+
+    def _turn(self, seconds: float) -> None:
+        wasyncore.loop(timeout=seconds, use_poll=True, map=self._channels, count=1)

@@ -1,0 +1,60 @@
+"""Picks the subcommand and the kind of threads. It imports nothing heavy before it has."""
+
+import argparse
+import contextlib
+import importlib
+import os
+import sys
+from typing import NoReturn
+
+from senlin_lite.cmd import concurrency
+
+# Each module has ``add_arguments(parser)`` and ``run(args)``.
+COMMANDS = {
+    "serve": ("senlin_lite.cmd.serve", "run the API and an engine in one process"),
+    "demo": ("senlin_lite.cmd.demo", "watch a scale-in with lifecycle hooks"),
+    "api": ("senlin_lite.cmd.api", "run the API"),
+    "engine": ("senlin_lite.cmd.engine", "run an engine"),
+    "db": ("senlin_lite.cmd.db", "look after the database"),
+}
+
+
+def main() -> NoReturn:
+    parser = argparse.ArgumentParser(
+        prog="senlin-lite", description="An OpenStack clustering service that drains nodes gently."
+    )
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    parsers = {
+        name: commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        for name, (_, summary) in COMMANDS.items()
+    }
+    name = sys.argv[1] if len(sys.argv) > 1 else ""
+    if name not in COMMANDS:
+        if not parser.parse_args().version:
+            parser.error("name a command: " + ", ".join(COMMANDS))
+        print("senlin-lite", importlib.import_module("importlib.metadata").version("senlin-lite"))
+        sys.exit(0)
+
+    files = concurrency.config_files(sys.argv[2:])
+    concurrency.choose(concurrency.or_default(files) if name in ("api", "engine") else files)
+    command = importlib.import_module(COMMANDS[name][0])
+    command.add_arguments(parsers[name])
+    try:
+        status = command.run(parser.parse_args()) or 0
+    except KeyboardInterrupt:
+        status = 130
+    except Exception as error:
+        if not _is_expected(error):
+            raise
+        print(f"senlin-lite: {error}", file=sys.stderr)
+        status = 1
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    # Python would wait for every thread, and one may be stuck on a peer that is down.
+    os._exit(status)
+
+
+def _is_expected(error: Exception) -> bool:
+    """Our own errors and the system's say what is wrong; any other is a bug, with a traceback."""
+    return isinstance(error, OSError) or type(error).__module__.startswith("senlin_lite.")

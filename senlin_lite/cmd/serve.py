@@ -1,0 +1,70 @@
+"""``senlin-lite serve``: the API and an engine in one process, with nothing to configure."""
+
+import argparse
+import os
+import shlex
+from pathlib import Path
+
+from senlin_lite import conf as configuration
+from senlin_lite import rpc
+from senlin_lite.api import app, auth
+from senlin_lite.cmd import concurrency, http, startup
+from senlin_lite.conf import Conf
+from senlin_lite.db import schema
+from senlin_lite.db.database import Database
+from senlin_lite.engine.service import Engine
+from senlin_lite.plugin.catalog import Catalog
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--state-dir",
+        metavar="DIR",
+        help="where the database and the token are kept (default: ~/.local/state/senlin-lite)",
+    )
+    parser.add_argument("--port", type=_port, metavar="N", help="default: 8777; 0 picks a free one")
+    concurrency.add_config_argument(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    conf = _configure(args)
+    startup.start_logging(conf)
+    server = http.Server(conf)
+    Path(conf.state_dir).mkdir(mode=0o700, parents=True, exist_ok=True)
+    database = Database(conf)
+    schema.upgrade(database)
+    catalog = Catalog(conf, database)
+    engine = Engine(catalog)
+    application = app.build(catalog, rpc.InProcess(engine))
+    engine.start()
+    stopping = startup.started()
+    print(_welcome(conf, server.url), flush=True)
+    server.run(application, stopping)
+    engine.stop()
+
+
+def _configure(args: argparse.Namespace) -> Conf:
+    conf = configuration.load(args.config_file)
+    home = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
+    conf.set_default("state_dir", str(Path(home, "senlin-lite")).replace("$", "$$"))
+    state_dir = args.state_dir or conf.state_dir
+    configuration.embed(conf, Path(state_dir).expanduser().resolve())
+    if args.port is not None:
+        conf.set_override("bind_port", args.port, "api")
+    return conf
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 to 65535")
+    return int(text)
+
+
+def _welcome(conf: Conf, url: str) -> str:
+    lines = [f"senlin-lite is serving at {url}", f"State: {conf.state_dir}"]
+    if conf.api.auth_strategy == "token":
+        token = f"$(cat {shlex.quote(str(auth.token_path(conf)))})"
+        lines.append(f'Try:   curl -H "X-Auth-Token: {token}" {url}/v1/clusters')
+    if conf.hooks.queue_backend == "builtin":
+        lines.append(f"Queue: {url}/messaging (Zaqar v2, with the same token)")
+    return "\n".join(lines)

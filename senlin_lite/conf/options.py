@@ -1,0 +1,167 @@
+"""Every option of our own. The sample configuration is generated from them."""
+
+import socket
+from collections.abc import Sequence
+
+from oslo_config import cfg
+
+DEFAULT = [
+    cfg.StrOpt(
+        "concurrency",
+        default="threading",
+        choices=["threading", "eventlet"],
+        help="Native threads or eventlet's green threads.",
+    ),
+    cfg.StrOpt(
+        "host",
+        default=socket.gethostname(),
+        sample_default="<the host name>",
+        help="The name of this machine in the list of services and in notifications.",
+    ),
+    cfg.StrOpt(
+        "state_dir",
+        default="/var/lib/senlin-lite",
+        help="Where the admin token, the logs of local processes and, for 'serve', the SQLite "
+        "database are kept.",
+    ),
+    cfg.ListOpt(
+        "enabled_profile_types",
+        help="The profile types on offer, such as os.nova.server. By default all that are "
+        "installed: without the local.* ones under Keystone, and without those that need a "
+        "cloud otherwise.",
+    ),
+    cfg.ListOpt(
+        "enabled_policy_types",
+        help="The policy types on offer, such as senlin.policy.deletion. By default all that "
+        "are installed.",
+    ),
+    cfg.IntOpt("max_nodes_per_cluster", default=10_000, min=1, help="The largest cluster."),
+    cfg.IntOpt("max_clusters_per_project", default=100, min=0, help="The quota of clusters."),
+    cfg.IntOpt(
+        "default_action_timeout",
+        default=3600,
+        min=1,
+        help="Seconds that one piece of work on a node may take, unless its cluster says "
+        "otherwise. Hook waits and grace periods do not count.",
+    ),
+    cfg.BoolOpt(
+        "name_unique",
+        default=False,
+        help="Refuse a new object whose name is taken in its project.",
+    ),
+]
+
+API = [
+    cfg.HostAddressOpt("bind_host", default="127.0.0.1", help="The address to listen on."),
+    cfg.PortOpt("bind_port", default=8777, help="The port to listen on; 0 picks a free one."),
+    cfg.URIOpt(
+        "public_url",
+        schemes=["http", "https"],
+        help="The root of the URLs that we hand out. By default, that of the request. Set it "
+        "behind a proxy.",
+    ),
+    cfg.StrOpt(
+        "auth_strategy",
+        default="keystone",
+        choices=[
+            ("keystone", "Keystone tokens, checked as [keystone_authtoken] says."),
+            ("token", "One admin token, in the file 'token' of state_dir. Default for 'serve'."),
+        ],
+        help="How callers are identified.",
+    ),
+    cfg.IntOpt("threads", default=8, min=1, help="Requests that are handled at once."),
+    cfg.IntOpt("max_limit", default=1000, min=1, help="The most items on one page of a list."),
+    cfg.IntOpt("max_body_size", default=1024 * 1024, min=1, help="The largest request, in bytes."),
+    cfg.FloatOpt(
+        "engine_timeout",
+        default=8,
+        min=2,
+        help="Seconds to wait for an engine before answering 503. The engine drops a request "
+        "that it cannot commit a second before that, so the clocks must agree to within it.",
+    ),
+]
+
+ENGINE = [
+    cfg.StrOpt(
+        "topic",
+        default="senlin-lite-engine",
+        help="Where the API finds engines on the message bus. Deployments that share a broker "
+        "need one each.",
+    ),
+    cfg.IntOpt("workers", default=16, min=1, help="Calls to the cloud that run at once."),
+    cfg.FloatOpt(
+        "lease_seconds",
+        default=6,
+        min=1,
+        help="How long the work of an engine that fell silent stays its own.",
+    ),
+    cfg.FloatOpt(
+        "sweep_seconds",
+        default=2,
+        min=0.1,
+        help="How often an idle engine looks for work that other engines left.",
+    ),
+]
+
+HOOKS = [
+    cfg.StrOpt(
+        "queue_backend",
+        default="zaqar",
+        choices=[
+            ("zaqar", "The messaging service in Keystone's catalog."),
+            ("builtin", "The queue that the API serves at /messaging. Default without Keystone."),
+        ],
+        help="Where hooks of type 'zaqar' are posted.",
+    ),
+]
+
+OUTBOUND = [
+    cfg.ListOpt(
+        "allowed_networks",
+        default=[],
+        help="Loopback and private networks, in CIDR form, that URLs chosen by users may reach. "
+        "Link-local addresses are always refused. For 'serve' the default is loopback.",
+    ),
+    cfg.FloatOpt("timeout", default=10, min=0.1, help="Seconds that one such request may take."),
+]
+
+CLOUD = [
+    cfg.ListOpt(
+        "trust_roles",
+        default=["member", "reader", "load-balancer_member"],
+        help="The roles that a user's trust delegates to us, as far as the user holds them. A "
+        "user who holds none of them delegates all that they do hold.",
+    ),
+    cfg.StrOpt("region_name", help="The region of the services that we call."),
+    cfg.StrOpt("interface", default="public", help="Which endpoints of the catalog we call."),
+    cfg.DictOpt(
+        "endpoint_overrides",
+        default={},
+        help="Endpoints that replace the catalog's, as service-type:URL pairs.",
+    ),
+    cfg.StrOpt("cafile", help="The certificates to trust, if not the system's."),
+    cfg.FloatOpt("timeout", default=30, min=0.1, help="Seconds to wait for a service to answer."),
+]
+
+LOCAL_PROCESS = [
+    cfg.MultiStrOpt(
+        "program",
+        default=[],
+        help="A program that local.process nodes may run, as 'NAME: COMMAND LINE'. Repeat the "
+        "option for each. 'worker', a small HTTP server, is built in.",
+    ),
+]
+
+GROUPS: dict[str, Sequence[cfg.Opt]] = {
+    "DEFAULT": DEFAULT,
+    "api": API,
+    "engine": ENGINE,
+    "hooks": HOOKS,
+    "outbound": OUTBOUND,
+    "cloud": CLOUD,
+    "local_process": LOCAL_PROCESS,
+}
+
+
+def list_opts() -> list[tuple[str, Sequence[cfg.Opt]]]:
+    return list(GROUPS.items())

@@ -1,0 +1,136 @@
+"""Queries about actions: who holds a cluster, what is due, how children ended."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Collection
+from typing import Literal, NamedTuple
+
+import sqlalchemy as sa
+
+from senlin_lite.db.tables import actions, nodes
+from senlin_lite.db.unit import Reader, Select, Unit, chunks, select
+from senlin_lite.model.records import Action
+from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, Lock
+
+Timer = Literal["wake_at", "work_at"]
+
+_OPEN = actions.c.end_time.is_(None)
+
+
+class Brief(NamedTuple):
+    """An action without its documents, which can be large."""
+
+    id: str
+    action: str
+    target: str
+    cluster_id: str | None
+    status: str
+    shows: str | None
+
+
+_BRIEF = sa.select(*(actions.c[name] for name in Brief._fields))
+
+
+def lock_holder(db: Reader, cluster_id: str, locks: Collection[str] = tuple(Lock)) -> Brief | None:
+    statement = _BRIEF.where(actions.c.cluster_id == cluster_id, actions.c.lock.in_(locks))
+    return next(iter(_briefs(db, statement.limit(1))), None)
+
+
+def open_roots(db: Reader, cluster_id: str) -> list[Brief]:
+    """The unfinished actions of a cluster that somebody asked for."""
+    mine = actions.c.cluster_id == cluster_id
+    return _briefs(db, _BRIEF.where(mine, _OPEN, actions.c.parent_id.is_(None)))
+
+
+def open_on(db: Reader, target: str) -> list[Brief]:
+    return _briefs(db, _BRIEF.where(actions.c.target == target, _OPEN))
+
+
+def children(db: Reader, parent_id: str, ended_since: float = 0) -> list[Brief]:
+    statement = _BRIEF.where(actions.c.parent_id == parent_id)
+    if ended_since:
+        statement = statement.where(actions.c.end_time >= ended_since)
+    return _briefs(db, statement.order_by(actions.c.created_at))
+
+
+def open_children(db: Reader, parent_id: str) -> list[Action]:
+    return db.records(Action, select(Action).where(actions.c.parent_id == parent_id, _OPEN))
+
+
+def has_open_children(db: Reader, parent_id: str) -> bool:
+    statement = sa.select(actions.c.id).where(actions.c.parent_id == parent_id, _OPEN)
+    return db.execute(statement.limit(1)).first() is not None
+
+
+def open_child_ids(db: Reader, parent_ids: Collection[str]) -> dict[str, list[str]]:
+    statement = sa.select(actions.c.parent_id, actions.c.id).where(_OPEN)
+    grouped = defaultdict(list)
+    for some in chunks(parent_ids):
+        found = statement.where(actions.c.parent_id.in_(some)).order_by(actions.c.created_at)
+        for parent_id, child_id in db.execute(found).all():
+            grouped[parent_id].append(child_id)
+    return grouped
+
+
+def waiting_on_hooks(db: Reader, cluster_id: str) -> list[Action]:
+    waiting = actions.c.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION
+    statement = select(Action).where(actions.c.cluster_id == cluster_id, _OPEN, waiting)
+    return db.records(Action, statement.order_by(actions.c.created_at))
+
+
+def queued_drains(db: Reader, cluster_id: str, limit: int) -> list[Action]:
+    """The actions of the victims that wait for their turn, in the order of their election."""
+    queued = (nodes.c.cluster_id == cluster_id) & (nodes.c.lifecycle_state == Lifecycle.QUEUED)
+    if not db.execute(sa.select(nodes.c.id).where(queued).limit(1)).first():
+        return []
+    statement = select(Action).join(nodes, nodes.c.action_id == actions.c.id).where(queued)
+    return db.records(Action, statement.order_by(actions.c.created_at).limit(limit))
+
+
+def history_of(db: Reader, node_id: str) -> list[Action]:
+    """Newest first."""
+    found = db.records(Action, select(Action).where(actions.c.target == node_id))
+    return sorted(found, key=lambda action: action.created_at, reverse=True)
+
+
+def forget_finished_checks(db: Unit, cluster_id: str) -> None:
+    finished = (actions.c.cluster_id == cluster_id) & ~_OPEN
+    checks = sa.select(actions.c.id).where(finished, actions.c.action == Kind.CLUSTER_CHECK)
+    for some in chunks(db.execute(checks).scalars().all()):
+        db.execute(actions.delete().where(actions.c.parent_id.in_(some)))
+        db.execute(actions.delete().where(actions.c.id.in_(some)))
+
+
+def due(db: Reader, timer: Timer, now: float, limit: int, skip: Collection[str]) -> list[Brief]:
+    """The longest overdue first, but for the clusters and lone nodes in ``skip``."""
+    column = actions.c[timer]
+    return _briefs(db, _BRIEF.where(column <= now, _outside(skip)).order_by(column).limit(limit))
+
+
+def earliest(db: Reader, skip: Collection[str]) -> dict[Timer, float | None]:
+    wake_at, work_at = db.execute(_earliest(frozenset(skip))).one()
+    return {"wake_at": wake_at, "work_at": work_at}
+
+
+def renew(db: Unit, ids: Collection[str], owner: str, until: float) -> None:
+    for some in chunks(ids):
+        mine = actions.update().where(actions.c.id.in_(some), actions.c.owner == owner)
+        db.execute(mine.values(work_at=until))
+
+
+@functools.lru_cache(maxsize=4)
+def _earliest(skip: frozenset[str]) -> Select:
+    firsts = (
+        sa.select(timer).where(timer.is_not(None), _outside(skip)).order_by(timer).limit(1)
+        for timer in (actions.c.wake_at, actions.c.work_at)
+    )
+    return sa.select(*(first.scalar_subquery() for first in firsts))
+
+
+def _outside(skip: Collection[str]) -> sa.ColumnElement[bool]:
+    scope = sa.func.coalesce(actions.c.cluster_id, actions.c.target)
+    return scope.not_in(skip) if skip else sa.true()
+
+
+def _briefs(db: Reader, statement: sa.Executable) -> list[Brief]:
+    return [Brief(*row) for row in db.execute(statement).all()]

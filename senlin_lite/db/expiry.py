@@ -1,0 +1,26 @@
+"""Removing rows that have served their purpose."""
+
+import sqlalchemy as sa
+
+from senlin_lite.db.tables import actions, outbox, queue_messages, receipts
+from senlin_lite.db.unit import Unit
+
+BATCH = 2000
+
+
+def remove_expired(db: Unit, now: float) -> bool:
+    """Removes one batch from each table, and says whether more may be left."""
+    # A hook shows how its message fared for as long as it waits.
+    still_open = sa.exists().where(actions.c.id == outbox.c.action_id, actions.c.end_time.is_(None))
+    spent = {
+        receipts: sa.true(),
+        queue_messages: sa.true(),
+        outbox: outbox.c.due_at.is_(None) & ~still_open,
+    }
+    more = False
+    for table, condition in spent.items():
+        expired = sa.select(table.c.id).where(table.c.expires_at < now, condition).limit(BATCH)
+        if ids := db.execute(expired).scalars().all():
+            db.execute(table.delete().where(table.c.id.in_(ids)))
+        more = more or len(ids) == BATCH
+    return more

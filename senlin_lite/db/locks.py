@@ -1,0 +1,38 @@
+"""Row locks. Whoever changes a cluster, its members or its actions locks the cluster's row first.
+
+A node outside any cluster is guarded by its own row.
+"""
+
+from collections.abc import Collection
+
+from sqlalchemy.dialects import mysql, postgresql
+
+from senlin_lite.db.tables import TABLE_OF, latches
+from senlin_lite.db.unit import R, Unit, chunks, select
+
+
+def lock(db: Unit, kind: type[R], record_id: str) -> R | None:
+    return lock_many(db, kind, [record_id]).get(record_id)
+
+
+def lock_many(db: Unit, kind: type[R], ids: Collection[str]) -> dict[str, R]:
+    key = TABLE_OF[kind].c.id
+    # key_share: PostgreSQL then still lets others insert rows that refer to these.
+    locking = select(kind).order_by(key).with_for_update(key_share=True)
+    return {
+        record.id: record
+        for some in chunks(sorted(ids))
+        for record in db.records(kind, locking.where(key.in_(some)))
+    }
+
+
+def latch(db: Unit, name: str) -> None:
+    """Takes turns with every other transaction that uses this name."""
+    row = {"name": name}
+    match db.connection.dialect.name:
+        case "mysql":
+            db.execute(mysql.insert(latches).values(row).on_duplicate_key_update(row))
+        case "postgresql":
+            upsert = postgresql.insert(latches).values(row)
+            db.execute(upsert.on_conflict_do_update(index_elements=["name"], set_=row))
+        # SQLite has only one writer at a time anyway.

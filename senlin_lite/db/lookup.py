@@ -1,0 +1,99 @@
+"""Finding and listing records for a caller. Every query here is confined to a project."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import sqlalchemy as sa
+
+from senlin_lite.db.tables import TABLE_OF
+from senlin_lite.db.unit import R, Reader, select
+from senlin_lite.model.errors import MultipleChoices
+from senlin_lite.model.records import Caller
+
+UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+
+
+def find_by_id(db: Reader, kind: type[R], ids: Sequence[str], caller: Caller) -> dict[str, R]:
+    """The only way for an admin to reach into another project."""
+    found = db.get_many(kind, [each for each in ids if UUID.fullmatch(each)])
+    return {
+        key: record
+        for key, record in found.items()
+        if caller.is_admin or vars(record)["project"] == caller.project
+    }
+
+
+def find(db: Reader, kind: type[R], identity: str, caller: Caller) -> R | None:
+    """By full id, else by name, else by the start of the id."""
+    if found := find_by_id(db, kind, [identity], caller):
+        return found[identity]
+    columns = TABLE_OF[kind].c
+    conditions = [columns.name == identity] if "name" in columns else []
+    if re.fullmatch(r"[0-9a-f-]{1,35}", identity):
+        conditions.append(columns.id.between(identity, identity + "~"))
+    for condition in conditions:
+        own = select(kind).where(columns.project == caller.project, condition)
+        matches = db.records(kind, own.limit(2))
+        if len(matches) > 1:
+            raise MultipleChoices(
+                f"More than one {kind.__name__.lower()} matches '{identity}': use its full id."
+            )
+        if matches:
+            return matches[0]
+    return None
+
+
+def count(db: Reader, kind: type[R], project: str, **equal: str) -> int:
+    table = TABLE_OF[kind]
+    statement = sa.select(sa.func.count(table.c.id)).filter_by(project=project, **equal)
+    return int(db.execute(statement).scalar_one())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Listing:
+    projects: Collection[str] | None  # None lists every project
+    filters: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    sort: Sequence[tuple[str, bool]]  # (column, descending)
+    marker: str | None = None
+    limit: int | None = None
+
+
+def page(db: Reader, kind: type[R], listing: Listing) -> list[R]:
+    """Nulls sort lowest, and the id breaks ties. An unknown marker is ignored."""
+    columns = TABLE_OF[kind].c
+    order = [(columns[name], descending) for name, descending in [*listing.sort, ("id", False)]]
+    statement = select(kind)
+    if listing.projects is not None:
+        statement = statement.where(columns.project.in_(listing.projects))
+    if listing.marker:
+        for last in db.records(kind, statement.where(columns.id == listing.marker)):
+            statement = statement.where(_after(order, vars(last)))
+    for name, values in listing.filters.items():
+        statement = statement.where(columns[name].in_(values))
+    nulls_sort_high = db.connection.dialect.name == "postgresql"
+    for column, descending in order:
+        term = column.desc() if descending else column.asc()
+        if column.nullable and nulls_sort_high:
+            term = term.nulls_last() if descending else term.nulls_first()
+        statement = statement.order_by(term)
+    return db.records(kind, statement.limit(listing.limit))
+
+
+def _after(
+    order: Sequence[tuple[sa.Column[Any], bool]], last: Mapping[str, Any]
+) -> sa.ColumnElement[bool]:
+    """The rows that sort after ``last``, in a form that can start inside an index."""
+    (column, descending), *rest = order
+    value = sa.literal(last[column.name], column.type)
+    if not rest:
+        return column > value
+    tie_break = _after(rest, last)
+    if last[column.name] is None:
+        tied = column.is_(None) & tie_break
+        return tied if descending else tied | column.is_not(None)
+    if not descending:
+        return (column >= value) & ((column > value) | tie_break)
+    lower = (column <= value) & ((column < value) | tie_break)
+    return lower | column.is_(None) if column.nullable else lower

@@ -1,0 +1,97 @@
+"""Storage for the built-in queue."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from senlin_lite.db.tables import queue_messages as messages
+from senlin_lite.db.unit import Reader, Row, Select, Unit
+from senlin_lite.model.records import Json
+
+
+@dataclass(frozen=True)
+class Queue:
+    """One project's queue, as it is at one moment. It exists by having messages."""
+
+    project: str
+    name: str
+    now: float
+
+    def post(self, db: Unit, client_id: str, posted: Sequence[Json]) -> list[int]:
+        """Each message has a ``body``, a ``ttl`` and perhaps a ``delay``."""
+        rows = [
+            {
+                "project": self.project,
+                "queue": self.name,
+                "client_id": client_id,
+                "body": message["body"],
+                "created_at": self.now,
+                "visible_at": self.now + message.get("delay", 0),
+                "expires_at": self.now + message["ttl"],
+                "claimed_until": 0,
+            }
+            for message in posted
+        ]
+        if not db.connection.dialect.insert_executemany_returning:  # MySQL
+            return [db.execute(messages.insert(), row).lastrowid for row in rows]
+        return sorted(db.execute(messages.insert().returning(messages.c.id), rows).scalars())
+
+    def browse(
+        self, db: Reader, *, after: int, limit: int, claimed_too: bool, not_from: str | None
+    ) -> Sequence[Row]:
+        statement = self._select(messages.c.id > after, messages.c.visible_at <= self.now)
+        if not claimed_too:
+            statement = statement.where(messages.c.claimed_until <= self.now)
+        if not_from:
+            statement = statement.where(messages.c.client_id != not_from)
+        return db.execute(statement.limit(limit)).all()
+
+    def get(self, db: Reader, ids: Collection[int]) -> Sequence[Row]:
+        return db.execute(self._select(messages.c.id.in_(ids)).with_for_update()).all()
+
+    def lock_free(self, db: Unit, limit: int) -> Sequence[Row]:
+        free = self._select(messages.c.claimed_until <= self.now, messages.c.visible_at <= self.now)
+        return db.execute(free.limit(limit).with_for_update(skip_locked=True)).all()
+
+    def claimed(self, db: Reader, claim_id: str) -> Sequence[Row]:
+        held = self._select(messages.c.claim_id == claim_id, messages.c.claimed_until > self.now)
+        return db.execute(held.with_for_update()).all()
+
+    def claim(self, db: Unit, rows: Sequence[Row], claim_id: str, ttl: int, grace: int) -> None:
+        """A claimed message lives at least ``grace`` seconds beyond its claim."""
+        least, expiry = self.now + ttl + grace, messages.c.expires_at
+        self._update(
+            db,
+            rows,
+            claim_id=claim_id,
+            claimed_at=self.now,
+            claimed_until=self.now + ttl,
+            expires_at=sa.case((expiry < least, least), else_=expiry),
+        )
+
+    def release(self, db: Unit, rows: Sequence[Row]) -> None:
+        self._update(db, rows, claim_id=None, claimed_until=0)
+
+    def delete(self, db: Unit, ids: Collection[int] | None = None) -> None:
+        """Without ``ids``, every message."""
+        chosen = sa.true() if ids is None else messages.c.id.in_(ids)
+        db.execute(messages.delete().where(self._alive(), chosen))
+
+    def count(self, db: Reader) -> tuple[int, int]:
+        """All messages, and the claimed ones."""
+        claimed = sa.func.count(sa.case((messages.c.claimed_until > self.now, 1)))
+        total, held = db.execute(sa.select(sa.func.count(), claimed).where(self._alive())).one()
+        return total, held
+
+    def _alive(self) -> sa.ColumnElement[bool]:
+        ours = (messages.c.project == self.project) & (messages.c.queue == self.name)
+        return ours & (messages.c.expires_at > self.now)
+
+    def _select(self, *conditions: sa.ColumnElement[bool]) -> Select:
+        return sa.select(messages).where(self._alive(), *conditions).order_by(messages.c.id)
+
+    def _update(self, db: Unit, rows: Sequence[Row], **values: Any) -> None:
+        chosen = messages.c.id.in_([row.id for row in rows])
+        db.execute(messages.update().where(chosen).values(values))

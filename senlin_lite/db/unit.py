@@ -1,0 +1,192 @@
+"""Rows as records: reading them, and writing back what changed in a handful of statements."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import fields
+from typing import Any, TypeVar, cast
+
+import orjson
+import sqlalchemy as sa
+
+from senlin_lite.db.tables import TABLE_OF
+from senlin_lite.model.errors import ResourceNotFound
+from senlin_lite.model.records import Json, Record
+
+R = TypeVar("R", bound=Record)
+T = TypeVar("T")
+
+# Below every database's limit on the parameters of one statement.
+CHUNK = 5000
+
+
+Select = sa.Select[*tuple[Any, ...]]
+Result = sa.CursorResult[*tuple[Any, ...]]
+Row = sa.Row[*tuple[Any, ...]]
+
+_FIELDS = {kind: tuple(each.name for each in fields(kind)) for kind in TABLE_OF}
+_SELECT = {kind: sa.select(*table.c[_FIELDS[kind]]) for kind, table in TABLE_OF.items()}
+_SELECT_BY_ID = {
+    kind: _SELECT[kind].where(table.c.id.in_(sa.bindparam("ids", expanding=True)))
+    for kind, table in TABLE_OF.items()
+}
+
+
+def select(kind: type[Record]) -> Select:
+    """The statement whose rows ``Reader.records`` turns into records of this kind."""
+    return _SELECT[kind]
+
+
+def chunks(items: Collection[T]) -> Iterator[list[T]]:
+    listed = list(items)
+    return (listed[start : start + CHUNK] for start in range(0, len(listed), CHUNK))
+
+
+class Reader:
+    """A connection that answers in records."""
+
+    def __init__(self, connection: sa.Connection) -> None:
+        self.connection = connection
+
+    def execute(self, statement: sa.Executable, values: Any = None) -> Result:
+        return self.connection.execute(statement, values)
+
+    def records(self, kind: type[R], statement: Select, values: Any = None) -> list[R]:
+        return self._build(kind, self.execute(statement, values))
+
+    def get_many(self, kind: type[R], ids: Collection[str]) -> dict[str, R]:
+        """Those that exist, by id."""
+        return {
+            record.id: record
+            for some in chunks(ids)
+            # Not through ``execute``: a look-up by id needs no flush.
+            for record in self._build(
+                kind, self.connection.execute(_SELECT_BY_ID[kind], {"ids": some})
+            )
+        }
+
+    def get(self, kind: type[R], record_id: str) -> R | None:
+        return self.get_many(kind, (record_id,)).get(record_id)
+
+    def require(self, kind: type[R], record_id: str) -> R:
+        if record := self.get(kind, record_id):
+            return record
+        raise ResourceNotFound.of(kind.__name__.lower(), record_id)
+
+    def _build(self, kind: type[R], result: Result) -> list[R]:
+        names, built = _FIELDS[kind], []
+        for row in result.all():
+            record = kind.__new__(kind)  # a third of the cost of __init__, and no default is needed
+            record.__dict__.update(zip(names, row, strict=True))
+            built.append(record)
+        return built
+
+
+class Unit(Reader):
+    """A transaction. Change the records that it gave out, and it writes the difference.
+
+    A record is loaded once, so take the lock that guards it first.
+    """
+
+    def __init__(self, connection: sa.Connection) -> None:
+        super().__init__(connection)
+        self._records: dict[type[Record], dict[str, Record]] = defaultdict(dict)
+        self._stored: dict[type[Record], dict[str, bytes]] = defaultdict(dict)
+        self._appended: dict[type[Record], list[Record]] = defaultdict(list)
+
+    def add(self, record: R) -> R:
+        self._records[type(record)][record.id] = record
+        return record
+
+    def append(self, record: Record) -> None:
+        """Adds a record that this transaction will not look at again, which costs less."""
+        self._appended[type(record)].append(record)
+
+    def remove(self, record: Record) -> None:
+        del self._records[type(record)][record.id]
+
+    def execute(self, statement: sa.Executable, values: Any = None) -> Result:
+        """Runs a statement, after the pending changes to the tables that it reads."""
+        read = statement.columns_clause_froms if isinstance(statement, sa.Select) else None
+        if read is None or any(self._changed(kind) for kind in TABLE_OF if TABLE_OF[kind] in read):
+            self.flush()
+        return super().execute(statement, values)
+
+    def get_many(self, kind: type[R], ids: Collection[str]) -> dict[str, R]:
+        known, stored = self._records[kind], self._stored[kind]
+        super().get_many(kind, {each for each in ids if each not in known and each not in stored})
+        return {each: cast(R, known[each]) for each in ids if each in known}
+
+    def get(self, kind: type[R], record_id: str) -> R | None:
+        return cast(R | None, self._records[kind].get(record_id)) or super().get(kind, record_id)
+
+    def flush(self) -> None:
+        kinds = [kind for kind in TABLE_OF if kind in self._records or kind in self._appended]
+        for kind in kinds:
+            self._write(kind)
+        for kind in reversed(kinds):
+            table, stored = TABLE_OF[kind], self._stored[kind]
+            for gone in chunks(stored.keys() - self._records[kind].keys()):
+                self.connection.execute(table.delete().where(table.c.id.in_(gone)))
+                for each in gone:
+                    del stored[each]
+
+    def _build(self, kind: type[R], result: Result) -> list[R]:
+        known, stored = self._records[kind], self._stored[kind]
+        built = super()._build(kind, result)
+        for record in built:
+            if record.id not in known:
+                known[record.id], stored[record.id] = record, orjson.dumps(record)
+        return [cast(R, known[record.id]) for record in built]
+
+    def _changed(self, kind: type[Record]) -> bool:
+        known, stored = self._records[kind], self._stored[kind]
+        return (
+            bool(self._appended.get(kind))
+            or len(known) != len(stored)
+            or any(stored.get(key) != orjson.dumps(record) for key, record in known.items())
+        )
+
+    def _write(self, kind: type[Record]) -> None:
+        stored = self._stored[kind]
+        new = [vars(record) for record in self._appended.pop(kind, ())]
+        ids_by_change: dict[bytes, list[str]] = defaultdict(list)
+        for key, record in self._records[kind].items():
+            before, after = stored.get(key), orjson.dumps(record)
+            if before is None:
+                new.append(vars(record))
+            elif before != after:
+                change = _difference(orjson.loads(before), vars(record))
+                if change:
+                    ids_by_change[orjson.dumps(change)].append(key)
+            stored[key] = after
+        if new:
+            self.connection.execute(TABLE_OF[kind].insert(), new)
+        self._update(TABLE_OF[kind], [(orjson.loads(k), v) for k, v in ids_by_change.items()])
+
+    def _update(self, table: sa.Table, changes: Sequence[tuple[Json, list[str]]]) -> None:
+        """One statement for all rows that change alike; one batch for those that each differ."""
+        singles: dict[tuple[str, ...], list[Json]] = defaultdict(list)
+        for change, ids in changes:
+            if len(ids) == 1:
+                singles[tuple(change)].append(change | {"row_id": ids[0]})
+                continue
+            for some in chunks(ids):
+                self.connection.execute(table.update().where(table.c.id.in_(some)), change)
+        for rows in singles.values():
+            self.connection.execute(_update_by_id(table), rows)
+
+
+def _difference(old: Json, new: Json) -> Json:
+    """Documents are compared as text, because in Python ``{"a": 1} == {"a": True}``."""
+    return {
+        name: value
+        for name, value in new.items()
+        if value != old[name]
+        or (value and isinstance(value, dict) and orjson.dumps(value) != orjson.dumps(old[name]))
+    }
+
+
+@functools.cache
+def _update_by_id(table: sa.Table) -> sa.Update:
+    return table.update().where(table.c.id == sa.bindparam("row_id"))

@@ -1,0 +1,1 @@
+"""What each family of actions does, as steps and plans. ``engine.steps`` explains those."""

@@ -1,0 +1,58 @@
+"""Attaching policies to a cluster, and detaching them."""
+
+from senlin_lite.engine.steps import effect, step
+from senlin_lite.engine.txn import Attached, Txn
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.records import Action, Binding, Policy, Profile, Step
+from senlin_lite.plugin.catalog import base_name
+
+
+def find(tx: Txn, policy_id: str) -> Attached | None:
+    return next((each for each in tx.attached if each.policy.id == policy_id), None)
+
+
+@step("binding.attach")
+def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[Step] | None:
+    if find(tx, policy_id):
+        return None
+    policy = tx.db.require(Policy, policy_id)
+    plugin = tx.catalog.policies.of(policy)
+    for other in tx.attached:
+        if plugin.exclusive and base_name(other.policy.type) == base_name(policy.type):
+            raise ActionFailed(
+                f"A cluster has only one {base_name(policy.type)} policy: "
+                f"detach '{other.policy.name}' first."
+            )
+    profile = tx.db.require(Profile, tx.cluster.profile_id)
+    plugin.check_profile(base_name(profile.type), tx.catalog.profiles.of(profile))
+    tx.db.add(
+        Binding(
+            cluster_id=tx.cluster.id, policy_id=policy_id, priority=plugin.priority, enabled=enabled
+        )
+    )
+    del tx.attached
+    if not plugin.implements("attach"):
+        return None
+    action.fallback = [detach(policy_id=policy_id, force=True)]
+    return [effect("attach", policy_id=policy_id)]
+
+
+@step("binding.detach")
+def detach(tx: Txn, action: Action, *, policy_id: str, force: bool = False) -> list[Step]:
+    attached = find(tx, policy_id)
+    if attached and attached.plugin.implements("detach"):
+        return [effect("detach", policy_id=policy_id, optional=force), _unbind(policy_id=policy_id)]
+    return [_unbind(policy_id=policy_id)]
+
+
+@step("binding.update")
+def update(tx: Txn, action: Action, *, policy_id: str, enabled: bool | None) -> None:
+    if (attached := find(tx, policy_id)) and enabled is not None:
+        attached.binding.enabled = enabled
+
+
+@step("binding.remove")
+def _unbind(tx: Txn, action: Action, *, policy_id: str) -> None:
+    if attached := find(tx, policy_id):
+        tx.db.remove(attached.binding)
+        del tx.attached

@@ -1,0 +1,47 @@
+"""Waiting for a parent's children, and ending as they ended."""
+
+from senlin_lite.db import actions
+from senlin_lite.engine import machine
+from senlin_lite.engine.steps import step
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.records import Action, Step
+from senlin_lite.model.status import ActionStatus, Kind
+
+OUTPUT_OF: dict[str, str] = {
+    Kind.NODE_CREATE: "nodes_added",
+    Kind.NODE_JOIN: "nodes_added",
+    Kind.NODE_DELETE: "nodes_removed",
+    Kind.NODE_LEAVE: "nodes_removed",
+}
+
+
+def gather(tx: Txn, parent: Action) -> list[Step]:
+    """The steps after a wave of children. A parent that is cancelled takes them too."""
+    parent.status_reason = "Waiting for its nodes."
+    parent.fallback = [machine.await_children(), _tally(since=tx.now)]
+    return list(parent.fallback)
+
+
+def excuse(child: Action) -> None:
+    """The child's cancellation is an outcome, and its parent may still succeed."""
+    child.memo["excused"] = True
+
+
+@step("children.tally")
+def _tally(tx: Txn, action: Action, *, since: float) -> None:
+    wave = actions.children(tx.db, action.id, ended_since=since)
+    for child in wave:
+        if child.status == ActionStatus.SUCCEEDED and child.action in OUTPUT_OF:
+            action.outputs.setdefault(OUTPUT_OF[child.action], []).append(child.target)
+    others = [child.id for child in wave if child.status != ActionStatus.SUCCEEDED]
+    unhappy = tx.db.get_many(Action, others).values()
+    if kept := [child.target for child in unhappy if child.memo.get("kept")]:
+        action.outputs["nodes_kept"] = kept
+    for status in ActionStatus.FAILED, ActionStatus.CANCELLED:
+        if culprits := [c for c in unhappy if c.status == status and not c.memo.get("excused")]:
+            first = culprits[0]
+            reason = f"{len(culprits)} of {len(wave)} node actions ended {status}."
+            machine.judge(action, status, f"{reason} Node {first.target}: {first.status_reason}")
+    action.fallback = []
+    if action.verdict:
+        action.plan = []

@@ -1,0 +1,66 @@
+"""A cluster's beginning and end."""
+
+from senlin_lite.db import actions, clusters
+from senlin_lite.engine import cluster_status, machine
+from senlin_lite.engine.actions import bindings, children, drain, growth
+from senlin_lite.engine.steps import Wait, step
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.records import Action, Step
+from senlin_lite.model.situation import RemovalTerms
+from senlin_lite.model.status import ClusterStatus, Kind
+
+OTHERS_SECONDS = 0.1
+
+
+@step("cluster.create")
+def create(tx: Txn, action: Action) -> list[Step]:
+    cluster_status.show(tx, action, ClusterStatus.CREATING)
+    growth.begin(tx, action, tx.cluster.desired_capacity)
+    return [*children.gather(tx, action), _created()]
+
+
+@step("cluster.created")
+def _created(tx: Txn, action: Action) -> None:
+    tx.cluster.created_at = tx.now
+
+
+@step("cluster.delete")
+def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
+    """Removals that are under way finish at once, and every other action is cancelled."""
+    cluster_status.show(tx, action, ClusterStatus.DELETING)
+    for other in tx.db.get_many(Action, _others(tx, action)).values():
+        if other.memo.get("removes") and other.action != Kind.CLUSTER_DELETE:
+            for child in actions.open_children(tx.db, other.id):
+                drain.hurry(tx, child, "the deletion of the cluster")
+        else:
+            machine.cancel(tx, other, "The cluster is being deleted.", force=True)
+    return [_await_others(), _detach_all(force=force), _destroy_all(), _await_others(), _forget()]
+
+
+@step("cluster.await_others")
+def _await_others(tx: Txn, action: Action) -> Wait | None:
+    return Wait(tx.now + OTHERS_SECONDS, again=True) if _others(tx, action) else None
+
+
+@step("cluster.detach_all")
+def _detach_all(tx: Txn, action: Action, *, force: bool) -> list[Step]:
+    return [bindings.detach(policy_id=each.policy.id, force=force) for each in tx.attached[::-1]]
+
+
+@step("cluster.destroy_all")
+def _destroy_all(tx: Txn, action: Action) -> list[Step]:
+    drain.begin(tx, action, clusters.members(tx.db, tx.cluster.id), RemovalTerms(), force=True)
+    return children.gather(tx, action)
+
+
+@step("cluster.forget")
+def _forget(tx: Txn, action: Action) -> list[Step] | None:
+    # A forced node delete of its own may have failed meanwhile, and left that node behind.
+    if clusters.count_members(tx.db, tx.cluster.id):
+        return [_destroy_all(), _await_others(), _forget()]
+    tx.db.remove(tx.cluster)
+    return None
+
+
+def _others(tx: Txn, action: Action) -> list[str]:
+    return [each.id for each in actions.open_roots(tx.db, tx.cluster.id) if each.id != action.id]

@@ -1,0 +1,97 @@
+"""New nodes: where they go, how they are made, and the hook that may hold them back."""
+
+from collections import Counter
+
+from senlin_lite.engine import consultation, machine
+from senlin_lite.engine.actions import drain, hooks, node_steps, policy_steps
+from senlin_lite.engine.steps import effect, step
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.hook import Result, Transition
+from senlin_lite.model.naming import node_name
+from senlin_lite.model.records import Action, Json, Node, Step, new_key
+from senlin_lite.model.sizing import Bounds
+from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
+
+LOCATIONS = {"zones": "zone", "regions": "region_name"}
+
+
+def begin(tx: Txn, parent: Action, count: int) -> None:
+    """Gives the cluster this many more nodes, with a child action for each new one."""
+    reclaimed = drain.reclaim(tx, count) if consultation.removal_terms(tx).reclaim else []
+    if reclaimed:
+        parent.outputs["nodes_reclaimed"] = [node.id for node in reclaimed]
+    cluster, plan = tx.cluster, building(tx, parent.user)
+    # With a launch hook each child has the lock until it waits; else the parent has it throughout.
+    child_lock = None
+    if consultation.launch_hook(tx):
+        child_lock, parent.lock = parent.lock, None
+    created = parent.data.setdefault("creation", {}).setdefault("nodes", [])
+    for placement in placements(parent.data, count, reclaimed):
+        node = Node(
+            name="",
+            profile_id=cluster.profile_id,
+            user=cluster.user,
+            project=cluster.project,
+            domain=cluster.domain,
+            data={"placement": placement} if placement else {},
+            init_at=tx.stamp(),
+        )
+        register(tx, node, cluster.api_url)
+        enrol(tx, node, rename=True)
+        child = machine.spawn(tx, parent, Kind.NODE_CREATE, node, list(plan))
+        child.lock, child.fallback = child_lock, [node_steps.broken()]
+        created.append(node.id)
+
+
+def register(tx: Txn, node: Node, api_url: str) -> None:
+    node.lifecycle_url = f"{api_url}/v1/lifecycle/nodes/{node.id}/{new_key()}"
+    tx.db.add(node)
+
+
+def enrol(tx: Txn, node: Node, *, rename: bool = False) -> None:
+    """Makes the node a member, under an index that is never used again."""
+    cluster = tx.cluster
+    node.cluster_id, node.index = cluster.id, cluster.next_index
+    cluster.next_index += 1
+    if rename:
+        node.name = node_name(cluster.config.get("node.name.format"), node.index, tx.rng)
+
+
+def placements(data: Json, count: int, reclaimed: list[Node]) -> list[Json]:
+    """Where each new node goes, as the policies planned. Reclaimed nodes fill their own places."""
+    planned = data.get("placement", {}).get("placements", [])
+    places = [
+        dict(planned[at]) if at < len(planned) else {} for at in range(count - len(reclaimed))
+    ]
+    for plan, key in LOCATIONS.items():
+        wanted = Counter(data["creation"].get(plan) or {})
+        wanted.subtract(node.placement.get(key) for node in reclaimed)
+        for place, name in zip(places, wanted.elements(), strict=False):
+            place[key] = name
+    return places
+
+
+def building(tx: Txn, user: str) -> list[Step]:
+    """The plan of a ``NODE_CREATE``."""
+    plan = [node_steps.busy(status=NodeStatus.CREATING), effect("create")]
+    if settings := consultation.launch_hook(tx):
+        user = hooks.sender(tx, user, settings)
+        launch = hooks.wait(settings=settings, transition=Transition.LAUNCH, user=user)
+        plan = [_launching(), *plan, launch, _obey_hook()]
+    return [*plan, node_steps.active(reason="Created."), policy_steps.tell(event="node_joined")]
+
+
+@step("launch.begin")
+def _launching(tx: Txn, action: Action) -> None:
+    tx.node(action).lifecycle_state = Lifecycle.LAUNCHING
+
+
+@step("launch.obey_hook")
+def _obey_hook(tx: Txn, action: Action) -> None:
+    if hooks.outcome(action) == Result.CONTINUE:
+        return
+    cluster = tx.cluster
+    cluster.desired_capacity = Bounds.of(cluster).clamp(cluster.desired_capacity - 1)
+    reason = f"The node is destroyed: its launch hook {action.hook and action.hook['ending']}."
+    machine.judge(action, ActionStatus.FAILED, reason)
+    action.plan = [drain.release(destroy=True, force=True)]

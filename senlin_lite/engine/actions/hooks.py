@@ -1,0 +1,150 @@
+"""A lifecycle hook: announce the node, wait, and note how the wait ended."""
+
+import hashlib
+
+import orjson
+
+from senlin_lite.db import trusts
+from senlin_lite.engine import journal
+from senlin_lite.engine.steps import Wait, step
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model import hook as hook_model
+from senlin_lite.model.errors import Forbidden
+from senlin_lite.model.hook import Hook, HookSettings, Result
+from senlin_lite.model.records import Action, Json, Message, new_key
+from senlin_lite.model.status import ActionStatus
+from senlin_lite.model.times import iso
+
+# A message that nobody waits for is still tried for this long.
+NOTICE_SECONDS = 60
+# A message stays in its queue this much longer than its hook can wait.
+TTL_MARGIN = 300
+
+
+def sender(tx: Txn, user: str, settings: HookSettings) -> str:
+    """Who sends the messages: the user if they trust us with this project, else its owner."""
+    kind = tx.catalog.hooks.get(settings["type"])
+    if not (kind and kind.needs_cloud):
+        return user
+    for candidate in user, tx.cluster.user:
+        if trusts.get(tx.db, candidate, tx.cluster.project):
+            return candidate
+    raise Forbidden(
+        "Posting hook messages needs a Keystone trust, which these credentials cannot create. "
+        "Repeat the request once as an ordinary user of the project."
+    )
+
+
+@step("hook.wait")
+def wait(
+    tx: Txn, action: Action, *, settings: HookSettings, transition: str, user: str
+) -> Wait | None:
+    hook = action.hook = Hook(
+        **settings,
+        transition=transition,
+        resource_id=tx.node(action).physical_id,
+        sender=user,
+        key=new_key(),
+        started_at=tx.now,
+        deadline=tx.now + settings["timeout"],
+        result=None,
+        ending=None,
+    )
+    announce(tx, action, transition, hook["deadline"] if hook["timeout"] else None)
+    action.lock = None
+    if not hook["timeout"]:
+        end(action, Result.CONTINUE, "had a timeout of 0, and did not wait")
+        return None
+    action.status_reason = waiting_reason(hook)
+    return Wait(hook["deadline"], ActionStatus.WAITING_LIFECYCLE_COMPLETION)
+
+
+def end(action: Action, result: str, ending: str) -> None:
+    """Completion, timeout and cancellation race to get here, and the first one stands."""
+    if action.hook and action.hook["result"] is None:
+        action.hook["result"], action.hook["ending"] = result, ending
+        if not action.verdict:
+            action.status_reason = f"The hook {ending}."
+
+
+def outcome(action: Action) -> Result:
+    """For the step after ``wait``. If nothing else has ended the hook, its deadline did."""
+    assert action.hook
+    default = action.hook["default_result"]
+    end(action, default, f"timed out, with the result {default}")
+    return Result(str(action.hook["result"]))
+
+
+def announce(
+    tx: Txn, action: Action, transition: str, until: float | None, extra: Json | None = None
+) -> None:
+    hook = action.hook
+    assert hook
+    body = hook_model.message(
+        hook, transition, token=action.id, node_id=action.target, cluster_id=action.cluster_id
+    )
+    if hook["extended"]:
+        body["metadata"] = hook["metadata"]
+        body["callback_url"] = hook_model.callback_url(hook, action.id, tx.cluster.api_url)
+    longest = hook["max_timeout"] if hook["extended"] else hook["timeout"]
+    post(
+        tx,
+        hook,
+        body | (extra or {}),
+        user=hook["sender"],
+        subject=action.target,
+        until=until or tx.now + NOTICE_SECONDS,
+        ttl=longest + TTL_MARGIN,
+        action_id=action.id,
+    )
+
+
+def post(
+    tx: Txn,
+    settings: HookSettings,
+    body: Json,
+    *,
+    user: str,
+    subject: str,
+    until: float,
+    ttl: int,
+    action_id: str | None = None,
+) -> None:
+    """Puts a message for the cluster's hook target in the outbox."""
+    kind = tx.catalog.hooks.get(settings["type"])
+    if kind and not kind.sends:
+        return
+    target = [tx.cluster.project, user, settings["type"], settings["params"]]
+    tx.send(
+        Message(
+            id=body["message_id"],
+            type=settings["type"],
+            params=settings["params"],
+            body=body,
+            lane=hashlib.sha256(orjson.dumps(target)).hexdigest(),
+            subject=subject,
+            project=tx.cluster.project,
+            user=user,
+            ttl=min(ttl, 2**31 - 1),
+            expires_at=until,
+            due_at=tx.now,
+            action_id=action_id,
+            cluster_id=tx.cluster.id,
+        )
+    )
+
+
+def note_delivery(tx: Txn, action: Action, message: Message, failure: str | None) -> None:
+    """Shows a failed delivery on the hook's action, which goes on waiting all the same."""
+    hook = action.hook
+    assert hook
+    trouble = f"Its message is not delivered: {failure}" if failure else ""
+    if failure and not message.last_error:
+        journal.warn(tx, action, f"The hook's message is not delivered: {failure}")
+    if action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION:
+        action.status_reason = f"{waiting_reason(hook)} {trouble}".strip()
+        message.expires_at = max(message.expires_at, hook["deadline"])  # after a heartbeat
+
+
+def waiting_reason(hook: Hook) -> str:
+    return f"Waiting for complete_lifecycle until {iso(hook['deadline'])}."

@@ -1,0 +1,68 @@
+"""Creating and deleting a single node at a user's request."""
+
+from senlin_lite.engine import cluster_status, consultation
+from senlin_lite.engine.actions import children, drain, growth, node_steps, policy_steps, scaling
+from senlin_lite.engine.steps import Next, Wait, step
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.records import Action, Node, Step
+from senlin_lite.model.situation import RemovalTerms
+from senlin_lite.model.sizing import Bounds, check_ceiling
+from senlin_lite.model.status import ClusterStatus, Kind
+
+GONE_SECONDS = 0.1
+
+
+@step("node.create")
+def create(tx: Txn, action: Action) -> list[Step]:
+    if not action.cluster_id:
+        return growth.building(tx, action.user)
+    action.fallback = [node_steps.broken(), _turn_away()]
+    return [node_steps.await_turn(), policy_steps.survey(kind=Kind.NODE_CREATE), _admit()]
+
+
+@step("node.admit")
+def _admit(tx: Txn, action: Action) -> list[Step]:
+    cluster, node = tx.cluster, tx.node(action)
+    action.data["creation"] = {"count": 1}
+    situation = consultation.situation(tx, Kind.NODE_CREATE, action.inputs, action.data)
+    situation.size -= 1  # the node is a member already
+    Bounds.of(cluster).check_change(situation.size, 1)
+    check_ceiling(situation.size + 1, tx.conf.max_nodes_per_cluster)
+    consultation.before(tx, situation, action.memo)
+    plan = growth.building(tx, action.user)
+    if placement := growth.placements(action.data, 1, [])[0]:
+        node.data["placement"] = placement
+    cluster.desired_capacity = Bounds.of(cluster).clamp(situation.size + 1)
+    cluster_status.show(tx, action, ClusterStatus.RESIZING)
+    return plan
+
+
+@step("node.turn_away")
+def _turn_away(tx: Txn, action: Action) -> list[Step] | None:
+    """A node that was never admitted is left outside the cluster, unless a removal has it."""
+    node = tx.db.get(Node, action.target)
+    return [drain.orphan()] if node and node.action_id == action.id else None
+
+
+@step("node.delete")
+def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
+    node = tx.node(action)
+    if node.leaving:
+        drain.hurry(tx, tx.db.require(Action, str(node.action_id)), "a forced delete")
+        return [_await_gone()]
+    if not node.cluster_id:
+        drain.begin(tx, action, [node], RemovalTerms())
+        return children.gather(tx, action)
+    request = {"candidates": [node.id], "destroy": True, "force": force}
+    return [*([] if force else [node_steps.await_turn()]), *scaling.plan(Kind.NODE_DELETE, request)]
+
+
+@step("node.await_gone")
+def _await_gone(tx: Txn, action: Action) -> Next:
+    action.memo["removes"] = True
+    if not (node := tx.db.get(Node, action.target)):
+        return None
+    if not node.leaving:
+        raise ActionFailed(node.status_reason)
+    return Wait(tx.now + GONE_SECONDS, again=True)

@@ -1,0 +1,44 @@
+"""The steps that bring a cluster's policies into an action."""
+
+from senlin_lite.engine import consultation
+from senlin_lite.engine.steps import effect, step
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.records import Action, Step
+
+
+def approval(kind: str) -> list[Step]:
+    """For an action that needs only the policies' consent, and whatever they put in its data."""
+    return [survey(kind=kind), _approve()]
+
+
+@step("policies.survey")
+def survey(tx: Txn, action: Action, *, kind: str) -> list[Step]:
+    """Lets the policies look at the cloud, which they cannot do while they decide."""
+    return [
+        entry
+        for each in consultation.triggered(tx, kind)
+        if each.plugin.implements("survey")
+        for entry in (effect("survey", policy_id=each.policy.id), _keep(policy_id=each.policy.id))
+    ]
+
+
+@step("policies.tell")
+def tell(tx: Txn, action: Action, *, event: str, optional: bool = False) -> list[Step]:
+    """Runs the ``node_*`` effect of each policy that is attached by now and has one."""
+    return [
+        effect(event, policy_id=each.policy.id, optional=optional)
+        for each in tx.enabled
+        if each.plugin.implements(event)
+    ]
+
+
+@step("policies.keep_survey")
+def _keep(tx: Txn, action: Action, *, policy_id: str) -> None:
+    action.memo.setdefault("surveys", {})[policy_id] = action.memo.pop("result")
+
+
+@step("policies.approve")
+def _approve(tx: Txn, action: Action) -> None:
+    if consultation.triggered(tx, action.action):
+        situation = consultation.situation(tx, action.action, action.inputs, action.data)
+        consultation.before(tx, situation, action.memo)

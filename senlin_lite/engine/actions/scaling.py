@@ -1,0 +1,95 @@
+"""Changing a cluster's size: work out by how much, ask the policies, then grow or shrink."""
+
+import dataclasses
+
+from senlin_lite.engine import cluster_status, consultation
+from senlin_lite.engine.actions import children, drain, growth, policy_steps
+from senlin_lite.engine.steps import step
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.records import Action, Json, Node, Step
+from senlin_lite.model.situation import RemovalTerms, Situation
+from senlin_lite.model.sizing import Bounds, Resize, check_ceiling
+from senlin_lite.model.status import ClusterStatus, Kind
+
+
+def plan(kind: Kind, request: Json) -> list[Step]:
+    """``request`` holds a ``count``, a resize's parameters, or ``candidates``."""
+    return [policy_steps.survey(kind=kind), _scale(kind=kind, request=request)]
+
+
+def decide(tx: Txn, kind: str, request: Json, data: Json, memo: Json) -> Situation:
+    """Fills in ``data.creation`` or ``data.deletion``, or neither. It changes nothing else."""
+    situation = consultation.situation(tx, kind, request, data)
+    bounds, ceiling = Bounds.of(tx.cluster), tx.conf.max_nodes_per_cluster
+    if "candidates" in request:
+        data["deletion"] = {
+            "count": len(request["candidates"]),
+            "candidates": request["candidates"],
+        }
+        if "destroy" in request:  # no policy overrules this
+            data["deletion"]["destroy_after_deletion"] = request["destroy"]
+    elif kind == Kind.CLUSTER_RESIZE:
+        resize = Resize.from_inputs(request)
+        if change := resize.target(tx.cluster, situation.size, ceiling) - situation.size:
+            data["creation" if change > 0 else "deletion"] = {"count": abs(change)}
+        bounds, situation.best_effort = resize.bounds(bounds), not resize.strict
+    else:
+        direction = "creation" if kind == Kind.CLUSTER_SCALE_OUT else "deletion"
+        data[direction] = {"count": request.get("count", 1)}
+
+    consultation.before(tx, situation, memo)
+
+    if deletion := situation.deletion:
+        bounds.check_change(situation.size, -min(deletion["count"], situation.size))
+        situation.elect(RemovalTerms().criteria)
+        deletion.setdefault("destroy_after_deletion", request.get("destroy_after_deletion", True))
+    elif count := situation.creation.get("count"):
+        bounds.check_change(situation.size, count)
+        check_ceiling(situation.size + count, ceiling)
+    return situation
+
+
+@step("scale")
+def _scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
+    situation = decide(tx, kind, request, action.data, action.memo)
+    cluster, resize = tx.cluster, Resize.from_inputs(request)
+    bounds = resize.bounds(Bounds.of(cluster))
+    cluster.min_size, cluster.max_size = bounds.min_size, bounds.max_size
+    cluster.updated_at = tx.now
+    cluster_status.show(tx, action, ClusterStatus.RESIZING)
+    if situation.deletion:
+        _shrink(tx, action, situation, always_lower=resize.sets_capacity)
+    else:
+        count = situation.creation.get("count", 0)
+        cluster.desired_capacity = bounds.clamp(situation.size + count)
+        if count:
+            growth.begin(tx, action, count)
+    return children.gather(tx, action)
+
+
+def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool) -> None:
+    cluster, deletion = tx.cluster, situation.deletion
+    terms = dataclasses.replace(
+        consultation.removal_terms(tx),
+        destroy=deletion["destroy_after_deletion"],
+        grace_period=deletion.get("grace_period", 0),
+        reduce_capacity=deletion.get("reduce_desired_capacity", True),
+    )
+    if force := situation.inputs.get("force", False):
+        terms = dataclasses.replace(terms, hook=None, grace_period=0, max_draining=None)
+        action.data.pop("hooks", None)
+    found = tx.db.get_many(Node, deletion["candidates"]).values()
+    victims = [node for node in found if node.cluster_id == cluster.id and not node.leaving]
+    before = cluster.desired_capacity
+    if always_lower or (victims and terms.reduce_capacity):
+        cluster.desired_capacity = Bounds.of(cluster).clamp(situation.size - len(victims))
+    action.outputs["nodes_removed"] = []
+    drain.begin(
+        tx,
+        action,
+        victims,
+        terms,
+        elected="candidates" not in situation.inputs,
+        shares=before - cluster.desired_capacity,
+        force=force,
+    )

@@ -1,0 +1,37 @@
+"""A cluster's status: that of its open actions, or else what its members add up to."""
+
+from senlin_lite.db import actions, clusters
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model import sizing
+from senlin_lite.model.records import Action, Cluster
+from senlin_lite.model.status import ClusterStatus
+
+# A drain shows for as long as it lasts, whatever else goes on meanwhile.
+PRECEDENCE = {ClusterStatus.DELETING: 2, ClusterStatus.RESIZING: 1}
+
+
+def show(tx: Txn, action: Action, status: ClusterStatus) -> None:
+    """The cluster has this status while the action is open, and is evaluated when it ends."""
+    action.shows = status
+    if _precedence(status) >= _precedence(tx.cluster.status):
+        _set_busy(tx.cluster, status, action.action)
+
+
+def refresh(tx: Txn) -> None:
+    cluster = tx.cluster
+    if not tx.db.get(Cluster, cluster.id):
+        return
+    if busy := [each for each in actions.open_roots(tx.db, cluster.id) if each.shows]:
+        top = max(busy, key=lambda each: _precedence(each.shows))
+        _set_busy(cluster, str(top.shows), top.action)
+    else:
+        active = clusters.count_active(tx.db, cluster.id)
+        cluster.status, cluster.status_reason = sizing.evaluate(cluster, active)
+
+
+def _precedence(status: str | None) -> int:
+    return PRECEDENCE.get(ClusterStatus(status), 0) if status else 0
+
+
+def _set_busy(cluster: Cluster, status: str, kind: str) -> None:
+    cluster.status, cluster.status_reason = status, f"{kind} is under way."

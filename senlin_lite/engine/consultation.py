@@ -1,0 +1,75 @@
+"""Asking a cluster's policies for their decisions."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Iterator
+
+from senlin_lite.db import clusters
+from senlin_lite.engine.txn import Attached, Txn
+from senlin_lite.model.errors import ActionFailed, Error
+from senlin_lite.model.hook import HookSettings
+from senlin_lite.model.records import Action, Json, Profile
+from senlin_lite.model.situation import RemovalTerms, Situation
+
+LOG = logging.getLogger(__name__)
+
+
+def triggered(tx: Txn, kind: str) -> list[Attached]:
+    return [each for each in tx.enabled if kind in each.plugin.triggers]
+
+
+def removal_terms(tx: Txn) -> RemovalTerms:
+    return next(filter(None, (each.plugin.removal_terms() for each in tx.enabled)), RemovalTerms())
+
+
+def launch_hook(tx: Txn) -> HookSettings | None:
+    return next(filter(None, (each.plugin.launch_hook() for each in tx.enabled)), None)
+
+
+def situation(tx: Txn, kind: str, inputs: Json, data: Json) -> Situation:
+    return Situation(
+        kind=kind,
+        inputs=inputs,
+        data=data,
+        cluster=tx.cluster,
+        size=clusters.count_members(tx.db, tx.cluster.id),
+        members=functools.cache(lambda: clusters.members(tx.db, tx.cluster.id)),
+        profile_created_at=lambda profile_id: tx.db.require(Profile, profile_id).created_at or 0,
+        now=tx.now,
+        rng=tx.rng,
+    )
+
+
+def before(tx: Txn, facts: Situation, memo: Json) -> None:
+    """The first policy to object fails the action. ``memo`` is the action's."""
+    surveys = memo.pop("surveys", {})
+    for each in triggered(tx, facts.kind):
+        facts.survey = surveys.get(each.policy.id)
+        with _speaking_for(each, facts.data):
+            each.plugin.before(facts, each.binding)
+        facts.data["status"] = "OK"
+        facts.data.setdefault("reason", "The policies agree.")
+    memo["consulted"] = facts.kind
+
+
+def after(tx: Txn, action: Action) -> None:
+    """For an action that its policies let through, however it then went."""
+    if kind := action.memo.pop("consulted", None):
+        for each in triggered(tx, kind):
+            if each.plugin.implements("after"):
+                with _speaking_for(each, action.data):
+                    each.plugin.after(situation(tx, kind, action.inputs, action.data), each.binding)
+
+
+@contextlib.contextmanager
+def _speaking_for(attached: Attached, data: Json) -> Iterator[None]:
+    try:
+        yield
+    except (Error, LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        reason = str(error)
+        if not isinstance(error, Error):
+            LOG.exception("Policy %s failed", attached.policy.id)
+            reason = f"Unexpected {type(error).__name__}; see the engine's log."
+        data.update(status="ERROR", reason=reason)
+        raise ActionFailed(f"Policy '{attached.policy.name}' objects: {reason}") from error

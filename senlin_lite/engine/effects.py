@@ -1,0 +1,148 @@
+"""One call of a plugin: prepared in a transaction, made outside it, and recorded in another."""
+
+import copy
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import orjson
+
+from senlin_lite.cloud.errors import translated
+from senlin_lite.db import clusters
+from senlin_lite.engine import journal, machine
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import ActionFailed, Error, ServiceUnavailable, printable
+from senlin_lite.model.records import Action, Binding, Cluster, Json, Node, Profile
+from senlin_lite.model.status import Lifecycle
+from senlin_lite.model.times import backoff
+from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
+
+LOG = logging.getLogger(__name__)
+
+Touched = Node | Binding | Cluster
+
+
+@dataclass
+class Job:
+    action: Action  # as it was when it was claimed
+    call: Callable[[], Any]
+    memo: Json
+    touched: list[Touched]  # the records that the plugin may change
+    outcome: Any = None  # what it returned, or the ``Error`` that it raised
+    _before: list[bytes] = field(default_factory=list)
+
+    def run(self) -> None:
+        self._before = [orjson.dumps(_changeable(record)) for record in self.touched]
+        try:
+            with translated():
+                outcome = self.call()
+            # What cannot be stored must fail this action now, not a batch of others later.
+            orjson.dumps([outcome, self.memo, [_changeable(each) for each in self.touched]])
+            self.outcome = outcome
+        except Error as error:
+            self.outcome = error
+        except Exception as error:
+            LOG.exception("[%s] A plugin failed in %s", self.action.request_id, self.action.id)
+            self.outcome = ActionFailed(f"Unexpected {type(error).__name__}; see the engine's log.")
+            self.touched, self.memo = [], {}
+
+    def write_back(self, tx: Txn) -> None:
+        """Key by key, since other actions may have changed the same records meanwhile."""
+        for record, before in zip(self.touched, self._before, strict=False):
+            if orjson.dumps(_changeable(record)) == before:
+                continue
+            if stored := tx.db.get(type(record), record.id):
+                physical_id, data = orjson.loads(before)
+                for key in data.keys() - record.data.keys():
+                    stored.data.pop(key, None)
+                stored.data.update({k: v for k, v in record.data.items() if data.get(k, ...) != v})
+                if isinstance(record, Node) and record.physical_id != physical_id:
+                    tx.db.require(Node, record.id).physical_id = record.physical_id
+
+
+def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
+    """The job for the effect at the head of the action's plan."""
+    effect = action.plan[0]["args"]
+    arguments = dict(effect.get("with", {}))
+    cluster = tx.cluster if action.cluster_id else None
+    owner, clouds = cluster or tx.node(action), tx.catalog.clouds
+    memo = dict(action.memo.get("effect", {}).get("memo", {}))
+    basics: Json = {
+        "memo": memo,
+        "connect": lambda: clouds.as_user(owner.user, owner.project),
+        "check_lease": check_lease,
+    }
+    task: NodeTask | PolicyTask
+    if "policy_id" in effect:
+        attached = next((e for e in tx.attached if e.policy.id == effect["policy_id"]), None)
+        if not attached:  # it was detached while the action waited
+            return Job(action, lambda: None, memo, [])
+        task = PolicyTask(
+            cluster=copy.deepcopy(tx.cluster),
+            binding=copy.deepcopy(attached.binding),
+            nodes=_concerned(tx, action, effect["method"]),
+            **basics,
+        )
+        method = getattr(attached.plugin, effect["method"])
+        touched: list[Touched] = [task.cluster, task.binding, *task.nodes]
+    else:
+        task = NodeTask(node=tx.node(action), cluster=cluster, **basics)
+        method, touched = getattr(tx.profile(task.node), effect["method"]), [task.node]
+        if "profile_id" in arguments:
+            profile = tx.db.require(Profile, arguments.pop("profile_id"))
+            arguments["profile"] = tx.catalog.profiles.of(profile)
+    return Job(action, lambda: method(task, **arguments), memo, touched)
+
+
+def record(tx: Txn, action: Action, job: Job) -> None:
+    """Takes in what a job did, and moves its action on."""
+    job.write_back(tx)
+    action.owner = None
+    if action.memo.pop("abandoned", False):
+        machine.resume(tx, action)
+    elif isinstance(job.outcome, Later):
+        action.memo["effect"] = {"memo": job.memo}
+        action.work_at = tx.now + job.outcome.seconds
+    elif isinstance(job.outcome, ServiceUnavailable):
+        failures = action.memo.get("effect", {}).get("failures", 0) + 1
+        error = printable(job.outcome)
+        action.memo["effect"] = {"memo": job.memo, "failures": failures, "error": error}
+        action.work_at = tx.now + backoff(failures)
+        if not action.verdict:
+            action.status_reason = f"{error} Trying again."
+    elif isinstance(job.outcome, Error):
+        give_up(tx, action, printable(job.outcome))
+    else:
+        action.memo["result"] = job.outcome
+        machine.redirect(tx, action, action.plan[1:])
+
+
+def time_out(tx: Txn, action: Action) -> None:
+    effect = action.plan[0]["args"]
+    reason = f"Timed out: '{effect['method']}' took over {effect.get('timeout', action.timeout)} s."
+    if error := action.memo.get("effect", {}).get("error"):
+        reason += f" {error}"
+    give_up(tx, action, reason)
+
+
+def give_up(tx: Txn, action: Action, reason: str) -> None:
+    effect = action.plan[0]["args"]
+    if effect.get("optional"):
+        journal.warn(tx, action, f"Going on without '{effect['method']}': {reason}")
+        action.memo.update(result=None, gave_up=effect["method"])
+        machine.redirect(tx, action, action.plan[1:])
+    else:
+        machine.fail(tx, action, reason)
+
+
+def _concerned(tx: Txn, action: Action, method: str) -> list[Node]:
+    if method.startswith("node_"):
+        return [copy.deepcopy(tx.node(action))]
+    if method == "survey":
+        return []
+    return copy.deepcopy(clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle)))
+
+
+def _changeable(record: Touched) -> tuple[str | None, Json]:
+    return getattr(record, "physical_id", None), record.data

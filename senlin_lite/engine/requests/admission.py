@@ -1,0 +1,118 @@
+"""The checks that refuse a request before any action is recorded."""
+
+import copy
+
+from senlin_lite.db import actions, clusters, locks, lookup, trusts
+from senlin_lite.engine import consultation
+from senlin_lite.engine.actions import hooks
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model import errors
+from senlin_lite.model.records import Caller, Cluster, Json, Node, Owned, Profile, Record
+from senlin_lite.model.status import LEAVING, TOO_BUSY_TO_DELETE, ClusterStatus, Kind
+
+
+def cluster_action(tx: Txn, kind: Kind) -> None:
+    if holder := actions.lock_holder(tx.db, tx.cluster.id):
+        raise errors.ResourceIsLocked(
+            f"Cluster '{tx.cluster.id}' is locked by {holder.action} (action {holder.id}). "
+            f"Send {kind} again when that has ended."
+        )
+    for each in consultation.triggered(tx, kind):
+        each.plugin.admit(kind, each.binding, tx.now)
+
+
+def removal(tx: Txn, caller: Caller, *, elects: bool) -> None:
+    terms = consultation.removal_terms(tx)
+    # An alarm that repeats during a drain must not take more nodes each time.
+    if elects and not terms.max_draining and clusters.members(tx.db, tx.cluster.id, LEAVING, 1):
+        raise errors.ActionConflict(
+            f"Cluster '{tx.cluster.id}' still has draining nodes. Shrink it again when they are "
+            "gone, which complete_lifecycle hastens."
+        )
+    if terms.hook:
+        hooks.sender(tx, caller.user, terms.hook)
+
+
+def growth(tx: Txn, caller: Caller) -> None:
+    if settings := consultation.launch_hook(tx):
+        hooks.sender(tx, caller.user, settings)
+
+
+def node_action(tx: Txn, node: Node, kind: Kind) -> None:
+    not_draining([node])
+    cluster_lives_on(tx, node)
+    if kind in (Kind.NODE_DELETE, Kind.NODE_OPERATION):
+        return
+    if node.action_id:
+        raise errors.ResourceIsLocked(
+            f"Node '{node.id}' is locked by action {node.action_id}. Send {kind} again when that "
+            "has ended."
+        )
+    for other in actions.open_on(tx.db, node.id):
+        raise errors.ActionConflict(
+            f"Node '{node.id}' is waiting for {other.action} (action {other.id}). Send {kind} "
+            "again when that has ended."
+        )
+
+
+def not_draining(nodes: list[Node]) -> None:
+    if draining := [node.id for node in nodes if node.leaving]:
+        raise errors.ActionConflict(
+            f"Already being removed: node {errors.some(draining)}. Use complete_lifecycle to end "
+            "the wait, or cancel the removal's action to keep the node."
+        )
+
+
+def cluster_lives_on(tx: Txn, node: Node) -> None:
+    if node.cluster_id and tx.cluster.status == ClusterStatus.DELETING:
+        raise errors.ActionInProgress(f"Cluster '{node.cluster_id}' is being deleted.")
+
+
+def deletable(target: Cluster | Node) -> None:
+    if target.status in TOO_BUSY_TO_DELETE:
+        raise errors.ActionInProgress(
+            f"The {type(target).__name__.lower()} '{target.id}' is {target.status}. Wait for that "
+            "to end, or delete it with force."
+        )
+
+
+def name_is_free(tx: Txn, kind: type[Owned], project: str, name: str) -> None:
+    if tx.conf.name_unique:
+        locks.latch(tx.db, f"project:{project}")
+        if lookup.count(tx.db, kind, project, name=name):
+            raise errors.BadRequest(
+                f"A {kind.__name__.lower()} named '{name}' already exists, and this cloud wants "
+                "names to be unique."
+            )
+
+
+def trusted(tx: Txn, user: str, project: str, purpose: str) -> str:
+    if trust_id := trusts.get(tx.db, user, project):
+        return trust_id
+    raise errors.Forbidden(
+        f"{purpose} needs a Keystone trust, which these credentials cannot create. Repeat the "
+        "request once with the user's own password or token."
+    )
+
+
+def usable_profile(tx: Txn, profile_id: str, owner: Caller | Owned) -> Profile:
+    profile = tx.db.get(Profile, profile_id)
+    if not profile:
+        raise errors.BadRequest(f"The profile '{profile_id}' could not be found.")
+    if tx.catalog.profiles.of(profile).needs_cloud:
+        trusted(tx, owner.user, owner.project, f"Running {profile.type} nodes")
+    return profile
+
+
+def same_type(tx: Txn, profile_id: str, user: Cluster | Node) -> None:
+    new, old = (tx.db.require(Profile, each).type for each in (profile_id, user.profile_id))
+    if new != old:
+        raise errors.BadRequest(
+            f"The profile types differ: {type(user).__name__.lower()} '{user.id}' is of type "
+            f"{old}, not {new}."
+        )
+
+
+def snapshot(record: Record) -> Json:
+    """The record as it is now, for a reply; the action's first steps will change it."""
+    return copy.deepcopy(vars(record))

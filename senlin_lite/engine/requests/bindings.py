@@ -1,0 +1,49 @@
+"""Attaching, updating and detaching a cluster's policies. Each gives its action's id."""
+
+from senlin_lite.engine import machine
+from senlin_lite.engine.actions import bindings
+from senlin_lite.engine.requests import admission, request
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.records import Caller, Json, Policy, Step
+from senlin_lite.model.status import Kind
+
+
+@request("binding.attach")
+def attach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, enabled: bool) -> str:
+    cluster, policy = tx.lock_cluster(cluster_id), tx.db.require(Policy, policy_id)
+    if tx.catalog.policies.of(policy).needs_cloud:
+        admission.trusted(tx, cluster.user, cluster.project, f"A {policy.type} policy")
+    step = bindings.attach(policy_id=policy_id, enabled=enabled)
+    return _start(tx, caller, "attach", step, {"policy_id": policy_id, "enabled": enabled})
+
+
+@request("binding.update")
+def update(
+    tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, enabled: bool | None
+) -> str:
+    _lock_attached(tx, cluster_id, policy_id)
+    inputs = {"policy_id": policy_id} | ({} if enabled is None else {"enabled": enabled})
+    return _start(
+        tx, caller, "update", bindings.update(policy_id=policy_id, enabled=enabled), inputs
+    )
+
+
+@request("binding.detach")
+def detach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str) -> str:
+    _lock_attached(tx, cluster_id, policy_id)
+    return _start(
+        tx, caller, "detach", bindings.detach(policy_id=policy_id), {"policy_id": policy_id}
+    )
+
+
+def _lock_attached(tx: Txn, cluster_id: str, policy_id: str) -> None:
+    tx.lock_cluster(cluster_id)
+    if not bindings.find(tx, policy_id):
+        raise BadRequest(f"Policy '{policy_id}' is not attached to cluster '{cluster_id}'.")
+
+
+def _start(tx: Txn, caller: Caller, verb: str, step: Step, inputs: Json) -> str:
+    kind, name = Kind(f"CLUSTER_{verb.upper()}_POLICY"), f"{verb}_policy_{tx.cluster.id[:8]}"
+    admission.cluster_action(tx, kind)
+    return machine.start(tx, caller, kind, tx.cluster, [step], inputs, name).id

@@ -1,0 +1,66 @@
+"""Answers to lifecycle hooks."""
+
+from senlin_lite.engine import machine
+from senlin_lite.engine.actions import hooks
+from senlin_lite.engine.requests import request
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import ActionConflict, ResourceNotFound
+from senlin_lite.model.hook import extended_deadline
+from senlin_lite.model.records import Action, Caller
+from senlin_lite.model.status import ActionStatus
+
+
+@request("hook.complete")
+def complete(
+    tx: Txn, caller: Caller, *, cluster_id: str, token: str, result: str, strict: bool
+) -> None:
+    """Repeating it is harmless. If ``strict``, coming too late with another result is an error."""
+    action = _lock(tx, cluster_id, token)
+    if _waits(tx, action):
+        hooks.end(action, result, f"was completed with {result}")
+        machine.resume(tx, action)
+    elif strict and action.hook and _result(action) != result:
+        raise _too_late(action)
+
+
+@request("hook.heartbeat")
+def heartbeat(
+    tx: Txn, caller: Caller, *, cluster_id: str, token: str, timeout: int | None
+) -> float | None:
+    """The new deadline, if the action has a hook."""
+    action = _lock(tx, cluster_id, token)
+    if not (hook := action.hook):
+        return None
+    if not _waits(tx, action):
+        raise _too_late(action)
+    earlier = hooks.waiting_reason(hook)
+    action.wake_at = hook["deadline"] = extended_deadline(hook, tx.now, timeout)
+    action.status_reason = action.status_reason.replace(earlier, hooks.waiting_reason(hook))
+    return hook["deadline"]
+
+
+def _lock(tx: Txn, cluster_id: str, token: str) -> Action:
+    tx.lock_scope(cluster_id, "")
+    action = tx.db.get(Action, token)
+    if not action or action.cluster_id != cluster_id:
+        raise ResourceNotFound(f"Cluster '{cluster_id}' has no action with the token '{token}'.")
+    return action
+
+
+def _waits(tx: Txn, action: Action) -> bool:
+    """A deadline counts from when it passes, not from when an engine notices."""
+    if action.status != ActionStatus.WAITING_LIFECYCLE_COMPLETION or not action.hook:
+        return False
+    if tx.now >= action.hook["deadline"]:
+        hooks.outcome(action)
+        machine.resume(tx, action)
+    return action.hook["result"] is None
+
+
+def _result(action: Action) -> str | None:
+    return action.hook["result"] if action.hook else None
+
+
+def _too_late(action: Action) -> ActionConflict:
+    ending = action.hook["ending"] if action.hook else None
+    return ActionConflict(f"The hook of node '{action.target}' has ended: it {ending}.")

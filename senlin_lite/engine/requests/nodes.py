@@ -1,0 +1,39 @@
+"""Creating and deleting single nodes."""
+
+from senlin_lite.engine import machine
+from senlin_lite.engine.actions import growth, node_life
+from senlin_lite.engine.requests import admission, request
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.records import Caller, Json, Node
+from senlin_lite.model.status import Kind
+
+
+@request("node.create")
+def create(tx: Txn, caller: Caller, *, fields: Json, cluster_id: str | None) -> tuple[Json, str]:
+    """The new node, and its action's id."""
+    node = Node(**fields, **caller.ownership, init_at=tx.now)
+    admission.name_is_free(tx, Node, caller.project, node.name)
+    if cluster_id:
+        cluster = tx.lock_cluster(cluster_id)
+        # A member's resource is made in its cluster's project, whoever asks for it.
+        node.user, node.project, node.domain = cluster.user, cluster.project, cluster.domain
+        admission.same_type(tx, node.profile_id, cluster)
+        growth.enrol(tx, node, rename=True)
+        admission.cluster_lives_on(tx, node)
+        admission.growth(tx, caller)
+    admission.usable_profile(tx, node.profile_id, node)
+    growth.register(tx, node, caller.api_url)
+    action = machine.start(tx, caller, Kind.NODE_CREATE, node, [node_life.create()])
+    machine.take(node, action)
+    return admission.snapshot(node), action.id
+
+
+@request("node.delete")
+def delete(tx: Txn, caller: Caller, *, node_id: str, force: bool) -> str:
+    node = tx.lock_node(node_id)
+    if not force:
+        admission.node_action(tx, node, Kind.NODE_DELETE)
+        admission.deletable(node)
+        if node.cluster_id:
+            admission.removal(tx, caller, elects=False)
+    return machine.start(tx, caller, Kind.NODE_DELETE, node, [node_life.delete(force=force)]).id

@@ -1,0 +1,62 @@
+"""Requests that change a cluster's size. Each gives its action's id."""
+
+from senlin_lite.db import clusters
+from senlin_lite.engine import machine
+from senlin_lite.engine.actions import scaling
+from senlin_lite.engine.requests import admission, request
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import BadRequest, some
+from senlin_lite.model.records import Caller, Json, Node
+from senlin_lite.model.sizing import Bounds, Resize, check_ceiling
+from senlin_lite.model.status import Kind
+
+
+@request("cluster.scale")
+def scale(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Json) -> str:
+    """A scale-in, a scale-out or a resize."""
+    cluster = tx.lock_cluster(cluster_id)
+    admit(tx, caller, kind, inputs)
+    return machine.start(tx, caller, kind, cluster, scaling.plan(kind, inputs), inputs).id
+
+
+@request("cluster.del_nodes")
+def del_nodes(
+    tx: Txn, caller: Caller, *, cluster_id: str, node_ids: list[str], destroy: bool | None
+) -> str:
+    cluster, kind = tx.lock_cluster(cluster_id), Kind.CLUSTER_DEL_NODES
+    admission.not_draining(members(tx, node_ids))
+    size = max(cluster.desired_capacity, clusters.count_members(tx.db, cluster_id))
+    Bounds.of(cluster).check_change(size, -len(node_ids))
+    admission.cluster_action(tx, kind)
+    admission.removal(tx, caller, elects=False)
+    inputs = {
+        "candidates": node_ids,
+        "count": len(node_ids),
+        "destroy_after_deletion": bool(destroy),
+    }
+    plan = scaling.plan(kind, inputs | {"destroy": False} if destroy is False else inputs)
+    return machine.start(tx, caller, kind, cluster, plan, inputs).id
+
+
+def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json) -> None:
+    """A scale-in or scale-out that crosses a bound is accepted, and its action fails."""
+    cluster, ceiling = tx.cluster, tx.conf.max_nodes_per_cluster
+    shrinks = kind == Kind.CLUSTER_SCALE_IN
+    if kind == Kind.CLUSTER_RESIZE:
+        size = clusters.count_members(tx.db, cluster.id)
+        shrinks = Resize.from_inputs(inputs).target(cluster, size, ceiling) < size
+    elif not shrinks:
+        check_ceiling(cluster.desired_capacity + inputs.get("count", 0), ceiling)
+    admission.cluster_action(tx, kind)
+    if shrinks:
+        admission.removal(tx, caller, elects=True)
+    else:
+        admission.growth(tx, caller)
+
+
+def members(tx: Txn, node_ids: list[str]) -> list[Node]:
+    """The nodes, each of which must be in the locked cluster."""
+    found = tx.db.get_many(Node, node_ids)
+    if strangers := [n for n in node_ids if n not in found or found[n].cluster_id != tx.cluster.id]:
+        raise BadRequest(f"Not a member of cluster '{tx.cluster.id}': node {some(strangers)}.")
+    return list(found.values())

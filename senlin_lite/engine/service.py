@@ -1,0 +1,109 @@
+"""The engine as a whole: it answers requests, and runs the loops that do the rest."""
+
+import random
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from oslo_db.exception import DBDuplicateEntry, DBReferenceError
+
+from senlin_lite.db import expiry, receipts
+from senlin_lite.db.unit import Unit
+from senlin_lite.engine import machine
+from senlin_lite.engine.loop import Loop
+from senlin_lite.engine.outbox import Outbox
+from senlin_lite.engine.requests import load_handlers
+from senlin_lite.engine.runner import Runner
+from senlin_lite.engine.txn import Surroundings, Txn
+from senlin_lite.model.errors import Error, ResourceInUse, ServiceUnavailable
+from senlin_lite.model.records import Caller, Json
+from senlin_lite.model.times import Clock
+from senlin_lite.plugin.catalog import Catalog
+
+T = TypeVar("T")
+
+RECEIPT_SECONDS = 600
+TIDY_SECONDS = 60
+STOP_SECONDS = 5
+
+
+class Engine:
+    def __init__(
+        self,
+        catalog: Catalog,
+        *,
+        clock: Clock = time.time,
+        rng: random.Random | None = None,
+        threads: Callable[[int], Executor] = ThreadPoolExecutor,
+    ) -> None:
+        self._database, self._clock = catalog.database, clock
+        self._surroundings = Surroundings(catalog, clock, rng or random.Random())
+        self._handlers = load_handlers()
+        self._workers = threads(catalog.conf.engine.workers)
+        self.runner = Runner(self._surroundings, self.transact, self._workers)
+        self.outbox = Outbox(self._surroundings, self.transact, threads)
+        self._loops = [self.runner.loop, self.outbox.loop, Loop(self._tidy, clock, TIDY_SECONDS)]
+
+    def start(self) -> None:
+        for loop in self._loops:
+            loop.start()
+
+    def stop(self) -> None:
+        """Gives the calls in flight a moment to be recorded. The rest is another engine's."""
+        self.runner.claiming = self.outbox.claiming = False
+        patience = time.monotonic() + STOP_SECONDS
+        while (self.runner.lease.held or self.outbox.lease.held) and time.monotonic() < patience:
+            time.sleep(0.02)
+        for loop in self._loops:
+            loop.stop()
+        self._workers.shutdown(wait=False, cancel_futures=True)
+
+    def handle(self, name: str, caller: Caller, args: Json, key: str, deadline: float) -> Any:
+        """Carries a request out before its deadline or never, and once however often it comes."""
+        if name not in self._handlers:
+            raise ServiceUnavailable("The engine is older than the API, and cannot do this yet.")
+
+        def answer(tx: Txn) -> Any:
+            self._check(deadline)
+            reply = self._handlers[name](tx, caller, **args)
+            machine.run(tx)
+            receipts.put(tx.db, key, reply, tx.now + RECEIPT_SECONDS)
+            self._check(deadline)
+            return reply
+
+        try:
+            return self.transact(answer)
+        except DBReferenceError as error:
+            raise ResourceInUse(
+                "Another request has just started to use the object, or deleted one that it needs."
+            ) from error
+        except (DBDuplicateEntry, Error):
+            with self._database.read() as db:
+                for reply in receipts.get(db, key):
+                    return reply
+            raise
+
+    def transact(self, work: Callable[[Txn], T], tries: int = 6) -> T:
+        """Runs ``work`` and every step that it makes ready in one transaction."""
+
+        def whole(db: Unit) -> tuple[T, Txn]:
+            tx = Txn(db, self._surroundings)
+            result = work(tx)
+            machine.run(tx)
+            return result, tx
+
+        result, tx = self._database.write(whole, tries)
+        if tx.sent_messages:
+            self.outbox.loop.wake()
+        if tx.moved_actions:
+            self.runner.loop.wake()
+        return result
+
+    def _check(self, deadline: float) -> None:
+        if self._clock() > deadline:
+            raise ServiceUnavailable("The engine ran out of time, and changed nothing. Try again.")
+
+    def _tidy(self) -> float | None:
+        now = self._clock()
+        return now if self._database.write(lambda db: expiry.remove_expired(db, now)) else None

@@ -1,0 +1,65 @@
+"""The vocabulary of plans.
+
+An action stores a *plan*, a list of steps. A step is a function that decides inside the
+transaction, and returns nothing, more steps to do first, or a ``Wait``. An *effect* is a step that
+calls a plugin on a worker, outside the transaction.
+
+Plans outlive releases, so a step's name and arguments may be added to but never taken away.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Concatenate, ParamSpec
+
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.records import Action, Step
+from senlin_lite.model.status import ActionStatus
+
+P = ParamSpec("P")
+EFFECT = "effect"
+
+
+@dataclass(frozen=True)
+class Wait:
+    """Parks the action until this time, or until another step resumes it."""
+
+    until: float | None = None
+    status: ActionStatus = ActionStatus.WAITING
+    again: bool = False  # on waking, repeat this step rather than go on to the next
+
+
+Next = Wait | list[Step] | None
+
+STEPS: dict[str, Callable[..., Next]] = {}
+
+
+def step(name: str) -> Callable[[Callable[Concatenate[Txn, Action, P], Next]], Callable[P, Step]]:
+    """Registers a step. Calling the decorated function gives its entry for a plan."""
+
+    def register(function: Callable[Concatenate[Txn, Action, P], Next]) -> Callable[P, Step]:
+        assert name not in STEPS, f"two steps are named {name}"
+        STEPS[name] = function
+
+        def entry(*args: P.args, **kwargs: P.kwargs) -> Step:
+            assert not args, "a plan stores arguments by name"
+            return Step(name=name, args=kwargs) if kwargs else Step(name=name)
+
+        return entry
+
+    return register
+
+
+def effect(
+    method: str,
+    *,
+    policy_id: str | None = None,
+    optional: bool = False,
+    timeout: float | None = None,
+    **arguments: Any,
+) -> Step:
+    """Calls a method of the node's profile, or of a policy. An optional one may fail.
+
+    What the method returns is left in ``action.memo["result"]``.
+    """
+    settings = {"policy_id": policy_id, "optional": optional, "timeout": timeout, "with": arguments}
+    return Step(name=EFFECT, args={"method": method} | {k: v for k, v in settings.items() if v})

@@ -1,0 +1,124 @@
+"""One short transaction of the engine, about one cluster or one lone node."""
+
+import functools
+import random
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+from senlin_lite.db import clusters, locks
+from senlin_lite.db.unit import Unit
+from senlin_lite.model.errors import ActionConflict, ResourceNotFound
+from senlin_lite.model.records import (
+    Action,
+    Binding,
+    Cluster,
+    Message,
+    Node,
+    Policy,
+    Profile,
+    new_id,
+)
+from senlin_lite.model.times import TICK, Clock
+from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import PolicyType, ProfileType
+
+
+@dataclass(frozen=True)
+class Attached:
+    binding: Binding
+    policy: Policy
+    plugin: PolicyType
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What decisions depend on besides the database. Tests supply their own time and chance."""
+
+    catalog: Catalog
+    clock: Clock
+    rng: random.Random
+    engine_id: str = field(default_factory=new_id)
+
+
+class Txn:
+    def __init__(self, db: Unit, surroundings: Surroundings) -> None:
+        self.db = db
+        self.catalog, self.conf = surroundings.catalog, surroundings.catalog.conf
+        self.rng, self._clock = surroundings.rng, surroundings.clock
+        self.now = self._clock()
+        self.ready: OrderedDict[str, Action] = OrderedDict()
+        self.deferred: OrderedDict[Hashable, Callable[[], None]] = OrderedDict()
+        self.sent_messages = self.moved_actions = False  # which loops to wake after the commit
+        self._cluster: Cluster | None = None
+        self._ticks = 0
+
+    @property
+    def cluster(self) -> Cluster:
+        assert self._cluster, "no cluster is locked"
+        return self._cluster
+
+    def lock_scope(self, cluster_id: str | None, node_id: str) -> None:
+        """Locks the cluster, or else the lone node, if it still exists."""
+        if cluster_id:
+            self._cluster = locks.lock(self.db, Cluster, cluster_id)
+        else:
+            locks.lock(self.db, Node, node_id)
+        self.now = self._clock()  # the lock may have taken a while
+
+    def lock_cluster(self, cluster_id: str) -> Cluster:
+        self.lock_scope(cluster_id, "")
+        if not self._cluster:
+            raise ResourceNotFound.of("cluster", cluster_id)
+        return self._cluster
+
+    def lock_node(self, node_id: str) -> Node:
+        cluster_id = clusters.cluster_of(self.db, node_id)
+        self.lock_scope(cluster_id, node_id)
+        node = self.db.require(Node, node_id)
+        if node.cluster_id != cluster_id:
+            raise ActionConflict(f"Node '{node_id}' has just joined or left a cluster. Try again.")
+        return node
+
+    def add_cluster(self, cluster: Cluster) -> None:
+        """A new cluster needs no lock: nobody else can see it yet."""
+        self._cluster = self.db.add(cluster)
+
+    def node(self, action: Action) -> Node:
+        return self.db.require(Node, action.target)
+
+    def profile(self, user: Node | Cluster) -> ProfileType:
+        return self.catalog.profiles.of(self.db.require(Profile, user.profile_id))
+
+    @functools.cached_property
+    def attached(self) -> list[Attached]:
+        """The cluster's policies in the order in which they run. Delete this to reload it."""
+        bindings = clusters.bindings_of(self.db, self._cluster.id) if self._cluster else []
+        policies = self.db.get_many(Policy, [binding.policy_id for binding in bindings])
+        return [
+            Attached(
+                each, policies[each.policy_id], self.catalog.policies.of(policies[each.policy_id])
+            )
+            for each in bindings
+        ]
+
+    @property
+    def enabled(self) -> list[Attached]:
+        return [each for each in self.attached if each.binding.enabled]
+
+    def stamp(self) -> float:
+        """Now, but later than every earlier stamp, so that new records keep their order."""
+        self._ticks += 1
+        return self.now + self._ticks * TICK
+
+    def send(self, message: Message) -> None:
+        self.db.append(message)
+        self.sent_messages = True
+
+    def defer(self, work: Callable[..., None], *args: Any) -> None:
+        """Calls ``work(tx, *args)`` once, however often it is asked for, when no step is ready.
+
+        This is how a thousand steps share one query.
+        """
+        self.deferred[work, args] = lambda: work(self, *args)

@@ -1,0 +1,1 @@
+"""Hook types: the ways in which a lifecycle message reaches its consumer."""

@@ -1,0 +1,51 @@
+"""Hook messages in a Zaqar queue, or in the built-in queue that stands in for it."""
+
+import re
+import time
+from collections.abc import Sequence
+
+from senlin_lite.db.queue import Queue
+from senlin_lite.model.errors import InvalidSpec
+from senlin_lite.model.records import Json, Message
+from senlin_lite.model.spec import String
+from senlin_lite.plugin.types import HookType
+
+QUEUE_NAME = re.compile(r"[A-Za-z0-9_-]{1,64}")
+MIN_TTL, MAX_TTL = 60, 14 * 24 * 3600
+# Zaqar hides a client's own messages from it, so no consumer may share this id.
+CLIENT_ID = "5e4114e0-0000-4000-8000-000000000001"
+
+
+class Zaqar(HookType):
+    params_schema = {
+        "queue": String("The Zaqar queue that gets the messages.", default=""),
+    }
+    # A post holds 256 KiB, and a message at most 5.
+    batch_size = 48
+
+    @property
+    def needs_cloud(self) -> bool:
+        return bool(self.conf.hooks.queue_backend == "zaqar")
+
+    def validate(self, params: Json) -> None:
+        if not QUEUE_NAME.fullmatch(params.get("queue") or ""):
+            raise InvalidSpec(
+                "For a zaqar hook, 'hooks.params.queue' must be 1 to 64 ASCII letters, digits, "
+                "'_' or '-'."
+            )
+
+    def deliver(self, messages: Sequence[Message]) -> None:
+        first = messages[0]
+        name = first.params["queue"]
+        posted = [
+            {"body": message.body, "ttl": max(MIN_TTL, min(message.ttl, MAX_TTL))}
+            for message in messages
+        ]
+        if self.needs_cloud:
+            from senlin_lite.cloud import zaqar
+
+            cloud = self.catalog.clouds.as_user(first.user, first.project)
+            zaqar.post(zaqar.Client(cloud, CLIENT_ID), name, posted)
+        else:
+            queue = Queue(first.project, name, time.time())
+            self.catalog.database.write(lambda db: queue.post(db, CLIENT_ID, posted))

@@ -1,0 +1,1 @@
+"""Records, statuses and pure decisions. Nothing here does I/O."""

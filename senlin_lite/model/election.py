@@ -1,0 +1,80 @@
+"""Which nodes go when a cluster shrinks."""
+
+import math
+import random
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from enum import auto
+
+from senlin_lite.model.records import Json, Node
+from senlin_lite.model.status import Lifecycle, Named, NodeStatus
+
+
+class Criteria(Named):
+    OLDEST_FIRST = auto()
+    OLDEST_PROFILE_FIRST = auto()
+    YOUNGEST_FIRST = auto()
+    RANDOM = auto()
+    LOWEST_COST_FIRST = auto()
+
+
+@dataclass(frozen=True)
+class Election:
+    criteria: str
+    rng: random.Random
+    profile_created_at: Callable[[str], float]
+
+    def elect(self, nodes: Iterable[Node], count: int) -> list[Node]:
+        """Up to ``count`` unprotected nodes: first those that serve nobody, then by criteria."""
+        eligible = [node for node in nodes if not node.protected]
+        return sorted(eligible, key=lambda node: (_standing(node), self._rank(node)))[:count]
+
+    def elect_by_location(self, nodes: list[Node], key: str, plan: Mapping[str, int]) -> list[Node]:
+        """``plan`` says how many go from each place; ``key`` names the place in a placement."""
+        return [
+            victim
+            for place, count in sorted(plan.items())
+            for victim in self.elect((n for n in nodes if n.placement.get(key) == place), count)
+        ]
+
+    def _rank(self, node: Node) -> tuple[float, ...]:
+        # Within one second, as the API shows it, which node came up first is mere chance.
+        age = (int(node.created_at or node.init_at), node.init_at)
+        match self.criteria:
+            case Criteria.OLDEST_FIRST:
+                return age
+            case Criteria.YOUNGEST_FIRST:
+                return (-age[0], -age[1])
+            case Criteria.OLDEST_PROFILE_FIRST:
+                return (self.profile_created_at(node.profile_id), *age)
+            case Criteria.LOWEST_COST_FIRST:
+                return (_deletion_cost(node), *age)
+        return (self.rng.random(),)
+
+
+def location_plan(deletion: Json) -> tuple[str, dict[str, int]] | None:
+    """The placement key and the counts that an earlier policy left in ``data.deletion``."""
+    if regions := deletion.get("regions") or deletion.get("region"):
+        return "region_name", regions
+    if zones := deletion.get("zones"):
+        return "zone", zones
+    return None
+
+
+def _standing(node: Node) -> int:
+    if node.lifecycle_state == Lifecycle.LAUNCHING:
+        return 0
+    if node.status in (NodeStatus.ERROR, NodeStatus.WARNING):
+        return 1
+    if node.status != NodeStatus.ACTIVE:
+        return 2
+    return 3 if node.tainted else 4
+
+
+def _deletion_cost(node: Node) -> float:
+    """Metadata is free text, so anything but a number counts as absent."""
+    try:
+        cost = float(node.metadata.get("deletion_cost", 0))
+    except (TypeError, ValueError):
+        return 0
+    return 0 if math.isnan(cost) else cost

@@ -1,0 +1,77 @@
+"""Lifecycle hooks: their settings, their stored state, and the message that announces them."""
+
+from enum import StrEnum, auto
+from typing import Any, TypedDict
+
+from senlin_lite.model.status import Named
+from senlin_lite.model.times import iso
+
+DEFAULT_MAX_TIMEOUT = 48 * 3600
+
+
+class Result(Named):
+    CONTINUE = auto()
+    ABANDON = auto()
+    DECLINE = auto()
+
+
+class Transition(StrEnum):
+    LAUNCH = auto()
+    TERMINATION = auto()
+    TERMINATION_CANCELLED = auto()
+
+
+class HookSettings(TypedDict):
+    type: str
+    params: dict[str, Any]
+    timeout: int
+    max_timeout: int
+    default_result: str
+    metadata: dict[str, Any]
+    # False for deletion policies 1.0 and 1.1, whose consumers expect only termination
+    # messages, with only the original fields.
+    extended: bool
+
+
+class Hook(HookSettings):
+    """One node's wait, stored on the action whose id is the token."""
+
+    transition: str
+    resource_id: str | None
+    sender: str  # the user whose trust its messages are sent with
+    key: str  # the unguessable part of the callback URL
+    started_at: float
+    deadline: float
+    result: str | None  # None while it waits
+    ending: str | None  # completes the sentence "The hook ..."
+
+
+def extended_deadline(hook: Hook, now: float, timeout: int | None) -> float:
+    """The deadline after a heartbeat: never earlier than it was, nor beyond ``max_timeout``."""
+    wanted = now + (hook["timeout"] if timeout is None else timeout)
+    return max(hook["deadline"], min(wanted, hook["started_at"] + hook["max_timeout"]))
+
+
+def message_id(token: str, transition: str) -> str:
+    """The token with its last digit changed: a UUID that is the same on every redelivery."""
+    shift = 1 + list(Transition).index(Transition(transition))
+    return f"{token[:-1]}{(int(token[-1], 16) + shift) % 16:x}"
+
+
+def message(
+    hook: Hook, transition: str, *, token: str, node_id: str, cluster_id: str | None
+) -> dict[str, Any]:
+    """The fields that every consumer gets."""
+    return {
+        "lifecycle_action_token": token,
+        "node_id": node_id,
+        "resource_id": hook["resource_id"],
+        "lifecycle_transition_type": transition,
+        "cluster_id": cluster_id,
+        "deadline": iso(hook["deadline"]),
+        "message_id": message_id(token, transition),
+    }
+
+
+def callback_url(hook: Hook, token: str, api_url: str) -> str:
+    return f"{api_url}/v1/lifecycle/hooks/{token}/{hook['key']}"

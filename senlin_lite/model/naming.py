@@ -1,0 +1,23 @@
+"""Names for the members of a cluster."""
+
+import random
+import re
+import string
+
+DEFAULT_FORMAT = "node-$8R"
+MAX_NAME = 255
+
+_PLACEHOLDER = re.compile(r"\$([0-9]{0,3})([RrI])")
+
+
+def node_name(name_format: object, index: int, rng: random.Random) -> str:
+    """Expands ``$nR`` (random), ``$nr`` (random, lower case) and ``$nI`` (the index, padded)."""
+
+    def expand(match: re.Match[str]) -> str:
+        width, kind = int(match[1] or 8), match[2]
+        if kind == "I":
+            return str(index).zfill(width)
+        letters = string.ascii_lowercase if kind == "r" else string.ascii_letters
+        return rng.choice(letters) + "".join(rng.choices(letters + string.digits, k=width - 1))
+
+    return _PLACEHOLDER.sub(expand, str(name_format or DEFAULT_FORMAT)[:MAX_NAME])[:MAX_NAME]

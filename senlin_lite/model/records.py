@@ -1,0 +1,232 @@
+"""What the database stores: one dataclass per table, one field per column."""
+
+import os
+import secrets
+from dataclasses import dataclass, field
+from typing import Any, NotRequired, TypedDict
+
+from senlin_lite.model.hook import Hook
+from senlin_lite.model.status import (
+    FINAL,
+    LEAVING,
+    TRANSITIONS,
+    ActionStatus,
+    Cause,
+    ClusterStatus,
+    Lifecycle,
+    NodeStatus,
+)
+
+Json = dict[str, Any]
+
+NO_LIMIT = -1
+
+
+def new_id() -> str:
+    """A version 4 UUID, at a third of the cost of ``str(uuid.uuid4())``."""
+    raw = os.urandom(16)
+    text = raw.hex()
+    return f"{text[:8]}-{text[8:12]}-4{text[13:16]}-{'89ab'[raw[8] & 3]}{text[17:20]}-{text[20:]}"
+
+
+def new_key() -> str:
+    return secrets.token_hex(16)
+
+
+@dataclass(kw_only=True)
+class Record:
+    id: str = field(default_factory=new_id)
+
+
+@dataclass(kw_only=True)
+class Owned(Record):
+    name: str
+    user: str
+    project: str
+    domain: str | None = None
+    created_at: float | None = None
+    updated_at: float | None = None
+
+
+@dataclass(kw_only=True)
+class Profile(Owned):
+    type: str
+    spec: Json
+    metadata: Json = field(default_factory=dict)
+
+
+@dataclass(kw_only=True)
+class Policy(Owned):
+    type: str
+    spec: Json
+
+
+@dataclass(kw_only=True)
+class Cluster(Owned):
+    profile_id: str
+    desired_capacity: int
+    min_size: int = 0
+    max_size: int = NO_LIMIT
+    timeout: int
+    status: str = ClusterStatus.INIT
+    status_reason: str = "Initializing"
+    metadata: Json = field(default_factory=dict)
+    data: Json = field(default_factory=dict)
+    config: Json = field(default_factory=dict)
+    dependents: Json = field(default_factory=dict)
+    init_at: float
+    next_index: int = 1
+    api_url: str = ""  # where its users reach us; the root of its callback URLs
+
+
+@dataclass(kw_only=True)
+class Node(Owned):
+    profile_id: str
+    cluster_id: str | None = None
+    index: int = -1
+    physical_id: str | None = None
+    role: str = ""
+    status: str = NodeStatus.INIT
+    status_reason: str = "Initializing"
+    metadata: Json = field(default_factory=dict)
+    data: Json = field(default_factory=dict)
+    tainted: bool = False
+    protected: bool = False
+    lifecycle_state: str = Lifecycle.IN_SERVICE
+    init_at: float
+    action_id: str | None = None  # the action that has this node; one at a time does
+    lifecycle_url: str = ""  # secret
+
+    @property
+    def leaving(self) -> bool:
+        return self.lifecycle_state in LEAVING
+
+    @property
+    def placement(self) -> Json:
+        placement: Json = self.data.get("placement") or {}
+        return placement
+
+    def set_status(self, status: NodeStatus, reason: str) -> None:
+        self.status, self.status_reason = status, reason
+
+
+@dataclass(kw_only=True)
+class Binding(Record):
+    """A policy attached to a cluster."""
+
+    cluster_id: str
+    policy_id: str
+    priority: int
+    enabled: bool = True
+    data: Json = field(default_factory=dict)
+    last_op: float | None = None
+
+
+class Step(TypedDict):
+    """One entry of an action's plan. Names and arguments are a stored format."""
+
+    name: str
+    args: NotRequired[Json]
+
+
+@dataclass(kw_only=True)
+class Action(Record):
+    name: str
+    action: str
+    target: str
+    cluster_id: str | None
+    user: str
+    project: str
+    timeout: int
+    created_at: float
+    parent_id: str | None = None
+    cause: str = Cause.REQUEST
+    status: str = ActionStatus.INIT
+    status_reason: str = ""
+    inputs: Json = field(default_factory=dict)
+    outputs: Json = field(default_factory=dict)
+    data: Json = field(default_factory=dict)
+    end_time: float | None = None
+    updated_at: float | None = None
+    request_id: str | None = None
+
+    # The state machine's own; none of it is shown.
+    plan: list[Step] = field(default_factory=list)  # what is left to do
+    fallback: list[Step] = field(default_factory=list)  # what to do instead, if it is aborted
+    verdict: str | None = None  # the final status that an abort settled on
+    memo: Json = field(default_factory=dict)  # notes from one step to another
+    hook: Hook | None = None
+    lock: str | None = None
+    shows: str | None = None  # the status its cluster has while it is open
+    wake_at: float | None = None  # when its wait, or the time for its effect, is over
+    work_at: float | None = None  # when a worker may take its effect
+    owner: str | None = None  # the engine whose worker has its effect, until ``work_at``
+    claims: int = 0  # a worker's report counts only if no later claim was made
+
+    @property
+    def ended(self) -> bool:
+        return self.status in FINAL
+
+    @property
+    def on_node(self) -> bool:
+        return self.action.startswith("NODE_")
+
+    def move_to(self, status: str) -> None:
+        """The only way a status is written."""
+        if status != self.status and status not in TRANSITIONS[self.status]:
+            raise AssertionError(f"Action {self.id} cannot go from {self.status} to {status}.")
+        self.status = status
+
+
+@dataclass(kw_only=True)
+class Message(Record):
+    """An outbox entry: delivered at least once, in order with others of its ``subject``."""
+
+    type: str
+    params: Json
+    body: Json
+    lane: str  # messages to one target share a lane
+    subject: str
+    project: str
+    user: str  # whose trust it is sent with
+    ttl: int
+    expires_at: float
+    due_at: float | None  # None once it is delivered or given up
+    action_id: str | None = None
+    cluster_id: str | None = None
+    state: str = "PENDING"
+    attempts: int = 0
+    last_error: str | None = None
+    owner: str | None = None
+
+
+@dataclass(kw_only=True)
+class Event(Record):
+    timestamp: float
+    oid: str
+    oname: str
+    otype: str
+    cluster_id: str | None
+    level: str
+    action: str
+    status: str
+    status_reason: str
+    user: str
+    project: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Caller:
+    """Who asks. It crosses the message bus, so it holds no token."""
+
+    user: str
+    project: str
+    domain: str | None = None
+    is_admin: bool = False
+    request_id: str | None = None
+    api_url: str = ""
+
+    @property
+    def ownership(self) -> Json:
+        """The fields that make a new record this caller's."""
+        return {"user": self.user, "project": self.project, "domain": self.domain}

@@ -1,0 +1,78 @@
+"""What a policy sees when it decides, and the decisions that policies share."""
+
+import random
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from senlin_lite.model.election import Criteria, Election, location_plan
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.hook import HookSettings
+from senlin_lite.model.records import Cluster, Json, Node
+
+
+@dataclass(frozen=True)
+class RemovalTerms:
+    """How nodes leave a cluster. The defaults apply where no deletion policy does."""
+
+    criteria: str = Criteria.RANDOM
+    destroy: bool = True
+    grace_period: int = 0
+    reduce_capacity: bool = True
+    hook: HookSettings | None = None
+    reclaim: bool = False
+    max_draining: int | None = None
+
+
+@dataclass
+class Situation:
+    """An action about to change a cluster. Policies talk to each other through ``data``.
+
+    Before any policy runs, ``data`` holds ``creation.count`` or ``deletion.count`` if the action
+    changes the size, and ``deletion.candidates`` if the request named its victims.
+    """
+
+    kind: str
+    inputs: Json
+    data: Json
+    cluster: Cluster
+    size: int  # the members that are not leaving
+    members: Callable[[], list[Node]]  # those members, loaded on demand
+    profile_created_at: Callable[[str], float]
+    now: float
+    rng: random.Random
+    best_effort: bool = False  # remove fewer nodes than asked rather than fail
+    survey: Any = field(default=None)  # what the deciding policy's ``survey`` returned
+
+    @property
+    def creation(self) -> Json:
+        creation: Json = self.data.get("creation", {})
+        return creation
+
+    @property
+    def deletion(self) -> Json:
+        deletion: Json = self.data.get("deletion", {})
+        return deletion
+
+    def elect(self, criteria: str) -> None:
+        """Fills in ``deletion.candidates``, unless the victims are already known."""
+        deletion = self.deletion
+        if "candidates" in deletion:
+            return
+        members = self.members()
+        count = min(deletion["count"], len(members))
+        election = Election(criteria, self.rng, self.profile_created_at)
+        victims = []
+        if plan := location_plan(deletion):
+            victims = election.elect_by_location(members, *plan)[:count]
+        if len(victims) < count:
+            # Protection can leave a location short of victims; the others make up for it.
+            taken = {victim.id for victim in victims}
+            others = (node for node in members if node.id not in taken)
+            victims += election.elect(others, count - len(victims))
+        if len(victims) < count and not self.best_effort:
+            raise ActionFailed(
+                f"Cannot remove {count} of {len(members)} nodes: {len(members) - len(victims)} "
+                "are protected. Lift the protection, or remove them by name."
+            )
+        deletion.update(count=len(victims), candidates=[victim.id for victim in victims])

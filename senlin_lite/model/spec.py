@@ -1,0 +1,181 @@
+"""The schema language of profile and policy specs, which the API also shows to clients."""
+
+import copy
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from enum import IntEnum
+from typing import Any, NoReturn
+
+from senlin_lite.model.errors import InvalidSpec
+from senlin_lite.model.records import Json
+
+TRUE_WORDS = frozenset({"1", "t", "true", "on", "y", "yes"})
+FALSE_WORDS = frozenset({"0", "f", "false", "off", "n", "no"})
+MAX_INTEGER = 2**31 - 1
+
+
+class Secrecy(IntEnum):
+    """Who sees a property when its spec is read back."""
+
+    PUBLIC = 0
+    MEMBERS = 1
+    NOBODY = 2
+
+
+@dataclass(frozen=True)
+class Property:
+    description: str = ""
+    _: KW_ONLY
+    default: Any = None
+    required: bool = False
+    updatable: bool = False
+    allowed: tuple[str, ...] = ()
+    secrecy: Secrecy = Secrecy.PUBLIC
+
+    def resolve(self, value: Any, path: str) -> Any:
+        """The value in its proper type, or the default. Raises ``InvalidSpec``."""
+        if value is None:
+            if self.required:
+                raise InvalidSpec(f"'{path}' is required.")
+            return copy.deepcopy(self.default)
+        converted = self._convert(value, path)
+        if self.allowed and converted not in self.allowed:
+            _refuse(path, f"one of {', '.join(self.allowed)}", value)
+        return converted
+
+    def describe(self) -> Json:
+        described: Json = {
+            "type": type(self).__name__,
+            "required": self.required,
+            "updatable": self.updatable,
+        }
+        if self.description:
+            described["description"] = self.description
+        if self.default is not None:
+            described["default"] = self.default
+        if self.allowed:
+            described["constraints"] = [{"type": "AllowedValues", "constraint": list(self.allowed)}]
+        return described
+
+    def redact(self, value: Any, clearance: Secrecy) -> Any:
+        """The value without whatever inside it is more secret than ``clearance``."""
+        return value
+
+    def _convert(self, value: Any, path: str) -> Any:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class String(Property):
+    def _convert(self, value: Any, path: str) -> str:
+        if isinstance(value, dict | list):
+            raise InvalidSpec(f"'{path}' must be text, not a list or a map.")
+        return str(value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Number(Property):
+    minimum: float = -MAX_INTEGER
+    maximum: float = MAX_INTEGER
+
+    def _convert(self, value: Any, path: str) -> float:
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if math.isnan(number):
+            _refuse(path, "a number", value)
+        if number < self.minimum:
+            _refuse(path, f"at least {self.minimum}", value)
+        if number > self.maximum:
+            _refuse(path, f"at most {self.maximum}", value)
+        return int(number) if number.is_integer() else number
+
+
+@dataclass(frozen=True)
+class Integer(Number):
+    def _convert(self, value: Any, path: str) -> int:
+        return int(super()._convert(value, path))
+
+
+@dataclass(frozen=True)
+class Boolean(Property):
+    def _convert(self, value: Any, path: str) -> bool:
+        if str(value).lower() not in TRUE_WORDS | FALSE_WORDS:
+            _refuse(path, "true or false", value)
+        return is_true(value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class List(Property):
+    item: Property
+
+    def describe(self) -> Json:
+        return super().describe() | {"schema": {"*": self.item.describe()}}
+
+    def redact(self, value: Any, clearance: Secrecy) -> Any:
+        return value and [self.item.redact(each, clearance) for each in value]
+
+    def _convert(self, value: Any, path: str) -> list[Any]:
+        if not isinstance(value, list):
+            _refuse(path, "a list", value)
+        if None in value:
+            raise InvalidSpec(f"'{path}[{value.index(None)}]' is empty: fill it in or remove it.")
+        return [self.item.resolve(each, f"{path}[{at}]") for at, each in enumerate(value)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Map(Property):
+    """Free-form without ``children``. The children of an omitted map are not defaulted."""
+
+    children: Mapping[str, Property] | None = None
+
+    def describe(self) -> Json:
+        if self.children is None:
+            return super().describe()
+        return super().describe() | {"schema": describe(self.children)}
+
+    def redact(self, value: Any, clearance: Secrecy) -> Any:
+        if not value or self.children is None:
+            return value
+        children = {key: self.children.get(key, Property()) for key in value}
+        return {
+            key: child.redact(value[key], clearance)
+            for key, child in children.items()
+            if child.secrecy <= clearance
+        }
+
+    def _convert(self, value: Any, path: str) -> Json:
+        if not isinstance(value, dict):
+            _refuse(path, "a map", value)
+        if self.children is None:
+            return copy.deepcopy(value)
+        prefix = f"{path}." if path else ""
+        for key in value:
+            if key not in self.children:
+                raise InvalidSpec(f"'{prefix}{key}' is not known. {suggest(key, self.children)}")
+        return {
+            key: child.resolve(value.get(key), prefix + key) for key, child in self.children.items()
+        }
+
+
+def describe(properties: Mapping[str, Property]) -> Json:
+    return {name: each.describe() for name, each in properties.items()}
+
+
+def is_true(value: object) -> bool:
+    return str(value).lower() in TRUE_WORDS
+
+
+def suggest(wrong: str, right: Iterable[str]) -> str:
+    """A sentence that points from a misspelt name to the names that exist."""
+    names = sorted(right)
+    if close := difflib.get_close_matches(wrong[:100], names, n=1):
+        return f"Did you mean '{close[0]}'?"
+    return f"Use one of: {', '.join(names)}." if names else "Leave it out."
+
+
+def _refuse(path: str, expected: str, value: Any) -> NoReturn:
+    raise InvalidSpec(f"'{path}' must be {expected}, not {value!r:.80}.")

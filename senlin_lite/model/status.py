@@ -1,0 +1,129 @@
+"""Every status, and the one table of the transitions between action statuses."""
+
+from enum import StrEnum, auto
+
+
+class Named(StrEnum):
+    """An enumeration whose values are its names."""
+
+    @staticmethod
+    def _generate_next_value_(name: str, start: int, count: int, last_values: list[str]) -> str:
+        return name
+
+
+class ActionStatus(Named):
+    INIT = auto()
+    READY = auto()
+    RUNNING = auto()
+    WAITING = auto()
+    WAITING_LIFECYCLE_COMPLETION = auto()
+    SUSPENDED = auto()  # never set; clients may filter by it
+    SUCCEEDED = auto()
+    FAILED = auto()
+    CANCELLED = auto()
+
+
+FINAL = frozenset({ActionStatus.SUCCEEDED, ActionStatus.FAILED, ActionStatus.CANCELLED})
+PARKED = frozenset(
+    {ActionStatus.READY, ActionStatus.WAITING, ActionStatus.WAITING_LIFECYCLE_COMPLETION}
+)
+
+# An action runs, parks, and runs again. It ends only while running, so its clean-up is never
+# skipped, and nothing follows a final status.
+TRANSITIONS: dict[str, frozenset[str]] = {
+    ActionStatus.INIT: frozenset({ActionStatus.RUNNING}),
+    ActionStatus.RUNNING: PARKED | FINAL,
+    **dict.fromkeys(PARKED, frozenset({ActionStatus.RUNNING})),
+    **dict.fromkeys(FINAL, frozenset()),
+}
+
+
+class ClusterStatus(Named):
+    INIT = auto()
+    CREATING = auto()
+    ACTIVE = auto()
+    UPDATING = auto()
+    RESIZING = auto()
+    CHECKING = auto()
+    RECOVERING = auto()
+    OPERATING = auto()
+    DELETING = auto()
+    WARNING = auto()
+    ERROR = auto()
+    CRITICAL = auto()  # never set; clients may filter by it
+
+
+class NodeStatus(Named):
+    INIT = auto()
+    CREATING = auto()
+    ACTIVE = auto()
+    UPDATING = auto()
+    RECOVERING = auto()
+    OPERATING = auto()
+    DELETING = auto()
+    WARNING = auto()
+    ERROR = auto()
+
+
+# A cluster or node in one of these is deleted only by force.
+TOO_BUSY_TO_DELETE = frozenset({"CREATING", "UPDATING", "DELETING", "RECOVERING"})
+
+
+class Lifecycle(Named):
+    LAUNCHING = auto()
+    IN_SERVICE = auto()
+    QUEUED = auto()  # a victim, but still serving until ``max_draining`` gives it a turn
+    DRAINING = auto()
+
+
+# Victims: they no longer count in their cluster's size.
+LEAVING = frozenset({Lifecycle.QUEUED, Lifecycle.DRAINING})
+
+
+class Kind(Named):
+    """What an action does: its ``action`` field."""
+
+    CLUSTER_CREATE = auto()
+    CLUSTER_DELETE = auto()
+    CLUSTER_UPDATE = auto()
+    CLUSTER_ADD_NODES = auto()
+    CLUSTER_DEL_NODES = auto()
+    CLUSTER_REPLACE_NODES = auto()
+    CLUSTER_RESIZE = auto()
+    CLUSTER_SCALE_OUT = auto()
+    CLUSTER_SCALE_IN = auto()
+    CLUSTER_CHECK = auto()
+    CLUSTER_RECOVER = auto()
+    CLUSTER_ATTACH_POLICY = auto()
+    CLUSTER_DETACH_POLICY = auto()
+    CLUSTER_UPDATE_POLICY = auto()
+    CLUSTER_OPERATION = auto()
+    NODE_CREATE = auto()
+    NODE_DELETE = auto()
+    NODE_UPDATE = auto()
+    NODE_JOIN = auto()
+    NODE_LEAVE = auto()
+    NODE_CHECK = auto()
+    NODE_RECOVER = auto()
+    NODE_OPERATION = auto()
+
+
+class Cause(StrEnum):
+    REQUEST = "RPC Request"
+    DERIVED = "Derived Action"
+    HOOK = "Derived Action with Lifecycle Hook"
+
+
+class Lock(Named):
+    """How a working action holds its cluster. A waiting action holds nothing."""
+
+    EXCLUSIVE = auto()  # a cluster action, or one of its children
+    SHARED = auto()  # a user's action on one member
+
+
+class Level(Named):
+    CRITICAL = auto()
+    ERROR = auto()
+    WARN = auto()
+    INFO = auto()
+    DEBUG = auto()

@@ -1,0 +1,1 @@
+"""Policy types, a module each."""

@@ -1,0 +1,74 @@
+"""``senlin.policy.deletion``: which nodes go, and how gently."""
+
+from collections.abc import Mapping
+
+from senlin_lite.model.election import Criteria
+from senlin_lite.model.records import Binding
+from senlin_lite.model.situation import RemovalTerms, Situation
+from senlin_lite.model.spec import Boolean, Integer, Property, String
+from senlin_lite.model.status import Kind
+from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import PolicyType, Version
+from senlin_lite.policies import hook_properties
+
+
+class Deletion(PolicyType):
+    """Elects the nodes to remove, and gives their applications time to finish."""
+
+    versions = {
+        "1.0": Version("2016.04"),
+        "1.1": Version("2018.01"),
+    }
+    priority = 400
+    triggers = (
+        Kind.CLUSTER_SCALE_IN,
+        Kind.CLUSTER_RESIZE,
+        Kind.CLUSTER_DEL_NODES,
+        Kind.NODE_DELETE,
+    )
+
+    @classmethod
+    def schema(cls, version: str, catalog: Catalog) -> Mapping[str, Property]:
+        return {
+            "criteria": String(
+                "Which nodes go first, after those that are not ACTIVE.",
+                default=Criteria.RANDOM,
+                allowed=tuple(each for each in Criteria if each != Criteria.LOWEST_COST_FIRST),
+            ),
+            "destroy_after_deletion": Boolean(
+                "Destroy a removed node, rather than leave it outside any cluster.", default=True
+            ),
+            "grace_period": Integer(
+                "Seconds between the end of a node's hook and its removal.", default=0, minimum=0
+            ),
+            "reduce_desired_capacity": Boolean(
+                "Lower the cluster's desired_capacity along with its size.", default=True
+            ),
+            "hooks": hook_properties.schema(catalog),
+        }
+
+    def validate(self) -> None:
+        hook_properties.validate(self.properties["hooks"], self.catalog)
+
+    def removal_terms(self) -> RemovalTerms:
+        return RemovalTerms(
+            criteria=self.properties["criteria"],
+            destroy=self.properties["destroy_after_deletion"],
+            grace_period=self.properties["grace_period"],
+            reduce_capacity=self.properties["reduce_desired_capacity"],
+            hook=hook_properties.settings(self.properties["hooks"]),
+        )
+
+    def before(self, situation: Situation, binding: Binding) -> None:
+        if not situation.deletion:
+            return
+        terms = self.removal_terms()
+        situation.elect(terms.criteria)
+        # What the request or an earlier policy has settled stands.
+        situation.deletion.setdefault("destroy_after_deletion", terms.destroy)
+        situation.deletion.update(
+            grace_period=terms.grace_period, reduce_desired_capacity=terms.reduce_capacity
+        )
+        situation.data["reason"] = "Candidates generated"
+        if terms.hook:
+            situation.data["hooks"] = self.properties["hooks"]

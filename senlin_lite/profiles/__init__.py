@@ -1,0 +1,1 @@
+"""Profile types, a module or package each."""

@@ -1,0 +1,70 @@
+"""``local.dummy``: nodes with nothing behind them."""
+
+from typing import Self
+
+from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.records import Json, Node, new_id
+from senlin_lite.model.spec import Integer, List, Map, Number, String
+from senlin_lite.plugin.task import Later, NodeTask
+from senlin_lite.plugin.types import Operation, ProfileType, Version
+
+STEPS = ("create", "delete", "update", "check", "recover", "operate")
+
+
+class Dummy(ProfileType):
+    """Nodes with no resource behind them, for rehearsing policies and for benchmarks."""
+
+    versions = {"1.0": Version("2026.12")}
+    properties_schema = {
+        "delay": Number("Seconds that each step takes.", default=0, minimum=0, updatable=True),
+        "fail": List(
+            "The steps that fail.", default=[], item=String(allowed=STEPS), updatable=True
+        ),
+        "fail_indexes": List(
+            "Only the members with these indexes fail. By default all nodes do.",
+            item=Integer(),
+            updatable=True,
+        ),
+        "labels": Map("Anything; shown in the node's details.", default={}, updatable=True),
+    }
+    operations = {
+        "start": Operation("Pretend to start the node."),
+        "stop": Operation("Pretend to stop the node."),
+        "reboot": Operation("Pretend to reboot the node."),
+    }
+    recoveries = ("REBOOT", "REBUILD")
+
+    def create(self, task: NodeTask) -> Later | None:
+        task.node.physical_id = task.node.physical_id or new_id()
+        return self._pretend("create", task)
+
+    def delete(self, task: NodeTask) -> Later | None:
+        return self._pretend("delete", task)
+
+    def check(self, task: NodeTask) -> Later | str | None:
+        try:
+            return self._pretend("check", task)
+        except ActionFailed as ailment:
+            return str(ailment)
+
+    def update(self, task: NodeTask, profile: Self) -> Later | None:
+        return profile._pretend("update", task)
+
+    def recover(self, task: NodeTask, operation: str, params: Json) -> Later | None:
+        return self._pretend("recover", task)
+
+    def operate(self, task: NodeTask, operation: str, params: Json) -> Later | None:
+        return self._pretend("operate", task)
+
+    def details(self, node: Node, cloud: Cloud) -> Json:
+        return {"id": node.physical_id, "labels": self.properties["labels"]}
+
+    def _pretend(self, step: str, task: NodeTask) -> Later | None:
+        if self.properties["delay"] and not task.memo.get("delayed"):
+            task.memo["delayed"] = True
+            return Later(self.properties["delay"])
+        indexes = self.properties["fail_indexes"]
+        if step in self.properties["fail"] and (indexes is None or task.node.index in indexes):
+            raise ActionFailed(f"The profile says that '{step}' fails.")
+        return None

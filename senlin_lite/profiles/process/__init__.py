@@ -1,0 +1,122 @@
+"""``local.process``: each node is a process on the engine's machine."""
+
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import Self
+
+from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.errors import ActionFailed, InvalidSpec
+from senlin_lite.model.records import Json, Node, new_id
+from senlin_lite.model.spec import Number, String, suggest
+from senlin_lite.plugin.task import Later, NodeTask
+from senlin_lite.plugin.types import Operation, ProfileType, Version
+from senlin_lite.profiles.process.supervision import Slot
+
+WORKER = [sys.executable, "-I", "-S", str(Path(__file__).with_name("worker.py"))]
+# A program that cannot start usually says so within this time.
+SETTLE_SECONDS = 0.2
+
+
+class Process(ProfileType):
+    """A program that the operator lists in the configuration, on the engine's machine."""
+
+    versions = {"1.0": Version("2026.12")}
+    properties_schema = {
+        "program": String(
+            "One of the programs in the operator's [local_process] section.",
+            default="worker",
+            updatable=True,
+        ),
+        "stop_timeout": Number(
+            "Seconds between SIGTERM and SIGKILL.",
+            default=10,
+            minimum=0,
+            maximum=3600,
+            updatable=True,
+        ),
+    }
+    operations = {
+        "start": Operation("Start the process, unless it runs."),
+        "stop": Operation("Stop the process."),
+        "reboot": Operation("Stop the process and start it again."),
+    }
+    recoveries = ("REBOOT",)
+
+    def validate(self) -> None:
+        self._command()
+
+    def create(self, task: NodeTask) -> Later | None:
+        node, slot = task.node, self._slot(task.node)
+        node.physical_id = node.physical_id or new_id()
+        if "started" not in task.memo:
+            task.check_lease()
+            node.data["process"] = {"pid": slot.start(self._command(), _environment(node))}
+            task.memo["started"] = True
+            return Later(SETTLE_SECONDS)
+        if not slot.process():
+            raise ActionFailed(
+                f"The program '{self.properties['program']}' ended at once. The operator finds "
+                "its output in the state directory."
+            )
+        return None
+
+    def delete(self, task: NodeTask) -> Later | None:
+        if later := self._stop(task):
+            return later
+        self._slot(task.node).clear()
+        return None
+
+    def check(self, task: NodeTask) -> str | None:
+        return None if self._slot(task.node).process() else "The process is not running."
+
+    def update(self, task: NodeTask, profile: Self) -> Later | None:
+        if profile.properties["program"] == self.properties["program"]:
+            return None
+        return self._stop(task) or profile.create(task)
+
+    def recover(self, task: NodeTask, operation: str, params: Json) -> Later | None:
+        return self.operate(task, "reboot", params)
+
+    def operate(self, task: NodeTask, operation: str, params: Json) -> Later | None:
+        if operation != "start" and (later := self._stop(task)):
+            return later
+        return None if operation == "stop" else self.create(task)
+
+    def details(self, node: Node, cloud: Cloud) -> Json:
+        state = self._slot(node).describe()
+        return {"id": node.physical_id, "program": self.properties["program"], **state}
+
+    def _stop(self, task: NodeTask) -> Later | None:
+        """Once per effect, so that a restart does not stop what it has just started."""
+        memo, slot = task.memo, self._slot(task.node)
+        if memo.get("stopped") or not slot.process():
+            memo["stopped"] = True
+            return None
+        if "told_at" not in memo:
+            memo["told_at"] = time.time()
+            slot.terminate()
+        waited = time.time() - memo["told_at"]
+        if waited >= self.properties["stop_timeout"]:
+            slot.kill()
+        return Later(min(0.5, 0.02 + waited / 2))
+
+    def _slot(self, node: Node) -> Slot:
+        return Slot(Path(self.conf.state_dir, "nodes", node.id))
+
+    def _command(self) -> list[str]:
+        listed = (line.partition(":") for line in self.conf.local_process.program)
+        programs = {"worker": WORKER} | {name.strip(): shlex.split(run) for name, _, run in listed}
+        name = self.properties["program"]
+        if not programs.get(name):
+            raise InvalidSpec(f"The operator offers no program '{name}'. {suggest(name, programs)}")
+        return programs[name]
+
+
+def _environment(node: Node) -> dict[str, str]:
+    return {
+        "SENLIN_NODE_ID": node.id,
+        "SENLIN_CLUSTER_ID": node.cluster_id or "",
+        "SENLIN_NODE_INDEX": str(node.index),
+    }

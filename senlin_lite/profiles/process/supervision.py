@@ -1,0 +1,94 @@
+"""Starting, finding and stopping a process that outlives the engine."""
+
+import contextlib
+import fcntl
+import os
+import shutil
+import signal
+import subprocess
+from collections.abc import Mapping
+from pathlib import Path
+
+import psutil
+
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.records import Json
+
+# Nothing else of the engine's environment, which may hold credentials, is passed on.
+INHERITED = ("PATH", "HOME", "LANG", "LC_ALL", "TZ", "TMPDIR")
+
+# The shell forks, so that the program is nobody's child to reap, and it lets the program start
+# only when told that its pid is on disk. A crash in between leaves no process unaccounted for.
+LAUNCHER = 'exec 3<&0; (read -r go <&3 && exec "$@" 3<&- </dev/null >>output.log 2>&1) & echo $!'
+
+
+class Slot:
+    """A node's directory: the program's working directory, its output and its pid."""
+
+    def __init__(self, directory: Path) -> None:
+        self._directory = directory
+        self._pid_file = directory / "pid"
+
+    def start(self, command: list[str], environment: Mapping[str, str]) -> int:
+        """The pid of the program, which is started unless it already runs."""
+        self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with self._pid_file.open("a") as record:
+            fcntl.flock(record, fcntl.LOCK_EX)  # against another engine on this machine
+            if running := self.process():
+                return running.pid
+            if not shutil.which(command[0]):
+                raise ActionFailed("The program is not installed on the engine's machine.")
+            inherited = {name: os.environ[name] for name in INHERITED if name in os.environ}
+            with subprocess.Popen(
+                ["/bin/sh", "-c", LAUNCHER, "sh", *command],
+                cwd=self._directory,
+                env={**inherited, **environment},
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            ) as shell:
+                assert shell.stdin and shell.stdout
+                pid = int(shell.stdout.readline())
+                record.truncate(0)
+                record.write(f"{pid} {_started(psutil.Process(pid))}\n")
+                record.flush()
+                shell.stdin.write(b"go\n")
+            return pid
+
+    def process(self) -> psutil.Process | None:
+        """The running program. A pid that now belongs to another process does not count."""
+        with contextlib.suppress(FileNotFoundError, ValueError, psutil.Error):
+            pid, started = self._pid_file.read_text().split()
+            process = psutil.Process(int(pid))
+            if _started(process) == started and process.status() != psutil.STATUS_ZOMBIE:
+                return process
+        return None
+
+    def terminate(self) -> None:
+        self._signal(signal.SIGTERM)
+
+    def kill(self) -> None:
+        self._signal(signal.SIGKILL)
+
+    def describe(self) -> Json:
+        if process := self.process():
+            with contextlib.suppress(psutil.Error):
+                sockets = process.net_connections()
+                ports = [each.laddr.port for each in sockets if each.status == psutil.CONN_LISTEN]
+                return {"status": "RUNNING", "pid": process.pid, "ports": sorted(ports)}
+        return {"status": "STOPPED", "pid": None, "ports": []}
+
+    def clear(self) -> None:
+        shutil.rmtree(self._directory, ignore_errors=True)
+
+    def _signal(self, number: signal.Signals) -> None:
+        """To the whole process group, which holds the program's children too."""
+        if process := self.process():
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(os.getpgid(process.pid), number)
+
+
+def _started(process: psutil.Process) -> str:
+    """Seconds after boot, which unlike the date stay the same when the clock is set."""
+    return f"{process.create_time() - psutil.boot_time():.2f}"

@@ -1,0 +1,69 @@
+"""Calls over oslo.messaging."""
+
+import logging
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import oslo_messaging as messaging
+
+from senlin_lite import rpc
+from senlin_lite.conf import Conf
+from senlin_lite.engine.service import Engine
+from senlin_lite.model.errors import ServiceUnavailable
+
+LOG = logging.getLogger(__name__)
+
+EXCHANGE, VERSION = "senlin-lite", "1.0"
+RETRY_SECONDS = 0.5
+
+
+class Bus:
+    """The API's side."""
+
+    def __init__(self, conf: Conf) -> None:
+        self._client = messaging.get_rpc_client(
+            messaging.get_rpc_transport(conf),
+            messaging.Target(EXCHANGE, conf.engine.topic, version=VERSION),
+            retry=0,
+            transport_options=messaging.TransportOptions(at_least_once=True),
+        )
+        # With the broker down, oslo.messaging can block whatever its timeout says.
+        self._callers = ThreadPoolExecutor(conf.api.threads * 2, "rpc")
+
+    def send(self, payload: str, timeout: float) -> str:
+        call = self._callers.submit(self._call, payload, timeout)
+        try:
+            return call.result(timeout)
+        except messaging.RemoteError:
+            raise
+        except Exception as error:  # kombu's and amqp's errors share no base with oslo's
+            call.cancel()
+            LOG.warning("No engine answered: %r", error)
+            raise ServiceUnavailable(
+                "No engine answered: the engines or the message broker are down. Try again shortly."
+            ) from error
+
+    def _call(self, payload: str, timeout: float) -> str:
+        try:
+            return str(self._client.prepare(timeout=timeout).call({}, "answer", payload=payload))
+        except (messaging.MessageDeliveryFailure, ConnectionError):
+            # A pooled connection may have died. The payload's key makes a second try safe.
+            time.sleep(RETRY_SECONDS)
+            return str(self._client.prepare(timeout=timeout).call({}, "answer", payload=payload))
+
+
+class _Endpoint:
+    target = messaging.Target(version=VERSION)
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def answer(self, _context: Any, payload: str) -> str:
+        return rpc.answer(self._engine, payload)
+
+
+def server(conf: Conf, engine: Engine) -> Any:
+    """The engine's side, yet to be started."""
+    target = messaging.Target(EXCHANGE, conf.engine.topic, server=conf.host)
+    return messaging.get_rpc_server(messaging.get_rpc_transport(conf), target, [_Endpoint(engine)])

@@ -1,0 +1,25 @@
+"""The API for a WSGI server: ``senlin_lite.wsgi:application``.
+
+``SENLIN_LITE_CONFIG`` names the configuration files, separated by colons. The server provides
+the threads, so ``[DEFAULT] concurrency`` does not apply.
+"""
+
+import os
+from wsgiref.types import WSGIApplication
+
+from senlin_lite.cmd import concurrency
+
+
+def _build() -> WSGIApplication:
+    concurrency.keep_eventlet_out()
+    from senlin_lite import conf as configuration
+    from senlin_lite.api import app
+    from senlin_lite.cmd import startup
+    from senlin_lite.rpc.bus import Bus
+
+    files = [path for path in os.environ.get("SENLIN_LITE_CONFIG", "").split(":") if path]
+    conf = configuration.load(concurrency.or_default(files))
+    return app.build(startup.open_catalog(conf), Bus(conf))
+
+
+application = _build()

@@ -1,0 +1,1 @@
+"""Stand-ins for outside services, each at its HTTP boundary."""

@@ -1,0 +1,1 @@
+"""What tests use to run the service and talk to it."""
