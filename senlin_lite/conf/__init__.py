@@ -21,14 +21,14 @@ class ConfigError(Exception):
 def load(files: Sequence[str] = ()) -> Conf:
     """Reads the files, and ``OS_GROUP__OPTION`` variables from the environment."""
     conf = Conf()
-    for group, opts in options.GROUPS.items():
+    for group, opts in options.list_opts():
         conf.register_opts(opts, None if group == "DEFAULT" else group)
     conf.register_opts(db_options.database_opts, "database")
     log.register_options(conf)
     try:
         conf([], project="senlin-lite", default_config_files=list(files), default_config_dirs=[])
         # Values are parsed on first use. A bad one must stop the start, not a later request.
-        for group, opts in options.GROUPS.items():
+        for group, opts in options.list_opts():
             for opt in opts:
                 (conf if group == "DEFAULT" else conf[group])[opt.dest]
         for network in conf.outbound.allowed_networks:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
 
-from senlin_lite.db.tables import actions, nodes
+from senlin_lite.db.tables.core import actions, nodes
 from senlin_lite.db.unit import Reader, Select, Unit, chunks, select
 from senlin_lite.model.records import Action
 from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, Lock

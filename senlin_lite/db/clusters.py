@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import sqlalchemy as sa
 
-from senlin_lite.db.tables import bindings, clusters, nodes, profiles
+from senlin_lite.db.tables.core import bindings, clusters, nodes, profiles
 from senlin_lite.db.unit import Reader, chunks, select
 from senlin_lite.model.records import Binding, Node
 from senlin_lite.model.status import LEAVING, Lifecycle, NodeStatus

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from senlin_lite.db.tables import actions, outbox, queue_messages, receipts
+from senlin_lite.db.tables.core import actions, outbox, queue_messages, receipts
 from senlin_lite.db.unit import Unit
 
 BATCH = 2000

@@ -7,7 +7,8 @@ from collections.abc import Collection
 
 from sqlalchemy.dialects import mysql, postgresql
 
-from senlin_lite.db.tables import TABLE_OF, latches
+from senlin_lite.db.tables.base import TABLE_OF
+from senlin_lite.db.tables.core import latches
 from senlin_lite.db.unit import R, Unit, chunks, select
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from senlin_lite.db.tables import TABLE_OF
+from senlin_lite.db.tables.base import TABLE_OF
 from senlin_lite.db.unit import R, Reader, select
 from senlin_lite.model.errors import MultipleChoices
 from senlin_lite.model.records import Caller

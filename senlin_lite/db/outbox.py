@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import sqlalchemy as sa
 
-from senlin_lite.db.tables import outbox
+from senlin_lite.db.tables.core import outbox
 from senlin_lite.db.unit import Reader, Row, Unit, chunks, select
 from senlin_lite.model.records import Message
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from senlin_lite.db.tables import queue_messages as messages
+from senlin_lite.db.tables.core import queue_messages as messages
 from senlin_lite.db.unit import Reader, Row, Select, Unit
 from senlin_lite.model.records import Json
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from senlin_lite.db.tables import receipts
+from senlin_lite.db.tables.core import receipts
 from senlin_lite.db.unit import Reader, Unit
 
 

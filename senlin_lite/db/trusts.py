@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 
 from senlin_lite.db import locks
-from senlin_lite.db.tables import trusts
+from senlin_lite.db.tables.core import trusts
 from senlin_lite.db.unit import Reader, Unit
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import orjson
 import sqlalchemy as sa
 
-from senlin_lite.db.tables import TABLE_OF
+from senlin_lite.db.tables.base import TABLE_OF, metadata
 from senlin_lite.model.errors import ResourceNotFound
 from senlin_lite.model.records import Json, Record
 
@@ -24,6 +24,8 @@ Select = sa.Select[*tuple[Any, ...]]
 Result = sa.CursorResult[*tuple[Any, ...]]
 Row = sa.Row[*tuple[Any, ...]]
 
+# In an order in which inserts satisfy the foreign keys.
+_KINDS = sorted(TABLE_OF, key=lambda kind: metadata.sorted_tables.index(TABLE_OF[kind]))
 _FIELDS = {kind: tuple(each.name for each in fields(kind)) for kind in TABLE_OF}
 _SELECT = {kind: sa.select(*table.c[_FIELDS[kind]]) for kind, table in TABLE_OF.items()}
 _SELECT_BY_ID = {
@@ -121,7 +123,7 @@ class Unit(Reader):
         return cast(R | None, self._records[kind].get(record_id)) or super().get(kind, record_id)
 
     def flush(self) -> None:
-        kinds = [kind for kind in TABLE_OF if kind in self._records or kind in self._appended]
+        kinds = [kind for kind in _KINDS if kind in self._records or kind in self._appended]
         for kind in kinds:
             self._write(kind)
         for kind in reversed(kinds):

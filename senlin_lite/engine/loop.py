@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable
+from concurrent.futures import Executor
 
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.times import Clock
@@ -11,14 +12,15 @@ LOG = logging.getLogger(__name__)
 
 RETRY_SECONDS = 0.5
 
+# Does what is due, and says when something is due next.
+Tick = Callable[[], float | None]
+# Makes a pool of up to so many threads.
+Threads = Callable[[int], Executor]
+
 
 class Loop:
-    """Calls ``tick``, which does what is due and returns when something is due next."""
-
-    def __init__(
-        self, tick: Callable[[], float | None], clock: Clock, longest_sleep: float
-    ) -> None:
-        self._tick, self._clock, self._longest_sleep = tick, clock, longest_sleep
+    def __init__(self, tick: Tick, clock: Clock, longest_sleep: float) -> None:
+        self.tick, self._clock, self._longest_sleep = tick, clock, longest_sleep
         self._woken = threading.Event()
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name=tick.__qualname__, daemon=True)
@@ -41,7 +43,7 @@ class Loop:
             if self._stopping:
                 return
             try:
-                due = self._tick()
+                due = self.tick()
             except ServiceUnavailable:
                 due = self._clock() + RETRY_SECONDS
             except Exception:

@@ -83,7 +83,7 @@ def take(node: Node, action: Action) -> None:
 def resume(tx: Txn, action: Action) -> None:
     """Ends the action's wait."""
     tx.ready[action.id] = action
-    tx.moved_actions = True
+    tx.wake("runner")
 
 
 def redirect(tx: Txn, action: Action, plan: list[Step]) -> None:

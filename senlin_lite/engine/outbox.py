@@ -2,7 +2,6 @@
 
 import logging
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -11,9 +10,9 @@ from senlin_lite.db import locks, outbox
 from senlin_lite.db.unit import Unit
 from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.lease import Lease
-from senlin_lite.engine.loop import Loop
-from senlin_lite.engine.runner import BATCH, Transact
-from senlin_lite.engine.txn import Surroundings, Txn
+from senlin_lite.engine.loop import Loop, Threads
+from senlin_lite.engine.runner import BATCH
+from senlin_lite.engine.txn import Surroundings, Transact, Txn
 from senlin_lite.model.errors import Error, printable
 from senlin_lite.model.records import Action, Message
 from senlin_lite.model.times import backoff
@@ -37,9 +36,7 @@ class Lane:
 
 
 class Outbox:
-    def __init__(
-        self, surroundings: Surroundings, transact: Transact, threads: Callable[[int], Executor]
-    ) -> None:
+    def __init__(self, surroundings: Surroundings, transact: Transact, threads: Threads) -> None:
         self._catalog, self._clock = surroundings.catalog, surroundings.clock
         self._transact, self._threads = transact, threads
         self.lease = Lease(surroundings, outbox.renew)

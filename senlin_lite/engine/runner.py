@@ -4,7 +4,7 @@ import logging
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from senlin_lite.db import actions, locks
 from senlin_lite.db.database import Contended
@@ -12,7 +12,7 @@ from senlin_lite.engine import effects, machine
 from senlin_lite.engine.effects import Job
 from senlin_lite.engine.lease import Lease
 from senlin_lite.engine.loop import Loop
-from senlin_lite.engine.txn import Surroundings, Txn
+from senlin_lite.engine.txn import Surroundings, Transact, Txn
 from senlin_lite.model.errors import Error, ServiceUnavailable
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.status import ActionStatus
@@ -24,10 +24,6 @@ T = TypeVar("T")
 BATCH = 1000
 # How long a cluster is left alone after it was locked by others, or after a step of it crashed.
 CONTENDED_SECONDS, CRASHED_SECONDS = 0.5, 5.0
-
-
-class Transact(Protocol):
-    def __call__(self, work: Callable[[Txn], T], tries: int = ...) -> T: ...
 
 
 class Runner:

@@ -1,17 +1,19 @@
 """The engine as a whole: it answers requests, and runs the loops that do the rest."""
 
+import importlib
+import pkgutil
 import random
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from oslo_db.exception import DBDuplicateEntry, DBReferenceError
 
-from senlin_lite.db import expiry, receipts
+from senlin_lite.db import receipts
 from senlin_lite.db.unit import Unit
-from senlin_lite.engine import machine
-from senlin_lite.engine.loop import Loop
+from senlin_lite.engine import duties, machine
+from senlin_lite.engine.loop import Loop, Threads
 from senlin_lite.engine.outbox import Outbox
 from senlin_lite.engine.requests import load_handlers
 from senlin_lite.engine.runner import Runner
@@ -24,7 +26,6 @@ from senlin_lite.plugin.catalog import Catalog
 T = TypeVar("T")
 
 RECEIPT_SECONDS = 600
-TIDY_SECONDS = 60
 STOP_SECONDS = 5
 
 
@@ -35,7 +36,7 @@ class Engine:
         *,
         clock: Clock = time.time,
         rng: random.Random | None = None,
-        threads: Callable[[int], Executor] = ThreadPoolExecutor,
+        threads: Threads = ThreadPoolExecutor,
     ) -> None:
         self._database, self._clock = catalog.database, clock
         self._surroundings = Surroundings(catalog, clock, rng or random.Random())
@@ -43,10 +44,14 @@ class Engine:
         self._workers = threads(catalog.conf.engine.workers)
         self.runner = Runner(self._surroundings, self.transact, self._workers)
         self.outbox = Outbox(self._surroundings, self.transact, threads)
-        self._loops = [self.runner.loop, self.outbox.loop, Loop(self._tidy, clock, TIDY_SECONDS)]
+        self.loops = {"runner": self.runner.loop, "outbox": self.outbox.loop}
+        for found in pkgutil.iter_modules(duties.__path__):
+            duty = importlib.import_module(f"{duties.__name__}.{found.name}")
+            tick = duty.build(self._surroundings, self.transact, threads)
+            self.loops[found.name] = Loop(tick, clock, duty.LONGEST_SLEEP)
 
     def start(self) -> None:
-        for loop in self._loops:
+        for loop in self.loops.values():
             loop.start()
 
     def stop(self) -> None:
@@ -55,7 +60,7 @@ class Engine:
         patience = time.monotonic() + STOP_SECONDS
         while (self.runner.lease.held or self.outbox.lease.held) and time.monotonic() < patience:
             time.sleep(0.02)
-        for loop in self._loops:
+        for loop in self.loops.values():
             loop.stop()
         self._workers.shutdown(wait=False, cancel_futures=True)
 
@@ -85,8 +90,6 @@ class Engine:
             raise
 
     def transact(self, work: Callable[[Txn], T], tries: int = 6) -> T:
-        """Runs ``work`` and every step that it makes ready in one transaction."""
-
         def whole(db: Unit) -> tuple[T, Txn]:
             tx = Txn(db, self._surroundings)
             result = work(tx)
@@ -94,16 +97,10 @@ class Engine:
             return result, tx
 
         result, tx = self._database.write(whole, tries)
-        if tx.sent_messages:
-            self.outbox.loop.wake()
-        if tx.moved_actions:
-            self.runner.loop.wake()
+        for name in tx.to_wake:
+            self.loops[name].wake()
         return result
 
     def _check(self, deadline: float) -> None:
         if self._clock() > deadline:
             raise ServiceUnavailable("The engine ran out of time, and changed nothing. Try again.")
-
-    def _tidy(self) -> float | None:
-        now = self._clock()
-        return now if self._database.write(lambda db: expiry.remove_expired(db, now)) else None

@@ -5,7 +5,7 @@ import random
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from senlin_lite.db import clusters, locks
 from senlin_lite.db.unit import Unit
@@ -23,6 +23,8 @@ from senlin_lite.model.records import (
 from senlin_lite.model.times import TICK, Clock
 from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.plugin.types import PolicyType, ProfileType
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Txn:
         self.now = self._clock()
         self.ready: OrderedDict[str, Action] = OrderedDict()
         self.deferred: OrderedDict[Hashable, Callable[[], None]] = OrderedDict()
-        self.sent_messages = self.moved_actions = False  # which loops to wake after the commit
+        self.to_wake: set[str] = set()
         self._cluster: Cluster | None = None
         self._ticks = 0
 
@@ -114,7 +116,11 @@ class Txn:
 
     def send(self, message: Message) -> None:
         self.db.append(message)
-        self.sent_messages = True
+        self.wake("outbox")
+
+    def wake(self, loop: str) -> None:
+        """After the commit: the ``runner``, the ``outbox``, or a duty."""
+        self.to_wake.add(loop)
 
     def defer(self, work: Callable[..., None], *args: Any) -> None:
         """Calls ``work(tx, *args)`` once, however often it is asked for, when no step is ready.
@@ -122,3 +128,9 @@ class Txn:
         This is how a thousand steps share one query.
         """
         self.deferred[work, args] = lambda: work(self, *args)
+
+
+class Transact(Protocol):
+    """Runs ``work``, and every step that it makes ready, in one transaction."""
+
+    def __call__(self, work: Callable[[Txn], T], tries: int = ...) -> T: ...

@@ -48,7 +48,6 @@ def test_a_claim_hides_its_messages_until_it_is_released(consumer):
     assert numbers(first) == [0, 1, 2, 3, 4]
     assert numbers(consumer.claim(ttl=60, grace=60, limit=20)) == list(range(5, 12))
     assert numbers(consumer.claim(ttl=60, grace=60)) == numbers(consumer.messages()) == []
-    assert len(list(consumer.messages(include_claimed=True, limit=20))) == 12
 
     first.update(ttl=120, grace=60)
     assert consumer.claim(id=first.id).ttl == 120

@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from senlin_lite.db.tables import metadata
+from senlin_lite.db.tables.base import metadata
 
 context.configure(connection=context.config.attributes["connection"], target_metadata=metadata)
 with context.begin_transaction():

@@ -1,7 +1,6 @@
-"""Every option of our own. The sample configuration is generated from them."""
+"""The options of the API, the engine, and what they reach out to."""
 
 import socket
-from collections.abc import Sequence
 
 from oslo_config import cfg
 
@@ -70,6 +69,13 @@ API = [
         help="How callers are identified.",
     ),
     cfg.IntOpt("threads", default=8, min=1, help="Requests that are handled at once."),
+    cfg.IntOpt(
+        "max_long_polls",
+        default=2000,
+        min=0,
+        help="Requests that may wait for a hook at once; further ones are answered at once. Under "
+        "another WSGI server, at most half of 'threads' wait.",
+    ),
     cfg.IntOpt("max_limit", default=1000, min=1, help="The most items on one page of a list."),
     cfg.IntOpt("max_body_size", default=1024 * 1024, min=1, help="The largest request, in bytes."),
     cfg.FloatOpt(
@@ -152,7 +158,7 @@ LOCAL_PROCESS = [
     ),
 ]
 
-GROUPS: dict[str, Sequence[cfg.Opt]] = {
+GROUPS = {
     "DEFAULT": DEFAULT,
     "api": API,
     "engine": ENGINE,
@@ -161,7 +167,3 @@ GROUPS: dict[str, Sequence[cfg.Opt]] = {
     "cloud": CLOUD,
     "local_process": LOCAL_PROCESS,
 }
-
-
-def list_opts() -> list[tuple[str, Sequence[cfg.Opt]]]:
-    return list(GROUPS.items())

@@ -1,0 +1,15 @@
+"""Removes receipts and messages that have expired."""
+
+from senlin_lite.db import expiry
+from senlin_lite.engine.loop import Threads, Tick
+from senlin_lite.engine.txn import Surroundings, Transact
+
+LONGEST_SLEEP = 60
+
+
+def build(surroundings: Surroundings, transact: Transact, threads: Threads) -> Tick:
+    def tidy() -> float | None:
+        more = transact(lambda tx: expiry.remove_expired(tx.db, tx.now))
+        return surroundings.clock() if more else None
+
+    return tidy
