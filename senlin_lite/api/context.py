@@ -93,6 +93,12 @@ class Request:
             return found
         raise ResourceNotFound.of(kind.__name__.lower(), identity)
 
+    def entrust(self, kind: type[R], identity: str) -> R:
+        """One that the engine is about to work on for the caller."""
+        found = self.find(kind, identity)
+        self.delegate()
+        return found
+
     def refer(self, kind: type[R], identity: str) -> R:
         """An object that the body or the query names."""
         try:
@@ -116,6 +122,9 @@ class Request:
 
     def accepted(self, action_id: str, body: Json | None) -> Reply:
         return Reply(body, {"Location": f"{self.root}/v1/actions/{action_id}"})
+
+    def started(self, action_id: str) -> Reply:
+        return self.accepted(action_id, {"action": action_id})
 
     @functools.cached_property
     def cloud(self) -> Cloud:

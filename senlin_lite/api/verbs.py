@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from senlin_lite.api import validation, versions
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.model.errors import HTTPBadRequest
-from senlin_lite.model.records import Json
+from senlin_lite.model.records import Json, Record
 from senlin_lite.model.spec import suggest
 
 # Takes the identity in the path and the valid parameters. Gives an action's id, or a whole reply.
@@ -22,14 +22,22 @@ class Verb:
     handler: Handler
     schema: Json
     since: versions.Version
+    finds: type[Record] | None  # a 404 for this object comes before a 400 for the parameters
 
 
 class Verbs(dict[str, Verb]):
-    def add(self, schema: Json, since: versions.Version = versions.MIN) -> Callable[[H], H]:
-        """The verb is the name of the decorated function."""
+    def add(
+        self,
+        schema: Json,
+        *,
+        name: str = "",
+        since: versions.Version = versions.MIN,
+        finds: type[Record] | None = None,
+    ) -> Callable[[H], H]:
+        """By default the verb is the name of the decorated function."""
 
         def enter(handler: H) -> H:
-            self[handler.__name__] = Verb(handler, schema, since)
+            self[name or handler.__name__] = Verb(handler, schema, since, finds)
             return handler
 
         return enter
@@ -40,12 +48,12 @@ class Verbs(dict[str, Verb]):
             raise HTTPBadRequest(f"The action {name!r:.80} is not known. {suggest(name, self)}")
         versions.require(request.version, self[name].since, f"The action '{name}'")
         outcome = self.run(request, name, identity, params)
-        return (
-            request.accepted(outcome, {"action": outcome}) if isinstance(outcome, str) else outcome
-        )
+        return request.started(outcome) if isinstance(outcome, str) else outcome
 
     def run(self, request: Request, name: str, identity: str, params: Any) -> str | Reply:
         verb = self[name]
+        if verb.finds:
+            request.find(verb.finds, identity)
         if _is_bare(params, verb.schema):
             params = {"nodes": params}
         valid = validation.validate(verb.schema, params, request.version, name)

@@ -93,6 +93,9 @@ class Txn:
     def profile(self, user: Node | Cluster) -> ProfileType:
         return self.catalog.profiles.of(self.db.require(Profile, user.profile_id))
 
+    def profile_type(self, user: Node | Cluster) -> str:
+        return self.db.require(Profile, user.profile_id).type
+
     @functools.cached_property
     def attached(self) -> list[Attached]:
         """The cluster's policies in the order in which they run. Delete this to reload it."""

@@ -102,6 +102,11 @@ class Node(Owned):
         return self.lifecycle_state in LEAVING
 
     @property
+    def settled(self) -> bool:
+        """Neither coming nor going. Actions on a whole cluster pass over the others."""
+        return self.lifecycle_state == Lifecycle.IN_SERVICE and self.status != NodeStatus.INIT
+
+    @property
     def placement(self) -> Json:
         placement: Json = self.data.get("placement") or {}
         return placement

@@ -7,7 +7,7 @@ from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.handlers.clusters import check_sizes
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import cluster_actions as schemas
-from senlin_lite.engine.requests import bindings, lifecycle, scaling
+from senlin_lite.engine.requests import bindings, lifecycle, membership, scaling
 from senlin_lite.model.errors import HTTPBadRequest
 from senlin_lite.model.records import Cluster, Json, Policy
 from senlin_lite.model.sizing import Adjustment, Resize
@@ -52,12 +52,31 @@ def resize(request: Request, identity: str, params: Json) -> str:
     return _scale(request, identity, Kind.CLUSTER_RESIZE, asdict(asked))
 
 
+@VERBS.add(schemas.ADD_NODES)
+def add_nodes(request: Request, identity: str, params: Json) -> str:
+    """Take in nodes that are in no cluster."""
+    cluster_id = request.entrust(Cluster, identity).id
+    node_ids = request.node_ids(params["nodes"])
+    return request.engine(membership.add_nodes(cluster_id=cluster_id, node_ids=node_ids))
+
+
+@VERBS.add(schemas.REPLACE_NODES, since=(1, 3))
+def replace_nodes(request: Request, identity: str, params: Json) -> str:
+    """Swap members for nodes that are in no cluster."""
+    old, new = [*params["nodes"]], [*params["nodes"].values()]
+    if len(set(new)) < len(new):
+        raise HTTPBadRequest("'replace_nodes.nodes' must not give the same replacement twice.")
+    cluster_id = request.entrust(Cluster, identity).id
+    pairs = dict(zip(request.node_ids(old), request.node_ids(new), strict=True))
+    return request.engine(membership.replace_nodes(cluster_id=cluster_id, pairs=pairs))
+
+
 @VERBS.add(schemas.DEL_NODES)
 def del_nodes(request: Request, identity: str, params: Json) -> str:
     """Remove the named nodes."""
     return request.engine(
         scaling.del_nodes(
-            cluster_id=entrusted(request, identity),
+            cluster_id=request.entrust(Cluster, identity).id,
             node_ids=request.node_ids(params["nodes"]),
             destroy=params.get("destroy_after_deletion"),
         )
@@ -97,22 +116,15 @@ def complete_lifecycle(request: Request, identity: str, params: Json) -> str:
     return token
 
 
-def entrusted(request: Request, identity: str) -> str:
-    """The id of a cluster on which the engine is about to work for the caller."""
-    cluster = request.find(Cluster, identity)
-    request.delegate()
-    return cluster.id
-
-
 def _count(params: Json) -> Json:
     return {"count": params["count"]} if "count" in params else {}
 
 
 def _scale(request: Request, identity: str, kind: Kind, inputs: Json) -> str:
-    cluster_id = entrusted(request, identity)
+    cluster_id = request.entrust(Cluster, identity).id
     return request.engine(scaling.scale(cluster_id=cluster_id, kind=kind, inputs=inputs))
 
 
 def _binding(request: Request, identity: str, params: Json) -> Json:
-    cluster_id = entrusted(request, identity)
+    cluster_id = request.entrust(Cluster, identity).id
     return {"cluster_id": cluster_id, "policy_id": request.refer(Policy, params["policy_id"]).id}

@@ -5,11 +5,12 @@ from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.listing import Collection
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import clusters as schemas
-from senlin_lite.engine.requests import clusters
+from senlin_lite.engine.requests import clusters, updates
 from senlin_lite.model.records import NO_LIMIT, Cluster, Json, Profile
 from senlin_lite.model.sizing import Bounds, check_ceiling
 
 CLUSTERS = Collection("clusters", Cluster, schemas.FILTERS, schemas.SORT_KEYS, views.clusters)
+SIZES = ("min_size", "max_size", "desired_capacity")
 ONE = "/v1/clusters/{cluster_id}"
 
 
@@ -39,12 +40,28 @@ def show(request: Request, cluster_id: str) -> Json:
     return {"cluster": CLUSTERS.show(request, request.find(Cluster, cluster_id))}
 
 
+@route("PATCH", ONE, rule="clusters:update", status=202, body=schemas.UPDATE)
+def update(request: Request, cluster_id: str) -> Reply:
+    """Change a cluster's fields, its profile or its size."""
+    fields = request.body["cluster"]
+    check_sizes(request, fields)
+    cluster = request.entrust(Cluster, cluster_id)
+    if "profile_id" in fields:
+        fields["profile_id"] = request.refer(Profile, fields["profile_id"]).id
+    if fields.get("timeout") == 0:
+        fields["timeout"] = request.conf.default_action_timeout
+    sizes = {name: fields.pop(name) for name in SIZES if name in fields}
+    only = fields.pop("profile_only")
+    call = updates.cluster(cluster_id=cluster.id, fields=fields, sizes=sizes, profile_only=only)
+    shown = CLUSTERS.show(request, cluster)  # as it was
+    return request.accepted(request.engine(call), {"cluster": shown})
+
+
 @route("DELETE", ONE, rule="clusters:delete", status=202, body=schemas.DELETE, query=schemas.DELETE)
 def delete(request: Request, cluster_id: str) -> Reply:
     """Delete a cluster and destroy its nodes. No hook fires."""
-    cluster = request.find(Cluster, cluster_id)
+    cluster = request.entrust(Cluster, cluster_id)
     force = request.body["force"] or request.query["force"]
-    request.delegate()
     return request.accepted(
         request.engine(clusters.delete(cluster_id=cluster.id, force=force)), None
     )
@@ -52,6 +69,6 @@ def delete(request: Request, cluster_id: str) -> Reply:
 
 def check_sizes(request: Request, given: Json) -> None:
     """What can be told of the sizes in a request without looking at any cluster."""
-    for name in "min_size", "max_size", "desired_capacity":
+    for name in SIZES:
         check_ceiling(given.get(name, 0), request.conf.max_nodes_per_cluster, f"A {name}")
     Bounds(given.get("min_size", 0), given.get("max_size", NO_LIMIT)).check_order()

@@ -6,7 +6,7 @@ from senlin_lite.api.listing import Collection
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import nodes as schemas
 from senlin_lite.cloud.errors import translated
-from senlin_lite.engine.requests import nodes
+from senlin_lite.engine.requests import nodes, updates
 from senlin_lite.model.errors import Error
 from senlin_lite.model.records import Cluster, Json, Node, Profile
 
@@ -45,12 +45,23 @@ def show(request: Request, node_id: str) -> Json:
     return {"node": shown}
 
 
+@route("PATCH", ONE, rule="nodes:update", status=202, body=schemas.UPDATE)
+def update(request: Request, node_id: str) -> Reply:
+    """Change a node's fields or its profile."""
+    fields, node = request.body["node"], request.entrust(Node, node_id)
+    if "profile_id" in fields:
+        fields["profile_id"] = request.refer(Profile, fields["profile_id"]).id
+    shown = NODES.show(request, node)  # as it was
+    return request.accepted(
+        request.engine(updates.node(node_id=node.id, fields=fields)), {"node": shown}
+    )
+
+
 @route("DELETE", ONE, rule="nodes:delete", status=202, body=schemas.DELETE, query=schemas.DELETE)
 def delete(request: Request, node_id: str) -> Reply:
     """Delete a node. A member's hook fires first, unless the delete is forced."""
-    node = request.find(Node, node_id)
+    node = request.entrust(Node, node_id)
     force = request.body["force"] or request.query["force"]
-    request.delegate()
     return request.accepted(request.engine(nodes.delete(node_id=node.id, force=force)), None)
 
 

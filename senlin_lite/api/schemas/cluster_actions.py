@@ -40,6 +40,16 @@ RESIZE = lenient(
     min_step=integer("The smallest change that a percentage makes.", minimum=0),
     strict=boolean("Refuse a size outside the bounds, rather than stop at them.", default=True),
 )
+ADD_NODES = lenient("nodes", nodes=NODES)
+REPLACE_NODES = lenient(
+    "nodes",
+    nodes={
+        "type": "object",
+        "description": "Each member to replace, and the node that takes its place.",
+        "additionalProperties": reference("node"),
+        "minProperties": 1,
+    },
+)
 DEL_NODES = lenient(
     "nodes",
     nodes=NODES,

@@ -28,4 +28,18 @@ CREATE = common.wrapped(
     config=CONFIG,
     dependents=mapping("What depends on the cluster."),
 )
+UPDATE = common.wrapped(
+    "cluster",
+    name=NAME,
+    profile_id=PROFILE,
+    profile_only=common.since(
+        (1, 6), common.boolean("Use the new profile only for new nodes.", default=False)
+    ),
+    desired_capacity=DESIRED_CAPACITY,
+    min_size=MIN_SIZE,
+    max_size=MAX_SIZE,
+    timeout=TIMEOUT,
+    metadata=mapping("Merged by key. A null value removes its key, and {} removes them all."),
+    config=common.since((1, 7), CONFIG),
+)
 DELETE = lenient(force=common.FORCE)

@@ -25,4 +25,12 @@ CREATE = common.wrapped(
     role=ROLE,
     metadata=METADATA,
 )
+UPDATE = common.wrapped(
+    "node",
+    name=NAME,
+    profile_id=reference("profile"),
+    role=ROLE,
+    metadata=METADATA,
+    tainted=common.since((1, 13), boolean("A tainted node is elected before healthy ones.")),
+)
 DELETE = lenient(force=common.FORCE)

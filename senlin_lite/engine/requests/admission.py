@@ -105,7 +105,7 @@ def usable_profile(tx: Txn, profile_id: str, owner: Caller | Owned) -> Profile:
 
 
 def same_type(tx: Txn, profile_id: str, user: Cluster | Node) -> None:
-    new, old = (tx.db.require(Profile, each).type for each in (profile_id, user.profile_id))
+    new, old = tx.db.require(Profile, profile_id).type, tx.profile_type(user)
     if new != old:
         raise errors.BadRequest(
             f"The profile types differ: {type(user).__name__.lower()} '{user.id}' is of type "

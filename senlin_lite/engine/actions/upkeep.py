@@ -1,0 +1,141 @@
+"""Checking, recovering and operating nodes: one, or those of a cluster."""
+
+from senlin_lite.db import actions, clusters
+from senlin_lite.engine import cluster_status, machine
+from senlin_lite.engine.actions import children, node_steps, policy_steps, scaling
+from senlin_lite.engine.steps import effect, step
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.records import Action, Json, Node, Step
+from senlin_lite.model.sizing import Adjustment
+from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
+
+RECREATE = "RECREATE"
+
+
+@step("cluster.check")
+def check_cluster(tx: Txn, action: Action, *, status: str = ClusterStatus.CHECKING) -> list[Step]:
+    if action.inputs.get("delete_check_action"):
+        actions.forget_finished_checks(tx.db, tx.cluster.id)
+    nodes = [node for node in clusters.members(tx.db, tx.cluster.id) if node.physical_id]
+    return _fan_out(tx, action, ClusterStatus(status), Kind.NODE_CHECK, nodes, check())
+
+
+@step("cluster.recover")
+def recover_cluster(tx: Txn, action: Action) -> list[Step]:
+    inputs = action.inputs
+    return [
+        *([check_cluster(status=ClusterStatus.RECOVERING)] if inputs.get("check") else []),
+        _recover_members(),
+        *([_restore_capacity()] if inputs.get("check_capacity") else []),
+    ]
+
+
+@step("cluster.recover_members")
+def _recover_members(tx: Txn, action: Action) -> list[Step]:
+    ailing = [n for n in clusters.members(tx.db, tx.cluster.id) if n.status != NodeStatus.ACTIVE]
+    inputs = {k: v for k, v in action.inputs.items() if k in ("operation", "operation_params")}
+    status = ClusterStatus.RECOVERING
+    return _fan_out(tx, action, status, Kind.NODE_RECOVER, ailing, recover(), inputs)
+
+
+@step("cluster.restore_capacity")
+def _restore_capacity(tx: Txn, action: Action) -> list[Step]:
+    exact = {"adjustment_type": Adjustment.EXACT_CAPACITY, "number": tx.cluster.desired_capacity}
+    return scaling.plan(Kind.CLUSTER_RESIZE, exact)
+
+
+@step("cluster.operate")
+def operate_cluster(tx: Txn, action: Action, *, params: Json) -> list[Step]:
+    nodes = list(tx.db.get_many(Node, action.inputs["nodes"]).values())
+    inputs = {name: action.inputs[name] for name in ("operation", "params")}
+    status, first = ClusterStatus.OPERATING, operate(params=params)
+    return _fan_out(tx, action, status, Kind.NODE_OPERATION, nodes, first, inputs)
+
+
+def _fan_out(
+    tx: Txn,
+    action: Action,
+    status: ClusterStatus,
+    kind: Kind,
+    nodes: list[Node],
+    first: Step,
+    inputs: Json | None = None,
+) -> list[Step]:
+    cluster_status.show(tx, action, status)
+    for node in nodes:
+        if node.settled:
+            machine.spawn(tx, action, kind, node, [first], inputs=inputs)
+    return children.gather(tx, action)
+
+
+@step("node.check")
+def check(tx: Txn, action: Action) -> list[Step]:
+    """It succeeds whatever it finds."""
+    node_steps.require_resource(tx.node(action))
+    return [effect("check"), _note_health()]
+
+
+@step("node.note_health")
+def _note_health(tx: Txn, action: Action) -> None:
+    node = tx.node(action)
+    if ailment := action.memo.pop("result"):
+        node.set_status(NodeStatus.ERROR, ailment)
+    elif node.status != NodeStatus.WARNING:
+        node.set_status(NodeStatus.ACTIVE, "The check found it healthy.")
+
+
+@step("node.recover")
+def recover(tx: Txn, action: Action) -> list[Step]:
+    if action.inputs.get("check") and tx.node(action).physical_id:
+        return [check(), _repair(unless_healthy=True)]
+    return [_repair(unless_healthy=False)]
+
+
+@step("node.repair")
+def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | None:
+    node, inputs = tx.node(action), action.inputs
+    if unless_healthy and node.status != NodeStatus.ERROR:
+        return None
+    # Where no resource is left, there is nothing to reboot or rebuild.
+    operation = inputs.get("operation", RECREATE).upper() if node.physical_id else RECREATE
+    busy, well = (
+        node_steps.busy(status=NodeStatus.RECOVERING),
+        node_steps.active(reason="Recovered."),
+    )
+    if operation != RECREATE:
+        if operation not in tx.profile(node).recoveries:
+            raise ActionFailed(f"{tx.profile_type(node)} nodes cannot be recovered by {operation}.")
+        params = inputs.get("operation_params", {})
+        # Joining again repeats nothing, and mends a node that a policy had failed to take in.
+        repair = [effect("recover", operation=operation, params=params)]
+    else:
+        force = inputs.get("force_recreate", False)
+        repair = [
+            policy_steps.tell(event="node_leaving", optional=force),
+            effect("delete", optional=force, timeout=inputs.get("delete_timeout")),
+            _forget_resource(),
+            effect("create"),
+        ]
+    return [busy, *repair, well, policy_steps.tell(event="node_joined")]
+
+
+@step("node.forget_resource")
+def _forget_resource(tx: Txn, action: Action) -> None:
+    node = tx.node(action)
+    if action.memo.pop("gave_up", None) == "delete" and node.physical_id:
+        node.data.setdefault("superseded", []).append(node.physical_id)
+    node.physical_id = None
+    node.data["recovery"] = RECREATE
+
+
+@step("node.operate")
+def operate(tx: Txn, action: Action, *, params: Json) -> list[Step]:
+    """``params`` are whole, unlike those in the action's inputs, which lack their secrets."""
+    node_steps.require_resource(tx.node(action))
+    operation = action.inputs["operation"]
+    return [
+        node_steps.busy(status=NodeStatus.OPERATING),
+        effect("operate", operation=operation, params=params),
+        node_steps.active(reason=f"The operation '{operation}' is done."),
+    ]

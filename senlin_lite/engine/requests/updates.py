@@ -1,0 +1,78 @@
+"""Updating clusters and nodes. Each gives its action's id."""
+
+from senlin_lite.engine import machine
+from senlin_lite.engine.actions import node_steps, updates
+from senlin_lite.engine.requests import admission, request, scaling
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import BadRequest, FeatureNotSupported
+from senlin_lite.model.records import Caller, Cluster, Json, Node
+from senlin_lite.model.sizing import Adjustment, Bounds, Resize
+from senlin_lite.model.status import ClusterStatus, Kind
+
+
+@request("cluster.update")
+def cluster(
+    tx: Txn, caller: Caller, *, cluster_id: str, fields: Json, sizes: Json, profile_only: bool
+) -> str:
+    cluster, kind = tx.lock_cluster(cluster_id), Kind.CLUSTER_UPDATE
+    if given := fields.get("metadata"):
+        merged = cluster.metadata | given
+        fields = fields | {
+            "metadata": {k: v for k, v in merged.items() if given.get(k, 0) is not None}
+        }
+    changes = _changes(tx, cluster, fields, or_else=bool(sizes))
+    if "profile_id" in changes and cluster.status == ClusterStatus.ERROR:
+        raise FeatureNotSupported(
+            f"Cluster '{cluster_id}' is in ERROR. Recover it before you change its profile."
+        )
+    resize = _resize(cluster, sizes) if sizes else None
+    if resize:
+        scaling.admit(tx, caller, Kind.CLUSTER_RESIZE, resize)
+    admission.cluster_action(tx, kind)
+    inputs = _inputs(changes) | sizes | ({"profile_only": True} if profile_only else {})
+    profile_id = None if profile_only else changes.pop("profile_id", None)
+    plan = updates.cluster_plan(changes, profile_id, resize)
+    return machine.start(tx, caller, kind, cluster, plan, inputs).id
+
+
+@request("node.update")
+def node(tx: Txn, caller: Caller, *, node_id: str, fields: Json) -> str:
+    node, kind = tx.lock_node(node_id), Kind.NODE_UPDATE
+    only_protects = fields.keys() == {"protected"}
+    # Protection is set at once and as often as an application likes, whatever else goes on.
+    if only_protects:
+        admission.not_draining([node])
+        changes, plan = fields, [updates.set_node(fields=fields)]
+    else:
+        changes = _changes(tx, node, fields)
+        admission.node_action(tx, node, kind)
+        plan = [node_steps.await_turn(), updates.of_node(fields=changes)]
+    return machine.start(tx, caller, kind, node, plan, _inputs(changes)).id
+
+
+def _changes(tx: Txn, target: Cluster | Node, fields: Json, or_else: bool = False) -> Json:
+    # As text, because in Python {"a": 1} == {"a": True}.
+    changes = {k: v for k, v in fields.items() if repr(getattr(target, k)) != repr(v)}
+    if not changes and not or_else:
+        raise BadRequest(f"The request changes nothing in the {type(target).__name__.lower()}.")
+    if "profile_id" in changes:
+        admission.same_type(tx, changes["profile_id"], target)
+    return changes
+
+
+def _inputs(changes: Json) -> Json:
+    return {"new_profile_id" if k == "profile_id" else k: v for k, v in changes.items()}
+
+
+def _resize(cluster: Cluster, sizes: Json) -> Json:
+    """New bounds alone resize the cluster into them. A ``desired_capacity`` must lie within."""
+    resize = {"strict": False} | {k: v for k, v in sizes.items() if k != "desired_capacity"}
+    if "desired_capacity" in sizes:
+        bounds = Resize.from_inputs(resize).bounds(Bounds.of(cluster))
+        bounds.check_order()
+        bounds.check(sizes["desired_capacity"])
+        resize |= {
+            "adjustment_type": Adjustment.EXACT_CAPACITY,
+            "number": sizes["desired_capacity"],
+        }
+    return resize
