@@ -13,6 +13,7 @@ import webob
 
 from senlin_lite.api import auth, body, faults, routes, rules, validation, versions
 from senlin_lite.api.context import Reply, Request, Services
+from senlin_lite.api.long_poll import Watcher
 from senlin_lite.cloud.errors import translated
 from senlin_lite.cloud.trusts import Trusts
 from senlin_lite.model import errors
@@ -35,7 +36,12 @@ REFUSALS: dict[int, errors.Error] = {
 def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
     conf = catalog.conf
     services = Services(
-        conf, catalog, EngineClient(conf, transport), rules.Rules(conf), Trusts(catalog.clouds)
+        conf,
+        catalog,
+        EngineClient(conf, transport),
+        rules.Rules(conf),
+        Trusts(catalog.clouds),
+        Watcher(conf, catalog.database),
     )
     app = pecan.Pecan(
         Root(services),

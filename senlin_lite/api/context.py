@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import webob
 
 from senlin_lite.api import rules
+from senlin_lite.api.long_poll import Watcher
 from senlin_lite.api.versions import Version
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.trusts import Trusts
@@ -33,6 +34,7 @@ class Services:
     engine: EngineClient
     rules: rules.Rules
     trusts: Trusts
+    watcher: Watcher
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import parse_qsl, quote, urlencode
 
 from senlin_lite.api import versions
 from senlin_lite.api.context import Reply, Request
@@ -57,7 +57,7 @@ class Collection(Generic[R]):
         )
         found = lookup.page(request.db, self.kind, listing)
         page = found[:limit]
-        headers = {"Link": _next(request, page[-1].id)} if len(found) > len(page) else {}
+        headers = next_link(request, page[-1].id) if len(found) > len(page) else {}
         return Reply({self.key: self.view(request, page)}, headers)
 
 
@@ -86,7 +86,7 @@ def parse_sort(text: str, keys: Sequence[str]) -> list[tuple[str, bool]]:
     return list(order.items())
 
 
-def _next(request: Request, marker: str) -> str:
+def next_link(request: Request, marker: str) -> dict[str, str]:
     given = parse_qsl(request.http.environ["senlin_lite.query"], keep_blank_values=True)
     query = urlencode([*(pair for pair in given if pair[0] != "marker"), ("marker", marker)])
-    return f'<{request.root}{request.http.path_info}?{query}>; rel="next"'
+    return {"Link": f'<{request.root}{quote(request.http.path_info)}?{query}>; rel="next"'}

@@ -8,8 +8,8 @@ Version = tuple[int, int]
 
 HEADER = "OpenStack-API-Version"
 MIN: Version = (1, 0)
-MAX: Version = (1, 14)
 DRAINING: Version = (1, 15)
+MAX = DRAINING
 
 
 def text(version: Version) -> str:

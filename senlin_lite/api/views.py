@@ -62,7 +62,8 @@ def clusters(request: Request, records: Sequence[Cluster]) -> list[Json]:
 
 def nodes(request: Request, records: Sequence[Node]) -> list[Json]:
     names = cluster_queries.profile_names(request.db, [each.profile_id for each in records])
-    return [_node(each, names.get(each.profile_id), request.version) for each in records]
+    secrets = request.caller.project if request.sees_secrets_of(request.caller.project) else None
+    return [_node(each, names.get(each.profile_id), request.version, secrets) for each in records]
 
 
 def actions(request: Request, records: Sequence[Action]) -> list[Json]:
@@ -78,7 +79,9 @@ def _with_spec(request: Request, record: Profile | Policy) -> Json:
     return owned(record) | {"type": record.type, "spec": spec}
 
 
-def _node(node: Node, profile_name: str | None, version: versions.Version) -> Json:
+def _node(
+    node: Node, profile_name: str | None, version: versions.Version, secrets_of: str | None
+) -> Json:
     shown = {
         **owned(node),
         "cluster_id": node.cluster_id or "",
@@ -100,6 +103,8 @@ def _node(node: Node, profile_name: str | None, version: versions.Version) -> Js
         queued = node.lifecycle_state == Lifecycle.QUEUED
         shown["lifecycle_state"] = Lifecycle.IN_SERVICE if queued else node.lifecycle_state
         shown["protected"] = node.protected
+        if node.project == secrets_of:
+            shown["lifecycle_url"] = node.lifecycle_url
     return shown
 
 

@@ -3,15 +3,18 @@
 waitress reads a whole request before a thread sees it, so slow clients hold no threads.
 """
 
+import contextlib
 import socket
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
-from wsgiref.types import WSGIApplication
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from waitress import wasyncore
 from waitress.server import create_server
 
+from senlin_lite.api import long_poll
 from senlin_lite.conf import Conf, ConfigError
 
 DRAIN_SECONDS = 10
@@ -29,12 +32,19 @@ class Server:
             raise ConfigError(f"Cannot listen on {host} port {port}: {error.strerror}.") from error
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}"
         self._channels: dict[int, Any] = {}
+        self._spares, self._resizing = 0, threading.Lock()
+        self.closing = False
 
     def run(self, app: WSGIApplication, stopping: Callable[[], bool]) -> None:
         """When told to stop, it first answers the requests that it has."""
         options = self._conf.api
+
+        def hosted(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+            environ[long_poll.HOST] = self
+            return app(environ, start_response)
+
         server: Any = create_server(
-            app,
+            hosted,
             map=self._channels,
             sockets=[self._socket],
             threads=options.threads,
@@ -44,15 +54,29 @@ class Server:
             # The application refuses a large body in its own words; this stops a huge one.
             max_request_body_size=options.max_body_size * 16,
         )
+        self._dispatcher = server.task_dispatcher
         while not stopping():
             self._turn(0.2)
-        server.accepting = False
+        server.accepting, self.closing = False, True
         deadline = time.monotonic() + DRAIN_SECONDS
         while time.monotonic() < deadline and any(
             channel.requests or channel.total_outbufs_len
             for channel in server.active_channels.values()
         ):
             self._turn(0.05)
+
+    @contextlib.contextmanager
+    def spare_thread(self) -> Iterator[None]:
+        self._add_threads(1)
+        try:
+            yield
+        finally:
+            self._add_threads(-1)
+
+    def _add_threads(self, count: int) -> None:
+        with self._resizing:
+            self._spares += count
+            self._dispatcher.set_thread_count(self._conf.api.threads + self._spares)
 
     def _turn(self, seconds: float) -> None:
         wasyncore.loop(timeout=seconds, use_poll=True, map=self._channels, count=1)

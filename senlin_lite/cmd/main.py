@@ -15,6 +15,8 @@ COMMANDS = {
     "demo": ("senlin_lite.cmd.demo", "watch a scale-in with lifecycle hooks"),
     "api": ("senlin_lite.cmd.api", "run the API"),
     "engine": ("senlin_lite.cmd.engine", "run an engine"),
+    "check": ("senlin_lite.cmd.check", "test the configuration and what it points to"),
+    "agent": ("senlin_lite.client.agent", "on a node: run a command when its hook fires"),
     "db": ("senlin_lite.cmd.db", "look after the database"),
 }
 
@@ -36,8 +38,11 @@ def main() -> NoReturn:
         print("senlin-lite", importlib.import_module("importlib.metadata").version("senlin-lite"))
         sys.exit(0)
 
-    files = concurrency.config_files(sys.argv[2:])
-    concurrency.choose(concurrency.or_default(files) if name in ("api", "engine") else files)
+    # The agent's command line ends in another program's, whose options are not ours.
+    files = [] if name == "agent" else concurrency.config_files(sys.argv[2:])
+    concurrency.choose(
+        concurrency.or_default(files) if name in ("api", "engine", "check") else files
+    )
     command = importlib.import_module(COMMANDS[name][0])
     command.add_arguments(parsers[name])
     try:

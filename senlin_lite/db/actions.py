@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from senlin_lite.db.tables.core import actions, nodes
 from senlin_lite.db.unit import Reader, Select, Unit, chunks, select
 from senlin_lite.model.records import Action
-from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, Lock
+from senlin_lite.model.status import Kind, Lifecycle, Lock
 
 Timer = Literal["wake_at", "work_at"]
 
@@ -72,12 +72,6 @@ def open_child_ids(db: Reader, parent_ids: Collection[str]) -> dict[str, list[st
     return grouped
 
 
-def waiting_on_hooks(db: Reader, cluster_id: str) -> list[Action]:
-    waiting = actions.c.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION
-    statement = select(Action).where(actions.c.cluster_id == cluster_id, _OPEN, waiting)
-    return db.records(Action, statement.order_by(actions.c.created_at))
-
-
 def queued_drains(db: Reader, cluster_id: str, limit: int) -> list[Action]:
     """The actions of the victims that wait for their turn, in the order of their election."""
     queued = (nodes.c.cluster_id == cluster_id) & (nodes.c.lifecycle_state == Lifecycle.QUEUED)
@@ -85,12 +79,6 @@ def queued_drains(db: Reader, cluster_id: str, limit: int) -> list[Action]:
         return []
     statement = select(Action).join(nodes, nodes.c.action_id == actions.c.id).where(queued)
     return db.records(Action, statement.order_by(actions.c.created_at).limit(limit))
-
-
-def history_of(db: Reader, node_id: str) -> list[Action]:
-    """Newest first."""
-    found = db.records(Action, select(Action).where(actions.c.target == node_id))
-    return sorted(found, key=lambda action: action.created_at, reverse=True)
 
 
 def forget_finished_checks(db: Unit, cluster_id: str) -> None:

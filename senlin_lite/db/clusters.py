@@ -29,11 +29,6 @@ def count_active(db: Reader, cluster_id: str) -> int:
     return _count_nodes(db, nodes.c.cluster_id == cluster_id, nodes.c.status == NodeStatus.ACTIVE)
 
 
-def member_by_resource(db: Reader, cluster_id: str, physical_id: str) -> Node | None:
-    found = db.records(Node, select(Node).where(nodes.c.physical_id == physical_id))
-    return next((node for node in found if node.cluster_id == cluster_id), None)
-
-
 def cluster_of(db: Reader, node_id: str) -> str | None:
     return db.execute(sa.select(nodes.c.cluster_id).where(nodes.c.id == node_id)).scalar()
 

@@ -1,5 +1,8 @@
-"""Hook messages as HTTP POSTs."""
+"""Hook messages as HTTP POSTs, signed by the Standard Webhooks scheme if there is a secret."""
 
+import base64
+import hmac
+import time
 from collections.abc import Sequence
 
 import orjson
@@ -7,13 +10,17 @@ import orjson
 from senlin_lite.cloud import outbound
 from senlin_lite.model.errors import InvalidSpec, ServiceUnavailable
 from senlin_lite.model.records import Json, Message
-from senlin_lite.model.spec import String
+from senlin_lite.model.spec import Secrecy, String
 from senlin_lite.plugin.types import HookType
 
 
 class Webhook(HookType):
     params_schema = {
         "url": String("The URL to which each message is posted.", default=""),
+        "secret": String(
+            "The key that signs each webhook, in base64, perhaps after 'whsec_'.",
+            secrecy=Secrecy.NOBODY,
+        ),
     }
 
     def validate(self, params: Json) -> None:
@@ -21,16 +28,36 @@ class Webhook(HookType):
             outbound.parse_url(params.get("url") or "")
         except ValueError as error:
             raise InvalidSpec(f"For a webhook, 'hooks.params.url' {error}.") from None
+        if params.get("secret") is not None and not _key(params["secret"]):
+            raise InvalidSpec(
+                "'hooks.params.secret' must be base64, as 'openssl rand -base64 32' prints it."
+            )
 
     def deliver(self, messages: Sequence[Message]) -> None:
         (message,) = messages
-        reply = outbound.request(
-            self.conf,
-            "POST",
-            message.params["url"],
-            body=orjson.dumps(message.body),
-            headers={"Content-Type": "application/json"},
-            max_reply=0,
-        )
+        body, headers = orjson.dumps(message.body), {"Content-Type": "application/json"}
+        if secret := message.params.get("secret"):
+            headers |= _signature(_key(secret), message.id, body)
+        url = message.params["url"]
+        reply = outbound.request(self.conf, "POST", url, body=body, headers=headers, max_reply=0)
         if not 200 <= reply.status < 300:
             raise ServiceUnavailable(f"The webhook answered {reply.status}; only 2xx counts.")
+
+
+def _key(secret: str) -> bytes:
+    """Empty if the secret is not base64. The padding may be left off."""
+    text = secret.strip().removeprefix("whsec_").rstrip("=")
+    try:
+        return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+    except ValueError:
+        return b""
+
+
+def _signature(key: bytes, message_id: str, body: bytes) -> dict[str, str]:
+    timestamp = str(int(time.time()))
+    digest = hmac.digest(key, f"{message_id}.{timestamp}.".encode() + body, "sha256")
+    return {
+        "webhook-id": message_id,
+        "webhook-timestamp": timestamp,
+        "webhook-signature": f"v1,{base64.b64encode(digest).decode()}",
+    }

@@ -11,6 +11,18 @@ from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.plugin.types import PolicyType, Version
 from senlin_lite.policies import hook_properties
 
+EXTENSIONS = {
+    "reclaim": Boolean(
+        "A growth takes back the nodes that still wait on a hook before it creates any.",
+        default=False,
+    ),
+    "max_draining": Integer(
+        "At most this many nodes drain at once, and the rest queue. Further scale-ins are then "
+        "accepted during a drain.",
+        minimum=1,
+    ),
+}
+
 
 class Deletion(PolicyType):
     """Elects the nodes to remove, and gives their applications time to finish."""
@@ -18,6 +30,7 @@ class Deletion(PolicyType):
     versions = {
         "1.0": Version("2016.04"),
         "1.1": Version("2018.01"),
+        "1.2": Version("2026.12", listed_from=(1, 15)),
     }
     priority = 400
     triggers = (
@@ -29,11 +42,14 @@ class Deletion(PolicyType):
 
     @classmethod
     def schema(cls, version: str, catalog: Catalog) -> Mapping[str, Property]:
-        return {
+        extended = version not in ("1.0", "1.1")
+        properties: dict[str, Property] = {
             "criteria": String(
                 "Which nodes go first, after those that are not ACTIVE.",
                 default=Criteria.RANDOM,
-                allowed=tuple(each for each in Criteria if each != Criteria.LOWEST_COST_FIRST),
+                allowed=tuple(
+                    each for each in Criteria if extended or each != Criteria.LOWEST_COST_FIRST
+                ),
             ),
             "destroy_after_deletion": Boolean(
                 "Destroy a removed node, rather than leave it outside any cluster.", default=True
@@ -44,8 +60,9 @@ class Deletion(PolicyType):
             "reduce_desired_capacity": Boolean(
                 "Lower the cluster's desired_capacity along with its size.", default=True
             ),
-            "hooks": hook_properties.schema(catalog),
+            "hooks": hook_properties.schema(catalog, extended=extended),
         }
+        return properties | EXTENSIONS if extended else properties
 
     def validate(self) -> None:
         hook_properties.validate(self.properties["hooks"], self.catalog)
@@ -57,6 +74,8 @@ class Deletion(PolicyType):
             grace_period=self.properties["grace_period"],
             reduce_capacity=self.properties["reduce_desired_capacity"],
             hook=hook_properties.settings(self.properties["hooks"]),
+            reclaim=self.properties.get("reclaim", False),
+            max_draining=self.properties.get("max_draining"),
         )
 
     def before(self, situation: Situation, binding: Binding) -> None:
@@ -71,4 +90,4 @@ class Deletion(PolicyType):
         )
         situation.data["reason"] = "Candidates generated"
         if terms.hook:
-            situation.data["hooks"] = self.properties["hooks"]
+            situation.data["hooks"] = hook_properties.shown(self.properties["hooks"], self.catalog)

@@ -1,35 +1,76 @@
-"""The ``hooks`` map of a policy's spec."""
+"""The ``hooks`` map of a policy's spec: as deletion 1.0 and 1.1 have it, or *extended*."""
 
+import json
+
+from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.hook import DEFAULT_MAX_TIMEOUT, HookSettings, Result
 from senlin_lite.model.records import Json
-from senlin_lite.model.spec import Integer, Map, String
+from senlin_lite.model.spec import Integer, Map, Property, Secrecy, String
 from senlin_lite.plugin.catalog import Catalog
 
+MAX_METADATA_BYTES = 4096
 
-def schema(catalog: Catalog) -> Map:
+EXTENSIONS = {
+    "max_timeout": Integer(
+        "Seconds from the start of the wait beyond which no heartbeat extends it.",
+        default=DEFAULT_MAX_TIMEOUT,
+        minimum=0,
+    ),
+    "default_result": String(
+        "The result at the deadline.",
+        default=Result.CONTINUE,
+        allowed=(Result.CONTINUE, Result.ABANDON),
+    ),
+    "metadata": Map("Passed on in each message; at most 4 KiB.", default={}),
+}
+
+
+def schema(catalog: Catalog, *, extended: bool, required: bool = False) -> Map:
+    offered = [name for name, kind in catalog.hooks.items() if extended or kind.sends]
     # Clients show the allowed values, and know them in this order.
-    types = sorted(catalog.hooks, key=lambda name: (name != "zaqar", name != "webhook", name))
+    types = sorted(offered, key=lambda name: (name != "zaqar", name != "webhook", name))
     params = {
-        name: each for kind in types for name, each in catalog.hooks[kind].params_schema.items()
+        name: each
+        for kind in types
+        for name, each in catalog.hooks[kind].params_schema.items()
+        if extended or name != "secret"
+    }
+    children: dict[str, Property] = {
+        "type": String("How the message is sent.", default="zaqar", allowed=tuple(types)),
+        "params": Map("Where the message is sent.", default={}, children=params),
+        "timeout": Integer(
+            "Seconds to wait for complete_lifecycle; 0 announces and does not wait.",
+            default=3600 if extended else 0,
+            minimum=0,
+        ),
     }
     return Map(
         "A lifecycle hook: announce each node, and wait for its application.",
-        default={},
-        children={
-            "type": String("How the message is sent.", default="zaqar", allowed=tuple(types)),
-            "params": Map("Where the message is sent.", default={}, children=params),
-            "timeout": Integer(
-                "Seconds to wait for complete_lifecycle; 0 announces and does not wait.",
-                default=0,
-                minimum=0,
-            ),
-        },
+        default=None if required else {},
+        required=required,
+        children=children | EXTENSIONS if extended else children,
     )
 
 
 def validate(hooks: Json, catalog: Catalog) -> None:
-    if hooks:
-        catalog.hooks[hooks["type"]].validate(hooks["params"])
+    if not hooks:
+        return
+    catalog.hooks[hooks["type"]].validate(hooks["params"])
+    if hooks["params"].get("secret") is not None and hooks["type"] in ("zaqar", "none"):
+        raise InvalidSpec(
+            f"'hooks.params.secret' signs webhooks, not hooks of type {hooks['type']}."
+        )
+    if "max_timeout" not in hooks:
+        return
+    if hooks["timeout"] > hooks["max_timeout"]:
+        raise InvalidSpec(
+            f"'hooks.timeout' ({hooks['timeout']}) must not be above 'hooks.max_timeout' "
+            f"({hooks['max_timeout']})."
+        )
+    if not hooks["timeout"] and hooks["default_result"] == Result.ABANDON:
+        raise InvalidSpec("With 'hooks.default_result' ABANDON, 'hooks.timeout' must be above 0.")
+    if len(json.dumps(hooks["metadata"])) > MAX_METADATA_BYTES:
+        raise InvalidSpec(f"'hooks.metadata' must be at most {MAX_METADATA_BYTES} bytes as JSON.")
 
 
 def settings(hooks: Json) -> HookSettings | None:
@@ -39,8 +80,14 @@ def settings(hooks: Json) -> HookSettings | None:
         type=hooks["type"],
         params=hooks["params"],
         timeout=hooks["timeout"],
-        max_timeout=max(hooks["timeout"], DEFAULT_MAX_TIMEOUT),
-        default_result=Result.CONTINUE,
-        metadata={},
-        extended=False,
+        max_timeout=hooks.get("max_timeout", max(hooks["timeout"], DEFAULT_MAX_TIMEOUT)),
+        default_result=hooks.get("default_result", Result.CONTINUE),
+        metadata=hooks.get("metadata", {}),
+        extended="max_timeout" in hooks,
     )
+
+
+def shown(hooks: Json, catalog: Catalog) -> Json:
+    """For an action's ``data``, which every reader sees."""
+    public: Json = schema(catalog, extended=True).redact(hooks, Secrecy.PUBLIC)
+    return public

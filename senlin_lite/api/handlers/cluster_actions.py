@@ -2,12 +2,12 @@
 
 from dataclasses import asdict
 
-from senlin_lite.api import verbs
+from senlin_lite.api import verbs, versions
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.handlers.clusters import check_sizes
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import cluster_actions as schemas
-from senlin_lite.engine.requests import bindings, lifecycle, membership, scaling
+from senlin_lite.engine.requests import bindings, membership, scaling
 from senlin_lite.model.errors import HTTPBadRequest
 from senlin_lite.model.records import Cluster, Json, Policy
 from senlin_lite.model.sizing import Adjustment, Resize
@@ -25,19 +25,19 @@ def act(request: Request, cluster_id: str) -> Reply:
 
 
 @VERBS.add(schemas.SCALE_OUT)
-def scale_out(request: Request, identity: str, params: Json) -> str:
+def scale_out(request: Request, identity: str, params: Json) -> str | Reply:
     """Add nodes."""
-    return _scale(request, identity, Kind.CLUSTER_SCALE_OUT, _count(params))
+    return _scale(request, identity, Kind.CLUSTER_SCALE_OUT, _count(params), params)
 
 
 @VERBS.add(schemas.SCALE_IN)
-def scale_in(request: Request, identity: str, params: Json) -> str:
+def scale_in(request: Request, identity: str, params: Json) -> str | Reply:
     """Elect nodes and remove them."""
-    return _scale(request, identity, Kind.CLUSTER_SCALE_IN, _count(params))
+    return _scale(request, identity, Kind.CLUSTER_SCALE_IN, _count(params), params)
 
 
 @VERBS.add(schemas.RESIZE)
-def resize(request: Request, identity: str, params: Json) -> str:
+def resize(request: Request, identity: str, params: Json) -> str | Reply:
     """Change the size, the bounds, or both."""
     asked = Resize.from_inputs(params)
     if (asked.adjustment_type is None) != (asked.number is None):
@@ -49,7 +49,7 @@ def resize(request: Request, identity: str, params: Json) -> str:
             f"For EXACT_CAPACITY, 'number' must be at least 0, not {asked.number}."
         )
     check_sizes(request, params)
-    return _scale(request, identity, Kind.CLUSTER_RESIZE, asdict(asked))
+    return _scale(request, identity, Kind.CLUSTER_RESIZE, asdict(asked), params)
 
 
 @VERBS.add(schemas.ADD_NODES)
@@ -105,22 +105,16 @@ def policy_detach(request: Request, identity: str, params: Json) -> str:
     return request.engine(bindings.detach(**_binding(request, identity, params)))
 
 
-@VERBS.add(schemas.COMPLETE_LIFECYCLE, since=(1, 9))
-def complete_lifecycle(request: Request, identity: str, params: Json) -> str:
-    """End a hook's wait."""
-    token: str = params["lifecycle_action_token"]
-    cluster = request.find(Cluster, identity)
-    request.engine(
-        lifecycle.complete(cluster_id=cluster.id, token=token, result="CONTINUE", strict=False)
-    )
-    return token
-
-
 def _count(params: Json) -> Json:
     return {"count": params["count"]} if "count" in params else {}
 
 
-def _scale(request: Request, identity: str, kind: Kind, inputs: Json) -> str:
+def _scale(request: Request, identity: str, kind: Kind, inputs: Json, params: Json) -> str | Reply:
+    if params.get("dry_run"):  # never ignored, which would remove nodes in earnest
+        versions.require(request.version, versions.DRAINING, "'dry_run'")
+        cluster_id = request.entrust(Cluster, identity).id
+        plan = request.engine(scaling.rehearse(cluster_id=cluster_id, kind=kind, inputs=inputs))
+        return Reply({"plan": plan}, status=200)
     cluster_id = request.entrust(Cluster, identity).id
     return request.engine(scaling.scale(cluster_id=cluster_id, kind=kind, inputs=inputs))
 

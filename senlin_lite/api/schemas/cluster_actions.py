@@ -9,7 +9,6 @@ from senlin_lite.api.schemas.common import (
     reference,
     since,
     strict,
-    text,
 )
 from senlin_lite.model.sizing import Adjustment
 from senlin_lite.model.spec import MAX_INTEGER
@@ -24,9 +23,10 @@ NODES = {
 COUNT = integer("How many nodes. By default a scaling policy decides, or else one.", minimum=1)
 POLICY = reference("policy")
 ENABLED = boolean("Whether the policy is in force.")
+DRY_RUN = boolean("From 1.15: change nothing, and answer with the nodes that would go.")
 
-SCALE_OUT = lenient(count=COUNT)
-SCALE_IN = lenient(count=COUNT)
+SCALE_OUT = lenient(count=COUNT, dry_run=DRY_RUN)
+SCALE_IN = lenient(count=COUNT, dry_run=DRY_RUN)
 RESIZE = lenient(
     adjustment_type=choice("What the number means.", Adjustment) | {"x-alias": "adj_type"},
     number={
@@ -39,6 +39,7 @@ RESIZE = lenient(
     max_size=clusters.MAX_SIZE,
     min_step=integer("The smallest change that a percentage makes.", minimum=0),
     strict=boolean("Refuse a size outside the bounds, rather than stop at them.", default=True),
+    dry_run=DRY_RUN,
 )
 ADD_NODES = lenient("nodes", nodes=NODES)
 REPLACE_NODES = lenient(
@@ -61,6 +62,3 @@ DEL_NODES = lenient(
 POLICY_ATTACH = strict("policy_id", policy_id=POLICY, enabled=ENABLED | {"default": True})
 POLICY_UPDATE = strict("policy_id", policy_id=POLICY, enabled=ENABLED)
 POLICY_DETACH = strict("policy_id", policy_id=POLICY)
-COMPLETE_LIFECYCLE = lenient(
-    "lifecycle_action_token", lifecycle_action_token=text("The token in the hook's message.")
-)

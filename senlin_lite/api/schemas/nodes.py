@@ -32,5 +32,6 @@ UPDATE = common.wrapped(
     role=ROLE,
     metadata=METADATA,
     tainted=common.since((1, 13), boolean("A tainted node is elected before healthy ones.")),
+    protected=common.since((1, 15), boolean("A protected node is never elected.")),
 )
 DELETE = lenient(force=common.FORCE)

@@ -24,19 +24,15 @@ def complete(
 
 
 @request("hook.heartbeat")
-def heartbeat(
-    tx: Txn, caller: Caller, *, cluster_id: str, token: str, timeout: int | None
-) -> float | None:
-    """The new deadline, if the action has a hook."""
+def heartbeat(tx: Txn, caller: Caller, *, cluster_id: str, token: str, timeout: int | None) -> None:
     action = _lock(tx, cluster_id, token)
     if not (hook := action.hook):
-        return None
+        return
     if not _waits(tx, action):
         raise _too_late(action)
     earlier = hooks.waiting_reason(hook)
     action.wake_at = hook["deadline"] = extended_deadline(hook, tx.now, timeout)
     action.status_reason = action.status_reason.replace(earlier, hooks.waiting_reason(hook))
-    return hook["deadline"]
 
 
 def _lock(tx: Txn, cluster_id: str, token: str) -> Action:

@@ -1,11 +1,11 @@
-"""Requests that change a cluster's size. Each gives its action's id."""
+"""Requests that change a cluster's size."""
 
 from senlin_lite.db import clusters
 from senlin_lite.engine import machine
 from senlin_lite.engine.actions import scaling
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.errors import BadRequest, some
+from senlin_lite.model.errors import ActionFailed, BadRequest, some
 from senlin_lite.model.records import Caller, Json, Node
 from senlin_lite.model.sizing import Bounds, Resize, check_ceiling
 from senlin_lite.model.status import Kind
@@ -17,6 +17,23 @@ def scale(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Json)
     cluster = tx.lock_cluster(cluster_id)
     admit(tx, caller, kind, inputs)
     return machine.start(tx, caller, kind, cluster, scaling.plan(kind, inputs), inputs).id
+
+
+@request("cluster.rehearse")
+def rehearse(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Json) -> Json:
+    """What ``scale`` would remove. It is refused wherever that would be, or its action would fail."""
+    tx.lock_cluster(cluster_id)
+    admit(tx, caller, kind, inputs)
+    try:
+        situation = scaling.decide(tx, kind, inputs, data={}, memo={})
+    except ActionFailed as failure:
+        raise BadRequest(str(failure)) from None
+    candidates = situation.deletion.get("candidates", [])
+    return {
+        "count": len(candidates),
+        "candidates": candidates,
+        "hooks": situation.data.get("hooks"),
+    }
 
 
 @request("cluster.del_nodes")

@@ -119,4 +119,5 @@ def _environment(node: Node) -> dict[str, str]:
         "SENLIN_NODE_ID": node.id,
         "SENLIN_CLUSTER_ID": node.cluster_id or "",
         "SENLIN_NODE_INDEX": str(node.index),
+        "SENLIN_LIFECYCLE_URL": node.lifecycle_url,
     }

@@ -1,0 +1,190 @@
+"""Reading and answering lifecycle hooks: with a token, or with a secret URL and nothing else."""
+
+import hmac
+import time
+from collections.abc import Callable
+
+from senlin_lite.api import long_poll, versions
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.handlers.cluster_actions import VERBS
+from senlin_lite.api.listing import next_link
+from senlin_lite.api.routes import route
+from senlin_lite.api.schemas import lifecycle as schemas
+from senlin_lite.db import hooks, lookup
+from senlin_lite.engine.requests import lifecycle
+from senlin_lite.model import hook as hook_model
+from senlin_lite.model.errors import HTTPBadRequest, ResourceNotFound
+from senlin_lite.model.hook import Result
+from senlin_lite.model.records import Action, Cluster, Json, Message, Node
+
+CALLBACK = "/v1/lifecycle/hooks/{token}/{key}"
+
+
+@VERBS.add(schemas.COMPLETE, since=(1, 9))
+def complete_lifecycle(request: Request, identity: str, params: Json) -> str:
+    """End a hook's wait."""
+    result = params.get("result", Result.CONTINUE)
+    if result != Result.CONTINUE:  # to ignore it would destroy a node that asked to stay
+        versions.require(request.version, versions.DRAINING, f"The result {result}")
+    cluster_id, token = _named(request, identity, params)
+    strict = request.version >= versions.DRAINING
+    request.engine(
+        lifecycle.complete(cluster_id=cluster_id, token=token, result=result, strict=strict)
+    )
+    return token
+
+
+@VERBS.add(schemas.HEARTBEAT, since=versions.DRAINING)
+def heartbeat_lifecycle(request: Request, identity: str, params: Json) -> str:
+    """Move a hook's deadline."""
+    cluster_id, token = _named(request, identity, params)
+    request.engine(
+        lifecycle.heartbeat(cluster_id=cluster_id, token=token, timeout=params.get("timeout"))
+    )
+    return token
+
+
+@route(
+    "GET",
+    "/v1/clusters/{cluster_id}/lifecycle_hooks",
+    rule="clusters:lifecycle_hooks",
+    since=versions.DRAINING,
+    query=schemas.LIST,
+)
+def index(request: Request, cluster_id: str) -> Reply:
+    """List a cluster's waiting hooks, perhaps waiting for one."""
+    cluster, query = request.find(Cluster, cluster_id), request.query
+    node_ids = _nodes_named(request, cluster, query)
+    limit = min(query.get("limit", request.conf.api.max_limit), request.conf.api.max_limit)
+    last = request.db.get(Action, query["marker"]) if "marker" in query else None
+
+    def waiting() -> list[Action]:
+        if not node_ids:
+            return hooks.waiting_in(
+                request.db, cluster.id, limit + 1, last.created_at if last else 0
+            )
+        found = hooks.waiting_on(request.db, min(node_ids)) if len(node_ids) == 1 else []
+        return [action for action in found if action.cluster_id == cluster.id]
+
+    found = _await(request, waiting, long_poll.Interest(cluster.id, min(node_ids, default=None)))
+    headers = next_link(request, found[limit - 1].id) if len(found) > limit else {}
+    api_url = request.root if request.sees_secrets_of(cluster.project) else None
+    return Reply({"lifecycle_hooks": _shown(request, found[:limit], api_url)}, headers)
+
+
+@route("GET", "/v1/lifecycle/nodes/{node_id}/{key}", rule=None, query=schemas.POLL)
+def poll(request: Request, node_id: str, key: str) -> Json:
+    """Wait for a node's own hook. This is its lifecycle_url."""
+    node = request.db.get(Node, node_id)
+    _check_key(key, node and node.lifecycle_url.rpartition("/")[2])
+    interest = long_poll.Interest(node_id=node_id, known=request.query.get("known"))
+    found = _await(request, lambda: hooks.waiting_on(request.db, node_id), interest)
+    return {"lifecycle_hooks": _shown(request, found, request.root)}
+
+
+@route("GET", CALLBACK, rule=None)
+def show(request: Request, token: str, key: str) -> Json:
+    """Show one hook, waiting or ended. This is its callback_url."""
+    return {"lifecycle_hook": _shown(request, [_called(request, token, key)], request.root)[0]}
+
+
+@route("POST", CALLBACK, rule=None, status=202, body=schemas.CALLBACK)
+def call_back(request: Request, token: str, key: str) -> Reply:
+    """Complete one hook, or send it a heartbeat. This is its callback_url."""
+    cluster_id, body = str(_called(request, token, key).cluster_id), request.body
+    if ("result" in body) == body.get("heartbeat", False):
+        raise HTTPBadRequest('Send either {"result": "CONTINUE"} or {"heartbeat": true}.')
+    if "result" in body:
+        result = body["result"]
+        request.engine(
+            lifecycle.complete(cluster_id=cluster_id, token=token, result=result, strict=True)
+        )
+    else:
+        timeout = body.get("timeout")
+        request.engine(lifecycle.heartbeat(cluster_id=cluster_id, token=token, timeout=timeout))
+    return request.accepted(token, show(request, token, key))
+
+
+def _named(request: Request, identity: str, params: Json) -> tuple[str, str]:
+    """The cluster's id, and the token of the hook that the parameters name."""
+    if len(params.keys() & schemas.HOOK.keys()) != 1:
+        if request.version < versions.DRAINING:
+            raise HTTPBadRequest("'complete_lifecycle.lifecycle_action_token' is required.")
+        raise HTTPBadRequest(f"Name the hook by exactly one of {', '.join(schemas.HOOK)}.")
+    cluster = request.find(Cluster, identity)
+    for node_id in _nodes_named(request, cluster, params):
+        if action := hooks.latest(request.db, cluster.id, node_id):
+            return cluster.id, action.id
+        name = params.get("node_id", params.get("resource_id"))
+        raise ResourceNotFound(f"Cluster '{cluster.id}' has no hook for '{name}'.")
+    return cluster.id, params["lifecycle_action_token"]
+
+
+def _nodes_named(request: Request, cluster: Cluster, given: Json) -> set[str]:
+    """What names no node is passed on as it is, and so matches no hook."""
+    named = set()
+    if (identity := given.get("node_id")) is not None:
+        node = lookup.find(request.db, Node, identity, request.caller)
+        named.add(node.id if node else identity)
+    if (resource := given.get("resource_id")) is not None:
+        named.add(hooks.node_of_resource(request.db, cluster.id, resource) or "-")
+    return named
+
+
+def _await(
+    request: Request, waiting: Callable[[], list[Action]], interest: long_poll.Interest
+) -> list[Action]:
+    found = waiting()
+    if request.query["wait"] and (found[0].id if found else None) == interest.known:
+        request.release_db()
+        host = request.http.environ.get(long_poll.HOST)
+        request.services.watcher.wait(interest, request.query["wait"], host)
+        return waiting()
+    return found
+
+
+def _called(request: Request, token: str, key: str) -> Action:
+    action = request.db.get(Action, token)
+    _check_key(key, action.hook["key"] if action and action.hook else None)
+    assert action
+    return action
+
+
+def _check_key(given: str, stored: object) -> None:
+    if not (stored and hmac.compare_digest(given.encode(), str(stored).encode())):
+        raise ResourceNotFound("The URL is not valid, or what it stood for is gone.")
+
+
+def _shown(request: Request, actions: list[Action], api_url: str | None) -> list[Json]:
+    """Without ``api_url`` the callback URLs are left out."""
+    shown = []
+    for action in actions:
+        hook = action.hook
+        assert hook
+        fields = hook_model.message(
+            hook,
+            hook["transition"],
+            token=action.id,
+            node_id=action.target,
+            cluster_id=action.cluster_id,
+        )
+        fields |= {
+            "metadata": hook["metadata"],
+            "timeout": hook["timeout"],
+            "seconds_left": 0
+            if hook["result"]
+            else round(max(0, hook["deadline"] - time.time()), 3),
+            "result": hook["result"],
+            "ending": hook["ending"] and f"The hook {hook['ending']}.",
+        }
+        if api_url:
+            fields["callback_url"] = hook_model.callback_url(hook, action.id, api_url)
+        shown.append(fields)
+    messages = request.db.get_many(Message, [each["message_id"] for each in shown])
+    return [each | {"delivery": _delivery(messages.get(each["message_id"]))} for each in shown]
+
+
+def _delivery(message: Message | None) -> Json:
+    if not message:
+        return {"state": "NONE", "attempts": 0, "last_error": None}
+    return {"state": message.state, "attempts": message.attempts, "last_error": message.last_error}

@@ -1,0 +1,30 @@
+"""Reading and answering lifecycle hooks."""
+
+from senlin_lite.api.schemas import common
+from senlin_lite.api.schemas.common import boolean, choice, integer, lenient, since, strict, text
+from senlin_lite.api.versions import DRAINING
+from senlin_lite.model.hook import Result
+
+NODE = common.reference("node")
+RESOURCE = text("The physical_id of a node.")
+# Exactly one of these names a hook.
+HOOK = {
+    "lifecycle_action_token": text("The token in the hook's message."),
+    "node_id": since(DRAINING, NODE),
+    "resource_id": since(DRAINING, RESOURCE),
+}
+RESULT = choice("From 1.15: go on (the default), keep the node, or take another instead.", Result)
+TIMEOUT = integer("Seconds from now; by default the hook's own timeout.", minimum=0)
+WAIT = integer("Seconds to hold the request until there is news.", minimum=0, maximum=30, default=0)
+
+COMPLETE = lenient(**HOOK, result=RESULT)
+HEARTBEAT = lenient(**HOOK, timeout=TIMEOUT)
+LIST = strict(
+    node_id=NODE,
+    resource_id=RESOURCE,
+    wait=WAIT,
+    limit=integer("The most items to return.", minimum=1),
+    marker=common.UUID | {"description": "The token of the last item already seen."},
+)
+POLL = lenient(wait=WAIT, known=text("A token: then wait until that hook no longer waits."))
+CALLBACK = strict(result=RESULT, heartbeat=boolean("Ask for more time."), timeout=TIMEOUT)
