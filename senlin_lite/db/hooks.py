@@ -55,7 +55,6 @@ def tokens(db: Reader, cluster_ids: Collection[str], node_ids: Collection[str]) 
     for column, ids in (actions.c.cluster_id, cluster_ids), (actions.c.target, node_ids):
         statement = sa.select(column, sa.func.min(actions.c.id)).where(_WAITING).group_by(column)
         for some in chunks(ids):
-            found.update(
-                {key: token for key, token in db.execute(statement.where(column.in_(some)))}
-            )
+            for key, token in db.execute(statement.where(column.in_(some))).all():
+                found[key] = token
     return found

@@ -80,7 +80,7 @@ def settings(hooks: Json) -> HookSettings | None:
         type=hooks["type"],
         params=hooks["params"],
         timeout=hooks["timeout"],
-        max_timeout=hooks.get("max_timeout", max(hooks["timeout"], DEFAULT_MAX_TIMEOUT)),
+        max_timeout=max(hooks["timeout"], int(hooks.get("max_timeout", DEFAULT_MAX_TIMEOUT))),
         default_result=hooks.get("default_result", Result.CONTINUE),
         metadata=hooks.get("metadata", {}),
         extended="max_timeout" in hooks,

@@ -199,7 +199,7 @@ def test_an_admin_reaches_other_projects_only_on_purpose(api, admin):
     (listed,) = admin.get("clusters", name=name, global_project=True)
     assert listed == api.get(f"clusters/{cluster}")
     api.wait(admin.act(cluster, "scale_out"))
-    assert admin.nodes(cluster) == api.nodes(cluster)
+    assert admin.node_ids(cluster) == api.node_ids(cluster)
 
 
 def test_a_reader_only_reads(api, reader):

@@ -78,9 +78,8 @@ def _operation(tx: Txn, target: Cluster | Node, name: str, params: Json) -> tupl
     """The parameters with their defaults, and the action's inputs, which hold no secrets."""
     offered = tx.profile(target).operations
     if name not in offered:
-        raise BadRequest(
-            f"{tx.profile_type(target)} nodes have no operation {name!r:.80}. {suggest(name, offered)}"
-        )
+        lack = f"{tx.profile_type(target)} nodes have no operation {name!r:.80}."
+        raise BadRequest(f"{lack} {suggest(name, offered)}")
     schema = Map(children=offered[name].parameters)
     try:
         whole = schema.resolve(params, name)
