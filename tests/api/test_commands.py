@@ -12,6 +12,8 @@ from tests.support.deployment import Deployment
 from tests.support.process import Process, run
 from tests.support.waiting import until
 
+pytestmark = pytest.mark.standalone
+
 
 @pytest.mark.parametrize("concurrency", ["threading", "eventlet"])
 def test_serve_needs_no_configuration_and_keeps_its_state(tmp_path, concurrency):

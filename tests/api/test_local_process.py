@@ -12,6 +12,8 @@ from tests.support.api import Api, error, spec
 from tests.support.deployment import Deployment
 from tests.support.waiting import until
 
+pytestmark = pytest.mark.standalone
+
 STUBBORN = (
     "import signal, time; signal.signal(15, lambda *_: print('TERM', flush=True)); "
     "print('up', flush=True); time.sleep(600)"
