@@ -30,6 +30,11 @@ def pytest_addoption(parser):
     parser.addoption("--stack", choices=STACKS, help="the database and the kind of threads")
 
 
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--stack"):
+        items[:] = [item for item in items if not item.get_closest_marker("standalone")]
+
+
 @pytest.fixture(scope="session")
 def keystone():
     with Keystone() as running:

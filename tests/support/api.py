@@ -125,6 +125,9 @@ class Api:
         """The unfinished ones."""
         return [self.action(child) for child in self.action(parent)["depends_on"]]
 
+    def hooks(self, cluster, **query):
+        return self.get(f"clusters/{cluster}/lifecycle_hooks", **query)
+
     def nodes(self, cluster):
         return self.get("nodes", cluster_id=cluster, sort="index")
 
