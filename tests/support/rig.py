@@ -49,12 +49,15 @@ class Rig:
         workers = Workers()
         engine = Engine(
             self.catalog,
-            clock=lambda: self.now,
+            clock=self._clock,
             rng=random.Random(self._seed),
             threads=lambda _: workers,
         )
         engine.workers = workers
         return engine
+
+    def _clock(self):
+        return self.now
 
     def call(self, call, key=None, deadline=float("inf")):
         return self.engine.handle(call.name, CALLER, call.args, key or new_id(), deadline)
