@@ -1,18 +1,28 @@
-"""The events that actions leave behind."""
+"""What actions leave behind: events in the database, and notifications on the message bus."""
 
 import logging
+import uuid
+from datetime import UTC, datetime
 
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.records import Action, Cluster, Event, Node
+from senlin_lite.model import payloads
+from senlin_lite.model.records import Action, Cluster, Event, Json, Message, Node, new_id
 from senlin_lite.model.status import ActionStatus, Cause, Level
+from senlin_lite.plugin.notifier import BUS
 
 LOG = logging.getLogger(__name__)
+
+# How long a notification waits for a broker that is down.
+PATIENCE_SECONDS = 7 * 24 * 3600
 
 
 def started(tx: Txn, action: Action, target: Cluster | Node) -> None:
     """Plain children tell nothing: their parent speaks for them."""
     if action.cause != Cause.DERIVED:
-        action.memo["target_name"] = target.name  # the target may be gone when the action ends
+        # The target may be gone when the action ends.
+        action.memo["target_name"] = target.name
+        if tx.conf.notifications.enabled:
+            action.memo["target"] = payloads.of_target(target)
         _record(tx, action, Level.INFO, "start", action.id[:8])
 
 
@@ -26,6 +36,38 @@ def ended(tx: Txn, action: Action) -> None:
 def warn(tx: Txn, action: Action, reason: str) -> None:
     """Something went wrong that does not end the action."""
     _record(tx, action, Level.WARN, "error", reason)
+
+
+def notify(
+    tx: Txn, event_type: str, payload: Json, *, subject: str, level: Level = Level.INFO
+) -> None:
+    """Publishes on the bus if that is enabled: at least once, and in order for each ``subject``."""
+    if not tx.conf.notifications.enabled:
+        return
+    body = {
+        "message_id": new_id(),
+        "publisher_id": f"senlin-engine:{tx.conf.host}",
+        "event_type": event_type,
+        "priority": level,
+        "payload": payload,
+        "timestamp": datetime.fromtimestamp(tx.now, UTC).strftime("%Y-%m-%d %H:%M:%S.%f"),
+    }
+    tx.send(
+        Message(
+            id=str(body["message_id"]),
+            type=BUS,
+            params={},
+            body=body,
+            lane=BUS,
+            # Not the subject itself, or a broker that is down would hold up that node's hooks.
+            subject=str(uuid.uuid5(uuid.NAMESPACE_OID, subject)),
+            project="",
+            user="",
+            ttl=0,
+            expires_at=tx.now + PATIENCE_SECONDS,
+            due_at=tx.now,
+        )
+    )
 
 
 def _record(tx: Txn, action: Action, level: Level, phase: str, reason: str) -> None:
@@ -44,5 +86,11 @@ def _record(tx: Txn, action: Action, level: Level, phase: str, reason: str) -> N
         project=action.project,
     )
     tx.db.append(event)
+    if tx.conf.notifications.enabled:
+        noun, _, verb = action.action.lower().partition("_")
+        target = tx.db.get(Node, event.oid) if action.on_node else tx.db.get(Cluster, event.oid)
+        described = payloads.of_target(target) if target else action.memo.get("target")
+        payload = payloads.of_action(action, noun, described)
+        notify(tx, f"{noun}.{operation or verb}.{phase}", payload, subject=event.oid, level=level)
     if not action.parent_id:
         LOG.info("[%s] %s %s %s: %r", action.request_id, action.action, action.id, phase, reason)

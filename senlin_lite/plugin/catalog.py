@@ -14,6 +14,7 @@ from senlin_lite.db.database import Database
 from senlin_lite.model.errors import InvalidSpec, ResourceNotFound
 from senlin_lite.model.records import Json, Policy, Profile
 from senlin_lite.model.spec import Map, Secrecy, String, suggest
+from senlin_lite.plugin.notifier import BUS, Notifier
 from senlin_lite.plugin.types import HookType, PolicyType, ProfileType, SpecType
 
 LOG = logging.getLogger(__name__)
@@ -59,6 +60,8 @@ class Catalog:
         self.hooks: dict[str, HookType] = {
             name: plugin(self) for name, plugin in _load("senlin_lite.hooks").items()
         }
+        # What the outbox delivers with. Users choose only among the hooks.
+        self.carriers = self.hooks | {BUS: Notifier(self)}
 
 
 class Types(Generic[S]):
