@@ -46,9 +46,14 @@ def detach(tx: Txn, action: Action, *, policy_id: str, force: bool = False) -> l
 
 
 @step("binding.update")
-def update(tx: Txn, action: Action, *, policy_id: str, enabled: bool | None) -> None:
-    if (attached := find(tx, policy_id)) and enabled is not None:
-        attached.binding.enabled = enabled
+def update(tx: Txn, action: Action, *, policy_id: str, enabled: bool | None) -> list[Step]:
+    """A disabled policy is told of no node, so it catches up by attaching again."""
+    attached = find(tx, policy_id)
+    if not attached or enabled in (None, attached.binding.enabled):
+        return []
+    attached.binding.enabled = bool(enabled)
+    catches_up = enabled and attached.plugin.implements("node_joined")
+    return [effect("attach", policy_id=policy_id)] if catches_up else []
 
 
 @step("binding.remove")

@@ -1,0 +1,144 @@
+"""``senlin.policy.loadbalance``: a cluster's nodes are the members of an Octavia pool."""
+
+import functools
+import time
+from typing import TYPE_CHECKING
+
+from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.records import Json
+from senlin_lite.plugin.task import Later, PolicyTask
+from senlin_lite.plugin.types import PolicyType, Version
+from senlin_lite.policies.loadbalance import balancer, properties, turns
+from senlin_lite.policies.loadbalance.members import MEMBER_KEY, Pool, Role
+
+if TYPE_CHECKING:
+    from openstack.load_balancer.v2.load_balancer import LoadBalancer
+
+BINDING_KEY = "LoadBalancingPolicy"
+DETACHING = "detaching"
+DETACH_SECONDS = 0.5
+
+
+class LoadBalance(PolicyType):
+    """Puts the nodes behind a load balancer, and takes each out before it is removed."""
+
+    versions = {
+        "1.0": Version("2016.04"),
+        "1.1": Version("2018.01"),
+        "1.2": Version("2020.02"),
+        "1.3": Version("2020.03"),
+    }
+    properties_schema = properties.SCHEMA
+    needs_cloud = True
+    priority = 500
+    profile_types = ("os.nova.server",)
+
+    def validate(self) -> None:
+        properties.validate(self.properties)
+
+    def verify(self, cloud: Cloud) -> None:
+        balancer.pool_subnet(cloud, self.properties["pool"]["subnet"])
+        if self.properties["loadbalancer"]:
+            balancer.existing(cloud, self.properties)
+        else:
+            balancer.placement(cloud, self.properties)
+
+    def attach(self, task: PolicyTask) -> Later | None:
+        task.binding.data.pop(DETACHING, None)
+        if "loadbalancer" not in _ids(task):
+            with turns.outage_limit(task, self._patience):
+                self._note(task, **self._obtain(task))
+        if "pool" not in _ids(task):
+            # Later even on success: what nodes did while there was no pool must be read afresh.
+            return self._turn(task, functools.partial(self._open, task)) or Later(0)
+        roles = {node.id: Role.of(node) for node in task.nodes}
+        waiting = self._turn(task, lambda state: self._pool(task, state).settle_all(roles))
+        return waiting or self._demolish(task, spare=_ids(task)["loadbalancer"])
+
+    def detach(self, task: PolicyTask) -> Later | None:
+        """Launches end without the cluster's lock, so the pool is closed to them first."""
+        if not task.binding.data.get(DETACHING):
+            task.binding.data[DETACHING] = True
+            return Later(0)
+        waiting = self._demolish(task)
+        if self.properties["loadbalancer"] and "pool" in _ids(task):
+            roles = {node.id: Role.OUT for node in task.nodes}
+            waiting = self._turn(task, lambda state: self._pool(task, state).settle_all(roles))
+        if not waiting:
+            for node in task.nodes:
+                node.data.pop(MEMBER_KEY, None)
+            task.cluster.data.pop("loadbalancers", None)  # a cluster has only one such policy
+        return waiting
+
+    def node_joined(self, task: PolicyTask) -> Later | None:
+        if not task.binding.data.get(DETACHING):
+            return self._settle(task, Role.SERVING)
+        if time.time() - task.memo.setdefault("held", time.time()) > self._patience:
+            raise ActionFailed("The load-balancing policy is half detached. Detach it again.")
+        return Later(DETACH_SECONDS)
+
+    def node_draining(self, task: PolicyTask) -> Later | None:
+        return self._settle(task, Role.DRAINING)
+
+    def node_staying(self, task: PolicyTask) -> Later | None:
+        return self.node_joined(task)
+
+    def node_leaving(self, task: PolicyTask) -> Later | None:
+        return self._settle(task, Role.OUT)
+
+    @property
+    def _patience(self) -> int:
+        return int(self.properties["lb_status_timeout"])
+
+    def _note(self, task: PolicyTask, **ids: object) -> None:
+        task.binding.data[BINDING_KEY] = {"version": self.version, "data": _ids(task) | ids}
+
+    def _obtain(self, task: PolicyTask) -> Json:
+        ids = {"subnet": balancer.pool_subnet(task.cloud, self.properties["pool"]["subnet"]).id}
+        if self.properties["loadbalancer"]:
+            found = balancer.existing(task.cloud, self.properties)
+            return ids | {"loadbalancer": found.id, "preexisting": True}
+        built = balancer.built(task) or [balancer.build(task, self.properties)]
+        return ids | {"loadbalancer": built[0]}
+
+    def _open(self, task: PolicyTask, state: "LoadBalancer | None") -> bool:
+        state = balancer.require_active(_ids(task)["loadbalancer"], state)
+        if self.properties["loadbalancer"]:
+            ids = {"pool": self.properties["pool"]["id"]}
+            if monitor := (self.properties["health_monitor"] or {}).get("id"):
+                ids["healthmonitor"] = monitor
+        else:
+            ids = balancer.parts(task, state)
+        vip = {"vip_address": state.vip_address}
+        self._note(task, **ids, **vip)
+        task.cluster.data["loadbalancers"] = {task.binding.policy_id: vip}
+        return False
+
+    def _demolish(self, task: PolicyTask, spare: str | None = None) -> Later | None:
+        """There can be two: Octavia does not list a request that it is still working on."""
+        if self.properties["loadbalancer"]:
+            return None
+        with turns.outage_limit(task, self._patience):
+            built = balancer.built(task)
+        work = functools.partial(balancer.demolish, task)
+        for each in dict.fromkeys([_ids(task).get("loadbalancer"), *built]):
+            if each and each != spare and (later := turns.take(task, each, self._patience, work)):
+                return later
+        return None
+
+    def _settle(self, task: PolicyTask, role: Role) -> Later | None:
+        if "pool" not in _ids(task):
+            return None  # the attach is still under way, and will see to the node
+        return self._turn(task, lambda state: self._pool(task, state).settle(task.node, role))
+
+    def _turn(self, task: PolicyTask, work: turns.Work) -> Later | None:
+        return turns.take(task, _ids(task)["loadbalancer"], self._patience, work)
+
+    def _pool(self, task: PolicyTask, state: "LoadBalancer | None") -> Pool:
+        return Pool(task, _ids(task), self.properties["pool"], state)
+
+
+def _ids(task: PolicyTask) -> Json:
+    """The binding's data, in Senlin's shape. It has a ``pool`` once nodes can join."""
+    return dict(task.binding.data.get(BINDING_KEY, {}).get("data", {}))

@@ -1,0 +1,198 @@
+"""Bringing a pool's members in line with a cluster's nodes, one change at a time.
+
+Every method looks before it acts, and says whether it changed something. A member is named after
+its cluster and node, so that it is found even if its id never reached us.
+"""
+
+import enum
+import functools
+import ipaddress
+from typing import TYPE_CHECKING, Any
+
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.records import Json, Node
+from senlin_lite.model.status import Lifecycle, NodeStatus
+from senlin_lite.plugin.task import PolicyTask
+from senlin_lite.policies.loadbalance import balancer
+from senlin_lite.policies.loadbalance.turns import octavia
+
+if TYPE_CHECKING:
+    from openstack.load_balancer.v2.load_balancer import LoadBalancer
+    from openstack.load_balancer.v2.member import Member
+
+MEMBER_KEY = "lb_member"
+# A drained member carries its former weight in a tag, which is set by the request that drains it.
+WEIGHT_TAG = "senlin-weight="
+
+
+class Role(enum.Enum):
+    SERVING = enum.auto()
+    DRAINING = enum.auto()
+    OUT = enum.auto()
+
+    @classmethod
+    def of(cls, node: Node) -> "Role":
+        if not (node.physical_id and node.created_at):  # it has not come through its launch
+            return cls.OUT
+        return cls.DRAINING if node.lifecycle_state == Lifecycle.DRAINING else cls.SERVING
+
+
+class Pool:
+    def __init__(self, task: PolicyTask, ids: Json, spec: Json, state: "LoadBalancer | None"):
+        self._task, self._ids, self._spec, self._state = task, ids, spec, state
+        self._prefix = f"senlin-{task.cluster.id}-"
+
+    def settle(self, node: Node, role: Role) -> bool:
+        named = self._list(name=self._prefix + node.id)
+        # One that Senlin made is known only by its id.
+        if not named and MEMBER_KEY in node.data:
+            named = self._list(id=node.data[MEMBER_KEY])
+        member = next(iter(named), None)
+        if member:
+            changed = self._adjust(node, member, role)
+        else:
+            changed = role is Role.SERVING and self._add(node)
+        if not changed:
+            _record(node, member)
+        return changed
+
+    def settle_all(self, roles: dict[str, Role]) -> bool:
+        """Also removes the members of nodes that have left unnoticed."""
+        nodes = {node.id: node for node in self._task.nodes}
+        owner_of = {node.data.get(MEMBER_KEY): node.id for node in nodes.values()}
+        everyone = self._list()
+        ours: dict[str, Member] = {}
+        for member in filter(lambda each: each.id in owner_of or self._is_ours(each), everyone):
+            owner = owner_of.get(member.id) or member.name.removeprefix(self._prefix)
+            if owner not in nodes or owner in ours:
+                return self._remove(member, owner)
+            if self._adjust(nodes[owner], member, roles[owner]):
+                return True
+            ours[owner] = member
+        missing = [
+            node
+            for node in nodes.values()
+            if roles[node.id] is Role.SERVING and node.id not in ours
+            # A broken node may have no address. It joins when it is recovered.
+            if node.status == NodeStatus.ACTIVE or node.physical_id in self._addresses
+        ]
+        if missing:
+            return self._add_all(missing, everyone)
+        for node in nodes.values():
+            _record(node, ours.get(node.id))
+        return False
+
+    def _adjust(self, node: Node, member: "Member", role: Role) -> bool:
+        if member.provisioning_status == "ERROR" or role is Role.OUT:
+            return self._remove(member, node.id)
+        tags = [tag for tag in member.tags if not tag.startswith(WEIGHT_TAG)]
+        former = [tag.removeprefix(WEIGHT_TAG) for tag in member.tags if tag not in tags]
+        if role is Role.DRAINING:
+            return not former and self._weigh(
+                node, member, 0, [*tags, f"{WEIGHT_TAG}{member.weight}"]
+            )
+        if self._addresses.get(node.physical_id) != member.address:
+            return self._remove(member, node.id)
+        if not former:
+            return False
+        return self._weigh(node, member, int(former[0]) if former[0].isdecimal() else 1, tags)
+
+    def _add(self, node: Node) -> bool:
+        entry = self._entry(node)
+        for rival in self._list(address=entry["address"], protocol_port=entry["protocol_port"]):
+            if not self._is_ours(rival):
+                raise _taken(node, rival)
+            if rival.name == entry["name"]:
+                return True  # an earlier request of ours has only now arrived
+            return self._remove(rival, rival.id)  # its node is gone, and the address was reused
+        self._changing().create_member(self._ids["pool"], **entry)
+        return self._changed(node.id)
+
+    def _add_all(self, nodes: list[Node], present: list["Member"]) -> bool:
+        from openstack.exceptions import raise_from_response
+
+        rivals = {(each.address, each.protocol_port): each for each in present}
+        entries = [self._entry(node) for node in nodes]
+        for node, entry in zip(nodes, entries, strict=True):
+            if rival := rivals.get((entry["address"], entry["protocol_port"])):
+                raise _taken(node, rival)
+        url = f"/lbaas/pools/{self._ids['pool']}/members?additive_only=true"
+        raise_from_response(self._changing().put(url, json={"members": entries}))
+        return self._changed(*(node.id for node in nodes))
+
+    def _weigh(self, node: Node, member: "Member", weight: int, tags: list[str]) -> bool:
+        self._changing().update_member(member.id, self._ids["pool"], weight=weight, tags=tags)
+        return self._changed(node.id)
+
+    def _remove(self, member: "Member", owner: str) -> bool:
+        """A member in ERROR is replaced, unless that is what came of our own change."""
+        if member.provisioning_status == "ERROR" and owner in self._task.memo.get("changed", ()):
+            raise ActionFailed(f"Octavia has put member {member.id} of the pool in ERROR.")
+        self._changing().delete_member(member.id, self._ids["pool"])
+        return self._changed(owner)
+
+    def _changing(self) -> Any:
+        balancer.require_active(self._ids["loadbalancer"], self._state)
+        self._task.check_lease()
+        return octavia(self._task)
+
+    def _changed(self, *owners: str) -> bool:
+        self._task.memo["changed"] = sorted({*self._task.memo.get("changed", ()), *owners})
+        return True
+
+    def _list(self, **filters: Any) -> list["Member"]:
+        from openstack.exceptions import NotFoundException
+
+        try:
+            return list(octavia(self._task).members(self._ids["pool"], **filters))
+        except NotFoundException:
+            return []
+
+    def _is_ours(self, member: "Member") -> bool:
+        return bool(member.name) and member.name.startswith(self._prefix)
+
+    def _entry(self, node: Node) -> Json:
+        if node.physical_id not in self._addresses:
+            raise ActionFailed(
+                f"Node {node.id} has no address on the network of subnet '{self._spec['subnet']}'."
+            )
+        return {
+            "name": self._prefix + node.id,
+            "address": self._addresses[node.physical_id],
+            "protocol_port": self._spec["protocol_port"],
+            "subnet_id": self._subnet["id"],
+        }
+
+    @property
+    def _subnet(self) -> Json:
+        if "subnet" not in self._task.memo:
+            name = self._ids.get("subnet") or self._spec["subnet"]
+            found = balancer.pool_subnet(self._task.cloud, name)
+            self._task.memo["subnet"] = {k: found[k] for k in ("id", "network_id", "ip_version")}
+        return dict(self._task.memo["subnet"])
+
+    @functools.cached_property
+    def _addresses(self) -> dict[str | None, str]:
+        """Each server's first address on the subnet's network, in the subnet's IP version."""
+        subnet, nodes = self._subnet, self._task.nodes
+        only = {"device_id": nodes[0].physical_id} if len(nodes) == 1 else {}
+        found: dict[str | None, str] = {}
+        for port in self._task.cloud.sdk().network.ports(network_id=subnet["network_id"], **only):
+            for fixed in port.fixed_ips:
+                if ipaddress.ip_address(fixed["ip_address"]).version == subnet["ip_version"]:
+                    found.setdefault(port.device_id, fixed["ip_address"])
+        return found
+
+
+def _record(node: Node, member: "Member | None") -> None:
+    if member:
+        node.data[MEMBER_KEY] = member.id
+    else:
+        node.data.pop(MEMBER_KEY, None)
+
+
+def _taken(node: Node, rival: "Member") -> ActionFailed:
+    return ActionFailed(
+        f"Node {node.id} cannot join the pool: member {rival.id}, which is not this cluster's, "
+        f"already has {rival.address} port {rival.protocol_port}."
+    )

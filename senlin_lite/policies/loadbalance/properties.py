@@ -1,0 +1,114 @@
+"""The policy's properties, and the request to Octavia that they stand for."""
+
+import ipaddress
+
+from senlin_lite.model.errors import InvalidSpec
+from senlin_lite.model.records import Json
+from senlin_lite.model.spec import Boolean, Integer, Map, String
+
+PROTOCOLS = ("HTTP", "HTTPS", "TCP")
+MAX_PORT = 65535
+HTTP_CHECK = ("http_method", "url_path", "expected_codes")
+
+POOL = {
+    "subnet": String("Name or id of the subnet on which the nodes are reached.", required=True),
+    "protocol": String("What is spoken to the nodes.", default="HTTP", allowed=PROTOCOLS),
+    "protocol_port": Integer("The nodes' port.", default=80, minimum=1, maximum=MAX_PORT),
+    "lb_method": String(
+        "How connections are shared out.",
+        default="ROUND_ROBIN",
+        allowed=("ROUND_ROBIN", "LEAST_CONNECTIONS", "SOURCE_IP"),
+    ),
+    "admin_state_up": Boolean("Whether the pool is switched on.", default=True),
+    "id": String("With 'loadbalancer': the id of its pool that the nodes join."),
+    "session_persistence": Map(
+        "How a client is kept on one node.",
+        default={},
+        children={
+            "type": String(
+                "What a client is known by.",
+                allowed=("SOURCE_IP", "HTTP_COOKIE", "APP_COOKIE", "NONE"),
+            ),
+            "cookie_name": String("For APP_COOKIE: the application's cookie."),
+        },
+    ),
+}
+VIP = {
+    "subnet": String("Name or id of the address's subnet. This or 'network' is required."),
+    "network": String("Name or id of the address's network."),
+    "address": String("The address. By default Neutron picks one."),
+    "connection_limit": Integer("The most connections; -1 for no limit.", default=-1, minimum=-1),
+    "protocol": String("What clients speak.", default="HTTP", allowed=PROTOCOLS),
+    "protocol_port": Integer("The port for clients.", default=80, minimum=1, maximum=MAX_PORT),
+    "admin_state_up": Boolean("Whether the load balancer is switched on.", default=True),
+}
+MONITOR = {
+    "type": String("The kind of probe.", default="PING", allowed=("PING", "TCP", "HTTP", "HTTPS")),
+    "delay": Integer("Seconds between probes.", default=10, minimum=0),
+    "timeout": Integer("Seconds that a probe may take.", default=5, minimum=0),
+    "max_retries": Integer(
+        "Good probes in a row that bring a member back.", default=3, minimum=1, maximum=10
+    ),
+    "admin_state_up": Boolean("Whether the monitor is switched on.", default=True),
+    "http_method": String("For HTTP and HTTPS.", allowed=("GET", "POST", "PUT", "DELETE")),
+    "url_path": String("For HTTP and HTTPS: the path to ask for."),
+    "expected_codes": String("For HTTP and HTTPS: healthy statuses, as 200,202 or 200-204."),
+    "id": String("With 'loadbalancer': the id of its monitor, which is only recorded."),
+}
+SCHEMA = {
+    "pool": Map("The pool that the nodes join.", children=POOL),
+    "vip": Map("Where clients connect. Not needed with 'loadbalancer'.", children=VIP),
+    "health_monitor": Map(
+        "How Octavia probes the nodes. By default it does not.", children=MONITOR
+    ),
+    "lb_status_timeout": Integer(
+        "Seconds to wait while the load balancer is stuck, or Octavia does not answer.",
+        default=300,
+        minimum=0,
+    ),
+    "loadbalancer": String("Name or id of a load balancer to use, rather than build one."),
+    "availability_zone": String("The Octavia availability zone to build it in."),
+    "flavor_id": String("Name or id of the Octavia flavor to build it with."),
+}
+
+
+def validate(properties: Json) -> None:
+    pool, vip = properties["pool"], properties["vip"] or {}
+    if not (pool and pool["subnet"]):
+        raise InvalidSpec("'pool.subnet' is required.")
+    if properties["loadbalancer"]:
+        if not pool["id"]:
+            raise InvalidSpec("'loadbalancer' needs 'pool.id', the pool that the nodes join.")
+    elif not (vip.get("subnet") or vip.get("network")):
+        raise InvalidSpec("'vip.subnet' or 'vip.network' is required.")
+    persistence = pool["session_persistence"]
+    if persistence.get("type") == "APP_COOKIE" and not persistence["cookie_name"]:
+        raise InvalidSpec("APP_COOKIE needs 'pool.session_persistence.cookie_name'.")
+    if address := vip.get("address"):
+        try:
+            ipaddress.ip_address(address)
+        except ValueError:
+            raise InvalidSpec(
+                f"'vip.address' must be an IP address, not {address!r:.80}."
+            ) from None
+
+
+def listener(properties: Json, name: str) -> Json:
+    """With its pool and monitor. Octavia refuses the settings that do not apply to a type."""
+    pool, monitor = properties["pool"], properties["health_monitor"]
+    backend = _pick(pool, "protocol", "admin_state_up")
+    backend.update(name=name, lb_algorithm=pool["lb_method"])
+    persistence = pool["session_persistence"]
+    if persistence.get("type") not in (None, "NONE"):
+        cookie = ("cookie_name",) if persistence["type"] == "APP_COOKIE" else ()
+        backend["session_persistence"] = _pick(persistence, "type", *cookie)
+    if monitor:
+        http = HTTP_CHECK if monitor["type"] in ("HTTP", "HTTPS") else ()
+        probe = _pick(monitor, "type", "delay", "timeout", "max_retries", "admin_state_up", *http)
+        backend["healthmonitor"] = probe | {"name": name}
+    front = ("protocol", "protocol_port", "connection_limit", "admin_state_up")
+    return _pick(properties["vip"], *front) | {"name": name, "default_pool": backend}
+
+
+def _pick(settings: Json, *names: str) -> Json:
+    return {name: settings[name] for name in names if settings[name] not in (None, "")}

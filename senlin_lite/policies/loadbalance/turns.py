@@ -1,0 +1,127 @@
+"""Taking turns at a load balancer, which accepts one change at a time and answers 409 to the rest.
+
+The line is kept in memory, since it only saves requests: Octavia keeps engines apart by itself.
+"""
+
+import contextlib
+import functools
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from senlin_lite.cloud.errors import translated
+from senlin_lite.model.errors import ActionFailed, ServiceUnavailable
+from senlin_lite.plugin.task import Later, PolicyTask
+
+if TYPE_CHECKING:
+    from openstack.load_balancer.v2.load_balancer import LoadBalancer
+
+# However many wait, one of them wakes this often.
+SPACING_SECONDS = 0.05
+# A busy balancer is left alone for a quarter of the time that it has been busy, within these.
+SHORTEST_PAUSE, LONGEST_PAUSE = 0.1, 3.0
+
+# Takes the balancer, or None if it is gone. Makes at most one change, and says whether it did.
+Work = Callable[["LoadBalancer | None"], bool]
+
+
+def take(task: PolicyTask, balancer_id: str, patience: float, work: Work) -> Later | None:
+    """Does ``work`` when the balancer is at rest, again and again until it changes nothing."""
+    line = _line(balancer_id)
+    arrived = task.memo.setdefault("arrived", time.time())
+    if line.visit(lambda: _attempt(task, balancer_id, patience, work)):
+        return None
+    line.check_patience(arrived, patience)
+    return line.next_turn()
+
+
+@contextlib.contextmanager
+def outage_limit(task: PolicyTask, patience: float) -> Iterator[None]:
+    """The engine tries again until the action times out, which would hold a drain up too long."""
+    try:
+        with translated():
+            yield
+    except ServiceUnavailable as outage:
+        if time.time() - task.memo.setdefault("outage", time.time()) > patience:
+            raise ActionFailed(
+                f"Gave up after {patience} s (lb_status_timeout). {outage}"
+            ) from None
+        raise
+
+
+def octavia(task: PolicyTask) -> Any:
+    return task.cloud.sdk().load_balancer
+
+
+def _attempt(task: PolicyTask, balancer_id: str, patience: float, work: Work) -> bool:
+    from openstack.exceptions import ConflictException, NotFoundException
+
+    line = _line(balancer_id)
+    with outage_limit(task, patience):
+        try:
+            balancer = octavia(task).get_load_balancer(balancer_id)
+        except NotFoundException:
+            balancer = None
+        version = balancer and (balancer.provisioning_status, balancer.updated_at)
+        if balancer and balancer.provisioning_status.startswith("PENDING_"):
+            task.memo.pop("outage", None)
+            line.held_up(f"It is {balancer.provisioning_status}.", version)
+            return False
+        try:
+            changed = work(balancer)
+        except ConflictException as refusal:
+            # Somebody came between. If they made a duplicate, the next attempt finds it.
+            line.held_up(str(refusal.details), version)
+            return False
+    task.memo.pop("outage", None)
+    line.moved(pause=SHORTEST_PAUSE if changed else 0)
+    return not changed
+
+
+class _Line:
+    """Those who wait for one balancer, and what the last of them saw there."""
+
+    def __init__(self, balancer_id: str) -> None:
+        self._balancer_id = balancer_id
+        self._visiting, self._booking = threading.Lock(), threading.Lock()
+        self._opens_at = self._last_turn = 0.0
+        self._obstacle, self._version = "", object()
+        self._stuck = (0.0, 0.0)  # when the obstacle was first and last seen
+
+    def visit(self, attempt: Callable[[], bool]) -> bool:
+        if time.monotonic() < self._opens_at or not self._visiting.acquire(blocking=False):
+            return False
+        try:
+            return attempt()
+        finally:
+            self._visiting.release()
+
+    def next_turn(self) -> Later:
+        with self._booking:
+            now = time.monotonic()
+            self._last_turn = max(max(self._last_turn, now) + SPACING_SECONDS, self._opens_at)
+            return Later(self._last_turn - now)
+
+    def moved(self, pause: float) -> None:
+        self._version, self._stuck = object(), (0.0, 0.0)
+        self._opens_at = time.monotonic() + pause
+
+    def held_up(self, obstacle: str, version: object) -> None:
+        """A balancer whose ``version`` changes is serving others, which is not being stuck."""
+        now = time.time()
+        since = self._stuck[0] if version == self._version else now
+        self._obstacle, self._version, self._stuck = obstacle, version, (since, now)
+        pause = min(max((now - since) / 4, SHORTEST_PAUSE), LONGEST_PAUSE)
+        self._opens_at = time.monotonic() + pause
+
+    def check_patience(self, arrived: float, patience: float) -> None:
+        since, seen = self._stuck
+        if seen - max(since, arrived) > patience:
+            raise ActionFailed(
+                f"Load balancer {self._balancer_id} took no change for {patience} s "
+                f"(lb_status_timeout). {self._obstacle}"
+            )
+
+
+_line = functools.lru_cache(maxsize=1024)(_Line)
