@@ -1,6 +1,7 @@
 """The WSGI application: a front that routes and shapes errors, then authentication, then pecan."""
 
 import logging
+import time
 from collections.abc import Iterable
 from http import HTTPStatus
 from typing import Any
@@ -11,21 +12,26 @@ import orjson
 import pecan
 import webob
 
+from senlin_lite import metrics
 from senlin_lite.api import auth, body, faults, routes, rules, validation, versions
 from senlin_lite.api.context import Reply, Request, Services
 from senlin_lite.api.long_poll import Watcher
 from senlin_lite.cloud.errors import translated
 from senlin_lite.cloud.trusts import Trusts
+from senlin_lite.conf import Conf
+from senlin_lite.engine import logs
 from senlin_lite.model import errors
-from senlin_lite.model.records import new_id
+from senlin_lite.model.records import Caller, new_id
 from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.rpc import EngineClient, Transport
 
 LOG = logging.getLogger(__name__)
+ACCESS = logging.getLogger("senlin_lite.access")
 
 Headers = list[tuple[str, str]]
 
 MATCH, BODY, VERSION = "senlin_lite.match", "senlin_lite.body", "senlin_lite.version"
+CALLER = "senlin_lite.caller"
 # What to tell the caller when keystonemiddleware answers in our place.
 REFUSALS: dict[int, errors.Error] = {
     401: errors.Unauthorized("Send a valid Keystone token as X-Auth-Token."),
@@ -49,7 +55,7 @@ def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
         force_canonical=False,
         guess_content_type_from_ext=False,  # else the cluster "a.json" would be "a"
     )
-    return Front(app, auth.guard(conf, app), conf.api.max_body_size)
+    return Front(app, auth.guard(conf, app), conf)
 
 
 class Root:
@@ -73,6 +79,8 @@ class Root:
         except Exception as error:
             request.release_db(error)
             raise
+        finally:
+            http.environ[CALLER] = request.caller
         request.release_db()
         content = reply.body if isinstance(reply.body, bytes | None) else orjson.dumps(reply.body)
         headers = {"Content-Type": "application/json"} if content else {}
@@ -114,25 +122,37 @@ def _decoded(wsgi_text: str, where: str) -> str:
 class Front:
     """Whatever goes wrong behind it, the caller gets the error envelope and a request id."""
 
-    def __init__(self, app: WSGIApplication, guarded: WSGIApplication, max_body_size: int) -> None:
-        self._app, self._guarded, self._max_body_size = app, guarded, max_body_size
+    def __init__(self, app: WSGIApplication, guarded: WSGIApplication, conf: Conf) -> None:
+        self._app, self._guarded = app, guarded
+        self._max_body_size, self._logs_access = conf.api.max_body_size, conf.api.access_log
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        request_id = environ["openstack.request_id"] = f"req-{new_id()}"
+        began, request_id = time.perf_counter(), f"req-{new_id()}"
+        environ["openstack.request_id"] = request_id
+        environ[CALLER] = Caller(user="", project="", request_id=request_id)
         headers = [("X-OpenStack-Request-ID", request_id)]
-        try:
-            status, content = self._answer(environ, headers)
-        except errors.Error as error:
-            status, content = _fault(environ, error, headers)
-        except Exception:
-            LOG.exception("[%s] The request failed", request_id)
-            bug = errors.InternalError(f"This is a fault of ours; the log has it as {request_id}.")
-            status, content = _fault(environ, bug, headers)
-        # The route and not the path, which may hold a secret.
-        route = environ.get(MATCH, routes.Match()).route
-        LOG.debug("[%s] %s %s", request_id, route and f"{route.method} {route.path}", status)
+        with logs.about(environ[CALLER]):
+            try:
+                status, content = self._answer(environ, headers)
+            except errors.Error as error:
+                status, content = _fault(environ, error, headers)
+            except Exception:
+                LOG.exception("The request failed")
+                bug = f"This is a fault of ours; the log has it as {request_id}."
+                status, content = _fault(environ, errors.InternalError(bug), headers)
+        self._account(environ, status[:3], time.perf_counter() - began)
         start_response(status, headers)
         return [] if environ["REQUEST_METHOD"] == "HEAD" else content
+
+    def _account(self, environ: WSGIEnvironment, status: str, seconds: float) -> None:
+        """By route and not by path, which the caller chooses and which may hold a secret."""
+        route = environ[MATCH].route if MATCH in environ else None
+        method, name = (route.method, route.path) if route else ("-", "-")
+        metrics.REQUESTS.observe(seconds, method, name, status)
+        if self._logs_access:
+            peer = environ.get("REMOTE_ADDR", "-")
+            with logs.about(environ[CALLER]):
+                ACCESS.info('%s "%s %s" %s %.4f', peer, method, name, status, seconds)
 
     def _answer(self, environ: WSGIEnvironment, headers: Headers) -> tuple[str, Iterable[bytes]]:
         route = self._prepare(environ, headers)

@@ -15,7 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     conf = configuration.load(concurrency.or_default(args.config_file))
-    engine = Engine(startup.open_catalog(conf))
+    catalog = startup.open_catalog(conf)
+    engine = Engine(catalog)
+    startup.offer_metrics(catalog, conf.metrics.engine_port)
     server = bus.server(conf, engine)
 
     def listen() -> None:
@@ -26,10 +28,11 @@ def run(args: argparse.Namespace) -> None:
         server.stop()
         server.wait()
 
+    stopping = startup.started()
     # Both block while the broker is down, and deadlines must be kept even then.
     engine.start()
     threading.Thread(target=listen, daemon=True).start()
-    startup.sleep_until(startup.started())
+    startup.sleep_until(stopping)
     closing = threading.Thread(target=hang_up, daemon=True)
     closing.start()
     closing.join(STOP_SECONDS)

@@ -11,6 +11,7 @@ from oslo_log import log
 from senlin_lite.conf import Conf
 from senlin_lite.db import schema
 from senlin_lite.db.database import Database
+from senlin_lite.engine import logs
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.plugin.catalog import Catalog
 
@@ -23,6 +24,8 @@ def start_logging(conf: Conf) -> None:
     conf.set_default("default_log_levels", [*log.get_default_log_levels(), *QUIET])
     conf.set_default("use_stderr", not (conf.log_file or conf.log_dir or conf.use_journal))
     log.setup(conf, "senlin-lite", fix_eventlet=False)
+    for handler in logging.getLogger().handlers:
+        handler.addFilter(logs.add_context)
 
 
 def open_catalog(conf: Conf) -> Catalog:
@@ -34,6 +37,13 @@ def open_catalog(conf: Conf) -> Catalog:
     except ServiceUnavailable:
         LOG.warning("Starting without the database.")
     return Catalog(conf, database)
+
+
+def offer_metrics(catalog: Catalog, port: int | None) -> None:
+    if port:
+        from senlin_lite.metrics import prometheus
+
+        prometheus.listen(catalog.database, catalog.conf.metrics.bind_host, port)
 
 
 def started() -> Callable[[], bool]:

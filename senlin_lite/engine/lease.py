@@ -40,6 +40,12 @@ class Lease:
                 self.held.update(dict.fromkeys(alive, until))
         self._renewed_at = now
 
+    def hand_back(self) -> None:
+        """Ends the lease now, so that another engine need not wait for it to run out."""
+        rows, self.held = self.held, {}
+        if rows:
+            self._database.write(lambda db: self._extend(db, rows, self.owner, self._clock()), 2)
+
     def checker(self, row_id: str) -> Callable[[], None]:
         def check() -> None:
             if self.held.get(row_id, 0) <= self._clock():

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict, deque
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
+from senlin_lite import metrics
 from senlin_lite.cloud.errors import translated
 from senlin_lite.db import locks, outbox
 from senlin_lite.db.unit import Unit
@@ -44,6 +45,10 @@ class Outbox:
         self.claiming = True
         self._lanes: dict[str, Lane] = {}
         self._done: deque[Result] = deque()
+
+    @property
+    def senders(self) -> list[Executor]:
+        return [lane.senders for lane in self._lanes.values()]
 
     def tick(self) -> float | None:
         self.lease.renew()
@@ -141,7 +146,8 @@ class Outbox:
                 ):
                     if action := waits.get(message.action_id or ""):
                         hooks.note_delivery(tx, action, message, failure)
-                    _settle(message, failure, tx.now)
+                    outcome = _settle(message, failure, tx.now)
+                    tx.after_commit(metrics.DELIVERIES.count, message.type, outcome)
 
         self._transact(record, tries=2)
 
@@ -153,13 +159,15 @@ class Outbox:
             self._lanes.pop(message.lane).senders.shutdown(wait=False)
 
 
-def _settle(message: Message, failure: str | None, now: float) -> None:
+def _settle(message: Message, failure: str | None, now: float) -> str:
     message.owner, message.last_error = None, failure
     if failure is None:
         message.state, message.due_at = "DELIVERED", None
-    elif now >= message.expires_at:
+        return "delivered"
+    if now >= message.expires_at:
         message.state, message.due_at = "FAILED", None
-    else:
-        # The last try comes just before the deadline, in case the target is back by then.
-        last_chance = max(message.expires_at - backoff(1), now + backoff(1))
-        message.due_at = min(now + backoff(message.attempts), last_chance)
+        return "given_up"
+    # The last try comes just before the deadline, in case the target is back by then.
+    last_chance = max(message.expires_at - backoff(1), now + backoff(1))
+    message.due_at = min(now + backoff(message.attempts), last_chance)
+    return "failed"

@@ -1,18 +1,20 @@
 """The engine as a whole: it answers requests, and runs the loops that do the rest."""
 
+import contextlib
 import importlib
 import pkgutil
 import random
+import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from oslo_db.exception import DBDuplicateEntry, DBReferenceError
 
 from senlin_lite.db import receipts
 from senlin_lite.db.unit import Unit
-from senlin_lite.engine import duties, machine
+from senlin_lite.engine import duties, logs, machine
 from senlin_lite.engine.loop import Loop, Threads
 from senlin_lite.engine.outbox import Outbox
 from senlin_lite.engine.requests import load_handlers
@@ -55,14 +57,20 @@ class Engine:
             loop.start()
 
     def stop(self) -> None:
-        """Gives the calls in flight a moment to be recorded. The rest is another engine's."""
+        """Begins no more calls, gives those in flight a moment, and hands the rest back."""
         self.runner.claiming = self.outbox.claiming = False
-        patience = time.monotonic() + STOP_SECONDS
-        while (self.runner.lease.held or self.outbox.lease.held) and time.monotonic() < patience:
-            time.sleep(0.02)
-        for loop in self.loops.values():
+        for loop in reversed(self.loops.values()):  # those that renew leases go last
             loop.stop()
-        self._workers.shutdown(wait=False, cancel_futures=True)
+        finishing = _wind_down([self._workers, *self.outbox.senders])
+        patience, last_round = time.monotonic() + STOP_SECONDS, False
+        with contextlib.suppress(ServiceUnavailable):  # then the leases run out by themselves
+            while not last_round:
+                finishing.join(0.05)
+                last_round = not finishing.is_alive() or time.monotonic() > patience
+                self.runner.tick()
+                self.outbox.tick()
+            self.runner.lease.hand_back()
+            self.outbox.lease.hand_back()
 
     def handle(self, name: str, caller: Caller, args: Json, key: str, deadline: float) -> Any:
         """Carries a request out before its deadline or never, and once however often it comes."""
@@ -78,7 +86,8 @@ class Engine:
             return reply
 
         try:
-            return self.transact(answer)
+            with logs.about(caller):
+                return self.transact(answer)
         except DBReferenceError as error:
             raise ResourceInUse(
                 "Another request has just started to use the object, or deleted one that it needs."
@@ -99,8 +108,24 @@ class Engine:
         result, tx = self._database.write(whole, tries)
         for name in tx.to_wake:
             self.loops[name].wake()
+        for call in tx.on_commit:
+            call()
         return result
 
     def _check(self, deadline: float) -> None:
         if self._clock() > deadline:
             raise ServiceUnavailable("The engine ran out of time, and changed nothing. Try again.")
+
+
+def _wind_down(pools: list[Executor]) -> threading.Thread:
+    """Drops the calls that have not begun. The thread ends when the others have."""
+
+    def finish() -> None:
+        for pool in pools:
+            pool.shutdown()
+
+    for pool in pools:
+        pool.shutdown(wait=False, cancel_futures=True)
+    finishing = threading.Thread(target=finish, daemon=True)
+    finishing.start()
+    return finishing

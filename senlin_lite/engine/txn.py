@@ -5,7 +5,7 @@ import random
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, TypeVarTuple
 
 from senlin_lite.db import clusters, locks
 from senlin_lite.db.unit import Unit
@@ -25,6 +25,7 @@ from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.plugin.types import PolicyType, ProfileType
 
 T = TypeVar("T")
+Ts = TypeVarTuple("Ts")
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Txn:
         self.ready: OrderedDict[str, Action] = OrderedDict()
         self.deferred: OrderedDict[Hashable, Callable[[], None]] = OrderedDict()
         self.to_wake: set[str] = set()
+        self.on_commit: list[Callable[[], object]] = []
         self._cluster: Cluster | None = None
         self._ticks = 0
 
@@ -124,6 +126,10 @@ class Txn:
     def wake(self, loop: str) -> None:
         """After the commit: the ``runner``, the ``outbox``, or a duty."""
         self.to_wake.add(loop)
+
+    def after_commit(self, call: Callable[[*Ts], object], *args: *Ts) -> None:
+        """For metrics and logs, since a transaction may be rolled back or run again."""
+        self.on_commit.append(lambda: call(*args))
 
     def defer(self, work: Callable[..., None], *args: Any) -> None:
         """Calls ``work(tx, *args)`` once, however often it is asked for, when no step is ready.

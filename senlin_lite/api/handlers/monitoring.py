@@ -1,0 +1,21 @@
+"""What load balancers and Prometheus ask."""
+
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.routes import route
+from senlin_lite.db import backlog
+
+
+@route("GET", "/healthcheck", rule=None)
+def healthcheck(request: Request) -> Reply:
+    """Tell whether this API process reaches its database."""
+    backlog.ping(request.db)
+    return Reply({"status": "OK"}, {"Cache-Control": "no-store"})
+
+
+@route("GET", "/metrics", rule="metrics:get", role="admin")
+def show_metrics(request: Request) -> Reply:
+    """Show this process's metrics in Prometheus's text format."""
+    from senlin_lite.metrics import prometheus
+
+    page = prometheus.page(request.catalog.database)
+    return Reply(page, {"Content-Type": prometheus.CONTENT_TYPE})

@@ -1,0 +1,38 @@
+"""How much unfinished work is stored. Each count walks an index over unfinished rows only."""
+
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from senlin_lite.db.tables.core import actions, outbox, queue_messages
+from senlin_lite.db.unit import Reader
+from senlin_lite.model.status import ActionStatus
+
+
+@dataclass(frozen=True)
+class Backlog:
+    hooks: int
+    overdue: float
+    queues: dict[str, int]
+
+
+def measure(db: Reader, now: float) -> Backlog:
+    def count(*conditions: sa.ColumnElement[bool]) -> int:
+        return db.execute(sa.select(sa.func.count()).where(*conditions)).scalar() or 0
+
+    on_hook = actions.c.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION
+    earliest = db.execute(sa.select(sa.func.min(actions.c.wake_at))).scalar()
+    return Backlog(
+        hooks=count(actions.c.wake_at > 0, on_hook),
+        overdue=max(0.0, now - (earliest or now)),
+        queues={
+            "work": count(actions.c.work_at > 0),
+            "outbox": count(outbox.c.due_at > 0),
+            "builtin": count(queue_messages.c.expires_at > now),
+        },
+    )
+
+
+def ping(db: Reader) -> None:
+    """Reads one of our tables, since a bare connection proves little."""
+    db.execute(sa.select(actions.c.id).limit(1)).all()

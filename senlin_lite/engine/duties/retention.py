@@ -1,0 +1,18 @@
+"""Purges old actions and events, if the operator has set ``retention_days``."""
+
+from senlin_lite.db import history
+from senlin_lite.engine.loop import Threads, Tick
+from senlin_lite.engine.txn import Surroundings, Transact
+
+LONGEST_SLEEP = 600
+
+
+def build(surroundings: Surroundings, transact: Transact, threads: Threads) -> Tick:
+    days = surroundings.catalog.conf.retention_days
+
+    def purge() -> float | None:
+        if days and any(transact(lambda tx: history.purge(tx.db, tx.now - days * 86400))):
+            return surroundings.clock() + history.PAUSE_SECONDS
+        return None
+
+    return purge
