@@ -16,7 +16,9 @@ LOG = logging.getLogger(__name__)
 
 
 def triggered(tx: Txn, kind: str) -> list[Attached]:
-    return [each for each in tx.enabled if kind in each.plugin.triggers]
+    """By priority; among equals, the newest policy has the last word."""
+    found = [each for each in tx.enabled if kind in each.plugin.triggers]
+    return sorted(found, key=lambda each: (each.binding.priority, each.policy.created_at or 0))
 
 
 def removal_terms(tx: Txn) -> RemovalTerms:
@@ -42,14 +44,23 @@ def situation(tx: Txn, kind: str, inputs: Json, data: Json) -> Situation:
 
 
 def before(tx: Txn, facts: Situation, memo: Json) -> None:
-    """The first policy to object fails the action. ``memo`` is the action's."""
-    surveys = memo.pop("surveys", {})
-    for each in triggered(tx, facts.kind):
-        facts.survey = surveys.get(each.policy.id)
+    """The first policy to object fails the action. ``memo`` is the action's.
+
+    Only a dry run comes here without having been through ``policy_steps.survey``.
+    """
+    surveys, policies = memo.pop("surveys", None), triggered(tx, facts.kind)
+    if profile_id := memo.pop("node_profile_id", None):
+        facts.node_profile = tx.catalog.profiles.of(tx.db.require(Profile, profile_id)).properties
+    for each in policies:
+        facts.survey = surveys.get(each.policy.id) if surveys else None
         with _speaking_for(each, facts.data):
             each.plugin.before(facts, each.binding)
         facts.data["status"] = "OK"
         facts.data.setdefault("reason", "The policies agree.")
+    if surveys is not None:
+        for each in policies:
+            with _speaking_for(each, facts.data):
+                each.plugin.begun(facts, each.binding)
     memo["consulted"] = facts.kind
 
 

@@ -131,6 +131,9 @@ class PolicyType(SpecType):
     def before(self, situation: Situation, binding: Binding) -> None:
         """Writes its decision into ``situation.data``, or raises ``ActionFailed``."""
 
+    def begun(self, situation: Situation, binding: Binding) -> None:
+        """All policies have agreed, and it is no dry run. It may change the binding."""
+
     def after(self, situation: Situation, binding: Binding) -> None:
         """The action has ended, well or not. It may change the binding."""
 

@@ -13,7 +13,8 @@ from senlin_lite.engine.steps import Wait, effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.election import Election, location_plan
 from senlin_lite.model.hook import Result, Transition
-from senlin_lite.model.records import Action, Node, Step
+from senlin_lite.model.placement import prefer_planned
+from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.spec import is_true
@@ -66,14 +67,17 @@ def hurry(tx: Txn, action: Action, why: str) -> None:
     machine.redirect(tx, action, [release(destroy=True, force=True)])
 
 
-def reclaim(tx: Txn, count: int) -> list[Node]:
-    """Takes back up to ``count`` elected victims that still wait, the newest wait first."""
+def reclaim(tx: Txn, count: int, creation: Json) -> list[Node]:
+    """Takes back up to ``count`` elected victims that still wait, the newest wait first.
+
+    Those in the places that ``creation`` plans come before all others.
+    """
     leaving = clusters.members(tx.db, tx.cluster.id, [Lifecycle.QUEUED, Lifecycle.DRAINING])
     drains = tx.db.get_many(Action, [str(node.action_id) for node in leaving]).values()
     waiting = [action for action in drains if _reclaimable(action) and _serving(tx.node(action))]
     # One that has not been told yet is newer than any that has.
     waiting.sort(key=lambda a: (a.hook["started_at"] if a.hook else math.inf, a.created_at))
-    taken = waiting[::-1][:count]
+    taken = prefer_planned(waiting[::-1], tx.node, creation)[:count]
     for action in taken:
         action.memo["share"] = 0  # the growth has already counted it
         keep(tx, action, "was reclaimed by a growth of the cluster")

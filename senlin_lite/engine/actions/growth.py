@@ -8,16 +8,16 @@ from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.hook import Result, Transition
 from senlin_lite.model.naming import node_name
+from senlin_lite.model.placement import LOCATIONS
 from senlin_lite.model.records import Action, Json, Node, Step, new_key
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
 
-LOCATIONS = {"zones": "zone", "regions": "region_name"}
-
 
 def begin(tx: Txn, parent: Action, count: int) -> None:
     """Gives the cluster this many more nodes, with a child action for each new one."""
-    reclaimed = drain.reclaim(tx, count) if consultation.removal_terms(tx).reclaim else []
+    creation = parent.data.setdefault("creation", {})
+    reclaimed = drain.reclaim(tx, count, creation) if consultation.removal_terms(tx).reclaim else []
     if reclaimed:
         parent.outputs["nodes_reclaimed"] = [node.id for node in reclaimed]
     cluster, plan = tx.cluster, building(tx, parent.user)
@@ -25,7 +25,7 @@ def begin(tx: Txn, parent: Action, count: int) -> None:
     child_lock = None
     if consultation.launch_hook(tx):
         child_lock, parent.lock = parent.lock, None
-    created = parent.data.setdefault("creation", {}).setdefault("nodes", [])
+    created = creation.setdefault("nodes", [])
     for placement in placements(parent.data, count, reclaimed):
         node = Node(
             name="",

@@ -4,6 +4,7 @@ from senlin_lite.engine import consultation
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Step
+from senlin_lite.model.status import Kind
 
 
 def approval(kind: str) -> list[Step]:
@@ -14,9 +15,13 @@ def approval(kind: str) -> list[Step]:
 @step("policies.survey")
 def survey(tx: Txn, action: Action, *, kind: str) -> list[Step]:
     """Lets the policies look at the cloud, which they cannot do while they decide."""
+    if policies := consultation.triggered(tx, kind):
+        action.memo["surveys"] = {}
+        if kind == Kind.NODE_CREATE:
+            action.memo["node_profile_id"] = tx.node(action).profile_id
     return [
         entry
-        for each in consultation.triggered(tx, kind)
+        for each in policies
         if each.plugin.implements("survey")
         for entry in (effect("survey", policy_id=each.policy.id), _keep(policy_id=each.policy.id))
     ]
@@ -34,7 +39,7 @@ def tell(tx: Txn, action: Action, *, event: str, optional: bool = False) -> list
 
 @step("policies.keep_survey")
 def _keep(tx: Txn, action: Action, *, policy_id: str) -> None:
-    action.memo.setdefault("surveys", {})[policy_id] = action.memo.pop("result")
+    action.memo["surveys"][policy_id] = action.memo.pop("result")
 
 
 @step("policies.approve")

@@ -1,0 +1,63 @@
+"""``senlin.policy.batch``: a new profile reaches a cluster's nodes a few at a time."""
+
+import math
+
+from senlin_lite.model.errors import InvalidSpec
+from senlin_lite.model.records import NO_LIMIT, Binding, Node
+from senlin_lite.model.situation import Situation
+from senlin_lite.model.spec import Integer
+from senlin_lite.model.status import Kind, NodeStatus
+from senlin_lite.plugin.types import PolicyType, Version
+
+
+class Batch(PolicyType):
+    """Turns a change of profile into a rolling update, which stops at a batch that fails."""
+
+    versions = {"1.0": Version("2017.02", status="EXPERIMENTAL")}
+    priority = 200
+    triggers = (Kind.CLUSTER_UPDATE,)
+    properties_schema = {
+        "min_in_service": Integer(
+            "The ACTIVE nodes that each batch leaves alone.", default=1, minimum=0
+        ),
+        "max_batch_size": Integer(
+            "The most nodes in one batch; -1 for no limit.", default=NO_LIMIT, minimum=NO_LIMIT
+        ),
+        "pause_time": Integer("Seconds between one batch and the next.", default=60, minimum=0),
+    }
+
+    def validate(self) -> None:
+        if self.properties["max_batch_size"] == 0:
+            raise InvalidSpec("'max_batch_size' must be at least 1, or -1 for no limit.")
+
+    def before(self, situation: Situation, binding: Binding) -> None:
+        profile_id = situation.inputs.get("new_profile_id")
+        if profile_id and not situation.inputs.get("profile_only"):
+            nodes = [node for node in situation.members() if node.settled]
+            situation.data["update"] = {
+                "pause_time": self.properties["pause_time"],
+                "plan": self._batches(nodes, profile_id),
+            }
+
+    def _batches(self, nodes: list[Node], profile_id: str) -> list[list[str]]:
+        keep, limit = self.properties["min_in_service"], self.properties["max_batch_size"]
+        if len(nodes) > keep:
+            # An update need not mend a broken node, so only those that serve now are counted on.
+            size, spare = len(nodes) - keep, max(1, sum(map(_serves, nodes)) - keep)
+        else:
+            size = spare = math.ceil(len(nodes) / 2)
+        size = size if limit == NO_LIMIT else min(size, limit)
+
+        batches: list[list[str]] = []
+        stopped = 0
+        for node in sorted((n for n in nodes if n.profile_id != profile_id), key=_serves):
+            if not batches or len(batches[-1]) == size or stopped == spare:
+                batches.append([])
+                stopped = 0
+            batches[-1].append(node.id)
+            stopped += _serves(node)
+        return batches
+
+
+def _serves(node: Node) -> bool:
+    return node.status == NodeStatus.ACTIVE and not node.tainted
