@@ -96,7 +96,7 @@ class Outbox:
                 self._lanes[name] = Lane(messages[0].project, self._threads(THREADS_PER_LANE))
             lane = self._lanes[name]
             lane.size += len(messages)
-            size = getattr(self._catalog.hooks.get(messages[0].type), "batch_size", BATCH)
+            size = getattr(self._catalog.carriers.get(messages[0].type), "batch_size", BATCH)
             for start in range(0, len(messages), size):
                 lane.senders.submit(self._deliver, messages[start : start + size])
 
@@ -108,7 +108,7 @@ class Outbox:
                 failure = batch[0].last_error
             else:
                 with translated():
-                    self._catalog.hooks[batch[0].type].deliver(batch)
+                    self._catalog.carriers[batch[0].type].deliver(batch)
         except Error as error:
             failure = printable(error)
         except Exception as error:
@@ -163,6 +163,8 @@ def _settle(message: Message, failure: str | None, now: float) -> str:
     message.owner, message.last_error = None, failure
     if failure is None:
         message.state, message.due_at = "DELIVERED", None
+        if not message.action_id:  # no hook shows how it fared, so it can go
+            message.expires_at = now
         return "delivered"
     if now >= message.expires_at:
         message.state, message.due_at = "FAILED", None
