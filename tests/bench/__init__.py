@@ -1,0 +1,1 @@
+"""Benchmarks. ``python -m tests.bench --help`` lists them; none of them is a test."""

@@ -1,0 +1,35 @@
+"""Runs benchmarks and prints their figures. It exits with 1 if a target is missed."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from tests.bench import report
+from tests.bench.suites import SUITES
+
+FIGURES = Path(__file__).parents[2] / "doc" / "source" / "figures"
+
+parser = argparse.ArgumentParser(prog="python -m tests.bench", description=__doc__)
+parser.add_argument(
+    "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; by default all"
+)
+parser.add_argument("--publish", action="store_true", help="put the figures in the manual")
+args = parser.parse_args()
+for name in set(args.suites) - SUITES.keys():
+    parser.error(f"no suite is named {name}")
+
+missed = False
+for name in args.suites or SUITES:
+    print(f"{name}: {SUITES[name].__doc__}")
+    figures = []
+    for figure in SUITES[name]():
+        what, *cells = report.row(figure).values()
+        print(f"  {what:<58}", *(f"{cell:>14}" for cell in cells), flush=True)
+        figures.append(figure)
+        missed = missed or not figure.met
+    if args.publish:
+        FIGURES.mkdir(parents=True, exist_ok=True)
+        report.write_table(FIGURES / f"{name}.csv", figures)
+        if name == "peer":
+            report.write_chart(FIGURES / "peer.svg", figures)
+sys.exit(missed)

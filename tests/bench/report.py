@@ -1,0 +1,52 @@
+"""The figures as tables for the manual, and as a chart."""
+
+import csv
+
+
+def amount(value, unit):
+    if unit == "s" and value < 1:
+        value, unit = value * 1000, "ms"
+    return f"{value:.3g}{unit}" if unit == "x" else f"{value:.3g} {unit}"
+
+
+def row(figure):
+    verdict, ours = "met" if figure.met else "missed", amount(figure.value, figure.unit)
+    if not figure.base:
+        target = amount(figure.target, figure.unit)
+        return {"Work": figure.what, "Measured": ours, "Target": f"{target}: {verdict}"}
+    return {
+        "Work": figure.what,
+        "Senlin 16": amount(figure.base, figure.unit),
+        "senlin-lite": ours,
+        "Ratio": amount(figure.base / figure.value, "x"),
+        "Target": f"{amount(figure.target, 'x')}: {verdict}",
+    }
+
+
+def write_table(path, figures):
+    rows = [row(figure) for figure in figures]
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def write_chart(path, figures):
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
+    ordered = sorted(figures, key=lambda figure: figure.base / figure.value)
+    names, ratios = [each.what for each in ordered], [each.base / each.value for each in ordered]
+    targets = [each.target for each in ordered]
+    chart = Figure(figsize=(8.5, 3.8), layout="constrained")
+    axes = chart.subplots()
+    axes.barh(names, [ratio - 1 for ratio in ratios], left=1, color="#2a6f97", height=0.6)
+    axes.scatter(targets, names, marker="|", s=260, color="#e07a1f", label="target", zorder=3)
+    for name, ratio, target in zip(names, ratios, targets, strict=True):
+        axes.text(max(ratio, target) * 1.08, name, amount(ratio, "x"), va="center")
+    axes.set(xscale="log", xlim=(1, max(ratios) * 2), xlabel="Times less than Senlin 16")
+    axes.xaxis.set_major_formatter("{x:g}x")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(loc="lower right", frameon=False)
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "senlin-lite"}):
+        chart.savefig(path, metadata={"Date": None, "Creator": None})

@@ -1,0 +1,72 @@
+"""Starting the services that are measured. Neither checks tokens with Keystone."""
+
+import contextlib
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from tests.bench.work import Service, Sink
+from tests.support import stack
+from tests.support.api import spec
+from tests.support.deployment import Deployment, merged
+
+SENLIN = Path(__file__).parents[1] / "testbed" / "senlin16"
+SENLIN_PORT = "18778"
+
+
+def megabytes(pids):
+    """Resident, of these processes and their children."""
+    roots = [psutil.Process(pid) for pid in pids]
+    every = {each for root in roots for each in (root, *root.children(recursive=True))}
+    return sum(each.memory_info().rss for each in every) / 1e6
+
+
+@contextlib.contextmanager
+def ours(split=True):
+    """An API and an engine on MariaDB and RabbitMQ; or ``serve`` on SQLite."""
+    with contextlib.ExitStack() as cleanup:
+        directory = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
+        settings = {"api": {"auth_strategy": "token"}}
+        if split:
+            url = cleanup.enter_context(stack.database("mariadb"))
+            database = {"database": {"connection": url.render_as_string(hide_password=False)}}
+            settings = merged(settings, stack.bus_settings(), database)
+        deployment = cleanup.enter_context(Deployment(directory, settings, split=split))
+        for process in deployment.processes:
+            process.kill()
+        sink = Sink()
+        hook = {"type": "webhook", "params": {"url": f"http://127.0.0.1:{sink.port}/"}}
+        began = time.time()
+        deployment.revive()
+        service = Service(deployment.url, deployment.token(), spec("local.dummy"), hook, sink)
+        service.start_up, service.deployment = time.time() - began, deployment
+        service.pids = [process.pid for process in deployment.processes]
+        yield service
+
+
+@contextlib.contextmanager
+def senlin():
+    directory = stack.TESTBED / "senlin16"
+    env = os.environ | {
+        "DB_URL": f"{stack.DATABASES['mariadb']}/senlin16",
+        "AMQP_URL": stack.BROKER,
+    }
+    subprocess.run(
+        [SENLIN, "up", directory, SENLIN_PORT], check=True, env=env, stdout=subprocess.DEVNULL
+    )
+    try:
+        sink = Sink()
+        server = spec("os.nova.server", flavor="1", image="cirros-0.4.0-x86_64-disk")
+        hook = {"type": "zaqar", "params": {"queue": f"port-{sink.port}"}}
+        service = Service(f"http://127.0.0.1:{SENLIN_PORT}", "none", server, hook, sink)
+        pid_files = list(directory.glob("*.pid"))
+        # From the launch of its first process, which leaves out making its database.
+        service.start_up = time.time() - min(path.stat().st_mtime for path in pid_files)
+        service.pids = [int(path.read_text()) for path in pid_files]
+        yield service
+    finally:
+        subprocess.run([SENLIN, "down", directory], check=True)

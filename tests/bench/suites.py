@@ -1,0 +1,161 @@
+"""What is measured, and the target of each figure."""
+
+import json
+import statistics
+import time
+from dataclasses import dataclass
+
+import psutil
+import sqlalchemy as sa
+
+from senlin_lite.db.tables.core import actions
+from tests.bench import services
+from tests.bench.work import timed, watch
+
+# Senlin looks at its children every 3 s, so answers are spread evenly over that time.
+THINK_TIMES = [0.3, 0.9, 1.5, 2.1, 2.7]
+SILENT = {"hook": {"type": "none"}, "version": "1.2"}
+COMPLETION = "complete_lifecycle until the parent succeeds"
+
+
+@dataclass
+class Figure:
+    """With a ``base`` it is the ratio ``base / value`` that is judged; else the value."""
+
+    what: str
+    value: float
+    unit: str
+    target: float
+    base: float | None = None
+
+    @property
+    def met(self):
+        return self.base / self.value >= self.target if self.base else self.value <= self.target
+
+
+def median(runs, work, *args):
+    return statistics.median(work(*args) for _ in range(runs))
+
+
+def embedded():
+    """``senlin-lite serve`` on SQLite."""
+    with services.ours(split=False) as service:
+
+        def queue_hooks():
+            name = f"hooks-{time.time_ns()}"
+            cluster = service.hooked(1000, hook={"type": "zaqar", "params": {"queue": name}})
+
+            def queued():
+                stats = service.fetch("GET", f"/messaging/v2/queues/{name}/stats")[0]
+                return json.loads(stats)["messages"]["total"] == 1000
+
+            return timed(lambda: (service.act(cluster, "scale_in", count=1000), watch(queued)))
+
+        yield Figure("Create 1,000 nodes", median(5, service.create_nodes, 1000), "s", 2)
+        yield Figure(
+            "Scale in by 1,000, until all hooks are queued", median(5, queue_hooks), "s", 0.5
+        )
+        yield Figure(COMPLETION, median(21, service.complete, service.hooked(21), 0.05), "s", 0.04)
+        yield Figure("Memory", services.megabytes(service.pids), "MB", 150)
+
+
+def common_work(service):
+    """Each piece of work, with its unit and the ratio that we aim for."""
+    yield "Start-up", "s", 3, service.start_up
+    shown = service.cluster(100)
+    yield "Show a 100-node cluster", "s", 10, service.request(f"clusters/{shown}")
+    yield "List its nodes", "s", 10, service.request(f"nodes?cluster_id={shown}")
+    yield "Create 100 nodes", "s", 30, median(3, service.create_nodes, 100)
+    yield "Scale in by 100, until the last hook arrives", "s", 15, median(3, service.announce, 100)
+    hooked = service.hooked(len(THINK_TIMES))
+    yield COMPLETION, "s", 50, statistics.median(service.complete(hooked, t) for t in THINK_TIMES)
+    yield (
+        "100 hooks time out, until the parent succeeds",
+        "s",
+        30,
+        median(3, service.time_out, 100, 6),
+    )
+    yield "Memory of all processes", "MB", 1.5, services.megabytes(service.pids)
+    yield "Create 1,000 nodes", "s", 50, service.create_nodes(1000)
+
+
+def peer():
+    """Beside Senlin 16, one after the other, on the same MariaDB and RabbitMQ."""
+    with services.ours() as service:
+        ours = list(common_work(service))
+    with services.senlin() as service:
+        theirs = [row[-1] for row in common_work(service)]
+    for (what, unit, target, value), base in zip(ours, theirs, strict=True):
+        yield Figure(what, value, unit, target, base)
+
+
+def growth():
+    """How our costs grow, on MariaDB and RabbitMQ."""
+    with services.ours() as service:
+        hooked, listed = service.hooked(50), service.cluster(100)
+
+        def everyday():
+            return {
+                "A completion": median(21, service.complete, hooked, 0.05),
+                "A page of 100 actions": service.request("actions?limit=100&sort=created_at:desc"),
+                "A page of 100 nodes": service.request(f"nodes?limit=100&cluster_id={listed}"),
+            }
+
+        def life(size):
+            began = time.time()
+            cluster = service.hooked(size, **SILENT)
+            service.act(cluster, "scale_in", count=size)
+            service.delete(cluster)
+            return (time.time() - began) / size
+
+        empty = everyday()
+        small, large = median(5, life, 1000), median(3, life, 10_000)
+        yield Figure(
+            "Cost of a node's whole life: among 10,000 against 1,000", large / small, "x", 1.3
+        )
+
+        for _ in range(10):
+            service.act(service.hooked(10_000, **SILENT), "scale_in", count=10_000)
+        _store_finished_actions(service.deployment.settings["database"]["connection"], 1_000_000)
+        service.delete(service.cluster(100))  # so that the newest page is as it was
+        for what, seconds in everyday().items():
+            yield Figure(f"{what}: full database against empty", seconds / empty[what], "x", 1.5)
+
+        idle = psutil.Process(service.pids[-1]).cpu_percent(interval=60)
+        yield Figure("An idle engine, on the full database", idle, "% of a core", 1)
+
+
+def _store_finished_actions(url, count):
+    """Copies of real ones, until there are so many."""
+    finished = actions.c.end_time.is_not(None)
+    fresh = {"id": sa.func.uuid(), "created_at": actions.c.created_at - sa.func.rand() * 86400}
+    copies = sa.select(*(fresh.get(column.name, column) for column in actions.c)).where(finished)
+    with sa.create_engine(url, isolation_level="AUTOCOMMIT").connect() as sql:
+        sql.exec_driver_sql("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED")
+        while (missing := count - sql.scalar(sa.select(sa.func.count()).where(finished))) > 0:
+            sql.execute(
+                actions.insert().from_select(actions.c, copies.limit(min(missing, 200_000)))
+            )
+        sql.exec_driver_sql("ANALYZE TABLE actions")
+    time.sleep(30)  # MariaDB is still writing them out
+
+
+def soak():
+    """Ten minutes of clusters coming and going."""
+    with services.ours() as service:
+        began, samples = time.time(), []
+        while time.time() - began < 600:
+            service.complete(service.hooked(50), 0)
+            service.announce(20)
+            service.get("actions?limit=100&sort=created_at:desc")
+            for each in service.get("clusters"):
+                service.delete(each["id"])
+            samples.append((time.time() - began, services.megabytes(service.pids)))
+        second, tenth = (
+            statistics.median(size for at, size in samples if start <= at < start + 60)
+            for start in (60, 540)
+        )
+        yield Figure("Memory: the tenth minute against the second", tenth / second, "x", 1.05)
+
+
+SUITES = {suite.__name__: suite for suite in (embedded, peer, growth, soak)}

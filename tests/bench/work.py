@@ -1,0 +1,158 @@
+"""The pieces of work that are timed, the same for us and for Senlin."""
+
+import http.client
+import json
+import socket
+import statistics
+import threading
+import time
+from urllib.parse import urlsplit
+
+from tests.support.api import FINAL, spec, unique
+
+LONG = 3000
+
+
+class Sink:
+    """Notes when each hook message arrives, at little cost: it shares the cores with the rest."""
+
+    def __init__(self):
+        self._listener = socket.create_server(("127.0.0.1", 0), backlog=1024)
+        self.port = self._listener.getsockname()[1]
+        self._arrivals = []
+        threading.Thread(target=self._serve, daemon=True).start()
+
+    def _serve(self):
+        while True:
+            connection, _ = self._listener.accept()
+            with connection:
+                data = b""
+                while not data.endswith(b"}") and (more := connection.recv(65536)):
+                    data += more
+                message = json.loads(data.partition(b"\r\n\r\n")[2])
+                self._arrivals.append((time.time(), message["lifecycle_action_token"]))
+                connection.sendall(b"HTTP/1.1 204 No Content\r\nConnection: close\r\n\r\n")
+
+    def take(self, count):
+        """The time and the token of each of the next messages."""
+        watch(lambda: len(self._arrivals) >= count)
+        taken, self._arrivals = self._arrivals, []
+        return taken
+
+
+def watch(condition):
+    """Looks every 5% of the time so far, so that looking costs either side about as little."""
+    began = time.time()
+    while not (value := condition()):
+        elapsed = time.time() - began
+        assert elapsed < 900, "The work did not end."
+        time.sleep(min(0.5, max(0.002, elapsed / 20)))
+    return value
+
+
+def timed(work):
+    began = time.time()
+    work()
+    return time.time() - began
+
+
+class Service:
+    """A clustering API, with a profile whose nodes take no time and a hook that reaches a sink."""
+
+    def __init__(self, url, token, profile, hook, sink):
+        self._http = http.client.HTTPConnection(urlsplit(url).netloc, timeout=120)
+        self._headers = {
+            "X-Auth-Token": token,
+            "OpenStack-API-Version": "clustering 1.14",
+            "Content-Type": "application/json",
+        }
+        self._hook, self._sink = hook, sink
+        self._profile = self.create("profiles", "profile", spec=profile)[0]
+
+    def fetch(self, method, path, body=None):
+        def exchange():
+            self._http.request(method, path, body and json.dumps(body).encode(), self._headers)
+            return self._http.getresponse()
+
+        try:
+            response = exchange()
+        except ConnectionError:  # the server has closed an idle connection
+            self._http.close()
+            response = exchange()
+        content = response.read()
+        assert response.status < 300, (method, path, response.status, content)
+        return content, response.headers.get("Location", "").rpartition("/")[2]
+
+    def get(self, path):
+        (content,) = json.loads(self.fetch("GET", f"/v1/{path}")[0]).values()
+        return content
+
+    def create(self, collection, key, **fields):
+        content, action = self.fetch(
+            "POST", f"/v1/{collection}", {key: {"name": unique(key), **fields}}
+        )
+        return json.loads(content)[key]["id"], action
+
+    def act(self, cluster, verb, **params):
+        return self.fetch("POST", f"/v1/clusters/{cluster}/actions", {verb: params})[1]
+
+    def wait(self, action):
+        ended = watch(lambda: (found := self.get(f"actions/{action}"))["status"] in FINAL and found)
+        assert ended["status"] == "SUCCEEDED", ended["status_reason"]
+
+    def cluster(self, size):
+        cluster, action = self.create(
+            "clusters", "cluster", profile_id=self._profile, desired_capacity=size
+        )
+        self.wait(action)
+        return cluster
+
+    def hooked(self, size, timeout=LONG, hook=None, version="1.1"):
+        cluster, hooks = self.cluster(size), (hook or self._hook) | {"timeout": timeout}
+        deletion = spec("senlin.policy.deletion", version, hooks=hooks)
+        policy, _ = self.create("policies", "policy", spec=deletion)
+        self.wait(self.act(cluster, "policy_attach", policy_id=policy))
+        return cluster
+
+    def delete(self, cluster):
+        self.wait(self.fetch("DELETE", f"/v1/clusters/{cluster}")[1])
+
+    # Each of these gives the seconds of one run.
+
+    def create_nodes(self, count):
+        return timed(lambda: self.cluster(count))
+
+    def announce(self, count):
+        """A scale-in, until the last hook arrives. The hooks are then completed."""
+        cluster = self.hooked(count)
+        began = time.time()
+        parent = self.act(cluster, "scale_in", count=count)
+        arrivals = self._sink.take(count)
+        for _, token in arrivals:
+            self.act(cluster, "complete_lifecycle", lifecycle_action_token=token)
+        self.wait(parent)
+        return arrivals[-1][0] - began
+
+    def complete(self, cluster, think):
+        """From an answer that took ``think`` seconds to give, until the parent succeeds."""
+        parent = self.act(cluster, "scale_in")
+        ((_, token),) = self._sink.take(1)
+        time.sleep(think)
+        began = time.time()
+        self.act(cluster, "complete_lifecycle", lifecycle_action_token=token)
+        self.wait(parent)
+        return time.time() - began
+
+    def time_out(self, count, timeout):
+        """From the deadline, which counts from the parent's start, until the parent succeeds."""
+        parent = self.act(self.hooked(count, timeout), "scale_in", count=count)
+        deadline = watch(lambda: self.get(f"actions/{parent}")["start_time"]) + timeout
+        self._sink.take(count)
+        time.sleep(max(0, deadline - time.time()))
+        self.wait(parent)
+        return time.time() - deadline
+
+    def request(self, path):
+        return statistics.median(
+            timed(lambda: self.fetch("GET", f"/v1/{path}")) for _ in range(200)
+        )
