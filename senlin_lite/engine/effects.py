@@ -43,7 +43,7 @@ class Job:
         except Error as error:
             self.outcome = error
         except Exception as error:
-            LOG.exception("[%s] A plugin failed in %s", self.action.request_id, self.action.id)
+            LOG.exception("A plugin failed in %s", self.action.id)
             self.outcome = ActionFailed(f"Unexpected {type(error).__name__}; see the engine's log.")
             self.touched, self.memo = [], {}
 

@@ -4,6 +4,8 @@ import logging
 import uuid
 from datetime import UTC, datetime
 
+from senlin_lite import metrics
+from senlin_lite.engine import logs
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import payloads
 from senlin_lite.model.records import Action, Cluster, Event, Json, Message, Node, new_id
@@ -27,6 +29,7 @@ def started(tx: Txn, action: Action, target: Cluster | Node) -> None:
 
 
 def ended(tx: Txn, action: Action) -> None:
+    tx.after_commit(metrics.ACTIONS.count, action.action, action.status)
     if action.cause != Cause.DERIVED:
         well = action.status == ActionStatus.SUCCEEDED
         level, phase = (Level.INFO, "end") if well else (Level.ERROR, "error")
@@ -93,4 +96,9 @@ def _record(tx: Txn, action: Action, level: Level, phase: str, reason: str) -> N
         payload = payloads.of_action(action, noun, described)
         notify(tx, f"{noun}.{operation or verb}.{phase}", payload, subject=event.oid, level=level)
     if not action.parent_id:
-        LOG.info("[%s] %s %s %s: %r", action.request_id, action.action, action.id, phase, reason)
+        tx.after_commit(_log, action, phase, reason)
+
+
+def _log(action: Action, phase: str, reason: str) -> None:
+    with logs.about(action):
+        LOG.info("%s %s %s: %r", action.action, action.id, phase, reason)

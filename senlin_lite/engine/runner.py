@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from typing import TypeVar
 
+from senlin_lite import metrics
 from senlin_lite.db import actions, locks
 from senlin_lite.db.database import Contended
-from senlin_lite.engine import effects, machine
+from senlin_lite.engine import effects, logs, machine
 from senlin_lite.engine.effects import Job
 from senlin_lite.engine.lease import Lease
 from senlin_lite.engine.loop import Loop
@@ -66,6 +67,7 @@ class Runner:
         for action in found:
             if action.wake_at is None or action.wake_at > tx.now:
                 continue  # another engine was first
+            tx.after_commit(metrics.LATENESS.observe, tx.now - action.wake_at)
             if action.work_at is None:
                 machine.resume(tx, action)
             else:
@@ -94,7 +96,8 @@ class Runner:
         return jobs
 
     def _work(self, job: Job) -> None:
-        job.run()
+        with logs.about(job.action):
+            job.run()
         self._done.append(job)
         self.loop.wake()
 

@@ -21,6 +21,17 @@ class Transition(StrEnum):
     TERMINATION_CANCELLED = auto()
 
 
+class How(StrEnum):
+    """What ended a wait."""
+
+    COMPLETED = auto()
+    TIMED_OUT = auto()
+    NO_WAIT = auto()
+    CANCELLED = auto()
+    FORCED = auto()
+    RECLAIMED = auto()
+
+
 class HookSettings(TypedDict):
     type: str
     params: dict[str, Any]

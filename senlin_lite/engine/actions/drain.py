@@ -12,7 +12,7 @@ from senlin_lite.engine.actions import children, hooks, node_steps, policy_steps
 from senlin_lite.engine.steps import Wait, effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.election import Election, location_plan
-from senlin_lite.model.hook import Result, Transition
+from senlin_lite.model.hook import How, Result, Transition
 from senlin_lite.model.placement import prefer_planned
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms
@@ -63,7 +63,7 @@ def hurry(tx: Txn, action: Action, why: str) -> None:
     """Ends a victim's waits, and destroys it even if it was only to leave."""
     if action.verdict or action.memo.get("destroying"):
         return
-    hooks.end(action, Result.CONTINUE, f"was cut short by {why}")
+    hooks.end(tx, action, How.FORCED, Result.CONTINUE, f"was cut short by {why}")
     machine.redirect(tx, action, [release(destroy=True, force=True)])
 
 
@@ -86,7 +86,7 @@ def reclaim(tx: Txn, count: int, creation: Json) -> list[Node]:
 
 def keep(tx: Txn, action: Action, ending: str) -> None:
     """The victim stays, which is an outcome of its removal and not a failure."""
-    hooks.end(action, Result.ABANDON, ending)
+    hooks.end(tx, action, How.RECLAIMED, Result.ABANDON, ending)
     children.excuse(action)
     machine.cancel(tx, action, f"The node stays in service: its hook {ending}.")
 
@@ -147,7 +147,7 @@ def _start(tx: Txn, action: Action, *, hooked: bool) -> list[Step]:
 
 @step("drain.obey_hook")
 def _obey_hook(tx: Txn, action: Action) -> None:
-    result = hooks.outcome(action)
+    result = hooks.outcome(tx, action)
     if result == Result.DECLINE and action.memo["elected"]:
         _elect_another(tx, action)
     if result != Result.CONTINUE:
@@ -184,7 +184,7 @@ def _stay(tx: Txn, action: Action) -> None:
     if action.memo["share"]:
         cluster = tx.cluster
         cluster.desired_capacity = Bounds.of(cluster).clamp(cluster.desired_capacity + 1)
-    hooks.end(action, Result.ABANDON, "was cancelled")
+    hooks.end(tx, action, How.CANCELLED, Result.ABANDON, "was cancelled")
     if action.hook and action.hook["extended"]:
         until = max(action.hook["deadline"], tx.now) + hooks.NOTICE_SECONDS
         reason = {"reason": action.status_reason}

@@ -88,7 +88,7 @@ def _launching(tx: Txn, action: Action) -> None:
 
 @step("launch.obey_hook")
 def _obey_hook(tx: Txn, action: Action) -> None:
-    if hooks.outcome(action) == Result.CONTINUE:
+    if hooks.outcome(tx, action) == Result.CONTINUE:
         return
     cluster = tx.cluster
     cluster.desired_capacity = Bounds.of(cluster).clamp(cluster.desired_capacity - 1)

@@ -6,7 +6,7 @@ from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
-from senlin_lite.model.hook import Result
+from senlin_lite.model.hook import How, Result
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, Lock, NodeStatus
 
@@ -54,7 +54,9 @@ def active(tx: Txn, action: Action, *, reason: str) -> None:
 
 @step("node.broken")
 def broken(tx: Txn, action: Action, *, status: str = NodeStatus.ERROR) -> None:
-    hooks.end(action, Result.ABANDON, "was cancelled")  # a launch hook, if there is one
+    hooks.end(
+        tx, action, How.CANCELLED, Result.ABANDON, "was cancelled"
+    )  # a launch hook, if there is one
     if node := tx.db.get(Node, action.target):
         node.set_status(NodeStatus(status), action.status_reason)
         if node.action_id == action.id:  # else a removal has taken it over
