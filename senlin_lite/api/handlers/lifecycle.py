@@ -175,6 +175,7 @@ def _shown(request: Request, actions: list[Action], api_url: str | None) -> list
             if hook["result"]
             else round(max(0, hook["deadline"] - time.time()), 3),
             "result": hook["result"],
+            "node_stays": bool(action.memo.get("kept")),
             "ending": hook["ending"] and f"The hook {hook['ending']}.",
         }
         if api_url:
