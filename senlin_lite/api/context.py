@@ -67,6 +67,9 @@ class Request:
         self.roles = tuple(filter(None, environ.get("HTTP_X_ROLES", "").split(",")))
         is_admin = self.services.rules.allow(rules.IS_ADMIN, user, project, self.roles)
         self.caller = self._caller_named(user, project, is_admin)
+        self.require(rule)
+
+    def require(self, rule: str) -> None:
         if not self.may(rule):
             raise Forbidden(f"Your roles do not allow '{rule}'.")
 

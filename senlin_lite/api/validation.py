@@ -50,7 +50,8 @@ def validate_query(schema: Json, pairs: list[tuple[str, str]], version: Version)
             query[name] = {"true": True, "false": False}.get(text.lower(), text)
         else:
             query[name] = text
-    valid: Json = validate(schema, query, version) if query else _complete(schema, query, version)
+    check = validate if query or schema.get("required") else _complete
+    valid: Json = check(schema, query, version)
     return valid
 
 

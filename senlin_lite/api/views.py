@@ -6,7 +6,9 @@ from senlin_lite.api import versions
 from senlin_lite.api.context import Request
 from senlin_lite.db import actions as action_queries
 from senlin_lite.db import clusters as cluster_queries
-from senlin_lite.model.records import Action, Cluster, Json, Node, Owned, Policy, Profile
+from senlin_lite.db import trusts
+from senlin_lite.model.receiver import Receiver
+from senlin_lite.model.records import Action, Cluster, Event, Json, Node, Owned, Policy, Profile
 from senlin_lite.model.spec import Secrecy
 from senlin_lite.model.status import Lifecycle
 from senlin_lite.model.times import iso
@@ -70,6 +72,31 @@ def actions(request: Request, records: Sequence[Action]) -> list[Json]:
     parents = [each.id for each in records if not each.parent_id and not each.ended]
     children = action_queries.open_child_ids(request.db, parents)
     return [_action(request, each, children.get(each.id, [])) for each in records]
+
+
+def events(request: Request, records: Sequence[Event]) -> list[Json]:
+    return [
+        vars(each)
+        | {"timestamp": iso(each.timestamp), "cluster_id": each.cluster_id or "", "meta_data": {}}
+        for each in records
+    ]
+
+
+def receivers(request: Request, records: Sequence[Receiver]) -> list[Json]:
+    own = {(each.user, each.project) for each in records if request.sees_secrets_of(each.project)}
+    trust_ids = {actor: trusts.get(request.db, *actor) for actor in own}
+    return [
+        {
+            **owned(each),
+            "type": each.type,
+            "cluster_id": each.cluster_id,
+            "action": each.action,
+            "params": each.params,
+            "actor": {"trust_id": trust_ids.get((each.user, each.project))},
+            "channel": each.channel if (each.user, each.project) in own else {},
+        }
+        for each in records
+    ]
 
 
 def _with_spec(request: Request, record: Profile | Policy) -> Json:

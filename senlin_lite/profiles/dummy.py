@@ -60,6 +60,10 @@ class Dummy(ProfileType):
     def details(self, node: Node, cloud: Cloud) -> Json:
         return {"id": node.physical_id, "labels": self.properties["labels"]}
 
+    @classmethod
+    def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:
+        return {}
+
     def _pretend(self, step: str, task: NodeTask) -> Later | None:
         if self.properties["delay"] and not task.memo.get("delayed"):
             task.memo["delayed"] = True

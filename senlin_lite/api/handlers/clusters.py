@@ -44,8 +44,13 @@ def show(request: Request, cluster_id: str) -> Json:
 def update(request: Request, cluster_id: str) -> Reply:
     """Change a cluster's fields, its profile or its size."""
     fields = request.body["cluster"]
+    shown = CLUSTERS.show(request, request.find(Cluster, cluster_id))  # as it was
+    return request.accepted(start_update(request, shown["id"], fields), {"cluster": shown})
+
+
+def start_update(request: Request, identity: str, fields: Json) -> str:
     check_sizes(request, fields)
-    cluster = request.entrust(Cluster, cluster_id)
+    cluster = request.entrust(Cluster, identity)
     if "profile_id" in fields:
         fields["profile_id"] = request.refer(Profile, fields["profile_id"]).id
     if fields.get("timeout") == 0:
@@ -53,18 +58,19 @@ def update(request: Request, cluster_id: str) -> Reply:
     sizes = {name: fields.pop(name) for name in SIZES if name in fields}
     only = fields.pop("profile_only")
     call = updates.cluster(cluster_id=cluster.id, fields=fields, sizes=sizes, profile_only=only)
-    shown = CLUSTERS.show(request, cluster)  # as it was
-    return request.accepted(request.engine(call), {"cluster": shown})
+    return request.engine(call)
 
 
 @route("DELETE", ONE, rule="clusters:delete", status=202, body=schemas.DELETE, query=schemas.DELETE)
 def delete(request: Request, cluster_id: str) -> Reply:
     """Delete a cluster and destroy its nodes. No hook fires."""
-    cluster = request.entrust(Cluster, cluster_id)
     force = request.body["force"] or request.query["force"]
-    return request.accepted(
-        request.engine(clusters.delete(cluster_id=cluster.id, force=force)), None
-    )
+    return request.accepted(start_delete(request, cluster_id, {"force": force}), None)
+
+
+def start_delete(request: Request, identity: str, params: Json) -> str:
+    cluster_id = request.entrust(Cluster, identity).id
+    return request.engine(clusters.delete(cluster_id=cluster_id, force=params["force"]))
 
 
 def check_sizes(request: Request, given: Json) -> None:

@@ -1,13 +1,11 @@
 """Nodes."""
 
-from senlin_lite.api import views
+from senlin_lite.api import details, views
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.listing import Collection
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import nodes as schemas
-from senlin_lite.cloud.errors import translated
 from senlin_lite.engine.requests import nodes, updates
-from senlin_lite.model.errors import Error
 from senlin_lite.model.records import Cluster, Json, Node, Profile
 
 NODES = Collection("nodes", Node, schemas.FILTERS, schemas.SORT_KEYS, views.nodes)
@@ -40,8 +38,8 @@ def show(request: Request, node_id: str) -> Json:
     """Show a node."""
     node = request.find(Node, node_id)
     shown = NODES.show(request, node)
-    if request.query["show_details"] and node.physical_id:
-        shown["details"] = details(request, node)
+    if request.query["show_details"]:
+        shown |= details.fetch(request, [node])[0]
     return {"node": shown}
 
 
@@ -63,13 +61,3 @@ def delete(request: Request, node_id: str) -> Reply:
     node = request.entrust(Node, node_id)
     force = request.body["force"] or request.query["force"]
     return request.accepted(request.engine(nodes.delete(node_id=node.id, force=force)), None)
-
-
-def details(request: Request, node: Node) -> Json:
-    profile = request.catalog.profiles.of(request.db.require(Profile, node.profile_id))
-    try:
-        with translated():
-            return profile.details(node, request.cloud)
-    except Error as error:
-        code = getattr(error.__cause__, "status_code", None) or error.status
-        return {"Error": {"code": code, "message": str(error)}}

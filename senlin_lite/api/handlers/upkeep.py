@@ -58,13 +58,17 @@ def recover_node(request: Request, identity: str, params: Json) -> str:
 def operate_cluster(request: Request, cluster_id: str) -> Reply:
     """Run one of the profile type's operations on a cluster's nodes."""
     name, given = _operation(request, schemas.OPERATE_CLUSTER)
+    return request.started(start_operation(request, cluster_id, given | {"operation": name}))
+
+
+def start_operation(request: Request, identity: str, given: Json) -> str:
     call = upkeep.operate_cluster(
-        cluster_id=request.entrust(Cluster, cluster_id).id,
-        operation=name,
+        cluster_id=request.entrust(Cluster, identity).id,
+        operation=given["operation"],
         params=given["params"],
         filters=given["filters"],
     )
-    return request.started(request.engine(call))
+    return request.engine(call)
 
 
 @route(

@@ -43,3 +43,11 @@ UPDATE = common.wrapped(
     config=common.since((1, 7), CONFIG),
 )
 DELETE = lenient(force=common.FORCE)
+
+BINDING_SORT_KEYS = ("enabled",)
+LIST_BINDINGS = common.strict(
+    enabled=common.boolean("Only those that are in force, or are not."),
+    policy_name=common.text("Only policies of this name."),
+    policy_type=common.text("Only policies of this type, with version."),
+    sort=common.sort(BINDING_SORT_KEYS),
+)

@@ -35,3 +35,12 @@ UPDATE = common.wrapped(
     protected=common.since((1, 15), boolean("A protected node is never elected.")),
 )
 DELETE = lenient(force=common.FORCE)
+
+RESOURCE = {
+    "identity": text("The id of the resource.", minLength=1),
+    "type": text("The profile type, with version."),
+    "overrides": mapping("Properties that replace those of the resource.", default={}),
+    "snapshot": boolean("Use a snapshot of the resource, if its type can take one.", default=False),
+}
+PREVIEW = common.strict("identity", "type", **RESOURCE)
+ADOPT = common.strict("identity", "type", **RESOURCE, name=NAME, role=ROLE, metadata=METADATA)

@@ -55,16 +55,21 @@ def _batch(tx: Txn, action: Action, *, profile_id: str, number: int) -> list[Ste
 
 @step("node.update")
 def of_node(tx: Txn, action: Action, *, fields: Json) -> list[Step]:
-    node, plan = tx.node(action), []
+    node = tx.node(action)
     if not node.physical_id and action.parent_id:
         # Nothing runs, so nothing needs changing, and a recovery will use the new profile.
         return [set_node(fields=fields)]
     node_steps.require_resource(node)
-    if "profile_id" in fields:
-        _check_updatable(tx, node, fields["profile_id"])
-        busy = node_steps.busy(status=NodeStatus.UPDATING)
-        plan = [busy, effect("update", profile_id=fields["profile_id"])]
-    return [*plan, set_node(fields=fields), node_steps.active(reason="Updated.")]
+    record = [set_node(fields=fields), node_steps.active(reason="Updated.")]
+    if "profile_id" not in fields:
+        return record
+    _check_updatable(tx, node, fields["profile_id"])
+    return [
+        node_steps.busy(status=NodeStatus.UPDATING),
+        effect("update", profile_id=fields["profile_id"]),
+        *record,
+        policy_steps.tell(event="node_joined"),  # its address may have changed
+    ]
 
 
 @step("node.set")

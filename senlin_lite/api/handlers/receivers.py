@@ -1,0 +1,96 @@
+"""Receivers. A webhook's id is enough to trigger it, so readers may not even list them."""
+
+import contextlib
+from urllib.parse import urlencode
+
+from senlin_lite.api import inbox, triggers, views
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.listing import Collection
+from senlin_lite.api.routes import route
+from senlin_lite.api.schemas import receivers as schemas
+from senlin_lite.cloud.errors import translated
+from senlin_lite.engine.requests import receivers
+from senlin_lite.model.errors import BadRequest, Error, Forbidden, HTTPBadRequest
+from senlin_lite.model.receiver import MESSAGE, WEBHOOK, Receiver
+from senlin_lite.model.records import Cluster, Json
+
+RECEIVERS = Collection("receivers", Receiver, schemas.FILTERS, schemas.SORT_KEYS, views.receivers)
+ONE = "/v1/receivers/{receiver_id}"
+
+
+@route("GET", "/v1/receivers", rule="receivers:index", role="member", query=RECEIVERS.query)
+def index(request: Request) -> Reply:
+    """List receivers."""
+    return RECEIVERS.list(request)
+
+
+@route("POST", "/v1/receivers", rule="receivers:create", status=201, body=schemas.CREATE)
+def create(request: Request) -> Json:
+    """Create a receiver."""
+    given = request.body["receiver"]
+    receiver = Receiver(
+        name=given["name"], type=given["type"], params=given["params"], **request.caller.ownership
+    )
+    created = (_create_webhook if receiver.type == WEBHOOK else _create_queue)(request, receiver)
+    # Even an admin from another project needs the URL once.
+    return {"receiver": RECEIVERS.show(request, created) | {"channel": created.channel}}
+
+
+@route("GET", ONE, rule="receivers:get", role="member")
+def show(request: Request, receiver_id: str) -> Json:
+    """Show a receiver."""
+    return {"receiver": RECEIVERS.show(request, request.find(Receiver, receiver_id))}
+
+
+@route("PATCH", ONE, rule="receivers:update", body=schemas.UPDATE)
+def update(request: Request, receiver_id: str) -> Json:
+    """Change a receiver's name, action or parameters. Its channel stays."""
+    fields, receiver = request.body["receiver"], request.find(Receiver, receiver_id)
+    if "action" in fields and receiver.type == MESSAGE:
+        raise BadRequest("A message receiver has no 'action': each message names its own.")
+    if action := fields.get("action", receiver.action):
+        request.require(triggers.rule_of(action))
+    updated = request.engine(receivers.update(receiver_id=receiver.id, fields=fields))
+    return {"receiver": RECEIVERS.show(request, Receiver(**updated))}
+
+
+@route("DELETE", ONE, rule="receivers:delete", status=204)
+def delete(request: Request, receiver_id: str) -> None:
+    """Delete a receiver, and its queue if it has one."""
+    receiver = request.find(Receiver, receiver_id)
+    if receiver.type == MESSAGE:
+        inbox.of(request, receiver).close()
+    request.engine(receivers.delete(receiver_id=receiver.id))
+
+
+def _create_webhook(request: Request, receiver: Receiver) -> Receiver:
+    given = request.body["receiver"]
+    for name in "cluster_id", "action":
+        if not given.get(name):
+            raise HTTPBadRequest(f"'receiver.{name}' is required for a webhook.")
+    request.require(triggers.rule_of(given["action"]))
+    cluster = request.refer(Cluster, given["cluster_id"])
+    if cluster.user != request.caller.user and not request.caller.is_admin:
+        raise Forbidden(f"Only its owner or an admin may give cluster '{cluster.id}' a webhook.")
+    receiver.user, receiver.project, receiver.domain = cluster.user, cluster.project, cluster.domain
+    receiver.cluster_id, receiver.action = cluster.id, given["action"]
+    query = urlencode([("V", 2), *sorted((k, v) for k, v in receiver.params.items() if k != "V")])
+    receiver.channel = {"alarm_url": f"{request.root}/v1/webhooks/{receiver.id}/trigger?{query}"}
+    return _store(request, receiver)
+
+
+def _create_queue(request: Request, receiver: Receiver) -> Receiver:
+    receiver.channel = {"queue_name": inbox.QUEUE_PREFIX + receiver.id}
+    queue = inbox.of(request, receiver)
+    try:
+        queue.open(f"{request.root}/v1/receivers/{receiver.id}/notify")
+        return _store(request, receiver)
+    except Exception:
+        with contextlib.suppress(Error), translated():
+            queue.close()
+        raise
+
+
+def _store(request: Request, receiver: Receiver) -> Receiver:
+    request.delegate()
+    return Receiver(**request.engine(receivers.create(fields=vars(receiver))))

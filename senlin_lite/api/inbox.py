@@ -1,0 +1,81 @@
+"""The queue of a message receiver: in Zaqar, or the built-in one."""
+
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Protocol
+
+from senlin_lite.api.context import Request
+from senlin_lite.db.queue import Queue
+from senlin_lite.model.receiver import Receiver
+
+if TYPE_CHECKING:
+    from senlin_lite.cloud.zaqar import Client
+
+QUEUE_PREFIX = "senlin-receiver-"
+CLIENT_ID = "5e4114e0-0000-4000-8000-000000000002"
+BATCH = 20  # the most that Zaqar lets one claim hold
+CLAIM_SECONDS = 60
+SUBSCRIPTION_SECONDS = 100 * 365 * 24 * 3600
+
+
+class Inbox(Protocol):
+    def open(self, notify_url: str) -> None: ...
+
+    def close(self) -> None: ...
+
+    def messages(self) -> Iterator[tuple[str, Any]]:
+        """Ids and bodies. Each message is deleted when the next is asked for, and not before."""
+
+
+def of(request: Request, receiver: Receiver) -> Inbox:
+    kind = _Zaqar if request.conf.hooks.queue_backend == "zaqar" else _Builtin
+    return kind(request, receiver)
+
+
+class _Zaqar:
+    def __init__(self, request: Request, receiver: Receiver) -> None:
+        from senlin_lite.cloud import zaqar
+
+        # An admin's token would reach a queue of that name in the admin's own project.
+        own = request.caller.project == receiver.project
+        clouds = request.catalog.clouds
+        cloud = request.cloud if own else clouds.as_user(receiver.user, receiver.project)
+        self._client: Client = zaqar.Client(cloud, CLIENT_ID)
+        self._queue = self._client.queue(receiver.channel["queue_name"], auto_create=False)
+
+    def open(self, notify_url: str) -> None:
+        """Zaqar makes the queue, and a trust of its own with which to call us."""
+        subscriber = f"trust+{notify_url}"
+        self._client.subscription(self._queue.name, subscriber=subscriber, ttl=SUBSCRIPTION_SECONDS)
+
+    def close(self) -> None:
+        self._queue.purge(resource_types=["messages", "subscriptions"])
+        self._queue.delete()
+
+    def messages(self) -> Iterator[tuple[str, Any]]:
+        for message in self._queue.claim(ttl=CLAIM_SECONDS, grace=CLAIM_SECONDS, limit=BATCH):
+            yield message.id, message.body
+            message.delete()
+
+
+class _Builtin:
+    def __init__(self, request: Request, receiver: Receiver) -> None:
+        self._database = request.catalog.database
+        self._queue = Queue(receiver.project, receiver.channel["queue_name"], time.time())
+
+    def open(self, notify_url: str) -> None:
+        """The queue needs no making, and a post to it is acted on at once."""
+
+    def close(self) -> None:
+        self._database.write(self._queue.delete)
+
+    def messages(self) -> Iterator[tuple[str, Any]]:
+        """No claim is needed: the engine acts on each message only once."""
+        with self._database.read() as db:
+            rows = self._queue.browse(db, after=0, limit=BATCH, claimed_too=False, not_from=None)
+        for row in rows:
+            yield str(row.id), row.body
+            self._delete(row.id)
+
+    def _delete(self, message_id: int) -> None:
+        self._database.write(lambda db: self._queue.delete(db, [message_id]))

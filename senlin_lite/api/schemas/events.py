@@ -1,0 +1,14 @@
+"""Events."""
+
+from senlin_lite.api.schemas.common import any_of
+from senlin_lite.model.status import Kind, Level
+
+FILTERS = {
+    "oid": any_of("Only those about these clusters or nodes, by id."),
+    "oname": any_of("Only those about clusters or nodes of these names."),
+    "otype": any_of("Only those about a CLUSTER, or a NODE."),
+    "action": any_of("Only those of these kinds of action.", Kind),
+    "level": any_of("Only these.", Level),
+    "cluster_id": any_of("Only those of these clusters and their members."),
+}
+SORT_KEYS = ("timestamp", "level", "otype", "oname", "action", "status", "oid", "cluster_id")

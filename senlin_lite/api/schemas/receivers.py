@@ -1,0 +1,48 @@
+"""Receivers."""
+
+from senlin_lite.api.schemas import common, upkeep
+from senlin_lite.api.schemas.common import NAME, any_of, choice, mapping, reference
+from senlin_lite.model.receiver import MESSAGE, WEBHOOK
+from senlin_lite.model.status import Kind
+
+ACTIONS = [kind for kind in Kind if kind.startswith("CLUSTER_") and kind != Kind.CLUSTER_CREATE]
+ACTION = choice("The action that it starts.", ACTIONS)
+PARAMS = mapping("The action's inputs.")
+
+FILTERS = {
+    "name": any_of("Only these names."),
+    "type": any_of("Only these.", [WEBHOOK, MESSAGE]),
+    "action": any_of("Only those that start these.", Kind),
+    "cluster_id": any_of("Only those of these clusters, by id."),
+    "user": common.since((1, 4), any_of("Only those that act as these users, by id.")),
+}
+SORT_KEYS = ("name", "type", "action", "cluster_id", "created_at", "user")
+
+CREATE = common.wrapped(
+    "receiver",
+    "name",
+    "type",
+    name=NAME,
+    type=choice("A webhook needs a cluster and an action.", [WEBHOOK, MESSAGE]),
+    cluster_id=reference("cluster"),
+    action=ACTION,
+    params=PARAMS | {"default": {}},
+    actor=mapping("Ignored."),
+)
+UPDATE = common.wrapped("receiver", name=NAME, action=ACTION, params=PARAMS)
+
+TRIGGER = mapping("Inputs that replace the receiver's. Unknown keys are ignored.")
+TRIGGER_QUERY = common.lenient("V", V=choice("The form of the body.", ["1", "2"]))
+OLD_TRIGGER = common.lenient(params=PARAMS | {"default": {}})
+QUEUED = common.lenient(
+    "cluster",
+    "action",
+    cluster=reference("cluster"),
+    action=ACTION,
+    params=PARAMS | {"default": {}},
+)
+OPERATION = common.lenient(
+    "operation",
+    operation=common.text("One of the profile type's."),
+    **upkeep.OPERATE_CLUSTER["properties"],
+)

@@ -1,0 +1,60 @@
+"""Receivers, and the actions that they start."""
+
+import uuid
+
+from senlin_lite.db import locks, receipts
+from senlin_lite.engine.requests import admission, load_handlers, request
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import BadRequest, ResourceNotFound
+from senlin_lite.model.receiver import Receiver
+from senlin_lite.model.records import Action, Caller, Json
+
+LONGEST_MESSAGE_TTL = 14 * 24 * 3600
+
+
+@request("receiver.create")
+def create(tx: Txn, caller: Caller, *, fields: Json) -> Json:
+    receiver = Receiver(**fields)
+    receiver.created_at = tx.now
+    admission.name_is_free(tx, Receiver, receiver.project, receiver.name)
+    if tx.conf.api.auth_strategy == "keystone":
+        admission.trusted(tx, receiver.user, receiver.project, "A receiver")
+    if receiver.cluster_id:
+        tx.lock_cluster(receiver.cluster_id)
+    return vars(tx.db.add(receiver))
+
+
+@request("receiver.update")
+def update(tx: Txn, caller: Caller, *, receiver_id: str, fields: Json) -> Json:
+    receiver = _existing(locks.lock(tx.db, Receiver, receiver_id))
+    if all(getattr(receiver, name) == value for name, value in fields.items()):
+        raise BadRequest("The request changes nothing in the receiver.")
+    vars(receiver).update(fields, updated_at=tx.now)
+    return vars(receiver)
+
+
+@request("receiver.delete")
+def delete(tx: Txn, caller: Caller, *, receiver_id: str) -> None:
+    tx.db.remove(_existing(locks.lock(tx.db, Receiver, receiver_id)))
+
+
+@request("receiver.relay")
+def relay(
+    tx: Txn, caller: Caller, *, receiver_id: str, message_id: str | None, name: str, args: Json
+) -> str:
+    """Carries out a request that starts an action; for a queue's message, only once."""
+    receiver = _existing(tx.db.get(Receiver, receiver_id))
+    key = message_id and str(uuid.uuid5(uuid.UUID(receiver_id), message_id))
+    for earlier in receipts.get(tx.db, key) if key else ():
+        return str(earlier)
+    action = tx.db.require(Action, load_handlers()[name](tx, caller, **args))
+    action.name = f"{receiver.type}_{receiver.id[:8]}"
+    if key:
+        receipts.put(tx.db, key, action.id, tx.now + LONGEST_MESSAGE_TTL)
+    return action.id
+
+
+def _existing(receiver: Receiver | None) -> Receiver:
+    if not receiver:
+        raise ResourceNotFound("The receiver has just been deleted.")
+    return receiver
