@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from senlin_lite.cloud.rest import Service
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.db import trusts
 from senlin_lite.db.database import Database
@@ -33,14 +34,22 @@ class Cloud:
         self.conf = conf
         self._authenticate = authenticate
         self._connections: dict[str | None, Connection] = {}
+        self._services: dict[tuple[str, str | None], Service] = {}
         self._connecting = threading.Lock()
 
     @functools.cached_property
     def session(self) -> "Session":
-        from keystoneauth1.session import Session
+        from keystoneauth1.session import Session, TCPKeepAliveAdapter
 
         options = self.conf.cloud
-        return Session(self._authenticate(), timeout=options.timeout, verify=options.cafile or True)
+        made = Session(self._authenticate(), timeout=options.timeout, verify=options.cafile or True)
+        for scheme in ("http://", "https://"):
+            made.mount(scheme, TCPKeepAliveAdapter(pool_maxsize=self.conf.engine.workers))
+        return made
+
+    def api(self, service_type: str, region: str | None = None) -> Service:
+        fresh = Service(service_type, lambda: self.sdk(region))
+        return self._services.setdefault((service_type, region), fresh)
 
     def endpoint(self, service_type: str) -> str:
         options = self.conf.cloud

@@ -9,17 +9,17 @@ LIBRARIES = ("keystoneauth1.", "openstack.", "requests.", "zaqarclient.")
 
 
 @contextlib.contextmanager
-def translated() -> Iterator[None]:
+def translated(service: str | None = None) -> Iterator[None]:
     """Raises our own errors in place of theirs, keeping the other service's words."""
     try:
         yield
     except Exception as error:
         if not type(error).__module__.startswith(LIBRARIES):
             raise
-        raise _translate(error) from error
+        raise _translate(error, service) from error
 
 
-def _translate(error: Exception) -> Exception:
+def _translate(error: Exception, service: str | None) -> Exception:
     import requests
     from keystoneauth1 import exceptions as keystone
 
@@ -27,10 +27,10 @@ def _translate(error: Exception) -> Exception:
     words = str(getattr(error, "details", None) or error)
     unreachable = keystone.ConnectionError | keystone.DiscoveryFailure | requests.RequestException
     if isinstance(error, unreachable) or status == 429 or status >= 500:
-        return ServiceUnavailable(f"The cloud is not answering properly: {words}")
+        return ServiceUnavailable(f"{service or 'The cloud'} is not answering properly: {words}")
     if isinstance(error, keystone.HttpError) and status in (401, 403):
         return Forbidden(
             f"Keystone refuses us ({status}): the trust may have been deleted, or its user "
             "disabled. A new request by that user renews the trust."
         )
-    return BadRequest(words)
+    return BadRequest(f"{service} refuses: {words}" if service and status else words)

@@ -9,6 +9,8 @@ from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+from tests.standins.faults import Faults, HangUp
+
 
 @dataclass
 class Call:
@@ -17,6 +19,7 @@ class Call:
     query: dict
     headers: Message
     raw: bytes
+    token: dict | None = None  # what Keystone says of the caller, once that is checked
 
     @property
     def json(self):
@@ -45,6 +48,7 @@ class StandIn:
     """Serves from creation until ``close``."""
 
     def __init__(self):
+        self.faults = Faults()
         self._routes = [
             (method, pattern, getattr(self, name))
             for name in dir(type(self))
@@ -89,8 +93,12 @@ class _Handler(BaseHTTPRequestHandler):
         url = urlsplit(self.path)
         raw = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         call = Call(self.command, unquote(url.path), dict(parse_qsl(url.query)), self.headers, raw)
+        stand_in = self.server.stand_in
         try:
-            status, body, *more = self.server.stand_in.answer(call)
+            status, body, *more = stand_in.faults.apply(call, stand_in.answer)
+        except HangUp:
+            self.close_connection = True
+            return
         except Refusal as refusal:
             status, body, more = refusal.status, refusal.body, []
         content = (

@@ -1,0 +1,58 @@
+"""What a server says about itself: as a node's details, and as the profile of an adopted node."""
+
+from urllib.parse import quote
+
+from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.records import Json
+from senlin_lite.profiles.nova import labels
+from senlin_lite.profiles.nova.lookups import Lookups
+from senlin_lite.profiles.nova.servers import ZONE, Servers, image_of
+
+SHOWN = ("id", "name", "status", "addresses", "key_name", "progress")
+
+
+def details(lookups: Lookups, physical_id: str) -> Json:
+    server = lookups.nova.call("GET", f"/servers/{physical_id}")["server"]
+    groups = _security_groups(server)
+    return {
+        **{name: server.get(name) for name in SHOWN},
+        # Nova shows administrators the user data, which we must not pass on through 'attrs'.
+        **{k: v for k, v in server.items() if k.startswith("OS-") and "user_data" not in k},
+        "metadata": {k: v for k, v in server["metadata"].items() if k != labels.LIFECYCLE_URL},
+        "flavor": lookups.flavor_id(server),
+        "image": image_of(server),
+        "attached_volumes": [v["id"] for v in server["os-extended-volumes:volumes_attached"]],
+        "security_groups": groups if len(groups) > 1 else "".join(groups),
+    }
+
+
+def properties(cloud: Cloud, physical_id: str, snapshot: bool) -> Json:
+    lookups = Lookups(cloud)
+    server = Servers.get(lookups.nova, quote(physical_id, safe=""))
+    # An administrator sees all servers, but the node would be managed from this project alone.
+    if not server or server["tenant_id"] != cloud.session.get_project_id():
+        raise BadRequest(f"The server '{physical_id:.255}' could not be found in this project.")
+    path, image_id = f"/servers/{server['id']}", image_of(server)
+    if snapshot:
+        action = {"createImage": {"name": f"{server['name']:.200}-adopted"}}
+        image_id = lookups.nova.call("POST", f"{path}/action", action)["image_id"]
+    interfaces = lookups.nova.list(f"{path}/os-interface", "interfaceAttachments")
+    found = {
+        "name": server["name"],
+        "flavor": lookups.flavor_id(server),
+        "image": image_id,
+        "key_name": server["key_name"],
+        "availability_zone": server[ZONE],
+        "config_drive": bool(server["config_drive"]),
+        "metadata": {k: v for k, v in server["metadata"].items() if k not in labels.ALL},
+        "security_groups": _security_groups(server),
+        "networks": [{"network": interface["net_id"]} for interface in interfaces],
+    }
+    given = {name: value for name, value in found.items() if value}
+    return given | {"auto_disk_config": server["OS-DCF:diskConfig"] == "AUTO"}
+
+
+def _security_groups(server: Json) -> list[str]:
+    """Nova lists a group once for each port."""
+    return sorted({group["name"] for group in server.get("security_groups", ())})

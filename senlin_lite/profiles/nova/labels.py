@@ -1,0 +1,44 @@
+"""The metadata and the tag by which a server tells whose it is."""
+
+from urllib.parse import quote
+
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.records import Json
+from senlin_lite.model.spec import is_true
+from senlin_lite.plugin.task import NodeTask
+from senlin_lite.profiles import tracking
+from senlin_lite.profiles.nova.schema import MAX_METADATA
+from senlin_lite.profiles.nova.servers import Servers
+
+LIFECYCLE_URL = "senlin_lifecycle_url"
+OF_MEMBERS = ("cluster_id", "cluster_node_index", LIFECYCLE_URL)
+ALL = ("cluster_node_id", *OF_MEMBERS)
+
+
+def of(task: NodeTask) -> dict[str, str]:
+    node = task.node
+    labels = {"cluster_node_id": node.id} | tracking.membership(node)
+    if task.cluster and is_true(task.cluster.config.get("node.lifecycle_url")):
+        if len(node.lifecycle_url) > MAX_METADATA:
+            raise ActionFailed(
+                f"The node's lifecycle URL is longer than the {MAX_METADATA} characters that Nova "
+                "takes. The operator must shorten [api] public_url."
+            )
+        labels[LIFECYCLE_URL] = node.lifecycle_url
+    return labels
+
+
+def write(servers: Servers, server: Json, wanted: dict[str, str], unwanted: set[str]) -> None:
+    """Keys that others have set are left alone."""
+    present, path = server["metadata"], f"{servers.path}/metadata"
+    for key in (unwanted & present.keys()) - wanted.keys():
+        servers.api.delete(f"{path}/{quote(key, safe='')}")
+    if not wanted.items() <= present.items():
+        servers.api.call("POST", path, {"metadata": wanted})
+
+
+def tag(servers: Servers, server: Json) -> None:
+    """Brings an adopted or imported server into the batched polls, if Nova allows it now."""
+    own = tracking.tag_of(servers.node)
+    if own not in server["tags"]:
+        servers.api.call("PUT", f"{servers.path}/tags/{own}", tolerate=[400, 403, 404, 409])

@@ -1,0 +1,108 @@
+"""What a user, or a recovery, can have done to a server."""
+
+from dataclasses import dataclass
+
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.records import Json
+from senlin_lite.model.spec import Secrecy, String, is_true
+from senlin_lite.plugin.types import Operation
+from senlin_lite.profiles.nova.servers import Servers, busy, image_of
+from senlin_lite.profiles.nova.update import rebuilding
+from senlin_lite.profiles.tracking import NotYet
+
+ON_OR_OFF = ("ACTIVE", "SHUTOFF")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServerAction(Operation):
+    action: str  # Nova's name for it
+    ends: tuple[str, ...] = ("ACTIVE",)  # none: it takes effect at once
+    switch: bool = False  # there is nothing to do if the server is as it would end
+
+
+def _switch(description: str, action: str, status: str) -> ServerAction:
+    return ServerAction(description, action=action, ends=(status,), switch=True)
+
+
+OPERATIONS = {
+    "reboot": ServerAction(
+        "Reboot the server.",
+        {"type": String("SOFT asks it; HARD does not.", default="SOFT", allowed=("SOFT", "HARD"))},
+        action="reboot",
+    ),
+    "rebuild": ServerAction(
+        "Put the server's image on its disk again.", action="rebuild", ends=ON_OR_OFF
+    ),
+    "change_password": ServerAction(
+        "Set the administrator's password.",
+        {"admin_pass": String("The new password.", secrecy=Secrecy.MEMBERS)},
+        action="changePassword",
+    ),
+    "rescue": ServerAction(
+        "Boot the server from a rescue image.",
+        {"image_ref": String("The name or id of the image. By default, Nova picks one.")},
+        action="rescue",
+        ends=("RESCUE",),
+        switch=True,
+    ),
+    "evacuate": ServerAction(
+        "Rebuild the server elsewhere, because its host is down.",
+        {
+            "host": String("The new host. By default, Nova picks one."),
+            "force": String("Whether to use that host without asking the scheduler."),
+        },
+        action="evacuate",
+        ends=ON_OR_OFF,
+    ),
+    "lock": ServerAction("Lock the server against changes.", action="lock", ends=()),
+    "unlock": ServerAction("Unlock the server.", action="unlock", ends=()),
+    "unrescue": _switch("Boot the server from its own disk again.", "unrescue", "ACTIVE"),
+    "start": _switch("Start the server.", "os-start", "ACTIVE"),
+    "stop": _switch("Stop the server.", "os-stop", "SHUTOFF"),
+    "pause": _switch("Pause the server, keeping it in memory.", "pause", "PAUSED"),
+    "unpause": _switch("Let a paused server go on.", "unpause", "ACTIVE"),
+    "suspend": _switch("Suspend the server to disk.", "suspend", "SUSPENDED"),
+    "resume": _switch("Let a suspended server go on.", "resume", "ACTIVE"),
+}
+
+
+def operate(servers: Servers, server: Json, name: str, params: Json, properties: Json) -> None:
+    """Returns once it is done."""
+    operation = OPERATIONS[name]
+    if operation.switch and not busy(server) and server["status"] in operation.ends:
+        return
+    if name == "evacuate":
+        _evacuate(servers, server, params)
+    else:
+        servers.once(server, operation.action, _params(servers, server, name, params, properties))
+    if operation.ends:
+        servers.expect(server, *operation.ends)
+
+
+def _evacuate(servers: Servers, server: Json, given: Json) -> None:
+    if "host" not in servers.memo:
+        servers.memo["host"] = server["hostId"]
+        raise NotYet  # so that it is stored: only a change of host shows that it worked
+    if server["hostId"] == servers.memo["host"]:
+        target = {"host": given["host"], "force": is_true(given["force"])} if given["host"] else {}
+        servers.once(server, "evacuate", target)
+        raise ActionFailed(f"Nova did not move it. {servers.trouble(servers.idle(server))}")
+
+
+def _params(
+    servers: Servers, server: Json, name: str, given: Json, properties: Json
+) -> Json | None:
+    match name:
+        case "reboot":
+            return {"type": given["type"]}
+        case "rebuild":
+            if not (image_id := image_of(server)):
+                raise ActionFailed("The server boots from a volume, so it cannot be rebuilt.")
+            return rebuilding(image_id, properties)
+        case "change_password":
+            if not given["admin_pass"]:
+                raise ActionFailed("'change_password' needs an 'admin_pass'.")
+            return {"adminPass": given["admin_pass"]}
+        case "rescue" if given["image_ref"]:
+            return {"rescue_image_ref": servers.lookups.image_id(given["image_ref"])}
+    return None

@@ -1,0 +1,90 @@
+"""A node's server: finding it, asking things of it, and waiting until they are done."""
+
+from typing import NoReturn
+
+from senlin_lite.cloud.rest import Service
+from senlin_lite.model.errors import ActionFailed, BadRequest
+from senlin_lite.model.records import Json
+from senlin_lite.profiles.nova.lookups import Lookups
+from senlin_lite.profiles.tracking import Tracker
+
+TASK = "OS-EXT-STS:task_state"
+ZONE = "OS-EXT-AZ:availability_zone"
+
+
+def busy(server: Json) -> bool:
+    return bool(server.get(TASK)) or server["status"] == "BUILD"
+
+
+def image_of(server: Json) -> str | None:
+    """None for a server that boots from a volume."""
+    return server["image"]["id"] if server["image"] else None
+
+
+class Servers(Tracker):
+    noun, service_type = "server", "compute"
+
+    @property
+    def path(self) -> str:
+        return f"/servers/{self.node.physical_id}"
+
+    @property
+    def lookups(self) -> Lookups:
+        return Lookups(self.cloud, self.region)
+
+    def list_tagged(self, tags: list[str]) -> list[Json]:
+        return self.api.list("/servers/detail", "servers", {"tags-any": ",".join(tags)})
+
+    @classmethod
+    def get(cls, api: Service, physical_id: str) -> Json | None:
+        server = api.get(f"/servers/{physical_id}", "server")
+        return server if server and server["status"] not in ("DELETED", "SOFT_DELETED") else None
+
+    def request_delete(self, resource: Json) -> None:
+        self.api.delete(f"/servers/{resource['id']}")
+
+    def deleting(self, resource: Json) -> bool:
+        return resource.get(TASK) in ("deleting", "soft-deleting")
+
+    def trouble(self, resource: Json) -> str:
+        fault = (resource.get("fault") or {}).get("message")
+        return f"The server is {resource['status']}" + (f": {fault}" if fault else ".")
+
+    def idle(self, server: Json) -> Json:
+        """The server, once Nova is doing nothing to it."""
+        if busy(server):
+            self.wait()
+        return server
+
+    def expect(self, server: Json, *statuses: str) -> None:
+        if self.idle(server)["status"] not in statuses:
+            raise ActionFailed(self.trouble(server))
+
+    def once(self, server: Json, action: str, params: Json | None = None) -> None:
+        """Asks for an action and waits. In later calls of the same effect, it does nothing."""
+        if action not in self.memo.get("asked", ()):
+            self._ask(server, action, params)
+
+    def _ask(self, server: Json, action: str, params: Json | None) -> NoReturn:
+        self.task.check_lease()
+        try:
+            self.api.call("POST", f"{self.path}/action", {action: params})
+        except BadRequest:
+            # Nova may be at work on it already, even on a request of ours whose reply was lost.
+            now = self.get(self.api, server["id"]) or server
+            if not busy(now) and now["status"] == server["status"]:
+                raise
+        else:
+            self.memo["asked"] = [*self.memo.get("asked", ()), action]
+        self.wait()
+
+
+class Hosts(Servers):
+    """Servers as the service user sees them, which is with the state of their hosts."""
+
+    def list_tagged(self, tags: list[str]) -> list[Json]:
+        query = {"tags-any": ",".join(tags), "all_tenants": True}
+        return self.api.list("/servers/detail", "servers", query)
+
+    def request_delete(self, resource: Json) -> None:
+        """Any project can tag a server, so nothing is deleted with the service user's rights."""

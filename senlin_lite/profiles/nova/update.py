@@ -1,0 +1,148 @@
+"""Bringing a server to another profile.
+
+Every call compares the server with its goal and takes the next step, so it may resume anywhere.
+"""
+
+import time
+
+from senlin_lite.model.errors import ActionFailed, BadRequest
+from senlin_lite.model.records import Json
+from senlin_lite.model.spec import Integer
+from senlin_lite.profiles.nova import labels, ports, schema
+from senlin_lite.profiles.nova.servers import Servers, busy, image_of
+from senlin_lite.profiles.tracking import NotYet
+
+STOP_TIMEOUT = "cluster.stop_timeout_before_update"
+
+
+class Update:
+    def __init__(self, servers: Servers, old: Json, new: Json) -> None:
+        self._servers, self._memo, self._old, self._new = servers, servers.memo, old, new
+
+    def run(self) -> None:
+        servers, memo = self._servers, self._memo
+        if "goal" not in memo:
+            self._plan()
+        server = servers.require()
+        if "outcome" not in memo:
+            try:
+                self._change(server)
+                memo["outcome"] = None
+            except BadRequest as failure:
+                memo["outcome"] = str(failure)
+        # Also after a failure: the server should not be left off because we tried.
+        if memo["restart"] and server["status"] == "SHUTOFF":
+            servers.once(server, "os-start")
+            servers.idle(server)
+        if memo["outcome"]:
+            raise ActionFailed(memo["outcome"])
+        if memo["restart"]:
+            servers.expect(server, "ACTIVE")
+
+    def _plan(self) -> None:
+        """Only what the profiles differ in is changed: a name may mean a newer image by now."""
+        old, new, lookups = self._old, self._new, self._servers.lookups
+        cluster = self._servers.task.cluster
+        given = cluster.config.get(STOP_TIMEOUT) if cluster else None
+        patience = Integer(default=600, minimum=0).resolve(given, STOP_TIMEOUT)
+        server, goal = self._servers.idle(self._servers.require()), {}
+        if new["flavor"] != old["flavor"]:
+            flavor = lookups.flavor(new["flavor"])
+            if flavor["name"] != server["flavor"]["original_name"]:
+                goal["flavor"] = {"id": flavor["id"], "name": flavor["name"]}
+        if new["image"] and new["image"] != old["image"]:
+            image_id = lookups.image_id(new["image"])
+            if image_id != image_of(server):
+                goal["image"] = {"id": image_id}
+        if ports.keyed(new).keys() != ports.keyed(old).keys():
+            ports.Ports(self._servers).identify(old, self._interfaces())
+            goal["networks"] = {}
+        restart = bool(goal) and server["status"] == "ACTIVE"
+        self._memo.update(goal=goal, restart=restart, patience=patience)
+        raise NotYet  # so that it is stored: once stopped, the server no longer tells that it ran
+
+    def _change(self, server: Json) -> None:
+        servers, goal = self._servers, self._memo["goal"]
+        if self._memo["restart"] and not self._memo.get("stopped"):
+            self._stop(server)
+        servers.idle(server)
+        if "flavor" in goal:
+            self._resize(server, goal["flavor"])
+        if "image" in goal:
+            if image_of(server) != goal["image"]["id"]:
+                servers.once(server, "rebuild", rebuilding(goal["image"]["id"], self._new))
+            servers.expect(server, "SHUTOFF", "ACTIVE")
+            if image_of(server) != goal["image"]["id"]:
+                raise ActionFailed("Nova could not rebuild the server, which has its old image.")
+        if "networks" in goal:
+            self._replug()
+        if self._new["name"] != self._old["name"]:
+            name = self._new["name"] or servers.node.name
+            servers.api.call("PUT", servers.path, {"server": {"name": name}})
+        wanted = schema.metadata(self._new) | labels.of(servers.task)
+        labels.write(servers, server, wanted, {*schema.metadata(self._old), *labels.OF_MEMBERS})
+
+    def _stop(self, server: Json) -> None:
+        if server["status"] == "SHUTOFF":
+            self._memo["stopped"] = True
+            return
+        since = self._memo.setdefault("stopping_since", time.time())
+        if not busy(server):
+            self._servers.once(server, "os-stop")
+            raise ActionFailed(f"Nova could not stop the server. {self._servers.trouble(server)}")
+        if time.time() > since + self._memo["patience"]:
+            raise ActionFailed(
+                f"The server did not stop within {self._memo['patience']} s ({STOP_TIMEOUT})."
+            )
+        self._servers.wait()
+
+    def _resize(self, server: Json, flavor: Json) -> None:
+        servers = self._servers
+        if server["status"] == "VERIFY_RESIZE":
+            # A refusal means that an earlier confirmation is under way; no task state shows it.
+            if not self._memo.get("confirmed"):
+                body = {"confirmResize": None}
+                reply = servers.api.call("POST", f"{servers.path}/action", body, tolerate=[400])
+                self._memo["confirmed"] = reply is not None
+            servers.wait()
+        if server["flavor"]["original_name"] != flavor["name"]:
+            servers.once(server, "resize", {"flavorRef": flavor["id"]})
+            raise ActionFailed(
+                f"Nova could not resize the server to '{flavor['name']}'. {servers.trouble(server)}"
+            )
+
+    def _replug(self) -> None:
+        """Old ports go first, since a new one may want the same address."""
+        servers, memo, own = self._servers, self._memo, ports.Ports(self._servers)
+        path = f"{servers.path}/os-interface"
+        attached = {interface["port_id"] for interface in self._interfaces()}
+        records = ports.records(servers.node)
+        if not memo.get("has_ports"):
+            kept = [record for record in records if record.get("key") in ports.keyed(self._new)]
+            if leaving := attached & {record["id"] for record in records if record not in kept}:
+                for port_id in leaving - {*memo.get("detached", ())}:
+                    servers.api.delete(f"{path}/{port_id}")
+                    memo["detached"] = [*memo.get("detached", ()), port_id]
+                servers.wait()
+            own.release(kept)
+            try:
+                own.provide(self._new, kept)
+            except BadRequest:
+                own.release(kept)
+                raise
+            memo["has_ports"] = True
+            raise NotYet  # so that they are stored before they are used
+        for record in records:
+            if record["id"] not in attached:
+                servers.task.check_lease()
+                servers.api.call("POST", path, {"interfaceAttachment": {"port_id": record["id"]}})
+        own.release(kept=records)  # twins, if there are any
+
+    def _interfaces(self) -> list[Json]:
+        return self._servers.api.list(f"{self._servers.path}/os-interface", "interfaceAttachments")
+
+
+def rebuilding(image_id: str, properties: Json) -> Json:
+    """The parameters of a rebuild."""
+    extras = {"adminPass": properties["admin_pass"], "personality": properties["personality"]}
+    return {"imageRef": image_id} | {name: value for name, value in extras.items() if value}

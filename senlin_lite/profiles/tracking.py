@@ -1,0 +1,251 @@
+"""Keeping exactly one resource in the cloud for each node, and waiting for it in batches.
+
+Whatever is made for a node carries the node's tag from its first moment, so it is found again
+after a crash or a lost reply. The resource whose id is stored in the node is the real one; any
+other with the tag is a twin, and is deleted.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import ClassVar, NoReturn, ParamSpec, TypeVar
+
+from senlin_lite.cloud.access import Cloud
+from senlin_lite.cloud.rest import Service
+from senlin_lite.model.errors import (
+    ActionFailed,
+    BadRequest,
+    Forbidden,
+    InvalidSpec,
+    ServiceUnavailable,
+)
+from senlin_lite.model.records import Json, Node, new_key
+from senlin_lite.model.spec import Map, suggest
+from senlin_lite.model.status import NodeStatus
+from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.task import Later, NodeTask
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+CONTEXT = Map("Where the resource is made: 'region_name' is the only key.", default={})
+BUILDING = (NodeStatus.CREATING, NodeStatus.RECOVERING, NodeStatus.UPDATING)
+DELETE_TRIES = 3
+
+
+class NotYet(Exception):
+    """``Later``, from any depth of a ``resumable`` effect."""
+
+    def __init__(self, seconds: float = 0) -> None:
+        self.seconds = seconds
+
+
+def resumable(effect: Callable[P, T]) -> Callable[P, T | Later]:
+    @functools.wraps(effect)
+    def run(*args: P.args, **kwargs: P.kwargs) -> T | Later:
+        try:
+            return effect(*args, **kwargs)
+        except NotYet as waiting:
+            return Later(waiting.seconds)
+
+    return run
+
+
+@contextlib.contextmanager
+def blaming_the_spec() -> Iterator[None]:
+    try:
+        yield
+    except BadRequest as objection:
+        raise InvalidSpec(str(objection)) from None
+
+
+def validate_context(properties: Json) -> None:
+    """A key that we passed over would put resources somewhere that the user did not mean."""
+    for key, value in properties["context"].items():
+        if key != "region_name":
+            raise InvalidSpec(f"'context.{key:.80}' is not known. {suggest(key, ['region_name'])}")
+        if not isinstance(value, str | None):
+            raise InvalidSpec("'context.region_name' must be text.")
+
+
+def region_of(properties: Json, node: Node | None = None) -> str | None:
+    planned = node.placement.get("region_name") if node else None
+    return planned or properties["context"].get("region_name") or None
+
+
+def tag_of(node: Node) -> str:
+    return f"cluster_node_id={node.id}"
+
+
+def membership(node: Node) -> dict[str, str]:
+    if not node.cluster_id:
+        return {}
+    return {"cluster_id": node.cluster_id, "cluster_node_index": str(node.index)}
+
+
+class Tracker:
+    """A node's resource during one call of an effect. Methods that wait raise ``NotYet``."""
+
+    noun: ClassVar[str]
+    service_type: ClassVar[str]
+
+    def __init__(
+        self, task: NodeTask, properties: Json, catalog: Catalog, cloud: Cloud | None = None
+    ) -> None:
+        self.task, self.node, self.memo, self.catalog = task, task.node, task.memo, catalog
+        self.cloud, self.region = cloud or task.cloud, region_of(properties, task.node)
+        self.api = self.cloud.api(self.service_type, self.region)
+        self.interval: float = catalog.conf.cloud.poll_seconds
+        self._batch = self.api.batches[type(self).__name__]
+
+    def list_tagged(self, tags: list[str]) -> list[Json]:
+        raise NotImplementedError
+
+    @classmethod
+    def get(cls, api: Service, physical_id: str) -> Json | None:
+        raise NotImplementedError
+
+    def request_delete(self, resource: Json) -> None:
+        raise NotImplementedError
+
+    def deleting(self, resource: Json) -> bool:
+        raise NotImplementedError
+
+    def trouble(self, resource: Json) -> str:
+        """A sentence with the resource's status and the service's own words about it."""
+        raise NotImplementedError
+
+    def wait(self) -> NoReturn:
+        """The next ``look`` shows what has come of everything done so far."""
+        self.memo["ticket"] = new_key()
+        self._batch.ask(self.memo["ticket"], tag_of(self.node))
+        raise NotYet(self.interval)
+
+    def look(self) -> Json | None:
+        """The node's resource, or None if it has vanished."""
+        own = None
+        for resource in self._poll():
+            if resource["id"] == self.node.physical_id:
+                own = resource
+            else:
+                self._discard(resource)
+        return own
+
+    def require(self) -> Json:
+        if resource := self.look():
+            return resource
+        raise ActionFailed(f"{self.vanished} Recover the node by RECREATE.")
+
+    @property
+    def vanished(self) -> str:
+        return f"The {self.noun} {self.node.physical_id} no longer exists."
+
+    def find(self) -> Json | None:
+        """One that an earlier attempt made, though its id was never stored."""
+        found = self._by_tag([tag_of(self.node)]).get(tag_of(self.node), [])
+        return next((each for each in found if self._counts(each)), None)
+
+    def establish(self, request: Callable[[], Json]) -> NoReturn:
+        """Makes the node's resource, unless there is one."""
+        if not (resource := self.find()):
+            try:
+                resource = self.make(request, self.request_delete, lambda node: node.physical_id)
+            except BadRequest:
+                # An earlier request that arrived late may have taken the name or the ports.
+                if not (resource := self.find()):
+                    raise
+        self.node.physical_id = resource["id"]
+        self.wait()
+
+    def make(
+        self,
+        request: Callable[[], Json],
+        undo: Callable[[Json], None],
+        stored_id: Callable[[Node], str | None],
+    ) -> Json:
+        """Sends a request that makes something.
+
+        If we stalled and another engine took over, that engine may have finished without seeing
+        what we made, so we undo it. But not while it may yet find and use it.
+        """
+        self.task.check_lease()
+        made = request()
+        try:
+            self.task.check_lease()
+        except ServiceUnavailable:
+            with self.catalog.database.read() as db:
+                node = db.get(Node, self.node.id)
+            chosen = node and stored_id(node)
+            if chosen != made["id"] and (chosen or not node or node.status not in BUILDING):
+                undo(made)
+            raise
+        return made
+
+    def remove(self) -> None:
+        """Returns once nothing of the node's is left, but for what a recovery gave up on."""
+        remaining = False
+        for resource in self._poll():
+            if resource["id"] in self.node.data.get("superseded", ()):
+                self._discard(resource)
+                continue
+            remaining = True
+            if not self.deleting(resource):
+                tries = self.memo.get(f"deletes {resource['id']}", 0)
+                if tries >= DELETE_TRIES:
+                    raise ActionFailed(f"Deletion failed. {self.trouble(resource)}")
+                self.task.check_lease()
+                self.request_delete(resource)
+                self.memo[f"deletes {resource['id']}"] = tries + 1
+        if remaining:
+            self.wait()
+
+    def _counts(self, resource: Json) -> bool:
+        superseded = self.node.data.get("superseded", ())
+        return resource["id"] not in superseded and not self.deleting(resource)
+
+    def _discard(self, twin: Json) -> None:
+        if not self.deleting(twin):
+            self.task.check_lease()  # else the twin may be the real one by now
+            with contextlib.suppress(BadRequest):  # the node's own work must go on
+                self.request_delete(twin)
+
+    def _poll(self) -> list[Json]:
+        ticket = self.memo.setdefault("ticket", new_key())
+        found = self._batch.collect(ticket, self._by_tag)
+        if found is None:
+            self._batch.ask(ticket, tag_of(self.node))
+            raise NotYet(self.interval / 10)  # time for the node's siblings to ask too
+        physical_id = self.node.physical_id
+        if physical_id and all(each["id"] != physical_id for each in found):
+            try:
+                found = [*found, *self._untagged(physical_id)]
+            except ServiceUnavailable:
+                self._batch.ask(ticket, tag_of(self.node))
+                raise
+        del self.memo["ticket"]
+        self.memo["seen"] = bool(found) or self.memo.get("seen", False)
+        return found
+
+    def _untagged(self, physical_id: str) -> list[Json]:
+        """A list proves no absence: adopted resources lack the tag, and users can remove it."""
+        if resource := self.get(self.api, physical_id):
+            return [resource]
+        if not self.memo.get("seen"):
+            # Another project's resource is a 404 too. The service user may be able to see it.
+            with contextlib.suppress(BadRequest, Forbidden):
+                overseer = self.catalog.clouds.service.api(self.service_type, self.region)
+                resource = self.get(overseer, physical_id)
+            if resource:
+                raise ActionFailed(
+                    f"The {self.noun} {physical_id} exists, but not in the node's project. "
+                    "Its owner must delete it."
+                )
+        return []
+
+    def _by_tag(self, tags: list[str]) -> dict[str, list[Json]]:
+        """The tags are checked here too, since a filter that is not understood matches all."""
+        found: dict[str, list[Json]] = {}
+        for resource in self.list_tagged(tags):
+            for tag in resource.get("tags") or ():
+                found.setdefault(tag, []).append(resource)
+        return found

@@ -1,0 +1,99 @@
+"""Making a stand-in misbehave, and seeing what it was asked.
+
+Calls are named by a regular expression that is searched for in ``"METHOD /path"``.
+"""
+
+import contextlib
+import math
+import re
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tests.support.waiting import PATIENCE
+
+
+class HangUp(Exception):
+    """The connection is closed without a reply."""
+
+
+@dataclass(eq=False)
+class Rule:
+    calls: str
+    left: float
+    act: Callable
+
+
+class Faults:
+    def __init__(self):
+        self._lock = threading.Lock()
+        self._running = 0
+        self.reset()
+
+    def reset(self):
+        self.log, self.peak, self._rules = [], 0, []  # peak: the most calls at one time
+
+    def seen(self, calls):
+        return [call for call in self.log if re.search(calls, f"{call.method} {call.path}")]
+
+    def fail(self, calls, status=500, message="It broke.", times=1, headers=None):
+        """The next calls are refused, and not carried out."""
+        reply = status, {"error": {"code": status, "message": message}}, headers or {}
+        return self._add(calls, times, lambda carry_out: reply)
+
+    def lose_reply(self, calls, times=1):
+        """The next calls are carried out, but their callers never hear of it."""
+
+        def act(carry_out):
+            carry_out()
+            raise HangUp
+
+        return self._add(calls, times, act)
+
+    @contextlib.contextmanager
+    def down(self):
+        def act(carry_out):
+            raise HangUp
+
+        rule = self._add("", math.inf, act)
+        try:
+            yield
+        finally:
+            rule.left = 0
+
+    @contextlib.contextmanager
+    def hold(self, calls, *, carried_out=False, times=1):
+        """Holds the next calls, or their replies, until the block ends. Gives the arrivals."""
+        arrived, released = [], threading.Event()
+
+        def act(carry_out):
+            reply = carry_out() if carried_out else None
+            arrived.append(reply)
+            released.wait(2 * PATIENCE)
+            return reply or carry_out()
+
+        rule = self._add(calls, times, act)
+        try:
+            yield arrived
+        finally:
+            rule.left = 0
+            released.set()
+
+    def apply(self, call, answer):
+        with self._lock:
+            self.log.append(call)
+            self._running += 1
+            self.peak = max(self.peak, self._running)
+            named = f"{call.method} {call.path}"
+            rule = next((r for r in self._rules if r.left > 0 and re.search(r.calls, named)), None)
+            if rule:
+                rule.left -= 1
+        try:
+            return rule.act(lambda: answer(call)) if rule else answer(call)
+        finally:
+            with self._lock:
+                self._running -= 1
+
+    def _add(self, calls, times, act):
+        self._rules.append(rule := Rule(calls, times, act))
+        return rule

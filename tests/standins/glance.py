@@ -1,0 +1,33 @@
+"""Glance: public images, to look up."""
+
+from tests.standins.http import on
+from tests.standins.service import Service, new_id, refusal
+
+
+class Glance(Service):
+    root, version = "/v2", {"id": "v2.16"}
+
+    def __init__(self, region):
+        super().__init__(region)
+        self.images = {}
+        for name in ("cirros-0.4.0-x86_64-disk", "new_image"):
+            self.add(name)
+
+    def add(self, name):
+        image = {"id": new_id(), "name": name, "status": "active", "visibility": "public"}
+        self.images[image["id"]] = image
+        return image["id"]
+
+    def id_of(self, name):
+        return next(each["id"] for each in self.images.values() if each["name"] == name)
+
+    @on("GET", "/images")
+    def index(self, call):
+        wanted = {k: v for k, v in call.query.items() if k in ("id", "name")}.items()
+        return 200, {"images": [each for each in self.images.values() if wanted <= each.items()]}
+
+    @on("GET", "/images/([^/]+)")
+    def show(self, call, image_id):
+        if image_id not in self.images:
+            raise refusal(404, f"No image found with ID {image_id}")
+        return 200, self.images[image_id]

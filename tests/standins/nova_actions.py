@@ -1,0 +1,73 @@
+"""The stand-in Nova's ``POST /servers/ID/action``."""
+
+from tests.standins.service import is_admin, refusal
+
+TASK = "OS-EXT-STS:task_state"
+ON_OR_OFF = ("ACTIVE", "SHUTOFF")
+# The statuses that each may start from, and the one that it leads to.
+SWITCHES = {
+    "os-stop": (("ACTIVE", "ERROR"), "SHUTOFF"),
+    "os-start": (("SHUTOFF",), "ACTIVE"),
+    "pause": (("ACTIVE",), "PAUSED"),
+    "unpause": (("PAUSED",), "ACTIVE"),
+    "suspend": (("ACTIVE",), "SUSPENDED"),
+    "resume": (("SUSPENDED",), "ACTIVE"),
+    "rescue": (ON_OR_OFF, "RESCUE"),
+    "unrescue": (("RESCUE",), "ACTIVE"),
+    "changePassword": (("ACTIVE",), "ACTIVE"),
+}
+
+
+class Actions:
+    def __init__(self, nova, call, server):
+        self._nova, self._call, self._server = nova, call, server
+
+    def run(self, name, params):
+        nova, server = self._nova, self._server
+        if name in ("lock", "unlock"):
+            server["locked"] = name == "lock"
+            return None
+        if server["locked"]:
+            raise refusal(409, f"Instance {server['id']} is locked")
+        same = "SHUTOFF" if server["status"] == "SHUTOFF" else "ACTIVE"
+        match name:
+            case "reboot":
+                hard = ("SHUTOFF", "PAUSED", "SUSPENDED", "ERROR") * (params["type"] == "HARD")
+                self._begin(name, ("ACTIVE", *hard), status="ACTIVE")
+            case "rebuild":
+                image = nova.image(params["imageRef"])
+                self._begin(name, (*ON_OR_OFF, "ERROR"), status=same, image=image)
+            case "resize":
+                done = {"flavor": nova.flavor(params["flavorRef"]), "status": "VERIFY_RESIZE"}
+                self._begin(name, ON_OR_OFF, was=same, **{} if nova.no_valid_host else done)
+            case "confirmResize":
+                self._begin(name, ("VERIFY_RESIZE",), status=server.get("was"))
+            case "evacuate":
+                self._evacuate(same)
+            case "createImage":
+                return {"image_id": nova.glance.add(params["name"])}
+            case _:
+                self._begin(name, SWITCHES[name][0], status=SWITCHES[name][1])
+        return None
+
+    def _evacuate(self, status):
+        nova, host = self._nova, self._server["OS-EXT-SRV-ATTR:host"]
+        if not is_admin(self._call):
+            raise refusal(403, "Policy doesn't allow os_compute_api:os-evacuate to be performed.")
+        if nova.host_status[host] != "DOWN":
+            raise refusal(400, f"Compute service of {host} is still in use.")
+        self._begin("evacuate", (*ON_OR_OFF, "ERROR"), status=status)
+        nova.region.later(nova.delay, lambda: nova.schedule(self._server, avoid=host))
+
+    def _begin(self, name, statuses, **outcome):
+        server = self._server
+        if server[TASK] or server["status"] not in statuses:
+            state = server[TASK] or server["status"]
+            raise refusal(409, f"Cannot '{name}' instance {server['id']} while it is {state}")
+
+        def finish():
+            if server[TASK] == name:
+                server.update(outcome | {TASK: None})
+
+        server[TASK] = name
+        self._nova.region.later(self._nova.delay, finish)

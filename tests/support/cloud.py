@@ -1,0 +1,56 @@
+"""Servers and stacks for tests, and a deployment whose cloud is made of stand-ins."""
+
+import contextlib
+
+from tests.standins.cloud import StandInCloud
+from tests.standins.keystone import Keystone
+from tests.support.deployment import PROFILE_TYPES, Deployment, merged
+
+IMAGE = "cirros-0.4.0-x86_64-disk"
+SERVER = {"flavor": "m1.tiny", "image": IMAGE, "networks": [{"network": "private"}]}
+TEMPLATE = {
+    "heat_template_version": "2021-04-16",
+    "parameters": {"length": {"type": "number", "default": 8}},
+    "resources": {
+        "text": {
+            "type": "OS::Heat::RandomString",
+            "properties": {"length": {"get_param": "length"}},
+        }
+    },
+    "outputs": {"text": {"value": {"get_attr": ["text", "value"]}}},
+}
+ALL_PROFILE_TYPES = {
+    "DEFAULT": {
+        "enabled_profile_types": ",".join([*PROFILE_TYPES, "os.nova.server", "os.heat.stack"])
+    }
+}
+
+
+def server_profile(api, **properties):
+    return api.profile("os.nova.server", **SERVER | properties)
+
+
+def stack_profile(api, **properties):
+    return api.profile("os.heat.stack", **{"template": TEMPLATE} | properties)
+
+
+@contextlib.contextmanager
+def on_stand_ins(directory, settings=None, prepare=None):
+    """A deployment with a ``keystone``, a ``cloud`` (RegionOne) and a ``far_cloud`` (RegionTwo).
+
+    ``prepare(keystone, cloud)`` runs before it starts, and may register more services.
+    """
+    own = {"cloud": {"region_name": "RegionOne", "poll_seconds": 0.05}}
+    layers = merged(ALL_PROFILE_TYPES, own, {"hooks": {"queue_backend": "builtin"}}, settings or {})
+    with (
+        Keystone() as keystone,
+        StandInCloud(keystone.auth_url) as cloud,
+        StandInCloud(keystone.auth_url) as far_cloud,
+    ):
+        cloud.register(keystone)
+        far_cloud.register(keystone, "RegionTwo")
+        if prepare:
+            prepare(keystone, cloud)
+        with Deployment(directory, layers, auth_url=keystone.auth_url) as running:
+            running.keystone, running.cloud, running.far_cloud = keystone, cloud, far_cloud
+            yield running
