@@ -1,0 +1,85 @@
+"""``senlin-lite check``: tests the configuration and what it points to, and says what to mend."""
+
+import argparse
+import logging
+import threading
+from collections.abc import Callable
+
+from senlin_lite import conf as configuration
+from senlin_lite.cmd import concurrency
+from senlin_lite.cmd.check import bus, cloud, database, options
+from senlin_lite.cmd.check.finding import Finding, Findings
+from senlin_lite.conf import Conf, ConfigError
+from senlin_lite.model.errors import Error
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    concurrency.add_config_argument(parser)
+    parser.add_argument("--state-dir", metavar="DIR", help="check for 'serve' with this directory")
+    parser.add_argument(
+        "--timeout",
+        type=_seconds,
+        default=15,
+        metavar="SECONDS",
+        help="how long to wait for each service (default: 15)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    logging.disable()  # the findings say it all
+    paths = args.config_file if args.state_dir else concurrency.or_default(args.config_file)
+    try:
+        conf = configuration.load(paths)
+    except ConfigError as error:
+        return _report("config", [Finding("FAIL", str(error))])
+    # With neither a database nor a broker, nothing but 'serve' can run.
+    embedded = bool(args.state_dir or not (conf.database.connection or bus.is_configured(conf)))
+    if embedded:
+        configuration.embed(conf, args.state_dir)
+    status = _report("config", _collect(lambda _: options.probe(conf, paths, embedded), conf, []))
+
+    probes: dict[str, Callable[[Conf], Findings]] = {
+        "database": lambda conf: database.probe(conf, embedded),
+        "broker": lambda conf: bus.probe(conf, embedded),
+        "keystone": cloud.probe_keystone,
+        "zaqar": cloud.probe_zaqar,
+        "urls": database.probe_urls,
+    }
+    for name, probe in probes.items():
+        status |= _report(name, _within(args.timeout, probe, conf))
+    return status
+
+
+def _within(seconds: float, probe: Callable[[Conf], Findings], conf: Conf) -> list[Finding]:
+    """In a thread that can be left behind: not every client library keeps to a timeout."""
+    found: list[Finding] = []
+    thread = threading.Thread(target=_collect, args=(probe, conf, found), daemon=True)
+    thread.start()
+    thread.join(seconds)
+    if thread.is_alive():
+        advice = "Check its address, and any firewall on the way."
+        return [*found, Finding("FAIL", f"No answer within {seconds:g} s. {advice}")]
+    return found
+
+
+def _collect(probe: Callable[[Conf], Findings], conf: Conf, found: list[Finding]) -> list[Finding]:
+    try:
+        for finding in probe(conf):
+            found.append(finding)  # one by one, so that a time-out keeps the earlier ones
+    except (ConfigError, Error) as error:
+        found.append(Finding("FAIL", str(error)))
+    except Exception as error:  # a library's; the other probes are still of use
+        found.append(Finding("FAIL", f"{type(error).__name__}: {error}"))
+    return found
+
+
+def _report(name: str, findings: list[Finding]) -> int:
+    for verdict, text in findings:
+        print(f"{verdict:<5} {name:<9} {' '.join(text.split())}", flush=True)
+    return int(any(finding.verdict == "FAIL" for finding in findings))
+
+
+def _seconds(text: str) -> int:
+    if not text.isdecimal() or not 0 < int(text) <= 3600:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 to 3600")
+    return int(text)

@@ -1,0 +1,87 @@
+"""The message broker, and whether an engine answers through it."""
+
+import time
+from typing import Any
+
+import oslo_messaging as messaging
+
+from senlin_lite import rpc
+from senlin_lite.cmd.check.finding import Finding, Findings
+from senlin_lite.conf import Conf
+from senlin_lite.engine.requests.ping import ping
+from senlin_lite.model.errors import ServiceUnavailable
+from senlin_lite.model.records import Caller
+from senlin_lite.rpc.bus import Bus
+
+CONNECT_SECONDS = 3
+ENGINE_SECONDS = 4
+
+
+def is_configured(conf: Conf) -> bool:
+    return bool(_url(conf).hosts)
+
+
+def probe(conf: Conf, embedded: bool) -> Findings:
+    if embedded:
+        yield Finding("skip", "'serve' needs none.")
+        return
+    url = _url(conf)
+    if not url.hosts:
+        yield Finding("FAIL", "Set [DEFAULT] transport_url; or, for 'serve', give --state-dir.")
+        return
+    conf.set_override("engine_timeout", ENGINE_SECONDS, "api")
+    client = rpc.EngineClient(conf, Bus(conf))  # this also registers the driver's options
+    reached = url.transport != "rabbit"
+    for host in url.hosts if url.transport == "rabbit" else ():
+        finding = _log_in(conf, url, host)
+        reached |= finding.verdict == "ok"
+        yield finding
+    if reached:
+        yield _ask_engine(conf, client)
+
+
+def _url(conf: Conf) -> Any:
+    return messaging.TransportURL.parse(conf)
+
+
+def _log_in(conf: Conf, url: Any, host: Any) -> Finding:
+    """Directly, since oslo.messaging retries for ever and keeps the reason to itself."""
+    from kombu.connection import Connection
+
+    options = conf.oslo_messaging_rabbit
+    files = {
+        "ca_certs": options.ssl_ca_file,
+        "certfile": options.ssl_cert_file,
+        "keyfile": options.ssl_key_file,
+    }
+    connection = Connection(
+        host.hostname,
+        host.username,
+        host.password,
+        url.virtual_host or "/",
+        host.port or 5672,
+        ssl=options.ssl and ({key: path for key, path in files.items() if path} or True),
+        login_method=options.rabbit_login_method,
+        connect_timeout=CONNECT_SECONDS,
+    )
+    where = f"RabbitMQ at {host.hostname} port {connection.port}"
+    try:
+        with connection:
+            connection.connect()
+    except Exception as error:  # kombu's and amqp's errors share no base
+        return Finding("FAIL", f"{where}: {str(error).rstrip('.')}. Check [DEFAULT] transport_url.")
+    return Finding("ok", f"{where}.")
+
+
+def _ask_engine(conf: Conf, client: rpc.EngineClient) -> Finding:
+    asked = time.time()
+    try:
+        its_time = client.call(Caller(user="", project=""), ping())
+    except ServiceUnavailable as error:
+        if not error.__cause__:  # the engine's own words
+            return Finding("FAIL", f"An engine answers: {error}")
+        topic = conf.engine.topic
+        return Finding("warn", f"No engine answers on '{topic}'. Start 'senlin-lite engine'.")
+    if (skew := max(asked - its_time, its_time - time.time())) > rpc.MARGIN_SECONDS:
+        return Finding("FAIL", f"An engine's clock is {skew:.0f} s off this one. Run NTP on both.")
+    return Finding("ok", "An engine answers.")
