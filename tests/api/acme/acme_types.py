@@ -1,0 +1,41 @@
+"""A third party's types: a node is a file, so is a hook's message, and clusters grow in pairs."""
+
+import json
+from pathlib import Path
+
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.spec import Integer, String
+from senlin_lite.plugin.types import HookType, PolicyType, ProfileType, Version
+
+
+class File(ProfileType):
+    versions = {"1.0": Version("2026.01")}
+    properties_schema = {"text": String("What the file holds.", required=True)}
+
+    def create(self, task):
+        task.node.physical_id = f"{task.node.id}.node"
+        Path(self.conf.state_dir, task.node.physical_id).write_text(self.properties["text"])
+
+    def delete(self, task):
+        Path(self.conf.state_dir, f"{task.node.id}.node").unlink(missing_ok=True)
+
+
+class Multiples(PolicyType):
+    versions = {"1.0": Version("2026.01")}
+    properties_schema = {"of": Integer("Growth is by a multiple of this.", default=2, minimum=1)}
+    priority = 150
+    triggers = ("CLUSTER_SCALE_OUT",)
+
+    def before(self, situation, binding):
+        if situation.creation["count"] % self.properties["of"]:
+            raise ActionFailed(f"Grow by a multiple of {self.properties['of']}.")
+
+
+class Letter(HookType):
+    params_schema = {"greeting": String("Goes with each message.", default="")}
+
+    def deliver(self, messages):
+        for message in messages:
+            draft = Path(self.conf.state_dir, message.id)
+            draft.write_text(json.dumps(message.body | {"greeting": message.params["greeting"]}))
+            draft.rename(draft.with_suffix(".letter"))

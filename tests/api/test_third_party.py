@@ -1,0 +1,61 @@
+"""Types from another package, which ``acme`` holds as an installer would leave it."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.support.api import action_id, error, spec
+from tests.support.deployment import Deployment
+from tests.support.waiting import until
+
+pytestmark = pytest.mark.standalone
+
+
+@pytest.fixture(scope="module")
+def acme(tmp_path_factory):
+    env = os.environ | {"PYTHONPATH": str(Path(__file__).with_name("acme"))}
+    with Deployment(tmp_path_factory.mktemp("acme"), env=env) as running:
+        yield running
+
+
+def test_a_package_adds_a_profile_a_policy_and_a_hook(acme):
+    api, hooks = acme.client(), {"type": "letter", "timeout": 300, "params": {"greeting": "Dear"}}
+    cluster = api.cluster(profile=api.profile("acme.file", text="hi"), deletion={"hooks": hooks})
+    api.attach(cluster, api.create("policies", spec=spec("acme.multiples")))
+    assert api.get("profile-types/acme.file-1.0")["schema"]["text"]["required"]
+    assert {"name": "acme.multiples-1.0"} in api.at(None).get("policy-types")
+
+    assert "multiple of 2" in api.run(cluster, "scale_out", count=3, ends="FAILED")["status_reason"]
+    api.run(cluster, "scale_out", count=2)
+    assert [file.read_text() for file in acme.directory.glob("*.node")] == ["hi", "hi"]
+
+    parent = api.act(cluster, "scale_in")
+    (letter,) = until(lambda: list(acme.directory.glob("*.letter")))
+    message = json.loads(letter.read_text())
+    assert message["greeting"] == "Dear"
+    api.complete(cluster, message["lifecycle_action_token"])
+    api.wait(parent)
+    left = [file.name for file in acme.directory.glob("*.node")]
+    assert left == [node["physical_id"] for node in api.nodes(cluster)] != [message["resource_id"]]
+
+
+def test_a_property_that_is_not_updatable_fails_the_update(acme):
+    api = acme.client()
+    node = api.create("nodes", profile_id=api.profile("acme.file", text="hi"))
+    change = {"node": {"profile_id": api.profile("acme.file", text="ho")}}
+
+    failed = api.wait(action_id(api.call("PATCH", f"nodes/{node}", change)), "FAILED")
+
+    assert "differs in 'text'" in failed["status_reason"]
+    assert api.get(f"nodes/{node}")["status"] == "ACTIVE"
+    api.wait(api.delete(f"nodes/{node}"))
+
+
+def test_the_bus_is_not_a_hook_type(acme):
+    policy = {"spec": spec("senlin.policy.deletion", "1.2", hooks={"type": "<bus>"})}
+
+    refusal = acme.client().call("POST", "policies/validate", {"policy": policy}, expect=400)
+
+    assert "one of zaqar, webhook, letter, none, not" in error(refusal)[1]
