@@ -1,14 +1,14 @@
 """Queries about actions: who holds a cluster, what is due, how children ended."""
 
 import functools
-from collections import defaultdict
 from collections.abc import Collection
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
+from senlin_lite.db import clusters
 from senlin_lite.db.tables.core import actions, nodes
-from senlin_lite.db.unit import Reader, Select, Unit, chunks, select
+from senlin_lite.db.unit import Reader, Select, Unit, among, chunks, select
 from senlin_lite.model.records import Action
 from senlin_lite.model.status import Kind, Lifecycle, Lock
 
@@ -29,28 +29,37 @@ class Brief(NamedTuple):
 
 
 _BRIEF = sa.select(*(actions.c[name] for name in Brief._fields))
+_OF_CLUSTER = actions.c.cluster_id == sa.bindparam("cluster_id")
+_OF_PARENT = actions.c.parent_id == sa.bindparam("parent_id")
+
+_LOCK_HOLDER = _BRIEF.where(_OF_CLUSTER, among(actions.c.lock, "locks")).limit(1)
+_OPEN_ROOTS = _BRIEF.where(_OF_CLUSTER, _OPEN, actions.c.parent_id.is_(None))
+_ENDED_CHILDREN = _BRIEF.where(_OF_PARENT, actions.c.end_time >= sa.bindparam("since")).order_by(
+    actions.c.created_at
+)
+_OPEN_CHILD = sa.select(actions.c.id).where(_OF_PARENT, _OPEN).limit(1)
+_OPEN_CHILD_IDS = (
+    sa.select(actions.c.parent_id, actions.c.id)
+    .where(among(actions.c.parent_id), _OPEN)
+    .order_by(actions.c.created_at)
+)
 
 
 def lock_holder(db: Reader, cluster_id: str, locks: Collection[str] = tuple(Lock)) -> Brief | None:
-    statement = _BRIEF.where(actions.c.cluster_id == cluster_id, actions.c.lock.in_(locks))
-    return next(iter(_briefs(db, statement.limit(1))), None)
+    return next(iter(_briefs(db, _LOCK_HOLDER, cluster_id=cluster_id, locks=[*locks])), None)
 
 
 def open_roots(db: Reader, cluster_id: str) -> list[Brief]:
     """The unfinished actions of a cluster that somebody asked for."""
-    mine = actions.c.cluster_id == cluster_id
-    return _briefs(db, _BRIEF.where(mine, _OPEN, actions.c.parent_id.is_(None)))
+    return _briefs(db, _OPEN_ROOTS, cluster_id=cluster_id)
 
 
 def open_on(db: Reader, target: str) -> list[Brief]:
     return _briefs(db, _BRIEF.where(actions.c.target == target, _OPEN))
 
 
-def children(db: Reader, parent_id: str, ended_since: float = 0) -> list[Brief]:
-    statement = _BRIEF.where(actions.c.parent_id == parent_id)
-    if ended_since:
-        statement = statement.where(actions.c.end_time >= ended_since)
-    return _briefs(db, statement.order_by(actions.c.created_at))
+def children(db: Reader, parent_id: str, ended_since: float) -> list[Brief]:
+    return _briefs(db, _ENDED_CHILDREN, parent_id=parent_id, since=ended_since)
 
 
 def open_children(db: Reader, parent_id: str) -> list[Action]:
@@ -58,25 +67,18 @@ def open_children(db: Reader, parent_id: str) -> list[Action]:
 
 
 def has_open_children(db: Reader, parent_id: str) -> bool:
-    statement = sa.select(actions.c.id).where(actions.c.parent_id == parent_id, _OPEN)
-    return db.execute(statement.limit(1)).first() is not None
+    return bool(db.execute(_OPEN_CHILD, {"parent_id": parent_id}).first())
 
 
 def open_child_ids(db: Reader, parent_ids: Collection[str]) -> dict[str, list[str]]:
-    statement = sa.select(actions.c.parent_id, actions.c.id).where(_OPEN)
-    grouped = defaultdict(list)
-    for some in chunks(parent_ids):
-        found = statement.where(actions.c.parent_id.in_(some)).order_by(actions.c.created_at)
-        for parent_id, child_id in db.execute(found).all():
-            grouped[parent_id].append(child_id)
-    return grouped
+    return db.grouped(_OPEN_CHILD_IDS, parent_ids)
 
 
 def queued_drains(db: Reader, cluster_id: str, limit: int) -> list[Action]:
     """The actions of the victims that wait for their turn, in the order of their election."""
-    queued = (nodes.c.cluster_id == cluster_id) & (nodes.c.lifecycle_state == Lifecycle.QUEUED)
-    if not db.execute(sa.select(nodes.c.id).where(queued).limit(1)).first():
+    if not clusters.any_member(db, cluster_id, [Lifecycle.QUEUED]):
         return []
+    queued = (nodes.c.cluster_id == cluster_id) & (nodes.c.lifecycle_state == Lifecycle.QUEUED)
     statement = select(Action).join(nodes, nodes.c.action_id == actions.c.id).where(queued)
     return db.records(Action, statement.order_by(actions.c.created_at).limit(limit))
 
@@ -120,5 +122,5 @@ def _outside(skip: Collection[str]) -> sa.ColumnElement[bool]:
     return scope.not_in(skip) if skip else sa.true()
 
 
-def _briefs(db: Reader, statement: sa.Executable) -> list[Brief]:
-    return [Brief(*row) for row in db.execute(statement).all()]
+def _briefs(db: Reader, statement: sa.Executable, **values: Any) -> list[Brief]:
+    return [Brief(*row) for row in db.execute(statement, values).all()]

@@ -1,32 +1,59 @@
 """Queries about clusters, their members and their policies."""
 
-from collections import defaultdict
 from collections.abc import Collection
 
 import sqlalchemy as sa
 
 from senlin_lite.db.tables.core import bindings, clusters, nodes, profiles
-from senlin_lite.db.unit import Reader, chunks, select
+from senlin_lite.db.unit import Reader, among, select
 from senlin_lite.model.records import Binding, Node
 from senlin_lite.model.status import LEAVING, Lifecycle, NodeStatus
 
 STAYING = tuple(state for state in Lifecycle if state not in LEAVING)
 
+_IN_CLUSTER = nodes.c.cluster_id == sa.bindparam("cluster_id")
+_IN_STATES = among(nodes.c.lifecycle_state, "states")
+_COUNT = sa.select(sa.func.count(nodes.c.id)).where(_IN_CLUSTER)
 
-def members(
-    db: Reader, cluster_id: str, states: Collection[str] = STAYING, limit: int | None = None
-) -> list[Node]:
+_MEMBERS = select(Node).where(_IN_CLUSTER, _IN_STATES).order_by(nodes.c.index)
+_COUNT_MEMBERS = _COUNT.where(_IN_STATES)
+_COUNT_ACTIVE = _COUNT.where(nodes.c.status == NodeStatus.ACTIVE)
+_ANY_MEMBER = sa.select(nodes.c.id).where(_IN_CLUSTER, _IN_STATES).limit(1)
+_BINDINGS = (
+    select(Binding)
+    .where(bindings.c.cluster_id == sa.bindparam("cluster_id"))
+    .order_by(bindings.c.priority, bindings.c.id)
+)
+_NODE_IDS = (
+    sa.select(nodes.c.cluster_id, nodes.c.id)
+    .where(among(nodes.c.cluster_id))
+    .order_by(nodes.c.init_at)
+)
+_POLICY_IDS = (
+    sa.select(bindings.c.cluster_id, bindings.c.policy_id)
+    .where(among(bindings.c.cluster_id))
+    .order_by(bindings.c.priority)
+)
+_PROFILE_NAMES = sa.select(profiles.c.id, profiles.c.name).where(among(profiles.c.id))
+
+
+def members(db: Reader, cluster_id: str, states: Collection[str] = STAYING) -> list[Node]:
     """By default, those that count in the cluster's size."""
-    statement = select(Node).where(*_members(cluster_id, states)).order_by(nodes.c.index)
-    return db.records(Node, statement.limit(limit))
+    return db.records(Node, _MEMBERS, {"cluster_id": cluster_id, "states": [*states]})
+
+
+def any_member(db: Reader, cluster_id: str, states: Collection[str]) -> bool:
+    return bool(db.execute(_ANY_MEMBER, {"cluster_id": cluster_id, "states": [*states]}).first())
 
 
 def count_members(db: Reader, cluster_id: str, states: Collection[str] = STAYING) -> int:
-    return _count_nodes(db, *_members(cluster_id, states))
+    return int(
+        db.execute(_COUNT_MEMBERS, {"cluster_id": cluster_id, "states": [*states]}).scalar_one()
+    )
 
 
 def count_active(db: Reader, cluster_id: str) -> int:
-    return _count_nodes(db, nodes.c.cluster_id == cluster_id, nodes.c.status == NodeStatus.ACTIVE)
+    return int(db.execute(_COUNT_ACTIVE, {"cluster_id": cluster_id}).scalar_one())
 
 
 def cluster_of(db: Reader, node_id: str) -> str | None:
@@ -35,28 +62,19 @@ def cluster_of(db: Reader, node_id: str) -> str | None:
 
 def bindings_of(db: Reader, cluster_id: str) -> list[Binding]:
     """In the order in which their policies run."""
-    statement = select(Binding).where(bindings.c.cluster_id == cluster_id)
-    return db.records(Binding, statement.order_by(bindings.c.priority, bindings.c.id))
+    return db.records(Binding, _BINDINGS, {"cluster_id": cluster_id})
 
 
 def node_ids(db: Reader, cluster_ids: Collection[str]) -> dict[str, list[str]]:
-    ordered = sa.select(nodes.c.cluster_id, nodes.c.id).order_by(nodes.c.init_at)
-    return _by_cluster(db, ordered, cluster_ids)
+    return db.grouped(_NODE_IDS, cluster_ids)
 
 
 def policy_ids(db: Reader, cluster_ids: Collection[str]) -> dict[str, list[str]]:
-    ordered = sa.select(bindings.c.cluster_id, bindings.c.policy_id).order_by(bindings.c.priority)
-    return _by_cluster(db, ordered, cluster_ids)
+    return db.grouped(_POLICY_IDS, cluster_ids)
 
 
 def profile_names(db: Reader, profile_ids: Collection[str]) -> dict[str, str]:
-    return {
-        row.id: row.name
-        for some in chunks(set(profile_ids))
-        for row in db.execute(
-            sa.select(profiles.c.id, profiles.c.name).where(profiles.c.id.in_(some))
-        )
-    }
+    return {key: name for key, (name,) in db.grouped(_PROFILE_NAMES, set(profile_ids)).items()}
 
 
 def profile_in_use(db: Reader, profile_id: str) -> bool:
@@ -69,22 +87,3 @@ def profile_in_use(db: Reader, profile_id: str) -> bool:
 def clusters_using(db: Reader, policy_id: str) -> list[str]:
     statement = sa.select(bindings.c.cluster_id).where(bindings.c.policy_id == policy_id)
     return list(db.execute(statement).scalars())
-
-
-def _members(cluster_id: str, states: Collection[str]) -> tuple[sa.ColumnElement[bool], ...]:
-    return nodes.c.cluster_id == cluster_id, nodes.c.lifecycle_state.in_(states)
-
-
-def _count_nodes(db: Reader, *conditions: sa.ColumnElement[bool]) -> int:
-    statement = sa.select(sa.func.count(nodes.c.id)).where(*conditions)
-    return int(db.execute(statement).scalar_one())
-
-
-def _by_cluster(
-    db: Reader, pairs: sa.Select[str, str], cluster_ids: Collection[str]
-) -> dict[str, list[str]]:
-    grouped = defaultdict(list)
-    for some in chunks(cluster_ids):
-        for cluster_id, item in db.execute(pairs.where(pairs.selected_columns[0].in_(some))).all():
-            grouped[cluster_id].append(item)
-    return grouped

@@ -123,6 +123,10 @@ def _connect(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
         pool_reset_on_return=None if isolation == "AUTOCOMMIT" else "rollback",
         skip_autocommit_rollback=backend != "sqlite",
         hide_parameters=True,  # they hold secrets, and errors are logged
+        # Else psycopg2 sends a batch of updates one by one.
+        **(
+            {"executemany_mode": "values_plus_batch"} if url.get_driver_name() == "psycopg2" else {}
+        ),
     )
     exc_filters.register_engine(engine)
 
@@ -138,6 +142,8 @@ def _connect(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
             cursor.execute("SET innodb_lock_wait_timeout = %s", [LOCK_SECONDS])
             if "MariaDB" in connection.get_server_info():
                 cursor.execute("SET idle_transaction_timeout = %s", [SILENCE_SECONDS])
+                # Else a long IN list becomes a join, which may scan and lock the whole table.
+                cursor.execute("SET in_predicate_conversion_threshold = 0")
         cursor.close()
 
     return engine

@@ -9,7 +9,13 @@ from sqlalchemy.dialects import mysql, postgresql
 
 from senlin_lite.db.tables.base import TABLE_OF
 from senlin_lite.db.tables.core import latches
-from senlin_lite.db.unit import R, Unit, chunks, select
+from senlin_lite.db.unit import R, Unit, among, chunks, select
+
+# key_share: PostgreSQL then still lets others insert rows that refer to these.
+_LOCK = {
+    kind: select(kind).where(among(table.c.id)).order_by(table.c.id).with_for_update(key_share=True)
+    for kind, table in TABLE_OF.items()
+}
 
 
 def lock(db: Unit, kind: type[R], record_id: str) -> R | None:
@@ -17,13 +23,10 @@ def lock(db: Unit, kind: type[R], record_id: str) -> R | None:
 
 
 def lock_many(db: Unit, kind: type[R], ids: Collection[str]) -> dict[str, R]:
-    key = TABLE_OF[kind].c.id
-    # key_share: PostgreSQL then still lets others insert rows that refer to these.
-    locking = select(kind).order_by(key).with_for_update(key_share=True)
     return {
         record.id: record
         for some in chunks(sorted(ids))
-        for record in db.records(kind, locking.where(key.in_(some)))
+        for record in db.records(kind, _LOCK[kind], {"ids": some})
     }
 
 

@@ -5,27 +5,34 @@ from collections.abc import Collection
 import sqlalchemy as sa
 
 from senlin_lite.db.tables.core import outbox
-from senlin_lite.db.unit import Reader, Row, Unit, chunks, select
+from senlin_lite.db.unit import Reader, Row, Unit, among, chunks, select
 from senlin_lite.model.records import Message
+
+_HAS_ROOM = ~among(outbox.c.lane, "lanes") & ~among(outbox.c.project, "projects")
+_DUE = (
+    select(Message)
+    .where(_HAS_ROOM, outbox.c.due_at <= sa.bindparam("now"))
+    .order_by(outbox.c.due_at)
+    .limit(sa.bindparam("limit"))
+    .with_for_update(skip_locked=True)
+)
+_EARLIEST = (
+    sa.select(outbox.c.due_at)
+    .where(_HAS_ROOM, outbox.c.due_at.is_not(None))
+    .order_by(outbox.c.due_at)
+    .limit(1)
+)
 
 
 def lock_due(
-    db: Unit, now: float, limit: int, full_lanes: Collection[str], full_projects: Collection[str]
+    db: Unit, now: float, limit: int, full_lanes: list[str], full_projects: list[str]
 ) -> list[Message]:
-    statement = (
-        select(Message)
-        .where(_has_room(full_lanes, full_projects), outbox.c.due_at <= now)
-        .order_by(outbox.c.due_at)
-    )
-    return db.records(Message, statement.limit(limit).with_for_update(skip_locked=True))
+    values = {"now": now, "limit": limit, "lanes": full_lanes, "projects": full_projects}
+    return db.records(Message, _DUE, values)
 
 
-def earliest(
-    db: Reader, full_lanes: Collection[str], full_projects: Collection[str]
-) -> float | None:
-    pending = outbox.c.due_at.is_not(None) & _has_room(full_lanes, full_projects)
-    statement = sa.select(outbox.c.due_at).where(pending).order_by(outbox.c.due_at)
-    return db.execute(statement.limit(1)).scalar()
+def earliest(db: Reader, full_lanes: list[str], full_projects: list[str]) -> float | None:
+    return db.execute(_EARLIEST, {"lanes": full_lanes, "projects": full_projects}).scalar()
 
 
 def first_pending(db: Reader, subjects: Collection[str]) -> dict[str, Row]:
@@ -40,9 +47,3 @@ def renew(db: Unit, ids: Collection[str], owner: str, until: float) -> None:
     for some in chunks(ids):
         mine = outbox.update().where(outbox.c.id.in_(some), outbox.c.owner == owner)
         db.execute(mine.values(due_at=until))
-
-
-def _has_room(
-    full_lanes: Collection[str], full_projects: Collection[str]
-) -> sa.ColumnElement[bool]:
-    return outbox.c.lane.not_in(full_lanes) & outbox.c.project.not_in(full_projects)

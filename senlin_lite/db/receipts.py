@@ -7,10 +7,12 @@ import sqlalchemy as sa
 from senlin_lite.db.tables.core import receipts
 from senlin_lite.db.unit import Reader, Unit
 
+_INSERT = receipts.insert()
+
 
 def put(db: Unit, key: str, reply: Any, expires_at: float) -> None:
     """Raises ``DBDuplicateEntry`` if the request was already carried out."""
-    db.execute(receipts.insert(), {"id": key, "reply": reply, "expires_at": expires_at})
+    db.execute(_INSERT, {"id": key, "reply": reply, "expires_at": expires_at})
 
 
 def get(db: Reader, key: str) -> list[Any]:

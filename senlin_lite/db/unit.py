@@ -1,6 +1,7 @@
 """Rows as records: reading them, and writing back what changed in a handful of statements."""
 
 import functools
+import weakref
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import fields
@@ -9,6 +10,7 @@ from typing import Any, TypeVar, cast
 import orjson
 import sqlalchemy as sa
 
+from senlin_lite.db import packing
 from senlin_lite.db.tables.base import TABLE_OF, metadata
 from senlin_lite.model.errors import ResourceNotFound
 from senlin_lite.model.records import Json, Record
@@ -18,20 +20,27 @@ T = TypeVar("T")
 
 # Below every database's limit on the parameters of one statement.
 CHUNK = 5000
+FEW = 3  # rows that are not worth packing
 
 
 Select = sa.Select[*tuple[Any, ...]]
 Result = sa.CursorResult[*tuple[Any, ...]]
 Row = sa.Row[*tuple[Any, ...]]
 
+
+def among(column: sa.ColumnElement[Any], name: str = "ids") -> sa.ColumnElement[bool]:
+    """``column IN (...)`` for a statement that is built once, which halves the cost of a query."""
+    return column.in_(sa.bindparam(name, expanding=True))
+
+
 # In an order in which inserts satisfy the foreign keys.
 _KINDS = sorted(TABLE_OF, key=lambda kind: metadata.sorted_tables.index(TABLE_OF[kind]))
+_KIND_OF: dict[sa.FromClause, type[Record]] = {table: kind for kind, table in TABLE_OF.items()}
 _FIELDS = {kind: tuple(each.name for each in fields(kind)) for kind in TABLE_OF}
 _SELECT = {kind: sa.select(*table.c[_FIELDS[kind]]) for kind, table in TABLE_OF.items()}
-_SELECT_BY_ID = {
-    kind: _SELECT[kind].where(table.c.id.in_(sa.bindparam("ids", expanding=True)))
-    for kind, table in TABLE_OF.items()
-}
+_SELECT_BY_ID = {kind: _SELECT[kind].where(among(table.c.id)) for kind, table in TABLE_OF.items()}
+# The packed form of each statement that is built only once.
+_PACKED: weakref.WeakKeyDictionary[Select, Select] = weakref.WeakKeyDictionary()
 
 
 def select(kind: type[Record]) -> Select:
@@ -49,22 +58,22 @@ class Reader:
 
     def __init__(self, connection: sa.Connection) -> None:
         self.connection = connection
+        self._packs = connection.dialect.name == "mysql"
 
     def execute(self, statement: sa.Executable, values: Any = None) -> Result:
+        self._prepare_for(statement)
         return self.connection.execute(statement, values)
 
     def records(self, kind: type[R], statement: Select, values: Any = None) -> list[R]:
-        return self._build(kind, self.execute(statement, values))
+        self._prepare_for(statement)
+        return self._load(kind, statement, values)
 
     def get_many(self, kind: type[R], ids: Collection[str]) -> dict[str, R]:
         """Those that exist, by id."""
         return {
             record.id: record
             for some in chunks(ids)
-            # Not through ``execute``: a look-up by id needs no flush.
-            for record in self._build(
-                kind, self.connection.execute(_SELECT_BY_ID[kind], {"ids": some})
-            )
+            for record in self._load(kind, _SELECT_BY_ID[kind], {"ids": some})
         }
 
     def get(self, kind: type[R], record_id: str) -> R | None:
@@ -75,13 +84,31 @@ class Reader:
             return record
         raise ResourceNotFound.of(kind.__name__.lower(), record_id)
 
-    def _build(self, kind: type[R], result: Result) -> list[R]:
-        names, built = _FIELDS[kind], []
-        for row in result.all():
-            record = kind.__new__(kind)  # a third of the cost of __init__, and no default is needed
-            record.__dict__.update(zip(names, row, strict=True))
-            built.append(record)
-        return built
+    def grouped(self, pairs: Select, ids: Collection[str]) -> dict[str, list[Any]]:
+        """The second column by the first, of a statement that is ``among`` these ids."""
+        groups = defaultdict(list)
+        for some in chunks(ids):
+            for key, item in self.execute(pairs, {"ids": some}).all():
+                groups[key].append(item)
+        return groups
+
+    def _prepare_for(self, statement: sa.Executable) -> None:
+        """A reader has no changes to write first."""
+
+    def _load(self, kind: type[R], statement: Select, values: Any) -> list[R]:
+        if self._packs:
+            layout = packing.layout(TABLE_OF[kind], _FIELDS[kind])
+            if (packed := _PACKED.get(statement)) is None:
+                packed = statement.with_only_columns(layout.column, maintain_column_froms=True)
+                _PACKED[statement] = packed
+            found = [layout.unpack(row[0]) for row in self.connection.execute(packed, values).all()]
+        else:
+            rows = self.connection.execute(statement, values).all()
+            found = [dict(zip(_FIELDS[kind], row, strict=True)) for row in rows]
+        records = [kind.__new__(kind) for _ in found]  # __init__ costs three times as much
+        for record, row in zip(records, found, strict=True):
+            record.__dict__ = row
+        return records
 
 
 class Unit(Reader):
@@ -107,20 +134,13 @@ class Unit(Reader):
     def remove(self, record: Record) -> None:
         del self._records[type(record)][record.id]
 
-    def execute(self, statement: sa.Executable, values: Any = None) -> Result:
-        """Runs a statement, after the pending changes to the tables that it reads."""
-        read = statement.columns_clause_froms if isinstance(statement, sa.Select) else None
-        if read is None or any(self._changed(kind) for kind in TABLE_OF if TABLE_OF[kind] in read):
-            self.flush()
-        return super().execute(statement, values)
-
     def get_many(self, kind: type[R], ids: Collection[str]) -> dict[str, R]:
         known, stored = self._records[kind], self._stored[kind]
         super().get_many(kind, {each for each in ids if each not in known and each not in stored})
         return {each: cast(R, known[each]) for each in ids if each in known}
 
     def get(self, kind: type[R], record_id: str) -> R | None:
-        return cast(R | None, self._records[kind].get(record_id)) or super().get(kind, record_id)
+        return cast("R | None", self._records[kind].get(record_id)) or super().get(kind, record_id)
 
     def flush(self) -> None:
         kinds = [kind for kind in _KINDS if kind in self._records or kind in self._appended]
@@ -129,13 +149,19 @@ class Unit(Reader):
         for kind in reversed(kinds):
             table, stored = TABLE_OF[kind], self._stored[kind]
             for gone in chunks(stored.keys() - self._records[kind].keys()):
-                self.connection.execute(table.delete().where(table.c.id.in_(gone)))
+                self.connection.execute(_delete(table), {"ids": gone})
                 for each in gone:
                     del stored[each]
 
-    def _build(self, kind: type[R], result: Result) -> list[R]:
+    def _prepare_for(self, statement: sa.Executable) -> None:
+        """Writes what is pending, unless the statement only reads tables that have not changed."""
+        read = statement.columns_clause_froms if isinstance(statement, sa.Select) else None
+        if read is None or any(self._changed(_KIND_OF[each]) for each in read if each in _KIND_OF):
+            self.flush()
+
+    def _load(self, kind: type[R], statement: Select, values: Any) -> list[R]:
         known, stored = self._records[kind], self._stored[kind]
-        built = super()._build(kind, result)
+        built = super()._load(kind, statement, values)
         for record in built:
             if record.id not in known:
                 known[record.id], stored[record.id] = record, orjson.dumps(record)
@@ -162,21 +188,28 @@ class Unit(Reader):
                 if change:
                     ids_by_change[orjson.dumps(change)].append(key)
             stored[key] = after
-        if new:
-            self.connection.execute(TABLE_OF[kind].insert(), new)
+        if self._packs and len(new) > FEW:
+            packing.layout(TABLE_OF[kind], _FIELDS[kind]).insert(self.connection, new)
+        elif new:
+            self.connection.execute(_insert(TABLE_OF[kind]), new)
         self._update(TABLE_OF[kind], [(orjson.loads(k), v) for k, v in ids_by_change.items()])
 
     def _update(self, table: sa.Table, changes: Sequence[tuple[Json, list[str]]]) -> None:
         """One statement for all rows that change alike; one batch for those that each differ."""
-        singles: dict[tuple[str, ...], list[Json]] = defaultdict(list)
+        singles: dict[tuple[str, ...], list[tuple[str, Json]]] = defaultdict(list)
         for change, ids in changes:
             if len(ids) == 1:
-                singles[tuple(change)].append(change | {"row_id": ids[0]})
+                singles[tuple(change)].append((ids[0], change))
                 continue
             for some in chunks(ids):
-                self.connection.execute(table.update().where(table.c.id.in_(some)), change)
-        for rows in singles.values():
-            self.connection.execute(_update_by_id(table), rows)
+                self.connection.execute(_update_many(table), change | {"ids": some})
+        for names, rows in singles.items():
+            if self._packs and len(rows) > FEW:
+                layout = packing.layout(table, ("id", *names))
+                layout.update(self.connection, [change | {"id": key} for key, change in rows])
+            else:
+                values = [change | {"row_id": key} for key, change in rows]
+                self.connection.execute(_update_one(table), values)
 
 
 def _difference(old: Json, new: Json) -> Json:
@@ -190,5 +223,20 @@ def _difference(old: Json, new: Json) -> Json:
 
 
 @functools.cache
-def _update_by_id(table: sa.Table) -> sa.Update:
+def _insert(table: sa.Table) -> sa.Insert:
+    return table.insert()
+
+
+@functools.cache
+def _update_one(table: sa.Table) -> sa.Update:
     return table.update().where(table.c.id == sa.bindparam("row_id"))
+
+
+@functools.cache
+def _update_many(table: sa.Table) -> sa.Update:
+    return table.update().where(among(table.c.id))
+
+
+@functools.cache
+def _delete(table: sa.Table) -> sa.Delete:
+    return table.delete().where(among(table.c.id))

@@ -172,6 +172,7 @@ def _advance(tx: Txn, action: Action) -> None:
         timeout = action.plan[0]["args"].get("timeout") or action.timeout
         action.move_to(ActionStatus.RUNNING if was_running else ActionStatus.READY)
         action.work_at, action.wake_at = tx.now, tx.now + timeout
+        tx.offered.append(action)
     else:
         _finish(tx, action)
 

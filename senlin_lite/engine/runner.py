@@ -34,6 +34,9 @@ class Runner:
         self.lease = Lease(surroundings, actions.renew)
         self.loop = Loop(self.tick, self._clock, self.lease.longest_sleep)
         self.claiming = True
+        # A job passes through these in turn.
+        self._claimed: deque[Job] = deque()
+        self._running: set[str] = set()
         self._done: deque[Job] = deque()
         self._avoid_until: dict[str, float] = {}
 
@@ -41,9 +44,10 @@ class Runner:
         self.lease.renew()
         if self._done:
             self._record_done()
+        self._start_claimed()
         now = self._clock()
         self._avoid_until = {scope: end for scope, end in self._avoid_until.items() if end > now}
-        room = BATCH - len(self.lease.held) if self.claiming else 0
+        room = self._room()
         with self._database.read() as db:
             earliest = actions.earliest(db, self._avoid_until)
             if room <= 0:
@@ -57,11 +61,20 @@ class Runner:
         for scope in _by_scope(due.get("wake_at", ())):
             self._in_scope(scope, self._wake)
         for scope in _by_scope(due.get("work_at", ())):
-            for job in self._in_scope(scope, self._claim) or ():
-                self.lease.hold(job.action.id, now)
-                self._workers.submit(self._work, job)
+            self._in_scope(scope, self._claim)
+        self._start_claimed()
         moments = [*earliest.values(), *self._avoid_until.values()]
         return min((moment for moment in moments if moment is not None), default=None)
+
+    def claim_offered(self, tx: Txn) -> None:
+        """Takes the effects that a transaction has just reached, which saves another one."""
+        while offered := tx.offered[: max(0, self._room())]:
+            tx.offered = []
+            self._claim(tx, offered)
+            machine.run(tx)
+
+    def _room(self) -> int:
+        return BATCH - len(self._running) - len(self._claimed) if self.claiming else 0
 
     def _wake(self, tx: Txn, found: list[Action]) -> None:
         for action in found:
@@ -73,12 +86,12 @@ class Runner:
             else:
                 effects.time_out(tx, action)
 
-    def _claim(self, tx: Txn, found: list[Action]) -> list[Job]:
-        jobs = []
+    def _claim(self, tx: Txn, found: list[Action]) -> None:
+        jobs, until = [], self._clock() + self.lease.seconds
         for action in found:
             if action.work_at is None or action.work_at > tx.now:
                 continue
-            if action.id in self.lease.held:  # we stalled, but our worker is still at it
+            if action.id in self._running:  # we stalled, but our worker is still at it
                 action.work_at = tx.now + self.lease.seconds / 4
                 continue
             action.owner = None  # if it had one, that engine's lease has run out
@@ -91,13 +104,22 @@ class Runner:
                 effects.give_up(tx, action, str(error))
                 continue
             action.move_to(ActionStatus.RUNNING)
-            action.owner, action.work_at = self.lease.owner, tx.now + self.lease.seconds
+            action.owner, action.work_at = self.lease.owner, until
             action.claims += 1
-        return jobs
+        tx.after_commit(self._claimed.extend, jobs)
+
+    def _start_claimed(self) -> None:
+        while self._claimed:
+            job = self._claimed.popleft()
+            self.lease.hold(job.action.id, (job.action.work_at or 0) - self.lease.seconds)
+            if self.claiming:  # else the engine is stopping, and hands it back
+                self._running.add(job.action.id)
+                self._workers.submit(self._work, job)
 
     def _work(self, job: Job) -> None:
         with logs.about(job.action):
             job.run()
+        self._running.discard(job.action.id)
         self._done.append(job)
         self.loop.wake()
 

@@ -81,6 +81,7 @@ class Engine:
             self._check(deadline)
             reply = self._handlers[name](tx, caller, **args)
             machine.run(tx)
+            self.runner.claim_offered(tx)  # before the receipt, which writes everything out
             receipts.put(tx.db, key, reply, tx.now + RECEIPT_SECONDS)
             self._check(deadline)
             return reply
@@ -103,13 +104,14 @@ class Engine:
             tx = Txn(db, self._surroundings)
             result = work(tx)
             machine.run(tx)
+            self.runner.claim_offered(tx)
             return result, tx
 
         result, tx = self._database.write(whole, tries)
-        for name in tx.to_wake:
-            self.loops[name].wake()
         for call in tx.on_commit:
             call()
+        for name in tx.to_wake:
+            self.loops[name].wake()
         return result
 
     def _check(self, deadline: float) -> None:

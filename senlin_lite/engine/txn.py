@@ -53,6 +53,7 @@ class Txn:
         self.now = self._clock()
         self.ready: OrderedDict[str, Action] = OrderedDict()
         self.deferred: OrderedDict[Hashable, Callable[[], None]] = OrderedDict()
+        self.offered: list[Action] = []  # those whose next step is an effect
         self.to_wake: set[str] = set()
         self.on_commit: list[Callable[[], object]] = []
         self._cluster: Cluster | None = None

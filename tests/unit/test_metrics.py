@@ -88,6 +88,7 @@ def test_an_action_logs_under_the_request_that_began_it(rig, caplog):
 
     with caplog.at_level(logging.INFO, "senlin_lite.engine.journal"):
         rig.engine.handle(call.name, caller, call.args, new_id(), rig.now + 1)
+        rig.now += 7  # another engine finishes it
         rig.settle(rig.new_engine())
 
     lines = [record for record in caplog.records if "SCALE_OUT" in record.message]

@@ -24,7 +24,7 @@ def cluster_action(tx: Txn, kind: Kind) -> None:
 def removal(tx: Txn, caller: Caller, *, elects: bool) -> None:
     terms = consultation.removal_terms(tx)
     # An alarm that repeats during a drain must not take more nodes each time.
-    if elects and not terms.max_draining and clusters.members(tx.db, tx.cluster.id, LEAVING, 1):
+    if elects and not terms.max_draining and clusters.any_member(tx.db, tx.cluster.id, LEAVING):
         raise errors.ActionConflict(
             f"Cluster '{tx.cluster.id}' still has draining nodes. Shrink it again when they are "
             "gone, which complete_lifecycle hastens."
