@@ -7,15 +7,12 @@ import subprocess
 import sys
 import tempfile
 import time
-import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import psutil
-import requests
 
-from senlin_lite.model.records import Json
+from senlin_lite.client import Client, Hook, Json
 from senlin_lite.model.status import FINAL
 from senlin_lite.profiles.process.supervision import Slot
 
@@ -70,15 +67,7 @@ def _serving(directory: Path) -> Iterator[str]:
 class Demo:
     def __init__(self, url: str, token: str) -> None:
         self._url, self._began = url, time.monotonic()
-        self._http = requests.Session()
-        self._http.trust_env = False  # a proxy cannot reach our loopback
-        self._http.headers.update(
-            {
-                "X-Auth-Token": token,
-                "OpenStack-API-Version": "clustering 1.14",
-                "Client-ID": str(uuid.uuid4()),
-            }
-        )
+        self._client = Client(url, token)
         self._nodes: dict[str, Json] = {}
         self._statuses: dict[str, str] = {}
 
@@ -87,70 +76,71 @@ class Demo:
         self._create_cluster()
 
         self._say(f"Scale in by 2. Each victim gets a hook, with {HOOK_SECONDS} s to answer.")
-        parent = self._act(scale_in={"count": 2})
+        parent = self._client.act("cluster", "web", "scale_in", count=2)
         self._watch()
         quick, silent = self._read_messages(2)
-        self._check(self._runs(quick) and self._runs(silent), "both run on while their hooks wait")
+        self._check(
+            self._runs(quick.node_id) and self._runs(silent.node_id),
+            "both run on while their hooks wait",
+        )
 
         time.sleep(1)
-        self._say(f"{self._name(quick['node_id'])} has finished its work: complete_lifecycle.")
-        self._act(complete_lifecycle={"lifecycle_action_token": quick["lifecycle_action_token"]})
-        self._await(quick["lifecycle_action_token"])
-        self._check(not self._runs(quick) and self._runs(silent), "it is gone, and the other runs")
+        self._say(f"{self._name(quick.node_id)} has finished its work: complete_lifecycle.")
+        self._await(self._client.complete("web", quick.token))
+        self._check(
+            not self._runs(quick.node_id) and self._runs(silent.node_id),
+            "it is gone, and the other runs",
+        )
 
-        self._say(f"{self._name(silent['node_id'])} never answers, so its hook times out.")
+        self._say(f"{self._name(silent.node_id)} never answers, so its hook times out.")
         ended = self._await(parent)
         took = ended["end_time"] - ended["start_time"]
-        self._check(took >= HOOK_SECONDS and not self._runs(silent), f"it went after {took:.2f} s")
-        cluster = self._call("GET", "/v1/clusters/web")["cluster"]
+        self._check(
+            took >= HOOK_SECONDS and not self._runs(silent.node_id), f"it went after {took:.2f} s"
+        )
+        cluster = self._client.get("cluster", "web")
         state = cluster["status"], cluster["desired_capacity"], len(cluster["nodes"])
         self._check(state == ("ACTIVE", 2, 2), "the cluster is ACTIVE, with 2 of 2 desired nodes")
 
         self._say("Delete the cluster.")
-        self._await(self._call("DELETE", "/v1/clusters/web")["location"])
-        left = [node for node in self._nodes if self._runs({"node_id": node})]
+        self._await(self._client.delete("cluster", "web"))
+        left = [node for node in self._nodes if self._runs(node)]
         self._check(not left, "no process is left")
 
     def _create_cluster(self) -> None:
-        self._call("POST", "/v1/profiles", profile={"name": "worker", "spec": PROFILE})
-        self._call("POST", "/v1/policies", policy={"name": "drain", "spec": POLICY})
+        self._client.create("profile", name="worker", spec=PROFILE)
+        self._client.create("policy", name="drain", spec=POLICY)
         self._say("Create the cluster 'web', of 4 processes, and attach a deletion policy.")
         config = {"node.name.format": "web-$1I"}
         cluster = {"name": "web", "profile_id": "worker", "desired_capacity": 4, "config": config}
-        self._await(self._call("POST", "/v1/clusters", cluster=cluster)["location"])
-        self._await(self._act(policy_attach={"policy_id": "drain"}))
-        self._nodes = {node["id"]: node for node in self._call("GET", "/v1/nodes")["nodes"]}
+        self._await(self._client.create("cluster", **cluster).action)
+        self._await(self._client.act("cluster", "web", "policy_attach", policy_id="drain"))
+        self._nodes = {node["id"]: node for node in self._client.list("node")}
         for node in self._nodes.values():
             self._say(f"  {node['name']} runs as process {node['data']['process']['pid']}")
 
-    def _read_messages(self, count: int) -> list[Json]:
-        bodies: list[Json] = []
+    def _read_messages(self, count: int) -> list[Hook]:
+        queue, hooks = self._client.queue("hooks"), []
 
-        def claim() -> bool:
-            claimed = self._call("POST", "/messaging/v2/queues/hooks/claims", ttl=60)
-            for message in claimed.get("messages", ()):
-                self._call("DELETE", "/messaging" + message["href"])
-                body = message["body"]
-                bodies.append(body)
-                what = f"{body['lifecycle_transition_type']} of {self._name(body['node_id'])}"
-                self._say(f"  queue: {what}, token {body['lifecycle_action_token']}")
-            return len(bodies) >= count
+        def read() -> bool:
+            for message in queue.read():
+                queue.delete(message.id)
+                hooks.append(hook := Hook.of(message.body))
+                what = f"{hook.lifecycle_transition_type} of {self._name(hook.node_id)}"
+                self._say(f"  queue: {what}, token {hook.token}")
+            return len(hooks) >= count
 
-        _until(claim, "the hook messages")
-        return bodies
+        _until(read, "the hook messages")
+        return hooks
 
-    def _await(self, action_id: str) -> Json:
+    def _await(self, action_id: str | None) -> Json:
+        assert action_id
         _until(lambda: self._watch()[action_id] in FINAL, f"action {action_id}")
-        action: Json = self._call("GET", f"/v1/actions/{action_id}")["action"]
-        if action["status"] != "SUCCEEDED":
-            raise DemoFailed(
-                f"{action['action']} ended {action['status']}: {action['status_reason']}"
-            )
-        return action
+        return self._client.wait(action_id)
 
     def _watch(self) -> dict[str, str]:
         """Prints each status that has changed, children before their parents' ends."""
-        listed = self._call("GET", "/v1/actions")["actions"]
+        listed = self._client.list("action")
         for action in sorted(listed, key=lambda each: each["end_time"] or float("inf")):
             changed = self._statuses.get(action["id"]) != action["status"]
             if changed and action["cause"] != "Derived Action":
@@ -159,22 +149,12 @@ class Demo:
             self._statuses[action["id"]] = action["status"]
         return self._statuses
 
-    def _act(self, **verb: Json) -> str:
-        return str(self._call("POST", "/v1/clusters/web/actions", **verb)["action"])
-
-    def _call(self, method: str, path: str, **body: Any) -> Json:
-        reply = self._http.request(method, self._url + path, json=body or None, timeout=10)
-        if not reply.ok:
-            raise DemoFailed(f"{method} {path} gave {reply.status_code}: {reply.text}")
-        location = reply.headers.get("Location", "").rpartition("/")[2]
-        return {"location": location, **(reply.json() if reply.content else {})}
-
     def _name(self, target: str) -> str:
         return str(self._nodes[target]["name"]) if target in self._nodes else "web"
 
-    def _runs(self, message: Json) -> bool:
+    def _runs(self, node_id: str) -> bool:
         with contextlib.suppress(psutil.NoSuchProcess):
-            process = psutil.Process(self._nodes[message["node_id"]]["data"]["process"]["pid"])
+            process = psutil.Process(self._nodes[node_id]["data"]["process"]["pid"])
             return process.status() != psutil.STATUS_ZOMBIE
         return False
 

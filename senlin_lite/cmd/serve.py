@@ -1,8 +1,10 @@
 """``senlin-lite serve``: the API and an engine in one process, with nothing to configure."""
 
 import argparse
+import json
 import os
 import shlex
+import tempfile
 from pathlib import Path
 
 from senlin_lite import conf as configuration
@@ -15,12 +17,25 @@ from senlin_lite.db.database import Database
 from senlin_lite.engine.service import Engine
 from senlin_lite.plugin.catalog import Catalog
 
+CLOUDS = """\
+# 'senlin-lite serve' writes this file anew at every start.
+clouds:
+  senlin-lite:
+    auth_type: admin_token
+    auth:
+      endpoint: "{url}"
+      token: {token}
+    clustering_endpoint_override: "{url}"
+    message_endpoint_override: "{url}/messaging"
+    reservation_endpoint_override: "{url}/reservation/v1"
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--state-dir",
         metavar="DIR",
-        help="where the database and the token are kept (default: ~/.local/state/senlin-lite)",
+        help="for the database, the token and clouds.yaml (default: ~/.local/state/senlin-lite)",
     )
     parser.add_argument("--port", type=_port, metavar="N", help="default: 8777; 0 picks a free one")
     concurrency.add_config_argument(parser)
@@ -36,6 +51,8 @@ def run(args: argparse.Namespace) -> None:
     catalog = Catalog(conf, database)
     engine = Engine(catalog)
     application = app.build(catalog, rpc.InProcess(engine))
+    if conf.api.auth_strategy == "token":
+        _write_clouds(conf, server.url)
     engine.start()
     stopping = startup.started()
     print(_welcome(conf, server.url), flush=True)
@@ -60,11 +77,28 @@ def _port(text: str) -> int:
     return int(text)
 
 
+def _write_clouds(conf: Conf, url: str) -> None:
+    """At every start, since the port may have changed. The draft is born with mode 0600."""
+    text = CLOUDS.format(url=url, token=json.dumps(auth.admin_token(conf)))
+    with tempfile.NamedTemporaryFile("w", dir=conf.state_dir, delete=False) as draft:
+        draft.write(text)
+    os.replace(draft.name, _clouds_path(conf))
+
+
+def _clouds_path(conf: Conf) -> Path:
+    return Path(conf.state_dir, "clouds.yaml")
+
+
 def _welcome(conf: Conf, url: str) -> str:
     lines = [f"senlin-lite is serving at {url}", f"State: {conf.state_dir}"]
     if conf.api.auth_strategy == "token":
+        clouds = shlex.quote(str(_clouds_path(conf)))
         token = f"$(cat {shlex.quote(str(auth.token_path(conf)))})"
-        lines.append(f'Try:   curl -H "X-Auth-Token: {token}" {url}/v1/clusters')
+        lines += [
+            f"Try:   export OS_CLIENT_CONFIG_FILE={clouds} OS_CLOUD=senlin-lite",
+            "       openstack cluster list",
+            f'Or:    curl -H "X-Auth-Token: {token}" {url}/v1/clusters',
+        ]
     if conf.hooks.queue_backend == "builtin":
         lines.append(f"Queue: {url}/messaging (Zaqar v2, with the same token)")
     return "\n".join(lines)

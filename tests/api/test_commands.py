@@ -1,11 +1,14 @@
 """``serve``, ``demo`` and ``db upgrade``, as somebody new runs them."""
 
 import os
+import shlex
 import socket
 import stat
 
 import psutil
 import pytest
+from openstack.config import OpenStackConfig
+from openstack.connection import Connection
 
 from tests.support.api import Api, error, spec
 from tests.support.deployment import Deployment
@@ -26,13 +29,20 @@ def test_serve_needs_no_configuration_and_keeps_its_state(tmp_path, concurrency)
         assert stat.S_IMODE((state / "token").stat().st_mode) == 0o600
         assert (state / "senlin-lite.db").exists()
         greeting = server.log.read_text().splitlines()
-        assert [line.split()[0] for line in greeting] == ["senlin-lite", "State:", "Try:", "Queue:"]
+        heads = [line.split()[0] for line in greeting]
+        assert heads == ["senlin-lite", "State:", "Try:", "openstack", "Or:", "Queue:"]
+        clouds = state / "clouds.yaml"
+        exported = ["Try:", "export", f"OS_CLIENT_CONFIG_FILE={clouds}", "OS_CLOUD=senlin-lite"]
+        assert shlex.split(greeting[2]) == exported
+        assert stat.S_IMODE(clouds.stat().st_mode) == 0o600
         Api(url, "wrong").call("GET", "clusters", expect=401)
         cluster = Api(url, token).cluster(2)
         assert server.stop() == 0
 
         url = server.start().await_ready().split()[-1]
         assert Api(url, token).state(cluster) == ("ACTIVE", 2, 2)
+        cloud = OpenStackConfig(config_files=[str(clouds)]).get_one("senlin-lite")
+        assert [each.id for each in Connection(config=cloud).clustering.clusters()] == [cluster]
         assert "warn" not in server.log.read_text().lower()
     finally:
         server.kill()

@@ -1,0 +1,198 @@
+"""The clustering API. Objects are the API's own JSON, and are named by id, name or short id."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+from urllib.parse import parse_qs, urlsplit
+
+import requests
+
+from senlin_lite.client.hooks import Hook, Result
+from senlin_lite.client.http import ApiError, ClientError, Endpoint, Json, content, path_of
+from senlin_lite.client.queue import Queue
+
+if TYPE_CHECKING:
+    from openstack.config.cloud_region import CloudRegion
+
+Kind = Literal["action", "cluster", "event", "node", "policy", "profile", "receiver"]
+
+VERSION, SENLIN_VERSION = "1.15", "1.14"
+FINAL = ("SUCCEEDED", "FAILED", "CANCELLED")
+OUTAGE_SECONDS = 60
+
+
+class Changed(NamedTuple):
+    object: Json
+    action: str | None  # its id, if the change is carried out in the background
+
+
+class ActionFailed(ClientError):
+    def __init__(self, action: Json) -> None:
+        what = f"Action {action['id']} ({action['action']})"
+        super().__init__(f"{what} ended {action['status']}: {action['status_reason']}")
+        self.action = action
+
+
+class Client:
+    def __init__(self, url: str | Endpoint, token: str | None = None) -> None:
+        """``url`` is the service's root, without ``/v1``."""
+        self._root = root = Endpoint(url, token=token) if isinstance(url, str) else url
+        self._version = VERSION
+        self.endpoint: Callable[[str], Endpoint] = lambda service_type: Endpoint(
+            f"{root.url}/{service_type}", root.send
+        )
+
+    @classmethod
+    def from_cloud(cls, cloud: "str | CloudRegion | None" = None) -> Self:
+        """For a cloud in clouds.yaml; by default, the one that the environment describes."""
+        from senlin_lite.client.cloud import Cloud
+
+        found = Cloud(cloud)
+        client = cls(found.endpoint("clustering"))
+        client.endpoint = found.endpoint
+        return client
+
+    def list(self, kind: Kind, /, **query: Any) -> Iterator[Json]:
+        return self.pages(path_of(_plural(kind)), **query)
+
+    def get(self, kind: Kind, identity: str, /, **query: Any) -> Json:
+        found: Json = content(self.request("GET", _path(kind, identity), query=query))
+        return found
+
+    def create(self, kind: Kind, /, **fields: Any) -> Changed:
+        reply = self.request("POST", path_of(_plural(kind)), {kind: _given(fields)})
+        return Changed(content(reply), _action(reply))
+
+    def update(self, kind: Kind, identity: str, /, **fields: Any) -> Changed:
+        new = fields.get("protected") is not None
+        reply = self.request("PATCH", _path(kind, identity), {kind: _given(fields)}, new=new)
+        return Changed(content(reply), _action(reply))
+
+    def delete(self, kind: Kind, identity: str, *, force: bool = False) -> str | None:
+        """The action's id, for a cluster or a node."""
+        body = {"force": True} if force else None
+        return _action(self.request("DELETE", _path(kind, identity), body))
+
+    def act(self, kind: Kind, identity: str, verb: str, /, **params: Any) -> str:
+        """Starts an action such as ``scale_in`` on a cluster or a node, and gives its id."""
+        return str(self._post(kind, identity, "actions", verb, params))
+
+    def operate(self, kind: Kind, identity: str, operation: str, /, **params: Any) -> str:
+        """Starts an operation of the profile type, such as ``reboot``."""
+        return str(self._post(kind, identity, "ops", operation, params))
+
+    def rehearse(self, cluster: str, verb: str, /, **params: Any) -> Json:
+        """What ``scale_in`` or ``resize`` would remove. Nothing changes."""
+        return dict(self._post("cluster", cluster, "actions", verb, params | {"dry_run": True}))
+
+    def wait(self, action_id: str, watch: Callable[[Json], None] | None = None) -> Json:
+        """The action once it has succeeded. ``watch`` is called with each reading of it."""
+        pause, heard_at = 0.02, time.monotonic()
+        while True:
+            try:
+                action = self.get("action", action_id)
+                if watch:
+                    watch(action)
+            except ApiError as error:
+                if not error.transient or time.monotonic() > heard_at + OUTAGE_SECONDS:
+                    raise
+            else:
+                if action["status"] == "SUCCEEDED":
+                    return action
+                if action["status"] in FINAL:
+                    raise ActionFailed(action)
+                heard_at = time.monotonic()
+            time.sleep(pause := min(pause * 1.5, 0.5))
+
+    def children(self, action: Json) -> Iterator[Json]:
+        """The finished ones too, which ``depends_on`` leaves out."""
+        if not action["cluster_id"]:
+            return
+        since = self.list("action", cluster_id=action["cluster_id"], marker=action["id"])
+        for each in since:
+            if action["id"] in each["depended_by"] or each["id"] in action["depends_on"]:
+                yield each
+            elif action["end_time"] and (each["start_time"] or 0) > action["end_time"]:
+                return
+
+    def hooks(self, cluster: str, *, node_id: str | None = None, wait: int = 0) -> Iterator[Hook]:
+        """The hooks that wait. If there is none, waits up to ``wait`` seconds for one."""
+        path = _path("cluster", cluster, "lifecycle_hooks")
+        return map(Hook.of, self.pages(path, node_id=node_id, wait=wait))
+
+    def complete(self, cluster: str, hook: str, result: Result = "CONTINUE") -> str:
+        """``hook`` is a token, a node or a node's ``physical_id``. Gives the token."""
+        given = None if result == "CONTINUE" else result
+        return self._answer(cluster, hook, "complete_lifecycle", result=given)
+
+    def heartbeat(self, cluster: str, hook: str, timeout: int | None = None) -> str:
+        return self._answer(cluster, hook, "heartbeat_lifecycle", timeout=timeout)
+
+    def queue(self, name: str) -> Queue:
+        return Queue(self.endpoint("messaging"), name)
+
+    def pages(self, path: str, /, **query: Any) -> Iterator[Json]:
+        """Every item of a list, or its first ``limit``, fetched as it is needed."""
+
+        def items(query: Json) -> Iterator[Json]:
+            while True:
+                reply = self.request("GET", path, query=query)
+                yield from content(reply)
+                if not (link := reply.links.get("next")):
+                    return
+                query = query | {"marker": parse_qs(urlsplit(link["url"]).query)["marker"]}
+
+        limit = str(query.get("limit"))
+        return itertools.islice(items(query), int(limit) if limit.isdecimal() else None)
+
+    def request(
+        self,
+        method: str,
+        path: str,
+        body: Json | None = None,
+        *,
+        query: Json | None = None,
+        new: bool = False,
+    ) -> requests.Response:
+        """Any call below ``/v1``. Senlin is spoken to in its own version, unless ``new``."""
+        version = VERSION if new else self._version
+        headers = {"OpenStack-API-Version": f"clustering {version}"}
+        try:
+            return self._root.call(method, f"/v1{path}", body, query=query, headers=headers)
+        except ApiError as error:
+            if error.status != 406 or new or version == SENLIN_VERSION:
+                raise
+        self._version = SENLIN_VERSION
+        return self.request(method, path, body, query=query)
+
+    def _post(self, kind: Kind, identity: str, leaf: str, verb: str, params: Json) -> Any:
+        params = _given(params)
+        # Senlin would ignore these, and destroy a node that was meant to stay.
+        new = bool(params.keys() & {"dry_run", "result"})
+        return content(self.request("POST", _path(kind, identity, leaf), {verb: params}, new=new))
+
+    def _answer(self, cluster: str, hook: str, verb: str, **params: Any) -> str:
+        for name in "lifecycle_action_token", "node_id":
+            try:
+                return self.act("cluster", cluster, verb, **{name: hook}, **params)
+            except ApiError as error:
+                if error.status != 404:
+                    raise
+        return self.act("cluster", cluster, verb, resource_id=hook, **params)
+
+
+def _plural(kind: Kind) -> str:
+    return "policies" if kind == "policy" else f"{kind}s"
+
+
+def _path(kind: Kind, *segments: str) -> str:
+    return path_of(_plural(kind), *segments)
+
+
+def _given(fields: Json) -> Json:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _action(reply: requests.Response) -> str | None:
+    return reply.headers.get("Location", "").rpartition("/")[2] or None

@@ -1,0 +1,71 @@
+"""Lifecycle hooks, and the two secret URLs that need no credentials."""
+
+from dataclasses import dataclass, field, fields
+from typing import Literal, Self
+
+from senlin_lite.client.http import Endpoint, Json, content
+
+Result = Literal["CONTINUE", "ABANDON", "DECLINE"]
+
+# Short, so that a heartbeat that is lost can be sent again in time.
+CALLBACK_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Hook:
+    """A hook or its message. A message has none of the fields from ``seconds_left`` on."""
+
+    lifecycle_action_token: str
+    lifecycle_transition_type: str
+    node_id: str
+    resource_id: str | None = None
+    cluster_id: str | None = None
+    deadline: str | None = None
+    message_id: str | None = None
+    metadata: Json = field(default_factory=dict)
+    callback_url: str | None = field(default=None, repr=False)
+    seconds_left: float | None = None
+    result: Result | None = None
+    node_stays: bool = False
+    delivery: Json = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, body: Json) -> Self:
+        return cls(**{each.name: body[each.name] for each in fields(cls) if each.name in body})
+
+    @property
+    def token(self) -> str:
+        return self.lifecycle_action_token
+
+
+class Callback:
+    """One hook's ``callback_url``. An answer that comes too late is an ``ApiError`` with 409."""
+
+    def __init__(self, url: str) -> None:
+        self._endpoint = Endpoint(url)
+
+    def show(self) -> Hook:
+        return self._call("GET", None)
+
+    def heartbeat(self, timeout: int | None = None) -> Hook:
+        return self._call("POST", {"heartbeat": True, "timeout": timeout})
+
+    def complete(self, result: Result = "CONTINUE") -> Hook:
+        return self._call("POST", {"result": result})
+
+    def _call(self, method: str, body: Json | None) -> Hook:
+        reply = self._endpoint.call(method, body=body, timeout=CALLBACK_SECONDS)
+        return Hook.of(content(reply, "lifecycle_hook"))
+
+
+class LifecycleUrl:
+    """One node's ``lifecycle_url``."""
+
+    def __init__(self, url: str) -> None:
+        self._endpoint = Endpoint(url)
+
+    def poll(self, wait: int = 30, known: str | None = None) -> Hook | None:
+        """The hook that waits, as soon as that differs from the one with the token ``known``."""
+        query = {"wait": wait, "known": known}
+        reply = self._endpoint.call("GET", query=query, timeout=wait + CALLBACK_SECONDS)
+        return next(map(Hook.of, content(reply, "lifecycle_hooks")), None)

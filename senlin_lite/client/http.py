@@ -1,0 +1,124 @@
+"""JSON over HTTP. An error never holds a URL's path, which may be a secret."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+from urllib.parse import quote, urlsplit
+
+import requests
+
+Json = dict[str, Any]
+Send = Callable[..., requests.Response]
+
+TIMEOUT_SECONDS = 70
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+
+class ClientError(Exception):
+    """Its message is one line that says what is wrong."""
+
+
+class ApiError(ClientError):
+    """A refusal; or, without a ``status``, no answer at all."""
+
+    def __init__(self, message: str, status: int | None = None, type: str | None = None) -> None:
+        super().__init__(message)
+        self.status, self.type = status, type
+
+    @property
+    def transient(self) -> bool:
+        """Whether it may pass. Without a ``type`` it came from a proxy, not from the service."""
+        if self.status in (401, 403):
+            return False
+        return not (self.status and self.type) or self.status >= 500 or self.status == 429
+
+    @classmethod
+    def of(cls, reply: requests.Response) -> Self:
+        message, kind = f"{_host(reply.url)} answered {reply.reason}.", None
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            body = reply.json()
+            if "error_message" in body:  # leases
+                message, kind = body["error_message"], body["error_name"]
+            elif "description" in body:  # Zaqar
+                message, kind = body["description"], body["title"]
+            else:
+                message, kind = body["error"]["message"], body["error"].get("type")
+        line = " ".join(str(message).split())
+        return cls(f"{line} (HTTP {reply.status_code})", reply.status_code, kind)
+
+
+class Endpoint:
+    """A URL, and a way to send requests to it and to the paths below it."""
+
+    def __init__(self, url: str, send: Send | None = None, token: str | None = None) -> None:
+        try:
+            parts = urlsplit(url)
+            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            valid = False
+        if not valid:
+            raise ClientError("The URL must begin with http:// or https:// and a valid host.")
+        self.url = url.rstrip("/")
+        self.send = send or _plain(token, proxied=parts.hostname not in LOOPBACK)
+
+    def call(
+        self,
+        method: str,
+        path: str = "",
+        body: Json | None = None,
+        *,
+        query: Mapping[str, Any] | None = None,
+        headers: Mapping[str, str] | None = None,
+        timeout: float = TIMEOUT_SECONDS,
+    ) -> requests.Response:
+        try:
+            reply = self.send(
+                method=method,
+                url=self.url + path,
+                json=body,
+                params={k: v for k, v in (query or {}).items() if v is not None},
+                headers={"Accept": "application/json", **(headers or {})},
+                timeout=timeout,
+            )
+        except requests.RequestException as error:
+            raise unreachable(self.url, error) from None
+        if reply.status_code >= 300:
+            raise ApiError.of(reply)
+        return reply
+
+
+def content(reply: requests.Response, key: str | None = None) -> Any:
+    """What a reply holds under ``key``; by default, under its only key."""
+    try:
+        body = reply.json()
+        return body[key or next(iter(body))]
+    except (ValueError, LookupError, TypeError, StopIteration):
+        raise ApiError(f"{_host(reply.url)} did not answer as the API does.") from None
+
+
+def path_of(*segments: str) -> str:
+    """Each segment stays one, whatever it holds."""
+    if {"", ".", ".."} & {*segments}:
+        raise ClientError("A name in a URL cannot be empty, '.' or '..'. Give the id instead.")
+    return "".join("/" + quote(each, safe="") for each in segments)
+
+
+def unreachable(url: str, error: BaseException) -> ApiError:
+    """Names the innermost cause, which unlike the outer ones does not quote the URL."""
+    while error.__context__:
+        error = error.__context__
+    cause = getattr(error, "strerror", None) or type(error).__name__
+    return ApiError(f"Cannot reach {_host(url)}: {cause}.")
+
+
+def _plain(token: str | None, *, proxied: bool) -> Send:
+    session = requests.Session()
+    session.trust_env = proxied
+    if token:
+        session.headers["X-Auth-Token"] = token
+    return functools.partial(session.request, allow_redirects=False)
+
+
+def _host(url: str) -> str:
+    return urlsplit(url).netloc.rpartition("@")[2]
