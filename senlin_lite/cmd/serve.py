@@ -53,6 +53,7 @@ def run(args: argparse.Namespace) -> None:
     application = app.build(catalog, rpc.InProcess(engine))
     if conf.api.auth_strategy == "token":
         _write_clouds(conf, server.url)
+    startup.offer_metrics(catalog, conf.metrics.api_port)
     engine.start()
     stopping = startup.started()
     print(_welcome(conf, server.url), flush=True)
@@ -62,10 +63,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _configure(args: argparse.Namespace) -> Conf:
     conf = configuration.load(args.config_file)
-    home = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
-    conf.set_default("state_dir", str(Path(home, "senlin-lite")).replace("$", "$$"))
-    state_dir = args.state_dir or conf.state_dir
-    configuration.embed(conf, Path(state_dir).expanduser().resolve())
+    configuration.embed(conf, args.state_dir)
     if args.port is not None:
         conf.set_override("bind_port", args.port, "api")
     return conf

@@ -1,0 +1,163 @@
+"""Where a node's messages come from: its ``lifecycle_url``, or a queue."""
+
+import contextlib
+import dataclasses
+import logging
+import os
+import time
+from pathlib import Path
+from typing import Protocol
+
+from senlin_lite.client.api import Client
+from senlin_lite.client.hooks import Callback, Hook, LifecycleUrl
+from senlin_lite.client.http import ApiError, ClientError
+
+LOG = logging.getLogger(__name__)
+
+LAUNCH, TERMINATION, CANCELLED = "launch", "termination", "termination_cancelled"
+LONGEST_POLL = 30
+REREAD_SECONDS = 60
+
+
+class Gone(ClientError):
+    """The node has been deleted."""
+
+
+class Source(Protocol):
+    def news(self) -> list[Hook]:
+        """In order, each with a ``callback_url``. Any of them may have come before."""
+
+    def forget(self, hook: Hook) -> None:
+        """Nothing is left to do for it, even if the agent starts anew."""
+
+
+class Polled:
+    def __init__(self, url: str, state_file: Path | None) -> None:
+        self._url, self._state_file = LifecycleUrl(url), state_file
+        self._waiting: Hook | None = None
+        self._changed_at: float | None = None
+        self._drain: str | None = None  # the callback URL of a drain that may yet be cancelled
+        if state_file:
+            state_file.touch(mode=0o600)
+            self._drain = state_file.read_text().strip() or None
+
+    def news(self) -> list[Hook]:
+        waiting = self._poll()
+        token = waiting and waiting.token
+        news = []
+        if self._drain and not (token and token in self._drain):
+            news += _cancellation(self._drain)
+        if self._changed_at is None or token != (self._waiting and self._waiting.token):
+            self._changed_at = time.monotonic()
+            if waiting:
+                news.append(waiting)
+            if waiting and waiting.lifecycle_transition_type == TERMINATION:
+                self._remember(waiting.callback_url)
+        self._waiting = waiting
+        return news
+
+    def forget(self, hook: Hook) -> None:
+        if hook.lifecycle_transition_type == CANCELLED and hook.token in (self._drain or ""):
+            self._remember(None)
+
+    def _poll(self) -> Hook | None:
+        wait = LONGEST_POLL
+        if self._changed_at is None:
+            wait = 0
+        elif self._drain and not self._waiting:
+            # In the grace period a cancellation ends no wait, so it has to be looked for.
+            wait = min(wait, 1 + int((time.monotonic() - self._changed_at) / 10))
+        try:
+            return self._url.poll(wait, self._waiting.token if self._waiting else None)
+        except ApiError as error:
+            if _is_missing(error) and self._changed_at is not None:
+                raise Gone from None
+            raise
+
+    def _remember(self, callback_url: str | None) -> None:
+        self._drain = callback_url
+        if self._state_file:
+            draft = self._state_file.with_name(f"{self._state_file.name}.new")
+            try:
+                draft.touch(mode=0o600)
+                draft.write_text(callback_url or "")
+                os.replace(draft, self._state_file)
+            except OSError as error:  # a full disk must not keep the node from draining
+                LOG.warning("Cannot write %s: %s.", self._state_file, error.strerror)
+
+
+class Queued:
+    """It claims nothing, and deletes only this node's messages, once they are dealt with."""
+
+    def __init__(self, client: Client, queue: str, node: str) -> None:
+        self._client, self._queue, self._node = client, client.queue(queue), node
+        self._reread_at = 0.0
+        self._unread: dict[str, Hook] = {}  # by the message's id in the queue, as is the next
+        self._held: dict[str, Hook] = {}
+        # Policies before 1.2 send no termination_cancelled, so their drains are looked after.
+        self._drain: str | None = None
+
+    def news(self) -> list[Hook]:
+        self._read()
+        news = _cancellation(self._drain) if self._drain else []
+        hooks = {key: self._answerable(hook) for key, hook in self._unread.items()}
+        for key, hook in hooks.items():
+            self._held[key] = message = self._unread.pop(key)
+            if not hook:
+                self.forget(message)
+                continue
+            news.append(hook)
+            self._drain = None if message.callback_url else hook.callback_url
+        return news
+
+    def forget(self, hook: Hook) -> None:
+        cancelled = hook.lifecycle_transition_type == CANCELLED
+        if cancelled and hook.token in (self._drain or ""):
+            self._drain = None
+        for key, held in list(self._held.items()):
+            if held.token == hook.token and (cancelled or held.message_id == hook.message_id):
+                self._held.pop(key, None)
+                with contextlib.suppress(ApiError):  # it comes again, as a duplicate
+                    self._queue.delete(key)
+
+    def _read(self) -> None:
+        # A marker can pass over a message that was being written at that moment.
+        if from_start := time.monotonic() >= self._reread_at:
+            self._reread_at = time.monotonic() + REREAD_SECONDS
+        for key, body in self._queue.read(from_start=from_start):
+            if (
+                isinstance(body, dict)
+                and self._node in (body.get("node_id"), body.get("resource_id"))
+                and body.get("lifecycle_transition_type") in (LAUNCH, TERMINATION, CANCELLED)
+                and body.keys() >= {"lifecycle_action_token", "node_id", "cluster_id"}
+                and key not in self._held
+            ):
+                self._unread[key] = Hook.of(body)
+
+    def _answerable(self, message: Hook) -> Hook | None:
+        """Before 1.2 a message has no callback URL, but the hook has one while it waits."""
+        if message.callback_url:
+            return message
+        try:
+            waiting = self._client.hooks(str(message.cluster_id), node_id=message.node_id)
+            return next((hook for hook in waiting if hook.token == message.token), None)
+        except ApiError as error:
+            if _is_missing(error):
+                return None
+            raise
+
+
+def _cancellation(callback_url: str) -> list[Hook]:
+    """The message that says so, if the node stays."""
+    try:
+        hook = Callback(callback_url).show()
+    except ApiError as error:
+        if _is_missing(error):
+            return []
+        raise
+    cancelled = dataclasses.replace(hook, lifecycle_transition_type=CANCELLED)
+    return [cancelled] if hook.node_stays else []
+
+
+def _is_missing(error: ApiError) -> bool:
+    return error.status == 404 and not error.transient

@@ -1,0 +1,280 @@
+"""``senlin-lite agent``, as a real process beside a real service."""
+
+import contextlib
+import json
+import os
+import stat
+import time
+import uuid
+from urllib.parse import urlsplit
+
+import psutil
+import pytest
+
+from tests.support.agent import UNTIL_RELEASED, Agent, clean_environment, write_clouds
+from tests.support.api import WAITING_ON_HOOK, unique
+from tests.support.link import Link
+from tests.support.process import run
+from tests.support.waiting import until
+
+SILENT = {"type": "none", "timeout": 60}
+
+
+@pytest.fixture
+def start(tmp_path):
+    agents = []
+
+    def start(*options, **more):
+        agents.append(Agent(tmp_path / f"agent-{len(agents)}", *options, **more).start())
+        agents[-1].await_log("Listening")
+        return agents[-1]
+
+    yield start
+    for agent in agents:
+        agent.stop()
+
+
+def scene(api, size=1, hooks=SILENT, version="1.2", **policy):
+    """A cluster, and its nodes in the order in which they are elected."""
+    policy |= {"version": version, "criteria": "OLDEST_FIRST", "hooks": hooks}
+    cluster = api.cluster(0, deletion=policy)
+    for _ in range(size):
+        api.run(cluster, "scale_out")
+    return cluster, *api.nodes(cluster)
+
+
+def runs(pid_file):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return psutil.Process(int(pid_file.read_text())).status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def test_heartbeats_keep_the_node_until_the_command_is_done(api, start):
+    metadata = {"say": "$(touch oops) é"}
+    cluster, node = scene(api, hooks=SILENT | {"timeout": 3, "metadata": metadata})
+    agent = start(drain=f"env >env; {UNTIL_RELEASED}", SENLIN_LIFECYCLE_URL=node["lifecycle_url"])
+
+    parent = api.act(cluster, "scale_in")
+    agent.await_journal("drain")
+    time.sleep(3.2)
+    (hook,) = api.get(f"clusters/{cluster}/lifecycle_hooks")
+    agent.release()
+
+    assert api.wait(parent)["outputs"]["nodes_removed"] == [node["id"]]
+    assert "completed with CONTINUE" in api.call("GET", urlsplit(hook["callback_url"]).path).text
+    lines = (agent.directory / "env").read_text().splitlines()
+    given = dict(line.split("=", 1) for line in lines if line.startswith("SENLIN_"))
+    assert json.loads(given["SENLIN_METADATA"]) == metadata
+    for name in hook.keys() - {"deadline"}:
+        if name.endswith(("_id", "_token", "_type", "_url")):
+            assert given[f"SENLIN_{name.upper()}"] == hook[name]
+    until(lambda: not agent.running)
+    assert (agent.stop(), agent.journal) == (0, ["drain"])
+    assert "The node is gone" in agent.log.read_text()
+
+
+def test_a_busy_node_declines_and_another_goes(api, start, tmp_path):
+    cluster, busy, idle = scene(api, 2)
+    drive = tmp_path / "drive/openstack/latest"
+    drive.mkdir(parents=True)
+    server = {"uuid": idle["physical_id"], "meta": {"senlin_lifecycle_url": idle["lifecycle_url"]}}
+    (drive / "meta_data.json").write_text(json.dumps(server))
+    declining = start("--lifecycle-url", busy["lifecycle_url"], drain="exit 75")
+    start("--config-drive", tmp_path / "drive")
+
+    outputs = api.run(cluster, "scale_in")["outputs"]
+
+    assert (outputs["nodes_kept"], outputs["nodes_removed"]) == ([busy["id"]], [idle["id"]])
+    declining.await_journal("drain", "cancel")
+
+
+@pytest.mark.parametrize(
+    ("on_error", "default", "ending", "journal"),
+    [
+        ("wait", "ABANDON", "timed out", ["drain", "cancel"]),
+        ("retry", "ABANDON", "completed with CONTINUE", ["drain", "drain"]),
+        ("continue", "ABANDON", "completed with CONTINUE", ["drain"]),
+        ("abandon", "CONTINUE", "completed with ABANDON", ["drain", "cancel"]),
+        ("decline", "CONTINUE", "completed with DECLINE", ["drain", "cancel"]),
+    ],
+)
+def test_a_command_that_fails(api, start, on_error, default, ending, journal):
+    timeout = 2 if on_error == "wait" else 60
+    cluster, node = scene(api, hooks=SILENT | {"timeout": timeout, "default_result": default})
+    fails_once = 'echo "$SENLIN_CALLBACK_URL" >url; [ -e again ] || { touch again; exit 3; }'
+    url = node["lifecycle_url"]
+    agent = start("--on-error", on_error, drain=fails_once, SENLIN_LIFECYCLE_URL=url)
+
+    api.run(cluster, "scale_in")
+
+    agent.await_journal(*journal)
+    callback = urlsplit((agent.directory / "url").read_text().strip()).path
+    assert ending in api.get(callback)["ending"]
+    assert api.exists(f"nodes/{node['id']}") == ("cancel" in journal)
+
+
+def test_a_reclaimed_node_stops_draining_and_can_drain_again(api, start):
+    cluster, node = scene(api, reclaim=True)
+    stubborn = f"[ -e go ] && exit; trap '' TERM; ({UNTIL_RELEASED}) & echo $! >p; mv p pid; wait"
+    agent = start("--stop-timeout", 0.3, drain=stubborn, SENLIN_LIFECYCLE_URL=node["lifecycle_url"])
+    api.act(cluster, "scale_in")
+    until((agent.directory / "pid").exists)
+
+    api.run(cluster, "scale_out")
+
+    agent.await_journal("drain", "cancel")
+    until(lambda: not runs(agent.directory / "pid"))
+    agent.release()
+    assert api.run(cluster, "scale_in")["outputs"]["nodes_removed"] == [node["id"]]
+    assert agent.journal == ["drain", "cancel", "drain"]
+
+
+def test_a_cancellation_in_the_grace_period_is_noticed(api, start):
+    cluster, node = scene(api, grace_period=60)
+    agent = start(SENLIN_LIFECYCLE_URL=node["lifecycle_url"])
+    parent = api.act(cluster, "scale_in")
+    agent.await_log("answered CONTINUE")
+
+    api.cancel(parent)
+
+    agent.await_journal("drain", "cancel")
+
+
+def test_a_restarted_agent_drains_again_and_learns_of_a_cancellation(api, start, tmp_path):
+    cluster, node = scene(api)
+    state, drain = tmp_path / "state", f"echo $$ >p; mv p pid; {UNTIL_RELEASED}"
+    agent = start("--state-file", state, drain=drain, SENLIN_LIFECYCLE_URL=node["lifecycle_url"])
+    parent = api.act(cluster, "scale_in")
+    until((agent.directory / "pid").exists)
+
+    assert agent.stop() == 0
+    assert not runs(agent.directory / "pid")
+    assert stat.S_IMODE(state.stat().st_mode) == 0o600
+    agent.start().await_journal("drain", "drain")
+    agent.stop()
+    api.cancel(parent)
+    agent.start().await_journal("drain", "drain", "cancel")
+    until(lambda: state.read_text() == "")
+
+
+def test_an_outage_delays_the_answer_and_shows_no_secret(api, start):
+    cluster, node = scene(api)
+    port = urlsplit(api.url).port
+    with contextlib.closing(Link(port)) as link:
+        url = node["lifecycle_url"].replace(f":{port}/", f":{link.port}/")
+        agent = start(drain=UNTIL_RELEASED, SENLIN_LIFECYCLE_URL=url)
+        link.cut()
+        agent.await_log("Cannot reach")
+        parent = api.act(cluster, "scale_in")
+        link.restore()
+        agent.await_journal("drain")
+        (hook,) = api.get(f"clusters/{cluster}/lifecycle_hooks")
+
+        link.cut()
+        agent.release()
+        token = hook["lifecycle_action_token"]
+        agent.await_log("ended with status 0")
+        agent.await_log(f"{token}: Cannot reach")
+        assert api.action(token)["status"] == WAITING_ON_HOOK
+        link.restore()
+        api.wait(parent)
+
+    agent.await_log("CONTINUE")
+    assert agent.journal == ["drain"]
+    for secret in url, hook["callback_url"]:
+        assert secret.rpartition("/")[2] not in agent.log.read_text()
+
+
+def test_launch_hooks_never_run_the_drain_command(api, start):
+    cluster = api.cluster()
+    api.attach(cluster, api.policy("launch", "1.0", hooks=SILENT))
+    api.act(cluster, "scale_out", count=3)
+    until(lambda: len(api.get(f"clusters/{cluster}/lifecycle_hooks")) == 3)
+    ready, broken, other = api.nodes(cluster)
+
+    agents = [
+        start("--lifecycle-url", ready["lifecycle_url"], launch=""),
+        start("--lifecycle-url", broken["lifecycle_url"], "--on-error=abandon", launch="exit 1"),
+        start("--lifecycle-url", other["lifecycle_url"]),
+    ]
+
+    agents[2].await_log("left to others")
+    until(lambda: [n["lifecycle_state"] for n in api.nodes(cluster)] == ["IN_SERVICE", "LAUNCHING"])
+    assert [node["id"] for node in api.nodes(cluster)] == [ready["id"], other["id"]]
+    assert [agent.journal for agent in agents] == [["launch"], ["launch"], []]
+    api.wait(api.delete(f"clusters/{cluster}"))
+
+
+@pytest.mark.parametrize("version", ["1.1", "1.2"])
+def test_a_queue_is_shared_and_repeats_itself(api, deployment, start, tmp_path, version):
+    name = unique("hooks")
+    hooks = {"type": "zaqar", "timeout": 60, "params": {"queue": name}}
+    cluster, ours, theirs = scene(api, 2, hooks, version)
+    queue = deployment.queue(name)
+
+    def waiting(node):
+        bodies = [each.body for each in queue.messages(echo=True).stream()]
+        return [b for b in bodies if isinstance(b, dict) and b.get("node_id") == node["id"]]
+
+    noise = [{"node_id": str(uuid.uuid4())} for _ in range(24)] + ["text"]
+    queue.post([{"body": each, "ttl": 300} for each in noise])
+    agent = start(
+        *("--queue", name, "--os-cloud", "alpha-member", "--node-id", ours["physical_id"]),
+        drain=UNTIL_RELEASED,
+        OS_CLIENT_CONFIG_FILE=write_clouds(tmp_path, deployment),
+    )
+    parent = api.act(cluster, "scale_in", count=2)
+    agent.await_journal("drain")
+    (first,) = waiting(ours)
+    queue.post({"body": first, "ttl": 300})
+
+    api.cancel(first["lifecycle_action_token"])
+    agent.await_journal("drain", "cancel")
+    queue.post({"body": first, "ttl": 300})
+    until(lambda: not waiting(ours))
+    agent.release()
+    api.wait(api.delete(f"nodes/{ours['id']}"))
+
+    assert agent.journal == ["drain", "cancel", "drain"]
+    assert waiting(ours) == []
+    (left,) = waiting(theirs)
+    assert queue.stats["messages"]["free"] == len(noise) + 1
+    api.complete(cluster, left["lifecycle_action_token"])
+    until(lambda: api.state(cluster)[2] == 0 and api.action(parent)["end_time"])
+    queue.delete()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--config-drive {here}/plain.json -- true", "sets node.lifecycle_url"),
+        ("--config-drive {here}/broken.json -- true", "broken.json does not hold"),
+        ("--config-drive {here} -- true", "meta_data.json"),
+        ("--config-drive {here}/plain.json --queue q -- true", "Give --node-id"),
+        ("--lifecycle-url {api}/v1/lifecycle/nodes/a/s3cret -- true", "The URL is not valid"),
+        ("--lifecycle-url s3cret -- true", "must begin with http"),
+        ("--lifecycle-url {api} -- no-such-program", "'no-such-program' is not found"),
+    ],
+)
+def test_a_bad_start_gives_one_line(api, tmp_path, options, words):
+    (tmp_path / "plain.json").write_text("{}")
+    (tmp_path / "broken.json").write_text("<html>")
+    options = [each.format(here=tmp_path, api=api.url) for each in options.split()]
+
+    result = run("agent", *options, env=clean_environment())
+
+    (line,) = result.stderr.splitlines()
+    assert (result.returncode, words in line, "s3cret" in line) == (1, True, False), line
+
+
+def test_it_imports_none_of_the_server(api):
+    url = f"{api.url}/v1/lifecycle/nodes/a/b"
+    environment = os.environ | {"PYTHONVERBOSE": "1"}
+
+    trace = run("agent", "--lifecycle-url", url, "--", "true", env=environment).stderr
+
+    modules = {line.split("'")[1] for line in trace.splitlines() if line.startswith("import '")}
+    ours = {m for m in modules if m.startswith("senlin_lite.") and ".client" not in m}
+    assert ours == {"senlin_lite.cmd", "senlin_lite.cmd.main", "senlin_lite.cmd.concurrency"}
+    assert "senlin_lite.client.agent.loop" in modules
+    assert not modules & {"sqlalchemy", "oslo_config", "openstack", "keystoneauth1"}
