@@ -79,6 +79,17 @@ class ProfileType(SpecType):
         """What ails the node, or None. Clears ``physical_id`` if the resource has vanished."""
         return None
 
+    def check_pulse(self, task: NodeTask, reported: bool) -> Later | str | None:
+        """Like ``check``, for the health policy, which recovers whatever this says is ailing.
+
+        ``reported`` is true if the cloud has sent a notification about the resource.
+        """
+        return self.check(task)
+
+    def check_host(self, task: NodeTask) -> Later | str | None:
+        """Like ``check_pulse``, for the hypervisor under the resource."""
+        return None
+
     def update(self, task: NodeTask, profile: Self) -> Later | None:
         """Brings the resource to another profile, which differs only in updatable properties."""
         return None

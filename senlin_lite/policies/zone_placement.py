@@ -29,8 +29,8 @@ class ZonePlacement(Placement):
                 cloud.endpoint("compute")
         except EndpointNotFound:
             return None
-        zones = cloud.sdk(region).compute.availability_zones()
-        return {zone.name: bool(zone.state["available"]) for zone in zones}
+        zones = cloud.api("compute", region).list("/os-availability-zone", "availabilityZoneInfo")
+        return {zone["zoneName"]: zone["zoneState"]["available"] for zone in zones}
 
     def pins(self, profile: Json) -> bool:
         return bool(profile.get("availability_zone"))

@@ -1,0 +1,21 @@
+"""The schedule of health checks."""
+
+import sqlalchemy as sa
+
+from senlin_lite.db.columns import Document, Id, Moment, Prose, Word
+from senlin_lite.db.tables.base import index, needed, optional, table
+from senlin_lite.model.health import Watch
+
+watches = table(
+    "watches",
+    Watch,
+    sa.Column("id", Id, sa.ForeignKey("bindings.id", ondelete="CASCADE"), primary_key=True),
+    needed("cluster_id", Id),
+    needed("project", Word),
+    needed("due_at", Moment),
+    optional("owner", Id),
+    needed("suspects", Document),
+    needed("trouble", Prose),
+    index("cluster_id"),
+    index("due_at"),
+)

@@ -1,0 +1,39 @@
+"""Queries about the schedule of health checks."""
+
+from collections.abc import Collection
+
+import sqlalchemy as sa
+
+from senlin_lite.db.tables.core import nodes
+from senlin_lite.db.tables.health import watches
+from senlin_lite.db.unit import Reader, Select, Unit, select
+from senlin_lite.model.health import Watch
+
+
+def first(db: Reader, busy: Collection[str], full_projects: Collection[str]) -> Watch | None:
+    return next(iter(db.records(Watch, _in_turn(busy, full_projects).limit(1))), None)
+
+
+def lock_due(
+    db: Unit, now: float, limit: int, busy: Collection[str], full_projects: Collection[str]
+) -> list[Watch]:
+    due = _in_turn(busy, full_projects).where(watches.c.due_at <= now)
+    return db.records(Watch, due.limit(limit).with_for_update(skip_locked=True))
+
+
+def renew(db: Unit, ids: Collection[str], owner: str, until: float) -> None:
+    mine = watches.update().where(watches.c.id.in_(ids), watches.c.owner == owner)
+    db.execute(mine.values(due_at=until))
+
+
+def over_resource(db: Reader, physical_id: str) -> list[tuple[str, str]]:
+    """The ids of each watch and of its node that has this resource."""
+    pairs = sa.select(watches.c.id, nodes.c.id).where(
+        nodes.c.physical_id == physical_id, nodes.c.cluster_id == watches.c.cluster_id
+    )
+    return [(watch_id, node_id) for watch_id, node_id in db.execute(pairs).all()]
+
+
+def _in_turn(busy: Collection[str], full_projects: Collection[str]) -> Select:
+    free = watches.c.id.not_in(busy) & watches.c.project.not_in(full_projects)
+    return select(Watch).where(free).order_by(watches.c.due_at)
