@@ -7,11 +7,13 @@ that matters is read here by hand.
 import argparse
 import configparser
 import contextlib
+import ctypes
 import os
 import sys
 import warnings
 
 DEFAULT_CONFIG = "/etc/senlin-lite/senlin-lite.conf"
+M_ARENA_MAX = -8
 
 
 def add_config_argument(parser: argparse.ArgumentParser) -> None:
@@ -52,8 +54,15 @@ def choose(files: list[str]) -> None:
         warnings.filterwarnings("ignore", message=r"(?is).*eventlet")
     else:
         keep_eventlet_out()
+        _share_one_heap()
 
 
 def keep_eventlet_out() -> None:
     """Else oslo imports it anyway, which is slow and prints warnings."""
     sys.modules.setdefault("eventlet", None)  # type: ignore[arg-type]
+
+
+def _share_one_heap() -> None:
+    """glibc's heap per thread doubles our memory, and under the GIL it gains nothing."""
+    with contextlib.suppress(AttributeError):  # another C library
+        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
