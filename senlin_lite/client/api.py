@@ -54,14 +54,14 @@ class Client:
         return client
 
     def list(self, kind: Kind, /, **query: Any) -> Iterator[Json]:
-        return self.pages(path_of(_plural(kind)), **query)
+        return self.pages(path_of(plural(kind)), **query)
 
     def get(self, kind: Kind, identity: str, /, **query: Any) -> Json:
         found: Json = content(self.request("GET", _path(kind, identity), query=query))
         return found
 
     def create(self, kind: Kind, /, **fields: Any) -> Changed:
-        reply = self.request("POST", path_of(_plural(kind)), {kind: _given(fields)})
+        reply = self.request("POST", path_of(plural(kind)), {kind: _given(fields)})
         return Changed(content(reply), _action(reply))
 
     def update(self, kind: Kind, identity: str, /, **fields: Any) -> Changed:
@@ -182,12 +182,12 @@ class Client:
         return self.act("cluster", cluster, verb, resource_id=hook, **params)
 
 
-def _plural(kind: Kind) -> str:
+def plural(kind: Kind) -> str:
     return "policies" if kind == "policy" else f"{kind}s"
 
 
 def _path(kind: Kind, *segments: str) -> str:
-    return path_of(_plural(kind), *segments)
+    return path_of(plural(kind), *segments)
 
 
 def _given(fields: Json) -> Json:

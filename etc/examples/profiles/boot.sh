@@ -1,0 +1,2 @@
+#!/bin/sh
+echo "This server is a node of a cluster." >/etc/motd

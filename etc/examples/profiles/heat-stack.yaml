@@ -1,0 +1,9 @@
+# Each node is a Heat stack. The template, and the files that it names, are read from here.
+type: os.heat.stack
+version: "1.0"
+properties:
+  template: server.template
+  parameters:
+    flavor: m1.tiny
+    image: cirros
+    network: private

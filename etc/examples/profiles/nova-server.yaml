@@ -1,0 +1,10 @@
+# Each node is a Nova server. Put in your cloud's flavor, image and network.
+type: os.nova.server
+version: "1.0"
+properties:
+  flavor: m1.tiny
+  image: cirros
+  networks:
+    - network: private
+  config_drive: true  # where the agent finds the node's lifecycle_url
+  user_data: {get_file: boot.sh}

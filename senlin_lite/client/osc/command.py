@@ -1,0 +1,123 @@
+"""Makes a command out of a function and its arguments."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from osc_lib.command import command
+
+from senlin_lite.client import ClientError, Json
+from senlin_lite.client.api import Client
+from senlin_lite.client.osc import make_client
+from senlin_lite.client.osc.arguments import Argument
+from senlin_lite.client.osc.output import Table, cells
+
+LOG = logging.getLogger(__name__)
+
+Output = Json | Table | None
+Function = Callable[["Call", argparse.Namespace], Output]
+
+
+class Call:
+    """One use of a command: the client, and the ways in which commands talk to their user."""
+
+    def __init__(self, app: Any, args: argparse.Namespace) -> None:
+        self._app, self._args = app, args
+        self.client: Client = make_client(app.client_manager)
+        # In any other format, what is printed is for a program to read.
+        self._for_people = args.formatter == "table"
+
+    def given(self, *names: str) -> Json:
+        """Those of the named arguments that have a value."""
+        return {k: v for k, v in vars(self._args).items() if k in names and v is not None}
+
+    def accepted(self, action: str, then: Callable[[], Json] | None = None) -> Json | None:
+        """Reports an action. After --wait, the output is that of ``then``."""
+        self._say(f"Request accepted by action: {action}")
+        if self.wait(action) and then:
+            return then()
+        return self.reported(action)
+
+    def reported(self, action: str) -> Json | None:
+        return None if self._for_people else {"action": action}
+
+    def each(self, names: Sequence[str], start: Callable[[str], str | None]) -> Table | None:
+        """Starts something for each name; one that fails does not hold up the others."""
+        actions: dict[str, str | None] = {}
+        failures: list[ClientError] = []
+        for name in dict.fromkeys(names):
+            try:
+                actions[name] = action = start(name)
+                self._say(f"{name}: accepted by action {action}" if action else f"{name}: deleted")
+            except ClientError as failure:
+                failures.append(failure)
+        for action in actions.values():
+            try:
+                self.wait(action)
+            except ClientError as failure:
+                failures.append(failure)
+        for earlier in failures[:-1]:
+            LOG.error("%s", earlier)
+        if failures:
+            raise failures[-1]
+        rows = [{"name": name, "action": action} for name, action in actions.items()]
+        return None if self._for_people else Table(["name", "action"], rows)
+
+    def wait(self, action: str | None) -> bool:
+        """If --wait says so."""
+        if not (action and getattr(self._args, "wait", False)):
+            return False
+        if self._app.stderr.isatty():
+            from senlin_lite.client.osc.progress import Progress
+
+            with Progress(self.client, self._app.stderr) as progress:
+                self.client.wait(action, progress.show)
+        else:
+            self.client.wait(action)
+        return True
+
+    def confirm(self, question: str) -> None:
+        if self._args.force or not sys.stdin.isatty():
+            return
+        print(f"{question} [y/N] ", end="", file=self._app.stderr, flush=True)
+        if not sys.stdin.readline().strip().lower().startswith("y"):
+            raise ClientError("Nothing was deleted.")
+
+    def _say(self, line: str) -> None:
+        if self._for_people:
+            print(line, file=self._app.stdout, flush=True)
+
+
+def shows(*arguments: Argument, default_format: str = "table") -> Callable[[Function], type]:
+    """For a function that gives one object, or nothing. Its docstring is the command's help."""
+    return lambda function: _command(command.ShowOne, function, arguments, default_format)
+
+
+def lists(*arguments: Argument) -> Callable[[Function], type]:
+    """For a function that gives a ``Table``, or nothing."""
+    return lambda function: _command(command.Lister, function, arguments, "table")
+
+
+def _command(base: Any, function: Function, arguments: Sequence[Argument], default: str) -> type:
+    class Command(base):  # type: ignore[misc]
+        __doc__ = function.__doc__
+        formatter_default = default
+
+        def get_parser(self, prog_name: str) -> argparse.ArgumentParser:
+            parser: argparse.ArgumentParser = super().get_parser(prog_name)
+            for argument in arguments:
+                argument(parser)
+            return parser
+
+        def take_action(self, args: argparse.Namespace) -> tuple[Sequence[str], Sequence[Any]]:
+            output = function(Call(self.app, args), args) or {}
+            if isinstance(output, Table):
+                return output.columns, [cells(row, output.columns) for row in output.rows]
+            return sorted(output), cells(output, sorted(output))
+
+        def produce_output(self, args: argparse.Namespace, columns: Any, data: Any) -> int:
+            return int(super().produce_output(args, columns, data)) if columns else 0
+
+    return Command

@@ -1,0 +1,71 @@
+"""Objects as the commands show them, under the field names that openstacksdk gives them."""
+
+import json
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from cliff.columns import FormattableColumn
+
+from senlin_lite.client import ApiError, Client, Json
+
+SHOWN_AS = {
+    "domain": "domain_id",
+    "enabled": "is_enabled",
+    "end_time": "end_at",
+    "nodes": "node_ids",
+    "oid": "obj_id",
+    "oname": "obj_name",
+    "otype": "obj_type",
+    "owner": "owner_id",
+    "project": "project_id",
+    "start_time": "start_at",
+    "target": "target_id",
+    "timestamp": "generated_at",
+    "user": "user_id",
+}
+FIELDS = {shown: field for field, shown in SHOWN_AS.items()}
+SHORT_ID = 8
+
+
+class Table(NamedTuple):
+    columns: Sequence[str]
+    rows: Iterable[Json]
+
+
+class Nested(FormattableColumn):  # type: ignore[type-arg]
+    """Readable in a table, and still a list or a map in JSON and YAML."""
+
+    def human_readable(self) -> str:
+        value = self.machine_readable()
+        if isinstance(value, list) and all(isinstance(each, str) for each in value):
+            return "\n".join(value)
+        return json.dumps(value, indent=2, ensure_ascii=False)
+
+
+def shown(item: Json) -> Json:
+    return {SHOWN_AS.get(field, field): value for field, value in item.items()}
+
+
+def table(columns: Sequence[str], items: Iterable[Json], *, short: Collection[str] = ()) -> Table:
+    """The ids in the columns ``short`` are cut."""
+    rows = [shown(item) for item in items]
+    return Table(columns, [row | {name: _cut(row.get(name)) for name in short} for row in rows])
+
+
+def cells(row: Json, columns: Sequence[str]) -> list[Any]:
+    values = [row.get(column) for column in columns]
+    return [Nested(each) if isinstance(each, dict | list) else each for each in values]
+
+
+def node_names(client: Client, cluster: str) -> dict[str, str]:
+    """By id; none if the cluster is gone."""
+    try:
+        return {node["id"]: node["name"] for node in client.list("node", cluster_id=cluster)}
+    except ApiError as error:
+        if error.status != 400:
+            raise
+        return {}
+
+
+def _cut(ids: Any) -> Any:
+    return [_cut(each) for each in ids] if isinstance(ids, list) else ids and ids[:SHORT_ID]

@@ -1,0 +1,46 @@
+"""Spec files of profiles and policies, as people save them."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterator
+
+from senlin_lite.client.http import ApiError, Json
+from senlin_lite.client.specs import heat
+from senlin_lite.client.specs.document import Document, SpecError, SpecLoader
+
+__all__ = ["SpecError", "SpecFile"]
+
+
+class SpecFile:
+    """``spec`` is ready to send, with the files that it names read in."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._document = document = Document(os.fspath(path), SpecLoader)
+        spec = document.data
+        if missing := [key for key in ("type", "version", "properties") if key not in spec]:
+            keys = ", ".join(spec) or "nothing"
+            raise document.error((), f"A spec needs the key '{missing[0]}'. This one has: {keys}.")
+        properties = {} if spec["properties"] is None else spec["properties"]
+        if spec["type"] == "os.heat.stack" and isinstance(properties, dict):
+            properties = heat.gather(document, properties)
+        else:
+            properties = document.rewrite(properties, ("properties",), document.include)
+        version = spec["version"]
+        version = str(version) if isinstance(version, int | float) else version
+        self.spec: Json = spec | {"version": version, "properties": properties}
+
+    @contextlib.contextmanager
+    def locating(self) -> Iterator[None]:
+        """When the service refuses a property, says where in the file that is."""
+        try:
+            yield
+        except ApiError as error:
+            if error.type == "ResourceNotFound":
+                raise self._document.error(("type",), str(error)) from None
+            if error.type != "InvalidSpec":
+                raise
+            quoted = re.search(r"'([^']+)'", str(error))
+            keys = re.findall(r"[^.\[\]]+", quoted[1]) if quoted else []
+            place = keys[1:] if keys[:1] == ["spec"] else ["properties", *keys]
+            raise self._document.error(tuple(place), str(error)) from None

@@ -1,0 +1,172 @@
+"""A YAML or JSON file in any Unicode encoding, whose errors name their line."""
+
+import json
+import os
+from collections.abc import Callable
+from typing import Any
+
+import yaml
+
+from senlin_lite.client.http import ClientError, Json
+
+Place = tuple[str, ...]  # the keys and indexes that lead to a value
+
+MAX_BYTES = 1024 * 1024  # what the API takes
+TAG = "tag:yaml.org,2002:"
+
+
+class SpecError(ClientError):
+    pass
+
+
+class Loader(yaml.SafeLoader):
+    """Gives only what JSON can hold: keys and dates stay as they were written."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        self.flatten_mapping(node)
+        return {self.text(key): self.construct_object(value, deep) for key, value in node.value}
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node, seen = super().compose_mapping_node(anchor), set()
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise _problem(key, "a key must be text; quote a value that begins with '{{'")
+            if key.value in seen and key.tag != TAG + "merge":
+                raise _problem(key, f"the key '{key.value}' is given twice")
+            seen.add(key.value)
+        return node
+
+    def text(self, node: yaml.ScalarNode) -> str:
+        """JSON writes a character beyond U+FFFF as two escapes, which YAML leaves apart."""
+        return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+class SpecLoader(Loader):
+    """A number that would be written otherwise, such as 1.10, 007 or 12:30, stays text.
+
+    The service reads it as a number wherever the property is one.
+    """
+
+    def number(self, node: yaml.ScalarNode) -> int | float | str:
+        try:
+            number: int | float = json.loads(node.value)
+        except ValueError:
+            return self.text(node)
+        return number if str(number) == node.value else self.text(node)
+
+
+for loader in Loader, SpecLoader:
+    for kind in "str", "timestamp", "binary", "value":
+        loader.add_constructor(TAG + kind, Loader.text)
+for kind in "int", "float":
+    SpecLoader.add_constructor(TAG + kind, SpecLoader.number)
+
+
+class Document:
+    def __init__(self, path: str, loader: type[Loader] = Loader) -> None:
+        self.path = path
+        text, json_error = read_text(path), None
+        if text.lstrip().startswith("{"):
+            json_error = _json_error(text)
+            text = text.replace("\t", " ")  # JSON may be indented with tabs, and YAML may not
+        try:
+            self._root, data = _parse(text, loader)
+        except yaml.YAMLError as error:
+            line, cause = json_error or _explain(error, text)
+            raise SpecError(f"{path}:{line}: Not valid YAML or JSON: {cause}.") from None
+        if not isinstance(data, dict):
+            raise SpecError(f"{path}:1: The file must hold a map, with a 'key: value' a line.")
+        try:
+            json.dumps(data, allow_nan=False)
+        except (TypeError, ValueError) as error:
+            raise SpecError(f"{path}: The content cannot be sent as JSON: {error}.") from None
+        self.data: Json = data
+
+    def error(self, place: Place, message: str) -> SpecError:
+        """With the line of as much of ``place`` as the file has."""
+        node = at = self._root
+        for step in place:
+            if isinstance(node, yaml.MappingNode):
+                children = {key.value: (key, value) for key, value in node.value}
+            else:
+                items = node.value if isinstance(node, yaml.SequenceNode) else ()
+                children = {str(index): (item, item) for index, item in enumerate(items)}
+            if step not in children:
+                break
+            at, node = children[step]
+        return SpecError(f"{self.path}:{at.start_mark.line + 1}: {message}")
+
+    def find(self, name: object, place: Place) -> str:
+        """The path of a file that this one names: beside it, or else in the current directory."""
+        if not isinstance(name, str):
+            raise self.error(place, "This must be the name of a file.")
+        beside = os.path.join(os.path.dirname(self.path), name)
+        for path in beside, name:
+            if os.path.isfile(path):
+                return os.path.normpath(path)
+        raise self.error(place, f"There is no file '{beside}'.")
+
+    def rewrite(self, value: Any, place: Place, change: Callable[[Json, Place], Any]) -> Any:
+        """The value with ``change`` made to each map in it."""
+        if isinstance(value, list):
+            return [self.rewrite(v, (*place, str(at)), change) for at, v in enumerate(value)]
+        if isinstance(value, dict):
+            return change(
+                {k: self.rewrite(v, (*place, k), change) for k, v in value.items()}, place
+            )
+        return value
+
+    def include(self, value: Json, place: Place) -> Json | str:
+        """For ``rewrite``: ``{get_file: NAME}`` becomes that file's text."""
+        if value.keys() != {"get_file"}:
+            return value
+        return read_text(self.find(value["get_file"], (*place, "get_file")))
+
+
+def read_text(path: str) -> str:
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(4 * MAX_BYTES + 1)
+    except OSError as error:
+        raise SpecError(f"{path}: {error.strerror}.") from None
+    if len(raw) > 4 * MAX_BYTES:  # even in UTF-32
+        raise SpecError(f"{path}: The file is too large: a spec holds at most 1 MiB.")
+    encoding = json.detect_encoding(raw)
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
+        cause = f"The byte {raw[error.start]:#04x} is not valid {error.encoding.upper()}"
+        raise SpecError(f"{path}:{line}: {cause}. Save the file as UTF-8.") from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(text: str, loader: type[Loader]) -> tuple[Any, Any]:
+    reader = loader(text)
+    root = reader.get_single_node()
+    return root, root and reader.construct_document(root)
+
+
+def _json_error(text: str) -> tuple[int, str] | None:
+    try:
+        json.loads(text)
+    except json.JSONDecodeError as error:
+        return error.lineno, error.msg.lower()
+    return None
+
+
+def _explain(error: yaml.YAMLError, text: str) -> tuple[int, str]:
+    if isinstance(error, yaml.reader.ReaderError):
+        return text.count("\n", 0, error.position) + 1, f"it holds the code {error.character:#x}"
+    assert isinstance(error, yaml.MarkedYAMLError) and error.problem_mark
+    mark = error.problem_mark
+    if text[mark.index : mark.index + 1] == "\t":
+        return mark.line + 1, "it has a tab where only spaces may be"
+    context = (
+        f" ({error.context}, line {error.context_mark.line + 1})" if error.context_mark else ""
+    )
+    return mark.line + 1, f"{error.problem}{context}"
+
+
+def _problem(node: yaml.Node, text: str) -> yaml.YAMLError:
+    return yaml.MarkedYAMLError(problem=text, problem_mark=node.start_mark)

@@ -1,0 +1,95 @@
+"""A Heat profile names its template and its environments, which name more files in turn."""
+
+import json
+import os
+from typing import Any
+
+from senlin_lite.client.http import Json
+from senlin_lite.client.specs.document import Document, Place, read_text
+
+TEMPLATE_SUFFIXES = (".yaml", ".template")  # by which Heat tells a nested template from a type
+
+
+def gather(spec: Document, properties: Json) -> Json:
+    """The properties, with the content of every local file that they lead to."""
+    given = properties.get("files") or {}
+    if not isinstance(given, dict):
+        return properties  # the service says what is wrong
+    files = Files(spec, spec.rewrite(given, ("properties", "files"), spec.include))
+    gathered, place = dict(properties), ("properties", "template")
+    template = properties.get("template")
+    if _is_url(template):
+        gathered["template_url"] = gathered.pop("template")
+    elif isinstance(template, str):
+        gathered["template"] = files.template(Document(spec.find(template, place)))
+    elif template:
+        gathered["template"] = files.resolve(spec, template, place)
+    if environment := properties.get("environment"):
+        gathered["environment"] = files.environment(environment)
+    return gathered | ({"files": files.contents} if files.contents else {})
+
+
+class Files:
+    """Each is known by its path from the spec, so that equal names in two folders do not clash."""
+
+    def __init__(self, spec: Document, given: Json) -> None:
+        self._spec, self._given, self.contents = spec, given, dict(given)
+
+    def template(self, document: Document) -> Any:
+        return self.resolve(document, document.data, ())
+
+    def resolve(self, document: Document, template: Any, start: Place) -> Any:
+        def change(value: Json, place: Place) -> Json:
+            if "get_file" in value:
+                name = self._add(document, value["get_file"], (*place, "get_file"), nested=False)
+                return value | {"get_file": name}
+            if "type" in value:
+                return value | {"type": self._type(document, value["type"], (*place, "type"))}
+            return value
+
+        return document.rewrite(template, start, change)
+
+    def environment(self, given: Any) -> Json:
+        """One or several, each a file's name or a map. Later ones win."""
+        merged: Json = {}
+        for at, each in enumerate(given if isinstance(given, list) else [given]):
+            document = self._spec
+            place: Place = ("properties", "environment", *([str(at)] if each is not given else []))
+            if not isinstance(each, dict):
+                document, place = Document(document.find(each, place)), ()
+            merged = _merged(merged, self._registered(document, each, place))
+        return merged
+
+    def _registered(self, document: Document, given: Any, start: Place) -> Json:
+        def change(value: Json, place: Place) -> Json:
+            if "resource_registry" not in place:
+                return value
+            return {key: self._type(document, name, (*place, key)) for key, name in value.items()}
+
+        return dict(document.rewrite(given if start else document.data, start, change))
+
+    def _type(self, document: Document, name: Any, place: Place) -> Any:
+        if isinstance(name, str) and name.endswith(TEMPLATE_SUFFIXES):
+            return self._add(document, name, place, nested=True)
+        return name
+
+    def _add(self, document: Document, name: Any, place: Place, *, nested: bool) -> Any:
+        if _is_url(name) or (isinstance(name, str) and name in self._given):
+            return name
+        path = document.find(name, place)
+        key = os.path.relpath(path, os.path.dirname(self._spec.path) or os.curdir)
+        if key not in self.contents:
+            self.contents[key] = read_text(path)  # first, since a template may name itself
+            if nested:
+                self.contents[key] = json.dumps(self.template(Document(path)))
+        return key
+
+
+def _merged(earlier: Any, later: Any) -> Any:
+    if not (isinstance(earlier, dict) and isinstance(later, dict)):
+        return later
+    return earlier | {key: _merged(earlier.get(key), value) for key, value in later.items()}
+
+
+def _is_url(name: object) -> bool:
+    return isinstance(name, str) and name.startswith(("http://", "https://"))
