@@ -80,8 +80,7 @@ class Stack(ProfileType):
     def check(self, task: NodeTask) -> str | None:
         stacks = self._stacks(task)
         if not (stack := stacks.look()):
-            ailment, task.node.physical_id = stacks.vanished, None
-            return ailment
+            return stacks.forget()
         if "asked" not in task.memo:
             stacks.ask(stack, "POST", "/actions", {"check": None})
         healthy = stacks.idle(stack)["stack_status"] == "CHECK_COMPLETE"

@@ -134,11 +134,12 @@ class Tracker:
     def require(self) -> Json:
         if resource := self.look():
             return resource
-        raise ActionFailed(f"{self.vanished} Recover the node by RECREATE.")
+        raise ActionFailed(f"{self._vanished()} Recover the node by RECREATE.")
 
-    @property
-    def vanished(self) -> str:
-        return f"The {self.noun} {self.node.physical_id} no longer exists."
+    def forget(self) -> str:
+        """For a check that finds the resource gone. Gives the node's ailment."""
+        ailment, self.node.physical_id = self._vanished(), None
+        return ailment
 
     def find(self) -> Json | None:
         """One that an earlier attempt made, though its id was never stored."""
@@ -199,6 +200,9 @@ class Tracker:
         if remaining:
             self.wait()
 
+    def _vanished(self) -> str:
+        return f"The {self.noun} {self.node.physical_id} no longer exists."
+
     def _counts(self, resource: Json) -> bool:
         superseded = self.node.data.get("superseded", ())
         return resource["id"] not in superseded and not self.deleting(resource)
@@ -223,7 +227,8 @@ class Tracker:
                 self._batch.ask(ticket, tag_of(self.node))
                 raise
         del self.memo["ticket"]
-        self.memo["seen"] = bool(found) or self.memo.get("seen", False)
+        if any(each["id"] == physical_id for each in found):
+            self.memo["seen"] = True
         return found
 
     def _untagged(self, physical_id: str) -> list[Json]:

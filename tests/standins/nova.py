@@ -26,7 +26,7 @@ class Nova(Service):
 
     def reset(self):
         self.delay, self.page_size = 0.02, 1000
-        self.host_status = dict.fromkeys(self.hosts, "UP")  # or DOWN, or MAINTENANCE
+        self.host_status = dict.fromkeys(self.hosts, "UP")  # or DOWN, UNKNOWN or MAINTENANCE
         self.no_valid_host = False  # for boots, resizes and evacuations
 
     def of_cluster(self, cluster_id):
@@ -219,6 +219,17 @@ class Nova(Service):
             for zone in sorted(set(self.hosts.values()))
         ]
         return 200, {"availabilityZoneInfo": found}
+
+    @on("GET", "/os-hypervisors")
+    def hypervisors(self, call):
+        if not is_admin(call):
+            raise refusal(403, "Policy doesn't allow os_compute_api:os-hypervisors:list.")
+        states = {"UP": "up", "MAINTENANCE": "up"}
+        found = [
+            {"hypervisor_hostname": host, "state": states.get(status, "down")}
+            for host, status in self.host_status.items()
+        ]
+        return 200, {"hypervisors": found}
 
     @on("GET", "/os-server-groups")
     def list_groups(self, call):

@@ -3,18 +3,16 @@
 from typing import Self
 
 from senlin_lite.cloud.access import Cloud
-from senlin_lite.model.errors import Forbidden
 from senlin_lite.model.records import Json, Node
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import ProfileType, Version
 from senlin_lite.profiles import tracking
 from senlin_lite.profiles.nova import boot, describe, labels, operations, ports, schema
+from senlin_lite.profiles.nova.hosts import Hosts
 from senlin_lite.profiles.nova.lookups import Lookups
-from senlin_lite.profiles.nova.servers import Hosts, Servers
+from senlin_lite.profiles.nova.servers import Servers, busy
 from senlin_lite.profiles.nova.update import Update
 from senlin_lite.profiles.tracking import resumable
-
-HOST_AILMENTS = {"DOWN": "is down", "UNKNOWN": "is down", "MAINTENANCE": "is disabled"}
 
 
 class Server(ProfileType):
@@ -48,24 +46,17 @@ class Server(ProfileType):
 
     @resumable
     def check(self, task: NodeTask) -> str | None:
-        servers = self._servers(task)
-        if not (server := servers.look()):
-            ailment, task.node.physical_id = servers.vanished, None
-            return ailment
-        labels.tag(servers, server)
-        return None if server["status"] == "ACTIVE" else servers.trouble(server)
+        return self._servers(task).examine(lambda server: server["status"] != "ACTIVE")
+
+    @resumable
+    def check_pulse(self, task: NodeTask, reported: bool) -> str | None:
+        """A server that reboots or migrates, or whose cell is out of reach, is not dead."""
+        dead = ("ERROR", "SHUTOFF", "PAUSED") if reported else ("ERROR", "SHUTOFF")
+        return self._servers(task).examine(lambda s: s["status"] in dead and not busy(s))
 
     @resumable
     def check_host(self, task: NodeTask) -> str | None:
-        """Like ``check``, for the server's hypervisor. It asks as the service user."""
-        hosts = Hosts(task, self.properties, self.catalog, self.catalog.clouds.service)
-        if not (server := hosts.look()):
-            ailment, task.node.physical_id = hosts.vanished, None
-            return ailment
-        if "host_status" not in server:
-            raise Forbidden("Nova does not show the service user the state of hosts.")
-        state = HOST_AILMENTS.get(server["host_status"])
-        return state and f"The server's host {state}."
+        return Hosts(task, self.properties, self.catalog, self.catalog.clouds.service).ailment()
 
     @resumable
     def update(self, task: NodeTask, profile: Self) -> None:
@@ -88,7 +79,7 @@ class Server(ProfileType):
     def join(self, task: NodeTask) -> None:
         servers = self._servers(task)
         server = servers.idle(servers.require())
-        labels.tag(servers, server)
+        servers.tag(server)
         labels.write(servers, server, labels.of(task), set(labels.OF_MEMBERS))
 
     @resumable

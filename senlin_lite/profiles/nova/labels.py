@@ -1,4 +1,4 @@
-"""The metadata and the tag by which a server tells whose it is."""
+"""The metadata by which a server tells whose it is."""
 
 from urllib.parse import quote
 
@@ -35,10 +35,3 @@ def write(servers: Servers, server: Json, wanted: dict[str, str], unwanted: set[
         servers.api.delete(f"{path}/{quote(key, safe='')}")
     if not wanted.items() <= present.items():
         servers.api.call("POST", path, {"metadata": wanted})
-
-
-def tag(servers: Servers, server: Json) -> None:
-    """Brings an adopted or imported server into the batched polls, if Nova allows it now."""
-    own = tracking.tag_of(servers.node)
-    if own not in server["tags"]:
-        servers.api.call("PUT", f"{servers.path}/tags/{own}", tolerate=[400, 403, 404, 409])

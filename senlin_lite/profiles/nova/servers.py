@@ -1,12 +1,13 @@
 """A node's server: finding it, asking things of it, and waiting until they are done."""
 
+from collections.abc import Callable
 from typing import NoReturn
 
 from senlin_lite.cloud.rest import Service
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.profiles.nova.lookups import Lookups
-from senlin_lite.profiles.tracking import Tracker
+from senlin_lite.profiles.tracking import Tracker, tag_of
 
 TASK = "OS-EXT-STS:task_state"
 ZONE = "OS-EXT-AZ:availability_zone"
@@ -50,6 +51,18 @@ class Servers(Tracker):
         fault = (resource.get("fault") or {}).get("message")
         return f"The server is {resource['status']}" + (f": {fault}" if fault else ".")
 
+    def tag(self, server: Json) -> None:
+        """Brings an adopted or imported server into the batched polls, if Nova allows it now."""
+        own = tag_of(self.node)
+        if own not in server.get("tags", [own]):  # a server in a cell that is down shows none
+            self.api.call("PUT", f"{self.path}/tags/{own}", tolerate=[400, 403, 404, 409])
+
+    def examine(self, ailing: Callable[[Json], bool]) -> str | None:
+        if not (server := self.look()):
+            return self.forget()
+        self.tag(server)
+        return self.trouble(server) if ailing(server) else None
+
     def idle(self, server: Json) -> Json:
         """The server, once Nova is doing nothing to it."""
         if busy(server):
@@ -77,14 +90,3 @@ class Servers(Tracker):
         else:
             self.memo["asked"] = [*self.memo.get("asked", ()), action]
         self.wait()
-
-
-class Hosts(Servers):
-    """Servers as the service user sees them, which is with the state of their hosts."""
-
-    def list_tagged(self, tags: list[str]) -> list[Json]:
-        query = {"tags-any": ",".join(tags), "all_tenants": True}
-        return self.api.list("/servers/detail", "servers", query)
-
-    def request_delete(self, resource: Json) -> None:
-        """Any project can tag a server, so nothing is deleted with the service user's rights."""
