@@ -7,7 +7,7 @@ from typing import Any
 from oslo_config import cfg
 
 
-def list_opts() -> list[tuple[str, list[cfg.Opt[Any]]]]:
+def list_opts() -> "list[tuple[str, list[cfg.Opt[Any]]]]":
     """Also the source of the sample configuration."""
     sections: dict[str, list[cfg.Opt[Any]]] = {}
     for found in pkgutil.iter_modules(__path__):
