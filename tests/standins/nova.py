@@ -21,7 +21,8 @@ class Nova(Service):
         super().__init__(region)
         self.neutron, self.glance = neutron, glance
         self.servers, self.groups, self.flavors = {}, {}, FLAVORS
-        self.hosts = {"host-0": "nova", "host-1": "AZ-1", "host-2": "AZ-1", "host-3": "AZ-2"}
+        self.hosts = {"host-1": "AZ-1", "host-2": "AZ-1", "host-3": "AZ-2"}
+        self.hosts |= {"host-4": "nova", "host-5": "nova"}
         self.reset()
 
     def reset(self):
