@@ -63,6 +63,7 @@ class ProfileType(SpecType):
 
     operations: ClassVar[Mapping[str, Operation]] = {}
     recoveries: ClassVar[tuple[str, ...]] = ()  # besides RECREATE, which is delete and create
+    obeys_host: ClassVar[bool] = False  # a node goes to its ``placement["host"]``, if it has one
 
     def create(self, task: NodeTask) -> Later | None:
         """Sets ``task.node.physical_id``. It first looks for a resource that it already made.
@@ -109,6 +110,14 @@ class ProfileType(SpecType):
     def leave(self, task: NodeTask) -> Later | None:
         """The node is about to leave ``task.cluster``, and lives on."""
         return None
+
+    def snapshot(self, task: NodeTask) -> Later | str:
+        """Saves the node, whose lease ends soon, and gives the id of the finished image."""
+        raise ActionFailed("Nodes of this type cannot be saved to an image.")
+
+    def migrate(self, task: NodeTask) -> Later | None:
+        """Moves the node, whose lease ends soon, to a host that no lease can reserve."""
+        raise ActionFailed("Nodes of this type cannot be migrated.")
 
     def details(self, node: Node, cloud: Cloud) -> Json:
         """What the resource says about itself. Runs in the API, as the caller."""

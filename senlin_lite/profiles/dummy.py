@@ -9,7 +9,7 @@ from senlin_lite.model.spec import Integer, List, Map, Number, String
 from senlin_lite.plugin.task import Later, NodeTask
 from senlin_lite.plugin.types import Operation, ProfileType, Version
 
-STEPS = ("create", "delete", "update", "check", "recover", "operate")
+STEPS = ("create", "delete", "update", "check", "recover", "operate", "snapshot", "migrate")
 
 
 class Dummy(ProfileType):
@@ -34,6 +34,7 @@ class Dummy(ProfileType):
         "reboot": Operation("Pretend to reboot the node."),
     }
     recoveries = ("REBOOT", "REBUILD")
+    obeys_host = True
 
     def create(self, task: NodeTask) -> Later | None:
         task.node.physical_id = task.node.physical_id or new_id()
@@ -56,6 +57,12 @@ class Dummy(ProfileType):
 
     def operate(self, task: NodeTask, operation: str, params: Json) -> Later | None:
         return self._pretend("operate", task)
+
+    def snapshot(self, task: NodeTask) -> Later | str:
+        return self._pretend("snapshot", task) or new_id()
+
+    def migrate(self, task: NodeTask) -> Later | None:
+        return self._pretend("migrate", task)
 
     def details(self, node: Node, cloud: Cloud) -> Json:
         return {"id": node.physical_id, "labels": self.properties["labels"]}

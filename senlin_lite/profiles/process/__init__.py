@@ -43,6 +43,7 @@ class Process(ProfileType):
         "reboot": Operation("Stop the process and start it again."),
     }
     recoveries = ("REBOOT",)
+    obeys_host = True
 
     def validate(self) -> None:
         self._command()
@@ -83,6 +84,9 @@ class Process(ProfileType):
         if operation != "start" and (later := self._stop(task)):
             return later
         return None if operation == "stop" else self.create(task)
+
+    def migrate(self, task: NodeTask) -> None:
+        """Its host is only a label, so the process runs on as it is."""
 
     def details(self, node: Node, cloud: Cloud) -> Json:
         state = self._slot(node).describe()
