@@ -53,6 +53,7 @@ class Hook(HookSettings):
     key: str  # the unguessable part of the callback URL
     started_at: float
     deadline: float
+    latest: float | None  # no deadline lies beyond this
     result: str | None  # None while it waits
     ending: str | None  # completes the sentence "The hook ..."
 
@@ -60,7 +61,8 @@ class Hook(HookSettings):
 def extended_deadline(hook: Hook, now: float, timeout: int | None) -> float:
     """The deadline after a heartbeat: never earlier than it was, nor beyond ``max_timeout``."""
     wanted = now + (hook["timeout"] if timeout is None else timeout)
-    return max(hook["deadline"], min(wanted, hook["started_at"] + hook["max_timeout"]))
+    limit = min(hook["started_at"] + hook["max_timeout"], hook["latest"] or wanted)
+    return max(hook["deadline"], min(wanted, limit))
 
 
 def message_id(token: str, transition: str) -> str:

@@ -102,6 +102,10 @@ class Node(Owned):
         return self.lifecycle_state in LEAVING
 
     @property
+    def serving(self) -> bool:
+        return self.status == NodeStatus.ACTIVE and bool(self.physical_id)
+
+    @property
     def settled(self) -> bool:
         """Neither coming nor going. Actions on a whole cluster pass over the others."""
         return self.lifecycle_state == Lifecycle.IN_SERVICE and self.status != NodeStatus.INIT

@@ -106,6 +106,8 @@ class Kind(Named):
     NODE_CHECK = auto()
     NODE_RECOVER = auto()
     NODE_OPERATION = auto()
+    NODE_SNAPSHOT = auto()
+    NODE_MIGRATE = auto()
 
 
 class Cause(StrEnum):

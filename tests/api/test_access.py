@@ -13,10 +13,11 @@ from senlin_lite.api import routes
 from senlin_lite.api.handlers.cluster_actions import VERBS
 from senlin_lite.api.handlers.upkeep import NODE_VERBS
 from tests.support.api import WAITING_ON_HOOK, Api, unique
+from tests.support.leases import reserved
 from tests.support.sink import Sink
 
 # These need no token, and tell nothing about any project.
-OPEN = {"/", "/versions", "/v1", "/v1.0", "/healthcheck"}
+OPEN = {"/", "/versions", "/v1", "/v1.0", "/healthcheck", "/reservation"}
 # In these a secret takes the place of a token. The tests put a wrong one there.
 SECRET_PARTS = {"key", "webhook_id"}
 # Each project has its own queues, so the same name reaches nothing of another's.
@@ -24,9 +25,16 @@ PER_PROJECT = "/messaging/"
 
 
 @pytest.fixture(scope="module")
-def scene(shared_deployment):
-    """One of everything, in project alpha. ``ids`` fills the variables of a route's path."""
+def lease(shared_deployment):
     shared_deployment.revive()
+    with reserved(shared_deployment, start=3600, end=7200) as made:
+        yield made
+        assert shared_deployment.client().get(f"/reservation/v1/leases/{made['id']}") == made
+
+
+@pytest.fixture(scope="module")
+def scene(shared_deployment, lease):
+    """One of everything, in project alpha. ``ids`` fills the variables of a route's path."""
     api, queue = shared_deployment.client(), unique("queue")
     with Sink() as sink:
         profile = api.profile()
@@ -47,8 +55,10 @@ def scene(shared_deployment):
         "token": child["id"],
         "event_id": api.get("events", oid=cluster)[0]["id"],
         "receiver_id": receiver,
+        "lease_id": lease["id"],
     }
     words = {"name": queue, "suffix": receiver, "message_id": "1", "claim_id": "1", "path": "$"}
+    words["host_id"] = "1"
     wrong = {"key": "0" * 32, "webhook_id": receiver[:8]}
     keys = [url.rpartition("/")[2] for url in (message["callback_url"], node["lifecycle_url"])]
     before = [api.get(f"clusters/{cluster}"), api.get("actions", cluster_id=cluster)]

@@ -30,7 +30,11 @@ def excuse(child: Action) -> None:
 @step("children.tally")
 def _tally(tx: Txn, action: Action, *, since: float) -> None:
     wave = actions.children(tx.db, action.id, ended_since=since)
+    # A wave that began in the instant in which the one before it ended includes that one.
+    listed = {(name, each) for name in OUTPUT_OF.values() for each in action.outputs.get(name, ())}
     for child in wave:
+        if (OUTPUT_OF.get(child.action), child.target) in listed:
+            continue
         if child.status == ActionStatus.SUCCEEDED and child.action in OUTPUT_OF:
             action.outputs.setdefault(OUTPUT_OF[child.action], []).append(child.target)
     others = [child.id for child in wave if child.status != ActionStatus.SUCCEEDED]

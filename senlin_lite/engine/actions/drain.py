@@ -1,6 +1,7 @@
 """One victim's way out: its turn, its hook, its grace period, and then its removal.
 
-Until ``release``, the node can still stay: cancelling the action runs ``_stay``.
+Until ``release``, the node can still stay: cancelling the action runs ``_stay``. If the action's
+memo has a ``latest``, its hook ends by then, and no answer to the hook keeps the node.
 """
 
 import math
@@ -30,17 +31,17 @@ def begin(
     elected: bool = False,
     shares: int = 0,
     force: bool = False,
-) -> None:
+) -> list[Action]:
     """Gives each victim a child action. The first ``shares`` of them each took one of capacity."""
     user = hooks.sender(tx, parent.user, terms.hook) if terms.hook else parent.user
-    waits = _waits(terms, user)
+    waits, drains = _waits(terms, user), []
     tx.db.get_many(Action, [node.action_id for node in victims if node.action_id])
     for position, node in enumerate(victims):
         if node.action_id:
             holder = tx.db.require(Action, node.action_id)
             children.excuse(holder)
             machine.cancel(tx, holder, f"The node is being removed by action {parent.id}.")
-        gentle = _serving(node)
+        gentle = node.serving
         child = machine.spawn(
             tx,
             parent,
@@ -52,11 +53,13 @@ def begin(
         child.fallback = [_stay()]
         child.memo.update(elected=elected, share=int(position < shares))
         node.lifecycle_state = Lifecycle.DRAINING
+        drains.append(child)
     parent.memo["removes"] = True
     if elected and terms.hook:
         parent.memo["terms"] = asdict(terms)  # for those who decline
     if terms.hook or terms.grace_period or terms.max_draining:
         parent.lock = None
+    return drains
 
 
 def hurry(tx: Txn, action: Action, why: str) -> None:
@@ -74,7 +77,7 @@ def reclaim(tx: Txn, count: int, creation: Json) -> list[Node]:
     """
     leaving = clusters.members(tx.db, tx.cluster.id, [Lifecycle.QUEUED, Lifecycle.DRAINING])
     drains = tx.db.get_many(Action, [str(node.action_id) for node in leaving]).values()
-    waiting = [action for action in drains if _reclaimable(action) and _serving(tx.node(action))]
+    waiting = [action for action in drains if _reclaimable(action) and tx.node(action).serving]
     # One that has not been told yet is newer than any that has.
     waiting.sort(key=lambda a: (a.hook["started_at"] if a.hook else math.inf, a.created_at))
     taken = prefer_planned(waiting[::-1], tx.node, creation)[:count]
@@ -109,10 +112,6 @@ def _waits(terms: RemovalTerms, user: str) -> list[Step]:
 def _reclaimable(action: Action) -> bool:
     hook_is_over = action.verdict or (action.hook and action.hook["result"])
     return bool(action.memo.get("elected") and action.memo.get("awaits_hook") and not hook_is_over)
-
-
-def _serving(node: Node) -> bool:
-    return node.status == NodeStatus.ACTIVE and bool(node.physical_id)
 
 
 @step("drain.queue")
@@ -150,7 +149,7 @@ def _obey_hook(tx: Txn, action: Action) -> None:
     result = hooks.outcome(tx, action)
     if result == Result.DECLINE and action.memo["elected"]:
         _elect_another(tx, action)
-    if result != Result.CONTINUE:
+    if result != Result.CONTINUE and "latest" not in action.memo:
         keep(tx, action, str(action.hook and action.hook["ending"]))
 
 
@@ -184,6 +183,9 @@ def _stay(tx: Txn, action: Action) -> None:
     if action.memo["share"]:
         cluster = tx.cluster
         cluster.desired_capacity = Bounds.of(cluster).clamp(cluster.desired_capacity + 1)
+        # A removal that had to lower min_size has noted what it was.
+        earlier = min(action.memo.get("min_size", 0), cluster.desired_capacity)
+        cluster.min_size = max(cluster.min_size, earlier)
     hooks.end(tx, action, How.CANCELLED, Result.ABANDON, "was cancelled")
     if action.hook and action.hook["extended"]:
         until = max(action.hook["deadline"], tx.now) + hooks.NOTICE_SECONDS

@@ -4,6 +4,7 @@ from collections import Counter
 
 from senlin_lite.engine import consultation, machine
 from senlin_lite.engine.actions import drain, hooks, node_steps, policy_steps
+from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.hook import Result, Transition
@@ -25,7 +26,7 @@ def begin(tx: Txn, parent: Action, count: int) -> None:
     child_lock = None
     if consultation.launch_hook(tx):
         child_lock, parent.lock = parent.lock, None
-    created = creation.setdefault("nodes", [])
+    created = []
     for placement in placements(parent.data, count, reclaimed):
         node = Node(
             name="",
@@ -40,7 +41,9 @@ def begin(tx: Txn, parent: Action, count: int) -> None:
         enrol(tx, node, rename=True)
         child = machine.spawn(tx, parent, Kind.NODE_CREATE, node, list(plan))
         child.lock, child.fallback = child_lock, [node_steps.broken()]
-        created.append(node.id)
+        created.append(node)
+    creation.setdefault("nodes", []).extend(node.id for node in created)
+    tenancy.seat(tx, created)
 
 
 def register(tx: Txn, node: Node, api_url: str) -> None:

@@ -1,6 +1,7 @@
 """A lifecycle hook: announce the node, wait, and note how the wait ended."""
 
 import hashlib
+import math
 
 import orjson
 
@@ -40,6 +41,7 @@ def sender(tx: Txn, user: str, settings: HookSettings) -> str:
 def wait(
     tx: Txn, action: Action, *, settings: HookSettings, transition: str, user: str
 ) -> Wait | None:
+    latest = action.memo.get("latest")
     hook = action.hook = Hook(
         **settings,
         transition=transition,
@@ -47,7 +49,8 @@ def wait(
         sender=user,
         key=new_key(),
         started_at=tx.now,
-        deadline=tx.now + settings["timeout"],
+        deadline=min(tx.now + settings["timeout"], latest or math.inf),
+        latest=latest,
         result=None,
         ending=None,
     )

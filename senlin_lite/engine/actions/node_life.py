@@ -2,6 +2,7 @@
 
 from senlin_lite.engine import cluster_status, consultation
 from senlin_lite.engine.actions import children, drain, growth, node_steps, policy_steps, scaling
+from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import Next, Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
@@ -16,6 +17,7 @@ GONE_SECONDS = 0.1
 @step("node.create")
 def create(tx: Txn, action: Action) -> list[Step]:
     if not action.cluster_id:
+        tenancy.seat(tx, [tx.node(action)])
         return growth.building(tx, action.user)
     action.fallback = [node_steps.broken(), _turn_away()]
     return [node_steps.await_turn(), policy_steps.survey(kind=Kind.NODE_CREATE), _admit()]
@@ -33,6 +35,7 @@ def _admit(tx: Txn, action: Action) -> list[Step]:
     plan = growth.building(tx, action.user)
     if placement := growth.placements(action.data, 1, [])[0]:
         node.data["placement"] = placement
+    tenancy.seat(tx, [node])
     cluster.desired_capacity = Bounds.of(cluster).clamp(situation.size + 1)
     cluster_status.show(tx, action, ClusterStatus.RESIZING)
     return plan

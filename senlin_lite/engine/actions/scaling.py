@@ -4,6 +4,7 @@ import dataclasses
 
 from senlin_lite.engine import cluster_status, consultation
 from senlin_lite.engine.actions import children, drain, growth, policy_steps
+from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Json, Node, Step
@@ -46,6 +47,7 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, memo: Json) -> Situati
     elif count := situation.creation.get("count"):
         bounds.check_change(situation.size, count)
         check_ceiling(situation.size + count, ceiling)
+        tenancy.admit(tx, tx.cluster)
     return situation
 
 

@@ -3,6 +3,7 @@
 from senlin_lite.db import locks, lookup
 from senlin_lite.engine import machine
 from senlin_lite.engine.actions import cluster_life
+from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import OverQuota, ResourceInUse
@@ -21,6 +22,7 @@ def create(tx: Txn, caller: Caller, *, fields: Json) -> tuple[Json, str]:
     admission.name_is_free(tx, Cluster, caller.project, fields["name"])
     admission.usable_profile(tx, fields["profile_id"], caller)
     cluster = Cluster(**fields, **caller.ownership, init_at=tx.now)
+    tenancy.admit(tx, cluster, grows=cluster.desired_capacity > 0)
     tx.add_cluster(cluster)
     action = machine.start(tx, caller, Kind.CLUSTER_CREATE, cluster, [cluster_life.create()])
     return admission.snapshot(cluster), action.id

@@ -2,6 +2,7 @@
 
 from senlin_lite.engine import machine
 from senlin_lite.engine.actions import growth, node_life
+from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Caller, Json, Node
@@ -22,6 +23,7 @@ def create(tx: Txn, caller: Caller, *, fields: Json, cluster_id: str | None) -> 
         admission.cluster_lives_on(tx, node)
         admission.growth(tx, caller)
     admission.usable_profile(tx, node.profile_id, node)
+    tenancy.admit(tx, tx.cluster if cluster_id else None, node)
     growth.register(tx, node, caller.api_url)
     action = machine.start(tx, caller, Kind.NODE_CREATE, node, [node_life.create()])
     machine.take(node, action)

@@ -2,6 +2,7 @@
 
 from senlin_lite.engine import machine
 from senlin_lite.engine.actions import node_steps, updates
+from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.requests import admission, request, scaling
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import BadRequest, FeatureNotSupported
@@ -25,6 +26,7 @@ def cluster(
         raise FeatureNotSupported(
             f"Cluster '{cluster_id}' is in ERROR. Recover it before you change its profile."
         )
+    tenancy.admit_change(tx, cluster, changes)
     resize = _resize(cluster, sizes) if sizes else None
     if resize:
         scaling.admit(tx, caller, Kind.CLUSTER_RESIZE, resize)

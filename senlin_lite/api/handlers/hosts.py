@@ -1,0 +1,92 @@
+"""The hosts that leases can reserve."""
+
+from senlin_lite.api.context import Request
+from senlin_lite.api.reservation import route
+from senlin_lite.api.schemas import leases as schemas
+from senlin_lite.cloud.pool import Pool
+from senlin_lite.db import leases
+from senlin_lite.engine.requests import hosts
+from senlin_lite.leases import dates, views
+from senlin_lite.model.errors import HTTPBadRequest, ResourceNotFound, some
+from senlin_lite.model.leases import Host
+from senlin_lite.model.records import Json
+from senlin_lite.plugin.catalog import base_name
+
+ALL, ONE = "/os-hosts", "/os-hosts/{host_id}"
+NOT_EXTRAS = ("id", "name", "hypervisor_hostname", "service_name", "created_at", "updated_at")
+
+
+@route("GET", ALL, "hosts", rule="hosts:index", role="admin")
+def index(request: Request) -> list[Json]:
+    """List hosts."""
+    return [views.host(each) for each in leases.all_hosts(request.db)]
+
+
+@route("POST", ALL, "host", rule="hosts:create", role="admin", status=201, body=schemas.CREATE_HOST)
+def create(request: Request) -> Json:
+    """Enrol a host. From then on, Nova starts only the nodes of leases there."""
+    name = request.body.pop("name")
+    fields, extras = _split(request.body)
+    fields["hypervisor_hostname"] = name
+    if "os.nova.server" in map(base_name, request.catalog.profiles.offered):
+        pool = Pool(request.conf, request.catalog.clouds)
+        fields |= pool.describe(name)
+        pool.add(fields["service_name"])
+    return request.engine(hosts.create(fields=fields, extras=extras))
+
+
+@route("GET", ONE, "host", rule="hosts:get", role="admin")
+def show(request: Request, host_id: str) -> Json:
+    """Show a host."""
+    return views.host(_find(request, host_id))
+
+
+@route("PUT", ONE, "host", rule="hosts:update", role="admin", body=schemas.UPDATE_HOST)
+def update(request: Request, host_id: str) -> Json:
+    """Change a host's properties."""
+    fields, extras = _split(request.body)
+    return request.engine(hosts.update(host_id=host_id, fields=fields, extras=extras))
+
+
+@route("DELETE", ONE, None, rule="hosts:delete", role="admin", status=204)
+def delete(request: Request, host_id: str) -> None:
+    """Give a host that no lease has back to ordinary use."""
+    if service := _find(request, host_id).service_name:
+        request.engine(hosts.withdraw(host_id=host_id, delete=False))
+        Pool(request.conf, request.catalog.clouds).remove(service)
+    request.engine(hosts.withdraw(host_id=host_id, delete=True))
+
+
+@route("GET", f"{ALL}/allocations", "allocations", rule="hosts:allocations", role="admin")
+def list_allocations(request: Request) -> list[Json]:
+    """List the present and future reservations of each host."""
+    return _allocations(request, leases.all_hosts(request.db))
+
+
+@route("GET", f"{ONE}/allocation", "allocation", rule="hosts:allocations", role="admin")
+def show_allocation(request: Request, host_id: str) -> Json:
+    """Show the present and future reservations of a host."""
+    return _allocations(request, [_find(request, host_id)])[0]
+
+
+def _find(request: Request, host_id: str) -> Host:
+    if (host := request.db.get(Host, host_id)) and not host.deleted:
+        return host
+    raise ResourceNotFound.of("host", host_id)
+
+
+def _split(body: Json) -> tuple[Json, Json]:
+    """The host's own fields, and its extras."""
+    if fixed := [name for name in NOT_EXTRAS if name in body]:
+        raise HTTPBadRequest(f"{some(fixed)} cannot be set, nor be an extra property.")
+    fields = {name: body.pop(name) for name in schemas.HOST if name in body}
+    return fields, body
+
+
+def _allocations(request: Request, found: list[Host]) -> list[Json]:
+    booked: dict[str, list[Json]] = {host.id: [] for host in found}
+    for each in leases.bookings(request.db):
+        period = {"start_date": dates.show(each.start_date), "end_date": dates.show(each.end_date)}
+        shown = {"id": each.reservation_id, "lease_id": each.lease_id} | period
+        booked.get(each.host_id, []).append(shown)
+    return [{"resource_id": key, "reservations": listed} for key, listed in booked.items()]

@@ -1,0 +1,80 @@
+"""Leases."""
+
+from senlin_lite.api import routes
+from senlin_lite.api.context import Request
+from senlin_lite.api.reservation import ROOT, route
+from senlin_lite.api.schemas import leases as schemas
+from senlin_lite.db import leases as queries
+from senlin_lite.db import lookup
+from senlin_lite.engine.requests import leases
+from senlin_lite.leases import views
+from senlin_lite.model.errors import Forbidden, ResourceNotFound
+from senlin_lite.model.leases import Lease
+from senlin_lite.model.records import Json
+
+ONE = "/leases/{lease_id}"
+
+
+@routes.route("GET", ROOT, rule=None, status=300)
+def list_versions(request: Request) -> Json:
+    """List the versions of the reservation API."""
+    return {
+        "versions": [
+            {
+                "id": f"{name}.0",
+                "status": status,
+                "links": [{"rel": "self", "href": f"{request.root}{ROOT}/{name}"}],
+            }
+            for name, status in (("v1", "SUPPORTED"), ("v2", "CURRENT"))
+        ]
+    }
+
+
+@route("GET", "/leases", "leases", rule="leases:index", query=schemas.LIST)
+def index(request: Request) -> list[Json]:
+    """List leases."""
+    everywhere = request.query["global_project"]
+    if everywhere and not request.caller.is_admin:
+        raise Forbidden("Only an admin may list with global_project.")
+    listing = lookup.Listing(
+        projects=None if everywhere else [request.caller.project],
+        filters={"deleted": [False]},
+        sort=[("created_at", False)],
+    )
+    return _shown(request, lookup.page(request.db, Lease, listing))
+
+
+@route("POST", "/leases", "lease", rule="leases:create", status=201, body=schemas.CREATE)
+def create(request: Request) -> Json:
+    """Reserve hosts for a period."""
+    return request.engine(leases.create(fields=request.body))
+
+
+@route("GET", ONE, "lease", rule="leases:get")
+def show(request: Request, lease_id: str) -> Json:
+    """Show a lease."""
+    return _shown(request, [_find(request, lease_id)])[0]
+
+
+@route("PUT", ONE, "lease", rule="leases:update", body=schemas.UPDATE)
+def update(request: Request, lease_id: str) -> Json:
+    """Change a lease's name, its dates, or what is done before its end."""
+    return request.engine(leases.update(lease_id=_find(request, lease_id).id, fields=request.body))
+
+
+@route("DELETE", ONE, None, rule="leases:delete", status=204)
+def delete(request: Request, lease_id: str) -> None:
+    """Delete a lease, and by force the nodes on its hosts."""
+    request.engine(leases.delete(lease_id=_find(request, lease_id).id))
+
+
+def _find(request: Request, lease_id: str) -> Lease:
+    lease = lookup.find_by_id(request.db, Lease, [lease_id], request.caller).get(lease_id)
+    if not lease or lease.deleted:
+        raise ResourceNotFound.of("lease", lease_id)
+    return lease
+
+
+def _shown(request: Request, found: list[Lease]) -> list[Json]:
+    reservations = queries.reservations_of(request.db, [each.id for each in found])
+    return [views.lease(each, reservations[each.id], request.caller.is_admin) for each in found]

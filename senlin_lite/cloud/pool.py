@@ -1,0 +1,60 @@
+"""The reservable hosts in Nova, as the service user.
+
+They are in an aggregate that is open to no project, so the scheduler sends no server there. Only a
+request that names the host gets past that.
+"""
+
+from senlin_lite.cloud.access import Clouds
+from senlin_lite.cloud.rest import only
+from senlin_lite.conf import Conf
+from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.leases import RESOURCE_TYPE
+from senlin_lite.model.records import Json
+
+FENCE = {"filter_tenant_id": "reserved-by-senlin-lite"}
+HOST = "OS-EXT-SRV-ATTR:host"
+
+
+class Pool:
+    def __init__(self, conf: Conf, clouds: Clouds) -> None:
+        self._name, self._nova = conf[RESOURCE_TYPE].aggregate, clouds.service.api("compute")
+
+    def describe(self, name: str) -> Json:
+        """The fields of a ``Host``, for a hypervisor or its compute service of this name."""
+        everything = self._nova.list("/os-hypervisors/detail", "hypervisors")
+        named = [h for h in everything if name in (h["hypervisor_hostname"], h["service"]["host"])]
+        hypervisor = only(named, "hypervisor", name)
+        service = hypervisor["service"]["host"]
+        if sum(each["service"]["host"] == service for each in everything) > 1:
+            raise BadRequest(f"Nova fences whole hosts, and '{service}' has several hypervisors.")
+        query = {"host": service, "binary": "nova-compute"}
+        zone = only(self._nova.list("/os-services", "services", query), "host", service)["zone"]
+        figures = ("hypervisor_hostname", "vcpus", "memory_mb", "local_gb")
+        described = {key: hypervisor[key] for key in figures}
+        return described | {"service_name": service, "availability_zone": zone}
+
+    def add(self, service: str) -> None:
+        """Like ``remove``, it is safe to repeat, and to race: Nova refuses what is done already."""
+        if not self._find():
+            body = {"aggregate": {"name": self._name}}
+            self._nova.call("POST", "/os-aggregates", body, tolerate=[409])
+        path = f"/os-aggregates/{only(self._find(), 'aggregate', self._name)['id']}/action"
+        self._nova.call("POST", path, {"set_metadata": {"metadata": FENCE}})
+        self._nova.call("POST", path, {"add_host": {"host": service}}, tolerate=[409])
+
+    def remove(self, service: str) -> None:
+        for aggregate in self._find():
+            path = f"/os-aggregates/{aggregate['id']}/action"
+            self._nova.call("POST", path, {"remove_host": {"host": service}}, tolerate=[404])
+
+    def holds(self, service: str) -> bool:
+        return any(service in aggregate["hosts"] for aggregate in self._find())
+
+    def servers_on(self, service: str) -> list[Json]:
+        found = self._nova.list("/servers/detail", "servers", {"all_tenants": 1, "host": service})
+        return [server for server in found if server.get(HOST) == service]
+
+    def _find(self) -> list[Json]:
+        return [
+            a for a in self._nova.list("/os-aggregates", "aggregates") if a["name"] == self._name
+        ]

@@ -1,0 +1,1 @@
+"""What leases need that touches neither the engine nor the outside: parsing, allocation, views."""
