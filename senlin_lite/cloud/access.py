@@ -51,6 +51,20 @@ class Cloud:
         fresh = Service(service_type, lambda: self.sdk(region))
         return self._services.setdefault((service_type, region), fresh)
 
+    def offers(self, service_type: str, region: str | None) -> bool:
+        """Whether a region has the service. The configured one is taken to have them all."""
+        from keystoneauth1.exceptions import EndpointNotFound
+
+        options = self.conf.cloud
+        try:
+            return region in (None, options.region_name) or bool(
+                self.session.get_endpoint(
+                    service_type=service_type, interface=options.interface, region_name=region
+                )
+            )
+        except EndpointNotFound:
+            return False
+
     def endpoint(self, service_type: str) -> str:
         options = self.conf.cloud
         return str(
@@ -68,10 +82,10 @@ class Cloud:
         region = region or options.region_name
         with self._connecting:
             if region not in self._connections:
-                from openstack.connection import Connection
+                import openstack
 
                 overrides = options.endpoint_overrides if region == options.region_name else {}
-                self._connections[region] = Connection(
+                self._connections[region] = openstack.connection.Connection(
                     session=self.session,
                     region_name=region,
                     interface=options.interface,

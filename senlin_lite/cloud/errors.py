@@ -22,13 +22,13 @@ def translated(service: str | None = None) -> Iterator[None]:
 def _translate(error: Exception, service: str | None) -> Exception:
     import requests
     from keystoneauth1 import exceptions as keystone
-    from openstack.exceptions import ServiceDiscoveryException
 
     status = getattr(error, "status_code", None) or getattr(error, "http_status", None) or 0
     words = str(getattr(error, "details", None) or error)
     unreachable = keystone.ConnectionError | keystone.DiscoveryFailure | requests.RequestException
+    undiscovered = type(error).__name__ == "ServiceDiscoveryException"  # spares importing the SDK
     # The SDK's refusals are RequestExceptions too, so a status decides wherever there is one.
-    silent = not status and isinstance(error, unreachable | ServiceDiscoveryException)
+    silent = not status and (undiscovered or isinstance(error, unreachable))
     if silent or status == 429 or status >= 500:
         return ServiceUnavailable(f"{service or 'The cloud'} is not answering properly: {words}")
     if isinstance(error, keystone.HttpError) and status in (401, 403):

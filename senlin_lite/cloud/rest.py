@@ -46,7 +46,7 @@ class Service:
         microversion: str | None = None,
     ) -> Any:
         """The reply's content, ``{}`` if it has none, or None for a status to ``tolerate``."""
-        from openstack.exceptions import raise_from_response
+        import openstack
 
         if time.monotonic() < self._paused_until:
             raise ServiceUnavailable(f"{self.name} has asked for fewer requests.")
@@ -66,7 +66,7 @@ class Service:
                 asked = response.headers.get("Retry-After", "")
                 pause = min(int(asked), LONGEST_PAUSE) if asked.isdecimal() else 1
                 self._paused_until = time.monotonic() + pause
-            raise_from_response(response)
+            openstack.exceptions.raise_from_response(response)
             is_json = response.content and "json" in response.headers.get("Content-Type", "")
             return response.json() if is_json else {}
 

@@ -63,18 +63,14 @@ class Stack(ProfileType):
     def create(self, task: NodeTask) -> None:
         stacks = self._stacks(task)
         if not task.node.physical_id:
-            body = self._definition() | {"stack_name": _name(task.node), "tags": _tags(task.node)}
-            stacks.establish(
-                lambda: (
-                    stacks.api.call("POST", "/stacks", body)["stack"]
-                    | {"stack_name": body["stack_name"]}
-                )
-            )
+            labels = {"stack_name": _name(task.node), "tags": _tags(task.node)}
+            stacks.establish(lambda: self._definition() | labels)
         stacks.expect(stacks.idle(stacks.require()), "CREATE_COMPLETE")
 
     @resumable
     def delete(self, task: NodeTask) -> None:
-        self._stacks(task).remove()
+        if not (stacks := self._stacks(task)).out_of_reach():
+            stacks.remove()
 
     @resumable
     def check(self, task: NodeTask) -> str | None:
@@ -160,6 +156,9 @@ class _Stacks(Tracker):
     def get(cls, api: Service, physical_id: str) -> Json | None:
         stack = api.get(f"/stacks/{physical_id}", "stack")
         return stack if stack and stack["stack_status"] != "DELETE_COMPLETE" else None
+
+    def request_create(self, body: Json) -> Json:
+        return {"stack_name": body["stack_name"], **self.api.call("POST", "/stacks", body)["stack"]}
 
     def request_delete(self, resource: Json) -> None:
         self.api.delete(_path(resource))

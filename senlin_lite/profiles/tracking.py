@@ -105,6 +105,9 @@ class Tracker:
     def get(cls, api: Service, physical_id: str) -> Json | None:
         raise NotImplementedError
 
+    def request_create(self, body: Json) -> Json:
+        raise NotImplementedError
+
     def request_delete(self, resource: Json) -> None:
         raise NotImplementedError
 
@@ -141,19 +144,15 @@ class Tracker:
         ailment, self.node.physical_id = self._vanished(), None
         return ailment
 
-    def find(self) -> Json | None:
-        """One that an earlier attempt made, though its id was never stored."""
-        found = self._by_tag([tag_of(self.node)]).get(tag_of(self.node), [])
-        return next((each for each in found if self._counts(each)), None)
-
-    def establish(self, request: Callable[[], Json]) -> NoReturn:
+    def establish(self, describe: Callable[[], Json]) -> NoReturn:
         """Makes the node's resource, unless there is one."""
-        if not (resource := self.find()):
+        if not (resource := self._find()):
             try:
+                request = functools.partial(self.request_create, describe())
                 resource = self.make(request, self.request_delete, lambda node: node.physical_id)
             except BadRequest:
                 # An earlier request that arrived late may have taken the name or the ports.
-                if not (resource := self.find()):
+                if not (resource := self._find()):
                     raise
         self.node.physical_id = resource["id"]
         self.wait()
@@ -182,6 +181,11 @@ class Tracker:
             raise
         return made
 
+    def out_of_reach(self) -> bool:
+        """Whether the node never got anything, because its region lacks the service."""
+        untouched = not (self.node.physical_id or self.node.data.get("internal_ports"))
+        return untouched and not self.cloud.offers(self.service_type, self.region)
+
     def remove(self) -> None:
         """Returns once nothing of the node's is left, but for what a recovery gave up on."""
         remaining = False
@@ -202,6 +206,11 @@ class Tracker:
 
     def _vanished(self) -> str:
         return f"The {self.noun} {self.node.physical_id} no longer exists."
+
+    def _find(self) -> Json | None:
+        """One that an earlier attempt made, though its id was never stored."""
+        found = self._by_tag([tag_of(self.node)]).get(tag_of(self.node), [])
+        return next((each for each in found if self._counts(each)), None)
 
     def _counts(self, resource: Json) -> bool:
         superseded = self.node.data.get("superseded", ())

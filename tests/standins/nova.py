@@ -3,24 +3,21 @@
 A server boots for ``metadata.simulated_wait_time`` seconds, and all else takes ``delay``.
 """
 
-from collections import Counter
-
 from tests.standins.http import on
 from tests.standins.nova_actions import TASK, Actions
+from tests.standins.nova_inventory import HOST, ZONE, Inventory
 from tests.standins.service import Service, is_admin, new_id, project_of, refusal, timestamp
 
-ZONE, HOST = "OS-EXT-AZ:availability_zone", "OS-EXT-SRV-ATTR:host"
 SERVER = "/servers/([0-9a-f-]+)"
-FLAVORS = [{"id": "1", "name": "m1.tiny"}, {"id": "2", "name": "new_flavor"}]
 
 
-class Nova(Service):
+class Nova(Inventory, Service):
     root, version = "/v2.1", {"id": "v2.1", "min_version": "2.1", "version": "2.100"}
 
     def __init__(self, region, neutron, glance):
         super().__init__(region)
         self.neutron, self.glance = neutron, glance
-        self.servers, self.groups, self.flavors = {}, {}, FLAVORS
+        self.servers, self.groups = {}, {}
         self.hosts = {"host-1": "AZ-1", "host-2": "AZ-1", "host-3": "AZ-2"}
         self.hosts |= {"host-4": "nova", "host-5": "nova"}
         self.reset()
@@ -46,32 +43,6 @@ class Nova(Service):
 
     def ports_of(self, server):
         return [port for port in self.neutron.ports.values() if port["device_id"] == server["id"]]
-
-    def schedule(self, server, avoid=None):
-        """Puts the server on the emptiest host that suits it, and says whether there was one."""
-        group = self.groups.get(server["group"], {"policies": [None]})
-        load = Counter(each[HOST] for each in self.servers.values())
-        fellows = {s[HOST] for s in self.servers.values() if s["group"] == server["group"]} - {None}
-        suits = {
-            "affinity": lambda host: not fellows or host in fellows,
-            "anti-affinity": lambda host: host not in fellows,
-        }.get(group["policies"][0], bool)
-        hosts = [
-            host
-            for host, zone in self.hosts.items()
-            if server[ZONE] in ("", zone) and self.host_status[host] == "UP" and suits(host)
-            if host != avoid and not self.no_valid_host
-        ]
-        if hosts:
-            host = min(hosts, key=load.__getitem__)
-            server.update({HOST: host, "hostId": f"id-of-{host}", ZONE: self.hosts[host]})
-        return bool(hosts)
-
-    def flavor(self, flavor_id):
-        for each in self.flavors:
-            if each["id"] == flavor_id:
-                return {"original_name": each["name"]}
-        raise refusal(400, f"Flavor {flavor_id} could not be found.")
 
     def image(self, image_id):
         if image_id not in self.glance.images:
@@ -203,51 +174,6 @@ class Nova(Service):
         port = self.neutron.one(call, "ports", port_id)
         self.region.later(self.delay, lambda: self._unplug(port))
         return 202, None
-
-    @on("GET", "/flavors/detail")
-    def list_flavors(self, call):
-        return 200, {"flavors": self.flavors}
-
-    @on("GET", "/os-keypairs/key")
-    def key_pair(self, call):
-        return 200, {"keypair": {"name": "key"}}
-
-    @on("GET", "/os-availability-zone")
-    def zones(self, call):
-        up = {zone for host, zone in self.hosts.items() if self.host_status[host] == "UP"}
-        found = [
-            {"zoneName": zone, "zoneState": {"available": zone in up}, "hosts": None}
-            for zone in sorted(set(self.hosts.values()))
-        ]
-        return 200, {"availabilityZoneInfo": found}
-
-    @on("GET", "/os-hypervisors")
-    def hypervisors(self, call):
-        if not is_admin(call):
-            raise refusal(403, "Policy doesn't allow os_compute_api:os-hypervisors:list.")
-        states = {"UP": "up", "MAINTENANCE": "up"}
-        found = [
-            {"hypervisor_hostname": host, "state": states.get(status, "down")}
-            for host, status in self.host_status.items()
-        ]
-        return 200, {"hypervisors": found}
-
-    @on("GET", "/os-server-groups")
-    def list_groups(self, call):
-        own = [group for group in self.groups.values() if group["project_id"] == project_of(call)]
-        return 200, {"server_groups": own}
-
-    @on("POST", "/os-server-groups")
-    def create_group(self, call):
-        group = call.json["server_group"] | {"id": new_id(), "project_id": project_of(call)}
-        self.groups[group["id"]] = group
-        return 200, {"server_group": group}
-
-    @on("DELETE", "/os-server-groups/(.+)")
-    def delete_group(self, call, group_id):
-        if not self.groups.pop(group_id, None):
-            raise refusal(404, f"Instance group {group_id} could not be found.")
-        return 204, None
 
     def _boot(self, server):
         if server[TASK] == "deleting":

@@ -4,10 +4,13 @@ import contextlib
 
 from tests.standins.cloud import StandInCloud
 from tests.standins.keystone import Keystone
+from tests.support.api import action_id
 from tests.support.deployment import PROFILE_TYPES, Deployment, merged
 
+WORKERS = 4  # of the service in tests/api/cloud
 IMAGE = "cirros-0.4.0-x86_64-disk"
 SERVER = {"flavor": "m1.tiny", "image": IMAGE, "networks": [{"network": "private"}]}
+FLOATING = [{"network": "private", "floating_network": "public"}]
 TEMPLATE = {
     "heat_template_version": "2021-04-16",
     "parameters": {"length": {"type": "number", "default": 8}},
@@ -54,3 +57,26 @@ def on_stand_ins(directory, settings=None, prepare=None):
         with Deployment(directory, layers, auth_url=keystone.auth_url) as running:
             running.keystone, running.cloud, running.far_cloud = keystone, cloud, far_cloud
             yield running
+
+
+def start_node(api, profile):
+    """Its id and its action's, without waiting."""
+    reply = api.call("POST", "nodes", {"node": {"name": "node", "profile_id": profile}})
+    return reply.json()["node"]["id"], action_id(reply)
+
+
+def new_node(api, profile):
+    return api.get(f"nodes/{api.create('nodes', profile_id=profile)}")
+
+
+def on_node(api, node, path, body, ends="SUCCEEDED"):
+    """The node as it is after one of its ``actions`` or ``ops``."""
+    api.wait(action_id(api.call("POST", f"nodes/{node['id']}/{path}", body)), ends)
+    return api.get(f"nodes/{node['id']}")
+
+
+def move(api, node, profile, ends="SUCCEEDED"):
+    """The node as it is after an update to the profile."""
+    reply = api.call("PATCH", f"nodes/{node['id']}", {"node": {"profile_id": profile}})
+    api.wait(action_id(reply), ends)
+    return api.get(f"nodes/{node['id']}")

@@ -38,6 +38,8 @@ class Server(ProfileType):
     @resumable
     def delete(self, task: NodeTask) -> None:
         servers = self._servers(task)
+        if servers.out_of_reach():
+            return
         if not task.memo.get("removed"):
             servers.remove()
             task.memo["removed"] = True

@@ -8,8 +8,6 @@ from senlin_lite.profiles.nova import labels, ports, schema
 from senlin_lite.profiles.nova.servers import ZONE, Servers
 from senlin_lite.profiles.tracking import NotYet, tag_of
 
-VOLUME_TYPES_SINCE = "2.67"
-
 
 def create(servers: Servers, properties: Json) -> None:
     node = servers.node
@@ -24,16 +22,12 @@ def create(servers: Servers, properties: Json) -> None:
 
 
 def _request(servers: Servers, properties: Json) -> None:
-    version = VOLUME_TYPES_SINCE if schema.has_volume_types(properties) else None
     try:
         if properties["networks"] and not servers.memo.get("has_ports"):
             ports.Ports(servers).provide(properties, kept=[])
             servers.memo["has_ports"] = True
             raise NotYet  # so that they are stored, and every attempt boots with the same ones
-        body = _body(servers, properties)
-        servers.establish(
-            lambda: servers.api.call("POST", "/servers", body, microversion=version)["server"]
-        )
+        servers.establish(lambda: _body(servers, properties))
     except BadRequest:
         if properties["networks"]:
             ports.Ports(servers).release(kept=[])

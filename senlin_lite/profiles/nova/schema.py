@@ -71,12 +71,9 @@ def validate(properties: Json) -> None:
                 f"'metadata.{key:.80}': Nova takes keys of 1 to {MAX_METADATA} characters, and "
                 "values no longer."
             )
-    if properties["personality"] and has_volume_types(properties):
+    disks = properties["block_device_mapping_v2"] or ()
+    if properties["personality"] and any(disk["volume_type"] for disk in disks):
         raise InvalidSpec("No version of Nova takes both 'personality' and a 'volume_type'.")
-
-
-def has_volume_types(properties: Json) -> bool:
-    return any(disk["volume_type"] for disk in properties["block_device_mapping_v2"] or ())
 
 
 def metadata(properties: Json) -> dict[str, str]:

@@ -11,6 +11,7 @@ from senlin_lite.profiles.tracking import Tracker, tag_of
 
 TASK = "OS-EXT-STS:task_state"
 ZONE = "OS-EXT-AZ:availability_zone"
+VOLUME_TYPES_SINCE = "2.67"
 
 
 def busy(server: Json) -> bool:
@@ -40,6 +41,11 @@ class Servers(Tracker):
     def get(cls, api: Service, physical_id: str) -> Json | None:
         server = api.get(f"/servers/{physical_id}", "server")
         return server if server and server["status"] not in ("DELETED", "SOFT_DELETED") else None
+
+    def request_create(self, body: Json) -> Json:
+        disks = body["server"].get("block_device_mapping_v2", ())
+        version = VOLUME_TYPES_SINCE if any("volume_type" in disk for disk in disks) else None
+        return dict(self.api.call("POST", "/servers", body, microversion=version)["server"])
 
     def request_delete(self, resource: Json) -> None:
         self.api.delete(f"/servers/{resource['id']}")

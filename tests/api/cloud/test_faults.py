@@ -1,0 +1,261 @@
+"""One server for each node and no leaks, whatever goes wrong. ``cloud`` checks for leaks."""
+
+import contextlib
+import signal
+import sqlite3
+import time
+
+import pytest
+
+from tests.support.api import action_id
+from tests.support.cloud import (
+    FLOATING,
+    WORKERS,
+    move,
+    new_node,
+    on_node,
+    server_profile,
+    stack_profile,
+    start_node,
+)
+from tests.support.deployment import Deployment, merged
+from tests.support.health import await_recovery
+from tests.support.waiting import until
+
+pytestmark = pytest.mark.standalone
+
+BOOT, LIST = "POST /v2.1/servers$", "GET /v2.1/servers/detail"
+PORT, FLOATING_IP, STACK = "POST .*/ports", "POST .*/floatingips", "POST .*/stacks$"
+
+
+def census(cloud):
+    return len(cloud.nova.servers), len(cloud.neutron.ports), len(cloud.neutron.floating_ips)
+
+
+def test_lost_replies_make_nothing_twice(api, cloud, nova, neutron):
+    nova.faults.lose_reply(BOOT)
+    for calls in (PORT, FLOATING_IP):
+        neutron.faults.lose_reply(calls)
+    cloud.heat.faults.lose_reply(STACK)
+
+    stack, stacking = start_node(api, stack_profile(api))
+    node = new_node(api, server_profile(api, networks=FLOATING))
+
+    api.wait(stacking)
+    assert (census(cloud), list(nova.servers)) == ((1, 1, 1), [node["physical_id"]])
+    assert len(cloud.heat.tagged(f"cluster_node_id={stack}")) == 1
+    assert [len(nova.faults.seen(BOOT)), len(neutron.faults.seen("POST"))] == [1, 2]
+
+
+def test_an_update_survives_the_loss_of_every_reply(api, cloud, nova):
+    node = new_node(api, server_profile(api))
+    nova.faults.lose_reply("(POST|DELETE) ", times=7)
+
+    move(api, node, server_profile(api, flavor="2", image="new_image", networks=FLOATING))
+
+    (server,) = nova.servers.values()
+    assert (server["status"], server["flavor"]) == ("ACTIVE", {"original_name": "new_flavor"})
+    assert (census(cloud), len(nova.ports_of(server))) == ((1, 1, 1), 1)
+    assert len(nova.faults.seen("POST .*/action")) == 5
+
+
+def test_a_killed_engine_finds_what_it_had_made(api, deployment, cloud, nova, neutron):
+    profile, actions = server_profile(api, networks=FLOATING), []
+    with contextlib.ExitStack() as held:
+        for service, calls in ((nova, BOOT), (neutron, FLOATING_IP), (neutron, PORT)):
+            arrived = held.enter_context(service.faults.hold(calls, carried_out=True))
+            actions.append(start_node(api, profile)[1])
+            until(arrived.copy)
+        deployment.engine.kill()
+    deployment.revive()
+
+    for action in actions:
+        api.wait(action)
+    assert census(cloud) == (3, 3, 3)
+    assert {node["physical_id"] for node in api.get("nodes")} == set(nova.servers)
+
+
+@contextlib.contextmanager
+def frozen(deployment):
+    """Stalls the engine at a moment when it does not have the database locked."""
+
+    def freeze():
+        deployment.engine.send(signal.SIGSTOP)
+        try:
+            path = deployment.directory / "senlin-lite.db"
+            with contextlib.closing(sqlite3.connect(path, timeout=0.2)) as db:
+                return db.execute("BEGIN IMMEDIATE") is not None
+        except sqlite3.OperationalError:
+            deployment.engine.send(signal.SIGCONT)
+
+    until(freeze)
+    try:
+        yield
+    finally:
+        deployment.engine.send(signal.SIGCONT)
+
+
+def test_a_stalled_engine_undoes_only_what_its_successor_does_not_use(
+    api, deployment, cloud, nova, neutron, tmp_path
+):
+    bare, wired = server_profile(api, networks=None), server_profile(api)
+    settings = merged(deployment.settings)
+    del settings["api"]["bind_port"]
+    successor, started = Deployment(tmp_path, settings, auth_url=deployment.auth_url), []
+    with contextlib.ExitStack() as held:
+        for service, calls, carried_out, profile in [
+            (nova, BOOT, False, bare),  # arrives when the node has another server
+            (nova, BOOT, False, bare),  # arrives when the node is deleted
+            (nova, BOOT, True, bare),  # is the one that the successor takes
+            (neutron, PORT, False, wired),
+        ]:
+            arrived = held.enter_context(service.faults.hold(calls, carried_out=carried_out))
+            started.append(start_node(api, profile))
+            until(arrived.copy)
+        with frozen(deployment), successor:
+            second = successor.client()
+            for _, action in started:
+                second.wait(action)
+            second.wait(second.delete(f"nodes/{started[1][0]}"))
+            held.close()
+            until(lambda: census(cloud) == (5, 6, 0))
+
+    nodes = api.get("nodes")
+    until(lambda: cloud.catch_up() or census(cloud) == (3, 3, 0))
+    assert {node["physical_id"] for node in nodes} == set(nova.servers)
+
+
+def test_a_twin_that_arrives_late_is_removed_by_the_next_check(api, deployment, nova):
+    node = new_node(api, server_profile(api, networks=None))
+    (boot,) = nova.faults.seen(BOOT)
+    deployment.session().post(f"{nova.endpoint}/servers", json=boot.json)
+    assert len(nova.servers) == 2
+
+    on_node(api, node, "actions", {"check": {}})
+
+    until(lambda: nova.region.catch_up() or list(nova.servers) == [node["physical_id"]])
+
+
+def test_a_node_deleted_in_the_middle_of_its_boot_leaves_nothing(api, cloud, nova):
+    with nova.faults.hold(BOOT) as arrived:
+        node, _ = start_node(api, server_profile(api, networks=FLOATING))
+        until(arrived.copy)
+        deletion = api.delete(f"nodes/{node}", force=True)
+    api.wait(deletion)
+    assert census(cloud) == (0, 0, 0)
+
+
+def test_novas_own_words_reach_the_node(api, cloud, nova):
+    profile = server_profile(api, networks=FLOATING)
+    nova.faults.fail(BOOT, 403, "Quota exceeded for cores.")
+    refused = api.wait(start_node(api, profile)[1], "FAILED")
+    assert refused["status_reason"] == "Nova refuses: Quota exceeded for cores."
+    assert census(cloud) == (0, 0, 0)
+
+    nova.no_valid_host = True
+    node, action = start_node(api, profile)
+    api.wait(action, "FAILED")
+    assert "No valid host was found." in api.get(f"nodes/{node}")["status_reason"]
+
+
+def test_a_429_pauses_all_calls_for_as_long_as_it_asks(api, nova):
+    profile, began = server_profile(api), time.monotonic()
+    nova.faults.fail(BOOT, 429, headers={"Retry-After": 2})
+    nova.faults.fail(LIST, 503)
+    new_node(api, profile)
+    assert time.monotonic() - began >= 2
+    assert len(nova.faults.seen(BOOT)) == 2
+
+
+def test_an_unreachable_nova_says_nothing_about_a_node(api, nova):
+    node = new_node(api, server_profile(api))
+    with nova.faults.down():
+        check = action_id(api.call("POST", f"nodes/{node['id']}/actions", {"check": {}}))
+        until(lambda: "Nova is not answering" in api.action(check)["status_reason"])
+        shown = api.get(f"nodes/{node['id']}", show_details=True)
+        assert (shown["status"], shown["details"]["Error"]["code"]) == ("ACTIVE", 503)
+    api.wait(check)
+    assert api.get(f"nodes/{node['id']}")["status"] == "ACTIVE"
+
+
+def test_services_that_are_down_at_first_contact_are_used_once_they_are_back(deployment, cloud):
+    api = deployment.client("newcomer-member")
+    profiles = [server_profile(api), stack_profile(api)]
+    with contextlib.ExitStack() as outage:
+        for service in cloud.services.values():
+            outage.enter_context(service.faults.down())
+        started = [start_node(api, profile) for profile in profiles]
+        until(lambda: all("Trying again" in api.action(a)["status_reason"] for _, a in started))
+    for node, action in started:
+        api.wait(action)
+        api.wait(api.delete(f"nodes/{node}"))
+
+
+def test_a_server_that_is_already_gone_is_no_obstacle(api, cloud, nova):
+    cluster = api.cluster(2, profile=server_profile(api, networks=FLOATING))
+    first, second = api.nodes(cluster)
+    for node in (first, second):
+        nova.destroy(node["physical_id"])
+
+    api.wait(api.delete(f"nodes/{first['id']}"))
+    assert census(cloud) == (0, 1, 1)
+    checked = on_node(api, second, "actions", {"check": {}})
+    assert (checked["status"], checked["physical_id"]) == ("ERROR", None)
+    api.run(cluster, "recover")
+    assert census(cloud) == (1, 1, 1)
+
+
+def test_a_forced_recreation_cuts_off_a_server_that_will_not_go(api, cloud, nova):
+    cluster = api.cluster(1, profile=server_profile(api, networks=FLOATING))
+    (stuck,) = nova.servers.values()
+    stuck.update(locked=True, status="ERROR")
+    detection = {"interval": 1, "node_update_timeout": 0}
+    detection["detection_modes"] = [{"type": "NODE_STATUS_POLLING"}]
+    recovery = {"actions": [{"name": "RECREATE"}], "node_force_recreate": True}
+    api.attach(cluster, api.policy("health", "1.1", detection=detection, recovery=recovery))
+
+    node = await_recovery(api, cluster)
+
+    assert node["physical_id"] != stuck["id"]
+    assert (census(cloud), nova.ports_of(stuck)) == ((2, 1, 1), [])
+    stuck["locked"] = False
+
+
+def test_another_projects_server_is_not_taken_for_deleted(api, nova):
+    node = new_node(api, server_profile(api))
+    server = nova.servers[node["physical_id"]]
+    own, server["tenant_id"] = server["tenant_id"], "another"
+
+    failed = api.wait(api.delete(f"nodes/{node['id']}"), "FAILED")
+
+    assert "not in the node's project" in failed["status_reason"]
+    server["tenant_id"] = own
+
+
+def test_a_node_in_a_region_without_nova_can_be_deleted(deployment):
+    deployment.keystone.register("identity", deployment.auth_url, "Empty")
+    api = deployment.client("pioneer-member")
+    cluster = api.cluster(profile=server_profile(api))
+    api.attach(cluster, api.policy("region_placement", "1.0", regions=[{"name": "Empty"}]))
+
+    api.run(cluster, "scale_out", ends="FAILED")
+
+    assert "Empty" in api.nodes(cluster)[0]["status_reason"]
+    api.wait(api.delete(f"clusters/{cluster}"))
+
+
+def test_waiting_nodes_share_their_polls(api, cloud, nova, neutron):
+    size = 30
+    profile = server_profile(api, metadata={"simulated_wait_time": 1})
+    cloud.reset()
+    nova.page_size = 16
+
+    cluster = api.cluster(size, profile=profile)
+    assert census(cloud) == (size, size, 0)
+    assert max(nova.faults.peak, neutron.faults.peak) <= WORKERS
+    assert not nova.faults.seen("GET /v2.1/servers/[0-9a-f-]{36}")
+    assert len(nova.faults.seen("flavors")) < size / 2
+
+    nova.faults.reset()
+    api.run(cluster, "check")
+    assert 0 < len(nova.faults.log) < size / 3

@@ -1,0 +1,275 @@
+"""What ``os.nova.server`` asks of Nova and Neutron."""
+
+import base64
+
+import pytest
+
+from tests.support.api import error, spec
+from tests.support.cloud import FLOATING, IMAGE, SERVER, move, new_node, on_node, server_profile
+
+pytestmark = pytest.mark.standalone
+
+BOOT, ACTION = "POST /v2.1/servers$", "POST .*/action"
+DISK = {"source_type": "image", "destination_type": "volume", "volume_size": 5, "uuid": IMAGE}
+
+
+def actions(nova):
+    return [name for call in nova.faults.seen(ACTION) for name in call.json]
+
+
+def own_server(deployment, cloud, user="alpha-member"):
+    """The id of one that a user made without us."""
+    body = {"name": "own", "flavorRef": "1", "imageRef": cloud.glance.id_of(IMAGE)}
+    body |= {"networks": "auto", "metadata": {"k": "v"}}
+    reply = deployment.session(user).post(f"{cloud.nova.endpoint}/servers", json={"server": body})
+    return reply.json()["server"]["id"]
+
+
+def test_the_whole_profile_reaches_the_cloud(api, reader, cloud, nova, neutron):
+    web = neutron.add("security-groups", name="web")["id"]
+    profile = server_profile(
+        api,
+        image=None,
+        name="web",
+        admin_pass="hunter2",
+        availability_zone="AZ-2",
+        key_name="key",
+        user_data="héllo",
+        config_drive=True,
+        auto_disk_config=False,
+        metadata={"number": 1, "flag": True},
+        scheduler_hints={"hint": "x"},
+        security_groups=["web"],
+        block_device_mapping_v2=[DISK | {"boot_index": 0, "volume_type": "ssd"}],
+        networks=[FLOATING[0] | {"fixed_ip": "127.10.9.9", "vnic_type": "direct"}],
+    )
+
+    node = new_node(api, profile)
+
+    (boot,), (port,) = nova.faults.seen(BOOT), neutron.ports.values()
+    disk = DISK | {"boot_index": 0, "volume_type": "ssd", "uuid": cloud.glance.id_of(IMAGE)}
+    assert boot.headers["OpenStack-API-Version"] == "compute 2.67"
+    assert boot.json["os:scheduler_hints"] == {"hint": "x"}
+    assert boot.json["server"] == {
+        "name": "web",
+        "flavorRef": "1",
+        "adminPass": "hunter2",
+        "availability_zone": "AZ-2",
+        "key_name": "key",
+        "user_data": base64.b64encode("héllo".encode()).decode(),
+        "config_drive": True,
+        "OS-DCF:diskConfig": "MANUAL",
+        "metadata": {"number": "1", "flag": "true", "cluster_node_id": node["id"]},
+        "tags": [f"cluster_node_id={node['id']}"],
+        "networks": [{"port": port["id"]}],
+        "block_device_mapping_v2": [disk],
+    }
+    assert (port["security_groups"], port["binding:vnic_type"]) == ([web], "direct")
+    details = api.get(f"nodes/{node['id']}", show_details=True)["details"]
+    (floating,) = neutron.floating_ips.values()
+    addresses = [each["addr"] for each in details["addresses"]["private"]]
+    assert addresses == ["127.10.9.9", floating["floating_ip_address"]]
+    assert (details["flavor"], details["image"], details["security_groups"]) == ("1", None, "web")
+    assert "hunter2" not in reader.call("GET", f"profiles/{profile}").text
+
+
+@pytest.mark.parametrize(
+    ("properties", "words"),
+    [
+        ({"flavor": "huge"}, "flavor 'huge'"),
+        ({"image": "nope"}, "image 'nope'"),
+        ({"key_name": "a/b"}, "key pair 'a/b'"),
+        ({"availability_zone": "AZ-3"}, "zone 'AZ-3'"),
+        ({"security_groups": ["nope"]}, "security group 'nope'"),
+        ({"networks": [{"network": "nope"}]}, "network 'nope'"),
+        ({"networks": [{"network": "private", "subnet": "public-subnet"}]}, "'public-subnet'"),
+        ({"networks": [{"subnet": "private-subnet"}]}, "needs a 'network' or a 'port'"),
+        ({"networks": [{"port": "p", "fixed_ip": "127.10.0.1"}]}, "not both"),
+        ({"networks": [{"network": "private", "floating_ip": "x"}]}, "needs a 'floating_network'"),
+        ({"metadata": {"k": "v" * 256}}, "metadata.k"),
+        ({"context": {"project_name": "beta"}}, "context.project_name"),
+        ({"context": {"region_name": "Atlantis"}}, "Atlantis"),
+    ],
+)
+def test_a_bad_profile_is_refused_with_its_cause(api, properties, words):
+    body = {"profile": {"spec": spec("os.nova.server", **SERVER | properties)}}
+    kind, message = error(api.call("POST", "profiles/validate", body, expect=400))
+    assert kind == "InvalidSpec" and words in message
+
+
+def test_a_users_own_port_and_floating_ip_outlive_the_node(api, deployment, neutron):
+    def make(noun, **fields):
+        url = f"{neutron.endpoint}/{noun}s"
+        return deployment.session().post(url, json={noun: fields}).json()[noun]
+
+    port = make("port", name="mine", network_id=neutron.id_of("networks", "private"))
+    floating = make("floatingip", floating_network_id=neutron.id_of("networks", "public"))
+    address = floating["floating_ip_address"]
+    networks = [{"port": "mine", "floating_network": "public", "floating_ip": address}]
+
+    node = new_node(api, server_profile(api, networks=networks))
+    assert neutron.ports[port["id"]]["device_id"] == node["physical_id"]
+    assert neutron.floating_ips[floating["id"]]["port_id"] == port["id"]
+
+    api.wait(api.delete(f"nodes/{node['id']}"))
+    assert neutron.ports.pop(port["id"])["device_id"] == ""
+    assert neutron.floating_ips.pop(floating["id"])["port_id"] is None
+
+
+def test_metadata_follows_membership(api, reader, nova):
+    profile = server_profile(api)
+    cluster = api.cluster(1, profile=profile, config={"node.lifecycle_url": True})
+    (node,) = api.nodes(cluster)
+    metadata = nova.servers[node["physical_id"]]["metadata"]
+    assert metadata["senlin_lifecycle_url"] == node["lifecycle_url"]
+    seen = reader.call("GET", f"nodes/{node['id']}", show_details=True).text
+    assert node["lifecycle_url"] not in seen
+
+    api.run(cluster, "del_nodes", nodes=[node["id"]])
+    assert metadata == {"cluster_node_id": node["id"]}
+
+    other = api.cluster(profile=profile)
+    api.run(other, "add_nodes", nodes=[node["id"]])
+    assert metadata == {
+        "cluster_node_id": node["id"],
+        "cluster_id": other,
+        "cluster_node_index": "1",
+    }
+
+
+def test_an_update_stops_changes_and_restarts_the_server(api, cloud, nova, neutron):
+    same, old, new = ({"network": "private", "fixed_ip": f"127.10.8.{n}"} for n in (1, 2, 3))
+    node = new_node(
+        api, server_profile(api, networks=[same, old | FLOATING[0]], metadata={"a": "1"})
+    )
+    server = nova.servers[node["physical_id"]]
+    server["metadata"]["theirs"] = "x"
+    changes = {"flavor": "2", "image": "new_image", "name": "new", "metadata": {"b": "2"}}
+
+    moved = move(api, node, server_profile(api, networks=[same, new], **changes))
+
+    assert actions(nova) == ["os-stop", "resize", "confirmResize", "rebuild", "os-start"]
+    assert (server["status"], server["name"]) == ("ACTIVE", "new")
+    assert server["flavor"] == {"original_name": "new_flavor"}
+    assert server["image"] == {"id": cloud.glance.id_of("new_image")}
+    assert server["metadata"] == {"b": "2", "theirs": "x", "cluster_node_id": node["id"]}
+    addresses = [port["fixed_ips"][0]["ip_address"] for port in nova.ports_of(server)]
+    assert addresses == ["127.10.8.1", "127.10.8.3"]
+    assert moved["data"]["internal_ports"][0] == node["data"]["internal_ports"][0]
+    assert (len(neutron.ports), neutron.floating_ips) == (2, {})
+
+
+def test_an_update_of_metadata_does_not_disturb_the_server(api, nova):
+    node = move(api, new_node(api, server_profile(api)), server_profile(api, metadata={"a": "1"}))
+    assert (nova.servers[node["physical_id"]]["metadata"]["a"], actions(nova)) == ("1", [])
+
+
+def test_a_server_runs_again_after_a_failed_resize(api, nova):
+    node = new_node(api, server_profile(api))
+    nova.no_valid_host = True
+
+    failed = move(api, node, server_profile(api, flavor="new_flavor"), "FAILED")
+
+    assert "could not resize the server to 'new_flavor'" in failed["status_reason"]
+    assert nova.servers[node["physical_id"]]["status"] == "ACTIVE"
+
+
+@pytest.mark.parametrize(("seconds", "words"), [("0", "did not stop within 0 s"), ("x", "number")])
+def test_the_stop_before_an_update_has_a_time_limit(api, nova, seconds, words):
+    config = {"cluster.stop_timeout_before_update": seconds}
+    (node,) = api.nodes(api.cluster(1, profile=server_profile(api), config=config))
+    nova.delay = 100
+    assert words in move(api, node, server_profile(api, flavor="2"), "FAILED")["status_reason"]
+
+
+def test_each_operation_leaves_the_server_as_it_says(api, deployment, cloud, nova):
+    node = new_node(api, server_profile(api))
+    server = nova.servers[node["physical_id"]]
+    for operation, params, status in [
+        ("stop", {}, "SHUTOFF"),
+        ("stop", {}, "SHUTOFF"),
+        ("start", {}, "ACTIVE"),
+        ("pause", {}, "PAUSED"),
+        ("unpause", {}, "ACTIVE"),
+        ("suspend", {}, "SUSPENDED"),
+        ("resume", {}, "ACTIVE"),
+        ("rescue", {"image_ref": "new_image"}, "RESCUE"),
+        ("unrescue", {}, "ACTIVE"),
+        ("reboot", {}, "ACTIVE"),
+        ("rebuild", {}, "ACTIVE"),
+        ("change_password", {"admin_pass": "hunter2"}, "ACTIVE"),
+        ("lock", {}, "ACTIVE"),
+    ]:
+        on_node(api, node, "ops", {operation: params})
+        assert server["status"] == status
+
+    asked = {k: v for call in nova.faults.seen(ACTION) for k, v in call.json.items()}
+    assert asked["rescue"] == {"rescue_image_ref": cloud.glance.id_of("new_image")}
+    assert asked["changePassword"] == {"adminPass": "hunter2"}
+    assert (asked["reboot"], asked["rebuild"]) == (
+        {"type": "SOFT"},
+        {"imageRef": server["image"]["id"]},
+    )
+    assert "hunter2" not in deployment.logs() + api.call("GET", "actions").text
+    assert "is locked" in api.wait(api.delete(f"nodes/{node['id']}"), "FAILED")["status_reason"]
+    on_node(api, node, "ops", {"unlock": {}})
+
+
+def test_an_administrator_evacuates_a_server(admin, nova):
+    node = new_node(admin, server_profile(admin))
+    server = nova.servers[node["physical_id"]]
+    host = server["OS-EXT-SRV-ATTR:host"]
+    assert (
+        "still in use" in on_node(admin, node, "ops", {"evacuate": {}}, "FAILED")["status_reason"]
+    )
+
+    nova.host_status[host], nova.no_valid_host = "DOWN", True
+    assert (
+        "did not move" in on_node(admin, node, "ops", {"evacuate": {}}, "FAILED")["status_reason"]
+    )
+
+    nova.no_valid_host = False
+    on_node(admin, node, "ops", {"evacuate": {}})
+    assert server["OS-EXT-SRV-ATTR:host"] != host
+
+
+@pytest.mark.parametrize("operation", ["REBOOT", "REBUILD", "RECREATE"])
+def test_a_stopped_server_is_recovered(api, nova, operation):
+    node = new_node(api, server_profile(api, networks=FLOATING))
+    nova.servers[node["physical_id"]]["status"] = "SHUTOFF"
+    checked = on_node(api, node, "actions", {"check": {}})
+    assert (checked["status"], checked["status_reason"]) == ("ERROR", "The server is SHUTOFF.")
+
+    recovered = on_node(api, node, "actions", {"recover": {"operation": operation}})
+
+    (server,) = nova.servers.values()
+    assert (server["id"], server["status"]) == (recovered["physical_id"], "ACTIVE")
+    assert (server["id"] != node["physical_id"]) == (operation == "RECREATE")
+
+
+def test_an_adopted_server_is_managed_like_any_other(api, deployment, cloud, nova, neutron):
+    body = {"identity": own_server(deployment, cloud), "type": "os.nova.server-1.0"}
+    node = api.call("POST", "nodes/adopt", body | {"snapshot": True}).json()["node"]
+    properties = api.get(f"profiles/{node['profile_id']}")["spec"]["properties"]
+    assert properties["image"] == cloud.glance.id_of("own-adopted")
+    assert (properties["flavor"], properties["metadata"]) == ("1", {"k": "v"})
+    (original,) = neutron.ports
+
+    move(api, node, api.profile("os.nova.server", **properties | {"networks": FLOATING}))
+
+    (port,) = neutron.ports.values()
+    assert (port["id"] != original, port["device_id"]) == (True, node["physical_id"])
+
+
+def test_an_administrator_cannot_adopt_another_projects_server(admin, deployment, cloud, nova):
+    body = {"identity": own_server(deployment, cloud), "type": "os.nova.server-1.0"}
+    assert "in this project" in error(admin.call("POST", "nodes/adopt", body, expect=400))[1]
+    nova.destroy(body["identity"])
+
+
+def test_a_profile_names_its_region(api, deployment, nova):
+    node = new_node(api, server_profile(api, context={"region_name": "RegionTwo"}))
+    far = deployment.far_cloud
+    assert (list(far.nova.servers), nova.servers) == ([node["physical_id"]], {})
+    api.wait(api.delete(f"nodes/{node['id']}"))
+    assert (far.nova.servers, far.neutron.ports) == ({}, {})
