@@ -2,7 +2,6 @@
 
 import functools
 import time
-from typing import TYPE_CHECKING
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.model.errors import ActionFailed
@@ -11,9 +10,6 @@ from senlin_lite.plugin.task import Later, PolicyTask
 from senlin_lite.plugin.types import PolicyType, Version
 from senlin_lite.policies.loadbalance import balancer, properties, turns
 from senlin_lite.policies.loadbalance.members import MEMBER_KEY, Pool, Role
-
-if TYPE_CHECKING:
-    from openstack.load_balancer.v2.load_balancer import LoadBalancer
 
 BINDING_KEY = "LoadBalancingPolicy"
 DETACHING = "detaching"
@@ -95,14 +91,14 @@ class LoadBalance(PolicyType):
         task.binding.data[BINDING_KEY] = {"version": self.version, "data": _ids(task) | ids}
 
     def _obtain(self, task: PolicyTask) -> Json:
-        ids = {"subnet": balancer.pool_subnet(task.cloud, self.properties["pool"]["subnet"]).id}
+        ids = {"subnet": balancer.pool_subnet(task.cloud, self.properties["pool"]["subnet"])["id"]}
         if self.properties["loadbalancer"]:
             found = balancer.existing(task.cloud, self.properties)
-            return ids | {"loadbalancer": found.id, "preexisting": True}
+            return ids | {"loadbalancer": found["id"], "preexisting": True}
         built = balancer.built(task) or [balancer.build(task, self.properties)]
         return ids | {"loadbalancer": built[0]}
 
-    def _open(self, task: PolicyTask, state: "LoadBalancer | None") -> bool:
+    def _open(self, task: PolicyTask, state: Json | None) -> bool:
         state = balancer.require_active(_ids(task)["loadbalancer"], state)
         if self.properties["loadbalancer"]:
             ids = {"pool": self.properties["pool"]["id"]}
@@ -110,7 +106,7 @@ class LoadBalance(PolicyType):
                 ids["healthmonitor"] = monitor
         else:
             ids = balancer.parts(task, state)
-        vip = {"vip_address": state.vip_address}
+        vip = {"vip_address": state["vip_address"]}
         self._note(task, **ids, **vip)
         task.cluster.data["loadbalancers"] = {task.binding.policy_id: vip}
         return False
@@ -135,7 +131,7 @@ class LoadBalance(PolicyType):
     def _turn(self, task: PolicyTask, work: turns.Work) -> Later | None:
         return turns.take(task, _ids(task)["loadbalancer"], self._patience, work)
 
-    def _pool(self, task: PolicyTask, state: "LoadBalancer | None") -> Pool:
+    def _pool(self, task: PolicyTask, state: Json | None) -> Pool:
         return Pool(task, _ids(task), self.properties["pool"], state)
 
 

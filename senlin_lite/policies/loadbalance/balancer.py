@@ -1,65 +1,53 @@
 """The load balancer itself: one that exists, or one that is built for a cluster."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
-
 from senlin_lite.cloud.access import Cloud
-from senlin_lite.model.errors import ActionFailed, InvalidSpec
+from senlin_lite.cloud.rest import Service
+from senlin_lite.model.errors import ActionFailed, BadRequest, InvalidSpec
 from senlin_lite.model.records import Json
 from senlin_lite.plugin.task import PolicyTask
 from senlin_lite.policies.loadbalance import properties
-from senlin_lite.policies.loadbalance.turns import octavia
 
-if TYPE_CHECKING:
-    from openstack.load_balancer.v2.load_balancer import LoadBalancer
+BALANCERS = "/lbaas/loadbalancers"
 
 
-def find(finder: Callable[[str], Any], path: str, name: str) -> Any:
-    """What the property at ``path`` names."""
-    from openstack.exceptions import DuplicateResource
-
-    try:
-        found = finder(name)
-    except DuplicateResource:
-        raise InvalidSpec(f"'{path}': several are named {name!r:.80}. Give an id.") from None
-    if not found:
-        raise InvalidSpec(f"'{path}': {name!r:.80} could not be found.")
-    return found
+def octavia(cloud: Cloud) -> Service:
+    return cloud.api("load_balancer")
 
 
-def pool_subnet(cloud: Cloud, name: str) -> Any:
-    return find(cloud.sdk().network.find_subnet, "pool.subnet", name)
+def pool_subnet(cloud: Cloud, name: str) -> Json:
+    return _named(cloud.api("network"), "/subnets", name, "pool.subnet")
 
 
-def existing(cloud: Cloud, spec: Json) -> "LoadBalancer":
-    finder = cloud.sdk().load_balancer.find_load_balancer
-    balancer: LoadBalancer = find(finder, "loadbalancer", spec["loadbalancer"])
-    pools = [pool["id"] for pool in balancer.pools]
-    if spec["pool"]["id"] not in pools:
+def existing(cloud: Cloud, spec: Json) -> Json:
+    balancer = _named(octavia(cloud), BALANCERS, spec["loadbalancer"], "loadbalancer")
+    if spec["pool"]["id"] not in pool_ids(balancer):
         raise InvalidSpec(
-            f"'pool.id' must be a pool of load balancer {balancer.id}, which has "
-            f"{', '.join(pools) or 'none'}."
+            f"'pool.id' must be a pool of load balancer {balancer['id']}, which has "
+            f"{', '.join(pool_ids(balancer)) or 'none'}."
         )
     return balancer
 
 
+def pool_ids(balancer: Json | None) -> list[str]:
+    return [pool["id"] for pool in balancer["pools"]] if balancer else []
+
+
 def placement(cloud: Cloud, spec: Json) -> Json:
     """Where and from what a new balancer is built, in ids."""
-    sdk, vip = cloud.sdk(), spec["vip"]
+    neutron, vip = cloud.api("network"), spec["vip"]
     fields = {"vip_address": vip["address"], "availability_zone": spec["availability_zone"]}
-    if vip["subnet"]:
-        fields["vip_subnet_id"] = find(sdk.network.find_subnet, "vip.subnet", vip["subnet"]).id
-    if vip["network"]:
-        fields["vip_network_id"] = find(sdk.network.find_network, "vip.network", vip["network"]).id
-    if spec["flavor_id"]:
-        fields["flavor_id"] = find(sdk.load_balancer.find_flavor, "flavor_id", spec["flavor_id"]).id
+    for kind in "subnet", "network":
+        if vip[kind]:
+            fields[f"vip_{kind}_id"] = _named(neutron, f"/{kind}s", vip[kind], f"vip.{kind}")["id"]
+    if flavor := spec["flavor_id"]:
+        fields["flavor_id"] = _named(octavia(cloud), "/lbaas/flavors", flavor, "flavor_id")["id"]
     return {name: value for name, value in fields.items() if value}
 
 
 def built(task: PolicyTask) -> list[str]:
     """The ids of those that were built for this binding, whether or not a reply said so."""
-    found = octavia(task).load_balancers(name=_name(task), project_id=task.cluster.project)
-    return [each.id for each in sorted(found, key=lambda each: (each.created_at, each.id))]
+    query = {"name": _name(task), "project_id": task.cluster.project}
+    return [each["id"] for each in octavia(task.cloud).list(BALANCERS, "loadbalancers", query)]
 
 
 def build(task: PolicyTask, spec: Json) -> str:
@@ -71,36 +59,46 @@ def build(task: PolicyTask, spec: Json) -> str:
         "listeners": [properties.listener(spec, _name(task))],
     }
     task.check_lease()
-    return str(octavia(task).create_load_balancer(**request).id)
+    reply = octavia(task.cloud).call("POST", BALANCERS, {"loadbalancer": request})
+    return str(reply["loadbalancer"]["id"])
 
 
-def parts(task: PolicyTask, balancer: "LoadBalancer") -> Json:
+def parts(task: PolicyTask, balancer: Json) -> Json:
     """The ids of what was built along with the balancer."""
-    for pool in octavia(task).pools(loadbalancer_id=balancer.id, name=_name(task)):
-        ids = {"pool": pool.id, "healthmonitor": pool.health_monitor_id}
-        ids["listener"] = next((each["id"] for each in pool.listeners), None)
+    query = {"loadbalancer_id": balancer["id"], "name": _name(task)}
+    for pool in octavia(task.cloud).list("/lbaas/pools", "pools", query):
+        ids = {"pool": pool["id"], "healthmonitor": pool["healthmonitor_id"]}
+        ids["listener"] = next((each["id"] for each in pool["listeners"]), None)
         return {name: value for name, value in ids.items() if value}
-    raise ActionFailed(f"Load balancer {balancer.id} has lost its pool.")
+    raise ActionFailed(f"Load balancer {balancer['id']} has lost its pool.")
 
 
-def demolish(task: PolicyTask, balancer: "LoadBalancer | None") -> bool:
+def demolish(task: PolicyTask, balancer: Json | None) -> bool:
     if not balancer:
         return False
-    if task.memo.get("demolished") == balancer.id:
-        raise ActionFailed(f"Octavia failed to delete load balancer {balancer.id}.")
-    octavia(task).delete_load_balancer(balancer.id, cascade=True)
-    task.memo["demolished"] = balancer.id
+    if task.memo.get("demolished") == balancer["id"]:
+        raise ActionFailed(f"Octavia failed to delete load balancer {balancer['id']}.")
+    octavia(task.cloud).delete(f"{BALANCERS}/{balancer['id']}?cascade=true")
+    task.memo["demolished"] = balancer["id"]
     return True
 
 
-def require_active(balancer_id: str, balancer: "LoadBalancer | None") -> "LoadBalancer":
+def require_active(balancer_id: str, balancer: Json | None) -> Json:
     if not balancer:
         raise ActionFailed(
             f"Load balancer {balancer_id} is gone. Detach the policy and attach it again."
         )
-    if balancer.provisioning_status != "ACTIVE":
-        raise ActionFailed(f"Load balancer {balancer_id} is in {balancer.provisioning_status}.")
+    if balancer["provisioning_status"] != "ACTIVE":
+        raise ActionFailed(f"Load balancer {balancer_id} is in {balancer['provisioning_status']}.")
     return balancer
+
+
+def _named(service: Service, collection: str, name: str, path: str) -> Json:
+    """What the property at ``path`` names."""
+    try:
+        return service.find(collection.rpartition("/")[2][:-1], collection, name)
+    except BadRequest as error:
+        raise InvalidSpec(f"'{path}': {error}") from error
 
 
 def _name(task: PolicyTask) -> str:

@@ -7,18 +7,12 @@ its cluster and node, so that it is found even if its id never reached us.
 import enum
 import functools
 import ipaddress
-from typing import TYPE_CHECKING, Any
 
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import Lifecycle, NodeStatus
 from senlin_lite.plugin.task import PolicyTask
 from senlin_lite.policies.loadbalance import balancer
-from senlin_lite.policies.loadbalance.turns import octavia
-
-if TYPE_CHECKING:
-    from openstack.load_balancer.v2.load_balancer import LoadBalancer
-    from openstack.load_balancer.v2.member import Member
 
 MEMBER_KEY = "lb_member"
 # A drained member carries its former weight in a tag, which is set by the request that drains it.
@@ -38,9 +32,10 @@ class Role(enum.Enum):
 
 
 class Pool:
-    def __init__(self, task: PolicyTask, ids: Json, spec: Json, state: "LoadBalancer | None"):
+    def __init__(self, task: PolicyTask, ids: Json, spec: Json, state: Json | None):
         self._task, self._ids, self._spec, self._state = task, ids, spec, state
         self._prefix = f"senlin-{task.cluster.id}-"
+        self._path = f"/lbaas/pools/{ids['pool']}/members"
 
     def settle(self, node: Node, role: Role) -> bool:
         named = self._list(name=self._prefix + node.id)
@@ -61,9 +56,9 @@ class Pool:
         nodes = {node.id: node for node in self._task.nodes}
         owner_of = {node.data.get(MEMBER_KEY): node.id for node in nodes.values()}
         everyone = self._list()
-        ours: dict[str, Member] = {}
-        for member in filter(lambda each: each.id in owner_of or self._is_ours(each), everyone):
-            owner = owner_of.get(member.id) or member.name.removeprefix(self._prefix)
+        ours: dict[str, Json] = {}
+        for member in filter(lambda each: each["id"] in owner_of or self._is_ours(each), everyone):
+            owner = owner_of.get(member["id"]) or member["name"].removeprefix(self._prefix)
             if owner not in nodes or owner in ours:
                 return self._remove(member, owner)
             if self._adjust(nodes[owner], member, roles[owner]):
@@ -82,16 +77,16 @@ class Pool:
             _record(node, ours.get(node.id))
         return False
 
-    def _adjust(self, node: Node, member: "Member", role: Role) -> bool:
-        if member.provisioning_status == "ERROR" or role is Role.OUT:
+    def _adjust(self, node: Node, member: Json, role: Role) -> bool:
+        if member["provisioning_status"] == "ERROR" or role is Role.OUT:
             return self._remove(member, node.id)
-        tags = [tag for tag in member.tags if not tag.startswith(WEIGHT_TAG)]
-        former = [tag.removeprefix(WEIGHT_TAG) for tag in member.tags if tag not in tags]
+        tags = [tag for tag in member["tags"] if not tag.startswith(WEIGHT_TAG)]
+        former = [tag.removeprefix(WEIGHT_TAG) for tag in member["tags"] if tag not in tags]
         if role is Role.DRAINING:
             return not former and self._weigh(
-                node, member, 0, [*tags, f"{WEIGHT_TAG}{member.weight}"]
+                node, member, 0, [*tags, f"{WEIGHT_TAG}{member['weight']}"]
             )
-        if self._addresses.get(node.physical_id) != member.address:
+        if self._addresses.get(node.physical_id) != member["address"]:
             return self._remove(member, node.id)
         if not former:
             return False
@@ -102,54 +97,45 @@ class Pool:
         for rival in self._list(address=entry["address"], protocol_port=entry["protocol_port"]):
             if not self._is_ours(rival):
                 raise _taken(node, rival)
-            if rival.name == entry["name"]:
+            if rival["name"] == entry["name"]:
                 return True  # an earlier request of ours has only now arrived
-            return self._remove(rival, rival.id)  # its node is gone, and the address was reused
-        self._changing().create_member(self._ids["pool"], **entry)
-        return self._changed(node.id)
+            return self._remove(rival, rival["id"])  # its node is gone, and the address was reused
+        return self._change([node.id], "POST", "", {"member": entry})
 
-    def _add_all(self, nodes: list[Node], present: list["Member"]) -> bool:
-        from openstack.exceptions import raise_from_response
-
-        rivals = {(each.address, each.protocol_port): each for each in present}
+    def _add_all(self, nodes: list[Node], present: list[Json]) -> bool:
+        rivals = {(each["address"], each["protocol_port"]): each for each in present}
         entries = [self._entry(node) for node in nodes]
         for node, entry in zip(nodes, entries, strict=True):
             if rival := rivals.get((entry["address"], entry["protocol_port"])):
                 raise _taken(node, rival)
-        url = f"/lbaas/pools/{self._ids['pool']}/members?additive_only=true"
-        raise_from_response(self._changing().put(url, json={"members": entries}))
-        return self._changed(*(node.id for node in nodes))
+        owners = [node.id for node in nodes]
+        return self._change(owners, "PUT", "?additive_only=true", {"members": entries})
 
-    def _weigh(self, node: Node, member: "Member", weight: int, tags: list[str]) -> bool:
-        self._changing().update_member(member.id, self._ids["pool"], weight=weight, tags=tags)
-        return self._changed(node.id)
+    def _weigh(self, node: Node, member: Json, weight: int, tags: list[str]) -> bool:
+        body = {"member": {"weight": weight, "tags": tags}}
+        return self._change([node.id], "PUT", f"/{member['id']}", body)
 
-    def _remove(self, member: "Member", owner: str) -> bool:
+    def _remove(self, member: Json, owner: str) -> bool:
         """A member in ERROR is replaced, unless that is what came of our own change."""
-        if member.provisioning_status == "ERROR" and owner in self._task.memo.get("changed", ()):
-            raise ActionFailed(f"Octavia has put member {member.id} of the pool in ERROR.")
-        self._changing().delete_member(member.id, self._ids["pool"])
-        return self._changed(owner)
+        if member["provisioning_status"] == "ERROR" and owner in self._task.memo.get("changed", ()):
+            raise ActionFailed(f"Octavia has put member {member['id']} of the pool in ERROR.")
+        return self._change([owner], "DELETE", f"/{member['id']}")
 
-    def _changing(self) -> Any:
+    def _change(self, owners: list[str], method: str, path: str, body: Json | None = None) -> bool:
         balancer.require_active(self._ids["loadbalancer"], self._state)
         self._task.check_lease()
-        return octavia(self._task)
-
-    def _changed(self, *owners: str) -> bool:
+        gone = [404] if path.startswith("/") else []  # the next look sees that the member is gone
+        balancer.octavia(self._task.cloud).call(method, self._path + path, body, tolerate=gone)
         self._task.memo["changed"] = sorted({*self._task.memo.get("changed", ()), *owners})
         return True
 
-    def _list(self, **filters: Any) -> list["Member"]:
-        from openstack.exceptions import NotFoundException
-
-        try:
-            return list(octavia(self._task).members(self._ids["pool"], **filters))
-        except NotFoundException:
+    def _list(self, **filters: object) -> list[Json]:
+        if self._ids["pool"] not in balancer.pool_ids(self._state):
             return []
+        return balancer.octavia(self._task.cloud).list(self._path, "members", filters)
 
-    def _is_ours(self, member: "Member") -> bool:
-        return bool(member.name) and member.name.startswith(self._prefix)
+    def _is_ours(self, member: Json) -> bool:
+        return str(member["name"]).startswith(self._prefix)
 
     def _entry(self, node: Node) -> Json:
         if node.physical_id not in self._addresses:
@@ -165,11 +151,8 @@ class Pool:
 
     @property
     def _subnet(self) -> Json:
-        if "subnet" not in self._task.memo:
-            name = self._ids.get("subnet") or self._spec["subnet"]
-            found = balancer.pool_subnet(self._task.cloud, name)
-            self._task.memo["subnet"] = {k: found[k] for k in ("id", "network_id", "ip_version")}
-        return dict(self._task.memo["subnet"])
+        name = self._ids.get("subnet") or self._spec["subnet"]
+        return balancer.pool_subnet(self._task.cloud, name)
 
     @functools.cached_property
     def _addresses(self) -> dict[str | None, str]:
@@ -177,22 +160,23 @@ class Pool:
         subnet, nodes = self._subnet, self._task.nodes
         only = {"device_id": nodes[0].physical_id} if len(nodes) == 1 else {}
         found: dict[str | None, str] = {}
-        for port in self._task.cloud.sdk().network.ports(network_id=subnet["network_id"], **only):
-            for fixed in port.fixed_ips:
+        query = {"network_id": subnet["network_id"]} | only
+        for port in self._task.cloud.api("network").list("/ports", "ports", query):
+            for fixed in port["fixed_ips"]:
                 if ipaddress.ip_address(fixed["ip_address"]).version == subnet["ip_version"]:
-                    found.setdefault(port.device_id, fixed["ip_address"])
+                    found.setdefault(port["device_id"], fixed["ip_address"])
         return found
 
 
-def _record(node: Node, member: "Member | None") -> None:
+def _record(node: Node, member: Json | None) -> None:
     if member:
-        node.data[MEMBER_KEY] = member.id
+        node.data[MEMBER_KEY] = member["id"]
     else:
         node.data.pop(MEMBER_KEY, None)
 
 
-def _taken(node: Node, rival: "Member") -> ActionFailed:
+def _taken(node: Node, rival: Json) -> ActionFailed:
     return ActionFailed(
-        f"Node {node.id} cannot join the pool: member {rival.id}, which is not this cluster's, "
-        f"already has {rival.address} port {rival.protocol_port}."
+        f"Node {node.id} cannot join the pool: member {rival['id']}, which is not this cluster's, "
+        f"already has {rival['address']} port {rival['protocol_port']}."
     )

@@ -8,14 +8,11 @@ import functools
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
 
-from senlin_lite.cloud.errors import translated
-from senlin_lite.model.errors import ActionFailed, ServiceUnavailable
+from senlin_lite.model.errors import ActionFailed, BadRequest, ServiceUnavailable
+from senlin_lite.model.records import Json
 from senlin_lite.plugin.task import Later, PolicyTask
-
-if TYPE_CHECKING:
-    from openstack.load_balancer.v2.load_balancer import LoadBalancer
+from senlin_lite.policies.loadbalance.balancer import BALANCERS, octavia
 
 # However many wait, one of them wakes this often.
 SPACING_SECONDS = 0.05
@@ -23,7 +20,7 @@ SPACING_SECONDS = 0.05
 SHORTEST_PAUSE, LONGEST_PAUSE = 0.1, 3.0
 
 # Takes the balancer, or None if it is gone. Makes at most one change, and says whether it did.
-Work = Callable[["LoadBalancer | None"], bool]
+Work = Callable[[Json | None], bool]
 
 
 def take(task: PolicyTask, balancer_id: str, patience: float, work: Work) -> Later | None:
@@ -40,8 +37,7 @@ def take(task: PolicyTask, balancer_id: str, patience: float, work: Work) -> Lat
 def outage_limit(task: PolicyTask, patience: float) -> Iterator[None]:
     """The engine tries again until the action times out, which would hold a drain up too long."""
     try:
-        with translated():
-            yield
+        yield
     except ServiceUnavailable as outage:
         if time.time() - task.memo.setdefault("outage", time.time()) > patience:
             raise ActionFailed(
@@ -50,31 +46,29 @@ def outage_limit(task: PolicyTask, patience: float) -> Iterator[None]:
         raise
 
 
-def octavia(task: PolicyTask) -> Any:
-    return task.cloud.sdk().load_balancer
-
-
 def _attempt(task: PolicyTask, balancer_id: str, patience: float, work: Work) -> bool:
-    from openstack.exceptions import ConflictException, NotFoundException
-
-    line = _line(balancer_id)
     with outage_limit(task, patience):
-        try:
-            balancer = octavia(task).get_load_balancer(balancer_id)
-        except NotFoundException:
-            balancer = None
-        version = balancer and (balancer.provisioning_status, balancer.updated_at)
-        if balancer and balancer.provisioning_status.startswith("PENDING_"):
-            task.memo.pop("outage", None)
-            line.held_up(f"It is {balancer.provisioning_status}.", version)
-            return False
-        try:
-            changed = work(balancer)
-        except ConflictException as refusal:
-            # Somebody came between. If they made a duplicate, the next attempt finds it.
-            line.held_up(str(refusal.details), version)
-            return False
+        done = _work_if_at_rest(task, balancer_id, work)
     task.memo.pop("outage", None)
+    return done
+
+
+def _work_if_at_rest(task: PolicyTask, balancer_id: str, work: Work) -> bool:
+    line = _line(balancer_id)
+    balancer = octavia(task.cloud).get(f"{BALANCERS}/{balancer_id}", "loadbalancer")
+    status = balancer["provisioning_status"] if balancer else ""
+    version = (status, balancer and balancer["updated_at"])
+    if status.startswith("PENDING_"):
+        line.held_up(f"It is {status}.", version)
+        return False
+    try:
+        changed = work(balancer)
+    except BadRequest as refusal:
+        if getattr(refusal.__cause__, "status_code", None) != 409:
+            raise
+        # Somebody came between. If they made a duplicate, the next attempt finds it and fails.
+        line.held_up(str(refusal), version)
+        return False
     line.moved(pause=SHORTEST_PAUSE if changed else 0)
     return not changed
 

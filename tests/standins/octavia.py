@@ -1,0 +1,232 @@
+"""Octavia's API v2, as far as load balancers, their pools and the members of those go.
+
+Each change keeps its load balancer ``PENDING_*`` for ``delay`` seconds, and others get a 409.
+"""
+
+import contextlib
+import time
+
+from tests.standins.http import Refusal, on
+from tests.standins.service import Service, is_admin, new_id, project_of
+
+BALANCER, MEMBERS = "/lbaas/loadbalancers/([^/]+)", "/lbaas/pools/([^/]+)/members"
+HTTP_CHECK = {"http_method", "url_path", "expected_codes"}
+STATUS = "provisioning_status"
+
+
+class Octavia(Service):
+    """Adds itself to a ``StandInCloud``."""
+
+    root, version = "/v2.0", {"id": "v2.0"}
+
+    def __init__(self, cloud):
+        super().__init__(cloud)
+        cloud.services["load-balancer"] = self
+        self.neutron = cloud.neutron
+        self.balancers, self.listeners, self.pools, self.monitors = {}, {}, {}, {}
+        self.members = {}
+        self.flavors = [{"id": new_id(), "name": "small", "enabled": True}]
+        self._frozen = None
+        self.reset()
+
+    def reset(self):
+        self.delay, self.conflicts = 0.02, 0
+        self.failing = set()  # of "loadbalancer" and "member": changes to these end in ERROR
+
+    @contextlib.contextmanager
+    def frozen(self):
+        """No change ends before the block does."""
+        self._frozen = []
+        try:
+            yield
+        finally:
+            with self.region.lock:
+                held, self._frozen = self._frozen, None
+                for end in held:
+                    end()
+
+    def held(self):
+        """How many balancers, listeners, pools, monitors and members there are."""
+        with self.region.lock:
+            self.region.catch_up()
+            kinds = self.balancers, self.listeners, self.pools, self.monitors, self.members
+            return tuple(map(len, kinds))
+
+    def destroy(self, balancer_id):
+        """With all that is in it."""
+        with self.region.lock:
+            self.neutron.remove_port(self.balancers.pop(balancer_id)["vip_port_id"])
+            for items in self.listeners, self.pools, self.monitors, self.members:
+                for key in [k for k, v in items.items() if v["loadbalancer_id"] == balancer_id]:
+                    del items[key]
+
+    @on("GET", "/lbaas/(loadbalancers|pools|flavors)")
+    def index(self, call, kind):
+        items = {"loadbalancers": self.balancers.values(), "pools": self.pools.values()}
+        return 200, {kind: _matching(call, items.get(kind, self.flavors))}
+
+    @on("GET", BALANCER)
+    def show(self, call, balancer_id):
+        return 200, {"loadbalancer": _one(call, self.balancers, balancer_id)}
+
+    @on("POST", "/lbaas/loadbalancers")
+    def create(self, call):
+        asked = call.json["loadbalancer"]
+        listeners = asked.pop("listeners", [])
+        for listener in listeners:
+            _check_pool(listener["default_pool"])
+        if subnet := asked.get("vip_subnet_id"):
+            asked["vip_network_id"] = self.neutron.one(call, "subnets", subnet)["network_id"]
+        address = [{"ip_address": asked.get("vip_address")}]
+        port = self.neutron.add_port(call, asked["vip_network_id"], address)
+        balancer = _add(self.balancers, asked, project_id=project_of(call), listeners=[], pools=[])
+        balancer.update(vip_port_id=port["id"], vip_address=port["fixed_ips"][0]["ip_address"])
+        for listener in listeners:
+            self._populate(balancer, listener)
+        self._change(balancer, "PENDING_CREATE")
+        return 201, {"loadbalancer": balancer}
+
+    @on("DELETE", BALANCER)
+    def delete(self, call, balancer_id):
+        balancer = _one(call, self.balancers, balancer_id)
+        if balancer["pools"] and call.query.get("cascade", "").lower() != "true":
+            raise _fault(400, f"Cannot delete Load Balancer {balancer_id} - it has children")
+        self._require(balancer, "ACTIVE", "ERROR")
+        self._change(balancer, "PENDING_DELETE", finish=lambda: self.destroy(balancer_id))
+        return 204, None
+
+    @on("GET", MEMBERS)
+    def index_members(self, call, pool_id):
+        return 200, {"members": _matching(call, self._members(call, pool_id).values())}
+
+    @on("POST", MEMBERS)
+    def create_member(self, call, pool_id):
+        balancer, asked = self._mutable(call, pool_id), call.json["member"]
+        if self._holder(call, pool_id, asked):
+            self.conflicts += 1
+            raise _fault(409, f"Another member on this pool is already using ip {asked['address']}")
+        member = self._add_member(pool_id, asked)
+        self._change(balancer, "PENDING_CREATE", [member])
+        return 201, {"member": member}
+
+    @on("PUT", MEMBERS)
+    def add_members(self, call, pool_id):
+        """Octavia overwrites a member that has the same address and port."""
+        assert call.query["additive_only"] == "true"
+        balancer, members = self._mutable(call, pool_id), []
+        for asked in call.json["members"]:
+            members.append(self._holder(call, pool_id, asked) or self._add_member(pool_id, asked))
+            members[-1].update(asked)
+        self._change(balancer, "PENDING_CREATE", members)
+        return 202, None
+
+    @on("PUT", f"{MEMBERS}/([^/]+)")
+    def update_member(self, call, pool_id, member_id):
+        member = _one(call, self._members(call, pool_id), member_id)
+        self._change(self._mutable(call, pool_id), "PENDING_UPDATE", [member])
+        member.update(call.json["member"])
+        return 200, {"member": member}
+
+    @on("DELETE", f"{MEMBERS}/([^/]+)")
+    def delete_member(self, call, pool_id, member_id):
+        member = _one(call, self._members(call, pool_id), member_id)
+        balancer = self._mutable(call, pool_id)
+        self._change(balancer, "PENDING_DELETE", [member], lambda: self.members.pop(member_id))
+        return 204, None
+
+    def _populate(self, balancer, asked):
+        owner = {"loadbalancer_id": balancer["id"], "project_id": balancer["project_id"]}
+        pool = _add(self.pools, asked.pop("default_pool"), **owner, healthmonitor_id=None)
+        listener = _add(self.listeners, asked, **owner, default_pool_id=pool["id"])
+        if monitor := pool.pop("healthmonitor", None):
+            pool["healthmonitor_id"] = _add(self.monitors, monitor, **owner)["id"]
+        pool["listeners"] = [{"id": listener["id"]}]
+        balancer["listeners"].append({"id": listener["id"]})
+        balancer["pools"].append({"id": pool["id"]})
+
+    def _members(self, call, pool_id):
+        _one(call, self.pools, pool_id)
+        return {key: each for key, each in self.members.items() if each["pool_id"] == pool_id}
+
+    def _holder(self, call, pool_id, asked):
+        place = asked["address"], asked["protocol_port"]
+        members = self._members(call, pool_id).values()
+        return next((m for m in members if (m["address"], m["protocol_port"]) == place), None)
+
+    def _add_member(self, pool_id, asked):
+        owner = {name: self.pools[pool_id][name] for name in ("loadbalancer_id", "project_id")}
+        return _add(self.members, {"weight": 1} | asked, **owner, pool_id=pool_id)
+
+    def _mutable(self, call, pool_id):
+        balancer = self.balancers[_one(call, self.pools, pool_id)["loadbalancer_id"]]
+        self._require(balancer, "ACTIVE")
+        return balancer
+
+    def _require(self, balancer, *statuses):
+        if balancer[STATUS] not in statuses:
+            self.conflicts += 1
+            raise _fault(409, f"Load Balancer {balancer['id']} is immutable and cannot be updated.")
+
+    def _change(self, balancer, status, members=(), finish=lambda: None):
+        changed = members or [balancer]
+        fails = ("member" if members else "loadbalancer") in self.failing
+        if fails and not members and status == "PENDING_DELETE":
+            fails = balancer[STATUS] != "ERROR"
+        balancer.update({STATUS: "PENDING_UPDATE", "updated_at": _now()})
+        for each in changed:
+            each[STATUS] = status
+
+        def end():
+            if self._frozen is not None:
+                self._frozen.append(end)
+                return
+            balancer.update({STATUS: "ACTIVE", "updated_at": _now()})
+            for each in changed:
+                each[STATUS] = "ERROR" if fails else "ACTIVE"
+            if not fails:
+                finish()
+
+        self.region.later(self.delay, end)
+
+
+def _now():
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime())
+
+
+def _fault(status, words):
+    return Refusal(status, {"faultcode": "Client", "faultstring": words, "debuginfo": None})
+
+
+def _add(items, asked, **fields):
+    defaults = {"name": "", "tags": [], STATUS: "ACTIVE", "operating_status": "OFFLINE"}
+    item = defaults | asked | fields | {"id": new_id(), "created_at": _now(), "updated_at": None}
+    items[item["id"]] = item
+    return item
+
+
+def _visible(call, item):
+    return item.get("project_id") in (None, project_of(call)) or is_admin(call)
+
+
+def _one(call, items, item_id):
+    if item_id not in items:
+        raise _fault(404, f"{item_id} not found.")
+    if not _visible(call, items[item_id]):
+        raise _fault(403, "Policy does not allow this request to be performed.")
+    return items[item_id]
+
+
+def _matching(call, items):
+    return [
+        item
+        for item in items
+        if _visible(call, item) and all(str(item.get(k)) == v for k, v in call.query.items())
+    ]
+
+
+def _check_pool(pool):
+    persistence, monitor = pool.get("session_persistence"), pool.get("healthmonitor")
+    if persistence and ("cookie_name" in persistence) != (persistence["type"] == "APP_COOKIE"):
+        raise _fault(400, "cookie_name goes with session persistence of type APP_COOKIE.")
+    if monitor and not monitor["type"].startswith("HTTP") and HTTP_CHECK & monitor.keys():
+        raise _fault(400, f"Not a valid option for health monitors of type {monitor['type']}")
