@@ -98,9 +98,10 @@ def content(reply: requests.Response, key: str | None = None) -> Any:
 
 
 def path_of(*segments: str) -> str:
-    """Each segment stays one, whatever it holds."""
-    if {"", ".", ".."} & {*segments}:
-        raise ClientError("A name in a URL cannot be empty, '.' or '..'. Give the id instead.")
+    """Refuses what would lead to another route: servers decode even a quoted slash."""
+    for each in segments:
+        if each in ("", ".", "..") or "/" in each:
+            raise ClientError(f"{each!r} cannot name anything in a URL. Give an id instead.")
     return "".join("/" + quote(each, safe="") for each in segments)
 
 

@@ -11,8 +11,9 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
-from tests.support.agent import UNTIL_RELEASED, Agent, clean_environment, write_clouds
+from tests.support.agent import UNTIL_RELEASED, Agent
 from tests.support.api import WAITING_ON_HOOK, unique
+from tests.support.cli import clean_environment, write_clouds
 from tests.support.link import Link
 from tests.support.process import run
 from tests.support.waiting import until

@@ -1,42 +1,13 @@
-"""``senlin-lite agent`` with shell scripts for commands, and a clouds.yaml for clients."""
+"""``senlin-lite agent`` with shell scripts for commands."""
 
-import os
 import shlex
 
-import yaml
-
-from tests.support.deployment import DOMAINS
+from tests.support.cli import clean_environment
 from tests.support.process import Process
 from tests.support.waiting import until
 
 # A script's words for "until the test says so".
 UNTIL_RELEASED = "until [ -e go ]; do sleep 0.05; done"
-
-
-def clean_environment(**added):
-    """Without the cloud and the node of whoever runs the tests."""
-    kept = {k: v for k, v in os.environ.items() if not k.startswith(("OS_", "SENLIN_"))}
-    return kept | {name: str(value) for name, value in added.items()}
-
-
-def write_clouds(directory, deployment, users=("alpha-member", "admin")):
-    """Each user is a cloud."""
-    clouds = {
-        user: {
-            "auth": {
-                "auth_url": deployment.auth_url,
-                "username": user,
-                "password": "secret",
-                "project_name": user.rsplit("-", 1)[0],
-                **DOMAINS,
-            },
-            "clustering_endpoint_override": deployment.url,
-        }
-        for user in users
-    }
-    path = directory / "clouds.yaml"
-    path.write_text(yaml.safe_dump({"clouds": clouds}))
-    return path
 
 
 class Agent(Process):

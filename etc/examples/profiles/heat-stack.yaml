@@ -5,5 +5,5 @@ properties:
   template: server.template
   parameters:
     flavor: m1.tiny
-    image: cirros
+    image: cirros-0.4.0-x86_64-disk
     network: private

@@ -3,7 +3,7 @@ type: os.nova.server
 version: "1.0"
 properties:
   flavor: m1.tiny
-  image: cirros
+  image: cirros-0.4.0-x86_64-disk
   networks:
     - network: private
   config_drive: true  # where the agent finds the node's lifecycle_url

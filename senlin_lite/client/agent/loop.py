@@ -13,7 +13,7 @@ from senlin_lite.client.http import ApiError
 
 LOG = logging.getLogger(__name__)
 
-ROUND_SECONDS = 1  # the least that a round without news takes
+ROUND_SECONDS = 1  # the least that a round takes while there is no news
 LONGEST_PAUSE = 10
 
 
@@ -22,7 +22,7 @@ class Agent:
         self._source, self._commands = source, commands
         self._seen: set[tuple[str, str]] = set()
         self._handling: Handling | None = None
-        self._connected = False
+        self._connected, self._idle_rounds = False, 0
 
     def run(self) -> None:
         """Until the node is gone, or a signal says so."""
@@ -39,7 +39,8 @@ class Agent:
         began, known = time.monotonic(), len(self._seen)
         for hook in self._news():
             self._receive(hook)
-        if len(self._seen) == known:
+        self._idle_rounds = self._idle_rounds + 1 if len(self._seen) == known else 0
+        if self._idle_rounds > 1:
             time.sleep(max(0, began + ROUND_SECONDS - time.monotonic()))
 
     def _news(self) -> list[Hook]:

@@ -64,9 +64,9 @@ def timeline(call: Call, args: Namespace) -> Output:
         first = min(round((start - starts[0]) * scale), width - 1)
         length = max(1, round((end - starts[0]) * scale) - first)
         bar = ("=" if action["cause"] == HOOKED else "#") * length
-        row["timeline"] = ("." * first + (bar if action["end_time"] else bar[1:] + ">")).ljust(
-            width, "."
-        )
+        if not action["end_time"]:
+            bar = bar[1:] + ">"
+        row["timeline"] = ("." * first + bar).ljust(width, ".")
     return Table([*rows[0]], rows)
 
 

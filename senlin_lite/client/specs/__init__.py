@@ -37,7 +37,9 @@ class SpecFile:
             yield
         except ApiError as error:
             if error.type == "ResourceNotFound":
-                raise self._document.error(("type",), str(error)) from None
+                # A type that exists is suggested as well, with a version that does.
+                key = "version" if str(error).count(f"'{self.spec['type']}-") > 1 else "type"
+                raise self._document.error((key,), str(error)) from None
             if error.type != "InvalidSpec":
                 raise
             quoted = re.search(r"'([^']+)'", str(error))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,12 @@ Place = tuple[str, ...]  # the keys and indexes that lead to a value
 
 MAX_BYTES = 1024 * 1024  # what the API takes
 TAG = "tag:yaml.org,2002:"
+# What looks right to a reader, and makes the parser stumble only later.
+LOOK_ALIKES = {
+    r" *([\w-]+:?)?\xa0": "it has a no-break space, as in text from a web page",
+    r" *(//|/\*)": "a comment must begin with '#'",
+    r"```": "Markdown's ``` is not part of a spec",
+}
 
 
 class SpecError(ClientError):
@@ -31,6 +38,8 @@ class Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise _problem(key, "a key must be text; quote a value that begins with '{{'")
+            if key.value.startswith("\xa0"):
+                raise _problem(key, "it is indented with no-break spaces")
             if key.value in seen and key.tag != TAG + "merge":
                 raise _problem(key, f"the key '{key.value}' is given twice")
             seen.add(key.value)
@@ -162,6 +171,10 @@ def _explain(error: yaml.YAMLError, text: str) -> tuple[int, str]:
     mark = error.problem_mark
     if text[mark.index : mark.index + 1] == "\t":
         return mark.line + 1, "it has a tab where only spaces may be"
+    for number, line in enumerate(text.split("\n")[: mark.line + 1], 1):
+        for pattern, cause in LOOK_ALIKES.items():
+            if re.match(pattern, line):
+                return number, cause
     context = (
         f" ({error.context}, line {error.context_mark.line + 1})" if error.context_mark else ""
     )

@@ -1,0 +1,141 @@
+"""Spec files as people save them."""
+
+import json
+
+import pytest
+
+from senlin_lite.client.specs import SpecError, SpecFile
+
+YAML = """\
+type: os.nova.server
+version: 1.1
+properties:
+  name: café 😀
+  user_data: |
+    one
+    two
+"""
+SPEC = {
+    "type": "os.nova.server",
+    "version": "1.1",
+    "properties": {"name": "café 😀", "user_data": "one\ntwo\n"},
+}
+HEAD = "type: t\nversion: 1.0\nproperties:\n"
+HEAT = "type: os.heat.stack\nversion: 1.0\nproperties:\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **more):
+        """``more`` are other files; '__' in a name stands for '/', and '_' for '.'."""
+        for name, text in {"spec_yaml": content, **more}.items():
+            path = tmp_path / name.replace("__", "/").replace("_", ".")
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return SpecFile(tmp_path / "spec.yaml").spec
+
+    return read
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_encodings_and_line_ends(read, encoding, newline):
+    for text in YAML, json.dumps(SPEC, indent="\t"), json.dumps(SPEC, separators=(",", ":")):
+        assert read(text.replace("\n", newline).encode(encoding)) == SPEC
+
+
+@pytest.mark.parametrize(
+    ("written", "version"), [("1.10", "1.10"), ("1.1", "1.1"), ("1.0", "1.0"), ("'1.1'", "1.1")]
+)
+def test_a_version_is_read_as_written(read, written, version):
+    spec = read(f"type: t\nversion: {written}\nproperties:\n")
+    assert spec == {"type": "t", "version": version, "properties": {}}
+
+
+def test_values_keep_their_meaning(read):
+    values = "a: 010, b: 12:30, c: 2026-01-02, d: 1.50, e: .inf, f: -3, g: 0.5, h: yes, on: 1, 2: ~"
+    spec = read(HEAD + f"  base: &base {{{values}}}\n  copy: {{<<: *base, f: 4}}")
+    texts = {"a": "010", "b": "12:30", "c": "2026-01-02", "d": "1.50", "e": ".inf"}
+    base = texts | {"f": -3, "g": 0.5, "h": True, "on": 1, "2": None}
+    assert spec["properties"] == {"base": base, "copy": base | {"f": 4}}
+
+
+@pytest.mark.parametrize(
+    ("content", "line", "words"),
+    [
+        (YAML.replace("😀", "").encode("cp1252"), 4, "0xe9 is not valid UTF-8"),
+        (HEAD + "\ta: 1", 4, "a tab"),
+        (HEAD + "  a: 1\n  a: 2", 5, "'a' is given twice"),
+        (HEAD + "\xa0\xa0a: 1", 4, "no-break space"),
+        (HEAD + "  a:\xa01\n  b: 2", 4, "no-break space"),
+        (HEAD + "  a: {{ name }}", 4, "quote a value"),
+        (HEAD + "  a: [1,\n  b: 2", 5, "flow sequence, line 4"),
+        (HEAD + "  a: \x00", 4, "the code 0x0"),
+        (HEAD + "  a: !!python/name:os.system", 4, "tag"),
+        (HEAD + "  a: {get_file: lost.sh}", 4, "There is no file"),
+        (HEAD + "---\n" + HEAD, 4, "another document"),
+        ("```yaml\n" + HEAD, 1, "Markdown"),
+        ('// web\n{\n"type": "t"}', 1, "a comment must"),
+        ('{"type": "t"\n "version": 1}', 2, "expecting ',' delimiter"),
+        ("", 1, "must hold a map"),
+        ("Type: t\n", 1, "needs the key 'type'. This one has: Type."),
+        (HEAT + "  template: lost.yaml", 4, "There is no file"),
+        (HEAT + "  environment:\n  - {}\n  - 5", 6, "must be the name of a file"),
+    ],
+)
+def test_an_error_names_the_file_the_line_and_the_cause(read, tmp_path, content, line, words):
+    with pytest.raises(SpecError) as caught:
+        read(content)
+    (message,) = str(caught.value).splitlines()
+    assert message.startswith(f"{tmp_path}/spec.yaml:{line}: ") and words in message
+
+
+def test_what_has_no_line(read, tmp_path):
+    with pytest.raises(SpecError, match="Circular"):
+        read(HEAD + "  a: &a [*a]")
+    with pytest.raises(SpecError, match=r"lost\.yaml: No such file"):
+        SpecFile(tmp_path / "lost.yaml")
+
+
+def test_get_file_in_any_spec(read):
+    spec = read(HEAD + "  user_data: {get_file: boot.sh}", boot_sh="a\r\n".encode("utf-8-sig"))
+    assert spec["properties"] == {"user_data": "a\n"}
+
+
+def test_a_heat_profile_gathers_its_files(read):
+    properties = read(
+        HEAT + "  template: top.yaml\n  environment: [sub/env.yaml, {parameters: {b: 3}}]",
+        top_yaml="heat_template_version: 2021-04-16\nresources:\n"
+        "  a: {type: sub/inner.yaml, properties: {script: {get_file: run.sh}}}".encode("utf-16"),
+        run_sh="top",
+        sub__inner_yaml="a: {get_file: run.sh}\nb: {type: inner.yaml}\nc: {type: OS::Heat::None}",
+        sub__run_sh="inner",
+        sub__env_yaml="parameters: {a: 1, b: 2}\nresource_registry: {My::Thing: inner.yaml}",
+    )["properties"]
+
+    resource = {"type": "sub/inner.yaml", "properties": {"script": {"get_file": "run.sh"}}}
+    inner = {
+        "a": {"get_file": "sub/run.sh"},
+        "b": {"type": "sub/inner.yaml"},
+        "c": {"type": "OS::Heat::None"},
+    }
+    assert properties == {
+        "template": {"heat_template_version": "2021-04-16", "resources": {"a": resource}},
+        "files": {"run.sh": "top", "sub/run.sh": "inner", "sub/inner.yaml": json.dumps(inner)},
+        "environment": {
+            "parameters": {"a": 1, "b": 3},
+            "resource_registry": {"My::Thing": "sub/inner.yaml"},
+        },
+    }
+
+
+def test_what_a_heat_profile_already_holds_is_left_alone(read):
+    given = {"template": {"a": {"get_file": "x"}}, "files": {"x": "text"}}
+    assert read(HEAT + f"  {json.dumps(given)}")["properties"] == given
+    url = "https://example.com/a.yaml"
+    assert read(HEAT + f"  template: {url}")["properties"] == {"template_url": url}
+
+
+def test_an_error_in_a_template_names_that_file(read):
+    with pytest.raises(SpecError, match=r"top\.yaml:2: There is no file '.*/lost\.sh'"):
+        read(HEAT + "  template: top.yaml", top_yaml="a:\n  b: {get_file: lost.sh}")
