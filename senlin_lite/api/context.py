@@ -111,11 +111,11 @@ class Request:
         except ResourceNotFound as missing:
             raise BadRequest(str(missing)) from None
 
-    def node_ids(self, identities: list[str]) -> list[str]:
+    def node_ids(self, identities: list[str], noun: str = "node") -> list[str]:
         by_id = lookup.find_by_id(self.db, Node, identities, self.caller)
         found = [by_id.get(n) or lookup.find(self.db, Node, n, self.caller) for n in identities]
         if missing := [name for name, node in zip(identities, found, strict=True) if not node]:
-            raise BadRequest(f"Not found: node {some(missing)}.")
+            raise BadRequest(f"Not found: {noun} {some(missing)}.")
         ids = [node.id for node in found if node]
         if len(set(ids)) < len(ids):
             raise HTTPBadRequest("'nodes' must not name the same node twice.")

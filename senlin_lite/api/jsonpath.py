@@ -11,15 +11,14 @@ FIRST_STEPS, STEPS_PER_DOCUMENT = 20_000, 100
 
 class Path:
     def __init__(self, text: str) -> None:
-        from jsonpath_ng.exceptions import JSONPathError
-        from jsonpath_ng.parser import parse
+        import jsonpath_ng
 
         if len(text) > MAX_LENGTH:
             raise RequestLimitExceeded(f"The path must not be longer than {MAX_LENGTH}.")
         self._steps_left = FIRST_STEPS
         try:
-            self._expression = _Metered(parse(text), self)
-        except JSONPathError as error:
+            self._expression = _Metered(jsonpath_ng.parser.parse(text), self)
+        except jsonpath_ng.exceptions.JSONPathError as error:
             raise HTTPBadRequest(f"The path is not valid JSONPath: {error}") from None
 
     def first(self, document: Json) -> list[Any]:

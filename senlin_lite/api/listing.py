@@ -89,4 +89,6 @@ def parse_sort(text: str, keys: Sequence[str]) -> list[tuple[str, bool]]:
 def next_link(request: Request, marker: str) -> dict[str, str]:
     given = parse_qsl(request.http.environ["senlin_lite.query"], keep_blank_values=True)
     query = urlencode([*(pair for pair in given if pair[0] != "marker"), ("marker", marker)])
-    return {"Link": f'<{request.root}{quote(request.http.path_info)}?{query}>; rel="next"'}
+    link = f'<{request.root}{quote(request.http.path_info)}?{query}>; rel="next"'
+    # openstacksdk crashes on a link without "uri". With an empty one it pages by its own limit.
+    return {"Link": f'{link}; uri=""' if "limit" in request.query else link}

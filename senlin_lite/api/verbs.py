@@ -52,7 +52,7 @@ class Verbs(dict[str, Verb]):
 
     def run(self, request: Request, name: str, identity: str, params: Any) -> str | Reply:
         verb = self[name]
-        if verb.finds:
+        if verb.finds and isinstance(params, dict):
             request.find(verb.finds, identity)
         if _is_bare(params, verb.schema):
             params = {"nodes": params}

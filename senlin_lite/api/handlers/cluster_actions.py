@@ -41,7 +41,10 @@ def resize(request: Request, identity: str, params: Json) -> str | Reply:
     """Change the size, the bounds, or both."""
     asked = Resize.from_inputs(params)
     if (asked.adjustment_type is None) != (asked.number is None):
-        raise HTTPBadRequest("A resize takes 'adjustment_type' and 'number' only together.")
+        missing = "number" if asked.number is None else "adjustment_type"
+        raise HTTPBadRequest(
+            f"'resize.{missing}' is required: an adjustment has a type and a number."
+        )
     if asked.number is None and asked.min_size is None and asked.max_size is None:
         raise HTTPBadRequest("A resize needs an 'adjustment_type', 'min_size' or 'max_size'.")
     if asked.adjustment_type == Adjustment.EXACT_CAPACITY and params["number"] < 0:
@@ -67,7 +70,8 @@ def replace_nodes(request: Request, identity: str, params: Json) -> str:
     if len(set(new)) < len(new):
         raise HTTPBadRequest("'replace_nodes.nodes' must not give the same replacement twice.")
     cluster_id = request.entrust(Cluster, identity).id
-    pairs = dict(zip(request.node_ids(old), request.node_ids(new), strict=True))
+    old, new = request.node_ids(old, "replaced node"), request.node_ids(new, "replacement node")
+    pairs = dict(zip(old, new, strict=True))
     return request.engine(membership.replace_nodes(cluster_id=cluster_id, pairs=pairs))
 
 

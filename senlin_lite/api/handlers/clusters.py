@@ -24,10 +24,12 @@ def index(request: Request) -> Reply:
 def create(request: Request) -> Reply:
     """Create a cluster and its first nodes."""
     fields = request.body["cluster"]
-    fields.setdefault("desired_capacity", fields["min_size"])
+    if "desired_capacity" in fields:
+        bounds = Bounds(fields["min_size"], fields["max_size"])
+        bounds.check(fields["desired_capacity"], "the requested")
     check_sizes(request, fields)
+    fields.setdefault("desired_capacity", fields["min_size"])
     fields["profile_id"] = request.refer(Profile, fields["profile_id"]).id
-    Bounds(fields["min_size"], fields["max_size"]).check(fields["desired_capacity"])
     fields["timeout"] = fields.get("timeout") or request.conf.default_action_timeout
     request.delegate()
     created, action_id = request.engine(clusters.create(fields=fields))
