@@ -2,14 +2,12 @@
 
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 from senlin_lite.api.context import Request
 from senlin_lite.db.queue import Queue
+from senlin_lite.model.errors import Forbidden
 from senlin_lite.model.receiver import Receiver
-
-if TYPE_CHECKING:
-    from senlin_lite.cloud.zaqar import Client
 
 QUEUE_PREFIX = "senlin-receiver-"
 CLIENT_ID = "5e4114e0-0000-4000-8000-000000000002"
@@ -40,11 +38,17 @@ class _Zaqar:
         own = request.caller.project == receiver.project
         clouds = request.catalog.clouds
         cloud = request.cloud if own else clouds.as_user(receiver.user, receiver.project)
-        self._client: Client = zaqar.Client(cloud, CLIENT_ID)
+        self._token = request.http.environ["keystone.token_info"]["token"]
+        self._client = zaqar.Client(cloud, CLIENT_ID)
         self._queue = self._client.queue(receiver.channel["queue_name"], auto_create=False)
 
     def open(self, notify_url: str) -> None:
         """Zaqar makes the queue, and a trust of its own with which to call us."""
+        if "application_credential" in self._token:
+            raise Forbidden(
+                "A message receiver needs a Keystone trust for Zaqar, which an application "
+                "credential cannot create. Use the user's own password or token."
+            )
         subscriber = f"trust+{notify_url}"
         self._client.subscription(self._queue.name, subscriber=subscriber, ttl=SUBSCRIPTION_SECONDS)
 

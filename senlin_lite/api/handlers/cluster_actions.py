@@ -43,7 +43,7 @@ def resize(request: Request, identity: str, params: Json) -> str | Reply:
     if (asked.adjustment_type is None) != (asked.number is None):
         missing = "number" if asked.number is None else "adjustment_type"
         raise HTTPBadRequest(
-            f"'resize.{missing}' is required: an adjustment has a type and a number."
+            f"'resize.{missing}' is missing: a type and a number come only together."
         )
     if asked.number is None and asked.min_size is None and asked.max_size is None:
         raise HTTPBadRequest("A resize needs an 'adjustment_type', 'min_size' or 'max_size'.")
