@@ -26,7 +26,7 @@ def resource_of(event_type: str, payload: Any) -> str | None:
     """The id of the server or stack that an alarming notification is about."""
     try:
         if event_type == "orchestration.stack.delete.end":
-            return str(payload["stack_identity"].rpartition("/")[2])  # an id, or an ARN
+            return str(payload["stack_identity"].rpartition("/")[2])  # older Heats send an ARN
         if event_type.removeprefix("compute.instance.") in SERVER_EVENTS:
             return str(payload["instance_id"])
         if event_type.removeprefix("instance.") in SERVER_EVENTS:

@@ -72,7 +72,7 @@ class Probes:
             if tasks and time.monotonic() > deadline:
                 self._note(ServiceUnavailable(f"A check took over {PATIENCE_SECONDS} s."))
                 break
-            time.sleep(min((seconds for seconds, _ in waiting), default=0))
+            time.sleep(min(PATIENCE_SECONDS, *(seconds for seconds, _ in waiting)) if tasks else 0)
         return found
 
     def urls(self, nodes: list[Node], options: Json) -> dict[str, Ailment]:
