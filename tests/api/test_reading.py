@@ -1,10 +1,11 @@
 """Types, services, bindings, attributes and events."""
 
+import itertools
 from urllib.parse import quote
 
 import pytest
 
-from tests.support.api import error, unique
+from tests.support.api import error, spec, unique
 from tests.support.waiting import until
 
 DELETION = "senlin.policy.deletion"
@@ -128,3 +129,31 @@ def test_events_tell_how_actions_began_and_ended_and_outlive_their_cluster(api):
 @pytest.mark.parametrize("query", [{"level": "LOUD"}, {"action": "reboot"}, {"sort": "user"}])
 def test_a_bad_event_filter_is_refused(api, query):
     api.call("GET", "events", expect=400, **query)
+
+
+SORT_KEYS = {
+    "profiles": "type name created_at updated_at",
+    "policies": "type name created_at updated_at",
+    "nodes": "index name status init_at created_at updated_at",
+    "actions": "name target action created_at status",
+    "receivers": "name type action cluster_id created_at user",
+    "events": "timestamp level otype oname action status oid cluster_id",
+}
+
+
+def test_every_sort_key_orders_and_pages(api):
+    names = [unique("b"), unique("a")]
+    cluster = api.cluster(2)
+    for name, action in zip(names, ("CLUSTER_CHECK", "CLUSTER_DELETE"), strict=True):
+        api.create("profiles", name=name, spec=spec("local.dummy"))
+        api.create("policies", name=name, spec=spec(DELETION))
+        api.create("receivers", name=name, type="webhook", cluster_id=cluster, action=action)
+
+    for collection, keys in SORT_KEYS.items():
+        ours = {"name": names} if collection.startswith("p") else {"cluster_id": cluster}
+        for key, direction in itertools.product(keys.split(), ("asc", "desc")):
+            query = ours | {"sort": f"{key}:{direction}"}
+            first, *rest = whole = api.get(collection, **query)
+            values = [each[key] or "" for each in whole]
+            assert rest and values == sorted(values, reverse=direction == "desc"), query
+            assert api.get(collection, **query, marker=first["id"]) == rest, query

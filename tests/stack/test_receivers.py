@@ -50,3 +50,27 @@ def test_the_subscription_comes_and_goes_with_its_receiver(deployment, api, admi
         api.call("DELETE", f"receivers/{receiver}", expect=503)
     admin.call("DELETE", f"receivers/{receiver}", expect=204)
     assert subscribers() == []
+
+
+def test_only_the_owner_gives_a_cluster_a_webhook_or_notifies_a_receiver(deployment):
+    tenant = Tenant(deployment)
+    user = {"name": f"{tenant.name}2", "password": "secret", "domain_id": "default"}
+    made = tenant.admin.post(f"{tenant.url}/users", json={"user": user}).json()["user"]["id"]
+    (member,) = tenant.admin.get(f"{tenant.url}/roles?name=member").json()["roles"]
+    project = deployment.session(tenant.name).get_project_id()
+    tenant.admin.put(f"{tenant.url}/projects/{project}/users/{made}/roles/{member['id']}")
+    owner, colleague = deployment.client(tenant.name), deployment.client(user["name"])
+    fields = {
+        "name": "r",
+        "type": "webhook",
+        "cluster_id": owner.cluster(),
+        "action": "CLUSTER_CHECK",
+    }
+    path = f"receivers/{owner.create('receivers', type='message')}"
+
+    for refusal in (
+        colleague.call("POST", "receivers", {"receiver": fields}, expect=403),
+        colleague.call("POST", f"{path}/notify", expect=403),
+    ):
+        assert "Only its owner" in error(refusal)[1]
+    colleague.call("DELETE", path, expect=204)
