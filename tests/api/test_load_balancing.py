@@ -74,6 +74,11 @@ def statuses(api, cluster):
     return [node["status"] for node in api.nodes(cluster)]
 
 
+def warnings(api, cluster, words):
+    reasons = [event["status_reason"] for event in api.get("events", cluster_id=cluster)]
+    return [each for each in reasons if each.startswith("Going on without") and words in each]
+
+
 def recover(api, node, **params):
     api.wait(action_id(api.call("POST", f"nodes/{node}/actions", {"recover": params})))
 
@@ -164,6 +169,17 @@ def test_members_follow_nodes_that_are_added_replaced_and_recreated(api, sdk, ba
     assert "lb_member" not in api.get(f"nodes/{first}")["data"]
     assert len(before) == 1
     assert not before.keys() & weights(sdk, pool).keys()
+    assert_in_step(api, sdk, cluster, pool)
+
+
+def test_a_node_whose_address_changes_is_registered_again(api, sdk, octavia, balanced):
+    cluster, pool, _ = balanced(1)
+    moved = server_profile(api, networks=[{"network": "private", "fixed_ip": "127.10.9.3"}])
+
+    update = api.call("PATCH", f"clusters/{cluster}", {"cluster": {"profile_id": moved}})
+
+    api.wait(action_id(update))
+    assert [member["address"] for member in octavia.members.values()] == ["127.10.9.3"]
     assert_in_step(api, sdk, cluster, pool)
 
 
@@ -425,6 +441,33 @@ def test_patience_ends_at_lb_status_timeout_and_the_server_lives(
     assert "lb_status_timeout" in removal["status_reason"]
     assert removal["end_time"] - removal["start_time"] >= 1
     assert len(deployment.cloud.nova.of_cluster(cluster)) == 1
+    assert statuses(api, cluster) == ["ERROR"]
+
+
+def test_a_broken_balancer_holds_up_neither_a_hook_nor_a_forced_delete(
+    api, sink, octavia, balanced
+):
+    cluster, *_ = balanced(1, draining(sink))
+    (balancer,) = octavia.balancers.values()
+    balancer["provisioning_status"] = "ERROR"
+
+    api.act(cluster, "scale_in")
+    api.wait(api.delete(f"nodes/{sink.await_messages(1)[0]['node_id']}", force=True))
+
+    assert len(warnings(api, cluster, f"{balancer['id']} is in ERROR")) == 2
+
+
+def test_a_balancer_that_cannot_be_cleared_away_is_named_and_later_used(api, octavia):
+    cluster = api.cluster(profile=server_profile(api))
+    policy = lb_policy(api, lb_status_timeout=0)
+    with octavia.frozen():
+        api.run(cluster, "policy_attach", policy_id=policy, ends="FAILED")
+    (stuck,) = octavia.balancers
+
+    api.attach(cluster, policy)
+
+    assert warnings(api, cluster, stuck)
+    assert list(octavia.balancers) == [bound_ids(api, cluster, policy)["loadbalancer"]] == [stuck]
 
 
 def test_a_balancer_that_is_gone_stops_growth_but_not_removal(api, octavia, balanced):

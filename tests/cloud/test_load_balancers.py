@@ -33,7 +33,7 @@ def run(api, cluster, verb, **params):
 def test_a_pool_follows_its_cluster_through_growth_and_a_drain(api, sdk, sink):
     octavia = sdk.load_balancer
     deletion = {"version": "1.2", "criteria": "OLDEST_FIRST", "hooks": sink.hook()}
-    cluster = api.cluster(1, profile=server_profile(api), deletion=deletion)
+    cluster = api.cluster(profile=server_profile(api), deletion=deletion)
     persistence = {"type": "SOURCE_IP", "cookie_name": "unused"}
     policy = lb_policy(
         api,
@@ -43,7 +43,7 @@ def test_a_pool_follows_its_cluster_through_growth_and_a_drain(api, sdk, sink):
     )
 
     run(api, cluster, "policy_attach", policy_id=policy)
-    run(api, cluster, "scale_out", count=2)
+    run(api, cluster, "scale_out", count=3)
 
     ids = bound_ids(api, cluster, policy)
     pool, vip = ids["pool"], octavia.get_load_balancer(ids["loadbalancer"]).vip_address
@@ -72,7 +72,8 @@ def test_a_pool_follows_its_cluster_through_growth_and_a_drain(api, sdk, sink):
 def test_an_existing_pool_keeps_its_other_members(api, sdk, existing):
     balancer, pool = existing
     other = sdk.load_balancer.create_member(pool, address="127.10.250.1", protocol_port=80).id
-    cluster = api.cluster(1, profile=server_profile(api))
+    cluster = api.cluster(profile=server_profile(api))
+    run(api, cluster, "scale_out")
     policy = lb_policy(api, loadbalancer=balancer.name, pool={"subnet": SUBNET, "id": pool})
     run(api, cluster, "policy_attach", policy_id=policy)
     ((node, member),) = member_ids(api, cluster).items()

@@ -14,6 +14,12 @@ def octavia(cloud: Cloud) -> Service:
     return cloud.api("load_balancer")
 
 
+def matching(cloud: Cloud, path: str, **filters: object) -> list[Json]:
+    """What is found may get deleted, so the filters are not left to Octavia alone."""
+    found = octavia(cloud).list(path, path.rpartition("/")[2], filters)
+    return [each for each in found if all(each[name] == filters[name] for name in filters)]
+
+
 def pool_subnet(cloud: Cloud, name: str) -> Json:
     return _named(cloud.api("network"), "/subnets", name, "pool.subnet")
 
@@ -46,8 +52,8 @@ def placement(cloud: Cloud, spec: Json) -> Json:
 
 def built(task: PolicyTask) -> list[str]:
     """The ids of those that were built for this binding, whether or not a reply said so."""
-    query = {"name": _name(task), "project_id": task.cluster.project}
-    return [each["id"] for each in octavia(task.cloud).list(BALANCERS, "loadbalancers", query)]
+    found = matching(task.cloud, BALANCERS, name=_name(task), project_id=task.cluster.project)
+    return [each["id"] for each in found]
 
 
 def build(task: PolicyTask, spec: Json) -> str:

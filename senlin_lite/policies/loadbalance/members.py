@@ -32,7 +32,7 @@ class Role(enum.Enum):
 
 
 class Pool:
-    def __init__(self, task: PolicyTask, ids: Json, spec: Json, state: Json | None):
+    def __init__(self, task: PolicyTask, ids: Json, spec: Json, state: Json | None) -> None:
         self._task, self._ids, self._spec, self._state = task, ids, spec, state
         self._prefix = f"senlin-{task.cluster.id}-"
         self._path = f"/lbaas/pools/{ids['pool']}/members"
@@ -83,9 +83,8 @@ class Pool:
         tags = [tag for tag in member["tags"] if not tag.startswith(WEIGHT_TAG)]
         former = [tag.removeprefix(WEIGHT_TAG) for tag in member["tags"] if tag not in tags]
         if role is Role.DRAINING:
-            return not former and self._weigh(
-                node, member, 0, [*tags, f"{WEIGHT_TAG}{member['weight']}"]
-            )
+            note = f"{WEIGHT_TAG}{member['weight']}"
+            return not former and self._weigh(node, member, 0, [*tags, note])
         if self._addresses.get(node.physical_id) != member["address"]:
             return self._remove(member, node.id)
         if not former:
@@ -132,7 +131,7 @@ class Pool:
     def _list(self, **filters: object) -> list[Json]:
         if self._ids["pool"] not in balancer.pool_ids(self._state):
             return []
-        return balancer.octavia(self._task.cloud).list(self._path, "members", filters)
+        return balancer.matching(self._task.cloud, self._path, **filters)
 
     def _is_ours(self, member: Json) -> bool:
         return str(member["name"]).startswith(self._prefix)
