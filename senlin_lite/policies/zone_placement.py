@@ -21,13 +21,13 @@ class ZonePlacement(Placement):
     }
 
     def known(self, cloud: Cloud, profile: Json) -> dict[str, bool] | None:
-        from keystoneauth1.exceptions import EndpointNotFound
+        from keystoneauth1 import exceptions
 
         region = (profile.get("context") or {}).get("region_name")
         try:
             if not region:
                 cloud.endpoint("compute")
-        except EndpointNotFound:
+        except exceptions.EndpointNotFound:
             return None
         zones = cloud.api("compute", region).list("/os-availability-zone", "availabilityZoneInfo")
         return {zone["zoneName"]: zone["zoneState"]["available"] for zone in zones}

@@ -7,10 +7,9 @@ from collections import Counter
 import pytest
 
 from tests.support.api import error, spec
-from tests.support.cloud import on_stand_ins, server_profile, stack_profile
+from tests.support.cloud import server_profile, stack_profile
 from tests.support.health import (
     EVENTS,
-    FAST,
     HYPERVISOR,
     STATUS,
     Application,
@@ -25,27 +24,6 @@ pytestmark = pytest.mark.standalone
 
 LISTING = "GET /v2.1/servers/detail"
 ZONE = "OS-EXT-AZ:availability_zone"
-
-
-@pytest.fixture(scope="module")
-def shared(tmp_path_factory):
-    with on_stand_ins(tmp_path_factory.mktemp("policies"), FAST) as running:
-        yield running
-
-
-@pytest.fixture
-def api(shared):
-    api = shared.client()
-    yield api
-    shared.cloud.reset()
-    for action in [api.delete(f"clusters/{c['id']}", force=True) for c in api.get("clusters")]:
-        api.wait(action)
-    assert " ERROR senlin_lite" not in shared.logs()
-
-
-@pytest.fixture
-def nova(shared):
-    return shared.cloud.nova
 
 
 def servers(api, nova, size):
@@ -130,15 +108,15 @@ def test_a_server_leaves_a_dead_host_but_not_when_all_hosts_seem_dead(api, nova)
     assert moved["OS-EXT-SRV-ATTR:host"] != host
 
 
-def test_without_a_broker_lifecycle_events_polls_and_says_so(api, shared):
+def test_without_a_broker_lifecycle_events_polls_and_says_so(api, deployment):
     cluster = api.cluster(1, profile=stack_profile(api))
     (node,) = api.nodes(cluster)
     watch(api, cluster, EVENTS)
     assert "[health] event_transport_url" in await_warning(api, cluster)
 
-    del shared.cloud.heat.stacks[node["physical_id"]]
+    del deployment.cloud.heat.stacks[node["physical_id"]]
 
-    assert await_recovery(api, cluster)["physical_id"] in shared.cloud.heat.stacks
+    assert await_recovery(api, cluster)["physical_id"] in deployment.cloud.heat.stacks
 
 
 @pytest.mark.parametrize(
@@ -183,14 +161,16 @@ def test_an_invalid_health_policy_is_refused_with_its_cause(api, properties, wor
     assert words in error(api.call("POST", "policies", body, expect=400))[1]
 
 
-def test_servers_are_made_and_removed_in_their_regions(api, nova, shared):
+def test_servers_are_made_and_removed_in_their_regions(api, nova, deployment):
     cluster = api.cluster(profile=server_profile(api))
     regions = [{"name": "RegionOne"}, {"name": "RegionTwo", "weight": 200}]
     api.attach(cluster, api.policy("region_placement", "1.0", regions=regions))
 
     for verb, count, spread in ("scale_out", 6, [2, 4]), ("scale_in", 3, [1, 2]):
         api.run(cluster, verb, count=count)
-        assert [len(each.of_cluster(cluster)) for each in (nova, shared.far_cloud.nova)] == spread
+        assert [
+            len(each.of_cluster(cluster)) for each in (nova, deployment.far_cloud.nova)
+        ] == spread
 
 
 def test_a_zone_that_is_down_is_passed_over(api, nova):
