@@ -36,7 +36,7 @@ class Actions:
                 self._begin(name, ("ACTIVE", *hard), status="ACTIVE")
             case "rebuild":
                 image = nova.image(params["imageRef"])
-                self._begin(name, (*ON_OR_OFF, "ERROR"), status=same, image=image)
+                self._rebuild(name, same, image=image)
             case "resize":
                 done = {"flavor": nova.flavor(params["flavorRef"]), "status": "VERIFY_RESIZE"}
                 self._begin(name, ON_OR_OFF, was=same, **{} if nova.no_valid_host else done)
@@ -56,8 +56,15 @@ class Actions:
             raise refusal(403, "Policy doesn't allow os_compute_api:os-evacuate to be performed.")
         if nova.host_status[host] != "DOWN":
             raise refusal(400, f"Compute service of {host} is still in use.")
-        self._begin("evacuate", (*ON_OR_OFF, "ERROR"), status=status)
+        self._rebuild("evacuate", status)
         nova.region.later(nova.delay, lambda: nova.schedule(self._server, avoid=host))
+
+    def _rebuild(self, name, status, **outcome):
+        """As in Nova, a server that was off comes up ACTIVE for a moment, and is stopped again."""
+        self._begin(name, (*ON_OR_OFF, "ERROR"), status="ACTIVE", **outcome)
+        if status == "SHUTOFF":
+            seconds = self._nova.delay + 0.3
+            self._nova.region.later(seconds, lambda: self._server.update(status=status))
 
     def _begin(self, name, statuses, **outcome):
         server = self._server

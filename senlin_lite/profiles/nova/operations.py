@@ -71,19 +71,21 @@ def operate(servers: Servers, server: Json, name: str, params: Json, properties:
     operation = OPERATIONS[name]
     if operation.switch and not busy(server) and server["status"] in operation.ends:
         return
+    if operation.ends == ON_OR_OFF and "before" not in servers.memo:
+        servers.memo["before"] = {"host": server["hostId"], "status": server["status"]}
+        raise NotYet  # so that it is stored: only a comparison with it shows the outcome
     if name == "evacuate":
         _evacuate(servers, server, params)
     else:
         servers.once(server, operation.action, _params(servers, server, name, params, properties))
+    if operation.ends == ON_OR_OFF and servers.memo["before"]["status"] == "SHUTOFF":
+        servers.await_off_again(server)
     if operation.ends:
         servers.expect(server, *operation.ends)
 
 
 def _evacuate(servers: Servers, server: Json, given: Json) -> None:
-    if "host" not in servers.memo:
-        servers.memo["host"] = server["hostId"]
-        raise NotYet  # so that it is stored: only a change of host shows that it worked
-    if server["hostId"] == servers.memo["host"]:
+    if server["hostId"] == servers.memo["before"]["host"]:
         target = {"host": given["host"], "force": is_true(given["force"])} if given["host"] else {}
         servers.once(server, "evacuate", target)
         raise ActionFailed(f"Nova did not move it. {servers.trouble(servers.idle(server))}")

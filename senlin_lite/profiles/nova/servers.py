@@ -1,5 +1,6 @@
 """A node's server: finding it, asking things of it, and waiting until they are done."""
 
+import time
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -12,6 +13,7 @@ from senlin_lite.profiles.tracking import Tracker, tag_of
 TASK = "OS-EXT-STS:task_state"
 ZONE = "OS-EXT-AZ:availability_zone"
 VOLUME_TYPES_SINCE = "2.67"
+SWITCH_OFF_SECONDS = 30
 
 
 def busy(server: Json) -> bool:
@@ -78,6 +80,13 @@ class Servers(Tracker):
     def expect(self, server: Json, *statuses: str) -> None:
         if self.idle(server)["status"] not in statuses:
             raise ActionFailed(self.trouble(server))
+
+    def await_off_again(self, server: Json) -> None:
+        """Nova rebuilds a stopped server as ACTIVE, and only then begins to stop it again."""
+        if self.idle(server)["status"] != "ACTIVE":
+            self.memo["off_by"] = 0
+        if time.time() < self.memo.setdefault("off_by", time.time() + SWITCH_OFF_SECONDS):
+            self.wait()
 
     def once(self, server: Json, action: str, params: Json | None = None) -> None:
         """Asks for an action and waits. In later calls of the same effect, it does nothing."""

@@ -53,7 +53,7 @@ class Update:
         if new["image"] and new["image"] != old["image"]:
             image_id = lookups.image_id(new["image"])
             if image_id != image_of(server):
-                goal["image"] = {"id": image_id}
+                goal["image"] = {"id": image_id, "off": server["status"] in ("ACTIVE", "SHUTOFF")}
         if ports.keyed(new).keys() != ports.keyed(old).keys():
             ports.Ports(self._servers).identify(old, self._interfaces())
             goal["networks"] = {}
@@ -71,6 +71,8 @@ class Update:
         if "image" in goal:
             if image_of(server) != goal["image"]["id"]:
                 servers.once(server, "rebuild", rebuilding(goal["image"]["id"], self._new))
+            if goal["image"]["off"]:
+                servers.await_off_again(server)
             servers.expect(server, "SHUTOFF", "ACTIVE")
             if image_of(server) != goal["image"]["id"]:
                 raise ActionFailed("Nova could not rebuild the server, which has its old image.")

@@ -243,6 +243,7 @@ def test_a_stopped_server_is_recovered(api, nova, operation):
     recovered = on_node(api, node, "actions", {"recover": {"operation": operation}})
 
     (server,) = nova.servers.values()
+    assert ("os-start" in actions(nova)) == (operation == "REBUILD")
     assert (server["id"], server["status"]) == (recovered["physical_id"], "ACTIVE")
     assert (server["id"] != node["physical_id"]) == (operation == "RECREATE")
 
