@@ -1,0 +1,57 @@
+"""What the import asks Keystone."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+from senlin_lite.cloud.access import SERVICE_USER_GROUP
+from senlin_lite.cloud.errors import translated
+from senlin_lite.conf import ConfigError
+from senlin_lite.model.errors import BadRequest, Forbidden
+from senlin_lite.plugin.catalog import Catalog
+
+CHECKS_AT_ONCE = 8
+
+Owner = tuple[str, str]  # a user and a project
+
+
+def log_in(catalog: Catalog) -> None:
+    """Else every trust would look broken."""
+    if catalog.conf.api.auth_strategy != "keystone":
+        raise ConfigError("Senlin's users are Keystone's: set [api] auth_strategy = keystone.")
+    try:
+        with translated():
+            catalog.clouds.service.session.get_token()
+    except (BadRequest, Forbidden) as error:
+        raise ConfigError(f"Keystone refuses the user of [{SERVICE_USER_GROUP}].") from error
+
+
+def api_url(catalog: Catalog) -> str:
+    """The root of the URLs that nodes will call, which no request is here to tell."""
+    if url := catalog.conf.api.public_url:
+        return str(url).rstrip("/")
+    try:
+        with translated():
+            url = catalog.clouds.service.session.get_endpoint(
+                service_type="clustering",
+                interface="public",
+                region_name=catalog.conf.cloud.region_name,
+            )
+    except BadRequest as error:
+        raise ConfigError(
+            "The catalog has no clustering endpoint: set [api] public_url."
+        ) from error
+    return str(url).partition("/v1")[0].rstrip("/")
+
+
+def working(catalog: Catalog, trusts: dict[Owner, str]) -> set[Owner]:
+    """Those as whom our service user can really log in by the trust."""
+
+    def works(owner: Owner) -> bool:
+        session = catalog.clouds.by_trust(trusts[owner]).session
+        try:
+            with translated():
+                return (session.get_user_id(), session.get_project_id()) == owner
+        except (BadRequest, Forbidden):
+            return False
+
+    with ThreadPoolExecutor(CHECKS_AT_ONCE) as pool:
+        return {owner for owner, well in zip(trusts, pool.map(works, trusts), strict=True) if well}
