@@ -36,6 +36,8 @@ def load(paths: Sequence[str] = ()) -> Conf:
                 (conf if group == "DEFAULT" else conf[group])[opt.dest]
         for network in conf.outbound.allowed_networks:
             ipaddress.ip_network(network)
+    except cfg.NoSuchOptError as error:  # its text would quote part of the value
+        raise ConfigError(files.STRAY_DOLLAR) from error
     except (cfg.Error, ValueError) as error:
         raise ConfigError(str(error)) from error
     if conf.api.auth_strategy == "token":

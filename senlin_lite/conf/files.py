@@ -7,6 +7,8 @@ from oslo_config import cfg, iniparser
 
 Sections = dict[str, dict[str, list[str]]]
 
+STRAY_DOLLAR = "A '$' in a value refers to an option that does not exist. For the sign, write '$$'."
+
 
 def read(path: str) -> Sections:
     """Raises ``ValueError``. Left to itself, oslo.config blames a line that looks right."""

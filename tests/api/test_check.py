@@ -85,6 +85,7 @@ def test_a_file_with_crlf_loads(tmp_path):
         (b"[api]\n# caf\xe9\n", "line 2: This is not UTF-8"),
         (b"[api]\n\n  password = hush\n", "line 3: Unexpected continuation line"),
         (b"[database]\nmax_pool_size = many\n", "max_pool_size"),
+        (b"[database]\nconnection = mysql://me:a$hush@localhost/db\n", "For the sign, write"),
     ],
 )
 def test_a_file_that_cannot_be_read_gets_its_cause(tmp_path, content, words):

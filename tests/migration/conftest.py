@@ -68,27 +68,27 @@ def _fill(api, sink):
         reply = api.call("POST", "clusters", {"cluster": {"name": name} | fields})
         setattr(old, name, reply.json()["cluster"]["id"])
         begun.append(action_id(reply))
-    for action in begun:
-        api.wait(action)
 
+    old.odd_profile = server_profile(api, context={"user_domain_name": "Default"})
+    old.odd_cluster = api.cluster(profile=old.odd_profile)
+    grow = {"action": "CLUSTER_SCALE_OUT", "params": {"count": "1"}}
+    old.webhook = api.create("receivers", type="webhook", cluster_id=old.web, **grow)
+    old.inbox = api.create("receivers", type="message")
     subnet = {"subnet": "private-subnet"}
     old.balancing = api.policy(
         "loadbalance", "1.3", pool=subnet, vip=subnet, lb_status_timeout=2400
     )
     old.affinity = api.policy("affinity", "1.0", servergroup={"policies": "affinity"})
     deletion = api.policy(criteria="OLDEST_FIRST", hooks=sink.hook())
-    for policy in old.balancing, old.affinity, deletion:
-        api.attach(old.web, policy)
-    old.health = _health_policy(api, type="NODE_STATUS_POLLING")
-    api.attach(old.watched, old.health)
+    health = _health_policy(api, type="NODE_STATUS_POLLING")
     refused = {"poll_url": "http://127.0.0.2/hush/{nodename}"}
     old.refused = _health_policy(api, type="NODE_STATUS_POLL_URL", options=refused)
 
-    old.odd_profile = server_profile(api, context={"interface": "public"})
-    old.odd_cluster = api.cluster(profile=old.odd_profile)
-    grow = {"action": "CLUSTER_SCALE_OUT", "params": {"count": "1"}}
-    old.webhook = api.create("receivers", type="webhook", cluster_id=old.web, **grow)
-    old.inbox = api.create("receivers", type="message")
+    for action in begun:
+        api.wait(action)
+    for policy in old.balancing, old.affinity, deletion:
+        api.attach(old.web, policy)
+    api.attach(old.watched, health)
     return old
 
 

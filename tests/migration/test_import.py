@@ -57,7 +57,7 @@ def test_it_stops_at_what_it_cannot_carry(move, target):
 
     odd, misspelt = lines(result, "Obstacle")
     assert result.returncode == 1
-    assert "context.interface" in odd
+    assert "context.user_domain_name" in odd
     assert f"--skip {move.old.odd_profile}" in odd
     assert "'profile' is no id" in misspelt
     assert target.empty

@@ -73,7 +73,7 @@ def _bad_value(trial: Conf, section: str, opt: cfg.Opt[Any]) -> str | None:
     try:
         (trial if section == "DEFAULT" else trial[section])[opt.dest]
     except cfg.NoSuchOptError:
-        return "A '$' in a value refers to another option. Write '$$' for the sign itself."
+        return files.STRAY_DOLLAR
     except (cfg.Error, ValueError) as error:
         return "Its value is not valid." if opt.secret else str(error)
     return None
