@@ -27,6 +27,13 @@ def bound(move, policy, key):
     return move.api.get(f"clusters/{move.old.web}/policies/{policy}")["data"][key]["data"]
 
 
+def comparable(shown, fields):
+    """Lists of ids have no order, and Senlin spells the times of some objects differently."""
+    found = {name: shown.get(name) for name in fields.keys() - OUR_OWN}
+    found |= {name: sorted(found[name]) for name in found.keys() & {"nodes", "policies"}}
+    return found | {name: str(found[name])[:19] for name in found if name.endswith("_at")}
+
+
 def test_the_api_shows_what_senlin_showed(imported):
     api, old = imported.api.at("1.14"), imported.old
     changed = {old.odd_profile, old.odd_cluster, old.watched, imported.lost["id"]}
@@ -34,11 +41,7 @@ def test_the_api_shows_what_senlin_showed(imported):
     for collection, items in imported.shown.items():
         for before in (each for each in items if each["id"] not in changed):
             after = api.get(f"{collection}/{before['id']}")
-            for shown in before, after:
-                shown.get("nodes", []).sort()
-                shown.get("policies", []).sort()
-            fields = before.keys() - OUR_OWN
-            assert {name: after.get(name) for name in fields} == {n: before[n] for n in fields}
+            assert comparable(after, before) == comparable(before, before)
 
 
 def test_the_health_policy_goes_on_watching(imported):
@@ -88,7 +91,7 @@ def test_a_cluster_grows_by_its_alarm_url_drains_and_is_deleted(imported):
         assert sdk.network.find_port(node["data"]["internal_ports"][0]["id"]) is None
 
 
-def test_a_message_receiver_is_obeyed_and_a_stack_is_deleted(imported):
+def test_a_message_receiver_is_obeyed_and_a_stack_drains_through_zaqar(imported):
     api, old = imported.api, imported.old
     (node,) = api.nodes(old.stacks)
     queue = imported.service.queue(f"senlin-receiver-{old.inbox}", imported.user)
@@ -96,6 +99,12 @@ def test_a_message_receiver_is_obeyed_and_a_stack_is_deleted(imported):
     queue.post({"body": {"cluster": old.stacks, "action": "CLUSTER_SCALE_IN"}, "ttl": 300})
     api.call("POST", f"receivers/{old.inbox}/notify")  # as Zaqar does, if it has its notifier
 
+    hooks = imported.service.queue("hooks", imported.user)
+    (message,) = until(
+        lambda: [m.body for m in hooks.messages() if m.body["node_id"] == node["id"]]
+    )
+    api.complete(old.stacks, message["lifecycle_action_token"])
+    hooks.delete()
     until(lambda: api.state(old.stacks) == ("ACTIVE", 0, 0), PATIENCE)
     assert node["physical_id"] not in [each.id for each in imported.sdk.orchestration.stacks()]
     api.call("DELETE", f"receivers/{old.inbox}")
