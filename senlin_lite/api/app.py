@@ -44,7 +44,7 @@ def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
     services = Services(
         conf,
         catalog,
-        EngineClient(conf, transport),
+        EngineClient(conf, transport, catalog.database),
         rules.Rules(conf),
         Trusts(catalog.clouds),
         Watcher(conf, catalog.database),

@@ -102,12 +102,6 @@ def earliest(db: Reader, skip: Collection[str]) -> dict[Timer, float | None]:
     return {"wake_at": wake_at, "work_at": work_at}
 
 
-def renew(db: Unit, ids: Collection[str], owner: str, until: float) -> None:
-    for some in chunks(ids):
-        mine = actions.update().where(actions.c.id.in_(some), actions.c.owner == owner)
-        db.execute(mine.values(work_at=until))
-
-
 @functools.lru_cache(maxsize=4)
 def _earliest(skip: frozenset[str]) -> Select:
     firsts = (

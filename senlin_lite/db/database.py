@@ -18,9 +18,11 @@ LOG = logging.getLogger(__name__)
 T = TypeVar("T")
 
 CONNECT_SECONDS = 3
-# The server ends a transaction whose client falls silent for this long, so that a frozen engine
-# gives its locks up. No client waits longer than that for an answer either.
+# No client waits longer than this for an answer.
 SILENCE_SECONDS = 8
+# The server ends a transaction whose client falls silent for this long, so that a frozen engine
+# gives its locks up when it loses its leases.
+IDLE_SECONDS = 6
 # A wait for a row lock is cut into tries this long, so that an engine can turn to other work.
 LOCK_SECONDS = 1
 POSTGRESQL_LOCK_TIMEOUT = "55P03"
@@ -111,10 +113,16 @@ def _connect(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
     backend = url.get_backend_name()
     if backend not in _CONNECT_ARGS:
         raise ConfigError(f"[database] connection must be SQLite, MySQL or PostgreSQL: {backend}")
+    arguments, options = _CONNECT_ARGS[backend], {}
+    if url.get_driver_name() == "psycopg2":
+        from senlin_lite.db.postgresql import impatient
+
+        arguments = arguments | {"connection_factory": impatient(CONNECT_SECONDS, SILENCE_SECONDS)}
+        options = {"executemany_mode": "values_plus_batch"}  # else updates go one by one
     engine = sa.create_engine(
         url,
         isolation_level=isolation,
-        connect_args=_CONNECT_ARGS[backend],
+        connect_args=arguments,
         pool_pre_ping=backend != "sqlite",
         pool_size=conf.database.max_pool_size,
         max_overflow=conf.database.max_overflow,
@@ -123,10 +131,7 @@ def _connect(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
         pool_reset_on_return=None if isolation == "AUTOCOMMIT" else "rollback",
         skip_autocommit_rollback=backend != "sqlite",
         hide_parameters=True,  # they hold secrets, and errors are logged
-        # Else psycopg2 sends a batch of updates one by one.
-        **(
-            {"executemany_mode": "values_plus_batch"} if url.get_driver_name() == "psycopg2" else {}
-        ),
+        **options,
     )
     exc_filters.register_engine(engine)
 
@@ -140,8 +145,9 @@ def _connect(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
         elif backend == "mysql":
             cursor.execute("SET sql_mode = %s", [conf.database.mysql_sql_mode])
             cursor.execute("SET innodb_lock_wait_timeout = %s", [LOCK_SECONDS])
+            cursor.execute("SET net_read_timeout = %s, net_write_timeout = %s", [IDLE_SECONDS] * 2)
             if "MariaDB" in connection.get_server_info():
-                cursor.execute("SET idle_transaction_timeout = %s", [SILENCE_SECONDS])
+                cursor.execute("SET idle_transaction_timeout = %s", [IDLE_SECONDS])
                 # Else a long IN list becomes a join, which may scan and lock the whole table.
                 cursor.execute("SET in_predicate_conversion_threshold = 0")
         cursor.close()
@@ -161,7 +167,7 @@ _CONNECT_ARGS: dict[str, dict[str, Any]] = {
         "client_encoding": "utf8",
         "tcp_user_timeout": SILENCE_SECONDS * 1000,
         "keepalives_idle": CONNECT_SECONDS,
-        "options": f"-c idle_in_transaction_session_timeout={SILENCE_SECONDS}s "
-        f"-c lock_timeout={LOCK_SECONDS}s",
+        "options": f"-c idle_in_transaction_session_timeout={IDLE_SECONDS}s "
+        f"-c tcp_user_timeout={IDLE_SECONDS}s -c lock_timeout={LOCK_SECONDS}s",
     },
 }

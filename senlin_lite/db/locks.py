@@ -5,11 +5,13 @@ A node outside any cluster is guarded by its own row.
 
 from collections.abc import Collection
 
+import sqlalchemy as sa
 from sqlalchemy.dialects import mysql, postgresql
 
 from senlin_lite.db.tables.base import TABLE_OF
 from senlin_lite.db.tables.core import latches
 from senlin_lite.db.unit import R, Unit, among, chunks, select
+from senlin_lite.model.records import Record
 
 # key_share: PostgreSQL then still lets others insert rows that refer to these.
 _LOCK = {
@@ -28,6 +30,23 @@ def lock_many(db: Unit, kind: type[R], ids: Collection[str]) -> dict[str, R]:
         for some in chunks(sorted(ids))
         for record in db.records(kind, _LOCK[kind], {"ids": some})
     }
+
+
+def move_leases(
+    db: Unit, kind: type[Record], ids: Collection[str], owner: str, timer: dict[str, float]
+) -> set[str]:
+    """Sets the timer of the rows that are still the owner's, and gives their ids.
+
+    It passes over locked rows, since an engine that froze may keep one for seconds.
+    """
+    table, moved = TABLE_OF[kind], set[str]()
+    owned = sa.select(table.c.id).where(among(table.c.id), table.c.owner == owner)
+    free = owned.with_for_update(key_share=True, skip_locked=True)
+    for some in chunks(ids):
+        if found := db.execute(free, {"ids": some}).scalars().all():
+            db.execute(table.update().where(table.c.id.in_(found)).values(timer))
+            moved.update(found)
+    return moved
 
 
 def latch(db: Unit, name: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import sqlalchemy as sa
 
 from senlin_lite.db.tables.core import outbox
-from senlin_lite.db.unit import Reader, Row, Unit, among, chunks, select
+from senlin_lite.db.unit import Reader, Row, Unit, among, select
 from senlin_lite.model.records import Message
 
 _HAS_ROOM = ~among(outbox.c.lane, "lanes") & ~among(outbox.c.project, "projects")
@@ -41,9 +41,3 @@ def first_pending(db: Reader, subjects: Collection[str]) -> dict[str, Row]:
     rows = db.execute(statement.where(outbox.c.subject.in_(subjects))).all()
     latest_first = sorted(rows, key=lambda row: -row.sequence)
     return {row.subject: row for row in latest_first if row.due_at is not None}
-
-
-def renew(db: Unit, ids: Collection[str], owner: str, until: float) -> None:
-    for some in chunks(ids):
-        mine = outbox.update().where(outbox.c.id.in_(some), outbox.c.owner == owner)
-        db.execute(mine.values(due_at=until))

@@ -3,9 +3,13 @@
 from typing import Any
 
 import sqlalchemy as sa
+from oslo_db.exception import DBDuplicateEntry
 
+from senlin_lite.db.database import Database
 from senlin_lite.db.tables.core import receipts
 from senlin_lite.db.unit import Reader, Unit
+
+KEEP_SECONDS = 600
 
 _INSERT = receipts.insert()
 
@@ -18,3 +22,16 @@ def put(db: Unit, key: str, reply: Any, expires_at: float) -> None:
 def get(db: Reader, key: str) -> list[Any]:
     """The reply, in a list, or an empty list."""
     return list(db.execute(sa.select(receipts.c.reply).where(receipts.c.id == key)).scalars())
+
+
+def revoke(database: Database, key: str, now: float) -> list[Any]:
+    """Takes the key, so that the request can never be carried out. If it has been, as ``get``.
+
+    Unlike a mere look, this waits for a commit that is on its way.
+    """
+    try:
+        database.write(lambda db: put(db, key, "revoked", now + KEEP_SECONDS), tries=3)
+    except DBDuplicateEntry:
+        with database.read() as db:
+            return get(db, key)
+    return []

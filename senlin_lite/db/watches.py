@@ -21,11 +21,6 @@ def lock_due(
     return db.records(Watch, due.limit(limit).with_for_update(skip_locked=True))
 
 
-def renew(db: Unit, ids: Collection[str], owner: str, until: float) -> None:
-    mine = watches.update().where(watches.c.id.in_(ids), watches.c.owner == owner)
-    db.execute(mine.values(due_at=until))
-
-
 def over_resource(db: Reader, physical_id: str) -> list[tuple[str, str]]:
     """The ids of each watch and of its node that has this resource."""
     pairs = sa.select(watches.c.id, nodes.c.id).where(

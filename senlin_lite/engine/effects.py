@@ -92,7 +92,12 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
         if "profile_id" in arguments:
             profile = tx.db.require(Profile, arguments.pop("profile_id"))
             arguments["profile"] = tx.catalog.profiles.of(profile)
-    return Job(action, lambda: method(task, **arguments), memo, touched)
+
+    def call() -> Any:
+        check_lease()  # it may have waited for a worker
+        return method(task, **arguments)
+
+    return Job(action, call, memo, touched)
 
 
 def record(tx: Txn, action: Action, job: Job) -> None:

@@ -2,53 +2,67 @@
 
 from collections.abc import Callable, Collection
 
-from senlin_lite.db.unit import Unit
+from senlin_lite.db import locks
 from senlin_lite.engine.txn import Surroundings
 from senlin_lite.model.errors import ServiceUnavailable
-
-Renewal = Callable[[Unit, Collection[str], str, float], None]
+from senlin_lite.model.records import Record
 
 
 class Lease:
-    """Only its loop's thread changes it."""
+    """Only its loop's thread changes it.
 
-    def __init__(self, surroundings: Surroundings, extend: Renewal) -> None:
+    An engine that stalled can claim a row again while its first worker is still about. Their
+    ``claim`` numbers tell the two apart.
+    """
+
+    def __init__(self, surroundings: Surroundings, kind: type[Record], timer: str) -> None:
         options = surroundings.catalog.conf.engine
         self.owner = surroundings.engine_id
         self.seconds: float = options.lease_seconds
         self.longest_sleep: float = min(options.sweep_seconds, self.seconds / 3)
-        self.held: dict[str, float] = {}  # until when each row is surely ours
+        self._held: dict[tuple[str, int], float] = {}  # until when each claim surely stands
         self._database, self._clock = surroundings.catalog.database, surroundings.clock
-        self._extend = extend
+        self._kind, self._timer = kind, timer
         self._renewed_at = self._clock()
 
-    def hold(self, row_id: str, since: float) -> None:
-        self.held[row_id] = since + self.seconds
+    def hold(self, row_id: str, since: float, claim: int = 0) -> None:
+        self._held[row_id, claim] = since + self.seconds
 
-    def release(self, row_id: str) -> None:
-        self.held.pop(row_id, None)
+    def release(self, row_id: str, claim: int = 0) -> None:
+        self._held.pop((row_id, claim), None)
+
+    def holds(self, row_id: str, claim: int = 0) -> bool:
+        return self._held.get((row_id, claim), 0) > self._clock()
+
+    def checker(self, row_id: str, claim: int = 0) -> Callable[[], None]:
+        def check() -> None:
+            if not self.holds(row_id, claim):
+                raise ServiceUnavailable("This engine stalled, and its lease ran out.")
+
+        return check
 
     def renew(self) -> None:
         """Cheap to call often. A lease that has run out is not revived."""
         now = self._clock()
         if now - self._renewed_at < self.seconds / 4:
             return
-        if alive := [row_id for row_id, until in self.held.items() if until > now]:
-            until = now + self.seconds
-            self._database.write(lambda db: self._extend(db, alive, self.owner, until), tries=2)
-            if all(self.held[row_id] > self._clock() for row_id in alive):
-                self.held.update(dict.fromkeys(alive, until))
+        until = now + self.seconds
+        extended = self._move(
+            [row_id for (row_id, _), end in self._held.items() if end > now], until
+        )
+        for row_id, claim in self._held:
+            if row_id in extended and self.holds(row_id, claim):
+                self._held[row_id, claim] = until
         self._renewed_at = now
 
     def hand_back(self) -> None:
         """Ends the lease now, so that another engine need not wait for it to run out."""
-        rows, self.held = self.held, {}
-        if rows:
-            self._database.write(lambda db: self._extend(db, rows, self.owner, self._clock()), 2)
+        claims, self._held = self._held, {}
+        self._move([row_id for row_id, _ in claims], self._clock())
 
-    def checker(self, row_id: str) -> Callable[[], None]:
-        def check() -> None:
-            if self.held.get(row_id, 0) <= self._clock():
-                raise ServiceUnavailable("This engine stalled, and its lease ran out.")
-
-        return check
+    def _move(self, ids: Collection[str], until: float) -> set[str]:
+        if not ids:
+            return set()
+        return self._database.write(
+            lambda db: locks.move_leases(db, self._kind, ids, self.owner, {self._timer: until}), 2
+        )

@@ -1,5 +1,6 @@
 """Delivers stored messages: at least once, in order per subject, each target at its own pace."""
 
+import functools
 import logging
 from collections import Counter, defaultdict, deque
 from concurrent.futures import Executor
@@ -12,6 +13,7 @@ from senlin_lite.db.unit import Unit
 from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.lease import Lease
 from senlin_lite.engine.loop import Loop, Threads
+from senlin_lite.engine.obstacles import Obstacles
 from senlin_lite.engine.runner import BATCH
 from senlin_lite.engine.txn import Surroundings, Transact, Txn
 from senlin_lite.model.errors import Error, printable
@@ -24,7 +26,14 @@ THREADS_PER_LANE = 8
 LANES_PER_PROJECT = 16
 TURN_SECONDS = 0.05  # how soon to look again whether an earlier message has gone out
 
-Result = tuple[Message, str | None]  # as it was claimed, and why it was not delivered
+NO_CLUSTER = "the outbox"
+
+
+@dataclass
+class Attempt:
+    message: Message  # as it was claimed
+    began: float | None = None  # None if the lease had run out by its turn
+    failure: str | None = None
 
 
 @dataclass
@@ -34,17 +43,19 @@ class Lane:
     project: str
     senders: Executor
     size: int = 0
+    failed_at: float = 0  # when the last try that failed began
 
 
 class Outbox:
     def __init__(self, surroundings: Surroundings, transact: Transact, threads: Threads) -> None:
         self._catalog, self._clock = surroundings.catalog, surroundings.clock
         self._transact, self._threads = transact, threads
-        self.lease = Lease(surroundings, outbox.renew)
+        self.lease = Lease(surroundings, Message, "due_at")
         self.loop = Loop(self.tick, self._clock, self.lease.longest_sleep)
         self.claiming = True
         self._lanes: dict[str, Lane] = {}
-        self._done: deque[Result] = deque()
+        self._done: deque[Attempt] = deque()
+        self._obstacles = Obstacles(self._clock)
 
     @property
     def senders(self) -> list[Executor]:
@@ -54,8 +65,12 @@ class Outbox:
         self.lease.renew()
         if self._done:
             self._record_done()
-        if not self.claiming:
-            return None
+        moments = [*self._obstacles.current().values()]
+        if self.claiming and (moment := self._send_due()) is not None:
+            moments.append(moment)
+        return min(moments, default=None)
+
+    def _send_due(self) -> float | None:
         now, full = self._clock(), self._full()
         with self._catalog.database.read() as db:
             earliest = outbox.earliest(db, *full)
@@ -89,7 +104,7 @@ class Outbox:
     def _dispatch(self, claimed: list[Message], now: float) -> None:
         by_lane = defaultdict(list)
         for message in claimed:
-            self.lease.hold(message.id, now)
+            self.lease.hold(message.id, now, message.attempts)
             by_lane[message.lane].append(message)
         for name, messages in by_lane.items():
             if name not in self._lanes:
@@ -98,75 +113,84 @@ class Outbox:
             lane.size += len(messages)
             size = getattr(self._catalog.carriers.get(messages[0].type), "batch_size", BATCH)
             for start in range(0, len(messages), size):
-                lane.senders.submit(self._deliver, messages[start : start + size])
+                lane.senders.submit(self._deliver, lane, messages[start : start + size])
 
-    def _deliver(self, batch: list[Message]) -> None:
-        failure = None
+    def _deliver(self, lane: Lane, batch: list[Message]) -> None:
+        # After a stall, another engine may have sent the message, and the one that follows it.
+        held = {each.id: each for each in batch if self.lease.holds(each.id, each.attempts)}
+        began, failure = self._clock(), None
+        # Behind a target that hangs, one last try after their deadlines does for all retries.
+        if all(each.last_error and each.expires_at <= lane.failed_at for each in held.values()):
+            failure = next((each.last_error for each in held.values()), None)
+        elif failure := self._post([*held.values()]):
+            lane.failed_at = began
+        self._done.extend(Attempt(m, began, failure) if m.id in held else Attempt(m) for m in batch)
+        self.loop.wake()
+
+    def _post(self, batch: list[Message]) -> str | None:
+        """Why it was not delivered."""
         try:
-            # Behind a slow target, a retry can outlive its deadline while it queues here.
-            if all(each.last_error and each.expires_at < self._clock() - 1 for each in batch):
-                failure = batch[0].last_error
-            else:
-                with translated():
-                    self._catalog.carriers[batch[0].type].deliver(batch)
+            with translated():
+                self._catalog.carriers[batch[0].type].deliver(batch)
         except Error as error:
-            failure = printable(error)
+            return printable(error)
         except Exception as error:
             LOG.exception("Delivery by %s failed", batch[0].type)
-            failure = f"Unexpected {type(error).__name__}; see the engine's log."
-        self._done.extend((message, failure) for message in batch)
-        self.loop.wake()
+            return f"Unexpected {type(error).__name__}; see the engine's log."
+        return None
 
     def _record_done(self) -> None:
         """Trouble shows on the message's action, and so needs its cluster's lock."""
-        groups: dict[str | None, list[Result]] = defaultdict(list)
-        for _ in range(len(self._done)):
-            message, failure = result = self._done.popleft()
-            groups[message.cluster_id if failure or message.last_error else None].append(result)
+        groups = defaultdict(list)
+        for attempt in [self._done.popleft() for _ in range(len(self._done))]:
+            troubled = attempt.failure or attempt.message.last_error
+            groups[(troubled and attempt.message.cluster_id) or NO_CLUSTER].append(attempt)
         try:
-            for cluster_id, results in list(groups.items()):
-                self._record(cluster_id, results)
-                for message, _failure in groups.pop(cluster_id):
-                    self._let_go(message)
+            for scope, attempts in list(groups.items()):
+                if self._obstacles.attempt(scope, functools.partial(self._record, scope, attempts)):
+                    for attempt in groups.pop(scope):
+                        self._let_go(attempt.message)
         finally:
-            self._done.extend(result for results in groups.values() for result in results)
+            self._done.extend(attempt for attempts in groups.values() for attempt in attempts)
 
-    def _record(self, cluster_id: str | None, results: list[Result]) -> None:
+    def _record(self, scope: str, attempts: list[Attempt]) -> None:
+        claimed = [attempt.message for attempt in attempts]
+
         def record(tx: Txn) -> None:
             waits = {}
-            if cluster_id:
-                tx.lock_scope(cluster_id, "")
-                waits = tx.db.get_many(Action, {m.action_id for m, _ in results if m.action_id})
-            stored = locks.lock_many(tx.db, Message, [message.id for message, _ in results])
-            for claimed, failure in results:
-                message = stored.get(claimed.id)
-                if message and (message.owner, message.attempts) == (
-                    claimed.owner,
-                    claimed.attempts,
-                ):
+            if scope != NO_CLUSTER:
+                tx.lock_scope(scope, "")
+                waits = tx.db.get_many(Action, {m.action_id for m in claimed if m.action_id})
+            stored = locks.lock_many(tx.db, Message, [message.id for message in claimed])
+            for attempt in attempts:
+                message, ours = stored.get(attempt.message.id), attempt.message.attempts
+                if attempt.began and message and message.owner and message.attempts == ours:
                     if action := waits.get(message.action_id or ""):
-                        hooks.note_delivery(tx, action, message, failure)
-                    outcome = _settle(message, failure, tx.now)
+                        hooks.note_delivery(tx, action, message, attempt.failure)
+                    outcome = _settle(message, attempt.began, attempt.failure, tx.now)
                     tx.after_commit(metrics.DELIVERIES.count, message.type, outcome)
 
-        self._transact(record, tries=2)
+        self._transact(record, tries=1)
 
     def _let_go(self, message: Message) -> None:
-        self.lease.release(message.id)
+        self.lease.release(message.id, message.attempts)
         lane = self._lanes[message.lane]
         lane.size -= 1
         if not lane.size:
             self._lanes.pop(message.lane).senders.shutdown(wait=False)
 
 
-def _settle(message: Message, failure: str | None, now: float) -> str:
+def _settle(message: Message, began: float, failure: str | None, now: float) -> str:
+    """Only a try that began after the deadline is the last, however late it is recorded."""
+    if not message.last_error and began >= message.expires_at:  # we were late, not the target
+        message.expires_at = now + hooks.NOTICE_SECONDS
     message.owner, message.last_error = None, failure
     if failure is None:
         message.state, message.due_at = "DELIVERED", None
         if not message.action_id:  # no hook shows how it fared, so it can go
             message.expires_at = now
         return "delivered"
-    if now >= message.expires_at:
+    if began >= message.expires_at:
         message.state, message.due_at = "FAILED", None
         return "given_up"
     # The last try comes just before the deadline, in case the target is back by then.

@@ -1,6 +1,5 @@
 """Moves actions on when their deadlines pass, and hands their effects to workers."""
 
-import logging
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
@@ -8,53 +7,48 @@ from typing import TypeVar
 
 from senlin_lite import metrics
 from senlin_lite.db import actions, locks
-from senlin_lite.db.database import Contended
 from senlin_lite.engine import effects, logs, machine
 from senlin_lite.engine.effects import Job
 from senlin_lite.engine.lease import Lease
 from senlin_lite.engine.loop import Loop
+from senlin_lite.engine.obstacles import Obstacles
 from senlin_lite.engine.txn import Surroundings, Transact, Txn
-from senlin_lite.model.errors import Error, ServiceUnavailable
+from senlin_lite.model.errors import Error
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.status import ActionStatus
 
-LOG = logging.getLogger(__name__)
-T = TypeVar("T")
+A = TypeVar("A", Action, actions.Brief)
 
 # The most actions in one transaction, and the most effects that one engine holds.
 BATCH = 1000
-# How long a cluster is left alone after it was locked by others, or after a step of it crashed.
-CONTENDED_SECONDS, CRASHED_SECONDS = 0.5, 5.0
 
 
 class Runner:
     def __init__(self, surroundings: Surroundings, transact: Transact, workers: Executor) -> None:
         self._database, self._clock = surroundings.catalog.database, surroundings.clock
         self._transact, self._workers = transact, workers
-        self.lease = Lease(surroundings, actions.renew)
+        self.lease = Lease(surroundings, Action, "work_at")
         self.loop = Loop(self.tick, self._clock, self.lease.longest_sleep)
         self.claiming = True
         # A job passes through these in turn.
         self._claimed: deque[Job] = deque()
         self._running: set[str] = set()
         self._done: deque[Job] = deque()
-        self._avoid_until: dict[str, float] = {}
+        self._obstacles = Obstacles(self._clock)
 
     def tick(self) -> float | None:
         self.lease.renew()
         if self._done:
             self._record_done()
         self._start_claimed()
-        now = self._clock()
-        self._avoid_until = {scope: end for scope, end in self._avoid_until.items() if end > now}
-        room = self._room()
+        now, avoided, room = self._clock(), self._obstacles.current(), self._room()
         with self._database.read() as db:
-            earliest = actions.earliest(db, self._avoid_until)
+            earliest = actions.earliest(db, avoided)
             if room <= 0:
                 earliest["work_at"] = None
             limits: dict[actions.Timer, int] = {"wake_at": BATCH, "work_at": room}
             due = {
-                timer: actions.due(db, timer, now, limit, self._avoid_until)
+                timer: actions.due(db, timer, now, limit, avoided)
                 for timer, limit in limits.items()
                 if (moment := earliest[timer]) is not None and moment <= now
             }
@@ -62,8 +56,7 @@ class Runner:
             self._in_scope(scope, self._wake)
         for scope in _by_scope(due.get("work_at", ())):
             self._in_scope(scope, self._claim)
-        self._start_claimed()
-        moments = [*earliest.values(), *self._avoid_until.values()]
+        moments = [*earliest.values(), *self._obstacles.current().values()]
         return min((moment for moment in moments if moment is not None), default=None)
 
     def claim_offered(self, tx: Txn) -> None:
@@ -98,20 +91,22 @@ class Runner:
             if action.memo.pop("abandoned", False):
                 machine.resume(tx, action)
                 continue
+            action.claims += 1
+            check_lease = self.lease.checker(action.id, action.claims)
             try:
-                jobs.append(effects.prepare(tx, action, self.lease.checker(action.id)))
+                jobs.append(effects.prepare(tx, action, check_lease))
             except Error as error:
                 effects.give_up(tx, action, str(error))
                 continue
             action.move_to(ActionStatus.RUNNING)
             action.owner, action.work_at = self.lease.owner, until
-            action.claims += 1
         tx.after_commit(self._claimed.extend, jobs)
 
     def _start_claimed(self) -> None:
         while self._claimed:
             job = self._claimed.popleft()
-            self.lease.hold(job.action.id, (job.action.work_at or 0) - self.lease.seconds)
+            since = (job.action.work_at or 0) - self.lease.seconds
+            self.lease.hold(job.action.id, since, job.action.claims)
             if self.claiming:  # else the engine is stopping, and hands it back
                 self._running.add(job.action.id)
                 self._workers.submit(self._work, job)
@@ -124,54 +119,44 @@ class Runner:
         self.loop.wake()
 
     def _record_done(self) -> None:
-        jobs = {
-            job.action.id: job for job in [self._done.popleft() for _ in range(len(self._done))]
-        }
+        done = [self._done.popleft() for _ in range(len(self._done))]
+        jobs = {(job.action.id, job.action.claims): job for job in done}
 
-        def record(tx: Txn, found: list[Action]) -> bool:
+        def record(tx: Txn, found: list[Action]) -> None:
             for action in found:
-                job = jobs[action.id]
-                if (action.owner, action.claims) == (self.lease.owner, job.action.claims):
+                job = jobs.get((action.id, action.claims))
+                if job and action.owner == self.lease.owner:
                     effects.record(tx, action, job)
-            return True
 
         try:
-            for scope in _by_scope([job.action for job in jobs.values()]):
+            for scope in _by_scope([job.action for job in done]):
                 if self._in_scope(scope, record):
                     for action in scope:
-                        self.lease.release(jobs.pop(action.id).action.id)
+                        del jobs[action.id, action.claims]
+                        self.lease.release(action.id, action.claims)
         finally:
             self._done.extend(jobs.values())
 
     def _in_scope(
-        self, scope: Sequence[Action | actions.Brief], work: Callable[[Txn, list[Action]], T]
-    ) -> T | None:
-        """One transaction on actions of one cluster. Trouble there holds up no other cluster."""
+        self, scope: Sequence[Action | actions.Brief], work: Callable[[Txn, list[Action]], None]
+    ) -> bool:
+        """One transaction on actions of one cluster, and whether it went through."""
         first = scope[0]
-        key = first.cluster_id or first.target
 
-        def locked(tx: Txn) -> T:
+        def locked(tx: Txn) -> None:
             tx.lock_scope(first.cluster_id, first.target)
             found = locks.lock_many(tx.db, Action, [each.id for each in scope]).values()
             tx.db.get_many(Node, [action.target for action in found if action.on_node])
-            return work(tx, sorted(found, key=lambda action: action.created_at))
+            work(tx, sorted(found, key=lambda action: action.created_at))
 
-        if self._avoid_until.get(key, 0) > self._clock():
-            return None
         self.lease.renew()
-        try:
-            return self._transact(locked, tries=1)
-        except Contended:
-            self._avoid_until[key] = self._clock() + CONTENDED_SECONDS
-        except ServiceUnavailable:
-            raise
-        except Exception:
-            LOG.exception("A step of %s failed and will be tried again", key)
-            self._avoid_until[key] = self._clock() + CRASHED_SECONDS
-        return None
+        key = first.cluster_id or first.target
+        committed = self._obstacles.attempt(key, lambda: self._transact(locked, tries=1))
+        self._start_claimed()
+        return committed
 
 
-def _by_scope(found: Iterable[Action | actions.Brief]) -> Iterable[list[Action | actions.Brief]]:
+def _by_scope(found: Iterable[A]) -> Iterable[list[A]]:
     grouped = defaultdict(list)
     for action in found:
         grouped[action.cluster_id or action.target].append(action)

@@ -27,7 +27,6 @@ from senlin_lite.plugin.catalog import Catalog
 
 T = TypeVar("T")
 
-RECEIPT_SECONDS = 600
 STOP_SECONDS = 5
 
 
@@ -82,7 +81,7 @@ class Engine:
             reply = self._handlers[name](tx, caller, **args)
             machine.run(tx)
             self.runner.claim_offered(tx)  # before the receipt, which writes everything out
-            receipts.put(tx.db, key, reply, tx.now + RECEIPT_SECONDS)
+            receipts.put(tx.db, key, reply, tx.now + receipts.KEEP_SECONDS)
             self._check(deadline)
             return reply
 
@@ -93,6 +92,8 @@ class Engine:
             raise ResourceInUse(
                 "Another request has just started to use the object, or deleted one that it needs."
             ) from error
+        except ServiceUnavailable:
+            raise  # the API finds out what became of it
         except (DBDuplicateEntry, Error):
             with self._database.read() as db:
                 for reply in receipts.get(db, key):

@@ -6,14 +6,16 @@ from typing import Any, Protocol, TypeVar
 import orjson
 
 from senlin_lite.conf import Conf
+from senlin_lite.db import receipts
+from senlin_lite.db.database import Database
 from senlin_lite.engine.requests import Call
 from senlin_lite.engine.service import Engine
-from senlin_lite.model.errors import Error, InternalError
+from senlin_lite.model.errors import Error, InternalError, ServiceUnavailable
 from senlin_lite.model.records import Caller, new_id
 
 T = TypeVar("T")
 
-# An engine gives up this long before the API does, so that a 503 means that nothing happened.
+# An engine gives up this long before the API does, so that its own words arrive in time.
 MARGIN_SECONDS = 1
 
 
@@ -31,17 +33,42 @@ class InProcess:
 
 
 class EngineClient:
-    def __init__(self, conf: Conf, transport: Transport) -> None:
+    def __init__(self, conf: Conf, transport: Transport, database: Database | None = None) -> None:
+        """The database may be left out for calls that change nothing."""
         self._timeout, self._transport = conf.api.engine_timeout, transport
+        self._database = database
 
     def call(self, caller: Caller, call: Call[T]) -> T:
+        """An error means that the call has had no effect and never will, unless it says otherwise.
+
+        No engine can promise that: its reply may be lost, and another may have a copy of the call.
+        """
+        key = new_id()
+        try:
+            return self._send(caller, call, key)
+        except Error:
+            replies: list[T] = self._revoke(key)
+            if replies:
+                return replies[0]
+            raise
+
+    def _revoke(self, key: str) -> list[Any]:
+        try:
+            return receipts.revoke(self._database, key, time.time()) if self._database else []
+        except ServiceUnavailable as outage:
+            raise ServiceUnavailable(
+                "The database is unavailable, and the request may or may not have been carried "
+                "out. Look at the object and its actions before you send it again."
+            ) from outage
+
+    def _send(self, caller: Caller, call: Call[T], key: str) -> T:
         # As one string, so that no serializer on the way finds a meaning in users' keys.
         payload = orjson.dumps(
             {
                 "name": call.name,
                 "args": call.args,
                 "caller": caller,
-                "key": new_id(),
+                "key": key,
                 "deadline": time.time() + self._timeout - MARGIN_SECONDS,
             }
         )

@@ -1,5 +1,6 @@
 """Calls over oslo.messaging."""
 
+import contextlib
 import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,8 @@ LOG = logging.getLogger(__name__)
 
 EXCHANGE, VERSION = "senlin-lite", "1.0"
 RETRY_SECONDS = 0.5
+# An engine that works on a call says so twice in this time. One that does not is dead or frozen.
+SILENCE_SECONDS = 3
 
 
 class Bus:
@@ -32,7 +35,7 @@ class Bus:
         self._callers = ThreadPoolExecutor(conf.api.threads * 2, "rpc")
 
     def send(self, payload: str, timeout: float) -> str:
-        call = self._callers.submit(self._call, payload, timeout)
+        call = self._callers.submit(self._call, payload, time.monotonic() + timeout)
         try:
             return call.result(timeout)
         except messaging.RemoteError:
@@ -44,13 +47,21 @@ class Bus:
                 "No engine answered: the engines or the message broker are down. Try again shortly."
             ) from error
 
-    def _call(self, payload: str, timeout: float) -> str:
+    def _call(self, payload: str, until: float) -> str:
+        """The payload's key makes it safe to send it again."""
         try:
-            return str(self._client.prepare(timeout=timeout).call({}, "answer", payload=payload))
-        except (messaging.MessageDeliveryFailure, ConnectionError):
-            # A pooled connection may have died. The payload's key makes a second try safe.
+            return self._insist(payload, until)
+        except (messaging.MessageDeliveryFailure, ConnectionError):  # a pooled connection had died
             time.sleep(RETRY_SECONDS)
-            return str(self._client.prepare(timeout=timeout).call({}, "answer", payload=payload))
+            return self._insist(payload, until)
+
+    def _insist(self, payload: str, until: float) -> str:
+        """The broker goes on giving a frozen engine its share of calls."""
+        while (left := until - time.monotonic()) > rpc.MARGIN_SECONDS:
+            client = self._client.prepare(timeout=left, call_monitor_timeout=SILENCE_SECONDS)
+            with contextlib.suppress(messaging.MessagingTimeout):
+                return str(client.call({}, "answer", payload=payload))
+        raise TimeoutError
 
 
 class _Endpoint:

@@ -66,6 +66,7 @@ def test_a_living_engine_keeps_its_lease(rig):
 def test_the_report_of_an_engine_that_lost_its_lease_is_rejected(rig):
     rig.cluster(1)
     rig.engine.runner.tick()
+    rig.engine.workers.run()
     rig.now += 7
     rig.settle(rig.new_engine())
     recorded = rig.all(Node), rig.all(Action)

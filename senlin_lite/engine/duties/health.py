@@ -32,7 +32,7 @@ class Watchman:
         self._catalog, self._clock = surroundings.catalog, surroundings.clock
         self._size: int = self._catalog.conf.health.workers
         self._workers = threads(self._size)
-        self._lease = Lease(surroundings, watches.renew)
+        self._lease = Lease(surroundings, Watch, "due_at")
         self._listener = Listener(self._catalog.conf, self._report)
         self._projects: dict[str, str] = {}  # of the watches in hand
         self._done: deque[str] = deque()
