@@ -1,0 +1,1 @@
+"""A workload of scaling and hooks under random faults, checked from outside."""

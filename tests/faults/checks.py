@@ -1,0 +1,213 @@
+"""What must hold after a round. Each check yields what it finds wrong in the evidence."""
+
+from collections import Counter, defaultdict
+
+from tests.faults.timeline import LIMIT, Timeline
+from tests.faults.workload import DONE, REFUSED, START, UNKNOWN
+from tests.support.api import FINAL
+
+CHECKS = []
+SCALING = {
+    "scale_out": "CLUSTER_SCALE_OUT",
+    "scale_in": "CLUSTER_SCALE_IN",
+    "resize": "CLUSTER_RESIZE",
+    "del_nodes": "CLUSTER_DEL_NODES",
+}
+
+
+def check(function):
+    CHECKS.append(function)
+    return function
+
+
+@check
+def every_acknowledged_action_ends(seen):
+    for request in seen.requests:
+        if request.outcome == DONE and request.detail not in seen.actions:
+            yield f"action {request.detail} was acknowledged, and does not exist"
+    for key, action in seen.actions.items():
+        stays = action["action"] == "NODE_DELETE" and action["status"] == "CANCELLED"
+        if action["status"] != "SUCCEEDED" and not stays:
+            yield f"{action['action']} {key} is {action['status']}: {action['status_reason']}"
+
+
+@check
+def a_request_takes_effect_once_and_a_refused_one_never(seen):
+    """An action that was not acknowledged must stem from a request whose fate was not known."""
+    acknowledged = {request.detail for request in seen.requests if request.outcome == DONE}
+    unknown = [r for r in seen.requests if r.outcome == UNKNOWN and r.verb in SCALING]
+    for action in sorted(_scalings(seen), key=lambda action: action["start_time"]):
+        if action["id"] in acknowledged:
+            continue
+        same = action["target"], action["action"], _change(action["action"], action["inputs"])
+        for request in unknown:
+            asked = SCALING[request.verb]
+            in_time = request.sent <= action["start_time"] <= request.sent + LIMIT + 20
+            if in_time and (request.cluster, asked, _change(asked, request.params)) == same:
+                unknown.remove(request)
+                break
+        else:
+            yield f"{action['action']} {action['id']} stems from a refused or repeated request"
+
+
+@check
+def capacity_changes_exactly_once(seen):
+    expected = dict.fromkeys(seen.clusters, START)
+    for action in _scalings(seen):
+        reclaimed = len(action["outputs"].get("nodes_reclaimed", ()))
+        expected[action["target"]] += _change(action["action"], action["inputs"]) - reclaimed
+    for action in removals(seen):
+        expected[action["cluster_id"]] += action["status"] == "CANCELLED"
+    for cluster, about in seen.clusters.items():
+        desired, members = about["found"]["desired_capacity"], len(about["found"]["nodes"])
+        if not expected[cluster] == desired == members:
+            yield f"cluster {cluster} wants {desired} and has {members}, not {expected[cluster]}"
+
+
+@check
+def no_node_is_removed_before_its_hook_ended(seen):
+    allowed = {}
+    for action in removals(seen):
+        if action["status"] != "CANCELLED":
+            sent = [r.sent for r in _answers(seen, action, "CONTINUE") if r.outcome != REFUSED]
+            allowed[action["target"]] = ended = min([_deadline(seen, action), *sent])
+            if action["status"] in FINAL and action["end_time"] < ended:
+                yield f"action {action['id']} ended {ended - action['end_time']:.1f} s early"
+    twins = {key for keys in _servers_by_node(seen).values() if len(keys) > 1 for key in keys}
+    for key, server in seen.servers.items():
+        early = server["deleted"] and server["deleted"] < allowed.get(server["node"], seen.calm)
+        if early and key not in twins:
+            yield f"the server of node {server['node']} was deleted before its hook had ended"
+
+
+@check
+def an_acknowledged_answer_stands(seen):
+    reclaimed = {n for a in _scalings(seen) for n in a["outputs"].get("nodes_reclaimed", ())}
+    for action in removals(seen):
+        for result, status in ("CONTINUE", "SUCCEEDED"), ("ABANDON", "CANCELLED"):
+            done = any(request.outcome == DONE for request in _answers(seen, action, result))
+            if done and action["status"] != status:
+                yield f"hook {action['id']} took {result}, and is {action['status']}"
+        asked = any(request.outcome != REFUSED for request in _answers(seen, action, "ABANDON"))
+        if action["status"] == "CANCELLED" and not asked and action["target"] not in reclaimed:
+            yield f"node {action['target']} stays, though nobody asked for that"
+
+
+@check
+def every_hook_is_delivered_if_its_target_was_up(seen):
+    """A loss is excused only by an outage during the wait and another, or the same, at its end."""
+    timeline = Timeline(seen.faults)
+    for action in undelivered(seen):
+        target, deadline = seen.clusters[action["cluster_id"]]["target"], _deadline(seen, action)
+        at_the_end = [
+            outage
+            for outage in timeline.outages(target, deadline, seen.calm)
+            if outage.began <= deadline or timeline.counted(deadline, outage.began) <= LIMIT
+        ]
+        if not (at_the_end and timeline.outages(target, action["start_time"], deadline)):
+            yield f"hook {action['id']} never reached its {target}"
+    ids = defaultdict(set)
+    for each in seen.messages:
+        ids[each["lifecycle_action_token"], each["lifecycle_transition_type"]].add(
+            each["message_id"]
+        )
+    yield from (f"hook {key} came under {len(ids[key])} ids" for key in ids if len(ids[key]) > 1)
+
+
+@check
+def no_server_is_made_twice(seen):
+    """Nothing can stop an engine that was frozen as it was about to send. Its twin must go."""
+    thaws = [fault.ended for fault in Timeline(seen.faults).of("freeze:")]
+    for node, keys in _servers_by_node(seen).items():
+        made = [seen.servers[key]["made"] for key in keys]
+        if sum(not any(-0.1 < moment - thaw < 1 for thaw in thaws) for moment in made) > 1:
+            yield f"node {node} got {len(keys)} servers"
+
+
+@check
+def no_server_or_port_is_leaked(seen):
+    owned, live = {node["physical_id"] for node in seen.nodes}, set(seen.live_servers)
+    yield from (f"server {key} belongs to no node" for key in live - owned)
+    yield from (f"server {key} of a node does not exist" for key in owned - live)
+    ports = Counter(seen.ports.values())
+    for key in ports.keys() | live:
+        if ports[key] != (key in live):
+            yield f"{ports[key]} ports are plugged into {key or 'nothing'}"
+    yield from (f"{each} outlived its cluster" for each in seen.leftovers)
+
+
+@check
+def no_lock_is_left(seen):
+    for cluster, about in seen.clusters.items():
+        if about["found"]["status"] != "ACTIVE":
+            yield f"cluster {cluster} is {about['found']['status']}"
+    for node in seen.nodes:
+        if (node["status"], node["lifecycle_state"]) != ("ACTIVE", "IN_SERVICE"):
+            yield f"node {node['id']} is {node['status']} and {node['lifecycle_state']}"
+    yield from seen.refusals
+
+
+@check
+def a_dead_engines_work_resumes_within_10_s(seen):
+    timeline = Timeline(seen.faults)
+    for fault, resumed in timeline.takeovers(seen.polls, seen.engines):
+        if (seconds := timeline.counted(fault.began, resumed)) > LIMIT:
+            yield f"after {fault.kind} of {fault.victims[0]} it took {seconds:.1f} s"
+
+
+@check
+def a_deadline_is_acted_on_within_10_s(seen):
+    timeline = Timeline(seen.faults)
+    for action in removals(seen):
+        deadline, waiting = _deadline(seen, action), seen.last_waiting.get(action["id"], 0)
+        if waiting > deadline and (seconds := timeline.counted(deadline, waiting)) > LIMIT:
+            yield f"hook {action['id']} still waited {seconds:.1f} s after its deadline"
+
+
+@check
+def no_fault_shows_as_a_bug(seen):
+    for request in seen.requests:
+        if request.status not in (None, 202, 400, 409, 503) or "Timeout" in request.detail:
+            yield f"{request.verb} gave {request.status}: {request.detail}"
+    yield from seen.logged_errors
+
+
+def removals(seen):
+    return [action for action in seen.actions.values() if action["action"] == "NODE_DELETE"]
+
+
+def undelivered(seen):
+    told = {
+        message["lifecycle_action_token"]
+        for message in seen.messages
+        if message["lifecycle_transition_type"] == "termination"
+    }
+    return [action for action in removals(seen) if action["id"] not in told]
+
+
+def _scalings(seen):
+    return [action for action in seen.actions.values() if action["action"] in SCALING.values()]
+
+
+def _change(kind, given):
+    """From a request's parameters, or an action's inputs."""
+    if kind == "CLUSTER_RESIZE":
+        return given["number"]
+    count = given.get("count") or len(given["nodes"])
+    return count if kind == "CLUSTER_SCALE_OUT" else -count
+
+
+def _deadline(seen, action):
+    return action["start_time"] + seen.clusters[action["cluster_id"]]["timeout"] - 0.01
+
+
+def _answers(seen, action, result):
+    wanted = {"lifecycle_action_token": action["id"], "result": result}
+    return [request for request in seen.requests if request.params == wanted]
+
+
+def _servers_by_node(seen):
+    grouped = defaultdict(list)
+    for key, server in seen.servers.items():
+        grouped[server["node"]].append(key)
+    return grouped

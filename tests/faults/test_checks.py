@@ -1,0 +1,114 @@
+"""The checks can fail: on a product that lacks a safeguard, and on evidence of a loss."""
+
+import copy
+import subprocess
+import sys
+
+import pytest
+
+from tests.faults import checks
+from tests.faults.round import Evidence
+from tests.faults.schedule import Fault
+from tests.faults.timeline import Timeline
+from tests.faults.workload import DONE, REFUSED, Request
+
+
+def test_a_product_without_its_safeguards_fails(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    options = "--database mariadb --faults 6 --only lose:server-made --only lose:request-committed"
+    options += " --without look-before-create --without receipts --without hook-wait"
+
+    command = [sys.executable, "-m", "tests.faults", *options.split()]
+    ran = subprocess.run(command, capture_output=True, text=True)
+
+    assert ran.returncode == 1
+    assert "FAILED  no server is made twice" in ran.stdout, ran.stdout
+    assert "FAILED  a request takes effect once" in ran.stdout, ran.stdout
+    assert "FAILED  no node is removed before its hook ended" in ran.stdout, ran.stdout
+    assert ran.stdout.endswith(" failed\n")
+    (kept,) = tmp_path.glob("senlin-lite-faults-*")
+    assert {"schedule.txt", "evidence.json", "engine-1.log"} <= {p.name for p in kept.iterdir()}
+
+
+def fault(kind, victims, began, ended):
+    return Fault(kind, 0, 0, [f"engine-{number}" for number in victims], began, ended)
+
+
+def action(key, kind, target, **more):
+    usual = {"cluster_id": "c", "status": "SUCCEEDED", "status_reason": "", "outputs": {}}
+    return usual | {"id": key, "action": kind, "target": target, "start_time": 1} | more
+
+
+def poll(moment, *owners):
+    return {"asked": moment, "answered": moment, "owners": owners}
+
+
+ANSWER = {"lifecycle_action_token": "hook", "result": "CONTINUE"}
+KEPT = [f"node-{number}" for number in range(5)]
+# Six nodes are scaled in by one, whose hook is answered at 3. An engine dies at 4.
+SOUND = Evidence(
+    faults=[fault("kill:engine", [1], 4, 6)],
+    clusters={
+        "c": {
+            "target": "zaqar",
+            "timeout": 5,
+            "found": {"status": "ACTIVE", "desired_capacity": 5, "nodes": KEPT},
+        }
+    },
+    requests=[
+        Request("c", "scale_in", {"count": 1}, 1, 1, 202, DONE, "parent"),
+        Request("c", "complete_lifecycle", ANSWER, 3, 3, 202, DONE, "hook"),
+    ],
+    messages=[ANSWER | {"lifecycle_transition_type": "termination", "message_id": "m"}],
+    servers={"gone": {"node": "victim", "made": 0, "deleted": 3.5}},
+    polls=[poll(5, "owner"), poll(11), poll(15)],
+    engines={"owner": "engine-1"},
+    calm=100,
+    actions={
+        "parent": action("parent", "CLUSTER_SCALE_IN", "c", inputs={"count": 1}),
+        "hook": action("hook", "NODE_DELETE", "victim", end_time=11),
+    },
+)
+DAMAGE = {
+    checks.every_acknowledged_action_ends: lambda seen: seen.actions["parent"].update(
+        status="WAITING"
+    ),
+    checks.a_request_takes_effect_once_and_a_refused_one_never: lambda seen: setattr(
+        seen.requests[0], "outcome", REFUSED
+    ),
+    checks.capacity_changes_exactly_once: lambda seen: seen.clusters["c"]["found"].update(
+        desired_capacity=4
+    ),
+    checks.no_node_is_removed_before_its_hook_ended: lambda seen: seen.servers["gone"].update(
+        deleted=2.9
+    ),
+    checks.an_acknowledged_answer_stands: lambda seen: seen.requests[1].params.update(
+        result="ABANDON"
+    ),
+    checks.every_hook_is_delivered_if_its_target_was_up: lambda seen: seen.messages.clear(),
+    checks.no_server_is_made_twice: lambda seen: seen.servers.update(twin=seen.servers["gone"]),
+    checks.no_server_or_port_is_leaked: lambda seen: seen.ports.update(port=""),
+    checks.no_lock_is_left: lambda seen: seen.refusals.append("409"),
+    checks.a_dead_engines_work_resumes_within_10_s: lambda seen: seen.polls[1].update(
+        owners=["owner"]
+    ),
+    checks.a_deadline_is_acted_on_within_10_s: lambda seen: seen.last_waiting.update(hook=16.5),
+    checks.no_fault_shows_as_a_bug: lambda seen: setattr(seen.requests[0], "status", 500),
+}
+
+
+@pytest.mark.parametrize("check", checks.CHECKS)
+def test_each_check_notices_its_damage(check):
+    seen = copy.deepcopy(SOUND)
+    assert list(check(seen)) == []
+
+    DAMAGE[check](seen)
+
+    assert list(check(seen))
+
+
+def test_the_clock_stands_only_while_no_engine_can_act():
+    faults = [fault("kill:engine", [1], 1, 8), fault("cut:database", [2, 3], 5, 12)]
+
+    assert Timeline(faults).counted(1, 20) == 16
+    assert Timeline([*faults, fault("freeze:engine", [2], 14, 30)]).counted(1, 20) == 6

@@ -1,0 +1,50 @@
+"""What the faults mean for time: when a target was down, and how long engines had to act."""
+
+import itertools
+
+from tests.faults.system import ENGINES
+
+LIMIT = 10
+OUTAGES = {"zaqar": "cut:zaqar", "webhook": "refuse:webhook"}
+# These can leave a cluster locked until the database gives up on the silent client.
+SILENCING = ("freeze:", "silence:database")
+DISABLING = ("kill:", "cut:database", *SILENCING)
+
+
+class Timeline:
+    def __init__(self, faults):
+        self.faults = [fault for fault in faults if fault.began]
+
+    def of(self, *kinds):
+        return [fault for fault in self.faults if fault.kind.startswith(kinds)]
+
+    def outages(self, target, start, end):
+        return [f for f in self.of(OUTAGES[target]) if f.began <= end and start <= f.ended]
+
+    def counted(self, start, end):
+        """The seconds of a wait that count towards the limit.
+
+        The clock stands while no engine both runs and reaches the database. It starts again
+        when a further engine falls silent.
+        """
+        silences = [f.began for f in self.of(*SILENCING) if set(f.victims) & set(ENGINES)]
+        start = max([start, *(began for began in silences if began < end)])
+        faults = self.of(*DISABLING)
+        edges = {start, end, *(t for f in faults for t in (f.began, f.ended) if start < t < end)}
+        return sum(
+            until - since
+            for since, until in itertools.pairwise(sorted(edges))
+            if set(ENGINES).difference(*(f.victims for f in faults if f.began <= since < f.ended))
+        )
+
+    def takeovers(self, polls, engines):
+        """For each engine that was killed or frozen with work in hand: the fault, and when the
+        API first answered that it owns nothing."""
+        for fault in self.of("kill:", "freeze:"):
+            later = [poll for poll in polls if poll["asked"] > fault.began]
+            # An engine has a new id each time it starts.
+            during = [poll for poll in later if poll["answered"] < fault.ended][:1]
+            ids = {o for p in during for o in p["owners"] if engines.get(o) in fault.victims}
+            if ids:
+                gone = (poll["answered"] for poll in later if not ids & set(poll["owners"]))
+                yield fault, next(gone, later[-1]["answered"])
