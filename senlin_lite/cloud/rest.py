@@ -18,7 +18,13 @@ from senlin_lite.model.records import Json
 if TYPE_CHECKING:
     from openstack.connection import Connection
 
-NAMES = {"compute": "Nova", "network": "Neutron", "image": "Glance", "orchestration": "Heat"}
+NAMES = {
+    "compute": "Nova",
+    "network": "Neutron",
+    "image": "Glance",
+    "orchestration": "Heat",
+    "load_balancer": "Octavia",
+}
 # The first at which a server can be tagged as it is made.
 MICROVERSIONS = {"compute": "2.52"}
 REMEMBER_SECONDS = 5

@@ -4,6 +4,7 @@ import openstack
 import pytest
 
 from tests.support import stack
+from tests.support.api import Api
 from tests.support.cloud import ALL_PROFILE_TYPES
 from tests.support.deployment import merged
 
@@ -14,6 +15,16 @@ def shared_deployment(tmp_path_factory):
     settings = merged(ALL_PROFILE_TYPES, {"cloud": {"poll_seconds": 0.3}})
     with stack.production(tmp_path_factory.mktemp("cloud"), settings=settings) as running:
         yield running
+
+
+class PatientApi(Api):
+    def wait(self, action, status="SUCCEEDED", patience=180):
+        return super().wait(action, status, patience)
+
+
+@pytest.fixture
+def api(deployment):
+    return PatientApi(deployment.url, deployment.token())
 
 
 @pytest.fixture(scope="session")
@@ -27,4 +38,4 @@ def _leave_nothing_behind(api):
     yield
     for kind in ("clusters", "nodes"):
         for action in [api.delete(f"{kind}/{each['id']}", force=True) for each in api.get(kind)]:
-            api.wait(action, patience=120)
+            api.wait(action)

@@ -39,7 +39,7 @@ def details(api, node):
 
 
 def finish(api, method, path, body, ends="SUCCEEDED"):
-    return api.wait(action_id(api.call(method, path, body)), ends, PATIENCE)
+    return api.wait(action_id(api.call(method, path, body)), ends)
 
 
 def test_a_cluster_is_made_updated_and_drained(api, deployment, sdk, holdings):
@@ -65,12 +65,12 @@ def test_a_cluster_is_made_updated_and_drained(api, deployment, sdk, holdings):
     (message,) = until(lambda: list(deployment.queue(queue).messages()))
     assert holdings(made) == recorded(made)
     api.complete(cluster, message.body["lifecycle_action_token"])
-    api.wait(scale_in, patience=PATIENCE)
+    api.wait(scale_in)
     (survivor,) = api.nodes(cluster)
     assert {survivor["physical_id"], message.body["resource_id"]} == recorded(made)[0]
     assert holdings(made) == recorded([survivor])
 
-    api.wait(api.delete(f"clusters/{cluster}"), patience=PATIENCE)
+    api.wait(api.delete(f"clusters/{cluster}"))
     assert holdings(made) == (set(), set(), set())
     deployment.queue(queue).delete()
 
@@ -104,7 +104,7 @@ def test_flavor_networks_and_floating_ips_follow_the_profile(api, sdk, holdings)
     assert holdings([recreated]) == recorded([recreated])
     assert recreated["physical_id"] != after["physical_id"]
 
-    api.wait(api.delete(f"nodes/{node}"), patience=PATIENCE)
+    api.wait(api.delete(f"nodes/{node}"))
     assert holdings([after]) == (set(), set(), set())
 
 
@@ -153,8 +153,8 @@ def test_an_affinity_group_holds_the_servers_and_novas_fault_is_told(api, sdk):
     policy = api.policy("affinity", "1.0", servergroup={"name": name}, availability_zone="AZ-2")
     api.attach(cluster, policy)
 
-    api.wait(api.act(cluster, "scale_out"), patience=PATIENCE)
-    api.wait(api.act(cluster, "scale_out"), "FAILED", PATIENCE)  # the zone has one host
+    api.wait(api.act(cluster, "scale_out"))
+    api.wait(api.act(cluster, "scale_out"), "FAILED")  # the zone has one host
 
     placed, homeless = api.nodes(cluster)
     assert "No valid host" in homeless["status_reason"]

@@ -22,7 +22,7 @@ def test_a_cluster_is_made_updated_checked_and_drained(api, deployment, sdk):
     assert stack_ids(sdk, cluster) == {node["physical_id"] for node in api.nodes(cluster)}
 
     change = {"cluster": {"profile_id": stack_profile(api, parameters={"length": 20})}}
-    api.wait(action_id(api.call("PATCH", f"clusters/{cluster}", change)), patience=PATIENCE)
+    api.wait(action_id(api.call("PATCH", f"clusters/{cluster}", change)))
     for node in api.node_ids(cluster):
         (output,) = api.get(f"nodes/{node}", show_details=True)["details"]["outputs"]
         assert len(output["output_value"]) == 20
@@ -30,12 +30,12 @@ def test_a_cluster_is_made_updated_checked_and_drained(api, deployment, sdk):
     scale_in = api.act(cluster, "scale_in")
     (message,) = until(lambda: list(deployment.queue(queue).messages()))
     api.complete(cluster, message.body["lifecycle_action_token"])
-    api.wait(scale_in, patience=PATIENCE)
+    api.wait(scale_in)
     api.run(cluster, "check")
     (survivor,) = api.nodes(cluster)
     assert (survivor["status"], stack_ids(sdk, cluster)) == ("ACTIVE", {survivor["physical_id"]})
 
-    api.wait(api.delete(f"clusters/{cluster}"), patience=PATIENCE)
+    api.wait(api.delete(f"clusters/{cluster}"))
     assert not stack_ids(sdk, cluster)
     deployment.queue(queue).delete()
 

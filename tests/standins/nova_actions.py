@@ -63,8 +63,8 @@ class Actions:
         """As in Nova, a server that was off comes up ACTIVE for a moment, and is stopped again."""
         self._begin(name, (*ON_OR_OFF, "ERROR"), status="ACTIVE", **outcome)
         if status == "SHUTOFF":
-            seconds = self._nova.delay + 0.3
-            self._nova.region.later(seconds, lambda: self._server.update(status=status))
+            later = self._nova.region.later  # twice, so that exactly one call sees it ACTIVE
+            later(self._nova.delay, lambda: later(0, lambda: self._server.update(status=status)))
 
     def _begin(self, name, statuses, **outcome):
         server = self._server
