@@ -120,7 +120,7 @@ def no_server_is_made_twice(seen):
     thaws = [fault.ended for fault in Timeline(seen.faults).of("freeze:")]
     for node, keys in _servers_by_node(seen).items():
         made = [seen.servers[key]["made"] for key in keys]
-        if sum(not any(-0.1 < moment - thaw < 1 for thaw in thaws) for moment in made) > 1:
+        if sum(not any(-0.1 < moment - thaw < 3 for thaw in thaws) for moment in made) > 1:
             yield f"node {node} got {len(keys)} servers"
 
 

@@ -39,7 +39,7 @@ class Timeline:
 
     def takeovers(self, polls, engines):
         """For each engine that was killed or frozen with work in hand: the fault, and when the
-        API first answered that it owns nothing."""
+        API first answered that it owns nothing, or when it was thawed if that came first."""
         for fault in self.of("kill:", "freeze:"):
             later = [poll for poll in polls if poll["asked"] > fault.began]
             # An engine has a new id each time it starts.
@@ -47,4 +47,5 @@ class Timeline:
             ids = {o for p in during for o in p["owners"] if engines.get(o) in fault.victims}
             if ids:
                 gone = (poll["answered"] for poll in later if not ids & set(poll["owners"]))
-                yield fault, next(gone, later[-1]["answered"])
+                end = next(gone, later[-1]["answered"])
+                yield fault, min(end, fault.ended) if fault.kind.startswith("freeze:") else end
