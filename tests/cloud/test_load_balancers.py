@@ -15,6 +15,8 @@ from tests.support.balancing import (
 )
 from tests.support.cloud import server_profile
 
+pytestmark = pytest.mark.timeout(600)  # several servers, one after another
+
 PATIENCE = 120
 
 
