@@ -159,6 +159,11 @@ def test_an_update_stops_changes_and_restarts_the_server(api, cloud, nova, neutr
     assert (len(neutron.ports), neutron.floating_ips) == (2, {})
 
 
+def test_a_rebuilt_server_that_is_active_for_a_moment_is_still_started(api, nova):
+    move(api, new_node(api, server_profile(api)), server_profile(api, image="new_image"))
+    assert actions(nova) == ["os-stop", "rebuild", "os-start"]
+
+
 def test_an_update_of_metadata_does_not_disturb_the_server(api, nova):
     node = move(api, new_node(api, server_profile(api)), server_profile(api, metadata={"a": "1"}))
     assert (nova.servers[node["physical_id"]]["metadata"]["a"], actions(nova)) == ("1", [])
