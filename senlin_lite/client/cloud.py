@@ -33,8 +33,14 @@ class Cloud:
         return Endpoint(str(url), self._send)
 
     def _url(self, service_type: str) -> str | None:
-        with _translated():
-            url = self._region.get_session_endpoint(service_type)
+        region = self._region
+        url = region.get_endpoint(service_type)
+        with _translated(), contextlib.suppress(keystone.EndpointNotFound):
+            url = url or self._session.get_endpoint(
+                service_type=service_type,
+                interface=region.get_interface(service_type),
+                region_name=region.get_region_name(service_type),
+            )
         return re.sub(r"(/v[12])?/*$", "", url, count=1) if url else None
 
     def _send(self, url: str, **request: Any) -> requests.Response:

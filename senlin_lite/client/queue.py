@@ -24,17 +24,22 @@ class Queue:
         self._marker: str | None = None
 
     def read(self, *, from_start: bool = False) -> Iterator[Message]:
-        """The messages since the last reading, oldest first. Nothing is claimed."""
+        """The messages since the last reading, oldest first. Nothing is claimed.
+
+        Zaqar on Redis may repeat one, and gives short pages where messages have expired.
+        """
         if from_start:
             self._marker = None
         while True:
-            query = {"limit": PAGE, "include_claimed": "true", "marker": self._marker}
+            marker = self._marker
+            # Without a marker, Zaqar on Redis answers include_claimed with 503.
+            query = {"limit": PAGE, "marker": marker, "include_claimed": marker and "true"}
             reply = self._call("GET", "", query)
             page = content(reply, "messages")
             yield from (Message(each["id"], each["body"]) for each in page)
             for link in content(reply, "links") if page else ():
                 self._marker = parse_qs(urlsplit(link["href"]).query)["marker"][0]
-            if len(page) < PAGE:
+            if self._marker == marker:
                 return
 
     def delete(self, message_id: str) -> None:

@@ -217,7 +217,8 @@ def test_a_queue_is_shared_and_repeats_itself(api, deployment, start, tmp_path, 
         bodies = [each.body for each in queue.messages(echo=True).stream()]
         return [b for b in bodies if isinstance(b, dict) and b.get("node_id") == node["id"]]
 
-    noise = [{"node_id": str(uuid.uuid4())} for _ in range(24)] + ["text"]
+    noise = [{"node_id": str(uuid.uuid4())} for _ in range(24)]
+    noise += ["text", {"lifecycle_transition_type": "lease_ending", "cluster_id": cluster}]
     queue.post([{"body": each, "ttl": 300} for each in noise])
     agent = start(
         *("--queue", name, "--os-cloud", "alpha-member", "--node-id", ours["physical_id"]),

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import leases
 from tests.support.api import unique
 from tests.support.cli import Cli, Terminal, own_lines, write_clouds
 from tests.support.waiting import until
@@ -66,11 +67,11 @@ def test_a_clusters_life(cli, api):
     api.wait(cli(f"shrink {name}")["action"])
     assert "min_size" in cli.fails(f"shrink {name} --wait")
 
-    other = api.profile(labels={"tier": "b"})
+    other = api.profile(labels={"a/tier": "b"})
     changed = cli(f"update {name} --profile {other} --metadata {{}} --wait")
     assert (changed["profile_id"], changed["metadata"]) == (other, {})
     (node,) = changed["node_ids"]
-    collected = cli(f"collect {name} --path 'details.labels[\"tier\"]'")
+    collected = cli(f"collect {name} --path 'details.labels[\"a/tier\"]'")
     assert collected == [{"node_id": node[:8], "attr_value": "b"}]
     assert [*cli(f"check {name} --wait")[0]] == ["ID", "Name", "Status", "Status Reason"]
     (started,) = cli(f"recover {name} --check True")
@@ -165,6 +166,29 @@ def test_hooks_and_their_timeline(cli, api):
     assert (row["id"], row["cluster_id"]) == (parent[:8], cluster)
     event = cli(f"event list --filters obj_id={cluster} --limit 1")[0]
     assert cli(f"event show {event['id']}")["obj_type"] == event["obj_type"] == "CLUSTER"
+
+
+def test_leases(cli, api, admin):
+    name = unique("night")
+    warning, later_warning, end, later_end = map(leases.date, (5000, 6000, 7000, 8000))
+    with leases.rack(admin) as rack:
+        hosts = f"--resource-properties '{leases.wanted(rack)['resource_properties']}'"
+        terms = f"--end-date {end} --before-end-date {warning} --before-end-action snapshot"
+        made = cli(f"lease create {name} {hosts} {terms}")
+        assert (made["before_end_date"], made["end_date"]) == (warning, end)
+        assert made["reservations"][0]["before_end_action"] == "snapshot"
+        assert "HTTP 409" in cli.fails(f"lease create other {hosts} --end-date {end}")
+
+        terms = f"--end-date {later_end} --before-end-date {later_warning}"
+        cli(f"lease set {name} --name {name}.2 {terms} --before-end-action migration")
+        shown = cli(f"lease show {made['id'][:8]}")
+        assert (shown["before_end_date"], shown["end_date"]) == (later_warning, later_end)
+        assert shown["reservations"][0]["before_end_action"] == "migration"
+        assert {row["id"]: row["name"] for row in cli("lease list")}[made["id"]] == f"{name}.2"
+        assert cli.fails(f"lease show {name}") == f"The lease '{name}' could not be found."
+
+        assert cli.text(f"lease delete {made['id']}") == f"{made['id']}: deleted\n"
+        until(lambda: not api.exists(f"{leases.LEASES}/{made['id']}"))
 
 
 def test_waiting_on_a_terminal_shows_each_node(cli, api):

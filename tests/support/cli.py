@@ -65,14 +65,14 @@ class Cli:
 
     def text(self, line):
         status, out, err = self.run(line)
-        assert (status, own_lines(err)) == (0, [])
+        assert (status, own_lines(err)) == (0, []), err
         return out
 
     def fails(self, line):
         """Its one line of error."""
         status, _, err = self.run(line)
         (complaint,) = own_lines(err)
-        assert status == 1
+        assert status == 1, complaint
         return complaint
 
     def run(self, line, *, stdin=None, stderr=None):

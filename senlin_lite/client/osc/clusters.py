@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from typing import Any
+from urllib.parse import quote
 
 from senlin_lite.client import ClientError
 from senlin_lite.client.http import path_of
@@ -132,7 +133,7 @@ def op(call: Call, args: Namespace) -> Output:
 @lists(CLUSTER, option("--path", "A JSONPath such as details.status", required=True), the.FULL_ID)
 def collect(call: Call, args: Namespace) -> Output:
     """List one attribute of each of a cluster's nodes."""
-    found = call.client.pages(path_of("clusters", args.cluster, "attrs", args.path))
+    found = call.client.pages(f"{path_of('clusters', args.cluster)}/attrs/{quote(args.path)}")
     rows = [{"node_id": each["id"], "attr_value": each["value"]} for each in found]
     return common.page(args, ["node_id", "attr_value"], rows)
 
