@@ -1,0 +1,12 @@
+"""The API's description of itself."""
+
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.routes import route
+
+
+@route("GET", "/openapi.json", rule=None)
+def show(request: Request) -> Reply:
+    """Show the OpenAPI 3.1 document."""
+    from senlin_lite.api.openapi import document
+
+    return Reply(document.encoded())

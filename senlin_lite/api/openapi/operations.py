@@ -1,0 +1,159 @@
+"""Each route, with all that is known about it."""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from http import HTTPStatus
+from typing import Any
+
+from senlin_lite.api import routes, versions
+from senlin_lite.api.handlers import cluster_actions, upkeep
+from senlin_lite.api.openapi import replies
+from senlin_lite.api.openapi.fields import string
+from senlin_lite.api.schemas import upkeep as upkeep_schemas
+from senlin_lite.api.schemas.common import UUID, lenient
+from senlin_lite.api.verbs import Verb
+from senlin_lite.model.records import Json
+
+_NAMED = ("cluster", "node", "policy", "profile", "receiver", "action")
+# By name, or by "handler name" where a handler differs.
+VARIABLES = {
+    **{f"{noun}_id": f"The {noun}'s id, name or short id." for noun in _NAMED},
+    "actions.cancel action_id": "The action's full id.",
+    "lifecycle.poll node_id": "The node's full id.",
+    "claim_id": "The claim's id.",
+    "event_id": "The event's id or short id.",
+    "host_id": "The host's id.",
+    "key": "The secret part of the URL.",
+    "lease_id": "The lease's full id.",
+    "message_id": "The message's id.",
+    "name": "The queue's name: 1 to 64 ASCII letters, digits, '_' or '-'.",
+    "path": "A JSONPath into a node, such as details.addresses. It may hold slashes.",
+    "suffix": "The id of a message receiver.",
+    "token": "The hook's lifecycle_action_token.",
+    "type_name": "The type's name and version, joined by a hyphen.",
+    "webhook_id": "The receiver's full id.",
+}
+VERBS = {"cluster_actions.act": cluster_actions.VERBS, "upkeep.act": upkeep.NODE_VERBS}
+# The bodies of these have one key, the name of an operation.
+OPERATING = {
+    "upkeep.operate_cluster": upkeep_schemas.OPERATE_CLUSTER,
+    "upkeep.operate_node": upkeep_schemas.OPERATE_NODE,
+}
+NEED_CLIENT_ID = {"messaging.post", "messaging.index", "signals.post"}
+CLIENT_ID = UUID | {"description": "Chosen by the client, to tell its own messages from others'."}
+
+
+@dataclass(frozen=True)
+class Operation:
+    route: routes.Route
+    name: str  # of the handler, which several routes may share
+    section: str
+    reply: Json | None
+
+    @property
+    def path(self) -> str:
+        return self.route.path.replace("*}", "}")
+
+    @property
+    def verbs(self) -> dict[str, Verb]:
+        return VERBS.get(self.name, {})
+
+    @property
+    def access(self) -> str:
+        if not self.route.rule:
+            return "Needs no token."
+        return f"Needs the role {self.route.role}, by the policy rule {self.route.rule}."
+
+    @property
+    def parameters(self) -> dict[str, Json]:
+        """For each place outside the body, the schema of an object."""
+        variables = {name: self._variable(name) for name in re.findall(r"\{(\w+)\}", self.path)}
+        headers = lenient()
+        if self.name in NEED_CLIENT_ID:
+            headers = lenient("Client-ID", **{"Client-ID": CLIENT_ID})
+        query = self.route.query or lenient()
+        return {"header": headers, "path": lenient(*variables, **variables), "query": query}
+
+    @property
+    def body(self) -> Json | None:
+        if self.verbs:
+            return {"oneOf": [verb_body(name, verb) for name, verb in self.verbs.items()]}
+        if self.route.body and self.name in OPERATING:
+            one = {"minProperties": 1, "maxProperties": 1}
+            return self.route.body | one | {"additionalProperties": OPERATING[self.name]}
+        return self.route.body
+
+    @property
+    def successes(self) -> dict[int, tuple[str, Json | None]]:
+        status = HTTPStatus(self.route.status)
+        own = {} if status >= 400 else {status.value: (f"{status.phrase}.", self.reply)}
+        return own | replies.OTHERS.get(self.name, {})
+
+    @property
+    def reply_headers(self) -> dict[str, Json]:
+        """Those of the usual success, beyond what every reply has."""
+        if self.route.status == HTTPStatus.ACCEPTED and self.name != "actions.cancel":
+            return {"Location": string("The URL of the action.")}
+        if self.name == "messaging.claim":
+            return {"Location": string("The URL of the claim.")}
+        if self.path.startswith("/v1") and "marker" in self.parameters["query"]["properties"]:
+            return {"Link": string("The URL of the next page, if there is one.")}
+        return {}
+
+    @property
+    def fault(self) -> Json:
+        return next(each for root, each in replies.FAULTS.items() if self.path.startswith(root))
+
+    def _variable(self, name: str) -> Json:
+        if not (meaning := VARIABLES.get(f"{self.name} {name}") or VARIABLES.get(name)):
+            raise LookupError(f"Describe {{{name}}} in VARIABLES of {__name__}.")
+        return string(meaning)
+
+
+def everything() -> list[Operation]:
+    """In the order of the reference. Of a handler's routes, the one to use comes first."""
+    declared = {
+        name: (section, reply)
+        for section, handlers in replies.SECTIONS.items()
+        for name, reply in handlers.items()
+    }
+    found = []
+    for route in routes.table():
+        name = f"{route.handler.__module__.rpartition('.')[2]}.{route.handler.__name__}"
+        if name not in declared:
+            raise LookupError(f"Declare the reply of '{name}' in SECTIONS of {replies.__name__}.")
+        section, reply = declared[name]
+        if reply and route.path.startswith("/reservation/v2"):
+            (reply,) = reply["properties"].values()
+        found.append(Operation(route, name, section, reply))
+    order = list(declared)
+    return sorted(found, key=lambda each: (order.index(each.name), "/reservation/v1" in each.path))
+
+
+def summary(handler: Callable[..., Any]) -> tuple[str, str]:
+    """The first sentence of its docstring, and the rest."""
+    if not (text := inspect.getdoc(handler)):
+        raise LookupError(f"Give {handler.__module__}.{handler.__name__} a docstring for users.")
+    first, _, rest = " ".join(text.split()).partition(". ")
+    return first.removesuffix("."), rest
+
+
+def verb_body(name: str, verb: Verb) -> Json:
+    parameters = verb.schema | {"description": f"{summary(verb.handler)[0]}."}
+    if verb.since > versions.MIN:
+        parameters["x-since"] = verb.since
+    return lenient(name, **{name: parameters}) | {"additionalProperties": False}
+
+
+def notes(schema: Json) -> list[str]:
+    """Sentences for what the keywords of our own say."""
+    said = [schema["description"]] if "description" in schema else []
+    if "title" in schema:
+        said.append(f"It is {schema['title']}.")
+    if "x-alias" in schema:
+        said.append(f"Also accepted as {schema['x-alias']}.")
+    if "x-max-bytes" in schema:
+        said.append(f"At most {schema['x-max-bytes'] // 1024} KiB as JSON.")
+    return said
