@@ -148,7 +148,7 @@ def no_lock_is_left(seen):
 
 
 @check
-def a_dead_engines_work_resumes_within_10_s(seen):
+def the_work_of_a_dead_engine_resumes_within_10_s(seen):
     timeline = Timeline(seen.faults)
     for fault, resumed in timeline.takeovers(seen.polls, seen.engines):
         if (seconds := timeline.counted(fault.began, resumed)) > LIMIT:

@@ -22,12 +22,14 @@ SILENCE = (2, 11)
 # Instants that a random one would seldom hit: the proxy, what the engine sends through it, and
 # whether the reply is waited for.
 MOMENTS = {
-    "server-made": ("nova", [b"POST /v2.1/servers"], True),
+    "server-made": ("nova", [b'"networks": "auto"'], True),
+    "server-made-on-our-port": ("nova", [b'"networks": [{"port"'], True),
     "server-deleted": ("nova", [b"DELETE /v2.1/servers"], True),
     "hook-posted": ("zaqar", [b"POST /messaging"], True),
     "cluster-locked": ("database", [b"UPDATE actions"], True),
     "step-committed": ("database", [b"UPDATE actions", b"COMMIT"], True),
     "request-committed": ("database", [b"INSERT INTO receipts", b"COMMIT"], True),
+    "scaling-committed": ("database", [b"INSERT INTO actions", b"COMMIT"], True),
     "rpc-reply": ("broker", [b"ending"], False),
 }
 # "What is done:to what, or at which moment", and for how long.

@@ -8,6 +8,7 @@ import pytest
 
 from tests.faults import checks
 from tests.faults.round import Evidence
+from tests.faults.sabotage.sitecustomize import SAFEGUARDS
 from tests.faults.schedule import Fault
 from tests.faults.timeline import Timeline
 from tests.faults.workload import DONE, REFUSED, Request
@@ -15,16 +16,21 @@ from tests.faults.workload import DONE, REFUSED, Request
 
 def test_a_product_without_its_safeguards_fails(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    options = "--database mariadb --faults 6 --only lose:server-made --only lose:request-committed"
-    options += " --without look-before-create --without receipts --without hook-wait"
+    options = ["--database=mariadb", "--faults=6", *(f"--without={each}" for each in SAFEGUARDS)]
+    options += [
+        "--only=lose:server-made",
+        "--only=lose:scaling-committed",
+        "--only=kill:server-made",
+    ]
 
-    command = [sys.executable, "-m", "tests.faults", *options.split()]
+    command = [sys.executable, "-m", "tests.faults", *options]
     ran = subprocess.run(command, capture_output=True, text=True)
 
     assert ran.returncode == 1
     assert "FAILED  no server is made twice" in ran.stdout, ran.stdout
     assert "FAILED  a request takes effect once" in ran.stdout, ran.stdout
     assert "FAILED  no node is removed before its hook ended" in ran.stdout, ran.stdout
+    assert "FAILED  the work of a dead engine resumes within 10 s" in ran.stdout, ran.stdout
     assert ran.stdout.endswith(" failed\n")
     (kept,) = tmp_path.glob("senlin-lite-faults-*")
     assert {"schedule.txt", "evidence.json", "engine-1.log"} <= {p.name for p in kept.iterdir()}
@@ -89,7 +95,7 @@ DAMAGE = {
     checks.no_server_is_made_twice: lambda seen: seen.servers.update(twin=seen.servers["gone"]),
     checks.no_server_or_port_is_leaked: lambda seen: seen.ports.update(port=""),
     checks.no_lock_is_left: lambda seen: seen.refusals.append("409"),
-    checks.a_dead_engines_work_resumes_within_10_s: lambda seen: seen.polls[1].update(
+    checks.the_work_of_a_dead_engine_resumes_within_10_s: lambda seen: seen.polls[1].update(
         owners=["owner"]
     ),
     checks.a_deadline_is_acted_on_within_10_s: lambda seen: seen.last_waiting.update(hook=16.5),

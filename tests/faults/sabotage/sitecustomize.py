@@ -4,24 +4,25 @@ Python imports this at start-up in a process that has this folder on its ``PYTHO
 """
 
 import os
+import uuid
+from unittest.mock import patch
 
 
 def look_before_create():
-    from senlin_lite.profiles.tracking import Tracker
-
-    Tracker.find = lambda self: None
+    patch("senlin_lite.profiles.tracking.Tracker._find", lambda self: None).start()
 
 
 def receipts():
-    from senlin_lite.db import receipts
+    from senlin_lite.db.receipts import put
 
-    receipts.put = lambda *_: None
+    def under_another_key(db, _key, *rest):
+        put(db, str(uuid.uuid4()), *rest)
+
+    patch("senlin_lite.db.receipts.put", under_another_key).start()
 
 
 def hook_wait():
-    from senlin_lite.engine.actions import hooks
-
-    hooks.Wait = lambda *_: None
+    patch("senlin_lite.engine.actions.hooks.Wait", lambda *_: None).start()
 
 
 def short_lease():
@@ -38,4 +39,7 @@ if __name__ == "sitecustomize":
 
     concurrency.keep_eventlet_out()
     for name in os.environ["WITHOUT_SAFEGUARDS"].split(","):
-        SAFEGUARDS[name]()
+        try:
+            SAFEGUARDS[name]()
+        except Exception as error:  # Python would only print it, and go on
+            raise SystemExit(f"Cannot take out {name}: {error}") from error
