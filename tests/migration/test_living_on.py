@@ -37,11 +37,17 @@ def comparable(shown, fields):
 def test_the_api_shows_what_senlin_showed(imported):
     api, old = imported.api.at("1.14"), imported.old
     changed = {old.odd_profile, old.odd_cluster, old.watched, imported.lost["id"]}
+    found, expected = [], []
 
     for collection, items in imported.shown.items():
         for before in (each for each in items if each["id"] not in changed):
             after = api.get(f"{collection}/{before['id']}")
-            assert comparable(after, before) == comparable(before, before)
+            if collection == "clusters":  # Senlin lists the bindings' ids there
+                after["policies"] = [b["id"] for b in api.get(f"clusters/{before['id']}/policies")]
+            expected += [comparable(before, before)]
+            found += [comparable(after, before)]
+
+    assert found == expected
 
 
 def test_the_health_policy_goes_on_watching(imported):
