@@ -100,7 +100,7 @@ def test_a_busy_node_declines_and_another_goes(api, start, tmp_path):
     ],
 )
 def test_a_command_that_fails(api, start, on_error, default, ending, journal):
-    timeout = 2 if on_error == "wait" else 60
+    timeout = 3 if on_error == "wait" else 60
     cluster, node = scene(api, hooks=SILENT | {"timeout": timeout, "default_result": default})
     fails_once = 'echo "$SENLIN_CALLBACK_URL" >url; [ -e again ] || { touch again; exit 3; }'
     url = node["lifecycle_url"]

@@ -159,8 +159,7 @@ def test_hooks_and_their_timeline(cli, api):
         share = len(row["timeline"].strip(".")) / len(row["timeline"])
         assert share == pytest.approx(row["seconds"] / rows[0]["seconds"], abs=0.08)
 
-    cli(f"action update {parent[:8]} --status CANCELLED")
-    api.wait(parent, "CANCELLED")
+    assert cli(f"action update {parent[:8]} --status CANCELLED --wait")["status"] == "CANCELLED"
     assert cli(f"action show {parent}")["target_id"] == cluster
     (row,) = cli(f"action list --filters 'target_id={cluster};action=CLUSTER_SCALE_IN'")
     assert (row["id"], row["cluster_id"]) == (parent[:8], cluster)

@@ -1,5 +1,6 @@
 """What --wait shows on a terminal: an action, and its children node by node."""
 
+import contextlib
 import time
 from collections import Counter
 from typing import Self, TextIO
@@ -9,7 +10,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from senlin_lite.client import Client, Hook, Json
+from senlin_lite.client import ApiError, Client, Hook, Json
 from senlin_lite.client.api import FINAL
 from senlin_lite.client.osc.output import SHORT_ID, node_names
 
@@ -51,8 +52,10 @@ class Progress:
         if cluster and targets - self._names.keys():
             unknown = {target: target[:SHORT_ID] for target in targets}
             self._names = unknown | self._names | node_names(self._client, cluster)
-        on_hook = any(each["status"] == ON_HOOK for each in children)
-        hooks = {hook.token: hook for hook in self._client.hooks(cluster)} if on_hook else {}
+        hooks = {}
+        if any(each["status"] == ON_HOOK for each in children):
+            with contextlib.suppress(ApiError):  # Senlin has no such list, and rules may deny it
+                hooks = {hook.token: hook for hook in self._client.hooks(cluster)}
         lines = self._lines(children, hooks)
         self._live.update(Group(self._heading(action, children), lines), refresh=True)
         self._due = time.monotonic() + PAUSE_FACTOR * (time.monotonic() - began)

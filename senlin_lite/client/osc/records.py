@@ -1,10 +1,11 @@
 """What the service records: actions, events, its engines and its version."""
 
+import contextlib
 import shutil
 import time
 from argparse import Namespace
 
-from senlin_lite.client import Json
+from senlin_lite.client import ActionFailed, Json
 from senlin_lite.client.http import content
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc import common
@@ -28,11 +29,13 @@ list_events = common.listing(
 show_event = common.showing("event")
 
 
-@shows(ACTION, the.option("--status", "Only CANCELLED", type=str.upper, required=True))
+@shows(ACTION, the.option("--status", "Only CANCELLED", type=str.upper, required=True), the.WAIT)
 def update_action(call: Call, args: Namespace) -> Output:
     """Cancel an action. Nodes that still wait stay in service."""
     action_id = call.client.get("action", args.action)["id"]
     call.client.request("PATCH", f"/actions/{action_id}", {"action": {"status": args.status}})
+    with contextlib.suppress(ActionFailed):  # which is what was asked for
+        call.wait(action_id)
     return common.show(call, "action", action_id)
 
 
