@@ -50,6 +50,7 @@ class Service:
         query: Json | None = None,
         tolerate: Container[int] = (),
         microversion: str | None = None,
+        headers: dict[str, str] | None = None,
     ) -> Any:
         """The reply's content, ``{}`` if it has none, or None for a status to ``tolerate``."""
         import openstack
@@ -62,6 +63,7 @@ class Service:
                 method,
                 json=body,
                 params=query,
+                headers=dict(headers or {}),
                 microversion=microversion or MICROVERSIONS.get(self._type),
                 connect_retries=0,  # a request whose reply was lost must not be sent again blindly
                 log=False,

@@ -74,6 +74,12 @@ def awaits_predecessor(db: Reader, lease: Lease, now: float) -> bool:
     return db.execute(earlier.limit(1)).first() is not None
 
 
+def starting(db: Reader) -> list[str]:
+    """The leases that wait for another to clear their hosts."""
+    statement = sa.select(leases.c.id).select_from(_BOOKED).distinct()
+    return sorted(db.execute(statement.where(leases.c.status == LeaseStatus.STARTING)).scalars())
+
+
 def free_hosts(db: Unit, lease_id: str) -> None:
     db.execute(allocations.delete().where(allocations.c.lease_id == lease_id))
 

@@ -62,12 +62,13 @@ def begin(
     return drains
 
 
-def hurry(tx: Txn, action: Action, why: str) -> None:
-    """Ends a victim's waits, and destroys it even if it was only to leave."""
+def hurry(tx: Txn, action: Action, why: str) -> bool:
+    """Ends a victim's waits, and destroys it even if it was only to leave. False if too late."""
     if action.verdict or action.memo.get("destroying"):
-        return
+        return False
     hooks.end(tx, action, How.FORCED, Result.CONTINUE, f"was cut short by {why}")
     machine.redirect(tx, action, [release(destroy=True, force=True)])
+    return True
 
 
 def reclaim(tx: Txn, count: int, creation: Json) -> list[Node]:

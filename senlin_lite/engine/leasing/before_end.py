@@ -54,7 +54,7 @@ def caller(lease: Lease) -> Caller:
 
 def _start(tx: Txn, lease: Lease, seat: Seat, chosen: str) -> Action:
     moves = chosen == BeforeEnd.MIGRATION
-    node, report = tx.db.require(Node, seat.id), _report(lease_id=lease.id)
+    node, report = tx.db.require(Node, seat.id), tenancy.report(lease_id=lease.id)
     kind = Kind.NODE_MIGRATE if moves else Kind.NODE_SNAPSHOT
     plan = [_when_idle(moves=moves), report]
     action = machine.start(tx, caller(lease), kind, node, plan, {"lease_id": lease.id})
@@ -103,8 +103,3 @@ def _saved(tx: Txn, action: Action) -> None:
 @step("lease.moved")
 def _moved(tx: Txn, action: Action) -> None:
     tenancy.unseat(tx, tx.node(action))
-
-
-@step("lease.report")
-def _report(tx: Txn, action: Action, *, lease_id: str) -> None:
-    tx.defer(tenancy.nudge, lease_id)

@@ -7,7 +7,7 @@ from senlin_lite.db import clusters
 from senlin_lite.engine import cluster_status, consultation, machine
 from senlin_lite.engine.actions import children, drain, hooks
 from senlin_lite.engine.leasing import before_end, tenancy, timeline
-from senlin_lite.engine.steps import Wait, step
+from senlin_lite.engine.steps import Wait, effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import Forbidden
 from senlin_lite.model.hook import Result
@@ -18,7 +18,8 @@ from senlin_lite.model.status import ClusterStatus, Kind
 
 # A hook that does not wait is announced this long before the end.
 NOTICE_SECONDS = 1
-RETRY_SECONDS, LONGEST_RETRY_SECONDS = 10, 600
+# A deletion that fails is repeated at once, and from then on with growing pauses.
+PROMPT_TRIES, RETRY_SECONDS, LONGEST_RETRY_SECONDS = 2, 5, 600
 
 
 def prepare(tx: Txn, lease: Lease, seats: list[Seat]) -> list[float]:
@@ -46,26 +47,42 @@ def prepare(tx: Txn, lease: Lease, seats: list[Seat]) -> list[float]:
 def enforce(tx: Txn, lease: Lease, seats: list[Seat], *, in_cluster: bool) -> list[float]:
     """Once the lease has ended: deletes the nodes, whatever they or their cluster are doing."""
     assert lease.cutoff is not None
-    victims = []
+    victims, moments = [], [lease.cutoff]
     for seat in seats:
         node = tx.db.require(Node, seat.id)
         if tx.now < lease.cutoff and not before_end.is_over(lease, seat):
             continue
         if node.leaving:
-            drain.hurry(tx, tx.db.require(Action, str(node.action_id)), "the end of its lease")
+            removal = tx.db.require(Action, str(node.action_id))
+            if drain.hurry(tx, removal, "the end of its lease"):
+                removal.plan.append(tenancy.report(lease_id=lease.id))
+            elif removal.verdict:  # it is on its way back into service
+                moments.append(tx.now + machine.HANDOVER_SECONDS)
             continue
-        if seat.removals:
+        if seat.removals >= PROMPT_TRIES:
             timeline.fail(tx, lease, f"Node {node.id} could not be deleted: {node.status_reason}")
         if tx.now >= seat.retry_at:
-            pause = RETRY_SECONDS * 2 ** min(seat.removals, 10)
             seat.removals += 1
-            seat.retry_at = tx.now + min(pause, LONGEST_RETRY_SECONDS)
+            if seat.removals >= PROMPT_TRIES:
+                seat.retry_at = tx.now + min(
+                    RETRY_SECONDS * 2**seat.removals, LONGEST_RETRY_SECONDS
+                )
             victims.append(node)
+        moments.append(seat.retry_at)
     if victims:
-        _remove(tx, lease, victims, RemovalTerms())
+        for action in _remove(tx, lease, victims, RemovalTerms()):
+            _unlock_if_stuck(tx, action)
     elif in_cluster and _lower_capacity(tx, 0):
         cluster_status.refresh(tx)
-    return [lease.cutoff] if tx.now < lease.cutoff else []
+    return [moment for moment in moments if moment > tx.now]
+
+
+def _unlock_if_stuck(tx: Txn, action: Action) -> None:
+    """Else the owner could keep a server past the end by locking it."""
+    repeated = tx.db.require(Seat, action.target).removals > 1
+    if repeated and "unlock" in tx.profile(tx.node(action)).operations:
+        action.memo["destroying"] = True  # so that nobody hurries it past this
+        action.plan.insert(0, effect("operate", optional=True, operation="unlock", params={}))
 
 
 def _terms(tx: Txn, lease: Lease) -> RemovalTerms:
@@ -122,6 +139,8 @@ def _remove(tx: Txn, lease: Lease, nodes: list[Node], terms: RemovalTerms) -> li
     for action in drains:
         action.memo["min_size"] = min_size
     parent.plan = children.gather(tx, parent)
+    for plan in parent.plan, parent.fallback:
+        plan.insert(-1, tenancy.report(lease_id=lease.id))  # the last step may cut the plan short
     return drains
 
 

@@ -10,11 +10,12 @@ from typing import Any
 
 from senlin_lite.db import leases, locks
 from senlin_lite.db.lookup import UUID
+from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.leases import allocation
 from senlin_lite.model.errors import BadRequest, Conflict, InvalidSpec
 from senlin_lite.model.leases import METHOD_OF, Lease, LeaseStatus, Reservation, Seat
-from senlin_lite.model.records import Cluster, Json, Node
+from senlin_lite.model.records import Action, Cluster, Json, Node
 
 KEY = "reservation"
 PLACEMENT_KEYS = (KEY, "host", "compute_host")
@@ -132,6 +133,12 @@ def nudge(tx: Txn, lease_id: str) -> None:
     if lease := locks.lock(tx.db, Lease, lease_id):
         lease.due_at, lease.revision = tx.now, lease.revision + 1
         tx.wake("leases")
+
+
+@step("lease.report")
+def report(tx: Txn, action: Action, *, lease_id: str) -> None:
+    """For an action whose progress a lease waits for."""
+    tx.defer(nudge, lease_id)
 
 
 def _require_active(tx: Txn, lease: Lease) -> None:

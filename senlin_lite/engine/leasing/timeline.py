@@ -1,4 +1,4 @@
-"""A lease's statuses and events. Everything here needs the lease's lock, and takes no other."""
+"""A lease's statuses and events. Everything here needs the lease's lock, and takes no cluster's."""
 
 from senlin_lite.db import leases
 from senlin_lite.engine.leasing import news, tenancy
@@ -50,6 +50,7 @@ def fail(tx: Txn, lease: Lease, reason: str) -> None:
     if lease.status != LeaseStatus.ERROR:
         _move(tx, lease, LeaseStatus.ERROR, END, EventStatus.ERROR)
         news.publish(tx, lease, "error", reason, Level.ERROR)
+        tx.defer(_hand_over)
 
 
 def conclude(tx: Txn, lease: Lease, moments: list[float]) -> None:
@@ -68,13 +69,15 @@ def conclude(tx: Txn, lease: Lease, moments: list[float]) -> None:
 
 
 def soon(tx: Txn, since: float) -> float:
-    """When to look again at something that goes on: the longer it has, the less often."""
-    return tx.now + min(max((tx.now - since) / 10, 0.1), 10)
+    """When to look again at what may end without a nudge: the longer it takes, the less often."""
+    return tx.now + min(max((tx.now - since) / 2, 0.5), 30)
 
 
 def _deadlines(tx: Txn, lease: Lease) -> list[float]:
     if lease.status == LeaseStatus.PENDING:
         return [lease.start_date]
+    if lease.status == LeaseStatus.STARTING:
+        return [_latest_start(tx, lease), soon(tx, lease.since)]
     found = [soon(tx, lease.since)] if lease.to_inspect else []
     if lease.status == LeaseStatus.ACTIVE:
         return [*found, lease.schedule[BEFORE_END if before_end_is_armed(lease) else END]]
@@ -84,7 +87,7 @@ def _deadlines(tx: Txn, lease: Lease) -> list[float]:
 def _start(tx: Txn, lease: Lease) -> None:
     reason, level = "It has started.", Level.INFO
     if leases.awaits_predecessor(tx.db, lease, tx.now):
-        if tx.now < min(lease.since + tx.conf[RESOURCE_TYPE].handover_seconds, lease.end_date):
+        if tx.now < _latest_start(tx, lease):
             return
         reason, level = "It has started, with nodes of the lease before still there.", Level.WARN
     _move(tx, lease, LeaseStatus.ACTIVE, START, EventStatus.DONE)
@@ -92,10 +95,20 @@ def _start(tx: Txn, lease: Lease) -> None:
     news.publish(tx, lease, f"event.{START}", reason, level)
 
 
+def _latest_start(tx: Txn, lease: Lease) -> float:
+    return float(min(lease.since + tx.conf[RESOURCE_TYPE].handover_seconds, lease.end_date))
+
+
+def _hand_over(tx: Txn) -> None:
+    for lease_id in leases.starting(tx.db):
+        tenancy.nudge(tx, lease_id)
+
+
 def _terminate(tx: Txn, lease: Lease) -> None:
     _move(tx, lease, LeaseStatus.TERMINATED, END, EventStatus.DONE)
     _order_inspection(tx, lease)
     leases.free_hosts(tx.db, lease.id)
+    tx.defer(_hand_over)
     news.publish(tx, lease, f"event.{END}", "It has ended, and its nodes are gone.")
 
 

@@ -7,7 +7,7 @@ from senlin_lite.model.records import Json, Node
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import ProfileType, Version
 from senlin_lite.profiles import tracking
-from senlin_lite.profiles.nova import boot, describe, labels, operations, ports, schema
+from senlin_lite.profiles.nova import boot, describe, labels, leased, operations, ports, schema
 from senlin_lite.profiles.nova.hosts import Hosts
 from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.nova.servers import Servers, busy
@@ -23,6 +23,7 @@ class Server(ProfileType):
     properties_schema = schema.PROPERTIES
     operations = operations.OPERATIONS
     recoveries = ("REBOOT", "REBUILD")
+    obeys_host = True
 
     def validate(self) -> None:
         schema.validate(self.properties)
@@ -58,7 +59,7 @@ class Server(ProfileType):
 
     @resumable
     def check_host(self, task: NodeTask) -> str | None:
-        return Hosts(task, self.properties, self.catalog, self.catalog.clouds.service).ailment()
+        return self._hosts(task).ailment()
 
     @resumable
     def update(self, task: NodeTask, profile: Self) -> None:
@@ -97,6 +98,14 @@ class Server(ProfileType):
         ):
             labels.write(servers, server, {}, set(labels.OF_MEMBERS))
 
+    @resumable
+    def snapshot(self, task: NodeTask) -> str:
+        return leased.snapshot(self._servers(task))
+
+    @resumable
+    def migrate(self, task: NodeTask) -> None:
+        leased.migrate(self._hosts(task))
+
     def details(self, node: Node, cloud: Cloud) -> Json:
         lookups = Lookups(cloud, tracking.region_of(self.properties, node))
         return describe.details(lookups, str(node.physical_id))
@@ -107,3 +116,6 @@ class Server(ProfileType):
 
     def _servers(self, task: NodeTask) -> Servers:
         return Servers(task, self.properties, self.catalog)
+
+    def _hosts(self, task: NodeTask) -> Hosts:
+        return Hosts(task, self.properties, self.catalog, self.catalog.clouds.service)

@@ -40,6 +40,7 @@ def _body(servers: Servers, properties: Json) -> Json:
     # Nova applies security groups only to ports that it makes itself.
     groups = [] if own_ports else lookups.security_group_ids(properties["security_groups"] or [])
     user_data = (properties["user_data"] or "").encode()
+    zone = node.placement.get("zone") or properties["availability_zone"]
     server = {
         "name": properties["name"] or node.name,
         "flavorRef": lookups.flavor(properties["flavor"])["id"],
@@ -48,14 +49,14 @@ def _body(servers: Servers, properties: Json) -> Json:
         "metadata": schema.metadata(properties) | labels.of(servers.task),
         "networks": own_ports or "auto",
         "security_groups": [{"name": group} for group in groups],
-        "availability_zone": node.placement.get("zone") or properties["availability_zone"],
+        "availability_zone": f"{zone}:{servers.reserved_host}" if servers.reserved_host else zone,
         "block_device_mapping_v2": lookups.block_devices(properties),
         "OS-DCF:diskConfig": "AUTO" if properties["auto_disk_config"] else "MANUAL",
         "adminPass": properties["admin_pass"],
         "user_data": base64.b64encode(user_data).decode(),
         **{name: properties[name] for name in ("key_name", "config_drive", "personality")},
     }
-    hints = dict(properties["scheduler_hints"] or {})
+    hints = {k: v for k, v in (properties["scheduler_hints"] or {}).items() if k != "reservation"}
     if group := node.placement.get("servergroup"):
         hints["group"] = group
     return {"server": {k: v for k, v in server.items() if v}, "os:scheduler_hints": hints}

@@ -48,7 +48,7 @@ PROPERTIES = {
     "auto_disk_config": Boolean("Grow the partition to fill the disk.", default=True),
     "config_drive": Boolean("Offer the metadata on a drive too."),
     "metadata": Map("The server's metadata.", updatable=True),
-    "scheduler_hints": Map("Hints for Nova's scheduler."),
+    "scheduler_hints": Map("Hints for Nova's scheduler. 'reservation' ties nodes to a lease."),
     "security_groups": List("Names or ids of security groups.", item=String()),
     "personality": List("Files to put into the server.", item=Map(children=FILE)),
     "networks": List("The server's interfaces.", item=Map(children=NETWORK), updatable=True),

@@ -33,6 +33,10 @@ class Servers(Tracker):
         return f"/servers/{self.node.physical_id}"
 
     @property
+    def reserved_host(self) -> str | None:
+        return self.node.placement.get("compute_host")
+
+    @property
     def lookups(self) -> Lookups:
         return Lookups(self.cloud, self.region)
 
@@ -47,7 +51,11 @@ class Servers(Tracker):
     def request_create(self, body: Json) -> Json:
         disks = body["server"].get("block_device_mapping_v2", ())
         version = VOLUME_TYPES_SINCE if any("volume_type" in disk for disk in disks) else None
-        return dict(self.api.call("POST", "/servers", body, microversion=version)["server"])
+        headers = {}
+        if self.reserved_host:  # a user may name a host only with our token beside theirs
+            headers["X-Service-Token"] = str(self.catalog.clouds.service.session.get_token())
+        reply = self.api.call("POST", "/servers", body, microversion=version, headers=headers)
+        return dict(reply["server"])
 
     def request_delete(self, resource: Json) -> None:
         self.api.delete(f"/servers/{resource['id']}")
@@ -92,6 +100,14 @@ class Servers(Tracker):
         """Asks for an action and waits. In later calls of the same effect, it does nothing."""
         if action not in self.memo.get("asked", ()):
             self._ask(server, action, params)
+
+    def confirm_resize(self) -> NoReturn:
+        # A refusal means that an earlier confirmation is under way; no task state shows it.
+        if not self.memo.get("confirmed"):
+            body = {"confirmResize": None}
+            reply = self.api.call("POST", f"{self.path}/action", body, tolerate=[400])
+            self.memo["confirmed"] = reply is not None
+        self.wait()
 
     def _ask(self, server: Json, action: str, params: Json | None) -> NoReturn:
         self.task.check_lease()

@@ -49,6 +49,11 @@ class Update:
         if new["flavor"] != old["flavor"]:
             flavor = lookups.flavor(new["flavor"])
             if flavor["name"] != server["flavor"]["original_name"]:
+                if self._servers.reserved_host:
+                    raise ActionFailed(
+                        "A resize would move the server off its reserved host. Update the cluster "
+                        "with profile_only, and replace its nodes."
+                    )
                 goal["flavor"] = {"id": flavor["id"], "name": flavor["name"]}
         if new["image"] and new["image"] != old["image"]:
             image_id = lookups.image_id(new["image"])
@@ -101,12 +106,7 @@ class Update:
     def _resize(self, server: Json, flavor: Json) -> None:
         servers = self._servers
         if server["status"] == "VERIFY_RESIZE":
-            # A refusal means that an earlier confirmation is under way; no task state shows it.
-            if not self._memo.get("confirmed"):
-                body = {"confirmResize": None}
-                reply = servers.api.call("POST", f"{servers.path}/action", body, tolerate=[400])
-                self._memo["confirmed"] = reply is not None
-            servers.wait()
+            servers.confirm_resize()
         if server["flavor"]["original_name"] != flavor["name"]:
             servers.once(server, "resize", {"flavorRef": flavor["id"]})
             raise ActionFailed(
