@@ -4,8 +4,8 @@ import openstack
 import pytest
 
 from tests.support import leases
-from tests.support.api import error
-from tests.support.cloud import IMAGE, server_profile, stack_profile
+from tests.support.api import action_id
+from tests.support.cloud import IMAGE, server_profile
 from tests.support.leases import HOSTS, asked, await_lease, book, change, date, tie
 from tests.support.waiting import until
 
@@ -33,7 +33,7 @@ def gone(nova, found):
 
 
 def boot(sdk, **more):
-    image = sdk.image.find_image(IMAGE).id
+    image = sdk.image.find_image(IMAGE, ignore_missing=False).id
     return sdk.compute.create_server(
         name="own", flavor_id="1", image_id=image, networks="none", **more
     )
@@ -57,13 +57,8 @@ def test_a_lease_has_its_host_to_itself_until_the_next_one(api, admin, sdk, nova
     resize = api.call(
         "PATCH", f"nodes/{api.nodes(tied)[0]['id']}", {"node": {"profile_id": larger}}
     )
-    failed = api.wait(resize.headers["Location"].rpartition("/")[2], "FAILED")
+    failed = api.wait(action_id(resize), "FAILED")
     assert "reserved host" in failed["status_reason"]
-    stacks = {"name": "c", "profile_id": stack_profile(api), "config": tie(lease)}
-    assert (
-        "cannot be placed"
-        in error(api.call("POST", "clusters", {"cluster": stacks}, expect=400))[1]
-    )
 
     change(api, lease, before_end_date="now")
     node_ids = api.node_ids(tied)

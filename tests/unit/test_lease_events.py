@@ -8,12 +8,13 @@ from senlin_lite.engine.requests import (
     membership,
     nodes,
     scaling,
+    trusts,
     updates,
     upkeep,
 )
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.leases import Lease, Reservation
-from senlin_lite.model.records import Action, Cluster, Event
+from senlin_lite.model.records import Action, Cluster, Event, Message
 from senlin_lite.model.status import Kind
 from tests.support.lease_rig import LeaseRig
 
@@ -165,6 +166,31 @@ def test_migrated_nodes_survive_and_the_cluster_grows_once_it_is_tied_anew(rig):
 
     rig.run_until(2001)
     assert (rig.sizes(cluster), hosts(rig)) == ((1, 2, 2), [None, None])
+
+
+def test_the_bus_hears_of_each_event(rig):
+    rig.catalog.conf.set_override("enabled", True, "notifications")
+    lease = rig.book()
+    for moment in 500, 1000:
+        rig.down_until(moment)
+        rig.engine.loops["leases"].tick()
+
+    told = [(each.body["event_type"], each.body["payload"]) for each in rig.all(Message)]
+    assert [(kind, payload["lease_id"], payload["status"]) for kind, payload in told] == [
+        ("lease.create", lease, "PENDING"),
+        ("lease.event.start_lease", lease, "ACTIVE"),
+        ("lease.event.before_end_lease", lease, "ACTIVE"),
+        ("lease.event.end_lease", lease, "TERMINATED"),
+    ]
+
+
+def test_stacks_cannot_be_tied(rig):
+    rig.book()
+    rig.call(trusts.store(trust_id="trust"))
+    profile_id = rig.spec("profile", "os.heat.stack", "1.0", template={"resources": {}})
+
+    with pytest.raises(BadRequest, match="cannot be placed on reserved hosts"):
+        rig.cluster(0, profile_id=profile_id, config=rig.tie)
 
 
 def test_a_node_keeps_its_seat_wherever_it_goes(rig):
