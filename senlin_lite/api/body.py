@@ -28,8 +28,10 @@ def read(request: webob.Request, max_size: int) -> Any:
         body = json.loads(raw)
     except RecursionError:
         raise _too_deep() from None
-    except ValueError as error:
+    except (json.JSONDecodeError, UnicodeError) as error:
         raise HTTPBadRequest(f"The body is not valid JSON: {error}.") from None
+    except ValueError:  # Python's own limit on digits
+        raise _too_large() from None
     check_storable(body)
     return body
 
@@ -43,7 +45,7 @@ def check_storable(value: Any, depth: int = 0) -> None:
         for each in [*value, *value.values()] if isinstance(value, dict) else value:
             check_storable(each, depth + 1)
     elif isinstance(value, int) and not -(2**63) <= value < 2**63:
-        raise HTTPBadRequest("The body holds an integer beyond 64 bits. Send it as a string.")
+        raise _too_large()
     elif isinstance(value, float) and not math.isfinite(value):
         raise HTTPBadRequest("The body holds NaN or an infinite number, which JSON has not.")
 
@@ -59,3 +61,7 @@ def check_text(text: str, where: str) -> None:
 
 def _too_deep() -> RequestLimitExceeded:
     return RequestLimitExceeded(f"The body is nested deeper than the limit of {MAX_DEPTH} levels.")
+
+
+def _too_large() -> HTTPBadRequest:
+    return HTTPBadRequest("The body holds an integer beyond 64 bits. Send it as a string.")

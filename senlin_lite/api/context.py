@@ -24,6 +24,8 @@ from senlin_lite.rpc import EngineClient
 
 T = TypeVar("T")
 
+MISSES_TO_TELL = 5  # each costs a query, and a body can hold 100,000 names
+
 
 @dataclass(frozen=True)
 class Services:
@@ -113,10 +115,16 @@ class Request:
 
     def node_ids(self, identities: list[str], noun: str = "node") -> list[str]:
         by_id = lookup.find_by_id(self.db, Node, identities, self.caller)
-        found = [by_id.get(n) or lookup.find(self.db, Node, n, self.caller) for n in identities]
-        if missing := [name for name, node in zip(identities, found, strict=True) if not node]:
+        ids, missing = [], []
+        for name in identities:
+            if node := by_id.get(name) or lookup.find(self.db, Node, name, self.caller):
+                ids.append(node.id)
+            else:
+                missing.append(name)
+            if len(missing) == MISSES_TO_TELL:
+                break
+        if missing:
             raise BadRequest(f"Not found: {noun} {some(missing)}.")
-        ids = [node.id for node in found if node]
         if len(set(ids)) < len(ids):
             raise HTTPBadRequest("'nodes' must not name the same node twice.")
         return ids

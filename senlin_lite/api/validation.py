@@ -1,8 +1,8 @@
 """Checking bodies and queries against JSON Schema, with errors in our own words.
 
-Two keywords are ours. ``x-since`` is the microversion below which a field is checked and then
-dropped, and ``x-alias`` is another name for a field. A ``title`` says in words what a ``pattern``
-demands.
+Three keywords are ours. ``x-since`` is the microversion below which a field is checked and then
+dropped, ``x-alias`` is another name for a field, and ``x-max-bytes`` bounds its size as JSON. A
+``title`` says in words what a ``pattern`` demands.
 """
 
 import copy
@@ -12,6 +12,7 @@ from typing import Any
 import jsonschema
 
 from senlin_lite.api.versions import Version
+from senlin_lite.model import metadata
 from senlin_lite.model.errors import HTTPBadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import suggest
@@ -88,6 +89,8 @@ def _complete(schema: Json, value: Any, version: Version) -> Any:
         if each.get("x-since", version) > version:
             complete.pop(name, None)
         if name in complete:
+            if most := each.get("x-max-bytes"):
+                metadata.check_size(complete[name], f"'{name}'", most)
             complete[name] = _complete(each, complete[name], version)
         elif "default" in each:
             complete[name] = copy.deepcopy(each["default"])

@@ -5,6 +5,7 @@ waitress reads a whole request before a thread sees it, so slow clients hold no 
 
 import contextlib
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +16,7 @@ from waitress import wasyncore
 from waitress.server import create_server
 
 from senlin_lite.api import long_poll
+from senlin_lite.cmd import connections
 from senlin_lite.conf import Conf, ConfigError
 
 DRAIN_SECONDS = 10
@@ -38,6 +40,7 @@ class Server:
     def run(self, app: WSGIApplication, stopping: Callable[[], bool]) -> None:
         """When told to stop, it first answers the requests that it has."""
         options = self._conf.api
+        connections.allow_more_files()
 
         def hosted(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
             environ[long_poll.HOST] = self
@@ -49,14 +52,17 @@ class Server:
             sockets=[self._socket],
             threads=options.threads,
             ident="senlin-lite",
-            connection_limit=4000,
+            connection_limit=connections.MAX_CONNECTIONS + 16,  # make_room acts before this
+            outbuf_high_watermark=sys.maxsize,  # else a thread would wait for a slow reader
             channel_timeout=60,
             # The application refuses a large body in its own words; this stops a huge one.
             max_request_body_size=options.max_body_size * 16,
         )
+        server.channel_class = connections.Connection
         self._dispatcher = server.task_dispatcher
         while not stopping():
             self._turn(0.2)
+            connections.make_room(server.active_channels.values())
         server.accepting, self.closing = False, True
         deadline = time.monotonic() + DRAIN_SECONDS
         while time.monotonic() < deadline and any(

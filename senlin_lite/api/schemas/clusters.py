@@ -1,7 +1,7 @@
 """Clusters."""
 
 from senlin_lite.api.schemas import common
-from senlin_lite.api.schemas.common import NAME, any_of, integer, lenient, mapping, reference
+from senlin_lite.api.schemas.common import NAME, any_of, integer, lenient, reference, stored
 from senlin_lite.model.status import ClusterStatus
 
 PROFILE = reference("profile") | {"x-alias": "profile"}
@@ -9,7 +9,7 @@ DESIRED_CAPACITY = integer("How many nodes it should have.", minimum=0)
 MIN_SIZE = integer("The fewest nodes that it may have.", minimum=0)
 MAX_SIZE = integer("The most nodes that it may have; -1 for no limit.", minimum=-1)
 TIMEOUT = integer("Seconds for each piece of work on a node; 0 for the default.", minimum=0)
-CONFIG = mapping("Settings such as node.name.format.")
+CONFIG = stored("Settings such as node.name.format.")
 
 FILTERS = {"name": any_of("Only these names."), "status": any_of("Only these.", ClusterStatus)}
 SORT_KEYS = ("init_at", "created_at", "updated_at", "name", "status")
@@ -24,9 +24,9 @@ CREATE = common.wrapped(
     min_size=MIN_SIZE | {"default": 0},
     max_size=MAX_SIZE | {"default": -1},
     timeout=TIMEOUT,
-    metadata=mapping("Anything."),
+    metadata=stored("Anything."),
     config=CONFIG,
-    dependents=mapping("What depends on the cluster."),
+    dependents=stored("What depends on the cluster."),
 )
 UPDATE = common.wrapped(
     "cluster",
@@ -39,7 +39,7 @@ UPDATE = common.wrapped(
     min_size=MIN_SIZE,
     max_size=MAX_SIZE,
     timeout=TIMEOUT,
-    metadata=mapping("Merged by key. A null value removes its key, and {} removes them all."),
+    metadata=stored("Merged by key. A null value removes its key, and {} removes them all."),
     config=common.since((1, 7), CONFIG),
 )
 DELETE = lenient(force=common.FORCE)

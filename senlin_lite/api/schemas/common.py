@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from senlin_lite.api.versions import Version
+from senlin_lite.model import metadata
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import MAX_INTEGER
 
@@ -40,6 +41,11 @@ def boolean(description: str, **rules: Any) -> Json:
 
 def mapping(description: str, **rules: Any) -> Json:
     return _field("object", description, rules)
+
+
+def stored(description: str, most: int = metadata.MAX_BYTES) -> Json:
+    """A map that is kept, and shown in lists."""
+    return mapping(description) | {"x-max-bytes": most}
 
 
 def choice(description: str, values: Iterable[str], **rules: Any) -> Json:

@@ -2,10 +2,11 @@
 
 from senlin_lite.api.schemas import common
 from senlin_lite.api.schemas.common import NAME, any_of, boolean, lenient, mapping, reference, text
+from senlin_lite.model.metadata import MAX_NODE_BYTES
 from senlin_lite.model.status import NodeStatus
 
 ROLE = text("What the node does in its cluster; anything.")
-METADATA = mapping("Anything; an update replaces all of it.")
+METADATA = common.stored("Anything; an update replaces all of it.", MAX_NODE_BYTES)
 
 FILTERS = {
     "name": any_of("Only these names."),

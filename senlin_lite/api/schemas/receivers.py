@@ -7,7 +7,7 @@ from senlin_lite.model.status import Kind
 
 ACTIONS = [kind for kind in Kind if kind.startswith("CLUSTER_") and kind != Kind.CLUSTER_CREATE]
 ACTION = choice("The action that it starts.", ACTIONS)
-PARAMS = mapping("The action's inputs.")
+PARAMS = common.stored("The action's inputs.")
 
 FILTERS = {
     "name": any_of("Only these names."),

@@ -1,9 +1,9 @@
 """Profiles and policies."""
 
-from senlin_lite.api.schemas.common import NAME, any_of, mapping, wrapped
+from senlin_lite.api.schemas.common import NAME, any_of, mapping, stored, wrapped
 
 SPEC = mapping("Its type, version and properties.")
-METADATA = mapping("Anything; an update replaces all of it.")
+METADATA = stored("Anything; an update replaces all of it.")
 
 FILTERS = {"name": any_of("Only these names."), "type": any_of("Only these types, with version.")}
 SORT_KEYS = ("created_at", "updated_at", "name", "type")

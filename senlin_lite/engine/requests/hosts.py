@@ -4,6 +4,7 @@ from senlin_lite.db import leases
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.leases import views
+from senlin_lite.model import metadata
 from senlin_lite.model.errors import BadRequest, Conflict, ResourceInUse, ResourceNotFound, some
 from senlin_lite.model.leases import FIGURES, Host
 from senlin_lite.model.records import Caller, Json
@@ -52,3 +53,4 @@ def _lock(tx: Txn, host_id: str) -> Host:
 
 def _set_extras(host: Host, given: Json) -> None:
     host.extras = {k: v for k, v in (host.extras | given).items() if v is not None}
+    metadata.check_size(host.extras, "A host's extra properties")

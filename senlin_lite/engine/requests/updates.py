@@ -5,6 +5,7 @@ from senlin_lite.engine.actions import node_steps, updates
 from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.requests import admission, request, scaling
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import metadata
 from senlin_lite.model.errors import BadRequest, FeatureNotSupported
 from senlin_lite.model.records import Caller, Cluster, Json, Node
 from senlin_lite.model.sizing import Adjustment, Bounds, Resize
@@ -21,6 +22,7 @@ def cluster(
         fields = fields | {
             "metadata": {k: v for k, v in merged.items() if given.get(k, 0) is not None}
         }
+        metadata.check_size(fields["metadata"], "With the keys that it has, 'metadata'")
     changes = _changes(tx, cluster, fields, or_else=bool(sizes))
     if "profile_id" in changes and cluster.status == ClusterStatus.ERROR:
         raise FeatureNotSupported(
