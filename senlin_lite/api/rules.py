@@ -12,6 +12,8 @@ from senlin_lite.model.records import Json
 IS_ADMIN = "context_is_admin"
 SEES_SECRETS = "secrets:get"
 
+SHARED = {"messaging:use": "Use the built-in queue."}  # by routes that do different things
+
 CHECKS = {
     "admin": f"rule:{IS_ADMIN}",
     "member": f"role:member or rule:{IS_ADMIN}",
@@ -35,7 +37,7 @@ def defaults() -> list[policy.RuleDefault]:
             policy.DocumentedRuleDefault(
                 rule,
                 CHECKS[served[0].role],
-                (served[0].handler.__doc__ or rule).splitlines()[0],
+                SHARED.get(rule) or (served[0].handler.__doc__ or rule).splitlines()[0],
                 [{"method": each.method, "path": each.path} for each in served],
             )
             for rule, served in sorted(by_rule.items())

@@ -31,7 +31,7 @@ RULE = "messaging:use"
 
 @route("PUT", QUEUE, rule=RULE, status=201)
 def create_queue(request: Request, name: str) -> None:
-    """Use the built-in queue. A queue needs no creating, so this only checks its name."""
+    """Create a queue. A queue needs no creating, so this only checks its name."""
     _open(request, name)
 
 

@@ -62,7 +62,7 @@ def notify(request: Request, receiver_id: str) -> None:
     body=messaging_schemas.POST,
 )
 def post(request: Request, suffix: str) -> Json:
-    """Use the built-in queue. It has no subscriptions, so a receiver's is read after each post."""
+    """Post to a receiver's built-in queue. Its messages are acted on before the reply."""
     if len(request.body["messages"]) > inbox.BATCH:
         raise BadRequest(f"A receiver takes at most {inbox.BATCH} messages in one post.")
     posted = messaging.post(request, inbox.QUEUE_PREFIX + suffix)
