@@ -27,7 +27,7 @@ def figures(seen):
     repeats = len(seen.messages) - len({message["message_id"] for message in seen.messages})
     return [
         f"faults: {_tally(fault.kind.partition(':')[0] for fault in timeline.faults)}",
-        f"requests: {_tally(f'{r.outcome} with {r.status or 0:03}' for r in seen.requests)}",
+        f"requests: {_tally(f'{r.outcome} {_told(r)}' for r in seen.requests)}",
         f"actions: {len(seen.actions)}",
         f"hooks: {len(checks.removals(seen))}, of which {len(checks.undelivered(seen))} "
         f"never arrived; {repeats} repeated messages",
@@ -46,6 +46,10 @@ def verdict_lines(name, findings):
     more = [f"and {len(findings) - SHOWN} more"] if len(findings) > SHOWN else []
     title = f"{'FAILED' if findings else 'passed'}  {name.replace('_', ' ')}"
     return [title, *(f"          {line}" for line in findings[:SHOWN] + more)]
+
+
+def _told(request):
+    return f"with {request.status}" if request.status else "by a dead API"
 
 
 def _tally(names):

@@ -39,7 +39,7 @@ class Request:
     params: dict
     sent: float
     answered: float | None = None
-    status: int | None = None  # None if the API died
+    status: int | None = None  # None if the API was dead, or died
     outcome: str = UNKNOWN
     detail: str = ""  # the action's id, or the error
 
@@ -138,6 +138,8 @@ class Workload:
             response = self._client(cluster, name).act(cluster, verb, expect=..., **params)
         except requests.RequestException as failure:
             request.detail = type(failure).__name__
+            if "Connection refused" in str(failure):
+                request.outcome = REFUSED
         else:
             request.status = response.status_code
             request.detail = action_id(response) if response.ok else error(response)[1]
