@@ -35,15 +35,13 @@ def policies(request: Request, records: Sequence[Policy]) -> list[Json]:
 
 
 def clusters(request: Request, records: Sequence[Cluster]) -> list[Json]:
-    ids = [each.id for each in records]
-    node_ids = cluster_queries.node_ids(request.db, ids)
-    policy_ids = cluster_queries.policy_ids(request.db, ids)
-    names = cluster_queries.profile_names(request.db, [each.profile_id for each in records])
+    found = cluster_queries.contents(request.db, [each.id for each in records])
+    contents = [found.get(each.id, cluster_queries.Contents()) for each in records]
     return [
         {
             **owned(each),
             "profile_id": each.profile_id,
-            "profile_name": names.get(each.profile_id),
+            "profile_name": its.profile_name,
             "desired_capacity": each.desired_capacity,
             "min_size": each.min_size,
             "max_size": each.max_size,
@@ -54,11 +52,11 @@ def clusters(request: Request, records: Sequence[Cluster]) -> list[Json]:
             "data": each.data,
             "config": each.config,
             "dependents": each.dependents,
-            "nodes": node_ids.get(each.id, []),
-            "policies": policy_ids.get(each.id, []),
+            "nodes": its.node_ids,
+            "policies": its.policy_ids,
             "init_at": iso(each.init_at),
         }
-        for each in records
+        for each, its in zip(records, contents, strict=True)
     ]
 
 

@@ -1,11 +1,12 @@
 """Queries about clusters, their members and their policies."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from senlin_lite.db.tables.core import bindings, clusters, nodes, profiles
-from senlin_lite.db.unit import Reader, among, select
+from senlin_lite.db.unit import Reader, among, chunks, select
 from senlin_lite.model.records import Binding, Node
 from senlin_lite.model.status import LEAVING, Lifecycle, NodeStatus
 
@@ -24,16 +25,22 @@ _BINDINGS = (
     .where(bindings.c.cluster_id == sa.bindparam("cluster_id"))
     .order_by(bindings.c.priority, bindings.c.id)
 )
-_NODE_IDS = (
-    sa.select(nodes.c.cluster_id, nodes.c.id)
-    .where(among(nodes.c.cluster_id))
-    .order_by(nodes.c.init_at)
-)
-_POLICY_IDS = (
-    sa.select(bindings.c.cluster_id, bindings.c.policy_id)
-    .where(among(bindings.c.cluster_id))
-    .order_by(bindings.c.priority)
-)
+
+
+def _listed(table: sa.Table, rank: str, item: str) -> sa.ScalarSelect[str]:
+    """A cluster's rows as one value. Not every database can order it, so each has its rank."""
+    entries = sa.func.aggregate_strings(
+        sa.cast(table.c[rank], sa.String) + " " + table.c[item], ","
+    )
+    return sa.select(entries).where(table.c.cluster_id == clusters.c.id).scalar_subquery()
+
+
+_CONTENTS = sa.select(
+    clusters.c.id,
+    profiles.c.name,
+    _listed(nodes, "index", "id"),
+    _listed(bindings, "priority", "policy_id"),
+).where(among(clusters.c.id), profiles.c.id == clusters.c.profile_id)
 _PROFILE_NAMES = sa.select(profiles.c.id, profiles.c.name).where(among(profiles.c.id))
 
 
@@ -65,12 +72,23 @@ def bindings_of(db: Reader, cluster_id: str) -> list[Binding]:
     return db.records(Binding, _BINDINGS, {"cluster_id": cluster_id})
 
 
-def node_ids(db: Reader, cluster_ids: Collection[str]) -> dict[str, list[str]]:
-    return db.grouped(_NODE_IDS, cluster_ids)
+class Contents(NamedTuple):
+    profile_name: str | None = None
+    node_ids: Sequence[str] = ()
+    policy_ids: Sequence[str] = ()
 
 
-def policy_ids(db: Reader, cluster_ids: Collection[str]) -> dict[str, list[str]]:
-    return db.grouped(_POLICY_IDS, cluster_ids)
+def contents(db: Reader, cluster_ids: Collection[str]) -> dict[str, Contents]:
+    return {
+        cluster_id: Contents(profile_name, _by_rank(members), _by_rank(policies))
+        for some in chunks(cluster_ids)
+        for cluster_id, profile_name, members, policies in db.execute(_CONTENTS, {"ids": some})
+    }
+
+
+def _by_rank(listed: str | None) -> list[str]:
+    entries = (entry.split() for entry in (listed.split(",") if listed else ()))
+    return [item for _, item in sorted((int(rank), item) for rank, item in entries)]
 
 
 def profile_names(db: Reader, profile_ids: Collection[str]) -> dict[str, str]:

@@ -146,6 +146,7 @@ def _connect(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
             cursor.execute("SET sql_mode = %s", [conf.database.mysql_sql_mode])
             cursor.execute("SET innodb_lock_wait_timeout = %s", [LOCK_SECONDS])
             cursor.execute("SET net_read_timeout = %s, net_write_timeout = %s", [IDLE_SECONDS] * 2)
+            cursor.execute("SET group_concat_max_len = 1073741824")  # else lists are cut short
             if "MariaDB" in connection.get_server_info():
                 cursor.execute("SET idle_transaction_timeout = %s", [IDLE_SECONDS])
                 # Else a long IN list becomes a join, which may scan and lock the whole table.
