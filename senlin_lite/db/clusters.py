@@ -19,6 +19,7 @@ _COUNT = sa.select(sa.func.count(nodes.c.id)).where(_IN_CLUSTER)
 _MEMBERS = select(Node).where(_IN_CLUSTER, _IN_STATES).order_by(nodes.c.index)
 _COUNT_MEMBERS = _COUNT.where(_IN_STATES)
 _COUNT_ACTIVE = _COUNT.where(nodes.c.status == NodeStatus.ACTIVE)
+_COUNT_UNADMITTED = _COUNT.where(nodes.c.status == NodeStatus.INIT)
 _ANY_MEMBER = sa.select(nodes.c.id).where(_IN_CLUSTER, _IN_STATES).limit(1)
 _BINDINGS = (
     select(Binding)
@@ -61,6 +62,11 @@ def count_members(db: Reader, cluster_id: str, states: Collection[str] = STAYING
 
 def count_active(db: Reader, cluster_id: str) -> int:
     return int(db.execute(_COUNT_ACTIVE, {"cluster_id": cluster_id}).scalar_one())
+
+
+def count_unadmitted(db: Reader, cluster_id: str) -> int:
+    """The members whose creation has not begun."""
+    return int(db.execute(_COUNT_UNADMITTED, {"cluster_id": cluster_id}).scalar_one())
 
 
 def cluster_of(db: Reader, node_id: str) -> str | None:

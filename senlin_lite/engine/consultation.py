@@ -61,12 +61,12 @@ def before(tx: Txn, facts: Situation, memo: Json) -> None:
         for each in policies:
             with _speaking_for(each, facts.data):
                 each.plugin.begun(facts, each.binding)
-    memo["consulted"] = facts.kind
+    memo.setdefault("consulted", []).append(facts.kind)  # an update may go on to resize
 
 
 def after(tx: Txn, action: Action) -> None:
     """For an action that its policies let through, however it then went."""
-    if kind := action.memo.pop("consulted", None):
+    for kind in action.memo.pop("consulted", ()):
         for each in triggered(tx, kind):
             if each.plugin.implements("after"):
                 with _speaking_for(each, action.data):

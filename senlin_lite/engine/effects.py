@@ -105,7 +105,7 @@ def record(tx: Txn, action: Action, job: Job) -> None:
     job.write_back(tx)
     action.owner = None
     if action.memo.pop("abandoned", False):
-        machine.resume(tx, action)
+        machine.forget_call(tx, action)
     elif isinstance(job.outcome, Later):
         action.memo["effect"] = {"memo": job.memo}
         action.work_at = tx.now + job.outcome.seconds

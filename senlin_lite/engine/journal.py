@@ -78,7 +78,7 @@ def _record(tx: Txn, action: Action, level: Level, phase: str, reason: str) -> N
     event = Event(
         timestamp=tx.stamp(),
         oid=action.target,
-        oname=action.memo.get("target_name") or tx.node(action).name,
+        oname=action.memo.get("target_name") or _node_name(tx, action),
         otype="NODE" if action.on_node else "CLUSTER",
         cluster_id=action.cluster_id,
         level=level,
@@ -97,6 +97,12 @@ def _record(tx: Txn, action: Action, level: Level, phase: str, reason: str) -> N
         notify(tx, f"{noun}.{operation or verb}.{phase}", payload, subject=event.oid, level=level)
     if not action.parent_id:
         tx.after_commit(_log, action, phase, reason)
+
+
+def _node_name(tx: Txn, child: Action) -> str:
+    """A delivery can fail after its node is gone."""
+    node = tx.db.get(Node, child.target)
+    return node.name if node else ""
 
 
 def _log(action: Action, phase: str, reason: str) -> None:

@@ -96,6 +96,13 @@ def redirect(tx: Txn, action: Action, plan: list[Step]) -> None:
     resume(tx, action)
 
 
+def forget_call(tx: Txn, action: Action) -> None:
+    """The call that a redirect abandoned is over. A wait that has begun since then goes on."""
+    action.work_at = None
+    if action.status == ActionStatus.RUNNING:
+        resume(tx, action)
+
+
 def judge(action: Action, verdict: ActionStatus, reason: str) -> None:
     """Settles how the action will end. The first verdict stands."""
     if not action.verdict:

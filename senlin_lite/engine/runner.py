@@ -74,7 +74,7 @@ class Runner:
             if action.wake_at is None or action.wake_at > tx.now:
                 continue  # another engine was first
             tx.after_commit(metrics.LATENESS.observe, tx.now - action.wake_at)
-            if action.work_at is None:
+            if action.work_at is None or action.memo.get("abandoned"):
                 machine.resume(tx, action)
             else:
                 effects.time_out(tx, action)
@@ -89,7 +89,7 @@ class Runner:
                 continue
             action.owner = None  # if it had one, that engine's lease has run out
             if action.memo.pop("abandoned", False):
-                machine.resume(tx, action)
+                machine.forget_call(tx, action)
                 continue
             action.claims += 1
             check_lease = self.lease.checker(action.id, action.claims)

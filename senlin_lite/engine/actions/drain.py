@@ -65,6 +65,9 @@ def begin(
 def hurry(tx: Txn, action: Action, why: str) -> bool:
     """Ends a victim's waits, and destroys it even if it was only to leave. False if too late."""
     if action.verdict or action.memo.get("destroying"):
+        for each in action.plan:  # still, no policy may hold it back any more
+            if "policy_id" in each.get("args", ()):
+                each["args"]["optional"] = True
         return False
     hooks.end(tx, action, How.FORCED, Result.CONTINUE, f"was cut short by {why}")
     machine.redirect(tx, action, [release(destroy=True, force=True)])
@@ -111,8 +114,11 @@ def _waits(terms: RemovalTerms, user: str) -> list[Step]:
 
 
 def _reclaimable(action: Action) -> bool:
-    hook_is_over = action.verdict or (action.hook and action.hook["result"])
-    return bool(action.memo.get("elected") and action.memo.get("awaits_hook") and not hook_is_over)
+    # The consumer of an older policy's hook would never learn that its node stays.
+    too_late = action.verdict or (
+        action.hook and (action.hook["result"] or not action.hook["extended"])
+    )
+    return bool(action.memo.get("elected") and action.memo.get("awaits_hook") and not too_late)
 
 
 @step("drain.queue")
@@ -163,7 +169,7 @@ def _elect_another(tx: Txn, declined: Action) -> None:
         node
         for node in situation.members()
         if node.id not in asked
-        and (not node.action_id or node.lifecycle_state == Lifecycle.LAUNCHING)
+        and (node.serving or not node.action_id or node.lifecycle_state == Lifecycle.LAUNCHING)
     ]
     if plan := location_plan(situation.deletion):
         place = tx.node(declined).placement.get(plan[0])

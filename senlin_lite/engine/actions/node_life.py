@@ -1,5 +1,6 @@
 """Creating and deleting a single node at a user's request."""
 
+from senlin_lite.db import clusters
 from senlin_lite.engine import cluster_status, consultation
 from senlin_lite.engine.actions import children, drain, growth, node_steps, policy_steps, scaling
 from senlin_lite.engine.leasing import tenancy
@@ -28,7 +29,7 @@ def _admit(tx: Txn, action: Action) -> list[Step]:
     cluster, node = tx.cluster, tx.node(action)
     action.data["creation"] = {"count": 1}
     situation = consultation.situation(tx, Kind.NODE_CREATE, action.inputs, action.data)
-    situation.size -= 1  # the node is a member already
+    situation.size -= clusters.count_unadmitted(tx.db, cluster.id)  # this node, and those in line
     Bounds.of(cluster).check_change(situation.size, 1)
     check_ceiling(situation.size + 1, tx.conf.max_nodes_per_cluster)
     consultation.before(tx, situation, action.memo)
@@ -45,7 +46,8 @@ def _admit(tx: Txn, action: Action) -> list[Step]:
 def _turn_away(tx: Txn, action: Action) -> list[Step] | None:
     """A node that was never admitted is left outside the cluster, unless a removal has it."""
     node = tx.db.get(Node, action.target)
-    return [drain.orphan()] if node and node.action_id == action.id else None
+    taken = not node or node.action_id != action.id or tx.cluster.status == ClusterStatus.DELETING
+    return None if taken else [drain.orphan()]
 
 
 @step("node.delete")

@@ -3,7 +3,7 @@
 import dataclasses
 
 from senlin_lite.engine import cluster_status, consultation
-from senlin_lite.engine.actions import children, drain, growth, policy_steps
+from senlin_lite.engine.actions import children, drain, growth, hooks, policy_steps
 from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
@@ -54,6 +54,7 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, memo: Json) -> Situati
 @step("scale")
 def _scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
     situation = decide(tx, kind, request, action.data, action.memo)
+    _require_sender(tx, action, situation)
     cluster, resize = tx.cluster, Resize.from_inputs(request)
     bounds = resize.bounds(Bounds.of(cluster))
     cluster.min_size, cluster.max_size = bounds.min_size, bounds.max_size
@@ -67,6 +68,17 @@ def _scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
         if count:
             growth.begin(tx, action, count)
     return children.gather(tx, action)
+
+
+def _require_sender(tx: Txn, action: Action, situation: Situation) -> None:
+    """A step that fails is not rolled back, so a missing trust must show before any change."""
+    hook = None
+    if situation.creation:
+        hook = consultation.launch_hook(tx)
+    elif situation.deletion and not situation.inputs.get("force"):
+        hook = consultation.removal_terms(tx).hook
+    if hook:
+        hooks.sender(tx, action.user, hook)
 
 
 def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool) -> None:
