@@ -32,10 +32,13 @@ class Registry(PolicyType):
     versions = {"1.0": Version("2026.12")}
     properties_schema = {"broken": Boolean(default=False)}
     priority = 500
-    triggers = (Kind.CLUSTER_UPDATE, Kind.CLUSTER_RESIZE)
+    triggers = (Kind.CLUSTER_UPDATE, Kind.CLUSTER_RESIZE, Kind.NODE_DELETE)
 
     def after(self, situation, binding):
         binding.data.setdefault("ended", []).append(situation.kind)
+
+    def survey(self, task):
+        pass
 
     def node_draining(self, task):
         pass
@@ -79,6 +82,12 @@ def pass_time(rig, seconds):
     rig.settle()
 
 
+def work_without_sending(rig):
+    for _ in range(3):
+        rig.engine.workers.run()
+        rig.engine.runner.tick()
+
+
 def hang(rig, seconds):
     """The engine goes on, but no worker comes back."""
     for _ in range(seconds):
@@ -110,15 +119,11 @@ def test_a_delivery_may_fail_after_its_launching_node_is_gone(rig):
     cluster = ready(rig, 0)
     with Sink() as sink:
         sink.status = 500
-        hooks = {"type": "webhook", "params": {"url": sink.url}, "timeout": 100}
-        rig.attach(cluster, "launch", "1.0", hooks=hooks)
+        rig.attach(cluster, "launch", "1.0", hooks=sink.hook())
         parent = scale(rig, cluster, Kind.CLUSTER_SCALE_OUT)
-        for step in range(2):  # only the runner, so that the message stays in the outbox
-            if step:
-                rig.call(nodes.delete(node_id=child_of(rig, parent).target, force=True))
-            for _ in range(3):
-                rig.engine.workers.run()
-                rig.engine.runner.tick()
+        work_without_sending(rig)
+        rig.call(nodes.delete(node_id=child_of(rig, parent).target, force=True))
+        work_without_sending(rig)
         assert not rig.all(Node)
 
         rig.settle()
@@ -192,6 +197,17 @@ def test_a_forced_delete_overrules_a_policy_though_the_removal_has_begun(rig):
 
     assert not rig.all(Node)
     assert rig.get(Action, forced).status == rig.get(Action, parent).status == "SUCCEEDED"
+
+
+def test_a_delete_that_another_overtakes_does_not_claim_success(rig):
+    cluster = ready(rig, 1)
+    rig.attach(cluster, "deletion", "1.2", hooks=HOOKS)
+    rig.attach(cluster, "registry", "1.0")
+
+    both = [rig.call(nodes.delete(node_id=rig.all(Node)[0].id, force=False)) for _ in range(2)]
+    rig.settle()
+
+    assert sorted(rig.get(Action, each).status for each in both) == ["FAILED", "WAITING"]
 
 
 def test_policies_hear_the_end_of_both_an_update_and_its_resize(rig):

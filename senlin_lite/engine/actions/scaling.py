@@ -7,6 +7,7 @@ from senlin_lite.engine.actions import children, drain, growth, hooks, policy_st
 from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.sizing import Bounds, Resize, check_ceiling
@@ -94,6 +95,9 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
         action.data.pop("hooks", None)
     found = tx.db.get_many(Node, deletion["candidates"]).values()
     victims = [node for node in found if node.cluster_id == cluster.id and not node.leaving]
+    elected = "candidates" not in situation.inputs
+    if not (victims or elected):
+        raise ActionFailed("Another action was first to remove the named nodes.")
     before = cluster.desired_capacity
     if always_lower or (victims and terms.reduce_capacity):
         cluster.desired_capacity = Bounds.of(cluster).clamp(situation.size - len(victims))
@@ -103,7 +107,7 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
         action,
         victims,
         terms,
-        elected="candidates" not in situation.inputs,
+        elected=elected,
         shares=before - cluster.desired_capacity,
         force=force,
     )
