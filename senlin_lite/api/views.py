@@ -157,6 +157,8 @@ def _action(request: Request, action: Action, open_children: list[str]) -> Json:
         "created_at": iso(action.created_at),
         "updated_at": iso(action.updated_at),
     }
+    if "hooks" in action.data and not request.sees_secrets_of(action.project):
+        shown["data"] = action.data | {"hooks": action.data["hooks"] | {"params": {}}}
     if request.version >= (1, 14):
         shown["cluster_id"] = action.cluster_id or ""
     return shown

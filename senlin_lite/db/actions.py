@@ -83,6 +83,15 @@ def queued_drains(db: Reader, cluster_id: str, limit: int) -> list[Action]:
     return db.records(Action, statement.order_by(actions.c.created_at).limit(limit))
 
 
+def updates_towards(db: Reader, profile_id: str) -> list[str]:
+    """The unfinished updates that move a cluster or a node to this profile."""
+    updating = actions.c.action.in_([Kind.CLUSTER_UPDATE, Kind.NODE_UPDATE])
+    roots = sa.select(actions.c.id, actions.c.inputs).where(
+        actions.c.parent_id.is_(None), _OPEN, updating
+    )
+    return [key for key, inputs in db.execute(roots) if inputs.get("new_profile_id") == profile_id]
+
+
 def forget_finished_checks(db: Unit, cluster_id: str) -> None:
     finished = (actions.c.cluster_id == cluster_id) & ~_OPEN
     checks = sa.select(actions.c.id).where(finished, actions.c.action == Kind.CLUSTER_CHECK)

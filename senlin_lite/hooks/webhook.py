@@ -16,7 +16,7 @@ from senlin_lite.plugin.types import HookType
 
 class Webhook(HookType):
     params_schema = {
-        "url": String("The URL to which each message is posted.", default=""),
+        "url": String("Where each message is posted.", default="", secrecy=Secrecy.MEMBERS),
         "secret": String(
             "The key that signs each webhook, in base64, perhaps after 'whsec_'.",
             secrecy=Secrecy.NOBODY,

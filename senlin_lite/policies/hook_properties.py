@@ -88,6 +88,6 @@ def settings(hooks: Json) -> HookSettings | None:
 
 
 def shown(hooks: Json, catalog: Catalog) -> Json:
-    """For an action's ``data``, which every reader sees."""
-    public: Json = schema(catalog, extended=True).redact(hooks, Secrecy.PUBLIC)
-    return public
+    """For an action's ``data``. Readers are not shown its ``params``."""
+    shown: Json = schema(catalog, extended=True).redact(hooks, Secrecy.MEMBERS)
+    return shown

@@ -21,6 +21,7 @@ STUBBORN = (
 PROGRAMS = [
     f"stubborn: {shlex.join([sys.executable, '-c', STUBBORN])}",
     "quitter: false",
+    "parent: sh -c '(trap \"\" TERM; echo up; sleep 600) & wait'",
     "missing: /nowhere/program",
 ]
 
@@ -85,12 +86,24 @@ def test_a_process_that_ignores_sigterm_is_killed(api, service):
     assert not alive(node)
 
 
+def test_children_that_outlive_their_program_are_killed(api, service):
+    cluster = api.cluster(1, profile=api.profile("local.process", program="parent"))
+    (node,) = api.nodes(cluster)
+    until((service.directory / "nodes" / node["id"] / "output.log").read_text)
+    child = psutil.Process(node["data"]["process"]["pid"]).children()[0]
+
+    api.run(cluster, "scale_in")
+
+    until(lambda: not alive({"data": {"process": {"pid": child.pid}}}))
+
+
 def test_a_reused_pid_gets_no_signal(api, service):
     cluster = api.cluster(2, profile=api.profile("local.process"))
     victim, bystander = api.nodes(cluster)
     psutil.Process(victim["data"]["process"]["pid"]).kill()
     record = service.directory / "nodes" / victim["id"] / "pid"
-    record.write_text(f"{bystander['data']['process']['pid']} 1.00\n")
+    pid = bystander["data"]["process"]["pid"]
+    record.write_text(f"{pid} 1.00 {os.getpgid(pid)}\n")
 
     api.wait(api.delete(f"nodes/{victim['id']}"))
 

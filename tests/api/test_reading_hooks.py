@@ -140,3 +140,12 @@ def test_readers_and_other_projects_admins_are_shown_neither_url(api, reader, ad
         (hook,), (node,) = caller.hooks(cluster), caller.nodes(cluster)
         assert "/lifecycle/" not in str([hook, node, caller.get("actions", cluster_id=cluster)])
         assert node["lifecycle_state"] == "DRAINING"
+
+
+def test_readers_are_not_shown_a_webhooks_url(api, reader, sink):
+    cluster = api.cluster(1, deletion={"hooks": sink.hook()})
+    (policy,) = api.get(f"clusters/{cluster}")["policies"]
+
+    for path in f"policies/{policy}", f"actions/{api.act(cluster, 'scale_in')}":
+        assert sink.url in api.call("GET", path).text
+        assert sink.url not in reader.call("GET", path).text

@@ -167,3 +167,10 @@ def test_quotas_and_unique_names(tmp_path):
         assert "already exists" in error(api.call("POST", "profiles", twin, expect=400))[1]
         api.wait(api.delete(f"clusters/{cluster}"))
         api.call("POST", "clusters", second, expect=202)
+
+
+def test_a_profile_that_is_being_rolled_out_cannot_be_deleted(api):
+    cluster, slow = api.cluster(1), api.profile(delay=300)
+    api.call("PATCH", f"clusters/{cluster}", {"cluster": {"profile_id": slow}})
+
+    assert "rolled out" in error(api.call("DELETE", f"profiles/{slow}", expect=409))[1]

@@ -51,7 +51,7 @@ class Slot:
                 assert shell.stdin and shell.stdout
                 pid = int(shell.stdout.readline())
                 record.truncate(0)
-                record.write(f"{pid} {_started(psutil.Process(pid))}\n")
+                record.write(f"{pid} {_started(psutil.Process(pid))} {shell.pid}\n")
                 record.flush()
                 shell.stdin.write(b"go\n")
             return pid
@@ -59,7 +59,7 @@ class Slot:
     def process(self) -> psutil.Process | None:
         """The running program. A pid that now belongs to another process does not count."""
         with contextlib.suppress(FileNotFoundError, ValueError, psutil.Error):
-            pid, started = self._pid_file.read_text().split()
+            pid, started, _group = self._pid_file.read_text().split()
             process = psutil.Process(int(pid))
             if _started(process) == started and process.status() != psutil.STATUS_ZOMBIE:
                 return process
@@ -80,6 +80,15 @@ class Slot:
         return {"status": "STOPPED", "pid": None, "ports": []}
 
     def clear(self) -> None:
+        """After the program has ended: kills the children that it left, and removes its files."""
+        with contextlib.suppress(FileNotFoundError, ValueError):
+            _pid, _started_at, group = self._pid_file.read_text().split()
+            for each in psutil.process_iter():
+                with contextlib.suppress(psutil.Error, ProcessLookupError):
+                    # The group's number may have been reused, but not with this node's id.
+                    ours = os.getpgid(each.pid) == int(group)
+                    if ours and each.environ().get("SENLIN_NODE_ID") == self._directory.name:
+                        each.kill()
         shutil.rmtree(self._directory, ignore_errors=True)
 
     def _signal(self, number: signal.Signals) -> None:
