@@ -59,6 +59,8 @@ class Server:
             max_request_body_size=options.max_body_size * 16,
         )
         server.channel_class = connections.Connection
+        # Green threads fail if two of them write to the pipe that wakes the loop at once.
+        server.pull_trigger = _one_at_a_time(server.pull_trigger)
         self._dispatcher = server.task_dispatcher
         while not stopping():
             self._turn(0.2)
@@ -86,3 +88,13 @@ class Server:
 
     def _turn(self, seconds: float) -> None:
         wasyncore.loop(timeout=seconds, use_poll=True, map=self._channels, count=1)
+
+
+def _one_at_a_time(work: Callable[[], None]) -> Callable[[], None]:
+    lock = threading.Lock()
+
+    def locked() -> None:
+        with lock:
+            work()
+
+    return locked

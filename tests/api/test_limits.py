@@ -15,7 +15,7 @@ import pytest
 
 from tests.support import health, leases
 from tests.support.api import action_id, error, spec
-from tests.support.deployment import Deployment
+from tests.support.deployment import Deployment, merged
 from tests.support.waiting import PATIENCE, until
 
 pytestmark = [
@@ -30,8 +30,9 @@ DUMMY = spec("local.dummy")
 
 
 @pytest.fixture(scope="module")
-def shared_deployment(tmp_path_factory):
-    with Deployment(tmp_path_factory.mktemp("limits"), health.FAST) as running:
+def shared_deployment(request, tmp_path_factory):
+    threads = {"DEFAULT": {"concurrency": getattr(request, "param", "threading")}}
+    with Deployment(tmp_path_factory.mktemp("limits"), merged(health.FAST, threads)) as running:
         yield running
 
 
@@ -270,13 +271,15 @@ def test_more_slow_senders_than_the_service_has_files_starve_nobody(api, connect
         assert oldest.recv(1) == b""
 
 
-def test_clients_that_ask_much_and_read_nothing_hold_no_thread(api, connect):
+@pytest.mark.parametrize("shared_deployment", ["threading", "eventlet"], indirect=True)
+def test_clients_that_ask_much_and_read_nothing_hold_no_thread(deployment, api, connect):
     greedy = [connect(b"GET /openapi.json HTTP/1.1\r\n\r\n" * 250) for _ in range(12)]
 
-    for client in greedy:
-        assert client.recv(1, socket.MSG_PEEK)
-    assert api.state(api.cluster(1)) == ("ACTIVE", 1, 1)
+    for _ in range(100):  # requests take turns, so meanwhile the buffers fill up
+        api.call("GET", "/healthcheck")
 
-    with greedy[0].makefile("rb") as stream:
-        *served, last = re.findall(rb"HTTP/1.1 (\d+) ", stream.read())
-    assert (set(served), last) == ({b"200"}, b"400")
+    for client in greedy[:3]:
+        with client.makefile("rb") as stream:
+            *served, last = re.findall(rb"HTTP/1.1 (\d+) ", stream.read())
+        assert (set(served), last) == ({b"200"}, b"400")
+    assert " ERROR " not in deployment.logs()
