@@ -14,7 +14,7 @@ import webob
 
 from senlin_lite import metrics
 from senlin_lite.api import auth, body, faults, routes, rules, validation, versions
-from senlin_lite.api.context import Reply, Request, Services
+from senlin_lite.api.context import QUERY, Reply, Request, Services
 from senlin_lite.api.long_poll import Watcher
 from senlin_lite.cloud.errors import translated
 from senlin_lite.cloud.trusts import Trusts
@@ -107,7 +107,7 @@ def _handle(request: Request, route: routes.Route, arguments: dict[str, str]) ->
 
 
 def _query(environ: WSGIEnvironment) -> list[tuple[str, str]]:
-    text = _decoded(environ["senlin_lite.query"], "The query")
+    text = _decoded(environ[QUERY], "The query")
     pairs = parse_qsl(text, keep_blank_values=True, errors="surrogateescape")
     body.check_text("".join(name + value for name, value in pairs), "The query")
     return pairs
@@ -185,7 +185,7 @@ class Front:
         if match.route.body:
             environ[BODY] = body.read(webob.Request(environ), self._max_body_size)
         # Else pecan would parse them again, and fail on its own terms.
-        environ["senlin_lite.query"] = environ.get("QUERY_STRING", "")
+        environ[QUERY] = environ.get("QUERY_STRING", "")
         environ.update(QUERY_STRING="", CONTENT_TYPE="", CONTENT_LENGTH="0", HTTP_ACCEPT="*/*")
         return match.route
 

@@ -24,6 +24,7 @@ from senlin_lite.rpc import EngineClient
 
 T = TypeVar("T")
 
+QUERY = "senlin_lite.query"  # where the WSGI environment keeps the query as it was sent
 MISSES_TO_TELL = 5  # each costs a query, and a body can hold 100,000 names
 
 
@@ -99,6 +100,10 @@ class Request:
         if found := lookup.find(self.db, kind, identity, self.caller):
             return found
         raise ResourceNotFound.of(kind.__name__.lower(), identity)
+
+    def by_id(self, kind: type[R], record_id: str) -> R | None:
+        """For what only its full id may name."""
+        return lookup.find_by_id(self.db, kind, [record_id], self.caller).get(record_id)
 
     def entrust(self, kind: type[R], identity: str) -> R:
         """One that the engine is about to work on for the caller."""

@@ -6,7 +6,7 @@ from typing import Generic
 from urllib.parse import parse_qsl, quote, urlencode
 
 from senlin_lite.api import versions
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import QUERY, Reply, Request
 from senlin_lite.api.schemas import common
 from senlin_lite.db import lookup
 from senlin_lite.db.unit import R
@@ -38,8 +38,7 @@ class Collection(Generic[R]):
     def list(self, request: Request, of_clusters: Mapping[str, str] | None = None) -> Reply:
         """``of_clusters`` is the ``cluster_id`` filter, resolved: the project of each cluster."""
         query, ceiling = request.query, request.conf.api.max_limit
-        if query["global_project"] and not request.caller.is_admin:
-            raise Forbidden("Only an admin may list with global_project.")
+        everywhere = lists_everywhere(request)
         # Older clients that give no limit assume that they get everything.
         paged = "limit" in query or request.version >= versions.DRAINING
         limit = min(query.get("limit", ceiling), ceiling) if paged else None
@@ -49,7 +48,7 @@ class Collection(Generic[R]):
         if of_clusters is not None:
             filters["cluster_id"], projects = [*of_clusters], {*of_clusters.values()}
         listing = lookup.Listing(
-            projects=None if query["global_project"] else projects,
+            projects=None if everywhere else projects,
             filters=filters,
             sort=parse_sort(query.get("sort", self.sort_keys[0]), self.sort_keys),
             marker=query.get("marker"),
@@ -59,6 +58,13 @@ class Collection(Generic[R]):
         page = found[:limit]
         headers = next_link(request, page[-1].id) if len(found) > len(page) else {}
         return Reply({self.key: self.view(request, page)}, headers)
+
+
+def lists_everywhere(request: Request) -> bool:
+    asked: bool = request.query["global_project"]
+    if asked and not request.caller.is_admin:
+        raise Forbidden("Only an admin may list with global_project.")
+    return asked
 
 
 def named_clusters(request: Request) -> dict[str, str] | None:
@@ -87,7 +93,7 @@ def parse_sort(text: str, keys: Sequence[str]) -> list[tuple[str, bool]]:
 
 
 def next_link(request: Request, marker: str) -> dict[str, str]:
-    given = parse_qsl(request.http.environ["senlin_lite.query"], keep_blank_values=True)
+    given = parse_qsl(request.http.environ[QUERY], keep_blank_values=True)
     query = urlencode([*(pair for pair in given if pair[0] != "marker"), ("marker", marker)])
     link = f'<{request.root}{quote(request.http.path_info)}?{query}>; rel="next"'
     # openstacksdk crashes on a link without "uri". With an empty one it pages by its own limit.

@@ -2,7 +2,7 @@
 
 from typing import Any, TypeVar, cast
 
-from senlin_lite.api import verbs, versions
+from senlin_lite.api import validation, verbs, versions
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.handlers import cluster_actions, clusters, upkeep
 from senlin_lite.api.schemas import clusters as cluster_schemas
@@ -98,7 +98,7 @@ def _verb_of(action: str) -> str:
 def _typed(schema: Json, value: Any) -> Any:
     """The command line can give a receiver nothing but strings."""
     if isinstance(value, str) and schema["type"] == "boolean":
-        return {"true": True, "false": False}.get(value.lower(), value)
+        return validation.as_boolean(value)
     if isinstance(value, str) and schema["type"] == "array":
         return value.split(",")
     return value

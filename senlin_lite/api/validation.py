@@ -48,12 +48,17 @@ def validate_query(schema: Json, pairs: list[tuple[str, str]], version: Version)
         elif name in query:
             raise HTTPBadRequest(f"The parameter '{name}' can be given only once.")
         elif known[name]["type"] == "boolean":
-            query[name] = {"true": True, "false": False}.get(text.lower(), text)
+            query[name] = as_boolean(text)
         else:
             query[name] = text
     check = validate if query or schema.get("required") else _complete
     valid: Json = check(schema, query, version)
     return valid
+
+
+def as_boolean(text: str) -> bool | str:
+    """Other text is left for the schema to refuse."""
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def _normalise(schema: Json, value: Any) -> Any:

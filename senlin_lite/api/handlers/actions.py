@@ -5,7 +5,6 @@ from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.listing import Collection, named_clusters
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import actions as schemas
-from senlin_lite.db import lookup
 from senlin_lite.engine.requests import cancellation
 from senlin_lite.model.errors import Forbidden, ResourceNotFound
 from senlin_lite.model.records import Action, Json
@@ -43,7 +42,7 @@ def show(request: Request, action_id: str) -> Json:
 )
 def cancel(request: Request, action_id: str) -> None:
     """Cancel an action and its children. Nodes that still wait stay in service."""
-    action = lookup.find_by_id(request.db, Action, [action_id], request.caller).get(action_id)
+    action = request.by_id(Action, action_id)
     if not action:
         raise ResourceNotFound(f"The action '{action_id}' could not be found. Give its full id.")
     request.engine(

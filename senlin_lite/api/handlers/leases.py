@@ -2,13 +2,14 @@
 
 from senlin_lite.api import routes
 from senlin_lite.api.context import Request
+from senlin_lite.api.listing import lists_everywhere
 from senlin_lite.api.reservation import ROOT, route
 from senlin_lite.api.schemas import leases as schemas
 from senlin_lite.db import leases as queries
 from senlin_lite.db import lookup
 from senlin_lite.engine.requests import leases
 from senlin_lite.leases import views
-from senlin_lite.model.errors import Forbidden, ResourceNotFound
+from senlin_lite.model.errors import ResourceNotFound
 from senlin_lite.model.leases import Lease
 from senlin_lite.model.records import Json
 
@@ -33,11 +34,8 @@ def list_versions(request: Request) -> Json:
 @route("GET", "/leases", "leases", rule="leases:index", query=schemas.LIST)
 def index(request: Request) -> list[Json]:
     """List leases."""
-    everywhere = request.query["global_project"]
-    if everywhere and not request.caller.is_admin:
-        raise Forbidden("Only an admin may list with global_project.")
     listing = lookup.Listing(
-        projects=None if everywhere else [request.caller.project],
+        projects=None if lists_everywhere(request) else [request.caller.project],
         filters={"deleted": [False]},
         sort=[("created_at", False)],
     )
@@ -69,7 +67,7 @@ def delete(request: Request, lease_id: str) -> None:
 
 
 def _find(request: Request, lease_id: str) -> Lease:
-    lease = lookup.find_by_id(request.db, Lease, [lease_id], request.caller).get(lease_id)
+    lease = request.by_id(Lease, lease_id)
     if not lease or lease.deleted:
         raise ResourceNotFound.of("lease", lease_id)
     return lease

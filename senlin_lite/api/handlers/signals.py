@@ -10,7 +10,6 @@ from senlin_lite.api.handlers import messaging
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import messaging as messaging_schemas
 from senlin_lite.api.schemas import receivers as schemas
-from senlin_lite.db import lookup
 from senlin_lite.model.errors import BadRequest, Error, Forbidden, ResourceNotFound
 from senlin_lite.model.receiver import MESSAGE, WEBHOOK, Receiver
 from senlin_lite.model.records import Json
@@ -66,7 +65,7 @@ def post(request: Request, suffix: str) -> Json:
     if len(request.body["messages"]) > inbox.BATCH:
         raise BadRequest(f"A receiver takes at most {inbox.BATCH} messages in one post.")
     posted = messaging.post(request, inbox.QUEUE_PREFIX + suffix)
-    receiver = lookup.find_by_id(request.db, Receiver, [suffix], request.caller).get(suffix)
+    receiver = request.by_id(Receiver, suffix)
     if receiver and (receiver.type, receiver.project) == (MESSAGE, request.caller.project):
         _consume(request, receiver)
     return posted
