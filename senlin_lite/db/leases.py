@@ -84,7 +84,11 @@ def free_hosts(db: Unit, lease_id: str) -> None:
     db.execute(allocations.delete().where(allocations.c.lease_id == lease_id))
 
 
-def reservations_of(db: Reader, lease_ids: Collection[str]) -> dict[str, list[Reservation]]:
+def reservations_of(db: Reader, lease_id: str) -> list[Reservation]:
+    return reservations_by_lease(db, [lease_id])[lease_id]
+
+
+def reservations_by_lease(db: Reader, lease_ids: Collection[str]) -> dict[str, list[Reservation]]:
     grouped = defaultdict(list)
     for some in chunks(lease_ids):
         statement = select(Reservation).where(reservations.c.lease_id.in_(some))

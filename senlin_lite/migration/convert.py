@@ -6,7 +6,15 @@ import orjson
 
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.receiver import MESSAGE, WEBHOOK, Receiver
-from senlin_lite.model.records import NO_LIMIT, Cluster, Json, Node, Policy, Profile, new_key
+from senlin_lite.model.records import (
+    NO_LIMIT,
+    Cluster,
+    Json,
+    Node,
+    Policy,
+    Profile,
+    new_lifecycle_url,
+)
 from senlin_lite.model.status import Kind, NodeStatus
 from senlin_lite.plugin.catalog import Catalog
 
@@ -50,7 +58,7 @@ def node(row: Json, api_url: str) -> Node:
         physical_id=None if row["physical_id"] in NO_RESOURCE else row["physical_id"],
         role=row["role"] or "",
         tainted=bool(row["tainted"]),
-        lifecycle_url=f"{api_url}/v1/lifecycle/nodes/{row['id']}/{new_key()}",
+        lifecycle_url=new_lifecycle_url(api_url, row["id"]),
     )
     if made.status not in AT_REST:
         reason = f"Senlin left it {made.status}, with no action at work. Check or recover it."

@@ -33,6 +33,10 @@ def new_key() -> str:
     return secrets.token_hex(16)
 
 
+def new_lifecycle_url(api_url: str, node_id: str) -> str:
+    return f"{api_url}/v1/lifecycle/nodes/{node_id}/{new_key()}"
+
+
 @dataclass(kw_only=True)
 class Record:
     id: str = field(default_factory=new_id)

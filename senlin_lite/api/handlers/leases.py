@@ -74,5 +74,5 @@ def _find(request: Request, lease_id: str) -> Lease:
 
 
 def _shown(request: Request, found: list[Lease]) -> list[Json]:
-    reservations = queries.reservations_of(request.db, [each.id for each in found])
+    reservations = queries.reservations_by_lease(request.db, [each.id for each in found])
     return [views.lease(each, reservations[each.id], request.caller.is_admin) for each in found]

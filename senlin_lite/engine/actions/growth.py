@@ -10,7 +10,7 @@ from senlin_lite.engine.txn import Txn
 from senlin_lite.model.hook import Result, Transition
 from senlin_lite.model.naming import node_name
 from senlin_lite.model.placement import LOCATIONS
-from senlin_lite.model.records import Action, Json, Node, Step, new_key
+from senlin_lite.model.records import Action, Json, Node, Step, new_lifecycle_url
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
 
@@ -47,7 +47,7 @@ def begin(tx: Txn, parent: Action, count: int) -> None:
 
 
 def register(tx: Txn, node: Node, api_url: str) -> None:
-    node.lifecycle_url = f"{api_url}/v1/lifecycle/nodes/{node.id}/{new_key()}"
+    node.lifecycle_url = new_lifecycle_url(api_url, node.id)
     tx.db.add(node)
 
 

@@ -110,7 +110,7 @@ def _visit(tx: Txn, lease_id: str, scope: Scope) -> list[float]:
     tx.db.get_many(Action, [node.action_id for node in nodes if node.action_id])
     if cluster_id:
         chosen = seats[0].reservation_id if seats else tenancy.tie(tx, tx.cluster)
-        own = leases.reservations_of(tx.db, [lease_id])[lease_id]
+        own = leases.reservations_of(tx.db, lease_id)
         if not (reservation := next((each for each in own if each.id == chosen), None)):
             return []  # it was untied a moment ago
         before_end.tell_cluster(tx, lease, reservation)

@@ -19,7 +19,7 @@ LEASE_ENDING = "lease_ending"
 
 
 def describe(tx: Txn, lease: Lease, for_admin: bool = False) -> Json:
-    return views.lease(lease, leases.reservations_of(tx.db, [lease.id])[lease.id], for_admin)
+    return views.lease(lease, leases.reservations_of(tx.db, lease.id), for_admin)
 
 
 def publish(tx: Txn, lease: Lease, what: str, reason: str, level: Level = Level.INFO) -> None:

@@ -32,7 +32,7 @@ def tie(tx: Txn, cluster: Cluster | None, node: Node | None = None) -> str | Non
 
 def tied_clusters(tx: Txn, lease: Lease) -> list[tuple[Cluster, Reservation]]:
     """They are read without their locks."""
-    own = {each.id: each for each in leases.reservations_of(tx.db, [lease.id])[lease.id]}
+    own = {each.id: each for each in leases.reservations_of(tx.db, lease.id)}
     tied = []
     for cluster in leases.clusters_in(tx.db, lease.project):
         with contextlib.suppress(InvalidSpec):  # its type is uninstalled; it must not hold us up

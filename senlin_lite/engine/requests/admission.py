@@ -113,6 +113,15 @@ def same_type(tx: Txn, profile_id: str, user: Cluster | Node) -> None:
         )
 
 
+def amend(tx: Txn, record: Owned, fields: Json) -> Json:
+    """For a record that changes without an action. Gives the reply."""
+    if all(getattr(record, name) == value for name, value in fields.items()):
+        noun = type(record).__name__.lower()
+        raise errors.BadRequest(f"The request changes nothing in the {noun}.")
+    vars(record).update(fields, updated_at=tx.now)
+    return vars(record)
+
+
 def snapshot(record: Record) -> Json:
     """The record as it is now, for a reply; the action's first steps will change it."""
     return copy.deepcopy(vars(record))

@@ -154,7 +154,7 @@ def _move(tx: Txn, lease: Lease, moved: dict[str, float], *, keeps_before_end: b
 
 def _change_actions(tx: Txn, lease: Lease, changes: list[Json]) -> bool:
     """Whether any action has changed. A reservation is named by its id, or else by its position."""
-    own, changed = leases.reservations_of(tx.db, [lease.id])[lease.id], False
+    own, changed = leases.reservations_of(tx.db, lease.id), False
     for position, given in enumerate(changes):
         named = (
             r for r in own if (r.id == given["id"] if "id" in given else r.position == position)

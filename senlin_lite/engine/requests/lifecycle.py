@@ -19,7 +19,7 @@ def complete(
     if _waits(tx, action):
         hooks.end(tx, action, How.COMPLETED, result, f"was completed with {result}")
         machine.resume(tx, action)
-    elif strict and action.hook and _result(action) != result:
+    elif strict and action.hook and action.hook["result"] != result:
         raise _too_late(action)
 
 
@@ -51,10 +51,6 @@ def _waits(tx: Txn, action: Action) -> bool:
         hooks.outcome(tx, action)
         machine.resume(tx, action)
     return action.hook["result"] is None
-
-
-def _result(action: Action) -> str | None:
-    return action.hook["result"] if action.hook else None
 
 
 def _too_late(action: Action) -> ActionConflict:

@@ -5,11 +5,10 @@ import uuid
 from senlin_lite.db import locks, receipts
 from senlin_lite.engine.requests import admission, load_handlers, request
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.errors import BadRequest, ResourceNotFound
+from senlin_lite.hooks.zaqar import MAX_TTL
+from senlin_lite.model.errors import ResourceNotFound
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Action, Caller, Json
-
-LONGEST_MESSAGE_TTL = 14 * 24 * 3600
 
 
 @request("receiver.create")
@@ -26,11 +25,7 @@ def create(tx: Txn, caller: Caller, *, fields: Json) -> Json:
 
 @request("receiver.update")
 def update(tx: Txn, caller: Caller, *, receiver_id: str, fields: Json) -> Json:
-    receiver = _existing(locks.lock(tx.db, Receiver, receiver_id))
-    if all(getattr(receiver, name) == value for name, value in fields.items()):
-        raise BadRequest("The request changes nothing in the receiver.")
-    vars(receiver).update(fields, updated_at=tx.now)
-    return vars(receiver)
+    return admission.amend(tx, _existing(locks.lock(tx.db, Receiver, receiver_id)), fields)
 
 
 @request("receiver.delete")
@@ -50,7 +45,7 @@ def relay(
     action = tx.db.require(Action, load_handlers()[name](tx, caller, **args))
     action.name = f"{receiver.type}_{receiver.id[:8]}"
     if key:
-        receipts.put(tx.db, key, action.id, tx.now + LONGEST_MESSAGE_TTL)
+        receipts.put(tx.db, key, action.id, tx.now + MAX_TTL)  # as long as the message can live
     return action.id
 
 

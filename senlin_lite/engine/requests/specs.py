@@ -3,7 +3,7 @@
 from senlin_lite.db import actions, clusters, locks
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.errors import BadRequest, ResourceInUse, ResourceNotFound, some
+from senlin_lite.model.errors import ResourceInUse, ResourceNotFound, some
 from senlin_lite.model.records import Caller, Json, Policy, Profile
 
 KINDS: dict[str, type[Profile | Policy]] = {"profile": Profile, "policy": Policy}
@@ -17,11 +17,7 @@ def create(tx: Txn, caller: Caller, *, kind: str, fields: Json) -> Json:
 
 @request("spec.update")
 def update(tx: Txn, caller: Caller, *, kind: str, record_id: str, fields: Json) -> Json:
-    record = _lock(tx, kind, record_id)
-    if all(getattr(record, name) == value for name, value in fields.items()):
-        raise BadRequest(f"The request changes nothing in the {kind}.")
-    vars(record).update(fields, updated_at=tx.now)
-    return vars(record)
+    return admission.amend(tx, _lock(tx, kind, record_id), fields)
 
 
 @request("spec.delete")
