@@ -14,7 +14,7 @@ from senlin_lite.model.records import Json, Node
 from senlin_lite.model.spec import Boolean, Integer, Map, String
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import Operation, ProfileType, Version
-from senlin_lite.profiles import tracking
+from senlin_lite.profiles import cloud_spec, tracking
 from senlin_lite.profiles.tracking import Tracker, resumable
 
 # Heat may answer a request before the stack shows it, and its times have no fractions.
@@ -27,7 +27,7 @@ class Stack(ProfileType):
     versions = {"1.0": Version("2016.04")}
     needs_cloud = True
     properties_schema = {
-        "context": tracking.CONTEXT,
+        "context": cloud_spec.CONTEXT,
         "template": Map("The template.", default={}, updatable=True),
         "template_url": String("Where to fetch the template instead.", default="", updatable=True),
         "parameters": Map("Values for the template's parameters.", default={}, updatable=True),
@@ -41,7 +41,7 @@ class Stack(ProfileType):
     operations = {"abandon": Operation("Make Heat forget the stack, and keep its resources.")}
 
     def validate(self) -> None:
-        tracking.validate_context(self.properties)
+        cloud_spec.validate_context(self.properties)
         if url := self.properties["template_url"]:
             try:
                 outbound.parse_url(url)
@@ -51,12 +51,12 @@ class Stack(ProfileType):
             raise InvalidSpec("A stack needs a 'template' or a 'template_url'.")
 
     def verify(self, cloud: Cloud) -> None:
-        with tracking.blaming_the_spec():
+        with cloud_spec.blaming_the_spec():
             try:
                 definition = self._definition()
             except ServiceUnavailable as error:  # the user's server, not one of ours
                 raise BadRequest(f"'template_url' cannot be fetched: {error}") from None
-            heat = cloud.api("orchestration", tracking.region_of(self.properties))
+            heat = cloud.api("orchestration", cloud_spec.region_of(self.properties))
             heat.call("POST", "/stacks/preview", definition | {"stack_name": "senlin-preview"})
 
     @resumable
@@ -102,7 +102,7 @@ class Stack(ProfileType):
             raise ActionFailed(f"Heat has kept the stack. {stacks.trouble(stacks.idle(stack))}")
 
     def details(self, node: Node, cloud: Cloud) -> Json:
-        heat = cloud.api("orchestration", tracking.region_of(self.properties, node))
+        heat = cloud.api("orchestration", cloud_spec.region_of(self.properties, node))
         return dict(heat.call("GET", f"/stacks/{node.physical_id}")["stack"])
 
     @classmethod

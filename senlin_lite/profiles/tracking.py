@@ -7,28 +7,22 @@ other with the tag is a twin, and is deleted.
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import ClassVar, NoReturn, ParamSpec, TypeVar
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import Service
-from senlin_lite.model.errors import (
-    ActionFailed,
-    BadRequest,
-    Forbidden,
-    InvalidSpec,
-    ServiceUnavailable,
-)
+from senlin_lite.model.errors import ActionFailed, BadRequest, Forbidden, ServiceUnavailable
 from senlin_lite.model.records import Json, Node, new_key
-from senlin_lite.model.spec import Map, suggest
 from senlin_lite.model.status import NodeStatus
 from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.plugin.task import Later, NodeTask
+from senlin_lite.profiles.cloud_spec import region_of
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-CONTEXT = Map("Where the resource is made: 'region_name' is the only key.", default={})
+TAG_PREFIX = "cluster_node_id="
 BUILDING = (NodeStatus.CREATING, NodeStatus.RECOVERING, NodeStatus.UPDATING)
 DELETE_TRIES = 3
 
@@ -51,30 +45,8 @@ def resumable(effect: Callable[P, T]) -> Callable[P, T | Later]:
     return run
 
 
-@contextlib.contextmanager
-def blaming_the_spec() -> Iterator[None]:
-    try:
-        yield
-    except BadRequest as objection:
-        raise InvalidSpec(str(objection)) from None
-
-
-def validate_context(properties: Json) -> None:
-    """A key that we passed over would put resources somewhere that the user did not mean."""
-    for key, value in properties["context"].items():
-        if key != "region_name":
-            raise InvalidSpec(f"'context.{key:.80}' is not known. {suggest(key, ['region_name'])}")
-        if not isinstance(value, str | None):
-            raise InvalidSpec("'context.region_name' must be text.")
-
-
-def region_of(properties: Json, node: Node | None = None) -> str | None:
-    planned = node.placement.get("region_name") if node else None
-    return planned or properties["context"].get("region_name") or None
-
-
 def tag_of(node: Node) -> str:
-    return f"cluster_node_id={node.id}"
+    return TAG_PREFIX + node.id
 
 
 def membership(node: Node) -> dict[str, str]:

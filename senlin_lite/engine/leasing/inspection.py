@@ -11,10 +11,9 @@ from senlin_lite.model.leases import Lease, Seat
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import Level
 from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.profiles.tracking import TAG_PREFIX
 
 LOG = logging.getLogger(__name__)
-
-TAG = "cluster_node_id="
 
 
 def inspect(catalog: Catalog, transact: Transact, lease: Lease) -> None:
@@ -55,6 +54,7 @@ def _report(tx: Txn, lease: Lease, servers: list[Json]) -> None:
 
 def _seated(tx: Txn, server: Json) -> bool:
     """By its tag, since the id of a new server may not be stored yet."""
-    named = [tag.removeprefix(TAG) for tag in server.get("tags", ()) if tag.startswith(TAG)]
+    tags = server.get("tags", ())
+    named = [tag.removeprefix(TAG_PREFIX) for tag in tags if tag.startswith(TAG_PREFIX)]
     nodes = tx.db.get_many(Node, tx.db.get_many(Seat, named)).values()
     return any(node.physical_id in (None, server["id"]) for node in nodes)

@@ -6,7 +6,7 @@ from senlin_lite.cloud.access import Cloud
 from senlin_lite.model.records import Json, Node
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import ProfileType, Version
-from senlin_lite.profiles import tracking
+from senlin_lite.profiles import cloud_spec
 from senlin_lite.profiles.nova import boot, describe, labels, leased, operations, ports, schema
 from senlin_lite.profiles.nova.hosts import Hosts
 from senlin_lite.profiles.nova.lookups import Lookups
@@ -29,8 +29,8 @@ class Server(ProfileType):
         schema.validate(self.properties)
 
     def verify(self, cloud: Cloud) -> None:
-        with tracking.blaming_the_spec():
-            Lookups(cloud, tracking.region_of(self.properties)).verify(self.properties)
+        with cloud_spec.blaming_the_spec():
+            Lookups(cloud, cloud_spec.region_of(self.properties)).verify(self.properties)
 
     @resumable
     def create(self, task: NodeTask) -> None:
@@ -107,7 +107,7 @@ class Server(ProfileType):
         leased.migrate(self._hosts(task))
 
     def details(self, node: Node, cloud: Cloud) -> Json:
-        lookups = Lookups(cloud, tracking.region_of(self.properties, node))
+        lookups = Lookups(cloud, cloud_spec.region_of(self.properties, node))
         return describe.details(lookups, str(node.physical_id))
 
     @classmethod

@@ -5,7 +5,7 @@ import json
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import Boolean, Integer, List, Map, Secrecy, String
-from senlin_lite.profiles import tracking
+from senlin_lite.profiles import cloud_spec
 
 MAX_METADATA = 255
 
@@ -37,7 +37,7 @@ FILE = {
     "contents": String("What it holds, in base64.", required=True),
 }
 PROPERTIES = {
-    "context": tracking.CONTEXT,
+    "context": cloud_spec.CONTEXT,
     "flavor": String("The name or id of the flavor.", required=True, updatable=True),
     "image": String("The name or id of the image.", updatable=True),
     "name": String("The server's name. By default, the node's.", updatable=True),
@@ -57,7 +57,7 @@ PROPERTIES = {
 
 
 def validate(properties: Json) -> None:
-    tracking.validate_context(properties)
+    cloud_spec.validate_context(properties)
     for at, entry in enumerate(properties["networks"] or ()):
         if not (entry["network"] or entry["port"]):
             raise InvalidSpec(f"'networks[{at}]' needs a 'network' or a 'port'.")

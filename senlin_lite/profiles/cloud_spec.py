@@ -1,0 +1,32 @@
+"""What the specs of servers and of stacks have in common."""
+
+import contextlib
+from collections.abc import Iterator
+
+from senlin_lite.model.errors import BadRequest, InvalidSpec
+from senlin_lite.model.records import Json, Node
+from senlin_lite.model.spec import Map, suggest
+
+CONTEXT = Map("Where the resource is made: 'region_name' is the only key.", default={})
+
+
+@contextlib.contextmanager
+def blaming_the_spec() -> Iterator[None]:
+    try:
+        yield
+    except BadRequest as objection:
+        raise InvalidSpec(str(objection)) from None
+
+
+def validate_context(properties: Json) -> None:
+    """A key that we passed over would put resources somewhere that the user did not mean."""
+    for key, value in properties["context"].items():
+        if key != "region_name":
+            raise InvalidSpec(f"'context.{key:.80}' is not known. {suggest(key, ['region_name'])}")
+        if not isinstance(value, str | None):
+            raise InvalidSpec("'context.region_name' must be text.")
+
+
+def region_of(properties: Json, node: Node | None = None) -> str | None:
+    planned = node.placement.get("region_name") if node else None
+    return planned or properties["context"].get("region_name") or None
