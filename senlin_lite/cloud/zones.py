@@ -5,14 +5,14 @@ from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.spec import suggest
 
 
-def available_zones(nova: Service) -> list[str]:
+def availability(nova: Service) -> dict[str, bool]:
     listed = nova.list("/os-availability-zone", "availabilityZoneInfo")
-    return [zone["zoneName"] for zone in listed if zone["zoneState"]["available"]]
+    return {zone["zoneName"]: zone["zoneState"]["available"] for zone in listed}
 
 
 def verify_zone(nova: Service, name: str) -> None:
     """An administrator may name a host as well, as ``zone:host``."""
-    zones = available_zones(nova)
+    zones = [zone for zone, available in availability(nova).items() if available]
     if name.partition(":")[0] not in zones:
         raise InvalidSpec(
             f"The availability zone '{name:.255}' could not be found. {suggest(name, zones)}"

@@ -1,6 +1,7 @@
 """``senlin.policy.zone_placement``: nodes spread over availability zones."""
 
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.cloud.zones import availability
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import List, Map, String
 from senlin_lite.policies.placement import WEIGHT, Placement
@@ -29,8 +30,7 @@ class ZonePlacement(Placement):
                 cloud.endpoint("compute")
         except exceptions.EndpointNotFound:
             return None
-        zones = cloud.api("compute", region).list("/os-availability-zone", "availabilityZoneInfo")
-        return {zone["zoneName"]: zone["zoneState"]["available"] for zone in zones}
+        return availability(cloud.api("compute", region))
 
     def pins(self, profile: Json) -> bool:
         return bool(profile.get("availability_zone"))
