@@ -14,7 +14,6 @@ ADMIN = {
     "HTTP_X_USER_ID": "admin",
     "HTTP_X_PROJECT_ID": "default",
     "HTTP_X_ROLES": "admin,member,reader",
-    "HTTP_X_DOMAIN_ID": "",
 }
 
 

@@ -158,10 +158,8 @@ class Planner:
                 return self._catalog.clouds.by_trust(trust_id)
             raise BadRequest("It cannot be looked up without a trust from the cluster's owner.")
 
-        policy, profile = (
-            self._need(Policy, row["policy_id"]),
-            self._need(Profile, cluster.profile_id),
-        )
+        policy = self._need(Policy, row["policy_id"])
+        profile = self._need(Profile, cluster.profile_id)
         return bindings.convert(row, cluster, policy, profile, self._catalog, as_owner)
 
     def _receiver(self, row: Json) -> list[Receiver]:

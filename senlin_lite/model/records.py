@@ -1,4 +1,4 @@
-"""What the database stores: one dataclass per table, one field per column."""
+"""The central records: one dataclass per table, one field per column."""
 
 import os
 import secrets

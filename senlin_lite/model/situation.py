@@ -43,7 +43,7 @@ class Situation:
     rng: random.Random
     best_effort: bool = False  # remove fewer nodes than asked rather than fail
     node_profile: Json = field(default_factory=dict)  # its properties, if one node is created
-    survey: Any = field(default=None)  # what the deciding policy's ``survey`` returned
+    survey: Any = None  # what the deciding policy's ``survey`` returned
 
     @property
     def creation(self) -> Json:

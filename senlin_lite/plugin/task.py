@@ -48,7 +48,7 @@ class NodeTask(Task):
 class PolicyTask(Task):
     cluster: Cluster
     binding: Binding
-    nodes: list[Node]  # all members, or the one that a ``node_*`` effect is about
+    nodes: list[Node]  # all members; the one that a ``node_*`` effect is about; none in a survey
 
     @property
     def node(self) -> Node:

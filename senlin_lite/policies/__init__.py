@@ -1,1 +1,1 @@
-"""Policy types, a module each."""
+"""Policy types, a module or package each."""

@@ -4,9 +4,9 @@ from senlin_lite.api.schemas.common import any_of
 from senlin_lite.model.status import Kind, Level
 
 FILTERS = {
-    "oid": any_of("Only those about these clusters or nodes, by id."),
-    "oname": any_of("Only those about clusters or nodes of these names."),
-    "otype": any_of("Only those about a CLUSTER, or a NODE."),
+    "oid": any_of("Only those about these objects, by id."),
+    "oname": any_of("Only those about objects of these names."),
+    "otype": any_of("Only those about a CLUSTER, a NODE or a LEASE."),
     "action": any_of("Only those of these kinds of action.", Kind),
     "level": any_of("Only these.", Level),
     "cluster_id": any_of("Only those of these clusters and their members."),

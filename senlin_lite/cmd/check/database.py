@@ -42,10 +42,8 @@ def probe_urls(conf: Conf) -> Findings:
         yield Finding("skip", "There is no database to read them from.")
         return
     with database.read() as db:
-        policies, profiles = (
-            db.records(Policy, select(Policy)),
-            db.records(Profile, select(Profile)),
-        )
+        policies = db.records(Policy, select(Policy))
+        profiles = db.records(Profile, select(Profile))
     objections = url_review.review(catalog, [*policies, *profiles])
     yield from (Finding("FAIL" if each.certain else "warn", each.text) for each in objections)
     if not objections:

@@ -32,7 +32,7 @@ DEFAULT = [
     cfg.ListOpt(
         "enabled_policy_types",
         help="The policy types on offer, such as senlin.policy.deletion. By default all that "
-        "are installed.",
+        "are installed; without Keystone, all that need no cloud.",
     ),
     cfg.IntOpt("max_nodes_per_cluster", default=10_000, min=1, help="The largest cluster."),
     cfg.IntOpt("max_clusters_per_project", default=100, min=0, help="The quota of clusters."),
@@ -147,6 +147,12 @@ CLOUD = [
     ),
     cfg.StrOpt("cafile", help="The certificates to trust, if not the system's."),
     cfg.FloatOpt("timeout", default=30, min=0.1, help="Seconds to wait for a service to answer."),
+    cfg.FloatOpt(
+        "poll_seconds",
+        default=1,
+        min=0.01,
+        help="How often Nova and Heat are asked about the servers and stacks that we wait for.",
+    ),
 ]
 
 LOCAL_PROCESS = [

@@ -99,10 +99,6 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
         return None
     # Where no resource is left, there is nothing to reboot or rebuild.
     operation = inputs.get("operation", RECREATE).upper() if node.physical_id else RECREATE
-    busy, well = (
-        node_steps.busy(status=NodeStatus.RECOVERING),
-        node_steps.active(reason="Recovered."),
-    )
     if operation != RECREATE:
         if operation not in tx.profile(node).recoveries:
             raise ActionFailed(f"{tx.profile_type(node)} nodes cannot be recovered by {operation}.")
@@ -117,7 +113,12 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
             _forget_resource(),
             effect("create"),
         ]
-    return [busy, *repair, well, policy_steps.tell(event="node_joined")]
+    return [
+        node_steps.busy(status=NodeStatus.RECOVERING),
+        *repair,
+        node_steps.active(reason="Recovered."),
+        policy_steps.tell(event="node_joined"),
+    ]
 
 
 @step("node.forget_resource")

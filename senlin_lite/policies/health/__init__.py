@@ -41,10 +41,6 @@ class Health(PolicyType):
         return int(self._modes[Mode.NODE_STATUS_POLL_URL]["poll_url_retry_interval"])
 
     @property
-    def poll_url(self) -> str | None:
-        return self._modes.get(Mode.NODE_STATUS_POLL_URL, {}).get("poll_url")
-
-    @property
     def listens(self) -> bool:
         return Mode.LIFECYCLE_EVENTS in self._modes
 

@@ -14,6 +14,8 @@ from senlin_lite.profiles.nova.servers import Servers, busy
 from senlin_lite.profiles.nova.update import Update
 from senlin_lite.profiles.tracking import resumable
 
+SOUND = ("ACTIVE", "SHUTOFF", "PAUSED", "SUSPENDED")
+
 
 class Server(ProfileType):
     """Each node is a server in Nova."""
@@ -90,12 +92,7 @@ class Server(ProfileType):
         servers = self._servers(task)
         server = servers.look()
         # Nova lets nobody change the metadata of a broken server, which must still be able to go.
-        if server and servers.idle(server)["status"] in (
-            "ACTIVE",
-            "SHUTOFF",
-            "PAUSED",
-            "SUSPENDED",
-        ):
+        if server and servers.idle(server)["status"] in SOUND:
             labels.write(servers, server, {}, set(labels.OF_MEMBERS))
 
     @resumable
