@@ -1,6 +1,7 @@
 """Requests that wait for a hook. However many wait, one thread looks for them all."""
 
 import contextlib
+import logging
 import threading
 import time
 from contextlib import AbstractContextManager
@@ -11,6 +12,8 @@ from senlin_lite.conf import Conf
 from senlin_lite.db import hooks
 from senlin_lite.db.database import Database
 from senlin_lite.model.errors import ServiceUnavailable
+
+LOG = logging.getLogger(__name__)
 
 LOOK_SECONDS = 0.1
 HOST = "senlin_lite.host"  # the key in the WSGI environment
@@ -68,8 +71,12 @@ class Watcher:
                 if not interests:
                     self._looking = False
                     return
-            with contextlib.suppress(ServiceUnavailable):
+            try:
                 self._look(interests)
+            except ServiceUnavailable:
+                pass
+            except Exception:
+                LOG.exception("Looking for hooks failed and will be tried again")
 
     def _look(self, interests: dict[Interest, Host | None]) -> None:
         node_ids = {each.node_id for each in interests if each.node_id}

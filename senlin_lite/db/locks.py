@@ -49,6 +49,10 @@ def move_leases(
     return moved
 
 
+def latch_project(db: Unit, project: str) -> None:
+    latch(db, f"project:{project}")
+
+
 def latch(db: Unit, name: str) -> None:
     """Takes turns with every other transaction that uses this name."""
     row = {"name": name}

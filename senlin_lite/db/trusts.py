@@ -12,7 +12,7 @@ def get(db: Reader, user: str, project: str) -> str | None:
 
 
 def put(db: Unit, user: str, project: str, trust_id: str | None) -> None:
-    locks.latch(db, f"project:{project}")
+    locks.latch_project(db, project)
     db.execute(trusts.delete().filter_by(user=user, project=project))
     if trust_id:
         db.execute(trusts.insert().values(user=user, project=project, trust_id=trust_id))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from senlin_lite.db import clusters
 from senlin_lite.engine.txn import Attached, Txn
-from senlin_lite.model.errors import ActionFailed, Error
+from senlin_lite.model.errors import ActionFailed, Error, unexpected
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.records import Action, Json, Profile
 from senlin_lite.model.situation import RemovalTerms, Situation
@@ -81,6 +81,6 @@ def _speaking_for(attached: Attached, data: Json) -> Iterator[None]:
         reason = str(error)
         if not isinstance(error, Error):
             LOG.exception("Policy %s failed", attached.policy.id)
-            reason = f"Unexpected {type(error).__name__}; see the engine's log."
+            reason = unexpected(error)
         data.update(status="ERROR", reason=reason)
         raise ActionFailed(f"Policy '{attached.policy.name}' objects: {reason}") from error

@@ -12,7 +12,7 @@ from senlin_lite.cloud.errors import translated
 from senlin_lite.db import clusters
 from senlin_lite.engine import journal, machine
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.errors import ActionFailed, Error, ServiceUnavailable, printable
+from senlin_lite.model.errors import ActionFailed, Error, ServiceUnavailable, printable, unexpected
 from senlin_lite.model.records import Action, Binding, Cluster, Json, Node, Profile
 from senlin_lite.model.status import Lifecycle
 from senlin_lite.model.times import backoff
@@ -44,7 +44,7 @@ class Job:
             self.outcome = error
         except Exception as error:
             LOG.exception("A plugin failed in %s", self.action.id)
-            self.outcome = ActionFailed(f"Unexpected {type(error).__name__}; see the engine's log.")
+            self.outcome = ActionFailed(unexpected(error))
             self.touched, self.memo = [], {}
 
     def write_back(self, tx: Txn) -> None:

@@ -16,7 +16,7 @@ from senlin_lite.engine.loop import Loop, Threads
 from senlin_lite.engine.obstacles import Obstacles
 from senlin_lite.engine.runner import BATCH
 from senlin_lite.engine.txn import Surroundings, Transact, Txn
-from senlin_lite.model.errors import Error, printable
+from senlin_lite.model.errors import Error, printable, unexpected
 from senlin_lite.model.records import Action, Message
 from senlin_lite.model.times import backoff
 
@@ -136,7 +136,7 @@ class Outbox:
             return printable(error)
         except Exception as error:
             LOG.exception("Delivery by %s failed", batch[0].type)
-            return f"Unexpected {type(error).__name__}; see the engine's log."
+            return unexpected(error)
         return None
 
     def _record_done(self) -> None:

@@ -15,7 +15,7 @@ from senlin_lite.model.records import (
     Profile,
     new_lifecycle_url,
 )
-from senlin_lite.model.status import Kind, NodeStatus
+from senlin_lite.model.status import TRIGGERABLE, NodeStatus
 from senlin_lite.plugin.catalog import Catalog
 
 AT_REST = ("ACTIVE", "WARNING", "ERROR")
@@ -77,7 +77,7 @@ def receiver(row: Json, target: Cluster | None) -> Receiver:
         return made
     if made.type != WEBHOOK or not target:
         raise BadRequest("It is neither a webhook of a cluster nor a receiver with a queue.")
-    if row["action"] not in set(Kind) - {Kind.CLUSTER_CREATE}:
+    if row["action"] not in TRIGGERABLE:
         raise BadRequest(f"A webhook cannot start {row['action']}.")
     # Even one that an admin made has always acted as the cluster's owner.
     made.user, made.project, made.domain = target.user, target.project, target.domain

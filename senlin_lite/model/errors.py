@@ -126,3 +126,8 @@ def some(names: list[str], limit: int = 5) -> str:
 def printable(error: Exception) -> str:
     """An error's text, fit to store: other services' words can be any length, and hold a NUL."""
     return str(error)[:2000].replace("\0", "").encode(errors="replace").decode()
+
+
+def unexpected(bug: Exception) -> str:
+    """What users are told of a plugin's bug, whose own text may hold a secret."""
+    return f"Unexpected {type(bug).__name__}; see the engine's log."

@@ -110,6 +110,10 @@ class Kind(Named):
     NODE_MIGRATE = auto()
 
 
+# What a receiver can start.
+TRIGGERABLE = [kind for kind in Kind if kind.startswith("CLUSTER_") and kind != Kind.CLUSTER_CREATE]
+
+
 class Cause(StrEnum):
     REQUEST = "RPC Request"
     DERIVED = "Derived Action"

@@ -7,6 +7,7 @@ from senlin_lite.cloud.pool import Pool
 from senlin_lite.db import leases
 from senlin_lite.engine.requests import hosts
 from senlin_lite.leases import dates, views
+from senlin_lite.model import metadata
 from senlin_lite.model.errors import HTTPBadRequest, ResourceNotFound, some
 from senlin_lite.model.leases import Host
 from senlin_lite.model.records import Json
@@ -27,6 +28,7 @@ def create(request: Request) -> Json:
     """Enrol a host. From then on, Nova starts only the nodes of leases there."""
     name = request.body.pop("name")
     fields, extras = _split(request.body)
+    metadata.check_size(extras, "A host's extra properties")  # before Nova is changed
     fields["hypervisor_hostname"] = name
     if "os.nova.server" in map(base_name, request.catalog.profiles.offered):
         pool = Pool(request.conf, request.catalog.clouds)

@@ -3,10 +3,9 @@
 from senlin_lite.api.schemas import common, upkeep
 from senlin_lite.api.schemas.common import NAME, any_of, choice, mapping, reference
 from senlin_lite.model.receiver import MESSAGE, WEBHOOK
-from senlin_lite.model.status import Kind
+from senlin_lite.model.status import TRIGGERABLE, Kind
 
-ACTIONS = [kind for kind in Kind if kind.startswith("CLUSTER_") and kind != Kind.CLUSTER_CREATE]
-ACTION = choice("The action that it starts.", ACTIONS)
+ACTION = choice("The action that it starts.", TRIGGERABLE)
 PARAMS = common.stored("The action's inputs.")
 
 FILTERS = {

@@ -78,7 +78,7 @@ def deletable(target: Cluster | Node) -> None:
 
 def name_is_free(tx: Txn, kind: type[Owned], project: str, name: str) -> None:
     if tx.conf.name_unique:
-        locks.latch(tx.db, f"project:{project}")
+        locks.latch_project(tx.db, project)
         if lookup.count(tx.db, kind, project, name=name):
             raise errors.BadRequest(
                 f"A {kind.__name__.lower()} named '{name}' already exists, and this cloud wants "

@@ -14,7 +14,7 @@ from senlin_lite.model.status import Kind
 @request("cluster.create")
 def create(tx: Txn, caller: Caller, *, fields: Json) -> tuple[Json, str]:
     """The new cluster, and its action's id."""
-    locks.latch(tx.db, f"project:{caller.project}")
+    locks.latch_project(tx.db, caller.project)
     if lookup.count(tx.db, Cluster, caller.project) >= tx.conf.max_clusters_per_project:
         raise OverQuota(
             f"The project has used its quota of {tx.conf.max_clusters_per_project} clusters."
