@@ -60,7 +60,9 @@ def senlin():
     )
     try:
         sink = Sink()
-        server = spec("os.nova.server", flavor="1", image="cirros-0.4.0-x86_64-disk")
+        server = spec(
+            "os.nova.server", flavor="1", image="cirros", networks=[{"network": "private"}]
+        )
         hook = {"type": "zaqar", "params": {"queue": f"port-{sink.port}"}}
         service = Service(f"http://127.0.0.1:{SENLIN_PORT}", "none", server, hook, sink)
         pid_files = list(directory.glob("*.pid"))
