@@ -49,27 +49,28 @@ def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
         Trusts(catalog.clouds),
         Watcher(conf, catalog.database),
     )
-    app = pecan.Pecan(
+    app = Application(
         Root(services),
-        use_context_locals=False,
         force_canonical=False,
         guess_content_type_from_ext=False,  # else the cluster "a.json" would be "a"
     )
     return Front(app, auth.guard(conf, app), conf)
 
 
+class Application(pecan.core.ExplicitPecan):  # type: ignore[misc]
+    def route(self, _request: webob.Request, root: "Root", _path: str) -> tuple[Any, list[str]]:
+        """The route table has matched. pecan's own traversal would expose attributes as URLs."""
+        return root.dispatch, []
+
+
 class Root:
-    """The only controller. pecan's own object traversal would expose attributes as URLs."""
+    """The only controller."""
 
     def __init__(self, services: Services) -> None:
         self._services = services
 
     @pecan.expose()  # type: ignore[untyped-decorator]
-    def _route(self, _segments: list[str], _request: webob.Request) -> tuple[Any, list[str]]:
-        return self._dispatch, []
-
-    @pecan.expose()  # type: ignore[untyped-decorator]
-    def _dispatch(self, http: webob.Request, _response: webob.Response) -> webob.Response:
+    def dispatch(self, http: webob.Request, _response: webob.Response) -> webob.Response:
         match: routes.Match = http.environ[MATCH]
         assert match.route
         request = Request(http, self._services, http.environ[VERSION])

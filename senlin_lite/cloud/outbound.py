@@ -16,6 +16,7 @@ from senlin_lite.conf import Conf
 from senlin_lite.model.errors import BadRequest, ServiceUnavailable
 
 MAX_REPLY = 512 * 1024
+_network = functools.cache(ipaddress.ip_network)
 NAT64 = ipaddress.ip_network("64:ff9b::/96")
 
 
@@ -55,7 +56,7 @@ def refusal(address: str, allowed_networks: Iterable[str]) -> str | None:
     if ip.is_link_local or ip.is_multicast or ip.is_unspecified:
         return f"{ip} is a link-local, multicast or unspecified address, which is always refused"
     public = ip.is_global and not getattr(ip, "is_site_local", False)
-    if public or any(ip in ipaddress.ip_network(network) for network in allowed_networks):
+    if public or any(ip in _network(network) for network in allowed_networks):
         return None
     return f"{ip} is not public, and the operator has not put it in [outbound] allowed_networks"
 

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import importlib
 import os
 import sys
@@ -43,6 +44,7 @@ def main() -> NoReturn:
     concurrency.choose(
         concurrency.or_default(files) if name in ("api", "engine", "check") else files
     )
+    gc.set_threshold(20_000)  # imports and large steps make many objects, and few cycles
     command = importlib.import_module(COMMANDS[name][0])
     command.add_arguments(parsers[name])
     try:

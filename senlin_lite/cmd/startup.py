@@ -48,9 +48,7 @@ def offer_metrics(catalog: Catalog, port: int | None) -> None:
 
 def started() -> Callable[[], bool]:
     """Call it when start-up is over. It gives a function that says whether to stop."""
-    # What is loaded by now lives for ever, and large steps make many short-lived objects.
-    gc.freeze()
-    gc.set_threshold(20_000)
+    gc.freeze()  # what is loaded by now lives for ever
     received: list[int] = []
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, lambda signum, _frame: received.append(signum))

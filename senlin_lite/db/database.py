@@ -134,6 +134,12 @@ def _connect(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
         **options,
     )
     exc_filters.register_engine(engine)
+    if backend == "mysql":
+        from senlin_lite.db.mysql import Connection
+
+        sa.event.listen(
+            engine, "do_connect", lambda _d, _r, args, kwargs: Connection(*args, **kwargs)
+        )
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _record: Any) -> None:

@@ -43,6 +43,7 @@ class Lane:
     project: str
     senders: Executor
     size: int = 0
+    reported_at: float = 0
     failed_at: float = 0  # when the last try that failed began
 
 
@@ -110,12 +111,13 @@ class Outbox:
             if name not in self._lanes:
                 self._lanes[name] = Lane(messages[0].project, self._threads(THREADS_PER_LANE))
             lane = self._lanes[name]
-            lane.size += len(messages)
+            lane.size, lane.reported_at = lane.size + len(messages), now
             size = getattr(self._catalog.carriers.get(messages[0].type), "batch_size", BATCH)
             for start in range(0, len(messages), size):
-                lane.senders.submit(self._deliver, lane, messages[start : start + size])
+                in_burst = start + size * THREADS_PER_LANE < len(messages)
+                lane.senders.submit(self._deliver, lane, messages[start : start + size], in_burst)
 
-    def _deliver(self, lane: Lane, batch: list[Message]) -> None:
+    def _deliver(self, lane: Lane, batch: list[Message], in_burst: bool) -> None:
         # After a stall, another engine may have sent the message, and the one that follows it.
         held = {each.id: each for each in batch if self.lease.holds(each.id, each.attempts)}
         began, failure = self._clock(), None
@@ -125,7 +127,10 @@ class Outbox:
         elif failure := self._post([*held.values()]):
             lane.failed_at = began
         self._done.extend(Attempt(m, began, failure) if m.id in held else Attempt(m) for m in batch)
-        self.loop.wake()
+        # In a burst, recording each success at once would slow the sending down.
+        if failure or not in_burst or began > lane.reported_at + TURN_SECONDS * 4:
+            lane.reported_at = began
+            self.loop.wake()
 
     def _post(self, batch: list[Message]) -> str | None:
         """Why it was not delivered."""
