@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from senlin_lite.db import clusters
 from senlin_lite.db.tables.core import actions, nodes
 from senlin_lite.db.unit import Reader, Select, Unit, among, chunks, select
-from senlin_lite.model.records import Action
+from senlin_lite.model.records import Action, Node
 from senlin_lite.model.status import Kind, Lifecycle, Lock
 
 Timer = Literal["wake_at", "work_at"]
@@ -63,7 +63,10 @@ def children(db: Reader, parent_id: str, ended_since: float) -> list[Brief]:
 
 
 def open_children(db: Reader, parent_id: str) -> list[Action]:
-    return db.records(Action, select(Action).where(actions.c.parent_id == parent_id, _OPEN))
+    """It loads their nodes too, which the children's next steps would ask for one by one."""
+    found = db.records(Action, select(Action).where(actions.c.parent_id == parent_id, _OPEN))
+    db.get_many(Node, [child.target for child in found])
+    return found
 
 
 def has_open_children(db: Reader, parent_id: str) -> bool:

@@ -26,11 +26,11 @@ def megabytes(pids):
 
 
 @contextlib.contextmanager
-def ours(split=True):
+def ours(split=True, **api_options):
     """An API and an engine on MariaDB and RabbitMQ; or ``serve`` on SQLite."""
     with contextlib.ExitStack() as cleanup:
         directory = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
-        settings = {"api": {"auth_strategy": "token"}}
+        settings = {"api": {"auth_strategy": "token", **api_options}}
         if split:
             url = cleanup.enter_context(stack.database("mariadb"))
             database = {"database": {"connection": url.render_as_string(hide_password=False)}}

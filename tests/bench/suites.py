@@ -91,7 +91,7 @@ def peer():
 
 def growth():
     """How our costs grow, on MariaDB and RabbitMQ."""
-    with services.ours() as service:
+    with services.ours(engine_timeout=30) as service:
         hooked, listed = service.hooked(50), service.cluster(100)
 
         def everyday():

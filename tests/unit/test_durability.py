@@ -1,8 +1,9 @@
 """Repeated and late requests, dead and stalled engines, on a clock that the test holds."""
 
 import pytest
+import sqlalchemy as sa
 
-from senlin_lite.engine.requests import clusters, lifecycle, scaling
+from senlin_lite.engine.requests import cancellation, clusters, lifecycle, scaling
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.records import Action, Cluster, Message, Node
 from senlin_lite.model.status import TRANSITIONS, Kind
@@ -131,3 +132,34 @@ def test_nothing_follows_a_final_status(rig):
     for status in TRANSITIONS.keys() - {"SUCCEEDED"}:
         with pytest.raises(AssertionError):
             action.move_to(status)
+
+
+@pytest.mark.parametrize("ending", ["delete", "cancel"])
+def test_ending_a_drain_takes_no_query_per_node(rig, ending):
+    cluster = rig.cluster(200)
+    rig.settle()
+    rig.attach(cluster, "deletion", "1.2", hooks={"type": "none"})
+    kind, count = Kind.CLUSTER_SCALE_IN, {"count": 200}
+    parent = rig.call(scaling.scale(cluster_id=cluster, kind=kind, inputs=count))
+    calls = {
+        "delete": clusters.delete(cluster_id=cluster, force=False),
+        "cancel": cancellation.cancel(
+            action_id=parent,
+            cluster_id=cluster,
+            target=cluster,
+            force=False,
+            staying_is_outcome=True,
+        ),
+    }
+    statements = []
+
+    def note(*details):
+        statements.append(details[2])
+
+    sa.event.listen(sa.Engine, "before_cursor_execute", note)
+    try:
+        rig.call(calls[ending])
+    finally:
+        sa.event.remove(sa.Engine, "before_cursor_execute", note)
+
+    assert 0 < len(statements) < 50
