@@ -72,6 +72,12 @@ def page(db: Reader, kind: type[R], listing: Listing) -> list[R]:
             statement = statement.where(_after(order, vars(last)))
     for name, values in listing.filters.items():
         statement = statement.where(columns[name].in_(values))
+    first, descending = order[0]
+    if listing.limit and descending and not first.nullable:
+        # No index runs down one column and up the id, so without a floor every row is sorted.
+        values = statement.with_only_columns(first).order_by(first.desc())
+        if floor := db.execute(values.offset(listing.limit - 1).limit(1)).first():
+            statement = statement.where(first >= sa.literal(floor[0], first.type))
     nulls_sort_high = db.connection.dialect.name == "postgresql"
     for column, descending in order:
         term = column.desc() if descending else column.asc()

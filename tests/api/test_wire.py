@@ -121,7 +121,7 @@ def test_an_object_is_found_by_id_name_or_short_id(api):
 
 
 @pytest.mark.parametrize(
-    "sort", ["index", "index:desc", "created_at", "created_at:desc,name", "status"]
+    "sort", ["index", "index:desc", "created_at", "created_at:desc,name", "status", "status:desc"]
 )
 def test_pages_add_up_to_the_whole_list(api, sort):
     cluster = api.cluster(profile=api.profile(fail=["create"], fail_indexes=[2, 3, 5]))
