@@ -75,8 +75,8 @@ def page(db: Reader, kind: type[R], listing: Listing) -> list[R]:
     first, descending = order[0]
     if listing.limit and descending and not first.nullable:
         # No index runs down one column and up the id, so without a floor every row is sorted.
-        values = statement.with_only_columns(first).order_by(first.desc())
-        if floor := db.execute(values.offset(listing.limit - 1).limit(1)).first():
+        highest = statement.with_only_columns(first).order_by(first.desc())
+        if floor := db.execute(highest.offset(listing.limit - 1).limit(1)).first():
             statement = statement.where(first >= sa.literal(floor[0], first.type))
     nulls_sort_high = db.connection.dialect.name == "postgresql"
     for column, descending in order:
