@@ -9,6 +9,7 @@ Version = tuple[int, int]
 HEADER = "OpenStack-API-Version"
 MIN: Version = (1, 0)
 DRAINING: Version = (1, 15)
+FLEET: Version = (1, 16)
 MAX = DRAINING
 
 
