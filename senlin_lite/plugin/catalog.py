@@ -125,7 +125,8 @@ class Types(Generic[S]):
         """The spec as it was sent, less its secrets. An unknown type's are unknown too."""
         if base_name(full_name) not in self._installed:
             return spec | {"properties": {}}
-        return spec | {"properties": self.schema(full_name).redact(spec["properties"], clearance)}
+        shown = self.schema(full_name).redact(spec["properties"], clearance)
+        return spec | {"properties": self._installed[base_name(full_name)].redact(shown, clearance)}
 
     def _instantiate(self, full_name: str, properties: bytes) -> S:
         name, _, version = full_name.rpartition("-")

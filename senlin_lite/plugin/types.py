@@ -9,7 +9,7 @@ from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.records import Binding, Json, Message, Node
 from senlin_lite.model.situation import RemovalTerms, Situation
-from senlin_lite.model.spec import Property
+from senlin_lite.model.spec import Property, Secrecy
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
 
 if TYPE_CHECKING:
@@ -39,6 +39,14 @@ class SpecType:
     @classmethod
     def schema(cls, version: str, catalog: "Catalog") -> Mapping[str, Property]:
         return cls.properties_schema
+
+    @classmethod
+    def redact(cls, properties: Json, clearance: Secrecy) -> Json:
+        """Hides the secrets that the schema cannot mark, from a caller with this clearance.
+
+        It gets the properties as they were sent, without defaults, and must not change them.
+        """
+        return properties
 
     def validate(self) -> None:
         """Raises ``InvalidSpec`` if a new spec breaks a rule that the schema cannot state."""
