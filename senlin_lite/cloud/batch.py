@@ -5,10 +5,12 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from senlin_lite.model.errors import Error
+from senlin_lite.model.errors import Error, ServiceUnavailable
 from senlin_lite.model.records import Json
 
-KEYS_PER_CALL = 100  # they must fit into a URL
+# Twenty node tags make a query of 1,150 bytes. uWSGI keeps the query twice, with all headers, in a
+# buffer of 4,096 bytes, which is the tightest default among the servers that run OpenStack.
+KEYS_PER_CALL = 20
 FORGET_SECONDS = 120
 
 
@@ -35,7 +37,7 @@ class Batch:
     def collect(
         self, ticket: str, fetch: Callable[[list[str]], Mapping[str, list[Json]]]
     ) -> list[Json] | None:
-        """None for a ticket that is not known here. After an error, the ticket stays good."""
+        """None for a ticket that is not known here. After an outage, the ticket stays good."""
         if not (question := self._questions.get(ticket)):
             return None
         if question.answer is None:
@@ -43,10 +45,12 @@ class Batch:
                 if question.answer is None:
                     self._answer_all(question, fetch)
         answer, question.answer = question.answer, None
-        if isinstance(answer, Error):
+        if isinstance(answer, ServiceUnavailable):
             question.asked_at = time.monotonic()
+        else:
+            self._questions.pop(ticket, None)
+        if isinstance(answer, Error):
             raise type(answer)(str(answer))
-        self._questions.pop(ticket, None)
         return answer
 
     def _answer_all(
@@ -58,12 +62,23 @@ class Batch:
                 self._questions.pop(ticket, None)
             elif not isinstance(question.answer, list):
                 unanswered.append(question)
-        try:
-            for start in range(0, len(unanswered), KEYS_PER_CALL):
-                share = unanswered[start : start + KEYS_PER_CALL]
-                found = fetch(sorted({question.key for question in share}))
-                for question in share:
-                    question.answer = found.get(question.key, [])
-        except Error as error:
-            for question in unanswered[start:]:
-                question.answer = error
+        for start in range(0, len(unanswered), KEYS_PER_CALL):
+            try:
+                _answer(unanswered[start : start + KEYS_PER_CALL], fetch)
+            except ServiceUnavailable as outage:
+                for question in unanswered[start:]:
+                    question.answer = outage
+                return
+
+
+def _answer(share: list[_Question], fetch: Callable[[list[str]], Mapping[str, list[Json]]]) -> None:
+    try:
+        found = fetch(sorted({question.key for question in share}))
+    except ServiceUnavailable:
+        raise
+    except Error as refusal:
+        for question in share:
+            question.answer = refusal
+    else:
+        for question in share:
+            question.answer = found.get(question.key, [])

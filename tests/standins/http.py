@@ -11,6 +11,11 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 from tests.standins.faults import Faults, HangUp
 
+# The tightest defaults of what runs OpenStack's APIs. Apache and HAProxy allow more of each.
+MAX_REQUEST_LINE = 4094  # gunicorn's limit_request_line
+MAX_VARIABLES = 4096  # uWSGI's buffer-size, for the headers, the URI, and its path and query again
+OTHER_VARIABLES = 400  # the addresses, ports and such that uWSGI and a proxy add
+
 
 @dataclass
 class Call:
@@ -95,6 +100,7 @@ class _Handler(BaseHTTPRequestHandler):
         call = Call(self.command, unquote(url.path), dict(parse_qsl(url.query)), self.headers, raw)
         stand_in = self.server.stand_in
         try:
+            self._check_size()
             status, body, *more = stand_in.faults.apply(call, stand_in.answer)
         except HangUp:
             self.close_connection = True
@@ -110,6 +116,13 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         self.wfile.write(content)
+
+    def _check_size(self):
+        if len(self.requestline) > MAX_REQUEST_LINE:
+            raise Refusal(414, {"error": {"message": "Request Line is too large"}})
+        headers = sum(len(f"HTTP_{name}{value}") + 4 for name, value in self.headers.items())
+        if 2 * len(self.path) + headers + OTHER_VARIABLES > MAX_VARIABLES:
+            raise Refusal(431, {"error": {"message": "invalid request block size"}})
 
     do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = _serve
 

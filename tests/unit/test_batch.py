@@ -14,12 +14,12 @@ def echo(calls):
     return fetch
 
 
-def test_one_call_answers_a_hundred_waiters():
-    batch, calls, keys = Batch(), [], [str(number) for number in range(250)]
+def test_one_call_answers_twenty_waiters():
+    batch, calls, keys = Batch(), [], [str(number) for number in range(50)]
     for key in keys:
         batch.ask(f"ticket {key}", key)
     assert [batch.collect(f"ticket {key}", echo(calls))[0]["id"] for key in keys] == keys
-    assert calls == [100, 100, 50]
+    assert calls == [20, 20, 10]
 
 
 def test_an_answer_is_never_older_than_its_question():
