@@ -70,18 +70,16 @@ def reserve_port():
 class Deployment:
     """``serve`` unless ``split``; with its own token unless ``auth_url`` names a Keystone."""
 
+    config_name = "senlin-lite.conf"
+
     def __init__(self, directory, settings=None, *, auth_url=None, split=False, env=None):
         self.directory, self.auth_url = directory, auth_url
         directory.mkdir(parents=True, exist_ok=True)
         self._port = reserve_port()
-        place = {
-            "DEFAULT": {"state_dir": directory},
-            "api": {"bind_port": self._port.getsockname()[1]},
-        }
-        keystone = under_keystone(auth_url) if auth_url else {}
-        self.settings = merged(BASE, place, keystone, settings or {})
-        self.config = write_config(directory / "senlin-lite.conf", self.settings)
-        self.url = f"http://127.0.0.1:{self.settings['api']['bind_port']}"
+        self.port = self._port.getsockname()[1]
+        self.settings = merged(self.base_settings(), settings or {})
+        self.config = write_config(directory / self.config_name, self.settings)
+        self.url = f"http://127.0.0.1:{self.settings.get('api', {}).get('bind_port', self.port)}"
         self.queue_url = f"{self.url}/messaging"
         self.processes = [
             Process(directory / f"{name}.log", name, "--config-file", self.config, env=env)
@@ -89,6 +87,11 @@ class Deployment:
         ]
         self.engine = self.processes[-1]
         self._sessions = {}
+
+    def base_settings(self):
+        """What the configuration holds unless a test's own settings say otherwise."""
+        place = {"DEFAULT": {"state_dir": self.directory}, "api": {"bind_port": self.port}}
+        return merged(BASE, place, under_keystone(self.auth_url) if self.auth_url else {})
 
     def __enter__(self):
         if len(self.processes) > 1:

@@ -1,0 +1,23 @@
+"""A ``senlin.conf`` of Kolla-Ansible's shape, on real services."""
+
+import memcache
+import pytest
+
+from tests.support.kolla import kolla
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    dummies = {"DEFAULT": {"enabled_profile_types": "local.dummy"}}
+    with kolla(tmp_path_factory.mktemp("kolla"), dummies) as running:
+        yield running
+
+
+def test_it_serves_and_keeps_tokens_in_memcached(service):
+    api = service.client()
+
+    assert api.state(api.cluster(3)) == ("ACTIVE", 3, 3)
+
+    ((_, stats),) = memcache.Client([service.memcache]).get_stats()
+    assert int(stats["get_hits"]) > 0
+    assert " ERROR " not in service.logs()
