@@ -154,10 +154,11 @@ class Request:
         if self.conf.api.auth_strategy != "keystone":
             return
         stored = trusts.get(self.db, self.caller.user, self.caller.project)
-        if not (stored and self.services.trusts.works(stored)):
-            trust_id = self.services.trusts.create(self.caller, self.roles, self.cloud)
-            if trust_id != stored:
-                self.engine(trust_requests.store(trust_id=trust_id))
+        self.release_db()
+        token = self.http.environ["keystone.token_info"]["token"]
+        trust_id = self.catalog.trusts.renew(stored, self.caller, token, self.cloud)
+        if trust_id != stored:
+            self.engine(trust_requests.store(trust_id=trust_id))
 
     def _caller_named(self, user: str, project: str, is_admin: bool = False) -> Caller:
         return Caller(

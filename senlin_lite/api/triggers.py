@@ -42,7 +42,7 @@ class Relayed(Request):
         self.caller = Caller(user=receiver.user, project=receiver.project, request_id=request_id)
         if self.conf.api.auth_strategy == "keystone":
             trust_id = trusts.get(self.db, receiver.user, receiver.project)
-            if not (trust_id and self.services.trusts.works(trust_id)):
+            if not (trust_id and self.catalog.trusts.works(trust_id)):
                 raise Forbidden(
                     "Keystone no longer lets the receiver act as its user. Any change that this "
                     "user makes to a cluster renews the trust."

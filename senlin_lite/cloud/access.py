@@ -12,6 +12,7 @@ from senlin_lite.db.database import Database
 from senlin_lite.model.errors import Forbidden
 
 if TYPE_CHECKING:
+    from keystoneauth1.access import AccessInfo
     from keystoneauth1.session import Session
     from openstack.connection import Connection
 
@@ -106,12 +107,27 @@ class Clouds:
         self.service = Cloud(conf, lambda: _service_user(conf))
 
     def as_user(self, user: str, project: str) -> Cloud:
-        """Looks the trust up each time, since the user may have replaced it."""
-        with self._database.read() as db:
-            trust_id = trusts.get(db, user, project)
-        if trust_id is None:
+        """Gives access through the user's trust, or raises ``Forbidden`` if they gave none."""
+        if (trust_id := self.trust_of(user, project)) is None:
             raise Forbidden(f"User {user} has given senlin-lite no trust for project {project}.")
         return self.by_trust(trust_id)
+
+    def trust_of(self, user: str, project: str) -> str | None:
+        """Looks the user's trust up. It is never cached, since they may have replaced it."""
+        with self._database.read() as db:
+            return trusts.get(db, user, project)
+
+    def try_trust(self, trust_id: str) -> "AccessInfo":
+        """Logs in by a trust afresh, and leaves alone the token that calls in flight share."""
+        access: AccessInfo = _service_user(self._conf, trust_id).get_access(self.service.session)
+        return access
+
+    def keystone_url(self) -> str:
+        """Gives the root of Keystone's version 3 API."""
+        url = self.service.session.get_endpoint(
+            service_type="identity", interface=self._conf.cloud.interface, version=(3, 0)
+        )
+        return str(url).rstrip("/")
 
     def _by_trust(self, trust_id: str) -> Cloud:
         return Cloud(self._conf, lambda: _service_user(self._conf, trust_id))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.hook import HookSettings
-from senlin_lite.model.records import Binding, Json, Message, Node
+from senlin_lite.model.records import Binding, Cluster, Json, Message, Node
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Property, Secrecy
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
@@ -127,6 +127,22 @@ class ProfileType(SpecType):
         """Moves the node, whose lease ends soon, to a host that no lease can reserve."""
         raise ActionFailed("Nodes of this type cannot be migrated.")
 
+    @classmethod
+    def resources(cls, node: Node) -> dict[str, str]:
+        """Names what ``delete`` would remove: each id, with a noun such as "server".
+
+        They are reported if the node is abandoned. It runs in a transaction, so it does no I/O.
+        """
+        ids = [node.physical_id, *node.data.get("superseded", ())]
+        return dict.fromkeys(filter(None, ids), "resource")
+
+    def personal_resources(self) -> list[str]:
+        """Names what the profile uses that belongs to one user, such as "the key pair 'ops'".
+
+        Whoever takes a cluster over is warned of them. It does no I/O.
+        """
+        return []
+
     def details(self, node: Node, cloud: Cloud) -> Json:
         """What the resource says about itself. Runs in the API, as the caller."""
         return {}
@@ -170,6 +186,13 @@ class PolicyType(SpecType):
 
     def launch_hook(self) -> HookSettings | None:
         return None
+
+    def resources(self, binding: Binding, node: Node | None) -> dict[str, str]:
+        """Names what ``detach`` would remove, or for a node what ``node_leaving`` would.
+
+        Each id has a noun, such as "load balancer". They are reported if they are abandoned.
+        """
+        return {}
 
     # Effects.
 
@@ -218,6 +241,13 @@ class HookType:
 
     def validate(self, params: Json) -> None:
         """Raises ``InvalidSpec`` if the parameters name no usable target."""
+
+    def cloud_for(self, message: Message) -> Cloud:
+        """Gives access as the message's sender, or as its cluster's owner if that fails."""
+        with self.catalog.database.read() as db:
+            cluster = db.get(Cluster, message.cluster_id) if message.cluster_id else None
+        users = [message.user, cluster.user] if cluster else [message.user]
+        return self.catalog.trusts.choose(users, message.project)
 
     def deliver(self, messages: Sequence[Message]) -> None:
         """Sends messages that have one target and sender. If it raises, all are tried again."""

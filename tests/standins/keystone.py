@@ -25,7 +25,12 @@ class Keystone(StandIn):
         super().__init__()
         self.auth_url = f"{self.url}/v3"
         self.endpoints = {("identity", "RegionOne"): self.auth_url}  # (type, region): URL
-        self.tokens, self.trusts = {}, {}
+        self.tokens, self.trusts, self.disabled = {}, {}, set()
+
+    def disable(self, user):
+        """Disables a user, which revokes their tokens, those of their trusts included."""
+        self.disabled.add(identifier(user))
+        self.tokens = {k: t for k, t in self.tokens.items() if t["user"]["id"] not in self.disabled}
 
     def register(self, service_type, url, region="RegionOne"):
         self.endpoints[service_type, region] = url
@@ -49,12 +54,14 @@ class Keystone(StandIn):
     def issue(self, call):
         auth = call.json["auth"]
         user = auth["identity"]["password"]["user"]
-        if user["password"] != "secret":
+        if user["password"] != "secret" or identifier(user["name"]) in self.disabled:
             raise _error(401)
         if scope := auth.get("scope", {}).get("OS-TRUST:trust"):
             trust = self.trusts.get(scope["id"])
             if not trust or trust["trustee_user_id"] != identifier(user["name"]):
                 raise _error(401)
+            if trust["trustor_user_id"] in self.disabled:
+                raise _error(403)
             token = trust["token"] | {"roles": trust["roles"], "OS-TRUST:trust": scope}
         else:
             token = self._token(user["name"])
@@ -72,14 +79,22 @@ class Keystone(StandIn):
     @on("POST", "/v3/OS-TRUST/trusts")
     def create_trust(self, call):
         token, trust = self.token_of(call), call.json["trust"]
-        held = {role["name"] for role in token["roles"]}
+        held = {role["id"]: role for role in token["roles"]}
         if trust["trustor_user_id"] != token["user"]["id"]:
             raise _error(403)
-        if not trust["roles"] or not {role["name"] for role in trust["roles"]} <= held:
+        asked = [role.get("id") or role["name"] for role in trust["roles"]]
+        if not asked or not set(asked) <= held.keys():
             raise _error(404)
-        trust["id"] = uuid.uuid4().hex
+        trust |= {"id": uuid.uuid4().hex, "roles": [held[each] for each in asked]}
         self.trusts[trust["id"]] = trust | {"token": token}
         return 201, {"trust": trust}
+
+    @on("GET", "/v3/OS-TRUST/trusts/([^/]+)")
+    def show_trust(self, call, trust_id):
+        self.token_of(call)
+        if trust := self.trusts.get(trust_id):
+            return 200, {"trust": {key: trust[key] for key in trust.keys() - {"token"}}}
+        raise _error(404)
 
     @on("GET", "/v3/regions")
     def regions(self, call):
