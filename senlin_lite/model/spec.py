@@ -36,7 +36,7 @@ class Property:
 
     def resolve(self, value: Any, path: str) -> Any:
         """The value in its proper type, or the default. Raises ``InvalidSpec``."""
-        if value is None:
+        if self._is_omitted(value):
             if self.required:
                 raise InvalidSpec(f"'{path}' is required.")
             return copy.deepcopy(self.default)
@@ -62,6 +62,14 @@ class Property:
     def redact(self, value: Any, clearance: Secrecy) -> Any:
         """The value without whatever inside it is more secret than ``clearance``."""
         return value
+
+    def _is_omitted(self, value: Any) -> bool:
+        """Whether the value means "not given".
+
+        Go programs send an empty string for a choice that they do not make. Where a choice has a
+        default, Senlin refused that, and a template's unset variable should not pick it here.
+        """
+        return value is None or (value == "" and bool(self.allowed) and self.default is None)
 
     def _convert(self, value: Any, path: str) -> Any:
         raise NotImplementedError
@@ -118,11 +126,16 @@ class List(Property):
     def redact(self, value: Any, clearance: Secrecy) -> Any:
         return value and [self.item.redact(each, clearance) for each in value]
 
+    def _is_omitted(self, value: Any) -> bool:
+        # Senlin read an empty string as a list of no items, and gophercloud's examples send one.
+        return value in (None, "")
+
     def _convert(self, value: Any, path: str) -> list[Any]:
         if not isinstance(value, list):
             _refuse(path, "a list", value)
-        if None in value:
-            raise InvalidSpec(f"'{path}[{value.index(None)}]' is empty: fill it in or remove it.")
+        for at, each in enumerate(value):
+            if self.item._is_omitted(each):
+                raise InvalidSpec(f"'{path}[{at}]' is empty: fill it in or remove it.")
         return [self.item.resolve(each, f"{path}[{at}]") for at, each in enumerate(value)]
 
 

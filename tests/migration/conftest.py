@@ -60,7 +60,7 @@ def move(tmp_path_factory):
 
 
 def _fill(api, sink):
-    server = server_profile(api)
+    server = server_profile(api, security_groups="")  # as gophercloud's examples send it
     sizes = {"web": (server, 2), "watched": (server, 1), "stacks": (stack_profile(api), 2)}
     old, begun = SimpleNamespace(), []
     for name, (profile, size) in sizes.items():
