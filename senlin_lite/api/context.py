@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import webob
 
 from senlin_lite.api import rules
+from senlin_lite.api.credentials import Credentials
 from senlin_lite.api.long_poll import Watcher
 from senlin_lite.api.versions import Version
 from senlin_lite.cloud.access import Cloud
@@ -25,6 +26,7 @@ from senlin_lite.rpc import EngineClient
 T = TypeVar("T")
 
 QUERY = "senlin_lite.query"  # where the WSGI environment keeps the query as it was sent
+READING = ("GET", "HEAD")
 MISSES_TO_TELL = 5  # each costs a query, and a body can hold 100,000 names
 
 
@@ -55,7 +57,7 @@ class Request:
         self.conf, self.catalog = services.conf, services.catalog
         self.body: Any = None
         self.query: Json = {}
-        self.roles: tuple[str, ...] = ()
+        self.credentials = Credentials()
         self.root: str = (self.conf.api.public_url or http.application_url).rstrip("/")
         self.caller = self._caller_named("", "")
         self._db: Reader | None = None
@@ -64,11 +66,14 @@ class Request:
     def authorize(self, rule: str) -> None:
         """Takes the caller from the headers that authentication has set, and checks the rule."""
         environ = self.http.environ
-        user, project = environ["HTTP_X_USER_ID"], environ.get("HTTP_X_PROJECT_ID")
+        self.credentials = Credentials.of(environ)
+        user, project = environ["HTTP_X_USER_ID"], environ.get("HTTP_X_PROJECT_ID") or ""
+        is_admin = self.may(rules.IS_ADMIN)
         if not project:
-            raise Forbidden("This service needs a token that is scoped to a project.")
-        self.roles = tuple(filter(None, environ.get("HTTP_X_ROLES", "").split(",")))
-        is_admin = self.services.rules.allow(rules.IS_ADMIN, user, project, self.roles)
+            self._check_system_scope(rule)
+            # For reading, what sets an admin apart is only the reach into every project.
+            reads = self.http.method in READING
+            is_admin = is_admin or (reads and self.may(rules.IS_SYSTEM_READER))
         self.caller = self._caller_named(user, project, is_admin)
         self.require(rule)
 
@@ -77,7 +82,7 @@ class Request:
             raise Forbidden(f"Your roles do not allow '{rule}'.")
 
     def may(self, rule: str) -> bool:
-        return self.services.rules.allow(rule, self.caller.user, self.caller.project, self.roles)
+        return self.services.rules.allow(rule, self.credentials)
 
     def sees_secrets_of(self, project: str) -> bool:
         return project == self.caller.project and self.may(rules.SEES_SECRETS)
@@ -151,7 +156,7 @@ class Request:
 
     def delegate(self) -> None:
         """Gets a trust from the caller if possible. The engine objects where it misses one."""
-        if self.conf.api.auth_strategy != "keystone":
+        if self.conf.api.auth_strategy != "keystone" or not self.caller.project:
             return
         stored = trusts.get(self.db, self.caller.user, self.caller.project)
         self.release_db()
@@ -159,6 +164,15 @@ class Request:
         trust_id = self.catalog.trusts.renew(stored, self.caller, token, self.cloud)
         if trust_id != stored:
             self.engine(trust_requests.store(trust_id=trust_id))
+
+    def _check_system_scope(self, rule: str) -> None:
+        """Refuses a token without a project, unless it is the system's and nothing is created."""
+        if not self.credentials.system_scoped:
+            raise Forbidden("This service needs a token that is scoped to a project.")
+        if rule == rules.USES_QUEUE or self.http.method not in (*READING, "DELETE"):
+            raise Forbidden(
+                "A system-scoped token can only read and delete. This needs a project's token."
+            )
 
     def _caller_named(self, user: str, project: str, is_admin: bool = False) -> Caller:
         return Caller(

@@ -6,17 +6,19 @@ import time
 from oslo_policy import opts, policy
 
 from senlin_lite.api import routes
+from senlin_lite.api.credentials import Credentials
 from senlin_lite.conf import Conf
-from senlin_lite.model.records import Json
 
 IS_ADMIN = "context_is_admin"
+IS_SYSTEM_READER = "context_is_system_reader"
 SEES_SECRETS = "secrets:get"
 
-SHARED = {"messaging:use": "Use the built-in queue."}  # by routes that do different things
+USES_QUEUE = "messaging:use"
+SHARED = {USES_QUEUE: "Use the built-in queue."}  # by routes that do different things
 
 CHECKS = {
     "admin": f"rule:{IS_ADMIN}",
-    "member": f"role:member or rule:{IS_ADMIN}",
+    "member": f"(role:member and not system_scope:all) or rule:{IS_ADMIN}",
     "reader": f"role:reader or role:member or rule:{IS_ADMIN}",
 }
 
@@ -29,6 +31,11 @@ def defaults() -> list[policy.RuleDefault]:
             by_rule.setdefault(route.rule, []).append(route)
     return [
         policy.RuleDefault(IS_ADMIN, "role:admin", "Reaches other projects, by full id."),
+        policy.RuleDefault(
+            IS_SYSTEM_READER,
+            "role:reader and system_scope:all",
+            "Reads every project's objects, by full id or with global_project.",
+        ),
         policy.RuleDefault("deny_everybody", "!", "For rules that nobody may pass."),
         policy.RuleDefault(
             SEES_SECRETS, CHECKS["member"], "Sees the passwords and secret URLs of the own project."
@@ -36,13 +43,19 @@ def defaults() -> list[policy.RuleDefault]:
         *(
             policy.DocumentedRuleDefault(
                 rule,
-                CHECKS[served[0].role],
+                _default_check(served[0]),
                 SHARED.get(rule) or (served[0].handler.__doc__ or rule).splitlines()[0],
                 [{"method": each.method, "path": each.path} for each in served],
             )
             for rule, served in sorted(by_rule.items())
         ),
     ]
+
+
+def _default_check(route: routes.Route) -> str:
+    if (route.role, route.method) == ("admin", "GET"):
+        return f"{CHECKS['admin']} or rule:{IS_SYSTEM_READER}"
+    return CHECKS[route.role]
 
 
 class Rules:
@@ -53,10 +66,13 @@ class Rules:
         self._enforcer.load_rules()
         self._cached = functools.lru_cache(maxsize=1024)(self._enforce)
 
-    def allow(self, rule: str, user: str, project: str, roles: tuple[str, ...]) -> bool:
-        """An answer is kept for a second, so an edit of the policy file counts that soon."""
-        return self._cached(rule, user, project, roles, int(time.monotonic()))
+    def allow(self, rule: str, credentials: Credentials) -> bool:
+        """Checks a rule. The answer is kept for a second, so an edited file counts that soon."""
+        return self._cached(rule, credentials, int(time.monotonic()))
 
-    def _enforce(self, rule: str, user: str, project: str, roles: tuple[str, ...], _: int) -> bool:
-        credentials: Json = {"user_id": user, "project_id": project, "roles": list(roles)}
-        return bool(self._enforcer.enforce(rule, {}, credentials))
+    def _enforce(self, rule: str, credentials: Credentials, _second: int) -> bool:
+        is_admin = rule != IS_ADMIN and self.allow(IS_ADMIN, credentials)
+        values = credentials.policy_values(is_admin)
+        # A request is confined to the caller's project, which is therefore every rule's target.
+        target = {name: values[name] for name in ("project_id", "user_id") if values[name]}
+        return bool(self._enforcer.enforce(rule, target, values))

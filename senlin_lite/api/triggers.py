@@ -6,6 +6,7 @@ from senlin_lite.api import validation, verbs, versions
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.handlers import cluster_actions, clusters, upkeep
 from senlin_lite.api.schemas import clusters as cluster_schemas
+from senlin_lite.api.schemas import common
 from senlin_lite.api.schemas import receivers as schemas
 from senlin_lite.db import trusts
 from senlin_lite.db.unit import Reader
@@ -19,7 +20,7 @@ T = TypeVar("T")
 
 # The actions that users ask for through routes of their own.
 OWN_ROUTES = verbs.Verbs()
-OWN_ROUTES.add(cluster_schemas.DELETE, name="delete")(clusters.start_delete)
+OWN_ROUTES.add(common.lenient(force=common.FORCE), name="delete")(clusters.start_delete)
 OWN_ROUTES.add(cluster_schemas.UPDATE["properties"]["cluster"], name="update")(
     clusters.start_update
 )
@@ -36,7 +37,7 @@ class Relayed(Request):
         super().__init__(outer.http, outer.services, versions.MAX)
         self._outer, self._receiver = outer, receiver
         self.message_id: str | None = None
-        self.roles = outer.roles
+        self.credentials = outer.credentials
         # Without api_url, or a stranger's Host header would become the root of callback URLs.
         request_id = outer.caller.request_id
         self.caller = Caller(user=receiver.user, project=receiver.project, request_id=request_id)
@@ -45,7 +46,8 @@ class Relayed(Request):
             if not (trust_id and self.catalog.trusts.works(trust_id)):
                 raise Forbidden(
                     "Keystone no longer lets the receiver act as its user. Any change that this "
-                    "user makes to a cluster renews the trust."
+                    "user makes to a cluster renews the trust. If they have left, another member "
+                    "of the project can take the cluster over, and its webhooks with it."
                 )
 
     @property
