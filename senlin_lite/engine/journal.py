@@ -1,5 +1,6 @@
 """What actions leave behind: events in the database, and notifications on the message bus."""
 
+import dataclasses
 import logging
 import uuid
 from datetime import UTC, datetime
@@ -9,6 +10,7 @@ from senlin_lite.engine import logs
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import payloads
 from senlin_lite.model.records import Action, Cluster, Event, Json, Message, Node, new_id
+from senlin_lite.model.spec import Secrecy
 from senlin_lite.model.status import ActionStatus, Cause, Level
 from senlin_lite.plugin.notifier import BUS
 
@@ -93,10 +95,23 @@ def _record(tx: Txn, action: Action, level: Level, phase: str, reason: str) -> N
         noun, _, verb = action.action.lower().partition("_")
         target = tx.db.get(Node, event.oid) if action.on_node else tx.db.get(Cluster, event.oid)
         described = payloads.of_target(target) if target else action.memo.get("target")
-        payload = payloads.of_action(action, noun, described)
+        payload = payloads.of_action(_without_secrets(tx, action), noun, described)
         notify(tx, f"{noun}.{operation or verb}.{phase}", payload, subject=event.oid, level=level)
     if not action.parent_id:
         tx.after_commit(_log, action, phase, reason)
+
+
+def _without_secrets(tx: Txn, action: Action) -> Action:
+    """Gives the action as the bus may carry it: of its hook's parameters, only the public ones."""
+    if not (hooks := action.data.get("hooks")):
+        return action
+    public = {
+        name: hooks["params"][name]
+        for kind in tx.catalog.hooks.values()
+        for name, rules in kind.params_schema.items()
+        if name in hooks["params"] and rules.secrecy == Secrecy.PUBLIC
+    }
+    return dataclasses.replace(action, data=action.data | {"hooks": hooks | {"params": public}})
 
 
 def _node_name(tx: Txn, child: Action) -> str:
