@@ -1,10 +1,13 @@
 """The ``openstack cluster`` commands, through the real parser."""
 
+import json
 import re
+import shlex
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.support import leases
 from tests.support.api import unique
@@ -81,6 +84,34 @@ def test_a_clusters_life(cli, api):
 
     assert "nowhere" in cli.fails(f"delete nowhere {name} --wait")
     assert not api.exists(f"clusters/{name}")
+
+
+def test_formats_for_scripts(cli, api):
+    cluster = api.cluster(2, metadata={"on": True})
+    receiver = api.create(
+        "receivers", type="webhook", cluster_id=cluster, action="CLUSTER_SCALE_IN"
+    )
+
+    ids = cli.text(f"show {cluster} -f value -c node_ids")
+    channel = cli.text(f"receiver show {receiver} -f value -c channel")
+    rows = cli.text(f"collect {cluster} --path metadata -f value -c attr_value")
+    variable = cli.text(f"show {cluster} -f shell -c metadata")
+
+    assert ids.splitlines() == api.get(f"clusters/{cluster}")["nodes"]
+    assert json.loads(channel) == api.get(f"receivers/{receiver}")["channel"]
+    assert [json.loads(row) for row in rows.splitlines()] == [{}, {}]
+    assert shlex.split(variable) == ['metadata={\n  "on": true\n}']
+    assert yaml.safe_load(cli.text(f"show {cluster} -f yaml"))["metadata"] == {"on": True}
+
+
+def test_a_stray_key_of_a_heat_profile_is_reported(cli, tmp_path):
+    (path := tmp_path / "spec.yaml").write_text(
+        "type: os.heat.stack\nversion: 1.0\nproperties:\n  name: web\n"
+    )
+
+    _, _, complaints = cli.run(f"profile validate --spec-file {path}")
+
+    assert own_lines(complaints)[0].startswith(f"{path}:4: 'name' is no property")
 
 
 def test_nodes_and_members(cli, api):

@@ -1,5 +1,9 @@
 """python-senlinclient 3.1.0: every command but ``cluster run``, which logs in to servers."""
 
+import ast
+import contextlib
+import csv
+import io
 import json
 import os
 import shlex
@@ -9,6 +13,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from tests.support import cli as ours
 from tests.support.api import FINAL, spec, unique
 from tests.support.stack import TESTBED
 from tests.support.waiting import until
@@ -165,3 +170,64 @@ def test_a_receiver_starts_a_drain_and_a_cancel_ends_it(cli, api, sink):
     cli(f"policy detach --policy {policy} {cluster}")
     cli("receiver delete --force alarm")
     assert cli.json("receiver list") == []
+
+
+def rows_of(text, output_format):
+    if output_format == "csv":
+        return list(csv.DictReader(io.StringIO(text), escapechar="\\"))
+    return [dict(each.split("=", 1) for each in shlex.split(text))]
+
+
+def is_the_same(old, new):
+    """Where it printed a Python value or drew a table, no script could read that: we print JSON."""
+    if old.startswith("+--"):
+        return isinstance(json.loads(new), dict)
+    with contextlib.suppress(json.JSONDecodeError):
+        json.loads(old)
+        return old == new
+    return ast.literal_eval(old) == json.loads(new) if old.startswith(("{", "[")) else old == new
+
+
+def test_our_commands_print_what_its_commands_print(cli, api, deployment, sink, tmp_path):
+    new = ours.Cli(ours.write_clouds(tmp_path, deployment), "admin")
+    profile, policy = api.profile(labels={"tier": "é"}), api.policy(hooks=sink.hook())
+    cluster = api.cluster(2, profile=profile, metadata={"a": [1, True, None]}, config={"b": "c"})
+    api.attach(cluster, policy)
+    alarm = {"type": "webhook", "action": "CLUSTER_SCALE_IN", "params": {"count": 1}}
+    receiver = api.create("receivers", cluster_id=cluster, **alarm)
+    node, action = api.node_ids(cluster)[0], api.act(cluster, "scale_in", count=2)
+    until(lambda: [each["delivery"]["state"] for each in api.hooks(cluster)] == ["sent"] * 2)
+    event = api.get("events", cluster_id=cluster)[-1]["id"]
+    shown = [
+        f"show {cluster}",
+        f"node show --details {node}",
+        f"profile show {profile}",
+        f"policy show {policy}",
+        f"receiver show {receiver}",
+        f"action show {action}",
+        f"event show {event}",
+        f"policy binding show --policy {policy} {cluster}",
+        "build info",
+        "profile type ops local.dummy-1.0",
+    ]
+    listed = [
+        *(f"{noun} list" for noun in ("", "node", "profile", "policy", "receiver", "profile type")),
+        f"action list --filters cluster_id={cluster}",
+        f"event list --full-id --filters cluster_id={cluster}",
+        f"members list {cluster}",
+        f"policy binding list {cluster}",
+        f"collect --path data {cluster}",
+    ]
+
+    for output_format, commands in ("shell", shown), ("csv", listed):
+        for line in [f"{each} -f {output_format}" for each in commands]:
+            before, after = (rows_of(run(line), output_format) for run in (cli, new.text))
+            assert before, line
+            for old, row in zip(before, after, strict=True):
+                old.pop("location", None)
+                assert {old[name] for name in old.keys() - row.keys()} <= {"None"}, line
+                differ = [k for k in old.keys() & row.keys() if not is_the_same(old[k], row[k])]
+                assert not differ, (line, old, row)
+    for line in f"{shown[0]} -c node_ids", f"{shown[4]} -c channel", listed[6]:
+        assert new.text(f"{line} -f value") == cli(f"{line} -f value")
+    api.wait(api.delete(f"clusters/{cluster}", force=True))

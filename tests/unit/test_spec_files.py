@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from senlin_lite.client.specs import SpecError, SpecFile
+from senlin_lite.client.specs import SpecError, SpecFile, heat
+from senlin_lite.profiles.heat import Stack
 
 YAML = """\
 type: os.nova.server
@@ -134,6 +135,23 @@ def test_what_a_heat_profile_already_holds_is_left_alone(read):
     assert read(HEAT + f"  {json.dumps(given)}")["properties"] == given
     url = "https://example.com/a.yaml"
     assert read(HEAT + f"  template: {url}")["properties"] == {"template_url": url}
+
+
+def test_a_heat_profile_loses_stray_keys_but_not_misspelt_ones(tmp_path):
+    path = tmp_path / "spec.yaml"
+    path.write_text(HEAT + "  name: web\n  paramters: {a: 1}\n  tags: [a]\n  environment: ''\n")
+
+    file = SpecFile(path)
+
+    assert file.spec["properties"] == {"paramters": {"a": 1}, "environment": {}}
+    assert file.warnings == [
+        f"{path}:{line}: '{key}' is no property of a Heat profile, so it is left out."
+        for line, key in ((4, "name"), (6, "tags"))
+    ]
+
+
+def test_no_property_of_a_heat_profile_is_taken_for_a_stray():
+    assert sorted(heat.PROPERTIES) == sorted(Stack.properties_schema)
 
 
 def test_an_error_in_a_template_names_that_file(read):

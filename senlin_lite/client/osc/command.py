@@ -12,7 +12,7 @@ from senlin_lite.client import ClientError, Json
 from senlin_lite.client.api import Client
 from senlin_lite.client.osc import make_client
 from senlin_lite.client.osc.arguments import Argument
-from senlin_lite.client.osc.output import Table, cells
+from senlin_lite.client.osc.output import Table, cell
 
 LOG = logging.getLogger(__name__)
 
@@ -113,9 +113,13 @@ def _command(base: Any, function: Function, arguments: Sequence[Argument], defau
 
         def take_action(self, args: argparse.Namespace) -> tuple[Sequence[str], Sequence[Any]]:
             output = function(Call(self.app, args), args) or {}
-            if isinstance(output, Table):
-                return output.columns, [cells(row, output.columns) for row in output.rows]
-            return sorted(output), cells(output, sorted(output))
+            in_list = isinstance(output, Table)
+            columns, rows = output if isinstance(output, Table) else (sorted(output), [output])
+            cells = [
+                [cell(row, name, args.formatter, in_list=in_list) for name in columns]
+                for row in rows
+            ]
+            return columns, cells if in_list else cells[0]
 
         def produce_output(self, args: argparse.Namespace, columns: Any, data: Any) -> int:
             return int(super().produce_output(args, columns, data)) if columns else 0

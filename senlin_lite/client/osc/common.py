@@ -9,9 +9,7 @@ from senlin_lite.client.api import Kind, plural
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc.arguments import Argument
 from senlin_lite.client.osc.command import Call, Function, Output, lists, shows
-from senlin_lite.client.osc.output import FIELDS, Table, shown, table
-
-ID_LISTS = ("depended_by", "depends_on")
+from senlin_lite.client.osc.output import FIELDS, ID_LISTS, Table, shown, table
 
 
 def show(call: Call, kind: Kind, identity: str, **query: bool) -> Json:

@@ -4,8 +4,6 @@ import json
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from cliff.columns import FormattableColumn
-
 from senlin_lite.client import ApiError, Client, Json
 
 SHOWN_AS = {
@@ -24,22 +22,14 @@ SHOWN_AS = {
     "user": "user_id",
 }
 FIELDS = {shown: field for field, shown in SHOWN_AS.items()}
+ID_LISTS = ("depended_by", "depends_on")
 SHORT_ID = 8
+STRUCTURED_FORMATS = ("json", "yaml")
 
 
 class Table(NamedTuple):
     columns: Sequence[str]
     rows: Iterable[Json]
-
-
-class Nested(FormattableColumn):  # type: ignore[type-arg]
-    """Readable in a table, and still a list or a map in JSON and YAML."""
-
-    def human_readable(self) -> str:
-        value = self.machine_readable()
-        if isinstance(value, list) and all(isinstance(each, str) for each in value):
-            return "\n".join(value)
-        return json.dumps(value, indent=2, ensure_ascii=False)
 
 
 def shown(item: Json) -> Json:
@@ -52,9 +42,21 @@ def table(columns: Sequence[str], items: Iterable[Json], *, short: Collection[st
     return Table(columns, [row | {name: _cut(row.get(name)) for name in short} for row in rows])
 
 
-def cells(row: Json, columns: Sequence[str]) -> list[Any]:
-    values = [row.get(column) for column in columns]
-    return [Nested(each) if isinstance(each, dict | list) else each for each in values]
+def cell(row: Json, column: str, output_format: str, *, in_list: bool) -> Any:
+    """Prepares a value for cliff, which would print a list or a map as Python does.
+
+    JSON and YAML keep the structure. Every other format gets text: a list of strings with one on
+    each line, and anything else as JSON. Scripts read a list line by line, so there the JSON stays
+    on the line of its row; only ids take a line each, as they did with python-senlinclient.
+    """
+    value = row.get(column)
+    if output_format in STRUCTURED_FORMATS or not isinstance(value, dict | list):
+        return value
+    if in_list and output_format != "table" and column not in ID_LISTS:
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, list) and all(isinstance(each, str) for each in value):
+        return "\n".join(value)
+    return json.dumps(value, indent=2, ensure_ascii=False)
 
 
 def node_names(client: Client, cluster: str) -> dict[str, str]:

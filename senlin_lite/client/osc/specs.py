@@ -1,5 +1,6 @@
 """Profiles and policies, which differ in little but their name; and their types."""
 
+import logging
 from argparse import Namespace
 from typing import Literal
 
@@ -11,6 +12,8 @@ from senlin_lite.client.osc.command import Call, Output, lists, shows
 from senlin_lite.client.osc.common import described
 from senlin_lite.client.osc.output import Table, shown
 from senlin_lite.client.specs import SpecFile
+
+LOG = logging.getLogger(__name__)
 
 SPEC_FILE = the.option("--spec-file", "The spec, in YAML or JSON", required=True, metavar="<file>")
 TYPE = the.positional("type_name", "The type with its version, such as os.nova.server-1.0")
@@ -36,7 +39,7 @@ class Commands:
         )
 
     def _create(self, call: Call, args: Namespace) -> Output:
-        file, fields = SpecFile(args.spec_file), call.given("name", "metadata")
+        file, fields = _read(args.spec_file), call.given("name", "metadata")
         with file.locating():
             return shown(call.client.create(self._kind, spec=file.spec, **fields).object)
 
@@ -45,7 +48,7 @@ class Commands:
         return shown(call.client.update(self._kind, identity, **fields).object)
 
     def _validate(self, call: Call, args: Namespace) -> Output:
-        file, path = SpecFile(args.spec_file), path_of(plural(self._kind), "validate")
+        file, path = _read(args.spec_file), path_of(plural(self._kind), "validate")
         with file.locating():
             found = content(call.client.request("POST", path, {self._kind: {"spec": file.spec}}))
         # python-senlinclient renames fewer fields here than elsewhere.
@@ -63,6 +66,13 @@ class Commands:
     def _show_type(self, call: Call, args: Namespace) -> Output:
         found = content(call.client.request("GET", path_of(f"{self._kind}-types", args.type_name)))
         return {"id": found["name"], **found}
+
+
+def _read(path: str) -> SpecFile:
+    file = SpecFile(path)
+    for warning in file.warnings:
+        LOG.warning("%s", warning)
+    return file
 
 
 profile = Commands("profile", the.METADATA)

@@ -13,7 +13,11 @@ __all__ = ["SpecError", "SpecFile"]
 
 
 class SpecFile:
-    """``spec`` is ready to send, with the files that it names read in."""
+    """Reads a spec file.
+
+    ``spec`` is ready to send, with the files that it names read in. ``warnings`` has a line for
+    each property that was left out.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._document = document = Document(os.fspath(path), SpecLoader)
@@ -22,8 +26,14 @@ class SpecFile:
             keys = ", ".join(spec) or "nothing"
             raise document.error((), f"A spec needs the key '{missing[0]}'. This one has: {keys}.")
         properties = {} if spec["properties"] is None else spec["properties"]
+        self.warnings: list[str] = []
         if spec["type"] == "os.heat.stack" and isinstance(properties, dict):
-            properties = heat.gather(document, properties)
+            strays = heat.strays(properties)
+            for key in strays:
+                warning = f"{key!r:.80} is no property of a Heat profile, so it is left out."
+                self.warnings.append(str(document.error(("properties", key), warning)))
+            known = {key: value for key, value in properties.items() if key not in strays}
+            properties = heat.gather(document, known)
         else:
             properties = document.rewrite(properties, ("properties",), document.include)
         version = spec["version"]

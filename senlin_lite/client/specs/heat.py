@@ -1,5 +1,6 @@
 """A Heat profile names its template and its environments, which name more files in turn."""
 
+import difflib
 import json
 import os
 from typing import Any
@@ -8,6 +9,30 @@ from senlin_lite.client.http import Json
 from senlin_lite.client.specs.document import Document, Place, read_text
 
 TEMPLATE_SUFFIXES = (".yaml", ".template")  # by which Heat tells a nested template from a type
+PROPERTIES = (
+    "context",
+    "disable_rollback",
+    "environment",
+    "files",
+    "parameters",
+    "template",
+    "template_url",
+    "timeout",
+)
+TYPO_LIKENESS = 0.8
+
+
+def strays(properties: Json) -> list[str]:
+    """Returns the keys to leave out, such as the ``name`` that Senlin's own examples have.
+
+    python-senlinclient dropped every key that it did not know. One that looks like a misspelt
+    property is kept for the service to refuse, since the stack would not be the one that was meant.
+    """
+    return [
+        key
+        for key in properties
+        if not difflib.get_close_matches(key, PROPERTIES, n=1, cutoff=TYPO_LIKENESS)
+    ]
 
 
 def gather(spec: Document, properties: Json) -> Json:
@@ -24,8 +49,8 @@ def gather(spec: Document, properties: Json) -> Json:
         gathered["template"] = files.template(Document(spec.find(template, place)))
     elif template:
         gathered["template"] = files.resolve(spec, template, place)
-    if environment := properties.get("environment"):
-        gathered["environment"] = files.environment(environment)
+    if "environment" in properties:
+        gathered["environment"] = files.environment(properties["environment"] or [])
     return gathered | ({"files": files.contents} if files.contents else {})
 
 
