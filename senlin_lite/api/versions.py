@@ -10,7 +10,7 @@ HEADER = "OpenStack-API-Version"
 MIN: Version = (1, 0)
 DRAINING: Version = (1, 15)
 FLEET: Version = (1, 16)
-MAX = DRAINING
+MAX = FLEET
 
 
 def text(version: Version) -> str:

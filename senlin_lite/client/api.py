@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 Kind = Literal["action", "cluster", "event", "node", "policy", "profile", "receiver"]
 
-VERSION, SENLIN_VERSION = "1.15", "1.14"
+# What the client asks for. A call that needs a later version asks for that, so that the others
+# still work against an older service.
+VERSION, SENLIN_VERSION, FLEET_VERSION = "1.15", "1.14", "1.16"
 FINAL = ("SUCCEEDED", "FAILED", "CANCELLED")
 OUTAGE_SECONDS = 60
 
@@ -69,10 +71,16 @@ class Client:
         reply = self.request("PATCH", _path(kind, identity), {kind: _given(fields)}, new=new)
         return Changed(content(reply), _action(reply))
 
-    def delete(self, kind: Kind, identity: str, *, force: bool = False) -> str | None:
-        """The action's id, for a cluster or a node."""
-        body = {"force": True} if force else None
-        return _action(self.request("DELETE", _path(kind, identity), body))
+    def delete(
+        self, kind: Kind, identity: str, *, force: bool = False, abandon: bool = False
+    ) -> str | None:
+        """Deletes an object, and for a cluster or a node gives the action's id.
+
+        With ``abandon``, whatever a forced delete cannot delete is forgotten.
+        """
+        body = {name: True for name, chosen in (("force", force), ("abandon", abandon)) if chosen}
+        version = FLEET_VERSION if abandon else None
+        return _action(self.request("DELETE", _path(kind, identity), body or None, version=version))
 
     def act(self, kind: Kind, identity: str, verb: str, /, **params: Any) -> str:
         """Starts an action such as ``scale_in`` on a cluster or a node, and gives its id."""
@@ -154,14 +162,19 @@ class Client:
         *,
         query: Json | None = None,
         new: bool = False,
+        version: str | None = None,
     ) -> requests.Response:
-        """Any call below ``/v1``. Senlin is spoken to in its own version, unless ``new``."""
-        version = VERSION if new else self._version
-        headers = {"OpenStack-API-Version": f"clustering {version}"}
+        """Makes any call below ``/v1``, at the microversion 1.15 unless ``version`` names another.
+
+        A service that lacks 1.15, such as Senlin, is spoken to at 1.14, unless ``new``.
+        """
+        needed = version or (VERSION if new else None)
+        asked = needed or self._version
+        headers = {"OpenStack-API-Version": f"clustering {asked}"}
         try:
             return self._root.call(method, f"/v1{path}", body, query=query, headers=headers)
         except ApiError as error:
-            if error.status != 406 or new or version == SENLIN_VERSION:
+            if error.status != 406 or needed or asked == SENLIN_VERSION:
                 raise
         self._version = SENLIN_VERSION
         return self.request(method, path, body, query=query)
@@ -170,7 +183,8 @@ class Client:
         params = _given(params)
         # Senlin would ignore these, and destroy a node that was meant to stay.
         new = bool(params.keys() & {"dry_run", "result"})
-        return content(self.request("POST", _path(kind, identity, leaf), {verb: params}, new=new))
+        path, version = _path(kind, identity, leaf), FLEET_VERSION if verb == "take_over" else None
+        return content(self.request("POST", path, {verb: params}, new=new, version=version))
 
     def _answer(self, cluster: str, hook: str, verb: str, **params: Any) -> str:
         for name in "lifecycle_action_token", "node_id":

@@ -133,19 +133,24 @@ class Clouds:
         return Cloud(self._conf, lambda: _service_user(self._conf, trust_id))
 
 
-def _service_user(conf: Conf, trust_id: str | None = None) -> Any:
-    """A keystoneauth plugin. With a trust it has no other scope, as Keystone demands."""
+def login_options(conf: Conf, section: str) -> tuple[str, dict[str, Any]]:
+    """Gives the ``auth_type`` that a section names, and the values of that plugin's options."""
     from keystoneauth1 import loading
 
-    loading.register_auth_conf_options(conf, SERVICE_USER_GROUP)
-    group = conf[SERVICE_USER_GROUP]
-    if not group.auth_type:
-        raise ConfigError(f"Set auth_type and the service user in [{SERVICE_USER_GROUP}].")
-    loader: Any = loading.get_plugin_loader(group.auth_type)
-    opts = loading.get_auth_plugin_conf_options(loader)
-    section = group.auth_section or SERVICE_USER_GROUP
+    loading.register_auth_conf_options(conf, section)
+    if not (auth_type := conf[section].auth_type):
+        raise ConfigError(f"Set auth_type and the service user in [{section}].")
+    opts = loading.get_auth_plugin_conf_options(auth_type)
+    section = conf[section].auth_section or section
     conf.register_opts(opts, section)
-    values = {opt.dest: conf[section][opt.dest] for opt in opts}
+    return auth_type, {opt.dest: conf[section][opt.dest] for opt in opts}
+
+
+def _service_user(conf: Conf, trust_id: str | None = None) -> Any:
+    """Makes a keystoneauth plugin. With a trust it has no other scope, as Keystone demands."""
+    from keystoneauth1 import loading
+
+    auth_type, values = login_options(conf, SERVICE_USER_GROUP)
     if trust_id:
         values |= dict.fromkeys(_SCOPE_OPTIONS & values.keys()) | {"trust_id": trust_id}
-    return loader.load_from_options(**values)
+    return loading.get_plugin_loader(auth_type).load_from_options(**values)

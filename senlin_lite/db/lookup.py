@@ -45,7 +45,7 @@ def find(db: Reader, kind: type[R], identity: str, caller: Caller) -> R | None:
     return None
 
 
-def count(db: Reader, kind: type[R], project: str, **equal: str) -> int:
+def count(db: Reader, kind: type[R], project: str, **equal: str | None) -> int:
     table = TABLE_OF[kind]
     statement = sa.select(sa.func.count(table.c.id)).filter_by(project=project, **equal)
     return int(db.execute(statement).scalar_one())

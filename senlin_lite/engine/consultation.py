@@ -6,11 +6,13 @@ import logging
 from collections.abc import Iterator
 
 from senlin_lite.db import clusters
+from senlin_lite.engine import journal
 from senlin_lite.engine.txn import Attached, Txn
 from senlin_lite.model.errors import ActionFailed, Error, unexpected
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.records import Action, Json, Profile
 from senlin_lite.model.situation import RemovalTerms, Situation
+from senlin_lite.plugin.missing import MissingPolicy
 
 LOG = logging.getLogger(__name__)
 
@@ -27,6 +29,14 @@ def removal_terms(tx: Txn) -> RemovalTerms:
 
 def launch_hook(tx: Txn) -> HookSettings | None:
     return next(filter(None, (each.plugin.launch_hook() for each in tx.enabled)), None)
+
+
+def warn_of_missing(tx: Txn, action: Action) -> None:
+    """Records a warning for each policy that cannot be loaded, and that the action goes without."""
+    for each in tx.enabled:
+        if isinstance(each.plugin, MissingPolicy):
+            without = f"Going on without policy '{each.policy.name}'."
+            journal.warn(tx, action, f"{without} {each.plugin.reason}")
 
 
 def situation(tx: Txn, kind: str, inputs: Json, data: Json) -> Situation:

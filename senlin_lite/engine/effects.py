@@ -1,6 +1,7 @@
 """One call of a plugin: prepared in a transaction, made outside it, and recorded in another."""
 
 import copy
+import functools
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,15 +11,27 @@ import orjson
 
 from senlin_lite.cloud.errors import translated
 from senlin_lite.db import clusters
-from senlin_lite.engine import journal, machine
+from senlin_lite.engine import abandonment, journal, machine
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.errors import ActionFailed, Error, ServiceUnavailable, printable, unexpected
+from senlin_lite.model.errors import (
+    ActionFailed,
+    Error,
+    Forbidden,
+    ServiceUnavailable,
+    printable,
+    unexpected,
+)
 from senlin_lite.model.records import Action, Binding, Cluster, Json, Node, Profile
 from senlin_lite.model.status import Lifecycle
 from senlin_lite.model.times import backoff
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
 
 LOG = logging.getLogger(__name__)
+
+WITHOUT_AN_OWNER = (
+    "Another member of the project can repeat the request or take the cluster over, and an admin "
+    "can delete it with abandon."
+)
 
 Touched = Node | Binding | Cluster
 
@@ -66,16 +79,18 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
     effect = action.plan[0]["args"]
     arguments = dict(effect.get("with", {}))
     cluster = tx.cluster if action.cluster_id else None
-    owner, clouds = cluster or tx.node(action), tx.catalog.clouds
+    owner = cluster or tx.node(action)
+    # Whoever asked for the action stands in for an owner whose trust no longer works.
+    connect = functools.partial(tx.catalog.trusts.choose, [owner.user, action.user], owner.project)
     memo = dict(action.memo.get("effect", {}).get("memo", {}))
     basics: Json = {
         "memo": memo,
-        "connect": lambda: clouds.as_user(owner.user, owner.project),
+        "connect": connect,
         "check_lease": check_lease,
     }
     task: NodeTask | PolicyTask
     if "policy_id" in effect:
-        attached = next((e for e in tx.attached if e.policy.id == effect["policy_id"]), None)
+        attached = tx.attachment(effect["policy_id"])
         if not attached:  # it was detached while the action waited
             return Job(action, lambda: None, memo, [])
         task = PolicyTask(
@@ -95,7 +110,14 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
 
     def call() -> Any:
         check_lease()  # it may have waited for a worker
-        return method(task, **arguments)
+        try:
+            with translated():
+                return method(task, **arguments)
+        except Forbidden as refusal:
+            # The owner's trust may have stopped working since it was last checked.
+            if "cloud" in vars(task) and connect(recheck=True) is not task.cloud:
+                return Later(0)
+            raise Forbidden(f"{refusal} {WITHOUT_AN_OWNER}") from refusal
 
     return Job(action, call, memo, touched)
 
@@ -107,11 +129,16 @@ def record(tx: Txn, action: Action, job: Job) -> None:
     if action.memo.pop("abandoned", False):
         machine.forget_call(tx, action)
     elif isinstance(job.outcome, Later):
-        action.memo["effect"] = {"memo": job.memo}
+        # The last error is kept, for a timeout to tell.
+        error = action.memo.get("effect", {}).get("error")
+        action.memo["effect"] = {"memo": job.memo} | ({"error": error} if error else {})
         action.work_at = tx.now + job.outcome.seconds
     elif isinstance(job.outcome, ServiceUnavailable):
         failures = action.memo.get("effect", {}).get("failures", 0) + 1
         error = printable(job.outcome)
+        if abandonment.out_of_patience(action, failures):
+            give_up(tx, action, error)
+            return
         action.memo["effect"] = {"memo": job.memo, "failures": failures, "error": error}
         action.work_at = tx.now + backoff(failures)
         if not action.verdict:
@@ -133,6 +160,8 @@ def time_out(tx: Txn, action: Action) -> None:
 
 def give_up(tx: Txn, action: Action, reason: str) -> None:
     effect = action.plan[0]["args"]
+    if "policy_id" in effect:
+        abandonment.note_policy_failure(tx, action, effect["policy_id"], effect["method"])
     if effect.get("optional"):
         journal.warn(tx, action, f"Going on without '{effect['method']}': {reason}")
         action.memo.update(result=None, gave_up=effect["method"])

@@ -38,6 +38,8 @@ def start(
         plan=plan,
         lock=Lock.EXCLUSIVE if on_cluster else None,
     )
+    if tx.limits and "nodes" in tx.limits:  # a later step cannot ask Keystone
+        action.memo["node_limit"] = tx.limits["nodes"]
     if action.cluster_id and caller.api_url:
         tx.cluster.api_url = caller.api_url
     return _add(tx, action, target)

@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar, TypeVarTuple
 
 from senlin_lite.db import clusters, locks
 from senlin_lite.db.unit import Unit
-from senlin_lite.model.errors import ActionConflict, ResourceNotFound
+from senlin_lite.model.errors import ActionConflict, InvalidSpec, ResourceNotFound
 from senlin_lite.model.records import (
     Action,
     Binding,
@@ -22,6 +22,7 @@ from senlin_lite.model.records import (
 )
 from senlin_lite.model.times import TICK, Clock
 from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.missing import MissingPolicy
 from senlin_lite.plugin.types import PolicyType, ProfileType
 
 T = TypeVar("T")
@@ -56,6 +57,7 @@ class Txn:
         self.offered: list[Action] = []  # those whose next step is an effect
         self.to_wake: set[str] = set()
         self.on_commit: list[Callable[[], object]] = []
+        self.limits: dict[str, int] | None = None  # the project's, if a request has needed them
         self._cluster: Cluster | None = None
         self._ticks = 0
 
@@ -104,12 +106,11 @@ class Txn:
         """The cluster's policies in the order in which they run. Delete this to reload it."""
         bindings = clusters.bindings_of(self.db, self._cluster.id) if self._cluster else []
         policies = self.db.get_many(Policy, [binding.policy_id for binding in bindings])
-        return [
-            Attached(
-                each, policies[each.policy_id], self.catalog.policies.of(policies[each.policy_id])
-            )
-            for each in bindings
-        ]
+        return [self._load(each, policies[each.policy_id]) for each in bindings]
+
+    def attachment(self, policy_id: str) -> Attached | None:
+        """Gives the policy as it is attached to the cluster, or None if it is not."""
+        return next((each for each in self.attached if each.policy.id == policy_id), None)
 
     @property
     def enabled(self) -> list[Attached]:
@@ -138,6 +139,13 @@ class Txn:
         This is how a thousand steps share one query.
         """
         self.deferred[work, args] = lambda: work(self, *args)
+
+    def _load(self, binding: Binding, policy: Policy) -> Attached:
+        try:
+            plugin = self.catalog.policies.of(policy)
+        except InvalidSpec as cause:
+            plugin = MissingPolicy({"reason": str(cause)}, "", self.catalog)
+        return Attached(binding, policy, plugin)
 
 
 class Transact(Protocol):

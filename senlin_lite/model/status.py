@@ -98,6 +98,7 @@ class Kind(Named):
     CLUSTER_DETACH_POLICY = auto()
     CLUSTER_UPDATE_POLICY = auto()
     CLUSTER_OPERATION = auto()
+    CLUSTER_TAKE_OVER = auto()
     NODE_CREATE = auto()
     NODE_DELETE = auto()
     NODE_UPDATE = auto()
@@ -111,7 +112,11 @@ class Kind(Named):
 
 
 # What a receiver can start.
-TRIGGERABLE = [kind for kind in Kind if kind.startswith("CLUSTER_") and kind != Kind.CLUSTER_CREATE]
+TRIGGERABLE = [
+    kind
+    for kind in Kind
+    if kind.startswith("CLUSTER_") and kind not in (Kind.CLUSTER_CREATE, Kind.CLUSTER_TAKE_OVER)
+]
 
 
 class Cause(StrEnum):

@@ -9,6 +9,7 @@ import orjson
 import stevedore
 
 from senlin_lite.cloud.access import Clouds
+from senlin_lite.cloud.limits import Limits
 from senlin_lite.cloud.trusts import Trusts
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.db.database import Database
@@ -42,7 +43,7 @@ class Catalog:
     def __init__(self, conf: Conf, database: Database) -> None:
         self.conf, self.database = conf, database
         self.clouds = Clouds(conf, database)
-        self.trusts = Trusts(self.clouds)
+        self.trusts, self.limits = Trusts(self.clouds), Limits(conf)
         keystone = conf.api.auth_strategy == "keystone"
         self.profiles: Types[ProfileType] = Types(
             self,

@@ -34,7 +34,10 @@ class Task:
 
     @functools.cached_property
     def cloud(self) -> Cloud:
-        """Access as the owner of the cluster, or of the node if it is in none."""
+        """Gives access as the owner of the cluster, or of the node if it is in none.
+
+        If the owner's trust no longer works, it is that of the user who asked for the action.
+        """
         return self.connect()
 
 

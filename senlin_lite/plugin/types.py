@@ -103,6 +103,10 @@ class ProfileType(SpecType):
         """Brings the resource to another profile, which differs only in updatable properties."""
         return None
 
+    def restore(self, task: NodeTask) -> Later | None:
+        """Starts again what an update had stopped when it failed, timed out or was cancelled."""
+        return None
+
     def recover(self, task: NodeTask, operation: str, params: Json) -> Later | None:
         """Carries out one of ``recoveries``."""
         raise ActionFailed(f"Nodes of this type cannot be recovered by {operation}.")

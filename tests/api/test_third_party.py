@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.api import action_id, error, spec
+from tests.support.check import check
 from tests.support.deployment import Deployment
 from tests.support.waiting import until
 
@@ -59,3 +60,34 @@ def test_the_bus_is_not_a_hook_type(acme):
     refusal = acme.client().call("POST", "policies/validate", {"policy": policy}, expect=400)
 
     assert "one of zaqar, webhook, letter, none, not" in error(refusal)[1]
+
+
+def test_there_is_a_way_out_when_the_package_is_gone(tmp_path):
+    env = os.environ | {"PYTHONPATH": str(Path(__file__).with_name("acme"))}
+    with Deployment(tmp_path, env=env) as before:
+        api = before.client()
+        policy = api.create("policies", spec=spec("acme.multiples"))
+        kept, deleted = api.cluster(2), api.cluster(2)
+        for cluster in kept, deleted:
+            api.attach(cluster, policy)
+        files = api.cluster(1, profile=api.profile("acme.file", text="hi"))
+        (file,) = api.nodes(files)
+
+    with Deployment(tmp_path) as after:
+        api = after.client()
+        status, found = check("--state-dir", tmp_path)
+        assert status == 1 and all(each in found["plugins"] for each in (kept, deleted, files))
+
+        for verb in "scale_out", "scale_in":
+            assert "Detach it" in error(api.act(kept, verb, expect=409))[1]
+        api.wait(api.delete(f"nodes/{api.node_ids(kept)[0]}"))
+        api.run(kept, "policy_detach", policy_id=policy)
+        api.run(kept, "scale_out")
+        warnings = [e["status_reason"] for e in api.get("events", cluster_id=kept, level="WARN")]
+        assert ["no longer installed" in each for each in warnings] == [True, True]
+        api.wait(api.delete(f"clusters/{deleted}"))
+        api.call("DELETE", f"policies/{policy}")
+
+        deletion = api.wait(api.delete(f"clusters/{files}", abandon=True))
+        assert deletion["outputs"]["abandoned"] == [file["physical_id"]]
+        assert "ERROR senlin_lite" not in after.logs()

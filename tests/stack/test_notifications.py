@@ -74,3 +74,24 @@ def test_no_notification_is_lost_with_the_broker_and_the_engine(bus):
     assert last["senlin_object.name"] == "ClusterActionPayload"
     assert data(last, "cluster")["id"] == cluster
     assert json.loads(data(last, "cluster")["metadata"]) == {"a": 1}
+
+
+def test_no_secret_is_published(bus, sink):
+    deployment, heard = bus
+    api, hook = deployment.client(), sink.hook()
+    hook["params"] |= {"url": hook["params"]["url"] + "?token=hush", "queue": "public"}
+    cluster = api.cluster(1, deletion={"version": "1.2", "hooks": hook})
+    (node,) = api.nodes(cluster)
+
+    removal = api.act(cluster, "scale_in")
+    (message,) = sink.await_messages(1)
+    api.complete(cluster, message["lifecycle_action_token"])
+    api.wait(removal)
+
+    def ended():
+        return [p for event_type, _, p in [*heard.values()] if event_type == "cluster.scale_in.end"]
+
+    (payload,) = until(ended)
+    assert json.loads(data(payload, "action")["data"])["hooks"]["params"] == {"queue": "public"}
+    keys = [url.rpartition("/")[2] for url in (node["lifecycle_url"], message["callback_url"])]
+    assert not [secret for secret in ("hush", *keys) if secret in json.dumps([*heard.values()])]

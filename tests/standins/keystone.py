@@ -1,6 +1,7 @@
 """Keystone, as far as keystonemiddleware, keystoneauth and trusts need it.
 
-It knows the testbed's users, and any other ``PROJECT-ROLE``, all with the password "secret".
+It knows the testbed's users, and any other ``PROJECT-ROLE`` or ``PROJECT-ROLE_SUFFIX``, all with
+the password "secret".
 """
 
 import time
@@ -104,6 +105,7 @@ class Keystone(StandIn):
     def _token(self, user):
         special = {"admin": ("admin", "admin"), "senlin": ("service", "admin")}
         project, role = special.get(user) or user.rsplit("-", 1)
+        role = role.partition("_")[0]
         expiry = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time() + 7200))
         return {
             "methods": ["password"],

@@ -81,6 +81,7 @@ class Tour:
         self.act("scale_out", count=1)
         self.act("resize", adjustment_type="EXACT_CAPACITY", number=5, min_size=1)
         self.act("check")
+        self.act("take_over")
         self.act("recover", operation="REBUILD", check=True)
         self.finish("POST", "clusters/web/ops", {"reboot": {"filters": {"name": "web-01"}}})
 

@@ -7,7 +7,7 @@ from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.handlers.clusters import check_sizes
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import cluster_actions as schemas
-from senlin_lite.engine.requests import bindings, membership, scaling
+from senlin_lite.engine.requests import bindings, membership, ownership, scaling
 from senlin_lite.model.errors import HTTPBadRequest
 from senlin_lite.model.records import Cluster, Json, Policy
 from senlin_lite.model.sizing import Adjustment, Resize
@@ -109,6 +109,15 @@ def policy_detach(request: Request, identity: str, params: Json) -> str:
     return request.engine(bindings.detach(**_binding(request, identity, params)))
 
 
+@VERBS.add(schemas.TAKE_OVER, since=versions.FLEET)
+def take_over(request: Request, identity: str, params: Json) -> str:
+    """Become the owner of the cluster, its nodes and its webhooks.
+
+    Alarm URLs stay the same. The action's outputs.warnings name what is not taken over.
+    """
+    return request.engine(ownership.take_over(cluster_id=request.entrust(Cluster, identity).id))
+
+
 def _count(params: Json) -> Json:
     return {"count": params["count"]} if "count" in params else {}
 
@@ -116,8 +125,10 @@ def _count(params: Json) -> Json:
 def _scale(request: Request, identity: str, kind: Kind, inputs: Json, params: Json) -> str | Reply:
     if params.get("dry_run"):  # never ignored, which would remove nodes in earnest
         versions.require(request.version, versions.DRAINING, "'dry_run'")
-        cluster_id = request.entrust(Cluster, identity).id
-        plan = request.engine(scaling.rehearse(cluster_id=cluster_id, kind=kind, inputs=inputs))
+        cluster = request.entrust(Cluster, identity)
+        plan = request.engine(scaling.rehearse(cluster_id=cluster.id, kind=kind, inputs=inputs))
+        if plan["hooks"] and not request.sees_secrets_of(cluster.project):
+            plan["hooks"]["params"] = {}
         return Reply({"plan": plan}, status=200)
     cluster_id = request.entrust(Cluster, identity).id
     return request.engine(scaling.scale(cluster_id=cluster_id, kind=kind, inputs=inputs))

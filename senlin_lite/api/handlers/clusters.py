@@ -66,13 +66,17 @@ def start_update(request: Request, identity: str, fields: Json) -> str:
 @route("DELETE", ONE, rule="clusters:delete", status=202, body=schemas.DELETE, query=schemas.DELETE)
 def delete(request: Request, cluster_id: str) -> Reply:
     """Delete a cluster and destroy its nodes. No hook fires."""
-    force = request.body["force"] or request.query["force"]
-    return request.accepted(start_delete(request, cluster_id, {"force": force}), None)
+    return request.accepted(start_delete(request, cluster_id, delete_options(request)), None)
+
+
+def delete_options(request: Request) -> Json:
+    """Gives the options of a DELETE that are set, in its body or in its query."""
+    return {name: request.body[name] or request.query[name] for name in ("force", "abandon")}
 
 
 def start_delete(request: Request, identity: str, params: Json) -> str:
     cluster_id = request.entrust(Cluster, identity).id
-    return request.engine(clusters.delete(cluster_id=cluster_id, force=params["force"]))
+    return request.engine(clusters.delete(cluster_id=cluster_id, **params))
 
 
 def check_sizes(request: Request, given: Json) -> None:

@@ -2,6 +2,7 @@
 
 from senlin_lite.api import details, views
 from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.handlers.clusters import delete_options
 from senlin_lite.api.listing import Collection
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import nodes as schemas
@@ -59,5 +60,5 @@ def update(request: Request, node_id: str) -> Reply:
 def delete(request: Request, node_id: str) -> Reply:
     """Delete a node. A member's hook fires first, unless the delete is forced."""
     node = request.entrust(Node, node_id)
-    force = request.body["force"] or request.query["force"]
-    return request.accepted(request.engine(nodes.delete(node_id=node.id, force=force)), None)
+    call = nodes.delete(node_id=node.id, **delete_options(request))
+    return request.accepted(request.engine(call), None)

@@ -59,7 +59,10 @@ def delete(request: Request, receiver_id: str) -> None:
     """Delete a receiver, and its queue if it has one."""
     receiver = request.find(Receiver, receiver_id)
     if receiver.type == MESSAGE:
-        inbox.of(request, receiver).close()
+        # An admin reaches the queue through its user's trust, which is gone if the project is.
+        foreign = receiver.project != request.caller.project
+        with contextlib.suppress(*[Forbidden] if foreign else []), translated():
+            inbox.of(request, receiver).close()
     request.engine(receivers.delete(receiver_id=receiver.id))
 
 
@@ -71,7 +74,10 @@ def _create_webhook(request: Request, receiver: Receiver) -> Receiver:
     request.require(triggers.rule_of(given["action"]))
     cluster = request.refer(Cluster, given["cluster_id"])
     if cluster.user != request.caller.user and not request.caller.is_admin:
-        raise Forbidden(f"Only its owner or an admin may give cluster '{cluster.id}' a webhook.")
+        raise Forbidden(
+            f"Only its owner or an admin may give cluster '{cluster.id}' a webhook. Any member of "
+            "its project can become its owner, with take_over."
+        )
     receiver.user, receiver.project, receiver.domain = cluster.user, cluster.project, cluster.domain
     receiver.cluster_id, receiver.action = cluster.id, given["action"]
     query = urlencode([("V", 2), *sorted((k, v) for k, v in receiver.params.items() if k != "V")])

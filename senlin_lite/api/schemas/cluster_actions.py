@@ -62,3 +62,4 @@ DEL_NODES = lenient(
 POLICY_ATTACH = strict("policy_id", policy_id=POLICY, enabled=ENABLED | {"default": True})
 POLICY_UPDATE = strict("policy_id", policy_id=POLICY, enabled=ENABLED)
 POLICY_DETACH = strict("policy_id", policy_id=POLICY)
+TAKE_OVER = strict()

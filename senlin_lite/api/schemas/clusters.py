@@ -2,6 +2,7 @@
 
 from senlin_lite.api.schemas import common
 from senlin_lite.api.schemas.common import NAME, any_of, integer, lenient, reference, stored
+from senlin_lite.api.versions import FLEET
 from senlin_lite.model.status import ClusterStatus
 
 PROFILE = reference("profile") | {"x-alias": "profile"}
@@ -42,7 +43,12 @@ UPDATE = common.wrapped(
     metadata=stored("Merged by key. A null value removes its key, and {} removes them all."),
     config=common.since((1, 7), CONFIG),
 )
-DELETE = lenient(force=common.FORCE)
+ABANDON = common.boolean(
+    "Delete it by force, and forget what cannot be deleted. The action lists the ids of those "
+    "resources in outputs.abandoned.",
+    default=False,
+)
+DELETE = lenient(force=common.FORCE, abandon=common.since(FLEET, ABANDON))
 
 BINDING_SORT_KEYS = ("enabled",)
 LIST_BINDINGS = common.strict(

@@ -1,6 +1,6 @@
 """Nodes."""
 
-from senlin_lite.api.schemas import common
+from senlin_lite.api.schemas import clusters, common
 from senlin_lite.api.schemas.common import NAME, any_of, boolean, lenient, mapping, reference, text
 from senlin_lite.model.metadata import MAX_NODE_BYTES
 from senlin_lite.model.status import NodeStatus
@@ -35,7 +35,7 @@ UPDATE = common.wrapped(
     tainted=common.since((1, 13), boolean("A tainted node is elected before healthy ones.")),
     protected=common.since((1, 15), boolean("A protected node is never elected.")),
 )
-DELETE = lenient(force=common.FORCE)
+DELETE = clusters.DELETE
 
 RESOURCE = {
     "identity": text("The id of the resource.", minLength=1),

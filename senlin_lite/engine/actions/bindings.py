@@ -1,20 +1,18 @@
 """Attaching policies to a cluster, and detaching them."""
 
+from senlin_lite.engine import journal
 from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import effect, step
-from senlin_lite.engine.txn import Attached, Txn
+from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Binding, Policy, Profile, Step
 from senlin_lite.plugin.catalog import base_name
-
-
-def find(tx: Txn, policy_id: str) -> Attached | None:
-    return next((each for each in tx.attached if each.policy.id == policy_id), None)
+from senlin_lite.plugin.missing import MissingPolicy
 
 
 @step("binding.attach")
 def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[Step] | None:
-    if find(tx, policy_id):
+    if tx.attachment(policy_id):
         return None
     policy = tx.db.require(Policy, policy_id)
     plugin = tx.catalog.policies.of(policy)
@@ -41,7 +39,7 @@ def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[St
 
 @step("binding.detach")
 def detach(tx: Txn, action: Action, *, policy_id: str, force: bool = False) -> list[Step]:
-    attached = find(tx, policy_id)
+    attached = tx.attachment(policy_id)
     if attached and attached.plugin.implements("detach"):
         return [effect("detach", policy_id=policy_id, optional=force), _unbind(policy_id=policy_id)]
     return [_unbind(policy_id=policy_id)]
@@ -50,7 +48,7 @@ def detach(tx: Txn, action: Action, *, policy_id: str, force: bool = False) -> l
 @step("binding.update")
 def update(tx: Txn, action: Action, *, policy_id: str, enabled: bool | None) -> list[Step]:
     """A disabled policy is told of no node, so it catches up by attaching again."""
-    attached = find(tx, policy_id)
+    attached = tx.attachment(policy_id)
     if not attached or enabled in (None, attached.binding.enabled):
         return []
     attached.binding.enabled = bool(enabled)
@@ -61,6 +59,9 @@ def update(tx: Txn, action: Action, *, policy_id: str, enabled: bool | None) -> 
 
 @step("binding.remove")
 def _unbind(tx: Txn, action: Action, *, policy_id: str) -> None:
-    if attached := find(tx, policy_id):
+    if attached := tx.attachment(policy_id):
+        if isinstance(attached.plugin, MissingPolicy):
+            left = "Whatever it made outside the cluster is left as it is."
+            journal.warn(tx, action, f"{attached.plugin.reason} {left}")
         tx.db.remove(attached.binding)
         del tx.attached

@@ -23,7 +23,7 @@ def gather(tx: Txn, parent: Action) -> list[Step]:
 
 
 def excuse(child: Action) -> None:
-    """The child's cancellation is an outcome, and its parent may still succeed."""
+    """Lets the parent succeed even if this child fails or is cancelled."""
     child.memo["excused"] = True
 
 

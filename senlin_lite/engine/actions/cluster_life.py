@@ -1,12 +1,11 @@
 """A cluster's beginning and end."""
 
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import cluster_status, machine
+from senlin_lite.engine import abandonment, cluster_status, machine
 from senlin_lite.engine.actions import bindings, children, drain, growth
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Step
-from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.status import ClusterStatus, Kind
 
 OTHERS_SECONDS = 0.1
@@ -37,6 +36,13 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
     return [_await_others(), _detach_all(force=force), _destroy_all(), _await_others(), _forget()]
 
 
+@step("cluster.abandon")
+def abandon(tx: Txn, action: Action) -> list[Step]:
+    """Deletes the cluster by force, and forgets whatever cannot be deleted."""
+    abandonment.involve(tx, action, [action, *tx.db.get_many(Action, _others(tx, action)).values()])
+    return [delete(force=True)]
+
+
 @step("cluster.await_others")
 def _await_others(tx: Txn, action: Action) -> Wait | None:
     return Wait(tx.now + OTHERS_SECONDS, again=True) if _others(tx, action) else None
@@ -49,14 +55,17 @@ def _detach_all(tx: Txn, action: Action, *, force: bool) -> list[Step]:
 
 @step("cluster.destroy_all")
 def _destroy_all(tx: Txn, action: Action) -> list[Step]:
-    drain.begin(tx, action, clusters.members(tx.db, tx.cluster.id), RemovalTerms(), force=True)
+    drain.destroy(tx, action, clusters.members(tx.db, tx.cluster.id))
     return children.gather(tx, action)
 
 
 @step("cluster.forget")
 def _forget(tx: Txn, action: Action) -> list[Step] | None:
-    # A forced node delete of its own may have failed meanwhile, and left that node behind.
-    if clusters.count_members(tx.db, tx.cluster.id):
+    if action.inputs.get("abandon"):
+        abandonment.forget_nodes(tx, action, clusters.members(tx.db, tx.cluster.id))
+        abandonment.report(tx, action)
+    elif clusters.count_members(tx.db, tx.cluster.id):
+        # A forced node delete of its own has failed meanwhile, and left that node behind.
         return [_destroy_all(), _await_others(), _forget()]
     tx.db.remove(tx.cluster)
     return None

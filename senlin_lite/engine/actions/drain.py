@@ -8,7 +8,7 @@ import math
 from dataclasses import asdict
 
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import consultation, machine
+from senlin_lite.engine import abandonment, consultation, machine
 from senlin_lite.engine.actions import children, hooks, node_steps, policy_steps
 from senlin_lite.engine.steps import Wait, effect, step
 from senlin_lite.engine.txn import Txn
@@ -62,6 +62,15 @@ def begin(
     return drains
 
 
+def destroy(tx: Txn, parent: Action, victims: list[Node]) -> None:
+    """Deletes the victims by force. A parent that abandons them succeeds even if that fails."""
+    drains = begin(tx, parent, victims, RemovalTerms(), force=True)
+    if parent.inputs.get("abandon"):
+        abandonment.involve(tx, parent, drains)
+        for child in drains:
+            children.excuse(child)
+
+
 def hurry(tx: Txn, action: Action, why: str) -> bool:
     """Ends a victim's waits, and destroys it even if it was only to leave. False if too late."""
     if action.verdict or action.memo.get("destroying"):
@@ -74,14 +83,19 @@ def hurry(tx: Txn, action: Action, why: str) -> bool:
     return True
 
 
+def reclaimable(tx: Txn) -> list[Action]:
+    """Gives the actions of the victims that a growth could take back."""
+    leaving = clusters.members(tx.db, tx.cluster.id, [Lifecycle.QUEUED, Lifecycle.DRAINING])
+    drains = tx.db.get_many(Action, [str(node.action_id) for node in leaving]).values()
+    return [action for action in drains if _can_stay(action) and tx.node(action).serving]
+
+
 def reclaim(tx: Txn, count: int, creation: Json) -> list[Node]:
     """Takes back up to ``count`` elected victims that still wait, the newest wait first.
 
     Those in the places that ``creation`` plans come before all others.
     """
-    leaving = clusters.members(tx.db, tx.cluster.id, [Lifecycle.QUEUED, Lifecycle.DRAINING])
-    drains = tx.db.get_many(Action, [str(node.action_id) for node in leaving]).values()
-    waiting = [action for action in drains if _reclaimable(action) and tx.node(action).serving]
+    waiting = reclaimable(tx)
     # One that has not been told yet is newer than any that has.
     waiting.sort(key=lambda a: (a.hook["started_at"] if a.hook else math.inf, a.created_at))
     taken = prefer_planned(waiting[::-1], tx.node, creation)[:count]
@@ -113,7 +127,7 @@ def _waits(terms: RemovalTerms, user: str) -> list[Step]:
     return plan
 
 
-def _reclaimable(action: Action) -> bool:
+def _can_stay(action: Action) -> bool:
     # The consumer of an older policy's hook would never learn that its node stays.
     too_late = action.verdict or (
         action.hook and (action.hook["result"] or not action.hook["extended"])

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from senlin_lite.engine import consultation, machine
+from senlin_lite.engine import consultation, machine, quotas
 from senlin_lite.engine.actions import drain, hooks, node_steps, policy_steps
 from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import effect, step
@@ -44,6 +44,16 @@ def begin(tx: Txn, parent: Action, count: int) -> None:
         created.append(node)
     creation.setdefault("nodes", []).extend(node.id for node in created)
     tenancy.seat(tx, created)
+
+
+def check_quota(tx: Txn, count: int, limit: int | None) -> None:
+    """Refuses a growth by ``count`` that the project's limit on nodes has no room for.
+
+    Draining nodes count towards the limit already, so those that it would take back need no room.
+    """
+    if limit is not None:
+        reclaimable = drain.reclaimable(tx) if consultation.removal_terms(tx).reclaim else []
+        quotas.enforce(tx, Node, tx.cluster.project, count - len(reclaimable), limit)
 
 
 def register(tx: Txn, node: Node, api_url: str) -> None:

@@ -1,7 +1,7 @@
 """Creating and deleting a single node at a user's request."""
 
 from senlin_lite.db import clusters
-from senlin_lite.engine import cluster_status, consultation
+from senlin_lite.engine import abandonment, cluster_status, consultation
 from senlin_lite.engine.actions import children, drain, growth, node_steps, policy_steps, scaling
 from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import Next, Wait, step
@@ -61,6 +61,36 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
         return children.gather(tx, action)
     request = {"candidates": [node.id], "destroy": True, "force": force}
     return [*([] if force else [node_steps.await_turn()]), *scaling.plan(Kind.NODE_DELETE, request)]
+
+
+@step("node.abandon")
+def abandon(tx: Txn, action: Action) -> Next:
+    """Deletes the node by force, and forgets it if that fails. No policy or bound can object."""
+    action.memo["removes"] = True
+    if not (node := tx.db.get(Node, action.target)):
+        return [_forget()]
+    holder = tx.db.require(Action, node.action_id) if node.action_id else None
+    abandonment.involve(tx, action, filter(None, [action, holder]))
+    if holder and node.leaving:
+        drain.hurry(tx, holder, "a forced delete")
+        return Wait(tx.now + GONE_SECONDS, again=True)
+    if node.cluster_id:
+        cluster_status.show(tx, action, ClusterStatus.RESIZING)
+        if consultation.removal_terms(tx).reduce_capacity:
+            size = clusters.count_members(tx.db, node.cluster_id)
+            tx.cluster.desired_capacity = Bounds.of(tx.cluster).clamp(size - 1)
+    drain.destroy(tx, action, [node])
+    return [*children.gather(tx, action), _forget()]
+
+
+@step("node.forget")
+def _forget(tx: Txn, action: Action) -> list[Step] | None:
+    if node := tx.db.get(Node, action.target):
+        if node.action_id:  # another action took it when its deletion had failed
+            return [abandon()]
+        abandonment.forget_nodes(tx, action, [node])
+    abandonment.report(tx, action)
+    return None
 
 
 @step("node.await_gone")

@@ -48,6 +48,7 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, memo: Json) -> Situati
     elif count := situation.creation.get("count"):
         bounds.check_change(situation.size, count)
         check_ceiling(situation.size + count, ceiling)
+        growth.check_quota(tx, count, memo.get("node_limit"))
         tenancy.admit(tx, tx.cluster)
     return situation
 
@@ -102,6 +103,7 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
     if always_lower or (victims and terms.reduce_capacity):
         cluster.desired_capacity = Bounds.of(cluster).clamp(situation.size - len(victims))
     action.outputs["nodes_removed"] = []
+    consultation.warn_of_missing(tx, action)
     drain.begin(
         tx,
         action,

@@ -9,6 +9,8 @@ from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import Action, Json, Node, Profile, Step
 from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
 
+RESTORE_SECONDS = 900
+
 
 def cluster_plan(fields: Json, profile_id: str | None, resize: Json | None) -> list[Step]:
     """With ``profile_id`` every node moves to it, and the cluster only if they all do."""
@@ -66,10 +68,26 @@ def of_node(tx: Txn, action: Action, *, fields: Json) -> list[Step]:
     _check_updatable(tx, node, fields["profile_id"])
     return [
         node_steps.busy(status=NodeStatus.UPDATING),
+        _guard(),
         effect("update", profile_id=fields["profile_id"]),
         *record,
         policy_steps.tell(event="node_joined"),  # its address may have changed
     ]
+
+
+@step("node.guard_update")
+def _guard(tx: Txn, action: Action) -> None:
+    """Makes sure that an update which does not finish leaves the node running."""
+    action.fallback = [_restore(), *action.fallback]
+
+
+@step("node.restore")
+def _restore(tx: Txn, action: Action) -> list[Step] | None:
+    node = tx.db.get(Node, action.target)
+    # A removal that has taken the node over has no use for a running resource.
+    if not node or node.action_id != action.id or not tx.profile(node).implements("restore"):
+        return None
+    return [effect("restore", optional=True, timeout=RESTORE_SECONDS)]
 
 
 @step("node.set")

@@ -86,21 +86,22 @@ def name_is_free(tx: Txn, kind: type[Owned], project: str, name: str) -> None:
             )
 
 
-def trusted(tx: Txn, user: str, project: str, purpose: str) -> str:
-    if trust_id := trusts.get(tx.db, user, project):
-        return trust_id
-    raise errors.Forbidden(
-        f"{purpose} needs a Keystone trust, which these credentials cannot create. Repeat the "
-        "request once with the user's own password or token."
-    )
+def trusted(tx: Txn, users: list[str], project: str, purpose: str) -> None:
+    """Refuses the request unless one of the users has given a trust for the project."""
+    if not any(trusts.get(tx.db, user, project) for user in users):
+        raise errors.Forbidden(
+            f"{purpose} needs a Keystone trust, which these credentials cannot create. Repeat the "
+            "request once with the user's own password or token."
+        )
 
 
-def usable_profile(tx: Txn, profile_id: str, owner: Caller | Owned) -> Profile:
+def usable_profile(tx: Txn, profile_id: str, caller: Caller, owner: Caller | Owned) -> Profile:
+    """Gives the profile, if it exists and we can act in the cloud for its new nodes."""
     profile = tx.db.get(Profile, profile_id)
     if not profile:
         raise errors.BadRequest(f"The profile '{profile_id}' could not be found.")
     if tx.catalog.profiles.of(profile).needs_cloud:
-        trusted(tx, owner.user, owner.project, f"Running {profile.type} nodes")
+        trusted(tx, [owner.user, caller.user], owner.project, f"Running {profile.type} nodes")
     return profile
 
 

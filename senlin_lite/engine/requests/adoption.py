@@ -1,6 +1,7 @@
 """Adopting a resource that already exists."""
 
 from senlin_lite.db import locks, lookup
+from senlin_lite.engine import quotas
 from senlin_lite.engine.actions import growth
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
@@ -22,8 +23,9 @@ def adopt(tx: Txn, caller: Caller, *, fields: Json, type_name: str, spec: Json) 
     profile = Profile(name=f"prof-{fields['name']}"[:MAX_NAME], type=type_name, spec=spec, **own)
     node = Node(**fields, **own, profile_id=profile.id, init_at=tx.now)
     for record in profile, node:
+        quotas.admit(tx, type(record), caller.project)
         admission.name_is_free(tx, type(record), caller.project, record.name)
-    admission.usable_profile(tx, tx.db.add(profile).id, caller)
+    admission.usable_profile(tx, tx.db.add(profile).id, caller, node)
     node.set_status(NodeStatus.ACTIVE, "Adopted.")
     growth.register(tx, node, caller.api_url)
     return vars(node)

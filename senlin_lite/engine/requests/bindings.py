@@ -13,7 +13,9 @@ from senlin_lite.model.status import Kind
 def attach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, enabled: bool) -> str:
     cluster, policy = tx.lock_cluster(cluster_id), tx.db.require(Policy, policy_id)
     if tx.catalog.policies.of(policy).needs_cloud:
-        admission.trusted(tx, cluster.user, cluster.project, f"A {policy.type} policy")
+        admission.trusted(
+            tx, [cluster.user, caller.user], cluster.project, f"A {policy.type} policy"
+        )
     step = bindings.attach(policy_id=policy_id, enabled=enabled)
     return _start(tx, caller, "attach", step, {"policy_id": policy_id, "enabled": enabled})
 
@@ -39,7 +41,7 @@ def detach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str) -> str:
 
 def _lock_attached(tx: Txn, cluster_id: str, policy_id: str) -> None:
     tx.lock_cluster(cluster_id)
-    if not bindings.find(tx, policy_id):
+    if not tx.attachment(policy_id):
         raise BadRequest(f"Policy '{policy_id}' is not attached to cluster '{cluster_id}'.")
 
 

@@ -1,6 +1,6 @@
 """Creating and deleting single nodes."""
 
-from senlin_lite.engine import machine
+from senlin_lite.engine import machine, quotas
 from senlin_lite.engine.actions import growth, node_life
 from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.requests import admission, request
@@ -22,7 +22,8 @@ def create(tx: Txn, caller: Caller, *, fields: Json, cluster_id: str | None) -> 
         growth.enrol(tx, node, rename=True)
         admission.cluster_lives_on(tx, node)
         admission.growth(tx, caller)
-    admission.usable_profile(tx, node.profile_id, node)
+    quotas.admit(tx, Node, node.project)
+    admission.usable_profile(tx, node.profile_id, caller, node)
     tenancy.admit(tx, tx.cluster if cluster_id else None, node)
     growth.register(tx, node, caller.api_url)
     action = machine.start(tx, caller, Kind.NODE_CREATE, node, [node_life.create()])
@@ -31,8 +32,12 @@ def create(tx: Txn, caller: Caller, *, fields: Json, cluster_id: str | None) -> 
 
 
 @request("node.delete")
-def delete(tx: Txn, caller: Caller, *, node_id: str, force: bool) -> str:
+def delete(tx: Txn, caller: Caller, *, node_id: str, force: bool, abandon: bool = False) -> str:
+    """Starts a node's deletion, and gives its action's id. With ``abandon`` none is refused."""
     node = tx.lock_node(node_id)
+    if abandon:
+        plan = [node_life.abandon()]
+        return machine.start(tx, caller, Kind.NODE_DELETE, node, plan, {"abandon": True}).id
     if not force:
         admission.node_action(tx, node, Kind.NODE_DELETE)
         admission.deletable(node)

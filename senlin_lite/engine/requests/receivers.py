@@ -3,6 +3,7 @@
 import uuid
 
 from senlin_lite.db import locks, receipts
+from senlin_lite.engine import quotas
 from senlin_lite.engine.requests import admission, load_handlers, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.hooks.zaqar import MAX_TTL
@@ -17,9 +18,10 @@ def create(tx: Txn, caller: Caller, *, fields: Json) -> Json:
     receiver.created_at = tx.now
     admission.name_is_free(tx, Receiver, receiver.project, receiver.name)
     if tx.conf.api.auth_strategy == "keystone":
-        admission.trusted(tx, receiver.user, receiver.project, "A receiver")
+        admission.trusted(tx, [receiver.user], receiver.project, "A receiver")
     if receiver.cluster_id:
         tx.lock_cluster(receiver.cluster_id)
+    quotas.admit(tx, Receiver, receiver.project)
     return vars(tx.db.add(receiver))
 
 

@@ -1,8 +1,8 @@
 """Requests that change a cluster's size."""
 
 from senlin_lite.db import clusters
-from senlin_lite.engine import machine
-from senlin_lite.engine.actions import scaling
+from senlin_lite.engine import machine, quotas
+from senlin_lite.engine.actions import growth, scaling
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed, BadRequest, some
@@ -25,7 +25,8 @@ def rehearse(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Js
     tx.lock_cluster(cluster_id)
     admit(tx, caller, kind, inputs)
     try:
-        situation = scaling.decide(tx, kind, inputs, data={}, memo={})
+        memo = {"node_limit": tx.limits.get("nodes")} if tx.limits else {}
+        situation = scaling.decide(tx, kind, inputs, data={}, memo=memo)
     except ActionFailed as failure:
         raise BadRequest(str(failure)) from None
     candidates = situation.deletion.get("candidates", [])
@@ -58,17 +59,22 @@ def del_nodes(
 def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json) -> None:
     """A scale-in or scale-out that crosses a bound is accepted, and its action fails."""
     cluster, ceiling = tx.cluster, tx.conf.max_nodes_per_cluster
-    shrinks = kind == Kind.CLUSTER_SCALE_IN
+    change = -1  # a scale-in's count may be left to a policy, and only its direction matters here
     if kind == Kind.CLUSTER_RESIZE:
         size = clusters.count_members(tx.db, cluster.id)
-        shrinks = Resize.from_inputs(inputs).target(cluster, size, ceiling) < size
-    elif not shrinks:
+        change = Resize.from_inputs(inputs).target(cluster, size, ceiling) - size
+    elif kind == Kind.CLUSTER_SCALE_OUT:
         check_ceiling(cluster.desired_capacity + inputs.get("count", 0), ceiling)
+        # A scaling policy may cut the count down to what max_size leaves, or choose it.
+        wanted = Bounds.of(cluster).clamp(cluster.desired_capacity + inputs.get("count", 1))
+        change = max(1, min(inputs.get("count", 1), wanted - cluster.desired_capacity))
     admission.cluster_action(tx, kind)
-    if shrinks:
+    if change < 0:
         admission.removal(tx, caller, elects=True)
-    else:
-        admission.growth(tx, caller)
+        return
+    admission.growth(tx, caller)
+    if change:
+        growth.check_quota(tx, change, quotas.limit_on(tx, Node, cluster.project))
 
 
 def members(tx: Txn, node_ids: list[str]) -> list[Node]:

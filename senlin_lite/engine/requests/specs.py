@@ -1,6 +1,7 @@
 """Profiles and policies. The API has validated their specs."""
 
 from senlin_lite.db import actions, clusters, locks
+from senlin_lite.engine import quotas
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ResourceInUse, ResourceNotFound, some
@@ -11,6 +12,7 @@ KINDS: dict[str, type[Profile | Policy]] = {"profile": Profile, "policy": Policy
 
 @request("spec.create")
 def create(tx: Txn, caller: Caller, *, kind: str, fields: Json) -> Json:
+    quotas.admit(tx, KINDS[kind], caller.project)
     admission.name_is_free(tx, KINDS[kind], caller.project, fields["name"])
     return vars(tx.db.add(KINDS[kind](**fields, **caller.ownership, created_at=tx.now)))
 

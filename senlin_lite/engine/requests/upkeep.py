@@ -1,7 +1,7 @@
 """Checks, recoveries and operations. Each gives its action's id."""
 
 from senlin_lite.db import clusters
-from senlin_lite.engine import machine
+from senlin_lite.engine import machine, quotas
 from senlin_lite.engine.actions import node_steps, policy_steps, upkeep
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
@@ -19,7 +19,9 @@ def check_cluster(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> 
 
 @request("cluster.recover")
 def recover_cluster(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> str:
-    tx.lock_cluster(cluster_id)
+    cluster = tx.lock_cluster(cluster_id)
+    if inputs.get("check_capacity"):
+        quotas.limit_on(tx, Node, cluster.project)  # for the step that restores the capacity
     return _on_cluster(tx, caller, Kind.CLUSTER_RECOVER, upkeep.recover_cluster(), inputs).id
 
 
