@@ -4,8 +4,6 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-import orjson
-
 from senlin_lite.api.context import Request
 from senlin_lite.cloud.errors import translated
 from senlin_lite.model.errors import Error, ServiceUnavailable
@@ -17,7 +15,6 @@ AT_ONCE = 8
 def fetch(request: Request, nodes: Sequence[Node]) -> list[Json]:
     """What to add to each node's view. All of them together get one cloud timeout to start."""
     profiles = request.db.get_many(Profile, {node.profile_id for node in nodes})
-    cleared = set(filter(request.sees_secrets_of, {node.project for node in nodes}))
     request.release_db()
     cloud, deadline = request.cloud, time.monotonic() + request.conf.cloud.timeout
 
@@ -28,18 +25,10 @@ def fetch(request: Request, nodes: Sequence[Node]) -> list[Json]:
             if time.monotonic() > deadline:
                 raise ServiceUnavailable("No time was left for this node. Show it by itself.")
             with translated():
-                details = request.catalog.profiles.of(profile).details(node, cloud)
-            return {"details": details if node.project in cleared else _without_key(details, node)}
+                return {"details": request.catalog.profiles.of(profile).details(node, cloud)}
         except Error as error:
             code = getattr(error.__cause__, "status_code", None) or error.status
             return {"details": {"Error": {"code": code, "message": str(error)}}}
 
     with ThreadPoolExecutor(AT_ONCE) as pool:
         return list(pool.map(ask, nodes))
-
-
-def _without_key(details: Json, node: Node) -> Json:
-    """Hides the secret part of the node's lifecycle URL, which a server's metadata may hold."""
-    if not (key := node.lifecycle_url.rpartition("/")[2]):
-        return details
-    return dict(orjson.loads(orjson.dumps(details).replace(key.encode(), b"******")))
