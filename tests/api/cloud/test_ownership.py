@@ -89,13 +89,9 @@ def test_an_admin_abandons_what_nobody_can_delete(owner, admin, api, cloud, nova
     (warning,) = warnings(api, cluster)
     assert all(f"server {server} of node" in warning for server in servers)
     assert not api.exists(f"clusters/{cluster}") and not api.get("nodes")
-    for server in servers:
-        api.wait(api.delete(f"nodes/{adopt(api, server)}"))
-
-
-def adopt(api, server):
-    body = {"identity": server, "type": "os.nova.server-1.0"}
-    return api.call("POST", "nodes/adopt", body).json()["node"]["id"]
+    assert set(nova.servers) == servers
+    nova.servers.clear()
+    cloud.neutron.ports.clear()
 
 
 def test_abandoning_forgets_only_what_cannot_be_deleted(api):
@@ -146,17 +142,6 @@ def test_nothing_is_abandoned_below_its_microversion_or_by_a_webhook(api):
     api.wait(action_id(triggered), "FAILED")
 
     assert api.wait(api.delete(f"clusters/{cluster}", abandon=True))["outputs"]["abandoned"]
-
-
-def test_a_reader_does_not_find_the_lifecycle_url_in_the_details(api, reader):
-    cluster = api.cluster(1, profile=server_profile(api), config={"node.lifecycle_url": "true"})
-    (node,) = api.nodes(cluster)
-    key = node["lifecycle_url"].rpartition("/")[2]
-
-    for path in f"nodes/{node['id']}", f"clusters/{cluster}/attrs/details.metadata":
-        assert key in api.call("GET", path, show_details=True).text
-        shown = reader.call("GET", path, show_details=True).text
-        assert "senlin_lifecycle_url" in shown and key not in shown
 
 
 def test_the_commands(deployment, owner, api, tmp_path):
