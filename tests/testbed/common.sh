@@ -15,8 +15,8 @@ parse_args() {
     esac
     DIR=$(realpath -m "$2")
     PORT=${3:-}
-    [[ $PORT =~ ^([1-9][0-9]{0,4})?$ ]] && ((${PORT:-0} <= 65526)) ||
-        die "BASE_PORT must be a port number, at most 65526"
+    [[ $PORT =~ ^([1-9][0-9]{0,4})?$ ]] && ((${PORT:-0} <= 65525)) ||
+        die "BASE_PORT must be a port number, at most 65525"
 }
 
 # True if pid $1 is one of ours: a stale pid file must never hit another process.
@@ -83,10 +83,14 @@ start() {
     disown
 }
 
+# Apache's combined format, then the names of the token's user and of the service token's.
+ACCESS_LOG='%(h)s - - %(t)s "%(r)s" %(s)s %(b)s "%(f)s" "%(a)s"'
+ACCESS_LOG+=' "%({http_x_user_name}e)s" "%({http_x_service_user_name}e)s"'
+
 # serve NAME PORT APP [THREADS]: start a WSGI application.
 serve() {
     start "$1" "$VENV/bin/gunicorn" --bind "127.0.0.1:$2" --threads "${4:-8}" --timeout 300 \
-        --keep-alive 0 --no-control-socket --access-logfile - "$3"
+        --keep-alive 0 --no-control-socket --access-logfile - --access-logformat "$ACCESS_LOG" "$3"
 }
 
 # await_command NAME COMMAND...: wait until COMMAND succeeds, for as long as NAME lives.
@@ -118,7 +122,7 @@ AMQP_URL=${AMQP_URL:-rabbit://guest:guest@127.0.0.1:5672/}
 make_compute_venv() {
     VENV=$DIR/compute-venv
     make_venv "nova==34.0.0 openstack-placement==16.0.0 glance==33.0.0 neutron==29.0.0
-        openstack-heat==27.0.1 octavia==19.0.0 gunicorn==27.0.1 pymysql==1.2.4" \
+        cinder==29.0.0 openstack-heat==27.0.1 octavia==19.0.0 gunicorn==27.0.1 pymysql==1.2.4" \
         "$HERE/compute-constraints.txt"
 }
 
