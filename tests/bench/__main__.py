@@ -14,16 +14,25 @@ parser.add_argument(
     "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; by default all"
 )
 parser.add_argument("--publish", action="store_true", help="put the figures in the manual")
+tuning = parser.add_argument_group("for the cloud suite")
+tuning.add_argument("--servers", type=int, default=100, help="1 to 500; by default 100")
+tuning.add_argument("--no-peers", action="store_true", help="leave out Heat and Senlin 16")
+tuning.add_argument("--calls", action="store_true", help="list the calls of each run")
 args = parser.parse_args()
+if not 1 <= args.servers <= 500:
+    parser.error("--servers takes 1 to 500")
+if args.publish and (args.no_peers or args.servers != parser.get_default("servers")):
+    parser.error("--publish takes neither --servers nor --no-peers")
 for name in set(args.suites) - SUITES.keys():
     parser.error(f"no suite is named {name}")
 
+options = {"cloud": {"size": args.servers, "peers": not args.no_peers, "list_calls": args.calls}}
 missed = False
 for name in args.suites or SUITES:
     print(f"{name}: {SUITES[name].__doc__}")
     figures = []
-    for figure in SUITES[name]():
-        what, *cells = report.row(figure).values()
+    for figure in SUITES[name](**options.get(name, {})):
+        what, *cells = figure.row().values()
         print(f"  {what:<58}", *(f"{cell:>14}" for cell in cells), flush=True)
         figures.append(figure)
         missed = missed or not figure.met

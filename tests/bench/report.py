@@ -9,22 +9,12 @@ def amount(value, unit):
     return f"{value:.3g}{unit}" if unit == "x" else f"{value:.3g} {unit}"
 
 
-def row(figure):
-    verdict, ours = "met" if figure.met else "missed", amount(figure.value, figure.unit)
-    if not figure.base:
-        target = amount(figure.target, figure.unit)
-        return {"Work": figure.what, "Measured": ours, "Target": f"{target}: {verdict}"}
-    return {
-        "Work": figure.what,
-        "Senlin 16": amount(figure.base, figure.unit),
-        "senlin-lite": ours,
-        "Ratio": amount(figure.base / figure.value, "x"),
-        "Target": f"{amount(figure.target, 'x')}: {verdict}",
-    }
+def judged(target, met):
+    return f"{target}: {'met' if met else 'missed'}"
 
 
 def write_table(path, figures):
-    rows = [row(figure) for figure in figures]
+    rows = [figure.row() for figure in figures]
     with path.open("w", newline="") as file:
         writer = csv.DictWriter(file, rows[0], lineterminator="\n")
         writer.writeheader()

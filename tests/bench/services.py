@@ -1,4 +1,4 @@
-"""Starting the services that are measured. Neither checks tokens with Keystone."""
+"""Starting the services that are measured. Only those on the cloud use Keystone."""
 
 import contextlib
 import os
@@ -12,7 +12,9 @@ import psutil
 from tests.bench.work import Service, Sink
 from tests.support import stack
 from tests.support.api import spec
+from tests.support.cloud import ALL_PROFILE_TYPES
 from tests.support.deployment import Deployment, merged
+from tests.support.senlin import running as running_senlin
 
 SENLIN = Path(__file__).parents[1] / "testbed" / "senlin16"
 SENLIN_PORT = "18778"
@@ -25,6 +27,32 @@ def megabytes(pids):
     return sum(each.memory_info().rss for each in every) / 1e6
 
 
+def _on_mariadb_and_rabbitmq(cleanup):
+    url = cleanup.enter_context(stack.database("mariadb"))
+    database = {"database": {"connection": url.render_as_string(hide_password=False)}}
+    return merged(stack.bus_settings(), database)
+
+
+@contextlib.contextmanager
+def ours_on_the_cloud():
+    """Gives the URL of an API and an engine that use the testbed, with default settings."""
+    with contextlib.ExitStack() as cleanup:
+        directory = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
+        settings = merged(ALL_PROFILE_TYPES, _on_mariadb_and_rabbitmq(cleanup))
+        auth_url = stack.testbed("OS_AUTH_URL")
+        with Deployment(directory, settings, auth_url=auth_url, split=True) as deployment:
+            yield deployment.url
+
+
+@contextlib.contextmanager
+def senlin_on_the_cloud():
+    """Gives the URL of a Senlin 16 that uses the testbed."""
+    with stack.database("mariadb") as url:
+        database = url.render_as_string(hide_password=False)
+        with running_senlin(stack.TESTBED / "senlin16-cloud", database, SENLIN_PORT) as api_url:
+            yield api_url
+
+
 @contextlib.contextmanager
 def ours(split=True, **api_options):
     """An API and an engine on MariaDB and RabbitMQ; or ``serve`` on SQLite."""
@@ -32,9 +60,7 @@ def ours(split=True, **api_options):
         directory = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
         settings = {"api": {"auth_strategy": "token", **api_options}}
         if split:
-            url = cleanup.enter_context(stack.database("mariadb"))
-            database = {"database": {"connection": url.render_as_string(hide_password=False)}}
-            settings = merged(settings, stack.bus_settings(), database)
+            settings = merged(settings, _on_mariadb_and_rabbitmq(cleanup))
         deployment = cleanup.enter_context(Deployment(directory, settings, split=split))
         for process in deployment.processes:
             process.kill()

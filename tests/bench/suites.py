@@ -10,6 +10,8 @@ import sqlalchemy as sa
 
 from senlin_lite.db.tables.core import actions
 from tests.bench import services
+from tests.bench.cloud.suite import cloud
+from tests.bench.report import amount, judged
 from tests.bench.work import timed, watch
 
 # Senlin looks at its children every 3 s, so answers are spread evenly over that time.
@@ -31,6 +33,19 @@ class Figure:
     @property
     def met(self):
         return self.base / self.value >= self.target if self.base else self.value <= self.target
+
+    def row(self):
+        ours = amount(self.value, self.unit)
+        target = judged(amount(self.target, "x" if self.base else self.unit), self.met)
+        if not self.base:
+            return {"Work": self.what, "Measured": ours, "Target": target}
+        return {
+            "Work": self.what,
+            "Senlin 16": amount(self.base, self.unit),
+            "senlin-lite": ours,
+            "Ratio": amount(self.base / self.value, "x"),
+            "Target": target,
+        }
 
 
 def median(runs, work, *args):
@@ -158,4 +173,4 @@ def soak():
         yield Figure("Memory: the tenth minute against the second", tenth / second, "x", 1.05)
 
 
-SUITES = {suite.__name__: suite for suite in (embedded, peer, growth, soak)}
+SUITES = {suite.__name__: suite for suite in (cloud, embedded, peer, growth, soak)}

@@ -84,7 +84,7 @@ class Service:
         return content, response.headers.get("Location", "").rpartition("/")[2]
 
     def get(self, path):
-        (content,) = json.loads(self.fetch("GET", f"/v1/{path}")[0]).values()
+        content, *_ = json.loads(self.fetch("GET", f"/v1/{path}")[0]).values()  # links may follow
         return content
 
     def create(self, collection, key, **fields):

@@ -1,0 +1,1 @@
+"""The benchmark on the testbed's real cloud."""
