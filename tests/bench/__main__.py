@@ -32,8 +32,9 @@ for name in args.suites or SUITES:
     print(f"{name}: {SUITES[name].__doc__}")
     figures = []
     for figure in SUITES[name](**options.get(name, {})):
-        what, *cells = figure.row().values()
-        print(f"  {what:<58}", *(f"{cell:>14}" for cell in cells), flush=True)
+        row = figure.row()
+        for what, *cells in [row.values()] if figures else [row.keys(), row.values()]:
+            print(f"  {what:<58}", *(f"{cell:>14}" for cell in cells), flush=True)
         figures.append(figure)
         missed = missed or not figure.met
     if args.publish:
