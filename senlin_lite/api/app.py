@@ -13,7 +13,7 @@ import pecan
 import webob
 
 from senlin_lite import metrics
-from senlin_lite.api import auth, body, faults, routes, rules, validation, versions
+from senlin_lite.api import auth, body, faults, middleware, routes, rules, validation, versions
 from senlin_lite.api.context import QUERY, Reply, Request, Services
 from senlin_lite.api.long_poll import Watcher
 from senlin_lite.cloud.errors import translated
@@ -54,7 +54,8 @@ def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
         force_canonical=False,
         guess_content_type_from_ext=False,  # else the cluster "a.json" would be "a"
     )
-    return Front(app, auth.guard(conf, app), conf)
+    metrics.REQUESTS.expect((each.method, each.path, str(each.status)) for each in routes.table())
+    return middleware.wrap(conf, Front(app, auth.guard(conf, app), conf))
 
 
 class Application(pecan.core.ExplicitPecan):  # type: ignore[misc]
@@ -150,6 +151,7 @@ class Front:
         route = environ[MATCH].route if MATCH in environ else None
         method, name = (route.method, route.path) if route else ("-", "-")
         metrics.REQUESTS.observe(seconds, method, name, status)
+        metrics.RESPONSES.count(status)
         if self._logs_access:
             peer = environ.get("REMOTE_ADDR", "-")
             with logs.about(environ[CALLER]):

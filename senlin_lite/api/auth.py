@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
+from senlin_lite.api import keystone
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.model.errors import Unauthorized
 
@@ -19,10 +20,7 @@ ADMIN = {
 
 def guard(conf: Conf, app: WSGIApplication) -> WSGIApplication:
     if conf.api.auth_strategy == "keystone":
-        from keystonemiddleware import auth_token
-
-        settings = {"oslo_config_config": conf, "delay_auth_decision": "false"}
-        guarded: WSGIApplication = auth_token.AuthProtocol(app, settings)
+        guarded: WSGIApplication = keystone.middleware(conf, app)
         return guarded
     token = admin_token(conf).encode()
 

@@ -15,9 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     conf = configuration.load(concurrency.or_default(args.config_file))
     server = http.Server(conf)
-    catalog = startup.open_catalog(conf)
+    catalog = startup.open_catalog(conf, "api")
     application = app.build(catalog, Bus(conf))
     startup.offer_metrics(catalog, conf.metrics.api_port)
-    stopping = startup.started()
+    stopping = startup.started(conf)
     print(f"senlin-lite is serving at {server.url}", flush=True)
     server.run(application, stopping)

@@ -5,14 +5,17 @@ that matters is read here by hand.
 """
 
 import argparse
-import configparser
 import contextlib
 import ctypes
+import json
 import os
+import re
 import sys
 import warnings
+from pathlib import Path
 
 DEFAULT_CONFIG = "/etc/senlin-lite/senlin-lite.conf"
+MAX_BYTES = 4 * 1024 * 1024
 M_ARENA_MAX = -8
 
 
@@ -24,6 +27,15 @@ def add_config_argument(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a configuration file; may be repeated, and later ones win",
     )
+    parser.add_argument(
+        "--config-dir",
+        action="append",
+        dest="config_file",
+        metavar="DIR",
+        help="a directory whose *.conf files are read, in the order of their names",
+    )
+    # This abbreviation would else be ambiguous.
+    parser.add_argument("--config", action="append", dest="config_file", help=argparse.SUPPRESS)
 
 
 def config_files(argv: list[str]) -> list[str]:
@@ -37,15 +49,13 @@ def config_files(argv: list[str]) -> list[str]:
 
 
 def or_default(files: list[str]) -> list[str]:
-    return files or [path for path in [DEFAULT_CONFIG] if os.path.exists(path)]
+    return files or [
+        path for path in (DEFAULT_CONFIG, f"{DEFAULT_CONFIG}.d") if os.path.exists(path)
+    ]
 
 
 def choose(files: list[str]) -> None:
-    settings = configparser.ConfigParser(strict=False, interpolation=None)
-    with contextlib.suppress(configparser.Error, UnicodeError):  # oslo.config reports it later
-        settings.read(files, encoding="utf-8-sig")
-    wanted = os.environ.get("OS_DEFAULT__CONCURRENCY") or settings.defaults().get("concurrency", "")
-    if wanted.strip("\"'") == "eventlet":
+    if _wanted(files) == "eventlet":
         # The operator has chosen it, so the notices of deprecation are only noise.
         with warnings.catch_warnings(action="ignore"):
             import eventlet
@@ -55,6 +65,23 @@ def choose(files: list[str]) -> None:
     else:
         keep_eventlet_out()
         _share_one_heap()
+
+
+def _wanted(files: list[str]) -> str:
+    """Finds ``[DEFAULT] concurrency``. What is wrong with a file is reported when it is loaded."""
+    lines = []
+    for given in (Path(each).expanduser() for each in files):
+        for path in sorted(given.glob("*.conf")) if os.path.isdir(given) else [given]:
+            with contextlib.suppress(OSError, UnicodeError), path.open("rb") as file:
+                raw = file.read(MAX_BYTES)
+                lines += raw.decode(json.detect_encoding(raw)).splitlines()
+    wanted, in_default = "", False
+    for line in (each.strip().lower() for each in lines):
+        if line.startswith("["):
+            in_default = line.strip("[ ]") == "default"
+        elif in_default and (found := re.match(r"concurrency\s*[=:]\W*(\w+)", line)):
+            wanted = found[1]
+    return os.environ.get("OS_DEFAULT__CONCURRENCY", "").strip("\"' ").lower() or wanted
 
 
 def keep_eventlet_out() -> None:

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     conf = configuration.load(concurrency.or_default(args.config_file))
-    catalog = startup.open_catalog(conf)
+    catalog = startup.open_catalog(conf, "engine")
     engine = Engine(catalog)
     startup.offer_metrics(catalog, conf.metrics.engine_port)
     server = bus.server(conf, engine)
@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
         server.stop()
         server.wait()
 
-    stopping = startup.started()
+    stopping = startup.started(conf)
     # Both block while the broker is down, and deadlines must be kept even then.
     engine.start()
     threading.Thread(target=listen, daemon=True).start()

@@ -55,6 +55,7 @@ class Server:
             connection_limit=connections.MAX_CONNECTIONS + 16,  # make_room acts before this
             outbuf_high_watermark=sys.maxsize,  # else a thread would wait for a slow reader
             channel_timeout=60,
+            clear_untrusted_proxy_headers=False,  # the application heeds them only if told to
             # The application refuses a large body in its own words; this stops a huge one.
             max_request_body_size=options.max_body_size * 16,
         )

@@ -10,12 +10,10 @@ from pathlib import Path
 from senlin_lite import conf as configuration
 from senlin_lite import rpc
 from senlin_lite.api import app, auth
-from senlin_lite.cmd import concurrency, http, startup
+from senlin_lite.cmd import concurrency, http, logs, startup
 from senlin_lite.conf import Conf
 from senlin_lite.db import schema
-from senlin_lite.db.database import Database
 from senlin_lite.engine.service import Engine
-from senlin_lite.plugin.catalog import Catalog
 
 CLOUDS = """\
 # 'senlin-lite serve' writes this file anew at every start.
@@ -43,19 +41,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     conf = _configure(args)
-    startup.start_logging(conf)
+    logs.set_up(conf)
     server = http.Server(conf)
     Path(conf.state_dir).mkdir(mode=0o700, parents=True, exist_ok=True)
-    database = Database(conf)
-    schema.upgrade(database)
-    catalog = Catalog(conf, database)
+    database = startup.open_database(conf)
+    with conf.blame(startup.CONNECTION):
+        schema.upgrade(database)
+    catalog = startup.load_catalog(conf, database, "serve")
     engine = Engine(catalog)
     application = app.build(catalog, rpc.InProcess(engine))
     if conf.api.auth_strategy == "token":
         _write_clouds(conf, server.url)
     startup.offer_metrics(catalog, conf.metrics.api_port)
     engine.start()
-    stopping = startup.started()
+    stopping = startup.started(conf)
     print(_welcome(conf, server.url), flush=True)
     server.run(application, stopping)
     engine.stop()

@@ -1,53 +1,65 @@
 """What the server's commands do first, and how they learn that it is time to stop."""
 
 import gc
+import itertools
 import logging
 import signal
 import time
 from collections.abc import Callable
 
-from oslo_log import log
-
+from senlin_lite import metrics
+from senlin_lite.cmd import brokers, logs
 from senlin_lite.conf import Conf
 from senlin_lite.db import schema
 from senlin_lite.db.database import Database
-from senlin_lite.engine import logs
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.plugin.catalog import Catalog
 
 LOG = logging.getLogger(__name__)
 
-QUIET = ["alembic=WARN", "waitress=ERROR", "oslo_policy=WARN", "keystonemiddleware=ERROR"]
+CONNECTION = "database", "connection"
 
 
-def start_logging(conf: Conf) -> None:
-    conf.set_default("default_log_levels", [*log.get_default_log_levels(), *QUIET])
-    conf.set_default("use_stderr", not (conf.log_file or conf.log_dir or conf.use_journal))
-    log.setup(conf, "senlin-lite", fix_eventlet=False)
-    for handler in logging.getLogger().handlers:
-        handler.addFilter(logs.add_context)
+def open_database(conf: Conf) -> Database:
+    """Loads the driver that the URL names. It does not connect."""
+    with conf.blame(CONNECTION):
+        return Database(conf)
 
 
-def open_catalog(conf: Conf) -> Catalog:
+def open_catalog(conf: Conf, command: str) -> Catalog:
     """For a separate API or engine. It starts even if the database is down, and waits for it."""
-    start_logging(conf)
-    database = Database(conf)
+    logs.set_up(conf)
+    database = open_database(conf)
     try:
-        schema.require_current(database)
+        with conf.blame(CONNECTION):  # a driver refuses the URL's parameters only now
+            schema.require_current(database)
     except ServiceUnavailable:
         LOG.warning("Starting without the database.")
-    return Catalog(conf, database)
+    return load_catalog(conf, database, command)
+
+
+def load_catalog(conf: Conf, database: Database, command: str) -> Catalog:
+    """Loads the types, and what would else be loaded at its first use and fail only then."""
+    catalog = Catalog(conf, database)
+    brokers.prepare(conf, command)
+    section = conf.cloud.auth_section
+    if conf.api.auth_strategy == "keystone" and conf.written(section.lower(), "auth_type"):
+        with conf.blame(section):
+            _ = catalog.clouds.service.session
+    return catalog
 
 
 def offer_metrics(catalog: Catalog, port: int | None) -> None:
+    metrics.DELIVERIES.expect(itertools.product(catalog.carriers, metrics.OUTCOMES))
     if port:
         from senlin_lite.metrics import prometheus
 
         prometheus.listen(catalog.database, catalog.conf.metrics.bind_host, port)
 
 
-def started() -> Callable[[], bool]:
+def started(conf: Conf) -> Callable[[], bool]:
     """Call it when start-up is over. It gives a function that says whether to stop."""
+    logs.tell_remarks(conf)
     gc.freeze()  # what is loaded by now lives for ever
     received: list[int] = []
     for number in signal.SIGTERM, signal.SIGINT:

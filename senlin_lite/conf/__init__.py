@@ -1,45 +1,52 @@
 """Configuration. It is loaded once and passed to whoever needs it; nothing is global."""
 
-import ipaddress
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from oslo_config import cfg
 from oslo_db import options as db_options
 from oslo_log import log
 
-from senlin_lite.conf import files, options
+from senlin_lite.conf import files, options, values
+from senlin_lite.conf.base import Conf, ConfigError, literal
+from senlin_lite.conf.review import Review, silenced
 
-Conf = cfg.ConfigOpts
-
-
-class ConfigError(Exception):
-    """The configuration cannot work; the message says what to mend."""
+__all__ = ["Conf", "ConfigError", "embed", "load", "read"]
 
 
 def load(paths: Sequence[str] = ()) -> Conf:
-    """Reads the files, and ``OS_GROUP__OPTION`` variables from the environment."""
-    conf = Conf()
-    groups = [*options.list_opts(), ("database", db_options.database_opts)]
-    for group, opts in groups:
-        conf.register_opts(opts, None if group == "DEFAULT" else group)
-    log.register_options(conf)
+    """Reads the files and directories, and then ``OS_SECTION__OPTION`` from the environment."""
+    conf = read(paths)
+    for error in conf.remarks.errors:
+        raise ConfigError(error)
+    return conf
+
+
+def read(paths: Sequence[str]) -> Conf:
+    """Is like ``load``, but leaves bad values out and lists them all in ``remarks``."""
+    paths = list(files.expand(paths))
     try:
-        for path in paths:
-            files.read(path)
-        conf([], project="senlin-lite", default_config_files=list(paths), default_config_dirs=[])
-        # Values are parsed on first use. A bad one must stop the start, not a later request.
-        for group, opts in groups:
-            for opt in opts:
-                (conf if group == "DEFAULT" else conf[group])[opt.dest]
-        for network in conf.outbound.allowed_networks:
-            ipaddress.ip_network(network)
-    except cfg.NoSuchOptError as error:  # its text would quote part of the value
-        raise ConfigError(files.STRAY_DOLLAR) from error
-    except (cfg.Error, ValueError) as error:
-        raise ConfigError(str(error)) from error
+        written = [setting for path in paths for setting in files.read(path)]
+    except ValueError as error:
+        raise ConfigError(str(error)) from None
+    review = Review([*written, *files.environment()])
+    conf = Conf(review.accepted, paths)
+    conf.remarks, conf.mask = review.remarks, review.mask
+    groups = [*options.list_opts(), ("database", db_options.database_opts)]
+    for section, opts in groups:
+        conf.register_opts(opts, None if section == "DEFAULT" else section)
+    log.register_options(conf)
+    with silenced("oslo_config.cfg"):
+        conf.parse()
+    if len(conf._sources) < len(conf.config_source):  # oslo.config would go on without it
+        raise conf.refuse(("DEFAULT", "config_source"), "A source cannot be opened.")
+    # The review has seen neither the sources, nor a '$' that names a library's option too early.
+    for section, opts in groups:
+        for opt in opts:
+            if cause := values.problem(conf, section, opt):
+                raise conf.refuse((section, opt.dest), conf.mask(cause))
+    _add_connection_parameters(conf)
     if conf.api.auth_strategy == "token":
         conf.set_default("queue_backend", "builtin", "hooks")
     return conf
@@ -48,9 +55,9 @@ def load(paths: Sequence[str] = ()) -> Conf:
 def embed(conf: Conf, state_dir: Path | str | None) -> None:
     """Gives the defaults of 'serve' to whatever the files and the command line leave unsaid."""
     home = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
-    conf.set_default("state_dir", _literal(Path(home, "senlin-lite")))
+    conf.set_default("state_dir", literal(Path(home, "senlin-lite")))
     state_dir = Path(state_dir or conf.state_dir).expanduser().resolve()
-    conf.set_override("state_dir", _literal(state_dir))
+    conf.set_override("state_dir", literal(state_dir))
     url = "sqlite:///" + quote(f"{state_dir}/senlin-lite.db")
     conf.set_default("connection", url, "database")
     conf.set_default("auth_strategy", "token", "api")
@@ -60,5 +67,8 @@ def embed(conf: Conf, state_dir: Path | str | None) -> None:
         conf.set_default("queue_backend", "builtin", "hooks")
 
 
-def _literal(path: Path) -> str:
-    return str(path).replace("$", "$$")  # oslo.config expands $name in values
+def _add_connection_parameters(conf: Conf) -> None:
+    url, parameters = conf.database.connection, conf.database.connection_parameters
+    if url and parameters:
+        joined = f"{url}{'&' if '?' in url.rpartition('@')[2] else '?'}{parameters}"
+        conf.set_override("connection", literal(joined), "database")

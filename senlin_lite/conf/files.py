@@ -1,31 +1,96 @@
-"""Reading a configuration file, with errors that name the cause and quote no secret."""
+"""Reads configuration files and the environment into settings that know where they stand."""
 
-import codecs
+import itertools
+import os
+import re
+import textwrap
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
-from oslo_config import cfg, iniparser
+from oslo_config import iniparser
 
-Sections = dict[str, dict[str, list[str]]]
+ENVIRONMENT = "The environment"
 
-STRAY_DOLLAR = "A '$' in a value refers to an option that does not exist. For the sign, write '$$'."
+Key = tuple[str, str]  # a section and a name
 
 
-def read(path: str) -> Sections:
-    """Raises ``ValueError``. Left to itself, oslo.config blames a line that looks right."""
-    file = Path(path).expanduser()
+@dataclass(frozen=True)
+class Setting:
+    section: str
+    name: str
+    value: str
+    path: str
+    line: int | None = None
+    alias: Key | None = None  # the name as it was written, if that is an older one
+
+    @property
+    def key(self) -> Key:
+        return self.section, self.name
+
+    @property
+    def place(self) -> str:
+        return f"{self.path}:{self.line}" if self.line else self.path
+
+    def __repr__(self) -> str:
+        """Gives the place and the name as written, and never the value, which may be a secret."""
+        return "{}: [{}] {}".format(self.place, *(self.alias or self.key))
+
+
+def expand(paths: Iterable[str]) -> Iterator[str]:
+    """Replaces each directory with its ``*.conf`` files, in the order of their names."""
+    for path in map(os.path.expanduser, paths):
+        yield from sorted(map(str, Path(path).glob("*.conf"))) if os.path.isdir(path) else [path]
+
+
+def read(path: str) -> list[Setting]:
+    """Reads a file in any Unicode encoding. Raises ``ValueError``, which quotes none of it."""
+    from senlin_lite.client.specs.document import SpecError, read_text
+
     try:
-        content = file.read_bytes()
-    except OSError as error:
-        raise ValueError(f"Cannot read {path}: {error.strerror}.") from error
-    if content.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        raise ValueError(f"{path} begins with a byte-order mark. Save it as UTF-8 without one.")
-    sections: Sections = {}
+        text = read_text(path)
+    except SpecError as error:
+        raise ValueError(str(error)) from None
+    # oslo.config would take an indented comment for more of the value above it.
+    lines = textwrap.dedent(re.sub(r"(?m)^[^\S\n]*[#;].*", "", text)).split("\n")
+    parser = _Parser(path)
     try:
-        content.decode()
-        cfg.ConfigParser(str(file), sections).parse()
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"{path}, line {line}: This is not UTF-8. Save it as that.") from error
+        parser.parse([*lines, ""])
     except iniparser.ParseError as error:
-        raise ValueError(f"{path}, line {error.lineno}: {error.msg}.") from error
-    return sections
+        indented = "continuation" in error.msg
+        cause = "This line is indented, but continues no value" if indented else error.msg
+        raise ValueError(f"{path}:{error.lineno}: {cause}.") from None
+    return parser.settings
+
+
+def environment() -> list[Setting]:
+    """Reads the variables that are named ``OS_SECTION__OPTION``."""
+    return [
+        Setting(_section(found[1]), found[2].lower(), value, ENVIRONMENT)
+        for variable, value in os.environ.items()
+        if (found := re.fullmatch(r"OS_(.+?)__(.+)", variable))
+    ]
+
+
+def _section(name: str) -> str:
+    return "DEFAULT" if name.upper() == "DEFAULT" else name.lower()
+
+
+class _Parser(iniparser.BaseParser):
+    def __init__(self, path: str) -> None:
+        self.settings: list[Setting] = []
+        self._path, self._section = path, ""
+
+    def new_section(self, section: str) -> None:
+        self._section = _section(section.strip())
+
+    def assignment(self, key: str, value: list[str]) -> None:
+        line = self.lineno - len(value)  # a value is handed over at the line after its last
+        if not self._section:
+            raise iniparser.ParseError("A section, such as [DEFAULT], must come first", line, "")
+        for offset, (before, more) in enumerate(itertools.pairwise(value), 1):
+            in_a_list = before.endswith((",", "\\")) or not (before or " =" in more)
+            if re.match(r"[a-z_]+\s*=|\[\w+\]$", more) and not in_a_list:
+                cause = "This line is indented, which would make it part of the value above"
+                raise iniparser.ParseError(cause, line + offset, "")
+        self.settings.append(Setting(self._section, key, "\n".join(value), self._path, line))

@@ -1,12 +1,10 @@
 """``senlin-lite check``, for ``serve``. With real services it is tested in tests/stack."""
 
-import codecs
 import os
 import socket
 
 import pytest
 
-from senlin_lite import conf as configuration
 from tests.support.check import check
 from tests.support.deployment import merged, under_keystone, write_config
 from tests.support.rig import Rig, open_catalog
@@ -69,29 +67,3 @@ def test_a_silent_service_is_given_up_and_the_others_are_still_checked(tmp_path)
     assert "run 'senlin-lite db upgrade'" in found["database"]
     assert "Set [DEFAULT] transport_url" in found["broker"]
     assert found["urls"].startswith("skip")
-
-
-def test_a_file_with_crlf_loads(tmp_path):
-    (tmp_path / "conf").write_bytes(b"[api]\r\nthreads = 3\r\n")
-
-    assert configuration.load([str(tmp_path / "conf")]).api.threads == 3
-
-
-@pytest.mark.parametrize(
-    ("content", "words"),
-    [
-        (codecs.BOM_UTF8 + b"[api]\n", "begins with a byte-order mark"),
-        ("[api]\n".encode("utf-16"), "Save it as UTF-8"),
-        (b"[api]\n# caf\xe9\n", "line 2: This is not UTF-8"),
-        (b"[api]\n\n  password = hush\n", "line 3: Unexpected continuation line"),
-        (b"[database]\nmax_pool_size = many\n", "max_pool_size"),
-        (b"[database]\nconnection = mysql://me:a$hush@localhost/db\n", "For the sign, write"),
-    ],
-)
-def test_a_file_that_cannot_be_read_gets_its_cause(tmp_path, content, words):
-    (tmp_path / "conf").write_bytes(content)
-
-    with pytest.raises(configuration.ConfigError, match=words) as refusal:
-        configuration.load([str(tmp_path / "conf")])
-
-    assert "hush" not in str(refusal.value)

@@ -72,7 +72,7 @@ class Kolla(Deployment):
             memcache=self.memcache,
         )
         # Other tests' engines listen on the same broker, so the topic is one of its own.
-        return merged(rendered, stack.bus_settings(), {"api": {"bind_port": self.port}})
+        return merged(rendered, stack.bus_settings())
 
     def logs(self):
         return super().logs() + "".join(log.read_text() for log in self.log_dir.iterdir())

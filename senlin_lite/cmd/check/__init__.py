@@ -6,11 +6,21 @@ import threading
 from collections.abc import Callable
 
 from senlin_lite import conf as configuration
-from senlin_lite.cmd import concurrency
-from senlin_lite.cmd.check import bus, cloud, database, options
+from senlin_lite.cmd import concurrency, startup
+from senlin_lite.cmd.check import bus, cloud, config, database
 from senlin_lite.cmd.check.finding import Finding, Findings
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.model.errors import Error
+
+# What a probe reads, by how the sections' names begin. A bad value is left out, and the probe
+# would then report on a default that nobody meant.
+LOGIN = ("keystone_authtoken", "authentication", "cloud", "api")
+STORED = ("DEFAULT", "database", "outbound")
+SECTIONS = {
+    "broker": ("DEFAULT", "database", "engine", "oslo_messaging"),
+    "keystone": (*LOGIN, "database", "cache"),
+    "zaqar": (*LOGIN, "database", "hooks"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,25 +39,34 @@ def run(args: argparse.Namespace) -> int:
     logging.disable()  # the findings say it all
     paths = args.config_file if args.state_dir else concurrency.or_default(args.config_file)
     try:
-        conf = configuration.load(paths)
+        conf = configuration.read(paths)
     except ConfigError as error:
         return _report("config", [Finding("FAIL", str(error))])
+    broken = set().union(*conf.remarks.errors.values())
     # With neither a database nor a broker, nothing but 'serve' can run.
     embedded = bool(args.state_dir or not (conf.database.connection or bus.is_configured(conf)))
     if embedded:
         configuration.embed(conf, args.state_dir)
-    status = _report("config", _collect(lambda _: options.probe(conf, paths, embedded), conf, []))
+    status = _report("config", _collect(lambda _: config.probe(conf, embedded), conf, []))
 
     probes: dict[str, Callable[[Conf], Findings]] = {
-        "database": lambda conf: database.probe(conf, embedded),
+        "database": lambda conf: _probe_database(conf, embedded),
         "broker": lambda conf: bus.probe(conf, embedded),
         "keystone": cloud.probe_keystone,
         "zaqar": cloud.probe_zaqar,
         "urls": database.probe_urls,
     }
     for name, probe in probes.items():
-        status |= _report(name, _within(args.timeout, probe, conf))
+        if any(section.startswith(SECTIONS.get(name, STORED)) for section in broken):
+            _report(name, [Finding("skip", "Mend the configuration first.")])
+        else:
+            status |= _report(name, _within(args.timeout, probe, conf))
     return status
+
+
+def _probe_database(conf: Conf, embedded: bool) -> Findings:
+    with conf.blame(startup.CONNECTION):
+        yield from database.probe(conf, embedded)
 
 
 def _within(seconds: float, probe: Callable[[Conf], Findings], conf: Conf) -> list[Finding]:
@@ -64,12 +83,12 @@ def _within(seconds: float, probe: Callable[[Conf], Findings], conf: Conf) -> li
 
 def _collect(probe: Callable[[Conf], Findings], conf: Conf, found: list[Finding]) -> list[Finding]:
     try:
-        for finding in probe(conf):
-            found.append(finding)  # one by one, so that a time-out keeps the earlier ones
+        for verdict, text in probe(conf):  # one by one, so that a time-out keeps the earlier ones
+            found.append(Finding(verdict, conf.mask(text) if verdict == "FAIL" else text))
     except (ConfigError, Error) as error:
-        found.append(Finding("FAIL", str(error)))
+        found.append(Finding("FAIL", conf.mask(str(error))))
     except Exception as error:  # a library's; the other probes are still of use
-        found.append(Finding("FAIL", f"{type(error).__name__}: {error}"))
+        found.append(Finding("FAIL", conf.mask(f"{type(error).__name__}: {error}")))
     return found
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import oslo_messaging as messaging
 
 from senlin_lite import rpc
+from senlin_lite.cmd import brokers
 from senlin_lite.cmd.check.finding import Finding, Findings
 from senlin_lite.conf import Conf
 from senlin_lite.engine.requests.ping import ping
@@ -23,14 +24,18 @@ def is_configured(conf: Conf) -> bool:
 
 def probe(conf: Conf, embedded: bool) -> Findings:
     if embedded:
+        brokers.prepare(conf, "serve")
         yield Finding("skip", "'serve' needs none.")
         return
     url = _url(conf)
     if not url.hosts:
         yield Finding("FAIL", "Set [DEFAULT] transport_url; or, for 'serve', give --state-dir.")
         return
+    brokers.prepare(conf, "check")
+    if url.transport == "rabbit":  # a queue of a fixed name may be the one that an API reads
+        conf.set_override("use_queue_manager", False, brokers.RABBIT)
     conf.set_override("engine_timeout", ENGINE_SECONDS, "api")
-    client = rpc.EngineClient(conf, Bus(conf))  # this also registers the driver's options
+    client = rpc.EngineClient(conf, Bus(conf))
     reached = url.transport != "rabbit"
     for host in url.hosts if url.transport == "rabbit" else ():
         finding = _log_in(conf, url, host)
@@ -48,7 +53,7 @@ def _log_in(conf: Conf, url: Any, host: Any) -> Finding:
     """Directly, since oslo.messaging retries for ever and keeps the reason to itself."""
     from kombu.connection import Connection
 
-    options = conf.oslo_messaging_rabbit
+    options = brokers.rabbit_options(conf, url)
     files = {
         "ca_certs": options.ssl_ca_file,
         "certfile": options.ssl_cert_file,

@@ -1,14 +1,16 @@
 """Keystone and Zaqar, as the service user."""
 
+from typing import Any
+
 from keystoneauth1 import exceptions
 
-from senlin_lite.cloud.access import SERVICE_USER_GROUP, Cloud, Clouds
+from senlin_lite.api import keystone
+from senlin_lite.cloud.access import Cloud, Clouds
+from senlin_lite.cmd import startup
 from senlin_lite.cmd.check.finding import Finding, Findings
 from senlin_lite.conf import Conf, ConfigError
-from senlin_lite.db.database import Database
 from senlin_lite.hooks.zaqar import CLIENT_ID
 
-GROUP = f"[{SERVICE_USER_GROUP}]"
 VALIDATING_ROLES = {"service", "admin"}
 
 
@@ -16,14 +18,31 @@ def probe_keystone(conf: Conf) -> Findings:
     if conf.api.auth_strategy != "keystone":
         yield Finding("skip", "[api] auth_strategy is not keystone.")
         return
+    middleware = keystone.middleware(conf, None)
     cloud = _log_in(conf)
     access = cloud.session.auth.get_access(cloud.session)  # type: ignore[union-attr]
-    endpoint = _endpoint(cloud, "identity")
+    yield Finding("ok", f"User '{access.username}' logs in at {_endpoint(cloud, 'identity')}.")
+    yield from _validate(middleware, access.auth_token)
+    options = conf[keystone.SECTION]
+    shared = options.memcached_servers or options.get("use_oslo_cache")
+    if shared and not keystone.cache_keeps_entries(middleware):
+        advice = f"Check [{keystone.SECTION}] memcached_servers, or [cache] with use_oslo_cache."
+        yield Finding("warn", f"The token cache keeps nothing, so each request asks. {advice}")
+
+
+def _validate(middleware: Any, token: str) -> Findings:
+    """The middleware has a login, an interface and TLS options of its own."""
+    section = f"[{keystone.SECTION}]"
+    try:
+        access = middleware._auth.get_access(middleware._session)
+        middleware._identity_server.verify_token(token)
+    except Exception as error:  # keystoneauth's and the middleware's errors share no base
+        advice = f"Check the login, interface, region_name and cafile in {section}."
+        yield Finding("FAIL", f"Tokens cannot be validated: {_words(error)}. {advice}")
+        return
     if VALIDATING_ROLES.isdisjoint(access.role_names):
-        advice = f"Give it the role 'service' on the project that {GROUP} names."
+        advice = f"Give it the role 'service' on the project that {section} names."
         yield Finding("FAIL", f"User '{access.username}' cannot validate tokens. {advice}")
-    else:
-        yield Finding("ok", f"User '{access.username}' logs in at {endpoint}.")
 
 
 def probe_zaqar(conf: Conf) -> Findings:
@@ -48,18 +67,19 @@ def probe_zaqar(conf: Conf) -> Findings:
 
 
 def _log_in(conf: Conf) -> Cloud:
-    cloud = Clouds(conf, Database(conf)).service
+    section = f"[{conf.cloud.auth_section}]"
+    cloud = Clouds(conf, startup.open_database(conf)).service
     try:
         cloud.session.get_token()
     except exceptions.Unauthorized as error:
-        advice = f"Check the user, password, project and their domains in {GROUP}."
+        advice = f"Check the user, password, project and their domains in {section}."
         raise ConfigError(f"Keystone refuses the service user. {advice}") from error
     except (exceptions.ConnectionError, exceptions.DiscoveryFailure) as error:
         raise ConfigError(
-            f"Keystone does not answer. Check {GROUP} auth_url, and [cloud] cafile."
+            f"Keystone does not answer. Check {section} auth_url, and [cloud] cafile."
         ) from error
     except exceptions.ClientException as error:
-        raise ConfigError(f"{_words(error)}. Check {GROUP}.") from error
+        raise ConfigError(f"{_words(error)}. Check {section}.") from error
     return cloud
 
 

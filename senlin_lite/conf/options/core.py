@@ -1,8 +1,18 @@
 """The options of the API, the engine, and what they reach out to."""
 
+import ipaddress
 import socket
 
-from oslo_config import cfg
+from oslo_config import cfg, types
+
+DEFAULT_WORKERS = 16
+
+
+class Network(types.String):
+    def __call__(self, value: str) -> str:
+        ipaddress.ip_network(value)
+        return value
+
 
 DEFAULT = [
     cfg.StrOpt(
@@ -94,7 +104,13 @@ ENGINE = [
         help="Where the API finds engines on the message bus. Deployments that share a broker "
         "need one each.",
     ),
-    cfg.IntOpt("workers", default=16, min=1, help="Calls to the cloud that run at once."),
+    cfg.IntOpt(
+        "workers",
+        default=DEFAULT_WORKERS,
+        min=1,
+        help="Calls to the cloud that run at once. In a file that has any of Senlin's own "
+        "options, a value below the default is taken for Senlin's number of processes and ignored.",
+    ),
     cfg.FloatOpt(
         "lease_seconds",
         default=6,
@@ -124,6 +140,7 @@ HOOKS = [
 OUTBOUND = [
     cfg.ListOpt(
         "allowed_networks",
+        item_type=Network(),
         default=[],
         help="Loopback and private networks, in CIDR form, that URLs chosen by users may reach. "
         "Link-local addresses are always refused. For 'serve' the default is loopback.",
@@ -139,13 +156,30 @@ CLOUD = [
         "user who holds none of them delegates all that they do hold.",
     ),
     cfg.StrOpt("region_name", help="The region of the services that we call."),
-    cfg.StrOpt("interface", default="public", help="Which endpoints of the catalog we call."),
+    cfg.StrOpt(
+        "interface",
+        default="public",
+        choices=[f"{kind}{end}" for end in ("", "URL") for kind in ("public", "internal", "admin")],
+        help="Which endpoints of the catalog we call.",
+    ),
     cfg.DictOpt(
         "endpoint_overrides",
         default={},
         help="Endpoints that replace the catalog's, as service-type:URL pairs.",
     ),
-    cfg.StrOpt("cafile", help="The certificates to trust, if not the system's."),
+    cfg.StrOpt(
+        "auth_section",
+        default="keystone_authtoken",
+        help="The section that has the login of the service user, whom users trust.",
+    ),
+    cfg.StrOpt(
+        "cafile",
+        help="The certificates to trust, if not the system's. This and the next three options "
+        "default to those of [keystone_authtoken].",
+    ),
+    cfg.StrOpt("certfile", help="The client certificate for services that ask for one."),
+    cfg.StrOpt("keyfile", help="Its key, if certfile does not hold it."),
+    cfg.BoolOpt("insecure", default=False, help="Do not verify the services' certificates."),
     cfg.FloatOpt("timeout", default=30, min=0.1, help="Seconds to wait for a service to answer."),
     cfg.FloatOpt(
         "poll_seconds",

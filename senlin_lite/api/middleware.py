@@ -1,0 +1,47 @@
+"""The parts of oslo.middleware that the configuration turns on: proxy headers, and CORS."""
+
+from collections.abc import Iterable
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+import webob
+
+from senlin_lite.api import versions
+from senlin_lite.conf import Conf
+
+CORS_DEFAULTS = {
+    "allow_headers": ["X-Auth-Token", "X-OpenStack-Request-ID", "Client-ID", versions.HEADER],
+    "expose_headers": ["X-OpenStack-Request-ID", "Location", "Link", versions.HEADER],
+    "allow_methods": ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"],
+}
+
+
+def wrap(conf: Conf, app: WSGIApplication) -> WSGIApplication:
+    """Returns the application itself unless one of them is configured."""
+    if conf.written("cors", "allowed_origin"):
+        from oslo_middleware import cors
+
+        cors.set_defaults(**CORS_DEFAULTS)
+        with conf.blame("cors"):
+            app = cors.CORS(app, conf)
+    if conf.written("oslo_middleware", "enable_proxy_headers_parsing"):
+        app = _behind_proxy(conf, app)
+    return app
+
+
+def _behind_proxy(conf: Conf, app: WSGIApplication) -> WSGIApplication:
+    from oslo_middleware import http_proxy_to_wsgi
+
+    parser = http_proxy_to_wsgi.HTTPProxyToWSGI(None, conf)
+
+    def forwarded(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        parser.process_request(webob.Request(environ))
+        # webob has a default port for these two only, and fails on any other scheme.
+        secure = environ["wsgi.url_scheme"].strip('"').lower().startswith("https")
+        environ["wsgi.url_scheme"] = "https" if secure else "http"
+        if "HTTP_HOST" in environ:  # a chain of proxies sends a list, the caller's host first
+            environ["HTTP_HOST"] = environ["HTTP_HOST"].partition(",")[0].strip('" ')
+        if not environ["SCRIPT_NAME"].isascii():  # webob would fail to decode it
+            environ["SCRIPT_NAME"] = ""
+        return app(environ, start_response)
+
+    return forwarded

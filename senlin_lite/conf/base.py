@@ -1,0 +1,75 @@
+"""The configuration object, and the error that a bad configuration raises."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from oslo_config import cfg
+
+from senlin_lite.conf.files import Key, Setting
+from senlin_lite.conf.masking import Mask
+
+
+class ConfigError(Exception):
+    """The configuration cannot work; the message says what to mend."""
+
+
+class Remarks(NamedTuple):
+    """What there is to say about the settings. Each text begins with its file and line."""
+
+    errors: dict[str, set[str]]  # each with the sections that it spoils; they stop a start
+    unknown: list[str]  # options that nobody knows, which 'check' refuses and a start only logs
+    warnings: list[str]
+
+
+class Conf(cfg.ConfigOpts):
+    """oslo.config's options, on settings that we have read and checked ourselves."""
+
+    def __init__(self, settings: Sequence[Setting] = (), paths: Sequence[str] = ()) -> None:
+        super().__init__()
+        self.settings, self.paths = settings, paths
+        self.remarks, self.mask = Remarks({}, [], []), Mask([])
+
+    def parse(self) -> None:
+        """Makes the values readable. Command-line options must be registered before this."""
+        self([], "senlin-lite", default_config_files=[], default_config_dirs=[], use_env=False)
+        # Files that an option names, such as policy.yaml, are looked for beside these.
+        self.set_override("config_file", [literal(path) for path in self.paths])
+
+    def written(self, section: str, name: str) -> Setting | None:
+        """Returns the setting that gives an option its value, unless that is the default."""
+        return next((s for s in reversed(self.settings) if s.key == (section, name)), None)
+
+    def refuse(self, option: Key, cause: str) -> ConfigError:
+        """Returns an error that names the option, and its file and line if it has them."""
+        where = self.written(*option) or "[{}] {}".format(*option)
+        return ConfigError(f"{where}: {cause}")
+
+    @contextlib.contextmanager
+    def blame(self, option: Key | str) -> Iterator[None]:
+        """Turns a library's exception into one line about the option, or section, it was given."""
+        try:
+            yield
+        except Exception as error:
+            if type(error).__module__.startswith("senlin_lite."):
+                raise
+            cause = " ".join(self.mask(str(error) or type(error).__name__).split()).rstrip(".")
+            if isinstance(error, ImportError):
+                cause = f"It needs a Python package that is not installed ({cause})"
+            if isinstance(option, str):
+                raise ConfigError(f"[{option}]: {cause}.") from None
+            raise self.refuse(option, f"{cause}.") from None
+
+    def _parse_config_files(self) -> Any:
+        """oslo.config has no public way to take text that is not in a file of its encoding."""
+        sections: dict[str, dict[str, list[str]]] = {}
+        for each in self.settings:
+            sections.setdefault(each.section, {}).setdefault(each.name, []).append(each.value)
+        namespace = super()._parse_config_files()
+        namespace._add_parsed_config_file(", ".join(self.paths), sections, sections)
+        return namespace
+
+
+def literal(text: object) -> str:
+    """Escapes a value, in which oslo.config would expand ``$name``."""
+    return str(text).replace("$", "$$")

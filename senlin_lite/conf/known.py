@@ -1,0 +1,97 @@
+"""The options that we and our libraries read. A library is imported only if a file may mean it."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from importlib import metadata
+from typing import Any
+
+from oslo_config import cfg
+from oslo_db import options as db_options
+from oslo_log import _options as log_options
+
+from senlin_lite.conf import options
+from senlin_lite.conf.files import Key, Setting
+
+# By the name of its oslo.config entry point, how the sections that a library reads begin.
+LIBRARIES = {
+    "oslo.messaging": ("oslo_messaging", "DEFAULT"),
+    "oslo.config": ("DEFAULT",),
+    "keystonemiddleware.auth_token": ("keystone_authtoken",),
+    "oslo.cache": ("cache",),
+    "oslo.concurrency": ("oslo_concurrency",),
+    "oslo.limit": ("oslo_limit",),
+    "oslo.middleware.cors": ("cors",),
+    "oslo.middleware.http_proxy_to_wsgi": ("oslo_middleware",),
+    "oslo.policy": ("oslo_policy",),
+}
+LOGIN_SECTIONS = ("keystone_authtoken", "oslo_limit")
+
+
+class Known:
+    def __init__(self, settings: Sequence[Setting]) -> None:
+        self.opts: dict[Key, cfg.Opt[Any]] = {}
+        self._former: dict[Key, Key] = {}
+        self._waiting = dict(LIBRARIES)
+        self._add([*options.list_opts(), *db_options.list_opts(), *log_options.list_opts()])
+        self.bad_logins: list[Setting] = []  # each an auth_type that is not installed
+        self._add_logins({each.key: each for each in settings})
+
+    def find(self, key: Key, everywhere: bool) -> Key | None:
+        """Returns an option's present name. An old name may be in another library's section."""
+        likely = [name for name, sections in self._waiting.items() if key[0].startswith(sections)]
+        for library in dict.fromkeys([*likely, *(self._waiting if everywhere else ())]):
+            if key not in self.opts and key not in self._former:
+                self._load(library)
+        return key if key in self.opts else self._former.get(key)
+
+    def explain(self, unknown: Setting) -> str:
+        """Says what may be meant by a name that was found nowhere, unless it may be a secret."""
+        sections = defaultdict(list)
+        for section, name in self.opts:
+            sections[section].append(name)
+        section, name = unknown.key
+        if section not in sections:
+            by_lower_case = {each.lower(): each for each in sections}
+            close = difflib.get_close_matches(section, by_lower_case, n=1, cutoff=0.75)
+            advice = f"Did you mean [{by_lower_case[close[0]]}]?" if close else "Remove it."
+            return f"Nothing reads [{section}]. {advice}"
+        if homes := [f"[{other}]" for other, names in sections.items() if name in names]:
+            advice = f"It belongs in {' or '.join(homes)}."
+        elif close := difflib.get_close_matches(name.lower(), sections[section], n=1, cutoff=0.75):
+            advice = f"Did you mean '{close[0]}'?"
+        elif re.fullmatch(r"[a-z_-]+", name) and unknown.value.strip("="):
+            advice = "Remove it."
+        else:
+            return f"[{section}] has no option of the name on this line. Remove it."
+        return f"[{section}] has no option '{name}'. {advice}"
+
+    def _load(self, library: str) -> None:
+        del self._waiting[library]
+        for entry in metadata.entry_points(group="oslo.config.opts", name=library):
+            self._add(entry.load()())
+
+    def _add(self, groups: Iterable[tuple[Any, Iterable["cfg.Opt[Any]"]]]) -> None:
+        for group, opts in groups:
+            section = str(getattr(group, "name", group) or "DEFAULT")
+            for opt in opts:
+                self.opts.setdefault((section, opt.dest), opt)
+                for former in opt.deprecated_opts:
+                    name = (former.name or opt.dest).replace("-", "_")
+                    self._former[former.group or section, name] = section, opt.dest
+
+    def _add_logins(self, written: dict[Key, Setting]) -> None:
+        """Adds keystoneauth's options, which depend on the ``auth_type`` of their section."""
+        named = {s.value.lower() for (_, name), s in written.items() if name == "auth_section"}
+        for section in {*LOGIN_SECTIONS, *named} & {section for section, _ in written}:
+            from keystoneauth1 import exceptions, loading
+
+            opts = loading.get_auth_common_conf_options()
+            kind = written.get((section, "auth_type")) or written.get((section, "auth_plugin"))
+            try:
+                opts += loading.get_auth_plugin_conf_options((kind and kind.value) or "password")
+            except exceptions.NoMatchingPlugin:
+                assert kind
+                self.bad_logins.append(kind)
+            self._add([(section, opts)])
