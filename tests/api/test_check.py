@@ -16,7 +16,17 @@ def test_without_a_file_it_checks_for_serve_and_creates_nothing(tmp_path):
     status, found = check(env=os.environ | {"XDG_STATE_HOME": str(tmp_path)})
 
     assert status == 0
-    assert list(found) == ["config", "database", "broker", "keystone", "zaqar", "urls"]
+    assert list(found) == [
+        "config",
+        "database",
+        "broker",
+        "keystone",
+        "zaqar",
+        "urls",
+        "plugins",
+        "owners",
+        "quotas",
+    ]
     assert list(tmp_path.iterdir()) == []
 
 

@@ -35,6 +35,7 @@ def test_a_sound_deployment_passes_the_check(service):
     status, found = check("--config-file", service.config)
 
     assert status == 0, found
+    assert found.pop("quotas").startswith("skip")
     assert all(text.startswith("ok") for text in found.values())
     assert "ok An engine answers." in found["broker"]
 

@@ -1,4 +1,4 @@
-"""Reading configuration files: as people save them, with their mistakes, and with Senlin's names."""
+"""Reading configuration files: as people save them, with mistakes, and with Senlin's names."""
 
 import codecs
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from senlin_lite import conf as configuration
 from senlin_lite.cmd import concurrency, startup
-from senlin_lite.cmd.check import bus, cloud, config, database
+from senlin_lite.cmd.check import bus, cloud, config, database, owners, quotas
 from senlin_lite.cmd.check.finding import Finding, Findings
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.model.errors import Error
@@ -20,6 +20,8 @@ SECTIONS = {
     "broker": ("DEFAULT", "database", "engine", "oslo_messaging"),
     "keystone": (*LOGIN, "database", "cache"),
     "zaqar": (*LOGIN, "database", "hooks"),
+    "owners": (*LOGIN, *STORED),
+    "quotas": (*LOGIN, "DEFAULT", "oslo_limit"),
 }
 
 
@@ -55,6 +57,9 @@ def run(args: argparse.Namespace) -> int:
         "keystone": cloud.probe_keystone,
         "zaqar": cloud.probe_zaqar,
         "urls": database.probe_urls,
+        "plugins": owners.probe_plugins,
+        "owners": owners.probe_owners,
+        "quotas": quotas.probe,
     }
     for name, probe in probes.items():
         if any(section.startswith(SECTIONS.get(name, STORED)) for section in broken):
