@@ -1,84 +1,130 @@
-"""Many waiting nodes, one question to the cloud."""
+"""Lets many waiting nodes share one call to the cloud."""
 
+import itertools
+import math
+import random
 import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from senlin_lite.model.errors import Error, ServiceUnavailable
+from senlin_lite.cloud.errors import status_of
+from senlin_lite.model.errors import BadRequest, Error, ServiceUnavailable
 from senlin_lite.model.records import Json
 
-# Twenty node tags make a query of 1,150 bytes. uWSGI keeps the query twice, with all headers, in a
-# buffer of 4,096 bytes, which is the tightest default among the servers that run OpenStack.
-KEYS_PER_CALL = 20
-FORGET_SECONDS = 120
+KEYS_PER_CALL = 16  # as node tags they make a query of about 1,000 bytes; see rest.MAX_TARGET
+FORGET_SECONDS = 900
+# A poll's interval is stretched while there are many waiters and the calls are slow as well.
+WAITERS_PER_STRETCH = 8
+IDLE_PER_BUSY = 10
+MAX_STRETCH = 16
+
+# Takes keys, and gives what it found for each.
+Fetch = Callable[[list[Any]], Mapping[Any, list[Json]]]
 
 
-@dataclass
+@dataclass(eq=False)
 class _Question:
-    key: str
-    asked_at: float
+    key: Any
+    due: float
+    faults: int = 0  # how many calls that it was part of were answered with 500
+    call: threading.Event | None = None  # set when the call that it is part of has ended
     answer: list[Json] | Error | None = None
 
 
 class Batch:
-    """A waiter leaves a question and comes back later. The first one back asks for all.
+    """A waiter leaves a question and comes back later. The first one back asks for others too.
 
     So an answer is always newer than its question, and than whatever its waiter did before.
     """
 
     def __init__(self) -> None:
         self._questions: dict[str, _Question] = {}
-        self._fetching = threading.Lock()
+        self._lock = threading.Lock()
+        self._seconds_per_key = 0.0
+        self._swept_at = time.monotonic()
+        self._phase = random.uniform(0, 60)  # so that all users do not poll at the same moment
 
-    def ask(self, ticket: str, key: str) -> None:
-        self._questions[ticket] = _Question(key, time.monotonic())
+    def ask(self, ticket: str, key: Any, interval: float = 0) -> float:
+        """Leaves a question, and gives the seconds after which to collect its answer.
 
-    def collect(
-        self, ticket: str, fetch: Callable[[list[str]], Mapping[str, list[Json]]]
-    ) -> list[Json] | None:
-        """None for a ticket that is not known here. After an outage, the ticket stays good."""
-        if not (question := self._questions.get(ticket)):
-            return None
-        if question.answer is None:
-            with self._fetching:
-                if question.answer is None:
-                    self._answer_all(question, fetch)
-        answer, question.answer = question.answer, None
-        if isinstance(answer, ServiceUnavailable):
-            question.asked_at = time.monotonic()
-        else:
-            self._questions.pop(ticket, None)
+        That moment is a multiple of ``interval``, so that the waiters come back together.
+        """
+        now = due = time.monotonic()
+        if interval:
+            due = math.ceil((now + self._phase) / interval + 0.25) * interval - self._phase
+        with self._lock:
+            if now > self._swept_at + 60:
+                self._swept_at, oldest = now, now - FORGET_SECONDS
+                self._questions = {t: q for t, q in self._questions.items() if q.due > oldest}
+            self._questions[ticket] = _Question(key, due)
+        return due - now
+
+    def stretched(self, interval: float) -> float:
+        """Gives the interval for a repeated poll, which leaves a busy service time to work.
+
+        The factor is a power of two, so that waiters with different intervals still meet.
+        """
+        waiters = len(self._questions)
+        by_cost = IDLE_PER_BUSY * waiters * self._seconds_per_key / interval
+        factor = max(1, min(waiters / WAITERS_PER_STRETCH, by_cost, MAX_STRETCH))
+        return interval * 2.0 ** int(math.log2(factor))
+
+    def collect(self, ticket: str, fetch: Fetch, room: int = KEYS_PER_CALL) -> list[Json] | None:
+        """Gives the answer, or None for a ticket that is not known here.
+
+        One call of ``fetch`` takes up to ``room`` keys. After an outage the ticket stays good.
+        """
+        with self._lock:
+            if not (question := self._questions.get(ticket)):
+                return None
+            share = [] if question.call else self._share(question, room)
+            call = question.call
+        assert call
+        if share:
+            try:
+                self._answer(share, fetch)
+            finally:
+                call.set()
+        call.wait()
+        with self._lock:
+            answer, question.answer, question.call = question.answer, None, None
+            if isinstance(answer, ServiceUnavailable):
+                question.due = time.monotonic()
+                question.faults += status_of(answer) == 500
+            else:
+                self._questions.pop(ticket, None)
         if isinstance(answer, Error):
             raise type(answer)(str(answer))
         return answer
 
-    def _answer_all(
-        self, own: _Question, fetch: Callable[[list[str]], Mapping[str, list[Json]]]
-    ) -> None:
-        unanswered = []
-        for ticket, question in self._questions.copy().items():
-            if question is not own and question.asked_at < time.monotonic() - FORGET_SECONDS:
-                self._questions.pop(ticket, None)
-            elif not isinstance(question.answer, list):
-                unanswered.append(question)
-        for start in range(0, len(unanswered), KEYS_PER_CALL):
-            try:
-                _answer(unanswered[start : start + KEYS_PER_CALL], fetch)
-            except ServiceUnavailable as outage:
-                for question in unanswered[start:]:
-                    question.answer = outage
-                return
-
-
-def _answer(share: list[_Question], fetch: Callable[[list[str]], Mapping[str, list[Json]]]) -> None:
-    try:
-        found = fetch(sorted({question.key for question in share}))
-    except ServiceUnavailable:
-        raise
-    except Error as refusal:
+    def _share(self, own: _Question, room: int) -> list[_Question]:
+        """Picks the questions for one call. Each 500 halves it, as one key may be the cause."""
+        due = max(own.due, time.monotonic())
+        others = (
+            each
+            for each in self._questions.values()
+            if each is not own and not each.call and each.due <= due and each.faults == own.faults
+        )
+        share = [own, *itertools.islice(others, max(0, (room >> own.faults) - 1))]
+        call = threading.Event()
         for question in share:
-            question.answer = refusal
-    else:
-        for question in share:
-            question.answer = found.get(question.key, [])
+            question.call = call
+        return share
+
+    def _answer(self, share: list[_Question], fetch: Fetch) -> None:
+        began = time.monotonic()
+        try:
+            found = fetch(list(dict.fromkeys(question.key for question in share)))
+        except Error as error:
+            if isinstance(error, BadRequest) and len(share) > 1:  # one key may be the cause
+                self._answer(share[: len(share) // 2], fetch)
+                self._answer(share[len(share) // 2 :], fetch)
+            else:
+                for question in share:
+                    question.answer = error
+        else:
+            self._seconds_per_key = (time.monotonic() - began) / len(share)
+            for question in share:
+                question.answer = found.get(question.key, [])

@@ -1,11 +1,23 @@
-"""Sorting the client libraries' errors into "try again" and "give up"."""
+"""Sorts the cloud's errors into those that pass and those that are permanent.
+
+``ServiceUnavailable`` passes, so the work is tried again. The others end it.
+"""
 
 import contextlib
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
 
 from senlin_lite.model.errors import BadRequest, Forbidden, ServiceUnavailable
 
 LIBRARIES = ("keystoneauth1.", "openstack.", "requests.", "zaqarclient.")
+PASSING_4XX = (408, 429)
+PERMANENT_5XX = (501, 505)
+
+FAULT_TRIES = 3
+FAULT_SECONDS = 15
+FORGET_FAULT_SECONDS = 120  # well over the engine's longest pause between two tries
 
 
 @contextlib.contextmanager
@@ -19,6 +31,51 @@ def translated(service: str | None = None) -> Iterator[None]:
         raise _translate(error, service) from error
 
 
+def status_of(error: BaseException) -> int:
+    """Gives the HTTP status behind a library's error or its translation, or 0 if it has none."""
+    own = getattr(error, "status_code", None) or getattr(error, "http_status", None)
+    return own or (status_of(error.__cause__) if error.__cause__ else 0)
+
+
+@dataclass
+class _Fault:
+    first_at: float
+    last_at: float
+    tries: int = 0
+
+
+class RepeatedFaults:
+    """Tells one service's 500s that will pass from those that will not.
+
+    Services answer 500 both in an outage and to a request that can never work. It is the latter
+    if the same request keeps getting it while the service answers others properly.
+    """
+
+    def __init__(self) -> None:
+        self._faults: dict[Hashable, _Fault] = {}
+        self._worked_at = 0.0
+        self._lock = threading.Lock()
+
+    def worked(self, request: Hashable) -> None:
+        """Notes a request that succeeded."""
+        with self._lock:
+            self._worked_at = time.monotonic()
+            self._faults.pop(request, None)
+
+    def is_permanent(self, request: Hashable, now: float) -> bool:
+        """Notes a 500 at a monotonic time, and says whether to give the request up."""
+        with self._lock:
+            oldest = now - FORGET_FAULT_SECONDS
+            self._faults = {k: f for k, f in self._faults.items() if f.last_at > oldest}
+            fault = self._faults.setdefault(request, _Fault(now, now))
+            if self._worked_at < fault.last_at:  # nothing has worked since: it may be an outage
+                fault.first_at, fault.tries = now, 0
+            fault.last_at, fault.tries = now, fault.tries + 1
+            if permanent := fault.tries >= FAULT_TRIES and now >= fault.first_at + FAULT_SECONDS:
+                del self._faults[request]
+            return permanent
+
+
 def _translate(error: Exception, service: str | None) -> Exception:
     import requests
     from keystoneauth1 import exceptions as keystone
@@ -29,11 +86,11 @@ def _translate(error: Exception, service: str | None) -> Exception:
     undiscovered = type(error).__name__ == "ServiceDiscoveryException"  # spares importing the SDK
     # The SDK's refusals are RequestExceptions too, so a status decides wherever there is one.
     silent = not status and (undiscovered or isinstance(error, unreachable))
-    if silent or status == 429 or status >= 500:
+    if silent or status in PASSING_4XX or (status >= 500 and status not in PERMANENT_5XX):
         return ServiceUnavailable(f"{service or 'The cloud'} is not answering properly: {words}")
     if isinstance(error, keystone.HttpError) and status in (401, 403):
         return Forbidden(
-            f"Keystone refuses us ({status}): the trust may have been deleted, or its user "
-            "disabled. A new request by that user renews the trust."
+            f"Keystone refuses the owner's trust ({status}): it was deleted, or its user or "
+            "project is gone, disabled or has lost a role."
         )
     return BadRequest(f"{service} refuses: {words}" if service and status else words)

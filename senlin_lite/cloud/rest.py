@@ -4,31 +4,46 @@ The calls go through openstacksdk's proxies, but not its resource classes, which
 and are slow to build by the thousand.
 """
 
+import contextlib
+import email.utils
+import math
+import re
 import time
 from collections import defaultdict
-from collections.abc import Callable, Container
+from collections.abc import Callable, Collection, Container
 from typing import TYPE_CHECKING, Any
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, quote, urlencode, urlsplit
 
 from senlin_lite.cloud.batch import Batch
-from senlin_lite.cloud.errors import translated
+from senlin_lite.cloud.errors import RepeatedFaults, status_of, translated
+from senlin_lite.cloud.memory import Memory
 from senlin_lite.model.errors import BadRequest, ServiceUnavailable
 from senlin_lite.model.records import Json
 
 if TYPE_CHECKING:
     from openstack.connection import Connection
+    from requests import Response
 
 NAMES = {
     "compute": "Nova",
     "network": "Neutron",
     "image": "Glance",
+    "block_storage": "Cinder",
     "orchestration": "Heat",
     "load_balancer": "Octavia",
 }
 # The first at which a server can be tagged as it is made.
 MICROVERSIONS = {"compute": "2.52"}
+# Their own 404s are JSON. Any other comes from a proxy, and does not prove that something is gone.
+JSON_ERRORS = ("compute", "orchestration")
+# Bytes of path and query. The tightest default among the web servers that run OpenStack is
+# uWSGI's: 4,096 bytes for these twice over, and all headers.
+MAX_TARGET = 1300
+MAX_NAME_FILTER = 800  # bytes of a name in a query
 REMEMBER_SECONDS = 5
+RESOLVE_SECONDS = 300
 LONGEST_PAUSE = 30
+UUID = re.compile(r"(-?[0-9a-f]){32}", re.IGNORECASE)  # as lenient about dashes as OpenStack is
 
 
 class Service:
@@ -39,7 +54,11 @@ class Service:
         self.batches: dict[str, Batch] = defaultdict(Batch)
         self._type, self._connect = service_type, connect
         self._paused_until = 0.0
-        self._remembered: dict[str, tuple[float, Any]] = {}
+        self._clock_offset = 0.0
+        self._faults = RepeatedFaults()
+        self._proxies = Memory(math.inf, math.inf)
+        self._recent = Memory(REMEMBER_SECONDS, REMEMBER_SECONDS)
+        self._names = Memory(REMEMBER_SECONDS, RESOLVE_SECONDS)
 
     def call(
         self,
@@ -51,32 +70,39 @@ class Service:
         tolerate: Container[int] = (),
         microversion: str | None = None,
         headers: dict[str, str] | None = None,
+        secrets: Collection[str] = (),
     ) -> Any:
-        """The reply's content, ``{}`` if it has none, or None for a status to ``tolerate``."""
-        import openstack
+        """Gives the reply's content, ``{}`` if it has none, or None for a status to ``tolerate``.
 
+        ``secrets`` are blanked out of errors, in which services quote what they were sent. A
+        change that keeps getting 500 from a service that otherwise works raises ``BadRequest``.
+        """
+        self._check_target(path, query)
         if time.monotonic() < self._paused_until:
             raise ServiceUnavailable(f"{self.name} has asked for fewer requests.")
-        with translated(self.name):
-            response = getattr(self._connect(), self._type).request(
-                path,
-                method,
-                json=body,
-                params=query,
-                headers=dict(headers or {}),
-                microversion=microversion or MICROVERSIONS.get(self._type),
-                connect_retries=0,  # a request whose reply was lost must not be sent again blindly
-                log=False,
-            )
-            if response.status_code in tolerate:
-                return None
-            if response.status_code == 429:
-                asked = response.headers.get("Retry-After", "")
-                pause = min(int(asked), LONGEST_PAUSE) if asked.isdecimal() else 1
-                self._paused_until = time.monotonic() + pause
-            openstack.exceptions.raise_from_response(response)
-            is_json = response.content and "json" in response.headers.get("Content-Type", "")
-            return response.json() if is_json else {}
+        request = method, path, hash(str(body))
+        try:
+            with translated(self.name):
+                response = self._proxy().request(
+                    path,
+                    method,
+                    json=body,
+                    params=query,
+                    headers=dict(headers or {}),
+                    microversion=microversion or MICROVERSIONS.get(self._type),
+                    connect_retries=0,  # a request whose reply was lost must not be sent again
+                    log=False,
+                )
+                content = self._read(response, tolerate)
+        except (BadRequest, ServiceUnavailable) as error:
+            kind, words = type(error), _blanked(str(error), secrets)
+            fault = method != "GET" and status_of(error) == 500
+            if fault and self._faults.is_permanent(request, time.monotonic()):
+                kind, words = BadRequest, f"{self.name} keeps failing: {words.partition(': ')[2]}"
+            # A library's error that quotes a secret must not reach a traceback either.
+            raise kind(words) from (error.__cause__ if words == str(error) else None)
+        self._faults.worked(request)
+        return content
 
     def get(self, path: str, key: str) -> Json | None:
         reply = self.call("GET", path, tolerate=[404])
@@ -85,40 +111,92 @@ class Service:
     def delete(self, path: str) -> None:
         self.call("DELETE", path, tolerate=[404])
 
-    def list(self, path: str, key: str, query: Json | None = None) -> list[Json]:
-        """All pages."""
+    def named(self, path: str, key: str, name: str, **query: Any) -> list[Json]:
+        """Gives the items of exactly this name. One that is too long for a URL is sought here."""
+        if len(quote(name)) <= MAX_NAME_FILTER:
+            # Glance takes whatever comes before a colon for an operator.
+            query["name"] = f"eq:{name}" if self._type == "image" else name
+        return [each for each in self.list(path, key, query) if each.get("name") == name]
+
+    def list(
+        self, path: str, key: str, query: Json | None = None, *, optional: bool = False
+    ) -> list[Json]:
+        """Gives all pages. An ``optional`` collection is empty if the service does not have it."""
         found: list[Json] = []
         page = query or {}
         while True:
-            reply = self.call("GET", path, query=page)
+            absent = [404] if optional and not found else []
+            if (reply := self.call("GET", path, query=page, tolerate=absent)) is None:
+                return []
             found += reply[key]
-            links = {link["rel"]: link["href"] for link in reply.get(f"{key}_links", ())}
-            following = links.get("next") or reply.get("next")
-            if not following or not reply[key]:
+            # Cinder's volume types have their links under the singular.
+            given = reply.get(f"{key}_links") or reply.get(f"{key[:-1]}_links") or ()
+            links = {link["rel"]: link["href"] for link in given}
+            following = links.get("next") or reply.get("next") or ""
+            marker = parse_qs(urlsplit(following).query).get("marker", [None])[0]
+            if marker in (None, page.get("marker")):
                 return found
-            page = page | {"marker": parse_qs(urlsplit(following).query)["marker"][0]}
+            page = page | {"marker": marker}
+
+    def now(self) -> float:
+        """Gives the time on the service's clock, as its last reply showed it, or a second less."""
+        return time.time() + self._clock_offset
 
     def remember(self, key: str, look_up: Callable[[], Any]) -> Any:
-        """Spares the cloud the same look-up for each of many nodes that are made together."""
-        now = time.monotonic()
-        fresh = {k: kept for k, kept in self._remembered.copy().items() if kept[0] > now}
-        if key not in fresh:
-            fresh[key] = (now + REMEMBER_SECONDS, look_up())
-            self._remembered = fresh
-        return fresh[key][1]
+        """Shares a look-up for a few seconds, among nodes that are worked on together."""
+        return self._recent.recall(key, look_up)
+
+    def resolve(self, key: str, look_up: Callable[[], Any]) -> Any:
+        """Shares the look-up of a name for as long as nodes keep asking for it, up to a limit."""
+        return self._names.recall(key, look_up)
+
+    def forget(self) -> None:
+        """Drops the names that were resolved, because they may be out of date."""
+        self._names.clear()
 
     def find(self, noun: str, path: str, identity: str, **query: Any) -> Json:
-        """The one item with this id or name, of a collection that filters by either."""
+        """Gives the one item with this id or name, of a collection that filters by either."""
+        key, is_id = f"{noun}s".replace(" ", "_"), UUID.fullmatch(identity)
 
         def look_up() -> Json:
-            for field in ("id", "name"):
-                listed = self.list(path, f"{noun}s".replace(" ", "_"), query | {field: identity})
-                if found := [each for each in listed if each.get(field) == identity]:
-                    break
-            return only(found, noun, identity)
+            listed = self.list(path, key, query | {"id": identity}) if is_id else []
+            by_id = [each for each in listed if each["id"] == identity]
+            return only(by_id or self.named(path, key, identity, **query), noun, identity)
 
-        item: Json = self.remember(f"{path} {query} {identity}", look_up)
+        item: Json = self.resolve(f"{path} {query} {identity}", look_up)
         return item
+
+    def _proxy(self) -> Any:
+        """Gives the SDK's proxy, whose making discovers the service's versions."""
+        return self._proxies.recall(self._type, lambda: getattr(self._connect(), self._type))
+
+    def _check_target(self, path: str, query: Json | None) -> None:
+        if len(path) + len(urlencode(query or {}, doseq=True)) > MAX_TARGET:
+            raise BadRequest(f"A name or an id is too long to send to {self.name}: {path:.80}")
+        if {".", ".."} & set(path.split("/")):  # the HTTP library would resolve them
+            raise BadRequest(f"'.' and '..' cannot be sent to {self.name} as names.")
+
+    def _read(self, response: "Response", tolerate: Container[int]) -> Any:
+        import openstack
+
+        status, headers = response.status_code, response.headers
+        with contextlib.suppress(ValueError):
+            shown = email.utils.parsedate_to_datetime(headers.get("Date", ""))
+            self._clock_offset = shown.timestamp() - time.time()
+        is_json = response.content and "json" in headers.get("Content-Type", "")
+        expects_json = (status == 200 and response.request.method == "GET") or (
+            status == 404 and self._type in JSON_ERRORS
+        )
+        if expects_json and not is_json:
+            raise ServiceUnavailable(f"Something other than {self.name} answers, with {status}.")
+        if status in tolerate:
+            return None
+        if status == 429:
+            asked = headers.get("Retry-After", "")
+            pause = min(int(asked), LONGEST_PAUSE) if asked.isdecimal() else 1
+            self._paused_until = time.monotonic() + pause
+        openstack.exceptions.raise_from_response(response)
+        return response.json() if is_json else {}
 
 
 def only(found: list[Json], noun: str, identity: str) -> Json:
@@ -127,3 +205,9 @@ def only(found: list[Json], noun: str, identity: str) -> Json:
     if len(found) > 1:
         raise BadRequest(f"More than one {noun} is named '{identity}'. Use its id.")
     return found[0]
+
+
+def _blanked(words: str, secrets: Collection[str]) -> str:
+    for secret in sorted(filter(None, secrets), key=len, reverse=True):
+        words = words.replace(repr(secret)[1:-1], "***").replace(secret, "***")
+    return words

@@ -2,9 +2,10 @@
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import Service, only
+from senlin_lite.cloud.server_groups import GROUPS, server_groups
 from senlin_lite.cloud.zones import verify_zone
 from senlin_lite.model.errors import ActionFailed, InvalidSpec
-from senlin_lite.model.records import Binding, Json, Profile
+from senlin_lite.model.records import Binding, Json, Node, Profile
 from senlin_lite.model.situation import Situation
 from senlin_lite.model.spec import Boolean, Map, String
 from senlin_lite.model.status import Kind
@@ -12,7 +13,6 @@ from senlin_lite.plugin.task import Later, PolicyTask
 from senlin_lite.plugin.types import PolicyType, Version
 
 KEY = "AffinityPolicy"
-GROUPS = "/os-server-groups"
 RULES = ("affinity", "soft-affinity", "anti-affinity", "soft-anti-affinity")
 
 
@@ -51,6 +51,11 @@ class Affinity(PolicyType):
             if zone := self.properties["availability_zone"]:
                 place["zone"] = zone
             situation.data["placement"] = {"count": count, "placements": [place] * count}
+
+    def resources(self, binding: Binding, node: Node | None) -> dict[str, str]:
+        notes = _notes(binding)
+        made = not notes.get("inherited_group", True) and "servergroup_id" in notes
+        return {notes["servergroup_id"]: "server group"} if made and not node else {}
 
     def attach(self, task: PolicyTask) -> Later | None:
         nova, notes = self._nova(task), _notes(task.binding)
@@ -105,4 +110,4 @@ def _notes(binding: Binding) -> Json:
 
 
 def _named(nova: Service, name: str) -> list[Json]:
-    return [group for group in nova.list(GROUPS, "server_groups") if group["name"] == name]
+    return [group for group in server_groups(nova) if group["name"] == name]

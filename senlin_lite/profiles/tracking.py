@@ -7,10 +7,12 @@ other with the tag is a twin, and is deleted.
 
 import contextlib
 import functools
+import time
 from collections.abc import Callable
-from typing import ClassVar, NoReturn, ParamSpec, TypeVar
+from typing import Any, ClassVar, NoReturn, ParamSpec, TypeVar
 
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.cloud.batch import Batch, Fetch
 from senlin_lite.cloud.rest import Service
 from senlin_lite.model.errors import ActionFailed, BadRequest, Forbidden, ServiceUnavailable
 from senlin_lite.model.records import Json, Node, new_key
@@ -25,6 +27,10 @@ T = TypeVar("T")
 TAG_PREFIX = "cluster_node_id="
 BUILDING = (NodeStatus.CREATING, NodeStatus.RECOVERING, NodeStatus.UPDATING)
 DELETE_TRIES = 3
+PATIENCE_POLLS = 45
+PATIENCE_SECONDS = 45
+# A question is known only to the engine that it was left with. After so many, the node asks alone.
+MAX_TICKETS = 3
 
 
 class NotYet(Exception):
@@ -60,6 +66,7 @@ class Tracker:
 
     noun: ClassVar[str]
     service_type: ClassVar[str]
+    repeats_deletes: ClassVar[bool] = False  # asking again helps a deletion that is stuck
 
     def __init__(
         self, task: NodeTask, properties: Json, catalog: Catalog, cloud: Cloud | None = None
@@ -68,6 +75,8 @@ class Tracker:
         self.cloud, self.region = cloud or task.cloud, region_of(properties, task.node)
         self.api = self.cloud.api(self.service_type, self.region)
         self.interval: float = catalog.conf.cloud.poll_seconds
+        # How long a wait may show nothing before we look closer, or ask again.
+        self.patience = min(PATIENCE_POLLS * self.interval, PATIENCE_SECONDS)
         self._batch = self.api.batches[type(self).__name__]
 
     def list_tagged(self, tags: list[str]) -> list[Json]:
@@ -92,9 +101,30 @@ class Tracker:
 
     def wait(self) -> NoReturn:
         """The next ``look`` shows what has come of everything done so far."""
-        self.memo["ticket"] = new_key()
-        self._batch.ask(self.memo["ticket"], tag_of(self.node))
-        raise NotYet(self.interval)
+        self.come_back(self._batch, "ticket", tag_of(self.node))
+
+    def come_back(self, batch: Batch, slot: str, key: Any) -> NoReturn:
+        """Leaves a question for the next poll, and keeps its ticket in ``memo[slot]``."""
+        interval = batch.stretched(self.interval) if self.memo.get("waited") else self.interval
+        self.memo.update({slot: new_key(), "waited": True})
+        raise NotYet(batch.ask(self.memo[slot], key, interval))
+
+    def look_up(self, batch: Batch, slot: str, key: Any, fetch: Fetch) -> list[Json]:
+        """Gives what ``fetch`` finds for the key, in a call that the node's siblings share.
+
+        It is safe to make what the answer lacks. A ticket is known to one engine, is stored before
+        it is used, and is used once, so no attempt of ours can have come after the answer.
+        """
+        found = batch.collect(self.memo.get(slot, ""), fetch)
+        if found is None:
+            tickets = self.memo[f"{slot} count"] = self.memo.get(f"{slot} count", 0) + 1
+            if tickets <= MAX_TICKETS:
+                self.memo[slot] = new_key()
+                raise NotYet(batch.ask(self.memo[slot], key, self.interval / 10))
+            if self.memo.pop(slot, None):  # another engine must not use that ticket after us
+                raise NotYet
+            found = fetch([key]).get(key, [])
+        return found
 
     def look(self) -> Json | None:
         """The node's resource, or None if it has vanished."""
@@ -117,16 +147,30 @@ class Tracker:
         return ailment
 
     def establish(self, describe: Callable[[], Json]) -> NoReturn:
-        """Makes the node's resource, unless there is one."""
-        if not (resource := self._find()):
+        """Makes the node's resource, unless an earlier attempt has."""
+        tag = tag_of(self.node)
+        if not (resource := self._usable(self.look_up(self._batch, "search", tag, self._by_tag))):
             try:
                 request = functools.partial(self.request_create, describe())
                 resource = self.make(request, self.request_delete, lambda node: node.physical_id)
             except BadRequest:
                 # An earlier request that arrived late may have taken the name or the ports.
-                if not (resource := self._find()):
+                if not (resource := self._usable(self._by_tag([tag]).get(tag, []))):
                     raise
         self.node.physical_id = resource["id"]
+        self.await_creation()
+
+    @property
+    def first_attempt(self) -> bool:
+        """Whether ``establish`` can have sent only one request, so that there is no twin."""
+        return self.memo.get("search count") == 1
+
+    def await_creation(self) -> NoReturn:
+        """Waits for a resource that has just been requested or found."""
+        self.wait()
+
+    def await_deletion(self, remaining: list[Json]) -> NoReturn:
+        """Waits for resources whose deletion has been requested."""
         self.wait()
 
     def make(
@@ -160,29 +204,34 @@ class Tracker:
 
     def remove(self) -> None:
         """Returns once nothing of the node's is left, but for what a recovery gave up on."""
-        remaining = False
+        remaining = []
         for resource in self._poll():
             if resource["id"] in self.node.data.get("superseded", ()):
                 self._discard(resource)
                 continue
-            remaining = True
+            remaining.append(resource)
+            tries, asked_at = f"deletes {resource['id']}", f"deleted_at {resource['id']}"
             if not self.deleting(resource):
-                tries = self.memo.get(f"deletes {resource['id']}", 0)
-                if tries >= DELETE_TRIES:
+                if self.memo.get(tries, 0) >= DELETE_TRIES:
                     raise ActionFailed(f"Deletion failed. {self.trouble(resource)}")
-                self.task.check_lease()
-                self.request_delete(resource)
-                self.memo[f"deletes {resource['id']}"] = tries + 1
+                self._delete(resource)
+                self.memo[tries] = self.memo.get(tries, 0) + 1
+            elif self.repeats_deletes and time.time() > self.memo.get(asked_at, 0) + self.patience:
+                self._delete(resource)
         if remaining:
-            self.wait()
+            self.await_deletion(remaining)
+
+    def _delete(self, resource: Json) -> None:
+        self.task.check_lease()
+        self.request_delete(resource)
+        self.memo[f"deleted_at {resource['id']}"] = time.time()
 
     def _vanished(self) -> str:
         return f"The {self.noun} {self.node.physical_id} no longer exists."
 
-    def _find(self) -> Json | None:
-        """One that an earlier attempt made, though its id was never stored."""
-        found = self._by_tag([tag_of(self.node)]).get(tag_of(self.node), [])
-        return next((each for each in found if self._counts(each)), None)
+    def _usable(self, tagged: list[Json]) -> Json | None:
+        """Picks one that an earlier attempt made, though its id was never stored."""
+        return next((each for each in tagged if self._counts(each)), None)
 
     def _counts(self, resource: Json) -> bool:
         superseded = self.node.data.get("superseded", ())
@@ -198,9 +247,9 @@ class Tracker:
         ticket = self.memo.setdefault("ticket", new_key())
         found = self._batch.collect(ticket, self._by_tag)
         if found is None:
-            self._batch.ask(ticket, tag_of(self.node))
-            raise NotYet(self.interval / 10)  # time for the node's siblings to ask too
-        physical_id = self.node.physical_id
+            # The pause is for the node's siblings to ask too.
+            raise NotYet(self._batch.ask(ticket, tag_of(self.node), self.interval / 10))
+        physical_id = None if self.memo.get("gone") else self.node.physical_id
         if physical_id and all(each["id"] != physical_id for each in found):
             try:
                 found = [*found, *self._untagged(physical_id)]

@@ -11,13 +11,15 @@ PATIENCE = 120
 
 @pytest.fixture
 def holdings(sdk):
-    """The ids of the servers, ports and floating IPs that carry the tags of these nodes."""
+    """The ids of the servers, ports and floating IPs that the cloud has for these nodes."""
 
     def find(nodes):
         tags = [f"cluster_node_id={node['id']}" for node in nodes]
+        known = [port["id"] for node in nodes for port in node["data"]["internal_ports"]]
+        ports = [*sdk.network.ports(description=tags), *sdk.network.ports(id=known)]
         return (
             {server.id for server in sdk.compute.servers(any_tags=",".join(tags))},
-            {(port.id, port.device_id) for port in sdk.network.ports(description=tags)},
+            {(port.id, port.device_id) for port in ports},
             {(ip.id, ip.port_id) for ip in sdk.network.ips(description=tags)},
         )
 

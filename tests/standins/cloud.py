@@ -33,6 +33,7 @@ class StandInCloud(Region):
     def reset(self):
         """Ends every fault, and forgets the calls."""
         self.nova.reset()
+        self.neutron.reset()
         for service in self.services.values():
             service.faults.reset()
 

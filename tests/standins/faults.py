@@ -41,6 +41,10 @@ class Faults:
         reply = status, {"error": {"code": status, "message": message}}, headers or {}
         return self._add(calls, times, lambda carry_out: reply)
 
+    def allow(self, calls, times=1):
+        """The next calls go through, so that a later rule meets those after them."""
+        return self._add(calls, times, lambda carry_out: carry_out())
+
     def lose_reply(self, calls, times=1):
         """The next calls are carried out, but their callers never hear of it."""
 

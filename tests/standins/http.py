@@ -7,7 +7,7 @@ import threading
 from dataclasses import dataclass
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl, unquote, urlsplit
+from urllib.parse import parse_qs, parse_qsl, unquote, urlsplit
 
 from tests.standins.faults import Faults, HangUp
 
@@ -25,6 +25,11 @@ class Call:
     headers: Message
     raw: bytes
     token: dict | None = None  # what Keystone says of the caller, once that is checked
+    target: str = ""  # the path and the query, as they were sent
+
+    def values(self, name):
+        """All values of a query parameter that may be repeated."""
+        return parse_qs(urlsplit(self.target).query).get(name, [])
 
     @property
     def json(self):
@@ -98,7 +103,7 @@ class _Handler(BaseHTTPRequestHandler):
         url = urlsplit(self.path)
         raw = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         call = Call(self.command, unquote(url.path), dict(parse_qsl(url.query)), self.headers, raw)
-        stand_in = self.server.stand_in
+        call.target, stand_in = self.path, self.server.stand_in
         try:
             self._check_size()
             status, body, *more = stand_in.faults.apply(call, stand_in.answer)

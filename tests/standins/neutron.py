@@ -6,6 +6,7 @@ from tests.standins.http import on
 from tests.standins.service import Service, is_admin, new_id, project_of, refusal
 
 KINDS = "networks|subnets|ports|floatingips|security-groups"
+BOOLEANS = {"True": True, "False": False}
 
 
 class Neutron(Service):
@@ -16,9 +17,24 @@ class Neutron(Service):
         self.items = {kind: {} for kind in KINDS.split("|")}
         self.ports, self.floating_ips = self.items["ports"], self.items["floatingips"]
         self._hosts = {}
-        self.add_network("private", "127.10.0.0/16")
+        self.add_network("private", "127.10.0.0/16", shared=True)
         self.add_network("public", "127.20.0.0/16", external=True)
         self.add("security-groups", name="default")
+        self.reset()
+
+    def reset(self):
+        self.page_size = None  # as pagination_max_limit
+        self.missing = set()  # of the extensions "router" and "security-group"
+
+    def answer(self, call):
+        for extension, kind in (("router", "floatingips"), ("security-group", "security-groups")):
+            if extension in self.missing and call.path.startswith(f"{self.root}/{kind}"):
+                raise refusal(404, "The resource could not be found.")
+        status, body, *more = super().answer(call)
+        if "security-group" in self.missing and body:
+            for port in body.get("ports", [body.get("port", {})]):
+                port.pop("security_groups", None)
+        return status, body, *more
 
     def add(self, kind, project_id=None, **fields):
         """Everybody sees an item that has no project."""
@@ -26,8 +42,8 @@ class Neutron(Service):
         self.items[kind][item["id"]] = item
         return item
 
-    def add_network(self, name, cidr, external=False):
-        network = self.add("networks", name=name, **{"router:external": external})
+    def add_network(self, name, cidr, external=False, **fields):
+        network = self.add("networks", name=name, **{"router:external": external} | fields)
         subnet = self.add(
             "subnets", name=f"{name}-subnet", network_id=network["id"], cidr=cidr, ip_version=4
         )
@@ -42,7 +58,9 @@ class Neutron(Service):
         (subnet_id,) = self.one(call, "networks", network_id)["subnets"]
         address = fixed_ips[0].get("ip_address") or next(self._hosts[subnet_id])
         fixed = [{"subnet_id": subnet_id, "ip_address": address}]
-        if any(port["fixed_ips"] == fixed for port in self.ports.values()):
+        if "ip_address" in fixed_ips[0] and any(
+            port["fixed_ips"] == fixed for port in self.ports.values()
+        ):
             raise refusal(409, f"IP address {address} already allocated in subnet {subnet_id}")
         defaults = {"status": "DOWN", "device_id": "", "device_owner": ""}
         defaults["security_groups"] = [self.id_of("security-groups", "default")]
@@ -64,12 +82,17 @@ class Neutron(Service):
 
     @on("GET", f"/({KINDS})")
     def index(self, call, kind):
-        found = [
-            item
-            for item in self.items[kind].values()
-            if _visible(call, item) and all(item.get(k, v) == v for k, v in call.query.items())
-        ]
-        return 200, {kind.replace("-", "_"): found}
+        found, key = self.items[kind].values(), kind.replace("-", "_")
+        for name in call.query.keys() - {"marker", "limit", "fields"}:
+            values = {BOOLEANS.get(each, each) for each in call.values(name)}
+            found = [item for item in found if name not in item or item[name] in values]
+        found = [item for item in found if _visible(call, item)]
+        if not self.page_size:
+            return 200, {key: found}
+        after = [item for item in found if item["id"] > call.query.get("marker", "")]
+        page = sorted(after, key=lambda item: item["id"])[: self.page_size]
+        links = [{"rel": "next", "href": f"{self.endpoint}/{kind}?marker={e['id']}"} for e in page]
+        return 200, {key: page, f"{key}_links": links[self.page_size - 1 :]}
 
     @on("GET", f"/({KINDS})/([^/]+)")
     def show(self, call, kind, item_id):

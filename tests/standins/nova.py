@@ -1,14 +1,28 @@
 """Nova at microversion 2.52, with the testbed's flavors, zones and hosts, and a zone ``nova``.
 
 A server boots for ``metadata.simulated_wait_time`` seconds, and all else takes ``delay``.
+The servers whose ids are in ``down_cell`` are missing from lists, and give 500 by themselves.
 """
 
+import collections
+
+from tests.standins import nova_schema
 from tests.standins.http import on
 from tests.standins.nova_actions import TASK, Actions
 from tests.standins.nova_inventory import HOST, ZONE, Inventory
 from tests.standins.service import Service, is_admin, new_id, project_of, refusal, timestamp
 
 SERVER = "/servers/([0-9a-f-]+)"
+
+
+class Server(dict):
+    """A server's record, which notes when it was last changed, whoever changes it."""
+
+    def __setitem__(self, name, value):
+        self.update({name: value})
+
+    def update(self, *args, **fields):
+        super().update(*args, **fields, updated=timestamp())
 
 
 class Nova(Inventory, Service):
@@ -18,6 +32,8 @@ class Nova(Inventory, Service):
         super().__init__(region)
         self.neutron, self.glance = neutron, glance
         self.servers, self.groups = {}, {}
+        self._deleted = {}
+        self._plugged = collections.defaultdict(list)  # each server's ports, past and present
         self.hosts = {"host-1": "AZ-1", "host-2": "AZ-1", "host-3": "AZ-2"}
         self.hosts |= {"host-4": "nova", "host-5": "nova"}
         self.reset()
@@ -26,6 +42,9 @@ class Nova(Inventory, Service):
         self.delay, self.page_size = 0.02, 1000
         self.host_status = dict.fromkeys(self.hosts, "UP")  # or DOWN, UNKNOWN or MAINTENANCE
         self.no_valid_host = False  # for boots, resizes and evacuations
+        self.down_cell = set()
+        self.reclaims = False  # as with reclaim_instance_interval, so deletions are soft
+        self.frozen_hosts = set()  # dead, though Nova knows it only from ``host_status``
 
     def of_cluster(self, cluster_id):
         with self.region.lock:
@@ -38,11 +57,14 @@ class Nova(Inventory, Service):
         """As if its owner had deleted it."""
         with self.region.lock:
             if server := self.servers.pop(server_id, None):
+                self._deleted[server_id] = gone = Server(server)
+                gone.update({"status": "DELETED", TASK: None, "tags": []})
                 for port in self.ports_of(server):
                     self._unplug(port)
 
     def ports_of(self, server):
-        return [port for port in self.neutron.ports.values() if port["device_id"] == server["id"]]
+        ports = map(self.neutron.ports.get, dict.fromkeys(self._plugged[server["id"]]))
+        return [port for port in ports if port and port["device_id"] == server["id"]]
 
     def image(self, image_id):
         if image_id not in self.glance.images:
@@ -52,13 +74,16 @@ class Nova(Inventory, Service):
     @on("POST", "/servers")
     def create(self, call):
         asked, hints = call.json["server"], call.json.get("os:scheduler_hints", {})
+        nova_schema.check_server(asked, hints)
         zone = asked.get("availability_zone", "")
         if zone and zone not in self.hosts.values():
             raise refusal(400, "The requested availability zone is not available")
         if "group" in hints and hints["group"] not in self.groups:
             raise refusal(400, f"Instance group {hints['group']} could not be found.")
         from_volume = "imageRef" not in asked and "block_device_mapping_v2" in asked
-        server = {
+        server = Server()
+        server |= {
+            "updated": timestamp(),
             "id": new_id(),
             "name": asked["name"],
             "status": "BUILD",
@@ -70,7 +95,7 @@ class Nova(Inventory, Service):
             "created": timestamp(),
             "flavor": self.flavor(asked["flavorRef"]),
             "image": "" if from_volume else self.image(asked.get("imageRef")),
-            "metadata": _metadata(asked.get("metadata", {})),
+            "metadata": nova_schema.metadata(asked.get("metadata", {})),
             "tags": asked.get("tags", []),
             "key_name": asked.get("key_name"),
             "config_drive": "True" if asked.get("config_drive") else "",
@@ -83,10 +108,11 @@ class Nova(Inventory, Service):
         networks = asked["networks"]
         if networks == "auto":
             networks = [{"uuid": self.neutron.id_of("networks", "private")}]
+        groups = [each["name"] for each in asked.get("security_groups", ())]
         for port in [
-            self._free_port(call, each.get("port"), each.get("uuid")) for each in networks
+            self._free_port(call, each.get("port"), each.get("uuid"), groups) for each in networks
         ]:
-            _plug(port, server)
+            self._plug(port, server)
         self.servers[server["id"]] = server
         seconds = int(server["metadata"].get("simulated_wait_time", 0))
         self.region.later(seconds or self.delay, lambda: self._boot(server))
@@ -100,13 +126,21 @@ class Nova(Inventory, Service):
             raise refusal(
                 403, "Policy doesn't allow os_compute_api:servers:detail:get_all_tenants."
             )
-        tags = set(query["tags-any"].split(",")) if "tags-any" in query else None
+        found = list(self.servers.values())
+        if since := query.get("changes-since"):
+            found = [s for s in (*found, *self._deleted.values()) if s["updated"] >= since]
+        else:
+            found = [server for server in found if server["status"] != "SOFT_DELETED"]
+        if "tags-any" in query:
+            tags = set(query["tags-any"].split(","))
+            found = [server for server in found if not tags.isdisjoint(server["tags"])]
+        if statuses := call.values("status"):
+            found = [server for server in found if server["status"] in statuses]
         found = [
             server
-            for _, server in sorted(self.servers.items())
+            for server in sorted(found, key=lambda server: server["id"])
             if "all_tenants" in query or server["tenant_id"] == project_of(call)
-            if (tags is None or tags & set(server["tags"]))
-            and server["id"] > query.get("marker", "")
+            if server["id"] > query.get("marker", "") and server["id"] not in self.down_cell
         ][: self.page_size]
         reply = {"servers": [self._shown(call, server) for server in found]}
         if len(found) == self.page_size:
@@ -128,8 +162,13 @@ class Nova(Inventory, Service):
         server = self._one(call, server_id)
         if server["locked"]:
             raise refusal(409, f"Instance {server_id} is locked")
-        server[TASK] = "deleting"
-        self.region.later(self.delay, lambda: self.destroy(server_id))
+        soft = self.reclaims and server["status"] not in ("BUILD", "ERROR")
+        server[TASK] = "soft-deleting" if soft else "deleting"
+        if soft:
+            gone = {"status": "SOFT_DELETED", TASK: None}
+            self.region.later(self.delay, lambda: server.update(gone))
+        elif server[HOST] not in self.frozen_hosts or self.host_status[server[HOST]] != "UP":
+            self.region.later(self.delay, lambda: self.destroy(server_id))
         return 204, None
 
     @on("POST", f"{SERVER}/action")
@@ -140,7 +179,7 @@ class Nova(Inventory, Service):
     @on("POST", f"{SERVER}/metadata")
     def set_metadata(self, call, server_id):
         metadata = self._changeable(call, server_id)["metadata"]
-        metadata.update(_metadata(call.json["metadata"]))
+        metadata.update(nova_schema.metadata(call.json["metadata"]))
         return 200, {"metadata": metadata}
 
     @on("DELETE", f"{SERVER}/metadata/(.+)")
@@ -165,7 +204,7 @@ class Nova(Inventory, Service):
     @on("POST", f"{SERVER}/os-interface")
     def attach(self, call, server_id):
         server, asked = self._changeable(call, server_id), call.json["interfaceAttachment"]
-        _plug(self._free_port(call, asked["port_id"]), server)
+        self._plug(self._free_port(call, asked["port_id"]), server)
         return 200, {"interfaceAttachment": asked}
 
     @on("DELETE", f"{SERVER}/os-interface/(.+)")
@@ -185,6 +224,8 @@ class Nova(Inventory, Service):
             )
 
     def _one(self, call, server_id):
+        if server_id in self.down_cell:
+            raise refusal(500, "Unexpected API Error. <class 'nova.exception.NovaException'>")
         server = self.servers.get(server_id)
         if not server or not (server["tenant_id"] == project_of(call) or is_admin(call)):
             raise refusal(404, f"Instance {server_id} could not be found.")
@@ -197,6 +238,8 @@ class Nova(Inventory, Service):
         return server
 
     def _shown(self, call, server):
+        if server["status"] == "UNKNOWN":  # the partial record of later microversions
+            return {name: server[name] for name in ("id", "status", "tenant_id", "created")}
         items, addresses, groups = self.neutron.items, {}, []
         for port in self.ports_of(server):
             found = [(each["ip_address"], "fixed") for each in port["fixed_ips"]] + [
@@ -210,14 +253,15 @@ class Nova(Inventory, Service):
             groups += [
                 {"name": items["security-groups"][g]["name"]} for g in port["security_groups"]
             ]
-        shown = server | {"addresses": addresses, "security_groups": groups}
+        shown = dict(server) | {"addresses": addresses, "security_groups": groups}
         if is_admin(call):
             return shown | {"host_status": self.host_status.get(server[HOST], "")}
         return {name: value for name, value in shown.items() if name != HOST}
 
-    def _free_port(self, call, port_id, network_id=None):
+    def _free_port(self, call, port_id, network_id=None, groups=()):
         if not port_id:
-            return self.neutron.add_port(call, network_id, made_by_nova=True)
+            fields = {"security_groups": groups} if groups else {}
+            return self.neutron.add_port(call, network_id, made_by_nova=True, **fields)
         if port_id not in self.neutron.ports:
             raise refusal(400, f"Port id {port_id} could not be found.")
         if self.neutron.ports[port_id]["device_id"]:
@@ -229,12 +273,6 @@ class Nova(Inventory, Service):
         if port.get("made_by_nova"):
             self.neutron.remove_port(port["id"])
 
-
-def _plug(port, server):
-    port.update(device_id=server["id"], device_owner="compute:nova", status="ACTIVE")
-
-
-def _metadata(given):
-    if not all(isinstance(value, str) and len(value) < 256 for value in given.values()):
-        raise refusal(400, "Invalid input for field/attribute metadata.")
-    return given
+    def _plug(self, port, server):
+        port.update(device_id=server["id"], device_owner="compute:nova", status="ACTIVE")
+        self._plugged[server["id"]].append(port["id"])

@@ -39,9 +39,15 @@ class Actions:
                 self._rebuild(name, same, image=image)
             case "resize":
                 done = {"flavor": nova.flavor(params["flavorRef"]), "status": "VERIFY_RESIZE"}
-                self._begin(name, ON_OR_OFF, was=same, **{} if nova.no_valid_host else done)
+                before = {"flavor": server["flavor"], "status": same}
+                self._begin(name, ON_OR_OFF, before=before, **{} if nova.no_valid_host else done)
             case "confirmResize":
-                self._begin(name, ("VERIFY_RESIZE",), status=server.get("was"))
+                self._begin(name, ("VERIFY_RESIZE",), status=server.get("before", {}).get("status"))
+            case "revertResize":
+                self._begin(name, ("VERIFY_RESIZE",), **server.get("before", {}))
+            case "forceDelete":
+                server[TASK] = "deleting"
+                nova.region.later(nova.delay, lambda: nova.destroy(server["id"]))
             case "evacuate":
                 self._evacuate(same)
             case "createImage":

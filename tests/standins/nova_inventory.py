@@ -1,6 +1,7 @@
 """The stand-in Nova's flavors, key pair, zones, hosts and server groups, and its scheduler."""
 
 from collections import Counter
+from operator import itemgetter
 
 from tests.standins.http import on
 from tests.standins.service import is_admin, new_id, project_of, refusal
@@ -9,13 +10,17 @@ ZONE, HOST = "OS-EXT-AZ:availability_zone", "OS-EXT-SRV-ATTR:host"
 
 
 class Inventory:
-    flavors = [{"id": "1", "name": "m1.tiny"}, {"id": "2", "name": "new_flavor"}]
+    flavors = [
+        {"id": "1", "name": "m1.tiny", "ram": 512, "disk": 1},
+        {"id": "2", "name": "new_flavor", "ram": 1024, "disk": 2},
+    ]
 
     def schedule(self, server, avoid=None):
         """Puts the server on the emptiest host that suits it, and says whether there was one."""
         group = self.groups.get(server["group"], {"policies": [None]})
-        load = Counter(each[HOST] for each in self.servers.values())
-        fellows = {s[HOST] for s in self.servers.values() if s["group"] == server["group"]} - {None}
+        load = Counter(map(itemgetter(HOST), self.servers.values()))
+        others = self.servers.values() if server["group"] else ()
+        fellows = {s[HOST] for s in others if s["group"] == server["group"]} - {None}
         suits = {
             "affinity": lambda host: not fellows or host in fellows,
             "anti-affinity": lambda host: host not in fellows,
@@ -40,6 +45,11 @@ class Inventory:
     @on("GET", "/flavors/detail")
     def list_flavors(self, call):
         return 200, {"flavors": self.flavors}
+
+    @on("GET", "/limits")
+    def limits(self, call):
+        absolute = {"maxServerMeta": 128, "maxPersonality": 5, "maxPersonalitySize": 10240}
+        return 200, {"limits": {"absolute": absolute}}
 
     @on("GET", "/os-keypairs/key")
     def key_pair(self, call):
@@ -68,7 +78,7 @@ class Inventory:
     @on("GET", "/os-server-groups")
     def list_groups(self, call):
         own = [group for group in self.groups.values() if group["project_id"] == project_of(call)]
-        return 200, {"server_groups": own}
+        return 200, {"server_groups": own[int(call.query.get("offset", 0)) :][: self.page_size]}
 
     @on("POST", "/os-server-groups")
     def create_group(self, call):

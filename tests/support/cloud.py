@@ -10,6 +10,7 @@ from tests.support.deployment import PROFILE_TYPES, Deployment, merged
 WORKERS = 4  # of the service in tests/api/cloud
 IMAGE = "cirros-0.4.0-x86_64-disk"
 SERVER = {"flavor": "m1.tiny", "image": IMAGE, "networks": [{"network": "private"}]}
+OUR_PORT = [{"network": "private", "subnet": "private-subnet"}]  # more than Nova can be told
 FLOATING = [{"network": "private", "floating_network": "public"}]
 TEMPLATE = {
     "heat_template_version": "2021-04-16",

@@ -1,20 +1,33 @@
 """``os.nova.server``: a node is a Nova server."""
 
+import time
 from typing import Self
 
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import ProfileType, Version
 from senlin_lite.profiles import cloud_spec
-from senlin_lite.profiles.nova import boot, describe, labels, leased, operations, ports, schema
+from senlin_lite.profiles.nova import (
+    boot,
+    describe,
+    labels,
+    leased,
+    operations,
+    ports,
+    schema,
+    verification,
+)
 from senlin_lite.profiles.nova.hosts import Hosts
 from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.nova.servers import Servers, busy
-from senlin_lite.profiles.nova.update import Update
+from senlin_lite.profiles.nova.update import Update, start_again
 from senlin_lite.profiles.tracking import resumable
 
 SOUND = ("ACTIVE", "SHUTOFF", "PAUSED", "SUSPENDED")
+SERVING = ("ACTIVE", "MIGRATING", "PASSWORD", "VERIFY_RESIZE")
+IN_TRANSIT = ("REBOOT", "HARD_REBOOT", "REBUILD", "RESIZE", "REVERT_RESIZE")
 
 
 class Server(ProfileType):
@@ -32,7 +45,8 @@ class Server(ProfileType):
 
     def verify(self, cloud: Cloud) -> None:
         with cloud_spec.blaming_the_spec():
-            Lookups(cloud, cloud_spec.region_of(self.properties)).verify(self.properties)
+            lookups = Lookups(cloud, cloud_spec.region_of(self.properties))
+            verification.verify(lookups, self.properties)
 
     @resumable
     def create(self, task: NodeTask) -> None:
@@ -46,12 +60,23 @@ class Server(ProfileType):
         if not task.memo.get("removed"):
             servers.remove()
             task.memo["removed"] = True
+        if task.node.physical_id and schema.borrows(self.properties):
+            servers.purge()
         if self.properties["networks"] or "internal_ports" in task.node.data:
-            ports.Ports(servers).release(kept=[])
+            ports.Ports(servers).load("leftovers", plugged=True).release(kept=[])
 
     @resumable
     def check(self, task: NodeTask) -> str | None:
-        return self._servers(task).examine(lambda server: server["status"] != "ACTIVE")
+        servers = self._servers(task)
+
+        def ailing(server: Json) -> bool:
+            if server["status"] in IN_TRANSIT:
+                if time.time() < task.memo.setdefault("until", time.time() + servers.patience):
+                    servers.wait()
+                raise ActionFailed(f"{servers.trouble(server)} Check it again later.")
+            return server["status"] not in SERVING
+
+        return servers.examine(ailing)
 
     @resumable
     def check_pulse(self, task: NodeTask, reported: bool) -> str | None:
@@ -66,6 +91,10 @@ class Server(ProfileType):
     @resumable
     def update(self, task: NodeTask, profile: Self) -> None:
         Update(self._servers(task), self.properties, profile.properties).run()
+
+    @resumable
+    def restore(self, task: NodeTask) -> None:
+        start_again(self._servers(task))
 
     @resumable
     def recover(self, task: NodeTask, operation: str, params: Json) -> None:
@@ -102,6 +131,19 @@ class Server(ProfileType):
     @resumable
     def migrate(self, task: NodeTask) -> None:
         leased.migrate(self._hosts(task))
+
+    @classmethod
+    def resources(cls, node: Node) -> dict[str, str]:
+        found = dict.fromkeys(super().resources(node), "server")
+        for port in ports.records(node):
+            for noun, record in (("port", port), ("floating IP", port.get("floating", {}))):
+                if record.get("remove"):
+                    found[record["id"]] = noun
+        return found
+
+    def personal_resources(self) -> list[str]:
+        key = self.properties["key_name"]
+        return [f"the key pair '{key}'"] if key else []
 
     def details(self, node: Node, cloud: Cloud) -> Json:
         lookups = Lookups(cloud, cloud_spec.region_of(self.properties, node))

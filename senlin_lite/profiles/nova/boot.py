@@ -2,6 +2,7 @@
 
 import base64
 
+from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.profiles.nova import labels, ports, schema
@@ -10,35 +11,51 @@ from senlin_lite.profiles.tracking import NotYet, tag_of
 
 
 def create(servers: Servers, properties: Json) -> None:
-    node = servers.node
+    node, memo = servers.node, servers.memo
     if not node.physical_id:
         _request(servers, properties)
-    server = servers.require()
-    servers.expect(server, "ACTIVE")
-    if properties["networks"]:
-        ports.Ports(servers).release(kept=ports.records(node))  # twins, if there are any
-    if server.get(ZONE):
-        node.data["placement"] = node.placement | {"zone": server[ZONE]}
+    if not memo.get("built"):
+        server = servers.built()
+        servers.expect(server, "ACTIVE")
+        if server.get(ZONE):
+            node.data["placement"] = node.placement | {"zone": server[ZONE]}
+        memo["built"] = True
+    if memo.get("has_ports"):
+        ports.Ports(servers).load("twins").release(kept=ports.records(node))
+    elif memo.get("networks"):
+        ports.Ports(servers).record_novas(properties, memo["networks"])
 
 
 def _request(servers: Servers, properties: Json) -> None:
+    memo = servers.memo
     try:
-        if properties["networks"] and not servers.memo.get("has_ports"):
-            ports.Ports(servers).provide(properties, kept=[])
-            servers.memo["has_ports"] = True
-            raise NotYet  # so that they are stored, and every attempt boots with the same ones
+        if not memo.get("has_ports") and ports.records(servers.node):
+            ports.Ports(servers).release(kept=[])  # which cuts off a server that would not go
+        if properties["networks"] and not memo.get("has_ports"):
+            # Decided once, since the network may change between two attempts.
+            if "networks" not in memo:
+                memo["networks"] = ports.networks_for_nova(servers.lookups, properties)
+            if not memo["networks"]:
+                ports.Ports(servers).load("earlier ports").provide(properties, kept=[])
+                memo["has_ports"] = True
+                raise NotYet  # so that they are stored, and every attempt boots with the same ones
         servers.establish(lambda: _body(servers, properties))
-    except BadRequest:
-        if properties["networks"]:
+    except BadRequest as refusal:
+        if status_of(refusal) == 400:  # a name may mean something else by now
+            servers.lookups.forget()
+        if properties["networks"] and not memo.get("networks"):
             ports.Ports(servers).release(kept=[])
         raise
 
 
 def _body(servers: Servers, properties: Json) -> Json:
     node, lookups = servers.node, servers.lookups
-    own_ports = [{"port": port["id"]} for port in ports.records(node) if properties["networks"]]
-    # Nova applies security groups only to ports that it makes itself.
-    groups = [] if own_ports else lookups.security_group_ids(properties["security_groups"] or [])
+    if servers.memo.get("has_ports"):
+        # Nova applies security groups only to ports that it makes itself.
+        networks, groups = [{"port": port["id"]} for port in ports.records(node)], []
+    else:
+        networks = [{"uuid": each} for each in servers.memo.get("networks", ())]
+        groups = lookups.security_group_ids(properties["security_groups"] or [])
     user_data = (properties["user_data"] or "").encode()
     zone = node.placement.get("zone") or properties["availability_zone"]
     server = {
@@ -47,7 +64,7 @@ def _body(servers: Servers, properties: Json) -> Json:
         "imageRef": properties["image"] and lookups.image_id(properties["image"]),
         "tags": [tag_of(node)],
         "metadata": schema.metadata(properties) | labels.of(servers.task),
-        "networks": own_ports or "auto",
+        "networks": networks or "auto",
         "security_groups": [{"name": group} for group in groups],
         "availability_zone": f"{zone}:{servers.reserved_host}" if servers.reserved_host else zone,
         "block_device_mapping_v2": lookups.block_devices(properties),
@@ -56,7 +73,7 @@ def _body(servers: Servers, properties: Json) -> Json:
         "user_data": base64.b64encode(user_data).decode(),
         **{name: properties[name] for name in ("key_name", "config_drive", "personality")},
     }
-    hints = {k: v for k, v in (properties["scheduler_hints"] or {}).items() if k != "reservation"}
+    hints = lookups.hints(properties)
     if group := node.placement.get("servergroup"):
         hints["group"] = group
     return {"server": {k: v for k, v in server.items() if v}, "os:scheduler_hints": hints}

@@ -1,19 +1,18 @@
 """What a server says about itself: as a node's details, and as the profile of an adopted node."""
 
-from urllib.parse import quote
-
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.cloud.rest import UUID
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
-from senlin_lite.profiles.nova import labels
+from senlin_lite.profiles.nova import labels, volumes
 from senlin_lite.profiles.nova.lookups import Lookups
-from senlin_lite.profiles.nova.servers import ZONE, Servers, image_of
+from senlin_lite.profiles.nova.servers import ZONE, Servers, image_of, known
 
 SHOWN = ("id", "name", "status", "addresses", "key_name", "progress")
 
 
 def details(lookups: Lookups, physical_id: str) -> Json:
-    server = lookups.nova.call("GET", f"/servers/{physical_id}")["server"]
+    server = known(lookups.nova.call("GET", f"/servers/{physical_id}")["server"])
     groups = _security_groups(server)
     return {
         **{name: server.get(name) for name in SHOWN},
@@ -29,11 +28,11 @@ def details(lookups: Lookups, physical_id: str) -> Json:
 
 def properties(cloud: Cloud, physical_id: str, snapshot: bool) -> Json:
     lookups = Lookups(cloud)
-    server = Servers.get(lookups.nova, quote(physical_id, safe=""))
+    server = Servers.get(lookups.nova, physical_id) if UUID.fullmatch(physical_id) else None
     # An administrator sees all servers, but the node would be managed from this project alone.
     if not server or server["tenant_id"] != cloud.session.get_project_id():
         raise BadRequest(f"The server '{physical_id:.255}' could not be found in this project.")
-    path, image_id = f"/servers/{server['id']}", image_of(server)
+    path, image_id = f"/servers/{server['id']}", image_of(known(server))
     if snapshot:
         action = {"createImage": {"name": f"{server['name']:.200}-adopted"}}
         image_id = lookups.nova.call("POST", f"{path}/action", action)["image_id"]
@@ -49,6 +48,8 @@ def properties(cloud: Cloud, physical_id: str, snapshot: bool) -> Json:
         "security_groups": _security_groups(server),
         "networks": [{"network": interface["net_id"]} for interface in interfaces],
     }
+    if not image_id:
+        found["block_device_mapping_v2"] = [volumes.root_disk(lookups, server)]
     given = {name: value for name, value in found.items() if value}
     return given | {"auto_disk_config": server["OS-DCF:diskConfig"] == "AUTO"}
 

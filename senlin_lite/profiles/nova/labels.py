@@ -31,7 +31,7 @@ def of(task: NodeTask) -> dict[str, str]:
 def write(servers: Servers, server: Json, wanted: dict[str, str], unwanted: set[str]) -> None:
     """Keys that others have set are left alone."""
     present, path = server["metadata"], f"{servers.path}/metadata"
-    for key in (unwanted & present.keys()) - wanted.keys():
+    for key in (unwanted & present.keys()) - wanted.keys() - {".", ".."}:  # no URL can name those
         servers.api.delete(f"{path}/{quote(key, safe='')}")
     if not wanted.items() <= present.items():
         servers.api.call("POST", path, {"metadata": wanted})

@@ -3,6 +3,7 @@
 from senlin_lite.cloud.pool import HOST, Pool
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import new_key
+from senlin_lite.profiles.nova import volumes
 from senlin_lite.profiles.nova.hosts import Hosts
 from senlin_lite.profiles.nova.servers import Servers
 from senlin_lite.profiles.tracking import NotYet
@@ -16,7 +17,7 @@ def snapshot(servers: Servers) -> str:
         memo["name"] = f"{servers.node.name:.200}-lease-{new_key()[:8]}"
         raise NotYet  # so that it is stored: by its name, the image is found after a lost reply
     if "image_id" not in memo:
-        if found := glance.list("/images", "images", {"name": memo["name"]}):
+        if found := glance.named("/images", "images", memo["name"]):
             memo["image_id"] = found[0]["id"]
         else:
             servers.idle(servers.require())
@@ -30,6 +31,8 @@ def snapshot(servers: Servers) -> str:
         raise NotYet(servers.interval)
     if status != "active":
         raise ActionFailed(f"Nova could not save the server: image {memo['image_id']} is {status}.")
+    if not volumes.saved(servers.lookups, stored):
+        raise NotYet(servers.interval)
     return str(memo["image_id"])
 
 

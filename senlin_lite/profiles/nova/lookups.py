@@ -1,43 +1,45 @@
 """Turning the names in a spec into what the cloud has. Each raises ``BadRequest`` if it cannot."""
 
-import re
-from urllib.parse import quote
-
 from senlin_lite.cloud.access import Cloud
-from senlin_lite.cloud.rest import only
-from senlin_lite.cloud.zones import verify_zone
+from senlin_lite.cloud.rest import UUID, only
+from senlin_lite.cloud.server_groups import server_groups
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
+from senlin_lite.profiles.nova import schema
 
-UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+IMAGE_DISK = {
+    "source_type": "image",
+    "destination_type": "local",
+    "boot_index": 0,
+    "delete_on_termination": True,
+}
 
 
 class Lookups:
     def __init__(self, cloud: Cloud, region: str | None = None) -> None:
-        self._cloud = cloud
-        self.nova, self.neutron, self.glance = (
-            cloud.api(service, region) for service in ("compute", "network", "image")
+        self._cloud, self._region = cloud, region
+        self.nova, self.neutron, self.glance, self.cinder = (
+            cloud.api(each, region) for each in ("compute", "network", "image", "block_storage")
         )
 
-    def verify(self, properties: Json) -> None:
-        if self.flavor(properties["flavor"]).get("OS-FLV-DISABLED:disabled"):
-            raise BadRequest(f"The flavor '{properties['flavor']}' is disabled.")
-        if properties["image"]:
-            self.image_id(properties["image"])
-        if properties["availability_zone"]:
-            verify_zone(self.nova, properties["availability_zone"])
-        key = properties["key_name"]
-        if key and not self.nova.get(f"/os-keypairs/{quote(key, safe='')}", "keypair"):
-            raise BadRequest(f"The key pair '{key:.255}' could not be found.")
-        self.block_devices(properties)
-        self.security_group_ids(properties["security_groups"] or [])
-        for entry in properties["networks"] or ():
-            if entry["floating_network"]:
-                self.network_id(entry["floating_network"])
-            if not entry["port"]:
-                self.new_port(entry, [])
-            elif (status := self.port(entry["port"])["status"]) != "DOWN":
-                raise BadRequest(f"The port '{entry['port']}' is {status}; a free one is DOWN.")
+    @property
+    def project(self) -> str | None:
+        return self._cloud.session.get_project_id()
+
+    def has_cinder(self) -> bool:
+        """Says whether we can find Cinder. Nova may reach one that our catalog does not show."""
+        from keystoneauth1.exceptions import EndpointNotFound
+        from openstack.exceptions import ServiceDisabledException
+
+        try:
+            return bool(self._cloud.sdk(self._region).block_storage.get_endpoint())
+        except (EndpointNotFound, ServiceDisabledException):
+            return False
+
+    def forget(self) -> None:
+        """Makes the next look-ups ask the cloud again."""
+        for service in (self.nova, self.neutron, self.glance):
+            service.forget()
 
     def flavor(self, identity: str) -> Json:
         def look_up() -> Json:
@@ -45,7 +47,7 @@ class Lookups:
             by_id = [each for each in listed if each["id"] == identity]
             return only(by_id or [f for f in listed if f["name"] == identity], "flavor", identity)
 
-        return dict(self.nova.remember(f"flavor {identity}", look_up))
+        return dict(self.nova.resolve(f"flavor {identity}", look_up))
 
     def flavor_id(self, server: Json) -> str:
         """A server tells only its flavor's name, which is all there is of a deleted flavor."""
@@ -55,44 +57,65 @@ class Lookups:
         except BadRequest:
             return name
 
+    def image(self, identity: str) -> Json:
+        def look_up() -> Json:
+            # Lists leave out community and hidden images, which can still be booted by id.
+            if UUID.fullmatch(identity) and (
+                image := self.glance.call("GET", f"/images/{identity}", tolerate=[404])
+            ):
+                return dict(image)
+            return only(self.glance.named("/images", "images", identity), "image", identity)
+
+        return dict(self.glance.resolve(identity, look_up))
+
     def image_id(self, identity: str) -> str:
-        # Lists leave out community and hidden images, which can still be booted by id.
-        if UUID.fullmatch(identity) and self.glance.remember(
-            identity, lambda: self.glance.call("GET", f"/images/{identity}", tolerate=[404])
-        ):
-            return identity
-        return str(self.glance.find("image", "/images", identity)["id"])
+        return str(self.image(identity)["id"])
 
     def block_devices(self, properties: Json) -> list[Json]:
         disks = [
-            {name: value for name, value in disk.items() if value is not None}
+            {name: value for name, value in disk.items() if value not in (None, "")}
             for disk in properties["block_device_mapping_v2"] or ()
         ]
         for disk in disks:
+            if not disk["volume_size"]:  # Nova refuses 0, and without a size takes the source's
+                del disk["volume_size"]
             if disk["source_type"] == "image" and "uuid" in disk:
                 disk["uuid"] = self.image_id(disk["uuid"])
+        if disks and properties["image"] and all(d.get("boot_index") != 0 for d in disks):
+            # Once any disk is listed, Nova wants the one that the server boots from listed too.
+            disks.insert(0, IMAGE_DISK | {"uuid": self.image_id(properties["image"])})
         return disks
 
+    def hints(self, properties: Json) -> Json:
+        """Gives the hints for Nova's scheduler, which knows a server group only by its id."""
+        hints = schema.hints(properties)
+        if isinstance(group := hints.get("group"), str):
+            hints["group"] = self._server_group_id(group)
+        return hints
+
+    def network(self, identity: str) -> Json:
+        return self.neutron.find("network", "/networks", identity)
+
     def network_id(self, identity: str) -> str:
-        return str(self.neutron.find("network", "/networks", identity)["id"])
+        return str(self.network(identity)["id"])
 
     def port(self, identity: str) -> Json:
         return self.neutron.find("port", "/ports", identity)
 
-    def security_group_ids(self, identities: list[str]) -> list[str]:
+    def security_group(self, identity: str) -> Json:
         """Every project has a group named "default", so the project's own are tried first."""
 
-        def find(identity: str, **query: str | None) -> str:
-            found = self.neutron.find("security group", "/security-groups", identity, **query)
-            return str(found["id"])
-
-        ids = []
-        for identity in identities:
+        def look_up() -> Json:
+            noun, path = "security group", "/security-groups"
             try:
-                ids.append(find(identity, project_id=self._cloud.session.get_project_id()))
+                return self.neutron.find(noun, path, identity, project_id=self.project)
             except BadRequest:
-                ids.append(find(identity))
-        return ids
+                return self.neutron.find(noun, path, identity)
+
+        return dict(self.neutron.resolve(f"security group {identity}", look_up))
+
+    def security_group_ids(self, identities: list[str]) -> list[str]:
+        return [self.security_group(identity)["id"] for identity in identities]
 
     def new_port(self, entry: Json, default_groups: list[str]) -> Json:
         """What Neutron needs to make the port of an entry of ``networks``."""
@@ -107,3 +130,12 @@ class Lookups:
             "security_groups": self.security_group_ids(entry["security_groups"] or default_groups),
         }
         return port | {name: value for name, value in optional.items() if value}
+
+    def _server_group_id(self, identity: str) -> str:
+        def look_up() -> Json:
+            listed = server_groups(self.nova)
+            by_id = [each for each in listed if each["id"] == identity]
+            named = [each for each in listed if each["name"] == identity]
+            return only(by_id or named, "server group", identity)
+
+        return str(self.nova.resolve(f"server group {identity}", look_up)["id"])

@@ -1,18 +1,22 @@
 """A node's ports and floating IPs, which ``data.internal_ports`` records.
 
-Those that we make have the node's tag as their description. A port's name is the *key* of its
-entry in the profile's ``networks``.
+Nova makes the ports where it can, which is faster. Those that we make have the node's tag as their
+description, and the *key* of their entry in the profile's ``networks`` as their name.
 """
 
 import hashlib
-from collections import Counter
+from collections import Counter, defaultdict
+from typing import NamedTuple, Self
 
 import orjson
 
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
+from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.nova.servers import Servers
 from senlin_lite.profiles.tracking import tag_of
+
+KINDS = ("floatingips", "ports")
 
 
 def keyed(properties: Json) -> dict[str, Json]:
@@ -30,10 +34,56 @@ def records(node: Node) -> list[Json]:
     return list(node.data.get("internal_ports") or ())
 
 
+def networks_for_nova(lookups: Lookups, properties: Json) -> list[str]:
+    """Gives the ids of the networks if Nova can make all the ports from those, and else none."""
+    ids = []
+    for entry in properties["networks"]:
+        if any(value for name, value in entry.items() if name != "network"):
+            return []
+        network = lookups.network(entry["network"])
+        # Nova schedules for a guaranteed bandwidth only with a port that exists already.
+        if network.get("qos_policy_id") or not network.get("subnets"):
+            return []
+        ids.append(network["id"])
+    # Older Novas do not find a group that another project shares.
+    groups = [lookups.security_group(each) for each in properties["security_groups"] or ()]
+    return ids if all(group.get("project_id") == lookups.project for group in groups) else []
+
+
+class _Owner(NamedTuple):
+    """Whose ports and floating IPs to list. Either may be left out."""
+
+    tag: str | None
+    server_id: str | None
+
+
 class Ports:
     def __init__(self, servers: Servers) -> None:
         self._servers, self._node, self._lookups = servers, servers.node, servers.lookups
         self._neutron, self._tag = self._lookups.neutron, tag_of(servers.node)
+        self._held: list[Json] | None = None  # what Neutron has listed, and what we made since
+        self._plugged_listed = False
+
+    def load(self, slot: str, *, tagged: bool = True, plugged: bool = False) -> Self:
+        """Lists what has the node's tag, or is plugged into its server, along with other nodes'.
+
+        Without this, the node lists alone when it first needs to.
+        """
+        owner = _Owner(self._tag if tagged else None, self._node.physical_id if plugged else None)
+        batch = self._neutron.batches["ports"]
+        self._held = list(self._servers.look_up(batch, slot, owner, self._fetch))
+        self._plugged_listed = bool(owner.server_id)
+        return self
+
+    def record_novas(self, properties: Json, network_ids: list[str]) -> None:
+        """Records the ports that Nova has made for the node's server."""
+        spare = self.load("plugged", tagged=False, plugged=True)._holdings()
+        recorded = []
+        for key, network_id in zip(keyed(properties), network_ids, strict=True):
+            if port := next((each for each in spare if each["network_id"] == network_id), None):
+                spare.remove(port)
+                recorded.append(_record(key, port) | {"remove": True, "made_by_nova": True})
+        self._node.data["internal_ports"] = recorded
 
     def provide(self, properties: Json, kept: list[Json]) -> None:
         """Sees that each entry has a port, and records them. ``kept`` are records to go on with."""
@@ -56,12 +106,14 @@ class Ports:
         spared = {
             each["id"] for record in kept for each in (record, record.get("floating")) if each
         }
-        doomed = {
-            kind: {each["id"] for each in self._tagged(kind)} for kind in ("floatingips", "ports")
-        }
+        doomed = {kind: {each["id"] for each in self._tagged(kind)} for kind in KINDS}
+        listed = {each["id"] for each in self._holdings()}
         for record in records(self._node):
             floating = record.get("floating", {})
-            if record.get("remove"):
+            deleted_by_nova = (
+                record.get("made_by_nova") and self._plugged_listed and record["id"] not in listed
+            )
+            if record.get("remove") and not deleted_by_nova:
                 doomed["ports"].add(record["id"])
             if floating.get("remove"):
                 doomed["floatingips"].add(floating["id"])
@@ -98,14 +150,7 @@ class Ports:
         elif not port:
             wanted = self._lookups.new_port(entry, properties["security_groups"] or [])
             port = self._make("port", wanted | {"name": key}, key)
-        record = {
-            "key": key,
-            "id": port["id"],
-            "network_id": port["network_id"],
-            "fixed_ips": port["fixed_ips"],
-            "security_group_ids": port["security_groups"],
-            "remove": not entry["port"],
-        }
+        record = _record(key, port) | {"remove": not entry["port"]}
         if entry["floating_network"]:
             floating = self._floating(key, entry, port["id"])
             record["floating"] = {
@@ -119,7 +164,11 @@ class Ports:
         if address := entry["floating_ip"]:
             wanted["floating_ip_address"] = address
         query = wanted if address else wanted | {"port_id": port_id}
-        floating = next(iter(self._list("floatingips", query)), None)
+        if address or entry["port"]:
+            found = self._list("floatingips", query)
+        else:  # on a port of ours, there can only be one of ours
+            found = [each for each in self._tagged("floatingips") if query.items() <= each.items()]
+        floating = next(iter(found), None)
         if not floating:
             return self._make("floatingip", wanted | {"port_id": port_id}, key)
         if floating["port_id"] not in (None, port_id):
@@ -144,20 +193,54 @@ class Ports:
             return (record if noun == "port" else record.get("floating", {})).get("id") or None
 
         body = {noun: fields | {"description": self._tag}}
-        return self._servers.make(
+        holdings = self._holdings()
+        item = self._servers.make(
             lambda: self._neutron.call("POST", f"/{noun}s", body)[noun],
             lambda made: self._neutron.delete(f"/{noun}s/{made['id']}"),
             stored_id,
         )
+        holdings.append(item | {"kind": f"{noun}s"})
+        return item
 
     def _delete(self, kind: str, item_id: str) -> None:
         self._servers.task.check_lease()
         self._neutron.delete(f"/{kind}/{item_id}")
+        self._held = [each for each in self._holdings() if each["id"] != item_id]
 
     def _tagged(self, kind: str) -> list[Json]:
-        return self._list(kind, {"description": self._tag})
+        wanted = {"kind": kind, "description": self._tag}.items()
+        return [each for each in self._holdings() if wanted <= each.items()]
+
+    def _holdings(self) -> list[Json]:
+        if self._held is None:
+            owner = _Owner(self._tag, None)
+            self._held = self._fetch([owner])[owner]
+        return self._held
+
+    def _fetch(self, owners: list[_Owner]) -> dict[_Owner, list[Json]]:
+        tags = [owner.tag for owner in owners if owner.tag]
+        server_ids = [owner.server_id for owner in owners if owner.server_id]
+        queries = [(kind, "description", tags) for kind in KINDS]
+        found: dict[tuple[str, str | None], list[Json]] = defaultdict(list)
+        for kind, field, values in [*queries, ("ports", "device_id", server_ids)]:
+            for item in self._all(kind, {field: values}) if values else ():
+                found[field, item.get(field) or ""].append(item | {"kind": kind})
+        return {o: found["description", o.tag] + found["device_id", o.server_id] for o in owners}
 
     def _list(self, kind: str, query: Json) -> list[Json]:
         """The filters are checked here too, since one that is not understood matches all."""
-        listed = self._neutron.list(f"/{kind}", kind, query)
-        return [each for each in listed if query.items() <= each.items()]
+        return [each for each in self._all(kind, query) if query.items() <= each.items()]
+
+    def _all(self, kind: str, query: Json) -> list[Json]:
+        """A Neutron without the router extension has no floating IPs."""
+        return self._neutron.list(f"/{kind}", kind, query, optional=kind == "floatingips")
+
+
+def _record(key: str, port: Json) -> Json:
+    return {
+        "key": key,
+        "id": port["id"],
+        "network_id": port["network_id"],
+        "fixed_ips": port["fixed_ips"],
+        "security_group_ids": port.get("security_groups", []),  # an optional extension
+    }

@@ -34,7 +34,7 @@ BLOCK_DEVICE = {
 }
 FILE = {
     "path": String("Where the file goes.", required=True),
-    "contents": String("What it holds, in base64.", required=True),
+    "contents": String("What it holds, in base64.", required=True, secrecy=Secrecy.MEMBERS),
 }
 PROPERTIES = {
     "context": cloud_spec.CONTEXT,
@@ -44,7 +44,7 @@ PROPERTIES = {
     "admin_pass": String("The administrator's password.", secrecy=Secrecy.MEMBERS),
     "availability_zone": String("The zone, unless a policy picks one."),
     "key_name": String("The name of a key pair of the cluster's owner."),
-    "user_data": String("Plain text for the server to read as it boots."),
+    "user_data": String("Plain text for the server to read as it boots.", secrecy=Secrecy.MEMBERS),
     "auto_disk_config": Boolean("Grow the partition to fill the disk.", default=True),
     "config_drive": Boolean("Offer the metadata on a drive too."),
     "metadata": Map("The server's metadata.", updatable=True),
@@ -74,6 +74,19 @@ def validate(properties: Json) -> None:
     disks = properties["block_device_mapping_v2"] or ()
     if properties["personality"] and any(disk["volume_type"] for disk in disks):
         raise InvalidSpec("No version of Nova takes both 'personality' and a 'volume_type'.")
+
+
+def borrows(properties: Json) -> bool:
+    """Says whether the server uses a port or a volume of the user's, which outlives it."""
+    disks = properties["block_device_mapping_v2"] or ()
+    has_port = any(entry["port"] for entry in properties["networks"] or ())
+    return has_port or any(disk["source_type"] == "volume" for disk in disks)
+
+
+def hints(properties: Json) -> Json:
+    """Gives the scheduler hints that are meant for Nova."""
+    given = properties["scheduler_hints"] or {}
+    return {k: v for k, v in given.items() if k != "reservation" and v not in (None, "")}
 
 
 def metadata(properties: Json) -> dict[str, str]:

@@ -5,15 +5,17 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from senlin_lite.cloud.rest import Service
-from senlin_lite.model.errors import ActionFailed, BadRequest
+from senlin_lite.model.errors import ActionFailed, BadRequest, ServiceUnavailable
 from senlin_lite.model.records import Json
+from senlin_lite.profiles.nova.changes import BUILDS, DELETIONS, Watch
 from senlin_lite.profiles.nova.lookups import Lookups
-from senlin_lite.profiles.tracking import Tracker, tag_of
+from senlin_lite.profiles.tracking import NotYet, Tracker, tag_of
 
 TASK = "OS-EXT-STS:task_state"
 ZONE = "OS-EXT-AZ:availability_zone"
 VOLUME_TYPES_SINCE = "2.67"
 SWITCH_OFF_SECONDS = 30
+GONE = ("DELETED", "SOFT_DELETED")
 
 
 def busy(server: Json) -> bool:
@@ -25,8 +27,21 @@ def image_of(server: Json) -> str | None:
     return server["image"]["id"] if server["image"] else None
 
 
+def known(server: Json) -> Json:
+    """Gives the server, unless Nova cannot tell its state, as when its cell is down."""
+    if server["status"] == "UNKNOWN":
+        raise ServiceUnavailable(f"Nova does not know the state of server {server['id']}.")
+    return server
+
+
+def _secrets(fields: Json) -> list[str]:
+    files = [each["contents"] for each in fields.get("personality", ())]
+    return [fields.get("user_data", ""), fields.get("adminPass", ""), *files]
+
+
 class Servers(Tracker):
     noun, service_type = "server", "compute"
+    repeats_deletes = True  # once Nova sees that the host is down, it deletes without the host
 
     @property
     def path(self) -> str:
@@ -46,31 +61,82 @@ class Servers(Tracker):
     @classmethod
     def get(cls, api: Service, physical_id: str) -> Json | None:
         server = api.get(f"/servers/{physical_id}", "server")
-        return server if server and server["status"] not in ("DELETED", "SOFT_DELETED") else None
+        return server if server and server["status"] not in GONE else None
 
     def request_create(self, body: Json) -> Json:
+        Watch(self, BUILDS).begin()
         disks = body["server"].get("block_device_mapping_v2", ())
         version = VOLUME_TYPES_SINCE if any("volume_type" in disk for disk in disks) else None
         headers = {}
         if self.reserved_host:  # a user may name a host only with our token beside theirs
             headers["X-Service-Token"] = str(self.catalog.clouds.service.session.get_token())
-        reply = self.api.call("POST", "/servers", body, microversion=version, headers=headers)
+        secrets = _secrets(body["server"])
+        reply = self.api.call(
+            "POST", "/servers", body, microversion=version, headers=headers, secrets=secrets
+        )
         return dict(reply["server"])
 
     def request_delete(self, resource: Json) -> None:
         self.api.delete(f"/servers/{resource['id']}")
 
     def deleting(self, resource: Json) -> bool:
-        return resource.get(TASK) in ("deleting", "soft-deleting")
+        return resource.get(TASK) in ("deleting", "soft-deleting") or resource["status"] in GONE
 
     def trouble(self, resource: Json) -> str:
         fault = (resource.get("fault") or {}).get("message")
         return f"The server is {resource['status']}" + (f": {fault}" if fault else ".")
 
+    def look(self) -> Json | None:
+        server = super().look()
+        return server and known(server)
+
+    def await_creation(self) -> NoReturn:
+        Watch(self, BUILDS).wait()
+
+    def built(self) -> Json:
+        """Gives the new server, once Nova has finished building it, well or not."""
+        watch = Watch(self, BUILDS)
+        server = watch.news(busy)
+        if not (server and self.first_attempt):  # only a look by tag shows twins
+            server = self.require()
+        if server["status"] == "BUILD":
+            watch.wait()
+        return self.idle(server)
+
+    def remove(self) -> None:
+        server_id, watch = self.node.physical_id, Watch(self, DELETIONS)
+        if server_id and not self.memo.get("began"):
+            self.memo["began"] = True
+            watch.begin()
+            self.task.check_lease()
+            if self.api.call("DELETE", self.path, tolerate=[404]) is not None:
+                self.memo[f"deletes {server_id}"] = 1
+                self.memo.update({"seen": True, f"deleted_at {server_id}": time.time()})
+                watch.wait()
+        server = watch.news(lambda each: self.deleting(each) and each["status"] not in GONE)
+        if server and server["status"] in GONE:
+            self.memo["gone"] = True
+        super().remove()
+
+    def await_deletion(self, remaining: list[Json]) -> NoReturn:
+        if [each["id"] for each in remaining] == [self.node.physical_id]:
+            Watch(self, DELETIONS).wait()
+        self.wait()
+
+    def purge(self) -> None:
+        """Deletes a soft-deleted server for good, which frees the ports and volumes it holds."""
+        server = self.api.get(self.path, "server")
+        if server and server["status"] == "SOFT_DELETED":
+            if not busy(server):
+                body = {"forceDelete": None}
+                if self.api.call("POST", f"{self.path}/action", body, tolerate=[403, 404]) is None:
+                    return
+            raise NotYet(self.interval)
+
     def tag(self, server: Json) -> None:
         """Brings an adopted or imported server into the batched polls, if Nova allows it now."""
         own = tag_of(self.node)
-        if own not in server.get("tags", [own]):  # a server in a cell that is down shows none
+        if own not in server["tags"]:
             self.api.call("PUT", f"{self.path}/tags/{own}", tolerate=[400, 403, 404, 409])
 
     def examine(self, ailing: Callable[[Json], bool]) -> str | None:
@@ -111,11 +177,12 @@ class Servers(Tracker):
 
     def _ask(self, server: Json, action: str, params: Json | None) -> NoReturn:
         self.task.check_lease()
+        body, secrets = {action: params}, _secrets(params or {})
         try:
-            self.api.call("POST", f"{self.path}/action", {action: params})
+            self.api.call("POST", f"{self.path}/action", body, secrets=secrets)
         except BadRequest:
             # Nova may be at work on it already, even on a request of ours whose reply was lost.
-            now = self.get(self.api, server["id"]) or server
+            now = known(self.get(self.api, server["id"]) or server)
             if not busy(now) and now["status"] == server["status"]:
                 raise
         else:

@@ -13,6 +13,8 @@ from senlin_lite.profiles.nova.servers import Servers, busy, image_of
 from senlin_lite.profiles.tracking import NotYet
 
 STOP_TIMEOUT = "cluster.stop_timeout_before_update"
+# In a node's data while an update has its server stopped. It outlasts the update's memo.
+STOPPED = "stopped_for_update"
 
 
 class Update:
@@ -38,6 +40,7 @@ class Update:
             raise ActionFailed(memo["outcome"])
         if memo["restart"]:
             servers.expect(server, "ACTIVE")
+        servers.node.data.pop(STOPPED, None)
 
     def _plan(self) -> None:
         """Only what the profiles differ in is changed: a name may mean a newer image by now."""
@@ -57,6 +60,8 @@ class Update:
                 goal["flavor"] = {"id": flavor["id"], "name": flavor["name"]}
         if new["image"] and new["image"] != old["image"]:
             image_id = lookups.image_id(new["image"])
+            if not image_of(server):
+                raise ActionFailed("The server boots from a volume, so it cannot be rebuilt.")
             if image_id != image_of(server):
                 goal["image"] = {"id": image_id, "off": server["status"] in ("ACTIVE", "SHUTOFF")}
         if ports.keyed(new).keys() != ports.keyed(old).keys():
@@ -64,6 +69,8 @@ class Update:
             goal["networks"] = {}
         restart = bool(goal) and server["status"] == "ACTIVE"
         self._memo.update(goal=goal, restart=restart, patience=patience)
+        self._servers.node.data.pop(STOPPED, None)
+        self._note(rebuilding=False)
         raise NotYet  # so that it is stored: once stopped, the server no longer tells that it ran
 
     def _change(self, server: Json) -> None:
@@ -75,9 +82,11 @@ class Update:
             self._resize(server, goal["flavor"])
         if "image" in goal:
             if image_of(server) != goal["image"]["id"]:
+                self._note(rebuilding=True)
                 servers.once(server, "rebuild", rebuilding(goal["image"]["id"], self._new))
             if goal["image"]["off"]:
                 servers.await_off_again(server)
+            self._note(rebuilding=False)
             servers.expect(server, "SHUTOFF", "ACTIVE")
             if image_of(server) != goal["image"]["id"]:
                 raise ActionFailed("Nova could not rebuild the server, which has its old image.")
@@ -88,6 +97,10 @@ class Update:
             servers.api.call("PUT", servers.path, {"server": {"name": name}})
         wanted = schema.metadata(self._new) | labels.of(servers.task)
         labels.write(servers, server, wanted, {*schema.metadata(self._old), *labels.OF_MEMBERS})
+
+    def _note(self, rebuilding: bool) -> None:
+        if self._memo["restart"]:
+            self._servers.node.data[STOPPED] = {"rebuilding": rebuilding}
 
     def _stop(self, server: Json) -> None:
         if server["status"] == "SHUTOFF":
@@ -142,6 +155,27 @@ class Update:
 
     def _interfaces(self) -> list[Json]:
         return self._servers.api.list(f"{self._servers.path}/os-interface", "interfaceAttachments")
+
+
+def start_again(servers: Servers) -> None:
+    """Starts a server that an update stopped and did not live to start."""
+    if not (note := servers.node.data.get(STOPPED)):
+        return
+    try:
+        server = servers.idle(servers.require())
+        if note["rebuilding"]:
+            servers.await_off_again(server)
+        if server["status"] == "VERIFY_RESIZE":  # the node keeps its old profile
+            servers.once(server, "revertResize")
+        if server["status"] == "SHUTOFF":
+            servers.once(server, "os-start")
+        if server["status"] == "ERROR":
+            servers.once(server, "reboot", {"type": "HARD"})
+        servers.expect(server, "ACTIVE")
+    except BadRequest:
+        del servers.node.data[STOPPED]
+        raise
+    del servers.node.data[STOPPED]
 
 
 def rebuilding(image_id: str, properties: Json) -> Json:

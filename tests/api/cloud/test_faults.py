@@ -7,10 +7,11 @@ import time
 
 import pytest
 
-from tests.support.api import action_id
+from tests.support.api import action_id, spec
 from tests.support.cloud import (
     FLOATING,
-    WORKERS,
+    OUR_PORT,
+    SERVER,
     move,
     new_node,
     on_node,
@@ -98,7 +99,7 @@ def frozen(deployment):
 def test_a_stalled_engine_undoes_only_what_its_successor_does_not_use(
     api, deployment, cloud, nova, neutron, tmp_path
 ):
-    bare, wired = server_profile(api, networks=None), server_profile(api)
+    bare, wired = server_profile(api), server_profile(api, networks=OUR_PORT)
     settings = merged(deployment.settings)
     del settings["api"]["bind_port"]
     successor, started = Deployment(tmp_path, settings, auth_url=deployment.auth_url), []
@@ -205,8 +206,11 @@ def test_a_server_that_is_already_gone_is_no_obstacle(api, cloud, nova):
     assert census(cloud) == (1, 1, 1)
 
 
-def test_a_forced_recreation_cuts_off_a_server_that_will_not_go(api, cloud, nova):
-    cluster = api.cluster(1, profile=server_profile(api, networks=FLOATING))
+@pytest.mark.parametrize(("networks", "floating"), [(FLOATING, 1), (SERVER["networks"], 0)])
+def test_a_forced_recreation_cuts_off_a_server_that_will_not_go(
+    api, cloud, nova, networks, floating
+):
+    cluster = api.cluster(1, profile=server_profile(api, networks=networks))
     (stuck,) = nova.servers.values()
     stuck.update(locked=True, status="ERROR")
     detection = {"interval": 1, "node_update_timeout": 0}
@@ -217,7 +221,7 @@ def test_a_forced_recreation_cuts_off_a_server_that_will_not_go(api, cloud, nova
     node = await_recovery(api, cluster)
 
     assert node["physical_id"] != stuck["id"]
-    assert (census(cloud), nova.ports_of(stuck)) == ((2, 1, 1), [])
+    assert (census(cloud), nova.ports_of(stuck)) == ((2, 1, floating), [])
     stuck["locked"] = False
 
 
@@ -244,18 +248,85 @@ def test_a_node_in_a_region_without_nova_can_be_deleted(deployment):
     api.wait(api.delete(f"clusters/{cluster}"))
 
 
-def test_waiting_nodes_share_their_polls(api, cloud, nova, neutron):
-    size = 30
-    profile = server_profile(api, metadata={"simulated_wait_time": 1})
-    cloud.reset()
-    nova.page_size = 16
+def test_a_boot_that_arrives_after_its_retry_leaves_no_twin(api, deployment, cloud, nova):
+    profile = server_profile(api)
+    nova.faults.fail(BOOT, 504)
+    with nova.faults.hold(BOOT) as arrived:
+        node, creation = start_node(api, profile)
+        until(arrived.copy)
+        late = nova.faults.seen(BOOT)[0].json
+        deployment.session().post(f"{nova.endpoint}/servers", json=late)
+    api.wait(creation)
 
-    cluster = api.cluster(size, profile=profile)
-    assert census(cloud) == (size, size, 0)
-    assert max(nova.faults.peak, neutron.faults.peak) <= WORKERS
-    assert not nova.faults.seen("GET /v2.1/servers/[0-9a-f-]{36}")
-    assert len(nova.faults.seen("flavors")) < size / 2
+    until(lambda: cloud.catch_up() or census(cloud) == (1, 1, 0))
+    assert list(nova.servers) == [api.get(f"nodes/{node}")["physical_id"]]
 
-    nova.faults.reset()
-    api.run(cluster, "check")
-    assert 0 < len(nova.faults.log) < size / 3
+
+def test_a_deletion_that_a_dead_host_holds_up_is_asked_for_again(api, nova):
+    node = new_node(api, server_profile(api))
+    host = nova.servers[node["physical_id"]]["OS-EXT-SRV-ATTR:host"]
+    nova.frozen_hosts.add(host)
+    deletion = api.delete(f"nodes/{node['id']}")
+    until(lambda: nova.faults.seen("DELETE") and len(nova.faults.seen(LIST)) > 5)
+
+    nova.host_status[host] = "DOWN"
+
+    api.wait(deletion)
+    assert not nova.servers
+    assert 2 <= len(nova.faults.seen("DELETE")) < len(nova.faults.seen(LIST)) / 2
+
+
+def test_a_server_whose_cell_goes_down_is_not_taken_for_deleted(api, nova):
+    node = new_node(api, server_profile(api))
+    server = nova.servers[node["physical_id"]]
+    nova.frozen_hosts.add(server["OS-EXT-SRV-ATTR:host"])
+    with nova.faults.hold("DELETE", carried_out=True) as accepted:
+        deletion = api.delete(f"nodes/{node['id']}")
+        until(accepted.copy)
+        nova.down_cell.add(server["id"])
+
+    until(lambda: any("NovaException" in a["status_reason"] for a in api.children(deletion)))
+    assert api.exists(f"nodes/{node['id']}")
+    nova.destroy(server["id"])
+    nova.down_cell.clear()
+    api.wait(deletion)
+
+
+def test_a_state_that_nova_cannot_tell_says_nothing_about_a_node(api, nova):
+    node = new_node(api, server_profile(api))
+    server = nova.servers[node["physical_id"]]
+    server["status"] = "UNKNOWN"
+    check = action_id(api.call("POST", f"nodes/{node['id']}/actions", {"check": {}}))
+    until(lambda: "does not know the state" in api.action(check)["status_reason"])
+    server["status"] = "ACTIVE"
+    api.wait(check)
+    assert api.get(f"nodes/{node['id']}")["status"] == "ACTIVE"
+
+
+def test_a_soft_deleted_server_counts_as_gone_and_gives_back_what_it_borrowed(
+    api, deployment, cloud, nova, neutron
+):
+    body = {"port": {"name": "mine", "network_id": neutron.id_of("networks", "private")}}
+    mine = deployment.session().post(f"{neutron.endpoint}/ports", json=body).json()["port"]["id"]
+    plain = new_node(api, server_profile(api))
+    borrower = new_node(api, server_profile(api, networks=[{"port": "mine"}]))
+    nova.reclaims = True
+
+    for action in [api.delete(f"nodes/{node['id']}") for node in (plain, borrower)]:
+        api.wait(action)
+
+    assert nova.servers.pop(plain["physical_id"])["status"] == "SOFT_DELETED"
+    assert neutron.ports.pop(mine)["device_id"] == ""
+    assert census(cloud) == (0, 0, 0)
+
+
+def test_a_neutron_without_optional_extensions_will_do(api, cloud, neutron):
+    neutron.missing = {"router", "security-group"}
+    nodes = [new_node(api, server_profile(api, **each)) for each in ({}, {"networks": OUR_PORT})]
+    assert census(cloud) == (2, 2, 0)
+    for action in [api.delete(f"nodes/{node['id']}") for node in nodes]:
+        api.wait(action)
+    assert census(cloud) == (0, 0, 0)
+
+    body = {"profile": {"spec": spec("os.nova.server", **SERVER | {"networks": FLOATING})}}
+    assert "no floating IPs" in api.call("POST", "profiles/validate", body, expect=400).text

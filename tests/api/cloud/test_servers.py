@@ -4,8 +4,18 @@ import base64
 
 import pytest
 
-from tests.support.api import error, spec
-from tests.support.cloud import FLOATING, IMAGE, SERVER, move, new_node, on_node, server_profile
+from tests.support.api import action_id, error, spec
+from tests.support.cloud import (
+    FLOATING,
+    IMAGE,
+    SERVER,
+    move,
+    new_node,
+    on_node,
+    server_profile,
+    start_node,
+)
+from tests.support.waiting import until
 
 pytestmark = pytest.mark.standalone
 
@@ -70,7 +80,51 @@ def test_the_whole_profile_reaches_the_cloud(api, reader, cloud, nova, neutron):
     addresses = [each["addr"] for each in details["addresses"]["private"]]
     assert addresses == ["127.10.9.9", floating["floating_ip_address"]]
     assert (details["flavor"], details["image"], details["security_groups"]) == ("1", None, "web")
-    assert "hunter2" not in reader.call("GET", f"profiles/{profile}").text
+    shown = reader.get(f"profiles/{profile}")["spec"]["properties"]
+    assert not {"admin_pass", "user_data"} & shown.keys()
+
+
+def test_secrets_reach_no_reader_even_when_nova_quotes_them(api, deployment, reader, nova):
+    user_data, file = (base64.b64encode(text).decode() for text in (b"token=1", b"a private key"))
+    files = [{"path": "/etc/key", "contents": file}]
+    profile = server_profile(api, admin_pass="it's\\me", user_data="token=1", personality=files)
+    sent = {"adminPass": "it's\\me", "user_data": user_data, "personality": files}
+    nova.faults.fail(BOOT, 400, f"Invalid input for field/attribute server. Value: {sent}.")
+
+    reason = api.wait(start_node(api, profile)[1], "FAILED")["status_reason"]
+
+    assert reason.count("***") == 3
+    paths = (f"profiles/{profile}", "nodes", "actions", "events")
+    seen = "".join(reader.call("GET", path).text for path in paths) + deployment.logs()
+    assert not [secret for secret in ("it's\\", "token=1", user_data, file) if secret in seen]
+
+
+def test_names_are_resolved_and_empty_values_left_out(api, deployment, cloud, nova, neutron):
+    body = {"server_group": {"name": "together", "policies": ["affinity"]}}
+    reply = deployment.session().post(f"{nova.endpoint}/os-server-groups", json=body)
+    group, image = reply.json()["server_group"]["id"], cloud.glance.add("debian:13")
+    network = neutron.add_network("网" * 255, "127.30.0.0/24")  # too long for a URL
+    texts = ("name", "admin_pass", "key_name", "user_data", "availability_zone")
+    blank = {"source_type": "blank", "destination_type": "volume", "volume_size": 1}
+    profile = server_profile(
+        api,
+        **dict.fromkeys((*texts, "security_groups", "personality"), ""),
+        image="debian:13",
+        networks=[{"network": "网" * 255, "port": "", "fixed_ip": "", "vnic_type": ""}],
+        scheduler_hints={"group": "together", "same_host": ""},
+        block_device_mapping_v2=[blank | {"uuid": "", "volume_type": "", "device_name": ""}],
+    )
+
+    (port,) = new_node(api, profile)["data"]["internal_ports"]
+
+    (boot,) = nova.faults.seen(BOOT)
+    asked = boot.json["server"]
+    assert (asked["imageRef"], asked["networks"]) == (image, [{"uuid": network}])
+    assert boot.json["os:scheduler_hints"] == {"group": group}
+    root, data = asked["block_device_mapping_v2"]
+    assert (root["uuid"], root["boot_index"], data) == (image, 0, blank)
+    assert port["fixed_ips"] == neutron.ports[port["id"]]["fixed_ips"]
+    del nova.groups[group]
 
 
 @pytest.mark.parametrize(
@@ -87,6 +141,20 @@ def test_the_whole_profile_reaches_the_cloud(api, reader, cloud, nova, neutron):
         ({"networks": [{"port": "p", "fixed_ip": "127.10.0.1"}]}, "not both"),
         ({"networks": [{"network": "private", "floating_ip": "x"}]}, "needs a 'floating_network'"),
         ({"metadata": {"k": "v" * 256}}, "metadata.k"),
+        ({"metadata": {"k8s.io/role": "x"}}, "metadata.k8s.io/role"),
+        ({"metadata": {"..": "x"}}, "metadata..."),
+        ({"metadata": dict.fromkeys(map(str, range(126)), "")}, "Nova allows 128"),
+        ({"user_data": "x" * 49_150}, "49150 bytes"),
+        ({"name": "web "}, "'name'"),
+        ({"personality": [{"path": "/a", "contents": "not base64!"}]}, "personality[0].contents"),
+        ({"scheduler_hints": {"group": "nope"}}, "server group 'nope'"),
+        ({"scheduler_hints": {"different_host": "web"}}, "scheduler_hints.different_host"),
+        ({"image": None}, "needs an 'image'"),
+        ({"image": "x" * 5000}, "could not be found"),
+        ({"block_device_mapping_v2": [DISK | {"boot_index": 2}]}, "no gap"),
+        ({"block_device_mapping_v2": [DISK | {"source_type": "blank"}]}, "has no 'uuid'"),
+        ({"networks": [{"network": "private", "fixed_ip": "10.0"}]}, "networks[0].fixed_ip"),
+        ({"networks": [{"network": "private", "floating_network": "private"}]}, "not an external"),
         ({"context": {"project_name": "beta"}}, "context.project_name"),
         ({"context": {"region_name": "Atlantis"}}, "Atlantis"),
     ],
@@ -95,6 +163,21 @@ def test_a_bad_profile_is_refused_with_its_cause(api, properties, words):
     body = {"profile": {"spec": spec("os.nova.server", **SERVER | properties)}}
     kind, message = error(api.call("POST", "profiles/validate", body, expect=400))
     assert kind == "InvalidSpec" and words in message
+
+
+def test_a_profile_that_does_not_suit_this_cloud_is_refused(api, cloud, neutron):
+    cloud.glance.add("hungry", min_ram=1024)
+    cloud.glance.add("large", min_disk=2)
+    network = neutron.add_network("open", "127.31.0.0/24", shared=True, port_security_enabled=False)
+    for properties, words in [
+        ({"image": "hungry"}, "1024 MiB"),
+        ({"image": "large"}, "2 GiB"),
+        ({"networks": [{"network": "open"}], "security_groups": ["default"]}, "port security off"),
+        ({"networks": None}, "can use 2 networks"),
+    ]:
+        body = {"profile": {"spec": spec("os.nova.server", **SERVER | properties)}}
+        assert words in error(api.call("POST", "profiles/validate", body, expect=400))[1]
+    del neutron.items["networks"][network]
 
 
 def test_a_users_own_port_and_floating_ip_outlive_the_node(api, deployment, neutron):
@@ -183,8 +266,52 @@ def test_a_server_runs_again_after_a_failed_resize(api, nova):
 def test_the_stop_before_an_update_has_a_time_limit(api, nova, seconds, words):
     config = {"cluster.stop_timeout_before_update": seconds}
     (node,) = api.nodes(api.cluster(1, profile=server_profile(api), config=config))
-    nova.delay = 100
+    nova.delay = 0.5
     assert words in move(api, node, server_profile(api, flavor="2"), "FAILED")["status_reason"]
+    assert nova.servers[node["physical_id"]]["status"] == "ACTIVE"
+
+
+def test_a_server_runs_again_after_an_interface_that_cannot_be_attached(api, nova):
+    node = new_node(api, server_profile(api))
+    nova.faults.fail("POST .*/os-interface", 501, "The hypervisor cannot.", times=100)
+
+    failed = move(api, node, server_profile(api, networks=FLOATING), "FAILED")
+
+    assert failed["status_reason"] == "Nova refuses: The hypervisor cannot."
+    assert nova.servers[node["physical_id"]]["status"] == "ACTIVE"
+
+
+@pytest.mark.parametrize(
+    ("change", "during", "then"),
+    [
+        ({"flavor": "2"}, "os-stop", ["os-start"]),
+        ({"flavor": "2"}, "resize", ["revertResize", "os-start"]),
+        ({"image": "new_image"}, "rebuild", ["os-start"]),
+    ],
+)
+def test_a_server_runs_again_after_a_cancelled_update(api, nova, change, during, then):
+    node = new_node(api, server_profile(api))
+    body = {"node": {"profile_id": server_profile(api, **change)}}
+    nova.faults.allow(ACTION, times=int(during != "os-stop"))
+    with nova.faults.hold(ACTION, carried_out=True) as held:
+        update = action_id(api.call("PATCH", f"nodes/{node['id']}", body))
+        until(held.copy)
+        api.cancel(update)
+
+    api.wait(update, "CANCELLED")
+    server = nova.servers[node["physical_id"]]
+    assert (server["status"], server["flavor"]) == ("ACTIVE", {"original_name": "m1.tiny"})
+    assert actions(nova)[-len(then) - 1 :] == [during, *then]
+
+
+@pytest.mark.parametrize(
+    ("status", "found"),
+    [("MIGRATING", "ACTIVE"), ("VERIFY_RESIZE", "ACTIVE"), ("SHELVED_OFFLOADED", "ERROR")],
+)
+def test_a_check_asks_whether_the_server_is_serving(api, nova, status, found):
+    node = new_node(api, server_profile(api))
+    nova.servers[node["physical_id"]]["status"] = status
+    assert on_node(api, node, "actions", {"check": {}})["status"] == found
 
 
 def test_each_operation_leaves_the_server_as_it_says(api, deployment, cloud, nova):

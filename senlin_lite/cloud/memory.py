@@ -1,0 +1,56 @@
+"""Keeps the results of look-ups that many nodes need."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class _Entry:
+    made_at: float
+    used_at: float
+    result: Future[Any] = field(default_factory=Future)
+
+
+class Memory:
+    """Keeps a result until it has been unused for ``idle`` seconds, and ``longest`` at most.
+
+    Workers that want the same thing at once share one look-up, and its error if it fails.
+    """
+
+    def __init__(self, idle: float, longest: float) -> None:
+        self._idle, self._longest = idle, longest
+        self._entries: dict[str, _Entry] = {}
+        self._lock = threading.Lock()
+
+    def recall(self, key: str, look_up: Callable[[], Any]) -> Any:
+        """Gives what ``look_up`` gives, and calls it only if no result is kept under the key."""
+        now = time.monotonic()
+        fresh = _Entry(now, now)
+        with self._lock:
+            self._entries = {k: e for k, e in self._entries.items() if self._holds(e, now)}
+            entry = self._entries.setdefault(key, fresh)
+            entry.used_at = now
+        if entry is fresh:
+            try:
+                result = look_up()
+            except BaseException as error:
+                with self._lock:
+                    self._entries.pop(key, None)
+                entry.result.set_exception(error)
+                raise
+            entry.used_at = time.monotonic()
+            entry.result.set_result(result)
+        return entry.result.result()
+
+    def clear(self) -> None:
+        """Forgets everything."""
+        with self._lock:
+            self._entries = {}
+
+    def _holds(self, entry: _Entry, now: float) -> bool:
+        recent = now < entry.used_at + self._idle and now < entry.made_at + self._longest
+        return recent or not entry.result.done()
