@@ -56,8 +56,8 @@ class Collection(Generic[R]):
         )
         found = lookup.page(request.db, self.kind, listing)
         page = found[:limit]
-        headers = next_link(request, page[-1].id) if len(found) > len(page) else {}
-        return Reply({self.key: self.view(request, page)}, headers)
+        marker = page[-1].id if len(found) > len(page) else None
+        return page_reply(request, self.key, self.view(request, page), marker)
 
 
 def lists_everywhere(request: Request) -> bool:
@@ -92,9 +92,17 @@ def parse_sort(text: str, keys: Sequence[str]) -> list[tuple[str, bool]]:
     return list(order.items())
 
 
-def next_link(request: Request, marker: str) -> dict[str, str]:
+def page_reply(request: Request, key: str, items: list[Json], marker: str | None) -> Reply:
+    """Builds one page of a list. If more follows, ``marker`` is the id of the page's last item.
+
+    Each client looks for the next page in its own place: gophercloud in ``links.next``,
+    openstacksdk in ``next``, and ours in the header. A whole list has none of them, because
+    tempest unwraps only a body with one key.
+    """
+    if marker is None:
+        return Reply({key: items})
     given = parse_qsl(request.http.environ[QUERY], keep_blank_values=True)
     query = urlencode([*(pair for pair in given if pair[0] != "marker"), ("marker", marker)])
-    link = f'<{request.root}{quote(request.http.path_info)}?{query}>; rel="next"'
-    # openstacksdk crashes on a link without "uri". With an empty one it pages by its own limit.
-    return {"Link": f'{link}; uri=""' if "limit" in request.query else link}
+    url = f"{request.root}{quote(request.http.path_info)}?{query}"
+    body = {key: items, "links": {"next": url}, "next": url}
+    return Reply(body, {"Link": f'<{url}>; rel="next"'})

@@ -131,9 +131,12 @@ def test_pages_add_up_to_the_whole_list(api, sort):
     response = api.call("GET", "nodes", cluster_id=cluster, sort=sort, limit=2)
     paged = response.json()["nodes"]
     while "next" in response.links:
-        response = api.call("GET", response.links["next"]["url"].removeprefix(api.url))
+        url = response.links["next"]["url"]
+        assert (response.json()["next"], response.json()["links"]) == (url, {"next": url})
+        response = api.call("GET", url.removeprefix(api.url))
         paged += response.json()["nodes"]
 
+    assert list(response.json()) == ["nodes"]
     assert paged == whole
     assert len(whole) == 7
     if sort == "created_at":

@@ -196,7 +196,7 @@ def test_our_commands_print_what_its_commands_print(cli, api, deployment, sink, 
     alarm = {"type": "webhook", "action": "CLUSTER_SCALE_IN", "params": {"count": 1}}
     receiver = api.create("receivers", cluster_id=cluster, **alarm)
     node, action = api.node_ids(cluster)[0], api.act(cluster, "scale_in", count=2)
-    until(lambda: [each["delivery"]["state"] for each in api.hooks(cluster)] == ["sent"] * 2)
+    until(lambda: [each["delivery"]["state"] for each in api.hooks(cluster)] == ["DELIVERED"] * 2)
     event = api.get("events", cluster_id=cluster)[-1]["id"]
     shown = [
         f"show {cluster}",

@@ -60,9 +60,8 @@ class Api:
         return response
 
     def get(self, path, **query):
-        """What is inside the reply's only key."""
-        (content,) = self.call("GET", path, **query).json().values()
-        return content
+        """What is inside the reply's first key. Only a list that is cut has more keys."""
+        return next(iter(self.call("GET", path, **query).json().values()))
 
     def create(self, collection, **fields):
         """The new object's id, once its action has succeeded if it has one."""

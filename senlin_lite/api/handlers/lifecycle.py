@@ -7,7 +7,7 @@ from collections.abc import Callable
 from senlin_lite.api import long_poll, versions
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.handlers.cluster_actions import VERBS
-from senlin_lite.api.listing import next_link
+from senlin_lite.api.listing import page_reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import lifecycle as schemas
 from senlin_lite.db import hooks, lookup
@@ -67,9 +67,9 @@ def index(request: Request, cluster_id: str) -> Reply:
         return [action for action in found if action.cluster_id == cluster.id]
 
     found = _await(request, waiting, long_poll.Interest(cluster.id, min(node_ids, default=None)))
-    headers = next_link(request, found[limit - 1].id) if len(found) > limit else {}
+    marker = found[limit - 1].id if len(found) > limit else None
     api_url = request.root if request.sees_secrets_of(cluster.project) else None
-    return Reply({"lifecycle_hooks": _shown(request, found[:limit], api_url)}, headers)
+    return page_reply(request, "lifecycle_hooks", _shown(request, found[:limit], api_url), marker)
 
 
 @route("GET", "/v1/lifecycle/nodes/{node_id}/{key}", rule=None, query=schemas.POLL)

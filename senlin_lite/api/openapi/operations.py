@@ -10,7 +10,7 @@ from typing import Any
 from senlin_lite.api import routes, versions
 from senlin_lite.api.handlers import cluster_actions, upkeep
 from senlin_lite.api.openapi import replies
-from senlin_lite.api.openapi.fields import string
+from senlin_lite.api.openapi.fields import optional, shape, string
 from senlin_lite.api.schemas import upkeep as upkeep_schemas
 from senlin_lite.api.schemas.common import UUID, lenient
 from senlin_lite.api.verbs import Verb
@@ -30,6 +30,7 @@ VARIABLES = {
     "message_id": "The message's id.",
     "name": "The queue's name: 1 to 64 ASCII letters, digits, '_' or '-'.",
     "path": "A JSONPath into a node, such as details.addresses. It may hold slashes.",
+    "property_name": "The name of an extra property of hosts.",
     "suffix": "The id of a message receiver.",
     "token": "The hook's lifecycle_action_token.",
     "type_name": "The type's name and version, joined by a hyphen.",
@@ -43,6 +44,12 @@ OPERATING = {
 }
 NEED_CLIENT_ID = {"messaging.post", "messaging.index", "signals.post"}
 CLIENT_ID = UUID | {"description": "Chosen by the client, to tell its own messages from others'."}
+NEXT_PAGE = string("The URL of the next page, if there is one.")
+# What the body of a list has beside its items.
+PAGING = {
+    "links": optional(shape("Only if there is a next page.", next=string("Its URL."))),
+    "next": optional(NEXT_PAGE),
+}
 
 
 @dataclass(frozen=True)
@@ -98,8 +105,8 @@ class Operation:
             return {"Location": string("The URL of the action.")}
         if self.name == "messaging.claim":
             return {"Location": string("The URL of the claim.")}
-        if self.path.startswith("/v1") and "marker" in self.parameters["query"]["properties"]:
-            return {"Link": string("The URL of the next page, if there is one.")}
+        if _is_paged(self.route):
+            return {"Link": NEXT_PAGE}
         return {}
 
     @property
@@ -127,9 +134,15 @@ def everything() -> list[Operation]:
         section, reply = declared[name]
         if reply and route.path.startswith("/reservation/v2"):
             (reply,) = reply["properties"].values()
+        if reply and _is_paged(route):
+            reply = shape(**reply["properties"] | PAGING)
         found.append(Operation(route, name, section, reply))
     order = list(declared)
     return sorted(found, key=lambda each: (order.index(each.name), "/reservation/v1" in each.path))
+
+
+def _is_paged(route: routes.Route) -> bool:
+    return route.path.startswith("/v1") and "marker" in (route.query or lenient())["properties"]
 
 
 def summary(handler: Callable[..., Any]) -> tuple[str, str]:
