@@ -88,6 +88,7 @@ class _Pairs(argparse.Action):
 WAIT = flag("--wait", "Wait for the end, with progress on a terminal; exit with 1 on failure")
 FULL_ID = flag("--full-id", "Show whole IDs")
 FORCE = flag("--force", "Do not ask for confirmation")
+ABANDON = flag("--abandon", "Delete by force, and forget what cannot be deleted")
 FILTERS = pairs("--filters", "Only items with these values")
 SORT = option("--sort", "Keys to sort by, between commas", metavar="<key>[:asc|desc]")
 PAGE = (

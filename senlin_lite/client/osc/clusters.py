@@ -33,7 +33,9 @@ ADJUSTMENTS = {
 
 index = common.listing("cluster", "id name status created_at updated_at")
 show = common.showing("cluster")
-delete = common.deleting("cluster", flag("--force-delete", "Even if it is busy"), the.WAIT)
+delete = common.deleting(
+    "cluster", flag("--force-delete", "Even if it is busy"), the.ABANDON, the.WAIT
+)
 
 
 @shows(

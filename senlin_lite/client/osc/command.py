@@ -53,9 +53,10 @@ class Call:
                 self._say(f"{name}: accepted by action {action}" if action else f"{name}: deleted")
             except ClientError as failure:
                 failures.append(failure)
-        for action in actions.values():
+        for name, action in actions.items():
             try:
-                self.wait(action)
+                if (ended := self.wait(action)) and (left := ended["outputs"].get("abandoned")):
+                    LOG.warning("%s: left in the cloud: %s", name, ", ".join(left))
             except ClientError as failure:
                 failures.append(failure)
         for earlier in failures[:-1]:
@@ -65,18 +66,16 @@ class Call:
         rows = [{"name": name, "action": action} for name, action in actions.items()]
         return None if self._for_people else Table(["name", "action"], rows)
 
-    def wait(self, action: str | None) -> bool:
-        """If --wait says so."""
+    def wait(self, action: str | None) -> Json | None:
+        """With --wait, waits for an action and gives it as it ended."""
         if not (action and getattr(self._args, "wait", False)):
-            return False
+            return None
         if self._app.stderr.isatty():
             from senlin_lite.client.osc.progress import Progress
 
             with Progress(self.client, self._app.stderr) as progress:
-                self.client.wait(action, progress.show)
-        else:
-            self.client.wait(action)
-        return True
+                return self.client.wait(action, progress.show)
+        return self.client.wait(action)
 
     def confirm(self, question: str) -> None:
         if self._args.force or not sys.stdin.isatty():

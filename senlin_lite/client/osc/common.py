@@ -49,8 +49,9 @@ def showing(kind: Kind) -> type:
 def deleting(kind: Kind, *more: Argument) -> type:
     def run(call: Call, args: argparse.Namespace) -> Output:
         names, force = getattr(args, kind), getattr(args, "force_delete", False)
+        how = {"force": force, **call.given("abandon")}
         call.confirm(f"Delete {kind} {', '.join(names)}?")
-        return call.each(names, lambda name: call.client.delete(kind, name, force=force))
+        return call.each(names, lambda name: call.client.delete(kind, name, **how))
 
     arguments = the.named(kind, many=True), the.FORCE, *more
     return lists(*arguments)(described(run, f"Delete {plural(kind)}."))

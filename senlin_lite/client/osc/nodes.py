@@ -13,7 +13,10 @@ NODE, NODES = the.named("node"), the.named("node", many=True)
 ROLE = option("--role", "What the node does in its cluster")
 
 delete = common.deleting(
-    "node", flag("--force-delete", "Even if it is busy, and without its hook"), the.WAIT
+    "node",
+    flag("--force-delete", "Even if it is busy, and without its hook"),
+    the.ABANDON,
+    the.WAIT,
 )
 
 
