@@ -4,14 +4,18 @@ They are in an aggregate that is open to no project, so the scheduler sends no s
 request that names the host gets past that.
 """
 
+import orjson
+
 from senlin_lite.cloud.access import Clouds
 from senlin_lite.cloud.rest import only
 from senlin_lite.conf import Conf
-from senlin_lite.model.errors import BadRequest
-from senlin_lite.model.leases import RESOURCE_TYPE
+from senlin_lite.model.errors import BadRequest, Error
+from senlin_lite.model.leases import HYPERVISOR_FACTS, RESOURCE_TYPE
 from senlin_lite.model.records import Json
 
 FENCE = {"filter_tenant_id": "reserved-by-senlin-lite"}
+# Before it, a page's marker is a row number, which hypervisors in different cells share.
+HYPERVISORS_MICROVERSION = "2.53"
 HOST = "OS-EXT-SRV-ATTR:host"
 
 
@@ -20,8 +24,8 @@ class Pool:
         self._name, self._nova = conf[RESOURCE_TYPE].aggregate, clouds.service.api("compute")
 
     def describe(self, name: str) -> Json:
-        """The fields of a ``Host``, for a hypervisor or its compute service of this name."""
-        everything = self._nova.list("/os-hypervisors/detail", "hypervisors")
+        """Gives a host's fields and facts, for a hypervisor or a compute service of this name."""
+        everything = self._hypervisors()
         named = [h for h in everything if name in (h["hypervisor_hostname"], h["service"]["host"])]
         hypervisor = only(named, "hypervisor", name)
         service = hypervisor["service"]["host"]
@@ -31,7 +35,13 @@ class Pool:
         zone = only(self._nova.list("/os-services", "services", query), "host", service)["zone"]
         figures = ("hypervisor_hostname", "vcpus", "memory_mb", "local_gb")
         described = {key: hypervisor[key] for key in figures}
-        return described | {"service_name": service, "availability_zone": zone}
+        described |= {key: hypervisor.get(key) for key in HYPERVISOR_FACTS}
+        cpu_info = orjson.dumps(described["cpu_info"] or {}).decode()  # text, as in Blazar
+        return described | {
+            "service_name": service,
+            "availability_zone": zone,
+            "cpu_info": cpu_info,
+        }
 
     def add(self, service: str) -> None:
         """Like ``remove``, it is safe to repeat, and to race: Nova refuses what is done already."""
@@ -40,10 +50,15 @@ class Pool:
             self._nova.call("POST", "/os-aggregates", body, tolerate=[409])
         path = f"/os-aggregates/{only(self._find(), 'aggregate', self._name)['id']}/action"
         self._nova.call("POST", path, {"set_metadata": {"metadata": FENCE}})
-        self._nova.call("POST", path, {"add_host": {"host": service}}, tolerate=[409])
+        try:
+            self._nova.call("POST", path, {"add_host": {"host": service}})
+        except Error:
+            # Nova's 409 means "it is there already", but also "its zone forbids this".
+            if not self.holds(service):
+                raise
 
     def remove(self, service: str) -> None:
-        for aggregate in self._find():
+        for aggregate in [each for each in self._find() if service in each["hosts"]]:
             path = f"/os-aggregates/{aggregate['id']}/action"
             self._nova.call("POST", path, {"remove_host": {"host": service}}, tolerate=[404])
 
@@ -53,6 +68,22 @@ class Pool:
     def servers_on(self, service: str) -> list[Json]:
         found = self._nova.list("/servers/detail", "servers", {"all_tenants": 1, "host": service})
         return [server for server in found if server.get(HOST) == service]
+
+    def _hypervisors(self) -> list[Json]:
+        """Reads pages until one is empty.
+
+        Nova leaves out a hypervisor whose service was deleted, and then takes the short page for
+        the last one and gives no link.
+        """
+        found: list[Json] = []
+        while page := self._nova.call(
+            "GET",
+            "/os-hypervisors/detail",
+            query={"marker": found[-1]["id"]} if found else None,
+            microversion=HYPERVISORS_MICROVERSION,
+        )["hypervisors"]:
+            found += page
+        return found
 
     def _find(self) -> list[Json]:
         return [

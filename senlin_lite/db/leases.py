@@ -10,7 +10,7 @@ from senlin_lite.db import locks
 from senlin_lite.db.tables.core import clusters, nodes
 from senlin_lite.db.tables.leases import allocations, hosts, leases, reservations, seats
 from senlin_lite.db.unit import Reader, Unit, chunks, select
-from senlin_lite.model.leases import Host, Lease, LeaseStatus, Reservation, Seat
+from senlin_lite.model.leases import Allocation, Host, Lease, LeaseStatus, Reservation, Seat
 from senlin_lite.model.records import Cluster
 
 _BOOKED = allocations.join(leases)
@@ -45,6 +45,10 @@ def hosts_of(db: Reader, lease_id: str, reservation_id: str | None = None) -> li
     if reservation_id:
         statement = statement.where(allocations.c.reservation_id == reservation_id)
     return db.records(Host, statement.order_by(hosts.c.hypervisor_hostname))
+
+
+def allocations_of(db: Reader, lease_id: str) -> list[Allocation]:
+    return db.records(Allocation, select(Allocation).where(allocations.c.lease_id == lease_id))
 
 
 def bookings(db: Reader) -> list[Booking]:

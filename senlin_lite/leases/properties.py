@@ -9,6 +9,7 @@ import orjson
 
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
+from senlin_lite.model.spec import FALSE_WORDS, TRUE_WORDS, is_true
 
 OPERATORS: dict[str, Callable[[Any, Any], bool]] = {
     "==": operator.eq,
@@ -19,6 +20,7 @@ OPERATORS: dict[str, Callable[[Any, Any], bool]] = {
     ">": operator.gt,
     "<": operator.lt,
 }
+BOOLEAN_WORDS = TRUE_WORDS | FALSE_WORDS
 NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
 
 
@@ -32,6 +34,8 @@ class Condition(NamedTuple):
         if properties.get(self.key) is None:
             return False
         compare, own = OPERATORS[self.operator], str(properties[self.key])
+        if isinstance(properties[self.key], bool) and self.value.lower() in BOOLEAN_WORDS:
+            return compare(properties[self.key], is_true(self.value))
         if NUMBER.fullmatch(own) and NUMBER.fullmatch(self.value):
             return compare(float(own), float(self.value))
         return compare(own, self.value)

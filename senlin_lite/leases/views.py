@@ -2,9 +2,17 @@
 
 import uuid
 from collections.abc import Sequence
+from typing import Any
 
 from senlin_lite.leases.dates import show
-from senlin_lite.model.leases import RESOURCE_TYPE, Host, Lease, LeaseStatus, Reservation
+from senlin_lite.model.leases import (
+    HYPERVISOR_FACTS,
+    RESOURCE_TYPE,
+    Host,
+    Lease,
+    LeaseStatus,
+    Reservation,
+)
 from senlin_lite.model.records import Json
 
 RESERVATION_STATUS: dict[str, str] = {
@@ -27,6 +35,7 @@ def lease(record: Lease, reservations: Sequence[Reservation], for_admin: bool = 
         "degraded": record.degraded,
         "user_id": record.user,
         "project_id": record.project,
+        "trust_id": None,  # Heat's get_attr fails on any of Blazar's fields that is missing
         "reservations": [_reservation(each, record) for each in reservations],
         "events": [
             {
@@ -49,11 +58,22 @@ def lease(record: Lease, reservations: Sequence[Reservation], for_admin: bool = 
 def host(record: Host) -> Json:
     return {
         "id": record.id,
+        **dict.fromkeys((*HYPERVISOR_FACTS, "status", "trust_id")),
         **record.properties,
         "reservable": record.reservable,
         "created_at": show(record.created_at),
         "updated_at": show(record.updated_at),
     }
+
+
+def extra_values(hosts: Sequence[Host]) -> dict[str, list[Any]]:
+    """Gives each extra property that an operator has set, with its distinct values."""
+    found: dict[str, dict[str, Any]] = {}
+    for each in hosts:
+        for name in each.extras.keys() - set(HYPERVISOR_FACTS):
+            # By its text, since in Python True and 1 are the same key.
+            found.setdefault(name, {})[str(each.extras[name])] = each.extras[name]
+    return {name: list(found[name].values()) for name in sorted(found)}
 
 
 def _reservation(record: Reservation, owner: Lease) -> Json:

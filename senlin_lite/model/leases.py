@@ -8,6 +8,9 @@ from senlin_lite.model.status import Named
 
 RESOURCE_TYPE = "physical:host"  # also the name of the section of options
 FIGURES = ("vcpus", "memory_mb", "local_gb", "availability_zone")
+PROPERTY_FIELDS = ("hypervisor_properties", "resource_properties")  # of a reservation
+# What else Nova tells of a hypervisor. A host keeps these among its extras.
+HYPERVISOR_FACTS = ("hypervisor_type", "hypervisor_version", "cpu_info")
 
 
 class LeaseStatus(Named):

@@ -210,10 +210,11 @@ def test_leases(cli, api, admin):
         assert "HTTP 409" in cli.fails(f"lease create other {hosts} --end-date {end}")
 
         terms = f"--end-date {later_end} --before-end-date {later_warning}"
-        cli(f"lease set {name} --name {name}.2 {terms} --before-end-action migration")
+        cli(f"lease set {name} --name {name}.2 {terms} --before-end-action migration --max 3")
         shown = cli(f"lease show {made['id'][:8]}")
         assert (shown["before_end_date"], shown["end_date"]) == (later_warning, later_end)
         assert shown["reservations"][0]["before_end_action"] == "migration"
+        assert shown["reservations"][0]["max"] == 3
         assert {row["id"]: row["name"] for row in cli("lease list")}[made["id"]] == f"{name}.2"
         assert cli.fails(f"lease show {name}") == f"The lease '{name}' could not be found."
 

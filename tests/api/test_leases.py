@@ -2,6 +2,7 @@
 
 import json
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from blazarclient import client as blazar
@@ -90,11 +91,13 @@ def test_the_example_of_the_specification_works_for_post_and_put(api, admin, rac
         assert changed["reservations"] == [reservation | {"before_end_action": "migration"}]
 
 
-def test_blazarclient_manages_hosts_and_leases(deployment):
-    def client(user):
-        url = f"{deployment.url}/reservation/v1"
-        return blazar.Client(session=deployment.session(user), endpoint_override=url)
+@pytest.fixture
+def client(deployment):
+    url = f"{deployment.url}/reservation/v1"
+    return lambda user: blazar.Client(session=deployment.session(user), endpoint_override=url)
 
+
+def test_blazarclient_manages_hosts_and_leases(client):
     operator, user, rack = client("admin"), client("alpha-member"), unique("rack")
     host = operator.host.create(unique("host"), vcpus="8", rack="none", gpu="yes")
     assert host["id"].isdigit()
@@ -121,6 +124,118 @@ def test_blazarclient_manages_hosts_and_leases(deployment):
     assert lease["id"] not in [each["id"] for each in user.lease.list()]
     with pytest.raises(BlazarClientException, match="could not be found"):
         operator.host.get(host["id"])
+
+
+def test_hosts_have_blazars_fields_and_their_properties_are_listed(client, admin):
+    operator, key = client("admin"), unique("gpu")
+
+    with leases.rack(admin, unique("a"), unique("b"), **{key: True}) as rack:
+        host = next(each for each in operator.host.list() if each.get("rack") == rack)
+        for name in "trust_id", "cpu_info", "status", "hypervisor_type", "hypervisor_version":
+            assert host[name] is None
+        assert host[key] is True
+        assert {"property": key} in operator.host.list_properties(all=True)
+        listed = {"property": key, "private": False, "property_values": [True]}
+        assert operator.host.get_property(key) == listed
+        assert operator.host.set_property(key, False) == {"property_name": key, "private": False}
+        with pytest.raises(BlazarClientException, match="cannot be private"):
+            operator.host.set_property(key, True)
+        with pytest.raises(BlazarClientException, match="hosts:properties"):
+            client("alpha-member").host.list_properties()
+
+    admin.call("PATCH", f"{HOSTS}/properties/{key}", {"private": False}, expect=404)
+
+
+@pytest.mark.parametrize("reservations", [None, []])
+def test_a_lease_may_reserve_nothing(api, reservations):
+    lease = book(api, asked("nowhere") | {"reservations": reservations})
+
+    assert (lease["status"], lease["reservations"], lease["trust_id"]) == ("ACTIVE", [], None)
+    change(api, lease, end_date="now")
+    await_lease(api, lease, status="TERMINATED")
+    api.call("DELETE", f"{LEASES}/{lease['id']}", expect=204)
+
+
+def test_allocations_are_filtered(api, admin, rack):
+    first, second = book(api, asked(rack)), book(api, asked(rack))
+
+    def found(**query):
+        listed = admin.call("GET", f"{HOSTS}/allocations", **query).json()
+        return [each["lease_id"] for host in listed for each in host["reservations"]]
+
+    assert found(lease_id=first["id"]) == [first["id"]]
+    assert found(reservation_id=second["reservations"][0]["id"]) == [second["id"]]
+
+
+@pytest.mark.parametrize("start", [None, 3600])
+def test_new_bounds_take_and_give_back_hosts(client, api, stranger, admin, rack, start):
+    lease = book(api, asked(rack, start))
+    own, (first,) = {"id": lease["reservations"][0]["id"]}, hosts_of(admin, lease)
+
+    grown = client("alpha-member").lease.update(lease["id"], reservations=[own | {"max": 5}])
+    assert (grown["reservations"][0]["max"], len(hosts_of(admin, lease))) == (5, 2)
+    assert first in hosts_of(admin, lease)
+    stranger.call("POST", LEASES, asked(rack, start), expect=409)
+
+    shrunk = change(api, lease, reservations=[{"max": 1}])
+    other = book(stranger, asked(rack, start))
+    refused = change(api, lease, 409, name="new", reservations=[{"min": 2, "max": 2}])
+    assert "needs 2 matching hosts, and 1 are free" in refused["error_message"]
+    assert current(api, lease) == shrunk
+    assert len({*hosts_of(admin, lease), *hosts_of(admin, other)}) == 2
+
+
+def test_a_host_with_a_node_is_never_given_back(api, admin, rack):
+    lease = book(api, asked(rack, max=2))
+    cluster = api.cluster(2, config=tie(lease))
+    leaving, staying = api.nodes(cluster)
+    elsewhere = ["==", "$hypervisor_hostname", leaving["data"]["placement"]["host"]]
+
+    assert "has nodes" in change(api, lease, 409, reservations=[{"max": 1}])["error_message"]
+    api.wait(api.delete(f"nodes/{leaving['id']}"))
+    change(api, lease, 409, reservations=[{"hypervisor_properties": json.dumps(elsewhere)}])
+    change(api, lease, reservations=[{"max": 1}])
+    api.run(cluster, "scale_out")
+
+    assert len(hosts_of(admin, lease)) == 1
+    hosts = [node["data"]["placement"]["host"] for node in api.nodes(cluster)]
+    assert hosts == [staying["data"]["placement"]["host"]] * 2
+
+
+def test_new_properties_swap_hosts(api, admin, rack):
+    lease = book(api, asked(rack, 3600))
+
+    with leases.rack(admin, gpu=True) as other_rack:
+        terms = wanted(other_rack, hypervisor_properties='["==", "$gpu", "true"]')
+        change(api, lease, reservations=[terms])
+
+        (host,) = hosts_of(admin, lease)
+        assert admin.call("GET", f"{HOSTS}/{host}").json()["rack"] == other_rack
+
+
+def test_a_lease_that_shrinks_may_move_past_another(api, stranger, admin, rack):
+    day = [f"{YEAR}-06-0{number} 0:00" for number in range(1, 4)]
+    first = book(api, asked(rack, day[0], day[1], max=2))
+    second = book(stranger, asked(rack, day[1], day[2]))
+
+    change(api, first, end_date=day[2], reservations=[{"max": 1}])
+
+    (own,), (other,) = hosts_of(admin, first), hosts_of(admin, second)
+    assert own != other
+
+
+def test_of_two_leases_that_want_the_last_host_one_gets_it(api, stranger, admin):
+    with leases.rack(admin, *(unique("host") for _ in range(3))) as rack:
+        owned = [(each, book(each, asked(rack))) for each in (api, stranger)]
+
+        def grow(pair):
+            return change(*pair, ..., reservations=[{"min": 2, "max": 2}]).get("error_code", 200)
+
+        with ThreadPoolExecutor() as pool:
+            assert sorted(pool.map(grow, owned)) == [200, 409]
+        assert sorted(host for _, lease in owned for host in hosts_of(admin, lease)) == sorted(
+            each["id"] for each in admin.call("GET", HOSTS).json() if each.get("rack") == rack
+        )
 
 
 def test_a_host_is_never_in_two_leases_at_once(api, stranger, admin, rack):
@@ -151,7 +266,6 @@ def test_a_host_is_never_in_two_leases_at_once(api, stranger, admin, rack):
         ({"end_date": "tomorrow"}, {}, "'end_date' must be 'now'"),
         ({"end_date": "9999-12-31T23:59:59-12:00"}, {}, "'end_date' must be 'now'"),
         ({"before_end_date": f"{YEAR}-1-1 0:00"}, {}, "'before_end_date' must lie between"),
-        ({"reservations": []}, {}, "must not be empty"),
         ({"events": [{"event_type": "x"}]}, {}, "'events'"),
         ({}, {"min": 2}, "must not be above"),
         ({}, {"resource_type": "virtual:instance"}, "physical:host"),
@@ -171,11 +285,13 @@ def test_what_a_lease_keeps(api, rack):
     assert lease["status"] == "ACTIVE"
 
     assert "keeps its" in change(api, lease, 409, start_date=date(60))["error_message"]
-    assert "cannot change" in change(api, lease, 400, reservations=[{"max": 2}])["error_message"]
+    assert "above its" in change(api, lease, 400, reservations=[{"min": 2}])["error_message"]
+    change(api, lease, 400, reservations=[{"resource_properties": "["}])
     change(api, lease, 400, reservations=[{"id": lease["id"], "before_end": "snapshot"}])
     change(api, lease, start_date=lease["start_date"], end_date="now")
     await_lease(api, lease, status="TERMINATED")
     assert "has ended" in change(api, lease, 409, end_date=date(60))["error_message"]
+    assert "has ended" in change(api, lease, 409, reservations=[{"max": 2}])["error_message"]
     assert change(api, lease, name="past")["name"] == "past"
 
 

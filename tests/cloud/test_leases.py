@@ -1,5 +1,7 @@
 """Leases on real Nova. host-2 is the reservable one, and host-1 is in the same zone."""
 
+import json
+
 import openstack
 import pytest
 
@@ -42,6 +44,9 @@ def boot(sdk, **more):
 def test_a_lease_has_its_host_to_itself_until_the_next_one(api, admin, sdk, nova, rack):
     (host,) = [each for each in admin.call("GET", HOSTS).json() if each["rack"] == rack]
     assert (host["availability_zone"], host["vcpus"], host["memory_mb"]) == ("AZ-1", 1000, 800000)
+    assert (host["hypervisor_type"], host["hypervisor_version"] > 0) == ("fake", True)
+    assert json.loads(host["cpu_info"])["arch"] == "x86_64"
+    admin.call("POST", HOSTS, {"name": "host-2"}, expect=409)  # and it stays fenced
     admin.call("POST", HOSTS, {"name": "host-9"}, expect=400)
     lease = book(api, asked(rack, before_end_action="snapshot"))
     hinted = server_profile(api, scheduler_hints=tie(lease))

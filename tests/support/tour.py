@@ -193,6 +193,8 @@ class Tour:
             self.show("GET", path)
         self.show("GET", f"{root}/os-hosts/allocations")
         self.show("GET", f"{host}/allocation")
+        self.show("GET", f"{root}/os-hosts/properties", detail=True)
+        self.show("PATCH", f"{root}/os-hosts/properties/rack", {"private": False})
         self.show("DELETE", lease)
         until(lambda: not unwrap(self.api.call("GET", f"{host}/allocation").json())["reservations"])
         self.show("DELETE", host)

@@ -12,8 +12,8 @@ from senlin_lite.engine.requests import (
     updates,
     upkeep,
 )
-from senlin_lite.model.errors import BadRequest
-from senlin_lite.model.leases import Lease, Reservation
+from senlin_lite.model.errors import BadRequest, Conflict
+from senlin_lite.model.leases import Allocation, Lease, Reservation
 from senlin_lite.model.records import Action, Cluster, Event, Message
 from senlin_lite.model.status import Kind
 from tests.support.lease_rig import LeaseRig
@@ -97,6 +97,25 @@ def test_the_next_lease_starts_when_its_hosts_are_clear_or_in_a_minute(rig, dela
     assert rig.lease(following)[:2] == ("STARTING", "IN_PROGRESS")
     rig.run_until(starts)
     assert rig.lease(following)[:2] == ("ACTIVE", "DONE")
+
+
+def test_an_active_lease_takes_no_host_that_is_still_being_cleared(rig):
+    def ask(lease, **terms):
+        rig.call(leases.update(lease_id=lease, fields={"reservations": [terms]}))
+
+    ask(rig.book(), min=1, max=1)
+    rig.tied(1, {"delay": 30})
+    terms = {"min": 1, "max": 1, "hypervisor_properties": "", "resource_properties": ""}
+    fields = {"name": "l", "start_date": "now", "end_date": "2999-1-1 0:00"}
+    other = rig.call(leases.create(fields=fields | {"reservations": [terms]}))["id"]
+
+    rig.run_until(1010)
+    with pytest.raises(Conflict, match="1 are free"):
+        ask(other, min=2, max=2)
+    rig.run_until(1040)
+    ask(other, min=2, max=2)
+
+    assert [each.lease_id for each in rig.all(Allocation)] == [other] * 2
 
 
 def test_each_node_is_saved_also_one_that_comes_late(rig):

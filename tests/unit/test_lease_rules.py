@@ -47,6 +47,11 @@ def test_all_of_the_current_minute_is_the_present():
         (["<", "$memory_mb", 4096], False),
         (["=", "$speed", "2.50"], True),
         (["==", "$gpu", "a100"], True),
+        (["==", "$ssd", "true"], True),
+        (["==", "$ssd", True], True),
+        (["==", "$ssd", "1"], True),  # as Blazar's MySQL stores it
+        (["==", "$ssd", "False"], False),
+        (["==", "$ssd", "maybe"], False),
         (["!=", "$gpu", "a100"], False),
         (["!=", "$missing", "a"], False),
         (["and", [">", "$speed", "2"], ["and", ["<=", "$speed", "3"]]], True),
@@ -54,7 +59,7 @@ def test_all_of_the_current_minute_is_the_present():
     ],
 )
 def test_an_expression(expression, holds):
-    host = {"memory_mb": 16384, "speed": "2.5", "gpu": "a100"}
+    host = {"memory_mb": 16384, "speed": "2.5", "gpu": "a100", "ssd": True}
 
     assert all(each.holds(host) for each in properties.parse("p", json.dumps(expression))) is holds
 

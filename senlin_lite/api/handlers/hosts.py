@@ -8,12 +8,19 @@ from senlin_lite.db import leases
 from senlin_lite.engine.requests import hosts
 from senlin_lite.leases import dates, views
 from senlin_lite.model import metadata
-from senlin_lite.model.errors import HTTPBadRequest, ResourceNotFound, some
-from senlin_lite.model.leases import Host
+from senlin_lite.model.errors import (
+    Error,
+    HTTPBadRequest,
+    ResourceNotFound,
+    ServiceUnavailable,
+    some,
+)
+from senlin_lite.model.leases import HYPERVISOR_FACTS, Host
 from senlin_lite.model.records import Json
 from senlin_lite.plugin.catalog import base_name
 
 ALL, ONE = "/os-hosts", "/os-hosts/{host_id}"
+PROPERTIES = f"{ALL}/properties"
 NOT_EXTRAS = ("id", "name", "hypervisor_hostname", "service_name", "created_at", "updated_at")
 
 
@@ -30,11 +37,17 @@ def create(request: Request) -> Json:
     fields, extras = _split(request.body)
     metadata.check_size(extras, "A host's extra properties")  # before Nova is changed
     fields["hypervisor_hostname"] = name
-    if "os.nova.server" in map(base_name, request.catalog.profiles.offered):
-        pool = Pool(request.conf, request.catalog.clouds)
-        fields |= pool.describe(name)
+    if "os.nova.server" not in map(base_name, request.catalog.profiles.offered):
+        return request.engine(hosts.create(fields=fields, extras=extras))
+    pool = Pool(request.conf, request.catalog.clouds)
+    fields |= pool.describe(name)
+    extras = {key: fields.pop(key) for key in HYPERVISOR_FACTS} | extras
+    try:
         pool.add(fields["service_name"])
-    return request.engine(hosts.create(fields=fields, extras=extras))
+        return request.engine(hosts.create(fields=fields, extras=extras))
+    except Error as failure:
+        _unfence(request, pool, fields["service_name"], failure)
+        raise
 
 
 @route("GET", ONE, "host", rule="hosts:get", role="admin")
@@ -59,16 +72,79 @@ def delete(request: Request, host_id: str) -> None:
     request.engine(hosts.withdraw(host_id=host_id, delete=True))
 
 
-@route("GET", f"{ALL}/allocations", "allocations", rule="hosts:allocations", role="admin")
+@route(
+    "GET",
+    f"{ALL}/allocations",
+    "allocations",
+    rule="hosts:allocations",
+    role="admin",
+    query=schemas.LIST_ALLOCATIONS,
+)
 def list_allocations(request: Request) -> list[Json]:
     """List the present and future reservations of each host."""
     return _allocations(request, leases.all_hosts(request.db))
 
 
-@route("GET", f"{ONE}/allocation", "allocation", rule="hosts:allocations", role="admin")
+@route(
+    "GET",
+    f"{ONE}/allocation",
+    "allocation",
+    rule="hosts:allocations",
+    role="admin",
+    query=schemas.LIST_ALLOCATIONS,
+)
 def show_allocation(request: Request, host_id: str) -> Json:
     """Show the present and future reservations of a host."""
     return _allocations(request, [_find(request, host_id)])[0]
+
+
+@route(
+    "GET",
+    PROPERTIES,
+    "resource_properties",
+    rule="hosts:properties",
+    role="admin",
+    query=schemas.LIST_PROPERTIES,
+)
+def list_properties(request: Request) -> list[Json]:
+    """List the extra properties that hosts have."""
+    found = views.extra_values(leases.all_hosts(request.db))
+    if not request.query["detail"]:
+        return [{"property": name} for name in found]
+    return [{"property": name, "private": False, "values": found[name]} for name in found]
+
+
+@route(
+    "PATCH",
+    PROPERTIES + "/{property_name}",
+    "resource_property",
+    rule="hosts:update_property",
+    role="admin",
+    body=schemas.UPDATE_PROPERTY,
+)
+def update_property(request: Request, property_name: str) -> Json:
+    """Declare a property public. Every property is, so this changes nothing."""
+    if property_name not in views.extra_values(leases.all_hosts(request.db)):
+        raise ResourceNotFound.of("host property", property_name)
+    if request.body["private"]:
+        raise HTTPBadRequest(
+            "A property cannot be private. The rule 'hosts:properties' says who may list them all."
+        )
+    return {"property_name": property_name, "private": False}
+
+
+def _unfence(request: Request, pool: Pool, service: str, failure: Error) -> None:
+    """Takes a host out of the aggregate after a failed enrolment, unless it is enrolled."""
+    try:
+        with request.catalog.database.read() as db:
+            enrolled = any(each.service_name == service for each in leases.all_hosts(db))
+        if not enrolled:
+            pool.remove(service)
+    except Error as error:
+        raise ServiceUnavailable(
+            f"{failure} Nova may now send no servers to '{service}'. Enrol it again; to give it "
+            "back, delete it after that."
+        ) from error
 
 
 def _find(request: Request, host_id: str) -> Host:
@@ -90,5 +166,6 @@ def _allocations(request: Request, found: list[Host]) -> list[Json]:
     for each in leases.bookings(request.db):
         period = {"start_date": dates.show(each.start_date), "end_date": dates.show(each.end_date)}
         shown = {"id": each.reservation_id, "lease_id": each.lease_id} | period
-        booked.get(each.host_id, []).append(shown)
+        if all(getattr(each, name) == value for name, value in request.query.items()):
+            booked.get(each.host_id, []).append(shown)
     return [{"resource_id": key, "reservations": listed} for key, listed in booked.items()]

@@ -56,7 +56,7 @@ def show(request: Request, lease_id: str) -> Json:
 
 @route("PUT", ONE, "lease", rule="leases:update", body=schemas.UPDATE)
 def update(request: Request, lease_id: str) -> Json:
-    """Change a lease's name, its dates, or what is done before its end."""
+    """Change a lease's name, its dates, or its reservations."""
     return request.engine(leases.update(lease_id=_find(request, lease_id).id, fields=request.body))
 
 

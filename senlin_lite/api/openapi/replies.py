@@ -122,6 +122,8 @@ SECTIONS: dict[str, dict[str, Json | None]] = {
         **_editable("hosts", "host", r.HOST),
         "hosts.list_allocations": shape(allocations=many("One for each host.", r.ALLOCATION)),
         "hosts.show_allocation": shape(allocation=r.ALLOCATION),
+        "hosts.list_properties": shape(resource_properties=many("By name.", r.PROPERTY)),
+        "hosts.update_property": shape(resource_property=r.PUBLIC_PROPERTY),
     },
     "Queues": {
         "messaging.create_queue": None,

@@ -1,20 +1,29 @@
 """The objects of the reservation API."""
 
-from senlin_lite.api.openapi.fields import many, named, nullable, shape, string, whole
+from senlin_lite.api.openapi.fields import many, named, nullable, optional, shape, string, whole
 from senlin_lite.api.schemas import leases
 from senlin_lite.api.schemas.common import boolean, choice, mapping
 from senlin_lite.leases.views import RESERVATION_STATUS
 from senlin_lite.model.leases import BeforeEnd, EventStatus, EventType, LeaseStatus
+from senlin_lite.model.records import Json
 
 ID, LEASE_ID = string("Its id."), string("The id of its lease.")
 PERIOD = {
     "start_date": string("When it starts; in UTC, like 2030-03-24T15:00:00.000000."),
     "end_date": string("When it ends."),
 }
+NO_TRUST = {"type": "null", "description": "Null. Blazar's clients expect the field."}
 DATED = {
     "created_at": string("When it was made."),
     "updated_at": nullable(string("When it last changed.")),
 }
+EXTRA_TYPES = ["string", "number", "boolean"]
+
+
+def _fact(description: str) -> Json:
+    """Describes a field that Blazar's hosts have, and that an extra property may fill."""
+    return {"type": [*EXTRA_TYPES, "null"], "description": f"{description}; null if not known."}
+
 
 RESERVATION = shape(
     id=string("Ties a cluster to these hosts, as 'reservation' in its config."),
@@ -40,6 +49,7 @@ LEASE = named(
     user_id=string("The id of its user."),
     project_id=string("The id of its project."),
     status=choice("Its status.", LeaseStatus),
+    trust_id=NO_TRUST,
     degraded=boolean("Whether a before-end action has failed."),
     **PERIOD,
     before_end_date=nullable(string("When the before-end actions run.")),
@@ -58,9 +68,24 @@ HOST = named(
     memory_mb=whole("Its memory."),
     local_gb=whole("Its disk."),
     availability_zone=string("Its zone."),
+    hypervisor_type=_fact("Its kind, such as QEMU"),
+    hypervisor_version=_fact("Its version, as a number"),
+    cpu_info=_fact("Its CPUs' model and features, as JSON in a string"),
+    status=_fact("What an operator has set"),
+    trust_id=_fact("What an operator has set"),
     reservable=leases.HOST["reservable"],
     **DATED,
-) | {"additionalProperties": {"type": ["string", "number"]}}
+) | {"additionalProperties": {"type": EXTRA_TYPES}}
+PROPERTY = named(
+    "HostProperty",
+    "An extra property of hosts.",
+    property=string("Its name."),
+    private=optional(boolean("With detail: always false.")),
+    values=optional(many("With detail: the values that hosts have.", {"type": EXTRA_TYPES})),
+)
+PUBLIC_PROPERTY = shape(
+    "The property.", property_name=string("Its name."), private=boolean("Always false.")
+)
 ALLOCATION = named(
     "Allocation",
     "When a host is taken.",

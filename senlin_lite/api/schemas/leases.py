@@ -51,14 +51,13 @@ CREATE = strict(
     "name",
     "start_date",
     "end_date",
-    "reservations",
     **LEASE,
-    reservations=_list_of(_NEW, "The groups of hosts to reserve.") | {"minItems": 1},
+    reservations=_list_of(_NEW, "The groups of hosts to reserve.") | {"default": []},
 )
 _CHANGED = strict(
     id=text("Which reservation. By default, the one in this position."), **RESERVATION, **PROPERTIES
 )
-UPDATE = strict(**LEASE, reservations=_list_of(_CHANGED, "Only before_end_action can change."))
+UPDATE = strict(**LEASE, reservations=_list_of(_CHANGED, "What changes in each; hosts follow."))
 LIST = lenient(global_project=boolean("List every project; for admins.", default=False))
 
 HOST = {
@@ -70,7 +69,13 @@ HOST = {
 }
 EXTRAS = {
     "description": "Any other key is an extra property, which null removes.",
-    "additionalProperties": {"type": ["string", "number", "null"], "maxLength": 255},
+    "additionalProperties": {"type": ["string", "number", "boolean", "null"], "maxLength": 255},
 }
 CREATE_HOST = lenient("name", name=text("The hypervisor's name.", minLength=1), **HOST) | EXTRAS
 UPDATE_HOST = lenient(**HOST) | EXTRAS
+LIST_ALLOCATIONS = lenient(
+    lease_id=text("Only the reservations of this lease."),
+    reservation_id=text("Only this reservation."),
+)
+LIST_PROPERTIES = lenient(detail=boolean("Also give the values.", default=False))
+UPDATE_PROPERTY = strict("private", private=boolean("Must be false: no property is private."))

@@ -13,6 +13,11 @@ from senlin_lite.client.osc.output import Table
 
 LEASE = the.named("lease")
 DATES = ("start_date", "end_date", "before_end_date")
+PROPERTIES = (
+    option("--hypervisor-properties", 'Only hosts such as [">=", "$vcpus", "4"]', metavar="<json>"),
+    option("--resource-properties", "The same, for the hosts' extras", metavar="<json>"),
+)
+TERMS = ("hypervisor_properties", "resource_properties", "before_end_action")
 BEFORE_END = (
     option("--before-end-date", "When the action before the end begins", metavar="<date>"),
     option(
@@ -34,8 +39,7 @@ BEFORE_END = (
     option("--end-date", "When its nodes are deleted", required=True, metavar="<date>"),
     number("--min", "The fewest hosts that will do (default: 1)"),
     number("--max", "The most hosts to reserve (default: --min)"),
-    option("--hypervisor-properties", 'Only hosts such as [">=", "$vcpus", "4"]', metavar="<json>"),
-    option("--resource-properties", "The same, for the hosts' extras", metavar="<json>"),
+    *PROPERTIES,
     *BEFORE_END,
 )
 def create(call: Call, args: Namespace) -> Output:
@@ -45,7 +49,7 @@ def create(call: Call, args: Namespace) -> Output:
         "resource_type": "physical:host",
         "min": fewest,
         "max": fewest if args.max is None else args.max,
-        **call.given("hypervisor_properties", "resource_properties", "before_end_action"),
+        **call.given(*TERMS),
     }
     return _call(call, "POST", body=call.given("name", *DATES) | {"reservations": [reservation]})
 
@@ -67,13 +71,16 @@ def show(call: Call, args: Namespace) -> Output:
     the.NEW_NAME,
     option("--start-date", "A new start, if it has not begun", metavar="<date>"),
     option("--end-date", "A new end", metavar="<date>"),
+    number("--min", "The fewest hosts that will do"),
+    number("--max", "The most hosts to have; those without nodes are given back"),
+    *PROPERTIES,
     *BEFORE_END,
 )
 def update(call: Call, args: Namespace) -> Output:
-    """Change a lease."""
+    """Change a lease, and each of its reservations."""
     lease, body = _find(call, args.lease), call.given("name", *DATES)
-    if action := call.given("before_end_action"):
-        body["reservations"] = [{"id": each["id"]} | action for each in lease["reservations"]]
+    if terms := call.given("min", "max", *TERMS):
+        body["reservations"] = [{"id": each["id"]} | terms for each in lease["reservations"]]
     return _call(call, "PUT", lease["id"], body=body)
 
 

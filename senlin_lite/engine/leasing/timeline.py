@@ -68,6 +68,11 @@ def conclude(tx: Txn, lease: Lease, moments: list[float]) -> None:
     lease.due_at = min([*moments, *_deadlines(tx, lease)], default=None)
 
 
+def order_inspection(tx: Txn, lease: Lease) -> None:
+    """Has the lease's hosts searched for servers that are not ours."""
+    lease.to_inspect = [h.service_name for h in leases.hosts_of(tx.db, lease.id) if h.service_name]
+
+
 def soon(tx: Txn, since: float) -> float:
     """When to look again at what may end without a nudge: the longer it takes, the less often."""
     return tx.now + min(max((tx.now - since) / 2, 0.5), 30)
@@ -91,7 +96,7 @@ def _start(tx: Txn, lease: Lease) -> None:
             return
         reason, level = "It has started, with nodes of the lease before still there.", Level.WARN
     _move(tx, lease, LeaseStatus.ACTIVE, START, EventStatus.DONE)
-    _order_inspection(tx, lease)
+    order_inspection(tx, lease)
     news.publish(tx, lease, f"event.{START}", reason, level)
 
 
@@ -106,14 +111,10 @@ def _hand_over(tx: Txn) -> None:
 
 def _terminate(tx: Txn, lease: Lease) -> None:
     _move(tx, lease, LeaseStatus.TERMINATED, END, EventStatus.DONE)
-    _order_inspection(tx, lease)
+    order_inspection(tx, lease)
     leases.free_hosts(tx.db, lease.id)
     tx.defer(_hand_over)
     news.publish(tx, lease, f"event.{END}", "It has ended, and its nodes are gone.")
-
-
-def _order_inspection(tx: Txn, lease: Lease) -> None:
-    lease.to_inspect = [h.service_name for h in leases.hosts_of(tx.db, lease.id) if h.service_name]
 
 
 def _move(tx: Txn, lease: Lease, status: LeaseStatus, event: EventType, to: EventStatus) -> None:

@@ -1,15 +1,16 @@
 """Creating, changing and deleting leases. A reply is the lease as the API shows it."""
 
 from senlin_lite.db import leases, locks
-from senlin_lite.engine.leasing import news, tenancy, timeline
+from senlin_lite.engine import quotas
+from senlin_lite.engine.leasing import booking, news, tenancy, timeline
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
-from senlin_lite.leases import allocation, dates
+from senlin_lite.leases import dates
 from senlin_lite.model.errors import BadRequest, Conflict, ResourceNotFound
 from senlin_lite.model.leases import (
     METHOD_OF,
+    PROPERTY_FIELDS,
     RESOURCE_TYPE,
-    Allocation,
     BeforeEnd,
     EventStatus,
     Lease,
@@ -19,8 +20,7 @@ from senlin_lite.model.leases import (
 from senlin_lite.model.records import Caller, Json
 
 DATES = ("start_date", "end_date", "before_end_date")
-# What decides a reservation's hosts, and so cannot change.
-TERMS = ("min", "max", "hypervisor_properties", "resource_properties")
+TERMS = ("min", "max", *PROPERTY_FIELDS)  # what decides a reservation's hosts
 
 
 @request("lease.create")
@@ -44,15 +44,11 @@ def create(tx: Txn, caller: Caller, *, fields: Json) -> Json:
         due_at=start,
     )
     reservations = [_reservation(tx, lease, *each) for each in enumerate(fields["reservations"])]
+    quotas.admit(tx, Lease, caller.project)
     leases.latch_hosts(tx.db)
-    booked = _booked(tx, lease)
-    free = [host for host in leases.all_hosts(tx.db) if host.reservable and host.id not in booked]
-    holders = allocation.allocate(reservations, free)
     for record in lease, *reservations:
         tx.db.add(record)
-    for host_id, holder in holders.items():
-        tx.db.add(Allocation(lease_id=lease.id, reservation_id=holder, host_id=host_id))
-    tx.db.flush()
+    booking.book(tx, lease, reservations)
     return _announce(tx, caller, lease, "create", "It is created.")
 
 
@@ -70,8 +66,12 @@ def update(tx: Txn, caller: Caller, *, lease_id: str, fields: Json) -> Json:
         raise _ended(lease)
     if moved:
         _move(tx, lease, moved, keeps_before_end="before_end_date" in fields)
-    if _change_actions(tx, lease, fields.get("reservations", [])):
-        lease.events[timeline.BEFORE_END] = EventStatus.UNDONE
+    changes = _named(tx, lease, fields.get("reservations", []))
+    _change_terms(tx, lease, changes)
+    if moved:
+        booking.check_dates(tx, lease)
+    for reservation, given in changes:
+        _change_action(tx, lease, reservation, given)
     lease.name, lease.updated_at = fields.get("name", lease.name), tx.now
     return _announce(tx, caller, lease, "update", "It is updated.")
 
@@ -110,19 +110,22 @@ def _dates(tx: Txn, fields: Json) -> dict[str, float]:
     return {name: dates.parse(name, fields[name], tx.now) for name in DATES if name in fields}
 
 
-def _booked(tx: Txn, lease: Lease) -> set[str]:
-    return leases.booked_hosts(tx.db, max(lease.start_date, tx.now), lease.end_date, lease.id)
-
-
 def _reservation(tx: Txn, lease: Lease, position: int, given: Json) -> Reservation:
-    if given["min"] > given["max"]:
-        raise BadRequest(f"'reservations[{position}].min' must not be above its 'max'.")
+    _check_range(position, given)
     return Reservation(
         lease_id=lease.id,
         position=position,
         before_end_action=_action(tx, lease, given.get("before_end_action", "")),
         **{name: given[name] for name in TERMS},
     )
+
+
+def _check_range(position: int, terms: Json) -> None:
+    if terms["min"] > terms["max"]:
+        raise BadRequest(
+            f"'reservations[{position}].min' ({terms['min']}) must not be above its 'max' "
+            f"({terms['max']})."
+        )
 
 
 def _action(tx: Txn, lease: Lease, asked: str) -> str:
@@ -144,42 +147,51 @@ def _move(tx: Txn, lease: Lease, moved: dict[str, float], *, keeps_before_end: b
     if (before_end, end) != (lease.before_end_date, lease.end_date):
         lease.events[timeline.BEFORE_END] = EventStatus.UNDONE
     lease.start_date, lease.before_end_date, lease.end_date = start, before_end, end
-    booked = _booked(tx, lease)
-    if any(host.id in booked for host in leases.hosts_of(tx.db, lease.id)):
-        raise allocation.NotEnoughHostsAvailable(
-            f"Another lease has one of its hosts between {dates.show(start)} and "
-            f"{dates.show(end)}. Choose other dates."
-        )
 
 
-def _change_actions(tx: Txn, lease: Lease, changes: list[Json]) -> bool:
-    """Whether any action has changed. A reservation is named by its id, or else by its position."""
-    own, changed = leases.reservations_of(tx.db, lease.id), False
+def _named(tx: Txn, lease: Lease, changes: list[Json]) -> list[tuple[Reservation, Json]]:
+    """Pairs each change with its reservation, which it names by its id or else by its position."""
+    own, pairs = leases.reservations_of(tx.db, lease.id), []
     for position, given in enumerate(changes):
         named = (
             r for r in own if (r.id == given["id"] if "id" in given else r.position == position)
         )
         if not (reservation := next(named, None)):
             raise BadRequest(f"'reservations[{position}]' is none of this lease's: give its 'id'.")
-        for name in TERMS:
-            if given.get(name, getattr(reservation, name)) != getattr(reservation, name):
-                raise BadRequest(f"A reservation's '{name}' cannot change. Create another lease.")
-        asked = given.get("before_end_action", reservation.before_end_action)
-        if asked != reservation.before_end_action:
-            changed |= _change_action(tx, lease, reservation, _action(tx, lease, asked))
-    return changed
+        pairs.append((reservation, given))
+    return pairs
 
 
-def _change_action(tx: Txn, lease: Lease, reservation: Reservation, action: str) -> bool:
-    if action == reservation.before_end_action:
-        return False
+def _change_terms(tx: Txn, lease: Lease, changes: list[tuple[Reservation, Json]]) -> None:
+    changed, new_properties = {}, set()
+    for position, (reservation, given) in enumerate(changes):
+        terms = vars(reservation)
+        if not (new := {k: given[k] for k in TERMS if given.get(k, terms[k]) != terms[k]}):
+            continue
+        if lease.ended:
+            raise _ended(lease)
+        _check_range(position, terms | new)
+        terms.update(new)
+        changed[reservation.id] = reservation
+        if new.keys() & set(PROPERTY_FIELDS):
+            new_properties.add(reservation.id)
+    if changed:
+        booking.rebook(tx, lease, list(changed.values()), new_properties)
+
+
+def _change_action(tx: Txn, lease: Lease, reservation: Reservation, given: Json) -> None:
+    """Sets the before-end action. A new one makes the before-end event happen again."""
+    current = reservation.before_end_action
+    asked = given.get("before_end_action", current)
+    if asked == current or (action := _action(tx, lease, asked)) == current:
+        return
     if lease.ended:
         raise _ended(lease)
     for cluster, its in tenancy.tied_clusters(tx, lease):
         if its is reservation:
             tenancy.check_able(tx, cluster, action)
     reservation.before_end_action = action
-    return True
+    lease.events[timeline.BEFORE_END] = EventStatus.UNDONE
 
 
 def _ended(lease: Lease) -> Conflict:
