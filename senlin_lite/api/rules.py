@@ -3,9 +3,9 @@
 import functools
 import time
 
-from oslo_policy import opts, policy
+from oslo_policy import policy
 
-from senlin_lite.api import routes
+from senlin_lite.api import policy_file, routes
 from senlin_lite.api.credentials import Credentials
 from senlin_lite.conf import Conf
 
@@ -60,10 +60,7 @@ def _default_check(route: routes.Route) -> str:
 
 class Rules:
     def __init__(self, conf: Conf) -> None:
-        opts.set_defaults(conf, policy_file="policy.yaml")
-        self._enforcer = policy.Enforcer(conf)
-        self._enforcer.register_defaults(defaults())
-        self._enforcer.load_rules()
+        self._enforcer = policy_file.Enforcer(conf, defaults())
         self._cached = functools.lru_cache(maxsize=1024)(self._enforce)
 
     def allow(self, rule: str, credentials: Credentials) -> bool:

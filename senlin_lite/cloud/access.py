@@ -43,7 +43,12 @@ class Cloud:
         from keystoneauth1.session import Session, TCPKeepAliveAdapter
 
         options = self.conf.cloud
-        made = Session(self._authenticate(), timeout=options.timeout, verify=options.cafile or True)
+        made = Session(
+            self._authenticate(),
+            timeout=options.timeout,
+            verify=False if options.insecure else options.cafile or True,
+            cert=(options.certfile, options.keyfile) if options.keyfile else options.certfile,
+        )
         for scheme in ("http://", "https://"):
             made.mount(scheme, TCPKeepAliveAdapter(pool_maxsize=self.conf.engine.workers))
         return made
@@ -150,7 +155,7 @@ def _service_user(conf: Conf, trust_id: str | None = None) -> Any:
     """Makes a keystoneauth plugin. With a trust it has no other scope, as Keystone demands."""
     from keystoneauth1 import loading
 
-    auth_type, values = login_options(conf, SERVICE_USER_GROUP)
+    auth_type, values = login_options(conf, conf.cloud.auth_section)
     if trust_id:
         values |= dict.fromkeys(_SCOPE_OPTIONS & values.keys()) | {"trust_id": trust_id}
     return loading.get_plugin_loader(auth_type).load_from_options(**values)

@@ -6,8 +6,9 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from senlin_lite.cloud.access import SERVICE_USER_GROUP, login_options
+from senlin_lite.cloud.access import login_options
 from senlin_lite.conf import Conf
+from senlin_lite.conf.base import literal
 from senlin_lite.model.errors import ServiceUnavailable
 
 GROUP = "oslo_limit"
@@ -65,16 +66,17 @@ class Limits:
                 import openstack  # noqa: F401 (see this package's docstring)
                 from oslo_limit import limit
 
-                _configure_library(self._conf)
+                configure(self._conf)
                 # Usage is counted in the transaction that adds to it, so oslo.limit asks for none.
                 self._enforcer = limit.Enforcer(lambda _project, _resources: {}, cache=False)
             return self._enforcer
 
 
-def _configure_library(conf: Conf) -> None:
+def configure(conf: Conf) -> None:
     """Copies our settings into oslo.config's global object, the only one that oslo.limit reads.
 
-    Where ``[oslo_limit]`` is silent, it gets the service user and the clustering endpoint.
+    Where ``[oslo_limit]`` is silent, it gets the service user and the clustering endpoint. It contacts
+    nothing, and raises if the login is incomplete.
     """
     from keystoneauth1 import loading
     from oslo_config import cfg
@@ -84,19 +86,22 @@ def _configure_library(conf: Conf) -> None:
     loading.register_session_conf_options(conf, GROUP)
     loading.register_adapter_conf_options(conf, GROUP, include_deprecated=False)
     opts.register_opts(conf)
+    opts.register_opts(cfg.CONF)
     values = {name: value for name, value in conf[GROUP].items() if value is not None}
-    auth_type, login = login_options(conf, GROUP if conf[GROUP].auth_type else SERVICE_USER_GROUP)
+    auth_type, login = login_options(
+        conf, GROUP if conf[GROUP].auth_type else conf.cloud.auth_section
+    )
     defaults = {
         "timeout": KEYSTONE_SECONDS,
-        "cafile": conf.cloud.cafile,
+        **{name: conf.cloud[name] for name in ("cafile", "certfile", "keyfile")},
         "valid_interfaces": [conf.cloud.interface],
         "endpoint_region_name": conf.cloud.region_name,
         "endpoint_service_type": None if "endpoint_service_name" in values else "clustering",
     }
     cfg.CONF.register_opts(loading.get_auth_plugin_conf_options(auth_type), GROUP)
     chosen = defaults | values | login | {"auth_type": auth_type, "auth_section": None}
+    chosen["insecure"] = values.get("insecure") or conf.cloud.insecure
     for name, value in chosen.items():
-        # oslo.config would expand a "$" once more.
-        literal = value.replace("$", "$$") if isinstance(value, str) else value
         if name in cfg.CONF[GROUP]:
-            cfg.CONF.set_override(name, literal, GROUP)
+            cfg.CONF.set_override(name, literal(value) if isinstance(value, str) else value, GROUP)
+    loading.load_auth_from_conf_options(cfg.CONF, GROUP)
