@@ -2,6 +2,7 @@
 
 import sqlalchemy as sa
 
+from senlin_lite.db import galera
 from senlin_lite.db.tables.core import actions, outbox, queue_messages, receipts
 from senlin_lite.db.unit import Unit
 
@@ -17,6 +18,8 @@ def remove_expired(db: Unit, now: float) -> bool:
         queue_messages: sa.true(),
         outbox: outbox.c.due_at.is_(None) & ~still_open,
     }
+    if db.contest:
+        galera.forget_tickets(db.connection)
     more = False
     for table, condition in spent.items():
         expired = sa.select(table.c.id).where(table.c.expires_at < now, condition).limit(BATCH)

@@ -1,8 +1,10 @@
 """Row locks. Whoever changes a cluster, its members or its actions locks the cluster's row first.
 
-A node outside any cluster is guarded by its own row.
+A node outside any cluster is guarded by its own row. On Galera these locks hold across nodes only
+because ``db.galera`` hears of them, so code that relies on a lock must take it here.
 """
 
+import contextlib
 from collections.abc import Collection
 
 import sqlalchemy as sa
@@ -21,15 +23,24 @@ _LOCK = {
 
 
 def lock(db: Unit, kind: type[R], record_id: str) -> R | None:
-    return lock_many(db, kind, [record_id]).get(record_id)
+    with in_turn(db, f"{TABLE_OF[kind].name}:{record_id}"):
+        return lock_many(db, kind, [record_id]).get(record_id)
 
 
 def lock_many(db: Unit, kind: type[R], ids: Collection[str]) -> dict[str, R]:
-    return {
+    found = {
         record.id: record
         for some in chunks(sorted(ids))
         for record in db.records(kind, _LOCK[kind], {"ids": some})
     }
+    if db.contest:
+        db.contest.locked(TABLE_OF[kind], found)
+    return found
+
+
+def in_turn(db: Unit, scope: str) -> contextlib.AbstractContextManager[None]:
+    """Wraps a statement that locks rows which many want, so that Galera serves all in order."""
+    return db.contest.in_turn(db.connection, scope) if db.contest else contextlib.nullcontext()
 
 
 def move_leases(
@@ -58,7 +69,11 @@ def latch(db: Unit, name: str) -> None:
     row = {"name": name}
     match db.connection.dialect.name:
         case "mysql":
-            db.execute(mysql.insert(latches).values(row).on_duplicate_key_update(row))
+            with in_turn(db, name):
+                db.execute(mysql.insert(latches).values(row).on_duplicate_key_update(row))
+            if db.contest:  # an upsert that changes nothing never reaches the other nodes
+                db.execute(latches.delete().filter_by(name=name))
+                db.execute(latches.insert(), row)
         case "postgresql":
             upsert = postgresql.insert(latches).values(row)
             db.execute(upsert.on_conflict_do_update(index_elements=["name"], set_=row))

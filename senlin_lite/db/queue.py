@@ -6,6 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from senlin_lite.db import locks
 from senlin_lite.db.tables.core import queue_messages as messages
 from senlin_lite.db.unit import Reader, Row, Select, Unit
 from senlin_lite.model.records import Json
@@ -21,6 +22,8 @@ class Queue:
 
     def post(self, db: Unit, client_id: str, posted: Sequence[Json]) -> list[int]:
         """Each message has a ``body``, a ``ttl`` and perhaps a ``delay``."""
+        # Ids must appear in rising order, or a reader that pages by marker passes one over.
+        locks.latch(db, f"queues:{self.project}")
         rows = [
             {
                 "project": self.project,
@@ -49,15 +52,16 @@ class Queue:
         return db.execute(statement.limit(limit)).all()
 
     def get(self, db: Reader, ids: Collection[int]) -> Sequence[Row]:
-        return db.execute(self._select(messages.c.id.in_(ids)).with_for_update()).all()
+        return db.execute(_guarded(db, self._select(messages.c.id.in_(ids)))).all()
 
     def lock_free(self, db: Unit, limit: int) -> Sequence[Row]:
         free = self._select(messages.c.claimed_until <= self.now, messages.c.visible_at <= self.now)
-        return db.execute(free.limit(limit).with_for_update(skip_locked=True)).all()
+        with locks.in_turn(db, f"claims:{self.project}:{self.name}"):
+            return db.execute(free.limit(limit).with_for_update(skip_locked=True)).all()
 
     def claimed(self, db: Reader, claim_id: str) -> Sequence[Row]:
         held = self._select(messages.c.claim_id == claim_id, messages.c.claimed_until > self.now)
-        return db.execute(held.with_for_update()).all()
+        return db.execute(_guarded(db, held)).all()
 
     def claim(self, db: Unit, rows: Sequence[Row], claim_id: str, ttl: int, grace: int) -> None:
         """A claimed message lives at least ``grace`` seconds beyond its claim."""
@@ -95,3 +99,8 @@ class Queue:
     def _update(self, db: Unit, rows: Sequence[Row], **values: Any) -> None:
         chosen = messages.c.id.in_([row.id for row in rows])
         db.execute(messages.update().where(chosen).values(values))
+
+
+def _guarded(db: Reader, statement: Select) -> Select:
+    """Locks the rows only in a transaction, since Galera may abort whatever holds a lock."""
+    return statement.with_for_update() if isinstance(db, Unit) else statement

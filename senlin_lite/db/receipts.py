@@ -29,9 +29,14 @@ def revoke(database: Database, key: str, now: float) -> list[Any]:
 
     Unlike a mere look, this waits for a commit that is on its way.
     """
+
+    def take(db: Unit) -> list[Any]:
+        if not (replies := get(db, key)):
+            put(db, key, "revoked", now + KEEP_SECONDS)
+        return replies
+
+    # The look is part of the transaction, since another connection may lead to a node that lags.
     try:
-        database.write(lambda db: put(db, key, "revoked", now + KEEP_SECONDS), tries=3)
+        return database.write(take, tries=3)
     except DBDuplicateEntry:
-        with database.read() as db:
-            return get(db, key)
-    return []
+        return database.write(take, tries=3)

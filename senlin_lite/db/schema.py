@@ -33,8 +33,7 @@ def upgrade(database: Database, revision: str = "head") -> None:
 
     settings = config.Config()
     settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    # An engine without the service's timeouts: a migration may take long.
-    engine = sa.create_engine(database.url, poolclass=sa.NullPool)
+    engine = database.patient_engine()
     with engine.begin() as connection:
         if engine.name == "sqlite":
             # Python's driver begins no transaction for DDL, and a crash must not leave half.

@@ -1,6 +1,7 @@
 """Rows as records: reading them, and writing back what changed in a handful of statements."""
 
 import functools
+import itertools
 import weakref
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -11,6 +12,7 @@ import orjson
 import sqlalchemy as sa
 
 from senlin_lite.db import packing
+from senlin_lite.db.galera import Contest
 from senlin_lite.db.tables.base import TABLE_OF, metadata
 from senlin_lite.model.errors import ResourceNotFound
 from senlin_lite.model.records import Json, Record
@@ -117,8 +119,9 @@ class Unit(Reader):
     A record is loaded once, so take the lock that guards it first.
     """
 
-    def __init__(self, connection: sa.Connection) -> None:
+    def __init__(self, connection: sa.Connection, contest: Contest | None = None) -> None:
         super().__init__(connection)
+        self.contest = contest  # only on Galera, which must be told of every lock and write
         self._records: dict[type[Record], dict[str, Record]] = defaultdict(dict)
         self._stored: dict[type[Record], dict[str, bytes]] = defaultdict(dict)
         self._appended: dict[type[Record], list[Record]] = defaultdict(list)
@@ -150,12 +153,16 @@ class Unit(Reader):
             table, stored = TABLE_OF[kind], self._stored[kind]
             for gone in chunks(stored.keys() - self._records[kind].keys()):
                 self.connection.execute(_delete(table), {"ids": gone})
+                if self.contest:
+                    self.contest.wrote(table, gone)
                 for each in gone:
                     del stored[each]
 
     def _prepare_for(self, statement: sa.Executable) -> None:
         """Writes what is pending, unless the statement only reads tables that have not changed."""
         read = statement.columns_clause_froms if isinstance(statement, sa.Select) else None
+        if read is None and self.contest:
+            self.contest.wrote()
         if read is None or any(self._changed(_KIND_OF[each]) for each in read if each in _KIND_OF):
             self.flush()
 
@@ -188,6 +195,8 @@ class Unit(Reader):
                 if change:
                     ids_by_change[orjson.dumps(change)].append(key)
             stored[key] = after
+        if self.contest and (new or ids_by_change):
+            self.contest.wrote(TABLE_OF[kind], itertools.chain(*ids_by_change.values()))
         if self._packs and len(new) > FEW:
             packing.layout(TABLE_OF[kind], _FIELDS[kind]).insert(self.connection, new)
         elif new:

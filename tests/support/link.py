@@ -57,6 +57,10 @@ class Link:
         for each in list(self._open):
             _hang_up(each)
 
+    def lead_to(self, target_port):
+        """Sends new connections elsewhere, and leaves the open ones."""
+        self._target = ("127.0.0.1", target_port)
+
     def restore(self):
         self._up = True
 
@@ -82,6 +86,10 @@ class Link:
         _hang_up(self._listener)
         self._listener.close()
 
+    def messages(self, source, is_reply):
+        """Gives what is to be passed on. A subclass that knows the protocol may change it."""
+        return iter(lambda: source.recv(65536), b"")
+
     def _accept(self):
         with contextlib.suppress(OSError):
             while True:
@@ -104,7 +112,9 @@ class Link:
     def _pump(self, source, sink, seen, is_reply):
         with contextlib.suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            while (data := source.recv(65536)) and self._gets_by(data, seen, is_reply):
+            for data in self.messages(source, is_reply):
+                if not self._gets_by(data, seen, is_reply):
+                    break
                 self._flowing.wait()
                 sink.sendall(data)
         self._flowing.wait()

@@ -4,13 +4,23 @@ from pathlib import Path
 
 from senlin_lite.cmd.check.finding import Finding, Findings
 from senlin_lite.conf import Conf, ConfigError
-from senlin_lite.db import schema
+from senlin_lite.db import schema, survey
 from senlin_lite.db.database import Database
 from senlin_lite.db.unit import select
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.records import Policy, Profile
 from senlin_lite.plugin import url_review
 from senlin_lite.plugin.catalog import Catalog
+
+# oslo.db's options that promise something which does not happen here. The others work, or concern
+# retries, which need no tuning.
+WITHOUT_EFFECT = {
+    "slave_connection": "every read must see the latest write",
+    "asyncio_connection": "nothing here uses asyncio",
+    "asyncio_slave_connection": "nothing here uses asyncio",
+    "connection_debug": "statements hold users' secrets, and are never logged",
+    "connection_trace": "statements carry no stack traces",
+}
 
 
 def probe(conf: Conf, embedded: bool) -> Findings:
@@ -19,6 +29,7 @@ def probe(conf: Conf, embedded: bool) -> Findings:
     where = database.url.set(query={}).render_as_string(hide_password=True)
     try:
         stored = schema.stored_revision(database) if _exists(database) else None
+        server = survey.take(database)
     except ServiceUnavailable as error:
         yield Finding("FAIL", f"{where}: {_first_cause(error)}. Check [database] connection.")
         return
@@ -29,6 +40,41 @@ def probe(conf: Conf, embedded: bool) -> Findings:
         yield Finding("ok", f"{where}, at schema {stored}.")
     else:
         yield Finding("FAIL", f"{where} has no schema: run 'senlin-lite db upgrade'.")
+    if server:
+        yield from _about_server(server)
+    yield from _about_options(conf)
+
+
+def _about_server(server: survey.Survey) -> Findings:
+    galera = f", in a Galera cluster of {server.galera_nodes}" if server.galera_nodes else ""
+    proxy = ", behind a proxy" if server.proxied else ""
+    yield Finding("ok", f"{server.product}{galera}{proxy}.")
+    if server.unset:
+        yield Finding(
+            "warn",
+            f"These limits could not be set: {', '.join(server.unset)}. An engine that freezes "
+            "may keep a cluster locked until it wakes or is killed.",
+        )
+    if server.stale_reads:
+        yield Finding(
+            "warn",
+            "Reads do not wait for the other Galera nodes, so a new object can be 404. Remove "
+            "[database] mysql_wsrep_sync_wait, unless everything connects to one node.",
+        )
+
+
+def _about_options(conf: Conf) -> Findings:
+    for name, reason in WITHOUT_EFFECT.items():
+        if conf.database[name]:
+            yield Finding("warn", f"[database] {name} has no effect: {reason}.")
+    kept, extra = conf.database.max_pool_size, conf.database.max_overflow
+    # A request may hold one connection while it needs another.
+    if kept and extra is not None and extra >= 0 and kept + extra <= conf.api.threads:
+        yield Finding(
+            "warn",
+            f"[database] max_pool_size and max_overflow allow {kept + extra} connections, so "
+            f"requests can run out of them. Allow more than [api] threads ({conf.api.threads}).",
+        )
 
 
 def probe_urls(conf: Conf) -> Findings:

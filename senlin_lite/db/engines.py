@@ -1,0 +1,123 @@
+"""Builds SQLAlchemy engines with oslo.db's options and exceptions.
+
+oslo.db's own engines would not do: its SQLite has no pool.
+"""
+
+from typing import Any
+
+import sqlalchemy as sa
+from oslo_db.sqlalchemy import exc_filters
+
+from senlin_lite.conf import Conf, ConfigError
+from senlin_lite.db import session
+from senlin_lite.db.limits import CONNECT_SECONDS, SILENCE_SECONDS
+from senlin_lite.db.session import Session
+
+# MySQL's and PostgreSQL's codes for a server that has become a replica.
+_READ_ONLY = (1290, "25006")
+
+_CONNECT_ARGS: dict[str, dict[str, Any]] = {
+    "sqlite": {"timeout": SILENCE_SECONDS, "check_same_thread": False},
+    "mysql": {
+        "connect_timeout": CONNECT_SECONDS,
+        "read_timeout": SILENCE_SECONDS,
+        "write_timeout": SILENCE_SECONDS,
+    },
+    "postgresql": {
+        "connect_timeout": CONNECT_SECONDS,
+        "client_encoding": "utf8",
+        "tcp_user_timeout": SILENCE_SECONDS * 1000,
+        "keepalives_idle": CONNECT_SECONDS,
+    },
+}
+
+
+def pooled(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
+    """Builds an engine for the service, on which every wait has a time limit."""
+    backend, given = url.get_backend_name(), conf.database
+    arguments = _CONNECT_ARGS[backend]
+    options = {
+        "pool_size": given.max_pool_size,
+        "max_overflow": given.max_overflow,
+        "pool_recycle": given.connection_recycle_time,
+    }
+    if url.get_driver_name() == "psycopg2":
+        from senlin_lite.db.postgresql import impatient
+
+        arguments = arguments | {"connection_factory": impatient(CONNECT_SECONDS, SILENCE_SECONDS)}
+        options["executemany_mode"] = "values_plus_batch"  # else updates go one by one
+    engine = _create(
+        url,
+        isolation_level=isolation,
+        connect_args=arguments,
+        pool_pre_ping=backend != "sqlite",
+        pool_timeout=given.pool_timeout or CONNECT_SECONDS,
+        pool_reset_on_return=None if isolation == "AUTOCOMMIT" else "rollback",
+        skip_autocommit_rollback=backend != "sqlite",
+        hide_parameters=True,  # they hold secrets, and errors are logged
+        **{name: value for name, value in options.items() if value is not None},
+    )
+
+    @sa.event.listens_for(engine, "handle_error")
+    def leave_a_replica(context: sa.engine.ExceptionContext) -> None:
+        """Drops the pool after a switchover, so that a proxy can lead us to the new writer."""
+        if error_code(context.original_exception) in _READ_ONLY:
+            context.is_disconnect = True
+
+    exc_filters.register_engine(engine)
+
+    @sa.event.listens_for(engine, "connect")
+    def prepare(connection: Any, record: Any) -> None:
+        record.info[session.KEY] = _prepare(backend, connection, conf)
+
+    return engine
+
+
+def patient(url: sa.URL, conf: Conf) -> sa.Engine:
+    """Builds an engine without time limits, since a migration may take long."""
+    engine = _create(url, poolclass=sa.NullPool)
+    if engine.name == "mysql":
+        from senlin_lite.db import mysql
+
+        sa.event.listen(engine, "connect", lambda new, _: mysql.prepare(new, conf, limited=False))
+    return engine
+
+
+def error_code(driver_error: BaseException) -> object:
+    """Gives PostgreSQL's code for the error, or MySQL's number."""
+    return getattr(driver_error, "pgcode", None) or next(iter(driver_error.args), None)
+
+
+def _create(url: sa.URL, **options: Any) -> sa.Engine:
+    backend = url.get_backend_name()
+    if backend == "mysql":
+        from senlin_lite.db import mysql
+
+        mysql.check_parameters(url)
+    elif backend == "postgresql":
+        from senlin_lite.db import postgresql
+
+        postgresql.check_parameters(url)
+    try:
+        engine = sa.create_engine(url, **options)
+    except (sa.exc.ArgumentError, ValueError) as error:
+        raise ConfigError(f"[database] connection cannot be used: {error}") from error
+    if backend == "mysql":
+        sa.event.listen(engine, "do_connect", lambda _d, _r, _a, given: mysql.connect(given))
+    return engine
+
+
+def _prepare(backend: str, connection: Any, conf: Conf) -> Session:
+    if backend == "mysql":
+        from senlin_lite.db import mysql
+
+        return mysql.prepare(connection, conf, limited=True)
+    if backend == "postgresql":
+        from senlin_lite.db import postgresql
+
+        return postgresql.prepare(connection)
+    synchronous = "FULL" if conf.database.sqlite_synchronous else "OFF"
+    for pragma in "journal_mode=WAL", "foreign_keys=ON", f"synchronous={synchronous}":
+        connection.execute(f"PRAGMA {pragma}").close()
+    # A plain BEGIN fails at its first write if another process wrote meanwhile.
+    return Session(begin="BEGIN IMMEDIATE")
