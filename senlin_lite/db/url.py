@@ -1,21 +1,18 @@
 """Reads the database's URL from the configuration."""
 
-from urllib.parse import parse_qsl
-
 import sqlalchemy as sa
 
 from senlin_lite.conf import Conf, ConfigError
 
 
 def configured(conf: Conf) -> sa.URL:
-    """Gives ``connection`` with ``connection_parameters`` added, and with our own driver."""
+    """Gives ``[database] connection``, with the driver and the character set that we need."""
     if not conf.database.connection:
         raise ConfigError("Set [database] connection in the configuration file.")
     try:
         url = sa.make_url(conf.database.connection)
     except (sa.exc.ArgumentError, ValueError) as error:
         raise ConfigError("[database] connection is not a database URL.") from error
-    url = url.update_query_dict(_parameters(conf.database.connection_parameters or ""))
     # PyMySQL and psycopg2 are the drivers that also work under eventlet.
     match url.get_backend_name():
         case "sqlite" if url.database in (None, "", ":memory:"):
@@ -32,12 +29,3 @@ def configured(conf: Conf) -> sa.URL:
             return url
         case other:
             raise ConfigError(f"[database] connection must be SQLite, MySQL or PostgreSQL: {other}")
-
-
-def _parameters(text: str) -> dict[str, str]:
-    try:
-        return dict(parse_qsl(text.strip("?&"), strict_parsing=True))
-    except ValueError:
-        raise ConfigError(
-            "[database] connection_parameters must have the form name=value&name=value."
-        ) from None

@@ -14,7 +14,7 @@ from oslo_db.exception import DBDuplicateEntry, DBReferenceError
 
 from senlin_lite.db import receipts
 from senlin_lite.db.unit import Unit
-from senlin_lite.engine import duties, logs, machine
+from senlin_lite.engine import duties, logs, machine, quotas
 from senlin_lite.engine.loop import Loop, Threads
 from senlin_lite.engine.outbox import Outbox
 from senlin_lite.engine.requests import load_handlers
@@ -87,7 +87,9 @@ class Engine:
 
         try:
             with logs.about(caller):
-                return self.transact(answer)
+                return quotas.transact_with_limits(
+                    self._surroundings.catalog, self.transact, answer
+                )
         except DBReferenceError as error:
             raise ResourceInUse(
                 "Another request has just started to use the object, or deleted one that it needs."

@@ -17,7 +17,7 @@ from senlin_lite.db import schema
 from senlin_lite.db.database import Database
 from senlin_lite.plugin.catalog import Catalog
 from tests.support import stack
-from tests.support.deployment import Deployment, merged
+from tests.support.deployment import Deployment, merged, write_config
 from tests.support.servers import free_ports, program, running
 
 PROVIDER = os.environ.get("TEST_GALERA_PROVIDER", "/usr/lib/galera/libgalera_smm.so")
@@ -126,9 +126,9 @@ def new_database(nodes):
 
 @contextlib.contextmanager
 def catalog(url, directory, **options):
-    conf = configuration.load()
-    for name, value in (options | {"connection": url.render_as_string(False)}).items():
-        conf.set_override(name, value, "database")
+    """Opens the database as the service would, with these options in its ``[database]``."""
+    settings = {"database": {"connection": url.render_as_string(hide_password=False)} | options}
+    conf = configuration.load([str(write_config(directory / "catalog.conf", settings))])
     configuration.embed(conf, directory)
     with contextlib.closing(Database(conf)) as database:
         schema.upgrade(database)

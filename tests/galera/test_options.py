@@ -25,8 +25,8 @@ def ask(catalog, question):
         ({"mysql_sql_mode": "STRICT_ALL_TABLES"}, "sql_mode", "STRICT_ALL_TABLES"),
         ({"mysql_sql_mode": ""}, "sql_mode = @@global.sql_mode", 1),
         ({"connection_parameters": "charset=utf8"}, "character_set_client", "utf8mb4"),
-        ({"connection_parameters": "?init_command=SET+wait_timeout%3D77"}, "wait_timeout", 77),
-        ({"max_overflow": None, "max_pool_size": 0, "pool_timeout": 30}, "wsrep_on", 1),
+        ({"connection_parameters": "init_command=SET+wait_timeout%3D77"}, "wait_timeout", 77),
+        ({"max_overflow": "", "max_pool_size": 0, "pool_timeout": 30}, "wsrep_on", 1),
     ],
 )
 def test_an_option_reaches_the_session(urls, connect, options, variable, value):
@@ -51,7 +51,7 @@ def test_a_server_without_galera_takes_its_option_and_postgresql_takes_its_own(c
         ("127.0.0.1", "ssl_disabled=true", "plain"),
         ("127.0.0.1", "ssl_verify_cert=true", "CERTIFICATE_VERIFY_FAILED"),
         ("127.0.0.1", "ssl_verify_identity=true", "CERTIFICATE_VERIFY_FAILED"),
-        ("127.0.0.1", "ssl_ca={ca}.absent", "ssl_ca, ssl_cert or ssl_key cannot be loaded"),
+        ("127.0.0.1", "ssl_cert={ca}", "ssl_ca, ssl_cert or ssl_key cannot be loaded"),
         ("localhost", "ssl_ca={ca}&ssl_verify_cert=true&ssl_verify_identity=false", "encrypted"),
         ("localhost", "ssl_ca={ca}&ssl_verify_identity=true", "mismatch"),
         ("localhost", "ssl_ca={ca}", "mismatch"),
@@ -73,10 +73,9 @@ def test_tls(nodes, urls, connect, caplog, host, parameters, outcome):
     ("url", "parameters", "words"),
     [
         ("mysql://127.0.0.1:1/x", "sslmode=require", "no parameter 'sslmode'"),
-        ("mysql://127.0.0.1:1/x?ssl_ca=a&ssl_ca=b", "", "'ssl_ca' twice"),
+        ("mysql://127.0.0.1:1/x?ssl_cipher=a", "ssl_cipher=b", "'ssl_cipher' twice"),
         ("mysql://127.0.0.1:1/x", "ssl_verify_cert=ture", "'ssl_verify_cert' must be true or"),
         ("mysql://127.0.0.1:1/x", "plugin=dbcounter", "dbcounter"),
-        ("mysql://127.0.0.1:1/x", "charset", "connection_parameters must have the form"),
         ("postgresql://127.0.0.1:1/x?charset=utf8", "", "no parameter 'charset'"),
         ("oracle://127.0.0.1:1/x", "", "SQLite, MySQL or PostgreSQL: oracle"),
     ],

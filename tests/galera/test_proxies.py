@@ -102,14 +102,12 @@ def test_behind_proxysql_the_schema_is_made_and_the_limits_hold(nodes, connect, 
 
 def test_check_names_what_a_proxy_or_an_option_undoes(nodes, urls, tmp_path):
     swallowed = IGNORED | {"idle_transaction_timeout", "in_predicate_conversion_threshold"}
-    options = {"mysql_wsrep_sync_wait": 0, "slave_connection": "mysql://replica/senlin"}
-    options |= {"max_pool_size": 1, "max_overflow": 0}
+    options = {"mysql_wsrep_sync_wait": 0, "max_pool_size": 1, "max_overflow": 0}
     with contextlib.closing(ProxySQL(nodes[0].port, swallowed)) as proxy:
         found = findings(tmp_path, urls[0].set(port=proxy.port), **options)
 
     assert "warn These limits could not be set: idle_transaction_timeout, in_pred" in found
     assert "warn Reads do not wait for the other Galera nodes" in found
-    assert "warn [database] slave_connection has no effect" in found
     assert "warn [database] max_pool_size and max_overflow allow 1 " in found
 
 

@@ -7,20 +7,10 @@ from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.db import schema, survey
 from senlin_lite.db.database import Database
 from senlin_lite.db.unit import select
-from senlin_lite.model.errors import ServiceUnavailable
+from senlin_lite.model.errors import Error, ServiceUnavailable
 from senlin_lite.model.records import Policy, Profile
 from senlin_lite.plugin import url_review
 from senlin_lite.plugin.catalog import Catalog
-
-# oslo.db's options that promise something which does not happen here. The others work, or concern
-# retries, which need no tuning.
-WITHOUT_EFFECT = {
-    "slave_connection": "every read must see the latest write",
-    "asyncio_connection": "nothing here uses asyncio",
-    "asyncio_slave_connection": "nothing here uses asyncio",
-    "connection_debug": "statements hold users' secrets, and are never logged",
-    "connection_trace": "statements carry no stack traces",
-}
 
 
 def probe(conf: Conf, embedded: bool) -> Findings:
@@ -42,7 +32,7 @@ def probe(conf: Conf, embedded: bool) -> Findings:
         yield Finding("FAIL", f"{where} has no schema: run 'senlin-lite db upgrade'.")
     if server:
         yield from _about_server(server)
-    yield from _about_options(conf)
+    yield from _about_pool(conf)
 
 
 def _about_server(server: survey.Survey) -> Findings:
@@ -63,10 +53,7 @@ def _about_server(server: survey.Survey) -> Findings:
         )
 
 
-def _about_options(conf: Conf) -> Findings:
-    for name, reason in WITHOUT_EFFECT.items():
-        if conf.database[name]:
-            yield Finding("warn", f"[database] {name} has no effect: {reason}.")
+def _about_pool(conf: Conf) -> Findings:
     kept, extra = conf.database.max_pool_size, conf.database.max_overflow
     # A request may hold one connection while it needs another.
     if kept and extra is not None and extra >= 0 and kept + extra <= conf.api.threads:
@@ -77,17 +64,23 @@ def _about_options(conf: Conf) -> Findings:
         )
 
 
-def probe_urls(conf: Conf) -> Findings:
+def open_catalog(conf: Conf) -> Catalog | None:
+    """Opens the database for a probe that reads it. If that fails, ``probe`` says why."""
     try:
         database = Database(conf)
         if not _exists(database):
-            raise ConfigError
+            return None
         schema.require_current(database)
-        catalog = Catalog(conf, database)
-    except (ConfigError, ServiceUnavailable):
+        return Catalog(conf, database)
+    except (ConfigError, Error):
+        return None
+
+
+def probe_urls(conf: Conf) -> Findings:
+    if not (catalog := open_catalog(conf)):
         yield Finding("skip", "There is no database to read them from.")
         return
-    with database.read() as db:
+    with catalog.database.read() as db:
         policies = db.records(Policy, select(Policy))
         profiles = db.records(Profile, select(Profile))
     objections = url_review.review(catalog, [*policies, *profiles])
