@@ -8,8 +8,40 @@ import pytest
 from tests.standins.http import StandIn, on
 from tests.support.api import error, spec
 from tests.support.cloud import TEMPLATE, move, new_node, on_node, stack_profile, start_node
+from tests.support.health import recoveries, watch
+from tests.support.waiting import until
 
 pytestmark = pytest.mark.standalone
+
+
+SERVER = {"type": "OS::Nova::Server"}
+HOT = {"heat_template_version": "2021-04-16"}
+FLAT = {"template": HOT | {"resources": {"db": SERVER, "web": SERVER}}}
+NESTED = {
+    "template": HOT | {"resources": {"part": {"type": "part.yaml"}}},
+    "files": {"part.yaml": json.dumps(FLAT["template"])},
+}
+CHECK, SECRET = "POST .*/actions", 'hunter"2é'
+
+
+def check(api, node, ends="SUCCEEDED"):
+    return on_node(api, node, "actions", {"check": {}}, ends)
+
+
+def stacks(api, cloud, size, **properties):
+    """A cluster, and its stacks in the order of their nodes."""
+    cluster = api.cluster(size, profile=stack_profile(api, **properties))
+    return cluster, [cloud.heat.stacks[node["physical_id"]] for node in api.nodes(cluster)]
+
+
+def replaced(api, cluster, before):
+    """Lets the health policy go round, and gives the positions of the stacks that it replaced."""
+    policy = watch(api, cluster)
+    for recovery in until(lambda: recoveries(api, cluster)):
+        api.wait(recovery["id"])
+    api.run(cluster, "policy_detach", policy_id=policy)
+    now = [node["physical_id"] for node in api.nodes(cluster)]
+    return [at for at, stack in enumerate(before) if stack["id"] != now[at]]
 
 
 class Library(StandIn):
@@ -43,8 +75,7 @@ def test_heats_own_words_reach_the_node(api, cloud):
     assert api.wait(start_node(api, failing("CREATE"))[1], "FAILED")["status_reason"] == words(
         "CREATE"
     )
-    node = new_node(api, failing("CHECK"))
-    assert on_node(api, node, "actions", {"check": {}})["status_reason"] == words("CHECK")
+    node = new_node(api, stack_profile(api))
     assert move(api, node, failing("UPDATE"), "FAILED")["status_reason"] == words("UPDATE")
     move(api, node, failing("DELETE"))
     assert words("DELETE") in api.wait(api.delete(f"nodes/{node['id']}"), "FAILED")["status_reason"]
@@ -78,6 +109,14 @@ def test_we_fetch_a_template_by_its_url(api, cloud):
     [
         ({}, "needs a 'template' or a 'template_url'"),
         ({"template_url": "template.yaml"}, "http or https"),
+        (
+            {
+                "template": HOT
+                | {"parameters": {"a": {"hidden": True, "constraints": [{"allowed_values": []}]}}},
+                "parameters": {"a": SECRET},
+            },
+            """Parameter 'a' is invalid: "******" is""",
+        ),
         ({"template": {"resources": {}}}, "Heat refuses: Template format version not found."),
     ],
 )
@@ -85,3 +124,164 @@ def test_a_bad_profile_is_refused_with_its_cause(api, properties, words):
     body = {"profile": {"spec": spec("os.heat.stack", **properties)}}
     kind, message = error(api.call("POST", "profiles/validate", body, expect=400))
     assert kind == "InvalidSpec" and words in message
+
+
+@pytest.mark.parametrize("layout", [FLAT, NESTED], ids=["flat", "nested"])
+def test_only_a_stack_with_a_dead_resource_is_recovered(api, cloud, layout):
+    dead = ["gone", "ERROR", "SHUTOFF"]
+    alive = ["VERIFY_RESIZE", "MIGRATING", "UNKNOWN", "unreachable", "misrouted", "broken"]
+    cluster, made = stacks(api, cloud, len(dead + alive), **layout)
+    for stack, condition in zip(made, dead + alive, strict=True):
+        cloud.heat.servers(stack["id"])[1]["condition"] = condition
+
+    assert replaced(api, cluster, made) == [0, 1, 2]
+
+    (warning, *_) = api.get("events", oid=cluster, action="CLUSTER_CHECK")
+    assert "Heat could not check the stack" in warning["status_reason"]
+
+
+def test_the_health_policy_leaves_a_status_that_matters_alone(api, cloud):
+    unusable = ["CREATE_FAILED", "ADOPT_FAILED", "DELETE_FAILED"]
+    kept = ["SUSPEND_COMPLETE", "SUSPEND_FAILED", "RESUME_FAILED", "INIT_COMPLETE"]
+    kept += ["UPDATE_FAILED", "ROLLBACK_FAILED", "RESTORE_FAILED"]
+    kept += ["UPDATE_IN_PROGRESS", "SNAPSHOT_IN_PROGRESS"]
+    checked = ["RESUME_COMPLETE", "SNAPSHOT_FAILED", "RESTORE_COMPLETE", "ADOPT_COMPLETE"]
+    statuses = unusable + kept + checked
+    cluster, made = stacks(api, cloud, len(statuses))
+    for stack, status in zip(made, statuses, strict=True):
+        cloud.heat.set_status(stack, status)
+
+    assert replaced(api, cluster, made) == [0, 1, 2]
+
+    after = [stack["stack_status"] for stack in made[len(unusable) :]]
+    assert after[: len(kept)] == kept
+    assert all(status.startswith("CHECK_") for status in after[len(kept) :])
+
+
+def test_a_check_tells_an_ailing_stack_from_a_failure_to_check_it(api, cloud):
+    node = new_node(api, stack_profile(api, **NESTED))
+    first, second = cloud.heat.servers(node["physical_id"])
+
+    second["condition"] = "SHUTOFF"
+    assert "got 'SHUTOFF'" in check(api, node)["status_reason"]
+    # Heat then skips the second server, which keeps its old reason.
+    first["condition"], second["condition"] = "unreachable", "ACTIVE"
+    check(api, node, "FAILED")
+    first["condition"] = "ACTIVE"
+    assert check(api, node)["status"] == "ACTIVE"
+    first["condition"] = "unreachable"
+    assert check(api, node, "FAILED")["status"] == "ACTIVE"
+    first["condition"] = "VERIFY_RESIZE"
+    assert check(api, node)["status"] == "ERROR"
+    assert first["resource_status"] == "CHECK_COMPLETE"  # or Heat's next update would replace it
+
+
+def test_an_update_replaces_only_the_servers_that_are_dead_or_marked(api, cloud):
+    three = {"template": HOT | {"resources": dict.fromkeys("abc", SERVER)}}
+    node = new_node(api, stack_profile(api, **three))
+    servers = cloud.heat.servers(node["physical_id"])
+    before = [server["physical_resource_id"] for server in servers]
+    reasons = [
+        "Error: resources.a: 'status': expected 'ACTIVE', got 'MIGRATING'",
+        "Error: resources.b: 'status': expected 'ACTIVE', got 'ERROR'",
+        "Its owner marked it unhealthy.",
+    ]
+    for server, reason in zip(servers, reasons, strict=True):
+        server.update(resource_status="CHECK_FAILED", resource_status_reason=reason)
+    cloud.heat.set_status(cloud.heat.stacks[node["physical_id"]], "CHECK_FAILED")
+
+    move(api, node, stack_profile(api, **three, timeout=5))
+
+    assert [server["physical_resource_id"] in before for server in servers] == [True, False, False]
+
+
+@pytest.mark.parametrize("rollback", [False, True])
+def test_a_stack_that_was_never_built_stays_in_error(api, cloud, rollback):
+    profile = stack_profile(api, parameters={"fail": "CREATE"}, disable_rollback=not rollback)
+    node_id, creation = start_node(api, profile)
+    assert "CREATE_FAILED: A resource broke." in api.wait(creation, "FAILED")["status_reason"]
+
+    node = check(api, {"id": node_id})
+    cloud.heat.set_status(cloud.heat.stacks[node["physical_id"]], "CHECK_COMPLETE")
+
+    for seen in node, check(api, node):
+        assert seen["status"] == "ERROR" and "CREATE_FAILED" in seen["status_reason"]
+    assert not cloud.heat.faults.seen(CHECK)
+    move(api, node, stack_profile(api))
+    assert check(api, node)["status"] == "ACTIVE"
+
+
+@pytest.mark.parametrize(("rollback", "status"), [(False, "ERROR"), (True, "ACTIVE")])
+def test_after_a_failed_update_only_a_stack_that_was_rolled_back_is_sound(api, rollback, status):
+    node = new_node(api, stack_profile(api))
+    failing = stack_profile(api, parameters={"fail": "UPDATE"}, disable_rollback=not rollback)
+
+    assert "UPDATE_FAILED: A resource broke." in move(api, node, failing, "FAILED")["status_reason"]
+
+    assert check(api, node)["status"] == status
+
+
+def test_a_stack_that_is_busy_when_it_is_asked_is_asked_again(api, cloud):
+    node = new_node(api, stack_profile(api))
+    cloud.heat.faults.fail("PUT", 409, "Stack already has an action (CHECK) in progress.")
+
+    move(api, node, stack_profile(api, timeout=5))
+
+
+def test_a_cluster_of_120_stacks_shares_its_polls_and_its_template(api, cloud):
+    size, heat = 120, cloud.heat
+    heat.faults.reset()
+    with Library() as library:
+        url = f"{library.url}/template"
+        cluster, made = stacks(api, cloud, size, template=None, template_url=url)
+    assert {stack["stack_status"] for stack in made} == {"CREATE_COMPLETE"}
+    assert len(heat.faults.seen("POST .*/stacks$")) == size
+    assert len(library.faults.log) < size / 10
+
+    api.run(cluster, "check")
+    assert api.state(cluster) == ("ACTIVE", size, size)
+    assert not heat.faults.seen("GET .*/stacks/")
+    api.wait(api.delete(f"clusters/{cluster}"))
+
+    assert not heat.tagged(f"cluster_id={cluster}")
+    assert len(heat.faults.seen("DELETE")) == size
+
+
+def test_a_reader_sees_no_hidden_value_by_any_route(api, deployment):
+    declared = {"words": {"type": "string", "hidden": True}, "fail": {"type": "string"}}
+    template = HOT | {"parameters": declared}
+    sound = stack_profile(api, template=template, parameters={"words": "other", "fail": "no"})
+    shown, reader = [], deployment.client("alpha-reader")
+
+    def failing(action):
+        return stack_profile(api, template=template, parameters={"words": SECRET, "fail": action})
+
+    node_id, creation = start_node(api, profile := failing("CREATE"))
+    shown += [api.wait(creation, "FAILED"), check(api, {"id": node_id})]
+    shown += [reader.get(f"nodes/{node_id}", show_details=True)]
+    updated = move(api, new_node(api, sound), failing("UPDATE"), "FAILED")
+    shown += [updated, check(api, updated), *map(reader.get, ("profiles", "actions", "events"))]
+
+    assert "hunter" not in json.dumps(shown) + deployment.logs()
+    assert shown[0]["status_reason"] == "The stack is CREATE_FAILED: ******"
+    for caller, value in (api, SECRET), (reader, "******"):
+        properties = caller.get(f"profiles/{profile}")["spec"]["properties"]
+        assert properties["parameters"] == {"words": value, "fail": "CREATE"}
+
+
+def test_adoption_takes_no_mask_for_a_value(api, cloud):
+    hidden = {"type": "string", "hidden": True}
+    properties = {
+        "template": HOT | {"parameters": {"a": hidden, "b": hidden, "c": {"type": "string"}}},
+        "parameters": {"a": SECRET, "c": "plain"},
+        "environment": {"parameter_defaults": {"b": SECRET}},
+    }
+    stack = new_node(api, stack_profile(api, **properties))["physical_id"]
+
+    reply = api.call(
+        "POST", "nodes/adopt-preview", {"identity": stack, "type": "os.heat.stack-1.0"}
+    )
+
+    adopted = reply.json()["node_profile"]["node_preview"]["properties"]
+    assert adopted["parameters"] == {"c": "plain"}
+    assert adopted["environment"] == {"parameters": {"c": "plain"}, "parameter_defaults": {}}

@@ -1,0 +1,220 @@
+"""``os.heat.stack``: a node is a Heat stack."""
+
+import functools
+from collections.abc import Callable
+from typing import Concatenate, ParamSpec, Self, TypeVar
+
+from senlin_lite.cloud import outbound
+from senlin_lite.cloud.access import Cloud
+from senlin_lite.cloud.rest import Service, only
+from senlin_lite.model.errors import ActionFailed, BadRequest, InvalidSpec, ServiceUnavailable
+from senlin_lite.model.records import Json, Node, new_key
+from senlin_lite.model.spec import Boolean, Integer, Map, Secrecy, String
+from senlin_lite.plugin.task import NodeTask
+from senlin_lite.plugin.types import Operation, ProfileType, Version
+from senlin_lite.profiles import cloud_spec
+from senlin_lite.profiles.heat import key_pairs
+from senlin_lite.profiles.heat.checks import Checks
+from senlin_lite.profiles.heat.hidden import MASK, Hidden
+from senlin_lite.profiles.heat.stacks import (
+    WITHOUT_OUTPUTS,
+    Stacks,
+    name_for,
+    own_stacks,
+    path_of,
+    tags_for,
+)
+from senlin_lite.profiles.tracking import resumable
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def discreet(
+    method: Callable[Concatenate["Stack", P], T],
+) -> Callable[Concatenate["Stack", P], T]:
+    """Takes the profile's hidden values out of a method's errors, which readers can see."""
+
+    @functools.wraps(method)
+    def run(self: "Stack", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        with self.hidden.scrubbing_errors():
+            return method(self, *args, **kwargs)
+
+    return run
+
+
+class Stack(ProfileType):
+    """Each node is a stack in Heat."""
+
+    versions = {"1.0": Version("2016.04")}
+    needs_cloud = True
+    properties_schema = {
+        "context": cloud_spec.CONTEXT,
+        "template": Map("The template.", default={}, updatable=True),
+        "template_url": String("Where to fetch the template instead.", default="", updatable=True),
+        "parameters": Map("Values for the template's parameters.", default={}, updatable=True),
+        "files": Map("The files that the template refers to, by name.", default={}, updatable=True),
+        "environment": Map("The stack's environment.", default={}, updatable=True),
+        "timeout": Integer("Minutes that Heat may take.", minimum=0, updatable=True),
+        "disable_rollback": Boolean(
+            "Leave a stack as it is when a change to it fails.", default=True, updatable=True
+        ),
+    }
+    operations = {"abandon": Operation("Make Heat forget the stack, and keep its resources.")}
+
+    @functools.cached_property
+    def hidden(self) -> Hidden:
+        return Hidden(self.properties)
+
+    @classmethod
+    def redact(cls, properties: Json, clearance: Secrecy) -> Json:
+        return properties if clearance >= Secrecy.MEMBERS else Hidden(properties).shown
+
+    def validate(self) -> None:
+        cloud_spec.validate_context(self.properties)
+        if url := self.properties["template_url"]:
+            try:
+                outbound.parse_url(url)
+            except ValueError as error:
+                raise InvalidSpec(f"'template_url' {error}.") from None
+        elif not self.properties["template"]:
+            raise InvalidSpec("A stack needs a 'template' or a 'template_url'.")
+
+    @discreet
+    def verify(self, cloud: Cloud) -> None:
+        with cloud_spec.blaming_the_spec():
+            heat = cloud.api("orchestration", cloud_spec.region_of(self.properties))
+            try:
+                definition = self._definition()
+            except ServiceUnavailable as error:  # the user's server, not one of ours
+                raise BadRequest(f"'template_url' cannot be fetched: {error}") from None
+            name = f"senlin-preview-{new_key()}"  # Heat refuses one that a stack has
+            heat.call("POST", "/stacks/preview", definition | {"stack_name": name})
+
+    @resumable
+    @discreet
+    def create(self, task: NodeTask) -> None:
+        stacks = self._stacks(task)
+        if not task.node.physical_id:
+            labels = {"stack_name": name_for(task.node), "tags": tags_for(task.node)}
+            stacks.establish(lambda: self._definition(stacks.api) | labels)
+        stacks.expect(stacks.idle(stacks.require()), "CREATE_COMPLETE")
+
+    @resumable
+    @discreet
+    def delete(self, task: NodeTask) -> None:
+        if not (stacks := self._stacks(task)).out_of_reach():
+            stacks.remove()
+
+    @resumable
+    @discreet
+    def check(self, task: NodeTask) -> str | None:
+        ailment = self._checks(task).ailment()
+        return ailment and self.hidden.scrub(ailment)
+
+    @resumable
+    @discreet
+    def check_pulse(self, task: NodeTask, reported: bool) -> str | None:
+        death = self._checks(task).death()
+        return death and self.hidden.scrub(death)
+
+    @resumable
+    @discreet
+    def update(self, task: NodeTask, profile: Self) -> None:
+        if profile.properties == self.properties:
+            return
+        stacks = self._stacks(task)
+        stack = stacks.require()
+        with profile.hidden.scrubbing_errors():
+            if "asked" not in task.memo:
+                self._checks(task).acquit(stacks.idle(stack))
+                tags = tags_for(task.node, stack.get("tags") or [])
+                stacks.ask(stack, "PUT", "", profile._definition(stacks.api) | {"tags": tags})
+            stacks.expect(stacks.idle(stack), "UPDATE_COMPLETE")
+
+    @resumable
+    @discreet
+    def operate(self, task: NodeTask, operation: str, params: Json) -> None:
+        stacks = self._stacks(task)
+        if stack := stacks.look():
+            if "asked" not in task.memo:
+                stacks.ask(stack, "DELETE", "/abandon")
+            raise ActionFailed(f"Heat has kept the stack. {stacks.trouble(stacks.idle(stack))}")
+
+    @classmethod
+    def resources(cls, node: Node) -> dict[str, str]:
+        return dict.fromkeys(super().resources(node), "stack")
+
+    def personal_resources(self) -> list[str]:
+        names = key_pairs.named(self.properties, self.hidden.templates)
+        return list(dict.fromkeys(f"the key pair '{self.hidden.scrub(each)}'" for each in names))
+
+    @discreet
+    def details(self, node: Node, cloud: Cloud) -> Json:
+        """Heat masks the hidden parameters itself, but not where an error quotes them."""
+        heat = cloud.api("orchestration", cloud_spec.region_of(self.properties, node))
+        stack: Json = heat.call("GET", f"/stacks/{node.physical_id}")["stack"]
+        for part in stack, *(stack.get("outputs") or ()):
+            for key in part.keys() & {"stack_status_reason", "output_error"}:
+                part[key] = part[key] and self.hidden.scrub(part[key])
+        return stack
+
+    @classmethod
+    def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:
+        heat = cloud.api("orchestration")
+        own = [s for s in own_stacks(cloud, heat, {"id": physical_id}) if s["id"] == physical_id]
+        path = path_of(only(own, "stack", physical_id))
+        stack = heat.call("GET", path + WITHOUT_OUTPUTS)["stack"]
+        environment = heat.call("GET", f"{path}/environment")
+        environment.pop("encrypted_param_names", None)
+        for section in environment.keys() & {"parameters", "parameter_defaults"}:
+            environment[section] = _settable(environment[section])
+        return {
+            "template": heat.call("GET", f"{path}/template"),
+            "environment": environment,
+            "files": heat.call("GET", f"{path}/files"),
+            "parameters": _settable(stack["parameters"]),
+            "timeout": stack["timeout_mins"],
+            "disable_rollback": stack["disable_rollback"],
+        }
+
+    def _stacks(self, task: NodeTask) -> Stacks:
+        return Stacks(task, self.properties, self.catalog)
+
+    def _checks(self, task: NodeTask) -> Checks:
+        return Checks(task, self.properties, self.catalog)
+
+    def _definition(self, heat: Service | None = None) -> Json:
+        """Describes the stack to Heat. Given ``heat``, stacks made together share a fetch."""
+        given = self.properties
+        definition = {k: given[k] for k in ("parameters", "files", "environment")}
+        definition["template"] = given["template"] or (
+            heat.resolve(self._fetch_key, self._fetch_template) if heat else self._fetch_template()
+        )
+        definition["disable_rollback"] = given["disable_rollback"]
+        return definition | ({"timeout_mins": given["timeout"]} if given["timeout"] else {})
+
+    @functools.cached_property
+    def _fetch_key(self) -> str:
+        """Differs between profiles, so that an update never gets what the old profile fetched."""
+        return f"template {new_key()}"
+
+    def _fetch_template(self) -> str:
+        reply = outbound.request(self.conf, "GET", self.properties["template_url"])
+        if reply.status != 200:
+            passing = reply.status == 429 or reply.status >= 500
+            raise (ServiceUnavailable if passing else BadRequest)(
+                f"'template_url' answers with status {reply.status}, not 200."
+            )
+        if reply.truncated:
+            raise BadRequest(f"'template_url' holds more than {outbound.MAX_REPLY} bytes.")
+        return reply.body.decode(errors="replace")
+
+
+def _settable(parameters: Json) -> Json:
+    """Leaves out Heat's own parameters, and hidden ones, whose mask must not become their value."""
+    return {
+        name: value
+        for name, value in parameters.items()
+        if not name.startswith(("OS::", "AWS::")) and value != MASK
+    }

@@ -1,0 +1,147 @@
+"""A node's stack: finding it, asking things of it, and waiting until they are done."""
+
+import hashlib
+import re
+import time
+from urllib.parse import quote
+
+from senlin_lite.cloud.access import Cloud
+from senlin_lite.cloud.errors import status_of
+from senlin_lite.cloud.rest import Service
+from senlin_lite.model.errors import ActionFailed, BadRequest
+from senlin_lite.model.records import Json, Node
+from senlin_lite.profiles import tracking
+from senlin_lite.profiles.tracking import Tracker
+
+# Heat may answer a request before the stack shows it, and its times have no fractions.
+SETTLE_SECONDS = 2
+# The actions that make or change a stack's resources. The others hide how these have ended.
+BUILDS = ("CREATE", "ADOPT", "UPDATE", "RESTORE", "ROLLBACK")
+# To resolve a stack's outputs, Heat asks other services.
+WITHOUT_OUTPUTS = "?resolve_outputs=false"
+
+
+class Stacks(Tracker):
+    noun, service_type = "stack", "orchestration"
+
+    def list_tagged(self, tags: list[str]) -> list[Json]:
+        return own_stacks(self.cloud, self.api, {"tags_any": ",".join(tags)})
+
+    @classmethod
+    def get(cls, api: Service, physical_id: str) -> Json | None:
+        """Heat goes on showing a deleted stack, whose status need not be DELETE_COMPLETE."""
+        stack = api.get(f"/stacks/{physical_id}{WITHOUT_OUTPUTS}", "stack")
+        gone = not stack or stack.get("deletion_time") or stack["stack_status"] == "DELETE_COMPLETE"
+        return None if gone else stack
+
+    def request_create(self, body: Json) -> Json:
+        return {"stack_name": body["stack_name"], **self.api.call("POST", "/stacks", body)["stack"]}
+
+    def request_delete(self, resource: Json) -> None:
+        self.api.delete(path_of(resource))
+
+    def deleting(self, resource: Json) -> bool:
+        return resource["stack_status"] in ("DELETE_IN_PROGRESS", "DELETE_COMPLETE")
+
+    def trouble(self, resource: Json) -> str:
+        return f"The stack is {resource['stack_status']}: {resource['stack_status_reason']}"
+
+    def ask(self, stack: Json, method: str, suffix: str, body: Json | None = None) -> None:
+        """Sends a request once the stack is idle, and waits."""
+        self.idle(stack)
+        self.task.check_lease()
+        self.send(method, path_of(stack) + suffix, body)
+        self.memo["asked"] = {"state": _state(stack), "at": time.time()}
+        self.wait()
+
+    def send(self, method: str, path: str, body: Json | None) -> None:
+        """Sends a request, or waits if somebody else has just begun to work on the stack."""
+        try:
+            self.api.call(method, path, body)
+        except BadRequest as refusal:
+            if status_of(refusal) == 409:
+                self.wait()
+            raise
+
+    def idle(self, stack: Json) -> Json:
+        """Returns the stack, once it shows the outcome of what was asked."""
+        asked = self.memo.get("asked", {})
+        unmoved = asked.get("state") == _state(stack) and time.time() < asked["at"] + SETTLE_SECONDS
+        if unmoved or stack["stack_status"].endswith("_IN_PROGRESS") or self.deleting(stack):
+            self.wait()
+        return stack
+
+    def expect(self, stack: Json, status: str) -> None:
+        """Fails unless the stack's last build ended in this status, whatever has come since."""
+        if stack["stack_status"] == status:
+            return
+        if stack["stack_status"].endswith("_FAILED") and action_of(stack) in BUILDS:
+            raise ActionFailed(self.trouble(stack))
+        last, *earlier = self.builds(stack) or [stack]
+        if last["stack_status"] != status:
+            raise ActionFailed(self.rolled_back(last, earlier) or self.trouble(last))
+
+    def builds(self, stack: Json) -> list[Json]:
+        """Returns the last few states that builds gave the stack, newest first, from its events."""
+        query = {
+            "resource_name": stack["stack_name"],
+            "resource_action": BUILDS,
+            "sort_keys": "event_time",
+            "sort_dir": "desc",
+            "limit": 10,
+        }
+        return [
+            {
+                "stack_status": event["resource_status"],
+                "stack_status_reason": event["resource_status_reason"],
+            }
+            for event in self.api.call("GET", f"{path_of(stack)}/events", query=query)["events"]
+            if event["physical_resource_id"] == stack["id"]
+        ]
+
+    def rolled_back(self, last: Json, earlier: list[Json]) -> str | None:
+        """Says why Heat rolled the stack back, which the stack's own status leaves out."""
+        if not (cause := undone(last, earlier)):
+            return None
+        status, reason = cause["stack_status"], cause["stack_status_reason"]
+        return f"Heat rolled the stack back after {status}: {reason}"
+
+
+def undone(last: Json, earlier: list[Json]) -> Json | None:
+    """Returns the state that a rollback has undone, if the last build was a complete rollback."""
+    if last["stack_status"] != "ROLLBACK_COMPLETE":
+        return None
+    return next((each for each in earlier if action_of(each) != "ROLLBACK"), None)
+
+
+def action_of(stack: Json) -> str:
+    return str(stack["stack_status"]).partition("_")[0]
+
+
+def own_stacks(cloud: Cloud, heat: Service, query: Json) -> list[Json]:
+    """Lists the project's stacks. Heat lists all projects' to an administrator."""
+    own = cloud.session.get_project_id()
+    found = heat.list("/stacks", "stacks", query | {"show_hidden": True})
+    return [each for each in found if each.get("project", own) == own]
+
+
+def path_of(stack: Json) -> str:
+    return f"/stacks/{quote(stack['stack_name'], safe='')}/{stack['id']}"
+
+
+def name_for(node: Node) -> str:
+    """Names a node's stack, the same on every attempt, so that Heat itself refuses a twin."""
+    attempt = f"{node.id} {node.data.get('superseded')}"
+    name = re.sub(r"[^A-Za-z0-9_.-]", "_", node.name)[:200]
+    prefix = "" if name[:1].isalpha() else "node-"
+    return f"{prefix}{name}-{hashlib.sha256(attempt.encode()).hexdigest()[:8]}"
+
+
+def tags_for(node: Node, present: list[str] | None = None) -> str:
+    ours = [tracking.tag_of(node), *map("=".join, tracking.membership(node).items())]
+    others = [tag for tag in present or () if not tag.startswith(("cluster_id=", "cluster_node_"))]
+    return ",".join([*ours, *others])
+
+
+def _state(stack: Json) -> str:
+    return f"{stack['stack_status']} {stack['updated_time']}"
