@@ -107,7 +107,8 @@ def _connect(
         try:
             connected = socket.create_connection((str(address[0]), port), _left(deadline))
         except OSError as error:
-            failure = error
+            # The best address comes first. A later one may only lack a route, as IPv6 often does.
+            failure = failure if isinstance(failure, OSError) else error
             continue
         connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if secure:

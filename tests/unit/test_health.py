@@ -1,5 +1,9 @@
 """The health policy's rounds, on a clock that the test holds."""
 
+import errno
+import socket
+import ssl
+
 import pytest
 import sqlalchemy as sa
 
@@ -9,6 +13,7 @@ from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.health import Watch
 from senlin_lite.model.records import Action, Binding, Cluster, Event, Node
 from senlin_lite.model.status import Kind
+from senlin_lite.policies.health.probes import inconclusive
 from tests.support.api import spec
 from tests.support.deployment import reserve_port
 from tests.support.health import STATUS, Application, health
@@ -275,6 +280,24 @@ def test_a_connection_error_counts_if_the_policy_says_so(rig, unhealthy, recover
         rig.round()
 
     assert rig.recovered(cluster) == recovered
+
+
+@pytest.mark.parametrize(
+    ("error", "ours"),
+    [
+        (socket.gaierror(socket.EAI_AGAIN, "Temporary failure in name resolution"), True),
+        (OSError(errno.EMFILE, "Too many open files"), True),
+        (OSError(errno.ENETUNREACH, "Network is unreachable"), True),
+        (ssl.SSLCertVerificationError(1, "certificate has expired"), True),
+        (ssl.SSLError(1, "wrong version number"), False),
+        (socket.gaierror(socket.EAI_NONAME, "Name or service not known"), False),
+        (OSError(errno.EHOSTUNREACH, "No route to host"), False),
+        (TimeoutError("timed out"), False),
+        (None, False),
+    ],
+)
+def test_a_poll_that_would_fail_for_any_node_says_nothing_of_this_one(error, ours):
+    assert inconclusive(error) == ours
 
 
 @pytest.mark.parametrize(("rule", "recovered"), [("ANY_FAILED", [1, 2, 3]), ("ALL_FAILED", [2])])

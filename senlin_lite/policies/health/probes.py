@@ -1,7 +1,10 @@
 """The ways to look at nodes. Only evidence makes a node ail: an error leaves its health unknown."""
 
 import copy
+import errno
 import functools
+import socket
+import ssl
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -21,12 +24,34 @@ from senlin_lite.policies.health import pattern
 
 POLLS_AT_ONCE = 8
 PATIENCE_SECONDS = 120  # for a check that keeps saying "later"
+# The engine's own machine has run out of something, or has no network.
+OWN_ERRORS = (
+    errno.EMFILE,
+    errno.ENFILE,
+    errno.ENOMEM,
+    errno.ENOBUFS,
+    errno.EADDRNOTAVAIL,
+    errno.EAFNOSUPPORT,
+    errno.ENETDOWN,
+    errno.ENETUNREACH,
+    errno.EPERM,  # its firewall
+    errno.EACCES,
+)
 
 Check = Callable[[ProfileType, NodeTask], Later | str | None]
 
 
 def url_for(template: str, name: str) -> str:
     return template.replace("{nodename}", quote(name, safe=""))
+
+
+def inconclusive(cause: BaseException | None) -> bool:
+    """Whether a poll that failed with this error would fail for a healthy node too."""
+    if isinstance(cause, socket.gaierror):
+        return cause.errno not in (socket.EAI_NONAME, socket.EAI_NODATA)  # the resolver failed
+    if isinstance(cause, ssl.SSLError):  # its numbers are not those of errno
+        return isinstance(cause, ssl.SSLCertVerificationError)
+    return isinstance(cause, OSError) and cause.errno in OWN_ERRORS
 
 
 def untouched(now: Node | None, then: Node) -> bool:
@@ -84,6 +109,9 @@ class Probes:
             try:
                 body = self._fetch(url_for(options["poll_url"], node.name), options)
             except ServiceUnavailable as failure:
+                if inconclusive(failure.__cause__):
+                    self._note(failure)
+                    return None
                 return printable(failure) if options["poll_url_conn_error_as_unhealthy"] else None
             except Error as error:
                 self._note(error)
