@@ -25,6 +25,10 @@ pytestmark = pytest.mark.standalone
 NOTHING = (0, 0, 0, 0, 0)
 BUILD = "POST .*/loadbalancers"
 ADD, ADD_ALL = "POST .*/members", "PUT .*/members$"
+LAYER_4 = {
+    "pool": {"subnet": SUBNET, "protocol": "TCP", "lb_method": "SOURCE_IP_PORT"},
+    "vip": {"subnet": SUBNET, "protocol": "TCP"},
+}
 WEIGH, REMOVE = "PUT .*/members/", "DELETE .*/members/"
 
 
@@ -199,6 +203,60 @@ def test_a_victim_has_weight_0_until_it_is_released_or_stays(api, sdk, sink, bal
     assert [member.tags for member in sdk.load_balancer.members(pool)] == [[], []]
 
 
+@pytest.mark.parametrize("brought", [False, True], ids=["built", "brought"])
+def test_on_ovn_a_victim_is_switched_off_until_it_stays(api, sdk, sink, octavia, balanced, brought):
+    if brought:
+        balancer, pool = own_balancer(sdk, "SOURCE_IP_PORT", provider="ovn")
+        properties = {"loadbalancer": balancer.id, "pool": {"subnet": SUBNET, "id": pool}}
+    else:
+        octavia.default_provider, properties = "ovn", LAYER_4
+    cluster, pool, _ = balanced(3, draining(sink), **properties)
+    victim, already_off, bystander = member_ids(api, cluster).values()
+    octavia.members[victim]["tags"] = ["theirs"]
+    octavia.members[already_off]["admin_state_up"] = False
+
+    removal = api.act(cluster, "scale_in", count=2)
+    sink.await_messages(2)
+    assert octavia.reached(pool) == {bystander}
+    api.cancel(removal)
+    api.wait(removal, "CANCELLED")
+
+    assert octavia.reached(pool) == {victim, bystander}
+    assert [member["tags"] for member in octavia.members.values() if member["tags"]] == [["theirs"]]
+
+
+@pytest.mark.parametrize(
+    ("provider", "properties", "words"),
+    [
+        ("ovn", {}, "HTTP protocol"),
+        ("ovn", LAYER_4 | {"health_monitor": {"type": "PING"}}, "PING health monitor"),
+        ("amphora", LAYER_4, "SOURCE_IP_PORT algorithm"),
+    ],
+)
+def test_what_a_provider_lacks_fails_at_once_in_its_words(
+    api, octavia, provider, properties, words
+):
+    octavia.default_provider = provider
+    cluster, policy = api.cluster(profile=server_profile(api)), lb_policy(api, **properties)
+
+    attach = api.run(cluster, "policy_attach", policy_id=policy, ends="FAILED")
+
+    assert f"does not support {words}" in attach["status_reason"]
+    assert len(octavia.faults.seen(BUILD)) == 1
+
+
+def test_small_pages_ignored_filters_and_a_bare_neutron_do_no_harm(api, sdk, octavia, balanced):
+    octavia.neutron.page_size, octavia.neutron.missing = 1, {"router", "security-group"}
+    octavia.page, octavia.allow_filtering = 1, False
+    _, theirs = own_balancer(sdk)
+
+    cluster, pool, _ = balanced(3)
+    api.run(cluster, "scale_in")
+
+    assert pool != theirs
+    assert_in_step(api, sdk, cluster, pool)
+
+
 def test_a_reclaimed_victim_gets_its_weight_back(api, sdk, sink, balanced):
     cluster, pool, _ = balanced(1, draining(sink, reclaim=True))
     before = weights(sdk, pool)
@@ -317,7 +375,7 @@ def test_enabling_the_policy_catches_up(api, sdk, balanced):
     assert_in_step(api, sdk, cluster, pool)
 
 
-@pytest.mark.parametrize("fault", ["loadbalancer", "member", "quota", "address"])
+@pytest.mark.parametrize("fault", ["loadbalancer", "pool", "member", "quota", "address"])
 def test_a_failed_attach_is_cleared_away(api, octavia, fault):
     network = "public" if fault == "address" else "private"
     cluster = api.cluster(1, profile=server_profile(api, networks=[{"network": network}]))
@@ -410,6 +468,16 @@ def test_a_crowd_takes_turns(api, sdk, octavia, balanced):
     api.wait(growth)
     assert (octavia.conflicts, len(octavia.faults.seen(ADD))) == (0, crowd)
     assert len(weights(sdk, pool)) == crowd
+
+
+def test_many_members_are_attached_in_requests_that_octavia_can_take(api, octavia):
+    size = 201
+    cluster = api.cluster(size, profile=server_profile(api))
+
+    api.attach(cluster, lb_policy(api))
+
+    assert len(octavia.members) == size
+    assert [len(call.json["members"]) for call in octavia.faults.seen(ADD_ALL)] == [200, 1]
 
 
 def test_a_409_is_waited_out(api, sdk, octavia, balanced):

@@ -87,3 +87,14 @@ def test_an_existing_pool_keeps_its_other_members(api, sdk, existing):
     assert_in_step(api, sdk, cluster, pool, [other])
     run(api, cluster, "policy_detach", policy_id=policy)
     assert weights(sdk, pool) == {other: 1}
+
+
+def test_what_the_provider_lacks_fails_at_once_in_its_words(api, sdk):
+    cluster = api.cluster(profile=server_profile(api))
+    policy = lb_policy(api, pool={"subnet": SUBNET, "lb_method": "SOURCE_IP_PORT"})
+
+    attach = api.run(cluster, "policy_attach", policy_id=policy, ends="FAILED")
+
+    assert "does not support SOURCE_IP_PORT algorithm" in attach["status_reason"]
+    assert "lb_status_timeout" not in attach["status_reason"]
+    assert not [each for each in sdk.load_balancer.load_balancers() if cluster in each.name]

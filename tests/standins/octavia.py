@@ -1,10 +1,12 @@
 """Octavia's API v2, as far as load balancers, their pools and the members of those go.
 
 Each change keeps its load balancer ``PENDING_*`` for ``delay`` seconds, and others get a 409.
+It has the limits of two providers, amphora and OVN.
 """
 
 import contextlib
 import time
+from urllib.parse import urlencode
 
 from tests.standins.http import Refusal, on
 from tests.standins.service import Service, is_admin, new_id, project_of
@@ -12,6 +14,16 @@ from tests.standins.service import Service, is_admin, new_id, project_of
 BALANCER, MEMBERS = "/lbaas/loadbalancers/([^/]+)", "/lbaas/pools/([^/]+)/members"
 HTTP_CHECK = {"http_method", "url_path", "expected_codes"}
 STATUS = "provisioning_status"
+MAX_BODY, PAGE = 112 * 1024, 1000
+SUPPORTED = {
+    "amphora": {"algorithm": ("ROUND_ROBIN", "LEAST_CONNECTIONS", "SOURCE_IP")},
+    "ovn": {
+        "protocol": ("TCP", "UDP", "SCTP"),
+        "algorithm": ("SOURCE_IP_PORT", "SOURCE_IP"),
+        "session persistence": ("SOURCE_IP",),
+        "health monitor type": ("TCP", "UDP-CONNECT"),
+    },
+}
 
 
 class Octavia(Service):
@@ -31,7 +43,19 @@ class Octavia(Service):
 
     def reset(self):
         self.delay, self.conflicts = 0.02, 0
-        self.failing = set()  # of "loadbalancer" and "member": changes to these end in ERROR
+        self.failing = set()  # of "loadbalancer", "pool" and "member": changes end in ERROR
+        self.default_provider, self.page, self.allow_filtering = "amphora", PAGE, True
+
+    def answer(self, call):
+        if len(call.raw) > MAX_BODY:
+            raise _fault(413, "Request is too large.")
+        return super().answer(call)
+
+    def reached(self, pool_id):
+        """The ids of the members that get new connections. OVN pays no heed to a weight."""
+        weighs = self.balancers[self.pools[pool_id]["loadbalancer_id"]]["provider"] != "ovn"
+        members = [each for each in self.members.values() if each["pool_id"] == pool_id]
+        return {m["id"] for m in members if m["admin_state_up"] and (m["weight"] or not weighs)}
 
     @contextlib.contextmanager
     def frozen(self):
@@ -63,7 +87,7 @@ class Octavia(Service):
     @on("GET", "/lbaas/(loadbalancers|pools|flavors)")
     def index(self, call, kind):
         items = {"loadbalancers": self.balancers.values(), "pools": self.pools.values()}
-        return 200, {kind: _matching(call, items.get(kind, self.flavors))}
+        return 200, self._page(call, kind, items.get(kind, self.flavors))
 
     @on("GET", BALANCER)
     def show(self, call, balancer_id):
@@ -73,8 +97,10 @@ class Octavia(Service):
     def create(self, call):
         asked = call.json["loadbalancer"]
         listeners = asked.pop("listeners", [])
+        provider = asked.setdefault("provider", self.default_provider)
         for listener in listeners:
             _check_pool(listener["default_pool"])
+            _check_support(provider, listener)
         if subnet := asked.get("vip_subnet_id"):
             asked["vip_network_id"] = self.neutron.one(call, "subnets", subnet)["network_id"]
         address = [{"ip_address": asked.get("vip_address")}]
@@ -97,7 +123,7 @@ class Octavia(Service):
 
     @on("GET", MEMBERS)
     def index_members(self, call, pool_id):
-        return 200, {"members": _matching(call, self._members(call, pool_id).values())}
+        return 200, self._page(call, "members", self._members(call, pool_id).values())
 
     @on("POST", MEMBERS)
     def create_member(self, call, pool_id):
@@ -134,9 +160,22 @@ class Octavia(Service):
         self._change(balancer, "PENDING_DELETE", [member], lambda: self.members.pop(member_id))
         return 204, None
 
+    def _page(self, call, kind, items):
+        """A full page links to a next one, even if that is empty. The link has no filters."""
+        filters = dict(call.query)
+        marker = filters.pop("marker", None)
+        found = _matching(call, items, filters if self.allow_filtering else {})
+        start = [each["id"] for each in found].index(marker) + 1 if marker else 0
+        found, links = found[start : start + self.page], []
+        if len(found) == self.page:
+            query = urlencode({"limit": self.page, "marker": found[-1]["id"]})
+            links = [{"rel": "next", "href": f"{self.endpoint}{call.path}?{query}"}]
+        return {kind: found, f"{kind}_links": links}
+
     def _populate(self, balancer, asked):
         owner = {"loadbalancer_id": balancer["id"], "project_id": balancer["project_id"]}
         pool = _add(self.pools, asked.pop("default_pool"), **owner, healthmonitor_id=None)
+        pool[STATUS] = "ERROR" if "pool" in self.failing else "ACTIVE"
         listener = _add(self.listeners, asked, **owner, default_pool_id=pool["id"])
         if monitor := pool.pop("healthmonitor", None):
             pool["healthmonitor_id"] = _add(self.monitors, monitor, **owner)["id"]
@@ -155,10 +194,15 @@ class Octavia(Service):
 
     def _add_member(self, pool_id, asked):
         owner = {name: self.pools[pool_id][name] for name in ("loadbalancer_id", "project_id")}
-        return _add(self.members, {"weight": 1} | asked, **owner, pool_id=pool_id)
+        return _add(
+            self.members, {"weight": 1, "admin_state_up": True} | asked, **owner, pool_id=pool_id
+        )
 
     def _mutable(self, call, pool_id):
-        balancer = self.balancers[_one(call, self.pools, pool_id)["loadbalancer_id"]]
+        pool = _one(call, self.pools, pool_id)
+        if pool[STATUS] != "ACTIVE":
+            raise _fault(409, f"Pool {pool_id} is immutable and cannot be updated.")
+        balancer = self.balancers[pool["loadbalancer_id"]]
         self._require(balancer, "ACTIVE")
         return balancer
 
@@ -216,11 +260,11 @@ def _one(call, items, item_id):
     return items[item_id]
 
 
-def _matching(call, items):
+def _matching(call, items, filters):
     return [
         item
         for item in items
-        if _visible(call, item) and all(str(item.get(k)) == v for k, v in call.query.items())
+        if _visible(call, item) and all(str(item.get(k)) == v for k, v in filters.items())
     ]
 
 
@@ -230,3 +274,20 @@ def _check_pool(pool):
         raise _fault(400, "cookie_name goes with session persistence of type APP_COOKIE.")
     if monitor and not monitor["type"].startswith("HTTP") and HTTP_CHECK & monitor.keys():
         raise _fault(400, f"Not a valid option for health monitors of type {monitor['type']}")
+
+
+def _check_support(provider, listener):
+    pool = listener["default_pool"]
+    for what, value in (
+        ("protocol", listener["protocol"]),
+        ("protocol", pool["protocol"]),
+        ("algorithm", pool["lb_algorithm"]),
+        ("session persistence", pool.get("session_persistence", {}).get("type")),
+        ("health monitor type", pool.get("healthmonitor", {}).get("type")),
+    ):
+        if value and value not in SUPPORTED[provider].get(what, [value]):
+            raise _fault(
+                501,
+                f"Provider '{provider}' does not support a requested option: "
+                f"it does not support {value} {what}",
+            )

@@ -43,13 +43,14 @@ def assert_in_step(api, sdk, cluster, pool, others=()):
     assert {k: (m.address, m.weight, m.provisioning_status) for k, m in members.items()} == expected
 
 
-def own_balancer(sdk):
+def own_balancer(sdk, algorithm="ROUND_ROBIN", **fields):
     """A balancer that the user made, and the id of its pool."""
-    pool = {"name": "pool", "protocol": "HTTP", "lb_algorithm": "ROUND_ROBIN"}
+    pool = {"name": "pool", "protocol": "TCP", "lb_algorithm": algorithm}
     balancer = sdk.load_balancer.create_load_balancer(
         name=unique("own"),
         vip_subnet_id=sdk.network.find_subnet(SUBNET, ignore_missing=False).id,
-        listeners=[{"protocol": "HTTP", "protocol_port": 80, "default_pool": pool}],
+        listeners=[{"protocol": "TCP", "protocol_port": 80, "default_pool": pool}],
+        **fields,
     )
     await_rest(sdk, balancer.id)
     return balancer, balancer.pools[0]["id"]

@@ -5,7 +5,7 @@ import time
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.model.errors import ActionFailed
-from senlin_lite.model.records import Json
+from senlin_lite.model.records import Binding, Json, Node
 from senlin_lite.plugin.task import Later, PolicyTask
 from senlin_lite.plugin.types import PolicyType, Version
 from senlin_lite.policies.loadbalance import balancer, properties, turns
@@ -39,6 +39,14 @@ class LoadBalance(PolicyType):
             balancer.existing(cloud, self.properties)
         else:
             balancer.placement(cloud, self.properties)
+
+    def resources(self, binding: Binding, node: Node | None) -> dict[str, str]:
+        """Of a load balancer that the user brought, only the nodes' members are ours."""
+        if node:
+            member = node.data.get(MEMBER_KEY)
+            return {member: "pool member"} if member else {}
+        built = not self.properties["loadbalancer"] and _ids_in(binding).get("loadbalancer")
+        return {built: "load balancer"} if built else {}
 
     def attach(self, task: PolicyTask) -> Later | None:
         task.binding.data.pop(DETACHING, None)
@@ -136,5 +144,9 @@ class LoadBalance(PolicyType):
 
 
 def _ids(task: PolicyTask) -> Json:
+    return _ids_in(task.binding)
+
+
+def _ids_in(binding: Binding) -> Json:
     """The binding's data, in Senlin's shape. It has a ``pool`` once nodes can join."""
-    return dict(task.binding.data.get(BINDING_KEY, {}).get("data", {}))
+    return dict(binding.data.get(BINDING_KEY, {}).get("data", {}))

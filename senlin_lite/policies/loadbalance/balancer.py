@@ -71,8 +71,13 @@ def build(task: PolicyTask, spec: Json) -> str:
 
 def parts(task: PolicyTask, balancer: Json) -> Json:
     """The ids of what was built along with the balancer."""
+    # An operator can make Octavia ignore filters, and another cluster's pool must not be taken.
     query = {"loadbalancer_id": balancer["id"], "name": _name(task)}
     for pool in octavia(task.cloud).list("/lbaas/pools", "pools", query):
+        if pool["id"] not in pool_ids(balancer) or pool["name"] != _name(task):
+            continue
+        if pool["provisioning_status"] == "ERROR":
+            raise ActionFailed(f"Octavia has put pool {pool['id']} in ERROR.")
         ids = {"pool": pool["id"], "healthmonitor": pool["healthmonitor_id"]}
         ids["listener"] = next((each["id"] for each in pool["listeners"]), None)
         return {name: value for name, value in ids.items() if value}

@@ -12,11 +12,11 @@ from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import Lifecycle, NodeStatus
 from senlin_lite.plugin.task import PolicyTask
-from senlin_lite.policies.loadbalance import balancer
+from senlin_lite.policies.loadbalance import balancer, draining
 
 MEMBER_KEY = "lb_member"
-# A drained member carries its former weight in a tag, which is set by the request that drains it.
-WEIGHT_TAG = "senlin-weight="
+# Octavia takes a body of 112 KiB by default, which is about 550 members.
+MEMBERS_PER_CALL = 200
 
 
 class Role(enum.Enum):
@@ -72,7 +72,7 @@ class Pool:
             if node.status == NodeStatus.ACTIVE or node.physical_id in self._addresses
         ]
         if missing:
-            return self._add_all(missing, everyone)
+            return self._add_all(missing[:MEMBERS_PER_CALL], everyone)
         for node in nodes.values():
             _record(node, ours.get(node.id))
         return False
@@ -80,16 +80,15 @@ class Pool:
     def _adjust(self, node: Node, member: Json, role: Role) -> bool:
         if member["provisioning_status"] == "ERROR" or role is Role.OUT:
             return self._remove(member, node.id)
-        tags = [tag for tag in member["tags"] if not tag.startswith(WEIGHT_TAG)]
-        former = [tag.removeprefix(WEIGHT_TAG) for tag in member["tags"] if tag not in tags]
         if role is Role.DRAINING:
-            note = f"{WEIGHT_TAG}{member['weight']}"
-            return not former and self._weigh(node, member, 0, [*tags, note])
-        if self._addresses.get(node.physical_id) != member["address"]:
+            change = draining.drain(member, (self._state or {}).get("provider", ""))
+        elif member["address"] in self._addresses.get(node.physical_id, ()):
+            change = draining.restore(member)
+        else:
             return self._remove(member, node.id)
-        if not former:
+        if not change:
             return False
-        return self._weigh(node, member, int(former[0]) if former[0].isdecimal() else 1, tags)
+        return self._change([node.id], "PUT", f"/{member['id']}", {"member": change})
 
     def _add(self, node: Node) -> bool:
         entry = self._entry(node)
@@ -109,10 +108,6 @@ class Pool:
                 raise _taken(node, rival)
         owners = [node.id for node in nodes]
         return self._change(owners, "PUT", "?additive_only=true", {"members": entries})
-
-    def _weigh(self, node: Node, member: Json, weight: int, tags: list[str]) -> bool:
-        body = {"member": {"weight": weight, "tags": tags}}
-        return self._change([node.id], "PUT", f"/{member['id']}", body)
 
     def _remove(self, member: Json, owner: str) -> bool:
         """A member in ERROR is replaced, unless that is what came of our own change."""
@@ -143,7 +138,7 @@ class Pool:
             )
         return {
             "name": self._prefix + node.id,
-            "address": self._addresses[node.physical_id],
+            "address": self._addresses[node.physical_id][0],
             "protocol_port": self._spec["protocol_port"],
             "subnet_id": self._subnet["id"],
         }
@@ -154,16 +149,16 @@ class Pool:
         return balancer.pool_subnet(self._task.cloud, name)
 
     @functools.cached_property
-    def _addresses(self) -> dict[str | None, str]:
-        """Each server's first address on the subnet's network, in the subnet's IP version."""
+    def _addresses(self) -> dict[str | None, list[str]]:
+        """Each server's addresses on the subnet's network, in the subnet's IP version."""
         subnet, nodes = self._subnet, self._task.nodes
         only = {"device_id": nodes[0].physical_id} if len(nodes) == 1 else {}
-        found: dict[str | None, str] = {}
+        found: dict[str | None, list[str]] = {}
         query = {"network_id": subnet["network_id"]} | only
         for port in self._task.cloud.api("network").list("/ports", "ports", query):
             for fixed in port["fixed_ips"]:
                 if ipaddress.ip_address(fixed["ip_address"]).version == subnet["ip_version"]:
-                    found.setdefault(port["device_id"], fixed["ip_address"])
+                    found.setdefault(port["device_id"], []).append(fixed["ip_address"])
         return found
 
 

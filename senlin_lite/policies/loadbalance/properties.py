@@ -6,18 +6,22 @@ from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import Boolean, Integer, Map, String
 
-PROTOCOLS = ("HTTP", "HTTPS", "TCP")
+PROTOCOLS = ("HTTP", "HTTPS", "TCP", "UDP", "SCTP")
+PROBES = ("PING", "TCP", "HTTP", "HTTPS", "TLS-HELLO", "UDP-CONNECT", "SCTP")
+METHODS = ("GET", "POST", "PUT", "DELETE", "HEAD", "OPTIONS", "PATCH", "CONNECT", "TRACE")
 MAX_PORT = 65535
 HTTP_CHECK = ("http_method", "url_path", "expected_codes")
 
 POOL = {
     "subnet": String("Name or id of the subnet on which the nodes are reached.", required=True),
-    "protocol": String("What is spoken to the nodes.", default="HTTP", allowed=PROTOCOLS),
+    "protocol": String(
+        "What is spoken to the nodes.", default="HTTP", allowed=(*PROTOCOLS, "PROXY", "PROXYV2")
+    ),
     "protocol_port": Integer("The nodes' port.", default=80, minimum=1, maximum=MAX_PORT),
     "lb_method": String(
         "How connections are shared out.",
         default="ROUND_ROBIN",
-        allowed=("ROUND_ROBIN", "LEAST_CONNECTIONS", "SOURCE_IP"),
+        allowed=("ROUND_ROBIN", "LEAST_CONNECTIONS", "SOURCE_IP", "SOURCE_IP_PORT"),
     ),
     "admin_state_up": Boolean("Whether the pool is switched on.", default=True),
     "id": String("With 'loadbalancer': the id of its pool that the nodes join."),
@@ -43,14 +47,14 @@ VIP = {
     "admin_state_up": Boolean("Whether the load balancer is switched on.", default=True),
 }
 MONITOR = {
-    "type": String("The kind of probe.", default="PING", allowed=("PING", "TCP", "HTTP", "HTTPS")),
+    "type": String("The kind of probe.", default="PING", allowed=PROBES),
     "delay": Integer("Seconds between probes.", default=10, minimum=0),
     "timeout": Integer("Seconds that a probe may take.", default=5, minimum=0),
     "max_retries": Integer(
         "Good probes in a row that bring a member back.", default=3, minimum=1, maximum=10
     ),
     "admin_state_up": Boolean("Whether the monitor is switched on.", default=True),
-    "http_method": String("For HTTP and HTTPS.", allowed=("GET", "POST", "PUT", "DELETE")),
+    "http_method": String("For HTTP and HTTPS.", allowed=METHODS),
     "url_path": String("For HTTP and HTTPS: the path to ask for."),
     "expected_codes": String("For HTTP and HTTPS: healthy statuses, as 200,202 or 200-204."),
     "id": String("With 'loadbalancer': the id of its monitor, which is only recorded."),

@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
+from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import ActionFailed, BadRequest, ServiceUnavailable
 from senlin_lite.model.records import Json
 from senlin_lite.plugin.task import Later, PolicyTask
@@ -64,7 +65,7 @@ def _work_if_at_rest(task: PolicyTask, balancer_id: str, work: Work) -> bool:
     try:
         changed = work(balancer)
     except BadRequest as refusal:
-        if getattr(refusal.__cause__, "status_code", None) != 409:
+        if status_of(refusal) != 409:
             raise
         # Somebody came between. If they made a duplicate, the next attempt finds it and fails.
         line.held_up(str(refusal), version)
