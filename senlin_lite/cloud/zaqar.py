@@ -1,13 +1,18 @@
 """python-zaqarclient, made safe to rely on. Import this module only when it is needed."""
 
+import contextlib
 from typing import Any
 
-from zaqarclient.queues.v2 import client
+from keystoneauth1 import exceptions
+from zaqarclient.queues.v2 import client, core
 from zaqarclient.transport.http import HttpTransport
 
 from senlin_lite.cloud.access import Cloud
-from senlin_lite.model.errors import ServiceUnavailable
+from senlin_lite.cloud.errors import status_of, translated
+from senlin_lite.model.errors import BadRequest, Forbidden, ServiceUnavailable
 from senlin_lite.model.records import Json
+
+TOO_LARGE = (400, 413)  # from Zaqar; from a web server in front of it
 
 
 class Client(client.Client):  # type: ignore[misc]
@@ -25,16 +30,38 @@ class Client(client.Client):  # type: ignore[misc]
         self._transport.client = self
         self._keystone = cloud.session
 
+    def post(self, queue: str, messages: list[Json]) -> None:
+        """Stores messages, and creates the queue if need be.
+
+        The operator, or a queue's metadata, may allow smaller posts than the default, so one that
+        is refused is sent again in halves.
+        """
+        request, transport = self._request_and_transport()
+        try:
+            # The library's Queue class refuses a name with a dot, which Zaqar allows.
+            reply = core.message_post(transport, request, queue, {"messages": messages})
+        except BadRequest as refusal:
+            if len(messages) == 1 or status_of(refusal) not in TOO_LARGE:
+                raise
+            self.post(queue, messages[: len(messages) // 2])
+            self.post(queue, messages[len(messages) // 2 :])
+            return
+        if not isinstance(reply, dict) or len(reply.get("resources", ())) != len(messages):
+            raise ServiceUnavailable("Zaqar did not confirm that it stored the messages.")
+
     def request(self, method: str, url: str, **options: Any) -> Any:
+        """Sends the transport's request. An error keeps Zaqar's words, which keystoneauth drops."""
         del options["verify"]
-        return self._keystone.request(url, method, log=False, **options)
+        with translated("Zaqar"):
+            response = self._keystone.request(url, method, log=False, raise_exc=False, **options)
+            if response.ok:
+                return response
+            error: Any = exceptions.from_response(response, method, url)
+            with contextlib.suppress(ValueError, LookupError, TypeError):
+                error.details = response.json()["description"]
+            if response.status_code == 403:  # not Keystone's, so the trust is not to blame
+                raise Forbidden(f"Zaqar refuses: {error.details or error}")
+            raise error
 
     def _get_transport(self, request: Any) -> Any:
         return self._transport
-
-
-def post(zaqar: Client, queue: str, messages: list[Json]) -> None:
-    """Creates the queue if need be. Only a reply that lists every message counts."""
-    reply = zaqar.queue(queue, auto_create=False).post(messages)
-    if not isinstance(reply, dict) or len(reply.get("resources", ())) != len(messages):
-        raise ServiceUnavailable("Zaqar did not confirm that it stored the messages.")

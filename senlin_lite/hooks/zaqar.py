@@ -10,7 +10,9 @@ from senlin_lite.model.records import Json, Message
 from senlin_lite.model.spec import String
 from senlin_lite.plugin.types import HookType
 
-QUEUE_NAME = re.compile(r"[A-Za-z0-9_-]{1,64}")
+# All that Zaqar allows, less "." and "..", which no HTTP client leaves in a path.
+QUEUE_NAME = re.compile(r"(?!\.\.?\Z)[A-Za-z0-9_.-]{1,64}")
+QUEUE_NAME_RULE = "1 to 64 ASCII letters, digits, '_', '-' or '.', and not '.' or '..'"
 MIN_TTL, MAX_TTL = 60, 14 * 24 * 3600
 # Zaqar hides a client's own messages from it, so no consumer may share this id.
 CLIENT_ID = "5e4114e0-0000-4000-8000-000000000001"
@@ -20,7 +22,7 @@ class Zaqar(HookType):
     params_schema = {
         "queue": String("The Zaqar queue that gets the messages.", default=""),
     }
-    # A post holds 256 KiB, and a message at most 5.
+    # By default a post holds 256 KiB, and a message at most 5.
     batch_size = 48
 
     @property
@@ -29,10 +31,7 @@ class Zaqar(HookType):
 
     def validate(self, params: Json) -> None:
         if not QUEUE_NAME.fullmatch(params.get("queue") or ""):
-            raise InvalidSpec(
-                "For a zaqar hook, 'hooks.params.queue' must be 1 to 64 ASCII letters, digits, "
-                "'_' or '-'."
-            )
+            raise InvalidSpec(f"For a zaqar hook, 'hooks.params.queue' must be {QUEUE_NAME_RULE}.")
 
     def deliver(self, messages: Sequence[Message]) -> None:
         first = messages[0]
@@ -44,8 +43,7 @@ class Zaqar(HookType):
         if self.needs_cloud:
             from senlin_lite.cloud import zaqar
 
-            cloud = self.catalog.clouds.as_user(first.user, first.project)
-            zaqar.post(zaqar.Client(cloud, CLIENT_ID), name, posted)
+            zaqar.Client(self.cloud_for(first), CLIENT_ID).post(name, posted)
         else:
             queue = Queue(first.project, name, time.time())
             self.catalog.database.write(lambda db: queue.post(db, CLIENT_ID, posted))

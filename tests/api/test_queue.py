@@ -1,11 +1,17 @@
 """What a consumer may expect of the queue: the built-in one, or with --stack real Zaqar."""
 
 import uuid
+from types import SimpleNamespace
 
 import pytest
 from zaqarclient.transport import errors
 
-from tests.support.api import Api, unique
+from senlin_lite.client.http import Endpoint
+from senlin_lite.client.queue import Queue
+from senlin_lite.cloud import zaqar
+from senlin_lite.model.errors import BadRequest
+from tests.support.api import Api, spec, unique
+from tests.support.waiting import until
 
 
 @pytest.fixture
@@ -83,6 +89,42 @@ def test_deleting_and_popping(consumer):
 
 def test_a_queue_belongs_to_its_project(consumer, deployment, name):
     assert numbers(deployment.queue(name, "beta-member").claim(ttl=60, grace=60)) == []
+
+
+@pytest.mark.parametrize("form", ["app.{}", "{}.json", ".{}..", "{:.<64}"])
+def test_a_hook_reaches_a_queue_with_any_name_that_zaqar_allows(api, deployment, name, form):
+    name = form.format(name)
+    hooks = {"type": "zaqar", "timeout": 300, "params": {"queue": name}}
+    cluster = api.cluster(1, deletion={"hooks": hooks})
+    queue = Queue(Endpoint(deployment.queue_url, token=deployment.token()), name)
+
+    removal = api.act(cluster, "scale_in")
+
+    (message,) = until(lambda: list(queue.read()))
+    api.complete(cluster, message.body["lifecycle_action_token"])
+    api.wait(removal)
+    queue.delete(message.id)
+    assert not list(queue.read(from_start=True))
+
+
+@pytest.mark.parametrize("name", [".", "..", "a b", "a\n", "é", "a" * 65])
+def test_a_name_that_zaqar_or_a_url_cannot_take_is_refused(api, name):
+    policy = spec("senlin.policy.deletion", "1.1", hooks={"params": {"queue": name}})
+
+    refusal = api.call("POST", "policies/validate", {"policy": {"spec": policy}}, expect=400)
+
+    assert "'hooks.params.queue' must be" in refusal.text
+
+
+def test_a_post_that_is_too_large_goes_in_parts_and_a_refusal_keeps_its_words(deployment, name):
+    cloud = SimpleNamespace(session=deployment.session(), endpoint=lambda _: deployment.queue_url)
+    client = zaqar.Client(cloud, str(uuid.uuid4()))
+
+    client.post(name, [{"body": {"n": n, "pad": "x" * 100_000}, "ttl": 60} for n in range(5)])
+
+    assert numbers(deployment.queue(name).messages()) == list(range(5))
+    with pytest.raises(BadRequest, match=r"Zaqar refuses: .*\b60\b"):
+        client.post(name, [{"body": 1, "ttl": 1}])
 
 
 @pytest.mark.parametrize(

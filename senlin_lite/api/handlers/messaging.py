@@ -17,7 +17,7 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import messaging as schemas
 from senlin_lite.db.queue import Queue
 from senlin_lite.db.unit import Row, Unit
-from senlin_lite.hooks.zaqar import QUEUE_NAME
+from senlin_lite.hooks.zaqar import QUEUE_NAME, QUEUE_NAME_RULE
 from senlin_lite.model.errors import BadRequest, Forbidden, ResourceNotFound
 from senlin_lite.model.records import Json, new_id
 
@@ -170,7 +170,7 @@ def _open(request: Request, name: str) -> Queue:
     if request.conf.hooks.queue_backend != "builtin":
         raise ResourceNotFound("The built-in queue is off: hooks go to the cloud's Zaqar.")
     if not QUEUE_NAME.fullmatch(name):
-        raise BadRequest("A queue's name is 1 to 64 ASCII letters, digits, '_' or '-'.")
+        raise BadRequest(f"A queue's name must be {QUEUE_NAME_RULE}.")
     return Queue(request.caller.project, name, time.time())
 
 
