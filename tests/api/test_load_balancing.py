@@ -226,17 +226,15 @@ def test_on_ovn_a_victim_is_switched_off_until_it_stays(api, sdk, sink, octavia,
 
 
 @pytest.mark.parametrize(
-    ("provider", "properties", "words"),
+    ("properties", "words"),
     [
-        ("ovn", {}, "HTTP protocol"),
-        ("ovn", LAYER_4 | {"health_monitor": {"type": "PING"}}, "PING health monitor"),
-        ("amphora", LAYER_4, "SOURCE_IP_PORT algorithm"),
+        ({}, "HTTP protocol"),
+        (LAYER_4 | {"pool": {"subnet": SUBNET, "protocol": "TCP"}}, "ROUND_ROBIN algorithm"),
+        (LAYER_4 | {"health_monitor": {"type": "PING"}}, "PING health monitor"),
     ],
 )
-def test_what_a_provider_lacks_fails_at_once_in_its_words(
-    api, octavia, provider, properties, words
-):
-    octavia.default_provider = provider
+def test_what_a_provider_lacks_fails_at_once_in_its_words(api, octavia, properties, words):
+    octavia.default_provider = "ovn"
     cluster, policy = api.cluster(profile=server_profile(api)), lb_policy(api, **properties)
 
     attach = api.run(cluster, "policy_attach", policy_id=policy, ends="FAILED")

@@ -100,7 +100,7 @@ def test_a_hook_reaches_a_queue_with_any_name_that_zaqar_allows(api, deployment,
 
     removal = api.act(cluster, "scale_in")
 
-    (message,) = until(lambda: list(queue.read()))
+    (message,) = until(lambda: {each.id: each for each in queue.read()}).values()  # it may repeat
     api.complete(cluster, message.body["lifecycle_action_token"])
     api.wait(removal)
     queue.delete(message.id)

@@ -89,12 +89,13 @@ def test_an_existing_pool_keeps_its_other_members(api, sdk, existing):
     assert weights(sdk, pool) == {other: 1}
 
 
-def test_what_the_provider_lacks_fails_at_once_in_its_words(api, sdk):
+def test_a_balancer_needs_no_monitor(api, sdk):
     cluster = api.cluster(profile=server_profile(api))
-    policy = lb_policy(api, pool={"subnet": SUBNET, "lb_method": "SOURCE_IP_PORT"})
+    udp = {"subnet": SUBNET, "protocol": "UDP"}
+    policy = lb_policy(api, pool=udp, vip=udp)
 
-    attach = api.run(cluster, "policy_attach", policy_id=policy, ends="FAILED")
+    run(api, cluster, "policy_attach", policy_id=policy)
 
-    assert "does not support SOURCE_IP_PORT algorithm" in attach["status_reason"]
-    assert "lb_status_timeout" not in attach["status_reason"]
-    assert not [each for each in sdk.load_balancer.load_balancers() if cluster in each.name]
+    ids = bound_ids(api, cluster, policy)
+    assert "healthmonitor" not in ids
+    assert sdk.load_balancer.get_pool(ids["pool"]).protocol == "UDP"

@@ -16,7 +16,7 @@ HTTP_CHECK = {"http_method", "url_path", "expected_codes"}
 STATUS = "provisioning_status"
 MAX_BODY, PAGE = 112 * 1024, 1000
 SUPPORTED = {
-    "amphora": {"algorithm": ("ROUND_ROBIN", "LEAST_CONNECTIONS", "SOURCE_IP")},
+    "amphora": {},  # it checks nothing in a fully populated load balancer
     "ovn": {
         "protocol": ("TCP", "UDP", "SCTP"),
         "algorithm": ("SOURCE_IP_PORT", "SOURCE_IP"),
@@ -174,7 +174,7 @@ class Octavia(Service):
 
     def _populate(self, balancer, asked):
         owner = {"loadbalancer_id": balancer["id"], "project_id": balancer["project_id"]}
-        pool = _add(self.pools, asked.pop("default_pool"), **owner, healthmonitor_id=None)
+        pool = _add(self.pools, asked.pop("default_pool"), **owner)
         pool[STATUS] = "ERROR" if "pool" in self.failing else "ACTIVE"
         listener = _add(self.listeners, asked, **owner, default_pool_id=pool["id"])
         if monitor := pool.pop("healthmonitor", None):

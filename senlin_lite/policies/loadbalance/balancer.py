@@ -78,7 +78,7 @@ def parts(task: PolicyTask, balancer: Json) -> Json:
             continue
         if pool["provisioning_status"] == "ERROR":
             raise ActionFailed(f"Octavia has put pool {pool['id']} in ERROR.")
-        ids = {"pool": pool["id"], "healthmonitor": pool["healthmonitor_id"]}
+        ids = {"pool": pool["id"], "healthmonitor": pool.get("healthmonitor_id")}
         ids["listener"] = next((each["id"] for each in pool["listeners"]), None)
         return {name: value for name, value in ids.items() if value}
     raise ActionFailed(f"Load balancer {balancer['id']} has lost its pool.")

@@ -18,7 +18,10 @@ from senlin_lite.profiles.heat import documents
 MASK = "******"  # Heat's own
 SHORT = 4  # a value shorter than this is masked in a text only where it is a whole word
 VERSION_KEYS = {"heat_template_version", "HeatTemplateFormatVersion", "AWSTemplateFormatVersion"}
-URL = re.compile(r"(https?://)([^\s/?#]*@)?([^\s/?#]*)([^\s?#]*)([?#]\S*)?", re.IGNORECASE)
+# Its groups cannot overlap, so a long text is matched in linear time.
+URL = re.compile(
+    r"(https?://)([^\s/?#]*@)?([^\s/?#@]*+)((?:/[^\s?#]*+)?)([?#]\S*+)?", re.IGNORECASE
+)
 # A file with none of these declares no parameter, sets none, and names no URL.
 WORTH_READING = re.compile(r"parameter|resource|event_sinks", re.IGNORECASE)
 # Functions that stand for a value which is written elsewhere.
