@@ -75,8 +75,8 @@ class Limits:
 def configure(conf: Conf) -> None:
     """Copies our settings into oslo.config's global object, the only one that oslo.limit reads.
 
-    Where ``[oslo_limit]`` is silent, it gets the service user and the clustering endpoint. It contacts
-    nothing, and raises if the login is incomplete.
+    Where ``[oslo_limit]`` is silent, it gets the service user and the clustering endpoint. It
+    contacts nothing, and raises if the login is incomplete.
     """
     from keystoneauth1 import loading
     from oslo_config import cfg
