@@ -1,17 +1,18 @@
 """What receivers need of real Keystone and Zaqar."""
 
-from tests.stack.test_keystone import Tenant
 from tests.support.api import Api, error
+from tests.support.tenants import Tenant
 from tests.support.waiting import until
 
 
 def test_a_webhook_works_only_while_its_trust_does(deployment):
     tenant = Tenant(deployment)
-    api, anybody = deployment.client(tenant.name), Api(deployment.url, None)
+    user = tenant.user()
+    api, anybody = user.api(), Api(deployment.url, None)
     fields = {"type": "webhook", "cluster_id": api.cluster(), "action": "CLUSTER_CHECK"}
     receiver = api.get(f"receivers/{api.create('receivers', **fields)}")
     path = receiver["channel"]["alarm_url"].removeprefix(deployment.url)
-    assert tenant.trusts() == [receiver["actor"]["trust_id"]]
+    assert list(user.trusts()) == [receiver["actor"]["trust_id"]]
     anybody.call("POST", path, expect=202)
 
     tenant.admin.delete(f"{tenant.url}/OS-TRUST/trusts/{receiver['actor']['trust_id']}")
@@ -22,7 +23,7 @@ def test_a_webhook_works_only_while_its_trust_does(deployment):
 
 
 def test_an_application_credential_without_a_trust_gets_no_receiver(deployment):
-    api = Api(deployment.url, Tenant(deployment).application_token())
+    api = Tenant(deployment).user().application()
     fields = {
         "name": "r",
         "type": "webhook",
@@ -54,12 +55,7 @@ def test_the_subscription_comes_and_goes_with_its_receiver(deployment, api, admi
 
 def test_only_the_owner_gives_a_cluster_a_webhook_or_notifies_a_receiver(deployment):
     tenant = Tenant(deployment)
-    user = {"name": f"{tenant.name}2", "password": "secret", "domain_id": "default"}
-    made = tenant.admin.post(f"{tenant.url}/users", json={"user": user}).json()["user"]["id"]
-    (member,) = tenant.admin.get(f"{tenant.url}/roles?name=member").json()["roles"]
-    project = deployment.session(tenant.name).get_project_id()
-    tenant.admin.put(f"{tenant.url}/projects/{project}/users/{made}/roles/{member['id']}")
-    owner, colleague = deployment.client(tenant.name), deployment.client(user["name"])
+    owner, colleague = tenant.user().api(), tenant.user().api()
     fields = {
         "name": "r",
         "type": "webhook",

@@ -5,11 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote
 
 from senlin_lite.cloud.errors import translated
-from senlin_lite.cmd.check.database import _exists
+from senlin_lite.cmd.check.database import open_catalog
 from senlin_lite.cmd.check.finding import Finding, Findings
 from senlin_lite.conf import Conf, ConfigError
-from senlin_lite.db import schema
-from senlin_lite.db.database import Database
 from senlin_lite.db.unit import select
 from senlin_lite.model.errors import Error, InvalidSpec
 from senlin_lite.model.records import Binding, Cluster, Policy, Profile
@@ -24,7 +22,7 @@ ABANDON = "An admin can run 'openstack cluster delete --abandon'."
 
 def probe_plugins(conf: Conf) -> Findings:
     """Names the clusters with a profile or a policy that cannot be loaded."""
-    if not (catalog := _open(conf)):
+    if not (catalog := open_catalog(conf)):
         yield NO_DATABASE
         return
     with catalog.database.read() as db:
@@ -48,7 +46,7 @@ def probe_owners(conf: Conf) -> Findings:
     if conf.api.auth_strategy != "keystone":
         yield Finding("skip", "[api] auth_strategy is not keystone.")
         return
-    if not (catalog := _open(conf)):
+    if not (catalog := open_catalog(conf)):
         yield NO_DATABASE
         return
     try:
@@ -70,17 +68,6 @@ def probe_owners(conf: Conf) -> Findings:
                 yield Finding("warn", f"{_label(cluster)}: {trouble}")
     if all_well:
         yield Finding("ok", "No cluster has lost its owner or its project.")
-
-
-def _open(conf: Conf) -> Catalog | None:
-    try:
-        database = Database(conf)
-        if not _exists(database):
-            return None
-        schema.require_current(database)
-        return Catalog(conf, database)
-    except (ConfigError, Error):
-        return None
 
 
 def _unloadable(catalog: Catalog, spec: Profile | Policy) -> str | None:

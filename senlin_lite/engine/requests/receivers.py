@@ -40,7 +40,9 @@ def relay(
     tx: Txn, caller: Caller, *, receiver_id: str, message_id: str | None, name: str, args: Json
 ) -> str:
     """Carries out a request that starts an action; for a queue's message, only once."""
-    receiver = _existing(tx.db.get(Receiver, receiver_id))
+    # Calls that race for one message take turns, so that the later one finds the receipt.
+    found = locks.lock(tx.db, Receiver, receiver_id) if message_id else None
+    receiver = _existing(found or tx.db.get(Receiver, receiver_id))
     key = message_id and str(uuid.uuid5(uuid.UUID(receiver_id), message_id))
     for earlier in receipts.get(tx.db, key) if key else ():
         return str(earlier)
