@@ -46,6 +46,12 @@ class Memory:
             entry.result.set_result(result)
         return entry.result.result()
 
+    def touch(self) -> None:
+        """Counts all results as just used."""
+        with self._lock:
+            for entry in self._entries.values():
+                entry.used_at = time.monotonic()
+
     def clear(self) -> None:
         """Forgets everything."""
         with self._lock:

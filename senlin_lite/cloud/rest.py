@@ -35,7 +35,7 @@ NAMES = {
 # The first at which a server can be tagged as it is made.
 MICROVERSIONS = {"compute": "2.52"}
 # Their own 404s are JSON. Any other comes from a proxy, and does not prove that something is gone.
-JSON_ERRORS = ("compute", "orchestration")
+JSON_ERRORS = ("compute", "orchestration", "load_balancer")
 # Bytes of path and query. The tightest default among the web servers that run OpenStack is
 # uWSGI's: 4,096 bytes for these twice over, and all headers.
 MAX_TARGET = 1300
@@ -149,6 +149,10 @@ class Service:
     def resolve(self, key: str, look_up: Callable[[], Any]) -> Any:
         """Shares the look-up of a name for as long as nodes keep asking for it, up to a limit."""
         return self._names.recall(key, look_up)
+
+    def keep(self) -> None:
+        """Keeps the names that were resolved, because more nodes may be about to ask for them."""
+        self._names.touch()
 
     def forget(self) -> None:
         """Drops the names that were resolved, because they may be out of date."""

@@ -36,6 +36,11 @@ class Lookups:
         except (EndpointNotFound, ServiceDisabledException):
             return False
 
+    def keep(self) -> None:
+        """Keeps the results for the next nodes, however long Nova took over this one."""
+        for service in (self.nova, self.neutron, self.glance):
+            service.keep()
+
     def forget(self) -> None:
         """Makes the next look-ups ask the cloud again."""
         for service in (self.nova, self.neutron, self.glance):
