@@ -137,6 +137,7 @@ def test_a_file_that_cannot_be_read_is_hidden_with_all_that_may_be_meant_for_it(
         ('a"bé', '"a\\"b\\u00e9" is wrong', '"******" is wrong'),
         ("first,second", "['first', 'second']", "['******', '******']"),
         ('{"a": "inner"}', "{'a': 'inner'}", "{'a': '******'}"),
+        ("me:word", "me: word is wrong", "****** is wrong"),
         (42, "42 is above 420", "****** is above 420"),
     ],
 )

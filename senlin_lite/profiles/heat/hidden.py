@@ -169,6 +169,8 @@ class Hidden:
         elif value is not None and not isinstance(value, bool):
             text = str(value)
             forms = {text, json.dumps(text)[1:-1], repr(text)[1:-1]}
+            # An error from a nested stack is split at its colons, and joined with spaces.
+            forms |= {re.sub(r" ?: ?", ": ", each) for each in forms}
             # A list or a map can be given as text too, and is then quoted item by item.
             with contextlib.suppress(ValueError, RecursionError):
                 if text.lstrip()[:1] in ("{", "["):
