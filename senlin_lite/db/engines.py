@@ -42,11 +42,11 @@ def pooled(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
         "pool_recycle": given.connection_recycle_time,
     }
     if url.get_driver_name() == "psycopg2":
-        from senlin_lite.db.postgresql import impatient
+        from senlin_lite.db.psycopg2_timeouts import impatient
 
         arguments = arguments | {"connection_factory": impatient(CONNECT_SECONDS, SILENCE_SECONDS)}
         options["executemany_mode"] = "values_plus_batch"  # else updates go one by one
-    engine = _create(
+    engine = create(
         url,
         isolation_level=isolation,
         connect_args=arguments,
@@ -75,7 +75,7 @@ def pooled(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
 
 def patient(url: sa.URL, conf: Conf) -> sa.Engine:
     """Builds an engine without time limits, since a migration may take long."""
-    engine = _create(url, poolclass=sa.NullPool)
+    engine = create(url, poolclass=sa.NullPool)
     if engine.name == "mysql":
         from senlin_lite.db import mysql
 
@@ -88,20 +88,21 @@ def error_code(driver_error: BaseException) -> object:
     return getattr(driver_error, "pgcode", None) or next(iter(driver_error.args), None)
 
 
-def _create(url: sa.URL, **options: Any) -> sa.Engine:
+def create(url: sa.URL, **options: Any) -> sa.Engine:
+    """Builds a plain engine that checks the URL's parameters, and sees through ProxySQL."""
     backend = url.get_backend_name()
     if backend == "mysql":
         from senlin_lite.db import mysql
 
         mysql.check_parameters(url)
-    elif backend == "postgresql":
+    elif url.get_driver_name() == "psycopg2":
         from senlin_lite.db import postgresql
 
         postgresql.check_parameters(url)
     try:
         engine = sa.create_engine(url, **options)
     except (sa.exc.ArgumentError, ValueError) as error:
-        raise ConfigError(f"[database] connection cannot be used: {error}") from error
+        raise ConfigError(f"The database's URL cannot be used: {error}") from error
     if backend == "mysql":
         sa.event.listen(engine, "do_connect", lambda _d, _r, _a, given: mysql.connect(given))
     return engine

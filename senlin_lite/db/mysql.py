@@ -60,11 +60,13 @@ def check_parameters(url: sa.URL) -> None:
     """Refuses by name what the driver would crash on, or misread."""
     for name, value in url.query.items():
         if name not in _KNOWN_PARAMETERS:
-            raise ConfigError(f"[database] connection: PyMySQL has no parameter '{name}'.")
+            raise ConfigError(
+                f"PyMySQL has no parameter '{name}': remove it from the database's URL."
+            )
         if not isinstance(value, str):
-            raise ConfigError(f"[database] connection has the parameter '{name}' twice.")
+            raise ConfigError(f"The database's URL has the parameter '{name}' twice.")
         if name in _TLS_FLAGS and value.lower() not in (*_TRUE, *_FALSE, "optional"):
-            raise ConfigError(f"[database] connection: '{name}' must be true or false.")
+            raise ConfigError(f"In the database's URL, '{name}' must be true or false.")
 
 
 def connect(parameters: dict[str, Any]) -> Connection:

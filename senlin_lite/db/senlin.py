@@ -8,6 +8,7 @@ from urllib.parse import quote
 import sqlalchemy as sa
 
 from senlin_lite.conf import ConfigError
+from senlin_lite.db import engines
 from senlin_lite.model.records import Json
 from senlin_lite.model.status import FINAL
 
@@ -78,7 +79,7 @@ def _engine(text: str) -> sa.Engine:
     if url.get_backend_name() == "mysql":
         url = url.update_query_dict({"charset": "utf8mb4"})
     limit = {"connect_timeout": CONNECT_SECONDS}
-    return sa.create_engine(url, poolclass=sa.NullPool, connect_args=limit)
+    return engines.create(url, poolclass=sa.NullPool, connect_args=limit)
 
 
 def _require_senlin_16(connection: sa.Connection) -> None:

@@ -73,7 +73,9 @@ def cluster(logs):
     # As root, rsync could not copy the first node's files to the second.
     user = getpass.getuser() if os.getuid() else "mysql"
     with tempfile.TemporaryDirectory(prefix="galera-") as name, contextlib.ExitStack() as cleanup:
-        directory, common = Path(name), ["--no-defaults", f"--user={user}", *SMALL]
+        # A server that starts removes the temporary tables that it finds, even another's.
+        common = ["--no-defaults", f"--user={user}", f"--tmpdir={name}", *SMALL]
+        directory = Path(name)
         certificate, key = _certificate(directory)
         (directory / "1").mkdir()
         for path in directory, *directory.iterdir():

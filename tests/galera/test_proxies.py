@@ -10,7 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import sqlalchemy as sa
 
-from senlin_lite.db import locks, survey
+from senlin_lite.conf import ConfigError
+from senlin_lite.db import locks, senlin, survey
 from senlin_lite.db.database import Contended
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.records import Cluster
@@ -96,6 +97,8 @@ def test_behind_proxysql_the_schema_is_made_and_the_limits_hold(nodes, connect, 
 
         assert_a_frozen_engine_loses_its_lock(Rig(connect(url)))
         found = findings(tmp_path, url)
+        with pytest.raises(ConfigError, match="not Senlin's"):  # the import has seen its tables
+            senlin.read(url.render_as_string())
 
     assert re.search(r"ok MariaDB [\d.]+, in a Galera cluster of 2, behind a proxy\.\n$", found)
 
