@@ -19,7 +19,7 @@ LOOP, OURS, SENLIN = BareLoop.name, "senlin-lite", "Senlin 16"
 CREATE, DELETE = "Create", "Drain and delete"
 WITHIN = 1.1  # of the bare loop's time
 SHARED_CALLS = 0.1  # for each server: a few for the whole group
-WARM_UP = 6  # servers, enough to reach every host and most threads
+WARM_UP = 6  # servers
 REST_SECONDS = 3  # for the cloud to finish what the run before has left it to do
 
 
