@@ -1,8 +1,9 @@
 """Directives that write the reference of types and options from the code."""
 
 import inspect
+import itertools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 from senlin_lite import conf as configuration
-from senlin_lite.conf import options
+from senlin_lite.conf import options, senlin, unused
 from senlin_lite.db.database import Database
 from senlin_lite.model.spec import List, Map, Property
 from senlin_lite.plugin.catalog import Catalog, base_name
@@ -76,6 +77,27 @@ class Options(Generated):
             yield from _table(("Option", "Default", "Meaning"), "30 20 50", rows)
 
 
+class SenlinOptions(Generated):
+    """What becomes of each of Senlin's options."""
+
+    def lines(self) -> Iterator[str]:
+        rows = [(_names([old]), "Read as " + _names([new])) for old, new in senlin.RENAMED.items()]
+        for start, table in (
+            ("", senlin.CONVERTED),
+            ("**Refused.** ", unused.REFUSED.rows),
+            ("No effect. ", unused.SENLINS.rows | unused.LIBRARIES.rows | unused.RETIRED.rows),
+        ):
+            rows += [(_names(unused.keys(k)), start + _text(text)) for k, text in table.items()]
+        yield from _table(("Option", "Here"), "50 50", rows)
+
+
+def _names(keys: Iterable[tuple[str, str]]) -> str:
+    return "; ".join(
+        f"``[{section}]`` " + ", ".join("(all)" if n == "*" else f"``{n}``" for _, n in group)
+        for section, group in itertools.groupby(keys, lambda key: key[0])
+    )
+
+
 def _catalog() -> Catalog:
     """One that offers everything. Its database is never opened."""
     conf = configuration.load()
@@ -125,4 +147,5 @@ def _table(header: tuple[str, ...], widths: str, rows: list[tuple[str, ...]]) ->
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_directive("types", Types)
     app.add_directive("options", Options)
+    app.add_directive("senlin-options", SenlinOptions)
     return {"parallel_read_safe": True}

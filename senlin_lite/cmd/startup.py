@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 
 from senlin_lite import metrics
+from senlin_lite.cloud import limits
 from senlin_lite.cmd import brokers, logs
 from senlin_lite.conf import Conf
 from senlin_lite.db import schema
@@ -31,7 +32,7 @@ def open_catalog(conf: Conf, command: str) -> Catalog:
     logs.set_up(conf)
     database = open_database(conf)
     try:
-        with conf.blame(CONNECTION):  # a driver refuses the URL's parameters only now
+        with conf.blame(CONNECTION):  # a driver reads the values in the URL only now
             schema.require_current(database)
     except ServiceUnavailable:
         LOG.warning("Starting without the database.")
@@ -46,6 +47,9 @@ def load_catalog(conf: Conf, database: Database, command: str) -> Catalog:
     if conf.api.auth_strategy == "keystone" and conf.written(section.lower(), "auth_type"):
         with conf.blame(section):
             _ = catalog.clouds.service.session
+    if conf.use_keystone_limits:
+        with conf.blame("oslo_limit"):
+            limits.configure(conf)
     return catalog
 
 

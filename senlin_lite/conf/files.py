@@ -93,4 +93,5 @@ class _Parser(iniparser.BaseParser):
             if re.match(r"[a-z_]+\s*=|\[\w+\]$", more) and not in_a_list:
                 cause = "This line is indented, which would make it part of the value above"
                 raise iniparser.ParseError(cause, line + offset, "")
-        self.settings.append(Setting(self._section, key, "\n".join(value), self._path, line))
+        name = key.lower() if key.isupper() else key
+        self.settings.append(Setting(self._section, name, "\n".join(value), self._path, line))

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from urllib.parse import unquote
 
 STARS = "***"
-SECRET_NAME = re.compile(r"password|secret|passcode|hmac_key|(^|_)token$|connection_string")
-URL_PASSWORD = re.compile(r"((?:://|,)[^\s:/@,]*:)([^\s@]+)(?=@)")
+SECRET_NAME = re.compile(r"password|secret|passcode|hmac_key|^(access_)?token$|connection_string")
+URL_PASSWORD = re.compile(r"((?:://|,)[^\s:/@,]*:)([^\s@]{1,256})(?=@)")
 # A shorter secret may be an ordinary word, such as 'guest' or 'password'. Hiding that wherever
 # it stands would give it away, so it is hidden only where it stands as a value.
 DISTINCTIVE_LENGTH = 12
@@ -38,5 +38,6 @@ def _secrets_in(value: str) -> list[str]:
         found = [password for _, password in URL_PASSWORD.findall(value)]
         found += re.findall(r"[?&]\w*pass\w*=([^&]+)", value)
         found += [unquote(password) for password in found]
+    found += re.findall(r"^\w*(?:pass|secret)\w*:(.+)", value)  # [cache] backend_argument
     found += [each.replace("\\$", "$").replace("$$", "$") for each in found]
     return [*found, *(repr(each)[1:-1] for each in found)]

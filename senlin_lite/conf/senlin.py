@@ -38,18 +38,24 @@ CONVERTED: dict[str, str] = {
     f"[authentication] {' '.join(LOGIN)}": "The user that we call the cloud as, and that users "
     "trust. If [keystone_authtoken] has the same name and password, that section is used.",
     "[authentication] verify_ssl": "The opposite of [cloud] insecure.",
-    "[receiver] host port [webhook] host port": "[api] public_url, as http://HOST:PORT.",
+    "[receiver] host port [webhook] host port": "Read as [api] public_url, in the form http://HOST:PORT.",
     "[DEFAULT] event_dispatchers": "With 'message' in it, and a messaging driver in "
     "[oslo_messaging_notifications], it sets [notifications] enabled. Events are always stored.",
-    "[DEFAULT] notification_topics": "[notifications] topic. Only the first is used.",
+    "[DEFAULT] notification_topics": "Read as [notifications] topic. Only the first is used.",
+    "[DEFAULT] control_exchange": "In a file of Senlin's, read as [notifications] exchange.",
     "[health_manager] nova_control_exchange heat_control_exchange enabled_endpoints": (
-        "[health] event_exchanges. As in Senlin, they are on the bus of our own notifications."
+        "Read as [health] event_exchanges. As in Senlin, they are heard on our own bus, unless "
+        "[health] event_transport_url names another."
     ),
-    "[health_manager] nova_notification_topic heat_notification_topic": "[health] event_topics.",
+    "[health_manager] nova_notification_topic heat_notification_topic": (
+        "Read as [health] event_topics."
+    ),
 }
 _CONVERTED = {key for names in CONVERTED for key in unused.keys(names)}
 
 WORKERS = ("engine", "workers")
+# Any service's file may have these, so they do not show that it is Senlin's.
+LIBRARIES_OWN = ("DEFAULT", "control_exchange"), ("oslo_middleware", "max_request_body_size")
 
 
 def is_honoured(key: Key) -> bool:
@@ -75,6 +81,8 @@ def translate(settings: Sequence[Setting], warnings: list[str]) -> list[Setting]
                 f"counts calls to the cloud, and stays at {DEFAULT_WORKERS}. To lower that, set it "
                 "in a file without Senlin's options."
             )
+        elif each.key == ("DEFAULT", "control_exchange") and not senlins:
+            warnings.append(f"{each}: No effect. Events go to [notifications] exchange.")
         elif not is_honoured(each.key):
             ours.append(each)
     return [*fallbacks, *derived, *renamed, *ours]
@@ -84,7 +92,7 @@ def _is_senlins(setting: Setting) -> bool:
     """Tells whether a setting gives its file away as one that was written for Senlin."""
     path = Path(setting.path)
     return setting.path != ENVIRONMENT and (
-        (is_honoured(setting.key) and setting.section != "oslo_middleware")
+        (is_honoured(setting.key) and setting.key not in LIBRARIES_OWN)
         or bool(unused.SENLINS.reason(setting.key))
         or path.name == "senlin.conf"
         or path.parent.name == "senlin.conf.d"

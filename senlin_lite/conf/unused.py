@@ -49,9 +49,8 @@ SENLINS = Table(
         "[DEFAULT] default_nova_timeout": "default_action_timeout covers the waits for Nova.",
         "[DEFAULT] max_response_size [notification] max_message_size ttl "
         "[receiver] max_message_size": "These sizes are fixed, and a message outlasts its hook.",
-        "[DEFAULT] environment_dir cloud_backend": (
-            "Types come from entry points; choose among them with enabled_profile_types."
-        ),
+        "[DEFAULT] environment_dir": "Types come from entry points. See enabled_profile_types.",
+        "[DEFAULT] cloud_backend": "The cloud is always real, so 'openstack_test' is refused.",
         "[DEFAULT] server_keystone_endpoint_type [trustee] * [zaqar] *": (
             "Every service is called with the user's trust, at the endpoint of [cloud] interface."
         ),
@@ -78,8 +77,9 @@ LIBRARIES = Table(
             "To log statements, put sqlalchemy.engine=INFO in default_log_levels."
         ),
         "[DEFAULT] rpc_response_timeout": "[api] engine_timeout limits the wait for an engine.",
-        "[DEFAULT] control_exchange [oslo_messaging_notifications] driver topics retry": (
-            "[notifications] says whether and where events are published."
+        "[oslo_messaging_notifications] driver topics retry": (
+            "Events are published if [notifications] enabled is set, which Senlin's "
+            "event_dispatchers = message does together with a messaging driver."
         ),
         "[DEFAULT] config_file config_dir": "Give it on the command line.",
         "[DEFAULT] publish_errors fatal_deprecations": (

@@ -45,6 +45,7 @@ def load(tmp_path, monkeypatch):
         TEXT.replace("\n", "\r"),
         TEXT.replace("token", "Token").replace("eventlet", "EVENTLET"),
         TEXT.replace("[DEFAULT]", "[default]").replace("[api]", "[ API ]"),
+        TEXT.replace("threads", "THREADS"),
         TEXT.replace("3", "3  # few").replace("token", '"token" ; ours').replace("let", "let # !"),
         TEXT.replace("3\n", "3\n  # max_limit = 5\nmax_limit =\n"),
         "".join(f"    {line}\n" for line in TEXT.splitlines()),

@@ -6,7 +6,6 @@ import pkgutil
 
 from senlin_lite import conf as configuration
 from senlin_lite.cmd import concurrency
-from senlin_lite.db import schema
 from senlin_lite.db.database import Database
 
 
@@ -25,7 +24,5 @@ def run(args: argparse.Namespace) -> int | None:
     conf = configuration.load(concurrency.or_default(args.config_file))
     with conf.blame(("database", "connection")):
         database = Database(conf)
-        if database.url.get_backend_name() != "sqlite":  # for which this would create the file
-            schema.stored_revision(database)  # a driver refuses the URL's parameters only now
     status: int | None = args.task(args, conf, database)
     return status
