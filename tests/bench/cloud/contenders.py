@@ -189,9 +189,10 @@ class Heat(Contender):
         return self._heat.get(f"{self._members}/events", params=query).json()["events"]
 
     def _paused(self):
+        """Reads from the same marker each time, since Heat may store events out of order."""
         self._status()  # a stack that has failed reaches no more hooks
-        events = self._events(sort_dir="asc", marker=self._marker)
-        self._marker = events[-1]["id"] if events else self._marker
+        # A hook's event bears the action that the resource did last.
+        events = self._events(sort_dir="asc", marker=self._marker, resource_action="CREATE")
         return [e["resource_name"] for e in events if "paused" in e["resource_status_reason"]]
 
     def _release(self, name):
