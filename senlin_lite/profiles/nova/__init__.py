@@ -6,6 +6,7 @@ from typing import Self
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
+from senlin_lite.model.status import NodeStatus
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import ProfileType, Version
 from senlin_lite.profiles import cloud_spec
@@ -50,10 +51,13 @@ class Server(ProfileType):
 
     @resumable
     def create(self, task: NodeTask) -> None:
+        self._require_bootable()
         boot.create(self._servers(task), self.properties)
 
     @resumable
     def delete(self, task: NodeTask) -> None:
+        if task.node.status == NodeStatus.RECOVERING:
+            self._require_bootable()  # before its server is gone
         servers = self._servers(task)
         if servers.out_of_reach():
             return
@@ -152,6 +156,12 @@ class Server(ProfileType):
     @classmethod
     def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:
         return describe.properties(cloud, physical_id, snapshot)
+
+    def _require_bootable(self) -> None:
+        if not schema.bootable(self.properties):
+            raise ActionFailed(
+                "No server can be made: the node's profile has no 'image' and no disk to boot from."
+            )
 
     def _servers(self, task: NodeTask) -> Servers:
         return Servers(task, self.properties, self.catalog)

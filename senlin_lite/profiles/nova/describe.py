@@ -48,8 +48,8 @@ def properties(cloud: Cloud, physical_id: str, snapshot: bool) -> Json:
         "security_groups": _security_groups(server),
         "networks": [{"network": interface["net_id"]} for interface in interfaces],
     }
-    if not image_id:
-        found["block_device_mapping_v2"] = [volumes.root_disk(lookups, server)]
+    if not image_id and (root := volumes.root_disk(lookups, server)):
+        found["block_device_mapping_v2"] = [root]
     given = {name: value for name, value in found.items() if value}
     return given | {"auto_disk_config": server["OS-DCF:diskConfig"] == "AUTO"}
 

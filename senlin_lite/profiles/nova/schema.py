@@ -76,6 +76,12 @@ def validate(properties: Json) -> None:
         raise InvalidSpec("No version of Nova takes both 'personality' and a 'volume_type'.")
 
 
+def bootable(properties: Json) -> bool:
+    """Says whether there is something to boot from, which an adoption cannot always find."""
+    disks = properties["block_device_mapping_v2"] or ()
+    return bool(properties["image"]) or any(disk["boot_index"] == 0 for disk in disks)
+
+
 def borrows(properties: Json) -> bool:
     """Says whether the server uses a port or a volume of the user's, which outlives it."""
     disks = properties["block_device_mapping_v2"] or ()

@@ -7,11 +7,6 @@ from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.profiles.nova.lookups import Lookups
 
-NO_SOURCE = (
-    "The server boots from a volume that could not be made again, so it could not be recovered. "
-    "Adopt it with 'snapshot'."
-)
-
 
 def verify(lookups: Lookups, disks: list[Json]) -> None:
     """Raises ``BadRequest`` for a volume, a snapshot or a volume type that Cinder lacks."""
@@ -26,8 +21,10 @@ def verify(lookups: Lookups, disks: list[Json]) -> None:
             raise BadRequest(f"The volume type '{kind:.255}' could not be found.")
 
 
-def root_disk(lookups: Lookups, server: Json) -> Json:
-    """Describes the volume that a server boots from, so that a recreated server has one too."""
+def root_disk(lookups: Lookups, server: Json) -> Json | None:
+    """Describes the volume that a server boots from, if a recreated server can have the like."""
+    if not lookups.has_cinder():
+        return None
     candidates = []
     for attached in server["os-extended-volumes:volumes_attached"]:
         volume = lookups.cinder.get(f"/volumes/{attached['id']}", "volume")
@@ -36,7 +33,7 @@ def root_disk(lookups: Lookups, server: Json) -> Json:
             device = min((each["device"] or "" for each in own), default="")
             candidates.append((device, volume, attached["delete_on_termination"]))
     if not candidates:
-        raise BadRequest(NO_SOURCE)
+        return None
     _, volume, deleted = min(candidates, key=lambda each: (len(each[0]), each[0]))
     disk = {
         "destination_type": "volume",
@@ -49,7 +46,7 @@ def root_disk(lookups: Lookups, server: Json) -> Json:
     image_id = (volume.get("volume_image_metadata") or {}).get("image_id")
     if image_id and lookups.glance.call("GET", f"/images/{image_id}", tolerate=[404]):
         return disk | {"source_type": "image", "uuid": image_id}
-    raise BadRequest(NO_SOURCE)
+    return None
 
 
 def saved(lookups: Lookups, image: Json) -> bool:

@@ -394,6 +394,20 @@ def test_an_adopted_server_is_managed_like_any_other(api, deployment, cloud, nov
     assert (port["id"] != original, port["device_id"]) == (True, node["physical_id"])
 
 
+def test_a_server_that_could_not_be_made_again_is_not_deleted_to_be_recreated(
+    api, deployment, cloud, nova
+):
+    server = nova.servers[own_server(deployment, cloud)]
+    server["image"] = ""  # it boots from a volume of unknown origin
+    body = {"identity": server["id"], "type": "os.nova.server-1.0"}
+    node = api.call("POST", "nodes/adopt", body).json()["node"]
+
+    failed = on_node(api, node, "actions", {"recover": {"operation": "RECREATE"}}, "FAILED")
+
+    assert "no disk to boot from" in failed["status_reason"]
+    assert list(nova.servers) == [failed["physical_id"]] == [server["id"]]
+
+
 def test_an_administrator_cannot_adopt_another_projects_server(admin, deployment, cloud, nova):
     body = {"identity": own_server(deployment, cloud), "type": "os.nova.server-1.0"}
     assert "in this project" in error(admin.call("POST", "nodes/adopt", body, expect=400))[1]
