@@ -68,7 +68,8 @@ def pgbouncer(directory, url, mode):
 
 def findings(directory, url, **options):
     settings = {"database": {"connection": url.render_as_string(hide_password=False)} | options}
-    return check("--config-file", write_config(directory / "conf", settings))[1]["database"]
+    config = write_config(directory / "conf", settings)
+    return check("--config-file", config, "--state-dir", directory)[1]["database"]  # no broker
 
 
 def assert_a_frozen_engine_loses_its_lock(rig):
