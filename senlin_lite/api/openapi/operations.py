@@ -28,7 +28,7 @@ VARIABLES = {
     "key": "The secret part of the URL.",
     "lease_id": "The lease's full id.",
     "message_id": "The message's id.",
-    "name": "The queue's name: 1 to 64 ASCII letters, digits, '_' or '-'.",
+    "name": "The queue's name: 1 to 64 ASCII letters, digits, '_', '-' or '.'.",
     "path": "A JSONPath into a node, such as details.addresses. It may hold slashes.",
     "property_name": "The name of an extra property of hosts.",
     "suffix": "The id of a message receiver.",
