@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    conf = configuration.load(concurrency.or_default(args.config_file))
+    conf = configuration.load(concurrency.or_default(args.config_file), api=False)
     catalog = startup.open_catalog(conf, "engine")
     engine = Engine(catalog)
     startup.offer_metrics(catalog, conf.metrics.engine_port)

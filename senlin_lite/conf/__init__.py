@@ -15,22 +15,25 @@ from senlin_lite.conf.review import Review, silenced
 __all__ = ["Conf", "ConfigError", "embed", "load", "read"]
 
 
-def load(paths: Sequence[str] = ()) -> Conf:
-    """Reads the files and directories, and then ``OS_SECTION__OPTION`` from the environment."""
-    conf = read(paths)
+def load(paths: Sequence[str] = (), *, api: bool = True) -> Conf:
+    """Reads the files and directories, and then ``OS_SECTION__OPTION`` from the environment.
+
+    Without ``api``, the options of libraries that only the API uses are not checked.
+    """
+    conf = read(paths, api=api)
     for error in conf.remarks.errors:
         raise ConfigError(error)
     return conf
 
 
-def read(paths: Sequence[str]) -> Conf:
+def read(paths: Sequence[str], *, api: bool = True) -> Conf:
     """Is like ``load``, but leaves bad values out and lists them all in ``remarks``."""
     paths = list(files.expand(paths))
     try:
         written = [setting for path in paths for setting in files.read(path)]
     except ValueError as error:
         raise ConfigError(str(error)) from None
-    review = Review([*written, *files.environment()])
+    review = Review([*written, *files.environment()], api)
     conf = Conf(review.accepted, paths)
     conf.remarks, conf.mask = review.remarks, review.mask
     groups = [*options.list_opts(), ("database", db_options.database_opts)]

@@ -26,14 +26,17 @@ LIBRARIES = {
     "oslo.middleware.http_proxy_to_wsgi": ("oslo_middleware",),
     "oslo.policy": ("oslo_policy",),
 }
+# Only the API reads these, but for the login. Their libraries would cost an engine about 18 MB.
+API_SECTIONS = ("keystone_authtoken", "cache", "cors", "oslo_middleware", "oslo_policy")
 LOGIN_SECTIONS = ("keystone_authtoken", "oslo_limit")
 
 
 class Known:
-    def __init__(self, settings: Sequence[Setting]) -> None:
+    def __init__(self, settings: Sequence[Setting], api: bool) -> None:
         self.opts: dict[Key, cfg.Opt[Any]] = {}
         self._former: dict[Key, Key] = {}
-        self._waiting = dict(LIBRARIES)
+        self.skipped = set() if api else set(API_SECTIONS)
+        self._waiting = {name: at for name, at in LIBRARIES.items() if self.skipped.isdisjoint(at)}
         self._add([*options.list_opts(), *db_options.list_opts(), *log_options.list_opts()])
         self.bad_logins: list[Setting] = []  # each an auth_type that is not installed
         self._add_logins({each.key: each for each in settings})

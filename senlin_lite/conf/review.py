@@ -18,10 +18,10 @@ from senlin_lite.conf.masking import SECRET_NAME, Mask
 class Review:
     """``accepted`` holds the settings under their present names, and ``remarks`` the rest."""
 
-    def __init__(self, written: Sequence[Setting]) -> None:
+    def __init__(self, written: Sequence[Setting], api: bool) -> None:
         self.remarks = Remarks({}, [], [])
         settings = senlin.translate(written, self.remarks.warnings)
-        self._known = Known(settings)
+        self._known = Known(settings, api)
         self._ignored: dict[tuple[str, str], list[Setting]] = defaultdict(list)
         self._unknown: dict[str, Setting] = {}
         # What 'config_source' names is read by a driver, whose options we cannot list.
@@ -50,7 +50,8 @@ class Review:
         key = setting.key
         reason = unused.SENLINS.reason(key) or unused.LIBRARIES.reason(key)
         retired = unused.RETIRED.reason(key)
-        if not reason and (present := self._known.find(key, everywhere=not retired)):
+        everywhere = not (retired or setting.section in self._known.skipped)
+        if not reason and (present := self._known.find(key, everywhere)):
             value = values.tidy(self._known.opts[present], setting.value)
             if value is None:
                 return None
@@ -64,7 +65,8 @@ class Review:
                 self._ignored[setting.path, reason].append(setting)
             return None
         failed_logins = {each.section for each in self._known.bad_logins}
-        excused = setting.section in self._sources | failed_logins or unused.REFUSED.reason(key)
+        unlisted = self._sources | failed_logins | self._known.skipped
+        excused = setting.section in unlisted or unused.REFUSED.reason(key)
         if not excused and setting.path != ENVIRONMENT:
             self._unknown.setdefault(self._known.explain(setting), setting)
         return setting  # a plugin may register it

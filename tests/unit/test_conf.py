@@ -282,3 +282,14 @@ def test_each_option_in_the_tables_is_explained_and_none_is_called_unknown(load)
     told = " ".join(conf.remarks.warnings)
     assert all(f"[{section}] {name.replace('*', 'any')}" in told for section, name in keys)
     assert not any(map(senlin.is_honoured, keys))
+
+
+def test_an_engine_checks_the_login_and_leaves_the_rest_of_its_section_to_the_api(tmp_path):
+    file = tmp_path / "conf"
+    file.write_text("[keystone_authtoken]\ntoken_cache_time = long\ninsecure = true\n")
+    conf = configuration.load([str(file)], api=False)
+    assert conf.cloud.insecure and not any(conf.remarks)
+
+    file.write_text("[keystone_authtoken]\npassword = se$hush\n")
+    with pytest.raises(ConfigError, match="For the sign"):
+        configuration.load([str(file)], api=False)
