@@ -1,6 +1,7 @@
 """Making a node's server."""
 
 import base64
+import contextlib
 
 from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import BadRequest
@@ -39,7 +40,12 @@ def _request(servers: Servers, properties: Json) -> None:
                 ports.Ports(servers).load("earlier ports").provide(properties, kept=[])
                 memo["has_ports"] = True
                 raise NotYet  # so that they are stored, and every attempt boots with the same ones
-        servers.establish(lambda: _body(servers, properties))
+        # Names are resolved first, since the shared results could lapse during a slow search for
+        # an earlier attempt's server. A name that is gone matters only if there is none.
+        body = None
+        with contextlib.suppress(BadRequest):
+            body = _body(servers, properties)
+        servers.establish(lambda: body or _body(servers, properties))
     except BadRequest as refusal:
         if status_of(refusal) == 400:  # a name may mean something else by now
             servers.lookups.forget()
