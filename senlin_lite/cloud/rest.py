@@ -39,6 +39,9 @@ JSON_ERRORS = ("compute", "orchestration", "load_balancer")
 # Bytes of path and query. The tightest default among the web servers that run OpenStack is
 # uWSGI's: 4,096 bytes for these twice over, and all headers.
 MAX_TARGET = 1300
+# To list servers in detail, Nova asks Neutron about up to 150 of them in one URL. If Neutron's web
+# server refuses that, as gunicorn does from about 85 and uWSGI sooner, Nova answers 500.
+PAGE_SIZES = {"/servers/detail": 25}
 MAX_NAME_FILTER = 800  # bytes of a name in a query
 REMEMBER_SECONDS = 5
 RESOLVE_SECONDS = 300
@@ -123,7 +126,7 @@ class Service:
     ) -> list[Json]:
         """Gives all pages. An ``optional`` collection is empty if the service does not have it."""
         found: list[Json] = []
-        page = query or {}
+        page = ({"limit": PAGE_SIZES[path]} if path in PAGE_SIZES else {}) | (query or {})
         while True:
             absent = [404] if optional and not found else []
             if (reply := self.call("GET", path, query=page, tolerate=absent)) is None:

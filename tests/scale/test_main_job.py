@@ -16,5 +16,6 @@ def test_five_thousand_servers_are_made_drained_and_deleted(tmp_path):
         assert " ERROR senlin_lite" not in service.logs()
         nova = service.cloud.nova.faults
         assert [len(nova.seen(calls)) for calls in ("POST", "DELETE")] == [SIZE, SIZE]
-        reads = sum(len(each.faults.seen("GET")) for each in service.cloud.services.values())
-        assert reads < SIZE
+        reads = [c for each in service.cloud.services.values() for c in each.faults.seen("GET")]
+        census = service.token()
+        assert sum(call.headers["X-Auth-Token"] != census for call in reads) < SIZE

@@ -12,6 +12,7 @@ from tests.standins.nova_actions import TASK, Actions
 from tests.standins.nova_inventory import HOST, ZONE, Inventory
 from tests.standins.service import Service, is_admin, new_id, project_of, refusal, timestamp
 
+MAX_DETAILED = 32  # Nova names them all in one URL to Neutron, and uWSGI takes no more
 SERVER = "/servers/([0-9a-f-]+)"
 
 
@@ -141,10 +142,14 @@ class Nova(Inventory, Service):
             for server in sorted(found, key=lambda server: server["id"])
             if "all_tenants" in query or server["tenant_id"] == project_of(call)
             if server["id"] > query.get("marker", "") and server["id"] not in self.down_cell
-        ][: self.page_size]
+        ]
+        size = min(int(query.get("limit", self.page_size)), self.page_size)
+        found = found[:size]
+        if call.path.endswith("/detail") and len(found) > MAX_DETAILED:
+            raise refusal(500, "Unexpected API Error. <class 'NeutronClientException'>")
         reply = {"servers": [self._shown(call, server) for server in found]}
-        if len(found) == self.page_size:
-            following = f"{self.endpoint}{call.path}?marker={found[-1]['id']}"
+        if len(found) == size:
+            following = f"{self.endpoint}{call.path}?limit={size}&marker={found[-1]['id']}"
             reply["servers_links"] = [{"rel": "next", "href": following}]
         return 200, reply
 

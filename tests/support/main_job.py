@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from senlin_lite.cloud.rest import MICROVERSIONS
+from senlin_lite.cloud.rest import MICROVERSIONS, PAGE_SIZES
 from tests.support.api import Api, action_id, unique
 from tests.support.cloud import server_profile
 from tests.support.waiting import until
@@ -32,7 +32,8 @@ class Census:
 
     def _servers(self):
         version = {"OpenStack-API-Version": f"compute {MICROVERSIONS['compute']}"}
-        found = self._list("compute", "/servers/detail", "servers", version)
+        path = f"/servers/detail?limit={PAGE_SIZES['/servers/detail']}"
+        found = self._list("compute", path, "servers", version)
         return {each["id"]: each for each in found if each["id"] not in self._servers_before}
 
     def _ports(self):

@@ -39,7 +39,7 @@ def test_a_server_costs_one_call_for_each_thing_made_or_deleted(
     project = deployment.session(user).get_project_id()
     neutron.add("security-groups", project, name="web-tier")
     profile = server_profile(api, networks=networks, security_groups=["web-tier"], key_name="key")
-    cloud.nova.page_size = neutron.page_size = 30
+    neutron.page_size = 30
     tally(cloud)
 
     cluster = api.cluster(SIZE, profile=profile)
