@@ -10,7 +10,7 @@ from collections.abc import Callable
 from senlin_lite import metrics
 from senlin_lite.cloud import limits
 from senlin_lite.cmd import brokers, logs
-from senlin_lite.conf import Conf
+from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.db import schema
 from senlin_lite.db.database import Database
 from senlin_lite.model.errors import ServiceUnavailable
@@ -23,8 +23,13 @@ CONNECTION = "database", "connection"
 
 def open_database(conf: Conf) -> Database:
     """Loads the driver that the URL names. It does not connect."""
-    with conf.blame(CONNECTION):
-        return Database(conf)
+    try:
+        with conf.blame(CONNECTION):
+            return Database(conf)
+    except ConfigError as error:
+        if "[database]" in str(error):
+            raise
+        raise conf.refuse(CONNECTION, str(error)) from None
 
 
 def open_catalog(conf: Conf, command: str) -> Catalog:

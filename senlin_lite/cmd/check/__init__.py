@@ -70,6 +70,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _probe_database(conf: Conf, embedded: bool) -> Findings:
+    startup.open_database(conf)  # so that a bad URL gets the words that a start gives it
     with conf.blame(startup.CONNECTION):
         yield from database.probe(conf, embedded)
 
