@@ -2,7 +2,6 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from senlin_lite.cloud.access import SERVICE_USER_GROUP
 from senlin_lite.cloud.errors import translated
 from senlin_lite.conf import ConfigError
 from senlin_lite.model.errors import BadRequest, Forbidden
@@ -21,7 +20,9 @@ def log_in(catalog: Catalog) -> None:
         with translated():
             catalog.clouds.service.session.get_token()
     except (BadRequest, Forbidden) as error:
-        raise ConfigError(f"Keystone refuses the user of [{SERVICE_USER_GROUP}].") from error
+        raise ConfigError(
+            f"Keystone refuses the user of [{catalog.conf.cloud.auth_section}]."
+        ) from error
 
 
 def api_url(catalog: Catalog) -> str:

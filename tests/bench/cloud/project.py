@@ -37,7 +37,12 @@ class Project:
         return Adapter(self.session, user_agent=user_agent, **ENDPOINTS[service])
 
     def servers(self):
-        return self.nova.get("/servers/detail").json()["servers"]
+        # Nova puts a page's ids into one URL to Neutron, which refuses more than about 85.
+        found, query = [], {"limit": 25}
+        while page := self.nova.get("/servers/detail", params=query).json()["servers"]:
+            found += page
+            query["marker"] = page[-1]["id"]
+        return found
 
     def ports(self):
         query = {"project_id": self.session.get_project_id()}
@@ -62,6 +67,6 @@ def new_project():
         finally:
             for server in project.servers():
                 project.nova.delete(f"/servers/{server['id']}", raise_exc=False)
-            until(lambda: not project.servers(), 600)
+            until(lambda: not project.nova.get("/servers?limit=1").json()["servers"], 600)
             for port in project.ports():
                 project.neutron.delete(f"/v2.0/ports/{port['id']}")
