@@ -21,7 +21,7 @@ def middleware(conf: Conf, app: WSGIApplication | None) -> Any:
     if not (options.auth_type or options.auth_section):
         cause = "Set it and the service user, or set [api] auth_strategy = token."
         raise conf.refuse((SECTION, "auth_type"), cause)
-    if options.get("use_oslo_cache"):
+    if getattr(options, "use_oslo_cache", False):  # older releases lack some options
         culprit = "cache", "backend"
     else:
         culprit = SECTION, "memcached_servers"
@@ -43,10 +43,10 @@ def _require_memcached_client(conf: Conf) -> None:
     options = conf[SECTION]
     if not options.memcached_servers:
         return
-    if options.get("memcache_tls_enabled") and not options.memcache_use_advanced_pool:
+    if getattr(options, "memcache_tls_enabled", False) and not options.memcache_use_advanced_pool:
         cause = "It needs memcache_use_advanced_pool; without that, tokens would go in the clear."
         raise conf.refuse((SECTION, "memcache_tls_enabled"), cause)
     for name in "memcache_sasl_enabled", "memcache_tls_enabled":
-        if options.get(name) and not importlib.util.find_spec("bmemcached"):
+        if getattr(options, name, False) and not importlib.util.find_spec("bmemcached"):
             cause = "It needs the package python-binary-memcached, which is not installed."
             raise conf.refuse((SECTION, name), cause)

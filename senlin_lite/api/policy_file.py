@@ -88,7 +88,9 @@ def _paths(conf: Conf, earlier: str | None) -> Iterator[str]:
     if not found and options.policy_file and conf.written(SECTION, "policy_file"):
         cause = f"There is no file {options.policy_file}. For the default rules, remove the option."
         raise conf.refuse((SECTION, "policy_file"), cause)
-    if found := found or conf.find_file("policy.json"):  # Senlin's earlier default
+    # Senlin's earlier default. The library would look for it in the home directory too.
+    beside = (os.path.join(os.path.dirname(path), "policy.json") for path in conf.paths)
+    if found := found or next(filter(os.path.exists, beside), None):
         yield found
     elif earlier and os.path.basename(earlier) in ("policy.yaml", "policy.json"):
         yield earlier  # it is gone, perhaps only while an editor saves it

@@ -34,8 +34,9 @@ def add_config_argument(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="a directory whose *.conf files are read, in the order of their names",
     )
-    # This abbreviation would else be ambiguous.
-    parser.add_argument("--config", action="append", dest="config_file", help=argparse.SUPPRESS)
+    # These abbreviations of --config-file would else be ambiguous.
+    abbreviations = ["--config-"[:length] for length in range(3, 10)]
+    parser.add_argument(*abbreviations, action="append", dest="config_file", help=argparse.SUPPRESS)
 
 
 def config_files(argv: list[str]) -> list[str]:

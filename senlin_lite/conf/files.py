@@ -5,7 +5,7 @@ import os
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from oslo_config import iniparser
@@ -52,15 +52,19 @@ def read(path: str) -> list[Setting]:
     except SpecError as error:
         raise ValueError(str(error)) from None
     # oslo.config would take an indented comment for more of the value above it.
-    lines = textwrap.dedent(re.sub(r"(?m)^[^\S\n]*[#;].*", "", text)).split("\n")
-    parser = _Parser(path)
+    kept = {
+        number: re.sub(r"^[#;].*", "", line)
+        for number, line in enumerate([*text.split("\n"), ""], 1)
+        if not re.match(r"\s+[#;]", line)
+    }
+    parser, numbers = _Parser(path), list(kept)
     try:
-        parser.parse([*lines, ""])
+        parser.parse(textwrap.dedent("\n".join(kept.values())).split("\n"))
     except iniparser.ParseError as error:
         indented = "continuation" in error.msg
         cause = "This line is indented, but continues no value" if indented else error.msg
-        raise ValueError(f"{path}:{error.lineno}: {cause}.") from None
-    return parser.settings
+        raise ValueError(f"{path}:{numbers[(error.lineno or 1) - 1]}: {cause}.") from None
+    return [replace(each, line=numbers[each.line - 1]) for each in parser.settings]
 
 
 def environment() -> list[Setting]:

@@ -93,7 +93,11 @@ class Review:
             if cause:
                 yield key
                 self._refuse(setting, self.mask(cause))
-            elif values.is_text(opt) and " # " in setting.value and not values.is_secret(opt):
+            elif (
+                values.is_text(opt)
+                and " # " in setting.value
+                and (opt.dest.endswith(("connection", "_url")) or not values.is_secret(opt))
+            ):
                 self.remarks.warnings.append(
                     f"{setting}: The '#' and what follows it are part of the value. A comment "
                     "after text needs a line of its own."

@@ -54,6 +54,7 @@ CONVERTED: dict[str, str] = {
 _CONVERTED = {key for names in CONVERTED for key in unused.keys(names)}
 
 WORKERS = ("engine", "workers")
+ONLY_OURS = ("api", "cloud", "health", "hooks", "local_process", "metrics", "outbound")  # sections
 # Any service's file may have these, so they do not show that it is Senlin's.
 LIBRARIES_OWN = ("DEFAULT", "control_exchange"), ("oslo_middleware", "max_request_body_size")
 
@@ -64,13 +65,9 @@ def is_honoured(key: Key) -> bool:
 
 def translate(settings: Sequence[Setting], warnings: list[str]) -> list[Setting]:
     """Returns the settings under our names. Senlin's come first, so that ours win."""
-    senlins = {each.path for each in settings if _is_senlins(each)}
+    senlins = _senlins_files(settings)
     given = {each.key: each for each in settings if each.value}
-    fallbacks = [
-        _moved(given[key], "cloud", key[1])
-        for key in (("keystone_authtoken", name) for name in TLS)
-        if key in given
-    ]
+    fallbacks = _tls_of_authtoken(given, senlins)
     renamed = [_moved(given[old], *new) for old, new in RENAMED.items() if old in given]
     derived = _derived(given, settings, warnings) if senlins else ()
     ours = []
@@ -88,15 +85,36 @@ def translate(settings: Sequence[Setting], warnings: list[str]) -> list[Setting]
     return [*fallbacks, *derived, *renamed, *ours]
 
 
-def _is_senlins(setting: Setting) -> bool:
-    """Tells whether a setting gives its file away as one that was written for Senlin."""
-    path = Path(setting.path)
-    return setting.path != ENVIRONMENT and (
-        (is_honoured(setting.key) and setting.key not in LIBRARIES_OWN)
-        or bool(unused.SENLINS.reason(setting.key))
-        or path.name == "senlin.conf"
-        or path.parent.name == "senlin.conf.d"
-    )
+def _senlins_files(settings: Sequence[Setting]) -> set[str]:
+    """Gives the files that were written for Senlin, as their options or else their names show."""
+    by_option = {
+        each.path
+        for each in settings
+        if (is_honoured(each.key) and each.key not in LIBRARIES_OWN)
+        or unused.SENLINS.reason(each.key)
+    }
+    by_name = {
+        each.path
+        for each in settings
+        if "senlin.conf" in (Path(each.path).name, Path(each.path).parent.name.removesuffix(".d"))
+    }
+    ours = {each.path for each in settings if each.section in ONLY_OURS}
+    return (by_option | (by_name - ours)) - {ENVIRONMENT}
+
+
+def _tls_of_authtoken(given: dict[Key, Setting], senlins: set[str]) -> list[Setting]:
+    """Lets our own calls use the middleware's TLS options, where a file of Senlin's sets them.
+
+    Verification stays on if the operator has named authorities for our calls.
+    """
+    verifies = given.keys() & {("cloud", "cafile"), ("authentication", "cafile")}
+    return [
+        _moved(setting, "cloud", name)
+        for name in TLS
+        if (setting := given.get(("keystone_authtoken", name)))
+        and setting.path in senlins
+        and not (name == "insecure" and verifies)
+    ]
 
 
 def _throttles(workers: str) -> bool:

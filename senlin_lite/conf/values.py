@@ -23,7 +23,9 @@ LOGIN = r"[^:/?#,\[\]]*:[^/?#,\[\]]*@"
 BROKER_URL = re.compile(
     rf"[\w+]+://({LOGIN}{HOST}(,{LOGIN}{HOST})*|([^:/?#,@]+@)?{HOST}(,{HOST})*),?([/?][^@]*)?"
 )
-DATABASE_URL = re.compile(rf"sqlite[\w+]*://.*|[\w+]+://([^:/]*(:[^@]*)?@)?{HOST}(/[^@?]*)?(\?.*)?")
+DATABASE_URL = re.compile(
+    rf"sqlite[\w+]*://.*|[\w+]+://([^:/]*(:[^@]*)?@)?{HOST}(,{HOST})*(/[^@?]*)?(\?.*)?"
+)
 
 
 def is_secret(opt: "cfg.Opt[Any]") -> bool:

@@ -108,4 +108,4 @@ def test_each_unit_starts_its_command(command, tmp_path):
     _, *args = shlex.split(unit["Service"]["ExecStart"].replace(" /", f" {tmp_path}/"))
 
     assert args[0] == command
-    assert f"Cannot read {tmp_path}/etc/senlin-lite/senlin-lite.conf" in run(*args).stderr
+    assert f"{tmp_path}/etc/senlin-lite/senlin-lite.conf: No such file" in run(*args).stderr

@@ -37,7 +37,8 @@ def log_in(tmp_path, auth_url, tls, monkeypatch):
     def log_in(section, options):
         no_discovery = {"keystone_authtoken": {"auth_type": "v3password"}}
         settings = merged(under_keystone(auth_url), no_discovery, {section: options})
-        conf = configuration.load([str(write_config(tmp_path / "conf", settings))])
+        del settings["api"]  # which would show that the file is not Senlin's
+        conf = configuration.load([str(write_config(tmp_path / "senlin.conf", settings))])
         return Clouds(conf, None).service.session.get_token()
 
     return log_in

@@ -208,13 +208,18 @@ def test_connection_parameters_join_the_url(load):
         ("[authentication]\ninterface = Internal", "cloud.interface", "internal"),
         ("[authentication]\nverify_ssl = False", "cloud.insecure", True),
         ("[authentication]\nverify_ssl = True", "cloud.insecure", False),
-        ("[keystone_authtoken]\ninsecure = True", "cloud.insecure", True),
+        (SENLIN + "[keystone_authtoken]\ninsecure = True", "cloud.insecure", True),
+        ("[keystone_authtoken]\ninsecure = True", "cloud.insecure", False),
         (
-            "[keystone_authtoken]\ninsecure = 1\n[authentication]\nverify_ssl = 1",
+            SENLIN + "[keystone_authtoken]\ninsecure = 1\n[authentication]\nverify_ssl = 1",
             "cloud.insecure",
             False,
         ),
-        ("[keystone_authtoken]\ninsecure = 1\n[cloud]\ninsecure = 0", "cloud.insecure", False),
+        (
+            SENLIN + "[keystone_authtoken]\ninsecure = 1\n[cloud]\ninsecure = 0",
+            "cloud.insecure",
+            False,
+        ),
         ("[receiver]\nhost = ::1\nport = 80", "api.public_url", "http://[::1]:80"),
         ("[DEFAULT]\nnotification_topics = a,b", "notifications.topic", "a"),
         ("[DEFAULT]\nevent_dispatchers = message", "notifications.enabled", False),
@@ -288,8 +293,34 @@ def test_an_engine_checks_the_login_and_leaves_the_rest_of_its_section_to_the_ap
     file = tmp_path / "conf"
     file.write_text("[keystone_authtoken]\ntoken_cache_time = long\ninsecure = true\n")
     conf = configuration.load([str(file)], api=False)
-    assert conf.cloud.insecure and not any(conf.remarks)
+    assert not any(conf.remarks)
 
     file.write_text("[keystone_authtoken]\npassword = se$hush\n")
     with pytest.raises(ConfigError, match="For the sign"):
         configuration.load([str(file)], api=False)
+
+
+def test_a_comment_inside_a_list_is_passed_over_and_lines_keep_their_numbers(load):
+    text = "[outbound]\nallowed_networks = 10.0.0.0/8,\n  # 10.1.0.0/16,\n  127.0.0.0/8\n"
+
+    assert load(text).outbound.allowed_networks == ["10.0.0.0/8", "127.0.0.0/8"]
+    with pytest.raises(ConfigError, match=r"a.conf:5: \[outbound\] timeout"):
+        load(text + "timeout = soon\n")
+
+
+def test_a_database_url_may_name_several_hosts(load):
+    url = "postgresql://u:p@one,two/db?target_session_attrs=read-write"
+
+    assert load(f"[database]\nconnection = {url}").database.connection == url
+
+
+def test_a_file_with_our_own_sections_is_not_senlins_whatever_its_name(tmp_path):
+    file = tmp_path / "senlin.conf"
+    file.write_text("[api]\nthreads = 3\n[engine]\nworkers = 4\n")
+
+    assert configuration.load([str(file)]).engine.workers == 4
+
+
+@pytest.mark.parametrize("flag", ["--c", "--conf", "--config", "--config-", "--config-f"])
+def test_the_flag_may_be_abbreviated(flag):
+    assert concurrency.config_files([flag, "a.conf"]) == ["a.conf"]

@@ -174,8 +174,8 @@ CLOUD = [
     ),
     cfg.StrOpt(
         "cafile",
-        help="The certificates to trust, if not the system's. This and the next three options "
-        "default to those of [keystone_authtoken].",
+        help="The certificates to trust, if not the system's. In a file of Senlin's, this and the "
+        "next three options default to those of [keystone_authtoken].",
     ),
     cfg.StrOpt("certfile", help="The client certificate for services that ask for one."),
     cfg.StrOpt("keyfile", help="Its key, if certfile does not hold it."),
