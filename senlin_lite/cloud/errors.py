@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import re
 import threading
 import time
 from collections.abc import Hashable, Iterator
@@ -15,6 +16,8 @@ LIBRARIES = ("keystoneauth1.", "openstack.", "requests.", "zaqarclient.")
 PASSING_4XX = (408, 429)
 PERMANENT_5XX = (501, 505)
 
+# Nova's 500 names the exception behind it. These mean that something behind Nova is down.
+OUTAGE = re.compile(r"<class '[\w.]*(Connect|Unavailable|Timeout|Discovery|Gateway|Messag)\w*'>")
 FAULT_TRIES = 3
 FAULT_SECONDS = 15
 FORGET_FAULT_SECONDS = 120  # well over the engine's longest pause between two tries

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qs, quote, urlencode, urlsplit
 
 from senlin_lite.cloud.batch import Batch
-from senlin_lite.cloud.errors import RepeatedFaults, status_of, translated
+from senlin_lite.cloud.errors import OUTAGE, RepeatedFaults, status_of, translated
 from senlin_lite.cloud.memory import Memory
 from senlin_lite.model.errors import BadRequest, ServiceUnavailable
 from senlin_lite.model.records import Json
@@ -99,7 +99,7 @@ class Service:
                 content = self._read(response, tolerate)
         except (BadRequest, ServiceUnavailable) as error:
             kind, words = type(error), _blanked(str(error), secrets)
-            fault = method != "GET" and status_of(error) == 500
+            fault = method != "GET" and status_of(error) == 500 and not OUTAGE.search(words)
             if fault and self._faults.is_permanent(request, time.monotonic()):
                 kind, words = BadRequest, f"{self.name} keeps failing: {words.partition(': ')[2]}"
             # A library's error that quotes a secret must not reach a traceback either.

@@ -2,20 +2,24 @@
 
 The deletion, and every action that it waits for, has the deletion's id in ``memo["abandonment"]``.
 The deletion collects the ids that are left, each with a description, in ``memo["left_behind"]``.
+What a policy leaves when it is detached by force is kept in the cluster's ``data`` instead, since a
+forced delete that fails, or is overtaken, may come before the one that abandons.
 """
 
 from collections.abc import Iterable
 
-from senlin_lite.db import actions
+from senlin_lite.db import actions, clusters
 from senlin_lite.engine import journal
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import InvalidSpec
-from senlin_lite.model.records import Action, Node
+from senlin_lite.model.records import Action, Json, Node
+from senlin_lite.model.status import Lifecycle
 from senlin_lite.plugin.types import ProfileType
 
 # With the backoff between them, these take about half a minute.
 TRIES_IN_AN_OUTAGE = 7
 RESOURCES_PER_EVENT = 100
+LEFT_BEHIND = "left_behind"
 
 
 def involve(tx: Txn, deletion: Action, others: Iterable[Action]) -> None:
@@ -32,40 +36,54 @@ def out_of_patience(action: Action, failures: int) -> bool:
 
 
 def note_policy_failure(tx: Txn, action: Action, policy_id: str, method: str) -> None:
-    """Notes what a policy could not clear away, if the action is part of an abandonment."""
-    if "abandonment" not in action.memo or method not in ("detach", "node_leaving"):
+    """Notes what a policy could not clear away, when the action goes on without that."""
+    if not (attached := tx.attachment(policy_id)):
         return
-    deletion, attached = tx.db.get(Action, action.memo["abandonment"]), tx.attachment(policy_id)
-    if deletion and attached:
-        node = tx.db.get(Node, action.target) if method == "node_leaving" else None
-        resources = attached.plugin.resources(attached.binding, node)
-        _note(deletion, resources, f"policy '{attached.policy.name}'")
+    plugin, binding, holder = attached.plugin, attached.binding, f"policy '{attached.policy.name}'"
+    if method == "detach":
+        resources = dict(plugin.resources(binding, None))
+        if not resources:  # such as the members of a pool that is the user's own
+            for member in clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle)):
+                resources |= plugin.resources(binding, member)
+        _note(tx.cluster.data, resources, holder)
+    elif method == "node_leaving" and "abandonment" in action.memo:
+        deletion, node = tx.db.get(Action, action.memo["abandonment"]), tx.node(action)
+        if deletion:
+            _note(deletion.memo, plugin.resources(binding, node), holder)
 
 
 def forget_nodes(tx: Txn, deletion: Action, nodes: Iterable[Node]) -> None:
     """Removes the records of nodes that could not be deleted, and notes their resources."""
+    uncertain = []
     for node in nodes:
         try:
             resources = tx.profile(node).resources(node)
         except InvalidSpec:  # its package is gone
             resources = ProfileType.resources(node)
-        _note(deletion, resources, f"node '{node.name}'")
+        _note(deletion.memo, resources, f"node '{node.name}'")
+        if not node.physical_id:  # the reply to its creation may have been lost
+            uncertain.append(node.id)
         deletion.memo.setdefault("first_failure", node.status_reason)
         tx.db.remove(node)
+    _warn(tx, deletion, "It could not be checked that nothing was made for these nodes", uncertain)
 
 
 def report(tx: Txn, deletion: Action) -> None:
     """Lists what is left behind in ``outputs.abandoned``, and describes it in warning events."""
-    left: dict[str, str] = deletion.memo.pop("left_behind", {})
+    left: dict[str, str] = deletion.memo.pop(LEFT_BEHIND, {})
+    if not deletion.on_node:
+        left |= tx.cluster.data.get(LEFT_BEHIND, {})
     deletion.outputs["abandoned"] = list(left)
-    cause, described = deletion.memo.pop("first_failure", ""), list(left.values())
-    for start in range(0, len(described), RESOURCES_PER_EVENT):
-        listed = ", ".join(described[start : start + RESOURCES_PER_EVENT])
-        reason = f"These could not be deleted, and are left in the cloud: {listed}. {cause}"
-        journal.warn(tx, deletion, reason.strip())
+    _warn(tx, deletion, "These could not be deleted, and are left in the cloud", [*left.values()])
 
 
-def _note(deletion: Action, resources: dict[str, str], holder: str) -> None:
-    left = deletion.memo.setdefault("left_behind", {})
+def _note(store: Json, resources: dict[str, str], holder: str) -> None:
     for resource_id, noun in resources.items():
-        left[resource_id] = f"{noun} {resource_id} of {holder}"
+        store.setdefault(LEFT_BEHIND, {})[resource_id] = f"{noun} {resource_id} of {holder}"
+
+
+def _warn(tx: Txn, deletion: Action, heading: str, items: list[str]) -> None:
+    cause = deletion.memo.get("first_failure", "")
+    for start in range(0, len(items), RESOURCES_PER_EVENT):
+        listed = ", ".join(items[start : start + RESOURCES_PER_EVENT])
+        journal.warn(tx, deletion, f"{heading}: {listed}. {cause}".strip())

@@ -80,8 +80,9 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
     arguments = dict(effect.get("with", {}))
     cluster = tx.cluster if action.cluster_id else None
     owner = cluster or tx.node(action)
-    # Whoever asked for the action stands in for an owner whose trust no longer works.
-    connect = functools.partial(tx.catalog.trusts.choose, [owner.user, action.user], owner.project)
+    # Whoever asked for the action, or hurried it, stands in if the owner's trust fails.
+    users = [owner.user, action.user, action.memo.get("hurried_by", action.user)]
+    connect = functools.partial(tx.catalog.trusts.choose, users, owner.project)
     memo = dict(action.memo.get("effect", {}).get("memo", {}))
     basics: Json = {
         "memo": memo,
@@ -160,9 +161,9 @@ def time_out(tx: Txn, action: Action) -> None:
 
 def give_up(tx: Txn, action: Action, reason: str) -> None:
     effect = action.plan[0]["args"]
-    if "policy_id" in effect:
-        abandonment.note_policy_failure(tx, action, effect["policy_id"], effect["method"])
     if effect.get("optional"):
+        if "policy_id" in effect:
+            abandonment.note_policy_failure(tx, action, effect["policy_id"], effect["method"])
         journal.warn(tx, action, f"Going on without '{effect['method']}': {reason}")
         action.memo.update(result=None, gave_up=effect["method"])
         machine.redirect(tx, action, action.plan[1:])

@@ -10,7 +10,7 @@ from senlin_lite.engine.actions import upkeep
 from senlin_lite.engine.requests.upkeep import on_node
 from senlin_lite.engine.txn import Surroundings, Transact, Txn
 from senlin_lite.model.errors import Conflict
-from senlin_lite.model.health import LAST_AILMENT, Findings, Watch
+from senlin_lite.model.health import LAST_AILMENT, VANISHED, Findings, Watch
 from senlin_lite.model.records import Binding, Caller, Cluster, Event, Node, Policy
 from senlin_lite.model.status import ClusterStatus, Kind, Level, Lock, NodeStatus
 from senlin_lite.plugin.catalog import Catalog
@@ -110,7 +110,7 @@ class Round:
                 node.data[LAST_AILMENT] = ailment.reason
                 node.updated_at = tx.now  # so that a recovery that fails is not repeated at once
                 if ailment.vanished:
-                    node.physical_id = None
+                    node.data[VANISHED], node.physical_id = node.physical_id, None
                 journal.warn(tx, action, f"The health policy found it dead. {ailment.reason}")
                 # Not RECOVERING, which would keep the owner from deleting the cluster.
                 cluster_status.show(tx, action, ClusterStatus.WARNING)

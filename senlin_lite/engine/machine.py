@@ -1,7 +1,7 @@
 """The state machine that every action runs on."""
 
 from senlin_lite.db import actions
-from senlin_lite.engine import cluster_status, consultation, journal
+from senlin_lite.engine import cluster_status, consultation, journal, quotas
 from senlin_lite.engine.steps import EFFECT, STEPS, Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import Error
@@ -36,10 +36,9 @@ def start(
         inputs=inputs or {},
         request_id=caller.request_id,
         plan=plan,
+        memo=quotas.for_later_steps(tx),
         lock=Lock.EXCLUSIVE if on_cluster else None,
     )
-    if tx.limits and "nodes" in tx.limits:  # a later step cannot ask Keystone
-        action.memo["node_limit"] = tx.limits["nodes"]
     if action.cluster_id and caller.api_url:
         tx.cluster.api_url = caller.api_url
     return _add(tx, action, target)

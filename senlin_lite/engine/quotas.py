@@ -13,7 +13,7 @@ from senlin_lite.engine.txn import Transact, Txn
 from senlin_lite.model.errors import OverQuota
 from senlin_lite.model.leases import Lease
 from senlin_lite.model.receiver import Receiver
-from senlin_lite.model.records import Cluster, Node, Owned, Policy, Profile
+from senlin_lite.model.records import Cluster, Json, Node, Owned, Policy, Profile
 from senlin_lite.plugin.catalog import Catalog
 
 T = TypeVar("T")
@@ -65,6 +65,11 @@ def limit_on(tx: Txn, kind: type[Owned], project: str) -> int | None:
     if tx.limits is None:
         raise _LimitsNeeded(project)
     return tx.limits.get(RESOURCES[kind])
+
+
+def for_later_steps(tx: Txn) -> Json:
+    """Gives what a new action's memo must hold for it to add nodes, as no step asks Keystone."""
+    return {} if tx.limits is None else {"node_limit": tx.limits.get(RESOURCES[Node])}
 
 
 def enforce(tx: Txn, kind: type[Owned], project: str, count: int, limit: int | None) -> None:

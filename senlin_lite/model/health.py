@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from senlin_lite.model.records import Record
 
 # In a node's data: why the health policy last took it for dead.
+# In a node's data: the id of a resource that a check found gone. Nova may still hold on to it.
+VANISHED = "vanished"
 LAST_AILMENT = "last_ailment"
 
 

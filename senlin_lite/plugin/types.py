@@ -84,6 +84,10 @@ class ProfileType(SpecType):
         """Succeeds if the resource is gone, and finds it even if its id was never stored."""
         raise NotImplementedError
 
+    def check_recreatable(self, task: NodeTask) -> Later | None:
+        """Raises ``ActionFailed`` if ``create`` is sure to fail, before a recovery deletes."""
+        return None
+
     def check(self, task: NodeTask) -> Later | str | None:
         """What ails the node, or None. Clears ``physical_id`` if the resource has vanished."""
         return None

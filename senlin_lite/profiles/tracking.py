@@ -15,6 +15,7 @@ from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.batch import Batch, Fetch
 from senlin_lite.cloud.rest import Service
 from senlin_lite.model.errors import ActionFailed, BadRequest, Forbidden, ServiceUnavailable
+from senlin_lite.model.health import VANISHED
 from senlin_lite.model.records import Json, Node, new_key
 from senlin_lite.model.status import NodeStatus
 from senlin_lite.plugin.catalog import Catalog
@@ -143,6 +144,8 @@ class Tracker:
 
     def forget(self) -> str:
         """For a check that finds the resource gone. Gives the node's ailment."""
+        if self.node.physical_id:
+            self.node.data[VANISHED] = self.node.physical_id
         ailment, self.node.physical_id = self._vanished(), None
         return ailment
 

@@ -6,7 +6,7 @@ import pytest
 
 from senlin_lite.cloud.limits import REMEMBER_SECONDS
 from tests.support import stack
-from tests.support.api import Api, error, spec
+from tests.support.api import Api, action_id, error, spec
 from tests.support.check import check
 from tests.support.deployment import Deployment, merged
 from tests.support.tenants import Tenant
@@ -116,6 +116,20 @@ def test_a_count_that_only_the_action_works_out_is_limited_too(limited):
     api.cluster(2)
     failed = api.run(cluster, "recover", check_capacity=True, ends="FAILED")
     assert "2 more do not fit" in failed["status_reason"]
+    assert len(api.get("nodes")) == 2
+
+
+def test_a_resize_that_turns_into_a_growth_is_not_let_past(limited):
+    api = member_with(limited, nodes=2)
+    cluster = api.cluster(2, deletion={"reduce_desired_capacity": False})
+    api.attach(cluster, api.policy("batch", "1.0", max_batch_size=1, pause_time=3))
+    change = {"profile_id": api.profile(labels={"v": 2}), "desired_capacity": 2}
+    update = action_id(api.call("PATCH", f"clusters/{cluster}", {"cluster": change}))
+
+    api.wait(api.delete(f"nodes/{api.node_ids(cluster)[-1]}", force=True))
+    api.cluster(1)
+
+    api.wait(update, "FAILED")
     assert len(api.get("nodes")) == 2
 
 

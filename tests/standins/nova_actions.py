@@ -41,8 +41,15 @@ class Actions:
                 done = {"flavor": nova.flavor(params["flavorRef"]), "status": "VERIFY_RESIZE"}
                 before = {"flavor": server["flavor"], "status": same}
                 self._begin(name, ON_OR_OFF, before=before, **{} if nova.no_valid_host else done)
+            case "confirmResize" | "revertResize" if server.get("confirming"):
+                raise refusal(400, "Instance has not been resized.")
             case "confirmResize":
-                self._begin(name, ("VERIFY_RESIZE",), status=server.get("before", {}).get("status"))
+                status = server.get("before", {}).get("status")
+                self._begin(name, ("VERIFY_RESIZE",))
+                server.update({TASK: None, "confirming": True})  # no task state shows it
+                nova.region.later(
+                    nova.delay, lambda: server.update(status=status, confirming=False)
+                )
             case "revertResize":
                 self._begin(name, ("VERIFY_RESIZE",), **server.get("before", {}))
             case "forceDelete":

@@ -43,6 +43,21 @@ def run_for(rig, seconds):
         rig.now += 0.5
 
 
+def test_what_an_earlier_forced_delete_left_is_named_too(rig):
+    cluster = rig.cluster(1, timeout=5)
+    rig.settle()
+    rig.attach(cluster, "registry", "1.0")
+    (node,) = rig.all(Node)
+    forced = rig.call(clusters.delete(cluster_id=cluster, force=True))
+    run_for(rig, 15)
+    assert rig.get(Action, forced).status == "FAILED"
+
+    deletion = rig.call(clusters.delete(cluster_id=cluster, force=False, abandon=True))
+    run_for(rig, 15)
+
+    assert set(rig.get(Action, deletion).outputs["abandoned"]) == {"entry-all", node.physical_id}
+
+
 @pytest.mark.parametrize("whole", [True, False])
 def test_an_outage_is_not_waited_out(rig, whole):
     cluster = rig.cluster(2)

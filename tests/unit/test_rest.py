@@ -69,6 +69,16 @@ def test_a_500_is_permanent_only_for_a_change_that_fails_alone(
     assert kinds == [ServiceUnavailable, ServiceUnavailable, ends or ServiceUnavailable]
 
 
+def test_an_outage_behind_nova_is_never_permanent(server, nova, monkeypatch):
+    monkeypatch.setattr(errors, "FAULT_SECONDS", 0)
+    words = "Unexpected API Error.\n<class 'keystoneauth1.exceptions.connection.ConnectFailure'>"
+    server.faults.fail("POST", 500, words, times=100)
+    for _ in range(errors.FAULT_TRIES + 1):
+        nova.call("GET", "/servers")
+        with pytest.raises(ServiceUnavailable):
+            nova.call("POST", "/servers")
+
+
 def test_a_500_is_given_time_to_pass():
     faults, began, verdicts = errors.RepeatedFaults(), time.monotonic() - 60, []
     for second in (0, 1, 2, 14, 15):

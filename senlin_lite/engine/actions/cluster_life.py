@@ -30,7 +30,7 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
     for other in tx.db.get_many(Action, _others(tx, action)).values():
         if other.memo.get("removes") and other.action != Kind.CLUSTER_DELETE:
             for child in actions.open_children(tx.db, other.id):
-                drain.hurry(tx, child, "the deletion of the cluster")
+                drain.hurry(tx, child, "the deletion of the cluster", action.user)
         else:
             machine.cancel(tx, other, "The cluster is being deleted.", force=True)
     return [_await_others(), _detach_all(force=force), _destroy_all(), _await_others(), _forget()]

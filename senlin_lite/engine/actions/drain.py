@@ -71,8 +71,13 @@ def destroy(tx: Txn, parent: Action, victims: list[Node]) -> None:
             children.excuse(child)
 
 
-def hurry(tx: Txn, action: Action, why: str) -> bool:
-    """Ends a victim's waits, and destroys it even if it was only to leave. False if too late."""
+def hurry(tx: Txn, action: Action, why: str, user: str | None = None) -> bool:
+    """Ends a victim's waits, and destroys it even if it was only to leave. False if too late.
+
+    ``user`` is who asked for that, and whose trust serves if the others' do not.
+    """
+    if user:
+        action.memo["hurried_by"] = user
     if action.verdict or action.memo.get("destroying"):
         for each in action.plan:  # still, no policy may hold it back any more
             if "policy_id" in each.get("args", ()):

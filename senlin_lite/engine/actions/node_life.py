@@ -54,7 +54,7 @@ def _turn_away(tx: Txn, action: Action) -> list[Step] | None:
 def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
     node = tx.node(action)
     if node.leaving:
-        drain.hurry(tx, tx.db.require(Action, str(node.action_id)), "a forced delete")
+        drain.hurry(tx, tx.db.require(Action, str(node.action_id)), "a forced delete", action.user)
         return [_await_gone()]
     if not node.cluster_id:
         drain.begin(tx, action, [node], RemovalTerms())
@@ -72,9 +72,10 @@ def abandon(tx: Txn, action: Action) -> Next:
     holder = tx.db.require(Action, node.action_id) if node.action_id else None
     abandonment.involve(tx, action, filter(None, [action, holder]))
     if holder and node.leaving:
-        drain.hurry(tx, holder, "a forced delete")
+        drain.hurry(tx, holder, "a forced delete", action.user)
         return Wait(tx.now + GONE_SECONDS, again=True)
     if node.cluster_id:
+        action.timeout = tx.cluster.timeout
         cluster_status.show(tx, action, ClusterStatus.RESIZING)
         if consultation.removal_terms(tx).reduce_capacity:
             size = clusters.count_members(tx.db, node.cluster_id)

@@ -48,6 +48,8 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, memo: Json) -> Situati
     elif count := situation.creation.get("count"):
         bounds.check_change(situation.size, count)
         check_ceiling(situation.size + count, ceiling)
+        if tx.conf.use_keystone_limits and "node_limit" not in memo:  # it was no growth when asked
+            raise ActionFailed("The cluster has shrunk since the request. Send it again.")
         growth.check_quota(tx, count, memo.get("node_limit"))
         tenancy.admit(tx, tx.cluster)
     return situation

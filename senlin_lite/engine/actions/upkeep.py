@@ -6,6 +6,7 @@ from senlin_lite.engine.actions import children, node_steps, policy_steps, scali
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.health import VANISHED
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.sizing import Adjustment
 from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
@@ -99,6 +100,7 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
         return None
     # Where no resource is left, there is nothing to reboot or rebuild.
     operation = inputs.get("operation", RECREATE).upper() if node.physical_id else RECREATE
+    first: list[Step] = []  # what may still refuse, and leave the node as it is
     if operation != RECREATE:
         if operation not in tx.profile(node).recoveries:
             raise ActionFailed(f"{tx.profile_type(node)} nodes cannot be recovered by {operation}.")
@@ -107,6 +109,8 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
         repair = [effect("recover", operation=operation, params=params)]
     else:
         force = inputs.get("force_recreate", False)
+        if node.physical_id and tx.profile(node).implements("check_recreatable"):
+            first = [effect("check_recreatable")]
         repair = [
             policy_steps.tell(event="node_leaving", optional=force),
             effect("delete", optional=force, timeout=inputs.get("delete_timeout")),
@@ -114,6 +118,7 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
             effect("create"),
         ]
     return [
+        *first,
         node_steps.busy(status=NodeStatus.RECOVERING),
         *repair,
         node_steps.active(reason="Recovered."),
@@ -127,6 +132,7 @@ def _forget_resource(tx: Txn, action: Action) -> None:
     if action.memo.pop("gave_up", None) == "delete" and node.physical_id:
         node.data.setdefault("superseded", []).append(node.physical_id)
     node.physical_id = None
+    node.data.pop(VANISHED, None)
     node.data["recovery"] = RECREATE
 
 

@@ -25,8 +25,7 @@ def rehearse(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Js
     tx.lock_cluster(cluster_id)
     admit(tx, caller, kind, inputs)
     try:
-        memo = {"node_limit": tx.limits.get("nodes")} if tx.limits else {}
-        situation = scaling.decide(tx, kind, inputs, data={}, memo=memo)
+        situation = scaling.decide(tx, kind, inputs, data={}, memo=quotas.for_later_steps(tx))
     except ActionFailed as failure:
         raise BadRequest(str(failure)) from None
     candidates = situation.deletion.get("candidates", [])

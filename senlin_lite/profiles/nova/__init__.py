@@ -1,12 +1,13 @@
 """``os.nova.server``: a node is a Nova server."""
 
+import functools
 import time
 from typing import Self
 
 from senlin_lite.cloud.access import Cloud
-from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.errors import ActionFailed, BadRequest
+from senlin_lite.model.health import VANISHED
 from senlin_lite.model.records import Json, Node
-from senlin_lite.model.status import NodeStatus
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import ProfileType, Version
 from senlin_lite.profiles import cloud_spec
@@ -54,18 +55,28 @@ class Server(ProfileType):
         self._require_bootable()
         boot.create(self._servers(task), self.properties)
 
+    def check_recreatable(self, task: NodeTask) -> None:
+        self._require_bootable()
+        lookups = self._servers(task).lookups
+        resolve = functools.partial(verification.resolve_names, lookups, self.properties)
+        try:
+            lookups.nova.remember(f"recreatable {task.node.profile_id}", resolve)
+        except BadRequest as missing:
+            raise ActionFailed(
+                f"The server is kept, since none could replace it. {missing}"
+            ) from None
+
     @resumable
     def delete(self, task: NodeTask) -> None:
-        if task.node.status == NodeStatus.RECOVERING:
-            self._require_bootable()  # before its server is gone
         servers = self._servers(task)
         if servers.out_of_reach():
             return
         if not task.memo.get("removed"):
             servers.remove()
             task.memo["removed"] = True
-        if task.node.physical_id and schema.borrows(self.properties):
-            servers.purge()
+        last = task.node.physical_id or task.node.data.get(VANISHED)
+        if last and schema.borrows(self.properties):
+            servers.purge(last)
         if self.properties["networks"] or "internal_ports" in task.node.data:
             ports.Ports(servers).load("leftovers", plugged=True).release(kept=[])
 

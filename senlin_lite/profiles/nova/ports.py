@@ -78,11 +78,14 @@ class Ports:
     def record_novas(self, properties: Json, network_ids: list[str]) -> None:
         """Records the ports that Nova has made for the node's server."""
         spare = self.load("plugged", tagged=False, plugged=True)._holdings()
+        # On such a network somebody has attached a port of their own, and we cannot tell which.
+        crowded = Counter(each["network_id"] for each in spare) - Counter(network_ids)
         recorded = []
         for key, network_id in zip(keyed(properties), network_ids, strict=True):
             if port := next((each for each in spare if each["network_id"] == network_id), None):
                 spare.remove(port)
-                recorded.append(_record(key, port) | {"remove": True, "made_by_nova": True})
+                ours = network_id not in crowded
+                recorded.append(_record(key, port) | {"remove": ours, "made_by_nova": ours})
         self._node.data["internal_ports"] = recorded
 
     def provide(self, properties: Json, kept: list[Json]) -> None:

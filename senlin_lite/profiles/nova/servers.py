@@ -124,13 +124,14 @@ class Servers(Tracker):
             Watch(self, DELETIONS).wait()
         self.wait()
 
-    def purge(self) -> None:
+    def purge(self, server_id: str) -> None:
         """Deletes a soft-deleted server for good, which frees the ports and volumes it holds."""
-        server = self.api.get(self.path, "server")
+        path = f"/servers/{server_id}"
+        server = self.api.get(path, "server")
         if server and server["status"] == "SOFT_DELETED":
             if not busy(server):
                 body = {"forceDelete": None}
-                if self.api.call("POST", f"{self.path}/action", body, tolerate=[403, 404]) is None:
+                if self.api.call("POST", f"{path}/action", body, tolerate=[403, 404]) is None:
                     return
             raise NotYet(self.interval)
 

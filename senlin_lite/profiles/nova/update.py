@@ -5,6 +5,7 @@ Every call compares the server with its goal and takes the next step, so it may 
 
 import time
 
+from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import Integer
@@ -166,7 +167,7 @@ def start_again(servers: Servers) -> None:
         if note["rebuilding"]:
             servers.await_off_again(server)
         if server["status"] == "VERIFY_RESIZE":  # the node keeps its old profile
-            servers.once(server, "revertResize")
+            _revert_resize(servers, server)
         if server["status"] == "SHUTOFF":
             servers.once(server, "os-start")
         if server["status"] == "ERROR":
@@ -176,6 +177,15 @@ def start_again(servers: Servers) -> None:
         del servers.node.data[STOPPED]
         raise
     del servers.node.data[STOPPED]
+
+
+def _revert_resize(servers: Servers, server: Json) -> None:
+    try:
+        servers.once(server, "revertResize")
+    except BadRequest as refusal:
+        if status_of(refusal) != 400:
+            raise
+        servers.wait()  # the resize is being confirmed, which no task state shows
 
 
 def rebuilding(image_id: str, properties: Json) -> Json:

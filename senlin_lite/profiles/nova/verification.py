@@ -1,6 +1,6 @@
 """Refuses a new profile from which Nova or Neutron would make no server at all.
 
-These checks belong to creation only, so that a profile that is stored or imported still loads.
+These checks are made when it is created, so that a profile that is stored or imported still loads.
 """
 
 import base64
@@ -34,10 +34,7 @@ def verify(lookups: Lookups, properties: Json) -> None:
     _check_flavor_and_image(lookups, properties)
     if properties["availability_zone"]:
         verify_zone(lookups.nova, properties["availability_zone"])
-    if (key := properties["key_name"]) and not (
-        KEY_PAIR.fullmatch(key) and lookups.nova.get(f"/os-keypairs/{quote(key)}", "keypair")
-    ):
-        raise BadRequest(f"The key pair '{key:.255}' could not be found.")
+    _check_key_pair(lookups, properties["key_name"])
     lookups.block_devices(properties)
     volumes.verify(lookups, properties["block_device_mapping_v2"] or [])
     lookups.hints(properties)
@@ -47,6 +44,27 @@ def verify(lookups: Lookups, properties: Json) -> None:
         _check_interface(lookups, f"networks[{at}]", entry, properties["security_groups"])
     if not properties["networks"]:
         _check_default_network(lookups)
+
+
+def resolve_names(lookups: Lookups, properties: Json) -> None:
+    """Raises ``BadRequest`` if something that a server is made from no longer exists."""
+    lookups.forget()  # what was found a moment ago may be gone
+    lookups.flavor(properties["flavor"])
+    if properties["image"]:
+        lookups.image_id(properties["image"])
+    _check_key_pair(lookups, properties["key_name"])
+    lookups.security_group_ids(properties["security_groups"] or [])
+    for entry in properties["networks"] or ():
+        if entry["network"]:
+            lookups.network_id(entry["network"])
+
+
+def _check_key_pair(lookups: Lookups, name: str | None) -> None:
+    """Looks among the key pairs of the user as whom we act, since each user has their own."""
+    if name and not (
+        KEY_PAIR.fullmatch(name) and lookups.nova.get(f"/os-keypairs/{quote(name)}", "keypair")
+    ):
+        raise BadRequest(f"The key pair '{name:.255}' could not be found.")
 
 
 def _check_texts(properties: Json) -> None:
@@ -141,7 +159,10 @@ def _check_flavor_and_image(lookups: Lookups, properties: Json) -> None:
     if 0 < flavor.get("ram", 0) < (ram := image.get("min_ram") or 0):
         raise BadRequest(f"{small}, which needs {ram} MiB of memory.")
     disks = properties["block_device_mapping_v2"] or ()
-    from_volume = any(d["boot_index"] == 0 and d["destination_type"] == "volume" for d in disks)
+    # The snapshot of a server that boots from a volume names its own volumes.
+    from_volume = image.get("block_device_mapping") or any(
+        disk["boot_index"] == 0 and disk["destination_type"] == "volume" for disk in disks
+    )
     needed = max(image.get("min_disk") or 0, -(-(image.get("size") or 0) // GIB))
     if not from_volume and 0 < flavor.get("disk", 0) < needed:  # a disk of 0 fits any image
         raise BadRequest(f"{small}, which needs a disk of {needed} GiB.")

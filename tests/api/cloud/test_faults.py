@@ -320,6 +320,54 @@ def test_a_soft_deleted_server_counts_as_gone_and_gives_back_what_it_borrowed(
     assert census(cloud) == (0, 0, 0)
 
 
+def test_a_server_that_its_user_soft_deleted_gives_back_its_port(api, deployment, nova, neutron):
+    body = {"port": {"name": "mine", "network_id": neutron.id_of("networks", "private")}}
+    mine = deployment.session().post(f"{neutron.endpoint}/ports", json=body).json()["port"]["id"]
+    node = new_node(api, server_profile(api, networks=[{"port": mine}]))
+    nova.reclaims = True
+    deployment.session().delete(f"{nova.endpoint}/servers/{node['physical_id']}")
+    until(lambda: not on_node(api, node, "actions", {"check": {}})["physical_id"])
+
+    recovered = on_node(api, node, "actions", {"recover": {}})
+
+    assert neutron.ports[mine]["device_id"] == recovered["physical_id"]
+    api.wait(api.delete(f"nodes/{node['id']}"))
+    del neutron.ports[mine]
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_a_server_that_could_not_be_replaced_is_not_deleted(api, cloud, nova, force):
+    image = cloud.glance.add("withdrawn")
+    node = new_node(api, server_profile(api, image=image))
+    del cloud.glance.images[image]
+
+    reply = api.call("POST", f"nodes/{node['id']}/actions", {"recover": {"force_recreate": force}})
+
+    assert "The server is kept" in api.wait(action_id(reply), "FAILED")["status_reason"]
+    after = api.get(f"nodes/{node['id']}")
+    assert (after["status"], after["physical_id"]) == ("ACTIVE", node["physical_id"])
+    assert list(nova.servers) == [node["physical_id"]]
+
+
+def test_a_port_that_the_user_attached_early_is_not_taken_for_ours(api, deployment, nova, neutron):
+    profile = server_profile(api)
+    body = {"port": {"name": "mine", "network_id": neutron.id_of("networks", "private")}}
+    mine = deployment.session().post(f"{neutron.endpoint}/ports", json=body).json()["port"]["id"]
+    with neutron.faults.hold("GET .*/ports") as arrived:
+        node, creation = start_node(api, profile)
+        until(arrived.copy)
+        (server,) = nova.servers
+        attachment = {"interfaceAttachment": {"port_id": mine}}
+        deployment.session().post(f"{nova.endpoint}/servers/{server}/os-interface", json=attachment)
+    api.wait(creation)
+    nova.destroy(server)
+    on_node(api, {"id": node}, "actions", {"check": {}})
+
+    api.wait(api.delete(f"nodes/{node}"))
+
+    assert neutron.ports.pop(mine)
+
+
 def test_a_neutron_without_optional_extensions_will_do(api, cloud, neutron):
     neutron.missing = {"router", "security-group"}
     nodes = [new_node(api, server_profile(api, **each)) for each in ({}, {"networks": OUR_PORT})]

@@ -8,6 +8,8 @@ from tests.support.cli import Cli, own_lines, write_clouds
 from tests.support.cloud import server_profile
 from tests.support.waiting import until
 
+pytestmark = pytest.mark.standalone
+
 
 @pytest.fixture
 def owner(deployment):
@@ -74,6 +76,18 @@ def test_a_colleagues_request_goes_on_when_the_owner_leaves_in_the_middle_of_it(
 
     api.run(cluster, "scale_out")
     assert len(nova.servers) == 2
+
+
+def test_a_colleague_finishes_a_removal_that_the_owner_began(owner, api, nova):
+    hooked = {"version": "1.2", "hooks": {"type": "none"}}
+    cluster = owner.cluster(1, profile=server_profile(owner), deletion=hooked)
+    removal = owner.act(cluster, "scale_in")
+    owner.leave()
+
+    api.wait(api.delete(f"nodes/{api.node_ids(cluster)[0]}", force=True))
+
+    api.wait(removal)
+    assert not nova.servers
 
 
 def test_an_admin_abandons_what_nobody_can_delete(owner, admin, api, cloud, nova):

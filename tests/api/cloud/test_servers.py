@@ -281,6 +281,32 @@ def test_a_server_runs_again_after_an_interface_that_cannot_be_attached(api, nov
     assert nova.servers[node["physical_id"]]["status"] == "ACTIVE"
 
 
+def test_a_server_runs_again_when_its_resize_is_past_reverting(api, nova):
+    node = new_node(api, server_profile(api))
+    body = {"node": {"profile_id": server_profile(api, flavor="2")}}
+    nova.faults.allow(ACTION, times=2)
+    with nova.faults.hold(ACTION) as confirming:
+        update = action_id(api.call("PATCH", f"nodes/{node['id']}", body))
+        until(confirming.copy)
+        nova.delay = 0.5
+        api.cancel(update)
+
+    api.wait(update, "CANCELLED")
+    assert actions(nova)[2:4] == ["confirmResize", "revertResize"]
+    assert nova.servers[node["physical_id"]]["status"] == "ACTIVE"
+
+
+def test_a_volume_backed_snapshot_fits_a_flavor_with_any_disk(api, cloud):
+    plain = {"profile": {"spec": spec("os.nova.server", **SERVER | {"image": "large"})}}
+    image = cloud.glance.add("large", min_disk=4000)
+    assert "too small" in api.call("POST", "profiles/validate", plain, expect=400).text
+
+    cloud.glance.images[image]["block_device_mapping"] = '[{"boot_index": 0}]'
+
+    api.call("POST", "profiles/validate", plain)
+    del cloud.glance.images[image]
+
+
 @pytest.mark.parametrize(
     ("change", "during", "then"),
     [
