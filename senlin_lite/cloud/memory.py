@@ -12,6 +12,7 @@ from typing import Any
 class _Entry:
     made_at: float
     used_at: float
+    began: float = field(default_factory=time.time)  # like made_at, but comparable with records
     result: Future[Any] = field(default_factory=Future)
 
 
@@ -31,8 +32,10 @@ class Memory:
         now = time.monotonic()
         fresh = _Entry(now, now)
         with self._lock:
-            self._entries = {k: e for k, e in self._entries.items() if self._holds(e, now)}
+            self._entries = {k: e for k, e in self._entries.items() if not self._too_old(e, now)}
             entry = self._entries.setdefault(key, fresh)
+            if entry.result.done() and now >= entry.used_at + self._idle:
+                entry = self._entries[key] = fresh
             entry.used_at = now
         if entry is fresh:
             try:
@@ -46,17 +49,17 @@ class Memory:
             entry.result.set_result(result)
         return entry.result.result()
 
-    def touch(self) -> None:
-        """Counts all results as just used."""
+    def touch(self, since: float) -> None:
+        """Counts the results that were looked up after this time of day as just used."""
         with self._lock:
             for entry in self._entries.values():
-                entry.used_at = time.monotonic()
+                if entry.began >= since:
+                    entry.used_at = time.monotonic()
 
     def clear(self) -> None:
         """Forgets everything."""
         with self._lock:
             self._entries = {}
 
-    def _holds(self, entry: _Entry, now: float) -> bool:
-        recent = now < entry.used_at + self._idle and now < entry.made_at + self._longest
-        return recent or not entry.result.done()
+    def _too_old(self, entry: _Entry, now: float) -> bool:
+        return entry.result.done() and now >= entry.made_at + self._longest

@@ -153,9 +153,9 @@ class Service:
         """Shares the look-up of a name for as long as nodes keep asking for it, up to a limit."""
         return self._names.recall(key, look_up)
 
-    def keep(self) -> None:
-        """Keeps the names that were resolved, because more nodes may be about to ask for them."""
-        self._names.touch()
+    def keep(self, since: float) -> None:
+        """Goes on using the names that were resolved after this time, however long unused."""
+        self._names.touch(since)
 
     def forget(self) -> None:
         """Drops the names that were resolved, because they may be out of date."""

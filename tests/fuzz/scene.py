@@ -21,7 +21,7 @@ REFERENCES = (
 class Scene:
     """Its attributes are named like the variables of paths and the fields of bodies."""
 
-    path = "details.labels"
+    path, property_name = "details.labels", "rack"
 
     def __init__(self, api, sink):
         self._api, self._sink = api, sink

@@ -103,6 +103,17 @@ def test_the_longest_url_passes_and_a_longer_or_climbing_one_is_not_sent(server,
     assert len(server.faults.log) == 1
 
 
+def test_an_idle_result_serves_only_those_who_asked_before_it_was_looked_up():
+    memory, results = Memory(idle=0.05, longest=60), iter(range(9))
+    asked_before = time.time()
+    assert memory.recall("key", results.__next__) == 0
+
+    for since, expected in (asked_before, 0), (time.time() + 1, 1):
+        time.sleep(0.06)
+        memory.touch(since)
+        assert memory.recall("key", results.__next__) == expected
+
+
 def test_workers_share_one_look_up_and_an_error_is_not_kept():
     memory, calls = Memory(idle=60, longest=60), []
 

@@ -6,6 +6,7 @@ import contextlib
 from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
+from senlin_lite.model.status import NodeStatus
 from senlin_lite.profiles.nova import labels, ports, schema
 from senlin_lite.profiles.nova.servers import ZONE, Servers
 from senlin_lite.profiles.tracking import NotYet, tag_of
@@ -29,6 +30,9 @@ def create(servers: Servers, properties: Json) -> None:
 
 def _request(servers: Servers, properties: Json) -> None:
     memo = servers.memo
+    if servers.node.status == NodeStatus.CREATING:
+        # What a sibling has looked up since this node was asked for is recent enough for it.
+        servers.lookups.keep(since=servers.node.init_at)
     try:
         if not memo.get("has_ports") and ports.records(servers.node):
             ports.Ports(servers).release(kept=[])  # which cuts off a server that would not go

@@ -5,29 +5,71 @@ the last poll. That list also shows deleted servers, which proves a deletion. It
 whenever it leaves a doubt, or says nothing for long, the caller looks at the server by its tag.
 """
 
+import math
 import sys
+import threading
 import time
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NoReturn
 
+from senlin_lite.cloud.batch import Batch
 from senlin_lite.cloud.errors import status_of
+from senlin_lite.cloud.rest import Service
 from senlin_lite.model.errors import BadRequest, ServiceUnavailable
 from senlin_lite.model.records import Json
 from senlin_lite.model.times import iso
 from senlin_lite.profiles.tracking import NotYet, Tracker
 
 OVERLAP_SECONDS = 2  # Nova's times have no fractions, and are taken before a change is committed
+LOG_SECONDS = 900
+# All that is kept of a server that has changed.
+FIELDS = ("id", "status", "fault", "OS-EXT-STS:task_state", "OS-EXT-AZ:availability_zone")
 
 
 @dataclass(frozen=True)
 class Feed:
     name: str
     statuses: tuple[str, ...] = ()  # those that are listed; none for all
+    patience: int = 1  # how many of the tracker's patiences a server may go without news
 
 
-BUILDS = Feed("builds", ("ACTIVE", "ERROR", "SHUTOFF"))
+# A build in a busy cloud takes minutes, and looking at all the servers in it would slow it down.
+BUILDS = Feed("builds", ("ACTIVE", "ERROR", "SHUTOFF"), patience=4)
 DELETIONS = Feed("deletions")
+
+
+class _Log:
+    """What a feed has listed between two times, so that no change is asked for twice.
+
+    Nodes come for their news at different moments, some of them long after others were told.
+    """
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self._since, self.until = math.inf, -math.inf
+        self._listed: dict[str, tuple[float, Json]] = {}  # when each server was, and how
+
+    def catch_up(self, nova: Service, feed: Feed, since: float) -> None:
+        """Asks Nova for whatever is missing between that time and now."""
+        covered, now = self._since <= since <= self.until, nova.now()
+        begin = iso((self.until if covered else since) - OVERLAP_SECONDS)
+        query = {"changes-since": begin, "status": feed.statuses}
+        changed = nova.list("/servers/detail", "servers", query)
+        self._since, self.until = max(self._since if covered else since, now - LOG_SECONDS), now
+        kept = self._listed.items() if covered else ()
+        self._listed = {key: entry for key, entry in kept if entry[0] >= self._since}
+        for server in changed:
+            self._listed[server["id"]] = now, {k: server[k] for k in FIELDS if k in server}
+
+    def take(self, server_id: str, since: float) -> Json | None:
+        """Gives a server, once, if it has been listed since that time."""
+        listed_at, server = self._listed.pop(server_id, (-math.inf, None))
+        return server if listed_at >= since else None
+
+
+_LOGS: weakref.WeakKeyDictionary[Batch, _Log] = weakref.WeakKeyDictionary()
 
 
 class Watch:
@@ -45,7 +87,9 @@ class Watch:
         """Waits for the next poll: of the feed if it can be used, and else by tag."""
         if "changes_since" not in self._memo:
             self._servers.wait()
-        self._memo.setdefault("watch_until", time.time() + self._servers.patience)
+        self._memo.setdefault(
+            "watch_until", time.time() + self._servers.patience * self._feed.patience
+        )
         self._servers.come_back(self._batch, "watch", self._key())
 
     def news(self, unfinished: Callable[[Json], bool]) -> Json | None:
@@ -75,13 +119,12 @@ class Watch:
         return self._servers.node.physical_id, self._memo["changes_since"]
 
     def _fetch(self, keys: list[tuple[str, float]]) -> dict[tuple[str, float], list[Json]]:
-        nova = self._servers.api
-        as_of, since = nova.now(), min(since for _, since in keys) - OVERLAP_SECONDS
-        query = {"changes-since": iso(since), "status": self._feed.statuses}
-        try:
-            changed = {each["id"]: each for each in nova.list("/servers/detail", "servers", query)}
-        except (BadRequest, ServiceUnavailable) as error:
-            if isinstance(error, BadRequest) or status_of(error) == 500:
-                return {}  # any server of the project may be the cause
-            raise
-        return {key: [{"as_of": as_of, "server": changed.get(key[0])}] for key in keys}
+        log = _LOGS.setdefault(self._batch, _Log())
+        with log.lock:
+            try:
+                log.catch_up(self._servers.api, self._feed, min(since for _, since in keys))
+            except (BadRequest, ServiceUnavailable) as error:
+                if isinstance(error, BadRequest) or status_of(error) == 500:
+                    return {}  # any server of the project may be the cause
+                raise
+            return {key: [{"as_of": log.until, "server": log.take(*key)}] for key in keys}

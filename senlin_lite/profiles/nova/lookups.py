@@ -36,10 +36,10 @@ class Lookups:
         except (EndpointNotFound, ServiceDisabledException):
             return False
 
-    def keep(self) -> None:
-        """Keeps the results for the next nodes, however long Nova took over this one."""
+    def keep(self, since: float) -> None:
+        """Goes on using the results that were looked up after this time."""
         for service in (self.nova, self.neutron, self.glance):
-            service.keep()
+            service.keep(since)
 
     def forget(self) -> None:
         """Makes the next look-ups ask the cloud again."""

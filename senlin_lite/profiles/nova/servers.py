@@ -74,7 +74,6 @@ class Servers(Tracker):
         reply = self.api.call(
             "POST", "/servers", body, microversion=version, headers=headers, secrets=secrets
         )
-        self.lookups.keep()
         return dict(reply["server"])
 
     def request_delete(self, resource: Json) -> None:
