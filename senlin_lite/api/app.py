@@ -17,7 +17,6 @@ from senlin_lite.api import auth, body, faults, middleware, routes, rules, valid
 from senlin_lite.api.context import QUERY, Reply, Request, Services
 from senlin_lite.api.long_poll import Watcher
 from senlin_lite.cloud.errors import translated
-from senlin_lite.cloud.trusts import Trusts
 from senlin_lite.conf import Conf
 from senlin_lite.engine import logs
 from senlin_lite.model import errors
@@ -46,7 +45,6 @@ def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
         catalog,
         EngineClient(conf, transport, catalog.database),
         rules.Rules(conf),
-        Trusts(catalog.clouds),
         Watcher(conf, catalog.database),
     )
     app = Application(

@@ -12,7 +12,6 @@ from senlin_lite.api.credentials import Credentials
 from senlin_lite.api.long_poll import Watcher
 from senlin_lite.api.versions import Version
 from senlin_lite.cloud.access import Cloud
-from senlin_lite.cloud.trusts import Trusts
 from senlin_lite.conf import Conf
 from senlin_lite.db import lookup, trusts
 from senlin_lite.db.unit import R, Reader
@@ -38,7 +37,6 @@ class Services:
     catalog: Catalog
     engine: EngineClient
     rules: rules.Rules
-    trusts: Trusts
     watcher: Watcher
 
 

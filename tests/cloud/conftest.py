@@ -4,9 +4,9 @@ import openstack
 import pytest
 
 from tests.support import stack
-from tests.support.api import Api
 from tests.support.cloud import ALL_PROFILE_TYPES
 from tests.support.deployment import merged
+from tests.support.tenants import PatientApi
 
 
 @pytest.fixture(scope="session")
@@ -15,11 +15,6 @@ def shared_deployment(tmp_path_factory):
     settings = merged(ALL_PROFILE_TYPES, {"cloud": {"poll_seconds": 0.3}})
     with stack.production(tmp_path_factory.mktemp("cloud"), settings=settings) as running:
         yield running
-
-
-class PatientApi(Api):
-    def wait(self, action, status="SUCCEEDED", patience=180):
-        return super().wait(action, status, patience)
 
 
 @pytest.fixture
