@@ -64,7 +64,7 @@ def read(path: str) -> list[Setting]:
         indented = "continuation" in error.msg
         cause = "This line is indented, but continues no value" if indented else error.msg
         raise ValueError(f"{path}:{numbers[(error.lineno or 1) - 1]}: {cause}.") from None
-    return [replace(each, line=numbers[each.line - 1]) for each in parser.settings]
+    return [replace(each, line=numbers[(each.line or 1) - 1]) for each in parser.settings]
 
 
 def environment() -> list[Setting]:
