@@ -13,7 +13,18 @@ import pecan
 import webob
 
 from senlin_lite import metrics
-from senlin_lite.api import auth, body, faults, middleware, routes, rules, validation, versions
+from senlin_lite.api import (
+    auth,
+    authorization,
+    body,
+    faults,
+    middleware,
+    routes,
+    routing,
+    rules,
+    validation,
+    versions,
+)
 from senlin_lite.api.context import QUERY, Reply, Request, Services
 from senlin_lite.api.long_poll import Watcher
 from senlin_lite.cloud.errors import translated
@@ -44,7 +55,7 @@ def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
         conf,
         catalog,
         EngineClient(conf, transport, catalog.database),
-        rules.Rules(conf),
+        authorization.Rules(conf, rules.defaults()),
         Watcher(conf, catalog.database),
     )
     app = Application(
@@ -52,7 +63,7 @@ def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
         force_canonical=False,
         guess_content_type_from_ext=False,  # else the cluster "a.json" would be "a"
     )
-    metrics.REQUESTS.expect((each.method, each.path, str(each.status)) for each in routes.table())
+    metrics.REQUESTS.expect((each.method, each.path, str(each.status)) for each in routing.table())
     return middleware.wrap(conf, Front(app, auth.guard(conf, app), conf))
 
 
@@ -70,7 +81,7 @@ class Root:
 
     @pecan.expose()  # type: ignore[untyped-decorator]
     def dispatch(self, http: webob.Request, _response: webob.Response) -> webob.Response:
-        match: routes.Match = http.environ[MATCH]
+        match: routing.Match = http.environ[MATCH]
         assert match.route
         request = Request(http, self._services, http.environ[VERSION])
         try:
@@ -172,7 +183,7 @@ class Front:
 
     def _prepare(self, environ: WSGIEnvironment, headers: Headers) -> routes.Route:
         method, path = environ["REQUEST_METHOD"], _decoded(environ["PATH_INFO"], "The path") or "/"
-        match = environ[MATCH] = routes.match(method, path)
+        match = environ[MATCH] = routing.match(method, path)
         if match.allowed:
             headers.append(("Allow", ", ".join(match.allowed)))
             raise errors.MethodNotAllowed(f"This path takes only {', '.join(match.allowed)}.")

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import webob
 
-from senlin_lite.api import rules
+from senlin_lite.api import authorization
 from senlin_lite.api.credentials import Credentials
 from senlin_lite.api.long_poll import Watcher
 from senlin_lite.api.versions import Version
@@ -36,7 +36,7 @@ class Services:
     conf: Conf
     catalog: Catalog
     engine: EngineClient
-    rules: rules.Rules
+    rules: authorization.Rules
     watcher: Watcher
 
 
@@ -66,12 +66,12 @@ class Request:
         environ = self.http.environ
         self.credentials = Credentials.of(environ)
         user, project = environ["HTTP_X_USER_ID"], environ.get("HTTP_X_PROJECT_ID") or ""
-        is_admin = self.may(rules.IS_ADMIN)
+        is_admin = self.may(authorization.IS_ADMIN)
         if not project:
             self._check_system_scope(rule)
             # For reading, what sets an admin apart is only the reach into every project.
             reads = self.http.method in READING
-            is_admin = is_admin or (reads and self.may(rules.IS_SYSTEM_READER))
+            is_admin = is_admin or (reads and self.may(authorization.IS_SYSTEM_READER))
         self.caller = self._caller_named(user, project, is_admin)
         self.require(rule)
 
@@ -83,7 +83,7 @@ class Request:
         return self.services.rules.allow(rule, self.credentials)
 
     def sees_secrets_of(self, project: str) -> bool:
-        return project == self.caller.project and self.may(rules.SEES_SECRETS)
+        return project == self.caller.project and self.may(authorization.SEES_SECRETS)
 
     @property
     def db(self) -> Reader:
@@ -167,7 +167,7 @@ class Request:
         """Refuses a token without a project, unless it is the system's and nothing is created."""
         if not self.credentials.system_scoped:
             raise Forbidden("This service needs a token that is scoped to a project.")
-        if rule == rules.USES_QUEUE or self.http.method not in (*READING, "DELETE"):
+        if rule == authorization.USES_QUEUE or self.http.method not in (*READING, "DELETE"):
             raise Forbidden(
                 "A system-scoped token can only read and delete. This needs a project's token."
             )

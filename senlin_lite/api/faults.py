@@ -2,6 +2,12 @@
 
 from http import HTTPStatus
 
+from senlin_lite.model.fields import (
+    named,
+    shape,
+    string,
+    whole,
+)
 from senlin_lite.model.records import Json
 
 
@@ -17,3 +23,23 @@ def envelope(path: str, status: int, kind: str, message: str) -> Json:
         "explanation": f"{meaning.description}.",
         "error": {"code": status, "type": kind, "message": message},
     }
+
+
+_STATUS, _PHRASE = whole("The HTTP status."), string("The name of that status.")
+_KIND = string("The kind of error, such as ResourceNotFound.")
+_CAUSE = string("What is wrong, and what would be right.")
+# The schema of ``envelope``'s result, by the start of the path. The first that fits applies.
+SCHEMAS = {
+    "/messaging": named("QueueError", "As Zaqar's.", title=_PHRASE, description=_CAUSE),
+    "/reservation": named(
+        "LeaseError", "As Blazar's.", error_code=_STATUS, error_name=_KIND, error_message=_CAUSE
+    ),
+    "/": named(
+        "Error",
+        "As Senlin's.",
+        code=_STATUS,
+        title=_PHRASE,
+        explanation=string("What that status means."),
+        error=shape("The particulars.", code=_STATUS, type=_KIND, message=_CAUSE),
+    ),
+}

@@ -1,16 +1,18 @@
 """Lists: the common query parameters, and one page of a collection."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic
+from typing import Any, Generic
 from urllib.parse import parse_qsl, quote, urlencode
 
 from senlin_lite.api import versions
 from senlin_lite.api.context import QUERY, Reply, Request
 from senlin_lite.api.schemas import common
+from senlin_lite.api.views.base import PageView
 from senlin_lite.db import lookup
 from senlin_lite.db.unit import R
 from senlin_lite.model.errors import Forbidden, HTTPBadRequest
+from senlin_lite.model.fields import boolean, many, shape
 from senlin_lite.model.records import Cluster, Json
 
 
@@ -20,7 +22,7 @@ class Collection(Generic[R]):
     kind: type[R]
     filters: Mapping[str, Json]
     sort_keys: tuple[str, ...]  # the first is the default
-    view: Callable[[Request, list[R]], list[Json]]
+    view: PageView[R, Any]
 
     @property
     def query(self) -> Json:
@@ -28,12 +30,22 @@ class Collection(Generic[R]):
             limit=common.integer("The most items to return.", minimum=0),
             marker=common.UUID | {"description": "The id of the last item already seen."},
             sort=common.sort(self.sort_keys),
-            global_project=common.boolean("List every project; for admins.", default=False),
+            global_project=boolean("List every project; for admins.", default=False),
             **self.filters,
         )
 
+    @property
+    def one(self) -> Json:
+        """Gives the schema of a reply with one item."""
+        return shape(**{self.kind.__name__.lower(): self.view.schema})
+
+    @property
+    def many(self) -> Json:
+        """Gives the schema of a reply with a page of items."""
+        return shape(**{self.key: many(f"The {self.key}.", self.view.schema)})
+
     def show(self, request: Request, record: R) -> Json:
-        return self.view(request, [record])[0]
+        return self.view.one(request, record)
 
     def list(self, request: Request, of_clusters: Mapping[str, str] | None = None) -> Reply:
         """``of_clusters`` is the ``cluster_id`` filter, resolved: the project of each cluster."""
@@ -57,7 +69,7 @@ class Collection(Generic[R]):
         found = lookup.page(request.db, self.kind, listing)
         page = found[:limit]
         marker = page[-1].id if len(found) > len(page) else None
-        return page_reply(request, self.key, self.view(request, page), marker)
+        return page_reply(request, self.key, self.view.page(request, page), marker)
 
 
 def lists_everywhere(request: Request) -> bool:

@@ -6,20 +6,27 @@ from typing import Any
 
 from senlin_lite.api import routes
 from senlin_lite.api.context import Request
+from senlin_lite.model.fields import shape
+from senlin_lite.model.records import Json
 
 ROOT = "/reservation"
 
 
-def route(method: str, path: str, key: str | None, **rules: Any) -> Callable[[routes.H], routes.H]:
-    """Enters a handler under both versions. ``key`` wraps its reply in v1."""
+def route(
+    method: str, path: str, key: str | None, reply: Json | None = None, **rules: Any
+) -> Callable[[routes.H], routes.H]:
+    """Gives a handler a route in each version. ``key`` wraps its reply in v1."""
 
-    def enter(handler: routes.H) -> routes.H:
-        @functools.wraps(handler)
+    def declare(handler: routes.H) -> routes.H:
+        routes.route(method, f"{ROOT}/v2{path}", reply=reply, **rules)(handler)
+
+        @functools.wraps(handler)  # which also shares the handler's list of routes
         def wrapping(request: Request, **arguments: str) -> Any:
-            reply = handler(request, **arguments)
-            return {key: reply} if key else reply
+            body = handler(request, **arguments)
+            return {key: body} if key else body
 
-        routes.route(method, f"{ROOT}/v1{path}", **rules)(wrapping)
-        return routes.route(method, f"{ROOT}/v2{path}", **rules)(handler)
+        wrapped = shape(**{key: reply}) if key and reply else None
+        routes.route(method, f"{ROOT}/v1{path}", reply=wrapped, **rules)(wrapping)
+        return handler
 
-    return enter
+    return declare

@@ -1,19 +1,10 @@
-"""Who may call what, through oslo.policy. Projects are kept apart by the queries, not by these."""
-
-import functools
-import time
+"""The default access rules for oslo.policy, which follow from the route table."""
 
 from oslo_policy import policy
 
-from senlin_lite.api import policy_file, routes
-from senlin_lite.api.credentials import Credentials
-from senlin_lite.conf import Conf
+from senlin_lite.api import routes, routing
+from senlin_lite.api.authorization import IS_ADMIN, IS_SYSTEM_READER, SEES_SECRETS, USES_QUEUE
 
-IS_ADMIN = "context_is_admin"
-IS_SYSTEM_READER = "context_is_system_reader"
-SEES_SECRETS = "secrets:get"
-
-USES_QUEUE = "messaging:use"
 SHARED = {USES_QUEUE: "Use the built-in queue."}  # by routes that do different things
 
 CHECKS = {
@@ -26,7 +17,7 @@ CHECKS = {
 def defaults() -> list[policy.RuleDefault]:
     """Also the source of the sample policy file."""
     by_rule: dict[str, list[routes.Route]] = {}
-    for route in routes.table():
+    for route in routing.table():
         if route.rule:
             by_rule.setdefault(route.rule, []).append(route)
     return [
@@ -56,20 +47,3 @@ def _default_check(route: routes.Route) -> str:
     if (route.role, route.method) == ("admin", "GET"):
         return f"{CHECKS['admin']} or rule:{IS_SYSTEM_READER}"
     return CHECKS[route.role]
-
-
-class Rules:
-    def __init__(self, conf: Conf) -> None:
-        self._enforcer = policy_file.Enforcer(conf, defaults())
-        self._cached = functools.lru_cache(maxsize=1024)(self._enforce)
-
-    def allow(self, rule: str, credentials: Credentials) -> bool:
-        """Checks a rule. The answer is kept for a second, so an edited file counts that soon."""
-        return self._cached(rule, credentials, int(time.monotonic()))
-
-    def _enforce(self, rule: str, credentials: Credentials, _second: int) -> bool:
-        is_admin = rule != IS_ADMIN and self.allow(IS_ADMIN, credentials)
-        values = credentials.policy_values(is_admin)
-        # A request is confined to the caller's project, which is therefore every rule's target.
-        target = {name: values[name] for name in ("project_id", "user_id") if values[name]}
-        return bool(self._enforcer.enforce(rule, target, values))

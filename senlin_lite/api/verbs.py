@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 from senlin_lite.api import validation, versions
 from senlin_lite.api.context import Reply, Request
@@ -12,35 +12,32 @@ from senlin_lite.model.spec import suggest
 
 # Takes the identity in the path and the valid parameters. Gives an action's id, or a whole reply.
 Handler = Callable[[Request, str, Json], str | Reply]
-H = TypeVar("H", bound=Handler)
 
 BODY = {"type": "object", "description": "One verb, with its parameters."}
 
 
 @dataclass(frozen=True)
 class Verb:
+    name: str
     handler: Handler
     schema: Json
     since: versions.Version
     finds: type[Record] | None  # a 404 for this object comes before a 400 for the parameters
 
 
+def verb(
+    schema: Json,
+    *,
+    name: str = "",
+    since: versions.Version = versions.MIN,
+    finds: type[Record] | None = None,
+) -> Callable[[Handler], Verb]:
+    """Makes a verb of a handler. By default it is named like the function."""
+    return lambda handler: Verb(name or handler.__name__, handler, schema, since, finds)
+
+
 class Verbs(dict[str, Verb]):
-    def add(
-        self,
-        schema: Json,
-        *,
-        name: str = "",
-        since: versions.Version = versions.MIN,
-        finds: type[Record] | None = None,
-    ) -> Callable[[H], H]:
-        """By default the verb is the name of the decorated function."""
-
-        def enter(handler: H) -> H:
-            self[name or handler.__name__] = Verb(handler, schema, since, finds)
-            return handler
-
-        return enter
+    """The verbs that one route accepts, by name."""
 
     def dispatch(self, request: Request, identity: str) -> Reply:
         name, params = only_entry(request.body, "action")
@@ -51,13 +48,17 @@ class Verbs(dict[str, Verb]):
         return request.started(outcome) if isinstance(outcome, str) else outcome
 
     def run(self, request: Request, name: str, identity: str, params: Any) -> str | Reply:
-        verb = self[name]
-        if verb.finds and isinstance(params, dict):
-            request.find(verb.finds, identity)
-        if _is_bare(params, verb.schema):
+        chosen = self[name]
+        if chosen.finds and isinstance(params, dict):
+            request.find(chosen.finds, identity)
+        if _is_bare(params, chosen.schema):
             params = {"nodes": params}
-        valid = validation.validate(verb.schema, params, request.version, name)
-        return verb.handler(request, identity, valid)
+        valid = validation.validate(chosen.schema, params, request.version, name)
+        return chosen.handler(request, identity, valid)
+
+
+def table(*listed: Verb) -> Verbs:
+    return Verbs({each.name: each for each in listed})
 
 
 def only_entry(body: Json, noun: str) -> tuple[str, Any]:

@@ -2,9 +2,10 @@
 
 import re
 
+from senlin_lite.model import fields
 from senlin_lite.model.errors import HTTPBadRequest, InvalidGlobalAPIVersion, MethodVersionNotFound
 
-Version = tuple[int, int]
+Version = fields.Version
 
 HEADER = "OpenStack-API-Version"
 MIN: Version = (1, 0)

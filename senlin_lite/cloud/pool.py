@@ -10,7 +10,7 @@ from senlin_lite.cloud.access import Clouds
 from senlin_lite.cloud.rest import only
 from senlin_lite.conf import Conf
 from senlin_lite.model.errors import BadRequest, Error
-from senlin_lite.model.leases import HYPERVISOR_FACTS, RESOURCE_TYPE
+from senlin_lite.model.leases.records import HYPERVISOR_FACTS, RESOURCE_TYPE
 from senlin_lite.model.records import Json
 
 FENCE = {"filter_tenant_id": "reserved-by-senlin-lite"}

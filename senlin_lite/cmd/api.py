@@ -4,7 +4,8 @@ import argparse
 
 from senlin_lite import conf as configuration
 from senlin_lite.api import app
-from senlin_lite.cmd import concurrency, http, startup
+from senlin_lite.api.server import http
+from senlin_lite.cmd import concurrency, startup
 from senlin_lite.rpc.bus import Bus
 
 

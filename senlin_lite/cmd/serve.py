@@ -10,7 +10,8 @@ from pathlib import Path
 from senlin_lite import conf as configuration
 from senlin_lite import rpc
 from senlin_lite.api import app, auth
-from senlin_lite.cmd import concurrency, http, logs, startup
+from senlin_lite.api.server import http
+from senlin_lite.cmd import concurrency, logs, startup
 from senlin_lite.conf import Conf
 from senlin_lite.db import schema
 from senlin_lite.engine.service import Engine

@@ -26,7 +26,7 @@ class Exact(sa.TypeDecorator[str]):
         return sa.String(self.length, collation=collation)
 
 
-class Prose(sa.TypeDecorator[str]):
+class LongText(sa.TypeDecorator[str]):
     """Text of any length: MariaDB's TEXT stops at 64 kB."""
 
     impl = sa.Text
@@ -36,10 +36,13 @@ class Prose(sa.TypeDecorator[str]):
         return sa.Text(2**32 - 1) if dialect.name in ("mysql", "mariadb") else sa.Text()
 
 
+Prose = LongText  # the released migrations, which are never edited, use this name
+
+
 class Document(sa.TypeDecorator[Any]):
     """JSON kept as text, so that it comes back with its keys in the order they were sent."""
 
-    impl = Prose
+    impl = LongText
     cache_ok = True
 
     def process_bind_param(self, value: Any, dialect: sa.Dialect) -> str:

@@ -19,7 +19,7 @@ from typing import Any, Self
 
 import sqlalchemy as sa
 
-from senlin_lite.db.columns import Document, Prose
+from senlin_lite.db.columns import Document, LongText
 from senlin_lite.db.limits import IDLE_SECONDS
 from senlin_lite.db.tables.core import latches
 
@@ -148,7 +148,7 @@ def _there_and_back(table: sa.Table) -> list[dict[str, Any]]:
             continue
         if isinstance(column.type, sa.Integer):
             return [{column.name: -1 - column}] * 2
-        if isinstance(column.type, Prose | Document):
+        if isinstance(column.type, LongText | Document):
             shortened = sa.func.left(column, sa.func.char_length(column) - 1)
             return [{column.name: sa.func.concat(column, ".")}, {column.name: shortened}]
     raise TypeError(f"Rows of {table.name} cannot be locked on Galera.")

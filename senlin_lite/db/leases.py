@@ -10,7 +10,7 @@ from senlin_lite.db import locks
 from senlin_lite.db.tables.core import clusters, nodes
 from senlin_lite.db.tables.leases import allocations, hosts, leases, reservations, seats
 from senlin_lite.db.unit import Reader, Unit, chunks, select
-from senlin_lite.model.leases import Allocation, Host, Lease, LeaseStatus, Reservation, Seat
+from senlin_lite.model.leases.records import Allocation, Host, Lease, LeaseStatus, Reservation, Seat
 from senlin_lite.model.records import Cluster
 
 _BOOKED = allocations.join(leases)

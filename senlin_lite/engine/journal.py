@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import uuid
 from datetime import UTC, datetime
+from typing import Literal
 
 from senlin_lite import metrics
 from senlin_lite.engine import logs
@@ -18,6 +19,9 @@ LOG = logging.getLogger(__name__)
 
 # How long a notification waits for a broker that is down.
 PATIENCE_SECONDS = 7 * 24 * 3600
+
+# An event's ``status``, and the last part of a notification's ``event_type``.
+Phase = Literal["start", "end", "error"]
 
 
 def started(tx: Txn, action: Action, target: Cluster | Node) -> None:
@@ -34,8 +38,8 @@ def ended(tx: Txn, action: Action) -> None:
     tx.after_commit(metrics.ACTIONS.count, action.action, action.status)
     if action.cause != Cause.DERIVED:
         well = action.status == ActionStatus.SUCCEEDED
-        level, phase = (Level.INFO, "end") if well else (Level.ERROR, "error")
-        _record(tx, action, level, phase, action.status_reason)
+        level = Level.INFO if well else Level.ERROR
+        _record(tx, action, level, "end" if well else "error", action.status_reason)
 
 
 def warn(tx: Txn, action: Action, reason: str) -> None:
@@ -75,7 +79,7 @@ def notify(
     )
 
 
-def _record(tx: Txn, action: Action, level: Level, phase: str, reason: str) -> None:
+def _record(tx: Txn, action: Action, level: Level, phase: Phase, reason: str) -> None:
     operation = action.inputs.get("operation") if action.action.endswith("_OPERATION") else None
     event = Event(
         timestamp=tx.stamp(),
@@ -120,6 +124,6 @@ def _node_name(tx: Txn, child: Action) -> str:
     return node.name if node else ""
 
 
-def _log(action: Action, phase: str, reason: str) -> None:
+def _log(action: Action, phase: Phase, reason: str) -> None:
     with logs.about(action):
         LOG.info("%s %s %s: %r", action.action, action.id, phase, reason)

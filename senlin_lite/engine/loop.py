@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import Executor
+from typing import Literal
 
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.times import Clock
@@ -12,6 +13,7 @@ LOG = logging.getLogger(__name__)
 
 RETRY_SECONDS = 0.5
 
+LoopName = Literal["runner", "outbox", "heartbeat", "leases", "polling", "retention", "tidy"]
 # Does what is due, and says when something is due next.
 Tick = Callable[[], float | None]
 # Makes a pool of up to so many threads.

@@ -1,8 +1,8 @@
 """The state machine that every action runs on."""
 
 from senlin_lite.db import actions
-from senlin_lite.engine import cluster_status, consultation, journal, quotas
-from senlin_lite.engine.steps import EFFECT, STEPS, Wait, step
+from senlin_lite.engine import cluster_status, journal, policy_checks, quotas
+from senlin_lite.engine.steps import EFFECT, Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import Error
 from senlin_lite.model.records import Action, Caller, Cluster, Json, Node, Step
@@ -190,7 +190,7 @@ def _decide(tx: Txn, action: Action) -> Wait | None:
     while action.plan and action.plan[0]["name"] != EFFECT and action.id not in tx.ready:
         current = action.plan.pop(0)
         try:
-            outcome = STEPS[current["name"]](tx, action, **current.get("args", {}))
+            outcome = tx.context.steps[current["name"]](tx, action, **current.get("args", {}))
         except Error as refusal:
             fail(tx, action, str(refusal))
             return None
@@ -213,7 +213,7 @@ def _handover(tx: Txn, action: Action) -> Wait | None:
 
 def _finish(tx: Txn, action: Action) -> None:
     try:
-        consultation.after(tx, action)
+        policy_checks.after(tx, action)
     except Error as objection:
         judge(action, ActionStatus.FAILED, str(objection))
     if not action.verdict:

@@ -11,11 +11,12 @@ from senlin_lite.cloud.errors import translated
 from senlin_lite.db import locks, outbox
 from senlin_lite.db.unit import Unit
 from senlin_lite.engine.actions import hooks
-from senlin_lite.engine.lease import Lease
+from senlin_lite.engine.backoff import Backoff
+from senlin_lite.engine.claims import Claims
+from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import Loop, Threads
-from senlin_lite.engine.obstacles import Obstacles
 from senlin_lite.engine.runner import BATCH
-from senlin_lite.engine.txn import Surroundings, Transact, Txn
+from senlin_lite.engine.txn import Transact, Txn
 from senlin_lite.model.errors import Error, printable, unexpected
 from senlin_lite.model.records import Action, Message
 from senlin_lite.model.times import backoff
@@ -48,25 +49,25 @@ class Lane:
 
 
 class Outbox:
-    def __init__(self, surroundings: Surroundings, transact: Transact, threads: Threads) -> None:
-        self._catalog, self._clock = surroundings.catalog, surroundings.clock
+    def __init__(self, context: EngineContext, transact: Transact, threads: Threads) -> None:
+        self._catalog, self._clock = context.catalog, context.clock
         self._transact, self._threads = transact, threads
-        self.lease = Lease(surroundings, Message, "due_at")
-        self.loop = Loop(self.tick, self._clock, self.lease.longest_sleep)
+        self.claims = Claims(context, Message, "due_at")
+        self.loop = Loop(self.tick, self._clock, self.claims.longest_sleep)
         self.claiming = True
         self._lanes: dict[str, Lane] = {}
         self._done: deque[Attempt] = deque()
-        self._obstacles = Obstacles(self._clock)
+        self._backoff = Backoff(self._clock)
 
     @property
     def senders(self) -> list[Executor]:
         return [lane.senders for lane in self._lanes.values()]
 
     def tick(self) -> float | None:
-        self.lease.renew()
+        self.claims.renew()
         if self._done:
             self._record_done()
-        moments = [*self._obstacles.current().values()]
+        moments = [*self._backoff.current().values()]
         if self.claiming and (moment := self._send_due()) is not None:
             moments.append(moment)
         return min(moments, default=None)
@@ -95,7 +96,7 @@ class Outbox:
         for message in due:
             first = turn[message.subject]
             if first.id == message.id:
-                message.owner, message.due_at = self.lease.owner, now + self.lease.seconds
+                message.owner, message.due_at = self.claims.owner, now + self.claims.seconds
                 message.attempts += 1
                 claimed.append(message)
             else:
@@ -105,7 +106,7 @@ class Outbox:
     def _dispatch(self, claimed: list[Message], now: float) -> None:
         by_lane = defaultdict(list)
         for message in claimed:
-            self.lease.hold(message.id, now, message.attempts)
+            self.claims.hold(message.id, now, message.attempts)
             by_lane[message.lane].append(message)
         for name, messages in by_lane.items():
             if name not in self._lanes:
@@ -119,7 +120,7 @@ class Outbox:
 
     def _deliver(self, lane: Lane, batch: list[Message], in_burst: bool) -> None:
         # After a stall, another engine may have sent the message, and the one that follows it.
-        held = {each.id: each for each in batch if self.lease.holds(each.id, each.attempts)}
+        held = {each.id: each for each in batch if self.claims.holds(each.id, each.attempts)}
         began, failure = self._clock(), None
         # Behind a target that hangs, one last try after their deadlines does for all retries.
         if all(each.last_error and each.expires_at <= lane.failed_at for each in held.values()):
@@ -152,7 +153,7 @@ class Outbox:
             groups[(troubled and attempt.message.cluster_id) or NO_CLUSTER].append(attempt)
         try:
             for scope, attempts in list(groups.items()):
-                if self._obstacles.attempt(scope, functools.partial(self._record, scope, attempts)):
+                if self._backoff.attempt(scope, functools.partial(self._record, scope, attempts)):
                     for attempt in groups.pop(scope):
                         self._let_go(attempt.message)
         finally:
@@ -178,7 +179,7 @@ class Outbox:
         self._transact(record, tries=1)
 
     def _let_go(self, message: Message) -> None:
-        self.lease.release(message.id, message.attempts)
+        self.claims.release(message.id, message.attempts)
         lane = self._lanes[message.lane]
         lane.size -= 1
         if not lane.size:

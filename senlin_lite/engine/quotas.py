@@ -11,7 +11,7 @@ from typing import TypeVar
 from senlin_lite.db import locks, lookup
 from senlin_lite.engine.txn import Transact, Txn
 from senlin_lite.model.errors import OverQuota
-from senlin_lite.model.leases import Lease
+from senlin_lite.model.leases.records import Lease
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Cluster, Json, Node, Owned, Policy, Profile
 from senlin_lite.plugin.catalog import Catalog

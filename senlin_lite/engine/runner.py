@@ -8,11 +8,12 @@ from typing import TypeVar
 from senlin_lite import metrics
 from senlin_lite.db import actions, locks
 from senlin_lite.engine import effects, logs, machine
+from senlin_lite.engine.backoff import Backoff
+from senlin_lite.engine.claims import Claims
+from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.effects import Job
-from senlin_lite.engine.lease import Lease
 from senlin_lite.engine.loop import Loop
-from senlin_lite.engine.obstacles import Obstacles
-from senlin_lite.engine.txn import Surroundings, Transact, Txn
+from senlin_lite.engine.txn import Transact, Txn
 from senlin_lite.model.errors import Error
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.status import ActionStatus
@@ -24,24 +25,24 @@ BATCH = 1000
 
 
 class Runner:
-    def __init__(self, surroundings: Surroundings, transact: Transact, workers: Executor) -> None:
-        self._database, self._clock = surroundings.catalog.database, surroundings.clock
+    def __init__(self, context: EngineContext, transact: Transact, workers: Executor) -> None:
+        self._database, self._clock = context.catalog.database, context.clock
         self._transact, self._workers = transact, workers
-        self.lease = Lease(surroundings, Action, "work_at")
-        self.loop = Loop(self.tick, self._clock, self.lease.longest_sleep)
+        self.claims = Claims(context, Action, "work_at")
+        self.loop = Loop(self.tick, self._clock, self.claims.longest_sleep)
         self.claiming = True
         # A job passes through these in turn.
         self._claimed: deque[Job] = deque()
         self._running: set[str] = set()
         self._done: deque[Job] = deque()
-        self._obstacles = Obstacles(self._clock)
+        self._backoff = Backoff(self._clock)
 
     def tick(self) -> float | None:
-        self.lease.renew()
+        self.claims.renew()
         if self._done:
             self._record_done()
         self._start_claimed()
-        now, avoided, room = self._clock(), self._obstacles.current(), self._room()
+        now, avoided, room = self._clock(), self._backoff.current(), self._room()
         with self._database.read() as db:
             earliest = actions.earliest(db, avoided)
             if room <= 0:
@@ -56,7 +57,7 @@ class Runner:
             self._in_scope(scope, self._wake)
         for scope in _by_scope(due.get("work_at", ())):
             self._in_scope(scope, self._claim)
-        moments = [*earliest.values(), *self._obstacles.current().values()]
+        moments = [*earliest.values(), *self._backoff.current().values()]
         return min((moment for moment in moments if moment is not None), default=None)
 
     def claim_offered(self, tx: Txn) -> None:
@@ -80,33 +81,33 @@ class Runner:
                 effects.time_out(tx, action)
 
     def _claim(self, tx: Txn, found: list[Action]) -> None:
-        jobs, until = [], self._clock() + self.lease.seconds
+        jobs, until = [], self._clock() + self.claims.seconds
         for action in found:
             if action.work_at is None or action.work_at > tx.now:
                 continue
             if action.id in self._running:  # we stalled, but our worker is still at it
-                action.work_at = tx.now + self.lease.seconds / 4
+                action.work_at = tx.now + self.claims.seconds / 4
                 continue
             action.owner = None  # if it had one, that engine's lease has run out
             if action.memo.pop("abandoned", False):
                 machine.forget_call(tx, action)
                 continue
             action.claims += 1
-            check_lease = self.lease.checker(action.id, action.claims)
+            check_lease = self.claims.checker(action.id, action.claims)
             try:
                 jobs.append(effects.prepare(tx, action, check_lease))
             except Error as error:
                 effects.give_up(tx, action, str(error))
                 continue
             action.move_to(ActionStatus.RUNNING)
-            action.owner, action.work_at = self.lease.owner, until
+            action.owner, action.work_at = self.claims.owner, until
         tx.after_commit(self._claimed.extend, jobs)
 
     def _start_claimed(self) -> None:
         while self._claimed:
             job = self._claimed.popleft()
-            since = (job.action.work_at or 0) - self.lease.seconds
-            self.lease.hold(job.action.id, since, job.action.claims)
+            since = (job.action.work_at or 0) - self.claims.seconds
+            self.claims.hold(job.action.id, since, job.action.claims)
             if self.claiming:  # else the engine is stopping, and hands it back
                 self._running.add(job.action.id)
                 self._workers.submit(self._work, job)
@@ -125,7 +126,7 @@ class Runner:
         def record(tx: Txn, found: list[Action]) -> None:
             for action in found:
                 job = jobs.get((action.id, action.claims))
-                if job and action.owner == self.lease.owner:
+                if job and action.owner == self.claims.owner:
                     effects.record(tx, action, job)
 
         try:
@@ -133,7 +134,7 @@ class Runner:
                 if self._in_scope(scope, record):
                     for action in scope:
                         del jobs[action.id, action.claims]
-                        self.lease.release(action.id, action.claims)
+                        self.claims.release(action.id, action.claims)
         finally:
             self._done.extend(jobs.values())
 
@@ -149,9 +150,9 @@ class Runner:
             tx.db.get_many(Node, [action.target for action in found if action.on_node])
             work(tx, sorted(found, key=lambda action: action.created_at))
 
-        self.lease.renew()
+        self.claims.renew()
         key = first.cluster_id or first.target
-        committed = self._obstacles.attempt(key, lambda: self._transact(locked, tries=1))
+        committed = self._backoff.attempt(key, lambda: self._transact(locked, tries=1))
         self._start_claimed()
         return committed
 

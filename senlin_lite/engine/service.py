@@ -1,8 +1,6 @@
 """The engine as a whole: it answers requests, and runs the loops that do the rest."""
 
 import contextlib
-import importlib
-import pkgutil
 import random
 import threading
 import time
@@ -14,12 +12,12 @@ from oslo_db.exception import DBDuplicateEntry, DBReferenceError
 
 from senlin_lite.db import receipts
 from senlin_lite.db.unit import Unit
-from senlin_lite.engine import duties, logs, machine, quotas
-from senlin_lite.engine.loop import Loop, Threads
+from senlin_lite.engine import logs, machine, quotas, registry
+from senlin_lite.engine.context import EngineContext
+from senlin_lite.engine.loop import Loop, LoopName, Threads
 from senlin_lite.engine.outbox import Outbox
-from senlin_lite.engine.requests import load_handlers
 from senlin_lite.engine.runner import Runner
-from senlin_lite.engine.txn import Surroundings, Txn
+from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import Error, ResourceInUse, ServiceUnavailable
 from senlin_lite.model.records import Caller, Json
 from senlin_lite.model.times import Clock
@@ -40,16 +38,16 @@ class Engine:
         threads: Threads = ThreadPoolExecutor,
     ) -> None:
         self._database, self._clock = catalog.database, clock
-        self._surroundings = Surroundings(catalog, clock, rng or random.Random())
-        self._handlers = load_handlers()
+        self._context = EngineContext(
+            catalog, clock, rng or random.Random(), registry.STEPS, registry.REQUESTS
+        )
         self._workers = threads(catalog.conf.engine.workers)
-        self.runner = Runner(self._surroundings, self.transact, self._workers)
-        self.outbox = Outbox(self._surroundings, self.transact, threads)
-        self.loops = {"runner": self.runner.loop, "outbox": self.outbox.loop}
-        for found in pkgutil.iter_modules(duties.__path__):
-            duty = importlib.import_module(f"{duties.__name__}.{found.name}")
-            tick = duty.build(self._surroundings, self.transact, threads)
-            self.loops[found.name] = Loop(tick, clock, duty.LONGEST_SLEEP)
+        self.runner = Runner(self._context, self.transact, self._workers)
+        self.outbox = Outbox(self._context, self.transact, threads)
+        self.loops: dict[LoopName, Loop] = {"runner": self.runner.loop, "outbox": self.outbox.loop}
+        for name, module in registry.PERIODIC.items():
+            tick = module.build(self._context, self.transact, threads)
+            self.loops[name] = Loop(tick, clock, module.LONGEST_SLEEP)
 
     def start(self) -> None:
         for loop in self.loops.values():
@@ -68,17 +66,17 @@ class Engine:
                 last_round = not finishing.is_alive() or time.monotonic() > patience
                 self.runner.tick()
                 self.outbox.tick()
-            self.runner.lease.hand_back()
-            self.outbox.lease.hand_back()
+            self.runner.claims.hand_back()
+            self.outbox.claims.hand_back()
 
     def handle(self, name: str, caller: Caller, args: Json, key: str, deadline: float) -> Any:
         """Carries a request out before its deadline or never, and once however often it comes."""
-        if name not in self._handlers:
+        if name not in registry.REQUESTS:
             raise ServiceUnavailable("The engine is older than the API, and cannot do this yet.")
 
         def answer(tx: Txn) -> Any:
             self._check(deadline)
-            reply = self._handlers[name](tx, caller, **args)
+            reply = registry.REQUESTS[name](tx, caller, **args)
             machine.run(tx)
             self.runner.claim_offered(tx)  # before the receipt, which writes everything out
             receipts.put(tx.db, key, reply, tx.now + receipts.KEEP_SECONDS)
@@ -87,9 +85,7 @@ class Engine:
 
         try:
             with logs.about(caller):
-                return quotas.transact_with_limits(
-                    self._surroundings.catalog, self.transact, answer
-                )
+                return quotas.transact_with_limits(self._context.catalog, self.transact, answer)
         except DBReferenceError as error:
             raise ResourceInUse(
                 "Another request has just started to use the object, or deleted one that it needs."
@@ -104,7 +100,7 @@ class Engine:
 
     def transact(self, work: Callable[[Txn], T], tries: int = 6) -> T:
         def whole(db: Unit) -> tuple[T, Txn]:
-            tx = Txn(db, self._surroundings)
+            tx = Txn(db, self._context)
             result = work(tx)
             machine.run(tx)
             self.runner.claim_offered(tx)

@@ -9,9 +9,10 @@ Plans outlive releases, so a step's name and arguments may be added to but never
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Concatenate, ParamSpec
+from typing import Any, Concatenate, Generic, ParamSpec
 
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model.methods import Effect
 from senlin_lite.model.records import Action, Step
 from senlin_lite.model.status import ActionStatus
 
@@ -30,27 +31,26 @@ class Wait:
 
 Next = Wait | list[Step] | None
 
-STEPS: dict[str, Callable[..., Next]] = {}
+
+@dataclass(frozen=True)
+class StepType(Generic[P]):
+    """A kind of step. Calling it does not run it, but gives its entry for a plan."""
+
+    name: str
+    run: Callable[Concatenate[Txn, Action, P], Next]
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> Step:
+        assert not args, "a plan stores arguments by name"
+        return Step(name=self.name, args=kwargs) if kwargs else Step(name=self.name)
 
 
-def step(name: str) -> Callable[[Callable[Concatenate[Txn, Action, P], Next]], Callable[P, Step]]:
-    """Registers a step. Calling the decorated function gives its entry for a plan."""
-
-    def register(function: Callable[Concatenate[Txn, Action, P], Next]) -> Callable[P, Step]:
-        assert name not in STEPS, f"two steps are named {name}"
-        STEPS[name] = function
-
-        def entry(*args: P.args, **kwargs: P.kwargs) -> Step:
-            assert not args, "a plan stores arguments by name"
-            return Step(name=name, args=kwargs) if kwargs else Step(name=name)
-
-        return entry
-
-    return register
+def step(name: str) -> Callable[[Callable[Concatenate[Txn, Action, P], Next]], StepType[P]]:
+    """Makes a step of a function. Its module must be listed in ``engine.registry``."""
+    return lambda function: StepType(name, function)
 
 
 def effect(
-    method: str,
+    method: Effect,
     *,
     policy_id: str | None = None,
     optional: bool = False,
@@ -59,7 +59,7 @@ def effect(
 ) -> Step:
     """Calls a method of the node's profile, or of a policy. An optional one may fail.
 
-    What the method returns is left in ``action.memo["result"]``.
+    What the method returns is left in ``action.state.result``.
     """
     settings = {"policy_id": policy_id, "optional": optional, "timeout": timeout, "with": arguments}
     return Step(name=EFFECT, args={"method": method} | {k: v for k, v in settings.items() if v})

@@ -1,14 +1,15 @@
 """One short transaction of the engine, about one cluster or one lone node."""
 
 import functools
-import random
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar, TypeVarTuple
 
 from senlin_lite.db import clusters, locks
 from senlin_lite.db.unit import Unit
+from senlin_lite.engine.context import EngineContext
+from senlin_lite.engine.loop import LoopName
 from senlin_lite.model.errors import ActionConflict, InvalidSpec, ResourceNotFound
 from senlin_lite.model.records import (
     Action,
@@ -18,10 +19,8 @@ from senlin_lite.model.records import (
     Node,
     Policy,
     Profile,
-    new_id,
 )
-from senlin_lite.model.times import TICK, Clock
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.model.times import TICK
 from senlin_lite.plugin.missing import MissingPolicy
 from senlin_lite.plugin.types import PolicyType, ProfileType
 
@@ -36,26 +35,16 @@ class Attached:
     plugin: PolicyType
 
 
-@dataclass(frozen=True)
-class Surroundings:
-    """What decisions depend on besides the database. Tests supply their own time and chance."""
-
-    catalog: Catalog
-    clock: Clock
-    rng: random.Random
-    engine_id: str = field(default_factory=new_id)
-
-
 class Txn:
-    def __init__(self, db: Unit, surroundings: Surroundings) -> None:
-        self.db = db
-        self.catalog, self.conf = surroundings.catalog, surroundings.catalog.conf
-        self.rng, self._clock = surroundings.rng, surroundings.clock
+    def __init__(self, db: Unit, context: EngineContext) -> None:
+        self.db, self.context = db, context
+        self.catalog, self.conf = context.catalog, context.catalog.conf
+        self.rng, self._clock = context.rng, context.clock
         self.now = self._clock()
         self.ready: OrderedDict[str, Action] = OrderedDict()
         self.deferred: OrderedDict[Hashable, Callable[[], None]] = OrderedDict()
         self.offered: list[Action] = []  # those whose next step is an effect
-        self.to_wake: set[str] = set()
+        self.to_wake: set[LoopName] = set()
         self.on_commit: list[Callable[[], object]] = []
         self.limits: dict[str, int] | None = None  # the project's, if a request has needed them
         self._cluster: Cluster | None = None
@@ -125,8 +114,8 @@ class Txn:
         self.db.append(message)
         self.wake("outbox")
 
-    def wake(self, loop: str) -> None:
-        """After the commit: the ``runner``, the ``outbox``, or a duty."""
+    def wake(self, loop: LoopName) -> None:
+        """Wakes one of the engine's loops after the commit."""
         self.to_wake.add(loop)
 
     def after_commit(self, call: Callable[[*Ts], object], *args: *Ts) -> None:

@@ -3,7 +3,7 @@
 import itertools
 
 from senlin_lite.metrics.instruments import Counter, Histogram
-from senlin_lite.model.hook import How, Result, Transition
+from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.status import FINAL, Kind
 
 QUICK = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60)
@@ -33,6 +33,6 @@ ALL = REQUESTS, RESPONSES, HOOK_WAITS, LATENESS, DELIVERIES, ACTIONS
 
 # The routes and the types of message are expected where they are known, at start-up.
 RESPONSES.expect((str(status),) for status in STATUSES)
-HOOK_WAITS.expect(itertools.product((Transition.LAUNCH, Transition.TERMINATION), How, Result))
+HOOK_WAITS.expect(itertools.product((Transition.LAUNCH, Transition.TERMINATION), EndReason, Result))
 LATENESS.expect([()])
 ACTIONS.expect(itertools.product(Kind, sorted(FINAL)))

@@ -21,7 +21,7 @@ class Transition(StrEnum):
     TERMINATION_CANCELLED = auto()
 
 
-class How(StrEnum):
+class EndReason(StrEnum):
     """What ended a wait."""
 
     COMPLETED = auto()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.hook import HookSettings
+from senlin_lite.model.methods import Method
 from senlin_lite.model.records import Binding, Cluster, Json, Message, Node
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Property, Secrecy
@@ -54,7 +55,7 @@ class SpecType:
     def verify(self, cloud: Cloud) -> None:
         """Raises ``InvalidSpec`` if a new spec names something that the cloud lacks."""
 
-    def implements(self, method: str) -> bool:
+    def implements(self, method: Method) -> bool:
         """Whether the type has its own version of a method. Default effects are not scheduled."""
         owner = next((each for each in type(self).__mro__ if method in vars(each)), SpecType)
         return owner.__module__ != __name__

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from senlin_lite.api import routes
+from senlin_lite.api import routing
 from senlin_lite.api.handlers.cluster_actions import VERBS
-from senlin_lite.api.handlers.upkeep import NODE_VERBS
+from senlin_lite.api.handlers.node_actions import VERBS as NODE_VERBS
 from tests.support.api import WAITING_ON_HOOK, Api, unique
 from tests.support.leases import reserved
 from tests.support.sink import Sink
@@ -123,7 +123,7 @@ def holds(response, texts):
 
 
 def every(chosen):
-    found = [route for route in routes.table() if chosen(route)]
+    found = [route for route in routing.table() if chosen(route)]
     return pytest.mark.parametrize("route", found, ids=lambda each: f"{each.method} {each.path}")
 
 

@@ -12,8 +12,8 @@ import pytest
 import schemathesis
 from jsonschema import Draft202012Validator
 
-from senlin_lite.api import routes
-from senlin_lite.api.openapi import operations, replies
+from senlin_lite.api import routing
+from senlin_lite.api.openapi import operations
 from tests.support.deployment import Deployment
 from tests.support.tour import Tour
 
@@ -36,7 +36,6 @@ TOO_LONG_TO_SHOW = ("/metrics", "/openapi.json")
 
 @pytest.fixture(scope="module")
 def responses(tmp_path_factory):
-    operations.everything()  # says which handler has no declared reply
     with Deployment(tmp_path_factory.mktemp("tour"), SETTINGS) as deployment:
         return Tour(deployment).run()
 
@@ -47,7 +46,7 @@ def document(responses):
 
 
 def route_of(response):
-    return routes.match(response.request.method, urlsplit(response.url).path).route
+    return routing.match(response.request.method, urlsplit(response.url).path).route
 
 
 def described(document, response):
@@ -119,19 +118,17 @@ def test_every_handler_and_verb_is_described():
     for operation in everything:
         for each in operation.route, *operation.verbs.values():
             assert operations.summary(each.handler)[0]
-    declared = {name for section in replies.SECTIONS.values() for name in section}
-    assert declared == {each.name for each in everything}, "Remove the reply of what is gone."
 
 
 def test_the_document_is_valid_and_complete(document):
     schemathesis.openapi.from_dict(document).validate()
 
     ids = [each["operationId"] for path in document["paths"].values() for each in path.values()]
-    assert len(set(ids)) == len(routes.table())
+    assert len(set(ids)) == len(routing.table())
 
 
 def test_the_document_costs_nothing_until_it_is_asked_for():
-    load = "from senlin_lite.api import app, routes; routes.table(); print(*sys.modules)"
+    load = "from senlin_lite.api import app, routing; routing.table(); print(*sys.modules)"
 
     loaded = subprocess.check_output([sys.executable, "-c", f"import sys; {load}"], text=True)
 
@@ -166,7 +163,7 @@ def test_requests_and_replies_are_as_the_document_says(document, responses):
             found.append("the header Location")
         wrong += [f"{operation['operationId']}: {each}" for each in found]
 
-    assert not wrong, "Mend the schemas in senlin_lite/api/openapi/:\n" + "\n".join(wrong)
+    assert not wrong, "Mend the replies that the routes declare:\n" + "\n".join(wrong)
 
 
 def test_the_samples_are_what_the_service_says(responses):

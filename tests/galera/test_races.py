@@ -16,10 +16,10 @@ from senlin_lite.db.database import Contended
 from senlin_lite.db.queue import Queue
 from senlin_lite.db.tables.core import latches, outbox
 from senlin_lite.engine.requests import hosts, leases, load_handlers, scaling, specs
-from senlin_lite.engine.txn import Surroundings, Txn
-from senlin_lite.leases.allocation import NotEnoughHostsAvailable
+from senlin_lite.engine.txn import EngineContext, Txn
 from senlin_lite.model.errors import ResourceInUse
-from senlin_lite.model.leases import Lease
+from senlin_lite.model.leases.allocation import NotEnoughHostsAvailable
+from senlin_lite.model.leases.records import Lease
 from senlin_lite.model.records import Action, Cluster, Message, Node, Policy, Profile, new_id
 from senlin_lite.model.status import Kind
 from tests.support.rig import CALLER
@@ -48,8 +48,8 @@ def overtaken(database, work, rival):
 
 def request(rig, call):
     """Gives the request as work for ``overtaken``."""
-    surroundings = Surroundings(rig.catalog, lambda: rig.now, random.Random(0))
-    return lambda db: load_handlers()[call.name](Txn(db, surroundings), CALLER, **call.args)
+    context = EngineContext(rig.catalog, lambda: rig.now, random.Random(0))
+    return lambda db: load_handlers()[call.name](Txn(db, context), CALLER, **call.args)
 
 
 def count_and_add(lock):

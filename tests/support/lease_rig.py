@@ -1,8 +1,8 @@
 """The rig, with two hosts, and with time that passes as the engine's own deadlines ask."""
 
 from senlin_lite.engine.requests import hosts, leases, lifecycle
-from senlin_lite.leases import dates
-from senlin_lite.model.leases import Lease
+from senlin_lite.model.leases import dates
+from senlin_lite.model.leases.records import Lease
 from senlin_lite.model.records import Action, Cluster, Message, Node
 from tests.support.rig import Rig, open_catalog
 

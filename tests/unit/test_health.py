@@ -8,7 +8,7 @@ import pytest
 import sqlalchemy as sa
 
 from senlin_lite.cloud.notifications import resource_of
-from senlin_lite.engine.requests import bindings, clusters, scaling, upkeep
+from senlin_lite.engine.requests import bindings, clusters, operations, recovery, scaling
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.health import Watch
 from senlin_lite.model.records import Action, Binding, Cluster, Event, Node
@@ -39,7 +39,7 @@ class HealthRig(Rig):
     def claim(self, engine=None):
         """The rounds that are due go to workers, and wait there."""
         engine = engine or self.engine
-        engine.loops["health"].tick()
+        engine.loops["polling"].tick()
         return len(engine.workers.waiting)
 
     def round(self, after=0, engine=None):
@@ -129,7 +129,7 @@ def test_a_failed_recovery_is_tried_again_after_the_update_timeout(rig, applicat
     assert counts == [0, 1, 1, 2, 2]
     assert rig.get(Cluster, cluster).status == "WARNING"
 
-    rig.call(upkeep.recover_node(node_id=node.id, inputs={}))
+    rig.call(recovery.recover_node(node_id=node.id, inputs={}))
     rig.settle()
     rig.round(after=60)
     assert rig.get(Cluster, cluster).status == "ACTIVE"
@@ -181,7 +181,7 @@ def test_checks_pause_while_the_cluster_is_locked_or_the_binding_disabled(rig, a
     rig.attach(cluster, "health", "1.2", **health(application.mode()))
     rig.settle()
 
-    rig.call(upkeep.check_cluster(cluster_id=cluster, inputs={}))
+    rig.call(recovery.check_cluster(cluster_id=cluster, inputs={}))
     rig.round()
     rig.round(after=5)
     rig.enable(cluster, False)
@@ -201,7 +201,7 @@ def test_what_changes_during_a_check_voids_its_finding(rig, change):
                 rig.enable(cluster, False)
             else:
                 node = rig.nodes(cluster)[0].id
-                rig.call(upkeep.operate_node(node_id=node, operation="reboot", params={}))
+                rig.call(operations.operate_node(node_id=node, operation="reboot", params={}))
                 rig.settle()
             self.polled.append(call.path)
             return DOWN
@@ -247,7 +247,7 @@ def test_between_rounds_an_engine_only_reads_once_per_sweep(rig):
 
     sa.event.listen(sa.Engine, "before_cursor_execute", note)
     try:
-        assert rig.engine.loops["health"].tick() == rig.now + 2
+        assert rig.engine.loops["polling"].tick() == rig.now + 2
     finally:
         sa.event.remove(sa.Engine, "before_cursor_execute", note)
     assert statements == ["SELECT"]

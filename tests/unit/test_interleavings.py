@@ -7,10 +7,10 @@ from senlin_lite.engine.requests import (
     clusters,
     lifecycle,
     nodes,
+    recovery,
     scaling,
     trusts,
     updates,
-    upkeep,
 )
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Binding, Cluster, Event, Message, Node
@@ -161,7 +161,7 @@ def test_a_decline_during_a_check_still_elects_another(rig):
     rig.attach(cluster, "deletion", "1.2", hooks=HOOKS)
     parent = scale(rig, cluster, Kind.CLUSTER_SCALE_IN)
     first = child_of(rig, parent)
-    check = rig.call(upkeep.check_cluster(cluster_id=cluster, inputs={}))
+    check = rig.call(recovery.check_cluster(cluster_id=cluster, inputs={}))
 
     rig.call(lifecycle.complete(cluster_id=cluster, token=first.id, result="DECLINE", strict=True))
     rig.settle()

@@ -7,13 +7,13 @@ from senlin_lite.engine.requests import (
     leases,
     membership,
     nodes,
+    recovery,
     scaling,
     trusts,
     updates,
-    upkeep,
 )
 from senlin_lite.model.errors import BadRequest, Conflict
-from senlin_lite.model.leases import Allocation, Lease, Reservation
+from senlin_lite.model.leases.records import Allocation, Lease, Reservation
 from senlin_lite.model.records import Action, Cluster, Event, Message
 from senlin_lite.model.status import Kind
 from tests.support.lease_rig import LeaseRig
@@ -173,7 +173,7 @@ def test_migrated_nodes_survive_and_the_cluster_grows_once_it_is_tied_anew(rig):
         [None],
     )
     assert "has ended" in scale_out(rig, cluster).status_reason
-    rig.call(upkeep.recover_node(node_id=rig.nodes()[0].id, inputs={}))
+    rig.call(recovery.recover_node(node_id=rig.nodes()[0].id, inputs={}))
     assert rig.at_rest() and rig.actions("NODE_RECOVER")[0].status == "SUCCEEDED"
 
     rig.book(start=1001, before_end=1500, end=2000)
@@ -221,7 +221,7 @@ def test_a_node_keeps_its_seat_wherever_it_goes(rig):
     plain = rig.call(nodes.create(fields=fields, cluster_id=None))[0]["id"]
     rig.call(nodes.create(fields=fields, cluster_id=cluster))
     rig.settle()
-    rig.call(upkeep.recover_node(node_id=seated.id, inputs={}))
+    rig.call(recovery.recover_node(node_id=seated.id, inputs={}))
     rig.settle()
     assert hosts(rig) == ["large", "large", None, "small"]
     for joined, node in (cluster, plain), (untied, seated.id):
@@ -247,7 +247,7 @@ def test_the_end_waits_for_nothing_that_the_cluster_does(rig, busy, deleted):
     if busy in ("growing", "launching"):
         scale_out(rig, cluster, 2)
     elif busy == "checking":
-        rig.call(upkeep.check_cluster(cluster_id=cluster, inputs={}))
+        rig.call(recovery.check_cluster(cluster_id=cluster, inputs={}))
     elif busy == "draining":
         rig.attach(
             cluster, "deletion", "1.2", hooks=hooks, max_draining=1, destroy_after_deletion=False
@@ -277,8 +277,8 @@ def test_a_node_that_cannot_be_deleted_is_tried_again_and_never_recovered(rig):
     assert rig.lease(lease) == ("ERROR", "DONE", "DONE", "ERROR")
     assert rig.lease(following)[0] == "ACTIVE"
     (node,) = rig.nodes()
-    recovery = rig.call(upkeep.recover_node(node_id=node.id, inputs={"operation": "REBOOT"}))
-    assert "has ended" in rig.get(Action, recovery).status_reason
+    recovering = rig.call(recovery.recover_node(node_id=node.id, inputs={"operation": "REBOOT"}))
+    assert "has ended" in rig.get(Action, recovering).status_reason
 
     rig.run_until(1100)
     assert len(rig.actions("NODE_DELETE")) == 4

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from senlin_lite.leases import allocation, dates, properties
 from senlin_lite.model.errors import BadRequest, Conflict
-from senlin_lite.model.leases import Host, Reservation
+from senlin_lite.model.leases import allocation, dates, properties
+from senlin_lite.model.leases.records import Host, Reservation
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,20 @@
 """Actions."""
 
-from senlin_lite.api import versions, views
+from senlin_lite.api import versions
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.listing import Collection, named_clusters
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import actions as schemas
+from senlin_lite.api.views.actions import ACTION
 from senlin_lite.engine.requests import cancellation
 from senlin_lite.model.errors import Forbidden, ResourceNotFound
 from senlin_lite.model.records import Action, Json
 
-ACTIONS = Collection("actions", Action, schemas.FILTERS, schemas.SORT_KEYS, views.actions)
+ACTIONS = Collection("actions", Action, schemas.FILTERS, schemas.SORT_KEYS, ACTION)
 ONE = "/v1/actions/{action_id}"
 
 
-@route("GET", "/v1/actions", rule="actions:index", query=ACTIONS.query)
+@route("GET", "/v1/actions", rule="actions:index", query=ACTIONS.query, reply=ACTIONS.many)
 def index(request: Request) -> Reply:
     """List actions."""
     return ACTIONS.list(request, named_clusters(request))
@@ -25,7 +26,7 @@ def create(request: Request) -> None:
     raise Forbidden("An action cannot be created directly. Send it to its cluster or node.")
 
 
-@route("GET", ONE, rule="actions:get")
+@route("GET", ONE, rule="actions:get", reply=ACTIONS.one)
 def show(request: Request, action_id: str) -> Json:
     """Show an action."""
     return {"action": ACTIONS.show(request, request.find(Action, action_id))}

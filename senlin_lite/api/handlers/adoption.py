@@ -6,10 +6,18 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import nodes as schemas
 from senlin_lite.engine.requests import adoption
 from senlin_lite.model.errors import BadRequest, ResourceNotFound
+from senlin_lite.model.fields import (
+    mapping,
+    shape,
+)
 from senlin_lite.model.records import Json, Node
 
+PREVIEW = shape(node_profile=shape("The profile.", node_preview=mapping("Its spec.")))
 
-@route("POST", "/v1/nodes/adopt", rule="nodes:adopt", since=(1, 7), body=schemas.ADOPT)
+
+@route(
+    "POST", "/v1/nodes/adopt", rule="nodes:adopt", since=(1, 7), body=schemas.ADOPT, reply=NODES.one
+)
 def adopt(request: Request) -> Json:
     """Make a profile and a node from an existing resource."""
     body = request.body
@@ -28,6 +36,7 @@ def adopt(request: Request) -> Json:
     rule="nodes:adopt_preview",
     since=(1, 7),
     body=schemas.PREVIEW,
+    reply=PREVIEW,
 )
 def preview(request: Request) -> Json:
     """Show the spec that an adoption would make, and change nothing."""

@@ -4,15 +4,25 @@ from senlin_lite.api.context import Request
 from senlin_lite.api.listing import parse_sort
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import clusters as schemas
+from senlin_lite.api.views.clusters import BINDING, Bound
 from senlin_lite.db import clusters
 from senlin_lite.model.errors import PolicyBindingNotFound
+from senlin_lite.model.fields import (
+    many,
+    shape,
+)
 from senlin_lite.model.records import Cluster, Json, Policy
-from senlin_lite.model.times import iso
 
 ALL = "/v1/clusters/{cluster_id}/policies"
 
 
-@route("GET", ALL, rule="cluster_policies:index", query=schemas.LIST_BINDINGS)
+@route(
+    "GET",
+    ALL,
+    rule="cluster_policies:index",
+    query=schemas.LIST_BINDINGS,
+    reply=shape(cluster_policies=many("Its policies.", BINDING.schema)),
+)
 def index(request: Request, cluster_id: str) -> Json:
     """List a cluster's policies, by default in the order in which they run."""
     sort = request.query.pop("sort", None)
@@ -27,7 +37,12 @@ def index(request: Request, cluster_id: str) -> Json:
     return {"cluster_policies": shown}
 
 
-@route("GET", ALL + "/{policy_id}", rule="cluster_policies:get")
+@route(
+    "GET",
+    ALL + "/{policy_id}",
+    rule="cluster_policies:get",
+    reply=shape(cluster_policy=BINDING.schema),
+)
 def show(request: Request, cluster_id: str, policy_id: str) -> Json:
     """Show how a policy is attached to a cluster."""
     cluster, policy = request.find(Cluster, cluster_id), request.find(Policy, policy_id)
@@ -41,18 +56,7 @@ def _bindings(request: Request, cluster: Cluster) -> list[Json]:
     bindings = clusters.bindings_of(request.db, cluster.id)
     policies = request.db.get_many(Policy, [each.policy_id for each in bindings])
     return [
-        {
-            "id": each.id,
-            "cluster_id": cluster.id,
-            "cluster_name": cluster.name,
-            "policy_id": policy.id,
-            "policy_name": policy.name,
-            "policy_type": policy.type,
-            "enabled": each.enabled,
-            "priority": each.priority,
-            "data": each.data or None,
-            "last_op": iso(each.last_op),
-        }
+        BINDING.show(each, Bound(cluster, policy))
         for each in bindings
         if (policy := policies.get(each.policy_id))
     ]

@@ -4,39 +4,46 @@ from dataclasses import asdict
 
 from senlin_lite.api import verbs, versions
 from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.handlers import lifecycle, recovery
 from senlin_lite.api.handlers.clusters import check_sizes
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import cluster_actions as schemas
+from senlin_lite.api.verbs import verb
+from senlin_lite.api.views.base import STARTED
 from senlin_lite.engine.requests import bindings, membership, ownership, scaling
 from senlin_lite.model.errors import HTTPBadRequest
+from senlin_lite.model.fields import (
+    many,
+    mapping,
+    nullable,
+    shape,
+    whole,
+)
 from senlin_lite.model.records import Cluster, Json, Policy
 from senlin_lite.model.sizing import Adjustment, Resize
 from senlin_lite.model.status import Kind
 
-VERBS = verbs.Verbs()
-
-
-@route(
-    "POST", "/v1/clusters/{cluster_id}/actions", rule="clusters:action", status=202, body=verbs.BODY
+PLAN = shape(
+    "What a dry run would remove.",
+    count=whole("How many nodes."),
+    candidates=many("Their ids."),
+    hooks=nullable(mapping("The hook that each would get.")),
 )
-def act(request: Request, cluster_id: str) -> Reply:
-    """Start an action on a cluster."""
-    return VERBS.dispatch(request, cluster_id)
 
 
-@VERBS.add(schemas.SCALE_OUT)
+@verb(schemas.SCALE_OUT)
 def scale_out(request: Request, identity: str, params: Json) -> str | Reply:
     """Add nodes."""
     return _scale(request, identity, Kind.CLUSTER_SCALE_OUT, _count(params), params)
 
 
-@VERBS.add(schemas.SCALE_IN)
+@verb(schemas.SCALE_IN)
 def scale_in(request: Request, identity: str, params: Json) -> str | Reply:
     """Elect nodes and remove them."""
     return _scale(request, identity, Kind.CLUSTER_SCALE_IN, _count(params), params)
 
 
-@VERBS.add(schemas.RESIZE)
+@verb(schemas.RESIZE)
 def resize(request: Request, identity: str, params: Json) -> str | Reply:
     """Change the size, the bounds, or both."""
     asked = Resize.from_inputs(params)
@@ -55,7 +62,7 @@ def resize(request: Request, identity: str, params: Json) -> str | Reply:
     return _scale(request, identity, Kind.CLUSTER_RESIZE, asdict(asked), params)
 
 
-@VERBS.add(schemas.ADD_NODES)
+@verb(schemas.ADD_NODES)
 def add_nodes(request: Request, identity: str, params: Json) -> str:
     """Take in nodes that are in no cluster."""
     cluster_id = request.entrust(Cluster, identity).id
@@ -63,7 +70,7 @@ def add_nodes(request: Request, identity: str, params: Json) -> str:
     return request.engine(membership.add_nodes(cluster_id=cluster_id, node_ids=node_ids))
 
 
-@VERBS.add(schemas.REPLACE_NODES, since=(1, 3))
+@verb(schemas.REPLACE_NODES, since=(1, 3))
 def replace_nodes(request: Request, identity: str, params: Json) -> str:
     """Swap members for nodes that are in no cluster."""
     old, new = [*params["nodes"]], [*params["nodes"].values()]
@@ -75,7 +82,7 @@ def replace_nodes(request: Request, identity: str, params: Json) -> str:
     return request.engine(membership.replace_nodes(cluster_id=cluster_id, pairs=pairs))
 
 
-@VERBS.add(schemas.DEL_NODES)
+@verb(schemas.DEL_NODES)
 def del_nodes(request: Request, identity: str, params: Json) -> str:
     """Remove the named nodes."""
     return request.engine(
@@ -87,7 +94,7 @@ def del_nodes(request: Request, identity: str, params: Json) -> str:
     )
 
 
-@VERBS.add(schemas.POLICY_ATTACH)
+@verb(schemas.POLICY_ATTACH)
 def policy_attach(request: Request, identity: str, params: Json) -> str:
     """Attach a policy."""
     return request.engine(
@@ -95,7 +102,7 @@ def policy_attach(request: Request, identity: str, params: Json) -> str:
     )
 
 
-@VERBS.add(schemas.POLICY_UPDATE)
+@verb(schemas.POLICY_UPDATE)
 def policy_update(request: Request, identity: str, params: Json) -> str:
     """Enable or disable an attached policy."""
     return request.engine(
@@ -103,19 +110,51 @@ def policy_update(request: Request, identity: str, params: Json) -> str:
     )
 
 
-@VERBS.add(schemas.POLICY_DETACH)
+@verb(schemas.POLICY_DETACH)
 def policy_detach(request: Request, identity: str, params: Json) -> str:
     """Detach a policy."""
     return request.engine(bindings.detach(**_binding(request, identity, params)))
 
 
-@VERBS.add(schemas.TAKE_OVER, since=versions.FLEET)
+@verb(schemas.TAKE_OVER, since=versions.FLEET)
 def take_over(request: Request, identity: str, params: Json) -> str:
     """Become the owner of the cluster, its nodes and its webhooks.
 
     Alarm URLs stay the same. The action's outputs.warnings name what is not taken over.
     """
     return request.engine(ownership.take_over(cluster_id=request.entrust(Cluster, identity).id))
+
+
+VERBS = verbs.table(
+    scale_out,
+    scale_in,
+    resize,
+    add_nodes,
+    replace_nodes,
+    del_nodes,
+    policy_attach,
+    policy_update,
+    policy_detach,
+    take_over,
+    lifecycle.complete_lifecycle,
+    lifecycle.heartbeat_lifecycle,
+    recovery.check_cluster,
+    recovery.recover_cluster,
+)
+
+
+@route(
+    "POST",
+    "/v1/clusters/{cluster_id}/actions",
+    rule="clusters:action",
+    status=202,
+    body=verbs.BODY,
+    reply=STARTED,
+    other_replies={200: ("For dry_run; nothing has changed.", shape(plan=PLAN))},
+)
+def act(request: Request, cluster_id: str) -> Reply:
+    """Start an action on a cluster."""
+    return VERBS.dispatch(request, cluster_id)
 
 
 def _count(params: Json) -> Json:
@@ -126,7 +165,7 @@ def _scale(request: Request, identity: str, kind: Kind, inputs: Json, params: Js
     if params.get("dry_run"):  # never ignored, which would remove nodes in earnest
         versions.require(request.version, versions.DRAINING, "'dry_run'")
         cluster = request.entrust(Cluster, identity)
-        plan = request.engine(scaling.rehearse(cluster_id=cluster.id, kind=kind, inputs=inputs))
+        plan = request.engine(scaling.dry_run(cluster_id=cluster.id, kind=kind, inputs=inputs))
         if plan["hooks"] and not request.sees_secrets_of(cluster.project):
             plan["hooks"]["params"] = {}
         return Reply({"plan": plan}, status=200)

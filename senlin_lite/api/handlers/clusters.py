@@ -1,26 +1,33 @@
 """Clusters."""
 
-from senlin_lite.api import views
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.listing import Collection
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import clusters as schemas
+from senlin_lite.api.views.clusters import CLUSTER
 from senlin_lite.engine.requests import clusters, updates
 from senlin_lite.model.records import NO_LIMIT, Cluster, Json, Profile
 from senlin_lite.model.sizing import Bounds, check_ceiling
 
-CLUSTERS = Collection("clusters", Cluster, schemas.FILTERS, schemas.SORT_KEYS, views.clusters)
+CLUSTERS = Collection("clusters", Cluster, schemas.FILTERS, schemas.SORT_KEYS, CLUSTER)
 SIZES = ("min_size", "max_size", "desired_capacity")
 ONE = "/v1/clusters/{cluster_id}"
 
 
-@route("GET", "/v1/clusters", rule="clusters:index", query=CLUSTERS.query)
+@route("GET", "/v1/clusters", rule="clusters:index", query=CLUSTERS.query, reply=CLUSTERS.many)
 def index(request: Request) -> Reply:
     """List clusters."""
     return CLUSTERS.list(request)
 
 
-@route("POST", "/v1/clusters", rule="clusters:create", status=202, body=schemas.CREATE)
+@route(
+    "POST",
+    "/v1/clusters",
+    rule="clusters:create",
+    status=202,
+    body=schemas.CREATE,
+    reply=CLUSTERS.one,
+)
 def create(request: Request) -> Reply:
     """Create a cluster and its first nodes."""
     fields = request.body["cluster"]
@@ -36,13 +43,13 @@ def create(request: Request) -> Reply:
     return request.accepted(action_id, {"cluster": CLUSTERS.show(request, Cluster(**created))})
 
 
-@route("GET", ONE, rule="clusters:get")
+@route("GET", ONE, rule="clusters:get", reply=CLUSTERS.one)
 def show(request: Request, cluster_id: str) -> Json:
     """Show a cluster."""
     return {"cluster": CLUSTERS.show(request, request.find(Cluster, cluster_id))}
 
 
-@route("PATCH", ONE, rule="clusters:update", status=202, body=schemas.UPDATE)
+@route("PATCH", ONE, rule="clusters:update", status=202, body=schemas.UPDATE, reply=CLUSTERS.one)
 def update(request: Request, cluster_id: str) -> Reply:
     """Change a cluster's fields, its profile or its size."""
     fields = request.body["cluster"]

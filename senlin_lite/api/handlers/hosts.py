@@ -6,7 +6,6 @@ from senlin_lite.api.schemas import leases as schemas
 from senlin_lite.cloud.pool import Pool
 from senlin_lite.db import leases
 from senlin_lite.engine.requests import hosts
-from senlin_lite.leases import dates, views
 from senlin_lite.model import metadata
 from senlin_lite.model.errors import (
     Error,
@@ -15,7 +14,17 @@ from senlin_lite.model.errors import (
     ServiceUnavailable,
     some,
 )
-from senlin_lite.model.leases import HYPERVISOR_FACTS, Host
+from senlin_lite.model.fields import (
+    View,
+    boolean,
+    many,
+    named,
+    optional,
+    shape,
+    string,
+)
+from senlin_lite.model.leases import views
+from senlin_lite.model.leases.records import HYPERVISOR_FACTS, Host
 from senlin_lite.model.records import Json
 from senlin_lite.plugin.catalog import base_name
 
@@ -23,14 +32,48 @@ ALL, ONE = "/os-hosts", "/os-hosts/{host_id}"
 PROPERTIES = f"{ALL}/properties"
 NOT_EXTRAS = ("id", "name", "hypervisor_hostname", "service_name", "created_at", "updated_at")
 
+HOST = views.HOST.schema
+PROPERTY = named(
+    "HostProperty",
+    "An extra property of hosts.",
+    property=string("Its name."),
+    private=optional(boolean("With detail: always false.")),
+    values=optional(many("With detail: the values that hosts have.", {"type": views.EXTRA_TYPES})),
+)
+PUBLIC_PROPERTY = shape(
+    "The property.", property_name=string("Its name."), private=boolean("Always false.")
+)
+BOOKING = View[leases.Booking, None](
+    "",
+    "",
+    id=(views.ID, lambda each, _: each.reservation_id),
+    lease_id=views.LEASE_ID,
+    **views.PERIOD,
+)
+ALLOCATION = named(
+    "Allocation",
+    "When a host is taken.",
+    resource_id=string("The host's id."),
+    reservations=many("Present and future ones.", BOOKING.schema),
+)
 
-@route("GET", ALL, "hosts", rule="hosts:index", role="admin")
+
+@route("GET", ALL, "hosts", rule="hosts:index", role="admin", reply=many("The hosts.", HOST))
 def index(request: Request) -> list[Json]:
     """List hosts."""
     return [views.host(each) for each in leases.all_hosts(request.db)]
 
 
-@route("POST", ALL, "host", rule="hosts:create", role="admin", status=201, body=schemas.CREATE_HOST)
+@route(
+    "POST",
+    ALL,
+    "host",
+    rule="hosts:create",
+    role="admin",
+    status=201,
+    body=schemas.CREATE_HOST,
+    reply=HOST,
+)
 def create(request: Request) -> Json:
     """Enrol a host. From then on, Nova starts only the nodes of leases there."""
     name = request.body.pop("name")
@@ -50,13 +93,13 @@ def create(request: Request) -> Json:
         raise
 
 
-@route("GET", ONE, "host", rule="hosts:get", role="admin")
+@route("GET", ONE, "host", rule="hosts:get", role="admin", reply=HOST)
 def show(request: Request, host_id: str) -> Json:
     """Show a host."""
     return views.host(_find(request, host_id))
 
 
-@route("PUT", ONE, "host", rule="hosts:update", role="admin", body=schemas.UPDATE_HOST)
+@route("PUT", ONE, "host", rule="hosts:update", role="admin", body=schemas.UPDATE_HOST, reply=HOST)
 def update(request: Request, host_id: str) -> Json:
     """Change a host's properties."""
     fields, extras = _split(request.body)
@@ -79,6 +122,7 @@ def delete(request: Request, host_id: str) -> None:
     rule="hosts:allocations",
     role="admin",
     query=schemas.LIST_ALLOCATIONS,
+    reply=many("One for each host.", ALLOCATION),
 )
 def list_allocations(request: Request) -> list[Json]:
     """List the present and future reservations of each host."""
@@ -92,6 +136,7 @@ def list_allocations(request: Request) -> list[Json]:
     rule="hosts:allocations",
     role="admin",
     query=schemas.LIST_ALLOCATIONS,
+    reply=ALLOCATION,
 )
 def show_allocation(request: Request, host_id: str) -> Json:
     """Show the present and future reservations of a host."""
@@ -105,6 +150,7 @@ def show_allocation(request: Request, host_id: str) -> Json:
     rule="hosts:properties",
     role="admin",
     query=schemas.LIST_PROPERTIES,
+    reply=many("By name.", PROPERTY),
 )
 def list_properties(request: Request) -> list[Json]:
     """List the extra properties that hosts have."""
@@ -121,6 +167,7 @@ def list_properties(request: Request) -> list[Json]:
     rule="hosts:update_property",
     role="admin",
     body=schemas.UPDATE_PROPERTY,
+    reply=PUBLIC_PROPERTY,
 )
 def update_property(request: Request, property_name: str) -> Json:
     """Declare a property public. Every property is, so this changes nothing."""
@@ -164,8 +211,6 @@ def _split(body: Json) -> tuple[Json, Json]:
 def _allocations(request: Request, found: list[Host]) -> list[Json]:
     booked: dict[str, list[Json]] = {host.id: [] for host in found}
     for each in leases.bookings(request.db):
-        period = {"start_date": dates.show(each.start_date), "end_date": dates.show(each.end_date)}
-        shown = {"id": each.reservation_id, "lease_id": each.lease_id} | period
         if all(getattr(each, name) == value for name, value in request.query.items()):
-            booked.get(each.host_id, []).append(shown)
+            booked.get(each.host_id, []).append(BOOKING.show(each, None))
     return [{"resource_id": key, "reservations": listed} for key, listed in booked.items()]

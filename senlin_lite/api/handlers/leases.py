@@ -5,18 +5,28 @@ from senlin_lite.api.context import Request
 from senlin_lite.api.listing import lists_everywhere
 from senlin_lite.api.reservation import ROOT, route
 from senlin_lite.api.schemas import leases as schemas
+from senlin_lite.api.views.base import LINKS
 from senlin_lite.db import leases as queries
 from senlin_lite.db import lookup
 from senlin_lite.engine.requests import leases
-from senlin_lite.leases import views
 from senlin_lite.model.errors import ResourceNotFound
-from senlin_lite.model.leases import Lease
+from senlin_lite.model.fields import (
+    many,
+    shape,
+    string,
+)
+from senlin_lite.model.leases import views
+from senlin_lite.model.leases.records import Lease
 from senlin_lite.model.records import Json
 
 ONE = "/leases/{lease_id}"
+LEASE = views.LEASE.schema
+VERSION = shape(id=string("Its name."), status=string("Its status."), links=LINKS)
 
 
-@routes.route("GET", ROOT, rule=None, status=300)
+@routes.route(
+    "GET", ROOT, rule=None, status=300, reply=shape(versions=many("Versions 1 and 2.", VERSION))
+)
 def list_versions(request: Request) -> Json:
     """List the versions of the reservation API."""
     return {
@@ -31,7 +41,14 @@ def list_versions(request: Request) -> Json:
     }
 
 
-@route("GET", "/leases", "leases", rule="leases:index", query=schemas.LIST)
+@route(
+    "GET",
+    "/leases",
+    "leases",
+    rule="leases:index",
+    query=schemas.LIST,
+    reply=many("The leases.", LEASE),
+)
 def index(request: Request) -> list[Json]:
     """List leases."""
     listing = lookup.Listing(
@@ -42,19 +59,21 @@ def index(request: Request) -> list[Json]:
     return _shown(request, lookup.page(request.db, Lease, listing))
 
 
-@route("POST", "/leases", "lease", rule="leases:create", status=201, body=schemas.CREATE)
+@route(
+    "POST", "/leases", "lease", rule="leases:create", status=201, body=schemas.CREATE, reply=LEASE
+)
 def create(request: Request) -> Json:
     """Reserve hosts for a period."""
     return request.engine(leases.create(fields=request.body))
 
 
-@route("GET", ONE, "lease", rule="leases:get")
+@route("GET", ONE, "lease", rule="leases:get", reply=LEASE)
 def show(request: Request, lease_id: str) -> Json:
     """Show a lease."""
     return _shown(request, [_find(request, lease_id)])[0]
 
 
-@route("PUT", ONE, "lease", rule="leases:update", body=schemas.UPDATE)
+@route("PUT", ONE, "lease", rule="leases:update", body=schemas.UPDATE, reply=LEASE)
 def update(request: Request, lease_id: str) -> Json:
     """Change a lease's name, its dates, or its reservations."""
     return request.engine(leases.update(lease_id=_find(request, lease_id).id, fields=request.body))

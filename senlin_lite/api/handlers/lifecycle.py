@@ -1,26 +1,31 @@
 """Reading and answering lifecycle hooks: with a token, or with a secret URL and nothing else."""
 
 import hmac
-import time
 from collections.abc import Callable
 
 from senlin_lite.api import long_poll, versions
 from senlin_lite.api.context import Reply, Request
-from senlin_lite.api.handlers.cluster_actions import VERBS
 from senlin_lite.api.listing import page_reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import lifecycle as schemas
+from senlin_lite.api.verbs import verb
+from senlin_lite.api.views import hooks as views
 from senlin_lite.db import hooks, lookup
 from senlin_lite.engine.requests import lifecycle
-from senlin_lite.model import hook as hook_model
 from senlin_lite.model.errors import HTTPBadRequest, ResourceNotFound
+from senlin_lite.model.fields import (
+    many,
+    shape,
+)
 from senlin_lite.model.hook import Result
-from senlin_lite.model.records import Action, Cluster, Json, Message, Node
+from senlin_lite.model.records import Action, Cluster, Json, Node
 
 CALLBACK = "/v1/lifecycle/hooks/{token}/{key}"
+ONE = shape(lifecycle_hook=views.HOOK.schema)
+MANY = shape(lifecycle_hooks=many("The hooks that wait.", views.HOOK.schema))
 
 
-@VERBS.add(schemas.COMPLETE, since=(1, 9))
+@verb(schemas.COMPLETE, since=(1, 9))
 def complete_lifecycle(request: Request, identity: str, params: Json) -> str:
     """End a hook's wait."""
     result = params.get("result", Result.CONTINUE)
@@ -34,7 +39,7 @@ def complete_lifecycle(request: Request, identity: str, params: Json) -> str:
     return token
 
 
-@VERBS.add(schemas.HEARTBEAT, since=versions.DRAINING)
+@verb(schemas.HEARTBEAT, since=versions.DRAINING)
 def heartbeat_lifecycle(request: Request, identity: str, params: Json) -> str:
     """Move a hook's deadline."""
     cluster_id, token = _named(request, identity, params)
@@ -50,6 +55,7 @@ def heartbeat_lifecycle(request: Request, identity: str, params: Json) -> str:
     rule="clusters:lifecycle_hooks",
     since=versions.DRAINING,
     query=schemas.LIST,
+    reply=MANY,
 )
 def index(request: Request, cluster_id: str) -> Reply:
     """List a cluster's waiting hooks, perhaps waiting for one."""
@@ -69,26 +75,28 @@ def index(request: Request, cluster_id: str) -> Reply:
     found = _await(request, waiting, long_poll.Interest(cluster.id, min(node_ids, default=None)))
     marker = found[limit - 1].id if len(found) > limit else None
     api_url = request.root if request.sees_secrets_of(cluster.project) else None
-    return page_reply(request, "lifecycle_hooks", _shown(request, found[:limit], api_url), marker)
+    return page_reply(
+        request, "lifecycle_hooks", views.show(request, found[:limit], api_url), marker
+    )
 
 
-@route("GET", "/v1/lifecycle/nodes/{node_id}/{key}", rule=None, query=schemas.POLL)
+@route("GET", "/v1/lifecycle/nodes/{node_id}/{key}", rule=None, query=schemas.POLL, reply=MANY)
 def poll(request: Request, node_id: str, key: str) -> Json:
     """Wait for a node's own hook. This is its lifecycle_url."""
     node = request.db.get(Node, node_id)
     _check_key(key, node and node.lifecycle_url.rpartition("/")[2])
     interest = long_poll.Interest(node_id=node_id, known=request.query.get("known"))
     found = _await(request, lambda: hooks.waiting_on(request.db, node_id), interest)
-    return {"lifecycle_hooks": _shown(request, found, request.root)}
+    return {"lifecycle_hooks": views.show(request, found, request.root)}
 
 
-@route("GET", CALLBACK, rule=None)
+@route("GET", CALLBACK, rule=None, reply=ONE)
 def show(request: Request, token: str, key: str) -> Json:
     """Show one hook, waiting or ended. This is its callback_url."""
-    return {"lifecycle_hook": _shown(request, [_called(request, token, key)], request.root)[0]}
+    return {"lifecycle_hook": views.show(request, [_called(request, token, key)], request.root)[0]}
 
 
-@route("POST", CALLBACK, rule=None, status=202, body=schemas.CALLBACK)
+@route("POST", CALLBACK, rule=None, status=202, body=schemas.CALLBACK, reply=ONE)
 def call_back(request: Request, token: str, key: str) -> Reply:
     """Complete one hook, or send it a heartbeat. This is its callback_url."""
     cluster_id, body = str(_called(request, token, key).cluster_id), request.body
@@ -153,39 +161,3 @@ def _called(request: Request, token: str, key: str) -> Action:
 def _check_key(given: str, stored: object) -> None:
     if not (stored and hmac.compare_digest(given.encode(), str(stored).encode())):
         raise ResourceNotFound("The URL is not valid, or what it stood for is gone.")
-
-
-def _shown(request: Request, actions: list[Action], api_url: str | None) -> list[Json]:
-    """Without ``api_url`` the callback URLs are left out."""
-    shown = []
-    for action in actions:
-        hook = action.hook
-        assert hook
-        fields = hook_model.message(
-            hook,
-            hook["transition"],
-            token=action.id,
-            node_id=action.target,
-            cluster_id=action.cluster_id,
-        )
-        fields |= {
-            "metadata": hook["metadata"],
-            "timeout": hook["timeout"],
-            "seconds_left": 0
-            if hook["result"]
-            else round(max(0, hook["deadline"] - time.time()), 3),
-            "result": hook["result"],
-            "node_stays": bool(action.memo.get("kept")),
-            "ending": hook["ending"] and f"The hook {hook['ending']}.",
-        }
-        if api_url:
-            fields["callback_url"] = hook_model.callback_url(hook, action.id, api_url)
-        shown.append(fields)
-    messages = request.db.get_many(Message, [each["message_id"] for each in shown])
-    return [each | {"delivery": _delivery(messages.get(each["message_id"]))} for each in shown]
-
-
-def _delivery(message: Message | None) -> Json:
-    if not message:
-        return {"state": "NONE", "attempts": 0, "last_error": None}
-    return {"state": message.state, "attempts": message.attempts, "last_error": message.last_error}

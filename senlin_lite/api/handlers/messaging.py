@@ -15,10 +15,20 @@ import orjson
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import messaging as schemas
+from senlin_lite.api.views.base import LINKS
 from senlin_lite.db.queue import Queue
 from senlin_lite.db.unit import Row, Unit
 from senlin_lite.hooks.zaqar import QUEUE_NAME, QUEUE_NAME_RULE
 from senlin_lite.model.errors import BadRequest, Forbidden, ResourceNotFound
+from senlin_lite.model.fields import (
+    View,
+    many,
+    nullable,
+    optional,
+    shape,
+    string,
+    whole,
+)
 from senlin_lite.model.records import Json, new_id
 
 T = TypeVar("T")
@@ -27,6 +37,40 @@ QUEUE = "/messaging/v2/queues/{name}"
 MESSAGE, CLAIM = QUEUE + "/messages/{message_id}", QUEUE + "/claims/{claim_id}"
 # Messages hold tokens that complete hooks, so reading them takes a member too.
 RULE = "messaging:use"
+
+VIEW = View[Row, Queue](
+    "Message",
+    "A message in a queue.",
+    id=(string("Its id."), lambda row, _: str(row.id)),
+    href=(
+        string("Its path below /messaging, with its claim if it has one."),
+        lambda row, queue: _href(row, queue),
+    ),
+    ttl=(
+        whole("Seconds from its posting until it expires."),
+        lambda row, _: round(row.expires_at - row.created_at),
+    ),
+    age=(whole("Seconds since its posting."), lambda row, queue: int(queue.now - row.created_at)),
+    claim_id=(
+        nullable(string("The claim that holds it.")),
+        lambda row, queue: _claim_of(queue, row),
+    ),
+    body={"description": "What was posted."},
+)
+MESSAGES = many("Oldest first.", VIEW.schema)
+POSTED = shape(resources=many("The paths of the new messages, below /messaging."))
+COUNTS = shape(
+    "The counts.",
+    total=whole("All messages."),
+    claimed=whole("Those that a claim holds."),
+    free=whole("The others."),
+)
+HELD = shape(
+    href=string("Its path below /messaging."),
+    ttl=whole("Seconds that it lasts."),
+    age=whole("Seconds since it was made or renewed."),
+    messages=MESSAGES,
+)
 
 
 @route("PUT", QUEUE, rule=RULE, status=201)
@@ -42,14 +86,14 @@ def delete_queue(request: Request, name: str) -> None:
     _write(request, _open(request, name).delete)
 
 
-@route("GET", QUEUE + "/stats", rule=RULE, role="member")
+@route("GET", QUEUE + "/stats", rule=RULE, role="member", reply=shape(messages=COUNTS))
 def stats(request: Request, name: str) -> Json:
     """Count a queue's messages."""
     total, claimed = _open(request, name).count(request.db)
     return {"messages": {"total": total, "claimed": claimed, "free": total - claimed}}
 
 
-@route("POST", QUEUE + "/messages", rule=RULE, status=201, body=schemas.POST)
+@route("POST", QUEUE + "/messages", rule=RULE, status=201, body=schemas.POST, reply=POSTED)
 def post(request: Request, name: str) -> Json:
     """Post messages."""
     queue, client = _open(request, name), _client(request)
@@ -59,7 +103,14 @@ def post(request: Request, name: str) -> Json:
     return {"resources": [f"{_path(queue)}/messages/{each}" for each in ids]}
 
 
-@route("GET", QUEUE + "/messages", rule=RULE, role="member", query=schemas.LIST)
+@route(
+    "GET",
+    QUEUE + "/messages",
+    rule=RULE,
+    role="member",
+    query=schemas.LIST,
+    reply=shape(messages=MESSAGES, links=optional(LINKS)),
+)
 def index(request: Request, name: str) -> Json:
     """List messages, oldest first."""
     queue, client, query = _open(request, name), _client(request), request.query
@@ -77,7 +128,14 @@ def index(request: Request, name: str) -> Json:
     return {"messages": _shown(queue, rows), "links": links}
 
 
-@route("DELETE", QUEUE + "/messages", rule=RULE, status=204, query=schemas.DELETE_MANY)
+@route(
+    "DELETE",
+    QUEUE + "/messages",
+    rule=RULE,
+    status=204,
+    query=schemas.DELETE_MANY,
+    other_replies={200: ("For pop.", shape(messages=MESSAGES))},
+)
 def delete_many(request: Request, name: str) -> Reply | None:
     """Delete messages by id, or pop the oldest."""
     queue, query = _open(request, name), request.query
@@ -94,7 +152,7 @@ def delete_many(request: Request, name: str) -> Reply | None:
     return Reply({"messages": _shown(queue, _write(request, pop))}, status=200)
 
 
-@route("GET", MESSAGE, rule=RULE, role="member")
+@route("GET", MESSAGE, rule=RULE, role="member", reply=VIEW.schema)
 def show(request: Request, name: str, message_id: str) -> Json:
     """Show a message."""
     queue = _open(request, name)
@@ -119,7 +177,14 @@ def delete(request: Request, name: str, message_id: str) -> None:
 
 
 @route(
-    "POST", QUEUE + "/claims", rule=RULE, status=201, body=schemas.CLAIM, query=schemas.CLAIM_QUERY
+    "POST",
+    QUEUE + "/claims",
+    rule=RULE,
+    status=201,
+    body=schemas.CLAIM,
+    query=schemas.CLAIM_QUERY,
+    reply=shape(messages=MESSAGES),
+    other_replies={204: ("No message is free.", None)},
 )
 def claim(request: Request, name: str) -> Reply:
     """Claim the oldest free messages."""
@@ -136,7 +201,7 @@ def claim(request: Request, name: str) -> Reply:
     return Reply(None, status=204)
 
 
-@route("GET", CLAIM, rule=RULE, role="member")
+@route("GET", CLAIM, rule=RULE, role="member", reply=HELD)
 def show_claim(request: Request, name: str, claim_id: str) -> Json:
     """Show a claim and its messages."""
     queue = _open(request, name)
@@ -207,16 +272,10 @@ def _claim_of(queue: Queue, row: Row) -> str | None:
     return row.claim_id if row.claimed_until > queue.now else None
 
 
+def _href(row: Row, queue: Queue) -> str:
+    claim_id = _claim_of(queue, row)
+    return f"{_path(queue)}/messages/{row.id}" + (f"?claim_id={claim_id}" if claim_id else "")
+
+
 def _shown(queue: Queue, rows: Sequence[Row]) -> list[Json]:
-    return [
-        {
-            "id": str(row.id),
-            "href": f"{_path(queue)}/messages/{row.id}" + (f"?claim_id={held}" if held else ""),
-            "ttl": round(row.expires_at - row.created_at),
-            "age": int(queue.now - row.created_at),
-            "body": row.body,
-            "claim_id": held,
-        }
-        for row in rows
-        for held in [_claim_of(queue, row)]
-    ]
+    return [VIEW.show(row, queue) for row in rows]

@@ -3,16 +3,22 @@
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.routes import route
 from senlin_lite.db import backlog
+from senlin_lite.model.fields import (
+    shape,
+    string,
+)
 
 
-@route("GET", "/healthcheck", rule=None)
+@route("GET", "/healthcheck", rule=None, reply=shape(status=string("OK.")))
 def healthcheck(request: Request) -> Reply:
     """Tell whether this API process reaches its database."""
     backlog.ping(request.db)
     return Reply({"status": "OK"}, {"Cache-Control": "no-store"})
 
 
-@route("GET", "/metrics", rule="metrics:get", role="admin")
+@route(
+    "GET", "/metrics", rule="metrics:get", role="admin", reply=string("Prometheus's text format.")
+)
 def show_metrics(request: Request) -> Reply:
     """Show this process's metrics in Prometheus's text format."""
     from senlin_lite.metrics import prometheus

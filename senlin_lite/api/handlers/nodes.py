@@ -1,19 +1,20 @@
 """Nodes."""
 
-from senlin_lite.api import details, views
+from senlin_lite.api import details
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.handlers.clusters import delete_options
 from senlin_lite.api.listing import Collection
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import nodes as schemas
+from senlin_lite.api.views.clusters import NODE
 from senlin_lite.engine.requests import nodes, updates
 from senlin_lite.model.records import Cluster, Json, Node, Profile
 
-NODES = Collection("nodes", Node, schemas.FILTERS, schemas.SORT_KEYS, views.nodes)
+NODES = Collection("nodes", Node, schemas.FILTERS, schemas.SORT_KEYS, NODE)
 ONE = "/v1/nodes/{node_id}"
 
 
-@route("GET", "/v1/nodes", rule="nodes:index", query=NODES.query)
+@route("GET", "/v1/nodes", rule="nodes:index", query=NODES.query, reply=NODES.many)
 def index(request: Request) -> Reply:
     """List nodes."""
     if identity := request.query.pop("cluster_id", None):
@@ -22,7 +23,7 @@ def index(request: Request) -> Reply:
     return NODES.list(request)
 
 
-@route("POST", "/v1/nodes", rule="nodes:create", status=202, body=schemas.CREATE)
+@route("POST", "/v1/nodes", rule="nodes:create", status=202, body=schemas.CREATE, reply=NODES.one)
 def create(request: Request) -> Reply:
     """Create a node, in a cluster or by itself."""
     fields = request.body["node"]
@@ -34,7 +35,7 @@ def create(request: Request) -> Reply:
     return request.accepted(action_id, {"node": NODES.show(request, Node(**created))})
 
 
-@route("GET", ONE, rule="nodes:get", query=schemas.SHOW)
+@route("GET", ONE, rule="nodes:get", query=schemas.SHOW, reply=NODES.one)
 def show(request: Request, node_id: str) -> Json:
     """Show a node."""
     node = request.find(Node, node_id)
@@ -44,7 +45,7 @@ def show(request: Request, node_id: str) -> Json:
     return {"node": shown}
 
 
-@route("PATCH", ONE, rule="nodes:update", status=202, body=schemas.UPDATE)
+@route("PATCH", ONE, rule="nodes:update", status=202, body=schemas.UPDATE, reply=NODES.one)
 def update(request: Request, node_id: str) -> Reply:
     """Change a node's fields or its profile."""
     fields, node = request.body["node"], request.entrust(Node, node_id)

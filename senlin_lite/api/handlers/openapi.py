@@ -2,9 +2,12 @@
 
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.routes import route
+from senlin_lite.model.fields import (
+    mapping,
+)
 
 
-@route("GET", "/openapi.json", rule=None)
+@route("GET", "/openapi.json", rule=None, reply=mapping("The document."))
 def show(request: Request) -> Reply:
     """Show the OpenAPI 3.1 document."""
     from senlin_lite.api.openapi import document

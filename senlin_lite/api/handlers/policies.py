@@ -1,24 +1,34 @@
 """Policies."""
 
-from senlin_lite.api import views
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.listing import Collection
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import specs as schemas
+from senlin_lite.api.views.specs import POLICY, unsaved
 from senlin_lite.engine.requests import specs
+from senlin_lite.model.fields import (
+    shape,
+)
 from senlin_lite.model.records import Json, Policy
 
-POLICIES = Collection("policies", Policy, schemas.FILTERS, schemas.SORT_KEYS, views.policies)
+POLICIES = Collection("policies", Policy, schemas.FILTERS, schemas.SORT_KEYS, POLICY)
 ONE = "/v1/policies/{policy_id}"
 
 
-@route("GET", "/v1/policies", rule="policies:index", query=POLICIES.query)
+@route("GET", "/v1/policies", rule="policies:index", query=POLICIES.query, reply=POLICIES.many)
 def index(request: Request) -> Reply:
     """List policies."""
     return POLICIES.list(request)
 
 
-@route("POST", "/v1/policies", rule="policies:create", status=201, body=schemas.CREATE_POLICY)
+@route(
+    "POST",
+    "/v1/policies",
+    rule="policies:create",
+    status=201,
+    body=schemas.CREATE_POLICY,
+    reply=POLICIES.one,
+)
 def create(request: Request) -> Json:
     """Create a policy."""
     type_name, plugin = request.catalog.policies.parse(request.body["policy"]["spec"])
@@ -34,6 +44,7 @@ def create(request: Request) -> Json:
     rule="policies:validate",
     since=(1, 2),
     body=schemas.VALIDATE_POLICY,
+    reply=shape(policy=unsaved(POLICY)),
 )
 def validate(request: Request) -> Json:
     """Check a policy's spec without asking the cloud, and store nothing."""
@@ -43,13 +54,13 @@ def validate(request: Request) -> Json:
     return {"policy": POLICIES.show(request, policy) | {"id": None}}
 
 
-@route("GET", ONE, rule="policies:get")
+@route("GET", ONE, rule="policies:get", reply=POLICIES.one)
 def show(request: Request, policy_id: str) -> Json:
     """Show a policy."""
     return _shown(request, request.find(Policy, policy_id))
 
 
-@route("PATCH", ONE, rule="policies:update", body=schemas.UPDATE_POLICY)
+@route("PATCH", ONE, rule="policies:update", body=schemas.UPDATE_POLICY, reply=POLICIES.one)
 def update(request: Request, policy_id: str) -> Json:
     """Rename a policy."""
     found = request.find(Policy, policy_id)

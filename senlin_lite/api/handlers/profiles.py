@@ -1,24 +1,34 @@
 """Profiles."""
 
-from senlin_lite.api import views
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.listing import Collection
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import specs as schemas
+from senlin_lite.api.views.specs import PROFILE, unsaved
 from senlin_lite.engine.requests import specs
+from senlin_lite.model.fields import (
+    shape,
+)
 from senlin_lite.model.records import Json, Profile
 
-PROFILES = Collection("profiles", Profile, schemas.FILTERS, schemas.SORT_KEYS, views.profiles)
+PROFILES = Collection("profiles", Profile, schemas.FILTERS, schemas.SORT_KEYS, PROFILE)
 ONE = "/v1/profiles/{profile_id}"
 
 
-@route("GET", "/v1/profiles", rule="profiles:index", query=PROFILES.query)
+@route("GET", "/v1/profiles", rule="profiles:index", query=PROFILES.query, reply=PROFILES.many)
 def index(request: Request) -> Reply:
     """List profiles."""
     return PROFILES.list(request)
 
 
-@route("POST", "/v1/profiles", rule="profiles:create", status=201, body=schemas.CREATE_PROFILE)
+@route(
+    "POST",
+    "/v1/profiles",
+    rule="profiles:create",
+    status=201,
+    body=schemas.CREATE_PROFILE,
+    reply=PROFILES.one,
+)
 def create(request: Request) -> Json:
     """Create a profile."""
     fields = _checked(request)
@@ -31,6 +41,7 @@ def create(request: Request) -> Json:
     rule="profiles:validate",
     since=(1, 2),
     body=schemas.VALIDATE_PROFILE,
+    reply=shape(profile=unsaved(PROFILE)),
 )
 def validate(request: Request) -> Json:
     """Check a profile's spec, and store nothing."""
@@ -38,13 +49,13 @@ def validate(request: Request) -> Json:
     return {"profile": PROFILES.show(request, profile) | {"id": None}}
 
 
-@route("GET", ONE, rule="profiles:get")
+@route("GET", ONE, rule="profiles:get", reply=PROFILES.one)
 def show(request: Request, profile_id: str) -> Json:
     """Show a profile."""
     return _shown(request, request.find(Profile, profile_id))
 
 
-@route("PATCH", ONE, rule="profiles:update", body=schemas.UPDATE_PROFILE)
+@route("PATCH", ONE, rule="profiles:update", body=schemas.UPDATE_PROFILE, reply=PROFILES.one)
 def update(request: Request, profile_id: str) -> Json:
     """Change a profile's name or metadata."""
     found = request.find(Profile, profile_id)

@@ -3,28 +3,43 @@
 import contextlib
 from urllib.parse import urlencode
 
-from senlin_lite.api import inbox, triggers, views
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.listing import Collection
+from senlin_lite.api.receivers import inbox, triggers
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import receivers as schemas
+from senlin_lite.api.views.receivers import RECEIVER
 from senlin_lite.cloud.errors import translated
 from senlin_lite.engine.requests import receivers
 from senlin_lite.model.errors import BadRequest, Error, Forbidden, HTTPBadRequest
 from senlin_lite.model.receiver import MESSAGE, WEBHOOK, Receiver
 from senlin_lite.model.records import Cluster, Json
 
-RECEIVERS = Collection("receivers", Receiver, schemas.FILTERS, schemas.SORT_KEYS, views.receivers)
+RECEIVERS = Collection("receivers", Receiver, schemas.FILTERS, schemas.SORT_KEYS, RECEIVER)
 ONE = "/v1/receivers/{receiver_id}"
 
 
-@route("GET", "/v1/receivers", rule="receivers:index", role="member", query=RECEIVERS.query)
+@route(
+    "GET",
+    "/v1/receivers",
+    rule="receivers:index",
+    role="member",
+    query=RECEIVERS.query,
+    reply=RECEIVERS.many,
+)
 def index(request: Request) -> Reply:
     """List receivers."""
     return RECEIVERS.list(request)
 
 
-@route("POST", "/v1/receivers", rule="receivers:create", status=201, body=schemas.CREATE)
+@route(
+    "POST",
+    "/v1/receivers",
+    rule="receivers:create",
+    status=201,
+    body=schemas.CREATE,
+    reply=RECEIVERS.one,
+)
 def create(request: Request) -> Json:
     """Create a receiver."""
     given = request.body["receiver"]
@@ -36,13 +51,13 @@ def create(request: Request) -> Json:
     return {"receiver": RECEIVERS.show(request, created) | {"channel": created.channel}}
 
 
-@route("GET", ONE, rule="receivers:get", role="member")
+@route("GET", ONE, rule="receivers:get", role="member", reply=RECEIVERS.one)
 def show(request: Request, receiver_id: str) -> Json:
     """Show a receiver."""
     return {"receiver": RECEIVERS.show(request, request.find(Receiver, receiver_id))}
 
 
-@route("PATCH", ONE, rule="receivers:update", body=schemas.UPDATE)
+@route("PATCH", ONE, rule="receivers:update", body=schemas.UPDATE, reply=RECEIVERS.one)
 def update(request: Request, receiver_id: str) -> Json:
     """Change a receiver's name, action or parameters. Its channel stays."""
     fields, receiver = request.body["receiver"], request.find(Receiver, receiver_id)

@@ -6,8 +6,8 @@ from importlib import metadata
 
 import orjson
 
-from senlin_lite.api import versions
-from senlin_lite.api.openapi import operations, replies
+from senlin_lite.api import routing, versions
+from senlin_lite.api.openapi import operations
 from senlin_lite.api.openapi.operations import Operation
 from senlin_lite.model.records import Json
 
@@ -48,7 +48,7 @@ class _Writer:
             },
             "servers": [{"url": "."}],  # wherever this document is, behind any proxy
             "security": [{"token": []}],
-            "tags": [{"name": name} for name in replies.SECTIONS],
+            "tags": [{"name": name} for name in routing.SECTIONS],
             "paths": paths,
             "components": {"schemas": self._components, "securitySchemes": {"token": TOKEN}},
         }

@@ -7,13 +7,18 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Any
 
-from senlin_lite.api import routes, versions
-from senlin_lite.api.handlers import cluster_actions, upkeep
-from senlin_lite.api.openapi import replies
-from senlin_lite.api.openapi.fields import optional, shape, string
-from senlin_lite.api.schemas import upkeep as upkeep_schemas
-from senlin_lite.api.schemas.common import UUID, lenient
+from senlin_lite.api import faults, routes, routing, versions
+from senlin_lite.api.handlers import (
+    cluster_actions,
+    messaging,
+    node_actions,
+    operations,
+    receiver_triggers,
+)
+from senlin_lite.api.schemas import operations as operation_schemas
+from senlin_lite.api.schemas.common import UUID
 from senlin_lite.api.verbs import Verb
+from senlin_lite.model.fields import lenient, optional, shape, string
 from senlin_lite.model.records import Json
 
 _NAMED = ("cluster", "node", "policy", "profile", "receiver", "action")
@@ -36,13 +41,16 @@ VARIABLES = {
     "type_name": "The type's name and version, joined by a hyphen.",
     "webhook_id": "The receiver's full id.",
 }
-VERBS = {"cluster_actions.act": cluster_actions.VERBS, "upkeep.act": upkeep.NODE_VERBS}
-# The bodies of these have one key, the name of an operation.
-OPERATING = {
-    "upkeep.operate_cluster": upkeep_schemas.OPERATE_CLUSTER,
-    "upkeep.operate_node": upkeep_schemas.OPERATE_NODE,
+VERBS: dict[object, dict[str, Verb]] = {
+    cluster_actions.act: cluster_actions.VERBS,
+    node_actions.act: node_actions.VERBS,
 }
-NEED_CLIENT_ID = {"messaging.post", "messaging.index", "signals.post"}
+# The bodies of these have one key, the name of an operation.
+OPERATING: dict[object, Json] = {
+    operations.operate_cluster: operation_schemas.OPERATE_CLUSTER,
+    operations.operate_node: operation_schemas.OPERATE_NODE,
+}
+NEED_CLIENT_ID = messaging.post, messaging.index, receiver_triggers.post
 CLIENT_ID = UUID | {"description": "Chosen by the client, to tell its own messages from others'."}
 NEXT_PAGE = string("The URL of the next page, if there is one.")
 # What the body of a list has beside its items.
@@ -55,9 +63,18 @@ PAGING = {
 @dataclass(frozen=True)
 class Operation:
     route: routes.Route
-    name: str  # of the handler, which several routes may share
     section: str
-    reply: Json | None
+
+    @property
+    def name(self) -> str:
+        """Gives the name of the handler, which several routes may share."""
+        return self.route.name
+
+    @property
+    def reply(self) -> Json | None:
+        if self.route.reply and _is_paged(self.route):
+            return shape(**self.route.reply["properties"] | PAGING)
+        return self.route.reply
 
     @property
     def path(self) -> str:
@@ -65,7 +82,7 @@ class Operation:
 
     @property
     def verbs(self) -> dict[str, Verb]:
-        return VERBS.get(self.name, {})
+        return VERBS.get(self.route.handler, {})
 
     @property
     def access(self) -> str:
@@ -78,7 +95,7 @@ class Operation:
         """For each place outside the body, the schema of an object."""
         variables = {name: self._variable(name) for name in re.findall(r"\{(\w+)\}", self.path)}
         headers = lenient()
-        if self.name in NEED_CLIENT_ID:
+        if self.route.handler in NEED_CLIENT_ID:
             headers = lenient("Client-ID", **{"Client-ID": CLIENT_ID})
         query = self.route.query or lenient()
         return {"header": headers, "path": lenient(*variables, **variables), "query": query}
@@ -87,16 +104,16 @@ class Operation:
     def body(self) -> Json | None:
         if self.verbs:
             return {"oneOf": [verb_body(name, verb) for name, verb in self.verbs.items()]}
-        if self.route.body and self.name in OPERATING:
+        if self.route.body and self.route.handler in OPERATING:
             one = {"minProperties": 1, "maxProperties": 1}
-            return self.route.body | one | {"additionalProperties": OPERATING[self.name]}
+            return self.route.body | one | {"additionalProperties": OPERATING[self.route.handler]}
         return self.route.body
 
     @property
     def successes(self) -> dict[int, tuple[str, Json | None]]:
         status = HTTPStatus(self.route.status)
         own = {} if status >= 400 else {status.value: (f"{status.phrase}.", self.reply)}
-        return own | replies.OTHERS.get(self.name, {})
+        return {**own, **self.route.other_replies}
 
     @property
     def reply_headers(self) -> dict[str, Json]:
@@ -111,7 +128,7 @@ class Operation:
 
     @property
     def fault(self) -> Json:
-        return next(each for root, each in replies.FAULTS.items() if self.path.startswith(root))
+        return next(each for root, each in faults.SCHEMAS.items() if self.path.startswith(root))
 
     def _variable(self, name: str) -> Json:
         if not (meaning := VARIABLES.get(f"{self.name} {name}") or VARIABLES.get(name)):
@@ -121,24 +138,14 @@ class Operation:
 
 def everything() -> list[Operation]:
     """In the order of the reference. Of a handler's routes, the one to use comes first."""
-    declared = {
-        name: (section, reply)
-        for section, handlers in replies.SECTIONS.items()
-        for name, reply in handlers.items()
-    }
-    found = []
-    for route in routes.table():
-        name = f"{route.handler.__module__.rpartition('.')[2]}.{route.handler.__name__}"
-        if name not in declared:
-            raise LookupError(f"Declare the reply of '{name}' in SECTIONS of {replies.__name__}.")
-        section, reply = declared[name]
-        if reply and route.path.startswith("/reservation/v2"):
-            (reply,) = reply["properties"].values()
-        if reply and _is_paged(route):
-            reply = shape(**reply["properties"] | PAGING)
-        found.append(Operation(route, name, section, reply))
-    order = list(declared)
-    return sorted(found, key=lambda each: (order.index(each.name), "/reservation/v1" in each.path))
+    return [
+        Operation(route, section)
+        for section, handlers in routing.SECTIONS.items()
+        for handler in handlers
+        for route in sorted(
+            routes.routes_of(handler), key=lambda each: ("/reservation/v1" in each.path, each.path)
+        )
+    ]
 
 
 def _is_paged(route: routes.Route) -> bool:

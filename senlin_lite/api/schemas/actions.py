@@ -1,6 +1,7 @@
 """Actions."""
 
-from senlin_lite.api.schemas.common import any_of, boolean, choice, lenient, since, wrapped
+from senlin_lite.api.schemas.common import any_of, wrapped
+from senlin_lite.model.fields import boolean, choice, lenient, since
 from senlin_lite.model.status import ActionStatus, Kind
 
 FILTERS = {

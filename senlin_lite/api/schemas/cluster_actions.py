@@ -1,15 +1,8 @@
 """The parameters of each cluster action."""
 
 from senlin_lite.api.schemas import clusters
-from senlin_lite.api.schemas.common import (
-    boolean,
-    choice,
-    integer,
-    lenient,
-    reference,
-    since,
-    strict,
-)
+from senlin_lite.api.schemas.common import integer, reference, strict
+from senlin_lite.model.fields import boolean, choice, lenient, since
 from senlin_lite.model.sizing import Adjustment
 from senlin_lite.model.spec import MAX_INTEGER
 

@@ -1,8 +1,9 @@
 """Clusters."""
 
 from senlin_lite.api.schemas import common
-from senlin_lite.api.schemas.common import NAME, any_of, integer, lenient, reference, stored
+from senlin_lite.api.schemas.common import NAME, any_of, integer, reference, stored
 from senlin_lite.api.versions import FLEET
+from senlin_lite.model.fields import boolean, lenient, since
 from senlin_lite.model.status import ClusterStatus
 
 PROFILE = reference("profile") | {"x-alias": "profile"}
@@ -33,26 +34,24 @@ UPDATE = common.wrapped(
     "cluster",
     name=NAME,
     profile_id=PROFILE,
-    profile_only=common.since(
-        (1, 6), common.boolean("Use the new profile only for new nodes.", default=False)
-    ),
+    profile_only=since((1, 6), boolean("Use the new profile only for new nodes.", default=False)),
     desired_capacity=DESIRED_CAPACITY,
     min_size=MIN_SIZE,
     max_size=MAX_SIZE,
     timeout=TIMEOUT,
     metadata=stored("Merged by key. A null value removes its key, and {} removes them all."),
-    config=common.since((1, 7), CONFIG),
+    config=since((1, 7), CONFIG),
 )
-ABANDON = common.boolean(
+ABANDON = boolean(
     "Delete it by force, and forget what cannot be deleted. The action lists the ids of those "
     "resources in outputs.abandoned.",
     default=False,
 )
-DELETE = lenient(force=common.FORCE, abandon=common.since(FLEET, ABANDON))
+DELETE = lenient(force=common.FORCE, abandon=since(FLEET, ABANDON))
 
 BINDING_SORT_KEYS = ("enabled",)
 LIST_BINDINGS = common.strict(
-    enabled=common.boolean("Only those that are in force, or are not."),
+    enabled=boolean("Only those that are in force, or are not."),
     policy_name=common.text("Only policies of this name."),
     policy_type=common.text("Only policies of this type, with version."),
     sort=common.sort(BINDING_SORT_KEYS),

@@ -1,10 +1,10 @@
-"""The pieces that schemas are made of."""
+"""The pieces that the schemas of requests are made of, besides those in ``model.fields``."""
 
 from collections.abc import Iterable
 from typing import Any
 
-from senlin_lite.api.versions import Version
 from senlin_lite.model import metadata
+from senlin_lite.model.fields import boolean, lenient, mapping, since, typed
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import MAX_INTEGER
 
@@ -23,33 +23,17 @@ UUID = {
 }
 
 
-def _field(kind: str, description: str, rules: Json) -> Json:
-    return {"type": kind, "description": description, **rules}
-
-
 def text(description: str, **rules: Any) -> Json:
-    return _field("string", description, {"maxLength": 255} | rules)
+    return typed("string", description, **{"maxLength": 255} | rules)
 
 
 def integer(description: str, **rules: Any) -> Json:
-    return _field("integer", description, {"maximum": MAX_INTEGER} | rules)
-
-
-def boolean(description: str, **rules: Any) -> Json:
-    return _field("boolean", description, rules)
-
-
-def mapping(description: str, **rules: Any) -> Json:
-    return _field("object", description, rules)
+    return typed("integer", description, **{"maximum": MAX_INTEGER} | rules)
 
 
 def stored(description: str, most: int = metadata.MAX_BYTES) -> Json:
     """A map that is kept, and shown in lists."""
     return mapping(description) | {"x-max-bytes": most}
-
-
-def choice(description: str, values: Iterable[str], **rules: Any) -> Json:
-    return _field("string", description, {"enum": [str(value) for value in values]} | rules)
 
 
 def reference(noun: str, **rules: Any) -> Json:
@@ -59,20 +43,11 @@ def reference(noun: str, **rules: Any) -> Json:
 def any_of(description: str, values: Iterable[str] | None = None) -> Json:
     """A filter, which may be repeated."""
     item = {"type": "string"} | ({"enum": [str(value) for value in values]} if values else {})
-    return _field("array", description, {"items": item, "maxItems": 1000})
+    return typed("array", description, items=item, maxItems=1000)
 
 
 def sort(keys: Iterable[str]) -> Json:
     return text(f"Keys between commas, each perhaps with :asc or :desc: {', '.join(keys)}.")
-
-
-def since(version: Version, field: Json) -> Json:
-    return field | {"x-since": version}
-
-
-def lenient(*required: str, **properties: Json) -> Json:
-    """An object whose unknown keys are ignored."""
-    return {"type": "object", "properties": properties, "required": list(required)}
 
 
 def strict(*required: str, **properties: Json) -> Json:

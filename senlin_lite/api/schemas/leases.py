@@ -1,7 +1,8 @@
 """Leases, and the hosts that they reserve."""
 
-from senlin_lite.api.schemas.common import boolean, choice, integer, lenient, strict, text
-from senlin_lite.model.leases import RESOURCE_TYPE, BeforeEnd
+from senlin_lite.api.schemas.common import integer, strict, text
+from senlin_lite.model.fields import boolean, choice, lenient
+from senlin_lite.model.leases.records import RESOURCE_TYPE, BeforeEnd
 from senlin_lite.model.records import Json
 
 DATE_FORMS = "In UTC, like '2030-03-24 15:00'; or ISO 8601; or 'now'."

@@ -1,8 +1,9 @@
 """Reading and answering lifecycle hooks."""
 
 from senlin_lite.api.schemas import common
-from senlin_lite.api.schemas.common import boolean, choice, integer, lenient, since, strict, text
+from senlin_lite.api.schemas.common import integer, strict, text
 from senlin_lite.api.versions import DRAINING
+from senlin_lite.model.fields import boolean, choice, lenient, since
 from senlin_lite.model.hook import Result
 
 NODE = common.reference("node")

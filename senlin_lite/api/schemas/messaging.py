@@ -1,7 +1,8 @@
 """The built-in queue, within Zaqar's default limits."""
 
-from senlin_lite.api.schemas.common import any_of, boolean, integer, lenient, text
+from senlin_lite.api.schemas.common import any_of, integer, text
 from senlin_lite.hooks.zaqar import MAX_TTL, MIN_TTL
+from senlin_lite.model.fields import boolean, lenient
 
 MAX_POST_BYTES = 256 * 1024
 

@@ -1,7 +1,8 @@
 """Nodes."""
 
 from senlin_lite.api.schemas import clusters, common
-from senlin_lite.api.schemas.common import NAME, any_of, boolean, lenient, mapping, reference, text
+from senlin_lite.api.schemas.common import NAME, any_of, reference, text
+from senlin_lite.model.fields import boolean, lenient, mapping, since
 from senlin_lite.model.metadata import MAX_NODE_BYTES
 from senlin_lite.model.status import NodeStatus
 
@@ -32,8 +33,8 @@ UPDATE = common.wrapped(
     profile_id=reference("profile"),
     role=ROLE,
     metadata=METADATA,
-    tainted=common.since((1, 13), boolean("A tainted node is elected before healthy ones.")),
-    protected=common.since((1, 15), boolean("A protected node is never elected.")),
+    tainted=since((1, 13), boolean("A tainted node is elected before healthy ones.")),
+    protected=since((1, 15), boolean("A protected node is never elected.")),
 )
 DELETE = clusters.DELETE
 

@@ -1,7 +1,8 @@
 """Receivers."""
 
-from senlin_lite.api.schemas import common, upkeep
-from senlin_lite.api.schemas.common import NAME, any_of, choice, mapping, reference
+from senlin_lite.api.schemas import common, operations
+from senlin_lite.api.schemas.common import NAME, any_of, reference
+from senlin_lite.model.fields import choice, lenient, mapping, since
 from senlin_lite.model.receiver import MESSAGE, WEBHOOK
 from senlin_lite.model.status import TRIGGERABLE, Kind
 
@@ -13,7 +14,7 @@ FILTERS = {
     "type": any_of("Only these.", [WEBHOOK, MESSAGE]),
     "action": any_of("Only those that start these.", Kind),
     "cluster_id": any_of("Only those of these clusters, by id."),
-    "user": common.since((1, 4), any_of("Only those that act as these users, by id.")),
+    "user": since((1, 4), any_of("Only those that act as these users, by id.")),
 }
 SORT_KEYS = ("name", "type", "action", "cluster_id", "created_at", "user")
 
@@ -31,17 +32,17 @@ CREATE = common.wrapped(
 UPDATE = common.wrapped("receiver", name=NAME, action=ACTION, params=PARAMS)
 
 TRIGGER = mapping("Inputs that replace the receiver's. Unknown keys are ignored.")
-TRIGGER_QUERY = common.lenient("V", V=choice("The form of the body.", ["1", "2"]))
-OLD_TRIGGER = common.lenient(params=PARAMS | {"default": {}})
-QUEUED = common.lenient(
+TRIGGER_QUERY = lenient("V", V=choice("The form of the body.", ["1", "2"]))
+OLD_TRIGGER = lenient(params=PARAMS | {"default": {}})
+QUEUED = lenient(
     "cluster",
     "action",
     cluster=reference("cluster"),
     action=ACTION,
     params=PARAMS | {"default": {}},
 )
-OPERATION = common.lenient(
+OPERATION = lenient(
     "operation",
     operation=common.text("One of the profile type's."),
-    **upkeep.OPERATE_CLUSTER["properties"],
+    **operations.OPERATE_CLUSTER["properties"],
 )

@@ -1,6 +1,7 @@
 """Profiles and policies."""
 
-from senlin_lite.api.schemas.common import NAME, any_of, mapping, stored, wrapped
+from senlin_lite.api.schemas.common import NAME, any_of, stored, wrapped
+from senlin_lite.model.fields import mapping
 
 SPEC = mapping("Its type, version and properties.")
 METADATA = stored("Anything; an update replaces all of it.")

@@ -1,20 +1,20 @@
-"""``senlin-lite db``: looking after the database. Each module here is a subcommand."""
+"""``senlin-lite db``: looking after the database."""
 
 import argparse
-import importlib
-import pkgutil
 
 from senlin_lite import conf as configuration
 from senlin_lite.cmd import concurrency
+from senlin_lite.cmd.db import import_senlin, purge, upgrade
 from senlin_lite.db.database import Database
+
+TASKS = {"import-senlin": import_senlin, "purge": purge, "upgrade": upgrade}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     tasks = parser.add_subparsers(metavar="TASK", required=True)
-    for found in pkgutil.iter_modules(__path__):
-        module = importlib.import_module(f"{__name__}.{found.name}")
+    for name, module in TASKS.items():
         summary = str(module.__doc__).splitlines()[0]
-        task = tasks.add_parser(found.name.replace("_", "-"), help=summary, description=summary)
+        task = tasks.add_parser(name, help=summary, description=summary)
         concurrency.add_config_argument(task)
         module.add_arguments(task)
         task.set_defaults(task=module.run)

@@ -24,8 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, conf: Conf, database: Database) -> None:
-    from senlin_lite.migration import store  # the other tasks need not load the engine
-    from senlin_lite.migration.plan import KINDS, Planner
+    from senlin_lite.senlin_import import store  # the other tasks need not load the engine
+    from senlin_lite.senlin_import.plan import KINDS, Planner
 
     logging.disable()
     schema.require_current(database)

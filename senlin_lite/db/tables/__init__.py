@@ -1,7 +1,6 @@
-"""The schema, which every module here adds to. A change to it needs a migration."""
+"""The schema. A change to it needs a migration."""
 
-import importlib
-import pkgutil
+from senlin_lite.db.tables import core, health, leases, receivers, services
 
-for _found in pkgutil.iter_modules(__path__):
-    importlib.import_module(f"{__name__}.{_found.name}")
+# Each adds its tables to ``base.metadata``, which must be complete before it is used.
+MODULES = core, health, leases, receivers, services

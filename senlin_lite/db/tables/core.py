@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from senlin_lite.db.columns import Document, Id, Moment, Name, Prose, Serial, Word
+from senlin_lite.db.columns import Document, Id, LongText, Moment, Name, Serial, Word
 from senlin_lite.db.tables.base import index, key, needed, optional, owned, table
 from senlin_lite.model import records
 
@@ -33,14 +33,14 @@ clusters = table(
     needed("max_size", sa.Integer),
     needed("timeout", sa.Integer),
     needed("status", Word),
-    needed("status_reason", Prose),
+    needed("status_reason", LongText),
     needed("metadata", Document),
     needed("data", Document),
     needed("config", Document),
     needed("dependents", Document),
     needed("init_at", Moment),
     needed("next_index", sa.Integer),
-    needed("api_url", Prose),
+    needed("api_url", LongText),
     index("profile_id"),
 )
 
@@ -54,7 +54,7 @@ nodes = table(
     optional("physical_id", Name),
     needed("role", Name),
     needed("status", Word),
-    needed("status_reason", Prose),
+    needed("status_reason", LongText),
     needed("metadata", Document),
     needed("data", Document),
     needed("tainted", sa.Boolean),
@@ -62,7 +62,7 @@ nodes = table(
     needed("lifecycle_state", Word),
     needed("init_at", Moment),
     optional("action_id", Id),
-    needed("lifecycle_url", Prose),
+    needed("lifecycle_url", LongText),
     index("profile_id"),
     index("cluster_id", "lifecycle_state"),
     index("cluster_id", "init_at"),
@@ -100,7 +100,7 @@ actions = table(
     optional("parent_id", Id),
     needed("cause", Word),
     needed("status", Word),
-    needed("status_reason", Prose),
+    needed("status_reason", LongText),
     needed("inputs", Document),
     needed("outputs", Document),
     needed("data", Document),
@@ -146,7 +146,7 @@ outbox = table(
     optional("cluster_id", Id),
     needed("state", Word),
     needed("attempts", sa.Integer),
-    optional("last_error", Prose),
+    optional("last_error", LongText),
     optional("owner", Id),
     sa.UniqueConstraint("id"),
     index("due_at"),
@@ -166,7 +166,7 @@ events = table(
     needed("level", Word),
     needed("action", Name),
     needed("status", Word),
-    needed("status_reason", Prose),
+    needed("status_reason", LongText),
     needed("user", Word),
     needed("project", Word),
     index("project", "timestamp"),

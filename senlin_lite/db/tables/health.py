@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from senlin_lite.db.columns import Document, Id, Moment, Prose, Word
+from senlin_lite.db.columns import Document, Id, LongText, Moment, Word
 from senlin_lite.db.tables.base import index, needed, optional, table
 from senlin_lite.model.health import Watch
 
@@ -15,7 +15,7 @@ watches = table(
     needed("due_at", Moment),
     optional("owner", Id),
     needed("suspects", Document),
-    needed("trouble", Prose),
+    needed("trouble", LongText),
     index("cluster_id"),
     index("due_at"),
 )

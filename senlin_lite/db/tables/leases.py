@@ -2,9 +2,9 @@
 
 import sqlalchemy as sa
 
-from senlin_lite.db.columns import Document, Id, Moment, Name, Prose, Word
+from senlin_lite.db.columns import Document, Id, LongText, Moment, Name, Word
 from senlin_lite.db.tables.base import index, key, needed, optional, owned, table
-from senlin_lite.model.leases import Allocation, Host, Lease, Reservation, Seat
+from senlin_lite.model.leases.records import Allocation, Host, Lease, Reservation, Seat
 
 hosts = table(
     "hosts",
@@ -54,8 +54,8 @@ reservations = table(
     needed("position", sa.Integer),
     needed("min", sa.Integer),
     needed("max", sa.Integer),
-    needed("hypervisor_properties", Prose),
-    needed("resource_properties", Prose),
+    needed("hypervisor_properties", LongText),
+    needed("resource_properties", LongText),
     needed("before_end_action", Word),
     needed("snapshots", Document),
     index("lease_id"),

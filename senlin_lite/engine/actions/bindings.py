@@ -1,7 +1,6 @@
 """Attaching policies to a cluster, and detaching them."""
 
-from senlin_lite.engine import journal
-from senlin_lite.engine.leasing import tenancy
+from senlin_lite.engine import journal, reservations
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
@@ -30,7 +29,7 @@ def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[St
         )
     )
     del tx.attached
-    tx.defer(tenancy.reconsider)
+    tx.defer(reservations.reconsider)
     if not plugin.implements("attach"):
         return None
     action.fallback = [detach(policy_id=policy_id, force=True)]
@@ -52,7 +51,7 @@ def update(tx: Txn, action: Action, *, policy_id: str, enabled: bool | None) -> 
     if not attached or enabled in (None, attached.binding.enabled):
         return []
     attached.binding.enabled = bool(enabled)
-    tx.defer(tenancy.reconsider)
+    tx.defer(reservations.reconsider)
     catches_up = enabled and attached.plugin.implements("node_joined")
     return [effect("attach", policy_id=policy_id)] if catches_up else []
 

@@ -1,11 +1,11 @@
 """Waiting for a parent's children, and ending as they ended."""
 
 from senlin_lite.db import actions
-from senlin_lite.engine import machine
+from senlin_lite.engine import cluster_status, machine
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.records import Action, Step
-from senlin_lite.model.status import ActionStatus, Kind
+from senlin_lite.model.records import Action, Json, Node, Step
+from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind
 
 OUTPUT_OF: dict[str, str] = {
     Kind.NODE_CREATE: "nodes_added",
@@ -20,6 +20,23 @@ def gather(tx: Txn, parent: Action) -> list[Step]:
     parent.status_reason = "Waiting for its nodes."
     parent.fallback = [machine.await_children(), _tally(since=tx.now)]
     return list(parent.fallback)
+
+
+def fan_out(
+    tx: Txn,
+    action: Action,
+    status: ClusterStatus,
+    kind: Kind,
+    nodes: list[Node],
+    first: Step,
+    inputs: Json | None = None,
+) -> list[Step]:
+    """Gives each settled node a child action that starts with ``first``, and waits for them."""
+    cluster_status.show(tx, action, status)
+    for node in nodes:
+        if node.settled:
+            machine.spawn(tx, action, kind, node, [first], inputs=inputs)
+    return gather(tx, action)
 
 
 def excuse(child: Action) -> None:

@@ -8,12 +8,12 @@ import math
 from dataclasses import asdict
 
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import abandonment, consultation, machine
+from senlin_lite.engine import abandonment, machine, policy_checks
 from senlin_lite.engine.actions import children, hooks, node_steps, policy_steps
 from senlin_lite.engine.steps import Wait, effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.election import Election, location_plan
-from senlin_lite.model.hook import How, Result, Transition
+from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.placement import prefer_planned
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms
@@ -83,7 +83,7 @@ def hurry(tx: Txn, action: Action, why: str, user: str | None = None) -> bool:
             if "policy_id" in each.get("args", ()):
                 each["args"]["optional"] = True
         return False
-    hooks.end(tx, action, How.FORCED, Result.CONTINUE, f"was cut short by {why}")
+    hooks.end(tx, action, EndReason.FORCED, Result.CONTINUE, f"was cut short by {why}")
     machine.redirect(tx, action, [release(destroy=True, force=True)])
     return True
 
@@ -112,7 +112,7 @@ def reclaim(tx: Txn, count: int, creation: Json) -> list[Node]:
 
 def keep(tx: Txn, action: Action, ending: str) -> None:
     """The victim stays, which is an outcome of its removal and not a failure."""
-    hooks.end(tx, action, How.RECLAIMED, Result.ABANDON, ending)
+    hooks.end(tx, action, EndReason.RECLAIMED, Result.ABANDON, ending)
     children.excuse(action)
     machine.cancel(tx, action, f"The node stays in service: its hook {ending}.")
 
@@ -182,7 +182,7 @@ def _obey_hook(tx: Txn, action: Action) -> None:
 def _elect_another(tx: Txn, declined: Action) -> None:
     parent = tx.db.require(Action, str(declined.parent_id))
     terms = RemovalTerms(**parent.memo["terms"])
-    situation = consultation.situation(tx, parent.action, parent.inputs, parent.data)
+    situation = policy_checks.situation(tx, parent.action, parent.inputs, parent.data)
     asked = set(situation.deletion["candidates"])
     others = [
         node
@@ -212,7 +212,7 @@ def _stay(tx: Txn, action: Action) -> None:
         # A removal that had to lower min_size has noted what it was.
         earlier = min(action.memo.get("min_size", 0), cluster.desired_capacity)
         cluster.min_size = max(cluster.min_size, earlier)
-    hooks.end(tx, action, How.CANCELLED, Result.ABANDON, "was cancelled")
+    hooks.end(tx, action, EndReason.CANCELLED, Result.ABANDON, "was cancelled")
     if action.hook and action.hook["extended"]:
         until = max(action.hook["deadline"], tx.now) + hooks.NOTICE_SECONDS
         reason = {"reason": action.status_reason}

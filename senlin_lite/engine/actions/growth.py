@@ -2,9 +2,8 @@
 
 from collections import Counter
 
-from senlin_lite.engine import consultation, machine, quotas
+from senlin_lite.engine import machine, policy_checks, quotas, reservations
 from senlin_lite.engine.actions import drain, hooks, node_steps, policy_steps
-from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.hook import Result, Transition
@@ -18,13 +17,15 @@ from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
 def begin(tx: Txn, parent: Action, count: int) -> None:
     """Gives the cluster this many more nodes, with a child action for each new one."""
     creation = parent.data.setdefault("creation", {})
-    reclaimed = drain.reclaim(tx, count, creation) if consultation.removal_terms(tx).reclaim else []
+    reclaimed = (
+        drain.reclaim(tx, count, creation) if policy_checks.removal_terms(tx).reclaim else []
+    )
     if reclaimed:
         parent.outputs["nodes_reclaimed"] = [node.id for node in reclaimed]
     cluster, plan = tx.cluster, building(tx, parent.user)
     # With a launch hook each child has the lock until it waits; else the parent has it throughout.
     child_lock = None
-    if consultation.launch_hook(tx):
+    if policy_checks.launch_hook(tx):
         child_lock, parent.lock = parent.lock, None
     created = []
     for placement in placements(parent.data, count, reclaimed):
@@ -43,7 +44,7 @@ def begin(tx: Txn, parent: Action, count: int) -> None:
         child.lock, child.fallback = child_lock, [node_steps.broken()]
         created.append(node)
     creation.setdefault("nodes", []).extend(node.id for node in created)
-    tenancy.seat(tx, created)
+    reservations.seat(tx, created)
 
 
 def check_quota(tx: Txn, count: int, limit: int | None) -> None:
@@ -52,7 +53,7 @@ def check_quota(tx: Txn, count: int, limit: int | None) -> None:
     Draining nodes count towards the limit already, so those that it would take back need no room.
     """
     if limit is not None:
-        reclaimable = drain.reclaimable(tx) if consultation.removal_terms(tx).reclaim else []
+        reclaimable = drain.reclaimable(tx) if policy_checks.removal_terms(tx).reclaim else []
         quotas.enforce(tx, Node, tx.cluster.project, count - len(reclaimable), limit)
 
 
@@ -87,7 +88,7 @@ def placements(data: Json, count: int, reclaimed: list[Node]) -> list[Json]:
 def building(tx: Txn, user: str) -> list[Step]:
     """The plan of a ``NODE_CREATE``."""
     plan = [node_steps.busy(status=NodeStatus.CREATING), effect("create")]
-    if settings := consultation.launch_hook(tx):
+    if settings := policy_checks.launch_hook(tx):
         user = hooks.sender(tx, user, settings)
         launch = hooks.wait(settings=settings, transition=Transition.LAUNCH, user=user)
         plan = [_launching(), *plan, launch, _obey_hook()]

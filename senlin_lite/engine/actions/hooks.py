@@ -12,7 +12,7 @@ from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import hook as hook_model
 from senlin_lite.model.errors import Forbidden
-from senlin_lite.model.hook import Hook, HookSettings, How, Result
+from senlin_lite.model.hook import EndReason, Hook, HookSettings, Result
 from senlin_lite.model.records import Action, Json, Message, new_key
 from senlin_lite.model.status import ActionStatus
 from senlin_lite.model.times import iso
@@ -57,13 +57,13 @@ def wait(
     announce(tx, action, transition, hook["deadline"] if hook["timeout"] else None)
     action.lock = None
     if not hook["timeout"]:
-        end(tx, action, How.NO_WAIT, Result.CONTINUE, "had a timeout of 0, and did not wait")
+        end(tx, action, EndReason.NO_WAIT, Result.CONTINUE, "had a timeout of 0, and did not wait")
         return None
     action.status_reason = waiting_reason(hook)
     return Wait(hook["deadline"], ActionStatus.WAITING_LIFECYCLE_COMPLETION)
 
 
-def end(tx: Txn, action: Action, how: How, result: str, ending: str) -> None:
+def end(tx: Txn, action: Action, how: EndReason, result: str, ending: str) -> None:
     """Completion, timeout and cancellation race to get here, and the first one stands."""
     if action.hook and action.hook["result"] is None:
         action.hook["result"], action.hook["ending"] = result, ending
@@ -77,7 +77,7 @@ def outcome(tx: Txn, action: Action) -> Result:
     """For the step after ``wait``. If nothing else has ended the hook, its deadline did."""
     assert action.hook
     default = action.hook["default_result"]
-    end(tx, action, How.TIMED_OUT, default, f"timed out, with the result {default}")
+    end(tx, action, EndReason.TIMED_OUT, default, f"timed out, with the result {default}")
     return Result(str(action.hook["result"]))
 
 

@@ -1,9 +1,8 @@
 """Existing nodes joining a cluster, by themselves or in place of others."""
 
 from senlin_lite.db import clusters, locks
-from senlin_lite.engine import cluster_status, machine
+from senlin_lite.engine import cluster_status, machine, reservations
 from senlin_lite.engine.actions import children, drain, growth, node_steps, policy_steps
-from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed, some
@@ -27,7 +26,7 @@ def lock_newcomers(tx: Txn, node_ids: list[str]) -> list[Node]:
         "Not ACTIVE": lambda node: node.status != NodeStatus.ACTIVE,
         "Busy with another action": lambda node: node.action_id,
         "Not in the cluster's project": lambda node: node.project != tx.cluster.project,
-        "Not on the same reservation as the cluster": lambda node: tenancy.misplaced(tx, node),
+        "Not on the same reservation as the cluster": lambda node: reservations.misplaced(tx, node),
     }
     for words, applies in objections.items():
         if unfit := [node.id for node in nodes if applies(node)]:

@@ -1,9 +1,8 @@
 """Creating and deleting a single node at a user's request."""
 
 from senlin_lite.db import clusters
-from senlin_lite.engine import abandonment, cluster_status, consultation
+from senlin_lite.engine import abandonment, cluster_status, policy_checks, reservations
 from senlin_lite.engine.actions import children, drain, growth, node_steps, policy_steps, scaling
-from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import Next, Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
@@ -18,7 +17,7 @@ GONE_SECONDS = 0.1
 @step("node.create")
 def create(tx: Txn, action: Action) -> list[Step]:
     if not action.cluster_id:
-        tenancy.seat(tx, [tx.node(action)])
+        reservations.seat(tx, [tx.node(action)])
         return growth.building(tx, action.user)
     action.fallback = [node_steps.broken(), _turn_away()]
     return [node_steps.await_turn(), policy_steps.survey(kind=Kind.NODE_CREATE), _admit()]
@@ -28,15 +27,15 @@ def create(tx: Txn, action: Action) -> list[Step]:
 def _admit(tx: Txn, action: Action) -> list[Step]:
     cluster, node = tx.cluster, tx.node(action)
     action.data["creation"] = {"count": 1}
-    situation = consultation.situation(tx, Kind.NODE_CREATE, action.inputs, action.data)
+    situation = policy_checks.situation(tx, Kind.NODE_CREATE, action.inputs, action.data)
     situation.size -= clusters.count_unadmitted(tx.db, cluster.id)  # this node, and those in line
     Bounds.of(cluster).check_change(situation.size, 1)
     check_ceiling(situation.size + 1, tx.conf.max_nodes_per_cluster)
-    consultation.before(tx, situation, action.memo)
+    policy_checks.before(tx, situation, action.memo)
     plan = growth.building(tx, action.user)
     if placement := growth.placements(action.data, 1, [])[0]:
         node.data["placement"] = placement
-    tenancy.seat(tx, [node])
+    reservations.seat(tx, [node])
     cluster.desired_capacity = Bounds.of(cluster).clamp(situation.size + 1)
     cluster_status.show(tx, action, ClusterStatus.RESIZING)
     return plan
@@ -77,7 +76,7 @@ def abandon(tx: Txn, action: Action) -> Next:
     if node.cluster_id:
         action.timeout = tx.cluster.timeout
         cluster_status.show(tx, action, ClusterStatus.RESIZING)
-        if consultation.removal_terms(tx).reduce_capacity:
+        if policy_checks.removal_terms(tx).reduce_capacity:
             size = clusters.count_members(tx.db, node.cluster_id)
             tx.cluster.desired_capacity = Bounds.of(tx.cluster).clamp(size - 1)
     drain.destroy(tx, action, [node])

@@ -1,13 +1,12 @@
 """Steps that every action on a single node shares."""
 
 from senlin_lite.db import actions
-from senlin_lite.engine import machine
+from senlin_lite.engine import machine, reservations
 from senlin_lite.engine.actions import hooks
-from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
-from senlin_lite.model.hook import How, Result
+from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, Lock, NodeStatus
 
@@ -37,7 +36,7 @@ def await_turn(tx: Txn, action: Action) -> Wait | None:
 def busy(tx: Txn, action: Action, *, status: str) -> None:
     """From here on, a failure leaves the node in ``ERROR``."""
     if status == NodeStatus.RECOVERING:
-        tenancy.require_lease(tx, tx.node(action))
+        reservations.require_lease(tx, tx.node(action))
     tx.node(action).set_status(NodeStatus(status), f"{action.action} is under way.")
     action.fallback = [broken()]
 
@@ -57,7 +56,9 @@ def active(tx: Txn, action: Action, *, reason: str) -> None:
 
 @step("node.broken")
 def broken(tx: Txn, action: Action, *, status: str = NodeStatus.ERROR) -> None:
-    hooks.end(tx, action, How.CANCELLED, Result.ABANDON, "was cancelled")  # a launch hook, if any
+    hooks.end(
+        tx, action, EndReason.CANCELLED, Result.ABANDON, "was cancelled"
+    )  # a launch hook, if any
     if node := tx.db.get(Node, action.target):
         node.set_status(NodeStatus(status), action.status_reason)
         if node.action_id == action.id:  # else a removal has taken it over

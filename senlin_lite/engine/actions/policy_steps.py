@@ -1,8 +1,9 @@
 """The steps that bring a cluster's policies into an action."""
 
-from senlin_lite.engine import consultation
+from senlin_lite.engine import policy_checks
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model.methods import NodeEvent
 from senlin_lite.model.records import Action, Step
 from senlin_lite.model.status import Kind
 
@@ -15,7 +16,7 @@ def approval(kind: str) -> list[Step]:
 @step("policies.survey")
 def survey(tx: Txn, action: Action, *, kind: str) -> list[Step]:
     """Lets the policies look at the cloud, which they cannot do while they decide."""
-    if policies := consultation.triggered(tx, kind):
+    if policies := policy_checks.triggered(tx, kind):
         action.memo["surveys"] = {}
         if kind == Kind.NODE_CREATE:
             action.memo["node_profile_id"] = tx.node(action).profile_id
@@ -28,7 +29,7 @@ def survey(tx: Txn, action: Action, *, kind: str) -> list[Step]:
 
 
 @step("policies.tell")
-def tell(tx: Txn, action: Action, *, event: str, optional: bool = False) -> list[Step]:
+def tell(tx: Txn, action: Action, *, event: NodeEvent, optional: bool = False) -> list[Step]:
     """Runs the ``node_*`` effect of each policy that is attached by now and has one."""
     return [
         effect(event, policy_id=each.policy.id, optional=optional)
@@ -44,6 +45,6 @@ def _keep(tx: Txn, action: Action, *, policy_id: str) -> None:
 
 @step("policies.approve")
 def _approve(tx: Txn, action: Action) -> None:
-    if consultation.triggered(tx, action.action):
-        situation = consultation.situation(tx, action.action, action.inputs, action.data)
-        consultation.before(tx, situation, action.memo)
+    if policy_checks.triggered(tx, action.action):
+        situation = policy_checks.situation(tx, action.action, action.inputs, action.data)
+        policy_checks.before(tx, situation, action.memo)

@@ -2,9 +2,8 @@
 
 import dataclasses
 
-from senlin_lite.engine import cluster_status, consultation
+from senlin_lite.engine import cluster_status, policy_checks, reservations
 from senlin_lite.engine.actions import children, drain, growth, hooks, policy_steps
-from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
@@ -21,7 +20,7 @@ def plan(kind: Kind, request: Json) -> list[Step]:
 
 def decide(tx: Txn, kind: str, request: Json, data: Json, memo: Json) -> Situation:
     """Fills in ``data.creation`` or ``data.deletion``, or neither. It changes nothing else."""
-    situation = consultation.situation(tx, kind, request, data)
+    situation = policy_checks.situation(tx, kind, request, data)
     bounds, ceiling = Bounds.of(tx.cluster), tx.conf.max_nodes_per_cluster
     if "candidates" in request:
         data["deletion"] = {
@@ -39,7 +38,7 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, memo: Json) -> Situati
         direction = "creation" if kind == Kind.CLUSTER_SCALE_OUT else "deletion"
         data[direction] = {"count": request.get("count", 1)}
 
-    consultation.before(tx, situation, memo)
+    policy_checks.before(tx, situation, memo)
 
     if deletion := situation.deletion:
         bounds.check_change(situation.size, -min(deletion["count"], situation.size))
@@ -51,7 +50,7 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, memo: Json) -> Situati
         if tx.conf.use_keystone_limits and "node_limit" not in memo:  # it was no growth when asked
             raise ActionFailed("The cluster has shrunk since the request. Send it again.")
         growth.check_quota(tx, count, memo.get("node_limit"))
-        tenancy.admit(tx, tx.cluster)
+        reservations.admit(tx, tx.cluster)
     return situation
 
 
@@ -78,9 +77,9 @@ def _require_sender(tx: Txn, action: Action, situation: Situation) -> None:
     """A step that fails is not rolled back, so a missing trust must show before any change."""
     hook = None
     if situation.creation:
-        hook = consultation.launch_hook(tx)
+        hook = policy_checks.launch_hook(tx)
     elif situation.deletion and not situation.inputs.get("force"):
-        hook = consultation.removal_terms(tx).hook
+        hook = policy_checks.removal_terms(tx).hook
     if hook:
         hooks.sender(tx, action.user, hook)
 
@@ -88,7 +87,7 @@ def _require_sender(tx: Txn, action: Action, situation: Situation) -> None:
 def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool) -> None:
     cluster, deletion = tx.cluster, situation.deletion
     terms = dataclasses.replace(
-        consultation.removal_terms(tx),
+        policy_checks.removal_terms(tx),
         destroy=deletion["destroy_after_deletion"],
         grace_period=deletion.get("grace_period", 0),
         reduce_capacity=deletion.get("reduce_desired_capacity", True),
@@ -105,7 +104,7 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
     if always_lower or (victims and terms.reduce_capacity):
         cluster.desired_capacity = Bounds.of(cluster).clamp(situation.size - len(victims))
     action.outputs["nodes_removed"] = []
-    consultation.warn_of_missing(tx, action)
+    policy_checks.warn_of_missing(tx, action)
     drain.begin(
         tx,
         action,

@@ -3,7 +3,7 @@
 import copy
 
 from senlin_lite.db import actions, clusters, locks, lookup, trusts
-from senlin_lite.engine import consultation
+from senlin_lite.engine import policy_checks
 from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import errors
@@ -17,12 +17,12 @@ def cluster_action(tx: Txn, kind: Kind) -> None:
             f"Cluster '{tx.cluster.id}' is locked by {holder.action} (action {holder.id}). "
             f"Send {kind} again when that has ended."
         )
-    for each in consultation.triggered(tx, kind):
+    for each in policy_checks.triggered(tx, kind):
         each.plugin.admit(kind, each.binding, tx.now)
 
 
 def removal(tx: Txn, caller: Caller, *, elects: bool) -> None:
-    terms = consultation.removal_terms(tx)
+    terms = policy_checks.removal_terms(tx)
     # An alarm that repeats during a drain must not take more nodes each time.
     if elects and not terms.max_draining and clusters.any_member(tx.db, tx.cluster.id, LEAVING):
         raise errors.ActionConflict(
@@ -34,7 +34,7 @@ def removal(tx: Txn, caller: Caller, *, elects: bool) -> None:
 
 
 def growth(tx: Txn, caller: Caller) -> None:
-    if settings := consultation.launch_hook(tx):
+    if settings := policy_checks.launch_hook(tx):
         hooks.sender(tx, caller.user, settings)
 
 

@@ -1,8 +1,7 @@
 """Creating and deleting clusters."""
 
-from senlin_lite.engine import machine, quotas
+from senlin_lite.engine import machine, quotas, reservations
 from senlin_lite.engine.actions import cluster_life
-from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ResourceInUse
@@ -18,7 +17,7 @@ def create(tx: Txn, caller: Caller, *, fields: Json) -> tuple[Json, str]:
     admission.name_is_free(tx, Cluster, caller.project, fields["name"])
     cluster = Cluster(**fields, **caller.ownership, init_at=tx.now)
     admission.usable_profile(tx, cluster.profile_id, caller, cluster)
-    tenancy.admit(tx, cluster, grows=cluster.desired_capacity > 0)
+    reservations.admit(tx, cluster, grows=cluster.desired_capacity > 0)
     tx.add_cluster(cluster)
     action = machine.start(tx, caller, Kind.CLUSTER_CREATE, cluster, [cluster_life.create()])
     return admission.snapshot(cluster), action.id

@@ -3,10 +3,10 @@
 from senlin_lite.db import leases
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
-from senlin_lite.leases import views
 from senlin_lite.model import metadata
 from senlin_lite.model.errors import BadRequest, Conflict, ResourceInUse, ResourceNotFound, some
-from senlin_lite.model.leases import FIGURES, Host
+from senlin_lite.model.leases import views
+from senlin_lite.model.leases.records import FIGURES, Host
 from senlin_lite.model.records import Caller, Json
 
 

@@ -1,13 +1,13 @@
 """Creating, changing and deleting leases. A reply is the lease as the API shows it."""
 
 from senlin_lite.db import leases, locks
-from senlin_lite.engine import quotas
-from senlin_lite.engine.leasing import booking, news, tenancy, timeline
+from senlin_lite.engine import quotas, reservations
+from senlin_lite.engine.leases import booking, notifications, timeline
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
-from senlin_lite.leases import dates
 from senlin_lite.model.errors import BadRequest, Conflict, ResourceNotFound
-from senlin_lite.model.leases import (
+from senlin_lite.model.leases import dates
+from senlin_lite.model.leases.records import (
     METHOD_OF,
     PROPERTY_FIELDS,
     RESOURCE_TYPE,
@@ -80,14 +80,14 @@ def update(tx: Txn, caller: Caller, *, lease_id: str, fields: Json) -> Json:
 def delete(tx: Txn, caller: Caller, *, lease_id: str) -> None:
     """It ends now, with neither hooks nor a before-end action, and its hosts can be booked."""
     lease = _lock(tx, lease_id)
-    news.publish(tx, lease, "delete", "It is deleted.")
+    notifications.publish(tx, lease, "delete", "It is deleted.")
     if lease.status == LeaseStatus.PENDING or not leases.hosts_of(tx.db, lease_id):
         tx.db.remove(lease)
         return
     if not lease.ended:
         timeline.end(tx, lease)
     lease.deleted, lease.cutoff, lease.end_date = True, tx.now, min(lease.end_date, tx.now)
-    tenancy.nudge(tx, lease_id)
+    reservations.nudge(tx, lease_id)
 
 
 def _lock(tx: Txn, lease_id: str) -> Lease:
@@ -99,11 +99,13 @@ def _lock(tx: Txn, lease_id: str) -> Lease:
     return lease
 
 
-def _announce(tx: Txn, caller: Caller, lease: Lease, verb: str, reason: str) -> Json:
-    news.publish(tx, lease, verb, reason)
+def _announce(
+    tx: Txn, caller: Caller, lease: Lease, verb: notifications.LeaseEvent, reason: str
+) -> Json:
+    notifications.publish(tx, lease, verb, reason)
     timeline.advance(tx, lease)
-    tenancy.nudge(tx, lease.id)
-    return news.describe(tx, lease, caller.is_admin)
+    reservations.nudge(tx, lease.id)
+    return notifications.describe(tx, lease, caller.is_admin)
 
 
 def _dates(tx: Txn, fields: Json) -> dict[str, float]:
@@ -187,9 +189,9 @@ def _change_action(tx: Txn, lease: Lease, reservation: Reservation, given: Json)
         return
     if lease.ended:
         raise _ended(lease)
-    for cluster, its in tenancy.tied_clusters(tx, lease):
+    for cluster, its in reservations.tied_clusters(tx, lease):
         if its is reservation:
-            tenancy.check_able(tx, cluster, action)
+            reservations.check_able(tx, cluster, action)
     reservation.before_end_action = action
     lease.events[timeline.BEFORE_END] = EventStatus.UNDONE
 

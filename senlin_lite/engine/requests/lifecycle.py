@@ -5,7 +5,7 @@ from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionConflict, ResourceNotFound
-from senlin_lite.model.hook import How, extended_deadline
+from senlin_lite.model.hook import EndReason, extended_deadline
 from senlin_lite.model.records import Action, Caller
 from senlin_lite.model.status import ActionStatus
 
@@ -17,7 +17,7 @@ def complete(
     """Repeating it is harmless. If ``strict``, coming too late with another result is an error."""
     action = _lock(tx, cluster_id, token)
     if _waits(tx, action):
-        hooks.end(tx, action, How.COMPLETED, result, f"was completed with {result}")
+        hooks.end(tx, action, EndReason.COMPLETED, result, f"was completed with {result}")
         machine.resume(tx, action)
     elif strict and action.hook and action.hook["result"] != result:
         raise _too_late(action)

@@ -1,8 +1,7 @@
 """Creating and deleting single nodes."""
 
-from senlin_lite.engine import machine, quotas
+from senlin_lite.engine import machine, quotas, reservations
 from senlin_lite.engine.actions import growth, node_life
-from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Caller, Json, Node
@@ -24,7 +23,7 @@ def create(tx: Txn, caller: Caller, *, fields: Json, cluster_id: str | None) -> 
         admission.growth(tx, caller)
     quotas.admit(tx, Node, node.project)
     admission.usable_profile(tx, node.profile_id, caller, node)
-    tenancy.admit(tx, tx.cluster if cluster_id else None, node)
+    reservations.admit(tx, tx.cluster if cluster_id else None, node)
     growth.register(tx, node, caller.api_url)
     action = machine.start(tx, caller, Kind.NODE_CREATE, node, [node_life.create()])
     machine.take(node, action)

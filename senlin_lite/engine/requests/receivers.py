@@ -4,7 +4,7 @@ import uuid
 
 from senlin_lite.db import locks, receipts
 from senlin_lite.engine import quotas
-from senlin_lite.engine.requests import admission, load_handlers, request
+from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.hooks.zaqar import MAX_TTL
 from senlin_lite.model.errors import ResourceNotFound
@@ -46,7 +46,7 @@ def relay(
     key = message_id and str(uuid.uuid5(uuid.UUID(receiver_id), message_id))
     for earlier in receipts.get(tx.db, key) if key else ():
         return str(earlier)
-    action = tx.db.require(Action, load_handlers()[name](tx, caller, **args))
+    action = tx.db.require(Action, tx.context.requests[name](tx, caller, **args))
     action.name = f"{receiver.type}_{receiver.id[:8]}"
     if key:
         receipts.put(tx.db, key, action.id, tx.now + MAX_TTL)  # as long as the message can live

@@ -20,7 +20,7 @@ def scale(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Json)
 
 
 @request("cluster.rehearse")
-def rehearse(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Json) -> Json:
+def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Json) -> Json:
     """What ``scale`` would remove; refused where that would be, or where its action would fail."""
     tx.lock_cluster(cluster_id)
     admit(tx, caller, kind, inputs)

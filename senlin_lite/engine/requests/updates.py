@@ -1,8 +1,7 @@
 """Updating clusters and nodes. Each gives its action's id."""
 
-from senlin_lite.engine import machine
+from senlin_lite.engine import machine, reservations
 from senlin_lite.engine.actions import node_steps, updates
-from senlin_lite.engine.leasing import tenancy
 from senlin_lite.engine.requests import admission, request, scaling
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import metadata
@@ -28,7 +27,7 @@ def cluster(
         raise FeatureNotSupported(
             f"Cluster '{cluster_id}' is in ERROR. Recover it before you change its profile."
         )
-    tenancy.admit_change(tx, cluster, changes)
+    reservations.admit_change(tx, cluster, changes)
     resize = _resize(cluster, sizes) if sizes else None
     if resize:
         scaling.admit(tx, caller, Kind.CLUSTER_RESIZE, resize)

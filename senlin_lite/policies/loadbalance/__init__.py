@@ -8,7 +8,7 @@ from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Binding, Json, Node
 from senlin_lite.plugin.task import Later, PolicyTask
 from senlin_lite.plugin.types import PolicyType, Version
-from senlin_lite.policies.loadbalance import balancer, properties, turns
+from senlin_lite.policies.loadbalance import balancer, change_queue, properties
 from senlin_lite.policies.loadbalance.members import MEMBER_KEY, Pool, Role
 
 BINDING_KEY = "LoadBalancingPolicy"
@@ -51,7 +51,7 @@ class LoadBalance(PolicyType):
     def attach(self, task: PolicyTask) -> Later | None:
         task.binding.data.pop(DETACHING, None)
         if "loadbalancer" not in _ids(task):
-            with turns.outage_limit(task, self._patience):
+            with change_queue.outage_limit(task, self._patience):
                 self._note(task, **self._obtain(task))
         if "pool" not in _ids(task):
             # Later even on success: what nodes did while there was no pool must be read afresh.
@@ -123,11 +123,15 @@ class LoadBalance(PolicyType):
         """There can be two: Octavia does not list a request that it is still working on."""
         if self.properties["loadbalancer"]:
             return None
-        with turns.outage_limit(task, self._patience):
+        with change_queue.outage_limit(task, self._patience):
             built = balancer.built(task)
         work = functools.partial(balancer.demolish, task)
         for each in dict.fromkeys([_ids(task).get("loadbalancer"), *built]):
-            if each and each != spare and (later := turns.take(task, each, self._patience, work)):
+            if (
+                each
+                and each != spare
+                and (later := change_queue.take(task, each, self._patience, work))
+            ):
                 return later
         return None
 
@@ -136,8 +140,8 @@ class LoadBalance(PolicyType):
             return None  # the attach is still under way, and will see to the node
         return self._turn(task, lambda state: self._pool(task, state).settle(task.node, role))
 
-    def _turn(self, task: PolicyTask, work: turns.Work) -> Later | None:
-        return turns.take(task, _ids(task)["loadbalancer"], self._patience, work)
+    def _turn(self, task: PolicyTask, work: change_queue.Work) -> Later | None:
+        return change_queue.take(task, _ids(task)["loadbalancer"], self._patience, work)
 
     def _pool(self, task: PolicyTask, state: Json | None) -> Pool:
         return Pool(task, _ids(task), self.properties["pool"], state)

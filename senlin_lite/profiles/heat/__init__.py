@@ -24,7 +24,7 @@ from senlin_lite.profiles.heat.stacks import (
     path_of,
     tags_for,
 )
-from senlin_lite.profiles.tracking import resumable
+from senlin_lite.profiles.tagged_resources import resumable
 
 P = ParamSpec("P")
 T = TypeVar("T")

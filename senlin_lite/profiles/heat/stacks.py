@@ -10,8 +10,8 @@ from senlin_lite.cloud.errors import status_of
 from senlin_lite.cloud.rest import Service
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json, Node
-from senlin_lite.profiles import tracking
-from senlin_lite.profiles.tracking import Tracker
+from senlin_lite.profiles import tagged_resources
+from senlin_lite.profiles.tagged_resources import Tracker
 
 # Heat may answer a request before the stack shows it, and its times have no fractions.
 SETTLE_SECONDS = 2
@@ -138,7 +138,10 @@ def name_for(node: Node) -> str:
 
 
 def tags_for(node: Node, present: list[str] | None = None) -> str:
-    ours = [tracking.tag_of(node), *map("=".join, tracking.membership(node).items())]
+    ours = [
+        tagged_resources.tag_of(node),
+        *map("=".join, tagged_resources.membership(node).items()),
+    ]
     others = [tag for tag in present or () if not tag.startswith(("cluster_id=", "cluster_node_"))]
     return ",".join([*ours, *others])
 

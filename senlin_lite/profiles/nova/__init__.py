@@ -25,7 +25,7 @@ from senlin_lite.profiles.nova.hosts import Hosts
 from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.nova.servers import Servers, busy
 from senlin_lite.profiles.nova.update import Update, start_again
-from senlin_lite.profiles.tracking import resumable
+from senlin_lite.profiles.tagged_resources import resumable
 
 SOUND = ("ACTIVE", "SHUTOFF", "PAUSED", "SUSPENDED")
 SERVING = ("ACTIVE", "MIGRATING", "PASSWORD", "VERIFY_RESIZE")

@@ -9,7 +9,7 @@ from senlin_lite.model.records import Json
 from senlin_lite.model.status import NodeStatus
 from senlin_lite.profiles.nova import labels, ports, schema
 from senlin_lite.profiles.nova.servers import ZONE, Servers
-from senlin_lite.profiles.tracking import NotYet, tag_of
+from senlin_lite.profiles.tagged_resources import NotYet, tag_of
 
 
 def create(servers: Servers, properties: Json) -> None:

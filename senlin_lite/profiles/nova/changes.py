@@ -20,10 +20,11 @@ from senlin_lite.cloud.rest import Service
 from senlin_lite.model.errors import BadRequest, ServiceUnavailable
 from senlin_lite.model.records import Json
 from senlin_lite.model.times import iso
-from senlin_lite.profiles.tracking import NotYet, Tracker
+from senlin_lite.profiles.tagged_resources import NotYet, Tracker
 
 OVERLAP_SECONDS = 2  # Nova's times have no fractions, and are taken before a change is committed
 LOG_SECONDS = 900
+BRIDGE_SECONDS = 60  # a pause that is listed too, so that the log before it stays usable
 # All that is kept of a server that has changed.
 FIELDS = ("id", "status", "fault", "OS-EXT-STS:task_state", "OS-EXT-AZ:availability_zone")
 
@@ -53,8 +54,8 @@ class _Log:
 
     def catch_up(self, nova: Service, feed: Feed, since: float) -> None:
         """Asks Nova for whatever is missing between that time and now."""
-        covered, now = self._since <= since <= self.until, nova.now()
-        begin = iso((self.until if covered else since) - OVERLAP_SECONDS)
+        covered, now = self._since <= since <= self.until + BRIDGE_SECONDS, nova.now()
+        begin = iso((min(self.until, now) if covered else since) - OVERLAP_SECONDS)
         query = {"changes-since": begin, "status": feed.statuses}
         changed = nova.list("/servers/detail", "servers", query)
         self._since, self.until = max(self._since if covered else since, now - LOG_SECONDS), now
@@ -63,10 +64,9 @@ class _Log:
         for server in changed:
             self._listed[server["id"]] = now, {k: server[k] for k in FIELDS if k in server}
 
-    def take(self, server_id: str, since: float) -> Json | None:
-        """Gives a server, once, if it has been listed since that time."""
-        listed_at, server = self._listed.pop(server_id, (-math.inf, None))
-        return server if listed_at >= since else None
+    def take(self, server_id: str) -> Json | None:
+        """Gives a server as it was last listed, unless that has been taken already."""
+        return self._listed.pop(server_id, (0, None))[1]
 
 
 _LOGS: weakref.WeakKeyDictionary[Batch, _Log] = weakref.WeakKeyDictionary()
@@ -127,4 +127,4 @@ class Watch:
                 if isinstance(error, BadRequest) or status_of(error) == 500:
                     return {}  # any server of the project may be the cause
                 raise
-            return {key: [{"as_of": log.until, "server": log.take(*key)}] for key in keys}
+            return {key: [{"as_of": log.until, "server": log.take(key[0])}] for key in keys}

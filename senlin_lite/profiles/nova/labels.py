@@ -6,7 +6,7 @@ from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import is_true
 from senlin_lite.plugin.task import NodeTask
-from senlin_lite.profiles import tracking
+from senlin_lite.profiles import tagged_resources
 from senlin_lite.profiles.nova.schema import MAX_METADATA
 from senlin_lite.profiles.nova.servers import Servers
 
@@ -17,7 +17,7 @@ ALL = ("cluster_node_id", *OF_MEMBERS)
 
 def of(task: NodeTask) -> dict[str, str]:
     node = task.node
-    labels = {"cluster_node_id": node.id} | tracking.membership(node)
+    labels = {"cluster_node_id": node.id} | tagged_resources.membership(node)
     if task.cluster and is_true(task.cluster.config.get("node.lifecycle_url")):
         if len(node.lifecycle_url) > MAX_METADATA:
             raise ActionFailed(

@@ -6,7 +6,7 @@ from senlin_lite.model.records import new_key
 from senlin_lite.profiles.nova import volumes
 from senlin_lite.profiles.nova.hosts import Hosts
 from senlin_lite.profiles.nova.servers import Servers
-from senlin_lite.profiles.tracking import NotYet
+from senlin_lite.profiles.tagged_resources import NotYet
 
 UNFINISHED = ("queued", "saving", "uploading", "importing")
 

@@ -8,7 +8,7 @@ from senlin_lite.model.spec import Secrecy, String, is_true
 from senlin_lite.plugin.types import Operation
 from senlin_lite.profiles.nova.servers import Servers, busy, image_of
 from senlin_lite.profiles.nova.update import rebuilding
-from senlin_lite.profiles.tracking import NotYet
+from senlin_lite.profiles.tagged_resources import NotYet
 
 ON_OR_OFF = ("ACTIVE", "SHUTOFF")
 

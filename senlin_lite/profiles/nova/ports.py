@@ -14,7 +14,7 @@ from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
 from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.nova.servers import Servers
-from senlin_lite.profiles.tracking import tag_of
+from senlin_lite.profiles.tagged_resources import tag_of
 
 KINDS = ("floatingips", "ports")
 

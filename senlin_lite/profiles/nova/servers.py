@@ -9,7 +9,7 @@ from senlin_lite.model.errors import ActionFailed, BadRequest, ServiceUnavailabl
 from senlin_lite.model.records import Json
 from senlin_lite.profiles.nova.changes import BUILDS, DELETIONS, Watch
 from senlin_lite.profiles.nova.lookups import Lookups
-from senlin_lite.profiles.tracking import NotYet, Tracker, tag_of
+from senlin_lite.profiles.tagged_resources import NotYet, Tracker, tag_of
 
 TASK = "OS-EXT-STS:task_state"
 ZONE = "OS-EXT-AZ:availability_zone"

@@ -11,7 +11,7 @@ from senlin_lite.model.records import Json
 from senlin_lite.model.spec import Integer
 from senlin_lite.profiles.nova import labels, ports, schema
 from senlin_lite.profiles.nova.servers import Servers, busy, image_of
-from senlin_lite.profiles.tracking import NotYet
+from senlin_lite.profiles.tagged_resources import NotYet
 
 STOP_TIMEOUT = "cluster.stop_timeout_before_update"
 # In a node's data while an update has its server stopped. It outlasts the update's memo.

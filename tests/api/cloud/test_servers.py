@@ -297,8 +297,8 @@ def test_a_server_runs_again_when_its_resize_is_past_reverting(api, nova):
 
 
 def test_a_volume_backed_snapshot_fits_a_flavor_with_any_disk(api, cloud):
-    plain = {"profile": {"spec": spec("os.nova.server", **SERVER | {"image": "large"})}}
-    image = cloud.glance.add("large", min_disk=4000)
+    plain = {"profile": {"spec": spec("os.nova.server", **SERVER | {"image": "vast"})}}
+    image = cloud.glance.add("vast", min_disk=4000)
     assert "too small" in api.call("POST", "profiles/validate", plain, expect=400).text
 
     cloud.glance.images[image]["block_device_mapping"] = '[{"boot_index": 0}]'
@@ -428,10 +428,11 @@ def test_a_server_that_could_not_be_made_again_is_not_deleted_to_be_recreated(
     body = {"identity": server["id"], "type": "os.nova.server-1.0"}
     node = api.call("POST", "nodes/adopt", body).json()["node"]
 
-    failed = on_node(api, node, "actions", {"recover": {"operation": "RECREATE"}}, "FAILED")
+    kept = on_node(api, node, "actions", {"recover": {"operation": "RECREATE"}}, "FAILED")
 
+    (failed,) = api.get("actions", target=node["id"], action="NODE_RECOVER")
     assert "no disk to boot from" in failed["status_reason"]
-    assert list(nova.servers) == [failed["physical_id"]] == [server["id"]]
+    assert list(nova.servers) == [kept["physical_id"]] == [server["id"]]
 
 
 def test_an_administrator_cannot_adopt_another_projects_server(admin, deployment, cloud, nova):

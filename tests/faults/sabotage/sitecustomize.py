@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 
 def look_before_create():
-    patch("senlin_lite.profiles.tracking.Tracker._find", lambda self: None).start()
+    patch("senlin_lite.profiles.tagged_resources.Tracker._usable", lambda *_: None).start()
 
 
 def receipts():

@@ -1,0 +1,1 @@
+"""Receivers in the API: starting their actions, and reading their queues."""

@@ -1,0 +1,108 @@
+"""Starting a cluster action for a receiver, through the same checks as a user's request."""
+
+from typing import Any, TypeVar, cast
+
+from senlin_lite.api import validation, verbs, versions
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.handlers import cluster_actions, clusters, operations
+from senlin_lite.api.schemas import clusters as cluster_schemas
+from senlin_lite.api.schemas import common
+from senlin_lite.api.schemas import receivers as schemas
+from senlin_lite.db import trusts
+from senlin_lite.db.unit import Reader
+from senlin_lite.engine.requests import Call, receivers
+from senlin_lite.model.errors import Forbidden, HTTPBadRequest
+from senlin_lite.model.fields import lenient
+from senlin_lite.model.receiver import Receiver
+from senlin_lite.model.records import Caller, Json
+from senlin_lite.model.status import Kind
+
+T = TypeVar("T")
+
+# The actions that users ask for through routes of their own.
+OWN_ROUTES = verbs.table(
+    verbs.verb(lenient(force=common.FORCE), name="delete")(clusters.start_delete),
+    verbs.verb(cluster_schemas.UPDATE["properties"]["cluster"], name="update")(
+        clusters.start_update
+    ),
+    verbs.verb(schemas.OPERATION, name="operation")(operations.start_operation),
+)
+
+# Receivers name their inputs as actions do, which is not always as requests do.
+ALIASES = {"candidates": "nodes", "new_profile_id": "profile_id", "adj_type": "adjustment_type"}
+
+
+class Relayed(Request):
+    """What a receiver asks for in its user's name, in the course of somebody else's request."""
+
+    def __init__(self, outer: Request, receiver: Receiver) -> None:
+        super().__init__(outer.http, outer.services, versions.MAX)
+        self._outer, self._receiver = outer, receiver
+        self.message_id: str | None = None
+        self.credentials = outer.credentials
+        # Without api_url, or a stranger's Host header would become the root of callback URLs.
+        request_id = outer.caller.request_id
+        self.caller = Caller(user=receiver.user, project=receiver.project, request_id=request_id)
+        if self.conf.api.auth_strategy == "keystone":
+            trust_id = trusts.get(self.db, receiver.user, receiver.project)
+            if not (trust_id and self.catalog.trusts.works(trust_id)):
+                raise Forbidden(
+                    "Keystone no longer lets the receiver act as its user. Any change that this "
+                    "user makes to a cluster renews the trust. If they have left, another member "
+                    "of the project can take the cluster over, and its webhooks with it."
+                )
+
+    @property
+    def db(self) -> Reader:
+        return self._outer.db
+
+    def release_db(self, error: BaseException | None = None) -> None:
+        self._outer.release_db(error)
+
+    def delegate(self) -> None:
+        """The user is not here to give a trust."""
+
+    def engine(self, call: Call[T]) -> T:
+        relay = receivers.relay(
+            receiver_id=self._receiver.id,
+            message_id=self.message_id,
+            name=call.name,
+            args=call.args,
+        )
+        return cast(T, super().engine(relay))
+
+
+def rule_of(action: str) -> str:
+    """What a user must be allowed, to have a receiver do it for them."""
+    name = _verb_of(action)
+    return f"clusters:{name if name in OWN_ROUTES else 'action'}"
+
+
+def start(request: Relayed, action: str, cluster: str, inputs: Json) -> str:
+    """The action's id. Inputs that it does not take are ignored, since an alarm sends many."""
+    if "dry_run" in inputs:
+        raise HTTPBadRequest("A receiver takes no 'dry_run'. Send that to the cluster itself.")
+    name = _verb_of(action)
+    table = OWN_ROUTES if name in OWN_ROUTES else cluster_actions.VERBS
+    known = table[name].schema["properties"]
+    given = {ALIASES.get(key, key): value for key, value in inputs.items()}
+    if action == Kind.CLUSTER_RESIZE and given.get("strict") is None:
+        given["strict"] = False
+    params = {key: _typed(known[key], value) for key, value in given.items() if key in known}
+    outcome = table.run(request, name, cluster, params)
+    assert not isinstance(outcome, Reply)
+    return outcome
+
+
+def _verb_of(action: str) -> str:
+    name = action.removeprefix("CLUSTER_").lower()
+    return f"policy_{name.removesuffix('_policy')}" if name.endswith("_policy") else name
+
+
+def _typed(schema: Json, value: Any) -> Any:
+    """The command line can give a receiver nothing but strings."""
+    if isinstance(value, str) and schema["type"] == "boolean":
+        return validation.as_boolean(value)
+    if isinstance(value, str) and schema["type"] == "array":
+        return value.split(",")
+    return value

@@ -1,0 +1,139 @@
+"""Clusters, their nodes and their attached policies as the API shows them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from senlin_lite.api.context import Request
+from senlin_lite.api.schemas import clusters as schemas
+from senlin_lite.api.versions import DRAINING
+from senlin_lite.api.views.base import ID, METADATA, OWNED, STATUS_REASON, PageView
+from senlin_lite.db import clusters
+from senlin_lite.db.clusters import Contents
+from senlin_lite.model.fields import (
+    ABSENT,
+    View,
+    always,
+    boolean,
+    choice,
+    many,
+    mapping,
+    moment,
+    nullable,
+    optional,
+    since,
+    string,
+    whole,
+)
+from senlin_lite.model.records import Binding, Cluster, Node, Policy
+from senlin_lite.model.status import ClusterStatus, Lifecycle, NodeStatus
+
+_COMMON = {
+    **OWNED,
+    "profile_id": string("The id of its profile."),
+    "status_reason": STATUS_REASON,
+    "metadata": METADATA,
+    "data": mapping("What the service and the policies have recorded."),
+    "init_at": moment("When it was asked for."),
+}
+_PROFILE_NAME = nullable(string("The name of that profile."))
+_DEPENDENTS = mapping("What depends on it.")
+# The states that only the engine tells apart, and what the API shows for them.
+_SHOWN_AS: dict[str, str] = {Lifecycle.QUEUED: Lifecycle.IN_SERVICE}
+
+
+def _contents(request: Request, records: Sequence[Cluster]) -> dict[str, Contents]:
+    return defaultdict(Contents, clusters.contents(request.db, [each.id for each in records]))
+
+
+CLUSTER = PageView[Cluster, dict[str, Contents]](
+    "Cluster",
+    "A group of nodes of one profile type.",
+    _contents,
+    **_COMMON,
+    status=choice("Its status.", ClusterStatus),
+    profile_name=(_PROFILE_NAME, lambda cluster, contents: contents[cluster.id].profile_name),
+    dependents=_DEPENDENTS,
+    desired_capacity=schemas.DESIRED_CAPACITY,
+    min_size=schemas.MIN_SIZE,
+    max_size=schemas.MAX_SIZE,
+    timeout=whole("Seconds for each piece of work on a node."),
+    config=schemas.CONFIG,
+    nodes=(
+        many("The ids of its members, with those that drain."),
+        lambda cluster, contents: contents[cluster.id].node_ids,
+    ),
+    policies=(
+        many("The ids of its policies."),
+        lambda cluster, contents: contents[cluster.id].policy_ids,
+    ),
+)
+
+
+class _NodePage(NamedTuple):
+    profile_names: dict[str, str]
+    secrets_of: str | None  # the project whose secret URLs the caller may see
+
+
+def _node_page(request: Request, records: Sequence[Node]) -> _NodePage:
+    names = clusters.profile_names(request.db, [each.profile_id for each in records])
+    own = request.caller.project
+    return _NodePage(names, own if request.sees_secrets_of(own) else None)
+
+
+NODE = PageView[Node, _NodePage](
+    "Node",
+    "One server, stack or process.",
+    _node_page,
+    **_COMMON,
+    status=choice("Its status.", NodeStatus),
+    profile_name=(_PROFILE_NAME, lambda node, page: page.profile_names.get(node.profile_id)),
+    dependents=always(_DEPENDENTS, {}),
+    cluster_id=(
+        string("The id of its cluster; empty if it has none."),
+        lambda node, _: node.cluster_id or "",
+    ),
+    physical_id=nullable(string("The id of its resource.")),
+    index=whole("Its number in its cluster; -1 if it has none."),
+    role=nullable(string("What it does in its cluster.")),
+    tainted=since((1, 13), boolean("Whether it is elected before healthy nodes.")),
+    protected=since(DRAINING, boolean("Whether it is never elected.")),
+    lifecycle_state=(
+        since(DRAINING, choice("Whether it serves.", [s for s in Lifecycle if s not in _SHOWN_AS])),
+        lambda node, _: _SHOWN_AS.get(node.lifecycle_state, node.lifecycle_state),
+    ),
+    lifecycle_url=(
+        since(DRAINING, string("Where it polls for its hook. Hidden from readers.")),
+        lambda node, page: node.lifecycle_url if node.project == page.secrets_of else ABSENT,
+    ),
+    # ``api.details`` adds it, since that has to ask the cloud.
+    details=always(
+        optional(mapping("With show_details, what its resource says of itself.")), ABSENT
+    ),
+)
+
+
+class Bound(NamedTuple):
+    """The two things that a binding joins."""
+
+    cluster: Cluster
+    policy: Policy
+
+
+BINDING = View[Binding, Bound](
+    "Binding",
+    "A policy's attachment to a cluster.",
+    id=ID,
+    cluster_id=string("The cluster's id."),
+    cluster_name=(string("The cluster's name."), lambda _, bound: bound.cluster.name),
+    policy_id=string("The policy's id."),
+    policy_name=(string("The policy's name."), lambda _, bound: bound.policy.name),
+    policy_type=(string("The policy's type, with version."), lambda _, bound: bound.policy.type),
+    enabled=boolean("Whether the policy is in force."),
+    priority=whole("Policies run in ascending order of this."),
+    data=(
+        nullable(mapping("What the policy keeps for this cluster.")),
+        lambda binding, _: binding.data or None,
+    ),
+    last_op=nullable(moment("When the policy last acted; a cooldown counts from then.")),
+)

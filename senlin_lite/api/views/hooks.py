@@ -1,0 +1,94 @@
+"""Lifecycle hooks as the API shows them."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from senlin_lite.api.context import Request
+from senlin_lite.model.fields import (
+    ABSENT,
+    View,
+    boolean,
+    mapping,
+    moment,
+    nullable,
+    number,
+    optional,
+    shape,
+    string,
+    whole,
+)
+from senlin_lite.model.hook import Hook, callback_url, message_id
+from senlin_lite.model.records import Action, Json, Message
+from senlin_lite.model.times import iso
+
+
+class _Wait(NamedTuple):
+    hook: Hook
+    message_id: str
+    message: Message | None
+    api_url: str | None
+
+
+def _seconds_left(_action: Action, wait: _Wait) -> float:
+    return 0 if wait.hook["result"] else round(max(0, wait.hook["deadline"] - time.time()), 3)
+
+
+def _delivery(_action: Action, wait: _Wait) -> Json:
+    if not (message := wait.message):
+        return {"state": "NONE", "attempts": 0, "last_error": None}
+    return {"state": message.state, "attempts": message.attempts, "last_error": message.last_error}
+
+
+HOOK = View[Action, _Wait](
+    "LifecycleHook",
+    "A node's wait for its application.",
+    lifecycle_action_token=(
+        string("Names the hook. It is the id of the node's action."),
+        lambda action, _: action.id,
+    ),
+    lifecycle_transition_type=(string("termination or launch."), lambda _, w: w.hook["transition"]),
+    cluster_id=string("The cluster's id."),
+    node_id=(string("The node's id."), lambda action, _: action.target),
+    resource_id=(nullable(string("The node's physical_id.")), lambda _, w: w.hook["resource_id"]),
+    message_id=(
+        string("The id of its message, the same on every delivery."),
+        lambda _, w: w.message_id,
+    ),
+    metadata=(mapping("From the policy."), lambda _, w: w.hook["metadata"]),
+    deadline=(moment("When the wait ends by itself."), lambda _, w: iso(w.hook["deadline"])),
+    seconds_left=(number("Until then, by the service's clock."), _seconds_left),
+    timeout=(whole("Seconds that a heartbeat gives by default."), lambda _, w: w.hook["timeout"]),
+    result=(
+        nullable(string("CONTINUE, ABANDON or DECLINE; null while it waits.")),
+        lambda _, w: w.hook["result"],
+    ),
+    ending=(
+        nullable(string("How the wait ended, in words.")),
+        lambda _, w: w.hook["ending"] and f"The hook {w.hook['ending']}.",
+    ),
+    node_stays=(
+        boolean("Whether the node stays in service after all."),
+        lambda action, _: bool(action.memo.get("kept")),
+    ),
+    callback_url=(
+        optional(string("Answers this hook without a token. Hidden from readers.")),
+        lambda action, w: callback_url(w.hook, action.id, w.api_url) if w.api_url else ABSENT,
+    ),
+    delivery=(
+        shape(
+            "How its message fares.",
+            state=string("Such as PENDING or DELIVERED; NONE if no message is sent."),
+            attempts=whole("How often it was tried."),
+            last_error=nullable(string("Why the last try failed.")),
+        ),
+        _delivery,
+    ),
+)
+
+
+def show(request: Request, actions: Sequence[Action], api_url: str | None) -> list[Json]:
+    """Shows the hooks of these actions. Without ``api_url``, callback URLs are left out."""
+    hooks = [(a, a.hook, message_id(a.id, a.hook["transition"])) for a in actions if a.hook]
+    messages = request.db.get_many(Message, [key for _, _, key in hooks])
+    return [HOOK.show(a, _Wait(hook, key, messages.get(key), api_url)) for a, hook, key in hooks]

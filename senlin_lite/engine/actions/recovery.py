@@ -1,0 +1,111 @@
+"""Checking and recovering nodes: one, or those of a cluster."""
+
+from senlin_lite.db import actions, clusters
+from senlin_lite.engine.actions import children, node_steps, policy_steps, scaling
+from senlin_lite.engine.steps import effect, step
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.health import VANISHED
+from senlin_lite.model.records import Action, Step
+from senlin_lite.model.sizing import Adjustment
+from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
+
+RECREATE = "RECREATE"
+
+
+@step("cluster.check")
+def check_cluster(tx: Txn, action: Action, *, status: str = ClusterStatus.CHECKING) -> list[Step]:
+    if action.inputs.get("delete_check_action"):
+        actions.forget_finished_checks(tx.db, tx.cluster.id)
+    nodes = [node for node in clusters.members(tx.db, tx.cluster.id) if node.physical_id]
+    return children.fan_out(tx, action, ClusterStatus(status), Kind.NODE_CHECK, nodes, check())
+
+
+@step("cluster.recover")
+def recover_cluster(tx: Txn, action: Action) -> list[Step]:
+    inputs = action.inputs
+    return [
+        *([check_cluster(status=ClusterStatus.RECOVERING)] if inputs.get("check") else []),
+        _recover_members(),
+        *([_restore_capacity()] if inputs.get("check_capacity") else []),
+    ]
+
+
+@step("cluster.recover_members")
+def _recover_members(tx: Txn, action: Action) -> list[Step]:
+    ailing = [n for n in clusters.members(tx.db, tx.cluster.id) if n.status != NodeStatus.ACTIVE]
+    inputs = {k: v for k, v in action.inputs.items() if k in ("operation", "operation_params")}
+    status = ClusterStatus.RECOVERING
+    return children.fan_out(tx, action, status, Kind.NODE_RECOVER, ailing, recover(), inputs)
+
+
+@step("cluster.restore_capacity")
+def _restore_capacity(tx: Txn, action: Action) -> list[Step]:
+    exact = {"adjustment_type": Adjustment.EXACT_CAPACITY, "number": tx.cluster.desired_capacity}
+    return scaling.plan(Kind.CLUSTER_RESIZE, exact)
+
+
+@step("node.check")
+def check(tx: Txn, action: Action) -> list[Step]:
+    """It succeeds whatever it finds."""
+    node_steps.require_resource(tx.node(action))
+    return [effect("check"), _note_health()]
+
+
+@step("node.note_health")
+def _note_health(tx: Txn, action: Action) -> None:
+    node = tx.node(action)
+    if ailment := action.memo.pop("result"):
+        node.set_status(NodeStatus.ERROR, ailment)
+    elif node.status != NodeStatus.WARNING:
+        node.set_status(NodeStatus.ACTIVE, "The check found it healthy.")
+
+
+@step("node.recover")
+def recover(tx: Txn, action: Action) -> list[Step]:
+    if action.inputs.get("check") and tx.node(action).physical_id:
+        return [check(), _repair(unless_healthy=True)]
+    return [_repair(unless_healthy=False)]
+
+
+@step("node.repair")
+def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | None:
+    node, inputs = tx.node(action), action.inputs
+    if unless_healthy and node.status != NodeStatus.ERROR:
+        return None
+    # Where no resource is left, there is nothing to reboot or rebuild.
+    operation = inputs.get("operation", RECREATE).upper() if node.physical_id else RECREATE
+    first: list[Step] = []  # what may still refuse, and leave the node as it is
+    if operation != RECREATE:
+        if operation not in tx.profile(node).recoveries:
+            raise ActionFailed(f"{tx.profile_type(node)} nodes cannot be recovered by {operation}.")
+        params = inputs.get("operation_params", {})
+        # Joining again repeats nothing, and mends a node that a policy had failed to take in.
+        repair = [effect("recover", operation=operation, params=params)]
+    else:
+        force = inputs.get("force_recreate", False)
+        if node.physical_id and tx.profile(node).implements("check_recreatable"):
+            first = [effect("check_recreatable")]
+        repair = [
+            policy_steps.tell(event="node_leaving", optional=force),
+            effect("delete", optional=force, timeout=inputs.get("delete_timeout")),
+            _forget_resource(),
+            effect("create"),
+        ]
+    return [
+        *first,
+        node_steps.busy(status=NodeStatus.RECOVERING),
+        *repair,
+        node_steps.active(reason="Recovered."),
+        policy_steps.tell(event="node_joined"),
+    ]
+
+
+@step("node.forget_resource")
+def _forget_resource(tx: Txn, action: Action) -> None:
+    node = tx.node(action)
+    if action.memo.pop("gave_up", None) == "delete" and node.physical_id:
+        node.data.setdefault("superseded", []).append(node.physical_id)
+    node.physical_id = None
+    node.data.pop(VANISHED, None)
+    node.data["recovery"] = RECREATE

@@ -1,0 +1,23 @@
+"""What the parts of one engine share."""
+
+import random
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from senlin_lite.model.records import new_id
+from senlin_lite.model.times import Clock
+from senlin_lite.plugin.catalog import Catalog
+
+
+@dataclass(frozen=True)
+class EngineContext:
+    """All that decisions depend on besides the database. Tests bring their own time and chance."""
+
+    catalog: Catalog
+    clock: Clock
+    rng: random.Random
+    # By name, from ``engine.registry``.
+    steps: Mapping[str, Callable[..., Any]]
+    requests: Mapping[str, Callable[..., Any]]
+    engine_id: str = field(default_factory=new_id)

@@ -1,0 +1,1 @@
+"""Housekeeping that every engine does from time to time."""

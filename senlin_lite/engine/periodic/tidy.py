@@ -1,0 +1,16 @@
+"""Removes receipts and messages that have expired."""
+
+from senlin_lite.db import expiry
+from senlin_lite.engine.context import EngineContext
+from senlin_lite.engine.loop import Threads, Tick
+from senlin_lite.engine.txn import Transact
+
+LONGEST_SLEEP = 60
+
+
+def build(context: EngineContext, transact: Transact, threads: Threads) -> Tick:
+    def tidy() -> float | None:
+        more = transact(lambda tx: expiry.remove_expired(tx.db, tx.now))
+        return context.clock() if more else None
+
+    return tidy

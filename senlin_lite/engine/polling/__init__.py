@@ -1,0 +1,1 @@
+"""Polls the policies that ask for it, such as the health policy."""

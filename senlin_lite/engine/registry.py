@@ -1,0 +1,89 @@
+"""Lists everything that an engine can do. A new module of steps or requests must be added here."""
+
+import importlib
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol
+
+from senlin_lite.engine.context import EngineContext
+from senlin_lite.engine.leases import scheduler as lease_scheduler
+from senlin_lite.engine.loop import LoopName, Threads, Tick
+from senlin_lite.engine.periodic import heartbeat, retention, tidy
+from senlin_lite.engine.polling import scheduler as poll_scheduler
+from senlin_lite.engine.requests import RequestType
+from senlin_lite.engine.steps import StepType
+from senlin_lite.engine.txn import Transact
+
+# These are named from ``senlin_lite.engine``.
+STEP_MODULES = (
+    "actions.bindings",
+    "actions.children",
+    "actions.cluster_life",
+    "actions.drain",
+    "actions.growth",
+    "actions.hooks",
+    "actions.membership",
+    "actions.node_life",
+    "actions.node_steps",
+    "actions.operations",
+    "actions.policy_steps",
+    "actions.recovery",
+    "actions.scaling",
+    "actions.updates",
+    "leases.before_end",
+    "leases.eviction",
+    "machine",
+    "reservations",
+)
+REQUEST_MODULES = (
+    "requests.adoption",
+    "requests.bindings",
+    "requests.cancellation",
+    "requests.clusters",
+    "requests.hosts",
+    "requests.leases",
+    "requests.lifecycle",
+    "requests.membership",
+    "requests.nodes",
+    "requests.operations",
+    "requests.ownership",
+    "requests.ping",
+    "requests.receivers",
+    "requests.recovery",
+    "requests.scaling",
+    "requests.specs",
+    "requests.trusts",
+    "requests.updates",
+)
+
+
+class Periodic(Protocol):
+    """A module whose work runs in a loop of its own, besides the runner's and the outbox's."""
+
+    @property
+    def LONGEST_SLEEP(self) -> float: ...
+
+    def build(self, context: EngineContext, transact: Transact, threads: Threads) -> Tick: ...
+
+
+PERIODIC: dict[LoopName, Periodic] = {
+    "heartbeat": heartbeat,
+    "leases": lease_scheduler,
+    "polling": poll_scheduler,
+    "retention": retention,
+    "tidy": tidy,
+}
+
+
+def _collect(
+    modules: Iterable[str], kind: type[StepType[Any] | RequestType[Any, Any]]
+) -> dict[str, Callable[..., Any]]:
+    found: dict[str, Callable[..., Any]] = {}
+    for module in modules:
+        for each in vars(importlib.import_module(f"senlin_lite.engine.{module}")).values():
+            if isinstance(each, kind) and found.setdefault(each.name, each.run) is not each.run:
+                raise AssertionError(f"The name {each.name} is used twice.")
+    return found
+
+
+STEPS = _collect(STEP_MODULES, StepType)
+REQUESTS = _collect(REQUEST_MODULES, RequestType)

@@ -1,0 +1,35 @@
+"""Requests for checks and recoveries. Each gives its action's id."""
+
+from senlin_lite.engine import quotas
+from senlin_lite.engine.actions import recovery
+from senlin_lite.engine.requests import request
+from senlin_lite.engine.requests.starting import on_cluster, on_node
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.records import Caller, Json, Node
+from senlin_lite.model.status import Kind
+
+
+@request("cluster.check")
+def check_cluster(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> str:
+    tx.lock_cluster(cluster_id)
+    return on_cluster(tx, caller, Kind.CLUSTER_CHECK, recovery.check_cluster(), inputs).id
+
+
+@request("cluster.recover")
+def recover_cluster(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> str:
+    cluster = tx.lock_cluster(cluster_id)
+    if inputs.get("check_capacity"):
+        quotas.limit_on(tx, Node, cluster.project)  # for the step that restores the capacity
+    return on_cluster(tx, caller, Kind.CLUSTER_RECOVER, recovery.recover_cluster(), inputs).id
+
+
+@request("node.check")
+def check_node(tx: Txn, caller: Caller, *, node_id: str, inputs: Json) -> str:
+    return on_node(tx, caller, Kind.NODE_CHECK, tx.lock_node(node_id), recovery.check(), inputs).id
+
+
+@request("node.recover")
+def recover_node(tx: Txn, caller: Caller, *, node_id: str, inputs: Json) -> str:
+    return on_node(
+        tx, caller, Kind.NODE_RECOVER, tx.lock_node(node_id), recovery.recover(), inputs
+    ).id

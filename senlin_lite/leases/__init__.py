@@ -1,1 +1,0 @@
-"""What leases need that touches neither the engine nor the outside: parsing, allocation, views."""

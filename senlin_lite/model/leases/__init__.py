@@ -1,0 +1,1 @@
+"""Leases without any I/O: their records, their dates, the choice of hosts, and their views."""

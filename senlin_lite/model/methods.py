@@ -1,0 +1,28 @@
+"""The names of the plugins' methods, as types, so that mypy rejects a misspelt one.
+
+A waiting action stores the name of its next effect, so these names can never change.
+"""
+
+from typing import Literal
+
+# What a policy is told about one node.
+NodeEvent = Literal["node_joined", "node_draining", "node_staying", "node_leaving"]
+PolicyEffect = Literal["attach", "detach", "survey", NodeEvent]
+ProfileEffect = Literal[
+    "check",
+    "check_host",
+    "check_pulse",
+    "check_recreatable",
+    "create",
+    "delete",
+    "join",
+    "leave",
+    "migrate",
+    "operate",
+    "recover",
+    "restore",
+    "snapshot",
+    "update",
+]
+Effect = Literal[PolicyEffect, ProfileEffect]
+Method = Literal[Effect, "admit", "before", "begun", "after"]
