@@ -63,7 +63,7 @@ def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
         force_canonical=False,
         guess_content_type_from_ext=False,  # else the cluster "a.json" would be "a"
     )
-    metrics.REQUESTS.expect((each.method, each.path, str(each.status)) for each in routing.table())
+    metrics.expect(metrics.REQUESTS, ((r.method, r.path, r.status) for r in routing.table()))
     return middleware.wrap(conf, Front(app, auth.guard(conf, app), conf))
 
 
@@ -159,8 +159,8 @@ class Front:
         """By route and not by path, which the caller chooses and which may hold a secret."""
         route = environ[MATCH].route if MATCH in environ else None
         method, name = (route.method, route.path) if route else ("-", "-")
-        metrics.REQUESTS.observe(seconds, method, name, status)
-        metrics.RESPONSES.count(status)
+        metrics.REQUESTS.labels(method, name, status).observe(seconds)
+        metrics.RESPONSES.labels(status).inc()
         if self._logs_access:
             peer = environ.get("REMOTE_ADDR", "-")
             with logs.about(environ[CALLER]):

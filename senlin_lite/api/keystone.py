@@ -6,6 +6,7 @@ from typing import Any
 from wsgiref.types import WSGIApplication
 
 from senlin_lite.conf import Conf
+from senlin_lite.internals.keystonemiddleware import token_cache
 
 SECTION = "keystone_authtoken"
 
@@ -27,16 +28,16 @@ def middleware(conf: Conf, app: WSGIApplication | None) -> Any:
         culprit = SECTION, "memcached_servers"
         _require_memcached_client(conf)
     with conf.blame(culprit):
-        built._token_cache.initialize({})
-        built._token_cache.get("a token that is not there")
+        token_cache(built).initialize({})
+        token_cache(built).get("a token that is not there")
     return built
 
 
 def cache_keeps_entries(built: Any) -> bool:
     """Stores an entry and reads it back. The middleware does without a cache that is down."""
     key = uuid.uuid4().hex
-    built._token_cache.set(key, "probe")
-    return bool(built._token_cache.get(key) == "probe")
+    token_cache(built).set(key, "probe")
+    return bool(token_cache(built).get(key) == "probe")
 
 
 def _require_memcached_client(conf: Conf) -> None:

@@ -14,10 +14,11 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from oslo_policy import _parser, opts, policy
+from oslo_policy import opts, policy
 
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.conf.review import silenced
+from senlin_lite.internals import oslo_policy as parser
 
 if TYPE_CHECKING:
     from senlin_lite.client.specs.document import Document
@@ -141,8 +142,8 @@ def _parse(name: str, rule: Rule) -> Any:
             raise ConfigError(
                 _about(name, rule, f"has '{term}', which is no check like role:admin")
             )
-    with silenced(_parser.__name__):
-        parsed = _parser.parse_rule(rule.check)
+    with silenced(parser.LOGGER):
+        parsed = parser.parse_rule(rule.check)
     # For what it cannot parse, the library gives the check that nobody passes.
     if isinstance(parsed, str) or (str(parsed) == "!" and terms != ["!"]):
         raise ConfigError(_about(name, rule, "has a misplaced 'and', 'or', 'not' or bracket"))

@@ -7,6 +7,7 @@ from typing import Any
 from senlin_lite.conf import Conf, ConfigError, values
 from senlin_lite.conf.files import Key
 from senlin_lite.conf.review import silenced
+from senlin_lite.internals import oslo_messaging as internals
 
 RABBIT = "oslo_messaging_rabbit"
 TLS_FILES = "ssl_ca_file", "ssl_cert_file", "ssl_key_file"
@@ -29,16 +30,14 @@ def prepare(conf: Conf, command: str) -> None:
 
 def rabbit_options(conf: Conf, url: Any) -> Any:
     """Returns the driver's options, as the query of the URL overrides them."""
-    from oslo_messaging._drivers.common import ConfigOptsProxy
-
-    return ConfigOptsProxy(conf, url, RABBIT)[RABBIT]
+    return internals.driver_options(conf, url, RABBIT)
 
 
 def _try(conf: Conf, option: Key, text: str | None, command: str) -> None:
     import oslo_messaging as messaging
 
     if option[0] == "oslo_messaging_notifications":
-        url = messaging.get_notification_transport(conf)._driver._url
+        url = internals.url_of(messaging.get_notification_transport(conf))
     else:
         url = messaging.TransportURL.parse(conf, text)
     if option[0] == "DEFAULT" and command != "serve" and url.transport in ("kafka", "fake"):
@@ -53,8 +52,6 @@ def _try(conf: Conf, option: Key, text: str | None, command: str) -> None:
 
 
 def _try_rabbit(conf: Conf, options: Any) -> None:
-    from oslo_messaging._drivers.impl_rabbit import Connection
-
     if options.ssl:
         for name in TLS_FILES:
             if options[name] and (
@@ -63,7 +60,7 @@ def _try_rabbit(conf: Conf, options: Any) -> None:
                 raise conf.refuse((RABBIT, name), cause)
         if options.ssl_version:
             with conf.blame((RABBIT, "ssl_version")):
-                Connection.validate_ssl_version(options.ssl_version)
+                internals.check_ssl_version(options.ssl_version)
     if options.rabbit_stream_fanout and not (
         options.rabbit_transient_quorum_queue and options.rabbit_qos_prefetch_count > 0
     ):
@@ -75,7 +72,9 @@ def _prepare_queue_manager(conf: Conf, command: str) -> None:
     """The manager names queues after the process, and locks a file in the global ``lock_path``."""
     from oslo_concurrency import lockutils
 
-    conf.register_opts(lockutils._opts, "oslo_concurrency")
+    from senlin_lite.internals.oslo_concurrency import OPTIONS
+
+    conf.register_opts(OPTIONS, "oslo_concurrency")
     directory = conf.oslo_concurrency.lock_path or tempfile.gettempdir()
     if os.path.exists(directory) and not os.access(directory, os.W_OK):
         raise ConfigError(f"[oslo_concurrency] lock_path: Cannot write to {directory}.")

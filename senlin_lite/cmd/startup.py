@@ -13,6 +13,7 @@ from senlin_lite.cmd import brokers, logs
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.db import schema
 from senlin_lite.db.database import Database
+from senlin_lite.metrics import prometheus
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.plugin.catalog import Catalog
 
@@ -59,10 +60,8 @@ def load_catalog(conf: Conf, database: Database, command: str) -> Catalog:
 
 
 def offer_metrics(catalog: Catalog, port: int | None) -> None:
-    metrics.DELIVERIES.expect(itertools.product(catalog.carriers, metrics.OUTCOMES))
+    metrics.expect(metrics.DELIVERIES, itertools.product(catalog.carriers, metrics.OUTCOMES))
     if port:
-        from senlin_lite.metrics import prometheus
-
         prometheus.listen(catalog.database, catalog.conf.metrics.bind_host, port)
 
 

@@ -42,7 +42,7 @@ def read(paths: Sequence[str], *, api: bool = True) -> Conf:
     log.register_options(conf)
     with silenced("oslo_config.cfg"):
         conf.parse()
-    if len(conf._sources) < len(conf.config_source):  # oslo.config would go on without it
+    if conf.count_open_sources() < len(conf.config_source):  # oslo.config would go on without it
         raise conf.refuse(("DEFAULT", "config_source"), "A source cannot be opened.")
     # The review has seen neither the sources, nor a '$' that names a library's option too early.
     for section, opts in groups:

@@ -2,12 +2,11 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
-
-from oslo_config import cfg
+from typing import NamedTuple
 
 from senlin_lite.conf.files import Key, Setting
 from senlin_lite.conf.masking import Mask
+from senlin_lite.internals.oslo_config import PreloadedOpts, Sections
 
 
 class ConfigError(Exception):
@@ -22,7 +21,7 @@ class Remarks(NamedTuple):
     warnings: list[str]
 
 
-class Conf(cfg.ConfigOpts):
+class Conf(PreloadedOpts):
     """oslo.config's options, on settings that we have read and checked ourselves."""
 
     def __init__(self, settings: Sequence[Setting] = (), paths: Sequence[str] = ()) -> None:
@@ -60,14 +59,11 @@ class Conf(cfg.ConfigOpts):
                 raise ConfigError(f"[{option}]: {cause}.") from None
             raise self.refuse(option, f"{cause}.") from None
 
-    def _parse_config_files(self) -> Any:
-        """oslo.config has no public way to take text that is not in a file of its encoding."""
-        sections: dict[str, dict[str, list[str]]] = {}
+    def preloaded(self) -> tuple[str, Sections]:
+        sections: Sections = {}
         for each in self.settings:
             sections.setdefault(each.section, {}).setdefault(each.name, []).append(each.value)
-        namespace = super()._parse_config_files()
-        namespace._add_parsed_config_file(", ".join(self.paths), sections, sections)
-        return namespace
+        return ", ".join(self.paths), sections
 
 
 def literal(text: object) -> str:

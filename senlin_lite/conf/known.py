@@ -9,10 +9,10 @@ from typing import Any
 
 from oslo_config import cfg
 from oslo_db import options as db_options
-from oslo_log import _options as log_options
 
 from senlin_lite.conf import options
 from senlin_lite.conf.files import Key, Setting
+from senlin_lite.internals import oslo_log as log_options
 
 # By the name of its oslo.config entry point, how the sections that a library reads begin.
 LIBRARIES = {

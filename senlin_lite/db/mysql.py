@@ -3,7 +3,7 @@
 import inspect
 import ssl
 from collections.abc import Collection
-from typing import Any, ClassVar
+from typing import Any
 
 import pymysql
 import sqlalchemy as sa
@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.db.limits import IDLE_SECONDS, LOCK_SECONDS
 from senlin_lite.db.session import Session
+from senlin_lite.internals.pymysql import CachedTlsConnection
 
 # Each is set if the server has it. MySQL lacks the first two.
 LIMITS = {
@@ -33,10 +34,8 @@ _KNOWN_PARAMETERS = {
 } - {"self", "ssl", "conv", "cursorclass", "compress", "named_pipe", "defer_connect"}
 
 
-class Connection(pymysql.Connection):  # type: ignore[misc]
+class Connection(CachedTlsConnection):
     """A connection that is cheap to make, and that tells SQLAlchemy the server's real version."""
-
-    _contexts: ClassVar[dict[str, ssl.SSLContext]] = {}
 
     def query(self, sql: str | bytes, unbuffered: bool = False) -> Any:
         # ProxySQL may answer these very words itself, with its greeting. SQLAlchemy would then
@@ -44,16 +43,6 @@ class Connection(pymysql.Connection):  # type: ignore[misc]
         if isinstance(sql, str) and sql == "SELECT VERSION()":
             sql = "SELECT CONCAT('', VERSION())"
         return super().query(sql, unbuffered)
-
-    def _create_ssl_ctx(self, settings: Any) -> ssl.SSLContext:
-        """Reuses the context, for which PyMySQL takes 50 ms to load every CA certificate."""
-        if repr(settings) not in self._contexts:
-            try:
-                self._contexts[repr(settings)] = super()._create_ssl_ctx(settings)
-            except OSError as error:
-                reason = f"The file of ssl_ca, ssl_cert or ssl_key cannot be loaded: {error}"
-                raise pymysql.OperationalError(2026, reason) from error
-        return self._contexts[repr(settings)]
 
 
 def check_parameters(url: sa.URL) -> None:

@@ -1,9 +1,8 @@
 """Keeping account of what a deletion with ``abandon`` leaves behind in the cloud.
 
-The deletion, and every action that it waits for, has the deletion's id in ``memo["abandonment"]``.
-The deletion collects the ids that are left, each with a description, in ``memo["left_behind"]``.
-What a policy leaves when it is detached by force is kept in the cluster's ``data`` instead, since a
-forced delete that fails, or is overtaken, may come before the one that abandons.
+The deletion collects the resources in its ``state.left_behind``. What a policy leaves when it is
+detached by force is kept in the cluster's ``data`` instead, since a forced delete that fails, or is
+overtaken, may come before the one that abandons.
 """
 
 from collections.abc import Iterable
@@ -12,7 +11,7 @@ from senlin_lite.db import actions, clusters
 from senlin_lite.engine import journal
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import InvalidSpec
-from senlin_lite.model.records import Action, Json, Node
+from senlin_lite.model.records import Action, Node
 from senlin_lite.model.status import Lifecycle
 from senlin_lite.plugin.types import ProfileType
 
@@ -27,12 +26,12 @@ def involve(tx: Txn, deletion: Action, others: Iterable[Action]) -> None:
     for action in others:
         children = [] if action.parent_id else actions.open_children(tx.db, action.id)
         for each in action, *children:
-            each.memo["abandonment"] = deletion.id
+            each.state.abandonment = deletion.id
 
 
 def out_of_patience(action: Action, failures: int) -> bool:
     """Tells whether an effect that has met an outage this often in a row must give up."""
-    return "abandonment" in action.memo and failures >= TRIES_IN_AN_OUTAGE
+    return bool(action.state.abandonment) and failures >= TRIES_IN_AN_OUTAGE
 
 
 def note_policy_failure(tx: Txn, action: Action, policy_id: str, method: str) -> None:
@@ -45,11 +44,12 @@ def note_policy_failure(tx: Txn, action: Action, policy_id: str, method: str) ->
         if not resources:  # such as the members of a pool that is the user's own
             for member in clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle)):
                 resources |= plugin.resources(binding, member)
-        _note(tx.cluster.data, resources, holder)
-    elif method == "node_leaving" and "abandonment" in action.memo:
-        deletion, node = tx.db.get(Action, action.memo["abandonment"]), tx.node(action)
+        if resources:
+            tx.cluster.data.setdefault(LEFT_BEHIND, {}).update(_described(resources, holder))
+    elif method == "node_leaving" and action.state.abandonment:
+        deletion, node = tx.db.get(Action, action.state.abandonment), tx.node(action)
         if deletion:
-            _note(deletion.memo, plugin.resources(binding, node), holder)
+            _note(deletion, plugin.resources(binding, node), holder)
 
 
 def forget_nodes(tx: Txn, deletion: Action, nodes: Iterable[Node]) -> None:
@@ -60,30 +60,35 @@ def forget_nodes(tx: Txn, deletion: Action, nodes: Iterable[Node]) -> None:
             resources = tx.profile(node).resources(node)
         except InvalidSpec:  # its package is gone
             resources = ProfileType.resources(node)
-        _note(deletion.memo, resources, f"node '{node.name}'")
+        _note(deletion, resources, f"node '{node.name}'")
         if not node.physical_id:  # the reply to its creation may have been lost
             uncertain.append(node.id)
-        deletion.memo.setdefault("first_failure", node.status_reason)
+        deletion.state.first_failure = deletion.state.first_failure or node.status_reason
         tx.db.remove(node)
     _warn(tx, deletion, "It could not be checked that nothing was made for these nodes", uncertain)
 
 
 def report(tx: Txn, deletion: Action) -> None:
     """Lists what is left behind in ``outputs.abandoned``, and describes it in warning events."""
-    left: dict[str, str] = deletion.memo.pop(LEFT_BEHIND, {})
+    left = deletion.state.left_behind or {}
+    del deletion.state.left_behind
     if not deletion.on_node:
         left |= tx.cluster.data.get(LEFT_BEHIND, {})
     deletion.outputs["abandoned"] = list(left)
     _warn(tx, deletion, "These could not be deleted, and are left in the cloud", [*left.values()])
 
 
-def _note(store: Json, resources: dict[str, str], holder: str) -> None:
-    for resource_id, noun in resources.items():
-        store.setdefault(LEFT_BEHIND, {})[resource_id] = f"{noun} {resource_id} of {holder}"
+def _note(deletion: Action, resources: dict[str, str], holder: str) -> None:
+    left = deletion.state.left_behind = deletion.state.left_behind or {}
+    left.update(_described(resources, holder))
+
+
+def _described(resources: dict[str, str], holder: str) -> dict[str, str]:
+    return {key: f"{noun} {key} of {holder}" for key, noun in resources.items()}
 
 
 def _warn(tx: Txn, deletion: Action, heading: str, items: list[str]) -> None:
-    cause = deletion.memo.get("first_failure", "")
+    cause = deletion.state.first_failure
     for start in range(0, len(items), RESOURCES_PER_EVENT):
         listed = ", ".join(items[start : start + RESOURCES_PER_EVENT])
         journal.warn(tx, deletion, f"{heading}: {listed}. {cause}".strip())

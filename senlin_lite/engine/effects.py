@@ -13,6 +13,7 @@ from senlin_lite.cloud.errors import translated
 from senlin_lite.db import clusters
 from senlin_lite.engine import abandonment, journal, machine
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model.action_state import EffectProgress
 from senlin_lite.model.errors import (
     ActionFailed,
     Error,
@@ -81,9 +82,9 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
     cluster = tx.cluster if action.cluster_id else None
     owner = cluster or tx.node(action)
     # Whoever asked for the action, or hurried it, stands in if the owner's trust fails.
-    users = [owner.user, action.user, action.memo.get("hurried_by", action.user)]
+    users = [owner.user, action.user, action.state.hurried_by or action.user]
     connect = functools.partial(tx.catalog.trusts.choose, users, owner.project)
-    memo = dict(action.memo.get("effect", {}).get("memo", {}))
+    memo = dict(_progress(action).get("memo", {}))
     basics: Json = {
         "memo": memo,
         "connect": connect,
@@ -127,34 +128,36 @@ def record(tx: Txn, action: Action, job: Job) -> None:
     """Takes in what a job did, and moves its action on."""
     job.write_back(tx)
     action.owner = None
-    if action.memo.pop("abandoned", False):
+    if action.state.call_abandoned:
         machine.forget_call(tx, action)
     elif isinstance(job.outcome, Later):
         # The last error is kept, for a timeout to tell.
-        error = action.memo.get("effect", {}).get("error")
-        action.memo["effect"] = {"memo": job.memo} | ({"error": error} if error else {})
+        progress = EffectProgress(memo=job.memo)
+        if error := _progress(action).get("error"):
+            progress["error"] = error
+        action.state.effect = progress
         action.work_at = tx.now + job.outcome.seconds
     elif isinstance(job.outcome, ServiceUnavailable):
-        failures = action.memo.get("effect", {}).get("failures", 0) + 1
+        failures = _progress(action).get("failures", 0) + 1
         error = printable(job.outcome)
         if abandonment.out_of_patience(action, failures):
             give_up(tx, action, error)
             return
-        action.memo["effect"] = {"memo": job.memo, "failures": failures, "error": error}
+        action.state.effect = {"memo": job.memo, "failures": failures, "error": error}
         action.work_at = tx.now + backoff(failures)
         if not action.verdict:
             action.status_reason = f"{error} Trying again."
     elif isinstance(job.outcome, Error):
         give_up(tx, action, printable(job.outcome))
     else:
-        action.memo["result"] = job.outcome
+        action.state.result = job.outcome
         machine.redirect(tx, action, action.plan[1:])
 
 
 def time_out(tx: Txn, action: Action) -> None:
     effect = action.plan[0]["args"]
     reason = f"Timed out: '{effect['method']}' took over {effect.get('timeout', action.timeout)} s."
-    if error := action.memo.get("effect", {}).get("error"):
+    if error := _progress(action).get("error"):
         reason += f" {error}"
     give_up(tx, action, reason)
 
@@ -165,10 +168,14 @@ def give_up(tx: Txn, action: Action, reason: str) -> None:
         if "policy_id" in effect:
             abandonment.note_policy_failure(tx, action, effect["policy_id"], effect["method"])
         journal.warn(tx, action, f"Going on without '{effect['method']}': {reason}")
-        action.memo.update(result=None, gave_up=effect["method"])
+        action.state.result, action.state.gave_up = None, effect["method"]
         machine.redirect(tx, action, action.plan[1:])
     else:
         machine.fail(tx, action, reason)
+
+
+def _progress(action: Action) -> EffectProgress:
+    return action.state.effect or {}
 
 
 def _concerned(tx: Txn, action: Action, method: str) -> list[Node]:

@@ -28,14 +28,14 @@ def started(tx: Txn, action: Action, target: Cluster | Node) -> None:
     """Plain children tell nothing: their parent speaks for them."""
     if action.cause != Cause.DERIVED:
         # The target may be gone when the action ends.
-        action.memo["target_name"] = target.name
+        action.state.target_name = target.name
         if tx.conf.notifications.enabled:
-            action.memo["target"] = payloads.of_target(target)
+            action.state.target_payload = payloads.of_target(target)
         _record(tx, action, Level.INFO, "start", action.id[:8])
 
 
 def ended(tx: Txn, action: Action) -> None:
-    tx.after_commit(metrics.ACTIONS.count, action.action, action.status)
+    tx.after_commit(metrics.ACTIONS.labels(action.action, action.status).inc)
     if action.cause != Cause.DERIVED:
         well = action.status == ActionStatus.SUCCEEDED
         level = Level.INFO if well else Level.ERROR
@@ -84,7 +84,7 @@ def _record(tx: Txn, action: Action, level: Level, phase: Phase, reason: str) ->
     event = Event(
         timestamp=tx.stamp(),
         oid=action.target,
-        oname=action.memo.get("target_name") or _node_name(tx, action),
+        oname=action.state.target_name or _node_name(tx, action),
         otype="NODE" if action.on_node else "CLUSTER",
         cluster_id=action.cluster_id,
         level=level,
@@ -98,7 +98,7 @@ def _record(tx: Txn, action: Action, level: Level, phase: Phase, reason: str) ->
     if tx.conf.notifications.enabled:
         noun, _, verb = action.action.lower().partition("_")
         target = tx.db.get(Node, event.oid) if action.on_node else tx.db.get(Cluster, event.oid)
-        described = payloads.of_target(target) if target else action.memo.get("target")
+        described = payloads.of_target(target) if target else action.state.target_payload
         payload = payloads.of_action(_without_secrets(tx, action), noun, described)
         notify(tx, f"{noun}.{operation or verb}.{phase}", payload, subject=event.oid, level=level)
     if not action.parent_id:

@@ -36,9 +36,9 @@ def start(
         inputs=inputs or {},
         request_id=caller.request_id,
         plan=plan,
-        memo=quotas.for_later_steps(tx),
         lock=Lock.EXCLUSIVE if on_cluster else None,
     )
+    quotas.note_limit(tx, action.state)
     if action.cluster_id and caller.api_url:
         tx.cluster.api_url = caller.api_url
     return _add(tx, action, target)
@@ -77,7 +77,7 @@ def spawn(
 def take(node: Node, action: Action) -> None:
     """Gives the node to the action, whose effects wait until the last one to have it has ended."""
     if node.action_id not in (None, action.id):
-        action.memo["after"] = node.action_id
+        action.state.predecessor = node.action_id
     node.action_id = action.id
 
 
@@ -90,15 +90,16 @@ def resume(tx: Txn, action: Action) -> None:
 def redirect(tx: Txn, action: Action, plan: list[Step]) -> None:
     """Drops whatever the action was doing or waiting for, and gives it another plan."""
     action.plan = plan
-    action.memo.pop("effect", None)
+    del action.state.effect
     if action.owner:
         # The call cannot be taken back, so what it made must still be recorded.
-        action.memo["abandoned"] = True
+        action.state.call_abandoned = True
     resume(tx, action)
 
 
 def forget_call(tx: Txn, action: Action) -> None:
     """The call that a redirect abandoned is over. A wait that has begun since then goes on."""
+    del action.state.call_abandoned
     action.work_at = None
     if action.status == ActionStatus.RUNNING:
         resume(tx, action)
@@ -122,7 +123,7 @@ def cancel(tx: Txn, action: Action, reason: str, *, force: bool = False) -> None
     if action.parent_id is None:
         for child in actions.open_children(tx.db, action.id):
             cancel(tx, child, reason, force=force)
-    if not action.verdict and (force or not action.memo.get("committed")):
+    if not action.verdict and (force or not action.state.committed):
         judge(action, ActionStatus.CANCELLED, reason)
         _fall_back(tx, action)
 
@@ -138,7 +139,7 @@ def run(tx: Txn) -> None:
 
 @step("await_children")
 def await_children(tx: Txn, action: Action) -> Wait | None:
-    action.memo["awaits_children"] = True
+    action.state.awaits_children = True
     tx.defer(_wake_if_childless, action.id)
     return Wait()
 
@@ -158,7 +159,7 @@ def _add(tx: Txn, action: Action, target: Cluster | Node) -> Action:
 
 def _fall_back(tx: Txn, action: Action) -> None:
     fallback, action.fallback = action.fallback, []
-    action.memo.pop("awaits_children", None)
+    del action.state.awaits_children
     redirect(tx, action, fallback)
 
 
@@ -203,11 +204,11 @@ def _decide(tx: Txn, action: Action) -> Wait | None:
 
 
 def _handover(tx: Txn, action: Action) -> Wait | None:
-    if "after" in action.memo:
-        previous = tx.db.get(Action, action.memo["after"])
+    if action.state.predecessor:
+        previous = tx.db.get(Action, action.state.predecessor)
         if previous and not previous.ended:
             return Wait(until=tx.now + HANDOVER_SECONDS)
-        del action.memo["after"]
+        del action.state.predecessor
     return None
 
 
@@ -234,5 +235,6 @@ def _wake_if_childless(tx: Txn, parent_id: str) -> None:
     """The parent, whose ``data`` can be large, is loaded only when its last child has ended."""
     if not actions.has_open_children(tx.db, parent_id):
         parent = tx.db.require(Action, parent_id)
-        if parent.memo.pop("awaits_children", False):
+        if parent.state.awaits_children:
+            del parent.state.awaits_children
             resume(tx, parent)

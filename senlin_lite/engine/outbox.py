@@ -174,7 +174,7 @@ class Outbox:
                     if action := waits.get(message.action_id or ""):
                         hooks.note_delivery(tx, action, message, attempt.failure)
                     outcome = _settle(message, attempt.began, attempt.failure, tx.now)
-                    tx.after_commit(metrics.DELIVERIES.count, message.type, outcome)
+                    tx.after_commit(metrics.DELIVERIES.labels(message.type, outcome).inc)
 
         self._transact(record, tries=1)
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from senlin_lite.db import clusters
 from senlin_lite.engine import journal
 from senlin_lite.engine.txn import Attached, Txn
+from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, Error, unexpected
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.records import Action, Json, Profile
@@ -53,13 +54,15 @@ def situation(tx: Txn, kind: str, inputs: Json, data: Json) -> Situation:
     )
 
 
-def before(tx: Txn, facts: Situation, memo: Json) -> None:
-    """The first policy to object fails the action. ``memo`` is the action's.
+def before(tx: Txn, facts: Situation, state: ActionState) -> None:
+    """The first policy to object fails the action.
 
     Only a dry run comes here without having been through ``policy_steps.survey``.
     """
-    surveys, policies = memo.pop("surveys", None), triggered(tx, facts.kind)
-    if profile_id := memo.pop("node_profile_id", None):
+    surveys, policies = state.surveys, triggered(tx, facts.kind)
+    profile_id = state.node_profile_id
+    del state.surveys, state.node_profile_id
+    if profile_id:
         facts.node_profile = tx.catalog.profiles.of(tx.db.require(Profile, profile_id)).properties
     for each in policies:
         facts.survey = surveys.get(each.policy.id) if surveys else None
@@ -71,12 +74,14 @@ def before(tx: Txn, facts: Situation, memo: Json) -> None:
         for each in policies:
             with _speaking_for(each, facts.data):
                 each.plugin.begun(facts, each.binding)
-    memo.setdefault("consulted", []).append(facts.kind)  # an update may go on to resize
+    state.consulted = [*(state.consulted or ()), facts.kind]  # an update may go on to resize
 
 
 def after(tx: Txn, action: Action) -> None:
     """For an action that its policies let through, however it then went."""
-    for kind in action.memo.pop("consulted", ()):
+    kinds = action.state.consulted or ()
+    del action.state.consulted
+    for kind in kinds:
         for each in triggered(tx, kind):
             if each.plugin.implements("after"):
                 with _speaking_for(each, action.data):

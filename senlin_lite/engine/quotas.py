@@ -10,10 +10,11 @@ from typing import TypeVar
 
 from senlin_lite.db import locks, lookup
 from senlin_lite.engine.txn import Transact, Txn
+from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import OverQuota
 from senlin_lite.model.leases.records import Lease
 from senlin_lite.model.receiver import Receiver
-from senlin_lite.model.records import Cluster, Json, Node, Owned, Policy, Profile
+from senlin_lite.model.records import Cluster, Node, Owned, Policy, Profile
 from senlin_lite.plugin.catalog import Catalog
 
 T = TypeVar("T")
@@ -67,9 +68,10 @@ def limit_on(tx: Txn, kind: type[Owned], project: str) -> int | None:
     return tx.limits.get(RESOURCES[kind])
 
 
-def for_later_steps(tx: Txn) -> Json:
-    """Gives what a new action's memo must hold for it to add nodes, as no step asks Keystone."""
-    return {} if tx.limits is None else {"node_limit": tx.limits.get(RESOURCES[Node])}
+def note_limit(tx: Txn, state: ActionState) -> None:
+    """Gives a new action the limit on nodes, if the request fetched it. No step asks Keystone."""
+    if tx.limits is not None:
+        state.node_limit = tx.limits.get(RESOURCES[Node])
 
 
 def enforce(tx: Txn, kind: type[Owned], project: str, count: int, limit: int | None) -> None:

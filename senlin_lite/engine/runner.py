@@ -75,7 +75,7 @@ class Runner:
             if action.wake_at is None or action.wake_at > tx.now:
                 continue  # another engine was first
             tx.after_commit(metrics.LATENESS.observe, tx.now - action.wake_at)
-            if action.work_at is None or action.memo.get("abandoned"):
+            if action.work_at is None or action.state.call_abandoned:
                 machine.resume(tx, action)
             else:
                 effects.time_out(tx, action)
@@ -89,7 +89,7 @@ class Runner:
                 action.work_at = tx.now + self.claims.seconds / 4
                 continue
             action.owner = None  # if it had one, that engine's lease has run out
-            if action.memo.pop("abandoned", False):
+            if action.state.call_abandoned:
                 machine.forget_call(tx, action)
                 continue
             action.claims += 1

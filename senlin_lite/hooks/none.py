@@ -1,6 +1,6 @@
 """A hook with no message, for consumers that poll."""
 
-from senlin_lite.plugin.types import HookType
+from senlin_lite.plugin import HookType
 
 
 class Silent(HookType):

@@ -8,10 +8,15 @@ from collections.abc import Sequence
 import orjson
 
 from senlin_lite.cloud import outbound
-from senlin_lite.model.errors import InvalidSpec, ServiceUnavailable
-from senlin_lite.model.records import Json, Message
-from senlin_lite.model.spec import Secrecy, String
-from senlin_lite.plugin.types import HookType
+from senlin_lite.plugin import (
+    HookType,
+    InvalidSpec,
+    Json,
+    Message,
+    Secrecy,
+    ServiceUnavailable,
+    String,
+)
 
 
 class Webhook(HookType):

@@ -5,10 +5,7 @@ import time
 from collections.abc import Sequence
 
 from senlin_lite.db.queue import Queue
-from senlin_lite.model.errors import InvalidSpec
-from senlin_lite.model.records import Json, Message
-from senlin_lite.model.spec import String
-from senlin_lite.plugin.types import HookType
+from senlin_lite.plugin import HookType, InvalidSpec, Json, Message, String
 
 # All that Zaqar allows, less "." and "..", which no HTTP client leaves in a path.
 QUEUE_NAME = re.compile(r"(?!\.\.?\Z)[A-Za-z0-9_.-]{1,64}")

@@ -1,8 +1,12 @@
 """What this process has seen since it started. No label takes a value that users choose."""
 
 import itertools
+from collections.abc import Iterable
+from typing import Any
 
-from senlin_lite.metrics.instruments import Counter, Histogram
+import prometheus_client
+from prometheus_client import Counter, Histogram
+
 from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.status import FINAL, Kind
 
@@ -11,28 +15,50 @@ SLOW = (1, 5, 15, 60, 300, 900, 3600, 6 * 3600, 48 * 3600)
 OUTCOMES = "delivered", "failed", "given_up"
 STATUSES = (200, 201, 202, 204, 300, 400, 401, 403, 404, 405, 406, 409, 500, 503)
 
+NAMESPACE = "senlin_lite"
+REGISTRY = prometheus_client.CollectorRegistry()
+_OURS: dict[str, Any] = {"namespace": NAMESPACE, "registry": REGISTRY}
+prometheus_client.disable_created_metrics()  # each series would have a second one, with its age
+
 REQUESTS = Histogram(
-    "request_seconds", "How long the API took to answer.", ("method", "route", "status"), QUICK
+    "request_seconds",
+    "How long the API took to answer.",
+    ("method", "route", "status"),
+    buckets=QUICK,
+    **_OURS,
 )
-RESPONSES = Counter("responses", "Answers of the API, by their status.", ("status",))
+RESPONSES = Counter("responses", "Answers of the API, by their status.", ("status",), **_OURS)
 HOOK_WAITS = Histogram(
     "hook_wait_seconds",
     "How long lifecycle hooks waited, by how they ended.",
     ("transition", "ending", "result"),
-    SLOW,
+    buckets=SLOW,
+    **_OURS,
 )
 LATENESS = Histogram(
-    "deadline_lateness_seconds", "How long after a deadline an engine acted on it.", (), QUICK
+    "deadline_lateness_seconds",
+    "How long after a deadline an engine acted on it.",
+    buckets=QUICK,
+    **_OURS,
 )
 DELIVERIES = Counter(
-    "deliveries", "Tries to deliver a message: delivered, failed, or given_up.", ("type", "outcome")
+    "deliveries",
+    "Tries to deliver a message: delivered, failed, or given_up.",
+    ("type", "outcome"),
+    **_OURS,
 )
-ACTIONS = Counter("actions", "Actions that have ended.", ("action", "status"))
+ACTIONS = Counter("actions", "Actions that have ended.", ("action", "status"), **_OURS)
 
-ALL = REQUESTS, RESPONSES, HOOK_WAITS, LATENESS, DELIVERIES, ACTIONS
+
+def expect(metric: Counter | Histogram, label_sets: Iterable[Iterable[object]]) -> None:
+    """Starts these series at 0, since Prometheus sees no increase in a series' first sample."""
+    for labels in label_sets:
+        metric.labels(*labels)
+
 
 # The routes and the types of message are expected where they are known, at start-up.
-RESPONSES.expect((str(status),) for status in STATUSES)
-HOOK_WAITS.expect(itertools.product((Transition.LAUNCH, Transition.TERMINATION), EndReason, Result))
-LATENESS.expect([()])
-ACTIONS.expect(itertools.product(Kind, sorted(FINAL)))
+expect(RESPONSES, itertools.product(STATUSES))
+expect(
+    HOOK_WAITS, itertools.product((Transition.LAUNCH, Transition.TERMINATION), EndReason, Result)
+)
+expect(ACTIONS, itertools.product(Kind, sorted(FINAL)))

@@ -1,21 +1,19 @@
-"""The metrics in Prometheus's format. Import this module only when it is needed."""
+"""The page that Prometheus scrapes: this process's counts, and the database's backlog."""
 
 import functools
-import itertools
 import time
 from collections.abc import Iterator
 
 import prometheus_client
-from prometheus_client import core, registry, utils
+from prometheus_client import core, registry
 
 from senlin_lite import metrics
 from senlin_lite.conf import ConfigError
 from senlin_lite.db import backlog
 from senlin_lite.db.database import Database
-from senlin_lite.metrics.instruments import Counter, Histogram
 from senlin_lite.model.errors import ServiceUnavailable
 
-PREFIX = "senlin_lite_"
+PREFIX = f"{metrics.NAMESPACE}_"
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
@@ -45,8 +43,7 @@ class _Collector(registry.Collector):
         self._database = database
 
     def collect(self) -> Iterator[core.Metric]:
-        for each in metrics.ALL:
-            yield _counter(each) if isinstance(each, Counter) else _histogram(each)
+        yield from metrics.REGISTRY.collect()
         try:
             with self._database.read() as db:
                 found = backlog.measure(db, time.time())
@@ -66,21 +63,3 @@ class _Collector(registry.Collector):
 
 def _gauge(name: str, meaning: str, value: float) -> core.Metric:
     return core.GaugeMetricFamily(PREFIX + name, meaning, value)
-
-
-def _counter(counter: Counter) -> core.Metric:
-    family = core.CounterMetricFamily(PREFIX + counter.name, counter.meaning, labels=counter.labels)
-    for labels, count in counter.read().items():
-        family.add_metric(labels, count)
-    return family
-
-
-def _histogram(histogram: Histogram) -> core.Metric:
-    family = core.HistogramMetricFamily(
-        PREFIX + histogram.name, histogram.meaning, labels=histogram.labels
-    )
-    bounds = [*map(utils.floatToGoString, histogram.bounds), "+Inf"]
-    for labels, (*counts, total) in histogram.read().items():
-        buckets = list(zip(bounds, itertools.accumulate(counts), strict=True))
-        family.add_metric(labels, buckets, total)
-    return family

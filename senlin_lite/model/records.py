@@ -5,6 +5,7 @@ import secrets
 from dataclasses import dataclass, field
 from typing import Any, NotRequired, TypedDict
 
+from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.hook import Hook
 from senlin_lite.model.status import (
     FINAL,
@@ -167,7 +168,7 @@ class Action(Record):
     plan: list[Step] = field(default_factory=list)  # what is left to do
     fallback: list[Step] = field(default_factory=list)  # what to do instead, if it is aborted
     verdict: str | None = None  # the final status that an abort settled on
-    memo: Json = field(default_factory=dict)  # notes from one step to another
+    memo: Json = field(default_factory=dict)  # read and write it through ``state``
     hook: Hook | None = None
     lock: str | None = None
     shows: str | None = None  # the status its cluster has while it is open
@@ -179,6 +180,10 @@ class Action(Record):
     @property
     def ended(self) -> bool:
         return self.status in FINAL
+
+    @property
+    def state(self) -> ActionState:
+        return ActionState(self.memo)
 
     @property
     def on_node(self) -> bool:

@@ -36,7 +36,7 @@ class Property:
 
     def resolve(self, value: Any, path: str) -> Any:
         """The value in its proper type, or the default. Raises ``InvalidSpec``."""
-        if self._is_omitted(value):
+        if self.is_omitted(value):
             if self.required:
                 raise InvalidSpec(f"'{path}' is required.")
             return copy.deepcopy(self.default)
@@ -63,7 +63,7 @@ class Property:
         """The value without whatever inside it is more secret than ``clearance``."""
         return value
 
-    def _is_omitted(self, value: Any) -> bool:
+    def is_omitted(self, value: Any) -> bool:
         """Whether the value means "not given".
 
         Go programs send an empty string for a choice that they do not make. Where a choice has a
@@ -126,7 +126,7 @@ class List(Property):
     def redact(self, value: Any, clearance: Secrecy) -> Any:
         return value and [self.item.redact(each, clearance) for each in value]
 
-    def _is_omitted(self, value: Any) -> bool:
+    def is_omitted(self, value: Any) -> bool:
         # Senlin read an empty string as a list of no items, and gophercloud's examples send one.
         return value in (None, "")
 
@@ -134,7 +134,7 @@ class List(Property):
         if not isinstance(value, list):
             _refuse(path, "a list", value)
         for at, each in enumerate(value):
-            if self.item._is_omitted(each):
+            if self.item.is_omitted(each):
                 raise InvalidSpec(f"'{path}[{at}]' is empty: fill it in or remove it.")
         return [self.item.resolve(each, f"{path}[{at}]") for at, each in enumerate(value)]
 

@@ -1,5 +1,63 @@
-"""What a profile, policy or hook type is made of, and the catalog of the installed ones.
+"""Everything that the author of a profile, policy or hook type needs to import.
 
 A package adds a type with an entry point, named as the type, in the group
 ``senlin_lite.profiles``, ``senlin_lite.policies`` or ``senlin_lite.hooks``.
 """
+
+from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.errors import (
+    ActionFailed,
+    BadRequest,
+    Conflict,
+    Error,
+    Forbidden,
+    InvalidSpec,
+    ServiceUnavailable,
+)
+from senlin_lite.model.hook import HookSettings
+from senlin_lite.model.records import Binding, Cluster, Json, Message, Node
+from senlin_lite.model.situation import RemovalTerms, Situation
+from senlin_lite.model.spec import Boolean, Integer, List, Map, Number, Property, Secrecy, String
+from senlin_lite.model.status import Kind, Lifecycle, NodeStatus
+from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
+from senlin_lite.plugin.types import HookType, Operation, PolicyType, ProfileType, Version
+
+__all__ = [
+    "ActionFailed",
+    "BadRequest",
+    "Binding",
+    "Boolean",
+    "Catalog",
+    "Cloud",
+    "Cluster",
+    "Conflict",
+    "Error",
+    "Forbidden",
+    "HookSettings",
+    "HookType",
+    "Integer",
+    "InvalidSpec",
+    "Json",
+    "Kind",
+    "Later",
+    "Lifecycle",
+    "List",
+    "Map",
+    "Message",
+    "Node",
+    "NodeStatus",
+    "NodeTask",
+    "Number",
+    "Operation",
+    "PolicyTask",
+    "PolicyType",
+    "ProfileType",
+    "Property",
+    "RemovalTerms",
+    "Secrecy",
+    "ServiceUnavailable",
+    "Situation",
+    "String",
+    "Version",
+]

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
+from senlin_lite.internals.oslo_messaging import send_notification
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.records import Message
 from senlin_lite.plugin.types import HookType
@@ -21,10 +22,8 @@ class Notifier(HookType):
         try:
             for message in messages:
                 topic = f"{options.topic}.{message.body['priority'].lower()}"
-                # oslo.messaging's own Notifier hides a failure, and gives each try another id.
-                self._transport._send_notification(
-                    messaging.Target(options.exchange, topic), {}, message.body, 2.0, retry=0
-                )
+                target = messaging.Target(options.exchange, topic)
+                send_notification(self._transport, target, message.body)
         except Exception as error:  # kombu's and amqp's errors share no base with oslo's
             raise ServiceUnavailable(f"The message bus is down: {type(error).__name__}") from error
 

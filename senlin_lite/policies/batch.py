@@ -2,12 +2,18 @@
 
 import math
 
-from senlin_lite.model.errors import InvalidSpec
-from senlin_lite.model.records import NO_LIMIT, Binding, Node
-from senlin_lite.model.situation import Situation
-from senlin_lite.model.spec import Integer
-from senlin_lite.model.status import Kind, NodeStatus
-from senlin_lite.plugin.types import PolicyType, Version
+from senlin_lite.model.records import NO_LIMIT
+from senlin_lite.plugin import (
+    Binding,
+    Integer,
+    InvalidSpec,
+    Kind,
+    Node,
+    NodeStatus,
+    PolicyType,
+    Situation,
+    Version,
+)
 
 
 class Batch(PolicyType):

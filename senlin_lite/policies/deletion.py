@@ -3,12 +3,19 @@
 from collections.abc import Mapping
 
 from senlin_lite.model.election import Criteria
-from senlin_lite.model.records import Binding
-from senlin_lite.model.situation import RemovalTerms, Situation
-from senlin_lite.model.spec import Boolean, Integer, Property, String
-from senlin_lite.model.status import Kind
-from senlin_lite.plugin.catalog import Catalog
-from senlin_lite.plugin.types import PolicyType, Version
+from senlin_lite.plugin import (
+    Binding,
+    Boolean,
+    Catalog,
+    Integer,
+    Kind,
+    PolicyType,
+    Property,
+    RemovalTerms,
+    Situation,
+    String,
+    Version,
+)
 from senlin_lite.policies import hook_properties
 
 EXTENSIONS = {

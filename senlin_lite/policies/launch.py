@@ -2,10 +2,7 @@
 
 from collections.abc import Mapping
 
-from senlin_lite.model.hook import HookSettings
-from senlin_lite.model.spec import Property
-from senlin_lite.plugin.catalog import Catalog
-from senlin_lite.plugin.types import PolicyType, Version
+from senlin_lite.plugin import Catalog, HookSettings, PolicyType, Property, Version
 from senlin_lite.policies import hook_properties
 
 

@@ -3,13 +3,23 @@
 import math
 from fractions import Fraction
 
-from senlin_lite.model.errors import ActionCooldown, ActionFailed, InvalidSpec
-from senlin_lite.model.records import Binding, Json
-from senlin_lite.model.situation import Situation
+from senlin_lite.model.errors import ActionCooldown
 from senlin_lite.model.sizing import Adjustment, Bounds
-from senlin_lite.model.spec import Boolean, Integer, Map, Number, String
-from senlin_lite.model.status import Kind
-from senlin_lite.plugin.types import PolicyType, Version
+from senlin_lite.plugin import (
+    ActionFailed,
+    Binding,
+    Boolean,
+    Integer,
+    InvalidSpec,
+    Json,
+    Kind,
+    Map,
+    Number,
+    PolicyType,
+    Situation,
+    String,
+    Version,
+)
 
 EVENTS = (Kind.CLUSTER_SCALE_IN, Kind.CLUSTER_SCALE_OUT)
 ADJUSTMENT = Map(

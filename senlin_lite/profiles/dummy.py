@@ -2,12 +2,23 @@
 
 from typing import Self
 
-from senlin_lite.cloud.access import Cloud
-from senlin_lite.model.errors import ActionFailed
-from senlin_lite.model.records import Json, Node, new_id
-from senlin_lite.model.spec import Integer, List, Map, Number, String
-from senlin_lite.plugin.task import Later, NodeTask
-from senlin_lite.plugin.types import Operation, ProfileType, Version
+from senlin_lite.model.records import new_id
+from senlin_lite.plugin import (
+    ActionFailed,
+    Cloud,
+    Integer,
+    Json,
+    Later,
+    List,
+    Map,
+    Node,
+    NodeTask,
+    Number,
+    Operation,
+    ProfileType,
+    String,
+    Version,
+)
 
 STEPS = ("create", "delete", "update", "check", "recover", "operate", "snapshot", "migrate")
 

@@ -10,6 +10,7 @@ import importlib
 import inspect
 import json
 import tempfile
+import typing
 from importlib import metadata
 from pathlib import Path
 
@@ -169,25 +170,29 @@ def stored():
 
     Requests are here too, since an engine is upgraded before the API that sends them.
     """
+    from senlin_lite.engine import registry
+    from senlin_lite.model import action_state, methods
+    from senlin_lite.plugin import PolicyType, ProfileType
+
+    for kind, functions in ("step", registry.STEPS), ("request", registry.REQUESTS):
+        for name, function in functions.items():
+            yield f"{kind} {name}"
+            yield from (
+                f"{kind} {name}({arg})" for arg in inspect.getfullargspec(function).kwonlyargs
+            )
+    for name in typing.get_args(methods.Effect):
+        if hasattr(ProfileType, name) or hasattr(PolicyType, name):
+            yield f"effect {name}"
+    for key in vars(action_state.ActionState).values():
+        if isinstance(key, action_state.Key):
+            yield f"action memo {key.stored_as}"
     for path in Path(senlin_lite.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
-            yield from _registered(node)
-            if _called(node) == "effect" and isinstance(node.args[0], ast.Constant):
-                yield f"effect {node.args[0].value}"
-            layer = "action" if "engine" in path.parts or "api" in path.parts else "effect"
-            yield from (f"{layer} memo {key}" for key in _memo_keys(node))
+            yield from (f"effect memo {key}" for key in _memo_keys(node))
 
 
 def _called(node):
     return isinstance(node, ast.Call) and getattr(node.func, "id", getattr(node.func, "attr", None))
-
-
-def _registered(node):
-    for mark in getattr(node, "decorator_list", ()):
-        if (kind := _called(mark)) in ("step", "request"):
-            name = f"{kind} {mark.args[0].value}"
-            yield name
-            yield from (f"{name}({each.arg})" for each in node.args.kwonlyargs)
 
 
 def _memo_keys(node):

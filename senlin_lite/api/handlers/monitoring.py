@@ -3,6 +3,7 @@
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.routes import route
 from senlin_lite.db import backlog
+from senlin_lite.metrics import prometheus
 from senlin_lite.model.fields import (
     shape,
     string,
@@ -21,7 +22,5 @@ def healthcheck(request: Request) -> Reply:
 )
 def show_metrics(request: Request) -> Reply:
     """Show this process's metrics in Prometheus's text format."""
-    from senlin_lite.metrics import prometheus
-
     page = prometheus.page(request.catalog.database)
     return Reply(page, {"Content-Type": prometheus.CONTENT_TYPE})

@@ -69,7 +69,7 @@ HOOK = View[Action, _Wait](
     ),
     node_stays=(
         boolean("Whether the node stays in service after all."),
-        lambda action, _: bool(action.memo.get("kept")),
+        lambda action, _: action.state.stays,
     ),
     callback_url=(
         optional(string("Answers this hook without a token. Hidden from readers.")),

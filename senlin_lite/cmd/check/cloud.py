@@ -10,6 +10,7 @@ from senlin_lite.cmd import startup
 from senlin_lite.cmd.check.finding import Finding, Findings
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.hooks.zaqar import CLIENT_ID
+from senlin_lite.internals import keystonemiddleware as internals
 
 VALIDATING_ROLES = {"service", "admin"}
 
@@ -34,8 +35,8 @@ def _validate(middleware: Any, token: str) -> Findings:
     """The middleware has a login, an interface and TLS options of its own."""
     section = f"[{keystone.SECTION}]"
     try:
-        access = middleware._auth.get_access(middleware._session)
-        middleware._identity_server.verify_token(token)
+        access = internals.log_in(middleware)
+        internals.validate(middleware, token)
     except Exception as error:  # keystoneauth's and the middleware's errors share no base
         advice = f"Check the login, interface, region_name and cafile in {section}."
         yield Finding("FAIL", f"Tokens cannot be validated: {_words(error)}. {advice}")

@@ -41,7 +41,7 @@ def fan_out(
 
 def excuse(child: Action) -> None:
     """Lets the parent succeed even if this child fails or is cancelled."""
-    child.memo["excused"] = True
+    child.state.excused = True
 
 
 @step("children.tally")
@@ -56,10 +56,10 @@ def _tally(tx: Txn, action: Action, *, since: float) -> None:
             action.outputs.setdefault(OUTPUT_OF[child.action], []).append(child.target)
     others = [child.id for child in wave if child.status != ActionStatus.SUCCEEDED]
     unhappy = tx.db.get_many(Action, others).values()
-    if kept := [child.target for child in unhappy if child.memo.get("kept")]:
+    if kept := [child.target for child in unhappy if child.state.stays]:
         action.outputs["nodes_kept"] = kept
     for status in ActionStatus.FAILED, ActionStatus.CANCELLED:
-        if culprits := [c for c in unhappy if c.status == status and not c.memo.get("excused")]:
+        if culprits := [c for c in unhappy if c.status == status and not c.state.excused]:
             first = culprits[0]
             reason = f"{len(culprits)} of {len(wave)} node actions ended {status}."
             machine.judge(action, status, f"{reason} Node {first.target}: {first.status_reason}")

@@ -28,7 +28,7 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
     """Removals that are under way finish at once, and every other action is cancelled."""
     cluster_status.show(tx, action, ClusterStatus.DELETING)
     for other in tx.db.get_many(Action, _others(tx, action)).values():
-        if other.memo.get("removes") and other.action != Kind.CLUSTER_DELETE:
+        if other.state.removes and other.action != Kind.CLUSTER_DELETE:
             for child in actions.open_children(tx.db, other.id):
                 drain.hurry(tx, child, "the deletion of the cluster", action.user)
         else:

@@ -1,7 +1,7 @@
 """One victim's way out: its turn, its hook, its grace period, and then its removal.
 
 Until ``release``, the node can still stay: cancelling the action runs ``_stay``. If the action's
-memo has a ``latest``, its hook ends by then, and no answer to the hook keeps the node.
+state has a ``lease_end``, its hook ends by then, and no answer to the hook keeps the node.
 """
 
 import math
@@ -29,10 +29,14 @@ def begin(
     terms: RemovalTerms,
     *,
     elected: bool = False,
-    shares: int = 0,
+    capacity_taken: int = 0,
     force: bool = False,
 ) -> list[Action]:
-    """Gives each victim a child action. The first ``shares`` of them each took one of capacity."""
+    """Gives each victim a child action.
+
+    ``capacity_taken`` is how far ``desired_capacity`` was lowered. Each victim that stays gives one
+    back.
+    """
     user = hooks.sender(tx, parent.user, terms.hook) if terms.hook else parent.user
     waits, drains = _waits(terms, user), []
     tx.db.get_many(Action, [node.action_id for node in victims if node.action_id])
@@ -51,12 +55,12 @@ def begin(
             cause=Cause.HOOK if gentle and terms.hook else Cause.DERIVED,
         )
         child.fallback = [_stay()]
-        child.memo.update(elected=elected, share=int(position < shares))
+        child.state.elected, child.state.capacity_taken = elected, int(position < capacity_taken)
         node.lifecycle_state = Lifecycle.DRAINING
         drains.append(child)
-    parent.memo["removes"] = True
+    parent.state.removes = True
     if elected and terms.hook:
-        parent.memo["terms"] = asdict(terms)  # for those who decline
+        parent.state.terms = asdict(terms)  # for those who decline
     if terms.hook or terms.grace_period or terms.max_draining:
         parent.lock = None
     return drains
@@ -77,8 +81,8 @@ def hurry(tx: Txn, action: Action, why: str, user: str | None = None) -> bool:
     ``user`` is who asked for that, and whose trust serves if the others' do not.
     """
     if user:
-        action.memo["hurried_by"] = user
-    if action.verdict or action.memo.get("destroying"):
+        action.state.hurried_by = user
+    if action.verdict or action.state.destroying:
         for each in action.plan:  # still, no policy may hold it back any more
             if "policy_id" in each.get("args", ()):
                 each["args"]["optional"] = True
@@ -105,7 +109,7 @@ def reclaim(tx: Txn, count: int, creation: Json) -> list[Node]:
     waiting.sort(key=lambda a: (a.hook["started_at"] if a.hook else math.inf, a.created_at))
     taken = prefer_planned(waiting[::-1], tx.node, creation)[:count]
     for action in taken:
-        action.memo["share"] = 0  # the growth has already counted it
+        action.state.capacity_taken = 0  # the growth has already counted it
         keep(tx, action, "was reclaimed by a growth of the cluster")
     return [tx.node(action) for action in taken]
 
@@ -137,13 +141,13 @@ def _can_stay(action: Action) -> bool:
     too_late = action.verdict or (
         action.hook and (action.hook["result"] or not action.hook["extended"])
     )
-    return bool(action.memo.get("elected") and action.memo.get("awaits_hook") and not too_late)
+    return bool(action.state.elected and action.state.awaits_hook and not too_late)
 
 
 @step("drain.queue")
 def _queue(tx: Txn, action: Action, *, limit: int, hooked: bool) -> Wait:
     tx.node(action).lifecycle_state = Lifecycle.QUEUED
-    action.memo.update(max_draining=limit, awaits_hook=hooked)
+    action.state.max_draining, action.state.awaits_hook = limit, hooked
     action.status_reason = f"Waiting for its turn: at most {limit} nodes drain at once."
     tx.defer(_give_turns)
     return Wait()
@@ -154,7 +158,7 @@ def _give_turns(tx: Txn) -> None:
     if not queued:
         return
     draining = clusters.count_members(tx.db, tx.cluster.id, [Lifecycle.DRAINING])
-    room = queued[0].memo["max_draining"] - draining
+    room = queued[0].state.max_draining - draining
     if room > 0:
         turns = actions.queued_drains(tx.db, tx.cluster.id, limit=room)
         for node in tx.db.get_many(Node, [action.target for action in turns]).values():
@@ -165,7 +169,7 @@ def _give_turns(tx: Txn) -> None:
 
 @step("drain.start")
 def _start(tx: Txn, action: Action, *, hooked: bool) -> list[Step]:
-    action.memo["awaits_hook"] = hooked
+    action.state.awaits_hook = hooked
     action.fallback = [_stay(), policy_steps.tell(event="node_staying", optional=True)]
     return [policy_steps.tell(event="node_draining", optional=True)]
 
@@ -173,15 +177,15 @@ def _start(tx: Txn, action: Action, *, hooked: bool) -> list[Step]:
 @step("drain.obey_hook")
 def _obey_hook(tx: Txn, action: Action) -> None:
     result = hooks.outcome(tx, action)
-    if result == Result.DECLINE and action.memo["elected"]:
+    if result == Result.DECLINE and action.state.elected:
         _elect_another(tx, action)
-    if result != Result.CONTINUE and "latest" not in action.memo:
+    if result != Result.CONTINUE and not action.state.lease_end:
         keep(tx, action, str(action.hook and action.hook["ending"]))
 
 
 def _elect_another(tx: Txn, declined: Action) -> None:
     parent = tx.db.require(Action, str(declined.parent_id))
-    terms = RemovalTerms(**parent.memo["terms"])
+    terms = RemovalTerms(**parent.state.terms or {})
     situation = policy_checks.situation(tx, parent.action, parent.inputs, parent.data)
     asked = set(situation.deletion["candidates"])
     others = [
@@ -197,20 +201,27 @@ def _elect_another(tx: Txn, declined: Action) -> None:
     election = Election(terms.criteria, tx.rng, situation.profile_created_at)
     if chosen := election.elect(others, 1):
         situation.deletion["candidates"].append(chosen[0].id)
-        begin(tx, parent, chosen, terms, elected=True, shares=declined.memo["share"])
-        declined.memo["share"] = 0
+        begin(
+            tx,
+            parent,
+            chosen,
+            terms,
+            elected=True,
+            capacity_taken=declined.state.capacity_taken or 0,
+        )
+        declined.state.capacity_taken = 0
 
 
 @step("drain.stay")
 def _stay(tx: Txn, action: Action) -> None:
     """The node goes back into service, and gives back the capacity that was taken for it."""
     tx.node(action).lifecycle_state = Lifecycle.IN_SERVICE
-    action.memo["kept"] = True
-    if action.memo["share"]:
+    action.state.stays = True
+    if action.state.capacity_taken:
         cluster = tx.cluster
         cluster.desired_capacity = Bounds.of(cluster).clamp(cluster.desired_capacity + 1)
         # A removal that had to lower min_size has noted what it was.
-        earlier = min(action.memo.get("min_size", 0), cluster.desired_capacity)
+        earlier = min(action.state.former_min_size, cluster.desired_capacity)
         cluster.min_size = max(cluster.min_size, earlier)
     hooks.end(tx, action, EndReason.CANCELLED, Result.ABANDON, "was cancelled")
     if action.hook and action.hook["extended"]:
@@ -225,7 +236,8 @@ def release(tx: Txn, action: Action, *, destroy: bool, force: bool = False) -> l
     """The point of no return."""
     node = tx.node(action)
     node.lifecycle_state = Lifecycle.DRAINING
-    action.memo.update(committed=True, destroying=destroy, awaits_hook=False)
+    action.state.committed, action.state.awaits_hook = True, False
+    action.state.destroying = destroy
     action.fallback = [node_steps.broken(), _vacated()]
     plan = [policy_steps.tell(event="node_leaving", optional=force)]
     config = tx.cluster.config if action.cluster_id else {}

@@ -41,7 +41,7 @@ def sender(tx: Txn, user: str, settings: HookSettings) -> str:
 def wait(
     tx: Txn, action: Action, *, settings: HookSettings, transition: str, user: str
 ) -> Wait | None:
-    latest = action.memo.get("latest")
+    latest = action.state.lease_end
     hook = action.hook = Hook(
         **settings,
         transition=transition,
@@ -68,7 +68,7 @@ def end(tx: Txn, action: Action, how: EndReason, result: str, ending: str) -> No
     if action.hook and action.hook["result"] is None:
         action.hook["result"], action.hook["ending"] = result, ending
         waited, transition = tx.now - action.hook["started_at"], action.hook["transition"]
-        tx.after_commit(metrics.HOOK_WAITS.observe, waited, transition, how, result)
+        tx.after_commit(metrics.HOOK_WAITS.labels(transition, how, result).observe, waited)
         if not action.verdict:
             action.status_reason = f"The hook {ending}."
 

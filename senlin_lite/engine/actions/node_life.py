@@ -31,7 +31,7 @@ def _admit(tx: Txn, action: Action) -> list[Step]:
     situation.size -= clusters.count_unadmitted(tx.db, cluster.id)  # this node, and those in line
     Bounds.of(cluster).check_change(situation.size, 1)
     check_ceiling(situation.size + 1, tx.conf.max_nodes_per_cluster)
-    policy_checks.before(tx, situation, action.memo)
+    policy_checks.before(tx, situation, action.state)
     plan = growth.building(tx, action.user)
     if placement := growth.placements(action.data, 1, [])[0]:
         node.data["placement"] = placement
@@ -65,7 +65,7 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
 @step("node.abandon")
 def abandon(tx: Txn, action: Action) -> Next:
     """Deletes the node by force, and forgets it if that fails. No policy or bound can object."""
-    action.memo["removes"] = True
+    action.state.removes = True
     if not (node := tx.db.get(Node, action.target)):
         return [_forget()]
     holder = tx.db.require(Action, node.action_id) if node.action_id else None
@@ -95,7 +95,7 @@ def _forget(tx: Txn, action: Action) -> list[Step] | None:
 
 @step("node.await_gone")
 def _await_gone(tx: Txn, action: Action) -> Next:
-    action.memo["removes"] = True
+    action.state.removes = True
     if not (node := tx.db.get(Node, action.target)):
         return None
     if not node.leaving:

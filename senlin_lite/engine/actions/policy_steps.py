@@ -17,9 +17,9 @@ def approval(kind: str) -> list[Step]:
 def survey(tx: Txn, action: Action, *, kind: str) -> list[Step]:
     """Lets the policies look at the cloud, which they cannot do while they decide."""
     if policies := policy_checks.triggered(tx, kind):
-        action.memo["surveys"] = {}
+        action.state.surveys = {}
         if kind == Kind.NODE_CREATE:
-            action.memo["node_profile_id"] = tx.node(action).profile_id
+            action.state.node_profile_id = tx.node(action).profile_id
     return [
         entry
         for each in policies
@@ -40,11 +40,12 @@ def tell(tx: Txn, action: Action, *, event: NodeEvent, optional: bool = False) -
 
 @step("policies.keep_survey")
 def _keep(tx: Txn, action: Action, *, policy_id: str) -> None:
-    action.memo["surveys"][policy_id] = action.memo.pop("result")
+    action.state.surveys = (action.state.surveys or {}) | {policy_id: action.state.result}
+    del action.state.result
 
 
 @step("policies.approve")
 def _approve(tx: Txn, action: Action) -> None:
     if policy_checks.triggered(tx, action.action):
         situation = policy_checks.situation(tx, action.action, action.inputs, action.data)
-        policy_checks.before(tx, situation, action.memo)
+        policy_checks.before(tx, situation, action.state)

@@ -55,7 +55,7 @@ def check(tx: Txn, action: Action) -> list[Step]:
 @step("node.note_health")
 def _note_health(tx: Txn, action: Action) -> None:
     node = tx.node(action)
-    if ailment := action.memo.pop("result"):
+    if ailment := action.state.result:
         node.set_status(NodeStatus.ERROR, ailment)
     elif node.status != NodeStatus.WARNING:
         node.set_status(NodeStatus.ACTIVE, "The check found it healthy.")
@@ -104,8 +104,9 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
 @step("node.forget_resource")
 def _forget_resource(tx: Txn, action: Action) -> None:
     node = tx.node(action)
-    if action.memo.pop("gave_up", None) == "delete" and node.physical_id:
+    if action.state.gave_up == "delete" and node.physical_id:
         node.data.setdefault("superseded", []).append(node.physical_id)
+    del action.state.gave_up
     node.physical_id = None
     node.data.pop(VANISHED, None)
     node.data["recovery"] = RECREATE

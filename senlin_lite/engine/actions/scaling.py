@@ -6,6 +6,7 @@ from senlin_lite.engine import cluster_status, policy_checks, reservations
 from senlin_lite.engine.actions import children, drain, growth, hooks, policy_steps
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms, Situation
@@ -18,7 +19,7 @@ def plan(kind: Kind, request: Json) -> list[Step]:
     return [policy_steps.survey(kind=kind), _scale(kind=kind, request=request)]
 
 
-def decide(tx: Txn, kind: str, request: Json, data: Json, memo: Json) -> Situation:
+def decide(tx: Txn, kind: str, request: Json, data: Json, state: ActionState) -> Situation:
     """Fills in ``data.creation`` or ``data.deletion``, or neither. It changes nothing else."""
     situation = policy_checks.situation(tx, kind, request, data)
     bounds, ceiling = Bounds.of(tx.cluster), tx.conf.max_nodes_per_cluster
@@ -38,7 +39,7 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, memo: Json) -> Situati
         direction = "creation" if kind == Kind.CLUSTER_SCALE_OUT else "deletion"
         data[direction] = {"count": request.get("count", 1)}
 
-    policy_checks.before(tx, situation, memo)
+    policy_checks.before(tx, situation, state)
 
     if deletion := situation.deletion:
         bounds.check_change(situation.size, -min(deletion["count"], situation.size))
@@ -47,16 +48,16 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, memo: Json) -> Situati
     elif count := situation.creation.get("count"):
         bounds.check_change(situation.size, count)
         check_ceiling(situation.size + count, ceiling)
-        if tx.conf.use_keystone_limits and "node_limit" not in memo:  # it was no growth when asked
+        if tx.conf.use_keystone_limits and state.node_limit is False:  # it was no growth when asked
             raise ActionFailed("The cluster has shrunk since the request. Send it again.")
-        growth.check_quota(tx, count, memo.get("node_limit"))
+        growth.check_quota(tx, count, None if state.node_limit is False else state.node_limit)
         reservations.admit(tx, tx.cluster)
     return situation
 
 
 @step("scale")
 def _scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
-    situation = decide(tx, kind, request, action.data, action.memo)
+    situation = decide(tx, kind, request, action.data, action.state)
     _require_sender(tx, action, situation)
     cluster, resize = tx.cluster, Resize.from_inputs(request)
     bounds = resize.bounds(Bounds.of(cluster))
@@ -111,6 +112,6 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
         victims,
         terms,
         elected=elected,
-        shares=before - cluster.desired_capacity,
+        capacity_taken=before - cluster.desired_capacity,
         force=force,
     )

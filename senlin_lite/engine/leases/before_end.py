@@ -104,7 +104,8 @@ def _when_idle(tx: Txn, action: Action, *, moves: bool) -> Next:
 
 @step("lease.saved")
 def _saved(tx: Txn, action: Action) -> None:
-    action.outputs["image_id"] = action.memo.pop("result")
+    action.outputs["image_id"] = action.state.result
+    del action.state.result
 
 
 @step("lease.moved")

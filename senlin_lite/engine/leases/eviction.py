@@ -39,7 +39,7 @@ def prepare(tx: Txn, lease: Lease, seats: list[Seat]) -> list[float]:
     if ready := [node for node in nodes.values() if node.serving and not node.action_id]:
         for action in _remove(tx, lease, ready, terms):
             tx.db.require(Seat, action.target).drained_for = lease.end_date
-            action.memo["latest"] = lease.end_date
+            action.state.lease_end = lease.end_date
             action.plan.insert(-1, _hold(lease_id=lease.id))
     return [timeline.soon(tx, max(begins, lease.since))] if len(ready) < len(owed) else []
 
@@ -81,7 +81,7 @@ def _unlock_if_stuck(tx: Txn, action: Action) -> None:
     """Else the owner could keep a server past the end by locking it."""
     repeated = tx.db.require(Seat, action.target).removals > 1
     if repeated and "unlock" in tx.profile(tx.node(action)).operations:
-        action.memo["destroying"] = True  # so that nobody hurries it past this
+        action.state.destroying = True  # so that nobody hurries it past this
         action.plan.insert(0, effect("operate", optional=True, operation="unlock", params={}))
 
 
@@ -103,11 +103,12 @@ def _steer(tx: Txn, lease: Lease, seat: Seat) -> None:
         seat.drained_for = None
     holder = tx.db.require(Node, seat.id).action_id
     action = tx.db.require(Action, holder) if holder else None
-    if not action or "latest" not in action.memo or action.memo.get("committed"):
+    if not action or not action.state.lease_end or action.state.committed:
         return
     if outdated:
         drain.keep(tx, action, "was cancelled by a change of the lease")
-    elif _consents(action) and before_end.is_over(lease, seat) and action.memo.pop("held", False):
+    elif _consents(action) and before_end.is_over(lease, seat) and action.state.held_by_lease:
+        del action.state.held_by_lease
         machine.resume(tx, action)
 
 
@@ -131,13 +132,13 @@ def _remove(tx: Txn, lease: Lease, nodes: list[Node], terms: RemovalTerms) -> li
         {"lease_id": lease.id, "candidates": [node.id for node in nodes]},
         name=f"lease_end_{lease.id[:8]}",
     )
-    parent.lock, min_size, shares = None, 0, 0
+    parent.lock, min_size, capacity_taken = None, 0, 0
     if in_cluster:
-        min_size, shares = tx.cluster.min_size, _lower_capacity(tx, len(nodes))
+        min_size, capacity_taken = tx.cluster.min_size, _lower_capacity(tx, len(nodes))
         cluster_status.show(tx, parent, ClusterStatus.RESIZING)
-    drains = drain.begin(tx, parent, nodes, terms, shares=shares, force=True)
+    drains = drain.begin(tx, parent, nodes, terms, capacity_taken=capacity_taken, force=True)
     for action in drains:
-        action.memo["min_size"] = min_size
+        action.state.former_min_size = min_size
     parent.plan = children.gather(tx, parent)
     for plan in parent.plan, parent.fallback:
         plan.insert(
@@ -157,7 +158,7 @@ def _lower_capacity(tx: Txn, leaving: int) -> int:
 
 @step("lease.hold")
 def _hold(tx: Txn, action: Action, *, lease_id: str) -> Wait:
-    action.memo["held"] = True
+    action.state.held_by_lease = True
     action.status_reason = "Waiting for the before-end action, or the end, of its lease."
     tx.defer(reservations.nudge, lease_id)
     return Wait()

@@ -27,11 +27,11 @@ def cancel(
         raise ResourceNotFound.of("action", action_id)
     if action.ended:
         raise ActionImmutable(f"Action '{action_id}' has already ended {action.status}.")
-    if action.memo.get("committed") and not force:
+    if action.state.committed and not force:
         raise ActionImmutable(
             f"Action '{action_id}' is already removing its node. Only force can interrupt it."
         )
-    victim_waits = "share" in action.memo and not action.memo.get("committed")
+    victim_waits = action.state.capacity_taken is not None and not action.state.committed
     if victim_waits and (staying_is_outcome or (action.hook and action.hook["extended"])):
         children.excuse(action)
     machine.cancel(tx, action, f"Cancelled by user {caller.user}.", force=force)

@@ -5,6 +5,7 @@ from senlin_lite.engine import machine, quotas
 from senlin_lite.engine.actions import growth, scaling
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, BadRequest, some
 from senlin_lite.model.records import Caller, Json, Node
 from senlin_lite.model.sizing import Bounds, Resize, check_ceiling
@@ -24,8 +25,9 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Jso
     """What ``scale`` would remove; refused where that would be, or where its action would fail."""
     tx.lock_cluster(cluster_id)
     admit(tx, caller, kind, inputs)
+    quotas.note_limit(tx, state := ActionState({}))
     try:
-        situation = scaling.decide(tx, kind, inputs, data={}, memo=quotas.for_later_steps(tx))
+        situation = scaling.decide(tx, kind, inputs, data={}, state=state)
     except ActionFailed as failure:
         raise BadRequest(str(failure)) from None
     candidates = situation.deletion.get("candidates", [])

@@ -1,9 +1,8 @@
 """A user's regular expression, which may take neither much time nor much memory."""
 
 import re
-from re import _parser  # type: ignore[attr-defined]
-from typing import Any
 
+from senlin_lite.internals.re import expansion
 from senlin_lite.model.errors import BadRequest
 
 MAX_LENGTH, MAX_EXPANSION = 1000, 20_000
@@ -20,7 +19,8 @@ def validate(pattern: str) -> None:
     if re.search(r"\(\?[a-z]*x", pattern):
         raise ValueError("must not use the flag x")
     try:
-        if _expansion(_parser.parse(pattern)) > MAX_EXPANSION:
+        # ``regex``, which unlike ``re`` has a time limit, writes out each repeat that must occur.
+        if expansion(pattern) > MAX_EXPANSION:
             raise ValueError("must have fewer or smaller repeats")
         regex.compile(pattern)
     except (re.error, regex.error, RecursionError, OverflowError) as error:
@@ -36,13 +36,3 @@ def found(pattern: str, text: str) -> bool:
         raise BadRequest(
             f"'poll_url_healthy_response' took over {SEARCH_SECONDS} s on a reply: simplify it."
         ) from None
-
-
-def _expansion(tree: Any) -> int:
-    """``regex``, which unlike ``re`` has a time limit, writes out each repeat that must occur."""
-    if not isinstance(tree, _parser.SubPattern | list | tuple):
-        return 1
-    if isinstance(tree, tuple) and str(tree[0]).endswith("_REPEAT"):
-        least, _most, body = tree[1]
-        return int(least + 1) * _expansion(body)
-    return max(1, sum(map(_expansion, tree)))

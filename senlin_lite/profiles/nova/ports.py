@@ -77,7 +77,7 @@ class Ports:
 
     def record_novas(self, properties: Json, network_ids: list[str]) -> None:
         """Records the ports that Nova has made for the node's server."""
-        spare = self.load("plugged", tagged=False, plugged=True)._holdings()
+        spare = self.load("plugged", tagged=False, plugged=True).holdings()
         # On such a network somebody has attached a port of their own, and we cannot tell which.
         crowded = Counter(each["network_id"] for each in spare) - Counter(network_ids)
         recorded = []
@@ -110,7 +110,7 @@ class Ports:
             each["id"] for record in kept for each in (record, record.get("floating")) if each
         }
         doomed = {kind: {each["id"] for each in self._tagged(kind)} for kind in KINDS}
-        listed = {each["id"] for each in self._holdings()}
+        listed = {each["id"] for each in self.holdings()}
         for record in records(self._node):
             floating = record.get("floating", {})
             deleted_by_nova = (
@@ -196,7 +196,7 @@ class Ports:
             return (record if noun == "port" else record.get("floating", {})).get("id") or None
 
         body = {noun: fields | {"description": self._tag}}
-        holdings = self._holdings()
+        holdings = self.holdings()
         item = self._servers.make(
             lambda: self._neutron.call("POST", f"/{noun}s", body)[noun],
             lambda made: self._neutron.delete(f"/{noun}s/{made['id']}"),
@@ -208,13 +208,13 @@ class Ports:
     def _delete(self, kind: str, item_id: str) -> None:
         self._servers.task.check_lease()
         self._neutron.delete(f"/{kind}/{item_id}")
-        self._held = [each for each in self._holdings() if each["id"] != item_id]
+        self._held = [each for each in self.holdings() if each["id"] != item_id]
 
     def _tagged(self, kind: str) -> list[Json]:
         wanted = {"kind": kind, "description": self._tag}.items()
-        return [each for each in self._holdings() if wanted <= each.items()]
+        return [each for each in self.holdings() if wanted <= each.items()]
 
-    def _holdings(self) -> list[Json]:
+    def holdings(self) -> list[Json]:
         if self._held is None:
             owner = _Owner(self._tag, None)
             self._held = self._fetch([owner])[owner]

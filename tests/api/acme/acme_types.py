@@ -3,9 +3,15 @@
 import json
 from pathlib import Path
 
-from senlin_lite.model.errors import ActionFailed
-from senlin_lite.model.spec import Integer, String
-from senlin_lite.plugin.types import HookType, PolicyType, ProfileType, Version
+from senlin_lite.plugin import (
+    ActionFailed,
+    HookType,
+    Integer,
+    PolicyType,
+    ProfileType,
+    String,
+    Version,
+)
 
 
 class File(ProfileType):

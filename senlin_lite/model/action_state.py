@@ -1,0 +1,113 @@
+"""What the steps of an action remember between transactions.
+
+It is stored as the JSON object ``Action.memo``. Actions outlive releases, so a key's stored name
+and meaning can never change.
+"""
+
+from typing import Any, Generic, Literal, TypedDict, TypeVar
+
+T = TypeVar("T")
+
+
+class Key(Generic[T]):
+    """One key of the memo. It has its default until it is set, and again after ``del``."""
+
+    def __init__(self, default: T, stored_as: str = "") -> None:
+        self._default, self.stored_as = default, stored_as
+
+    def __set_name__(self, _owner: type, name: str) -> None:
+        self.stored_as = self.stored_as or name
+
+    def __get__(self, state: "ActionState", _owner: type) -> T:
+        value: T = state.memo.get(self.stored_as, self._default)
+        return value
+
+    def __set__(self, state: "ActionState", value: T) -> None:
+        state.memo[self.stored_as] = value
+
+    def __delete__(self, state: "ActionState") -> None:
+        state.memo.pop(self.stored_as, None)
+
+
+class EffectProgress(TypedDict, total=False):
+    """How far the effect at the head of the plan has come."""
+
+    memo: dict[str, Any]  # the plugin's own notes
+    failures: int  # outages in a row
+    error: str  # the last of them
+
+
+class ActionState:
+    """Gives typed access to an action's memo. Use ``action.state``."""
+
+    __slots__ = ("memo",)
+
+    def __init__(self, memo: dict[str, Any]) -> None:
+        self.memo = memo
+
+    # The machine.
+
+    # The action that had the node before this one, and that must end before any effect begins.
+    predecessor = Key[str | None](None, "after")
+    awaits_children = Key(False)
+    # The parent succeeds even if this child fails or is cancelled.
+    excused = Key(False)
+    # It is past its point of no return, so only force cancels it.
+    committed = Key(False)
+
+    # Effects.
+
+    effect = Key[EffectProgress | None](None)
+    # What the last effect returned, and its method if it was optional and failed.
+    result = Key[Any](None)
+    gave_up = Key[str | None](None)
+    # A worker is still in a call that the plan no longer wants.
+    call_abandoned = Key(False, "abandoned")
+    # A user who forced the action on, and whose trust serves if the others' fail.
+    hurried_by = Key[str | None](None)
+
+    # Policies and quotas.
+
+    # What each policy's ``survey`` returned, by the policy's id.
+    surveys = Key[dict[str, Any] | None](None)
+    # The kinds of action that the policies have agreed to. They are told when it ends.
+    consulted = Key[list[str] | None](None)
+    # The profile of the single node that is being created.
+    node_profile_id = Key[str | None](None)
+    # The project's quota of nodes, or None if it has none. False if nobody has asked Keystone.
+    node_limit = Key[int | Literal[False] | None](False)
+
+    # Events. The target may be gone by the time the action ends.
+
+    target_name = Key("")
+    target_payload = Key[dict[str, Any] | None](None, "target")
+
+    # The parent of a removal.
+
+    removes = Key(False)
+    # The ``RemovalTerms`` for a node that is elected in place of one that declines.
+    terms = Key[dict[str, Any] | None](None)
+
+    # A victim.
+
+    elected = Key(False)  # rather than named in the request
+    # How far ``desired_capacity`` was lowered for it: 1 or 0. None for any other action.
+    capacity_taken = Key[int | None](None, "share")
+    # What ``min_size`` was, if its lease had to lower that.
+    former_min_size = Key(0, "min_size")
+    max_draining = Key(0)
+    # Its hook is still to come or to end, so a growth can take it back.
+    awaits_hook = Key(False)
+    stays = Key(False, "kept")
+    destroying = Key(False)
+    # Set if its lease began the drain: the hook ends by then, and no answer keeps the node.
+    lease_end = Key[float | None](None, "latest")
+    held_by_lease = Key(False, "held")
+
+    # Deleting with ``abandon``.
+
+    # The id of the deletion, in itself and in every action that it waits for.
+    abandonment = Key[str | None](None)
+    # A description of each resource that could not be deleted, by its id.
+    left_behind = Key[dict[str, str] | None](None)
+    first_failure = Key("")

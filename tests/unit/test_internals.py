@@ -1,0 +1,110 @@
+"""The private parts of libraries that we use are still there, and their versions are capped."""
+
+import configparser
+import inspect
+import pkgutil
+import re
+import ssl
+import sys
+from pathlib import Path
+
+import oslo_messaging
+import pymysql
+import pytest
+from keystonemiddleware import auth_token
+from oslo_config import cfg
+from waitress import channel, parser, server, task
+
+from senlin_lite import conf as configuration
+from senlin_lite import internals
+from senlin_lite.internals import keystonemiddleware, oslo_concurrency, oslo_log, oslo_policy
+from senlin_lite.internals import oslo_messaging as messaging
+from senlin_lite.internals.oslo_config import PreloadedOpts
+from senlin_lite.internals.pymysql import CachedTlsConnection
+from senlin_lite.internals.re import expansion
+
+ROOT = Path(__file__).parents[2]
+
+
+def parameters(function):
+    return list(inspect.signature(function).parameters)
+
+
+def test_each_library_has_an_upper_bound():
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg")
+    lines = setup["options"]["install_requires"].lower().replace(".", "_").split()
+    capped = {re.match(r"\w+", line)[0] for line in lines if "<" in line}
+    used = {each.name for each in pkgutil.iter_modules(internals.__path__)}
+
+    assert capped == (used - sys.stdlib_module_names) | {"waitress"}
+
+
+def test_no_other_module_imports_a_private_name():
+    private = re.compile(r"^\s*(from \S*\._\w.*|from \S+ import (.*, )?_[a-z].*)$", re.MULTILINE)
+    sources = [p for p in (ROOT / "senlin_lite").rglob("*.py") if p.parent.name != "internals"]
+
+    assert [path.name for path in sources if private.search(path.read_text())] == []
+
+
+def test_oslo_config_takes_preloaded_settings():
+    class Preloaded(PreloadedOpts):
+        def preloaded(self):
+            return "memory", {"DEFAULT": {"size": ["3"]}}
+
+    conf = Preloaded()
+    conf.register_opt(cfg.IntOpt("size"))
+    conf([], default_config_files=[], default_config_dirs=[], use_env=False)
+
+    assert (conf.size, conf.count_open_sources()) == (3, 0)
+
+
+def test_option_lists_and_parsers():
+    assert "debug" in {opt.name for _, opts in oslo_log.list_opts() for opt in opts}
+    assert "lock_path" in {opt.name for opt in oslo_concurrency.OPTIONS}
+    assert [str(oslo_policy.parse_rule(r)) for r in ("role:a", "role:a and")] == ["role:a", "!"]
+    assert expansion("(a{9}){9}") == 100
+
+
+def test_oslo_messaging():
+    conf = configuration.load()
+    transport = oslo_messaging.get_notification_transport(conf, "rabbit://127.0.0.1:9/?ssl=true")
+    url = messaging.url_of(transport)
+
+    assert messaging.driver_options(conf, url, "oslo_messaging_rabbit").ssl is True
+    assert parameters(transport._send_notification) == [
+        "target",
+        "ctxt",
+        "message",
+        "version",
+        "retry",
+    ]
+    with pytest.raises(RuntimeError, match="Invalid SSL version"):
+        messaging.check_ssl_version("unheard of")
+
+
+def test_keystonemiddleware():
+    middleware = auth_token.AuthProtocol(None, {"oslo_config_config": configuration.load()})
+    cache = keystonemiddleware.token_cache(middleware)
+    cache.initialize({})
+    cache.set("key", "value")
+
+    assert cache.get("key") == "value"
+    assert {"_auth", "_session"} <= vars(middleware).keys()
+    assert parameters(middleware._identity_server.verify_token)[0] == "user_token"
+
+
+def test_pymysql_shares_its_tls_context():
+    first, second = (CachedTlsConnection(ssl={"cipher": None}, defer_connect=True) for _ in "12")
+
+    assert isinstance(first.ctx, ssl.SSLContext)
+    assert first.ctx is second.ctx
+    assert pymysql.Connection(ssl={"cipher": None}, defer_connect=True).ctx is not first.ctx
+
+
+def test_waitress():
+    assert parameters(parser.HTTPRequestParser.parse_header) == ["self", "header_plus"]
+    assert parameters(task.ErrorTask.execute) == parameters(channel.HTTPChannel.service) == ["self"]
+    assert {"parser_class", "error_task_class", "total_outbufs_len"} <= {*dir(channel.HTTPChannel)}
+    assert {"channel_class", "pull_trigger"} <= {*dir(server.BaseWSGIServer)}
+    assert parameters(task.ThreadedTaskDispatcher.set_thread_count) == ["self", "count"]
