@@ -1,4 +1,8 @@
-"""The WSGI application: a front that routes and shapes errors, then authentication, then pecan."""
+"""The WSGI application.
+
+A request passes through ``Front``, which finds its route and formats errors, then through
+authentication, and then through pecan to its handler.
+"""
 
 import logging
 import time
@@ -50,6 +54,7 @@ REFUSALS: dict[int, errors.Error] = {
 
 
 def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
+    """Builds the whole WSGI application, which reaches engines through ``transport``."""
     conf = catalog.conf
     services = Services(
         conf,
@@ -68,13 +73,18 @@ def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
 
 
 class Application(pecan.core.ExplicitPecan):  # type: ignore[misc]
+    """The pecan application, with pecan's own routing turned off."""
+
     def route(self, _request: webob.Request, root: "Root", _path: str) -> tuple[Any, list[str]]:
-        """The route table has matched. pecan's own traversal would expose attributes as URLs."""
+        """Sends every request to ``Root.dispatch``, since ``Front`` has already found its route.
+
+        pecan's own traversal would expose the controller's attributes as URLs.
+        """
         return root.dispatch, []
 
 
 class Root:
-    """The only controller."""
+    """The only pecan controller. It runs the handler of the matched route and encodes its reply."""
 
     def __init__(self, services: Services) -> None:
         self._services = services
@@ -104,6 +114,7 @@ class Root:
 
 
 def _handle(request: Request, route: routes.Route, arguments: dict[str, str]) -> Reply:
+    """Checks the request's access, microversion, query and body, and then calls its handler."""
     environ = request.http.environ
     if route.rule:
         request.authorize(route.rule)
@@ -125,13 +136,18 @@ def _query(environ: WSGIEnvironment) -> list[tuple[str, str]]:
 
 
 def _decoded(wsgi_text: str, where: str) -> str:
+    """Decodes a WSGI string as UTF-8, and refuses invalid text and NUL characters."""
     text = wsgi_text.encode("latin-1").decode(errors="surrogateescape")
     body.check_text(text, where)
     return text
 
 
 class Front:
-    """Whatever goes wrong behind it, the caller gets the error envelope and a request id."""
+    """The outer layer, which finds a request's route, reads its body, and formats any error.
+
+    Whatever goes wrong behind it, the caller gets the error envelope and a request id. Routes with
+    a policy rule go to ``guarded``, which authenticates, and the others straight to ``app``.
+    """
 
     def __init__(self, app: WSGIApplication, guarded: WSGIApplication, conf: Conf) -> None:
         self._app, self._guarded = app, guarded
@@ -156,7 +172,10 @@ class Front:
         return [] if environ["REQUEST_METHOD"] == "HEAD" else content
 
     def _account(self, environ: WSGIEnvironment, status: str, seconds: float) -> None:
-        """By route and not by path, which the caller chooses and which may hold a secret."""
+        """Records a request in the metrics and, if it is enabled, in the access log.
+
+        Both name the route and not the path, which the caller chooses and which may hold a secret.
+        """
         route = environ[MATCH].route if MATCH in environ else None
         method, name = (route.method, route.path) if route else ("-", "-")
         metrics.REQUESTS.labels(method, name, status).observe(seconds)
@@ -167,6 +186,7 @@ class Front:
                 ACCESS.info('%s "%s %s" %s %.4f', peer, method, name, status, seconds)
 
     def _answer(self, environ: WSGIEnvironment, headers: Headers) -> tuple[str, Iterable[bytes]]:
+        """Runs the request, and puts a refusal by keystonemiddleware into our error envelope."""
         route = self._prepare(environ, headers)
         answered: list[Any] = []
 
@@ -182,6 +202,7 @@ class Front:
         return status, content
 
     def _prepare(self, environ: WSGIEnvironment, headers: Headers) -> routes.Route:
+        """Finds the route, negotiates the microversion and reads the body, all into ``environ``."""
         method, path = environ["REQUEST_METHOD"], _decoded(environ["PATH_INFO"], "The path") or "/"
         match = environ[MATCH] = routing.match(method, path)
         if match.allowed:
@@ -196,7 +217,8 @@ class Front:
             headers.append(("Vary", versions.HEADER))
         if match.route.body:
             environ[BODY] = body.read(webob.Request(environ), self._max_body_size)
-        # Else pecan would parse them again, and fail on its own terms.
+        # Hide the query and the body from pecan, which would parse them again and fail with errors
+        # of its own.
         environ[QUERY] = environ.get("QUERY_STRING", "")
         environ.update(QUERY_STRING="", CONTENT_TYPE="", CONTENT_LENGTH="0", HTTP_ACCEPT="*/*")
         return match.route

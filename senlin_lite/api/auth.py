@@ -1,4 +1,7 @@
-"""Finding out who calls. Both strategies leave the answer in keystonemiddleware's headers."""
+"""Authenticates callers, by a Keystone token or by the one admin token.
+
+Both strategies leave the caller's identity in the headers that keystonemiddleware sets.
+"""
 
 import hmac
 import os
@@ -19,6 +22,7 @@ ADMIN = {
 
 
 def guard(conf: Conf, app: WSGIApplication) -> WSGIApplication:
+    """Wraps the application in the authentication that ``[api] auth_strategy`` names."""
     if conf.api.auth_strategy == "keystone":
         guarded: WSGIApplication = keystone.middleware(conf, app)
         return guarded
@@ -38,7 +42,10 @@ def token_path(conf: Conf) -> Path:
 
 
 def admin_token(conf: Conf) -> str:
-    """Made on first use. It appears whole or not at all, however many processes race to make it."""
+    """Reads the admin token from the state directory, and creates it on first use.
+
+    The file appears whole or not at all, however many processes race to create it.
+    """
     path = token_path(conf)
     if not path.exists():
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -1,5 +1,6 @@
 """Reading a request's JSON, and refusing what no database could store."""
 
+import contextlib
 import json
 import math
 from typing import Any
@@ -8,11 +9,15 @@ import webob
 
 from senlin_lite.model.errors import HTTPBadRequest, RequestLimitExceeded
 
+DISCARDED_SIZES = 16  # how many times the limit is still read, as far as our own server reads
 MAX_DEPTH = 64
 
 
 def read(request: webob.Request, max_size: int) -> Any:
-    """None for an empty body. A byte-order mark, UTF-16 and UTF-32 are understood."""
+    """Reads and parses a request's JSON body, or gives None if it is empty.
+
+    A byte-order mark, UTF-16 and UTF-32 are understood.
+    """
     if not request.is_body_readable:
         return None
     too_big = (request.content_length or 0) > max_size
@@ -21,6 +26,7 @@ def read(request: webob.Request, max_size: int) -> Any:
     except OSError:
         raise HTTPBadRequest("The body ended before its Content-Length.") from None
     if too_big or len(raw) > max_size:
+        _discard_rest(request, max_size * DISCARDED_SIZES)
         raise RequestLimitExceeded(f"The body is larger than the limit of {max_size} bytes.")
     if not raw.strip():
         return None
@@ -36,7 +42,18 @@ def read(request: webob.Request, max_size: int) -> Any:
     return body
 
 
+def _discard_rest(request: webob.Request, most: int) -> None:
+    """Reads on to the end of a body that is refused.
+
+    gunicorn would else close the connection while a proxy still sends, and that answers 502.
+    """
+    with contextlib.suppress(OSError):
+        while most > 0 and (chunk := request.body_file.read(65536)):
+            most -= len(chunk)
+
+
 def check_storable(value: Any, depth: int = 0) -> None:
+    """Refuses JSON that holds bad text, too deep a nesting, or a number that cannot be stored."""
     if isinstance(value, str):
         check_text(value, "The body")
     elif isinstance(value, dict | list):
@@ -51,6 +68,7 @@ def check_storable(value: Any, depth: int = 0) -> None:
 
 
 def check_text(text: str, where: str) -> None:
+    """Refuses text with a NUL character or invalid Unicode. ``where`` names it in the message."""
     if "\0" in text:
         raise HTTPBadRequest(f"{where} holds a NUL character.")
     try:

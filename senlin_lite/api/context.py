@@ -42,7 +42,7 @@ class Services:
 
 @dataclass(frozen=True)
 class Reply:
-    """A handler may also return just the body. Bytes are sent as they are."""
+    """A reply with headers or a status of its own. A body of bytes is sent as it is."""
 
     body: Json | list[Any] | bytes | None
     headers: Mapping[str, str] = field(default_factory=dict)
@@ -99,23 +99,23 @@ class Request:
             self._reading.__exit__(error and type(error), error, None)
 
     def find(self, kind: type[R], identity: str) -> R:
-        """An object that the path names."""
+        """Gives an object that the path names, or raises a 404."""
         if found := lookup.find(self.db, kind, identity, self.caller):
             return found
         raise ResourceNotFound.of(kind.__name__.lower(), identity)
 
     def by_id(self, kind: type[R], record_id: str) -> R | None:
-        """For what only its full id may name."""
+        """Gives an object that only its full id may name, if the caller can see it."""
         return lookup.find_by_id(self.db, kind, [record_id], self.caller).get(record_id)
 
     def entrust(self, kind: type[R], identity: str) -> R:
-        """One that the engine is about to work on for the caller."""
+        """Does as ``find``, and gets a trust, since the engine will work on it for the caller."""
         found = self.find(kind, identity)
         self.delegate()
         return found
 
     def refer(self, kind: type[R], identity: str) -> R:
-        """An object that the body or the query names."""
+        """Gives an object that the body or the query names, or raises a 400."""
         try:
             return self.find(kind, identity)
         except ResourceNotFound as missing:
@@ -149,7 +149,7 @@ class Request:
 
     @functools.cached_property
     def cloud(self) -> Cloud:
-        """The other services, with the caller's own token."""
+        """Gives access to the other services, with the caller's own token."""
         return Cloud(self.conf, lambda: self.http.environ["keystone.token_auth"])
 
     def delegate(self) -> None:
@@ -172,6 +172,12 @@ class Request:
                 "A system-scoped token can only read and delete. This needs a project's token."
             )
 
+    def _user_name(self) -> str | None:
+        """Gives the caller's name from their token, where it is text and not a header's bytes."""
+        token = self.http.environ.get("keystone.token_info", {}).get("token", {})
+        name: str | None = token.get("user", {}).get("name")
+        return name
+
     def _caller_named(self, user: str, project: str, is_admin: bool = False) -> Caller:
         return Caller(
             user=user,
@@ -179,4 +185,5 @@ class Request:
             is_admin=is_admin,
             request_id=self.http.environ["openstack.request_id"],
             api_url=self.root,
+            user_name=self._user_name() if user else None,
         )

@@ -1,4 +1,4 @@
-"""Asking nodes' resources about themselves, as the caller."""
+"""Fetches the details of nodes' physical resources, with the caller's credentials."""
 
 import time
 from collections.abc import Sequence
@@ -13,7 +13,11 @@ AT_ONCE = 8
 
 
 def fetch(request: Request, nodes: Sequence[Node]) -> list[Json]:
-    """What to add to each node's view. All of them together get one cloud timeout to start."""
+    """Gives, for each node, the ``details`` to add to its view, or nothing if it has no resource.
+
+    A failure is reported inside that node's details. So is a node whose turn has not come within
+    one ``[cloud] timeout``, counted from the start for all nodes together.
+    """
     profiles = request.db.get_many(Profile, {node.profile_id for node in nodes})
     request.release_db()
     cloud, deadline = request.cloud, time.monotonic() + request.conf.cloud.timeout

@@ -10,6 +10,8 @@ FIRST_STEPS, STEPS_PER_DOCUMENT = 20_000, 100
 
 
 class Path:
+    """A parsed JSONPath, with a budget of steps that grows with each document that it searches."""
+
     def __init__(self, text: str) -> None:
         import jsonpath_ng
 
@@ -22,7 +24,7 @@ class Path:
             raise HTTPBadRequest(f"The path is not valid JSONPath: {error}") from None
 
     def first(self, document: Json) -> list[Any]:
-        """The first match, in a list, or an empty list."""
+        """Gives the first match in the document as a list of one item, or else an empty list."""
         self._steps_left += STEPS_PER_DOCUMENT
         try:
             return [match.value for match in self._expression.find(document)[:1]]
@@ -30,13 +32,14 @@ class Path:
             raise HTTPBadRequest("The path cannot be applied to a node.") from None
 
     def spend(self, steps: int) -> None:
+        """Takes steps from the budget, and raises ``RequestLimitExceeded`` once it is overdrawn."""
         self._steps_left -= steps
         if self._steps_left < 0:
             raise RequestLimitExceeded("The path visits too many values. Use fewer '..' and '*'.")
 
 
 class _Metered:
-    """Stands in for one part of an expression, and charges for what that part finds."""
+    """Wraps one part of an expression, and charges the path's budget for what that part finds."""
 
     def __init__(self, part: Any, path: Path) -> None:
         self._part, self._path = part, path

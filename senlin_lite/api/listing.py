@@ -18,6 +18,8 @@ from senlin_lite.model.records import Cluster, Json
 
 @dataclass(frozen=True)
 class Collection(Generic[R]):
+    """Describes how the API lists and shows one kind of record."""
+
     key: str
     kind: type[R]
     filters: Mapping[str, Json]
@@ -26,6 +28,7 @@ class Collection(Generic[R]):
 
     @property
     def query(self) -> Json:
+        """Gives the schema of the query parameters that the list accepts."""
         return common.strict(
             limit=common.integer("The most items to return.", minimum=0),
             marker=common.UUID | {"description": "The id of the last item already seen."},
@@ -47,8 +50,17 @@ class Collection(Generic[R]):
     def show(self, request: Request, record: R) -> Json:
         return self.view.one(request, record)
 
-    def list(self, request: Request, of_clusters: Mapping[str, str] | None = None) -> Reply:
-        """``of_clusters`` is the ``cluster_id`` filter, resolved: the project of each cluster."""
+    def list(
+        self,
+        request: Request,
+        of_clusters: Mapping[str, str] | None = None,
+        unset: Sequence[str] = (),
+    ) -> Reply:
+        """Gives the reply to a list request: one page of records, filtered and sorted.
+
+        ``of_clusters`` is the ``cluster_id`` filter after its names have been looked up. It maps
+        the id of each cluster to its project.
+        """
         query, ceiling = request.query, request.conf.api.max_limit
         everywhere = lists_everywhere(request)
         # Older clients that give no limit assume that they get everything.
@@ -62,6 +74,7 @@ class Collection(Generic[R]):
         listing = lookup.Listing(
             projects=None if everywhere else projects,
             filters=filters,
+            unset=unset,
             sort=parse_sort(query.get("sort", self.sort_keys[0]), self.sort_keys),
             marker=query.get("marker"),
             limit=limit and limit + 1,
@@ -73,6 +86,7 @@ class Collection(Generic[R]):
 
 
 def lists_everywhere(request: Request) -> bool:
+    """Tells whether the request asks for every project. Only an admin may, or it is refused."""
     asked: bool = request.query["global_project"]
     if asked and not request.caller.is_admin:
         raise Forbidden("Only an admin may list with global_project.")
@@ -80,7 +94,11 @@ def lists_everywhere(request: Request) -> bool:
 
 
 def named_clusters(request: Request) -> dict[str, str] | None:
-    """For lists of what outlives its cluster: a full id still works when the cluster is gone."""
+    """Looks up the ``cluster_id`` filter, and maps each cluster's id to its project.
+
+    Gives None if there is no such filter. This is for lists of records that outlive their cluster,
+    so a full id still works when the cluster is gone.
+    """
     if "cluster_id" not in request.query:
         return None
     named = {}
@@ -93,6 +111,7 @@ def named_clusters(request: Request) -> dict[str, str] | None:
 
 
 def parse_sort(text: str, keys: Sequence[str]) -> list[tuple[str, bool]]:
+    """Parses text such as ``name,status:desc`` into pairs of a key and whether it descends."""
     order: dict[str, bool] = {}
     for term in text.split(","):
         key, _, direction = term.strip().partition(":")
@@ -108,8 +127,8 @@ def page_reply(request: Request, key: str, items: list[Json], marker: str | None
     """Builds one page of a list. If more follows, ``marker`` is the id of the page's last item.
 
     Each client looks for the next page in its own place: gophercloud in ``links.next``,
-    openstacksdk in ``next``, and ours in the header. A whole list has none of them, because
-    tempest unwraps only a body with one key.
+    openstacksdk in ``next``, and ours in the ``Link`` header. A reply with no next page has none of
+    them, because tempest unwraps only a body with one key.
     """
     if marker is None:
         return Reply({key: items})

@@ -1,4 +1,4 @@
-"""Requests that wait for a hook. However many wait, one thread looks for them all."""
+"""Long polls: requests that wait for a hook. One thread polls the database for all of them."""
 
 import contextlib
 import logging
@@ -26,12 +26,12 @@ class Host(Protocol):
     def closing(self) -> bool: ...
 
     def spare_thread(self) -> AbstractContextManager[None]:
-        """Adds a thread for the other requests meanwhile."""
+        """Adds a thread to the server during the block, so that other requests are not held up."""
 
 
 @dataclass(frozen=True, eq=False)
 class Interest:
-    """In one node's hook, or without ``node_id`` in any of a cluster's."""
+    """What a request waits for: one node's hook or, without ``node_id``, any hook in a cluster."""
 
     cluster_id: str | None = None
     node_id: str | None = None
@@ -40,6 +40,8 @@ class Interest:
 
 
 class Watcher:
+    """Holds the waiting requests, and wakes each when its hook appears, changes or ends."""
+
     def __init__(self, conf: Conf, database: Database) -> None:
         self._options, self._database = conf.api, database
         self._interests: dict[Interest, Host | None] = {}
@@ -47,7 +49,11 @@ class Watcher:
         self._looking = False
 
     def wait(self, interest: Interest, seconds: float, host: Host | None) -> None:
-        """Until things differ from what the caller knows; not at all if too many wait already."""
+        """Blocks until the waiting hook is not the one that the caller knows, or ``seconds`` pass.
+
+        It also returns when the server is closing, and at once if too many requests wait already.
+        ``host`` is None under another WSGI server, where at most half of the threads may wait.
+        """
         most = self._options.max_long_polls
         with self._mutex:
             if len(self._interests) >= (most if host else min(most, self._options.threads // 2)):

@@ -16,7 +16,7 @@ CORS_DEFAULTS = {
 
 
 def wrap(conf: Conf, app: WSGIApplication) -> WSGIApplication:
-    """Returns the application itself unless one of them is configured."""
+    """Wraps the application in CORS and in the parsing of proxy headers, if they are configured."""
     if conf.written("cors", "allowed_origin"):
         from oslo_middleware import cors
 
@@ -35,7 +35,7 @@ def _behind_proxy(conf: Conf, app: WSGIApplication) -> WSGIApplication:
 
     def forwarded(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         parser.process_request(webob.Request(environ))
-        # webob has a default port for these two only, and fails on any other scheme.
+        # webob has a default port only for http and https, and fails on any other scheme.
         secure = environ["wsgi.url_scheme"].strip('"').lower().startswith("https")
         environ["wsgi.url_scheme"] = "https" if secure else "http"
         if "HTTP_HOST" in environ:  # a chain of proxies sends a list, the caller's host first

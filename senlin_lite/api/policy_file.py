@@ -27,7 +27,7 @@ LOG = logging.getLogger(__name__)
 
 SECTION = "oslo_policy"
 WEBHOOKS = "webhooks:trigger"
-# Senlin's rules that we do not ask, and why.
+# Senlin's rules that we never check, and why.
 SENLINS = {
     WEBHOOKS: "a webhook's URL is its only credential. Limit 'receivers:create' instead",
     **dict.fromkeys(
@@ -38,12 +38,18 @@ SENLINS = {
 
 
 class Rule(NamedTuple):
+    """A rule as the operator wrote it, with its file so that an error can name the line."""
+
     check: Any
     document: "Document"
 
 
 class Enforcer(policy.Enforcer):
-    """Raises ``ConfigError`` for a bad file. After a bad edit it keeps the rules that it has."""
+    """An oslo.policy enforcer that checks the policy files whenever it loads them.
+
+    A bad file raises ``ConfigError`` at the start. After a bad edit later on, the enforcer logs the
+    error and keeps the rules that it has.
+    """
 
     def __init__(self, conf: Conf, defaults: Sequence[policy.RuleDefault]) -> None:
         opts.set_defaults(conf, policy_file="policy.yaml")
@@ -56,7 +62,7 @@ class Enforcer(policy.Enforcer):
         conf.remarks.warnings.extend(self.warnings)
 
     def load_rules(self, force_reload: bool = False) -> None:
-        """oslo.policy calls this before each decision."""
+        """Reloads the rules if a file has changed. oslo.policy calls this before each decision."""
         with self._loading:
             try:
                 self._load()
@@ -83,13 +89,17 @@ class Enforcer(policy.Enforcer):
 
 
 def _paths(conf: Conf, earlier: str | None) -> Iterator[str]:
-    """Lists the policy file, then the files of the policy directories."""
+    """Lists the policy file, then the files of the policy directories.
+
+    ``earlier`` is the first path of the previous load, if there was one.
+    """
     options = conf[SECTION]
     found = options.policy_file and conf.find_file(options.policy_file)
     if not found and options.policy_file and conf.written(SECTION, "policy_file"):
         cause = f"There is no file {options.policy_file}. For the default rules, remove the option."
         raise conf.refuse((SECTION, "policy_file"), cause)
-    # Senlin's earlier default. The library would look for it in the home directory too.
+    # policy.json was Senlin's earlier default. It is looked for only beside the configuration
+    # files, whereas oslo.policy would look in the home directory too.
     beside = (os.path.join(os.path.dirname(path), "policy.json") for path in conf.paths)
     if found := found or next(filter(os.path.exists, beside), None):
         yield found
@@ -104,6 +114,7 @@ def _paths(conf: Conf, earlier: str | None) -> Iterator[str]:
 
 
 def _stamp(path: str) -> tuple[int, ...]:
+    """Gives a value that changes whenever the file is edited or replaced."""
     status = os.stat(path)
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
@@ -113,7 +124,7 @@ def _read(path: str) -> list[tuple[str, Rule]]:
 
     try:
         if not re.sub(r"(?m)#.*|^---|^\.\.\.|^null$", "", read_text(path)).strip():
-            return []  # as the sample file is
+            return []  # it has only comments, like the sample file
         document = Document(path)
     except SpecError as error:
         raise ConfigError(str(error)) from None
@@ -121,11 +132,15 @@ def _read(path: str) -> list[tuple[str, Rule]]:
 
 
 def _about(name: str, rule: Rule, text: str) -> str:
+    """Words a message about a rule, beginning with the rule's file and line."""
     return str(rule.document.error((name,), f"The rule '{name}' {text}."))
 
 
 def _terms(check: Any) -> list[str]:
-    """Lists a rule's single checks, such as ``role:admin``. An old file has lists for rules."""
+    """Lists a rule's single checks, such as ``role:admin``.
+
+    In an old file, a rule may be a list instead of a string.
+    """
     if isinstance(check, list):
         return [term for part in check for term in _terms(part)]
     words = (word.lstrip("(").rstrip(")") for word in str(check).split())
@@ -144,13 +159,14 @@ def _parse(name: str, rule: Rule) -> Any:
             )
     with silenced(parser.LOGGER):
         parsed = parser.parse_rule(rule.check)
-    # For what it cannot parse, the library gives the check that nobody passes.
+    # For a rule that it cannot parse, oslo.policy gives "!", the check that nobody passes.
     if isinstance(parsed, str) or (str(parsed) == "!" and terms != ["!"]):
         raise ConfigError(_about(name, rule, "has a misplaced 'and', 'or', 'not' or bracket"))
     return parsed
 
 
 def _is_check(term: str) -> bool:
+    """Tells whether a term is a check that can be evaluated, and no misspelt 'role' or 'rule'."""
     kind, _, match = term.partition(":")
     if term in ("@", "!"):
         return True
@@ -168,7 +184,11 @@ def _is_check(term: str) -> bool:
 def _review(
     written: dict[str, Rule], checks: dict[str, Any], ours: Collection[str], fallback: object
 ) -> Iterator[str]:
-    """Raises ``ConfigError`` for a name that leads nowhere, and yields warnings."""
+    """Checks the names in the operator's rules, and yields a warning for each rule without effect.
+
+    Raises ``ConfigError`` for a rule that uses an undefined rule, depends on itself, has what looks
+    like a misspelt name, or tries to forbid webhooks.
+    """
     uses = {
         name: {term.removeprefix("rule:") for term in _terms(check) if term.startswith("rule:")}
         for name, check in checks.items()
@@ -199,6 +219,7 @@ def _review(
 
 
 def _leads_to(name: str, uses: dict[str, set[str]]) -> bool:
+    """Tells whether a rule depends on itself, directly or through other rules."""
     reached, frontier = set[str](), uses[name]
     while frontier:
         reached |= frontier

@@ -12,6 +12,7 @@ from senlin_lite.api.handlers import (
     bindings,
     cluster_actions,
     clusters,
+    conditions,
     discovery,
     events,
     hosts,
@@ -47,7 +48,7 @@ SECTIONS: dict[str, list[Callable[..., Any]]] = {
     ],
     "Clusters": [
         clusters.index, clusters.create, clusters.show, clusters.update, clusters.delete,
-        attributes.collect, bindings.index, bindings.show, lifecycle.index,
+        conditions.index, attributes.collect, bindings.index, bindings.show, lifecycle.index,
     ],
     "Cluster actions": [cluster_actions.act, operations.operate_cluster],
     "Nodes": [

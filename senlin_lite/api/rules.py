@@ -15,7 +15,7 @@ CHECKS = {
 
 
 def defaults() -> list[policy.RuleDefault]:
-    """Also the source of the sample policy file."""
+    """Gives every rule with its default. The sample policy file is made from them."""
     by_rule: dict[str, list[routes.Route]] = {}
     for route in routing.table():
         if route.rule:

@@ -28,7 +28,11 @@ NOUNS = {
 
 
 def validate(schema: Json, value: Any, version: Version, name: str = "") -> Any:
-    """The value as a handler wants it: no nulls, no numbers in strings, defaults filled in."""
+    """Checks a value against a schema, and returns it in the form that handlers want.
+
+    Fields that are null are dropped, numbers in strings are converted, and defaults are filled in.
+    Raises ``HTTPBadRequest`` for the first error, in which ``name`` names the value.
+    """
     value = _normalise(schema, value)
     for error in jsonschema.Draft202012Validator(schema).iter_errors(value):
         raise HTTPBadRequest(_explain(error, name))
@@ -36,6 +40,7 @@ def validate(schema: Json, value: Any, version: Version, name: str = "") -> Any:
 
 
 def validate_query(schema: Json, pairs: list[tuple[str, str]], version: Version) -> Json:
+    """Turns a query's pairs into a dict, and checks and completes that as ``validate`` does."""
     known = schema["properties"]
     query: Json = {}
     for name, text in pairs:
@@ -57,12 +62,15 @@ def validate_query(schema: Json, pairs: list[tuple[str, str]], version: Version)
 
 
 def as_boolean(text: str) -> bool | str:
-    """Other text is left for the schema to refuse."""
+    """Converts "true" or "false", in any case. Other text is left for the schema to refuse."""
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def _normalise(schema: Json, value: Any) -> Any:
-    """Clients send null for "not given", and counts as strings."""
+    """Prepares a value for checking: resolves aliases, drops null fields and converts numbers.
+
+    Clients send null for "not given", and counts as strings.
+    """
     kind = schema.get("type")
     if isinstance(value, dict) and (properties := schema.get("properties")):
         names = {each["x-alias"]: name for name, each in properties.items() if "x-alias" in each}
@@ -85,6 +93,7 @@ def _normalise(schema: Json, value: Any) -> Any:
 
 
 def _complete(schema: Json, value: Any, version: Version) -> Any:
+    """Drops the fields of later microversions, checks sizes in bytes, and fills in defaults."""
     if isinstance(value, list) and "properties" in schema.get("items", ()):
         return [_complete(schema["items"], each, version) for each in value]
     if not isinstance(value, dict) or "properties" not in schema:
@@ -103,6 +112,7 @@ def _complete(schema: Json, value: Any, version: Version) -> Any:
 
 
 def _explain(error: jsonschema.ValidationError, root: str) -> str:
+    """Words a schema error as a sentence that names the field and says what it must be."""
     parts = (f"[{part}]" if isinstance(part, int) else f".{part:.80}" for part in error.path)
     path = (root + "".join(parts)).lstrip(".")
     subject, prefix = (f"'{path}'", f"{path}.") if path else ("The body", "")

@@ -1,4 +1,4 @@
-"""Bodies of the form ``{"verb": {parameters}}``."""
+"""Dispatches request bodies of the form ``{"verb": {parameters}}`` to the verb's handler."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from senlin_lite.model.errors import HTTPBadRequest
 from senlin_lite.model.records import Json, Record
 from senlin_lite.model.spec import suggest
 
-# Takes the identity in the path and the valid parameters. Gives an action's id, or a whole reply.
+# A handler takes the request, the name or id in the path, and the validated parameters. It gives
+# the id of the action that it started, or a whole reply.
 Handler = Callable[[Request, str, Json], str | Reply]
 
 BODY = {"type": "object", "description": "One verb, with its parameters."}
@@ -22,7 +23,9 @@ class Verb:
     handler: Handler
     schema: Json
     since: versions.Version
-    finds: type[Record] | None  # a 404 for this object comes before a 400 for the parameters
+    # The kind of record to look up first, so that a 404 for it comes before a 400 for the
+    # parameters.
+    finds: type[Record] | None
 
 
 def verb(
@@ -32,7 +35,7 @@ def verb(
     since: versions.Version = versions.MIN,
     finds: type[Record] | None = None,
 ) -> Callable[[Handler], Verb]:
-    """Makes a verb of a handler. By default it is named like the function."""
+    """Gives a decorator that makes a handler a ``Verb``, by default named like the function."""
     return lambda handler: Verb(name or handler.__name__, handler, schema, since, finds)
 
 
@@ -40,6 +43,7 @@ class Verbs(dict[str, Verb]):
     """The verbs that one route accepts, by name."""
 
     def dispatch(self, request: Request, identity: str) -> Reply:
+        """Runs the verb that the request's body names, if the request's microversion has it."""
         name, params = only_entry(request.body, "action")
         if name not in self:
             raise HTTPBadRequest(f"The action {name!r:.80} is not known. {suggest(name, self)}")
@@ -48,6 +52,7 @@ class Verbs(dict[str, Verb]):
         return request.started(outcome) if isinstance(outcome, str) else outcome
 
     def run(self, request: Request, name: str, identity: str, params: Any) -> str | Reply:
+        """Validates the parameters of the named verb, and calls its handler."""
         chosen = self[name]
         if chosen.finds and isinstance(params, dict):
             request.find(chosen.finds, identity)
@@ -62,6 +67,7 @@ def table(*listed: Verb) -> Verbs:
 
 
 def only_entry(body: Json, noun: str) -> tuple[str, Any]:
+    """Gives the body's only key and its value, and refuses a body with none or several."""
     if len(body) != 1:
         found = "several" if body else "none"
         raise HTTPBadRequest(f"The body must name exactly one {noun}, but it names {found}.")
@@ -69,7 +75,10 @@ def only_entry(body: Json, noun: str) -> tuple[str, Any]:
 
 
 def _is_bare(params: Any, schema: Json) -> bool:
-    """The specification gives a list or map of nodes without the key ``nodes`` around it."""
+    """Tells whether the parameters are a list or map of nodes without the key ``nodes`` around it.
+
+    The specification gives them in that form.
+    """
     kind = schema["properties"].get("nodes", {}).get("type")
     if isinstance(params, dict):
         return kind == "object" and bool(params) and "nodes" not in params

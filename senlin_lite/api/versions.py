@@ -19,7 +19,10 @@ def text(version: Version) -> str:
 
 
 def negotiate(header: str) -> Version:
-    """The header may name other services too, separated by commas."""
+    """Gives the microversion that an ``OpenStack-API-Version`` header asks for, or else ``MIN``.
+
+    The header may name other services too, separated by commas.
+    """
     for part in header.split(","):
         service, _, wanted = part.strip().partition(" ")
         if service.lower() == "clustering":
@@ -28,6 +31,7 @@ def negotiate(header: str) -> Version:
 
 
 def require(version: Version, needed: Version, what: str) -> None:
+    """Raises ``MethodVersionNotFound`` if ``version`` is older than the one that ``what`` needs."""
     if version < needed:
         raise MethodVersionNotFound(
             f"{what} is not in API version {text(version)}. Send the header "

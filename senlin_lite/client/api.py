@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 from urllib.parse import parse_qs, urlsplit
 
@@ -22,6 +22,13 @@ Kind = Literal["action", "cluster", "event", "node", "policy", "profile", "recei
 VERSION, SENLIN_VERSION, FLEET_VERSION = "1.15", "1.14", "1.16"
 FINAL = ("SUCCEEDED", "FAILED", "CANCELLED")
 OUTAGE_SECONDS = 60
+# The kinds of action that have a reason.
+CHANGES = [
+    *(f"CLUSTER_{each}" for each in ("CREATE", "DELETE", "UPDATE", "RECOVER", "RESIZE")),
+    *(f"CLUSTER_{each}" for each in ("SCALE_IN", "SCALE_OUT")),
+    *(f"CLUSTER_{each}_NODES" for each in ("ADD", "DEL", "REPLACE")),
+    *(f"NODE_{each}" for each in ("CREATE", "DELETE", "RECOVER")),
+]
 
 
 class Changed(NamedTuple):
@@ -38,7 +45,7 @@ class ActionFailed(ClientError):
 
 class Client:
     def __init__(self, url: str | Endpoint, token: str | None = None) -> None:
-        """``url`` is the service's root, without ``/v1``."""
+        """Connects to the service whose root, without ``/v1``, is ``url``."""
         self._root = root = Endpoint(url, token=token) if isinstance(url, str) else url
         self._version = VERSION
         self.endpoint: Callable[[str], Endpoint] = lambda service_type: Endpoint(
@@ -47,7 +54,7 @@ class Client:
 
     @classmethod
     def from_cloud(cls, cloud: "str | CloudRegion | None" = None) -> Self:
-        """For a cloud in clouds.yaml; by default, the one that the environment describes."""
+        """Gives a client for a cloud in clouds.yaml, or else for the one in the environment."""
         from senlin_lite.client.cloud import Cloud
 
         found = Cloud(cloud)
@@ -91,11 +98,11 @@ class Client:
         return str(self._post(kind, identity, "ops", operation, params))
 
     def rehearse(self, cluster: str, verb: str, /, **params: Any) -> Json:
-        """What ``scale_in`` or ``resize`` would remove. Nothing changes."""
+        """Makes a dry run of ``scale_in`` or ``resize``, and gives what it would remove."""
         return dict(self._post("cluster", cluster, "actions", verb, params | {"dry_run": True}))
 
     def wait(self, action_id: str, watch: Callable[[Json], None] | None = None) -> Json:
-        """The action once it has succeeded. ``watch`` is called with each reading of it."""
+        """Waits until an action succeeds, and gives it. ``watch`` is called with each reading."""
         pause, heard_at = 0.02, time.monotonic()
         while True:
             try:
@@ -114,7 +121,7 @@ class Client:
             time.sleep(pause := min(pause * 1.5, 0.5))
 
     def children(self, action: Json) -> Iterator[Json]:
-        """The finished ones too, which ``depends_on`` leaves out."""
+        """Gives an action's children, with the finished ones that ``depends_on`` leaves out."""
         if not action["cluster_id"]:
             return
         since = self.list("action", cluster_id=action["cluster_id"], marker=action["id"])
@@ -124,13 +131,39 @@ class Client:
             elif action["end_time"] and (each["start_time"] or 0) > action["end_time"]:
                 return
 
+    def conditions(self, cluster: str) -> Sequence[Json]:
+        """Gives all that keeps a cluster from being as it was asked to be."""
+        path = _path("cluster", cluster, "conditions")
+        found: Sequence[Json] = content(self.request("GET", path, version=FLEET_VERSION))
+        return found
+
+    def changes(self, cluster: str, limit: int = 10) -> Sequence[Json]:
+        """Gives the last actions that changed a cluster, each with its ``reason``, newest first."""
+        query: Json = {"cluster_id": cluster, "action": CHANGES, "children": "false"}
+        query |= {"sort": "created_at:desc", "limit": limit}
+        found: Sequence[Json] = content(
+            self.request("GET", "/actions", query=query, version=FLEET_VERSION)
+        )
+        return found
+
+    def action(self, identity: str) -> Json:
+        """Gives an action with its ``reason``, or as ``get`` does if the service is too old."""
+        try:
+            return dict(
+                content(self.request("GET", _path("action", identity), version=FLEET_VERSION))
+            )
+        except ApiError as error:
+            if error.status != 406:
+                raise
+        return self.get("action", identity)
+
     def hooks(self, cluster: str, *, node_id: str | None = None, wait: int = 0) -> Iterator[Hook]:
-        """The hooks that wait. If there is none, waits up to ``wait`` seconds for one."""
+        """Gives the hooks that wait. If there is none, it waits up to ``wait`` seconds for one."""
         path = _path("cluster", cluster, "lifecycle_hooks")
         return map(Hook.of, self.pages(path, node_id=node_id, wait=wait))
 
     def complete(self, cluster: str, hook: str, result: Result = "CONTINUE") -> str:
-        """``hook`` is a token, a node or a node's ``physical_id``. Gives the token."""
+        """Answers a hook, named by its token, node or ``physical_id``, and gives its token."""
         given = None if result == "CONTINUE" else result
         return self._answer(cluster, hook, "complete_lifecycle", result=given)
 
@@ -141,7 +174,7 @@ class Client:
         return Queue(self.endpoint("messaging"), name)
 
     def pages(self, path: str, /, **query: Any) -> Iterator[Json]:
-        """Every item of a list, or its first ``limit``, fetched as it is needed."""
+        """Gives every item of a list, or its first ``limit``, and fetches pages as needed."""
 
         def items(query: Json) -> Iterator[Json]:
             while True:

@@ -15,6 +15,8 @@ from senlin_lite.client.http import ApiError, ClientError, Endpoint, unreachable
 
 
 class Cloud:
+    """A session with one cloud, which finds the endpoints of its services."""
+
     def __init__(self, cloud: str | CloudRegion | None) -> None:
         with _translated():
             if not isinstance(cloud, CloudRegion):
@@ -23,7 +25,11 @@ class Cloud:
             self._session = self._region.get_session()
 
     def endpoint(self, service_type: str) -> Endpoint:
-        """What is not registered by itself is looked for below the clustering service."""
+        """Gives the endpoint of a service, with the cloud's credentials.
+
+        A service that has no URL of its own is assumed to be at ``/<service_type>`` below the
+        clustering service.
+        """
         root = self._url("clustering")
         if not root:
             raise ClientError("The cloud's catalog has no service of the type 'clustering'.")
@@ -33,6 +39,7 @@ class Cloud:
         return Endpoint(str(url), self._send)
 
     def _url(self, service_type: str) -> str | None:
+        """Gives a service's URL from the settings or else the catalog, without its version."""
         region = self._region
         url = region.get_endpoint(service_type)
         with _translated(), contextlib.suppress(keystone.EndpointNotFound):
@@ -51,6 +58,7 @@ class Cloud:
 
 @contextlib.contextmanager
 def _translated(url: str | None = None) -> Iterator[None]:
+    """Turns the errors of keystoneauth and openstacksdk into ``ApiError`` or ``ClientError``."""
     try:
         yield
     except keystone.HttpError as error:

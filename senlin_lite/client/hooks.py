@@ -13,7 +13,10 @@ CALLBACK_SECONDS = 10
 
 @dataclass(frozen=True)
 class Hook:
-    """A hook or its message. A message has none of the fields from ``seconds_left`` on."""
+    """A lifecycle hook, as the API shows it or as its message announces it.
+
+    A message has none of the fields from ``seconds_left`` on, so they keep their defaults.
+    """
 
     lifecycle_action_token: str
     lifecycle_transition_type: str
@@ -31,6 +34,7 @@ class Hook:
 
     @classmethod
     def of(cls, body: Json) -> Self:
+        """Builds a hook from the body of a reply or a message, and ignores unknown keys."""
         return cls(**{each.name: body[each.name] for each in fields(cls) if each.name in body})
 
     @property
@@ -39,7 +43,10 @@ class Hook:
 
 
 class Callback:
-    """One hook's ``callback_url``. An answer that comes too late is an ``ApiError`` with 409."""
+    """Reads and answers one hook through its ``callback_url``.
+
+    An answer that comes too late raises an ``ApiError`` with the status 409.
+    """
 
     def __init__(self, url: str) -> None:
         self._endpoint = Endpoint(url)
@@ -48,9 +55,11 @@ class Callback:
         return self._call("GET", None)
 
     def heartbeat(self, timeout: int | None = None) -> Hook:
+        """Gives the hook more time: ``timeout`` seconds from now, or else its own timeout."""
         return self._call("POST", {"heartbeat": True, "timeout": timeout})
 
     def complete(self, result: Result = "CONTINUE") -> Hook:
+        """Ends the hook's wait with this result."""
         return self._call("POST", {"result": result})
 
     def _call(self, method: str, body: Json | None) -> Hook:
@@ -59,13 +68,17 @@ class Callback:
 
 
 class LifecycleUrl:
-    """One node's ``lifecycle_url``."""
+    """Waits for one node's hooks through its ``lifecycle_url``."""
 
     def __init__(self, url: str) -> None:
         self._endpoint = Endpoint(url)
 
     def poll(self, wait: int = 30, known: str | None = None) -> Hook | None:
-        """The hook that waits, as soon as that differs from the one with the token ``known``."""
+        """Gives the node's waiting hook, or None if it has none.
+
+        ``known`` is the token of the hook that the caller has already seen, if any. The call waits
+        up to ``wait`` seconds for the answer to differ from that.
+        """
         query = {"wait": wait, "known": known}
         reply = self._endpoint.call("GET", query=query, timeout=wait + CALLBACK_SECONDS)
         return next(map(Hook.of, content(reply, "lifecycle_hooks")), None)

@@ -1,4 +1,4 @@
-"""JSON over HTTP. An error never holds a URL's path, which may be a secret."""
+"""JSON over HTTP. No error message holds a URL's path, which may be a secret."""
 
 import contextlib
 import functools
@@ -16,11 +16,11 @@ LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 class ClientError(Exception):
-    """Its message is one line that says what is wrong."""
+    """The base of the client's errors. Its message is one line that says what is wrong."""
 
 
 class ApiError(ClientError):
-    """A refusal; or, without a ``status``, no answer at all."""
+    """A request that the server refused or, if ``status`` is None, that got no usable answer."""
 
     def __init__(self, message: str, status: int | None = None, type: str | None = None) -> None:
         super().__init__(message)
@@ -28,13 +28,18 @@ class ApiError(ClientError):
 
     @property
     def transient(self) -> bool:
-        """Whether it may pass. Without a ``type`` it came from a proxy, not from the service."""
+        """Tells whether the same request may succeed later.
+
+        An error without a ``type`` came from a proxy and not from the service, so it counts as
+        transient unless it is a 401 or a 403.
+        """
         if self.status in (401, 403):
             return False
         return not (self.status and self.type) or self.status >= 500 or self.status == 429
 
     @classmethod
     def of(cls, reply: requests.Response) -> Self:
+        """Builds the error from a reply in the clustering API's format, the leases' or Zaqar's."""
         message, kind = f"{_host(reply.url)} answered {reply.reason}.", None
         with contextlib.suppress(ValueError, KeyError, TypeError):
             body = reply.json()
@@ -72,6 +77,10 @@ class Endpoint:
         headers: Mapping[str, str] | None = None,
         timeout: float = TIMEOUT_SECONDS,
     ) -> requests.Response:
+        """Sends a request and gives its reply.
+
+        Raises ``ApiError`` if there is no reply, or if its status is 300 or more.
+        """
         try:
             reply = self.send(
                 method=method,
@@ -89,7 +98,7 @@ class Endpoint:
 
 
 def content(reply: requests.Response, key: str | None = None) -> Any:
-    """What a reply holds under ``key``; by default, under its only key."""
+    """Gives what a reply's JSON holds under ``key``, or by default under its first key."""
     try:
         body = reply.json()
         return body[key or next(iter(body))]
@@ -98,7 +107,11 @@ def content(reply: requests.Response, key: str | None = None) -> Any:
 
 
 def path_of(*segments: str) -> str:
-    """Refuses what would lead to another route: servers decode even a quoted slash."""
+    """Joins the segments into a URL path, quoting each.
+
+    Refuses a segment that would lead to another route. Quoting is not enough for that, since
+    servers decode even a quoted slash.
+    """
     for each in segments:
         if each in ("", ".", "..") or "/" in each:
             raise ClientError(f"{each!r} cannot name anything in a URL. Give an id instead.")
@@ -106,7 +119,10 @@ def path_of(*segments: str) -> str:
 
 
 def unreachable(url: str, error: BaseException) -> ApiError:
-    """Names the innermost cause, which unlike the outer ones does not quote the URL."""
+    """Builds the error for a host that could not be reached.
+
+    It names the innermost cause, which unlike the outer ones does not quote the URL.
+    """
     while error.__context__:
         error = error.__context__
     cause = getattr(error, "strerror", None) or type(error).__name__

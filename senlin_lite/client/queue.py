@@ -18,15 +18,18 @@ class Message(NamedTuple):
 
 
 class Queue:
+    """A reader of one queue, which remembers how far it has read."""
+
     def __init__(self, endpoint: Endpoint, name: str) -> None:
         self._endpoint, self._path = endpoint, path_of("v2", "queues", name, "messages")
         self._headers = {"Client-ID": str(uuid.uuid4())}
         self._marker: str | None = None
 
     def read(self, *, from_start: bool = False) -> Iterator[Message]:
-        """The messages since the last reading, oldest first. Nothing is claimed.
+        """Yields the messages that have arrived since the last call, oldest first.
 
-        Zaqar on Redis may repeat one, and gives short pages where messages have expired.
+        Nothing is claimed, so other readers still see them. Zaqar on Redis may repeat a message. It
+        also gives short pages where messages have expired, so a short page is not the end.
         """
         if from_start:
             self._marker = None

@@ -54,11 +54,12 @@ class Cloud:
         return made
 
     def api(self, service_type: str, region: str | None = None) -> Service:
+        """Gives the client for a service in a region. Callers share it, and so share its caches."""
         fresh = Service(service_type, lambda: self.sdk(region))
         return self._services.setdefault((service_type, region), fresh)
 
     def offers(self, service_type: str, region: str | None) -> bool:
-        """Whether a region has the service. The configured one is taken to have them all."""
+        """Says whether a region has the service. The configured region is assumed to have all."""
         from keystoneauth1.exceptions import EndpointNotFound
 
         options = self.conf.cloud
@@ -72,6 +73,7 @@ class Cloud:
             return False
 
     def endpoint(self, service_type: str) -> str:
+        """Gives a service's URL in the configured region: its override, or else the catalog's."""
         options = self.conf.cloud
         return str(
             options.endpoint_overrides.get(service_type)
@@ -83,7 +85,10 @@ class Cloud:
         )
 
     def sdk(self, region: str | None = None) -> "Connection":
-        """An openstacksdk connection. The overrides apply only to the configured region."""
+        """Gives the openstacksdk connection to a region, by default the configured one.
+
+        ``[cloud] endpoint_overrides`` applies only to the configured region.
+        """
         options = self.conf.cloud
         region = region or options.region_name
         with self._connecting:
@@ -104,7 +109,10 @@ class Cloud:
 
 
 class Clouds:
-    """Hands out access, and keeps it so that tokens and connections are reused."""
+    """Hands out a ``Cloud`` for each trust, and one for the service user.
+
+    They are cached, so that tokens and connections are reused.
+    """
 
     def __init__(self, conf: Conf, database: Database) -> None:
         self._conf, self._database = conf, database
@@ -118,12 +126,18 @@ class Clouds:
         return self.by_trust(trust_id)
 
     def trust_of(self, user: str, project: str) -> str | None:
-        """Looks the user's trust up. It is never cached, since they may have replaced it."""
+        """Gives the id of the user's trust for a project, or None if there is none.
+
+        The id is never cached, since the user may have replaced the trust.
+        """
         with self._database.read() as db:
             return trusts.get(db, user, project)
 
     def try_trust(self, trust_id: str) -> "AccessInfo":
-        """Logs in by a trust afresh, and leaves alone the token that calls in flight share."""
+        """Logs in with a trust, and gives what Keystone grants through it now.
+
+        It gets a new token, so the cached one that calls in flight share is not disturbed.
+        """
         access: AccessInfo = _service_user(self._conf, trust_id).get_access(self.service.session)
         return access
 
@@ -152,7 +166,10 @@ def login_options(conf: Conf, section: str) -> tuple[str, dict[str, Any]]:
 
 
 def _service_user(conf: Conf, trust_id: str | None = None) -> Any:
-    """Makes a keystoneauth plugin. With a trust it has no other scope, as Keystone demands."""
+    """Makes the keystoneauth plugin that logs in as the service user.
+
+    With a trust, the configured scope is dropped, since Keystone accepts no other beside it.
+    """
     from keystoneauth1 import loading
 
     auth_type, values = login_options(conf, conf.cloud.auth_section)

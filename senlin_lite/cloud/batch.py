@@ -13,19 +13,22 @@ from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import BadRequest, Error, ServiceUnavailable
 from senlin_lite.model.records import Json
 
-KEYS_PER_CALL = 16  # as node tags they make a query of about 1,000 bytes; see rest.MAX_TARGET
+# So many node tags make a query of about 1,000 bytes; see rest.MAX_TARGET.
+KEYS_PER_CALL = 16
 FORGET_SECONDS = 900
-# A poll's interval is stretched while there are many waiters and the calls are slow as well.
+# The polling interval grows only while there are many waiters and the calls are slow as well.
 WAITERS_PER_STRETCH = 8
 IDLE_PER_BUSY = 10
 MAX_STRETCH = 16
 
-# Takes keys, and gives what it found for each.
+# Looks up several keys at once, and gives the items that it found for each.
 Fetch = Callable[[list[Any]], Mapping[Any, list[Json]]]
 
 
 @dataclass(eq=False)
 class _Question:
+    """One waiter's request to have a key looked up, and the answer once there is one."""
+
     key: Any
     due: float
     faults: int = 0  # how many calls that it was part of were answered with 500
@@ -34,9 +37,11 @@ class _Question:
 
 
 class Batch:
-    """A waiter leaves a question and comes back later. The first one back asks for others too.
+    """Combines the look-ups of many waiters into a few calls.
 
-    So an answer is always newer than its question, and than whatever its waiter did before.
+    A waiter leaves a question with ``ask``, under a ticket of its choice, and comes back later to
+    ``collect`` the answer. The first one back makes the call, for others that are due as well. So
+    an answer is always newer than its question, and than whatever its waiter did before asking.
     """
 
     def __init__(self) -> None:
@@ -62,9 +67,10 @@ class Batch:
         return due - now
 
     def stretched(self, interval: float) -> float:
-        """Gives the interval for a repeated poll, which leaves a busy service time to work.
+        """Lengthens the interval of a repeated poll, to leave a busy service time to work.
 
-        The factor is a power of two, so that waiters with different intervals still meet.
+        The factor is a power of two, so that waiters with different intervals still come back
+        together.
         """
         waiters = len(self._questions)
         by_cost = IDLE_PER_BUSY * waiters * self._seconds_per_key / interval
@@ -72,9 +78,10 @@ class Batch:
         return interval * 2.0 ** int(math.log2(factor))
 
     def collect(self, ticket: str, fetch: Fetch, room: int = KEYS_PER_CALL) -> list[Json] | None:
-        """Gives the answer, or None for a ticket that is not known here.
+        """Gives the answer for a ticket, or None if this process does not know the ticket.
 
-        One call of ``fetch`` takes up to ``room`` keys. After an outage the ticket stays good.
+        It calls ``fetch`` with up to ``room`` keys, unless another waiter's call covers the
+        question. If the call raises ``ServiceUnavailable``, the ticket can be collected again.
         """
         with self._lock:
             if not (question := self._questions.get(ticket)):
@@ -100,7 +107,10 @@ class Batch:
         return answer
 
     def _share(self, own: _Question, room: int) -> list[_Question]:
-        """Picks the questions for one call. Each 500 halves it, as one key may be the cause."""
+        """Picks the questions that go into one call with ``own``, and marks them as taken.
+
+        Each 500 that they have had halves their number, since a single key may be the cause.
+        """
         due = max(own.due, time.monotonic())
         others = (
             each
@@ -114,6 +124,7 @@ class Batch:
         return share
 
     def _answer(self, share: list[_Question], fetch: Fetch) -> None:
+        """Fetches the questions' keys, and stores the result or the error in each question."""
         began = time.monotonic()
         try:
             found = fetch(list(dict.fromkeys(question.key for question in share)))

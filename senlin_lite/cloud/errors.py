@@ -1,6 +1,7 @@
-"""Sorts the cloud's errors into those that pass and those that are permanent.
+"""Sorts the cloud's errors into temporary and permanent ones.
 
-``ServiceUnavailable`` passes, so the work is tried again. The others end it.
+A temporary error becomes ``ServiceUnavailable``, and the work is tried again. Any other error ends
+the work.
 """
 
 import contextlib
@@ -25,7 +26,7 @@ FORGET_FAULT_SECONDS = 120  # well over the engine's longest pause between two t
 
 @contextlib.contextmanager
 def translated(service: str | None = None) -> Iterator[None]:
-    """Raises our own errors in place of theirs, keeping the other service's words."""
+    """Turns the client libraries' errors into our own, keeping the service's message."""
     try:
         yield
     except Exception as error:
@@ -48,10 +49,10 @@ class _Fault:
 
 
 class RepeatedFaults:
-    """Tells one service's 500s that will pass from those that will not.
+    """Tells a service's temporary 500s from its permanent ones.
 
-    Services answer 500 both in an outage and to a request that can never work. It is the latter
-    if the same request keeps getting it while the service answers others properly.
+    Services answer 500 both in an outage and to a request that can never work. It is the latter if
+    the same request keeps getting 500 while the service answers others properly.
     """
 
     def __init__(self) -> None:
@@ -66,7 +67,7 @@ class RepeatedFaults:
             self._faults.pop(request, None)
 
     def is_permanent(self, request: Hashable, now: float) -> bool:
-        """Notes a 500 at a monotonic time, and says whether to give the request up."""
+        """Records a 500 at the monotonic time ``now``, and says whether to give up the request."""
         with self._lock:
             oldest = now - FORGET_FAULT_SECONDS
             self._faults = {k: f for k, f in self._faults.items() if f.last_at > oldest}
@@ -86,8 +87,8 @@ def _translate(error: Exception, service: str | None) -> Exception:
     status = getattr(error, "status_code", None) or getattr(error, "http_status", None) or 0
     words = str(getattr(error, "details", None) or error)
     unreachable = keystone.ConnectionError | keystone.DiscoveryFailure | requests.RequestException
-    undiscovered = type(error).__name__ == "ServiceDiscoveryException"  # spares importing the SDK
-    # The SDK's refusals are RequestExceptions too, so a status decides wherever there is one.
+    undiscovered = type(error).__name__ == "ServiceDiscoveryException"  # avoids importing the SDK
+    # The SDK's HTTP errors are RequestExceptions too, so the status decides if there is one.
     silent = not status and (undiscovered or isinstance(error, unreachable))
     if silent or status in PASSING_4XX or (status >= 500 and status not in PERMANENT_5XX):
         return ServiceUnavailable(f"{service or 'The cloud'} is not answering properly: {words}")

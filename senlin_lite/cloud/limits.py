@@ -18,6 +18,8 @@ KEYSTONE_SECONDS = 5  # for each call, unless [oslo_limit] timeout says otherwis
 
 @dataclass
 class _Reading:
+    """One project's cached limits."""
+
     fetching: threading.Lock = field(default_factory=threading.Lock)
     fresh_until: float = 0
     limits: dict[str, int] = field(default_factory=dict)
@@ -67,7 +69,7 @@ class Limits:
                 from oslo_limit import limit
 
                 configure(self._conf)
-                # Usage is counted in the transaction that adds to it, so oslo.limit asks for none.
+                # We count usage in the transaction that adds to it, so the callback reports none.
                 self._enforcer = limit.Enforcer(lambda _project, _resources: {}, cache=False)
             return self._enforcer
 
@@ -75,8 +77,8 @@ class Limits:
 def configure(conf: Conf) -> None:
     """Copies our settings into oslo.config's global object, the only one that oslo.limit reads.
 
-    Where ``[oslo_limit]`` is silent, it gets the service user and the clustering endpoint. It
-    contacts nothing, and raises if the login is incomplete.
+    Options that ``[oslo_limit]`` does not set default to the service user and the clustering
+    endpoint. It contacts nothing, and raises if the login options are incomplete.
     """
     from keystoneauth1 import loading
     from oslo_config import cfg

@@ -1,4 +1,4 @@
-"""Keeps the results of look-ups that many nodes need."""
+"""Caches the results of look-ups that many nodes need."""
 
 import threading
 import time
@@ -12,14 +12,14 @@ from typing import Any
 class _Entry:
     made_at: float
     used_at: float
-    began: float = field(default_factory=time.time)  # like made_at, but comparable with records
+    began: float = field(default_factory=time.time)  # made_at in wall-clock time, as in records
     result: Future[Any] = field(default_factory=Future)
 
 
 class Memory:
-    """Keeps a result until it has been unused for ``idle`` seconds, and ``longest`` at most.
+    """Caches a result until it has been unused for ``idle`` seconds, or is ``longest`` seconds old.
 
-    Workers that want the same thing at once share one look-up, and its error if it fails.
+    Workers that want the same key at the same time share one look-up, and its error if it fails.
     """
 
     def __init__(self, idle: float, longest: float) -> None:
@@ -28,7 +28,7 @@ class Memory:
         self._lock = threading.Lock()
 
     def recall(self, key: str, look_up: Callable[[], Any]) -> Any:
-        """Gives what ``look_up`` gives, and calls it only if no result is kept under the key."""
+        """Gives the result that is cached under the key, calling ``look_up`` if there is none."""
         now = time.monotonic()
         fresh = _Entry(now, now)
         with self._lock:
@@ -50,7 +50,7 @@ class Memory:
         return entry.result.result()
 
     def touch(self, since: float) -> None:
-        """Counts the results that were looked up after this time of day as just used."""
+        """Marks as just used the results that were looked up since a wall-clock time."""
         with self._lock:
             for entry in self._entries.values():
                 if entry.began >= since:

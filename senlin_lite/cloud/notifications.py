@@ -1,4 +1,4 @@
-"""Hearing from Nova and Heat that a server or a stack may have died."""
+"""Listens for Nova's and Heat's notifications that a server or a stack may have died."""
 
 import logging
 import threading
@@ -23,7 +23,7 @@ SERVER_EVENTS = (
 
 
 def resource_of(event_type: str, payload: Any) -> str | None:
-    """The id of the server or stack that an alarming notification is about."""
+    """Gives the id of the server or stack that a notification suggests is dead, or else None."""
     try:
         if event_type == "orchestration.stack.delete.end":
             return str(payload["stack_identity"].rpartition("/")[2])  # older Heats send an ARN
@@ -37,18 +37,26 @@ def resource_of(event_type: str, payload: Any) -> str | None:
 
 
 class Listener:
-    """The engines of a deployment share one queue, and take no message from other consumers."""
+    """Calls ``report`` with the id of each server or stack that may have died.
+
+    The engines of a deployment share one queue of their own, so they take no message away from
+    other consumers.
+    """
 
     def __init__(self, conf: Conf, report: Callable[[str], None]) -> None:
         self._conf, self._report = conf, report
         self._started = threading.Lock()
 
     def start(self) -> None:
-        """Only the first call counts. It never blocks, as connecting does if the broker is down."""
+        """Starts listening. Calls after the first do nothing.
+
+        It connects in a thread, since connecting blocks while the broker is down.
+        """
         if self._started.acquire(blocking=False):
             threading.Thread(target=self._connect, name="notifications", daemon=True).start()
 
     def info(self, _context: Any, _publisher: str, event_type: str, payload: Any, _: Any) -> None:
+        """Handles one notification. oslo.messaging calls it."""
         if physical_id := resource_of(event_type, payload):
             try:
                 self._report(physical_id)

@@ -1,14 +1,17 @@
 """HTTP requests to URLs that users choose, kept away from the operator's own networks."""
 
+import email.utils
 import functools
 import http.client
 import io
 import ipaddress
+import re
 import socket
 import ssl
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import UTC
 from typing import Any
 from urllib.parse import SplitResult, urlsplit
 
@@ -16,6 +19,7 @@ from senlin_lite.conf import Conf
 from senlin_lite.model.errors import BadRequest, ServiceUnavailable
 
 MAX_REPLY = 512 * 1024
+MAX_PAUSE = 3600  # the most seconds that a Retry-After counts for
 _network = functools.cache(ipaddress.ip_network)
 NAT64 = ipaddress.ip_network("64:ff9b::/96")
 
@@ -29,10 +33,11 @@ class Reply:
     status: int
     body: bytes
     truncated: bool
+    retry_after: str | None = None  # the header
 
 
 def parse_url(url: str) -> SplitResult:
-    """Raises ``ValueError``, whose text completes the sentence "The URL ..."."""
+    """Checks a URL. It raises ``ValueError``, whose text completes the sentence "The URL ..."."""
     if not url.isascii() or not url.isprintable() or " " in url:
         raise ValueError("must be percent-encoded ASCII without spaces")
     try:
@@ -48,7 +53,7 @@ def parse_url(url: str) -> SplitResult:
 
 
 def refusal(address: str, allowed_networks: Iterable[str]) -> str | None:
-    """Why we must not connect to this IP address, or None if we may."""
+    """Says why we must not connect to this IP address, or gives None if we may."""
     ip = ipaddress.ip_address(address)
     if isinstance(ip, ipaddress.IPv6Address):
         translated = ipaddress.IPv4Address(int(ip) & 0xFFFFFFFF) if ip in NAT64 else None
@@ -71,7 +76,7 @@ def request(
     verify: bool = True,
     max_reply: int = MAX_REPLY,
 ) -> Reply:
-    """Follows no redirects. Errors name only the host, since a URL's path is often a secret."""
+    """Makes one request, and follows no redirect. Errors name only the host: a path is secret."""
     try:
         parts = parse_url(url)
     except ValueError as error:
@@ -86,11 +91,26 @@ def request(
             connection.request(method, target, body, {**sent, **(headers or {})})
             with connection.getresponse() as response:
                 content = response.read(max_reply + 1)
-                return Reply(response.status, content[:max_reply], len(content) > max_reply)
+                truncated, pause = len(content) > max_reply, response.getheader("Retry-After")
+                return Reply(response.status, content[:max_reply], truncated, pause)
     except http.client.HTTPException as error:
         raise ServiceUnavailable(f"{parts.netloc} did not give a whole HTTP reply.") from error
     except (OSError, UnicodeError) as error:
         raise ServiceUnavailable(f"{parts.netloc} could not be reached: {error}.") from error
+
+
+def pause_asked(status: int, retry_after: str | None) -> float:
+    """Gives the seconds that a 429 or a 503 asks us to wait, as a number or a date; or else 0."""
+    if status not in (429, 503) or not (text := (retry_after or "").strip()):
+        return 0
+    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", text):
+        return min(float(text), MAX_PAUSE)
+    try:
+        moment = email.utils.parsedate_to_datetime(text)
+        seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return 0
+    return min(max(seconds, 0), MAX_PAUSE)
 
 
 def _connect(

@@ -1,7 +1,7 @@
-"""The reservable hosts in Nova, as the service user.
+"""Manages the reservable hosts in Nova, as the service user.
 
 They are in an aggregate that is open to no project, so the scheduler sends no server there. Only a
-request that names the host gets past that.
+request that names the host can put a server on one.
 """
 
 import orjson
@@ -14,17 +14,19 @@ from senlin_lite.model.leases.records import HYPERVISOR_FACTS, RESOURCE_TYPE
 from senlin_lite.model.records import Json
 
 FENCE = {"filter_tenant_id": "reserved-by-senlin-lite"}
-# Before it, a page's marker is a row number, which hypervisors in different cells share.
+# In earlier microversions a page's marker is a row number, which is not unique across cells.
 HYPERVISORS_MICROVERSION = "2.53"
 HOST = "OS-EXT-SRV-ATTR:host"
 
 
 class Pool:
+    """The aggregate of reservable hosts. A ``service`` is the host name of a compute service."""
+
     def __init__(self, conf: Conf, clouds: Clouds) -> None:
         self._name, self._nova = conf[RESOURCE_TYPE].aggregate, clouds.service.api("compute")
 
     def describe(self, name: str) -> Json:
-        """Gives a host's fields and facts, for a hypervisor or a compute service of this name."""
+        """Gives a host's names, zone and hardware, by its hypervisor's or its service's name."""
         everything = self._hypervisors()
         named = [h for h in everything if name in (h["hypervisor_hostname"], h["service"]["host"])]
         hypervisor = only(named, "hypervisor", name)
@@ -44,7 +46,11 @@ class Pool:
         }
 
     def add(self, service: str) -> None:
-        """Like ``remove``, it is safe to repeat, and to race: Nova refuses what is done already."""
+        """Adds a host to the aggregate, and creates the aggregate if there is none.
+
+        Like ``remove``, it is safe to repeat and to run concurrently: Nova refuses what is already
+        done.
+        """
         if not self._find():
             body = {"aggregate": {"name": self._name}}
             self._nova.call("POST", "/os-aggregates", body, tolerate=[409])
@@ -53,7 +59,7 @@ class Pool:
         try:
             self._nova.call("POST", path, {"add_host": {"host": service}})
         except Error:
-            # Nova's 409 means "it is there already", but also "its zone forbids this".
+            # Nova answers 409 both if the host is there already and if its zone forbids this.
             if not self.holds(service):
                 raise
 
@@ -66,14 +72,15 @@ class Pool:
         return any(service in aggregate["hosts"] for aggregate in self._find())
 
     def servers_on(self, service: str) -> list[Json]:
+        """Lists the servers of all projects on a host."""
         found = self._nova.list("/servers/detail", "servers", {"all_tenants": 1, "host": service})
         return [server for server in found if server.get(HOST) == service]
 
     def _hypervisors(self) -> list[Json]:
-        """Reads pages until one is empty.
+        """Lists all hypervisors, reading pages until one is empty.
 
-        Nova leaves out a hypervisor whose service was deleted, and then takes the short page for
-        the last one and gives no link.
+        Nova's links cannot be relied on: it leaves out a hypervisor whose service was deleted,
+        takes the short page for the last one, and gives no link to the next.
         """
         found: list[Json] = []
         while page := self._nova.call(

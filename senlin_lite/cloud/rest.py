@@ -1,7 +1,7 @@
-"""One OpenStack service in one region, in plain JSON.
+"""A client for one OpenStack service in one region, which sends and returns plain JSON.
 
-The calls go through openstacksdk's proxies, but not its resource classes, which hide some 404s
-and are slow to build by the thousand.
+The calls go through openstacksdk's proxies, but not its resource classes, which hide some 404s and
+are slow to build by the thousand.
 """
 
 import contextlib
@@ -32,12 +32,13 @@ NAMES = {
     "orchestration": "Heat",
     "load_balancer": "Octavia",
 }
-# The first at which a server can be tagged as it is made.
+# 2.52 is the first microversion in which a server can be tagged as it is created.
 MICROVERSIONS = {"compute": "2.52"}
-# Their own 404s are JSON. Any other comes from a proxy, and does not prove that something is gone.
+# These services send their 404s as JSON. Any other 404 comes from a proxy, and does not prove that
+# something is gone.
 JSON_ERRORS = ("compute", "orchestration", "load_balancer")
-# Bytes of path and query. The tightest default among the web servers that run OpenStack is
-# uWSGI's: 4,096 bytes for these twice over, and all headers.
+# The most bytes of path and query. Of the web servers that run OpenStack, uWSGI has the tightest
+# default: 4,096 bytes, which must hold the path and query twice, and all headers.
 MAX_TARGET = 1300
 # To list servers in detail, Nova asks Neutron about up to 150 of them in one URL. If Neutron's web
 # server refuses that, as gunicorn does from about 85 and uWSGI sooner, Nova answers 500.
@@ -50,7 +51,10 @@ UUID = re.compile(r"(-?[0-9a-f]){32}", re.IGNORECASE)  # as lenient about dashes
 
 
 class Service:
-    """Its calls raise ``ServiceUnavailable``, ``Forbidden`` or ``BadRequest``."""
+    """Calls one service as one user, and caches the look-ups that nodes share.
+
+    A call that fails raises ``ServiceUnavailable``, ``Forbidden`` or ``BadRequest``.
+    """
 
     def __init__(self, service_type: str, connect: Callable[[], "Connection"]) -> None:
         self.name = NAMES.get(service_type, service_type)
@@ -75,10 +79,11 @@ class Service:
         headers: dict[str, str] | None = None,
         secrets: Collection[str] = (),
     ) -> Any:
-        """Gives the reply's content, ``{}`` if it has none, or None for a status to ``tolerate``.
+        """Sends a request, and gives the reply's JSON, or ``{}`` if it has none.
 
-        ``secrets`` are blanked out of errors, in which services quote what they were sent. A
-        change that keeps getting 500 from a service that otherwise works raises ``BadRequest``.
+        It gives None if the status is in ``tolerate``. ``secrets`` are masked in errors, since
+        services quote what they were sent. A request other than GET that keeps getting 500, from a
+        service that otherwise works, raises ``BadRequest``.
         """
         self._check_target(path, query)
         if time.monotonic() < self._paused_until:
@@ -108,14 +113,19 @@ class Service:
         return content
 
     def get(self, path: str, key: str) -> Json | None:
+        """Fetches one item, which the reply has under ``key``. Gives None for a 404."""
         reply = self.call("GET", path, tolerate=[404])
         return None if reply is None else dict(reply[key])
 
     def delete(self, path: str) -> None:
+        """Deletes an item, and succeeds if it is already gone."""
         self.call("DELETE", path, tolerate=[404])
 
     def named(self, path: str, key: str, name: str, **query: Any) -> list[Json]:
-        """Gives the items of exactly this name. One that is too long for a URL is sought here."""
+        """Lists the items that have exactly this name.
+
+        If the name is too long for a URL, the service is asked without it, and we do the filtering.
+        """
         if len(quote(name)) <= MAX_NAME_FILTER:
             # Glance takes whatever comes before a colon for an operator.
             query["name"] = f"eq:{name}" if self._type == "image" else name
@@ -124,7 +134,10 @@ class Service:
     def list(
         self, path: str, key: str, query: Json | None = None, *, optional: bool = False
     ) -> list[Json]:
-        """Gives all pages. An ``optional`` collection is empty if the service does not have it."""
+        """Lists the items on all pages of a collection, which each reply has under ``key``.
+
+        An ``optional`` collection counts as empty if the service does not have it.
+        """
         found: list[Json] = []
         page = ({"limit": PAGE_SIZES[path]} if path in PAGE_SIZES else {}) | (query or {})
         while True:
@@ -142,19 +155,22 @@ class Service:
             page = page | {"marker": marker}
 
     def now(self) -> float:
-        """Gives the time on the service's clock, as its last reply showed it, or a second less."""
+        """Estimates the time on the service's clock, from the ``Date`` of its last reply.
+
+        That header has no fractions, so the estimate can be a second behind.
+        """
         return time.time() + self._clock_offset
 
     def remember(self, key: str, look_up: Callable[[], Any]) -> Any:
-        """Shares a look-up for a few seconds, among nodes that are worked on together."""
+        """Caches a look-up for a few seconds, so that nodes worked on together share it."""
         return self._recent.recall(key, look_up)
 
     def resolve(self, key: str, look_up: Callable[[], Any]) -> Any:
-        """Shares the look-up of a name for as long as nodes keep asking for it, up to a limit."""
+        """Caches a name's look-up while nodes keep asking, for ``RESOLVE_SECONDS`` at most."""
         return self._names.recall(key, look_up)
 
     def keep(self, since: float) -> None:
-        """Goes on using the names that were resolved after this time, however long unused."""
+        """Keeps the names that were resolved since this time from expiring for lack of use."""
         self._names.touch(since)
 
     def forget(self) -> None:
@@ -162,7 +178,10 @@ class Service:
         self._names.clear()
 
     def find(self, noun: str, path: str, identity: str, **query: Any) -> Json:
-        """Gives the one item with this id or name, of a collection that filters by either."""
+        """Gives the one item with this id or name, or raises ``BadRequest``.
+
+        The collection must accept ``id`` and ``name`` as filters. The result is cached.
+        """
         key, is_id = f"{noun}s".replace(" ", "_"), UUID.fullmatch(identity)
 
         def look_up() -> Json:
@@ -174,16 +193,18 @@ class Service:
         return item
 
     def _proxy(self) -> Any:
-        """Gives the SDK's proxy, whose making discovers the service's versions."""
+        """Gives the SDK's proxy. It is made once, since making it runs version discovery."""
         return self._proxies.recall(self._type, lambda: getattr(self._connect(), self._type))
 
     def _check_target(self, path: str, query: Json | None) -> None:
+        """Raises ``BadRequest`` if a path and query are too long, or would not arrive as given."""
         if len(path) + len(urlencode(query or {}, doseq=True)) > MAX_TARGET:
             raise BadRequest(f"A name or an id is too long to send to {self.name}: {path:.80}")
         if {".", ".."} & set(path.split("/")):  # the HTTP library would resolve them
             raise BadRequest(f"'.' and '..' cannot be sent to {self.name} as names.")
 
     def _read(self, response: "Response", tolerate: Container[int]) -> Any:
+        """Gives a reply's content or raises its error, and notes its clock and ``Retry-After``."""
         import openstack
 
         status, headers = response.status_code, response.headers
@@ -207,6 +228,7 @@ class Service:
 
 
 def only(found: list[Json], noun: str, identity: str) -> Json:
+    """Gives the single item that was found, or raises ``BadRequest`` for none or several."""
     if not found:
         raise BadRequest(f"The {noun} '{identity:.255}' could not be found.")
     if len(found) > 1:

@@ -7,7 +7,10 @@ GROUPS = "/os-server-groups"
 
 
 def server_groups(nova: Service) -> list[Json]:
-    """Gives all of the project's. Nova cuts this list at its page size, and gives no link."""
+    """Lists all of the project's server groups.
+
+    It pages by offset, since Nova cuts this list at its page size and gives no link to the rest.
+    """
     found: dict[str, Json] = {}
     while True:
         page = nova.list(GROUPS, "server_groups", {"offset": len(found)} if found else None)

@@ -37,6 +37,7 @@ class _Known:
     asking: threading.Lock = field(default_factory=threading.Lock)
     fresh_until: float = 0
     granted: Roles = frozenset()  # what its tokens carry; nothing if Keystone refuses it
+    refused_at: float | None = None  # when this process first found it refused
     named: Roles | None = None  # what it was made with, which lacks roles that are only implied
 
 
@@ -51,6 +52,10 @@ class Trusts:
         A trust can be deleted, and its user disabled or stripped of a role, without our being told.
         """
         return bool(self._granted(trust_id))
+
+    def refused_since(self, trust_id: str) -> float | None:
+        """Gives the time when Keystone was first found to refuse the trust, if it does."""
+        return None if self.works(trust_id) else self._known(trust_id).refused_at
 
     def choose(self, users: Sequence[str], project: str, *, recheck: bool = False) -> Cloud:
         """Gives access as the first of the users whose trust works.
@@ -95,6 +100,7 @@ class Trusts:
                         known.granted = frozenset(self._clouds.try_trust(trust_id).role_ids or ())
                 except (Forbidden, BadRequest):
                     known.granted = frozenset()
+                known.refused_at = None if known.granted else known.refused_at or time.time()
                 known.fresh_until = time.monotonic() + RECHECK_SECONDS
             return known.granted
 

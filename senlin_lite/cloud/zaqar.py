@@ -9,7 +9,8 @@ from zaqarclient.transport.http import HttpTransport
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.errors import status_of, translated
-from senlin_lite.model.errors import BadRequest, Forbidden, ServiceUnavailable
+from senlin_lite.cloud.outbound import pause_asked
+from senlin_lite.model.errors import BadRequest, Forbidden, RateLimited, ServiceUnavailable
 from senlin_lite.model.records import Json
 
 TOO_LARGE = (400, 413)  # from Zaqar; from a web server in front of it
@@ -56,6 +57,9 @@ class Client(client.Client):  # type: ignore[misc]
             response = self._keystone.request(url, method, log=False, raise_exc=False, **options)
             if response.ok:
                 return response
+            status = response.status_code
+            if seconds := pause_asked(status, response.headers.get("Retry-After")):
+                raise RateLimited(f"Zaqar answered {status}, and asked for a pause.", seconds)
             error: Any = exceptions.from_response(response, method, url)
             with contextlib.suppress(ValueError, LookupError, TypeError):
                 error.details = response.json()["description"]

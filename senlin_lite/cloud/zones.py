@@ -6,12 +6,16 @@ from senlin_lite.model.spec import suggest
 
 
 def availability(nova: Service) -> dict[str, bool]:
+    """Says for each zone, by name, whether it is available."""
     listed = nova.list("/os-availability-zone", "availabilityZoneInfo")
     return {zone["zoneName"]: zone["zoneState"]["available"] for zone in listed}
 
 
 def verify_zone(nova: Service, name: str) -> None:
-    """An administrator may name a host as well, as ``zone:host``."""
+    """Raises ``InvalidSpec`` unless the zone exists and is available.
+
+    An administrator may name a host as well, as ``zone:host``. Only the zone is checked.
+    """
     zones = [zone for zone, available in availability(nova).items() if available]
     if name.partition(":")[0] not in zones:
         raise InvalidSpec(

@@ -1,4 +1,7 @@
-"""Tries the options of the message brokers, which oslo.messaging reads only when it connects."""
+"""Checks the message brokers' options at start-up.
+
+oslo.messaging itself would read them only when it connects.
+"""
 
 import os
 import tempfile
@@ -14,7 +17,11 @@ TLS_FILES = "ssl_ca_file", "ssl_cert_file", "ssl_key_file"
 
 
 def prepare(conf: Conf, command: str) -> None:
-    """Raises ``ConfigError`` unless each broker that the command uses could work. It calls none."""
+    """Checks the options of each broker that the command uses, without connecting to any.
+
+    Raises ``ConfigError`` for one that cannot work. Also sets up RabbitMQ's queue manager, if
+    ``use_queue_manager`` is on.
+    """
     urls: dict[Key, str | None] = {}
     if command != "serve":
         urls["DEFAULT", "transport_url"] = None
@@ -29,7 +36,7 @@ def prepare(conf: Conf, command: str) -> None:
 
 
 def rabbit_options(conf: Conf, url: Any) -> Any:
-    """Returns the driver's options, as the query of the URL overrides them."""
+    """Returns the RabbitMQ driver's options, with any overrides from the URL's query."""
     return internals.driver_options(conf, url, RABBIT)
 
 
@@ -69,7 +76,10 @@ def _try_rabbit(conf: Conf, options: Any) -> None:
 
 
 def _prepare_queue_manager(conf: Conf, command: str) -> None:
-    """The manager names queues after the process, and locks a file in the global ``lock_path``."""
+    """Gives oslo.messaging's queue manager a lock directory and a process name.
+
+    The manager locks a file in the global ``lock_path``, and names its queues after the process.
+    """
     from oslo_concurrency import lockutils
 
     from senlin_lite.internals.oslo_concurrency import OPTIONS

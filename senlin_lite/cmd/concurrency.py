@@ -1,7 +1,7 @@
-"""Native threads or eventlet: the only module that knows which.
+"""Chooses between native threads and eventlet. No other module knows which is in use.
 
-eventlet must patch before anything else is imported, oslo.config included, so the one option
-that matters is read here by hand.
+eventlet must patch the standard library before anything else is imported, oslo.config included. So
+``[DEFAULT] concurrency`` is read here without oslo.config.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from pathlib import Path
 
 DEFAULT_CONFIG = "/etc/senlin-lite/senlin-lite.conf"
 MAX_BYTES = 4 * 1024 * 1024
-M_ARENA_MAX = -8
+M_ARENA_MAX = -8  # glibc's mallopt() parameter for the most heaps that malloc may use
 
 
 def add_config_argument(parser: argparse.ArgumentParser) -> None:
@@ -34,13 +34,13 @@ def add_config_argument(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="a directory whose *.conf files are read, in the order of their names",
     )
-    # These abbreviations of --config-file would else be ambiguous.
+    # Without this, these abbreviations of --config-file would also match --config-dir.
     abbreviations = ["--config-"[:length] for length in range(3, 10)]
     parser.add_argument(*abbreviations, action="append", dest="config_file", help=argparse.SUPPRESS)
 
 
 def config_files(argv: list[str]) -> list[str]:
-    """Those on the command line, wherever on it they are."""
+    """Gives the configuration files and directories that are named anywhere on a command line."""
     parser = argparse.ArgumentParser(add_help=False, exit_on_error=False)
     add_config_argument(parser)
     try:
@@ -50,12 +50,14 @@ def config_files(argv: list[str]) -> list[str]:
 
 
 def or_default(files: list[str]) -> list[str]:
+    """Gives the files or, if there are none, the default file and directory where they exist."""
     return files or [
         path for path in (DEFAULT_CONFIG, f"{DEFAULT_CONFIG}.d") if os.path.exists(path)
     ]
 
 
 def choose(files: list[str]) -> None:
+    """Sets the process up for eventlet or for native threads, as the configuration says."""
     if _wanted(files) == "eventlet":
         # The operator has chosen it, so the notices of deprecation are only noise.
         with warnings.catch_warnings(action="ignore"):
@@ -69,7 +71,10 @@ def choose(files: list[str]) -> None:
 
 
 def _wanted(files: list[str]) -> str:
-    """Finds ``[DEFAULT] concurrency``. What is wrong with a file is reported when it is loaded."""
+    """Reads ``[DEFAULT] concurrency`` from the environment or else from the files.
+
+    A file that cannot be read is skipped. That is reported later, when the configuration is loaded.
+    """
     lines = []
     for given in (Path(each).expanduser() for each in files):
         for path in sorted(given.glob("*.conf")) if os.path.isdir(given) else [given]:
@@ -86,11 +91,17 @@ def _wanted(files: list[str]) -> str:
 
 
 def keep_eventlet_out() -> None:
-    """Else oslo imports it anyway, which is slow and prints warnings."""
+    """Makes any import of eventlet fail.
+
+    The oslo libraries would otherwise import it anyway, which is slow and prints warnings.
+    """
     sys.modules.setdefault("eventlet", None)  # type: ignore[arg-type]
 
 
 def _share_one_heap() -> None:
-    """glibc's heap per thread doubles our memory, and under the GIL it gains nothing."""
-    with contextlib.suppress(AttributeError):  # another C library
+    """Makes glibc's malloc use one heap for all threads.
+
+    Its default of a heap per thread doubles our memory, and under the GIL it gains nothing.
+    """
+    with contextlib.suppress(AttributeError):  # the C library has no mallopt()
         ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)

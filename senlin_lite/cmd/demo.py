@@ -34,11 +34,11 @@ class DemoFailed(Exception):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It takes none."""
+    """Adds nothing: the demo takes no arguments."""
 
 
 def run(args: argparse.Namespace) -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up then too
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that SIGTERM cleans up too
     with (
         tempfile.TemporaryDirectory(prefix="senlin-lite-demo-") as name,
         _serving(Path(name)) as url,
@@ -49,6 +49,7 @@ def run(args: argparse.Namespace) -> None:
 
 @contextlib.contextmanager
 def _serving(directory: Path) -> Iterator[str]:
+    """Runs 'serve' in a child process and yields its URL. Afterwards kills it and its nodes."""
     command = [sys.executable, "-m", "senlin_lite", "serve", "--port=0", f"--state-dir={directory}"]
     with (directory / "log").open("w+") as log:
         server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True)
@@ -65,6 +66,8 @@ def _serving(directory: Path) -> Iterator[str]:
 
 
 class Demo:
+    """The demo's script, which prints each step and checks its outcome."""
+
     def __init__(self, url: str, token: str) -> None:
         self._url, self._began = url, time.monotonic()
         self._client = Client(url, token)
@@ -139,7 +142,10 @@ class Demo:
         return self._client.wait(action_id)
 
     def _watch(self) -> dict[str, str]:
-        """Prints each status that has changed, children before their parents' ends."""
+        """Prints each action whose status has changed, and gives all the statuses by id.
+
+        The actions are taken in the order in which they ended, so children come before a parent.
+        """
         listed = self._client.list("action")
         for action in sorted(listed, key=lambda each: each["end_time"] or float("inf")):
             changed = self._statuses.get(action["id"]) != action["status"]

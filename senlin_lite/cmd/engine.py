@@ -29,7 +29,8 @@ def run(args: argparse.Namespace) -> None:
         server.wait()
 
     stopping = startup.started(conf)
-    # Both block while the broker is down, and deadlines must be kept even then.
+    # Starting and stopping the RPC server both block while the broker is down. They run in threads,
+    # because the engine must keep its deadlines even then.
     engine.start()
     threading.Thread(target=listen, daemon=True).start()
     startup.sleep_until(stopping)

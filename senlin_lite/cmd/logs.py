@@ -16,16 +16,16 @@ NO_JOURNAL = "The package systemd-python is not installed, so the log goes to st
 
 
 def tell_remarks(conf: Conf) -> None:
-    """Logs what there is to say about a configuration that has not stopped the start."""
+    """Logs the configuration's unknown options and warnings, neither of which stops a start."""
     for remark in (*conf.remarks.unknown, *conf.remarks.warnings):
         LOG.warning("%s", remark)
 
 
 def set_up(conf: Conf) -> None:
-    """Raises ``ConfigError`` with the name of the option that cannot work."""
+    """Sets up logging. Raises ``ConfigError`` with the name of an option that cannot work."""
     conf.set_default("default_log_levels", [*log.get_default_log_levels(), *QUIET])
     conf.set_default("use_stderr", not (conf.log_file or conf.log_dir or conf.use_journal))
-    if conf.log_dir and not conf.log_file:  # else it is named after whatever runs us
+    if conf.log_dir and not conf.log_file:  # else the file is named after the running program
         conf.set_override("log_file", "senlin-lite.log")
     if conf.use_journal and not conf.log_config_append and not vars(handlers)["journal"]:
         conf.remarks.warnings.append(f"{conf.written('DEFAULT', 'use_journal')}: {NO_JOURNAL}")
@@ -47,12 +47,16 @@ def all_handlers() -> set[logging.Handler]:
 
 
 def _destination(conf: Conf) -> Key:
+    """Gives the option that says where the log goes, to be named if setting it up fails."""
     names = "log_config_append", "log_dir", "log_file", "use_syslog"
     return "DEFAULT", next((name for name in names if conf[name]), "syslog_log_facility")
 
 
 def _try_levels_and_formats(conf: Conf) -> None:
-    """A bad format would cost every line of the log, with a traceback in its place."""
+    """Raises ``ConfigError`` if a configured log level or format string is not valid.
+
+    With a bad format, every line of the log would be lost and a traceback printed in its place.
+    """
     with conf.blame(("DEFAULT", "default_log_levels")):
         for level in (pair.partition("=")[2] for pair in conf.default_log_levels):
             logging.NullHandler(int(level) if level.isdecimal() else level)
@@ -62,7 +66,10 @@ def _try_levels_and_formats(conf: Conf) -> None:
 
 
 def _inherit_from_senlin() -> None:
-    """Senlin's logging.conf may keep the lines of the logger 'senlin' and drop all others."""
+    """Gives our logger the handlers and the level of the logger 'senlin', unless it has its own.
+
+    Senlin's logging.conf may keep the lines of that logger and drop all others.
+    """
     theirs, ours = logging.getLogger("senlin"), logging.getLogger("senlin_lite")
     if not (ours.handlers or ours.level):
         ours.handlers, ours.propagate = list(theirs.handlers), theirs.propagate
@@ -70,6 +77,8 @@ def _inherit_from_senlin() -> None:
 
 
 class _Masked(logging.Formatter):
+    """A formatter that hides the configuration's secrets in what another formatter writes."""
+
     def __init__(self, inner: logging.Formatter, mask: Callable[[str], str]) -> None:
         super().__init__()
         self._inner, self._mask = inner, mask

@@ -1,4 +1,7 @@
-"""Picks the subcommand and the kind of threads. It imports nothing heavy before it has."""
+"""The entry point, which picks the subcommand and the kind of threads.
+
+It imports nothing heavy until both are chosen.
+"""
 
 import argparse
 import contextlib
@@ -29,7 +32,9 @@ def main() -> NoReturn:
     parser.add_argument("--version", action="store_true", help="show the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     parsers = {
-        name: commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        name: commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
         for name, (_, summary) in COMMANDS.items()
     }
     name = sys.argv[1] if len(sys.argv) > 1 else ""
@@ -58,10 +63,13 @@ def main() -> NoReturn:
         status = 1
     with contextlib.suppress(OSError):
         sys.stdout.flush()
-    # Python would wait for every thread, and one may be stuck on a peer that is down.
+    # A normal exit would wait for every thread, and one may be stuck on a peer that is down.
     os._exit(status)
 
 
 def _is_expected(error: Exception) -> bool:
-    """Our own errors and the system's say what is wrong; any other is a bug, with a traceback."""
+    """Tells whether an error is one of ours or the operating system's.
+
+    The message of such an error says what is wrong. Any other is a bug, and gets a traceback.
+    """
     return isinstance(error, OSError) or type(error).__module__.startswith("senlin_lite.")

@@ -76,7 +76,11 @@ def _port(text: str) -> int:
 
 
 def _write_clouds(conf: Conf, url: str) -> None:
-    """At every start, since the port may have changed. The draft is born with mode 0600."""
+    """Writes the ``clouds.yaml`` with which clients reach this service.
+
+    It is written at every start, since the port may have changed. It holds the token, so it begins
+    as a temporary file, which has mode 0600 from the moment that it is created.
+    """
     text = CLOUDS.format(url=url, token=json.dumps(auth.admin_token(conf)))
     with tempfile.NamedTemporaryFile("w", dir=conf.state_dir, delete=False) as draft:
         draft.write(text)

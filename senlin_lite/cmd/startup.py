@@ -23,7 +23,7 @@ CONNECTION = "database", "connection"
 
 
 def open_database(conf: Conf) -> Database:
-    """Loads the driver that the URL names. It does not connect."""
+    """Builds the ``Database``, which loads the driver that the URL names but does not connect."""
     try:
         with conf.blame(CONNECTION):
             return Database(conf)
@@ -34,7 +34,11 @@ def open_database(conf: Conf) -> Database:
 
 
 def open_catalog(conf: Conf, command: str) -> Catalog:
-    """For a separate API or engine. It starts even if the database is down, and waits for it."""
+    """Sets up logging, the database and the plugin catalog for the command 'api' or 'engine'.
+
+    A schema that is not current stops the start. A database that is down does not: the service
+    starts, and waits for it.
+    """
     logs.set_up(conf)
     database = open_database(conf)
     try:
@@ -46,7 +50,10 @@ def open_catalog(conf: Conf, command: str) -> Catalog:
 
 
 def load_catalog(conf: Conf, database: Database, command: str) -> Catalog:
-    """Loads the types, and what would else be loaded at its first use and fail only then."""
+    """Loads the plugin types, and checks the brokers, the service user's login and the limits.
+
+    Those would otherwise be set up at their first use, and a bad option would fail only then.
+    """
     catalog = Catalog(conf, database)
     brokers.prepare(conf, command)
     section = conf.cloud.auth_section
@@ -60,13 +67,17 @@ def load_catalog(conf: Conf, database: Database, command: str) -> Catalog:
 
 
 def offer_metrics(catalog: Catalog, port: int | None) -> None:
+    """Starts the delivery counters at zero and, if there is a port, serves the metrics on it."""
     metrics.expect(metrics.DELIVERIES, itertools.product(catalog.carriers, metrics.OUTCOMES))
     if port:
         prometheus.listen(catalog.database, catalog.conf.metrics.bind_host, port)
 
 
 def started(conf: Conf) -> Callable[[], bool]:
-    """Call it when start-up is over. It gives a function that says whether to stop."""
+    """Finishes start-up, and gives a function that says whether SIGTERM or SIGINT has arrived.
+
+    It also logs the remarks about the configuration.
+    """
     logs.tell_remarks(conf)
     gc.freeze()  # what is loaded by now lives for ever
     received: list[int] = []
@@ -76,6 +87,9 @@ def started(conf: Conf) -> Callable[[], bool]:
 
 
 def sleep_until(stopping: Callable[[], bool]) -> None:
-    """By looking, because under eventlet a signal handler cannot wake a waiter."""
+    """Sleeps until ``stopping`` gives true.
+
+    It polls, because under eventlet a signal handler cannot wake a waiting thread.
+    """
     while not stopping():
         time.sleep(0.2)

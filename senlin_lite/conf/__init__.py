@@ -16,9 +16,10 @@ __all__ = ["Conf", "ConfigError", "embed", "load", "read"]
 
 
 def load(paths: Sequence[str] = (), *, api: bool = True) -> Conf:
-    """Reads the files and directories, and then ``OS_SECTION__OPTION`` from the environment.
+    """Loads the configuration, and raises ``ConfigError`` for the first bad value.
 
-    Without ``api``, the options of libraries that only the API uses are not checked.
+    It reads the files and directories, and then ``OS_SECTION__OPTION`` from the environment. If
+    ``api`` is false, the options of libraries that only the API uses are not checked.
     """
     conf = read(paths, api=api)
     for error in conf.remarks.errors:
@@ -27,7 +28,11 @@ def load(paths: Sequence[str] = (), *, api: bool = True) -> Conf:
 
 
 def read(paths: Sequence[str], *, api: bool = True) -> Conf:
-    """Is like ``load``, but leaves bad values out and lists them all in ``remarks``."""
+    """Loads the configuration like ``load``, but leaves bad values out instead of raising.
+
+    They are all listed in ``conf.remarks``. It still raises ``ConfigError`` for a file or a source
+    that cannot be read, and for a bad value that shows only after the review.
+    """
     paths = list(files.expand(paths))
     try:
         written = [setting for path in paths for setting in files.read(path)]
@@ -44,7 +49,8 @@ def read(paths: Sequence[str], *, api: bool = True) -> Conf:
         conf.parse()
     if conf.count_open_sources() < len(conf.config_source):  # oslo.config would go on without it
         raise conf.refuse(("DEFAULT", "config_source"), "A source cannot be opened.")
-    # The review has seen neither the sources, nor a '$' that names a library's option too early.
+    # Check the values once more. The review has not seen those from a 'config_source'. It also
+    # accepts a '$' that names a library's option, which may not be registered yet.
     for section, opts in groups:
         for opt in opts:
             if cause := values.problem(conf, section, opt):
@@ -56,7 +62,11 @@ def read(paths: Sequence[str], *, api: bool = True) -> Conf:
 
 
 def embed(conf: Conf, state_dir: Path | str | None) -> None:
-    """Gives the defaults of 'serve' to whatever the files and the command line leave unsaid."""
+    """Applies the defaults of 'serve' to the options that the operator has not set.
+
+    Those are SQLite in the state directory, one admin token, the built-in queue, no access log, and
+    outbound requests allowed to loopback.
+    """
     home = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
     conf.set_default("state_dir", literal(Path(home, "senlin-lite")))
     state_dir = Path(state_dir or conf.state_dir).expanduser().resolve()

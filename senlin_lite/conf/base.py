@@ -14,15 +14,15 @@ class ConfigError(Exception):
 
 
 class Remarks(NamedTuple):
-    """What there is to say about the settings. Each text begins with its file and line."""
+    """The problems found in the settings. Each text begins with its file and line."""
 
-    errors: dict[str, set[str]]  # each with the sections that it spoils; they stop a start
-    unknown: list[str]  # options that nobody knows, which 'check' refuses and a start only logs
+    errors: dict[str, set[str]]  # these stop a start; each maps to the sections that it affects
+    unknown: list[str]  # unknown options, which 'check' refuses and a start only logs
     warnings: list[str]
 
 
 class Conf(PreloadedOpts):
-    """oslo.config's options, on settings that we have read and checked ourselves."""
+    """An oslo.config ``ConfigOpts`` whose settings we have read and checked ourselves."""
 
     def __init__(self, settings: Sequence[Setting] = (), paths: Sequence[str] = ()) -> None:
         super().__init__()
@@ -36,7 +36,7 @@ class Conf(PreloadedOpts):
         self.set_override("config_file", [literal(path) for path in self.paths])
 
     def written(self, section: str, name: str) -> Setting | None:
-        """Returns the setting that gives an option its value, unless that is the default."""
+        """Returns the setting that gives an option its value, or None if the option is not set."""
         return next((s for s in reversed(self.settings) if s.key == (section, name)), None)
 
     def refuse(self, option: Key, cause: str) -> ConfigError:
@@ -46,7 +46,11 @@ class Conf(PreloadedOpts):
 
     @contextlib.contextmanager
     def blame(self, option: Key | str) -> Iterator[None]:
-        """Turns a library's exception into one line about the option, or section, it was given."""
+        """Turns a library's exception inside the block into a one-line ``ConfigError``.
+
+        The message names ``option``, which is an option's key or the name of a section. Our own
+        exceptions pass through unchanged.
+        """
         try:
             yield
         except Exception as error:
@@ -67,5 +71,5 @@ class Conf(PreloadedOpts):
 
 
 def literal(text: object) -> str:
-    """Escapes a value, in which oslo.config would expand ``$name``."""
+    """Escapes each ``$`` in a value, so that oslo.config does not expand ``$name`` in it."""
     return str(text).replace("$", "$$")

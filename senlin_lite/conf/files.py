@@ -1,4 +1,4 @@
-"""Reads configuration files and the environment into settings that know where they stand."""
+"""Reads configuration files and the environment into settings that remember their file and line."""
 
 import itertools
 import os
@@ -17,6 +17,8 @@ Key = tuple[str, str]  # a section and a name
 
 @dataclass(frozen=True)
 class Setting:
+    """One ``name = value`` from a file or from the environment."""
+
     section: str
     name: str
     value: str
@@ -44,14 +46,17 @@ def expand(paths: Iterable[str]) -> Iterator[str]:
 
 
 def read(path: str) -> list[Setting]:
-    """Reads a file in any Unicode encoding. Raises ``ValueError``, which quotes none of it."""
+    """Reads the settings of a file in any Unicode encoding.
+
+    Raises ``ValueError`` for a bad file, with a message that quotes none of its text.
+    """
     from senlin_lite.client.specs.document import SpecError, read_text
 
     try:
         text = read_text(path)
     except SpecError as error:
         raise ValueError(str(error)) from None
-    # oslo.config would take an indented comment for more of the value above it.
+    # Indented comments are dropped, since oslo.config would read them as part of the value above.
     kept = {
         number: re.sub(r"^[#;].*", "", line)
         for number, line in enumerate([*text.split("\n"), ""], 1)
@@ -89,7 +94,7 @@ class _Parser(iniparser.BaseParser):
         self._section = _section(section.strip())
 
     def assignment(self, key: str, value: list[str]) -> None:
-        line = self.lineno - len(value)  # a value is handed over at the line after its last
+        line = self.lineno - len(value)  # the parser calls this at the line after the value's last
         if not self._section:
             raise iniparser.ParseError("A section, such as [DEFAULT], must come first", line, "")
         for offset, (before, more) in enumerate(itertools.pairwise(value), 1):

@@ -1,4 +1,7 @@
-"""The options that we and our libraries read. A library is imported only if a file may mean it."""
+"""The options that we and our libraries read.
+
+A library is imported, to list its options, only when a setting may be one of them.
+"""
 
 import difflib
 import re
@@ -14,7 +17,7 @@ from senlin_lite.conf import options
 from senlin_lite.conf.files import Key, Setting
 from senlin_lite.internals import oslo_log as log_options
 
-# By the name of its oslo.config entry point, how the sections that a library reads begin.
+# For each library, by the name of its oslo.config entry point: the prefixes of its sections.
 LIBRARIES = {
     "oslo.messaging": ("oslo_messaging", "DEFAULT"),
     "oslo.config": ("DEFAULT",),
@@ -26,23 +29,30 @@ LIBRARIES = {
     "oslo.middleware.http_proxy_to_wsgi": ("oslo_middleware",),
     "oslo.policy": ("oslo_policy",),
 }
-# Only the API reads these, but for the login. Their libraries would cost an engine about 18 MB.
+# Only the API reads these, except for the service user's login in [keystone_authtoken]. Importing
+# their libraries would cost an engine about 18 MB.
 API_SECTIONS = ("keystone_authtoken", "cache", "cors", "oslo_middleware", "oslo_policy")
 LOGIN_SECTIONS = ("keystone_authtoken", "oslo_limit")
 
 
 class Known:
+    """An index of the known options, which loads each library's options when they are needed."""
+
     def __init__(self, settings: Sequence[Setting], api: bool) -> None:
         self.opts: dict[Key, cfg.Opt[Any]] = {}
         self._former: dict[Key, Key] = {}
         self.skipped = set() if api else set(API_SECTIONS)
         self._waiting = {name: at for name, at in LIBRARIES.items() if self.skipped.isdisjoint(at)}
         self._add([*options.list_opts(), *db_options.list_opts(), *log_options.list_opts()])
-        self.bad_logins: list[Setting] = []  # each an auth_type that is not installed
+        self.bad_logins: list[Setting] = []  # the auth_type settings whose plugin is not installed
         self._add_logins({each.key: each for each in settings})
 
     def find(self, key: Key, everywhere: bool) -> Key | None:
-        """Returns an option's present name. An old name may be in another library's section."""
+        """Returns the present name of an option, or None if it is not known.
+
+        It looks in the libraries that read the key's section. With ``everywhere`` it then tries all
+        the others, since an old name may be in another library's section.
+        """
         likely = [name for name, sections in self._waiting.items() if key[0].startswith(sections)]
         for library in dict.fromkeys([*likely, *(self._waiting if everywhere else ())]):
             if key not in self.opts and key not in self._former:
@@ -50,7 +60,10 @@ class Known:
         return key if key in self.opts else self._former.get(key)
 
     def explain(self, unknown: Setting) -> str:
-        """Says what may be meant by a name that was found nowhere, unless it may be a secret."""
+        """Words the message for an unknown option, with a guess at what was meant.
+
+        The name is not quoted if it may be a secret.
+        """
         sections = defaultdict(list)
         for section, name in self.opts:
             sections[section].append(name)

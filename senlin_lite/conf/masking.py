@@ -7,8 +7,8 @@ from urllib.parse import unquote
 STARS = "***"
 SECRET_NAME = re.compile(r"password|secret|passcode|hmac_key|^(access_)?token$|connection_string")
 URL_PASSWORD = re.compile(r"((?:://|,)[^\s:/@,]*:)([^\s@]{1,256})(?=@)")
-# A shorter secret may be an ordinary word, such as 'guest' or 'password'. Hiding that wherever
-# it stands would give it away, so it is hidden only where it stands as a value.
+# A secret shorter than this may be an ordinary word, such as 'guest' or 'password'. Hiding that
+# word everywhere would give it away, so it is hidden only where it appears as a value.
 DISTINCTIVE_LENGTH = 12
 
 
@@ -32,7 +32,10 @@ class Mask:
 
 
 def _secrets_in(value: str) -> list[str]:
-    """Lists the spellings in which a library may show a value; of a URL, only its passwords."""
+    """Lists the spellings in which a library may show a secret value.
+
+    If the value is a URL, only its passwords count as secret.
+    """
     found = [value]
     if re.match(r"[\w+]+://", value):
         found = [password for _, password in URL_PASSWORD.findall(value)]

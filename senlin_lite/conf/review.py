@@ -16,7 +16,11 @@ from senlin_lite.conf.masking import SECRET_NAME, Mask
 
 
 class Review:
-    """``accepted`` holds the settings under their present names, and ``remarks`` the rest."""
+    """Checks all the settings when it is constructed.
+
+    Afterwards ``accepted`` holds the usable settings under their present names, ``remarks`` says
+    what is wrong with the others, and ``mask`` hides their secrets.
+    """
 
     def __init__(self, written: Sequence[Setting], api: bool) -> None:
         self.remarks = Remarks({}, [], [])
@@ -24,7 +28,7 @@ class Review:
         self._known = Known(settings, api)
         self._ignored: dict[tuple[str, str], list[Setting]] = defaultdict(list)
         self._unknown: dict[str, Setting] = {}
-        # What 'config_source' names is read by a driver, whose options we cannot list.
+        # A section that 'config_source' names is read by a driver, whose options we cannot list.
         self._sources = {
             name.strip().lower()
             for each in settings
@@ -43,7 +47,10 @@ class Review:
             self.remarks.warnings.append(f"{path}:{group[0].line}: No effect: {names}. {reason}")
 
     def _tidy(self, setting: Setting) -> Setting | None:
-        """Returns the setting as oslo.config should get it, if it should."""
+        """Returns the setting as oslo.config should get it, or None to leave it out.
+
+        A setting that is refused, has no effect or is unknown is noted for the remarks.
+        """
         if cause := unused.refusal(setting):
             self._refuse(setting, cause)
             return None
@@ -76,11 +83,15 @@ class Review:
         return values.is_secret(opt) if opt else bool(SECRET_NAME.search(setting.name))
 
     def _bad_values(self, settings: list[Setting]) -> Iterator[Key]:
-        """Reads each value now, since oslo.config would do it at the first request."""
+        """Yields the keys of the options with bad values, and notes an error for each.
+
+        Every value is read now, since oslo.config would parse it only at the first request.
+        """
         last = {each.key: each for each in settings if each.key in self._known.opts}
         if not last:
             return
-        # A copy of its own, so that the libraries can still register their options as they like.
+        # The trial uses a separate Conf, so that the libraries can still register their options on
+        # the real one as they like.
         trial = Conf([each for each in settings if each.name != "config_source"])
         trial.parse()
         for (section, _), opt in self._known.opts.items():

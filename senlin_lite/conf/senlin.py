@@ -10,7 +10,7 @@ from senlin_lite.conf.options.core import DEFAULT_WORKERS
 
 TLS = ("cafile", "certfile", "keyfile", "insecure")
 
-# Senlin's name, and ours. Ours wins if both are set.
+# Maps Senlin's name for an option to ours. Ours wins if both are set.
 RENAMED: dict[Key, Key] = {
     ("DEFAULT", "region_name_for_services"): ("cloud", "region_name"),
     ("DEFAULT", "default_region_name"): ("cloud", "region_name"),
@@ -23,7 +23,7 @@ RENAMED: dict[Key, Key] = {
     **{("authentication", name): ("cloud", name) for name in ("interface", "timeout", *TLS)},
 }
 
-# keystoneauth's names for the service user's options, and Senlin's defaults for them.
+# Maps each of Senlin's options for the service user to keystoneauth's name and Senlin's default.
 LOGIN = {
     "auth_url": ("auth_url", ""),
     "service_username": ("username", "senlin"),
@@ -33,7 +33,7 @@ LOGIN = {
     "service_project_domain": ("project_domain_name", "Default"),
 }
 
-# Those whose values ``_derived`` converts, and what becomes of them.
+# Senlin's options whose values ``_derived`` converts, and what becomes of them.
 CONVERTED: dict[str, str] = {
     f"[authentication] {' '.join(LOGIN)}": "The user that we call the cloud as, and that users "
     "trust. If [keystone_authtoken] has the same name and password, that section is used.",
@@ -60,11 +60,15 @@ LIBRARIES_OWN = ("DEFAULT", "control_exchange"), ("oslo_middleware", "max_reques
 
 
 def is_honoured(key: Key) -> bool:
+    """Tells whether this is an option of Senlin's that we rename or convert."""
     return key in RENAMED or key in _CONVERTED
 
 
 def translate(settings: Sequence[Setting], warnings: list[str]) -> list[Setting]:
-    """Returns the settings under our names. Senlin's come first, so that ours win."""
+    """Returns the settings with Senlin's options translated to ours, and adds to ``warnings``.
+
+    The translated settings come first, so that one written under our own name wins.
+    """
     senlins = _senlins_files(settings)
     given = {each.key: each for each in settings if each.value}
     fallbacks = _tls_of_authtoken(given, senlins)
@@ -86,7 +90,11 @@ def translate(settings: Sequence[Setting], warnings: list[str]) -> list[Setting]
 
 
 def _senlins_files(settings: Sequence[Setting]) -> set[str]:
-    """Gives the files that were written for Senlin, as their options or else their names show."""
+    """Gives the paths of the files that were written for Senlin.
+
+    Such a file has one of Senlin's options. Or else it is named ``senlin.conf`` or lies in
+    ``senlin.conf.d``, and has none of the sections that only we read.
+    """
     by_option = {
         each.path
         for each in settings
@@ -103,9 +111,10 @@ def _senlins_files(settings: Sequence[Setting]) -> set[str]:
 
 
 def _tls_of_authtoken(given: dict[Key, Setting], senlins: set[str]) -> list[Setting]:
-    """Lets our own calls use the middleware's TLS options, where a file of Senlin's sets them.
+    """Copies the TLS options of ``[keystone_authtoken]`` in a file of Senlin's to ``[cloud]``.
 
-    Verification stays on if the operator has named authorities for our calls.
+    Our own calls then use them too. ``insecure`` is not copied if the operator has named a CA file
+    for our calls, so that verification stays on.
     """
     verifies = given.keys() & {("cloud", "cafile"), ("authentication", "cafile")}
     return [
@@ -118,11 +127,13 @@ def _tls_of_authtoken(given: dict[Key, Setting], senlins: set[str]) -> list[Sett
 
 
 def _throttles(workers: str) -> bool:
+    """Tells whether this value of ``[engine] workers`` is below our default."""
     number = workers.partition("#")[0].strip()
     return number.isdecimal() and int(number) < DEFAULT_WORKERS
 
 
 def _moved(old: Setting, section: str, name: str, value: str | None = None) -> Setting:
+    """Copies a setting under a new name. Messages about it still use the name as written."""
     value = old.value if value is None else value
     return dataclasses.replace(old, section=section, name=name, value=value, alias=old.key)
 
@@ -130,6 +141,7 @@ def _moved(old: Setting, section: str, name: str, value: str | None = None) -> S
 def _derived(
     given: dict[Key, Setting], settings: Sequence[Setting], warnings: list[str]
 ) -> Iterator[Setting]:
+    """Yields our settings for those of Senlin's options that need more than a new name."""
     yield from _service_user(given)
     if verify := given.get(("authentication", "verify_ssl")):
         word = verify.value.partition("#")[0].strip().lower()
@@ -158,6 +170,11 @@ def _every(settings: Sequence[Setting], key: Key) -> list[str]:
 
 
 def _service_user(given: dict[Key, Setting]) -> Iterator[Setting]:
+    """Yields the settings that make ``[authentication]`` the login of the service user.
+
+    It yields none if that section has no password, or the same name and password as
+    ``[keystone_authtoken]``.
+    """
     if not (password := given.get(("authentication", "service_password"))):
         return
     login = {new: _value(given, "authentication", old, or_) for old, (new, or_) in LOGIN.items()}

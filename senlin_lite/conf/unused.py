@@ -1,4 +1,4 @@
-"""Options that we know and that have no effect here, each with the reason that operators get."""
+"""Options that we know but that have no effect here, each with the reason that operators see."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,10 @@ from senlin_lite.conf.files import Key, Setting
 
 
 def keys(names: str) -> Iterator[Key]:
-    """Reads a list such as ``[one] a b [two] c``. The name ``*`` stands for a whole section."""
+    """Yields the section and name of each option in a list such as ``[one] a b [two] c``.
+
+    The name ``*`` stands for a whole section.
+    """
     section = ""
     for word in names.split():
         if word.startswith("["):
@@ -16,6 +19,8 @@ def keys(names: str) -> Iterator[Key]:
 
 
 class Table:
+    """Maps options to the reason why they are not used. Each row's key is a list for ``keys``."""
+
     def __init__(self, rows: dict[str, str]) -> None:
         self.rows = rows
         self._reasons = {key: reason for names, reason in rows.items() for key in keys(names)}
@@ -93,7 +98,8 @@ LIBRARIES = Table(
     }
 )
 
-# These still count where an older release of their library is installed.
+# Options that their library has dropped. They still take effect where an older release of it is
+# installed.
 RETIRED = Table(
     {
         "[DEFAULT] verbose watch_log_file use_eventlog [keystone_authtoken] auth_uri signing_dir "
@@ -103,7 +109,7 @@ RETIRED = Table(
     }
 )
 
-# To ignore these would be unsafe.
+# Options that stop a start, because it would be unsafe to ignore them.
 REFUSED = Table(
     {
         "[senlin_api] cert_file key_file": (
@@ -114,7 +120,7 @@ REFUSED = Table(
 
 
 def refusal(setting: Setting) -> str | None:
-    """Says why the service must not start with this setting, if it must not."""
+    """Gives the reason why the service must not start with this setting, or None if it may."""
     if setting.key == ("DEFAULT", "cloud_backend") and setting.value not in ("", "openstack"):
         return "There is no fake cloud, so nodes would be real. The type local.dummy makes none."
     return REFUSED.reason(setting.key) if setting.value else None

@@ -19,7 +19,8 @@ BAD_URL = (
 COMMENT = re.compile(r"\s+[#;].*")
 HOST = r"(\[[0-9A-Fa-f:.%\w]+\]|[^\s:/?#@,\[\]]*)(:[0-9]{1,5})?"
 LOGIN = r"[^:/?#,\[\]]*:[^/?#,\[\]]*@"
-# A password that breaks these would be taken for a host or a port, and be shown as one.
+# A URL must match one of these patterns. If it does not because of a character in its password,
+# part of the password would be taken for a host or a port, and be shown as one.
 BROKER_URL = re.compile(
     rf"[\w+]+://({LOGIN}{HOST}(,{LOGIN}{HOST})*|([^:/?#,@]+@)?{HOST}(,{HOST})*),?([/?][^@]*)?"
 )
@@ -33,7 +34,7 @@ def is_secret(opt: "cfg.Opt[Any]") -> bool:
 
 
 def is_text(opt: "cfg.Opt[Any]") -> bool:
-    """Tells whether any text is a value, so that a '#' in it cannot be taken for a comment."""
+    """Tells whether the option takes free text, in which a '#' does not begin a comment."""
     return isinstance(opt.type, types.String) and not opt.type.choices
 
 
@@ -54,13 +55,13 @@ def tidy(opt: "cfg.Opt[Any]", value: str) -> str | None:
 
 
 def problem(trial: cfg.ConfigOpts, section: str, opt: "cfg.Opt[Any]") -> str | None:
-    """Says what is wrong with an option's value in ``trial``, if anything is."""
+    """Says what is wrong with an option's value in ``trial``, or gives None if it is good."""
     try:
         value = (trial if section == "DEFAULT" else trial[section])[opt.dest]
     except ValueError as error:
         words = str(error.__context__ or error).rstrip(".")
         return "Its value is not valid." if is_secret(opt) else _plainly(opt, words)
-    except (cfg.Error, RecursionError):  # their text would quote what follows the sign
+    except (cfg.Error, RecursionError):  # their message would quote what follows the '$'
         return STRAY_DOLLAR
     if isinstance(value, float) and not math.isfinite(value):
         return "It must be a finite number."
@@ -76,7 +77,10 @@ def problem(trial: cfg.ConfigOpts, section: str, opt: "cfg.Opt[Any]") -> str | N
 
 
 def file_problem(path: str, authorities: bool = False) -> str | None:
-    """Says why a file for TLS cannot be used. Authorities may also be a directory."""
+    """Says why a file for TLS cannot be used, or gives None if it can.
+
+    With ``authorities``, the path must be a PEM file of CA certificates, or a directory.
+    """
     try:
         if not authorities:
             open(path, "rb").close()
@@ -101,6 +105,7 @@ def _database_problem(url: str) -> str | None:
 
 
 def _plainly(opt: "cfg.Opt[Any]", words: str) -> str:
+    """Rewords the message of a failed conversion as a sentence for the operator."""
     if words.startswith(("invalid literal", "could not convert")):
         kind = "a whole number" if isinstance(opt.type, types.Integer) else "a number"
         return f"{words.partition(': ')[2]} is not {kind}."

@@ -26,13 +26,21 @@ class Brief(NamedTuple):
     cluster_id: str | None
     status: str
     shows: str | None
+    project: str
+
+
+class Skip(NamedTuple):
+    """The clusters or lone nodes, and the projects, whose actions a query passes over."""
+
+    scopes: frozenset[str]
+    projects: frozenset[str] = frozenset()
 
 
 _BRIEF = sa.select(*(actions.c[name] for name in Brief._fields))
 _OF_CLUSTER = actions.c.cluster_id == sa.bindparam("cluster_id")
 _OF_PARENT = actions.c.parent_id == sa.bindparam("parent_id")
 
-_LOCK_HOLDER = _BRIEF.where(_OF_CLUSTER, among(actions.c.lock, "locks")).limit(1)
+_LOCK_HOLDER = _BRIEF.where(_OF_CLUSTER, actions.c.lock == Lock.EXCLUSIVE).limit(1)
 _OPEN_ROOTS = _BRIEF.where(_OF_CLUSTER, _OPEN, actions.c.parent_id.is_(None))
 _ENDED_CHILDREN = _BRIEF.where(_OF_PARENT, actions.c.end_time >= sa.bindparam("since")).order_by(
     actions.c.created_at
@@ -45,12 +53,13 @@ _OPEN_CHILD_IDS = (
 )
 
 
-def lock_holder(db: Reader, cluster_id: str, locks: Collection[str] = tuple(Lock)) -> Brief | None:
-    return next(iter(_briefs(db, _LOCK_HOLDER, cluster_id=cluster_id, locks=[*locks])), None)
+def lock_holder(db: Reader, cluster_id: str) -> Brief | None:
+    """Gives an action that has the cluster locked, if there is one."""
+    return next(iter(_briefs(db, _LOCK_HOLDER, cluster_id=cluster_id)), None)
 
 
 def open_roots(db: Reader, cluster_id: str) -> list[Brief]:
-    """The unfinished actions of a cluster that somebody asked for."""
+    """Gives the unfinished actions of a cluster that somebody asked for."""
     return _briefs(db, _OPEN_ROOTS, cluster_id=cluster_id)
 
 
@@ -63,7 +72,7 @@ def children(db: Reader, parent_id: str, ended_since: float) -> list[Brief]:
 
 
 def open_children(db: Reader, parent_id: str) -> list[Action]:
-    """It loads their nodes too, which the children's next steps would ask for one by one."""
+    """Gives an action's unfinished children. It also loads their nodes, in a single query."""
     found = db.records(Action, select(Action).where(actions.c.parent_id == parent_id, _OPEN))
     db.get_many(Node, [child.target for child in found])
     return found
@@ -73,12 +82,29 @@ def has_open_children(db: Reader, parent_id: str) -> bool:
     return bool(db.execute(_OPEN_CHILD, {"parent_id": parent_id}).first())
 
 
+def count_timed_out(db: Reader, parent_id: str) -> int:
+    """Counts an action's children whose hooks have timed out."""
+    counted = sa.select(sa.func.count(actions.c.id)).where(_OF_PARENT, memo_has("hook_timed_out"))
+    return int(db.execute(counted, {"parent_id": parent_id}).scalar_one())
+
+
+def with_abandoned_calls(db: Reader, owner: str) -> set[str]:
+    """Gives the ids of an engine's actions that no longer want the call that it has claimed."""
+    claimed = sa.select(actions.c.id).where(actions.c.work_at > 0, actions.c.owner == owner)
+    return set(db.execute(claimed.where(memo_has("abandoned"))).scalars())
+
+
+def memo_has(key: Literal["abandoned", "failures", "hook_timed_out"]) -> sa.ColumnElement[bool]:
+    """Selects the actions with this key anywhere in their memo, which is stored as text."""
+    return sa.type_coerce(actions.c.memo, sa.Text).contains(f'"{key}":', autoescape=True)
+
+
 def open_child_ids(db: Reader, parent_ids: Collection[str]) -> dict[str, list[str]]:
     return db.grouped(_OPEN_CHILD_IDS, parent_ids)
 
 
 def queued_drains(db: Reader, cluster_id: str, limit: int) -> list[Action]:
-    """The actions of the victims that wait for their turn, in the order of their election."""
+    """Gives the actions of the victims that wait for their turn, in the order of election."""
     if not clusters.any_member(db, cluster_id, [Lifecycle.QUEUED]):
         return []
     queued = (nodes.c.cluster_id == cluster_id) & (nodes.c.lifecycle_state == Lifecycle.QUEUED)
@@ -87,7 +113,7 @@ def queued_drains(db: Reader, cluster_id: str, limit: int) -> list[Action]:
 
 
 def updates_towards(db: Reader, profile_id: str) -> list[str]:
-    """The unfinished updates that move a cluster or a node to this profile."""
+    """Gives the ids of the unfinished updates that move a cluster or a node to this profile."""
     updating = actions.c.action.in_([Kind.CLUSTER_UPDATE, Kind.NODE_UPDATE])
     roots = sa.select(actions.c.id, actions.c.inputs).where(
         actions.c.parent_id.is_(None), _OPEN, updating
@@ -95,37 +121,40 @@ def updates_towards(db: Reader, profile_id: str) -> list[str]:
     return [key for key, inputs in db.execute(roots) if inputs.get("new_profile_id") == profile_id]
 
 
-def forget_finished_checks(db: Unit, cluster_id: str) -> None:
-    finished = (actions.c.cluster_id == cluster_id) & ~_OPEN
+def forget_finished_checks(db: Unit, cluster_id: str, but_for: str) -> None:
+    """Deletes a cluster's finished checks and their children, all but one."""
+    finished = (actions.c.cluster_id == cluster_id) & ~_OPEN & (actions.c.id != but_for)
     checks = sa.select(actions.c.id).where(finished, actions.c.action == Kind.CLUSTER_CHECK)
     for some in chunks(db.execute(checks).scalars().all()):
         db.execute(actions.delete().where(actions.c.parent_id.in_(some)))
         db.execute(actions.delete().where(actions.c.id.in_(some)))
 
 
-def due(db: Reader, timer: Timer, now: float, limit: int, skip: Collection[str]) -> list[Brief]:
-    """The longest overdue first, but for the clusters and lone nodes in ``skip``."""
+def due(db: Reader, timer: Timer, now: float, limit: int, skip: Skip) -> list[Brief]:
+    """Gives the actions whose timer has run out, the longest overdue first."""
     column = actions.c[timer]
-    return _briefs(db, _BRIEF.where(column <= now, _outside(skip)).order_by(column).limit(limit))
+    return _briefs(db, _BRIEF.where(column <= now, *_outside(skip)).order_by(column).limit(limit))
 
 
-def earliest(db: Reader, skip: Collection[str]) -> dict[Timer, float | None]:
-    wake_at, work_at = db.execute(_earliest(frozenset(skip))).one()
-    return {"wake_at": wake_at, "work_at": work_at}
+def earliest(db: Reader, to_wake: Skip, to_work: Skip) -> tuple[float | None, float | None]:
+    """Gives the first ``wake_at`` and the first ``work_at`` of any action that is not skipped."""
+    wake_at, work_at = db.execute(_earliest(to_wake, to_work)).one()
+    return wake_at, work_at
 
 
 @functools.lru_cache(maxsize=4)
-def _earliest(skip: frozenset[str]) -> Select:
+def _earliest(to_wake: Skip, to_work: Skip) -> Select:
     firsts = (
-        sa.select(timer).where(timer.is_not(None), _outside(skip)).order_by(timer).limit(1)
-        for timer in (actions.c.wake_at, actions.c.work_at)
+        sa.select(timer).where(timer.is_not(None), *_outside(skip)).order_by(timer).limit(1)
+        for timer, skip in ((actions.c.wake_at, to_wake), (actions.c.work_at, to_work))
     )
     return sa.select(*(first.scalar_subquery() for first in firsts))
 
 
-def _outside(skip: Collection[str]) -> sa.ColumnElement[bool]:
+def _outside(skip: Skip) -> list[sa.ColumnElement[bool]]:
     scope = sa.func.coalesce(actions.c.cluster_id, actions.c.target)
-    return scope.not_in(skip) if skip else sa.true()
+    pairs = (scope, skip.scopes), (actions.c.project, skip.projects)
+    return [column.not_in(skipped) for column, skipped in pairs if skipped]
 
 
 def _briefs(db: Reader, statement: sa.Executable, **values: Any) -> list[Brief]:

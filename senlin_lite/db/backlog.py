@@ -1,4 +1,7 @@
-"""How much unfinished work is stored. Each count walks an index over unfinished rows only."""
+"""Measures how much unfinished work is stored.
+
+Each count reads an index over the unfinished rows only.
+"""
 
 from dataclasses import dataclass
 
@@ -11,12 +14,14 @@ from senlin_lite.model.status import ActionStatus
 
 @dataclass(frozen=True)
 class Backlog:
-    hooks: int
-    overdue: float
-    queues: dict[str, int]
+    hooks: int  # how many lifecycle hooks are waiting
+    overdue: float  # seconds since the earliest action should have been woken, or 0
+    queues: dict[str, int]  # the length of each queue, by its name
 
 
 def measure(db: Reader, now: float) -> Backlog:
+    """Counts the waiting hooks and the queued work, and finds how far behind the engines are."""
+
     def count(*conditions: sa.ColumnElement[bool]) -> int:
         return db.execute(sa.select(sa.func.count()).where(*conditions)).scalar() or 0
 
@@ -34,5 +39,8 @@ def measure(db: Reader, now: float) -> Backlog:
 
 
 def ping(db: Reader) -> None:
-    """Reads one of our tables, since a bare connection proves little."""
+    """Checks that the database works by reading one of our tables.
+
+    Merely opening a connection would prove little.
+    """
     db.execute(sa.select(actions.c.id).limit(1)).all()

@@ -8,9 +8,7 @@ import sqlalchemy as sa
 from senlin_lite.db.tables.core import bindings, clusters, nodes, profiles
 from senlin_lite.db.unit import Reader, among, chunks, select
 from senlin_lite.model.records import Binding, Node
-from senlin_lite.model.status import LEAVING, Lifecycle, NodeStatus
-
-STAYING = tuple(state for state in Lifecycle if state not in LEAVING)
+from senlin_lite.model.status import STAYING, NodeStatus
 
 _IN_CLUSTER = nodes.c.cluster_id == sa.bindparam("cluster_id")
 _IN_STATES = among(nodes.c.lifecycle_state, "states")
@@ -19,7 +17,7 @@ _COUNT = sa.select(sa.func.count(nodes.c.id)).where(_IN_CLUSTER)
 _MEMBERS = select(Node).where(_IN_CLUSTER, _IN_STATES).order_by(nodes.c.index)
 _COUNT_MEMBERS = _COUNT.where(_IN_STATES)
 _COUNT_ACTIVE = _COUNT.where(nodes.c.status == NodeStatus.ACTIVE)
-_COUNT_UNADMITTED = _COUNT.where(nodes.c.status == NodeStatus.INIT)
+_COUNT_ADMITTED = _COUNT_MEMBERS.where(nodes.c.status != NodeStatus.INIT)
 _ANY_MEMBER = sa.select(nodes.c.id).where(_IN_CLUSTER, _IN_STATES).limit(1)
 _BINDINGS = (
     select(Binding)
@@ -29,7 +27,7 @@ _BINDINGS = (
 
 
 def _listed(table: sa.Table, rank: str, item: str) -> sa.ScalarSelect[str]:
-    """A cluster's rows as one value. Not every database can order it, so each has its rank."""
+    """Selects a cluster's rows as one value, each with its rank: not every database can sort it."""
     entries = sa.func.aggregate_strings(
         sa.cast(table.c[rank], sa.String) + " " + table.c[item], ","
     )
@@ -46,7 +44,7 @@ _PROFILE_NAMES = sa.select(profiles.c.id, profiles.c.name).where(among(profiles.
 
 
 def members(db: Reader, cluster_id: str, states: Collection[str] = STAYING) -> list[Node]:
-    """By default, those that count in the cluster's size."""
+    """Gives a cluster's members in these states; by default, those that count in its size."""
     return db.records(Node, _MEMBERS, {"cluster_id": cluster_id, "states": [*states]})
 
 
@@ -64,9 +62,10 @@ def count_active(db: Reader, cluster_id: str) -> int:
     return int(db.execute(_COUNT_ACTIVE, {"cluster_id": cluster_id}).scalar_one())
 
 
-def count_unadmitted(db: Reader, cluster_id: str) -> int:
-    """The members whose creation has not begun."""
-    return int(db.execute(_COUNT_UNADMITTED, {"cluster_id": cluster_id}).scalar_one())
+def count_admitted(db: Reader, cluster_id: str) -> int:
+    """Counts the members that stay, but for those whose creation has not begun."""
+    values = {"cluster_id": cluster_id, "states": [*STAYING]}
+    return int(db.execute(_COUNT_ADMITTED, values).scalar_one())
 
 
 def cluster_of(db: Reader, node_id: str) -> str | None:
@@ -74,7 +73,7 @@ def cluster_of(db: Reader, node_id: str) -> str | None:
 
 
 def bindings_of(db: Reader, cluster_id: str) -> list[Binding]:
-    """In the order in which their policies run."""
+    """Gives a cluster's bindings, in the order in which their policies run."""
     return db.records(Binding, _BINDINGS, {"cluster_id": cluster_id})
 
 

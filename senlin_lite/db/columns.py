@@ -6,7 +6,8 @@ import orjson
 import sqlalchemy as sa
 from sqlalchemy.types import TypeEngine
 
-# Epoch seconds. MariaDB's DATETIME drops microseconds, and its FLOAT rounds to minutes.
+# A time, in epoch seconds. It is a double because MariaDB's DATETIME drops microseconds, and its
+# FLOAT rounds to minutes.
 Moment = sa.Double
 
 
@@ -55,5 +56,5 @@ class Document(sa.TypeDecorator[Any]):
 Id = Exact(36)
 Word = Exact(64)
 Name = Exact(255)
-# SQLite counts up only in a column of exactly the type INTEGER.
+# An id that increments itself. SQLite does that only in a column of exactly the type INTEGER.
 Serial = sa.BigInteger().with_variant(sa.Integer, "sqlite")

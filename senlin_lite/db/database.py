@@ -23,6 +23,10 @@ MYSQL_DEADLOCK = 1213  # also how Galera aborts the loser of a conflict, even at
 TOO_BUSY = "The database is too busy. Try again shortly."
 
 
+# The errors that spoil a whole transaction, so that only its own caller may catch them.
+TRANSACTION_ERRORS = db_errors.DBError, sa.exc.SQLAlchemyError, galera.NotOurTurn
+
+
 class Contended(ServiceUnavailable):
     """Other transactions kept the rows that we need."""
 

@@ -1,6 +1,6 @@
 """Builds SQLAlchemy engines with oslo.db's options and exceptions.
 
-oslo.db's own engines would not do: its SQLite has no pool.
+oslo.db's own engines are not used, because they have no connection pool for SQLite.
 """
 
 from typing import Any
@@ -13,7 +13,7 @@ from senlin_lite.db import session
 from senlin_lite.db.limits import CONNECT_SECONDS, SILENCE_SECONDS
 from senlin_lite.db.session import Session
 
-# MySQL's and PostgreSQL's codes for a server that has become a replica.
+# MySQL's and PostgreSQL's error codes for a write to a server that has become a read-only replica.
 _READ_ONLY = (1290, "25006")
 
 _CONNECT_ARGS: dict[str, dict[str, Any]] = {
@@ -33,7 +33,7 @@ _CONNECT_ARGS: dict[str, dict[str, Any]] = {
 
 
 def pooled(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
-    """Builds an engine for the service, on which every wait has a time limit."""
+    """Builds an engine with a connection pool for the service. Every wait has a time limit."""
     backend, given = url.get_backend_name(), conf.database
     arguments = _CONNECT_ARGS[backend]
     options = {
@@ -54,13 +54,16 @@ def pooled(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
         pool_timeout=given.pool_timeout or CONNECT_SECONDS,
         pool_reset_on_return=None if isolation == "AUTOCOMMIT" else "rollback",
         skip_autocommit_rollback=backend != "sqlite",
-        hide_parameters=True,  # they hold secrets, and errors are logged
+        hide_parameters=True,  # a statement's parameters hold secrets, and errors are logged
         **{name: value for name, value in options.items() if value is not None},
     )
 
     @sa.event.listens_for(engine, "handle_error")
     def leave_a_replica(context: sa.engine.ExceptionContext) -> None:
-        """Drops the pool after a switchover, so that a proxy can lead us to the new writer."""
+        """Drops the pooled connections when the server turns out to be read-only.
+
+        That happens after a switchover. A proxy can then lead new connections to the new writer.
+        """
         if error_code(context.original_exception) in _READ_ONLY:
             context.is_disconnect = True
 
@@ -89,7 +92,11 @@ def error_code(driver_error: BaseException) -> object:
 
 
 def create(url: sa.URL, **options: Any) -> sa.Engine:
-    """Builds a plain engine that checks the URL's parameters, and sees through ProxySQL."""
+    """Builds a plain engine, after checking the URL's parameters.
+
+    On MySQL it connects through ``mysql.connect``, which finds the real version of a server behind
+    ProxySQL.
+    """
     backend = url.get_backend_name()
     if backend == "mysql":
         from senlin_lite.db import mysql
@@ -109,6 +116,7 @@ def create(url: sa.URL, **options: Any) -> sa.Engine:
 
 
 def _prepare(backend: str, connection: Any, conf: Conf) -> Session:
+    """Gives a new connection its settings, and returns what is known about its server."""
     if backend == "mysql":
         from senlin_lite.db import mysql
 
@@ -120,5 +128,5 @@ def _prepare(backend: str, connection: Any, conf: Conf) -> Session:
     synchronous = "FULL" if conf.database.sqlite_synchronous else "OFF"
     for pragma in "journal_mode=WAL", "foreign_keys=ON", f"synchronous={synchronous}":
         connection.execute(f"PRAGMA {pragma}").close()
-    # A plain BEGIN fails at its first write if another process wrote meanwhile.
+    # After a plain BEGIN, the first write fails if another process has written meanwhile.
     return Session(begin="BEGIN IMMEDIATE")

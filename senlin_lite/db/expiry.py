@@ -1,4 +1,4 @@
-"""Removing rows that have served their purpose."""
+"""Removes expired receipts, queue messages and outbox messages."""
 
 import sqlalchemy as sa
 
@@ -10,8 +10,9 @@ BATCH = 2000
 
 
 def remove_expired(db: Unit, now: float) -> bool:
-    """Removes one batch from each table, and says whether more may be left."""
-    # A hook shows how its message fared for as long as it waits.
+    """Removes one batch of expired rows from each table, and says whether more may be left."""
+    # A waiting hook shows whether its message was delivered, so the message stays until the action
+    # has ended.
     still_open = sa.exists().where(actions.c.id == outbox.c.action_id, actions.c.end_time.is_(None))
     spent = {
         receipts: sa.true(),

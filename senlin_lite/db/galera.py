@@ -1,12 +1,15 @@
 """Makes row locks hold across the nodes of a Galera cluster.
 
 A lock exists only on the node where it was taken. Nodes exchange just the rows that a transaction
-changed, and of two that changed the same row at the same time the later one is aborted. So:
+changed, and if two transactions change the same row at the same time, the later one is aborted.
+This module builds on that in two ways:
 
-- A transaction that writes anything also changes every row that it locked.
-- One that is aborted runs again. By itself that would let short transactions on one node starve
-  those on another, so a loser takes a *ticket* for what it wanted to lock, and everybody gives way
-  to older tickets. Tickets are rows of ``latches``, each with its own name, so they never conflict.
+- A transaction that writes anything also changes every row that it locked. So two transactions that
+  lock the same row on different nodes conflict.
+- A transaction that is aborted runs again. By itself that would let short transactions on one node
+  starve those on another. So the loser takes a *ticket* for each *scope* (the name of something
+  that it wanted to lock), and every transaction gives way to older tickets. Tickets are rows of
+  ``latches``, each with its own name, so they never conflict.
 """
 
 import contextlib
@@ -23,9 +26,10 @@ from senlin_lite.db.columns import Document, LongText
 from senlin_lite.db.limits import IDLE_SECONDS
 from senlin_lite.db.tables.core import latches
 
-# The ticket of a dead or frozen process stands no longer than a lock of its would.
+# A ticket expires, so that a dead or frozen process blocks others no longer than its locks would.
 TICKET_SECONDS = IDLE_SECONDS
-# A first try that was shorter than this is simply repeated, which is cheaper than a ticket.
+# A transaction whose first try took less than this is repeated at once, which is cheaper than
+# taking a ticket.
 SHORT_SECONDS = 0.1
 SHORTEST_PAUSE, LONGEST_PAUSE = 0.004, 0.05
 
@@ -41,42 +45,55 @@ class NotOurTurn(Exception):
 
 
 class Contest:
-    """The tries of one transaction. ``connect`` gives a connection that commits each statement."""
+    """Tracks the locks and tickets of one transaction, over all of its tries.
+
+    ``connect`` gives a connection that commits each statement. ``patience`` is for how many seconds
+    after its first loss the transaction may be tried again.
+    """
 
     def __init__(self, connect: Connect, patience: float) -> None:
         self._connect, self._patience = connect, patience
         self._began = time.monotonic()
         self._first_loss: float | None = None
         self._scopes: set[str] = set()  # what any try has wanted to lock
-        self._place: str | None = None  # in the line; all our tickets begin with it
+        self._place: str | None = None  # our place in the line; all our tickets begin with it
         self._tickets: set[str] = set()
-        self.begun = False  # it never is on another database
+        self.begun = False  # stays false unless the database is Galera
 
     def begin(self) -> Self:
-        """Starts a try."""
+        """Starts a new try, and forgets what the last one locked and changed."""
         self.begun, self._writes = True, False
         self._locked: dict[sa.Table, set[str]] = defaultdict(set)
         self._changed: dict[sa.Table, set[str]] = defaultdict(set)
         return self
 
     def locked(self, table: sa.Table, ids: Iterable[str]) -> None:
+        """Records that this try has locked these rows."""
         self._locked[table].update(ids)
 
     def wrote(self, table: sa.Table | None = None, changed: Iterable[str] = ()) -> None:
+        """Records that this try has written something and, if they are known, which rows."""
         self._writes = True
         if table is not None:
             self._changed[table].update(changed)
 
     @contextlib.contextmanager
     def in_turn(self, connection: sa.Connection, scope: str) -> Iterator[None]:
-        """Wraps the taking of a lock, and gives it up again if others have waited longer."""
+        """Wraps the taking of a lock, and then checks that no other transaction has waited longer.
+
+        If one has, this raises ``NotOurTurn``, which ends the try and so releases the lock.
+        """
         self._scopes.add(scope)
         yield
         if self._ahead(connection):
             raise NotOurTurn
 
     def finish(self, connection: sa.Connection) -> None:
-        """Does the last work before the commit. One that only read has nothing to defend."""
+        """Changes the rows that were only locked, and returns our tickets, just before the commit.
+
+        The change lets other nodes see the conflict. A transaction that only read has no writes to
+        protect, so it changes no rows.
+        """
         for table, ids in self._locked.items():
             if self._writes and (unchanged := ids - self._changed[table]):
                 for change in _there_and_back(table):
@@ -85,7 +102,11 @@ class Contest:
         self._return_tickets(connection)
 
     def lose(self, *, gave_way: bool) -> None:
-        """Waits until it is worth trying again. Raises ``NotOurTurn`` if that takes too long."""
+        """Waits, after a lost try, until it is worth trying again.
+
+        ``gave_way`` means that the try yielded to an older ticket, and was not aborted by Galera.
+        Raises ``NotOurTurn`` once the patience has run out.
+        """
         now, first = time.monotonic(), self._first_loss is None
         self._first_loss = self._first_loss or now
         if first and not gave_way and now - self._began < SHORT_SECONDS:
@@ -104,7 +125,7 @@ class Contest:
         raise NotOurTurn
 
     def withdraw(self) -> None:
-        """Leaves the line without having committed."""
+        """Returns the tickets of a transaction that ends without having committed."""
         if self._tickets:
             with self._connect() as connection:
                 self._return_tickets(connection)
@@ -142,7 +163,10 @@ def _stamp(moment: float) -> str:
 
 
 def _there_and_back(table: sa.Table) -> list[dict[str, Any]]:
-    """Gives two changes to a row that cancel out. Galera ignores an update that changes nothing."""
+    """Gives two updates that change a row and then change it back.
+
+    One update to the same value would not do: Galera ignores an update that changes nothing.
+    """
     for column in table.c:
         if column.nullable or column.primary_key:
             continue

@@ -1,4 +1,4 @@
-"""Removing old actions and events, a bounded batch at a time."""
+"""Removes old actions and events, in batches of a bounded size."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from senlin_lite.db.tables.core import actions, events
 from senlin_lite.db.unit import Select, Unit
 
 BATCH = 1000
-# Between batches, so that other writers get their turn.
+# The pause between batches, so that other writers get their turn.
 PAUSE_SECONDS = 0.05
 
 
@@ -19,12 +19,18 @@ class Purged(NamedTuple):
 
 
 def purge(db: Unit, before: float) -> Purged:
-    """One batch. Nothing is left to remove once a batch is empty."""
+    """Removes one batch of the actions and events from before ``before``, and counts them.
+
+    Call it again until both counts are 0: then nothing is left to remove.
+    """
     return Purged(_purge_actions(db, before), _purge_events(db, before))
 
 
 def _purge_actions(db: Unit, before: float) -> int:
-    """A family goes only when all of it is old, and its parent goes last."""
+    """Deletes one batch of old actions, and gives their number.
+
+    A parent and its children are deleted only when all of them are old, and the parent goes last.
+    """
     child = actions.alias()
     recent = child.c.end_time.is_(None) | (child.c.end_time >= before)
     old_roots = sa.select(actions.c.id).where(
@@ -39,7 +45,10 @@ def _purge_actions(db: Unit, before: float) -> int:
 
 
 def _purge_events(db: Unit, before: float) -> int:
-    """Project by project, because the index of events begins with the project."""
+    """Deletes one batch of old events, and gives their number.
+
+    It searches project by project, because the index of events begins with the project.
+    """
     projects = sa.select(sa.func.min(events.c.project))
     ids: list[str] = []
     project = db.execute(projects).scalar()

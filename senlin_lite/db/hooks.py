@@ -16,7 +16,10 @@ _WAITING = actions.c.end_time.is_(None) & (
 
 
 def waiting_in(db: Reader, cluster_id: str, limit: int, after: float = 0) -> list[Action]:
-    """Oldest first."""
+    """Gives the cluster's actions that wait on a hook, oldest first.
+
+    Only those created later than ``after`` are included.
+    """
     statement = select(Action).where(
         actions.c.cluster_id == cluster_id, _WAITING, actions.c.created_at > after
     )
@@ -24,18 +27,23 @@ def waiting_in(db: Reader, cluster_id: str, limit: int, after: float = 0) -> lis
 
 
 def waiting_on(db: Reader, node_id: str) -> list[Action]:
+    """Gives the node's actions that wait on a hook."""
     return db.records(Action, select(Action).where(actions.c.target == node_id, _WAITING))
 
 
 def latest(db: Reader, cluster_id: str, node_id: str) -> Action | None:
-    """The node's last hook in this cluster, whether it waits or has ended."""
+    """Gives the action of the node's last hook in this cluster, whether it waits or has ended."""
     found = db.records(Action, select(Action).where(actions.c.target == node_id))
     hooked = (action for action in found if action.hook and action.cluster_id == cluster_id)
     return max(hooked, key=lambda action: action.created_at, default=None)
 
 
 def node_of_resource(db: Reader, cluster_id: str, resource_id: str) -> str | None:
-    """Also a node that is gone, so that an answer to its hook can be repeated."""
+    """Gives the id of the cluster's node whose physical resource has this id.
+
+    A node that is gone is found through its past hooks, so that a caller can repeat its answer to a
+    hook.
+    """
     owners = sa.select(nodes.c.id, nodes.c.cluster_id).where(nodes.c.physical_id == resource_id)
     for node_id, its_cluster in db.execute(owners).all():
         if its_cluster == cluster_id:
@@ -50,7 +58,10 @@ def node_of_resource(db: Reader, cluster_id: str, resource_id: str) -> str | Non
 
 
 def tokens(db: Reader, cluster_ids: Collection[str], node_ids: Collection[str]) -> dict[str, str]:
-    """For each of these clusters and nodes that has a waiting hook, the token of one."""
+    """Gives the token of one waiting hook for each of these clusters and nodes that has any.
+
+    The keys are the ids of the clusters and nodes. A hook's token is the id of its action.
+    """
     found = {}
     for column, ids in (actions.c.cluster_id, cluster_ids), (actions.c.target, node_ids):
         statement = sa.select(column, sa.func.min(actions.c.id)).where(_WAITING).group_by(column)

@@ -23,6 +23,8 @@ _SOONEST = (
 
 
 class Booking(NamedTuple):
+    """An allocation of a host, with the period of its lease."""
+
     host_id: str
     reservation_id: str
     lease_id: str
@@ -31,7 +33,10 @@ class Booking(NamedTuple):
 
 
 def latch_hosts(db: Unit) -> None:
-    """For whoever books hosts or changes them. It comes before the lock on a lease."""
+    """Takes the lock that every transaction needs in order to book hosts or change them.
+
+    Take it before the lock on a lease.
+    """
     locks.latch(db, "hosts")
 
 
@@ -41,6 +46,7 @@ def all_hosts(db: Reader, *, deleted_too: bool = False) -> list[Host]:
 
 
 def hosts_of(db: Reader, lease_id: str, reservation_id: str | None = None) -> list[Host]:
+    """Gives the hosts that are booked for a lease, or for just one of its reservations."""
     statement = select(Host).join(allocations).where(allocations.c.lease_id == lease_id)
     if reservation_id:
         statement = statement.where(allocations.c.reservation_id == reservation_id)
@@ -52,21 +58,27 @@ def allocations_of(db: Reader, lease_id: str) -> list[Allocation]:
 
 
 def bookings(db: Reader) -> list[Booking]:
-    """Of the leases that are not over yet."""
+    """Gives the bookings of all leases that are not over yet, the earliest start first."""
     columns = *allocations.c["host_id", "reservation_id", "lease_id"], leases.c.start_date
     statement = sa.select(*columns, leases.c.end_date).select_from(_BOOKED)
     return [Booking(*row) for row in db.execute(statement.order_by(leases.c.start_date)).all()]
 
 
 def booked_hosts(db: Reader, start: float, end: float, but_for: str) -> set[str]:
-    """The ids of those that another lease has at some time in this period."""
+    """Gives the ids of the hosts that are booked at some time in this period.
+
+    The bookings of the lease with the id ``but_for`` do not count.
+    """
     overlaps = leases.c.start_date < end, leases.c.end_date > start, leases.c.id != but_for
     statement = sa.select(allocations.c.host_id).select_from(_BOOKED).where(*overlaps)
     return set(db.execute(statement).scalars())
 
 
 def awaits_predecessor(db: Reader, lease: Lease, now: float) -> bool:
-    """Whether an earlier lease is still to clear one of this one's hosts."""
+    """Tells whether an earlier lease has ended but has yet to clear one of this lease's hosts.
+
+    An earlier lease in ``ERROR`` is not waited for.
+    """
     own = allocations.alias()
     statement = sa.select(allocations.c.id).select_from(_BOOKED)
     earlier = statement.where(
@@ -79,12 +91,13 @@ def awaits_predecessor(db: Reader, lease: Lease, now: float) -> bool:
 
 
 def starting(db: Reader) -> list[str]:
-    """The leases that wait for another to clear their hosts."""
+    """Gives the ids of the leases that wait for an earlier lease to clear their hosts."""
     statement = sa.select(leases.c.id).select_from(_BOOKED).distinct()
     return sorted(db.execute(statement.where(leases.c.status == LeaseStatus.STARTING)).scalars())
 
 
 def free_hosts(db: Unit, lease_id: str) -> None:
+    """Deletes a lease's allocations, so that its hosts are no longer booked."""
     db.execute(allocations.delete().where(allocations.c.lease_id == lease_id))
 
 
@@ -102,13 +115,14 @@ def reservations_by_lease(db: Reader, lease_ids: Collection[str]) -> dict[str, l
 
 
 def lock_lease_of(db: Unit, reservation_id: str) -> Lease | None:
+    """Locks and gives the lease that a reservation belongs to, or None if there is none."""
     owner = sa.select(reservations.c.lease_id).where(reservations.c.id == reservation_id)
     lease_id = db.execute(owner).scalar()
     return locks.lock(db, Lease, lease_id) if lease_id else None
 
 
 def soonest(db: Reader) -> dict[str, float]:
-    """When the next few leases are due, the longest overdue first."""
+    """Gives the ``due_at`` of the 100 leases that are due first, by id and in that order."""
     return {row.id: row.due_at for row in db.execute(_SOONEST)}
 
 
@@ -117,13 +131,18 @@ def clusters_in(db: Reader, project: str) -> list[Cluster]:
 
 
 def scopes(db: Reader, lease_id: str) -> list[tuple[str | None, str]]:
-    """What to lock to reach the lease's nodes: each cluster, and each node that is in none."""
+    """Lists what must be locked to reach all of a lease's nodes.
+
+    That is ``(cluster_id, "")`` for each of their clusters, and ``(None, node_id)`` for each node
+    that is in no cluster.
+    """
     lone = sa.case((nodes.c.cluster_id.is_(None), nodes.c.id), else_="")
     statement = sa.select(nodes.c.cluster_id, lone).join(seats).where(seats.c.lease_id == lease_id)
     return [(cluster_id, node_id) for cluster_id, node_id in db.execute(statement.distinct()).all()]
 
 
 def seats_in(db: Reader, lease_id: str, cluster_id: str | None, node_id: str) -> list[Seat]:
+    """Gives a lease's seats in one of its ``scopes``: a cluster, or else a node that is in none."""
     statement = select(Seat).join(nodes).where(seats.c.lease_id == lease_id)
     if not cluster_id:
         statement = statement.where(nodes.c.id == node_id)
@@ -132,17 +151,19 @@ def seats_in(db: Reader, lease_id: str, cluster_id: str | None, node_id: str) ->
 
 
 def leases_of_cluster(db: Reader, cluster_id: str) -> list[str]:
+    """Gives the ids of the leases on whose hosts the cluster has nodes."""
     statement = sa.select(seats.c.lease_id).join(nodes).where(nodes.c.cluster_id == cluster_id)
     return sorted(db.execute(statement.distinct()).scalars())
 
 
 def seats_by_host(db: Reader, lease_id: str) -> dict[str, int]:
+    """Counts a lease's nodes on each of its hosts, by the host's id."""
     statement = sa.select(seats.c.host_id, sa.func.count()).where(seats.c.lease_id == lease_id)
     return {row[0]: row[1] for row in db.execute(statement.group_by(seats.c.host_id))}
 
 
 def has_unprepared(db: Reader, lease: Lease) -> bool:
-    """Whether the before-end action of any node is still to begin or to end."""
+    """Tells whether any node of the lease has yet to begin or finish its before-end action."""
     unprepared = (seats.c.round < lease.round) | seats.c.action_id.is_not(None)
     statement = sa.select(seats.c.id).where(seats.c.lease_id == lease.id, unprepared)
     return db.execute(statement.limit(1)).first() is not None

@@ -43,7 +43,7 @@ def in_turn(db: Unit, scope: str) -> contextlib.AbstractContextManager[None]:
     return db.contest.in_turn(db.connection, scope) if db.contest else contextlib.nullcontext()
 
 
-def move_leases(
+def move_claims(
     db: Unit, kind: type[Record], ids: Collection[str], owner: str, timer: dict[str, float]
 ) -> set[str]:
     """Sets the timer of the rows that are still the owner's, and gives their ids.

@@ -1,4 +1,7 @@
-"""Finding and listing records for a caller. Every query here is confined to a project."""
+"""Finds and lists records for a caller.
+
+Queries are confined to a project, except where an admin gives a full id or a listing asks for more.
+"""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -16,7 +19,11 @@ UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
 def find_by_id(db: Reader, kind: type[R], ids: Sequence[str], caller: Caller) -> dict[str, R]:
-    """The only way for an admin to reach into another project."""
+    """Gives the records with these full ids that the caller may see, by id.
+
+    An admin may see those of any project. A full id is the only way in which an admin can name a
+    record of another project.
+    """
     found = db.get_many(kind, [each for each in ids if UUID.fullmatch(each)])
     return {
         key: record
@@ -26,7 +33,11 @@ def find_by_id(db: Reader, kind: type[R], ids: Sequence[str], caller: Caller) ->
 
 
 def find(db: Reader, kind: type[R], identity: str, caller: Caller) -> R | None:
-    """By full id, else by name, else by the start of the id."""
+    """Finds one record by its full id, or else by its name, or else by the start of its id.
+
+    Names and short ids are looked for in the caller's project only. Raises ``MultipleChoices`` if
+    more than one record matches.
+    """
     if found := find_by_id(db, kind, [identity], caller):
         return found[identity]
     columns = TABLE_OF[kind].c
@@ -46,6 +57,7 @@ def find(db: Reader, kind: type[R], identity: str, caller: Caller) -> R | None:
 
 
 def count(db: Reader, kind: type[R], project: str, **equal: str | None) -> int:
+    """Counts a project's records of one kind whose columns have the values in ``equal``."""
     table = TABLE_OF[kind]
     statement = sa.select(sa.func.count(table.c.id)).filter_by(project=project, **equal)
     return int(db.execute(statement).scalar_one())
@@ -53,15 +65,21 @@ def count(db: Reader, kind: type[R], project: str, **equal: str | None) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Listing:
+    """Which records a page holds, and in which order."""
+
     projects: Collection[str] | None  # None lists every project
     filters: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    unset: Sequence[str] = ()  # the columns that must be null
     sort: Sequence[tuple[str, bool]]  # (column, descending)
-    marker: str | None = None
+    marker: str | None = None  # the id of the last record of the previous page
     limit: int | None = None
 
 
 def page(db: Reader, kind: type[R], listing: Listing) -> list[R]:
-    """Nulls sort lowest, and the id breaks ties. An unknown marker is ignored."""
+    """Gives one page of records, filtered and sorted as ``listing`` says.
+
+    Nulls sort lowest, and the id breaks ties. An unknown marker is ignored.
+    """
     columns = TABLE_OF[kind].c
     order = [(columns[name], descending) for name, descending in [*listing.sort, ("id", False)]]
     statement = select(kind)
@@ -72,9 +90,11 @@ def page(db: Reader, kind: type[R], listing: Listing) -> list[R]:
             statement = statement.where(_after(order, vars(last)))
     for name, values in listing.filters.items():
         statement = statement.where(columns[name].in_(values))
+    statement = statement.where(*(columns[name].is_(None) for name in listing.unset))
     first, descending = order[0]
     if listing.limit and descending and not first.nullable:
-        # No index runs down one column and up the id, so without a floor every row is sorted.
+        # No index is descending by one column and ascending by id, so the database would sort every
+        # row. Find the lowest value on the page first, and leave out the rows below it.
         highest = statement.with_only_columns(first).order_by(first.desc())
         if floor := db.execute(highest.offset(listing.limit - 1).limit(1)).first():
             statement = statement.where(first >= sa.literal(floor[0], first.type))
@@ -90,7 +110,10 @@ def page(db: Reader, kind: type[R], listing: Listing) -> list[R]:
 def _after(
     order: Sequence[tuple[sa.Column[Any], bool]], last: Mapping[str, Any]
 ) -> sa.ColumnElement[bool]:
-    """The rows that sort after ``last``, in a form that can start inside an index."""
+    """Builds the condition for the rows that sort after ``last``.
+
+    It is written so that the database can start its scan in the middle of an index.
+    """
     (column, descending), *rest = order
     value = sa.literal(last[column.name], column.type)
     if not rest:

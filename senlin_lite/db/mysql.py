@@ -13,7 +13,7 @@ from senlin_lite.db.limits import IDLE_SECONDS, LOCK_SECONDS
 from senlin_lite.db.session import Session
 from senlin_lite.internals.pymysql import CachedTlsConnection
 
-# Each is set if the server has it. MySQL lacks the first two.
+# Session variables, each of which is set if the server has it. MySQL lacks the first two.
 LIMITS = {
     "idle_transaction_timeout": IDLE_SECONDS,
     # Else a long IN list becomes a join, which may scan and lock the whole table.
@@ -38,15 +38,16 @@ class Connection(CachedTlsConnection):
     """A connection that is cheap to make, and that tells SQLAlchemy the server's real version."""
 
     def query(self, sql: str | bytes, unbuffered: bool = False) -> Any:
-        # ProxySQL may answer these very words itself, with its greeting. SQLAlchemy would then
-        # take MariaDB for MySQL, and ask for variables and collations that do not exist.
+        # ProxySQL may answer exactly this query itself, with the version from its own greeting.
+        # SQLAlchemy would then take MariaDB for MySQL, and ask for variables and collations that do
+        # not exist.
         if isinstance(sql, str) and sql == "SELECT VERSION()":
             sql = "SELECT CONCAT('', VERSION())"
         return super().query(sql, unbuffered)
 
 
 def check_parameters(url: sa.URL) -> None:
-    """Refuses by name what the driver would crash on, or misread."""
+    """Raises ``ConfigError``, naming any URL parameter that PyMySQL would crash on or misread."""
     for name, value in url.query.items():
         if name not in _KNOWN_PARAMETERS:
             raise ConfigError(
@@ -61,8 +62,9 @@ def check_parameters(url: sa.URL) -> None:
 def connect(parameters: dict[str, Any]) -> Connection:
     """Connects with the parameters that SQLAlchemy took from the URL.
 
-    Left to themselves, the two libraries read ``ssl_disabled=false`` as true, and drop ``ssl_ca``
-    and the client's certificate when they come with ``ssl_verify_cert``.
+    The TLS parameters are rebuilt here. Left to themselves, SQLAlchemy and PyMySQL read
+    ``ssl_disabled=false`` as true, and drop ``ssl_ca`` and the client's certificate when those come
+    with ``ssl_verify_cert``.
     """
     rest = dict(parameters)
     flags = {name: rest.pop(name).lower() not in _FALSE for name in _TLS_FLAGS if name in rest}
@@ -80,7 +82,10 @@ def connect(parameters: dict[str, Any]) -> Connection:
 
 
 def prepare(connection: Connection, conf: Conf, *, limited: bool) -> Session:
-    """Asks what the server is, and gives the session the settings that suit it."""
+    """Asks what kind of server this is, and gives the session the settings that suit it.
+
+    ``LIMITS`` and the configured SQL mode are set only if ``limited`` is true.
+    """
     found = variables(connection, ["version", "wsrep_on", "wsrep_sync_wait", *LIMITS])
     galera = found.get("wsrep_on") == "ON"
     settings: dict[str, int | str] = {k: v for k, v in LIMITS.items() if limited and k in found}
@@ -91,14 +96,16 @@ def prepare(connection: Connection, conf: Conf, *, limited: bool) -> Session:
         causal = int(found["wsrep_sync_wait"]) | CAUSAL_READS
         settings["wsrep_sync_wait"] = causal if chosen is None else chosen
     if settings:
-        # ProxySQL does not know MariaDB's own variables, so it passes on the whole of a statement
-        # that has one, and keeps that server connection for us. Alone, it would drop net_*.
+        # All settings go in one statement. ProxySQL does not know MariaDB's own variables, so it
+        # passes on the whole of a statement that has one, and keeps that server connection for us.
+        # It would drop the net_* settings if they came on their own.
         with connection.cursor() as cursor:
             assignments = ", ".join(f"{name} = %s" for name in settings)
             cursor.execute(f"SET {assignments}", [*settings.values()])
     proxied = found["version"] not in connection.get_server_info()
-    # Galera catches up at a BEGIN, but not at a first statement that writes. ProxySQL may run a
-    # first statement that reads outside the transaction.
+    # Galera and ProxySQL both need an explicit BEGIN. A Galera node catches up with the others at a
+    # BEGIN, but not at a first statement that writes. ProxySQL may run a first statement that reads
+    # outside the transaction.
     return Session("BEGIN" if galera or proxied else None, proxied, galera)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+import orjson
 import sqlalchemy as sa
 
 from senlin_lite.db.tables.core import outbox
@@ -35,9 +36,20 @@ def earliest(db: Reader, full_lanes: list[str], full_projects: list[str]) -> flo
     return db.execute(_EARLIEST, {"lanes": full_lanes, "projects": full_projects}).scalar()
 
 
-def first_pending(db: Reader, subjects: Collection[str]) -> dict[str, Row]:
-    """For each subject, the ``id``, ``due_at`` and ``owner`` of the message whose turn it is."""
-    statement = sa.select(*outbox.c["sequence", "subject", "id", "due_at", "owner"])
-    rows = db.execute(statement.where(outbox.c.subject.in_(subjects))).all()
-    latest_first = sorted(rows, key=lambda row: -row.sequence)
-    return {row.subject: row for row in latest_first if row.due_at is not None}
+def first_pending(db: Reader, messages: Collection[Message]) -> dict[str, Row]:
+    """Gives, for each message, the ``id``, ``due_at`` and ``owner`` of the one whose turn it is.
+
+    Messages take turns only if they have both the same subject and the same target.
+    """
+    columns = outbox.c["sequence", "subject", "type", "params", "id", "due_at", "owner"]
+    statement = sa.select(*columns).where(outbox.c.subject.in_({m.subject for m in messages}))
+    pending = (row for row in db.execute(statement).all() if row.due_at is not None)
+    latest_first = sorted(pending, key=lambda row: -row.sequence)
+    first = {(row.subject, row.type, orjson.dumps(row.params)): row for row in latest_first}
+    return {m.id: first[m.subject, m.type, orjson.dumps(m.params)] for m in messages}
+
+
+def lock_idle(db: Unit, ids: Collection[str]) -> list[Message]:
+    """Locks those of the messages that no engine has, and that nobody else has locked."""
+    idle = select(Message).where(outbox.c.id.in_(ids), outbox.c.owner.is_(None))
+    return db.records(Message, idle.with_for_update(skip_locked=True))

@@ -1,7 +1,8 @@
-"""Rows as JSON, for MariaDB and MySQL.
+"""Reads and writes rows packed as JSON, which is faster on MariaDB and MySQL.
 
-PyMySQL parses and escapes each value in Python, and sends a batch of updates one by one. Packed,
-a row is read as one value and a thousand rows are written as one, several times faster.
+PyMySQL parses and escapes each value in Python, and sends a batch of updates one by one. With
+packing, a row is read as one value and a thousand rows are written as one value, which is several
+times faster.
 """
 
 import functools
@@ -14,12 +15,16 @@ import sqlalchemy as sa
 from senlin_lite.db.columns import Document
 from senlin_lite.model.records import Json
 
-# Well below the default max_allowed_packet, even when every byte needs escaping.
+# Rows are sent once they pack to more than this. It is well below the default max_allowed_packet,
+# even when every byte needs escaping.
 MAX_BYTES = 2_000_000
 
 
 class Layout:
-    """Some columns of a table, in the order in which they are packed."""
+    """Packs and unpacks some columns of a table, in a fixed order.
+
+    Select ``column`` to read a row as one value, and give that value to ``unpack``.
+    """
 
     def __init__(self, table: sa.Table, names: Sequence[str]) -> None:
         self._table, self._names = table, names
@@ -43,7 +48,7 @@ class Layout:
             connection.exec_driver_sql(sql, (payload,))
 
     def update(self, connection: sa.Connection, rows: Sequence[Json]) -> None:
-        """Each row has the ``id`` of the one that it changes."""
+        """Updates many rows at once. Each of ``rows`` has the ``id`` of the row that it changes."""
         changes = ", ".join(f"t.`{name}` = sent.`{name}`" for name in self._names if name != "id")
         joined = f"{self._source} STRAIGHT_JOIN `{self._table.name}` AS t ON t.id = sent.id"
         for payload in self._pack(rows):
@@ -51,6 +56,7 @@ class Layout:
 
     @functools.cached_property
     def _source(self) -> str:
+        """Gives the SQL that turns one packed parameter into a table named ``sent``."""
         columns = ", ".join(
             f"`{name}` {_sql_type(self._table.c[name])} PATH '$[{position}]'"
             for position, name in enumerate(self._names)
@@ -58,6 +64,7 @@ class Layout:
         return f"JSON_TABLE(%s, '$[*]' COLUMNS ({columns})) AS sent"
 
     def _pack(self, rows: Sequence[Json]) -> Iterator[str]:
+        """Yields the rows as JSON arrays, starting a new array once one exceeds ``MAX_BYTES``."""
         packed: list[bytes] = []
         size = 0
         for row in rows:
@@ -81,5 +88,5 @@ def _sql_type(column: sa.Column[Any]) -> str:
         return "DOUBLE"
     if isinstance(column.type, sa.Integer | sa.Boolean):
         return "BIGINT"
-    # Of any length, so that it is the real column which refuses what is too long.
+    # Text of any length, so that a value that is too long reaches the real column and is refused.
     return "LONGTEXT CHARACTER SET utf8mb4"

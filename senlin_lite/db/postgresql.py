@@ -17,7 +17,7 @@ LIMITS = {
 
 
 def check_parameters(url: sa.URL) -> None:
-    """Refuses by name what psycopg2 would crash on."""
+    """Raises ``ConfigError``, naming any URL parameter that psycopg2 would crash on."""
     from psycopg2 import ProgrammingError, extensions
 
     for name in sorted(url.query.keys() - {"plugin"}):
@@ -30,10 +30,11 @@ def check_parameters(url: sa.URL) -> None:
 
 
 def prepare(connection: Any) -> Session:
-    """Sets the time limits: for the session if it is ours alone, else for each transaction.
+    """Sets the time limits: for the whole session, or behind PgBouncer for each transaction.
 
     PgBouncer refuses them as startup options, and would pass a session's settings on to its other
-    clients. It gives itself away by greeting with a process id that is not the server's.
+    clients. It is recognised by the process id that it reports on connecting, which is not the
+    server's.
     """
     settings = ", ".join(f"set_config('{k}', '{v}', false)" for k, v in LIMITS.items())
     with connection.cursor() as cursor:

@@ -14,15 +14,22 @@ from senlin_lite.model.records import Json
 
 @dataclass(frozen=True)
 class Queue:
-    """One project's queue, as it is at one moment. It exists by having messages."""
+    """One queue of a project, as it is at the time ``now``.
+
+    A queue has no row of its own: it exists as long as it has messages.
+    """
 
     project: str
     name: str
     now: float
 
     def post(self, db: Unit, client_id: str, posted: Sequence[Json]) -> list[int]:
-        """Each message has a ``body``, a ``ttl`` and perhaps a ``delay``."""
-        # Ids must appear in rising order, or a reader that pages by marker passes one over.
+        """Adds messages to the queue, and gives their ids.
+
+        Each message has a ``body``, a ``ttl`` and perhaps a ``delay``.
+        """
+        # Posts take turns so that ids become visible in rising order. Otherwise a reader that pages
+        # by marker could skip a message.
         locks.latch(db, f"queues:{self.project}")
         rows = [
             {
@@ -44,6 +51,10 @@ class Queue:
     def browse(
         self, db: Reader, *, after: int, limit: int, claimed_too: bool, not_from: str | None
     ) -> Sequence[Row]:
+        """Lists the visible messages with ids above ``after``, without claiming them.
+
+        ``not_from`` is the id of a client whose own messages are left out.
+        """
         statement = self._select(messages.c.id > after, messages.c.visible_at <= self.now)
         if not claimed_too:
             statement = statement.where(messages.c.claimed_until <= self.now)
@@ -55,16 +66,21 @@ class Queue:
         return db.execute(_guarded(db, self._select(messages.c.id.in_(ids)))).all()
 
     def lock_free(self, db: Unit, limit: int) -> Sequence[Row]:
+        """Locks and gives the oldest visible, unclaimed messages, skipping any that are locked."""
         free = self._select(messages.c.claimed_until <= self.now, messages.c.visible_at <= self.now)
         with locks.in_turn(db, f"claims:{self.project}:{self.name}"):
             return db.execute(free.limit(limit).with_for_update(skip_locked=True)).all()
 
     def claimed(self, db: Reader, claim_id: str) -> Sequence[Row]:
+        """Gives the messages that a claim holds, or none if it has expired."""
         held = self._select(messages.c.claim_id == claim_id, messages.c.claimed_until > self.now)
         return db.execute(_guarded(db, held)).all()
 
     def claim(self, db: Unit, rows: Sequence[Row], claim_id: str, ttl: int, grace: int) -> None:
-        """A claimed message lives at least ``grace`` seconds beyond its claim."""
+        """Claims the messages for ``ttl`` seconds.
+
+        Each message's life is extended, if need be, to ``grace`` seconds beyond the claim.
+        """
         least, expiry = self.now + ttl + grace, messages.c.expires_at
         self._update(
             db,
@@ -76,15 +92,16 @@ class Queue:
         )
 
     def release(self, db: Unit, rows: Sequence[Row]) -> None:
+        """Ends the claim on these messages, so that they can be claimed again."""
         self._update(db, rows, claim_id=None, claimed_until=0)
 
     def delete(self, db: Unit, ids: Collection[int] | None = None) -> None:
-        """Without ``ids``, every message."""
+        """Deletes the messages with these ids, or without ``ids`` every message of the queue."""
         chosen = sa.true() if ids is None else messages.c.id.in_(ids)
         db.execute(messages.delete().where(self._alive(), chosen))
 
     def count(self, db: Reader) -> tuple[int, int]:
-        """All messages, and the claimed ones."""
+        """Gives the number of all messages, and the number of those that are claimed."""
         claimed = sa.func.count(sa.case((messages.c.claimed_until > self.now, 1)))
         total, held = db.execute(sa.select(sa.func.count(), claimed).where(self._alive())).one()
         return total, held
@@ -102,5 +119,8 @@ class Queue:
 
 
 def _guarded(db: Reader, statement: Select) -> Select:
-    """Locks the rows only in a transaction, since Galera may abort whatever holds a lock."""
+    """Makes the statement lock its rows, but only if it runs in a transaction.
+
+    A plain read takes no lock, since Galera may abort whatever holds one.
+    """
     return statement.with_for_update() if isinstance(db, Unit) else statement

@@ -1,4 +1,4 @@
-"""Replies that were given, so that a request which arrives twice takes effect once."""
+"""Stores the reply to each request under its key, so that a repeated request takes effect once."""
 
 from typing import Any
 
@@ -15,19 +15,23 @@ _INSERT = receipts.insert()
 
 
 def put(db: Unit, key: str, reply: Any, expires_at: float) -> None:
-    """Raises ``DBDuplicateEntry`` if the request was already carried out."""
+    """Stores a request's reply. Raises ``DBDuplicateEntry`` if the key is already taken.
+
+    A key is taken once its request has been carried out or revoked.
+    """
     db.execute(_INSERT, {"id": key, "reply": reply, "expires_at": expires_at})
 
 
 def get(db: Reader, key: str) -> list[Any]:
-    """The reply, in a list, or an empty list."""
+    """Gives the reply stored under the key as a list of one item, or else an empty list."""
     return list(db.execute(sa.select(receipts.c.reply).where(receipts.c.id == key)).scalars())
 
 
 def revoke(database: Database, key: str, now: float) -> list[Any]:
-    """Takes the key, so that the request can never be carried out. If it has been, as ``get``.
+    """Takes the key, so that its request can never be carried out, and gives an empty list.
 
-    Unlike a mere look, this waits for a commit that is on its way.
+    If the request has already been carried out, this gives its reply as ``get`` does. Unlike a
+    plain ``get``, it waits for a commit that is under way.
     """
 
     def take(db: Unit) -> list[Any]:
@@ -35,7 +39,8 @@ def revoke(database: Database, key: str, now: float) -> list[Any]:
             put(db, key, "revoked", now + KEEP_SECONDS)
         return replies
 
-    # The look is part of the transaction, since another connection may lead to a node that lags.
+    # The read is part of the transaction, since another connection may lead to a database node that
+    # lags behind.
     try:
         return database.write(take, tries=3)
     except DBDuplicateEntry:

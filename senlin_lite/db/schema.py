@@ -12,12 +12,16 @@ MIGRATIONS = Path(__file__).parent / "migrations"
 
 
 def latest_revision() -> str:
-    """Migrations are numbered, so this needs no alembic, which is slow to import."""
+    """Gives the number of the newest migration.
+
+    It is read from the file names, which avoids the slow import of alembic.
+    """
     names = (path.name for path in (MIGRATIONS / "versions").iterdir())
     return max(name[:4] for name in names if re.match(r"\d{4}_", name))
 
 
 def stored_revision(database: Database) -> str | None:
+    """Gives the revision that the database is at, or None if it has no schema yet."""
     with database.read() as db:
         if not sa.inspect(db.connection).has_table("alembic_version"):
             return None
@@ -25,6 +29,7 @@ def stored_revision(database: Database) -> str | None:
 
 
 def upgrade(database: Database, revision: str = "head") -> None:
+    """Creates the schema or migrates it to ``revision``. Refuses a schema newer than ours."""
     stored = stored_revision(database)
     _refuse_newer(stored)
     if stored == latest_revision():
@@ -36,13 +41,15 @@ def upgrade(database: Database, revision: str = "head") -> None:
     engine = database.patient_engine()
     with engine.begin() as connection:
         if engine.name == "sqlite":
-            # Python's driver begins no transaction for DDL, and a crash must not leave half.
+            # Python's driver begins no transaction for DDL, and a crash must not leave a migration
+            # half done.
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         settings.attributes["connection"] = connection
         command.upgrade(settings, revision)
 
 
 def require_current(database: Database) -> None:
+    """Raises ``ConfigError`` unless the database is at the latest revision."""
     stored = stored_revision(database)
     _refuse_newer(stored)
     if stored != latest_revision():

@@ -15,7 +15,8 @@ from senlin_lite.model.status import FINAL
 REVISION = "004f8202c264"
 CONNECT_SECONDS = 10
 
-# Not profile.context, which holds the password of Senlin's service user.
+# The columns that are read. profile.context is left out, because it holds the password of Senlin's
+# service user.
 _OWNED = "id name user project domain created_at updated_at"
 _COLUMNS = {
     "credential": "user project cred",
@@ -44,13 +45,18 @@ _READ_ONLY = {
 
 @dataclass(frozen=True)
 class Source:
-    """Rows by Senlin's names for its tables. Times are epoch seconds, and JSON is still text."""
+    """What was read from Senlin's database. Times are epoch seconds, and JSON is still text.
+
+    ``rows`` is keyed by Senlin's names for its tables. ``unfinished`` holds the actions that have
+    not ended.
+    """
 
     rows: dict[str, list[Json]]
     unfinished: list[Json]
 
 
 def read(url: str) -> Source:
+    """Reads all that the import needs from Senlin's database at ``url``, in one transaction."""
     engine = _engine(url)
     try:
         with engine.connect() as connection:
@@ -64,7 +70,10 @@ def read(url: str) -> Source:
 
 
 def _engine(text: str) -> sa.Engine:
-    """The driver that Senlin's own configuration names need not be installed here."""
+    """Builds an engine for Senlin's database from its URL.
+
+    It uses our own driver, since the one that Senlin's URL names need not be installed here.
+    """
     try:
         url = sa.make_url(text)
         if url.get_backend_name() == "sqlite":

@@ -17,7 +17,10 @@ class Survey:
 
 
 def take(database: Database) -> Survey | None:
-    """Looks from inside a transaction, since that is where the limits count. None for SQLite."""
+    """Surveys the database server, or gives None for SQLite.
+
+    It looks from inside a transaction, since that is where the limits must be in force.
+    """
     look = {"mysql": _of_mysql, "postgresql": _of_postgresql}.get(database.url.get_backend_name())
     return database.write(look) if look else None
 
@@ -31,7 +34,7 @@ def _of_mysql(db: Unit) -> Survey:
     product = f"{'MariaDB' if is_mariadb else 'MySQL'} {found['version'].partition('-')[0]}"
     unset = [name for name, value in mysql.LIMITS.items() if found.get(name) != str(value)]
     if not is_mariadb:
-        unset.remove("in_predicate_conversion_threshold")  # only MariaDB converts
+        unset.remove("in_predicate_conversion_threshold")  # only MariaDB turns IN lists into joins
     if not server.galera:
         return Survey(product, server.proxied, unset)
     _, size = db.connection.exec_driver_sql("SHOW GLOBAL STATUS LIKE 'wsrep_cluster_size'").one()

@@ -12,6 +12,7 @@ def get(db: Reader, user: str, project: str) -> str | None:
 
 
 def put(db: Unit, user: str, project: str, trust_id: str | None) -> None:
+    """Stores a user's trust for a project in place of any earlier one. None only removes it."""
     locks.latch_project(db, project)
     db.execute(trusts.delete().filter_by(user=user, project=project))
     if trust_id:

@@ -31,7 +31,7 @@ Row = sa.Row[*tuple[Any, ...]]
 
 
 def among(column: sa.ColumnElement[Any], name: str = "ids") -> sa.ColumnElement[bool]:
-    """``column IN (...)`` for a statement that is built once, which halves the cost of a query."""
+    """Gives ``column IN (...)`` for a statement that is built only once, at half the cost."""
     return column.in_(sa.bindparam(name, expanding=True))
 
 
@@ -46,7 +46,7 @@ _PACKED: weakref.WeakKeyDictionary[Select, Select] = weakref.WeakKeyDictionary()
 
 
 def select(kind: type[Record]) -> Select:
-    """The statement whose rows ``Reader.records`` turns into records of this kind."""
+    """Gives the statement whose rows ``Reader.records`` turns into records of this kind."""
     return _SELECT[kind]
 
 
@@ -71,7 +71,7 @@ class Reader:
         return self._load(kind, statement, values)
 
     def get_many(self, kind: type[R], ids: Collection[str]) -> dict[str, R]:
-        """Those that exist, by id."""
+        """Gives those of the records that exist, by id."""
         return {
             record.id: record
             for some in chunks(ids)
@@ -87,7 +87,7 @@ class Reader:
         raise ResourceNotFound.of(kind.__name__.lower(), record_id)
 
     def grouped(self, pairs: Select, ids: Collection[str]) -> dict[str, list[Any]]:
-        """The second column by the first, of a statement that is ``among`` these ids."""
+        """Runs a statement that is ``among`` the ids, and groups its second column by its first."""
         groups = defaultdict(list)
         for some in chunks(ids):
             for key, item in self.execute(pairs, {"ids": some}).all():
@@ -125,27 +125,68 @@ class Unit(Reader):
         self._records: dict[type[Record], dict[str, Record]] = defaultdict(dict)
         self._stored: dict[type[Record], dict[str, bytes]] = defaultdict(dict)
         self._appended: dict[type[Record], list[Record]] = defaultdict(list)
+        # Since ``checkpoint``: each record as it was when first given out, and those appended.
+        self._undo: dict[int, tuple[Record, bytes | None]] | None = None
+        self._held_back: list[Record] = []
+
+    def checkpoint(self) -> None:
+        """Begins a piece of work whose changes to records can be undone.
+
+        It costs a copy of each record that is given out meanwhile, and no statement. So it does not
+        undo a statement that the work has run itself.
+        """
+        self._undo = {}
+
+    def remember(self, record: R) -> R:
+        """Lets ``restore`` undo changes to a record that was given out before the checkpoint."""
+        if self._undo is not None and id(record) not in self._undo:
+            self._undo[id(record)] = record, orjson.dumps(record)
+        return record
+
+    def keep(self) -> None:
+        """Keeps the changes since the checkpoint."""
+        self._undo = None
+        if self._held_back:
+            for record in self._held_back:
+                self._appended[type(record)].append(record)
+            self._held_back = []
+
+    def restore(self) -> None:
+        """Undoes the changes since the checkpoint. The next flush mends any that were written."""
+        for record, before in (self._undo or {}).values():
+            if before is None:
+                self._records[type(record)].pop(record.id, None)
+            else:
+                record.__dict__ = orjson.loads(before)
+                self._records[type(record)][record.id] = record
+        self._undo, self._held_back = None, []
 
     def add(self, record: R) -> R:
+        """Adds a new record."""
         self._records[type(record)][record.id] = record
+        if self._undo is not None:
+            self._undo.setdefault(id(record), (record, None))
         return record
 
     def append(self, record: Record) -> None:
         """Adds a record that this transaction will not look at again, which costs less."""
-        self._appended[type(record)].append(record)
+        (self._appended[type(record)] if self._undo is None else self._held_back).append(record)
 
     def remove(self, record: Record) -> None:
-        del self._records[type(record)][record.id]
+        """Deletes a record."""
+        del self._records[type(record)][self.remember(record).id]
 
     def get_many(self, kind: type[R], ids: Collection[str]) -> dict[str, R]:
         known, stored = self._records[kind], self._stored[kind]
         super().get_many(kind, {each for each in ids if each not in known and each not in stored})
-        return {each: cast(R, known[each]) for each in ids if each in known}
+        return {each: cast(R, self.remember(known[each])) for each in ids if each in known}
 
     def get(self, kind: type[R], record_id: str) -> R | None:
-        return cast("R | None", self._records[kind].get(record_id)) or super().get(kind, record_id)
+        known = self._records[kind].get(record_id)
+        return cast(R, self.remember(known)) if known else super().get(kind, record_id)
 
     def flush(self) -> None:
+        """Writes all that has changed."""
         kinds = [kind for kind in _KINDS if kind in self._records or kind in self._appended]
         for kind in kinds:
             self._write(kind)
@@ -172,7 +213,7 @@ class Unit(Reader):
         for record in built:
             if record.id not in known:
                 known[record.id], stored[record.id] = record, orjson.dumps(record)
-        return [cast(R, known[record.id]) for record in built]
+        return [cast(R, self.remember(known[record.id])) for record in built]
 
     def _changed(self, kind: type[Record]) -> bool:
         known, stored = self._records[kind], self._stored[kind]
@@ -204,7 +245,7 @@ class Unit(Reader):
         self._update(TABLE_OF[kind], [(orjson.loads(k), v) for k, v in ids_by_change.items()])
 
     def _update(self, table: sa.Table, changes: Sequence[tuple[Json, list[str]]]) -> None:
-        """One statement for all rows that change alike; one batch for those that each differ."""
+        """Updates rows that change alike in one statement, and all the others in one batch."""
         singles: dict[tuple[str, ...], list[tuple[str, Json]]] = defaultdict(list)
         for change, ids in changes:
             if len(ids) == 1:
@@ -222,7 +263,7 @@ class Unit(Reader):
 
 
 def _difference(old: Json, new: Json) -> Json:
-    """Documents are compared as text, because in Python ``{"a": 1} == {"a": True}``."""
+    """Gives the fields that differ. Maps are compared as text, since in Python ``1 == True``."""
     return {
         name: value
         for name, value in new.items()

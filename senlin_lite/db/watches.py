@@ -1,13 +1,23 @@
-"""Queries about the schedule of health checks."""
+"""Queries about the schedule of polled policies."""
 
 from collections.abc import Collection
 
 import sqlalchemy as sa
 
+from senlin_lite.db import locks
 from senlin_lite.db.tables.core import nodes
 from senlin_lite.db.tables.health import watches
 from senlin_lite.db.unit import Reader, Select, Unit, select
 from senlin_lite.model.health import Watch
+from senlin_lite.model.records import Cluster
+
+
+def ensure(db: Unit, binding_id: str, cluster: Cluster) -> None:
+    """Has a binding's policy polled, beginning now."""
+    if not (watch := locks.lock(db, Watch, binding_id)):
+        db.add(Watch(id=binding_id, cluster_id=cluster.id, project=cluster.project))
+    elif not watch.owner:
+        watch.due_at = 0
 
 
 def first(db: Reader, busy: Collection[str], full_projects: Collection[str]) -> Watch | None:
@@ -22,7 +32,7 @@ def lock_due(
 
 
 def over_resource(db: Reader, physical_id: str) -> list[tuple[str, str]]:
-    """The ids of each watch and of its node that has this resource."""
+    """Gives the ids of each watch, and of its cluster's node, that this resource concerns."""
     pairs = sa.select(watches.c.id, nodes.c.id).where(
         nodes.c.physical_id == physical_id, nodes.c.cluster_id == watches.c.cluster_id
     )

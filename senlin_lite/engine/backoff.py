@@ -1,42 +1,47 @@
-"""Clusters that a loop leaves alone for a while, so that trouble in one holds up no other."""
+"""Leaves a troubled cluster alone for a while, so that it holds up no other."""
 
 import logging
 from collections.abc import Callable
 
 from senlin_lite.db.database import Contended
+from senlin_lite.engine.context import EngineContext
 from senlin_lite.model.errors import ServiceUnavailable
-from senlin_lite.model.times import Clock
 
 LOG = logging.getLogger(__name__)
 
-# After it was locked by others, and after a step of it crashed.
+# The pause after others had it locked, and after its transaction crashed.
 CONTENDED_SECONDS, CRASHED_SECONDS = 0.5, 5.0
 
 
 class Backoff:
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    """Keeps a pause for each scope, which is a cluster or a node outside any cluster."""
+
+    def __init__(self, context: EngineContext) -> None:
+        self._clock, self._monotonic = context.clock, context.monotonic
         self._until: dict[str, float] = {}
 
     def current(self) -> dict[str, float]:
-        """Until when each scope is left alone."""
-        now = self._clock()
+        """Gives the time of day until which each scope is left alone."""
+        now = self._monotonic()
         self._until = {scope: end for scope, end in self._until.items() if end > now}
-        return self._until
+        return {scope: self._clock() + end - now for scope, end in self._until.items()}
 
     def attempt(self, scope: str, transaction: Callable[[], object]) -> bool:
-        """Whether it went through. Only an outage, which concerns every scope, is raised."""
-        if self._until.get(scope, 0) > self._clock():
+        """Runs a transaction unless its scope is paused, and tells whether it went through.
+
+        Only an outage, which concerns every scope, is raised.
+        """
+        if self._until.get(scope, 0) > self._monotonic():
             return False
         try:
             transaction()
         except Contended:
-            self._until[scope] = self._clock() + CONTENDED_SECONDS
+            self._until[scope] = self._monotonic() + CONTENDED_SECONDS
         except ServiceUnavailable:
             raise
         except Exception:
-            LOG.exception("A step of %s failed and will be tried again", scope)
-            self._until[scope] = self._clock() + CRASHED_SECONDS
+            LOG.exception("A transaction on %s failed and will be tried again", scope)
+            self._until[scope] = self._monotonic() + CRASHED_SECONDS
         else:
             return True
         return False

@@ -1,4 +1,4 @@
-"""A cluster's status: that of its open actions, or else what its members add up to."""
+"""The one place that derives a cluster's status: from its open actions, or else from its nodes."""
 
 from senlin_lite.db import actions, clusters
 from senlin_lite.engine.txn import Txn
@@ -11,16 +11,17 @@ PRECEDENCE = {ClusterStatus.DELETING: 2, ClusterStatus.RESIZING: 1}
 
 
 def show(tx: Txn, action: Action, status: ClusterStatus) -> None:
-    """The cluster has this status while the action is open, and is evaluated when it ends."""
+    """Gives the cluster this status for as long as the action is open."""
     action.shows = status
     if _precedence(status) >= _precedence(tx.cluster.status):
         _set_busy(tx.cluster, status, action.action)
 
 
 def refresh(tx: Txn) -> None:
-    cluster = tx.cluster
-    if not tx.db.get(Cluster, cluster.id):
+    """Derives the locked cluster's status anew. This follows every action that was asked for."""
+    if not tx.has_cluster:
         return
+    cluster = tx.cluster
     if busy := [each for each in actions.open_roots(tx.db, cluster.id) if each.shows]:
         top = max(busy, key=lambda each: _precedence(each.shows))
         _set_busy(cluster, str(top.shows), top.action)

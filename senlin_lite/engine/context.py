@@ -15,7 +15,8 @@ class EngineContext:
     """All that decisions depend on besides the database. Tests bring their own time and chance."""
 
     catalog: Catalog
-    clock: Clock
+    clock: Clock  # the time of day, for all that is stored
+    monotonic: Clock  # for intervals
     rng: random.Random
     # By name, from ``engine.registry``.
     steps: Mapping[str, Callable[..., Any]]

@@ -5,13 +5,14 @@ import functools
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 import orjson
 
 from senlin_lite.cloud.errors import translated
 from senlin_lite.db import clusters
 from senlin_lite.engine import abandonment, journal, machine
+from senlin_lite.engine.actions import bindings
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.action_state import EffectProgress
 from senlin_lite.model.errors import (
@@ -22,6 +23,7 @@ from senlin_lite.model.errors import (
     printable,
     unexpected,
 )
+from senlin_lite.model.methods import Effect
 from senlin_lite.model.records import Action, Binding, Cluster, Json, Node, Profile
 from senlin_lite.model.status import Lifecycle
 from senlin_lite.model.times import backoff
@@ -34,19 +36,32 @@ WITHOUT_AN_OWNER = (
     "can delete it with abandon."
 )
 
+METHODS = frozenset(get_args(Effect))
+
 Touched = Node | Binding | Cluster
 
 
-@dataclass
+@dataclass(eq=False)
 class Job:
+    """One call of an effect, from its claim until its outcome is recorded."""
+
     action: Action  # as it was when it was claimed
     call: Callable[[], Any]
     memo: Json
     touched: list[Touched]  # the records that the plugin may change
+    time_left: float  # of the effect's timeout
+    began: float = 0  # by the monotonic clock
+    took: float = 0
+    timed_out: bool = False
     outcome: Any = None  # what it returned, or the ``Error`` that it raised
     _before: list[bytes] = field(default_factory=list)
 
+    @property
+    def scope(self) -> str:
+        return self.action.cluster_id or self.action.target
+
     def run(self) -> None:
+        """Makes the call, on a worker. It raises nothing."""
         self._before = [orjson.dumps(_changeable(record)) for record in self.touched]
         try:
             with translated():
@@ -56,13 +71,13 @@ class Job:
             self.outcome = outcome
         except Error as error:
             self.outcome = error
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             LOG.exception("A plugin failed in %s", self.action.id)
             self.outcome = ActionFailed(unexpected(error))
             self.touched, self.memo = [], {}
 
     def write_back(self, tx: Txn) -> None:
-        """Key by key, since other actions may have changed the same records meanwhile."""
+        """Stores the plugin's changes key by key, since other actions may have made some too."""
         for record, before in zip(self.touched, self._before, strict=False):
             if orjson.dumps(_changeable(record)) == before:
                 continue
@@ -76,8 +91,13 @@ class Job:
 
 
 def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
-    """The job for the effect at the head of the action's plan."""
+    """Gives the job for the effect at the head of the action's plan."""
     effect = action.plan[0]["args"]
+    if effect["method"] not in METHODS:
+        raise ActionFailed(f"This engine does not know the effect '{effect['method']}'.")
+    time_left = _progress(action).get("time_left", effect.get("timeout") or action.timeout)
+    if action.wake_at is not None:  # as an earlier release stored the timeout
+        time_left = action.wake_at - tx.now
     arguments = dict(effect.get("with", {}))
     cluster = tx.cluster if action.cluster_id else None
     owner = cluster or tx.node(action)
@@ -93,8 +113,8 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
     task: NodeTask | PolicyTask
     if "policy_id" in effect:
         attached = tx.attachment(effect["policy_id"])
-        if not attached:  # it was detached while the action waited
-            return Job(action, lambda: None, memo, [])
+        if not attached or _overtaken(tx, action, effect["method"]):  # it may have been detached
+            return Job(action, lambda: None, memo, [], time_left)
         task = PolicyTask(
             cluster=copy.deepcopy(tx.cluster),
             binding=copy.deepcopy(attached.binding),
@@ -121,7 +141,7 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
                 return Later(0)
             raise Forbidden(f"{refusal} {WITHOUT_AN_OWNER}") from refusal
 
-    return Job(action, call, memo, touched)
+    return Job(action, call, memo, touched, time_left)
 
 
 def record(tx: Txn, action: Action, job: Job) -> None:
@@ -135,26 +155,36 @@ def record(tx: Txn, action: Action, job: Job) -> None:
         progress = EffectProgress(memo=job.memo)
         if error := _progress(action).get("error"):
             progress["error"] = error
-        action.state.effect = progress
-        action.work_at = tx.now + job.outcome.seconds
+        _call_again(tx, action, job, progress, job.outcome.seconds)
     elif isinstance(job.outcome, ServiceUnavailable):
         failures = _progress(action).get("failures", 0) + 1
         error = printable(job.outcome)
         if abandonment.out_of_patience(action, failures):
             give_up(tx, action, error)
             return
-        action.state.effect = {"memo": job.memo, "failures": failures, "error": error}
-        action.work_at = tx.now + backoff(failures)
+        progress = EffectProgress(memo=job.memo, failures=failures, error=error)
+        _call_again(tx, action, job, progress, backoff(failures))
         if not action.verdict:
             action.status_reason = f"{error} Trying again."
     elif isinstance(job.outcome, Error):
         give_up(tx, action, printable(job.outcome))
     else:
+        if action.plan[0]["args"]["method"] == "attach":
+            bindings.start_polling(tx, action.plan[0]["args"]["policy_id"])
         action.state.result = job.outcome
         machine.redirect(tx, action, action.plan[1:])
 
 
+def _call_again(tx: Txn, action: Action, job: Job, progress: EffectProgress, pause: float) -> None:
+    """Schedules the effect's next call, or its timeout if that comes first."""
+    left = job.time_left - job.took
+    progress["time_left"] = left - pause
+    action.state.effect, action.work_at = progress, tx.now + pause
+    action.wake_at = tx.now + max(left, 0) if pause >= left else None
+
+
 def time_out(tx: Txn, action: Action) -> None:
+    """Gives up on an effect that has taken too long."""
     effect = action.plan[0]["args"]
     reason = f"Timed out: '{effect['method']}' took over {effect.get('timeout', action.timeout)} s."
     if error := _progress(action).get("error"):
@@ -163,6 +193,7 @@ def time_out(tx: Txn, action: Action) -> None:
 
 
 def give_up(tx: Txn, action: Action, reason: str) -> None:
+    """Fails the action, or goes on without its effect if that is optional."""
     effect = action.plan[0]["args"]
     if effect.get("optional"):
         if "policy_id" in effect:
@@ -178,7 +209,16 @@ def _progress(action: Action) -> EffectProgress:
     return action.state.effect or {}
 
 
+def _overtaken(tx: Txn, action: Action, method: str) -> bool:
+    """Tells whether this would send work to a node whose drain, for its lease, has gone ahead."""
+    if method not in ("node_joined", "node_staying") or not (node := tx.node(action)).leaving:
+        return False
+    drain = tx.db.require(Action, str(node.action_id)).state
+    return bool(drain.lease_end or drain.hook_limit)
+
+
 def _concerned(tx: Txn, action: Action, method: str) -> list[Node]:
+    """Gives copies of the nodes that a policy's effect is about."""
     if method.startswith("node_"):
         return [copy.deepcopy(tx.node(action))]
     if method == "survey":

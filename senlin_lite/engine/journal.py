@@ -25,7 +25,7 @@ Phase = Literal["start", "end", "error"]
 
 
 def started(tx: Txn, action: Action, target: Cluster | Node) -> None:
-    """Plain children tell nothing: their parent speaks for them."""
+    """Records an action's start. A child without a hook leaves that to its parent."""
     if action.cause != Cause.DERIVED:
         # The target may be gone when the action ends.
         action.state.target_name = target.name
@@ -35,6 +35,7 @@ def started(tx: Txn, action: Action, target: Cluster | Node) -> None:
 
 
 def ended(tx: Txn, action: Action) -> None:
+    """Counts an action that has ended, and records how."""
     tx.after_commit(metrics.ACTIONS.labels(action.action, action.status).inc)
     if action.cause != Cause.DERIVED:
         well = action.status == ActionStatus.SUCCEEDED
@@ -43,8 +44,26 @@ def ended(tx: Txn, action: Action) -> None:
 
 
 def warn(tx: Txn, action: Action, reason: str) -> None:
-    """Something went wrong that does not end the action."""
+    """Records trouble that does not end the action."""
     _record(tx, action, Level.WARN, "error", reason)
+
+
+def warn_cluster(tx: Txn, cluster: Cluster, kind: str, reason: str) -> None:
+    """Records trouble that concerns a cluster, but none of its actions."""
+    event = Event(
+        timestamp=tx.stamp(),
+        oid=cluster.id,
+        oname=cluster.name,
+        otype="CLUSTER",
+        cluster_id=cluster.id,
+        level=Level.WARN,
+        action=kind,
+        status="error",
+        status_reason=reason,
+        user=cluster.user,
+        project=cluster.project,
+    )
+    tx.db.append(event)
 
 
 def notify(
@@ -119,7 +138,7 @@ def _without_secrets(tx: Txn, action: Action) -> Action:
 
 
 def _node_name(tx: Txn, child: Action) -> str:
-    """A delivery can fail after its node is gone."""
+    """Gives the name of a child's node, which may be gone when a delivery fails."""
     node = tx.db.get(Node, child.target)
     return node.name if node else ""
 

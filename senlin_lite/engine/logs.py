@@ -14,7 +14,7 @@ _CAUSE: contextvars.ContextVar[Action | Caller | None] = contextvars.ContextVar(
 
 @contextlib.contextmanager
 def about(cause: Action | Caller) -> Iterator[None]:
-    """Whatever this thread logs meanwhile, a library's lines too, carries the request id."""
+    """Puts the request's id on all that this thread logs meanwhile, a library's lines too."""
     earlier = _CAUSE.set(cause)
     try:
         yield
@@ -23,7 +23,7 @@ def about(cause: Action | Caller) -> Iterator[None]:
 
 
 def add_context(record: logging.LogRecord) -> bool:
-    """A filter for handlers, so that only lines that are written pay for it."""
+    """Adds the request to a log line. It is a handler's filter, so unwritten lines cost nothing."""
     if cause := _CAUSE.get():
         record.context = {
             "global_request_id": None,

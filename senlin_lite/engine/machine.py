@@ -1,16 +1,26 @@
-"""The state machine that every action runs on."""
+"""The state machine that every action runs on.
+
+An action takes the steps of its ``plan`` in order. If it fails or is cancelled, the rest of the
+plan is dropped, and it takes its clean-ups instead: the steps that it has put in ``fallback``.
+"""
+
+import logging
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from senlin_lite.db import actions
-from senlin_lite.engine import cluster_status, journal, policy_checks, quotas
-from senlin_lite.engine.steps import EFFECT, Wait, step
+from senlin_lite.db.database import TRANSACTION_ERRORS
+from senlin_lite.engine import cluster_status, journal, policy_checks, quotas, reasons
+from senlin_lite.engine.steps import EFFECT, Next, StepType, Wait, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.errors import Error
+from senlin_lite.model.errors import ActionFailed, Error, printable, unexpected
 from senlin_lite.model.records import Action, Caller, Cluster, Json, Node, Step
 from senlin_lite.model.status import ActionStatus, Cause, Kind, Lock
 
-# How often an action looks whether the one before it on its node has ended. That takes a forced
-# takeover in the middle of a cloud call, so it is rare and short.
-HANDOVER_SECONDS = 0.05
+LOG = logging.getLogger(__name__)
+
+# An action is woken when its predecessor ends. It also looks this often, in case the node is gone.
+HANDOVER_SECONDS = 5
 
 
 def start(
@@ -39,6 +49,7 @@ def start(
         lock=Lock.EXCLUSIVE if on_cluster else None,
     )
     quotas.note_limit(tx, action.state)
+    reasons.note_request(action, tx.asked_by or f"User {caller.user_name or caller.user}")
     if action.cluster_id and caller.api_url:
         tx.cluster.api_url = caller.api_url
     return _add(tx, action, target)
@@ -70,15 +81,25 @@ def spawn(
         request_id=parent.request_id,
         plan=plan,
     )
+    reasons.inherit(child, parent)
     take(node, child)
     return _add(tx, child, node)
 
 
 def take(node: Node, action: Action) -> None:
-    """Gives the node to the action, whose effects wait until the last one to have it has ended."""
+    """Gives the node to the action. Its effects wait until the action that had it has ended."""
     if node.action_id not in (None, action.id):
         action.state.predecessor = node.action_id
     node.action_id = action.id
+
+
+def predecessors(tx: Txn, action: Action) -> Iterator[Action]:
+    """Gives the unfinished actions that had the node before this one, the latest first."""
+    earlier = action.state.predecessor
+    while earlier and (found := tx.db.get(Action, earlier)):
+        if not found.ended:
+            yield found
+        earlier = found.state.predecessor
 
 
 def resume(tx: Txn, action: Action) -> None:
@@ -92,17 +113,33 @@ def redirect(tx: Txn, action: Action, plan: list[Step]) -> None:
     action.plan = plan
     del action.state.effect
     if action.owner:
-        # The call cannot be taken back, so what it made must still be recorded.
+        # A call that has begun cannot be taken back, so what it made must still be recorded.
         action.state.call_abandoned = True
+        tx.abandoned_calls.add(action.id)
     resume(tx, action)
 
 
 def forget_call(tx: Txn, action: Action) -> None:
-    """The call that a redirect abandoned is over. A wait that has begun since then goes on."""
+    """Notes that a call which ``redirect`` abandoned is over. A wait begun since then goes on."""
     del action.state.call_abandoned
     action.work_at = None
     if action.status == ActionStatus.RUNNING:
         resume(tx, action)
+
+
+def add_cleanups(action: Action, *steps: Step) -> None:
+    """Has the action take these steps if it fails or is cancelled, before its older clean-ups.
+
+    An older clean-up of the same kind is replaced. All others stay.
+    """
+    kinds = {each["name"] for each in steps}
+    action.fallback = [*steps, *(each for each in action.fallback if each["name"] not in kinds)]
+
+
+def drop_cleanups(action: Action, *kinds: StepType[Any]) -> None:
+    """Removes clean-ups that are no longer needed."""
+    names = {each.name for each in kinds}
+    action.fallback = [each for each in action.fallback if each["name"] not in names]
 
 
 def judge(action: Action, verdict: ActionStatus, reason: str) -> None:
@@ -111,9 +148,19 @@ def judge(action: Action, verdict: ActionStatus, reason: str) -> None:
         action.verdict, action.status_reason = verdict, reason
 
 
+def abort(tx: Txn, action: Action) -> None:
+    """Drops the action's plan for its clean-ups. One that fails does not cancel the others."""
+    added = [each | {"cleanup": True} for each in action.fallback]
+    remaining = [each for each in action.plan if each.get("cleanup")]
+    action.fallback = []
+    del action.state.awaits_children
+    redirect(tx, action, [*added, *remaining])
+
+
 def fail(tx: Txn, action: Action, reason: str) -> None:
+    """Makes the action fail, after its clean-ups."""
     judge(action, ActionStatus.FAILED, reason)
-    _fall_back(tx, action)
+    abort(tx, action)
 
 
 def cancel(tx: Txn, action: Action, reason: str, *, force: bool = False) -> None:
@@ -125,7 +172,7 @@ def cancel(tx: Txn, action: Action, reason: str, *, force: bool = False) -> None
             cancel(tx, child, reason, force=force)
     if not action.verdict and (force or not action.state.committed):
         judge(action, ActionStatus.CANCELLED, reason)
-        _fall_back(tx, action)
+        abort(tx, action)
 
 
 def run(tx: Txn) -> None:
@@ -139,13 +186,31 @@ def run(tx: Txn) -> None:
 
 @step("await_children")
 def await_children(tx: Txn, action: Action) -> Wait | None:
+    """Waits until the action's last child has ended."""
     action.state.awaits_children = True
     tx.defer(_wake_if_childless, action.id)
     return Wait()
 
 
+@step("await_predecessor")
+def await_predecessor(tx: Txn, action: Action) -> Wait | None:
+    """Waits until the actions that had the node before this one have ended."""
+    return _handover(tx, action)
+
+
+def _handover(tx: Txn, action: Action) -> Wait | None:
+    if not action.state.predecessor:
+        return None
+    if not any(predecessors(tx, action)):
+        del action.state.predecessor
+        return None
+    action.state.awaits_predecessor = True
+    return Wait(until=tx.now + HANDOVER_SECONDS, again=True)
+
+
 @step("pause")
 def pause(tx: Txn, action: Action, *, seconds: float, reason: str) -> Wait:
+    """Waits for a while, and shows why."""
     action.status_reason = reason
     return Wait(until=tx.now + seconds)
 
@@ -157,30 +222,29 @@ def _add(tx: Txn, action: Action, target: Cluster | Node) -> Action:
     return action
 
 
-def _fall_back(tx: Txn, action: Action) -> None:
-    fallback, action.fallback = action.fallback, []
-    del action.state.awaits_children
-    redirect(tx, action, fallback)
-
-
 def _advance(tx: Txn, action: Action) -> None:
+    """Moves an action on until it waits, needs a worker, or ends."""
     if action.ended:
         return
     was_running = action.status == ActionStatus.RUNNING
     action.move_to(ActionStatus.RUNNING)
     action.updated_at, action.wake_at = tx.now, None
     action.work_at = action.work_at if action.owner else None
+    del action.state.awaits_predecessor
 
     wait = _decide(tx, action)
     if action.id in tx.ready or (action.owner and not wait):
         return  # it was redirected and has another turn coming, or its worker is yet to report
-    if wait := wait or _handover(tx, action):
+    # A lease's end leaves no time to wait for the node's other work before the node is told.
+    urgent = (action.state.lease_end or action.state.hook_limit) and not action.hook
+    if action.plan and not wait and (action.state.committed or not urgent):
+        wait = _handover(tx, action)
+    if wait:
         action.move_to(wait.status)
         action.wake_at = wait.until
     elif action.plan:
-        timeout = action.plan[0]["args"].get("timeout") or action.timeout
         action.move_to(ActionStatus.RUNNING if was_running else ActionStatus.READY)
-        action.work_at, action.wake_at = tx.now, tx.now + timeout
+        action.work_at = tx.now
         tx.offered.append(action)
     else:
         _finish(tx, action)
@@ -190,49 +254,77 @@ def _decide(tx: Txn, action: Action) -> Wait | None:
     """Takes steps until one waits, or the next is an effect, or none is left."""
     while action.plan and action.plan[0]["name"] != EFFECT and action.id not in tx.ready:
         current = action.plan.pop(0)
-        try:
-            outcome = tx.context.steps[current["name"]](tx, action, **current.get("args", {}))
-        except Error as refusal:
-            fail(tx, action, str(refusal))
-            return None
-        if isinstance(outcome, Wait):
+        outcome = _attempt(tx, action, _take_step, current)
+        if isinstance(outcome, Error):
+            fail(tx, action, printable(outcome))
+        elif isinstance(outcome, Wait):
             if outcome.again:
                 action.plan.insert(0, current)
             return outcome
-        action.plan[:0] = outcome or []
+        elif outcome:
+            action.plan[:0] = outcome
     return None
 
 
-def _handover(tx: Txn, action: Action) -> Wait | None:
-    if action.state.predecessor:
-        previous = tx.db.get(Action, action.state.predecessor)
-        if previous and not previous.ended:
-            return Wait(until=tx.now + HANDOVER_SECONDS)
-        del action.state.predecessor
-    return None
+def _take_step(tx: Txn, action: Action, current: Step) -> Next:
+    if not (function := tx.context.steps.get(current["name"])):
+        raise ActionFailed(f"This engine does not know the step '{current['name']}'.")
+    outcome: Next = function(tx, action, **current.get("args", {}))
+    return outcome
+
+
+def _attempt(tx: Txn, action: Action, work: Callable[..., Next], *args: Any) -> Next | Error:
+    """Runs a piece of an action's work. If that fails, it undoes its changes and gives the error.
+
+    A refused action keeps its own ``data``, which shows what its policies said.
+    """
+    tx.begin_step(action)
+    try:
+        outcome = work(tx, action, *args)
+    except TRANSACTION_ERRORS:
+        raise
+    except Error as refusal:
+        data = action.data
+        tx.undo_step()
+        action.data = data
+        return refusal
+    except Exception as bug:
+        LOG.exception("A step of action %s failed", action.id)
+        tx.undo_step()
+        return ActionFailed(unexpected(bug))
+    tx.end_step()
+    return outcome
 
 
 def _finish(tx: Txn, action: Action) -> None:
-    try:
-        policy_checks.after(tx, action)
-    except Error as objection:
-        judge(action, ActionStatus.FAILED, str(objection))
+    if action.state.consulted and (error := _attempt(tx, action, policy_checks.after)):
+        judge(action, ActionStatus.FAILED, str(error))
     if not action.verdict:
-        action.status_reason = "Completed."
+        action.status_reason = f"Completed. {action.state.remark}".strip()
     action.move_to(action.verdict or ActionStatus.SUCCEEDED)
     action.end_time = max(tx.stamp(), action.created_at)
     action.lock, action.fallback = None, []
-    if action.on_node and (node := tx.db.get(Node, action.target)) and node.action_id == action.id:
-        node.action_id = None
-    if action.shows:
-        cluster_status.refresh(tx)
+    if action.on_node and (node := tx.db.get(Node, action.target)):
+        _pass_on(tx, node, action)
     if action.parent_id:
         tx.defer(_wake_if_childless, action.parent_id)
+    elif action.cluster_id:
+        tx.defer(cluster_status.refresh)
     journal.ended(tx, action)
 
 
+def _pass_on(tx: Txn, node: Node, ended: Action) -> None:
+    """Frees the node of an action that has ended, and wakes whichever action waits for that."""
+    if node.action_id == ended.id:
+        node.action_id = next((each.id for each in predecessors(tx, ended)), None)
+    elif node.action_id and (holder := tx.db.get(Action, node.action_id)):
+        for each in holder, *predecessors(tx, holder):
+            if each.state.awaits_predecessor:
+                resume(tx, each)
+
+
 def _wake_if_childless(tx: Txn, parent_id: str) -> None:
-    """The parent, whose ``data`` can be large, is loaded only when its last child has ended."""
+    """Resumes a parent whose last child has ended. Only then is it loaded, as it can be large."""
     if not actions.has_open_children(tx.db, parent_id):
         parent = tx.db.require(Action, parent_id)
         if parent.state.awaits_children:

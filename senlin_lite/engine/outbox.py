@@ -1,10 +1,12 @@
-"""Delivers stored messages: at least once, in order per subject, each target at its own pace."""
+"""Delivers stored messages: at least once, in order per subject and target."""
 
 import functools
 import logging
 from collections import Counter, defaultdict, deque
 from concurrent.futures import Executor
 from dataclasses import dataclass
+
+import orjson
 
 from senlin_lite import metrics
 from senlin_lite.cloud.errors import translated
@@ -15,17 +17,20 @@ from senlin_lite.engine.backoff import Backoff
 from senlin_lite.engine.claims import Claims
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import Loop, Threads
-from senlin_lite.engine.runner import BATCH
 from senlin_lite.engine.txn import Transact, Txn
-from senlin_lite.model.errors import Error, printable, unexpected
+from senlin_lite.model.errors import Error, RateLimited, printable, unexpected
 from senlin_lite.model.records import Action, Message
 from senlin_lite.model.times import backoff
 
 LOG = logging.getLogger(__name__)
 
+BATCH = 1000  # the most messages in one claim, and in hand for one target
 THREADS_PER_LANE = 8
 LANES_PER_PROJECT = 16
 TURN_SECONDS = 0.05  # how soon to look again whether an earlier message has gone out
+LAST_TRY_SECONDS = 0.5  # before the deadline, in case the target is back by then
+# A message spends at most this share of its time waiting for the retry of an earlier one.
+WAIT_BEHIND = 0.1
 
 NO_CLUSTER = "the outbox"
 
@@ -33,8 +38,16 @@ NO_CLUSTER = "the outbox"
 @dataclass
 class Attempt:
     message: Message  # as it was claimed
-    began: float | None = None  # None if the lease had run out by its turn
+    began: float | None = None  # None if the claim had run out by its turn
     failure: str | None = None
+
+
+@dataclass(frozen=True)
+class Pause:
+    """A target's request to be left alone."""
+
+    until: float
+    reason: str
 
 
 @dataclass
@@ -57,13 +70,15 @@ class Outbox:
         self.claiming = True
         self._lanes: dict[str, Lane] = {}
         self._done: deque[Attempt] = deque()
-        self._backoff = Backoff(self._clock)
+        self._pauses: dict[bytes, Pause] = {}  # by target
+        self._backoff = Backoff(context)
 
     @property
     def senders(self) -> list[Executor]:
         return [lane.senders for lane in self._lanes.values()]
 
     def tick(self) -> float | None:
+        """Records the tries that have ended, starts those that are due, and says when more are."""
         self.claims.renew()
         if self._done:
             self._record_done()
@@ -83,6 +98,7 @@ class Outbox:
         return now if claimed else now + TURN_SECONDS
 
     def _full(self) -> tuple[list[str], list[str]]:
+        """Gives the lanes, and the projects, that have no room for more messages."""
         per_project = Counter(lane.project for lane in self._lanes.values())
         return (
             [name for name, lane in self._lanes.items() if lane.size >= BATCH],
@@ -90,23 +106,39 @@ class Outbox:
         )
 
     def _claim(self, db: Unit, now: float, lanes: list[str], projects: list[str]) -> list[Message]:
+        """Claims the due messages whose turn it is, and puts the others off."""
         due = outbox.lock_due(db, now, BATCH, lanes, projects)
-        turn = outbox.first_pending(db, {message.subject for message in due})
-        claimed = []
+        turn, until = outbox.first_pending(db, due), self.claims.deadline()
+        claimed: list[Message] = []
+        sooner: dict[str, float] = {}  # the earlier messages that are in another's way
         for message in due:
-            first = turn[message.subject]
-            if first.id == message.id:
-                message.owner, message.due_at = self.claims.owner, now + self.claims.seconds
+            first = turn[message.id]
+            if paused_until := self._held_until(message, now):
+                message.due_at = paused_until
+            elif first.id == message.id:
+                message.owner, message.due_at = self.claims.owner, until
                 message.attempts += 1
                 claimed.append(message)
             else:
-                message.due_at = (now if first.owner else max(now, first.due_at)) + TURN_SECONDS
+                retry_at = now if first.owner else max(now, first.due_at)
+                patience = max((message.expires_at - now) * WAIT_BEHIND, backoff(1))
+                if now < message.expires_at and retry_at > now + patience:
+                    retry_at = sooner[first.id] = now + patience
+                message.due_at = retry_at + TURN_SECONDS
+        for message in outbox.lock_idle(db, sooner) if sooner else ():
+            message.due_at = message.due_at and min(message.due_at, sooner[message.id])
         return claimed
+
+    def _held_until(self, message: Message, now: float) -> float:
+        """Gives the end of its target's pause, or its last try if that is sooner; or else 0."""
+        pause = self._pauses.get(_target(message)) if self._pauses else None
+        until = min(pause.until, message.expires_at - LAST_TRY_SECONDS) if pause else 0
+        return until if until > now else 0
 
     def _dispatch(self, claimed: list[Message], now: float) -> None:
         by_lane = defaultdict(list)
         for message in claimed:
-            self.claims.hold(message.id, now, message.attempts)
+            self.claims.hold(message.id, message.due_at or 0, message.attempts)
             by_lane[message.lane].append(message)
         for name, messages in by_lane.items():
             if name not in self._lanes:
@@ -125,6 +157,8 @@ class Outbox:
         # Behind a target that hangs, one last try after their deadlines does for all retries.
         if all(each.last_error and each.expires_at <= lane.failed_at for each in held.values()):
             failure = next((each.last_error for each in held.values()), None)
+        elif all(self._held_until(each, began) for each in held.values()):
+            failure = self._pauses.get(_target(batch[0]), Pause(0, "It asked for a pause.")).reason
         elif failure := self._post([*held.values()]):
             lane.failed_at = began
         self._done.extend(Attempt(m, began, failure) if m.id in held else Attempt(m) for m in batch)
@@ -134,11 +168,16 @@ class Outbox:
             self.loop.wake()
 
     def _post(self, batch: list[Message]) -> str | None:
-        """Why it was not delivered."""
+        """Sends messages, and gives the reason if they were not delivered."""
         try:
             with translated():
                 self._catalog.carriers[batch[0].type].deliver(batch)
         except Error as error:
+            if isinstance(error, RateLimited):
+                now = self._clock()
+                current = {k: each for k, each in self._pauses.copy().items() if each.until > now}
+                pause = Pause(now + error.seconds, printable(error))
+                self._pauses = current | {_target(batch[0]): pause}
             return printable(error)
         except Exception as error:
             LOG.exception("Delivery by %s failed", batch[0].type)
@@ -146,7 +185,7 @@ class Outbox:
         return None
 
     def _record_done(self) -> None:
-        """Trouble shows on the message's action, and so needs its cluster's lock."""
+        """Records the tries that have ended. To show trouble on an action, it locks the cluster."""
         groups = defaultdict(list)
         for attempt in [self._done.popleft() for _ in range(len(self._done))]:
             troubled = attempt.failure or attempt.message.last_error
@@ -174,6 +213,10 @@ class Outbox:
                     if action := waits.get(message.action_id or ""):
                         hooks.note_delivery(tx, action, message, attempt.failure)
                     outcome = _settle(message, attempt.began, attempt.failure, tx.now)
+                    if message.due_at:
+                        message.due_at = max(message.due_at, self._held_until(message, tx.now))
+                    if action and outcome == "given_up":
+                        hooks.note_loss(tx, action, message)
                     tx.after_commit(metrics.DELIVERIES.labels(message.type, outcome).inc)
 
         self._transact(record, tries=1)
@@ -186,8 +229,12 @@ class Outbox:
             self._lanes.pop(message.lane).senders.shutdown(wait=False)
 
 
+def _target(message: Message) -> bytes:
+    return orjson.dumps([message.project, message.type, message.params])
+
+
 def _settle(message: Message, began: float, failure: str | None, now: float) -> str:
-    """Only a try that began after the deadline is the last, however late it is recorded."""
+    """Schedules a message's next try, or ends it after a try that began past its deadline."""
     if not message.last_error and began >= message.expires_at:  # we were late, not the target
         message.expires_at = now + hooks.NOTICE_SECONDS
     message.owner, message.last_error = None, failure
@@ -199,7 +246,6 @@ def _settle(message: Message, began: float, failure: str | None, now: float) -> 
     if began >= message.expires_at:
         message.state, message.due_at = "FAILED", None
         return "given_up"
-    # The last try comes just before the deadline, in case the target is back by then.
-    last_chance = max(message.expires_at - backoff(1), now + backoff(1))
+    last_chance = max(message.expires_at - LAST_TRY_SECONDS, now + backoff(1))
     message.due_at = min(now + backoff(message.attempts), last_chance)
     return "failed"

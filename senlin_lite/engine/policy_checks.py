@@ -1,35 +1,44 @@
-"""Asking a cluster's policies for their decisions."""
+"""Asks a cluster's policies for their decisions. A bug in a policy counts as its objection."""
 
 import contextlib
 import functools
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import orjson
 
 from senlin_lite.db import clusters
+from senlin_lite.db.database import TRANSACTION_ERRORS
 from senlin_lite.engine import journal
 from senlin_lite.engine.txn import Attached, Txn
 from senlin_lite.model.action_state import ActionState
-from senlin_lite.model.errors import ActionFailed, Error, unexpected
+from senlin_lite.model.errors import ActionFailed, Conflict, Error, printable, unexpected
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.records import Action, Json, Profile
 from senlin_lite.model.situation import RemovalTerms, Situation
+from senlin_lite.model.status import AT_REST, STAYING
 from senlin_lite.plugin.missing import MissingPolicy
+from senlin_lite.plugin.types import PolicyType
 
 LOG = logging.getLogger(__name__)
+T = TypeVar("T")
 
 
 def triggered(tx: Txn, kind: str) -> list[Attached]:
-    """By priority; among equals, the newest policy has the last word."""
+    """Gives the policies that decide about a kind of action, by priority and then by age."""
     found = [each for each in tx.enabled if kind in each.plugin.triggers]
     return sorted(found, key=lambda each: (each.binding.priority, each.policy.created_at or 0))
 
 
-def removal_terms(tx: Txn) -> RemovalTerms:
-    return next(filter(None, (each.plugin.removal_terms() for each in tx.enabled)), RemovalTerms())
+def removal_terms(tx: Txn, *, skip_broken: bool = False) -> RemovalTerms:
+    """Gives the terms on which nodes leave. ``skip_broken`` is for removals that nothing stops."""
+    return _first(tx, lambda plugin: plugin.removal_terms(), skip_broken) or RemovalTerms()
 
 
-def launch_hook(tx: Txn) -> HookSettings | None:
-    return next(filter(None, (each.plugin.launch_hook() for each in tx.enabled)), None)
+def launch_hook(tx: Txn, *, skip_broken: bool = False) -> HookSettings | None:
+    """Gives the hook that new nodes wait on, if there is one."""
+    return _first(tx, lambda plugin: plugin.launch_hook(), skip_broken)
 
 
 def warn_of_missing(tx: Txn, action: Action) -> None:
@@ -40,62 +49,99 @@ def warn_of_missing(tx: Txn, action: Action) -> None:
             journal.warn(tx, action, f"{without} {each.plugin.reason}")
 
 
-def situation(tx: Txn, kind: str, inputs: Json, data: Json) -> Situation:
+def situation(
+    tx: Txn, kind: str, inputs: Json, data: Json, *, with_released: bool = False
+) -> Situation:
+    """Describes an action to the policies. A shrink also counts the released nodes as members."""
+    states = AT_REST if with_released else STAYING
     return Situation(
         kind=kind,
         inputs=inputs,
         data=data,
         cluster=tx.cluster,
-        size=clusters.count_members(tx.db, tx.cluster.id),
-        members=functools.cache(lambda: clusters.members(tx.db, tx.cluster.id)),
+        size=clusters.count_members(tx.db, tx.cluster.id, states),
+        members=functools.cache(lambda: clusters.members(tx.db, tx.cluster.id, states)),
         profile_created_at=lambda profile_id: tx.db.require(Profile, profile_id).created_at or 0,
         now=tx.now,
         rng=tx.rng,
     )
 
 
-def before(tx: Txn, facts: Situation, state: ActionState) -> None:
-    """The first policy to object fails the action.
+def admit(tx: Txn, kind: str) -> None:
+    """Lets the policies refuse a request before any action is recorded."""
+    for each in triggered(tx, kind):
+        try:
+            each.plugin.admit(kind, each.binding, tx.now)
+        except (Error, *TRANSACTION_ERRORS):
+            raise
+        except Exception as bug:
+            raise Conflict(f"Policy '{each.policy.name}' objects: {_report(each, bug)}") from bug
 
-    Only a dry run comes here without having been through ``policy_steps.survey``.
-    """
-    surveys, policies = state.surveys, triggered(tx, facts.kind)
-    profile_id = state.node_profile_id
+
+def before(tx: Txn, facts: Situation, state: ActionState) -> None:
+    """Lets each policy decide in turn. The first to object fails the action."""
+    surveys, profile_id = state.surveys or {}, state.node_profile_id
     del state.surveys, state.node_profile_id
     if profile_id:
         facts.node_profile = tx.catalog.profiles.of(tx.db.require(Profile, profile_id)).properties
-    for each in policies:
-        facts.survey = surveys.get(each.policy.id) if surveys else None
+    for each in triggered(tx, facts.kind):
+        facts.survey = surveys.get(each.policy.id)
         with _speaking_for(each, facts.data):
             each.plugin.before(facts, each.binding)
         facts.data["status"] = "OK"
         facts.data.setdefault("reason", "The policies agree.")
-    if surveys is not None:
-        for each in policies:
-            with _speaking_for(each, facts.data):
-                each.plugin.begun(facts, each.binding)
-    state.consulted = [*(state.consulted or ()), facts.kind]  # an update may go on to resize
+
+
+def begun(tx: Txn, facts: Situation, state: ActionState) -> None:
+    """Tells the policies that the action goes ahead. They will also be told when it ends."""
+    if policies := triggered(tx, facts.kind):
+        state.consulted = [*(state.consulted or ()), facts.kind]  # an update may go on to resize
+    for each in policies:
+        with _speaking_for(each, facts.data):
+            each.plugin.begun(facts, each.binding)
 
 
 def after(tx: Txn, action: Action) -> None:
-    """For an action that its policies let through, however it then went."""
-    kinds = action.state.consulted or ()
-    del action.state.consulted
-    for kind in kinds:
+    """Tells the policies that let an action through that it has ended, well or not."""
+    for kind in action.state.consulted or ():
         for each in triggered(tx, kind):
             if each.plugin.implements("after"):
+                facts = situation(tx, kind, action.inputs, action.data)
                 with _speaking_for(each, action.data):
-                    each.plugin.after(situation(tx, kind, action.inputs, action.data), each.binding)
+                    each.plugin.after(facts, each.binding)
+
+
+def _first(tx: Txn, ask: Callable[[PolicyType], T | None], skip_broken: bool) -> T | None:
+    for each in tx.enabled:
+        try:
+            if answer := ask(each.plugin):
+                return answer
+        except Exception as error:
+            reason = _report(each, error)
+            if not skip_broken:
+                raise ActionFailed(f"Policy '{each.policy.name}' objects: {reason}") from error
+    return None
 
 
 @contextlib.contextmanager
 def _speaking_for(attached: Attached, data: Json) -> Iterator[None]:
+    """Turns a policy's error into the failure of the action whose ``data`` this is."""
     try:
         yield
-    except (Error, LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
-        reason = str(error)
+        orjson.dumps([data, attached.binding])  # else it would fail the whole transaction, later
+    except TRANSACTION_ERRORS:
+        raise
+    except Exception as error:
+        reason = _report(attached, error)
         if not isinstance(error, Error):
-            LOG.exception("Policy %s failed", attached.policy.id)
-            reason = unexpected(error)
+            data.clear()  # it may hold what cannot be stored
         data.update(status="ERROR", reason=reason)
         raise ActionFailed(f"Policy '{attached.policy.name}' objects: {reason}") from error
+
+
+def _report(attached: Attached, error: Exception) -> str:
+    """Gives a policy's error in words for users, and logs it if it is a bug."""
+    if isinstance(error, Error):
+        return printable(error)
+    LOG.error("Policy %s failed", attached.policy.id, exc_info=error)
+    return unexpected(error)

@@ -19,6 +19,7 @@ STEP_MODULES = (
     "actions.children",
     "actions.cluster_life",
     "actions.drain",
+    "actions.drain_queue",
     "actions.growth",
     "actions.hooks",
     "actions.membership",

@@ -22,7 +22,7 @@ PLACEMENT_KEYS = (KEY, "host", "compute_host")
 
 
 def tie(tx: Txn, cluster: Cluster | None, node: Node | None = None) -> str | None:
-    """The reservation of a cluster's new nodes, or of this new node."""
+    """Gives the id of the reservation for a cluster's new nodes, or for this new node."""
     chosen: Any = cluster and cluster.config.get(KEY)
     for user in node, cluster:
         if user and not chosen:
@@ -31,7 +31,7 @@ def tie(tx: Txn, cluster: Cluster | None, node: Node | None = None) -> str | Non
 
 
 def tied_clusters(tx: Txn, lease: Lease) -> list[tuple[Cluster, Reservation]]:
-    """They are read without their locks."""
+    """Gives the clusters that are tied to a lease, read without their locks."""
     own = {each.id: each for each in leases.reservations_of(tx.db, lease.id)}
     tied = []
     for cluster in leases.clusters_in(tx.db, lease.project):
@@ -62,7 +62,7 @@ def admit(
 
 
 def admit_change(tx: Txn, cluster: Cluster, changes: Json) -> None:
-    """For an update. A cluster may stay tied to a lease that is gone, but not become so."""
+    """Checks an update. A cluster may stay tied to a lease that is gone, but not become so."""
     updated = dataclasses.replace(cluster, **changes)
     if tie(tx, updated) != tie(tx, cluster):
         admit(tx, updated, grows=False)
@@ -112,32 +112,49 @@ def unseat(tx: Txn, node: Node) -> None:
 
 
 def misplaced(tx: Txn, node: Node) -> bool:
-    """Whether a node that wants to join runs elsewhere than the cluster's new nodes would."""
+    """Tells whether a node that wants to join runs elsewhere than the cluster's new nodes would."""
     return node.placement.get(KEY) != tie(tx, tx.cluster)
 
 
 def require_lease(tx: Txn, node: Node) -> None:
-    """Nothing may bring a node back to life on a host that its lease no longer has."""
+    """Refuses to bring a node back to life on a host that its lease no longer has."""
     if KEY in node.placement and (lease := leases.lock_lease_of(tx.db, node.placement[KEY])):
         _require_active(tx, lease)
 
 
 def reconsider(tx: Txn) -> None:
-    """The cluster's policies have changed, so its hooks may have to start at another time."""
+    """Has the cluster's leases looked at, since new policies may need their hooks sooner."""
     for lease_id in leases.leases_of_cluster(tx.db, tx.cluster.id):
         nudge(tx, lease_id)
 
 
 def nudge(tx: Txn, lease_id: str) -> None:
-    """Has the duty look at the lease now."""
+    """Has the scheduler look at the lease now."""
     if lease := locks.lock(tx.db, Lease, lease_id):
         lease.due_at, lease.revision = tx.now, lease.revision + 1
         tx.wake("leases")
 
 
+def owe_drain(tx: Txn, node: Node) -> None:
+    """Notes that the node must be told again that its lease ends, since its drain was cancelled."""
+    if found := tx.db.get(Seat, node.id):
+        found.drained_for = None
+
+
+def report_node(tx: Txn, node: Node) -> None:
+    """Has the node's lease looked at, if it has one, since the node may need a hook by now."""
+    if KEY in node.placement:
+        tx.defer(_nudge_holder, node.placement[KEY])
+
+
+def _nudge_holder(tx: Txn, reservation_id: str) -> None:
+    if reservation := tx.db.get(Reservation, reservation_id):
+        nudge(tx, reservation.lease_id)
+
+
 @step("lease.report")
 def report(tx: Txn, action: Action, *, lease_id: str) -> None:
-    """For an action whose progress a lease waits for."""
+    """Has a lease looked at, because it waits for this action."""
     tx.defer(nudge, lease_id)
 
 

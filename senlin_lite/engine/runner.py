@@ -1,5 +1,6 @@
 """Moves actions on when their deadlines pass, and hands their effects to workers."""
 
+import logging
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
@@ -7,68 +8,97 @@ from typing import TypeVar
 
 from senlin_lite import metrics
 from senlin_lite.db import actions, locks
-from senlin_lite.engine import effects, logs, machine
+from senlin_lite.engine import effects, machine
 from senlin_lite.engine.backoff import Backoff
 from senlin_lite.engine.claims import Claims
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.effects import Job
 from senlin_lite.engine.loop import Loop
 from senlin_lite.engine.txn import Transact, Txn
-from senlin_lite.model.errors import Error
+from senlin_lite.engine.workers import Workers
+from senlin_lite.model.errors import Error, ServiceUnavailable, unexpected
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.status import ActionStatus
 
-A = TypeVar("A", Action, actions.Brief)
+LOG = logging.getLogger(__name__)
 
-# The most actions in one transaction, and the most effects that one engine holds.
-BATCH = 1000
+A = TypeVar("A", Action, actions.Brief)
+Scope = Sequence[Action | actions.Brief]  # actions of one cluster, or of one lone node
+Work = Callable[[Txn, list[Action]], None]
+
+BATCH = 1000  # the most actions that one tick wakes or claims
+CANCELLED_SECONDS = 0.5  # how often to look whether the jobs that wait are still wanted
 
 
 class Runner:
-    def __init__(self, context: EngineContext, transact: Transact, workers: Executor) -> None:
-        self._database, self._clock = context.catalog.database, context.clock
-        self._transact, self._workers = transact, workers
+    def __init__(self, context: EngineContext, transact: Transact, threads: Executor) -> None:
+        self._database, self._transact = context.catalog.database, transact
+        self._clock, self._monotonic = context.clock, context.monotonic
         self.claims = Claims(context, Action, "work_at")
         self.loop = Loop(self.tick, self._clock, self.claims.longest_sleep)
-        self.claiming = True
         # A job passes through these in turn.
         self._claimed: deque[Job] = deque()
-        self._running: set[str] = set()
+        self.workers = Workers(
+            threads, context.catalog.conf.engine.workers, self._monotonic, self._end
+        )
         self._done: deque[Job] = deque()
-        self._backoff = Backoff(self._clock)
+        self._backoff = Backoff(context)
+        self._looked_at = self._monotonic()
 
     def tick(self) -> float | None:
+        """Does all that is due, and gives the time at which something is due next."""
         self.claims.renew()
+        self._drop_abandoned()
         if self._done:
             self._record_done()
         self._start_claimed()
-        now, avoided, room = self._clock(), self._backoff.current(), self._room()
+        timeouts = self._time_out_calls()
+        now, paused = self._clock(), self._backoff.current()
+        scopes, projects = self.workers.crowded()
+        to_wake, to_work = (
+            actions.Skip(frozenset(paused)),
+            actions.Skip(frozenset([*paused, *scopes]), frozenset(projects)),
+        )
+        waking: list[actions.Brief] = []
+        working: list[actions.Brief] = []
         with self._database.read() as db:
-            earliest = actions.earliest(db, avoided)
-            if room <= 0:
-                earliest["work_at"] = None
-            limits: dict[actions.Timer, int] = {"wake_at": BATCH, "work_at": room}
-            due = {
-                timer: actions.due(db, timer, now, limit, avoided)
-                for timer, limit in limits.items()
-                if (moment := earliest[timer]) is not None and moment <= now
-            }
-        for scope in _by_scope(due.get("wake_at", ())):
+            wake_at, work_at = actions.earliest(db, to_wake, to_work)
+            if not (room := self.workers.room()):
+                work_at = None
+            if wake_at is not None and wake_at <= now:
+                waking = actions.due(db, "wake_at", now, BATCH, to_wake)
+            if work_at is not None and work_at <= now:
+                working = actions.due(db, "work_at", now, min(room, BATCH), to_work)
+        for scope in _by_scope(waking):
             self._in_scope(scope, self._wake)
-        for scope in _by_scope(due.get("work_at", ())):
-            self._in_scope(scope, self._claim)
-        moments = [*earliest.values(), *self._backoff.current().values()]
+        for scope in _by_scope(working):
+            if room := self._room(scope[0]):
+                self._in_scope(scope[:room], self._claim)
+        moments = [wake_at, work_at, *timeouts, *self._backoff.current().values()]
         return min((moment for moment in moments if moment is not None), default=None)
 
     def claim_offered(self, tx: Txn) -> None:
-        """Takes the effects that a transaction has just reached, which saves another one."""
-        while offered := tx.offered[: max(0, self._room())]:
+        """Claims the effects that a transaction has just reached, which saves another one."""
+        while tx.offered and (offered := tx.offered[: self._room(tx.offered[0])]):
             tx.offered = []
             self._claim(tx, offered)
             machine.run(tx)
+        if abandoned := tx.abandoned_calls:
+            tx.abandoned_calls = set()
+            tx.after_commit(self.workers.drop, abandoned)
 
-    def _room(self) -> int:
-        return BATCH - len(self._running) - len(self._claimed) if self.claiming else 0
+    def _drop_abandoned(self) -> None:
+        """Drops the waiting jobs whose actions were cancelled through another engine."""
+        if self.workers.backed_up and self._monotonic() >= self._looked_at + CANCELLED_SECONDS:
+            self._looked_at = self._monotonic()
+            with self._database.read() as db:
+                abandoned = actions.with_abandoned_calls(db, self.claims.owner)
+            if abandoned:
+                self.workers.drop(abandoned)
+
+    def _room(self, action: Action | actions.Brief) -> int:
+        room = self.workers.room(action.project, action.cluster_id or action.target)
+        return max(0, room - len(self._claimed))
 
     def _wake(self, tx: Txn, found: list[Action]) -> None:
         for action in found:
@@ -81,43 +111,62 @@ class Runner:
                 effects.time_out(tx, action)
 
     def _claim(self, tx: Txn, found: list[Action]) -> None:
-        jobs, until = [], self._clock() + self.claims.seconds
+        jobs, until = [], self.claims.deadline()
         for action in found:
             if action.work_at is None or action.work_at > tx.now:
                 continue
-            if action.id in self._running:  # we stalled, but our worker is still at it
+            if self.workers.has(action.id):  # we stalled, but our worker is still at it
                 action.work_at = tx.now + self.claims.seconds / 4
                 continue
-            action.owner = None  # if it had one, that engine's lease has run out
+            action.owner = None  # if it had one, that engine's claim has run out
             if action.state.call_abandoned:
                 machine.forget_call(tx, action)
                 continue
             action.claims += 1
-            check_lease = self.claims.checker(action.id, action.claims)
             try:
-                jobs.append(effects.prepare(tx, action, check_lease))
+                jobs.append(
+                    effects.prepare(tx, action, self.claims.checker(action.id, action.claims))
+                )
             except Error as error:
                 effects.give_up(tx, action, str(error))
                 continue
             action.move_to(ActionStatus.RUNNING)
-            action.owner, action.work_at = self.claims.owner, until
+            action.owner, action.work_at, action.wake_at = self.claims.owner, until, None
         tx.after_commit(self._claimed.extend, jobs)
 
     def _start_claimed(self) -> None:
-        while self._claimed:
-            job = self._claimed.popleft()
-            since = (job.action.work_at or 0) - self.claims.seconds
-            self.claims.hold(job.action.id, since, job.action.claims)
-            if self.claiming:  # else the engine is stopping, and hands it back
-                self._running.add(job.action.id)
-                self._workers.submit(self._work, job)
+        jobs = [self._claimed.popleft() for _ in range(len(self._claimed))]
+        for job in jobs:
+            self.claims.hold(job.action.id, job.action.work_at or 0, job.action.claims)
+        self.workers.add(jobs)
 
-    def _work(self, job: Job) -> None:
-        with logs.about(job.action):
-            job.run()
-        self._running.discard(job.action.id)
+    def _time_out_calls(self) -> list[float]:
+        """Times out the calls that have run too long, and gives the time when each other will.
+
+        A call's clock runs only while a worker has it, so only this engine knows when it is up.
+        """
+        now = self._monotonic()
+        running = [job for job in self.workers.running() if not job.timed_out]
+        overdue = {job.action.id: job for job in running if job.began + job.time_left <= now}
+
+        def time_out(tx: Txn, found: list[Action]) -> None:
+            for action in found:
+                if self._is_ours(action, overdue[action.id]) and not action.state.call_abandoned:
+                    effects.time_out(tx, action)
+
+        for scope in _by_scope([job.action for job in overdue.values()]):
+            if self._in_scope(scope, time_out):
+                for action in scope:
+                    overdue[action.id].timed_out = True
+        left = (job.began + job.time_left - now for job in running)
+        return [self._clock() + seconds for seconds in left if seconds > 0]
+
+    def _end(self, job: Job) -> None:
         self._done.append(job)
         self.loop.wake()
+
+    def _is_ours(self, action: Action, job: Job) -> bool:
+        return action.owner == self.claims.owner and action.claims == job.action.claims
 
     def _record_done(self) -> None:
         done = [self._done.popleft() for _ in range(len(self._done))]
@@ -125,8 +174,7 @@ class Runner:
 
         def record(tx: Txn, found: list[Action]) -> None:
             for action in found:
-                job = jobs.get((action.id, action.claims))
-                if job and action.owner == self.claims.owner:
+                if (job := jobs.get((action.id, action.claims))) and self._is_ours(action, job):
                     effects.record(tx, action, job)
 
         try:
@@ -138,23 +186,50 @@ class Runner:
         finally:
             self._done.extend(jobs.values())
 
-    def _in_scope(
-        self, scope: Sequence[Action | actions.Brief], work: Callable[[Txn, list[Action]], None]
-    ) -> bool:
-        """One transaction on actions of one cluster, and whether it went through."""
-        first = scope[0]
+    def _in_scope(self, scope: Scope, work: Work) -> bool:
+        """Does the work on actions of one cluster, and tells whether that went through."""
+        self.claims.renew()
+        key = scope[0].cluster_id or scope[0].target
+        committed = self._backoff.attempt(key, lambda: self._isolating_crashes(scope, work))
+        self._start_claimed()
+        return committed
 
+    def _isolating_crashes(self, scope: Scope, work: Work, first_try: bool = True) -> None:
+        """Does the work in one transaction. If that crashes, it finds the action to blame.
+
+        The machine undoes a step that fails. This is for a crash anywhere else, such as a record
+        that the database refuses. Only the action that causes it fails, and the others go on.
+        """
+        try:
+            self._locked(scope, work)
+        except ServiceUnavailable:
+            raise
+        except Exception as bug:
+            if len(scope) > 1:
+                self._isolating_crashes(scope[: len(scope) // 2], work)
+                self._isolating_crashes(scope[len(scope) // 2 :], work)
+            elif first_try:
+                self._isolating_crashes(scope, work, first_try=False)
+            else:
+                LOG.exception("Action %s failed", scope[0].id)
+                reason = unexpected(bug)
+                self._locked(scope, lambda tx, found: self._fail(tx, found, reason))
+
+    def _fail(self, tx: Txn, found: list[Action], reason: str) -> None:
+        for action in (each for each in found if not each.ended):
+            if action.owner == self.claims.owner and not self.workers.has(action.id):
+                action.owner = None  # its report is what could not be recorded
+                del action.state.call_abandoned
+            machine.fail(tx, action, reason)
+
+    def _locked(self, scope: Scope, work: Work) -> None:
         def locked(tx: Txn) -> None:
-            tx.lock_scope(first.cluster_id, first.target)
+            tx.lock_scope(scope[0].cluster_id, scope[0].target)
             found = locks.lock_many(tx.db, Action, [each.id for each in scope]).values()
             tx.db.get_many(Node, [action.target for action in found if action.on_node])
             work(tx, sorted(found, key=lambda action: action.created_at))
 
-        self.claims.renew()
-        key = first.cluster_id or first.target
-        committed = self._backoff.attempt(key, lambda: self._transact(locked, tries=1))
-        self._start_claimed()
-        return committed
+        self._transact(locked, tries=1)
 
 
 def _by_scope(found: Iterable[A]) -> Iterable[list[A]]:

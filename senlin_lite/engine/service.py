@@ -34,12 +34,13 @@ class Engine:
         catalog: Catalog,
         *,
         clock: Clock = time.time,
+        monotonic: Clock = time.monotonic,
         rng: random.Random | None = None,
         threads: Threads = ThreadPoolExecutor,
     ) -> None:
         self._database, self._clock = catalog.database, clock
         self._context = EngineContext(
-            catalog, clock, rng or random.Random(), registry.STEPS, registry.REQUESTS
+            catalog, clock, monotonic, rng or random.Random(), registry.STEPS, registry.REQUESTS
         )
         self._workers = threads(catalog.conf.engine.workers)
         self.runner = Runner(self._context, self.transact, self._workers)
@@ -55,12 +56,13 @@ class Engine:
 
     def stop(self) -> None:
         """Begins no more calls, gives those in flight a moment, and hands the rest back."""
-        self.runner.claiming = self.outbox.claiming = False
-        for loop in reversed(self.loops.values()):  # those that renew leases go last
+        self.runner.workers.close()
+        self.outbox.claiming = False
+        for loop in reversed(self.loops.values()):  # those that renew claims go last
             loop.stop()
         finishing = _wind_down([self._workers, *self.outbox.senders])
         patience, last_round = time.monotonic() + STOP_SECONDS, False
-        with contextlib.suppress(ServiceUnavailable):  # then the leases run out by themselves
+        with contextlib.suppress(ServiceUnavailable):  # then the claims run out by themselves
             while not last_round:
                 finishing.join(0.05)
                 last_round = not finishing.is_alive() or time.monotonic() > patience

@@ -4,6 +4,9 @@ An action stores a *plan*, a list of steps. A step is a function that decides in
 transaction, and returns nothing, more steps to do first, or a ``Wait``. An *effect* is a step that
 calls a plugin on a worker, outside the transaction.
 
+A step that raises is undone, and fails its action. For that it must change the database only
+through the records that ``tx`` gives it; a statement that writes belongs in ``tx.defer``.
+
 Plans outlive releases, so a step's name and arguments may be added to but never taken away.
 """
 
@@ -57,7 +60,10 @@ def effect(
     timeout: float | None = None,
     **arguments: Any,
 ) -> Step:
-    """Calls a method of the node's profile, or of a policy. An optional one may fail.
+    """Gives the step that calls a method of the node's profile, or of a policy.
+
+    An optional one may fail. The timeout, by default the action's, counts the calls and the pauses
+    between them, but not the wait for a worker.
 
     What the method returns is left in ``action.state.result``.
     """

@@ -1,6 +1,5 @@
 """One short transaction of the engine, about one cluster or one lone node."""
 
-import functools
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -44,16 +43,46 @@ class Txn:
         self.ready: OrderedDict[str, Action] = OrderedDict()
         self.deferred: OrderedDict[Hashable, Callable[[], None]] = OrderedDict()
         self.offered: list[Action] = []  # those whose next step is an effect
+        self.abandoned_calls: set[str] = set()  # the ids of their actions
         self.to_wake: set[LoopName] = set()
         self.on_commit: list[Callable[[], object]] = []
         self.limits: dict[str, int] | None = None  # the project's, if a request has needed them
+        self.asked_by: str | None = None  # for the reasons of new actions, if not their caller
         self._cluster: Cluster | None = None
-        self._ticks = 0
+        self._attached: list[Attached] | None = None
+        self._ticks, self._marks = 0, (0, 0, 0)
 
     @property
     def cluster(self) -> Cluster:
+        """Gives the cluster that is locked."""
         assert self._cluster, "no cluster is locked"
-        return self._cluster
+        return self.db.remember(self._cluster)
+
+    @property
+    def has_cluster(self) -> bool:
+        """Tells whether a cluster is locked, and has not been deleted since."""
+        return bool(self._cluster and self.db.get(Cluster, self._cluster.id))
+
+    def begin_step(self, action: Action) -> None:
+        """Notes how things stand before a step of this action, so that it can be undone."""
+        self.db.checkpoint()
+        self.db.remember(action)
+        self._marks = len(self.ready), len(self.deferred), len(self.on_commit)
+
+    def end_step(self) -> None:
+        """Keeps what the step has done."""
+        self.db.keep()
+
+    def undo_step(self) -> None:
+        """Undoes the step's changes to records, and forgets all that it has scheduled."""
+        self.db.restore()
+        ready, deferred, on_commit = self._marks
+        while len(self.ready) > ready:
+            self.ready.popitem()
+        while len(self.deferred) > deferred:
+            self.deferred.popitem()
+        del self.on_commit[on_commit:]
+        self.reload_policies()
 
     def lock_scope(self, cluster_id: str | None, node_id: str) -> None:
         """Locks the cluster, or else the lone node, if it still exists."""
@@ -70,6 +99,7 @@ class Txn:
         return self._cluster
 
     def lock_node(self, node_id: str) -> Node:
+        """Locks a node, which for a member means its cluster."""
         cluster_id = clusters.cluster_of(self.db, node_id)
         self.lock_scope(cluster_id, node_id)
         node = self.db.require(Node, node_id)
@@ -78,7 +108,7 @@ class Txn:
         return node
 
     def add_cluster(self, cluster: Cluster) -> None:
-        """A new cluster needs no lock: nobody else can see it yet."""
+        """Adds a new cluster, which needs no lock since nobody else can see it yet."""
         self._cluster = self.db.add(cluster)
 
     def node(self, action: Action) -> Node:
@@ -90,12 +120,20 @@ class Txn:
     def profile_type(self, user: Node | Cluster) -> str:
         return self.db.require(Profile, user.profile_id).type
 
-    @functools.cached_property
+    @property
     def attached(self) -> list[Attached]:
-        """The cluster's policies in the order in which they run. Delete this to reload it."""
-        bindings = clusters.bindings_of(self.db, self._cluster.id) if self._cluster else []
-        policies = self.db.get_many(Policy, [binding.policy_id for binding in bindings])
-        return [self._load(each, policies[each.policy_id]) for each in bindings]
+        """Gives the cluster's policies, in the order in which they run."""
+        if self._attached is None:
+            bindings = clusters.bindings_of(self.db, self._cluster.id) if self._cluster else []
+            policies = self.db.get_many(Policy, [binding.policy_id for binding in bindings])
+            self._attached = [self._load(each, policies[each.policy_id]) for each in bindings]
+        for each in self._attached:
+            self.db.remember(each.binding)
+        return self._attached
+
+    def reload_policies(self) -> None:
+        """Makes ``attached`` show a binding that has been added or removed."""
+        self._attached = None
 
     def attachment(self, policy_id: str) -> Attached | None:
         """Gives the policy as it is attached to the cluster, or None if it is not."""
@@ -106,11 +144,12 @@ class Txn:
         return [each for each in self.attached if each.binding.enabled]
 
     def stamp(self) -> float:
-        """Now, but later than every earlier stamp, so that new records keep their order."""
+        """Gives the time, later than every earlier stamp, so that new records keep their order."""
         self._ticks += 1
         return self.now + self._ticks * TICK
 
     def send(self, message: Message) -> None:
+        """Puts a message in the outbox."""
         self.db.append(message)
         self.wake("outbox")
 
@@ -119,7 +158,7 @@ class Txn:
         self.to_wake.add(loop)
 
     def after_commit(self, call: Callable[[*Ts], object], *args: *Ts) -> None:
-        """For metrics and logs, since a transaction may be rolled back or run again."""
+        """Makes a call once the transaction has committed. It may be rolled back, or run again."""
         self.on_commit.append(lambda: call(*args))
 
     def defer(self, work: Callable[..., None], *args: Any) -> None:

@@ -13,6 +13,7 @@ from senlin_lite.plugin import (
     InvalidSpec,
     Json,
     Message,
+    RateLimited,
     Secrecy,
     ServiceUnavailable,
     String,
@@ -45,12 +46,16 @@ class Webhook(HookType):
             headers |= _signature(_key(secret), message.id, body)
         url = message.params["url"]
         reply = outbound.request(self.conf, "POST", url, body=body, headers=headers, max_reply=0)
+        if seconds := outbound.pause_asked(reply.status, reply.retry_after):
+            raise RateLimited(
+                f"The webhook answered {reply.status}, and asked for a pause.", seconds
+            )
         if not 200 <= reply.status < 300:
             raise ServiceUnavailable(f"The webhook answered {reply.status}; only 2xx counts.")
 
 
 def _key(secret: str) -> bytes:
-    """Empty if the secret is not base64. The padding may be left off."""
+    """Decodes a secret, whose padding may be left off. It gives nothing if that is not base64."""
     text = secret.strip().removeprefix("whsec_").rstrip("=")
     try:
         return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)

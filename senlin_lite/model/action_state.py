@@ -35,6 +35,7 @@ class EffectProgress(TypedDict, total=False):
     memo: dict[str, Any]  # the plugin's own notes
     failures: int  # outages in a row
     error: str  # the last of them
+    time_left: float  # of its timeout, at its next call
 
 
 class ActionState:
@@ -49,6 +50,7 @@ class ActionState:
 
     # The action that had the node before this one, and that must end before any effect begins.
     predecessor = Key[str | None](None, "after")
+    awaits_predecessor = Key(False)
     awaits_children = Key(False)
     # The parent succeeds even if this child fails or is cancelled.
     excused = Key(False)
@@ -77,6 +79,17 @@ class ActionState:
     # The project's quota of nodes, or None if it has none. False if nobody has asked Keystone.
     node_limit = Key[int | Literal[False] | None](False)
 
+    # Why.
+
+    reason = Key("")
+    # A policy began it, and nobody asked for it.
+    unasked = Key(False)
+    # What to say after "Completed.", if the action did not go as it should have.
+    remark = Key("")
+    hook_timed_out = Key(False)
+    # Identifies the alarm that set a webhook off, so that its repeats can be refused.
+    alarm = Key("")
+
     # Events. The target may be gone by the time the action ends.
 
     target_name = Key("")
@@ -85,6 +98,7 @@ class ActionState:
     # The parent of a removal.
 
     removes = Key(False)
+    has_hooks = Key(False)  # also for the parent of launches
     # The ``RemovalTerms`` for a node that is elected in place of one that declines.
     terms = Key[dict[str, Any] | None](None)
 
@@ -102,6 +116,10 @@ class ActionState:
     destroying = Key(False)
     # Set if its lease began the drain: the hook ends by then, and no answer keeps the node.
     lease_end = Key[float | None](None, "latest")
+    # Set if its lease ends during a drain that somebody else began: the hook ends by then too.
+    hook_limit = Key[float | None](None)
+    # The seconds that its hook and its grace period need.
+    notice = Key(0)
     held_by_lease = Key(False, "held")
 
     # Deleting with ``abandon``.

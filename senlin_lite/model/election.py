@@ -25,12 +25,12 @@ class Election:
     profile_created_at: Callable[[str], float]
 
     def elect(self, nodes: Iterable[Node], count: int) -> list[Node]:
-        """Up to ``count`` unprotected nodes: first those that serve nobody, then by criteria."""
+        """Picks up to ``count`` unprotected nodes: those that serve nobody, then by criteria."""
         eligible = [node for node in nodes if not node.protected]
         return sorted(eligible, key=lambda node: (_standing(node), self._rank(node)))[:count]
 
     def elect_by_location(self, nodes: list[Node], key: str, plan: Mapping[str, int]) -> list[Node]:
-        """``plan`` says how many go from each place; ``key`` names the place in a placement."""
+        """Picks as many nodes in each place as ``plan`` says. ``key`` is "zone" or the like."""
         return [
             victim
             for place, count in sorted(plan.items())
@@ -52,8 +52,21 @@ class Election:
         return (self.rng.random(),)
 
 
+def explain(node: Node, criteria: str) -> str:
+    """Says in a sentence why an election by these criteria has picked the node."""
+    if node.released:
+        return "It was already on its way out, and such nodes go first."
+    if node.lifecycle_state == Lifecycle.LAUNCHING:
+        return "It was still launching, and such nodes go first."
+    if node.status != NodeStatus.ACTIVE:
+        return f"It was {node.status}, and nodes that are not ACTIVE go first."
+    if node.tainted:
+        return "It was tainted, and such nodes go before other ACTIVE ones."
+    return f"It was next by the criteria {criteria}."
+
+
 def location_plan(deletion: Json) -> tuple[str, dict[str, int]] | None:
-    """The placement key and the counts that an earlier policy left in ``data.deletion``."""
+    """Gives the placement key and the counts that an earlier policy left in ``data.deletion``."""
     if regions := deletion.get("regions") or deletion.get("region"):
         return "region_name", regions
     if zones := deletion.get("zones"):
@@ -72,7 +85,7 @@ def _standing(node: Node) -> int:
 
 
 def _deletion_cost(node: Node) -> float:
-    """Metadata is free text, so anything but a number counts as absent."""
+    """Reads a node's cost. Metadata is free text, so anything but a number counts as 0."""
     try:
         cost = float(node.metadata.get("deletion_cost", 0))
     except (TypeError, ValueError):

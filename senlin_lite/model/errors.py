@@ -113,6 +113,14 @@ class ServiceUnavailable(Error):
     status = 503
 
 
+class RateLimited(ServiceUnavailable):
+    """A service has asked us to wait so many seconds before we call it again."""
+
+    def __init__(self, message: str, seconds: float = 0) -> None:
+        super().__init__(message)
+        self.seconds = seconds
+
+
 class ActionFailed(BadRequest):
     """Fails the action that is being carried out; the message becomes its ``status_reason``."""
 
@@ -124,10 +132,10 @@ def some(names: list[str], limit: int = 5) -> str:
 
 
 def printable(error: Exception) -> str:
-    """An error's text, fit to store: other services' words can be any length, and hold a NUL."""
+    """Gives an error's text, fit to store: other services' words can be long, or hold a NUL."""
     return str(error)[:2000].replace("\0", "").encode(errors="replace").decode()
 
 
-def unexpected(bug: Exception) -> str:
-    """What users are told of a plugin's bug, whose own text may hold a secret."""
+def unexpected(bug: BaseException) -> str:
+    """Gives what users are told of a bug, whose own text may hold a secret."""
     return f"Unexpected {type(bug).__name__}; see the engine's log."

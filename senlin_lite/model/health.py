@@ -1,22 +1,23 @@
-"""The state of a cluster's health checks, and what one round of them finds."""
+"""The schedule of a polled policy, and what the health policy finds."""
 
 from dataclasses import dataclass, field
 
-from senlin_lite.model.records import Record
+from senlin_lite.model.records import Node, Record
+from senlin_lite.model.status import NodeStatus
 
-# In a node's data: why the health policy last took it for dead.
 # In a node's data: the id of a resource that a check found gone. Nova may still hold on to it.
 VANISHED = "vanished"
+# In a node's data: why a policy last took it for dead.
 LAST_AILMENT = "last_ailment"
 
 
 @dataclass(kw_only=True)
 class Watch(Record):
-    """It has the id of a health policy's binding, and ends with that."""
+    """Schedules the polls of one policy. It has the id of its binding, and ends with that."""
 
     cluster_id: str
     project: str
-    due_at: float = 0  # the next round; or, while it has an owner, the end of the lease
+    due_at: float = 0  # the next round; or, while it has an owner, the end of the claim
     owner: str | None = None
     # Nodes that get a round to themselves, with the polls that each has failed in a row.
     suspects: dict[str, int] = field(default_factory=dict)
@@ -33,4 +34,11 @@ class Ailment:
 class Findings:
     dead: dict[str, Ailment] = field(default_factory=dict)  # by node id
     suspects: dict[str, int] = field(default_factory=dict)
-    trouble: str = ""  # why the health of some nodes is unknown
+
+
+def unchanged(now: Node | None, then: Node) -> bool:
+    """Tells whether what was found out about a node still holds."""
+    fields = ("cluster_id", "physical_id", "updated_at", "action_id")
+    if not now or now.released or now.status == NodeStatus.DELETING:
+        return False
+    return all(getattr(now, name) == getattr(then, name) for name in fields)

@@ -30,6 +30,7 @@ class EndReason(StrEnum):
     CANCELLED = auto()
     FORCED = auto()
     RECLAIMED = auto()
+    NODE_DIED = auto()
 
 
 class HookSettings(TypedDict):
@@ -59,14 +60,14 @@ class Hook(HookSettings):
 
 
 def extended_deadline(hook: Hook, now: float, timeout: int | None) -> float:
-    """The deadline after a heartbeat: never earlier than it was, nor beyond ``max_timeout``."""
+    """Gives the deadline after a heartbeat: never earlier, and never beyond ``max_timeout``."""
     wanted = now + (hook["timeout"] if timeout is None else timeout)
     limit = min(hook["started_at"] + hook["max_timeout"], hook["latest"] or wanted)
     return max(hook["deadline"], min(wanted, limit))
 
 
 def message_id(token: str, transition: str) -> str:
-    """The token with its last digit changed: a UUID that is the same on every redelivery."""
+    """Gives a UUID that is the same on every redelivery: the token, with another last digit."""
     shift = 1 + list(Transition).index(Transition(transition))
     return f"{token[:-1]}{(int(token[-1], 16) + shift) % 16:x}"
 
@@ -74,7 +75,7 @@ def message_id(token: str, transition: str) -> str:
 def message(
     hook: Hook, transition: str, *, token: str, node_id: str, cluster_id: str | None
 ) -> dict[str, Any]:
-    """The fields that every consumer gets."""
+    """Gives the fields of a hook's message that every consumer gets."""
     return {
         "lifecycle_action_token": token,
         "node_id": node_id,

@@ -1,4 +1,4 @@
-"""The size of the maps in which users store what they like. Every list repeats them."""
+"""Limits the size of free-form maps such as metadata, since every list reply repeats them."""
 
 import orjson
 
@@ -10,5 +10,6 @@ MAX_NODE_BYTES = 32 * 1024  # nodes are listed by the thousand
 
 
 def check_size(value: Json, subject: str, most: int = MAX_BYTES) -> None:
+    """Raises ``RequestLimitExceeded`` if the value takes more than ``most`` bytes as JSON."""
     if (size := len(orjson.dumps(value))) > most:
         raise RequestLimitExceeded(f"{subject} must be at most {most} bytes as JSON, not {size}.")

@@ -25,4 +25,4 @@ ProfileEffect = Literal[
     "update",
 ]
 Effect = Literal[PolicyEffect, ProfileEffect]
-Method = Literal[Effect, "admit", "before", "begun", "after"]
+Method = Literal[Effect, "admit", "before", "begun", "after", "poll"]

@@ -11,7 +11,11 @@ _PLACEHOLDER = re.compile(r"\$([0-9]{0,3})([RrI])")
 
 
 def node_name(name_format: object, index: int, rng: random.Random) -> str:
-    """Expands ``$nR`` (random), ``$nr`` (random, lower case) and ``$nI`` (the index, padded)."""
+    """Makes a node's name from a format such as ``node-$8R``.
+
+    ``$nR`` becomes n random letters and digits, ``$nr`` the same in lower case, and ``$nI`` the
+    node's index, padded with zeros to n digits. Without a number, n is 8.
+    """
 
     def expand(match: re.Match[str]) -> str:
         width, kind = int(match[1] or 8), match[2]

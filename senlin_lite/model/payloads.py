@@ -14,6 +14,10 @@ ACTION = (*COMMON, "target", "action", "end_time", "timeout", "inputs", "outputs
 
 
 def of_action(action: Action, noun: str, target: Json | None) -> Json:
+    """Builds the payload of a notification about an action.
+
+    ``noun`` is "cluster" or "node", and ``target`` is that object's payload from ``of_target``.
+    """
     described = _fields(action, ACTION) | {"start_time": action.created_at}
     return _versioned(
         f"{noun.title()}ActionPayload",
@@ -22,6 +26,7 @@ def of_action(action: Action, noun: str, target: Json | None) -> Json:
 
 
 def of_target(target: Cluster | Node) -> Json:
+    """Builds the payload that describes the cluster or node on which an action works."""
     if isinstance(target, Cluster):
         return _versioned("ClusterPayload", _fields(target, CLUSTER))
     more = {"cluster_id": target.cluster_id or "", "dependents": "{}"}

@@ -1,7 +1,8 @@
 """Spreading a cluster's nodes over zones or regions by weight.
 
-Each total has one ideal spread, which holds that of every smaller total. So a cluster that is at
-its ideal stays there however it grows and shrinks, and any other moves towards it.
+Each number of nodes has one ideal spread, and a larger number's ideal never has fewer nodes in any
+place. So a cluster that is at its ideal stays there however it grows and shrinks, and any other
+cluster moves towards it.
 """
 
 from collections import Counter
@@ -13,21 +14,26 @@ from senlin_lite.model.records import NO_LIMIT, Json, Node
 
 T = TypeVar("T")
 
-# The key of a plan in an action's data, and that of its place in a node's placement.
+# Maps the key under which an action's data plans nodes per place to the key under which a node's
+# placement names its place.
 LOCATIONS = {"zones": "zone", "regions": "region_name"}
 
 
 @dataclass(frozen=True)
 class Place:
+    """A zone or a region, with its weight and the most nodes that it may have."""
+
     name: str
     weight: int
     cap: int = NO_LIMIT
 
 
 def ideal(places: Sequence[Place], total: int) -> Counter[str]:
-    """Balinski and Young's quota method: no place is a whole node away from its share.
+    """Gives the number of nodes that each place should have, out of ``total``.
 
-    What a cap turns away goes to the others. The result falls short only if all are full.
+    This is Balinski and Young's quota method: no place is a whole node away from its share. Nodes
+    that a place's cap turns away go to the others, so the result is less than ``total`` only if all
+    places are full.
     """
     spread: Counter[str] = Counter()
     weights = sum(place.weight for place in places)
@@ -44,7 +50,10 @@ def ideal(places: Sequence[Place], total: int) -> Counter[str]:
 
 
 def grow(places: Sequence[Place], present: Counter[str], count: int) -> Counter[str]:
-    """How many new nodes each place gets; fewer than ``count`` if the caps leave no room."""
+    """Says how many of ``count`` new nodes each place gets.
+
+    The numbers add up to less than ``count`` if the caps leave too little room.
+    """
     total = sum(present[place.name] for place in places) + count
     lacking = ideal(places, total) - present
     return _widest_first(lacking, lacking, count)
@@ -53,14 +62,21 @@ def grow(places: Sequence[Place], present: Counter[str], count: int) -> Counter[
 def shrink(
     places: Sequence[Place], present: Counter[str], removable: Counter[str], count: int
 ) -> Counter[str]:
-    """How many nodes each place loses; fewer than ``count`` if too few are removable."""
+    """Says how many nodes each place loses when ``count`` are removed.
+
+    The numbers add up to less than ``count`` if too few nodes are removable.
+    """
     target = ideal(places, sum(present[place.name] for place in places) - count)
     excess = Counter({place.name: present[place.name] - target[place.name] for place in places})
     return _widest_first(excess, removable, count)
 
 
 def prefer_planned(items: Iterable[T], node_of: Callable[[T], Node], creation: Json) -> list[T]:
-    """First those whose nodes would fill a place in a growth's plan; otherwise in their order."""
+    """Reorders the items so that those whose nodes fit the plan of a growth come first.
+
+    ``creation`` says how many new nodes each zone or region is to get. A node fits while its own
+    place still wants one. Otherwise the items keep their order.
+    """
     wanted: dict[str, Counter[str | None]] = {
         key: Counter(creation[plan]) for plan, key in LOCATIONS.items() if creation.get(plan)
     }
@@ -77,6 +93,10 @@ def prefer_planned(items: Iterable[T], node_of: Callable[[T], Node], creation: J
 
 
 def _widest_first(gaps: Counter[str], limits: Counter[str], count: int) -> Counter[str]:
+    """Shares out ``count`` one by one, each to the place with the widest remaining gap.
+
+    No place gets more than its limit.
+    """
     plan: Counter[str] = Counter()
     for _ in range(count):
         if not (possible := [name for name in gaps if plan[name] < limits[name]]):

@@ -24,7 +24,7 @@ NO_LIMIT = -1
 
 
 def new_id() -> str:
-    """A version 4 UUID, at a third of the cost of ``str(uuid.uuid4())``."""
+    """Gives a version 4 UUID, at a third of the cost of ``str(uuid.uuid4())``."""
     raw = os.urandom(16)
     text = raw.hex()
     return f"{text[:8]}-{text[8:12]}-4{text[13:16]}-{'89ab'[raw[8] & 3]}{text[17:20]}-{text[20:]}"
@@ -104,7 +104,13 @@ class Node(Owned):
 
     @property
     def leaving(self) -> bool:
+        """Tells whether an action is removing the node from its cluster."""
         return self.lifecycle_state in LEAVING
+
+    @property
+    def released(self) -> bool:
+        """Tells whether the node is out of service for good, but has yet to be removed."""
+        return self.lifecycle_state == Lifecycle.RELEASED
 
     @property
     def serving(self) -> bool:
@@ -112,7 +118,7 @@ class Node(Owned):
 
     @property
     def settled(self) -> bool:
-        """Neither coming nor going. Actions on a whole cluster pass over the others."""
+        """Tells whether it is neither coming nor going. Cluster actions pass over the others."""
         return self.lifecycle_state == Lifecycle.IN_SERVICE and self.status != NodeStatus.INIT
 
     @property
@@ -141,6 +147,7 @@ class Step(TypedDict):
 
     name: str
     args: NotRequired[Json]
+    cleanup: NotRequired[bool]  # it is taken even if a step before it fails
 
 
 @dataclass(kw_only=True)
@@ -166,13 +173,13 @@ class Action(Record):
 
     # The state machine's own; none of it is shown.
     plan: list[Step] = field(default_factory=list)  # what is left to do
-    fallback: list[Step] = field(default_factory=list)  # what to do instead, if it is aborted
+    fallback: list[Step] = field(default_factory=list)  # its clean-ups, if it is aborted
     verdict: str | None = None  # the final status that an abort settled on
     memo: Json = field(default_factory=dict)  # read and write it through ``state``
     hook: Hook | None = None
     lock: str | None = None
     shows: str | None = None  # the status its cluster has while it is open
-    wake_at: float | None = None  # when its wait, or the time for its effect, is over
+    wake_at: float | None = None  # when its wait is over, or its effect times out in a pause
     work_at: float | None = None  # when a worker may take its effect
     owner: str | None = None  # the engine whose worker has its effect, until ``work_at``
     claims: int = 0  # a worker's report counts only if no later claim was made
@@ -190,7 +197,7 @@ class Action(Record):
         return self.action.startswith("NODE_")
 
     def move_to(self, status: str) -> None:
-        """The only way a status is written."""
+        """Sets the action's status, if the table of transitions allows that."""
         if status != self.status and status not in TRANSITIONS[self.status]:
             raise AssertionError(f"Action {self.id} cannot go from {self.status} to {status}.")
         self.status = status
@@ -243,8 +250,9 @@ class Caller:
     is_admin: bool = False
     request_id: str | None = None
     api_url: str = ""
+    user_name: str | None = None
 
     @property
     def ownership(self) -> Json:
-        """The fields that make a new record this caller's."""
+        """Gives the fields that make a new record this caller's."""
         return {"user": self.user, "project": self.project, "domain": self.domain}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from senlin_lite.model.election import Criteria, Election, location_plan
+from senlin_lite.model.election import Criteria, Election, explain, location_plan
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.records import Cluster, Json, Node
@@ -23,6 +23,11 @@ class RemovalTerms:
     reclaim: bool = False
     max_draining: int | None = None
 
+    @property
+    def notice(self) -> int:
+        """Gives the seconds that a node needs between being told and being removed."""
+        return self.grace_period + (max(self.hook["timeout"], 1) if self.hook else 0)
+
 
 @dataclass
 class Situation:
@@ -36,7 +41,7 @@ class Situation:
     inputs: Json
     data: Json
     cluster: Cluster
-    size: int  # the members that are not leaving
+    size: int  # the members that stay; in a shrink, also those whose removal has failed
     members: Callable[[], list[Node]]  # those members, loaded on demand
     profile_created_at: Callable[[str], float]
     now: float
@@ -44,6 +49,7 @@ class Situation:
     best_effort: bool = False  # remove fewer nodes than asked rather than fail
     node_profile: Json = field(default_factory=dict)  # its properties, if one node is created
     survey: Any = None  # what the deciding policy's ``survey`` returned
+    criteria: str | None = None  # by which ``elect`` has picked the victims
 
     @property
     def creation(self) -> Json:
@@ -63,9 +69,11 @@ class Situation:
         members = self.members()
         count = min(deletion["count"], len(members))
         election = Election(criteria, self.rng, self.profile_created_at)
-        victims = []
+        self.criteria = criteria
+        victims = [node for node in members if node.released][:count]
         if plan := location_plan(deletion):
-            victims = election.elect_by_location(members, *plan)[:count]
+            staying = [node for node in members if not node.released]
+            victims += election.elect_by_location(staying, *plan)[: count - len(victims)]
         if len(victims) < count:
             # Protection can leave a location short of victims; the others make up for it.
             taken = {victim.id for victim in victims}
@@ -77,3 +85,13 @@ class Situation:
                 "are protected. Lift the protection, or remove them by name."
             )
         deletion.update(count=len(victims), candidates=[victim.id for victim in victims])
+
+    def explain(self, victim: Node) -> str:
+        """Says why one of ``deletion.candidates`` was elected."""
+        if not self.criteria:
+            return "A policy chose it."
+        because = explain(victim, self.criteria)
+        plan = location_plan(self.deletion)
+        if plan and plan[1].get(place := victim.placement.get(plan[0], "")):
+            because += f" The placement policy took nodes from '{place}'."
+        return because

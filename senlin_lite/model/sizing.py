@@ -18,6 +18,8 @@ class Adjustment(Named):
 
 @dataclass(frozen=True)
 class Bounds:
+    """The smallest and the largest size that a cluster may have."""
+
     min_size: int = 0
     max_size: int = NO_LIMIT
 
@@ -36,19 +38,24 @@ class Bounds:
             )
 
     def check(self, size: int, whose: str = "the cluster's") -> None:
+        """Raises ``BadRequest`` if the size is outside the bounds."""
         if size < self.min_size:
             raise BadRequest(f"A size of {size} is below {whose} min_size ({self.min_size}).")
         if size != self.clamp(size):
             raise BadRequest(f"A size of {size} is above {whose} max_size ({self.max_size}).")
 
     def check_change(self, current: int, change: int) -> None:
-        """A cluster that is outside its bounds may always move towards them."""
+        """Raises ``BadRequest`` if a change of size ends beyond the bound that it moves towards.
+
+        So a cluster that is already outside its bounds may always move closer to them.
+        """
         target = current + change
         if (target - self.clamp(target)) * change > 0:
             self.check(target)
 
 
 def check_ceiling(size: int, ceiling: int, what: str = "A size") -> None:
+    """Raises ``BadRequest`` if the size is above the service's limit of nodes per cluster."""
     if size > ceiling:
         raise BadRequest(f"{what} of {size} is above the limit of {ceiling} nodes per cluster.")
 
@@ -70,18 +77,22 @@ class Resize:
 
     @property
     def sets_capacity(self) -> bool:
-        """Whether it says what ``desired_capacity`` is, whatever the deletion policy says."""
+        """Tells whether the resize gives an exact size or a new bound.
+
+        Such a resize sets ``desired_capacity``, even if the deletion policy says not to lower it.
+        """
         exact = self.adjustment_type == Adjustment.EXACT_CAPACITY
         return exact or self.min_size is not None or self.max_size is not None
 
     def bounds(self, stored: Bounds) -> Bounds:
+        """Gives the bounds after the resize: the requested ones, or else the stored ones."""
         return Bounds(
             stored.min_size if self.min_size is None else self.min_size,
             stored.max_size if self.max_size is None else self.max_size,
         )
 
     def wanted(self, current: int) -> int:
-        """The size that it asks for, before any bound applies."""
+        """Gives the size that the resize asks for, before any bound applies."""
         if self.number is None:
             return current
         if self.adjustment_type == Adjustment.EXACT_CAPACITY:
@@ -96,7 +107,10 @@ class Resize:
         return current + step if self.number > 0 else current - step
 
     def target(self, cluster: Cluster, current: int, ceiling: int) -> int:
-        """The size that it leads to. Raises ``BadRequest`` for the first rule that it breaks."""
+        """Gives the size that the cluster will have after the resize.
+
+        Raises ``BadRequest`` for the first rule that the resize breaks.
+        """
         bounds, wanted = self.bounds(Bounds.of(cluster)), self.wanted(current)
         adjusts = self.number is not None
         if adjusts:
@@ -120,7 +134,7 @@ class Resize:
 
 
 def evaluate(cluster: Cluster, active: int) -> tuple[ClusterStatus, str]:
-    """The status of a cluster at rest that has this many ``ACTIVE`` members."""
+    """Gives the status, and its reason, of an idle cluster with this many ``ACTIVE`` members."""
     found = f"Active nodes: {active}"
     if active < cluster.min_size:
         return ClusterStatus.ERROR, f"{found}, below min_size ({cluster.min_size})."

@@ -26,6 +26,8 @@ class Secrecy(IntEnum):
 
 @dataclass(frozen=True)
 class Property:
+    """The schema of one value in a spec. Each subclass is a type of value."""
+
     description: str = ""
     _: KW_ONLY
     default: Any = None
@@ -35,7 +37,10 @@ class Property:
     secrecy: Secrecy = Secrecy.PUBLIC
 
     def resolve(self, value: Any, path: str) -> Any:
-        """The value in its proper type, or the default. Raises ``InvalidSpec``."""
+        """Gives the value converted to its proper type, or the default if it was omitted.
+
+        Raises ``InvalidSpec`` for a bad value. ``path`` names the property in the message.
+        """
         if self.is_omitted(value):
             if self.required:
                 raise InvalidSpec(f"'{path}' is required.")
@@ -46,6 +51,7 @@ class Property:
         return converted
 
     def describe(self) -> Json:
+        """Gives the property's schema as the API shows it to clients."""
         described: Json = {
             "type": type(self).__name__,
             "required": self.required,
@@ -60,14 +66,16 @@ class Property:
         return described
 
     def redact(self, value: Any, clearance: Secrecy) -> Any:
-        """The value without whatever inside it is more secret than ``clearance``."""
+        """Gives the value without any part of it that is more secret than ``clearance``."""
         return value
 
     def is_omitted(self, value: Any) -> bool:
-        """Whether the value means "not given".
+        """Tells whether the value means "not given".
 
-        Go programs send an empty string for a choice that they do not make. Where a choice has a
-        default, Senlin refused that, and a template's unset variable should not pick it here.
+        None always does. So does an empty string for a choice without a default, because Go
+        programs send one for a choice that they do not make. For a choice with a default, an empty
+        string is refused, as it was in Senlin: a template's unset variable should not pick the
+        default.
         """
         return value is None or (value == "" and bool(self.allowed) and self.default is None)
 
@@ -141,7 +149,10 @@ class List(Property):
 
 @dataclass(frozen=True, kw_only=True)
 class Map(Property):
-    """Free-form without ``children``. The children of an omitted map are not defaulted."""
+    """A map with the properties in ``children`` or, without those, with any content.
+
+    If the whole map is omitted, the defaults of its children are not filled in.
+    """
 
     children: Mapping[str, Property] | None = None
 
@@ -183,7 +194,7 @@ def is_true(value: object) -> bool:
 
 
 def suggest(wrong: str, right: Iterable[str]) -> str:
-    """A sentence that points from a misspelt name to the names that exist."""
+    """Gives a sentence of advice for a misspelt name: the closest valid name, or all of them."""
     names = sorted(right)
     if close := difflib.get_close_matches(wrong[:100], names, n=1):
         return f"Did you mean '{close[0]}'?"

@@ -74,10 +74,15 @@ class Lifecycle(Named):
     IN_SERVICE = auto()
     QUEUED = auto()  # a victim, but still serving until ``max_draining`` gives it a turn
     DRAINING = auto()
+    # Its removal has failed, or its launch was cancelled. It waits to be removed again.
+    RELEASED = auto()
 
 
-# Victims: they no longer count in their cluster's size.
+# The members that count in their cluster's size.
+STAYING = frozenset({Lifecycle.LAUNCHING, Lifecycle.IN_SERVICE})
+# Victims, which an action is removing; and the members that no action is removing.
 LEAVING = frozenset({Lifecycle.QUEUED, Lifecycle.DRAINING})
+AT_REST = STAYING | {Lifecycle.RELEASED}
 
 
 class Kind(Named):
@@ -129,7 +134,7 @@ class Lock(Named):
     """How a working action holds its cluster. A waiting action holds nothing."""
 
     EXCLUSIVE = auto()  # a cluster action, or one of its children
-    SHARED = auto()  # a user's action on one member
+    SHARED = auto()  # keeps nothing out; an action that an earlier release began may have it
 
 
 class Level(Named):

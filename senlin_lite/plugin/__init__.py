@@ -12,6 +12,7 @@ from senlin_lite.model.errors import (
     Error,
     Forbidden,
     InvalidSpec,
+    RateLimited,
     ServiceUnavailable,
 )
 from senlin_lite.model.hook import HookSettings
@@ -20,6 +21,7 @@ from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Boolean, Integer, List, Map, Number, Property, Secrecy, String
 from senlin_lite.model.status import Kind, Lifecycle, NodeStatus
 from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.poll import Dead, Poll, PollTask, ScaleTo
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
 from senlin_lite.plugin.types import HookType, Operation, PolicyType, ProfileType, Version
 
@@ -32,6 +34,7 @@ __all__ = [
     "Cloud",
     "Cluster",
     "Conflict",
+    "Dead",
     "Error",
     "Forbidden",
     "HookSettings",
@@ -52,9 +55,13 @@ __all__ = [
     "Operation",
     "PolicyTask",
     "PolicyType",
+    "Poll",
+    "PollTask",
     "ProfileType",
     "Property",
+    "RateLimited",
     "RemovalTerms",
+    "ScaleTo",
     "Secrecy",
     "ServiceUnavailable",
     "Situation",

@@ -13,7 +13,7 @@ from senlin_lite.cloud.limits import Limits
 from senlin_lite.cloud.trusts import Trusts
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.db.database import Database
-from senlin_lite.model.errors import InvalidSpec, ResourceNotFound
+from senlin_lite.model.errors import Error, InvalidSpec, ResourceNotFound
 from senlin_lite.model.records import Json, Policy, Profile
 from senlin_lite.model.spec import Map, Secrecy, String, suggest
 from senlin_lite.plugin.notifier import BUS, Notifier
@@ -33,12 +33,12 @@ ENVELOPE = Map(
 
 
 def base_name(full_name: str) -> str:
-    """``os.nova.server`` for ``os.nova.server-1.0``."""
+    """Gives a type's name without its version: ``os.nova.server`` for ``os.nova.server-1.0``."""
     return full_name.rpartition("-")[0]
 
 
 class Catalog:
-    """Also what plugins may use: the configuration, the database and the cloud."""
+    """Holds the installed types, and what they may use: configuration, database and cloud."""
 
     def __init__(self, conf: Conf, database: Database) -> None:
         self.conf, self.database = conf, database
@@ -109,7 +109,7 @@ class Types(Generic[S]):
         return Map(children=self._installed[name].schema(version, self._catalog))
 
     def parse(self, spec: Json) -> tuple[str, S]:
-        """The full type name and the plugin of a new spec, which must be valid."""
+        """Validates a new spec, and gives its full type name and its plugin."""
         envelope = ENVELOPE.resolve(spec, "spec")
         # JSON has one kind of number, so a client may send version 1.0 as 1.
         version = envelope["version"] + (".0" if envelope["version"].isdigit() else "")
@@ -120,12 +120,20 @@ class Types(Generic[S]):
         return full_name, plugin
 
     def of(self, record: Profile | Policy) -> S:
+        """Gives the plugin for a stored spec, or raises ``InvalidSpec`` if it cannot be loaded."""
         if base_name(record.type) not in self._installed:
             raise InvalidSpec(f"The {self._noun} type '{record.type}' is no longer installed.")
-        return self._cached(record.type, orjson.dumps(record.spec["properties"]))
+        try:
+            return self._cached(record.type, orjson.dumps(record.spec["properties"]))
+        except Error:
+            raise
+        except Exception as bug:
+            LOG.debug("The %s type %s cannot be loaded", self._noun, record.type, exc_info=True)
+            cause = f"its package raises {type(bug).__name__}"
+            raise InvalidSpec(f"The {self._noun} type '{record.type}' is broken: {cause}.") from bug
 
     def redact(self, full_name: str, spec: Json, clearance: Secrecy) -> Json:
-        """The spec as it was sent, less its secrets. An unknown type's are unknown too."""
+        """Gives a spec without its secrets. Of an unknown type, any property may be one."""
         if base_name(full_name) not in self._installed:
             return spec | {"properties": {}}
         shown = self.schema(full_name).redact(spec["properties"], clearance)

@@ -11,6 +11,7 @@ from senlin_lite.model.methods import Method
 from senlin_lite.model.records import Binding, Cluster, Json, Message, Node
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Property, Secrecy
+from senlin_lite.plugin.poll import Poll, PollTask
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class SpecType:
         """Raises ``InvalidSpec`` if a new spec names something that the cloud lacks."""
 
     def implements(self, method: Method) -> bool:
-        """Whether the type has its own version of a method. Default effects are not scheduled."""
+        """Tells whether the type has its own version of a method. A default one is not called."""
         owner = next((each for each in type(self).__mro__ if method in vars(each)), SpecType)
         return owner.__module__ != __name__
 
@@ -75,14 +76,14 @@ class ProfileType(SpecType):
     obeys_host: ClassVar[bool] = False  # a node goes to its ``placement["host"]``, if it has one
 
     def create(self, task: NodeTask) -> Later | None:
-        """Sets ``task.node.physical_id``. It first looks for a resource that it already made.
+        """Makes the resource, unless an earlier call has, and sets ``task.node.physical_id``.
 
-        Those in ``node.data["superseded"]`` do not count: a recovery could not delete them.
+        Resources in ``node.data["superseded"]`` do not count: a recovery could not delete them.
         """
         raise NotImplementedError
 
     def delete(self, task: NodeTask) -> Later | None:
-        """Succeeds if the resource is gone, and finds it even if its id was never stored."""
+        """Deletes the resource, even if its id was never stored. One that is gone is no error."""
         raise NotImplementedError
 
     def check_recreatable(self, task: NodeTask) -> Later | None:
@@ -90,18 +91,18 @@ class ProfileType(SpecType):
         return None
 
     def check(self, task: NodeTask) -> Later | str | None:
-        """What ails the node, or None. Clears ``physical_id`` if the resource has vanished."""
+        """Gives what ails the node, or None. It clears ``physical_id`` if the resource is gone."""
         return None
 
     def check_pulse(self, task: NodeTask, reported: bool) -> Later | str | None:
-        """Like ``check``, for the health policy, which recovers whatever this says is ailing.
+        """Says why the resource is dead, or gives None. A dead one is recovered or removed unasked.
 
         ``reported`` is true if the cloud has sent a notification about the resource.
         """
         return self.check(task)
 
     def check_host(self, task: NodeTask) -> Later | str | None:
-        """Like ``check_pulse``, for the hypervisor under the resource."""
+        """Does as ``check_pulse``, for the hypervisor under the resource."""
         return None
 
     def update(self, task: NodeTask, profile: Self) -> Later | None:
@@ -121,11 +122,11 @@ class ProfileType(SpecType):
         raise ActionFailed(f"Nodes of this type have no operation '{operation}'.")
 
     def join(self, task: NodeTask) -> Later | None:
-        """The node has become a member of ``task.cluster``."""
+        """Marks the resource as a new member of ``task.cluster``."""
         return None
 
     def leave(self, task: NodeTask) -> Later | None:
-        """The node is about to leave ``task.cluster``, and lives on."""
+        """Prepares the resource to leave ``task.cluster`` and live on."""
         return None
 
     def snapshot(self, task: NodeTask) -> Later | str:
@@ -153,12 +154,12 @@ class ProfileType(SpecType):
         return []
 
     def details(self, node: Node, cloud: Cloud) -> Json:
-        """What the resource says about itself. Runs in the API, as the caller."""
+        """Gives what the resource says about itself. It runs in the API, as the caller."""
         return {}
 
     @classmethod
     def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:
-        """The properties that describe an existing resource. Runs in the API, as the caller."""
+        """Gives the properties of an existing resource. It runs in the API, as the caller."""
         raise BadRequest("Resources of this type cannot be adopted.")
 
 
@@ -169,6 +170,7 @@ class PolicyType(SpecType):
     profile_types: ClassVar[tuple[str, ...]] = ()  # without versions; empty for any
     triggers: ClassVar[tuple[str, ...]] = ()  # the actions for admit, survey, before and after
     exclusive: ClassVar[bool] = True  # a cluster has at most one policy of this type
+    trouble_condition: ClassVar[str] = "POLICY_FAILING"  # the condition for a poll's ``trouble``
 
     # Decisions. They run inside a transaction, so they do no I/O.
 
@@ -185,15 +187,17 @@ class PolicyType(SpecType):
         """Writes its decision into ``situation.data``, or raises ``ActionFailed``."""
 
     def begun(self, situation: Situation, binding: Binding) -> None:
-        """All policies have agreed, and it is no dry run. It may change the binding."""
+        """Hears that the action goes ahead, and is no dry run. It may change the binding."""
 
     def after(self, situation: Situation, binding: Binding) -> None:
-        """The action has ended, well or not. It may change the binding."""
+        """Hears that the action has ended, well or not. It may change the binding."""
 
     def removal_terms(self) -> RemovalTerms | None:
+        """Says how nodes leave the cluster, if this policy decides that."""
         return None
 
     def launch_hook(self) -> HookSettings | None:
+        """Gives the hook that each new node waits on, if this policy has one."""
         return None
 
     def resources(self, binding: Binding, node: Node | None) -> dict[str, str]:
@@ -203,33 +207,45 @@ class PolicyType(SpecType):
         """
         return {}
 
+    # Polling.
+
+    @property
+    def listens(self) -> bool:
+        """Tells whether to poll at once when the cloud sends a notification about a member."""
+        return False
+
+    def poll(self, task: PollTask) -> Poll:
+        """Looks at the cluster from time to time, if the type has this method: see ``Poll``."""
+        raise NotImplementedError
+
     # Effects.
 
     def attach(self, task: PolicyTask) -> Later | None:
-        """If it fails, ``detach`` runs to clear away what it had made."""
+        """Makes what the policy needs outside. If it fails, ``detach`` clears that away."""
         return None
 
     def detach(self, task: PolicyTask) -> Later | None:
+        """Removes what ``attach`` has made."""
         return None
 
     def survey(self, task: PolicyTask) -> Later | Any:
-        """Facts from the cloud, as JSON, which ``before`` finds in ``situation.survey``."""
+        """Gives facts from the cloud, as JSON, which ``before`` finds in ``situation.survey``."""
         return None
 
     def node_joined(self, task: PolicyTask) -> Later | None:
-        """The node is ready to serve: it is new, was added, or was recreated."""
+        """Hears that the node is ready to serve. That may be said again of the same node."""
         return None
 
     def node_draining(self, task: PolicyTask) -> Later | None:
-        """The node's hook wait or grace period is about to begin."""
+        """Hears that the node's hook or grace period is about to begin."""
         return None
 
     def node_staying(self, task: PolicyTask) -> Later | None:
-        """The draining node stays after all."""
+        """Hears that a draining node stays after all, and is alive."""
         return None
 
     def node_leaving(self, task: PolicyTask) -> Later | None:
-        """The node is about to be destroyed, recreated, or taken out of the cluster."""
+        """Hears that the node is about to be destroyed, recreated, or taken out of the cluster."""
         return None
 
 
@@ -259,5 +275,8 @@ class HookType:
         return self.catalog.trusts.choose(users, message.project)
 
     def deliver(self, messages: Sequence[Message]) -> None:
-        """Sends messages that have one target and sender. If it raises, all are tried again."""
+        """Sends messages that have one target and sender. If it raises, all are tried again.
+
+        After ``RateLimited``, nothing is sent to that target for as long as it asks.
+        """
         raise NotImplementedError

@@ -1,1 +1,1 @@
-"""Policy types, a module or package each."""
+"""The built-in policy types, each in a module or package of its own."""

@@ -63,7 +63,7 @@ class Affinity(PolicyType):
         found = _named(nova, name)
         if not notes:
             if not found:
-                # Stored first, so that a group whose making was cut short is known to be ours.
+                # Stored before the group is made, so that after a crash it is known to be ours.
                 self._note(task, inherited_group=False)
                 return Later(0)
             group = only(found, "server group", name)
@@ -87,7 +87,8 @@ class Affinity(PolicyType):
         nova = self._nova(task)
         if "servergroup_id" in notes:
             nova.delete(f"{GROUPS}/{notes['servergroup_id']}")
-        # What a request with a lost reply made. A name that the user chose may be another's by now.
+        # Also delete by name any group that a request made whose reply was lost. A name that the
+        # user chose may be someone else's by now, so it is used only if no id was stored.
         if "servergroup_id" not in notes or not self.properties["servergroup"]["name"]:
             for group in _named(nova, self._name(task)):
                 nova.delete(f"{GROUPS}/{group['id']}")
@@ -99,13 +100,14 @@ class Affinity(PolicyType):
         task.binding.data[KEY] = {"version": self.version, "data": notes}
 
     def _nova(self, task: PolicyTask) -> Service:
-        """In the region of the cluster's servers."""
+        """Gives the client for Nova in the region of the cluster's profile."""
         with self.catalog.database.read() as db:
             profile = self.catalog.profiles.of(db.require(Profile, task.cluster.profile_id))
         return task.cloud.api("compute", profile.properties["context"].get("region_name"))
 
 
 def _notes(binding: Binding) -> Json:
+    """Gives what the binding records: the group's id, and whether the group existed before."""
     return dict(binding.data.get(KEY, {}).get("data", {}))
 
 

@@ -46,9 +46,15 @@ class Batch(PolicyType):
             }
 
     def _batches(self, nodes: list[Node], profile_id: str) -> list[list[str]]:
+        """Splits the nodes that are not on the new profile into batches, and gives their ids.
+
+        Nodes that are not serving go first. A batch has at most ``size`` nodes, and at most
+        ``spare`` of them are serving. If the cluster has no more nodes than ``min_in_service``,
+        both are half of its nodes, rounded up. ``max_batch_size`` caps ``size`` in either case.
+        """
         keep, limit = self.properties["min_in_service"], self.properties["max_batch_size"]
         if len(nodes) > keep:
-            # An update need not mend a broken node, so only those that serve now are counted on.
+            # An update may not mend a broken node, so only serving nodes count as in service.
             size, spare = len(nodes) - keep, max(1, sum(map(_serves, nodes)) - keep)
         else:
             size = spare = math.ceil(len(nodes) / 2)

@@ -1,4 +1,4 @@
-"""``senlin.policy.deletion``: which nodes go, and how gently."""
+"""``senlin.policy.deletion``: which nodes are removed, and how long they get to finish."""
 
 from collections.abc import Mapping
 
@@ -90,7 +90,7 @@ class Deletion(PolicyType):
             return
         terms = self.removal_terms()
         situation.elect(terms.criteria)
-        # What the request or an earlier policy has settled stands.
+        # If the request or an earlier policy has already decided this, that decision stays.
         situation.deletion.setdefault("destroy_after_deletion", terms.destroy)
         situation.deletion.update(
             grace_period=terms.grace_period, reduce_desired_capacity=terms.reduce_capacity

@@ -1,4 +1,8 @@
-"""The ``hooks`` map of a policy's spec: as deletion 1.0 and 1.1 have it, or *extended*."""
+"""The ``hooks`` map in the specs of the deletion and launch policies.
+
+It has two forms: that of deletion 1.0 and 1.1, and the *extended* one. The extended form adds
+``EXTENSIONS``, ``params.secret``, and the hook types that send nothing.
+"""
 
 import json
 
@@ -26,6 +30,7 @@ EXTENSIONS = {
 
 
 def schema(catalog: Catalog, *, extended: bool, required: bool = False) -> Map:
+    """Builds the schema of ``hooks``, from the hook types that the catalog has."""
     offered = [name for name, kind in catalog.hooks.items() if extended or kind.sends]
     # Clients show the allowed values, and know them in this order.
     types = sorted(offered, key=lambda name: (name != "zaqar", name != "webhook", name))
@@ -53,6 +58,7 @@ def schema(catalog: Catalog, *, extended: bool, required: bool = False) -> Map:
 
 
 def validate(hooks: Json, catalog: Catalog) -> None:
+    """Raises ``InvalidSpec`` if ``hooks`` breaks a rule that the schema cannot state."""
     if not hooks:
         return
     catalog.hooks[hooks["type"]].validate(hooks["params"])
@@ -74,6 +80,7 @@ def validate(hooks: Json, catalog: Catalog) -> None:
 
 
 def settings(hooks: Json) -> HookSettings | None:
+    """Turns ``hooks`` into the engine's ``HookSettings``, or gives None if it is empty."""
     if not hooks:
         return None
     return HookSettings(
@@ -88,6 +95,9 @@ def settings(hooks: Json) -> HookSettings | None:
 
 
 def shown(hooks: Json, catalog: Catalog) -> Json:
-    """For an action's ``data``. Readers are not shown its ``params``."""
+    """Gives a copy of ``hooks`` for an action's ``data``, without what nobody may read back.
+
+    The API also hides its ``params`` from readers.
+    """
     shown: Json = schema(catalog, extended=True).redact(hooks, Secrecy.MEMBERS)
     return shown

@@ -1,4 +1,7 @@
-"""What the zone and the region placement policies have in common, which is nearly all."""
+"""The base of the zone and the region placement policies, which has nearly all of their logic.
+
+A *place* is a zone or a region.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -30,11 +33,14 @@ class Placement(PolicyType):
     noun: ClassVar[str]  # the property that lists the places, and the key of the plan
 
     def known(self, cloud: Cloud, profile: Json) -> dict[str, bool] | None:
-        """Whether each of the cloud's places is available; None if it has no such places."""
+        """Says for each of the cloud's places whether it is available.
+
+        It gives None if the cloud has no places of this kind.
+        """
         raise NotImplementedError
 
     def pins(self, profile: Json) -> bool:
-        """Whether these properties of a profile name a place themselves."""
+        """Says whether a profile's properties name a place, so that the policy picks none."""
         raise NotImplementedError
 
     @property
@@ -62,7 +68,11 @@ class Placement(PolicyType):
                 )
 
     def survey(self, task: PolicyTask) -> dict[str, bool] | None:
-        """For nodes that are not in the cloud a place is a label, and always available."""
+        """Asks the cloud which places are available.
+
+        It gives None for nodes that are not in the cloud: their place is only a label, and is
+        always available.
+        """
         with self.catalog.database.read() as db:
             profile = self.catalog.profiles.of(db.require(Profile, task.cluster.profile_id))
         return self.known(task.cloud, profile.properties) if profile.needs_cloud else None
@@ -77,7 +87,7 @@ class Placement(PolicyType):
             removable = self._census(node for node in members if not node.protected)
             plan = placement.shrink(places, present, removable, change["count"])
         else:
-            # The engine refuses what is beyond its ceiling, which would take long to plan.
+            # A huge count would take long to plan, and the engine refuses it anyway.
             count = min(change["count"], self.conf.max_nodes_per_cluster)
             plan = placement.grow(places, present, count)
             if plan.total() < count:
@@ -94,4 +104,5 @@ class Placement(PolicyType):
         raise ActionFailed(f"None of its {self.noun} is available: {names}.")
 
     def _census(self, nodes: Iterable[Node]) -> Counter[str]:
+        """Counts the nodes in each place."""
         return Counter(node.placement.get(LOCATIONS[self.noun], "") for node in nodes)

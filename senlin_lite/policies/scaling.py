@@ -96,11 +96,16 @@ class Scaling(PolicyType):
         (situation.creation or situation.deletion)["count"] = count
 
     def begun(self, situation: Situation, binding: Binding) -> None:
-        """An action that waits on hooks locks nothing, so only the cooldown holds others off."""
-        binding.last_op = situation.now
+        """Starts the cooldown, unless the action neither adds nor removes a node.
+
+        An action that waits on hooks locks nothing, so only the cooldown holds others off.
+        """
+        if (situation.creation or situation.deletion).get("count"):
+            binding.last_op = situation.now
 
     def after(self, situation: Situation, binding: Binding) -> None:
-        binding.last_op = situation.now
+        """Starts the cooldown again, now that the change is complete."""
+        self.begun(situation, binding)
 
     def _count(self, size: int, sign: int) -> int:
         number = self._adjustment["number"]

@@ -1,1 +1,1 @@
-"""Profile types, a module or package each."""
+"""The built-in profile types, each in a module or package of its own."""

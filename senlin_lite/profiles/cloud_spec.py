@@ -12,6 +12,7 @@ CONTEXT = Map("Where the resource is made: 'region_name' is the only key.", defa
 
 @contextlib.contextmanager
 def blaming_the_spec() -> Iterator[None]:
+    """Turns a ``BadRequest`` into ``InvalidSpec``, while a spec is checked against the cloud."""
     try:
         yield
     except BadRequest as objection:
@@ -19,7 +20,10 @@ def blaming_the_spec() -> Iterator[None]:
 
 
 def validate_context(properties: Json) -> None:
-    """A key that we passed over would put resources somewhere that the user did not mean."""
+    """Raises ``InvalidSpec`` unless ``context`` has at most a ``region_name``, which is text.
+
+    Ignoring any other key would put resources somewhere that the user did not mean.
+    """
     for key, value in properties["context"].items():
         if key != "region_name":
             raise InvalidSpec(f"'context.{key:.80}' is not known. {suggest(key, ['region_name'])}")
@@ -28,5 +32,6 @@ def validate_context(properties: Json) -> None:
 
 
 def region_of(properties: Json, node: Node | None = None) -> str | None:
+    """Gives the region in the node's placement, or else the profile's, or None for the default."""
     planned = node.placement.get("region_name") if node else None
     return planned or properties["context"].get("region_name") or None

@@ -83,6 +83,7 @@ class Dummy(ProfileType):
         return {}
 
     def _pretend(self, step: str, task: NodeTask) -> Later | None:
+        """Acts out a step: waits for the profile's ``delay``, then fails if ``fail`` says so."""
         if self.properties["delay"] and not task.memo.get("delayed"):
             task.memo["delayed"] = True
             return Later(self.properties["delay"])

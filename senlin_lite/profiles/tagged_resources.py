@@ -1,8 +1,8 @@
-"""Keeping exactly one resource in the cloud for each node, and waiting for it in batches.
+"""Keeps exactly one resource in the cloud for each node, and polls for many nodes at once.
 
-Whatever is made for a node carries the node's tag from its first moment, so it is found again
-after a crash or a lost reply. The resource whose id is stored in the node is the real one; any
-other with the tag is a twin, and is deleted.
+Whatever is made for a node is created with the node's tag, so it is found again after a crash or a
+lost reply. The resource whose id is stored in the node is the real one. Any other with the tag is a
+duplicate, called a *twin*, and is deleted.
 """
 
 import contextlib
@@ -30,18 +30,21 @@ BUILDING = (NodeStatus.CREATING, NodeStatus.RECOVERING, NodeStatus.UPDATING)
 DELETE_TRIES = 3
 PATIENCE_POLLS = 45
 PATIENCE_SECONDS = 45
-# A question is known only to the engine that it was left with. After so many, the node asks alone.
+# A batch's ticket is known only to the engine that issued it, and another engine may run the next
+# call. After this many tickets, the node makes its own request instead.
 MAX_TICKETS = 3
 
 
 class NotYet(Exception):
-    """``Later``, from any depth of a ``resumable`` effect."""
+    """Ends this call of a ``resumable`` effect, to have it called again after ``seconds``."""
 
     def __init__(self, seconds: float = 0) -> None:
         self.seconds = seconds
 
 
 def resumable(effect: Callable[P, T]) -> Callable[P, T | Later]:
+    """Makes an effect return ``Later`` when ``NotYet`` is raised anywhere inside it."""
+
     @functools.wraps(effect)
     def run(*args: P.args, **kwargs: P.kwargs) -> T | Later:
         try:
@@ -57,17 +60,22 @@ def tag_of(node: Node) -> str:
 
 
 def membership(node: Node) -> dict[str, str]:
+    """Gives the labels that name a node's cluster and index, or none if it is in no cluster."""
     if not node.cluster_id:
         return {}
     return {"cluster_id": node.cluster_id, "cluster_node_index": str(node.index)}
 
 
 class Tracker:
-    """A node's resource during one call of an effect. Methods that wait raise ``NotYet``."""
+    """Finds, creates and deletes a node's resource, during one call of an effect.
+
+    A subclass supplies the requests for one kind of resource. Methods that wait do not block: they
+    raise ``NotYet``, and the effect runs again from its start, with the same ``memo``.
+    """
 
     noun: ClassVar[str]
     service_type: ClassVar[str]
-    repeats_deletes: ClassVar[bool] = False  # asking again helps a deletion that is stuck
+    repeats_deletes: ClassVar[bool] = False  # whether asking again helps a stuck deletion
 
     def __init__(
         self, task: NodeTask, properties: Json, catalog: Catalog, cloud: Cloud | None = None
@@ -81,40 +89,46 @@ class Tracker:
         self._batch = self.api.batches[type(self).__name__]
 
     def list_tagged(self, tags: list[str]) -> list[Json]:
+        """Lists the resources that have any of these tags."""
         raise NotImplementedError
 
     @classmethod
     def get(cls, api: Service, physical_id: str) -> Json | None:
+        """Fetches a resource by its id, or gives None if it is gone."""
         raise NotImplementedError
 
     def request_create(self, body: Json) -> Json:
+        """Asks the service to create a resource, and gives it with at least its ``id``."""
         raise NotImplementedError
 
     def request_delete(self, resource: Json) -> None:
+        """Asks the service to delete a resource, without waiting for the outcome."""
         raise NotImplementedError
 
     def deleting(self, resource: Json) -> bool:
+        """Says whether the resource is being deleted, or has been."""
         raise NotImplementedError
 
     def trouble(self, resource: Json) -> str:
-        """A sentence with the resource's status and the service's own words about it."""
+        """Describes the resource's status in a sentence, with the reason that the service gives."""
         raise NotImplementedError
 
     def wait(self) -> NoReturn:
-        """The next ``look`` shows what has come of everything done so far."""
+        """Waits for the next poll, so that the next ``look`` reflects all that was done so far."""
         self.come_back(self._batch, "ticket", tag_of(self.node))
 
     def come_back(self, batch: Batch, slot: str, key: Any) -> NoReturn:
-        """Leaves a question for the next poll, and keeps its ticket in ``memo[slot]``."""
+        """Adds ``key`` to a batch's next poll and waits, keeping the ticket in ``memo[slot]``."""
         interval = batch.stretched(self.interval) if self.memo.get("waited") else self.interval
         self.memo.update({slot: new_key(), "waited": True})
         raise NotYet(batch.ask(self.memo[slot], key, interval))
 
     def look_up(self, batch: Batch, slot: str, key: Any, fetch: Fetch) -> list[Json]:
-        """Gives what ``fetch`` finds for the key, in a call that the node's siblings share.
+        """Gives what ``fetch`` finds for the key, in a call that is shared with other nodes.
 
-        It is safe to make what the answer lacks. A ticket is known to one engine, is stored before
-        it is used, and is used once, so no attempt of ours can have come after the answer.
+        It is safe to create what the answer lacks. A ticket is known to one engine, is stored
+        before it is used, and is used once, so none of our attempts to create can be newer than the
+        answer.
         """
         found = batch.collect(self.memo.get(slot, ""), fetch)
         if found is None:
@@ -128,7 +142,7 @@ class Tracker:
         return found
 
     def look(self) -> Json | None:
-        """The node's resource, or None if it has vanished."""
+        """Gives the node's resource, or None if it has vanished. Deletes any twins it finds."""
         own = None
         for resource in self._poll():
             if resource["id"] == self.node.physical_id:
@@ -138,19 +152,26 @@ class Tracker:
         return own
 
     def require(self) -> Json:
+        """Gives the node's resource, or raises ``ActionFailed`` if it has vanished."""
         if resource := self.look():
             return resource
         raise ActionFailed(f"{self._vanished()} Recover the node by RECREATE.")
 
     def forget(self) -> str:
-        """For a check that finds the resource gone. Gives the node's ailment."""
+        """Clears ``physical_id`` after a check found the resource gone, and gives the ailment.
+
+        The old id is kept in the node's data, under ``VANISHED``.
+        """
         if self.node.physical_id:
             self.node.data[VANISHED] = self.node.physical_id
         ailment, self.node.physical_id = self._vanished(), None
         return ailment
 
     def establish(self, describe: Callable[[], Json]) -> NoReturn:
-        """Makes the node's resource, unless an earlier attempt has."""
+        """Creates the node's resource unless an earlier attempt has, sets its id, and waits.
+
+        ``describe`` gives the request's body, and is called only if a request is needed.
+        """
         tag = tag_of(self.node)
         if not (resource := self._usable(self.look_up(self._batch, "search", tag, self._by_tag))):
             try:
@@ -165,7 +186,7 @@ class Tracker:
 
     @property
     def first_attempt(self) -> bool:
-        """Whether ``establish`` can have sent only one request, so that there is no twin."""
+        """Says whether ``establish`` can have sent only one request, so that there is no twin."""
         return self.memo.get("search count") == 1
 
     def await_creation(self) -> NoReturn:
@@ -182,10 +203,11 @@ class Tracker:
         undo: Callable[[Json], None],
         stored_id: Callable[[Node], str | None],
     ) -> Json:
-        """Sends a request that makes something.
+        """Sends a request that creates something, and gives what was created.
 
-        If we stalled and another engine took over, that engine may have finished without seeing
-        what we made, so we undo it. But not while it may yet find and use it.
+        If we stalled and another engine took the work over, that engine may have finished without
+        seeing what we created, so we ``undo`` it. We leave it if the other engine has chosen it, or
+        may yet find and use it. ``stored_id`` reads that engine's choice from the stored node.
         """
         self.task.check_lease()
         made = request()
@@ -201,12 +223,16 @@ class Tracker:
         return made
 
     def out_of_reach(self) -> bool:
-        """Whether the node never got anything, because its region lacks the service."""
+        """Says whether nothing was ever made for the node, and its region lacks the service."""
         untouched = not (self.node.physical_id or self.node.data.get("internal_ports"))
         return untouched and not self.cloud.offers(self.service_type, self.region)
 
     def remove(self) -> None:
-        """Returns once nothing of the node's is left, but for what a recovery gave up on."""
+        """Deletes the node's resource and its twins, and returns once they are gone.
+
+        A resource that a recovery gave up deleting (``superseded``) is deleted too, but is not
+        waited for. It raises ``ActionFailed`` if any other survives ``DELETE_TRIES`` requests.
+        """
         remaining = []
         for resource in self._poll():
             if resource["id"] in self.node.data.get("superseded", ()):
@@ -233,7 +259,7 @@ class Tracker:
         return f"The {self.noun} {self.node.physical_id} no longer exists."
 
     def _usable(self, tagged: list[Json]) -> Json | None:
-        """Picks one that an earlier attempt made, though its id was never stored."""
+        """Picks a resource that an earlier attempt created, but whose id was never stored."""
         return next((each for each in tagged if self._counts(each)), None)
 
     def _counts(self, resource: Json) -> bool:
@@ -241,16 +267,18 @@ class Tracker:
         return resource["id"] not in superseded and not self.deleting(resource)
 
     def _discard(self, twin: Json) -> None:
+        """Asks for the deletion of a resource that the node does not use, ignoring a refusal."""
         if not self.deleting(twin):
             self.task.check_lease()  # else the twin may be the real one by now
             with contextlib.suppress(BadRequest):  # the node's own work must go on
                 self.request_delete(twin)
 
     def _poll(self) -> list[Json]:
+        """Lists the node's resource and its twins, in a call that is shared with other nodes."""
         ticket = self.memo.setdefault("ticket", new_key())
         found = self._batch.collect(ticket, self._by_tag)
         if found is None:
-            # The pause is for the node's siblings to ask too.
+            # The short pause lets other nodes join the same call.
             raise NotYet(self._batch.ask(ticket, tag_of(self.node), self.interval / 10))
         physical_id = None if self.memo.get("gone") else self.node.physical_id
         if physical_id and all(each["id"] != physical_id for each in found):
@@ -265,7 +293,11 @@ class Tracker:
         return found
 
     def _untagged(self, physical_id: str) -> list[Json]:
-        """A list proves no absence: adopted resources lack the tag, and users can remove it."""
+        """Fetches by id a resource that the list by tag lacked, and gives a list of it or none.
+
+        Missing from that list does not mean gone: adopted resources lack the tag, and users can
+        remove it. It raises ``ActionFailed`` if the resource turns out to be another project's.
+        """
         if resource := self.get(self.api, physical_id):
             return [resource]
         if not self.memo.get("seen"):
@@ -281,7 +313,11 @@ class Tracker:
         return []
 
     def _by_tag(self, tags: list[str]) -> dict[str, list[Json]]:
-        """The tags are checked here too, since a filter that is not understood matches all."""
+        """Lists the resources that have any of these tags, grouped by tag.
+
+        Grouping by their own tags matters, since a service that does not understand the filter
+        lists everything.
+        """
         found: dict[str, list[Json]] = {}
         for resource in self.list_tagged(tags):
             for tag in resource.get("tags") or ():

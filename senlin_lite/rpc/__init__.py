@@ -15,16 +15,20 @@ from senlin_lite.model.records import Caller, new_id
 
 T = TypeVar("T")
 
-# An engine gives up this long before the API does, so that its own words arrive in time.
+# An engine gives up this long before the API does, so that its own error arrives in time.
 MARGIN_SECONDS = 1
 
 
 class Transport(Protocol):
+    """A way to carry a call to an engine and bring its reply back."""
+
     def send(self, payload: str, timeout: float) -> str:
-        """Gives ``answer``'s reply, or raises ``ServiceUnavailable``."""
+        """Has an engine run ``answer`` and gives the reply, or raises ``ServiceUnavailable``."""
 
 
 class InProcess:
+    """The transport to an engine in the same process, which it calls directly."""
+
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
 
@@ -33,15 +37,20 @@ class InProcess:
 
 
 class EngineClient:
+    """Sends the API's calls to an engine, each with a deadline and a key of its own."""
+
     def __init__(self, conf: Conf, transport: Transport, database: Database | None = None) -> None:
-        """The database may be left out for calls that change nothing."""
+        """Sets up the client. The database may be left out if its calls change nothing."""
         self._timeout, self._transport = conf.api.engine_timeout, transport
         self._database = database
 
     def call(self, caller: Caller, call: Call[T]) -> T:
-        """An error means that the call has had no effect and never will, unless it says otherwise.
+        """Has an engine carry out the call, and gives the result.
 
-        No engine can promise that: its reply may be lost, and another may have a copy of the call.
+        An error means that the call has had no effect and never will, unless its message says
+        otherwise. No engine can promise that, since its reply may be lost and another engine may
+        have a copy of the call. So after an error this revokes the call's key in the database, or
+        gives the stored result if the call did take effect.
         """
         key = new_id()
         try:
@@ -53,6 +62,7 @@ class EngineClient:
             raise
 
     def _revoke(self, key: str) -> list[Any]:
+        """Revokes a call's key. If the call was carried out already, gives its reply in a list."""
         try:
             return receipts.revoke(self._database, key, time.time()) if self._database else []
         except ServiceUnavailable as outage:
@@ -62,7 +72,8 @@ class EngineClient:
             ) from outage
 
     def _send(self, caller: Caller, call: Call[T], key: str) -> T:
-        # As one string, so that no serializer on the way finds a meaning in users' keys.
+        # The call travels as one string, so that no serializer on the way gives a special meaning
+        # to a key in users' data.
         payload = orjson.dumps(
             {
                 "name": call.name,
@@ -80,7 +91,7 @@ class EngineClient:
 
 
 def answer(engine: Engine, payload: str) -> str:
-    """The engine's side of a call."""
+    """Runs a call on the engine's side, and gives its result or its error as JSON."""
     request = orjson.loads(payload)
     reply: dict[str, Any]
     try:

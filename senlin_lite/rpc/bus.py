@@ -1,4 +1,4 @@
-"""Calls over oslo.messaging."""
+"""Carries calls from the API to engines over oslo.messaging."""
 
 import contextlib
 import logging
@@ -17,12 +17,13 @@ LOG = logging.getLogger(__name__)
 
 EXCHANGE, VERSION = "senlin-lite", "1.0"
 RETRY_SECONDS = 0.5
-# An engine that works on a call says so twice in this time. One that does not is dead or frozen.
+# An engine that is working on a call sends two heartbeats in this time. One that sends none is dead
+# or frozen.
 SILENCE_SECONDS = 3
 
 
 class Bus:
-    """The API's side."""
+    """The transport with which the API calls an engine over the message bus."""
 
     def __init__(self, conf: Conf) -> None:
         self._client = messaging.get_rpc_client(
@@ -31,7 +32,8 @@ class Bus:
             retry=0,
             transport_options=messaging.TransportOptions(at_least_once=True),
         )
-        # With the broker down, oslo.messaging can block whatever its timeout says.
+        # Calls run in other threads, because with the broker down oslo.messaging can block whatever
+        # its timeout says.
         self._callers = ThreadPoolExecutor(conf.api.threads * 2, "rpc")
 
     def send(self, payload: str, timeout: float) -> str:
@@ -48,7 +50,10 @@ class Bus:
             ) from error
 
     def _call(self, payload: str, until: float) -> str:
-        """The payload's key makes it safe to send it again."""
+        """Sends the call, and tries once more if the connection fails.
+
+        The key in the payload makes it safe to send a call again.
+        """
         try:
             return self._insist(payload, until)
         except (messaging.MessageDeliveryFailure, ConnectionError):  # a pooled connection had died
@@ -56,7 +61,11 @@ class Bus:
             return self._insist(payload, until)
 
     def _insist(self, payload: str, until: float) -> str:
-        """The broker goes on giving a frozen engine its share of calls."""
+        """Sends the call again each time an engine stays silent, until the time is nearly up.
+
+        The broker goes on giving a frozen engine its share of calls, so another try may reach one
+        that works.
+        """
         while (left := until - time.monotonic()) > rpc.MARGIN_SECONDS:
             client = self._client.prepare(timeout=left, call_monitor_timeout=SILENCE_SECONDS)
             with contextlib.suppress(messaging.MessagingTimeout):
@@ -75,6 +84,6 @@ class _Endpoint:
 
 
 def server(conf: Conf, engine: Engine) -> Any:
-    """The engine's side, yet to be started."""
+    """Builds the RPC server through which an engine takes calls. The caller starts it."""
     target = messaging.Target(EXCHANGE, conf.engine.topic, server=conf.host)
     return messaging.get_rpc_server(messaging.get_rpc_transport(conf), target, [_Endpoint(engine)])

@@ -1,1 +1,1 @@
-"""Carrying a Senlin 16 database over: ``plan`` decides what goes, and ``store`` writes it."""
+"""Imports a Senlin 16 database: ``plan`` decides what is imported, and ``store`` writes it."""

@@ -1,4 +1,7 @@
-"""One of Senlin's rows as one of our records. A ``BadRequest`` says why it cannot be."""
+"""Converts rows of Senlin's database to our records.
+
+A row that cannot be converted raises ``BadRequest``, which says why.
+"""
 
 from typing import Any
 
@@ -50,6 +53,7 @@ def cluster(row: Json, catalog: Catalog, api_url: str) -> Cluster:
 
 
 def node(row: Json, api_url: str) -> Node:
+    """Converts a node's row. One that Senlin left in the middle of an action becomes ERROR."""
     made = Node(
         **_owned(row),
         **_resource(row),
@@ -67,6 +71,7 @@ def node(row: Json, api_url: str) -> Node:
 
 
 def receiver(row: Json, target: Cluster | None) -> Receiver:
+    """Converts a receiver's row. ``target`` is the cluster that it names, if any."""
     made = Receiver(
         **_owned(row),
         type=row["type"],
@@ -79,13 +84,14 @@ def receiver(row: Json, target: Cluster | None) -> Receiver:
         raise BadRequest("It is neither a webhook of a cluster nor a receiver with a queue.")
     if row["action"] not in TRIGGERABLE:
         raise BadRequest(f"A webhook cannot start {row['action']}.")
-    # Even one that an admin made has always acted as the cluster's owner.
+    # In Senlin a webhook acts as the cluster's owner, even if an admin made it.
     made.user, made.project, made.domain = target.user, target.project, target.domain
     made.cluster_id, made.action = target.id, row["action"]
     return made
 
 
 def document(row: Json, column: str) -> Json:
+    """Parses a column that holds a JSON object. An empty column gives an empty object."""
     try:
         value: Any = orjson.loads(row[column] or "null") or {}
     except orjson.JSONDecodeError:
@@ -96,6 +102,7 @@ def document(row: Json, column: str) -> Json:
 
 
 def _owned(row: Json) -> Json:
+    """Gives the fields that all owned records have: id, name, owner and times."""
     if any(isinstance(value, str) and "\0" in value for value in row.values()):
         raise BadRequest("Its text holds a NUL character.")
     same = ("id", "user", "project", "created_at", "updated_at")
@@ -106,7 +113,7 @@ def _owned(row: Json) -> Json:
 
 
 def _resource(row: Json) -> Json:
-    """What clusters and nodes have in common."""
+    """Gives the fields that clusters and nodes have in common."""
     return {
         "profile_id": row["profile_id"],
         "status": row["status"],

@@ -1,5 +1,6 @@
 """What the import asks Keystone."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 from senlin_lite.cloud.errors import translated
@@ -13,7 +14,10 @@ Owner = tuple[str, str]  # a user and a project
 
 
 def log_in(catalog: Catalog) -> None:
-    """Else every trust would look broken."""
+    """Logs in as the service user, and raises ``ConfigError`` if that is not set up or is refused.
+
+    Without this check, a wrong password would make every trust look broken.
+    """
     if catalog.conf.api.auth_strategy != "keystone":
         raise ConfigError("Senlin's users are Keystone's: set [api] auth_strategy = keystone.")
     try:
@@ -26,7 +30,10 @@ def log_in(catalog: Catalog) -> None:
 
 
 def api_url(catalog: Catalog) -> str:
-    """The root of the URLs that nodes will call, which no request is here to tell."""
+    """Gives the root of the URLs that nodes will call: ``[api] public_url``, or the catalog's.
+
+    The import has no API request from which to take it.
+    """
     if url := catalog.conf.api.public_url:
         return str(url).rstrip("/")
     try:
@@ -40,11 +47,11 @@ def api_url(catalog: Catalog) -> str:
         raise ConfigError(
             "The catalog has no clustering endpoint: set [api] public_url."
         ) from error
-    return str(url).partition("/v1")[0].rstrip("/")
+    return re.sub(r"(?<!/)/v1(\.0)?(/.*)?$", "", str(url)).rstrip("/")
 
 
 def working(catalog: Catalog, trusts: dict[Owner, str]) -> set[Owner]:
-    """Those as whom our service user can really log in by the trust."""
+    """Gives the owners whose trust works: our service user can really log in as them with it."""
 
     def works(owner: Owner) -> bool:
         session = catalog.clouds.by_trust(trusts[owner]).session

@@ -1,4 +1,4 @@
-"""Deciding what is carried over, what is left out, and what stands in the way."""
+"""Decides what is imported, what is left out, and what prevents the import."""
 
 import time
 from collections import Counter, defaultdict
@@ -31,6 +31,8 @@ KINDS: dict[str, type[Record]] = {
 
 @dataclass
 class Plan:
+    """The records and trusts to write, and what to report. Any obstacle prevents the import."""
+
     # Each kind comes after those that it refers to.
     records: dict[type[Record], dict[str, Record]] = field(
         default_factory=lambda: defaultdict(dict)
@@ -45,17 +47,21 @@ class Plan:
 
 
 class _Dependent(Exception):
-    """It needs a record that is not carried."""
+    """Raised for a row that needs a record which is not being imported."""
 
 
 class Planner:
-    """``skip`` has ids to leave out, and kinds of which to leave out what cannot be carried."""
+    """Works out a ``Plan`` from Senlin's rows, and writes nothing.
+
+    ``skip`` holds ids and kinds, such as "nodes". An id leaves that object out. A kind leaves out
+    those objects of the kind that cannot be imported, which would otherwise be obstacles.
+    """
 
     def __init__(self, source: Source, catalog: Catalog, skip: Collection[str]) -> None:
         self._source, self._catalog, self._skip = source, catalog, set(skip)
         self._plan = Plan()
         self._dropped: set[str] = set()
-        self._handles = {"trusts", *KINDS}  # all that can be skipped
+        self._handles = {"trusts", *KINDS}  # every value that --skip accepts
 
     def plan(self) -> Plan:
         catalog, plan = self._catalog, self._plan
@@ -101,8 +107,9 @@ class Planner:
                 self._object("trusts", trust_id, title, why)
 
     def _carry(self, table: str, kind: str, build: Callable[[Json], Iterable[Record]]) -> None:
+        """Adds to the plan the records that ``build`` makes of each row, or says why it cannot."""
         for row in self._source.rows[table]:
-            # A webhook's full id is enough to trigger it.
+            # A webhook's full id is enough to trigger it, so only its start is shown.
             handle = row["id"][:8] if table == "receiver" else row["id"]
             title = (
                 f"{table.capitalize()} {row['name']!r} ({handle})"
@@ -121,18 +128,25 @@ class Planner:
             self._dropped.add(row["id"])
 
     def _is_unwanted(self, handle: str, title: str) -> bool:
+        """Says whether ``skip`` names this object, and if so lists it as left out."""
         self._handles.add(handle)
         if handle in self._skip:
             self._plan.left_out.append(f"{title}: It is skipped.")
         return handle in self._skip
 
     def _object(self, kind: str, handle: str, title: str, why: str) -> None:
+        """Lists what cannot be imported as an obstacle, or as left out if its kind is skipped."""
         if kind in self._skip:
             self._plan.left_out.append(f"{title}: {why}")
         else:
             self._plan.obstacles.append(f"{title}: {why} [--skip {handle}, or --skip {kind}]")
 
     def _need(self, kind: type[R], record_id: str) -> R:
+        """Gives the planned record that a row refers to.
+
+        It raises ``_Dependent`` if that record is not being imported, and ``BadRequest`` if Senlin
+        does not have it.
+        """
         named = f"{kind.__name__.lower()} {record_id}"
         if record_id in self._dropped:
             raise _Dependent(named)
@@ -167,7 +181,10 @@ class Planner:
         return [convert.receiver(row, target)]
 
     def _settle_clusters(self) -> None:
-        """Their statuses follow from the members that came along."""
+        """Sets each cluster's status and next index from the members that are imported.
+
+        It also drops from the cluster's dependents the profiles that are not imported.
+        """
         nodes = self._plan.all(Node)
         active = Counter(node.cluster_id for node in nodes if node.status == "ACTIVE")
         for node in nodes:

@@ -7,7 +7,10 @@ from senlin_lite.senlin_import.plan import Plan
 
 
 def refuse_repetition(db: Reader, plan: Plan) -> None:
-    """Adding only what is missing would bring back what users have deleted since."""
+    """Raises ``Conflict`` if any record of the plan is already in our database.
+
+    Adding only the missing ones would bring back what users have deleted since the first import.
+    """
     for kind, records in plan.records.items():
         if present := db.get_many(kind, records):
             raise Conflict(
@@ -17,12 +20,13 @@ def refuse_repetition(db: Reader, plan: Plan) -> None:
 
 
 def store(db: Unit, plan: Plan) -> None:
+    """Writes the plan's records, and the trusts of those users who have none here yet."""
     refuse_repetition(db, plan)
     for records in plan.records.values():
         for some in chunks(records.values()):
             for record in some:
                 db.append(record)
-            db.flush()  # the server ends a transaction that is silent for long
+            db.flush()  # the database server ends a transaction that is idle for long
     for (user, project), trust_id in plan.trusts.items():
         if not trusts.get(db, user, project):
             trusts.put(db, user, project, trust_id)

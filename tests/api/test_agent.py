@@ -130,6 +130,39 @@ def test_a_reclaimed_node_stops_draining_and_can_drain_again(api, start):
     assert agent.journal == ["drain", "cancel", "drain"]
 
 
+def test_an_on_cancel_that_hangs_is_overtaken_by_the_next_hook(api, start):
+    cluster, node = scene(api)
+    hangs = "trap '' TERM; echo $$ >p; mv p pid; sleep 600"
+    options = "--stop-timeout", 0.3, "--lifecycle-url", node["lifecycle_url"]
+    agent = start(*options, drain=UNTIL_RELEASED, cancel=hangs)
+    removal = api.act(cluster, "scale_in")
+    agent.await_journal("drain")
+    api.cancel(removal)
+    until((agent.directory / "pid").exists)
+
+    removal = api.act(cluster, "scale_in")
+
+    agent.await_journal("drain", "cancel", "drain")
+    assert not runs(agent.directory / "pid")
+    agent.release()
+    api.wait(removal)
+
+
+@pytest.mark.parametrize("first_time", ["exit 1", "sleep 600"])
+def test_an_on_cancel_that_fails_or_hangs_is_run_again(api, start, tmp_path, first_time):
+    cluster, node = scene(api)
+    state, cancel = tmp_path / "state", f"[ -e again ] || {{ touch again; {first_time}; }}"
+    options = "--on-cancel-timeout", 2, "--state-file", state
+    agent = start(
+        *options, drain="exit 75", cancel=cancel, SENLIN_LIFECYCLE_URL=node["lifecycle_url"]
+    )
+
+    api.run(cluster, "scale_in")
+
+    agent.await_journal("drain", "cancel", "cancel")
+    until(lambda: state.read_text() == "")
+
+
 def test_a_cancellation_in_the_grace_period_is_noticed(api, start):
     cluster, node = scene(api, grace_period=60)
     agent = start(SENLIN_LIFECYCLE_URL=node["lifecycle_url"])

@@ -115,6 +115,7 @@ def test_nodes_that_stay_after_a_growth_are_not_destroyed_for_max_size(api, drai
 
     api.cancel(drain.parent)
 
+    api.wait(drain.parent, "CANCELLED")
     assert api.state(drain.cluster) == ("WARNING", 5, 7)
     api.act(drain.cluster, "scale_in")
     assert api.state(drain.cluster) == ("RESIZING", 5, 7)

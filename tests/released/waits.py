@@ -236,7 +236,8 @@ def a_call_in_flight_whose_reply_never_comes(s):
 def a_load_balancer_that_does_not_answer(s):
     joining, draining = (s.api.cluster(1, profile=server_profile(s.api)) for _ in range(2))
     for cluster in joining, draining:
-        s.api.attach(cluster, lb_policy(s.api))
+        # The first release fails on a pool whose "healthmonitor_id" is left out.
+        s.api.attach(cluster, lb_policy(s.api, health_monitor={"type": "PING"}))
     s.api.attach(draining, s.api.policy(grace_period=1))
     yield
     with s.octavia.faults.down():

@@ -1,5 +1,6 @@
 """A running service: one process, or an API and an engine."""
 
+import os
 import socket
 
 from keystoneauth1 import identity, session
@@ -106,7 +107,8 @@ class Deployment:
 
     def __exit__(self, *_):
         for process in self.processes:
-            process.kill()
+            # A process that is killed cannot save what it has covered.
+            (process.stop if "COVERAGE_FILE" in os.environ else process.kill)()
         for node in self.directory.glob("nodes/*"):
             Slot(node).kill()
         self._port.close()

@@ -50,6 +50,7 @@ class Rig:
         engine = Engine(
             self.catalog,
             clock=self._clock,
+            monotonic=self._clock,
             rng=random.Random(self._seed),
             threads=lambda _: workers,
         )

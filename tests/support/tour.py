@@ -153,6 +153,7 @@ class Tour:
         self.show("GET", "receivers/grow")
         alarm = made.json()["receiver"]["channel"]["alarm_url"].removeprefix(self.api.url)
         self.finish("POST", alarm, {"count": 1}, by=self.nobody.at(None))
+        self.show("POST", alarm, {"status": "resolved", "alerts": []}, by=self.nobody.at(None))
         self.show("DELETE", "receivers/grow")
         inbox = self.api.create("receivers", name="inbox", type="message")
         self.show(
@@ -173,6 +174,12 @@ class Tour:
             self.show("GET", path, by=self.api.at("1.0"))
 
     def farewell(self):
+        dead = self.api.profile(fail=["check"])
+        sick = self.api.cluster(
+            1, profile=dead, name="sick", config={"node.name.format": "sick-$I"}
+        )
+        self.api.run(sick, "check")
+        self.show("GET", "clusters/sick/conditions")
         self.finish("DELETE", "clusters/web")
         self.show("DELETE", "policies/drain-first")
         self.show("DELETE", "profiles/small")

@@ -158,13 +158,14 @@ def test_only_fencing_stops_a_forced_replacement(rig, fencing, status):
     assert (rig.recovered(cluster), rig.nodes(cluster)[0].status) == ([1], status)
 
 
-def test_draining_and_launching_nodes_are_left_alone(rig):
-    cluster, hooks = rig.watched(2, profile=DEAD), {"type": "none", "timeout": 300}
+def test_draining_and_launching_nodes_need_not_answer_their_url(rig, application):
+    cluster, hooks = rig.watched(2, application.mode()), {"type": "none", "timeout": 300}
     rig.attach(cluster, "deletion", "1.2", criteria="OLDEST_FIRST", hooks=hooks)
     rig.attach(cluster, "launch", "1.0", hooks=hooks)
     for kind in Kind.CLUSTER_SCALE_IN, Kind.CLUSTER_SCALE_OUT:
         rig.call(scaling.scale(cluster_id=cluster, kind=kind, inputs={}))
         rig.settle()
+    application.replies.update(dict.fromkeys((node.name for node in rig.nodes(cluster)), DOWN))
 
     rig.round()
 

@@ -63,7 +63,7 @@ def test_option_lists_and_parsers():
     assert "debug" in {opt.name for _, opts in oslo_log.list_opts() for opt in opts}
     assert "lock_path" in {opt.name for opt in oslo_concurrency.OPTIONS}
     assert [str(oslo_policy.parse_rule(r)) for r in ("role:a", "role:a and")] == ["role:a", "!"]
-    assert expansion("(a{9}){9}") == 100
+    assert expansion("(a{9}){9}") > 81 > expansion("(a*)*")
 
 
 def test_oslo_messaging():
@@ -95,11 +95,15 @@ def test_keystonemiddleware():
 
 
 def test_pymysql_shares_its_tls_context():
-    first, second = (CachedTlsConnection(ssl={"cipher": None}, defer_connect=True) for _ in "12")
+    first, second = (
+        CachedTlsConnection(ssl={"check_hostname": False}, defer_connect=True) for _ in "12"
+    )
 
     assert isinstance(first.ctx, ssl.SSLContext)
     assert first.ctx is second.ctx
-    assert pymysql.Connection(ssl={"cipher": None}, defer_connect=True).ctx is not first.ctx
+    assert (
+        pymysql.Connection(ssl={"check_hostname": False}, defer_connect=True).ctx is not first.ctx
+    )
 
 
 def test_waitress():

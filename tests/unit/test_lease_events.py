@@ -277,8 +277,8 @@ def test_a_node_that_cannot_be_deleted_is_tried_again_and_never_recovered(rig):
     assert rig.lease(lease) == ("ERROR", "DONE", "DONE", "ERROR")
     assert rig.lease(following)[0] == "ACTIVE"
     (node,) = rig.nodes()
-    recovering = rig.call(recovery.recover_node(node_id=node.id, inputs={"operation": "REBOOT"}))
-    assert "has ended" in rig.get(Action, recovering).status_reason
+    with pytest.raises(Conflict, match="out of service for good"):
+        rig.call(recovery.recover_node(node_id=node.id, inputs={"operation": "REBOOT"}))
 
     rig.run_until(1100)
     assert len(rig.actions("NODE_DELETE")) == 4

@@ -17,7 +17,8 @@ ONE = "/v1/actions/{action_id}"
 @route("GET", "/v1/actions", rule="actions:index", query=ACTIONS.query, reply=ACTIONS.many)
 def index(request: Request) -> Reply:
     """List actions."""
-    return ACTIONS.list(request, named_clusters(request))
+    unset = [] if request.query.pop("children", True) else ["parent_id"]
+    return ACTIONS.list(request, named_clusters(request), unset)
 
 
 @route("POST", "/v1/actions", rule="actions:create", status=403)

@@ -87,7 +87,7 @@ def start_delete(request: Request, identity: str, params: Json) -> str:
 
 
 def check_sizes(request: Request, given: Json) -> None:
-    """What can be told of the sizes in a request without looking at any cluster."""
+    """Refuses sizes in a request that are wrong for any cluster."""
     for name in SIZES:
         check_ceiling(given.get(name, 0), request.conf.max_nodes_per_cluster, f"A {name}")
     Bounds(given.get("min_size", 0), given.get("max_size", NO_LIMIT)).check_order()

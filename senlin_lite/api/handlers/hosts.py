@@ -201,7 +201,7 @@ def _find(request: Request, host_id: str) -> Host:
 
 
 def _split(body: Json) -> tuple[Json, Json]:
-    """The host's own fields, and its extras."""
+    """Splits a body into the host's own fields and its extra properties."""
     if fixed := [name for name in NOT_EXTRAS if name in body]:
         raise HTTPBadRequest(f"{some(fixed)} cannot be set, nor be an extra property.")
     fields = {name: body.pop(name) for name in schemas.HOST if name in body}

@@ -114,7 +114,7 @@ def call_back(request: Request, token: str, key: str) -> Reply:
 
 
 def _named(request: Request, identity: str, params: Json) -> tuple[str, str]:
-    """The cluster's id, and the token of the hook that the parameters name."""
+    """Gives the cluster's id, and the token of the hook that the parameters name."""
     if len(params.keys() & schemas.HOOK.keys()) != 1:
         if request.version < versions.DRAINING:
             raise HTTPBadRequest("'complete_lifecycle.lifecycle_action_token' is required.")
@@ -129,7 +129,7 @@ def _named(request: Request, identity: str, params: Json) -> tuple[str, str]:
 
 
 def _nodes_named(request: Request, cluster: Cluster, given: Json) -> set[str]:
-    """What names no node is passed on as it is, and so matches no hook."""
+    """Gives the ids of the nodes that are named. An unknown name stays, and matches no hook."""
     named = set()
     if (identity := given.get("node_id")) is not None:
         node = lookup.find(request.db, Node, identity, request.caller)

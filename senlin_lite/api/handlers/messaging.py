@@ -251,7 +251,7 @@ def _write(request: Request, work: Callable[[Unit], T]) -> T:
 
 
 def _ids(lists: Iterable[str]) -> list[int]:
-    """What cannot be an id names no message."""
+    """Reads lists of message ids, and leaves out what cannot be one."""
     return [
         int(each) for each in ",".join(lists).split(",")[:1000] if re.fullmatch("[0-9]{1,18}", each)
     ]
@@ -264,7 +264,7 @@ def _existing(rows: Sequence[Row]) -> Sequence[Row]:
 
 
 def _path(queue: Queue) -> str:
-    """Clients put their endpoint, which ends in /messaging, in front of it."""
+    """Gives a queue's path. Clients put their endpoint, which ends in /messaging, before it."""
     return f"/v2/queues/{queue.name}"
 
 

@@ -7,18 +7,20 @@ from senlin_lite.api import validation
 from senlin_lite.api.body import check_storable
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.handlers import messaging
-from senlin_lite.api.receivers import inbox, triggers
+from senlin_lite.api.receivers import alarms, inbox, triggers
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import messaging as messaging_schemas
 from senlin_lite.api.schemas import receivers as schemas
 from senlin_lite.api.views.base import STARTED
 from senlin_lite.model.errors import BadRequest, Error, Forbidden, ResourceNotFound
+from senlin_lite.model.fields import shape, string
 from senlin_lite.model.receiver import MESSAGE, WEBHOOK, Receiver
 from senlin_lite.model.records import Json
 
 LOG = logging.getLogger(__name__)
 
 FLAT_BODIES = (1, 10)
+IGNORED = shape(ignored=string("Why no action was started."))
 
 
 @route(
@@ -29,6 +31,7 @@ FLAT_BODIES = (1, 10)
     body=schemas.TRIGGER,
     query=schemas.TRIGGER_QUERY,
     reply=STARTED,
+    other_replies={200: ("For an alert that is over; nothing has changed.", IGNORED)},
     name="signals.trigger",
 )
 def trigger(request: Request, webhook_id: str) -> Reply:
@@ -36,11 +39,14 @@ def trigger(request: Request, webhook_id: str) -> Reply:
     receiver = request.db.get(Receiver, webhook_id)
     if not receiver or receiver.type != WEBHOOK:
         raise ResourceNotFound("No such webhook. Use the receiver's alarm_url as it is.")
-    given = request.body
+    given, alarm = request.body, alarms.read(request.body)
+    if alarm.ignored:
+        return Reply({"ignored": alarm.ignored}, status=200)
     if request.query["V"] == "1" and request.version < FLAT_BODIES:
         given = validation.validate(schemas.OLD_TRIGGER, given, request.version)["params"]
     inputs = receiver.params | {key: value for key, value in given.items() if value is not None}
     acting = triggers.Relayed(request, receiver)
+    acting.alarm = alarm
     return request.started(
         triggers.start(acting, str(receiver.action), str(receiver.cluster_id), inputs)
     )
@@ -84,7 +90,7 @@ def post(request: Request, suffix: str) -> Json:
 
 
 def _consume(request: Request, receiver: Receiver) -> None:
-    """A message that is refused is discarded. One that meets an outage stays for the next call."""
+    """Acts on a receiver's messages. A refused one is discarded; one that meets an outage stays."""
     acting = triggers.Relayed(request, receiver)
     request.release_db()
     for message_id, body in inbox.of(request, receiver).messages():

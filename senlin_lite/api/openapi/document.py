@@ -27,6 +27,7 @@ SAID_IN_WORDS = ("title", "x-alias", "x-max-bytes", "x-name", "x-optional")
 
 @functools.cache
 def encoded() -> bytes:
+    """Gives the OpenAPI document as JSON. It is built once, on first use."""
     return orjson.dumps(_Writer().document())
 
 
@@ -110,6 +111,11 @@ class _Writer:
         return {kind: {"schema": self._schema(schema)}}
 
     def _schema(self, schema: Json) -> Json:
+        """Converts one of our schemas to the form in which it is published.
+
+        Our own keywords, except ``x-since``, are dropped or put into the description. A schema with
+        an ``x-name`` becomes a component, and a reference to it is returned.
+        """
         plain = {key: value for key, value in schema.items() if key not in SAID_IN_WORDS}
         if said := operations.notes(schema):
             plain["description"] = " ".join(said)
@@ -129,6 +135,7 @@ class _Writer:
 
 
 def _microversion(since: versions.Version) -> Json:
+    """Describes the microversion header of an operation that exists from ``since`` on."""
     offered = [versions.text((since[0], minor)) for minor in range(since[1], versions.MAX[1] + 1)]
     return {
         "name": versions.HEADER,

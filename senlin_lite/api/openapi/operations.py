@@ -1,4 +1,4 @@
-"""Each route, with all that is known about it."""
+"""Gathers what the OpenAPI document and the API reference say about each route."""
 
 import inspect
 import re
@@ -22,7 +22,8 @@ from senlin_lite.model.fields import lenient, optional, shape, string
 from senlin_lite.model.records import Json
 
 _NAMED = ("cluster", "node", "policy", "profile", "receiver", "action")
-# By name, or by "handler name" where a handler differs.
+# The description of each path variable, by its name. A key of the form "operation variable"
+# overrides that for one operation.
 VARIABLES = {
     **{f"{noun}_id": f"The {noun}'s id, name or short id." for noun in _NAMED},
     "actions.cancel action_id": "The action's full id.",
@@ -45,7 +46,8 @@ VERBS: dict[object, dict[str, Verb]] = {
     cluster_actions.act: cluster_actions.VERBS,
     node_actions.act: node_actions.VERBS,
 }
-# The bodies of these have one key, the name of an operation.
+# The body of a request to these handlers has one key, the name of a profile's operation. This is
+# the schema of that key's value.
 OPERATING: dict[object, Json] = {
     operations.operate_cluster: operation_schemas.OPERATE_CLUSTER,
     operations.operate_node: operation_schemas.OPERATE_NODE,
@@ -62,6 +64,8 @@ PAGING = {
 
 @dataclass(frozen=True)
 class Operation:
+    """One route as it is documented, with the section of the reference that it belongs to."""
+
     route: routes.Route
     section: str
 
@@ -72,6 +76,7 @@ class Operation:
 
     @property
     def reply(self) -> Json | None:
+        """Gives the schema of the usual reply, with the links to the next page if it is paged."""
         if self.route.reply and _is_paged(self.route):
             return shape(**self.route.reply["properties"] | PAGING)
         return self.route.reply
@@ -86,13 +91,14 @@ class Operation:
 
     @property
     def access(self) -> str:
+        """Gives the sentence that says who may call the route."""
         if not self.route.rule:
             return "Needs no token."
         return f"Needs the role {self.route.role}, by the policy rule {self.route.rule}."
 
     @property
     def parameters(self) -> dict[str, Json]:
-        """For each place outside the body, the schema of an object."""
+        """Gives an object schema for each place that has parameters: header, path and query."""
         variables = {name: self._variable(name) for name in re.findall(r"\{(\w+)\}", self.path)}
         headers = lenient()
         if self.route.handler in NEED_CLIENT_ID:
@@ -102,6 +108,7 @@ class Operation:
 
     @property
     def body(self) -> Json | None:
+        """Gives the schema of the request's body, with its verbs or its operation spelt out."""
         if self.verbs:
             return {"oneOf": [verb_body(name, verb) for name, verb in self.verbs.items()]}
         if self.route.body and self.route.handler in OPERATING:
@@ -111,13 +118,14 @@ class Operation:
 
     @property
     def successes(self) -> dict[int, tuple[str, Json | None]]:
+        """Gives the description and the body's schema of each successful reply, by status."""
         status = HTTPStatus(self.route.status)
         own = {} if status >= 400 else {status.value: (f"{status.phrase}.", self.reply)}
         return {**own, **self.route.other_replies}
 
     @property
     def reply_headers(self) -> dict[str, Json]:
-        """Those of the usual success, beyond what every reply has."""
+        """Gives the schemas of the headers that the usual success adds to those of every reply."""
         if self.route.status == HTTPStatus.ACCEPTED and self.name != "actions.cancel":
             return {"Location": string("The URL of the action.")}
         if self.name == "messaging.claim":
@@ -128,6 +136,7 @@ class Operation:
 
     @property
     def fault(self) -> Json:
+        """Gives the schema of the route's error replies, which depends on the root of its path."""
         return next(each for root, each in faults.SCHEMAS.items() if self.path.startswith(root))
 
     def _variable(self, name: str) -> Json:
@@ -137,7 +146,10 @@ class Operation:
 
 
 def everything() -> list[Operation]:
-    """In the order of the reference. Of a handler's routes, the one to use comes first."""
+    """Lists all operations in the order of the API reference.
+
+    If a handler has several routes, the one that clients should use comes first.
+    """
     return [
         Operation(route, section)
         for section, handlers in routing.SECTIONS.items()
@@ -153,7 +165,7 @@ def _is_paged(route: routes.Route) -> bool:
 
 
 def summary(handler: Callable[..., Any]) -> tuple[str, str]:
-    """The first sentence of its docstring, and the rest."""
+    """Splits a handler's docstring into its first sentence and the rest."""
     if not (text := inspect.getdoc(handler)):
         raise LookupError(f"Give {handler.__module__}.{handler.__name__} a docstring for users.")
     first, _, rest = " ".join(text.split()).partition(". ")
@@ -161,6 +173,7 @@ def summary(handler: Callable[..., Any]) -> tuple[str, str]:
 
 
 def verb_body(name: str, verb: Verb) -> Json:
+    """Gives the schema of a request body that names this verb."""
     parameters = verb.schema | {"description": f"{summary(verb.handler)[0]}."}
     if verb.since > versions.MIN:
         parameters["x-since"] = verb.since
@@ -168,7 +181,7 @@ def verb_body(name: str, verb: Verb) -> Json:
 
 
 def notes(schema: Json) -> list[str]:
-    """Sentences for what the keywords of our own say."""
+    """Gives the schema's description, then its ``title``, alias and size limit as sentences."""
     said = [schema["description"]] if "description" in schema else []
     if "title" in schema:
         said.append(f"It is {schema['title']}.")

@@ -17,15 +17,21 @@ SUBSCRIPTION_SECONDS = 100 * 365 * 24 * 3600
 
 
 class Inbox(Protocol):
+    """The queue of one message receiver. ``open`` sets it up, and ``close`` deletes it."""
+
     def open(self, notify_url: str) -> None: ...
 
     def close(self) -> None: ...
 
     def messages(self) -> Iterator[tuple[str, Any]]:
-        """Ids and bodies. Each message is deleted when the next is asked for, and not before."""
+        """Yields the id and the body of each message in one batch.
+
+        A message is deleted only when the caller asks for the next one.
+        """
 
 
 def of(request: Request, receiver: Receiver) -> Inbox:
+    """Gives the receiver's inbox in the queue service that ``[hooks] queue_backend`` names."""
     kind = _Zaqar if request.conf.hooks.queue_backend == "zaqar" else _Builtin
     return kind(request, receiver)
 
@@ -34,7 +40,8 @@ class _Zaqar:
     def __init__(self, request: Request, receiver: Receiver) -> None:
         from senlin_lite.cloud import zaqar
 
-        # An admin's token would reach a queue of that name in the admin's own project.
+        # For another project's receiver, act as its owner: an admin's token would reach a queue of
+        # that name in the admin's own project.
         own = request.caller.project == receiver.project
         clouds = request.catalog.clouds
         cloud = request.cloud if own else clouds.as_user(receiver.user, receiver.project)
@@ -43,7 +50,10 @@ class _Zaqar:
         self._queue = self._client.queue(receiver.channel["queue_name"], auto_create=False)
 
     def open(self, notify_url: str) -> None:
-        """Zaqar makes the queue, and a trust of its own with which to call us."""
+        """Subscribes ``notify_url`` to the queue.
+
+        Zaqar then creates the queue, and a trust of its own with which to call us.
+        """
         if "application_credential" in self._token:
             raise Forbidden(
                 "A message receiver needs a Keystone trust for Zaqar, which an application "
@@ -68,13 +78,16 @@ class _Builtin:
         self._queue = Queue(receiver.project, receiver.channel["queue_name"], time.time())
 
     def open(self, notify_url: str) -> None:
-        """The queue needs no making, and a post to it is acted on at once."""
+        """Does nothing: a built-in queue need not be created, and a post is acted on at once."""
 
     def close(self) -> None:
         self._database.write(self._queue.delete)
 
     def messages(self) -> Iterator[tuple[str, Any]]:
-        """No claim is needed: the engine acts on each message only once."""
+        """Yields one batch of messages, and deletes each after it has been handled.
+
+        They need not be claimed, because the engine acts on each message only once.
+        """
         with self._database.read() as db:
             rows = self._queue.browse(db, after=0, limit=BATCH, claimed_too=False, not_from=None)
         for row in rows:

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 from senlin_lite.api import validation, verbs, versions
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.handlers import cluster_actions, clusters, operations
+from senlin_lite.api.receivers.alarms import Alarm
 from senlin_lite.api.schemas import clusters as cluster_schemas
 from senlin_lite.api.schemas import common
 from senlin_lite.api.schemas import receivers as schemas
@@ -39,6 +40,7 @@ class Relayed(Request):
         super().__init__(outer.http, outer.services, versions.MAX)
         self._outer, self._receiver = outer, receiver
         self.message_id: str | None = None
+        self.alarm = Alarm()
         self.credentials = outer.credentials
         # Without api_url, or a stranger's Host header would become the root of callback URLs.
         request_id = outer.caller.request_id
@@ -60,7 +62,7 @@ class Relayed(Request):
         self._outer.release_db(error)
 
     def delegate(self) -> None:
-        """The user is not here to give a trust."""
+        """Does nothing, since the user is not here to give a trust."""
 
     def engine(self, call: Call[T]) -> T:
         relay = receivers.relay(
@@ -68,18 +70,20 @@ class Relayed(Request):
             message_id=self.message_id,
             name=call.name,
             args=call.args,
+            alarm_id=self.alarm.id,
+            alarm_name=self.alarm.name,
         )
         return cast(T, super().engine(relay))
 
 
 def rule_of(action: str) -> str:
-    """What a user must be allowed, to have a receiver do it for them."""
+    """Gives the access rule that a user must pass to have a receiver start this action."""
     name = _verb_of(action)
     return f"clusters:{name if name in OWN_ROUTES else 'action'}"
 
 
 def start(request: Relayed, action: str, cluster: str, inputs: Json) -> str:
-    """The action's id. Inputs that it does not take are ignored, since an alarm sends many."""
+    """Starts an action, and gives its id. Other inputs are ignored, since an alarm sends many."""
     if "dry_run" in inputs:
         raise HTTPBadRequest("A receiver takes no 'dry_run'. Send that to the cluster itself.")
     name = _verb_of(action)
@@ -100,7 +104,7 @@ def _verb_of(action: str) -> str:
 
 
 def _typed(schema: Json, value: Any) -> Any:
-    """The command line can give a receiver nothing but strings."""
+    """Converts a string to a parameter's type, since the command line can give only strings."""
     if isinstance(value, str) and schema["type"] == "boolean":
         return validation.as_boolean(value)
     if isinstance(value, str) and schema["type"] == "array":

@@ -1,4 +1,4 @@
-"""waitress's connections, made to bear with slow and garbled clients."""
+"""Adapts waitress's connections to cope with slow clients and malformed requests."""
 
 import heapq
 import math
@@ -18,14 +18,19 @@ from senlin_lite.api import faults
 from senlin_lite.model.records import new_id
 
 MAX_CONNECTIONS = 4000
-FILES_EACH = 2.5  # its socket, a file for a large body, and a share of all others
+# Open files per connection: its socket, one for a large body, and a share of all others.
+FILES_EACH = 2.5
 MAX_UNREAD_BYTES = 1024 * 1024
 TOO_LARGE = {413: "The body is too large", 431: "The URL and the headers are too large"}
 
 
 class _Parser(HTTPRequestParser):
     def parse_header(self, header_plus: bytes) -> None:
-        """waitress answers the first with a 501, and the second not at all."""
+        """Parses the headers, and turns two more kinds of bad request into a 400.
+
+        waitress would answer an unknown Transfer-Encoding with a 501, and an unreadable URL or
+        Content-Length not at all.
+        """
         try:
             super().parse_header(header_plus)
         except TransferEncodingNotImplemented:
@@ -36,7 +41,7 @@ class _Parser(HTTPRequestParser):
 
 class _Refusal(ErrorTask):
     def execute(self) -> None:
-        """In the API's envelope, since that is what clients can read."""
+        """Sends waitress's refusal in the API's error envelope, which is what clients can read."""
         request: Any = self.request
         status, cause = HTTPStatus(request.error.code), f"{request.error.body:.200}".rstrip(".")
         kind = "RequestLimitExceeded" if status in TOO_LARGE else "HTTPBadRequest"
@@ -54,6 +59,8 @@ class _Refusal(ErrorTask):
 
 
 class Connection(HTTPChannel):
+    """A connection that notes when it was last served, and limits its client's unread replies."""
+
     parser_class, error_task_class = _Parser, _Refusal
     served_at = 0.0
 
@@ -66,7 +73,10 @@ class Connection(HTTPChannel):
 
 
 def allow_more_files() -> None:
-    """The usual soft limit, 1,024, is less than the long polls alone may need."""
+    """Raises the soft limit on open files to what ``MAX_CONNECTIONS`` need, if it can.
+
+    The usual limit, 1,024, is less than the long polls alone may need.
+    """
     wanted = int(MAX_CONNECTIONS * FILES_EACH)
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 < soft < wanted:
@@ -74,7 +84,10 @@ def allow_more_files() -> None:
 
 
 def make_room(connections: Collection[Connection]) -> None:
-    """Closes those that have kept us waiting longest, so that slow clients lock nobody out."""
+    """Closes connections if there are too many, so that slow clients lock nobody out.
+
+    Those that have kept us waiting longest go first. One with a request in progress stays open.
+    """
     most = min(MAX_CONNECTIONS, int(resource.getrlimit(resource.RLIMIT_NOFILE)[0] / FILES_EACH))
     if (excess := len(connections) - most) > 0:
         waiting = [each for each in connections if not each.requests]

@@ -23,8 +23,10 @@ DRAIN_SECONDS = 10
 
 
 class Server:
+    """A waitress server that stops gracefully, and adds a thread for each long poll."""
+
     def __init__(self, conf: Conf) -> None:
-        """Takes the port at once, so that a clash is reported before anything else happens."""
+        """Binds the port at once, so that a clash is reported before anything else happens."""
         self._conf = conf
         host, port = conf.api.bind_host, conf.api.bind_port
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -38,7 +40,11 @@ class Server:
         self.closing = False
 
     def run(self, app: WSGIApplication, stopping: Callable[[], bool]) -> None:
-        """When told to stop, it first answers the requests that it has."""
+        """Serves the application until ``stopping`` gives true.
+
+        It then accepts no more connections, and takes up to ``DRAIN_SECONDS`` to answer the
+        requests that it already has.
+        """
         options = self._conf.api
         connections.allow_more_files()
 
@@ -76,6 +82,7 @@ class Server:
 
     @contextlib.contextmanager
     def spare_thread(self) -> Iterator[None]:
+        """Adds a thread during the block, to stand in for one that waits in a long poll."""
         self._add_threads(1)
         try:
             yield

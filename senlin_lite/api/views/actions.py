@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from senlin_lite.api.context import Request
+from senlin_lite.api.versions import FLEET
 from senlin_lite.api.views.base import (
     CONCERNED_CLUSTER,
     ID,
@@ -29,6 +30,8 @@ from senlin_lite.model.fields import (
 from senlin_lite.model.records import Action, Event, Json
 from senlin_lite.model.status import ActionStatus
 
+FLEET_OUTPUTS = ("elected_because", "hook", "nodes_skipped")
+
 
 class _ActionPage(NamedTuple):
     request: Request
@@ -38,6 +41,12 @@ class _ActionPage(NamedTuple):
 def _action_page(request: Request, records: Sequence[Action]) -> _ActionPage:
     parents = [each.id for each in records if not each.parent_id and not each.ended]
     return _ActionPage(request, actions.open_child_ids(request.db, parents))
+
+
+def _outputs(action: Action, page: _ActionPage) -> Json:
+    if page.request.version >= FLEET:
+        return action.outputs
+    return {key: value for key, value in action.outputs.items() if key not in FLEET_OUTPUTS}
 
 
 def _data(action: Action, page: _ActionPage) -> Json:
@@ -68,7 +77,17 @@ ACTION = PageView[Action, _ActionPage](
     ),
     end_time=nullable(number("When it ended, in seconds since 1970.")),
     inputs=mapping("What was asked for."),
-    outputs=mapping("What came of it, such as nodes_added and nodes_removed."),
+    reason=(
+        since(FLEET, nullable(string("Who asked for a change, and from which size to which."))),
+        lambda action, _: action.state.reason or None,
+    ),
+    outputs=(
+        mapping(
+            "What came of it, such as nodes_added and nodes_removed. From 1.16, a victim's has "
+            "elected_because, and an action with a hook has its result, ending and waited seconds."
+        ),
+        _outputs,
+    ),
     data=(mapping("What the policies decided."), _data),
     depends_on=(
         many("The ids of its unfinished children."),

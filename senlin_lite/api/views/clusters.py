@@ -39,7 +39,10 @@ _COMMON = {
 _PROFILE_NAME = nullable(string("The name of that profile."))
 _DEPENDENTS = mapping("What depends on it.")
 # The states that only the engine tells apart, and what the API shows for them.
-_SHOWN_AS: dict[str, str] = {Lifecycle.QUEUED: Lifecycle.IN_SERVICE}
+_SHOWN_AS: dict[str, str] = {
+    Lifecycle.QUEUED: Lifecycle.IN_SERVICE,
+    Lifecycle.RELEASED: Lifecycle.DRAINING,
+}
 
 
 def _contents(request: Request, records: Sequence[Cluster]) -> dict[str, Contents]:

@@ -1,6 +1,7 @@
 """``senlin-lite agent``: on a node, runs a command when the node's hook fires."""
 
 import argparse
+import contextlib
 import json
 import logging
 import os
@@ -16,6 +17,7 @@ from senlin_lite.client.api import Client
 from senlin_lite.client.http import ClientError, Json
 
 CONFIG_DRIVE = Path("/mnt/config")
+MOST_SECONDS = 86400
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=ON_ERROR,
         default="wait",
         help="when a command fails (default: wait, for the hook's deadline and default_result)",
+    )
+    add(
+        "--on-cancel-timeout",
+        type=_seconds,
+        default=300,
+        metavar="SECONDS",
+        help="after which --on-cancel is stopped, and run again (default: 300)",
     )
     add(
         "--stop-timeout",
@@ -73,7 +82,12 @@ def run(args: argparse.Namespace) -> None:
         if not shutil.which(command[0]):  # better now than when the node has to go
             raise ClientError(f"The command '{command[0]}' is not found, or is not executable.")
     commands = Commands(
-        args.drain, args.on_launch, args.on_cancel, args.on_error, args.stop_timeout
+        args.drain,
+        args.on_launch,
+        args.on_cancel,
+        args.on_error,
+        args.stop_timeout,
+        args.on_cancel_timeout,
     )
     source = _queued(args) if args.queue else _polled(args)
     _start_logging()
@@ -107,7 +121,7 @@ def _queued(args: argparse.Namespace) -> Source:
 
 
 def _server(given: Path | None) -> Json:
-    """What the config drive says about this server."""
+    """Reads what the config drive says about this server."""
     path = given or CONFIG_DRIVE
     if path.is_dir():
         path /= "openstack/latest/meta_data.json"
@@ -119,6 +133,13 @@ def _server(given: Path | None) -> Json:
         raise ClientError(f"{path} does not hold a server's metadata as a JSON object.") from None
 
 
+def _seconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) <= MOST_SECONDS:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"give a number above 0 and up to {MOST_SECONDS}")
+
+
 def _words(text: str) -> list[str]:
     try:
         return shlex.split(text)
@@ -127,7 +148,7 @@ def _words(text: str) -> list[str]:
 
 
 def _start_logging() -> None:
-    """Only our own lines: the libraries' quote URLs, and ours are secrets."""
+    """Shows only our own log lines, since those of libraries quote URLs, which are secret."""
     logging.getLogger().addHandler(logging.NullHandler())
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("senlin-lite agent: %(message)s"))

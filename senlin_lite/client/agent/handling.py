@@ -1,5 +1,6 @@
-"""One hook, in a thread of its own: run the command, send heartbeats, and answer."""
+"""Handles one message in a thread of its own, so that the agent never stops listening."""
 
+import functools
 import logging
 import math
 import threading
@@ -23,7 +24,7 @@ ON_ERROR: dict[str, Result | None] = {
     "decline": "DECLINE",
 }
 TICK_SECONDS = 0.05
-RETRY_SECONDS = 1
+RETRY_SECONDS, LONGEST_RETRY = 1, 60
 SHORTEST_BEAT, LONGEST_BEAT = 0.2, 60
 
 
@@ -34,22 +35,100 @@ class Commands:
     cancel: list[str] | None
     on_error: str
     stop_timeout: float
+    cancel_timeout: float
 
 
 class Handling(threading.Thread):
-    def __init__(self, hook: Hook, commands: Commands, settled: Callable[[Hook], None]) -> None:
+    """Supervises a command. It first stops the ``earlier`` one, so that two never run at once."""
+
+    def __init__(
+        self,
+        hook: Hook,
+        commands: Commands,
+        settled: Callable[[Hook], None],
+        earlier: "Handling | None",
+    ) -> None:
         super().__init__(daemon=True)
         self.hook, self._commands, self._settled = hook, commands, settled
-        self._callback = Callback(str(hook.callback_url))
+        self._earlier = earlier
         self._stopping = threading.Event()
-        self._beat_at, self._trouble = 0.0, ""
 
     def stop(self) -> None:
-        """Stops the command, and leaves the hook unanswered."""
+        """Asks it to stop its command, and to leave its hook unanswered. It does not wait."""
         self._stopping.set()
-        self.join()
 
     def run(self) -> None:
+        if earlier := self._earlier:
+            earlier.stop()
+            while earlier.is_alive():
+                earlier.join(TICK_SECONDS)
+                self._keep_up()
+            self._earlier = None
+        self._act()
+
+    def _act(self) -> None:
+        raise NotImplementedError
+
+    def _keep_up(self) -> None:
+        """Does what must go on while a command runs."""
+
+    def _run(self, command: list[str], goes_on: Callable[[], bool]) -> int | None:
+        """Runs a command, and gives its exit status, or None if it had to be stopped."""
+        with Job(command, self.hook, self._commands.stop_timeout) as job:
+            while (status := job.poll()) is None:
+                if not (self._sleep(TICK_SECONDS) and goes_on()):
+                    self._say("stopping the command.")
+                    return None
+        return status
+
+    def _sleep(self, seconds: float) -> bool:
+        """Waits, and gives False if it is told to stop meanwhile."""
+        until = time.monotonic() + seconds
+        while True:
+            self._keep_up()
+            if self._stopping.wait(min(seconds, TICK_SECONDS)):
+                return False
+            if time.monotonic() >= until:
+                return True
+
+    def _say(self, text: str) -> None:
+        LOG.info("Hook %s: %s", self.hook.token, text)
+
+
+class Undoing(Handling):
+    """Runs ``--on-cancel`` until it succeeds, since until then the node does no work."""
+
+    def _act(self) -> None:
+        self._say("the node stays in service.")
+        pause = RETRY_SECONDS
+        while (command := self._commands.cancel) and self._sleep(0) and self._attempt(command) != 0:
+            self._sleep(pause)
+            pause = min(pause * 2, LONGEST_RETRY)
+        if not self._stopping.is_set():
+            self._settled(self.hook)
+
+    def _attempt(self, command: list[str]) -> int | None:
+        deadline = time.monotonic() + self._commands.cancel_timeout
+        status = self._run(command, lambda: time.monotonic() < deadline)
+        if status is not None:
+            self._say(f"--on-cancel ended with status {status}.")
+        return status
+
+
+class Answering(Handling):
+    """Runs the command for a launch or a termination, sends heartbeats, and answers the hook."""
+
+    _beat_at, _trouble = 0.0, ""
+
+    @functools.cached_property
+    def _callback(self) -> Callback:
+        return Callback(str(self.hook.callback_url))
+
+    @property
+    def _open(self) -> bool:
+        return self._beat_at < math.inf
+
+    def _act(self) -> None:
         status = self._attempts()
         if self._stopping.is_set():
             return
@@ -64,46 +143,33 @@ class Handling(threading.Thread):
         if self._open and not result:
             self._say("left to its deadline.")
 
-    @property
-    def _open(self) -> bool:
-        return self._beat_at < math.inf
-
     def _attempts(self) -> int | None:
-        """The last exit status. The first heartbeat also tells a stale message from a live one."""
+        """Gives the last exit status. The first heartbeat tells a stale message from a live one."""
         status, pause = None, RETRY_SECONDS
         while self._sleep(0) and self._open:
             status = self._attempt()
             if status in (0, DECLINE_STATUS) or self._commands.on_error != "retry":
                 break
             self._sleep(pause)
-            pause = min(pause * 2, LONGEST_BEAT)
+            pause = min(pause * 2, LONGEST_RETRY)
         return status
 
     def _attempt(self) -> int | None:
         transition, commands = self.hook.lifecycle_transition_type, self._commands
         command = (transition == LAUNCH and commands.launch) or commands.drain
         self._say(f"{transition}; running {command[0]}.")
-        with Job(command, self.hook, commands.stop_timeout) as job:
-            while (status := job.poll()) is None:
-                if not self._sleep(TICK_SECONDS):
-                    self._say("stopping the command.")
-                    return None
-        self._say(f"the command ended with status {status}.")
+        # A drain goes on after its hook, since a grace period may follow. It ends with its node.
+        status = self._run(command, lambda: self._open or transition != LAUNCH)
+        if status is not None:
+            self._say(f"the command ended with status {status}.")
         return status
 
-    def _sleep(self, seconds: float) -> bool:
-        """Sends heartbeats meanwhile. False if told to stop."""
-        until = time.monotonic() + seconds
-        while True:
-            if time.monotonic() >= self._beat_at:
-                self._beat_at = time.monotonic() + RETRY_SECONDS
-                if hook := self._send(self._callback.heartbeat):
-                    pause = min(max((hook.seconds_left or 0) / 3, SHORTEST_BEAT), LONGEST_BEAT)
-                    self._beat_at = time.monotonic() + pause
-            if self._stopping.wait(min(seconds, TICK_SECONDS)):
-                return False
-            if time.monotonic() >= until:
-                return True
+    def _keep_up(self) -> None:
+        if time.monotonic() >= self._beat_at:
+            self._beat_at = time.monotonic() + RETRY_SECONDS
+            if hook := self._send(self._callback.heartbeat):
+                pause = min(max((hook.seconds_left or 0) / 3, SHORTEST_BEAT), LONGEST_BEAT)
+                self._beat_at = time.monotonic() + pause
 
     def _send(self, call: Callable[[], Hook]) -> Hook | None:
         try:
@@ -115,6 +181,3 @@ class Handling(threading.Thread):
                 self._trouble = str(error)
                 self._say(f"{error} Trying again." if self._open else str(error))
             return None
-
-    def _say(self, text: str) -> None:
-        LOG.info("Hook %s: %s", self.hook.token, text)

@@ -27,7 +27,7 @@ CANNOT_RUN = 127  # as in a shell
 
 
 class Job:
-    """On leaving, a command that still runs is stopped, with everything that it started."""
+    """Runs a command. If that still runs when the job is left, it is stopped with its children."""
 
     def __init__(self, command: list[str], hook: Hook, stop_timeout: float) -> None:
         self._stop_timeout = stop_timeout

@@ -5,8 +5,7 @@ import logging
 import random
 import time
 
-from senlin_lite.client.agent.handling import Commands, Handling
-from senlin_lite.client.agent.job import Job
+from senlin_lite.client.agent.handling import Answering, Commands, Handling, Undoing
 from senlin_lite.client.agent.sources import CANCELLED, LAUNCH, Gone, Source
 from senlin_lite.client.hooks import Hook
 from senlin_lite.client.http import ApiError
@@ -25,7 +24,7 @@ class Agent:
         self._connected, self._idle_rounds = False, 0
 
     def run(self) -> None:
-        """Until the node is gone, or a signal says so."""
+        """Listens until the node is gone, or a signal says to stop."""
         try:
             with contextlib.suppress(KeyboardInterrupt):
                 while True:
@@ -44,7 +43,7 @@ class Agent:
             time.sleep(max(0, began + ROUND_SECONDS - time.monotonic()))
 
     def _news(self) -> list[Hook]:
-        """Outlasts any outage; but a refusal at the start is a mistake in the settings."""
+        """Waits for messages, through any outage. A refusal at the start means bad settings."""
         pause, trouble = 0.25, None
         while True:
             try:
@@ -63,6 +62,7 @@ class Agent:
         return news
 
     def _receive(self, hook: Hook) -> None:
+        """Acts on a message that is new. It never waits for a command."""
         transition, handling = hook.lifecycle_transition_type, self._handling
         is_current = handling is not None and handling.hook.token == hook.token
         if {(hook.token, transition), (hook.token, CANCELLED)} & self._seen:
@@ -70,25 +70,16 @@ class Agent:
                 self._source.forget(hook)
             return
         self._seen.add((hook.token, transition))
-        if transition == CANCELLED:
-            if is_current or not handling:  # else a later hook has overtaken it
-                self._undo(hook)
-            self._source.forget(hook)
+        if transition == CANCELLED and isinstance(handling, Answering) and not is_current:
+            self._source.forget(hook)  # a later hook has overtaken it
         elif transition == LAUNCH and not self._commands.launch:
             LOG.info("Hook %s: left to others, for want of --on-launch.", hook.token)
         else:
-            self._stop()
-            self._handling = Handling(hook, self._commands, self._source.forget)
+            kind = Undoing if transition == CANCELLED else Answering
+            self._handling = kind(hook, self._commands, self._source.forget, handling)
             self._handling.start()
-
-    def _undo(self, hook: Hook) -> None:
-        LOG.info("Hook %s: the node stays in service.", hook.token)
-        self._stop()
-        if self._commands.cancel:
-            with Job(self._commands.cancel, hook, self._commands.stop_timeout) as job:
-                LOG.info("Hook %s: --on-cancel ended with status %s.", hook.token, job.wait())
 
     def _stop(self) -> None:
         if self._handling:
             self._handling.stop()
-        self._handling = None
+            self._handling.join()

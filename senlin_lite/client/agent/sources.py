@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import logging
 import os
+import threading
 import time
 from pathlib import Path
 from typing import Protocol
@@ -25,15 +26,16 @@ class Gone(ClientError):
 
 class Source(Protocol):
     def news(self) -> list[Hook]:
-        """In order, each with a ``callback_url``. Any of them may have come before."""
+        """Gives messages in order, each with a ``callback_url``. Any may have come before."""
 
     def forget(self, hook: Hook) -> None:
-        """Nothing is left to do for it, even if the agent starts anew."""
+        """Notes that nothing is left to do for a message, even if the agent starts anew."""
 
 
 class Polled:
     def __init__(self, url: str, state_file: Path | None) -> None:
         self._url, self._state_file = LifecycleUrl(url), state_file
+        self._mutex = threading.Lock()  # ``forget`` is called from a command's thread
         self._waiting: Hook | None = None
         self._changed_at: float | None = None
         self._drain: str | None = None  # the callback URL of a drain that may yet be cancelled
@@ -45,20 +47,22 @@ class Polled:
         waiting = self._poll()
         token = waiting and waiting.token
         news = []
-        if self._drain and not (token and token in self._drain):
-            news += _cancellation(self._drain)
+        if (drain := self._drain) and not (token and token in drain):
+            news += _cancellation(drain)
         if self._changed_at is None or token != (self._waiting and self._waiting.token):
             self._changed_at = time.monotonic()
             if waiting:
                 news.append(waiting)
             if waiting and waiting.lifecycle_transition_type == TERMINATION:
-                self._remember(waiting.callback_url)
+                with self._mutex:
+                    self._remember(waiting.callback_url)
         self._waiting = waiting
         return news
 
     def forget(self, hook: Hook) -> None:
-        if hook.lifecycle_transition_type == CANCELLED and hook.token in (self._drain or ""):
-            self._remember(None)
+        with self._mutex:
+            if hook.lifecycle_transition_type == CANCELLED and hook.token in (self._drain or ""):
+                self._remember(None)
 
     def _poll(self) -> Hook | None:
         wait = LONGEST_POLL
@@ -87,7 +91,7 @@ class Polled:
 
 
 class Queued:
-    """It claims nothing, and deletes only this node's messages, once they are dealt with."""
+    """Reads a shared queue. It claims nothing, and deletes only this node's finished messages."""
 
     def __init__(self, client: Client, queue: str, node: str) -> None:
         self._client, self._queue, self._node = client, client.queue(queue), node
@@ -99,7 +103,7 @@ class Queued:
 
     def news(self) -> list[Hook]:
         self._read()
-        news = _cancellation(self._drain) if self._drain else []
+        news = _cancellation(drain) if (drain := self._drain) else []
         hooks = {key: self._answerable(hook) for key, hook in self._unread.items()}
         for key, hook in hooks.items():
             self._held[key] = message = self._unread.pop(key)
@@ -135,7 +139,7 @@ class Queued:
                 self._unread[key] = Hook.of(body)
 
     def _answerable(self, message: Hook) -> Hook | None:
-        """Before 1.2 a message has no callback URL, but the hook has one while it waits."""
+        """Gives a message with its callback URL, which before 1.2 only the waiting hook has."""
         if message.callback_url:
             return message
         try:
@@ -148,7 +152,7 @@ class Queued:
 
 
 def _cancellation(callback_url: str) -> list[Hook]:
-    """The message that says so, if the node stays."""
+    """Looks at a hook, and gives a ``termination_cancelled`` for it if its node stays."""
     try:
         hook = Callback(callback_url).show()
     except ApiError as error:

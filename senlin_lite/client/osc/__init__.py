@@ -1,7 +1,7 @@
 """The ``openstack cluster ...`` commands. This module is what openstackclient loads first.
 
-The commands are in the entry-point group that is read last, so they win over
-python-senlinclient's. Every ``openstack`` call imports them all, so they import little.
+The commands are in the entry-point group that is read last, so they win over python-senlinclient's.
+Every ``openstack`` call imports all of them, so they must import little themselves.
 """
 
 import argparse
@@ -21,13 +21,17 @@ def make_client(manager: Any) -> Any:
 
 
 def build_option_parser(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    """Adds our global option to ``openstack``, or adapts to python-senlinclient if it is there."""
     if importlib.util.find_spec("senlinclient"):
         logging.getLogger("cliff.commandmanager").addFilter(_is_not_about_our_commands)
-    else:  # scripts pass it, but to add it twice would crash
+    else:  # scripts pass this option, but adding it beside python-senlinclient's would crash
         parser.add_argument("--os-clustering-api-version", help=argparse.SUPPRESS)
     return parser
 
 
 def _is_not_about_our_commands(record: logging.LogRecord) -> bool:
-    """Else cliff warns of each of the 59 names that both plugins have, on every call."""
+    """Filters out cliff's warnings that our commands duplicate python-senlinclient's.
+
+    Without this, cliff warns about each of the 59 names that both plugins have, on every call.
+    """
     return not ("duplicate" in str(record.msg) and __name__ in record.getMessage())

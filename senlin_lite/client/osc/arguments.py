@@ -1,4 +1,4 @@
-"""Command-line arguments as values, and those that several commands share."""
+"""Helpers that declare command-line arguments, and the arguments that several commands share."""
 
 import argparse
 import json
@@ -7,7 +7,7 @@ from typing import Any
 
 from senlin_lite.client import Json
 
-Argument = Callable[[Any], object]  # adds itself to a parser or a group
+Argument = Callable[[Any], object]  # a function that adds an argument to a parser or a group
 
 
 def positional(name: str, help: str, **more: Any) -> Argument:
@@ -16,12 +16,14 @@ def positional(name: str, help: str, **more: Any) -> Argument:
 
 
 def named(kind: str, *, many: bool = False) -> Argument:
+    """Declares the positional argument that names an object of this kind, or ``many`` of them."""
     if many:
         return positional(kind, f"One {kind} or more, by name or ID", nargs="+")
     return positional(kind, f"The {kind}, by name or ID")
 
 
 def option(names: str, help: str, **more: Any) -> Argument:
+    """Declares an option that takes a value. ``names`` holds its spellings, between spaces."""
     if "choices" not in more:
         more.setdefault("metavar", f"<{names.split()[-1].lstrip('-')}>")
     return lambda parser: parser.add_argument(*names.split(), help=help, **more)
@@ -40,11 +42,14 @@ def boolean(names: str, help: str, **more: Any) -> Argument:
 
 
 def pairs(name: str, help: str, **more: Any) -> Argument:
+    """Declares an option that collects ``key=value`` pairs into a dict."""
     help += "; repeat the option, or put ';' between pairs"
     return option(name, help, action=_Pairs, **{"metavar": "<key=value>"} | more)
 
 
 def one_of(*arguments: Argument) -> Argument:
+    """Groups arguments of which at most one may be given."""
+
     def add(parser: argparse.ArgumentParser) -> None:
         group = parser.add_mutually_exclusive_group()
         for argument in arguments:
@@ -69,7 +74,10 @@ def _boolean(text: str) -> bool:
 
 
 class _Pairs(argparse.Action):
-    """A repeated key gives a list. A ';' is part of the value unless only pairs follow it."""
+    """Collects ``key=value`` pairs into a dict, in which a repeated key gives a list.
+
+    A ';' separates pairs only if every part has a '=', and is otherwise part of the value.
+    """
 
     def __call__(self, parser: Any, args: Any, text: Any, option_string: Any = None) -> None:
         found = getattr(args, self.dest) or {}

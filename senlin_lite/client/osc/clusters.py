@@ -1,4 +1,4 @@
-"""Clusters: their life, their size and their upkeep."""
+"""The commands that create, change, resize, check, recover and delete clusters."""
 
 from argparse import Namespace
 from typing import Any
@@ -141,6 +141,7 @@ def collect(call: Call, args: Namespace) -> Output:
 
 
 def act(call: Call, args: Namespace, verb: str, **params: Any) -> Output:
+    """Starts an action on the cluster and reports it, or with --dry-run shows what it would do."""
     if getattr(args, "dry_run", False):
         plan = call.client.rehearse(args.cluster, verb, **params)
         names = node_names(call.client, args.cluster)
@@ -150,6 +151,7 @@ def act(call: Call, args: Namespace, verb: str, **params: Any) -> Output:
 
 
 def _upkeep(call: Call, args: Namespace, verb: str, **params: Any) -> Output:
+    """Starts a check or a recovery of each cluster and, after --wait, lists their statuses."""
     started = call.each(args.cluster, lambda name: call.client.act("cluster", name, verb, **params))
     if not args.wait:
         return started

@@ -21,7 +21,7 @@ Function = Callable[["Call", argparse.Namespace], Output]
 
 
 class Call:
-    """One use of a command: the client, and the ways in which commands talk to their user."""
+    """One run of a command: the API client, and helpers for its arguments, waits and output."""
 
     def __init__(self, app: Any, args: argparse.Namespace) -> None:
         self._app, self._args = app, args
@@ -30,21 +30,29 @@ class Call:
         self._for_people = args.formatter == "table"
 
     def given(self, *names: str) -> Json:
-        """Those of the named arguments that have a value."""
+        """Gives the named arguments as a dict, leaving out those whose value is None."""
         return {k: v for k, v in vars(self._args).items() if k in names and v is not None}
 
     def accepted(self, action: str, then: Callable[[], Json] | None = None) -> Json | None:
-        """Reports an action. After --wait, the output is that of ``then``."""
+        """Reports that an action was accepted, and gives the command's output.
+
+        With --wait it waits for the action, and the output is what ``then`` gives, if there is one.
+        """
         self._say(f"Request accepted by action: {action}")
         if self.wait(action) and then:
             return then()
         return self.reported(action)
 
     def reported(self, action: str) -> Json | None:
+        """Gives the action's id as output for a program, or nothing in the table format."""
         return None if self._for_people else {"action": action}
 
     def each(self, names: Sequence[str], start: Callable[[str], str | None]) -> Table | None:
-        """Starts something for each name; one that fails does not hold up the others."""
+        """Calls ``start`` for each name and, with --wait, waits for the actions that it started.
+
+        A failure does not hold up the other names. At the end the last failure is raised, and any
+        earlier ones are logged.
+        """
         actions: dict[str, str | None] = {}
         failures: list[ClientError] = []
         for name in dict.fromkeys(names):
@@ -67,7 +75,7 @@ class Call:
         return None if self._for_people else Table(["name", "action"], rows)
 
     def wait(self, action: str | None) -> Json | None:
-        """With --wait, waits for an action and gives it as it ended."""
+        """Waits for an action and gives it as it ended. Without --wait, gives None at once."""
         if not (action and getattr(self._args, "wait", False)):
             return None
         if self._app.stderr.isatty():
@@ -78,6 +86,10 @@ class Call:
         return self.client.wait(action)
 
     def confirm(self, question: str) -> None:
+        """Asks before a deletion, and raises ``ClientError`` unless the answer is yes.
+
+        It does not ask with --force, or if the input is not a terminal.
+        """
         if self._args.force or not sys.stdin.isatty():
             return
         print(f"{question} [y/N] ", end="", file=self._app.stderr, flush=True)
@@ -90,12 +102,15 @@ class Call:
 
 
 def shows(*arguments: Argument, default_format: str = "table") -> Callable[[Function], type]:
-    """For a function that gives one object, or nothing. Its docstring is the command's help."""
+    """Gives a decorator that makes a command of a function that returns one object, or nothing.
+
+    The function's docstring is the command's help.
+    """
     return lambda function: _command(command.ShowOne, function, arguments, default_format)
 
 
 def lists(*arguments: Argument) -> Callable[[Function], type]:
-    """For a function that gives a ``Table``, or nothing."""
+    """Gives a decorator that makes a command of a function that returns a ``Table``, or nothing."""
     return lambda function: _command(command.Lister, function, arguments, "table")
 
 

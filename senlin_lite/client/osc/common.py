@@ -13,24 +13,33 @@ from senlin_lite.client.osc.output import FIELDS, ID_LISTS, Table, shown, table
 
 
 def show(call: Call, kind: Kind, identity: str, **query: bool) -> Json:
+    """Fetches one object, and gives it under the field names that the commands show."""
     return shown(call.client.get(kind, identity, **query))
 
 
 def page(
     args: argparse.Namespace, columns: Sequence[str], items: Iterable[Json], whole: str = ""
 ) -> Table:
-    """Ids are cut without --full-id, but for the column ``whole``."""
+    """Makes a table of the items.
+
+    Ids are shortened unless --full-id is given, except in the column that ``whole`` names.
+    """
     ids = {name for name in columns if name == "id" or name.endswith("_id") or name in ID_LISTS}
     return table(columns, items, short=() if args.full_id else ids - {whole})
 
 
 def query(call: Call, args: argparse.Namespace) -> Json:
+    """Gives the API's query parameters for a list command's filters, sorting and paging."""
     filters = {FIELDS.get(name, name): value for name, value in (args.filters or {}).items()}
     return call.given("sort", "limit", "marker", "global_project") | filters
 
 
 def listing(kind: Kind, columns: str, owners: str = "project_id", whole: str = "") -> type:
-    """``owners`` are the columns that --global-project adds."""
+    """Builds the command that lists objects of this kind.
+
+    ``owners`` are the columns that --global-project adds, and ``whole`` is a column whose ids are
+    never shortened.
+    """
 
     def run(call: Call, args: argparse.Namespace) -> Output:
         names = f"{columns} {owners if args.global_project else ''}".split()
@@ -40,6 +49,8 @@ def listing(kind: Kind, columns: str, owners: str = "project_id", whole: str = "
 
 
 def showing(kind: Kind) -> type:
+    """Builds the command that shows one object of this kind."""
+
     def run(call: Call, args: argparse.Namespace) -> Output:
         return show(call, kind, getattr(args, kind))
 
@@ -47,6 +58,8 @@ def showing(kind: Kind) -> type:
 
 
 def deleting(kind: Kind, *more: Argument) -> type:
+    """Builds the command that deletes objects of this kind. ``more`` are its extra arguments."""
+
     def run(call: Call, args: argparse.Namespace) -> Output:
         names, force = getattr(args, kind), getattr(args, "force_delete", False)
         how = {"force": force, **call.given("abandon")}
@@ -58,7 +71,10 @@ def deleting(kind: Kind, *more: Argument) -> type:
 
 
 def described(function: Function, description: str) -> Function:
-    """For a function that serves several commands."""
+    """Gives a copy of the function with ``description`` as its help text.
+
+    This lets one function serve several commands, each with its own help.
+    """
     copy = functools.partial(function)
     copy.__doc__ = description
     return copy

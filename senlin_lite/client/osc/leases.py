@@ -1,4 +1,4 @@
-"""Leases, with the action before their end that python-blazarclient cannot set."""
+"""The commands for leases. Unlike python-blazarclient, they can set the before-end action."""
 
 from argparse import Namespace
 
@@ -97,7 +97,10 @@ def delete(call: Call, args: Namespace) -> Output:
 
 
 def _find(call: Call, identity: str) -> Json:
-    """The lease API knows only whole ids."""
+    """Finds a lease by its full id, or else by its name, or else by the start of its id.
+
+    The last two are matched here, because the lease API knows only full ids.
+    """
     if uuidutils.is_uuid_like(identity):
         return _call(call, "GET", identity)
     leases = _leases(call)

@@ -1,4 +1,4 @@
-"""Lifecycle hooks."""
+"""The commands that list and answer lifecycle hooks."""
 
 import time
 from argparse import Namespace
@@ -63,7 +63,7 @@ def complete(call: Call, args: Namespace) -> Output:
     except ActionFailed:
         if args.result == "CONTINUE":
             raise
-        return call.reported(token)  # that the action does not succeed is what was asked for
+        return call.reported(token)  # the user asked for the action not to succeed
 
 
 @shows(CLUSTER, HOOK, the.number("--timeout", "Seconds from now (default: the hook's own timeout)"))

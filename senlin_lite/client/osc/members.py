@@ -1,4 +1,4 @@
-"""What a cluster has: its members, and the policies that are attached to it."""
+"""The commands for a cluster's members, and for the policies that are attached to it."""
 
 from argparse import Namespace
 
@@ -90,6 +90,7 @@ def show_binding(call: Call, args: Namespace) -> Output:
 
 
 def list_nodes(call: Call, args: Namespace, columns: str) -> Output:
+    """Lists nodes in these columns, for both the list of members and the list of nodes."""
     nodes = call.client.list("node", **{"cluster_id": args.cluster} | common.query(call, args))
     more = ["lifecycle_state", "protected"] if args.long else []
     return common.page(args, columns.split() + more, nodes)

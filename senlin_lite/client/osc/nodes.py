@@ -1,4 +1,4 @@
-"""Nodes."""
+"""The commands for nodes."""
 
 from argparse import Namespace
 

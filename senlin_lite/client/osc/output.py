@@ -33,11 +33,12 @@ class Table(NamedTuple):
 
 
 def shown(item: Json) -> Json:
+    """Renames an object's fields from the API's names to those that the commands show."""
     return {SHOWN_AS.get(field, field): value for field, value in item.items()}
 
 
 def table(columns: Sequence[str], items: Iterable[Json], *, short: Collection[str] = ()) -> Table:
-    """The ids in the columns ``short`` are cut."""
+    """Makes a table of the items, with the ids shortened in the columns that ``short`` names."""
     rows = [shown(item) for item in items]
     return Table(columns, [row | {name: _cut(row.get(name)) for name in short} for row in rows])
 
@@ -45,9 +46,12 @@ def table(columns: Sequence[str], items: Iterable[Json], *, short: Collection[st
 def cell(row: Json, column: str, output_format: str, *, in_list: bool) -> Any:
     """Prepares a value for cliff, which would print a list or a map as Python does.
 
-    JSON and YAML keep the structure. Every other format gets text: a list of strings with one on
-    each line, and anything else as JSON. Scripts read a list line by line, so there the JSON stays
-    on the line of its row; only ids take a line each, as they did with python-senlinclient.
+    The formats JSON and YAML keep the structure. Every other format gets text: a list of strings
+    has one on each line, and any other list or map is indented JSON.
+
+    Scripts read a list command's output line by line, so there, except in the table format, the
+    JSON stays on the line of its row. Only lists of ids still take a line each, as they did with
+    python-senlinclient.
     """
     value = row.get(column)
     if output_format in STRUCTURED_FORMATS or not isinstance(value, dict | list):
@@ -60,7 +64,7 @@ def cell(row: Json, column: str, output_format: str, *, in_list: bool) -> Any:
 
 
 def node_names(client: Client, cluster: str) -> dict[str, str]:
-    """By id; none if the cluster is gone."""
+    """Gives the names of a cluster's nodes by id, or an empty dict if the cluster is gone."""
     try:
         return {node["id"]: node["name"] for node in client.list("node", cluster_id=cluster)}
     except ApiError as error:

@@ -23,11 +23,14 @@ STATES = {
     ON_HOOK: ("on its hook", "yellow"),
 }
 WORKING = ("working", "cyan")
-# A reading of thousands of nodes is slow, so the pause after it is this many times as long.
+# Fetching the progress of thousands of nodes is slow, so the pause after each refresh is this many
+# times as long as the refresh took.
 PAUSE_FACTOR = 3
 
 
 class Progress:
+    """A live display on the terminal, which lasts as long as its ``with`` block."""
+
     def __init__(self, client: Client, terminal: TextIO) -> None:
         self._client, self._began, self._due = client, time.monotonic(), 0.0
         self._console = Console(file=terminal, highlight=False)
@@ -42,6 +45,10 @@ class Progress:
         self._live.stop()
 
     def show(self, action: Json) -> None:
+        """Redraws the display for this state of the action.
+
+        It does nothing during the pause after the last redraw, unless the action has ended.
+        """
         began = time.monotonic()
         if began < self._due and action["status"] not in FINAL:
             return
@@ -68,7 +75,7 @@ class Progress:
 
     def _lines(self, children: list[Json], hooks: dict[str, Hook]) -> Table:
         room = max(1, self._console.height - 4)
-        if len(children) > room:  # what needs attention is what stays in sight
+        if len(children) > room:  # not all fit, so show those that need attention first
             order = {"FAILED": 0, "CANCELLED": 2, "SUCCEEDED": 3}
             children = sorted(children, key=lambda child: order.get(child["status"], 1))
         lines = Table.grid(padding=(0, 0, 0, 2), pad_edge=True)

@@ -1,4 +1,4 @@
-"""Receivers."""
+"""The commands for receivers."""
 
 from argparse import Namespace
 

@@ -1,4 +1,4 @@
-"""What the service records: actions, events, its engines and its version."""
+"""The commands for what the service records: actions, events, its engines and its version."""
 
 import contextlib
 import shutil
@@ -10,7 +10,7 @@ from senlin_lite.client.http import content
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc import common
 from senlin_lite.client.osc.command import Call, Output, lists, shows
-from senlin_lite.client.osc.output import SHORT_ID, Table, node_names
+from senlin_lite.client.osc.output import SHORT_ID, Table, node_names, shown
 
 ACTION = the.named("action")
 HOOKED = "Derived Action with Lifecycle Hook"
@@ -22,11 +22,16 @@ list_actions = common.listing(
     owners="",
     whole="cluster_id",
 )
-show_action = common.showing("action")
 list_events = common.listing(
     "event", "id generated_at obj_type obj_id obj_name action status level cluster_id meta_data"
 )
 show_event = common.showing("event")
+
+
+@shows(ACTION)
+def show_action(call: Call, args: Namespace) -> Output:
+    """Show one action."""
+    return shown(call.client.action(args.action))
 
 
 @shows(ACTION, the.option("--status", "Only CANCELLED", type=str.upper, required=True), the.WAIT)
@@ -34,7 +39,7 @@ def update_action(call: Call, args: Namespace) -> Output:
     """Cancel an action. Nodes that still wait stay in service."""
     action_id = call.client.get("action", args.action)["id"]
     call.client.request("PATCH", f"/actions/{action_id}", {"action": {"status": args.status}})
-    with contextlib.suppress(ActionFailed):  # which is what was asked for
+    with contextlib.suppress(ActionFailed):  # the user asked for the action not to succeed
         call.wait(action_id)
     return common.show(call, "action", action_id)
 
@@ -87,7 +92,11 @@ def build_info(call: Call, args: Namespace) -> Output:
 
 
 def _target_names(call: Call, action: Json) -> dict[str, str]:
-    """Events still know the names of the cluster and of drained nodes once those are gone."""
+    """Gives the names of the action's cluster and of its nodes, by id.
+
+    Events are read too, since they still have the names of a cluster and of drained nodes once
+    those are gone.
+    """
     if not (cluster := action["cluster_id"]):
         return {}
     events = call.client.list("event", cluster_id=cluster, sort="timestamp:desc", limit=1000)

@@ -1,4 +1,4 @@
-"""Profiles and policies, which differ in little but their name; and their types."""
+"""The commands for profiles and policies, which are nearly the same, and for their types."""
 
 import logging
 from argparse import Namespace
@@ -20,6 +20,8 @@ TYPE = the.positional("type_name", "The type with its version, such as os.nova.s
 
 
 class Commands:
+    """Builds the commands for either profiles or policies, each as an attribute."""
+
     def __init__(self, kind: Literal["profile", "policy"], *fields: the.Argument) -> None:
         self._kind = kind
         name = the.positional("name", f"The new {kind}'s name")

@@ -1,4 +1,4 @@
-"""Spec files of profiles and policies, as people save them."""
+"""Reads the spec files of profiles and policies, in the forms in which people write them."""
 
 import contextlib
 import os
@@ -13,10 +13,10 @@ __all__ = ["SpecError", "SpecFile"]
 
 
 class SpecFile:
-    """Reads a spec file.
+    """A spec file that has been read.
 
-    ``spec`` is ready to send, with the files that it names read in. ``warnings`` has a line for
-    each property that was left out.
+    ``spec`` is ready to send: it holds the content of the files that it names. ``warnings`` has a
+    line for each property that was left out.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -42,12 +42,16 @@ class SpecFile:
 
     @contextlib.contextmanager
     def locating(self) -> Iterator[None]:
-        """When the service refuses a property, says where in the file that is."""
+        """Adds the file and the line to an error with which the service refuses the spec.
+
+        Wrap the request that sends the spec in it.
+        """
         try:
             yield
         except ApiError as error:
             if error.type == "ResourceNotFound":
-                # A type that exists is suggested as well, with a version that does.
+                # If only the version is wrong, the message names the type twice: it also suggests
+                # the same type with a version that exists.
                 key = "version" if str(error).count(f"'{self.spec['type']}-") > 1 else "type"
                 raise self._document.error((key,), str(error)) from None
             if error.type != "InvalidSpec":

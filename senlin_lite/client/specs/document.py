@@ -1,4 +1,4 @@
-"""A YAML or JSON file in any Unicode encoding, whose errors name their line."""
+"""Reads a YAML or JSON file in any Unicode encoding, with errors that name their line."""
 
 import json
 import os
@@ -14,7 +14,7 @@ Place = tuple[str, ...]  # the keys and indexes that lead to a value
 
 MAX_BYTES = 1024 * 1024  # what the API takes
 TAG = "tag:yaml.org,2002:"
-# What looks right to a reader, and makes the parser stumble only later.
+# Mistakes that look right to a reader, and that the parser trips over only further on.
 LOOK_ALIKES = {
     r" *([\w-]+:?)?\xa0": "it has a no-break space, as in text from a web page",
     r" *(//|/\*)": "a comment must begin with '#'",
@@ -27,7 +27,7 @@ class SpecError(ClientError):
 
 
 class Loader(yaml.SafeLoader):
-    """Gives only what JSON can hold: keys and dates stay as they were written."""
+    """A YAML loader that gives only what JSON can hold: keys and dates stay text, as written."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         self.flatten_mapping(node)
@@ -46,14 +46,18 @@ class Loader(yaml.SafeLoader):
         return node
 
     def text(self, node: yaml.ScalarNode) -> str:
-        """JSON writes a character beyond U+FFFF as two escapes, which YAML leaves apart."""
+        """Gives a scalar as text, with any surrogate pairs joined.
+
+        JSON writes a character beyond U+FFFF as two escapes, which YAML leaves apart.
+        """
         return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 class SpecLoader(Loader):
-    """A number that would be written otherwise, such as 1.10, 007 or 12:30, stays text.
+    """A loader that keeps a number as text if converting it would change how it is written.
 
-    The service reads it as a number wherever the property is one.
+    Examples are 1.10, 007 and 12:30. The service reads such text as a number wherever the property
+    is one.
     """
 
     def number(self, node: yaml.ScalarNode) -> int | float | str:
@@ -72,6 +76,8 @@ for kind in "int", "float":
 
 
 class Document:
+    """A parsed file: its content in ``data``, and the line of each value for error messages."""
+
     def __init__(self, path: str, loader: type[Loader] = Loader) -> None:
         self.path = path
         text, json_error = read_text(path), None
@@ -92,7 +98,10 @@ class Document:
         self.data: Json = data
 
     def error(self, place: Place, message: str) -> SpecError:
-        """With the line of as much of ``place`` as the file has."""
+        """Builds an error that begins with the file and the line of the value at ``place``.
+
+        If the file has no such value, the line is that of the nearest enclosing one.
+        """
         node = at = self._root
         for step in place:
             if isinstance(node, yaml.MappingNode):
@@ -106,7 +115,10 @@ class Document:
         return SpecError(f"{self.path}:{at.start_mark.line + 1}: {message}")
 
     def find(self, name: object, place: Place) -> str:
-        """The path of a file that this one names: beside it, or else in the current directory."""
+        """Gives the path of a file that this one names at ``place``.
+
+        It is looked for beside this file, and then in the current directory.
+        """
         if not isinstance(name, str):
             raise self.error(place, "This must be the name of a file.")
         beside = os.path.join(os.path.dirname(self.path), name)
@@ -116,7 +128,7 @@ class Document:
         raise self.error(place, f"There is no file '{beside}'.")
 
     def rewrite(self, value: Any, place: Place, change: Callable[[Json, Place], Any]) -> Any:
-        """The value with ``change`` made to each map in it."""
+        """Gives a copy of the value with ``change`` applied to each map in it, innermost first."""
         if isinstance(value, list):
             return [self.rewrite(v, (*place, str(at)), change) for at, v in enumerate(value)]
         if isinstance(value, dict):
@@ -126,13 +138,17 @@ class Document:
         return value
 
     def include(self, value: Json, place: Place) -> Json | str:
-        """For ``rewrite``: ``{get_file: NAME}`` becomes that file's text."""
+        """Replaces ``{get_file: NAME}`` with that file's text. Pass it to ``rewrite``."""
         if value.keys() != {"get_file"}:
             return value
         return read_text(self.find(value["get_file"], (*place, "get_file")))
 
 
 def read_text(path: str) -> str:
+    """Reads a file in UTF-8, UTF-16 or UTF-32, and normalises its line ends.
+
+    Raises ``SpecError`` if it cannot be read or decoded, or is too large.
+    """
     try:
         with open(path, "rb") as file:
             raw = file.read(4 * MAX_BYTES + 1)
@@ -165,6 +181,7 @@ def _json_error(text: str) -> tuple[int, str] | None:
 
 
 def _explain(error: yaml.YAMLError, text: str) -> tuple[int, str]:
+    """Gives the line of a YAML error, and its likely cause in plain words."""
     if isinstance(error, yaml.reader.ReaderError):
         return text.count("\n", 0, error.position) + 1, f"it holds the code {error.character:#x}"
     assert isinstance(error, yaml.MarkedYAMLError) and error.problem_mark

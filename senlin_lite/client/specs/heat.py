@@ -1,4 +1,7 @@
-"""A Heat profile names its template and its environments, which name more files in turn."""
+"""Gathers the local files that a Heat profile needs.
+
+The profile names its template and its environments, which name more files in turn.
+"""
 
 import difflib
 import json
@@ -36,7 +39,7 @@ def strays(properties: Json) -> list[str]:
 
 
 def gather(spec: Document, properties: Json) -> Json:
-    """The properties, with the content of every local file that they lead to."""
+    """Returns the properties with the content of every local file that they lead to filled in."""
     given = properties.get("files") or {}
     if not isinstance(given, dict):
         return properties  # the service says what is wrong
@@ -55,7 +58,11 @@ def gather(spec: Document, properties: Json) -> Json:
 
 
 class Files:
-    """Each is known by its path from the spec, so that equal names in two folders do not clash."""
+    """Collects, in ``contents``, the files that a profile's templates and environments name.
+
+    Each file's key is its path relative to the spec, so that equal names in two folders do not
+    clash.
+    """
 
     def __init__(self, spec: Document, given: Json) -> None:
         self._spec, self._given, self.contents = spec, given, dict(given)
@@ -64,6 +71,8 @@ class Files:
         return self.resolve(document, document.data, ())
 
     def resolve(self, document: Document, template: Any, start: Place) -> Any:
+        """Collects the files that a template names, and returns it with their keys as the names."""
+
         def change(value: Json, place: Place) -> Json:
             if "get_file" in value:
                 name = self._add(document, value["get_file"], (*place, "get_file"), nested=False)
@@ -75,7 +84,10 @@ class Files:
         return document.rewrite(template, start, change)
 
     def environment(self, given: Any) -> Json:
-        """One or several, each a file's name or a map. Later ones win."""
+        """Merges one environment or a list of them into one, in which later ones win.
+
+        Each is a map, or the name of a file.
+        """
         merged: Json = {}
         for at, each in enumerate(given if isinstance(given, list) else [given]):
             document = self._spec
@@ -86,6 +98,8 @@ class Files:
         return merged
 
     def _registered(self, document: Document, given: Any, start: Place) -> Json:
+        """Returns one environment, after collecting the templates in its ``resource_registry``."""
+
         def change(value: Json, place: Place) -> Json:
             if "resource_registry" not in place:
                 return value
@@ -99,6 +113,11 @@ class Files:
         return name
 
     def _add(self, document: Document, name: Any, place: Place, *, nested: bool) -> Any:
+        """Reads a file into ``contents``, and returns its key there.
+
+        A URL, or a name that the spec's own ``files`` has, is returned as it is. ``nested`` means
+        that the file is a template, whose own files are collected too.
+        """
         if _is_url(name) or (isinstance(name, str) and name in self._given):
             return name
         path = document.find(name, place)

@@ -12,8 +12,9 @@ from senlin_lite.cmd.check.finding import Finding, Findings
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.model.errors import Error
 
-# What a probe reads, by how the sections' names begin. A bad value is left out, and the probe
-# would then report on a default that nobody meant.
+# SECTIONS has the prefixes of the sections that each probe reads; STORED is the default. A probe is
+# skipped if one of its sections has a bad value. That value is left out, so the probe would report
+# on a default that nobody meant.
 LOGIN = ("keystone_authtoken", "authentication", "cloud", "api")
 STORED = ("DEFAULT", "database", "outbound")
 SECTIONS = {
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Runs every probe and prints its findings. Gives the exit status, which is 1 if any failed."""
     logging.disable()  # the findings say it all
     paths = args.config_file if args.state_dir else concurrency.or_default(args.config_file)
     try:
@@ -70,13 +72,17 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _probe_database(conf: Conf, embedded: bool) -> Findings:
-    startup.open_database(conf)  # so that a bad URL gets the words that a start gives it
+    startup.open_database(conf)  # so that a bad URL gets the same message as at start-up
     with conf.blame(startup.CONNECTION):
         yield from database.probe(conf, embedded)
 
 
 def _within(seconds: float, probe: Callable[[Conf], Findings], conf: Conf) -> list[Finding]:
-    """In a thread that can be left behind: not every client library keeps to a timeout."""
+    """Runs a probe for at most ``seconds``, and gives its findings.
+
+    The probe runs in a thread that can be left behind, because not every client library keeps to a
+    timeout.
+    """
     found: list[Finding] = []
     thread = threading.Thread(target=_collect, args=(probe, conf, found), daemon=True)
     thread.start()
@@ -88,17 +94,19 @@ def _within(seconds: float, probe: Callable[[Conf], Findings], conf: Conf) -> li
 
 
 def _collect(probe: Callable[[Conf], Findings], conf: Conf, found: list[Finding]) -> list[Finding]:
+    """Appends a probe's findings to ``found``, and turns any exception into a failed finding."""
     try:
         for verdict, text in probe(conf):  # one by one, so that a time-out keeps the earlier ones
             found.append(Finding(verdict, conf.mask(text) if verdict == "FAIL" else text))
     except (ConfigError, Error) as error:
         found.append(Finding("FAIL", conf.mask(str(error))))
-    except Exception as error:  # a library's; the other probes are still of use
+    except Exception as error:  # a library's error; the other probes are still of use
         found.append(Finding("FAIL", conf.mask(f"{type(error).__name__}: {error}")))
     return found
 
 
 def _report(name: str, findings: list[Finding]) -> int:
+    """Prints the findings, and gives 1 if any of them is a failure, or else 0."""
     for verdict, text in findings:
         print(f"{verdict:<5} {name:<9} {' '.join(text.split())}", flush=True)
     return int(any(finding.verdict == "FAIL" for finding in findings))

@@ -1,4 +1,4 @@
-"""The message broker, and whether an engine answers through it."""
+"""Checks the message broker, and whether an engine answers through it."""
 
 import time
 from typing import Any
@@ -23,6 +23,10 @@ def is_configured(conf: Conf) -> bool:
 
 
 def probe(conf: Conf, embedded: bool) -> Findings:
+    """Logs in to each RabbitMQ host and pings an engine.
+
+    ``embedded`` means that the check is for 'serve', which needs no broker to reach its engine.
+    """
     if embedded:
         brokers.prepare(conf, "serve")
         yield Finding("skip", "'serve' needs none.")
@@ -50,7 +54,10 @@ def _url(conf: Conf) -> Any:
 
 
 def _log_in(conf: Conf, url: Any, host: Any) -> Finding:
-    """Directly, since oslo.messaging retries for ever and keeps the reason to itself."""
+    """Logs in to one RabbitMQ host, and reports how that went.
+
+    It uses kombu directly, since oslo.messaging retries for ever and does not give the reason.
+    """
     from kombu.connection import Connection
 
     options = brokers.rabbit_options(conf, url)
@@ -79,11 +86,12 @@ def _log_in(conf: Conf, url: Any, host: Any) -> Finding:
 
 
 def _ask_engine(conf: Conf, client: rpc.EngineClient) -> Finding:
+    """Pings an engine, and compares its clock with ours."""
     asked = time.time()
     try:
         its_time = client.call(Caller(user="", project=""), ping())
     except ServiceUnavailable as error:
-        if not error.__cause__:  # the engine's own words
+        if not error.__cause__:  # an engine sent this error, so the bus works
             return Finding("FAIL", f"An engine answers: {error}")
         topic = conf.engine.topic
         return Finding("warn", f"No engine answers on '{topic}'. Start 'senlin-lite engine'.")

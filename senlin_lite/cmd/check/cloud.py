@@ -1,4 +1,4 @@
-"""Keystone and Zaqar, as the service user."""
+"""Checks Keystone and Zaqar, by calling them as the service user."""
 
 from typing import Any
 
@@ -16,6 +16,7 @@ VALIDATING_ROLES = {"service", "admin"}
 
 
 def probe_keystone(conf: Conf) -> Findings:
+    """Checks that the service user can log in, and that tokens can be validated and cached."""
     if conf.api.auth_strategy != "keystone":
         yield Finding("skip", "[api] auth_strategy is not keystone.")
         return
@@ -32,7 +33,10 @@ def probe_keystone(conf: Conf) -> Findings:
 
 
 def _validate(middleware: Any, token: str) -> Findings:
-    """The middleware has a login, an interface and TLS options of its own."""
+    """Checks that keystonemiddleware can log in and validate a token.
+
+    This needs its own check, since the middleware has its own login, interface and TLS options.
+    """
     section = f"[{keystone.SECTION}]"
     try:
         access = internals.log_in(middleware)
@@ -47,6 +51,7 @@ def _validate(middleware: Any, token: str) -> Findings:
 
 
 def probe_zaqar(conf: Conf) -> Findings:
+    """Checks that Zaqar is in the catalog and answers, if hooks are posted to it."""
     if conf.hooks.queue_backend != "zaqar":
         yield Finding("skip", "[hooks] queue_backend is the built-in queue.")
         return

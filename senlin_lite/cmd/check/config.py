@@ -1,4 +1,4 @@
-"""The configuration, and all that a start loads without calling another service."""
+"""Checks the configuration, and all that a start loads without calling another service."""
 
 import contextlib
 import os
@@ -13,6 +13,7 @@ from senlin_lite.conf import Conf, ConfigError
 
 
 def probe(conf: Conf, embedded: bool) -> Findings:
+    """Reports bad settings, and tries the logging, policy files, middleware and admin token."""
     failures = [*conf.remarks.errors, *conf.remarks.unknown]
     steps: list[Callable[[Conf], object]] = [_start_logging, _load_rules, _wrap, _read_token]
     for step in steps:
@@ -31,7 +32,10 @@ def probe(conf: Conf, embedded: bool) -> Findings:
 
 
 def _start_logging(conf: Conf) -> None:
-    """Leaves no new log file behind, which would belong to whoever runs the check."""
+    """Sets up logging as a start would, and removes any empty log file that this creates.
+
+    Such a file would belong to whoever runs the check.
+    """
     began = time.time() - 1  # file times are coarser than the clock
     try:
         logs.set_up(conf)
@@ -58,7 +62,11 @@ def _read_token(conf: Conf) -> None:
 
 
 def _address(conf: Conf) -> Findings:
-    """Only warns, since the API may run on another machine, and tries no port: it may run here."""
+    """Warns if the API could not listen at ``[api] bind_host`` on this machine.
+
+    It is only a warning, since the API may run on another machine. The configured port is not
+    tried, since the API may be running here already.
+    """
     host = conf.api.bind_host
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:

@@ -1,4 +1,4 @@
-"""The database, and the URLs that are stored in it."""
+"""Checks the database, and the URLs that are stored in it."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from senlin_lite.plugin.catalog import Catalog
 
 
 def probe(conf: Conf, embedded: bool) -> Findings:
+    """Checks the connection, the schema, the server's settings and the size of the pool."""
     database = Database(conf)
     Catalog(conf, database)  # it refuses types that are not installed
     where = database.url.set(query={}).render_as_string(hide_password=True)
@@ -65,7 +66,10 @@ def _about_pool(conf: Conf) -> Findings:
 
 
 def open_catalog(conf: Conf) -> Catalog | None:
-    """Opens the database for a probe that reads it. If that fails, ``probe`` says why."""
+    """Opens the database and the plugin catalog for a probe that reads stored records.
+
+    Gives None if that fails. The reason is left for ``probe`` to report.
+    """
     try:
         database = Database(conf)
         if not _exists(database):
@@ -77,6 +81,7 @@ def open_catalog(conf: Conf) -> Catalog | None:
 
 
 def probe_urls(conf: Conf) -> Findings:
+    """Reports the URLs in stored policies and profiles that ``[outbound]`` may refuse."""
     if not (catalog := open_catalog(conf)):
         yield Finding("skip", "There is no database to read them from.")
         return
@@ -90,12 +95,15 @@ def probe_urls(conf: Conf) -> Findings:
 
 
 def _exists(database: Database) -> bool:
-    """Connecting would create an SQLite file."""
+    """Tells whether there is a database to connect to. Only a missing SQLite file gives false.
+
+    Connecting would create that file.
+    """
     return database.url.get_backend_name() != "sqlite" or Path(str(database.url.database)).exists()
 
 
 def _first_cause(error: BaseException) -> BaseException:
-    """The driver's own words."""
+    """Unwraps an error down to the database driver's own exception."""
     while error.__cause__ and not hasattr(error, "orig"):
         error = error.__cause__
     return getattr(error, "orig", error)

@@ -1,4 +1,4 @@
-"""The clusters that cannot be looked after, because their owner, project or plugin is gone."""
+"""Finds the clusters that cannot be managed, because their owner, project or plugin is gone."""
 
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
@@ -42,7 +42,7 @@ def probe_plugins(conf: Conf) -> Findings:
 
 
 def probe_owners(conf: Conf) -> Findings:
-    """Names the clusters as whose owner we can no longer act."""
+    """Names the clusters for which we can no longer call the cloud on their owner's behalf."""
     if conf.api.auth_strategy != "keystone":
         yield Finding("skip", "[api] auth_strategy is not keystone.")
         return
@@ -71,6 +71,7 @@ def probe_owners(conf: Conf) -> Findings:
 
 
 def _unloadable(catalog: Catalog, spec: Profile | Policy) -> str | None:
+    """Says why a profile or a policy cannot be loaded and what would help, or gives None."""
     is_profile = isinstance(spec, Profile)
     try:
         (catalog.profiles if is_profile else catalog.policies).of(spec)
@@ -95,7 +96,10 @@ def _trouble(catalog: Catalog, user: str, project: str) -> str | None:
 
 
 def _absence(catalog: Catalog, kind: str, record_id: str) -> str | None:
-    """Tells whether a user or project is "deleted" or "disabled", if the service user may ask."""
+    """Gives "deleted" or "disabled" if Keystone says so of a user or a project.
+
+    Gives None otherwise, also when the service user is not allowed to ask.
+    """
     with translated("Keystone"):
         url = f"{catalog.clouds.keystone_url()}/{kind}s/{quote(record_id, safe='')}"
         reply = catalog.clouds.service.session.get(url, raise_exc=False)

@@ -1,4 +1,4 @@
-"""Whether Keystone's unified limits can be read, and which are registered."""
+"""Checks that Keystone's unified limits can be read, and reports which are registered."""
 
 from senlin_lite.cloud.limits import Limits
 from senlin_lite.cmd.check.finding import Finding, Findings

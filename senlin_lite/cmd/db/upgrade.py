@@ -8,7 +8,7 @@ from senlin_lite.db.database import Database
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It takes none."""
+    """Adds nothing: this task has no arguments of its own."""
 
 
 def run(args: argparse.Namespace, conf: Conf, database: Database) -> None:

@@ -1,4 +1,4 @@
-"""Our own options. Each of the ``MODULES`` has a ``GROUPS`` of them, by section."""
+"""Our own options. Each of the ``MODULES`` lists its options by section, in ``GROUPS``."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ MODULES = core, health, leases, notifications, operations, quotas
 
 
 def list_opts() -> "list[tuple[str, list[cfg.Opt[Any]]]]":
-    """Also the source of the sample configuration."""
+    """Lists all our options by section. The sample configuration is generated from this too."""
     sections: dict[str, list[cfg.Opt[Any]]] = {}
     for module in MODULES:
         for section, opts in module.GROUPS.items():

@@ -9,6 +9,8 @@ DEFAULT_WORKERS = 16
 
 
 class Network(types.String):
+    """The type of an option whose value is an IP network, such as ``10.0.0.0/8``."""
+
     def __call__(self, value: str) -> str:
         ipaddress.ip_network(value)
         return value

@@ -1,4 +1,4 @@
-"""The schedule of health checks."""
+"""The schedule of the policies that are polled."""
 
 import sqlalchemy as sa
 

@@ -1,6 +1,7 @@
 """Attaching policies to a cluster, and detaching them."""
 
-from senlin_lite.engine import journal, reservations
+from senlin_lite.db import watches
+from senlin_lite.engine import journal, machine, reservations
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
@@ -11,6 +12,7 @@ from senlin_lite.plugin.missing import MissingPolicy
 
 @step("binding.attach")
 def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[Step] | None:
+    """Binds a policy to the cluster, and lets it make what it needs."""
     if tx.attachment(policy_id):
         return None
     policy = tx.db.require(Policy, policy_id)
@@ -28,16 +30,18 @@ def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[St
             cluster_id=tx.cluster.id, policy_id=policy_id, priority=plugin.priority, enabled=enabled
         )
     )
-    del tx.attached
+    tx.reload_policies()
     tx.defer(reservations.reconsider)
     if not plugin.implements("attach"):
+        start_polling(tx, policy_id)
         return None
-    action.fallback = [detach(policy_id=policy_id, force=True)]
+    machine.add_cleanups(action, detach(policy_id=policy_id, force=True))
     return [effect("attach", policy_id=policy_id)]
 
 
 @step("binding.detach")
 def detach(tx: Txn, action: Action, *, policy_id: str, force: bool = False) -> list[Step]:
+    """Lets a policy clear away what it has made, and unbinds it. With force, even if that fails."""
     attached = tx.attachment(policy_id)
     if attached and attached.plugin.implements("detach"):
         return [effect("detach", policy_id=policy_id, optional=force), _unbind(policy_id=policy_id)]
@@ -46,14 +50,22 @@ def detach(tx: Txn, action: Action, *, policy_id: str, force: bool = False) -> l
 
 @step("binding.update")
 def update(tx: Txn, action: Action, *, policy_id: str, enabled: bool | None) -> list[Step]:
-    """A disabled policy is told of no node, so it catches up by attaching again."""
+    """Enables or disables a policy. It hears of no node while disabled, so it attaches again."""
     attached = tx.attachment(policy_id)
     if not attached or enabled in (None, attached.binding.enabled):
         return []
     attached.binding.enabled = bool(enabled)
     tx.defer(reservations.reconsider)
+    start_polling(tx, policy_id)
     catches_up = enabled and attached.plugin.implements("node_joined")
     return [effect("attach", policy_id=policy_id)] if catches_up else []
+
+
+def start_polling(tx: Txn, policy_id: str) -> None:
+    """Has an attached policy polled from now on, if it asks for that."""
+    if (attached := tx.attachment(policy_id)) and attached.plugin.implements("poll"):
+        watches.ensure(tx.db, attached.binding.id, tx.cluster)
+        tx.wake("polling")
 
 
 @step("binding.remove")
@@ -63,4 +75,4 @@ def _unbind(tx: Txn, action: Action, *, policy_id: str) -> None:
             left = "Whatever it made outside the cluster is left as it is."
             journal.warn(tx, action, f"{attached.plugin.reason} {left}")
         tx.db.remove(attached.binding)
-        del tx.attached
+        tx.reload_policies()

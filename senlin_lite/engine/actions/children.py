@@ -16,10 +16,11 @@ OUTPUT_OF: dict[str, str] = {
 
 
 def gather(tx: Txn, parent: Action) -> list[Step]:
-    """The steps after a wave of children. A parent that is cancelled takes them too."""
+    """Gives the steps that wait for a wave of children. A cancelled parent takes them too."""
     parent.status_reason = "Waiting for its nodes."
-    parent.fallback = [machine.await_children(), _tally(since=tx.now)]
-    return list(parent.fallback)
+    steps = [machine.await_children(), _tally(since=tx.now)]
+    machine.add_cleanups(parent, *steps)
+    return steps
 
 
 def fan_out(
@@ -31,11 +32,15 @@ def fan_out(
     first: Step,
     inputs: Json | None = None,
 ) -> list[Step]:
-    """Gives each settled node a child action that starts with ``first``, and waits for them."""
+    """Gives each settled node a child action that starts with ``first``, and waits for them.
+
+    A node that another action has gets its turn when that action has ended.
+    """
     cluster_status.show(tx, action, status)
     for node in nodes:
-        if node.settled:
-            machine.spawn(tx, action, kind, node, [first], inputs=inputs)
+        if node.settled and node.cluster_id == action.cluster_id:
+            plan = [machine.await_predecessor(), first] if node.action_id else [first]
+            machine.spawn(tx, action, kind, node, plan, inputs=inputs)
     return gather(tx, action)
 
 
@@ -46,6 +51,7 @@ def excuse(child: Action) -> None:
 
 @step("children.tally")
 def _tally(tx: Txn, action: Action, *, since: float) -> None:
+    """Fills in the parent's outputs, and aborts it if a child that is not excused went wrong."""
     wave = actions.children(tx.db, action.id, ended_since=since)
     # A wave that began in the instant in which the one before it ended includes that one.
     listed = {(name, each) for name in OUTPUT_OF.values() for each in action.outputs.get(name, ())}
@@ -58,11 +64,13 @@ def _tally(tx: Txn, action: Action, *, since: float) -> None:
     unhappy = tx.db.get_many(Action, others).values()
     if kept := [child.target for child in unhappy if child.state.stays]:
         action.outputs["nodes_kept"] = kept
+    if action.state.has_hooks and (late := actions.count_timed_out(tx.db, action.id)):
+        action.state.remark = f"The hooks of {late} of its {len(wave)} nodes timed out."
     for status in ActionStatus.FAILED, ActionStatus.CANCELLED:
         if culprits := [c for c in unhappy if c.status == status and not c.state.excused]:
             first = culprits[0]
             reason = f"{len(culprits)} of {len(wave)} node actions ended {status}."
             machine.judge(action, status, f"{reason} Node {first.target}: {first.status_reason}")
-    action.fallback = []
+    machine.drop_cleanups(action, machine.await_children, _tally)
     if action.verdict:
-        action.plan = []
+        machine.abort(tx, action)

@@ -1,19 +1,21 @@
 """A cluster's beginning and end."""
 
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import abandonment, cluster_status, machine
+from senlin_lite.engine import abandonment, capacity, cluster_status, machine, reasons
 from senlin_lite.engine.actions import bindings, children, drain, growth
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Step
-from senlin_lite.model.status import ClusterStatus, Kind
+from senlin_lite.model.status import AT_REST, ClusterStatus, Kind
 
 OTHERS_SECONDS = 0.1
 
 
 @step("cluster.create")
 def create(tx: Txn, action: Action) -> list[Step]:
+    """Makes a new cluster's first nodes."""
     cluster_status.show(tx, action, ClusterStatus.CREATING)
+    reasons.note_sizes(action, 0, tx.cluster.desired_capacity)
     growth.begin(tx, action, tx.cluster.desired_capacity)
     return [*children.gather(tx, action), _created()]
 
@@ -25,7 +27,8 @@ def _created(tx: Txn, action: Action) -> None:
 
 @step("cluster.delete")
 def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
-    """Removals that are under way finish at once, and every other action is cancelled."""
+    """Deletes the cluster. Removals under way finish at once, and other actions are cancelled."""
+    reasons.note_sizes(action, capacity.size(tx), 0)
     cluster_status.show(tx, action, ClusterStatus.DELETING)
     for other in tx.db.get_many(Action, _others(tx, action)).values():
         if other.state.removes and other.action != Kind.CLUSTER_DELETE:
@@ -55,16 +58,18 @@ def _detach_all(tx: Txn, action: Action, *, force: bool) -> list[Step]:
 
 @step("cluster.destroy_all")
 def _destroy_all(tx: Txn, action: Action) -> list[Step]:
-    drain.destroy(tx, action, clusters.members(tx.db, tx.cluster.id))
+    members = clusters.members(tx.db, tx.cluster.id, AT_REST)
+    drain.destroy(tx, action, members, "Its cluster is being deleted.")
     return children.gather(tx, action)
 
 
 @step("cluster.forget")
 def _forget(tx: Txn, action: Action) -> list[Step] | None:
+    """Removes the record of the cluster, once it has no members."""
     if action.inputs.get("abandon"):
-        abandonment.forget_nodes(tx, action, clusters.members(tx.db, tx.cluster.id))
+        abandonment.forget_nodes(tx, action, clusters.members(tx.db, tx.cluster.id, AT_REST))
         abandonment.report(tx, action)
-    elif clusters.count_members(tx.db, tx.cluster.id):
+    elif clusters.count_members(tx.db, tx.cluster.id, AT_REST):
         # A forced node delete of its own has failed meanwhile, and left that node behind.
         return [_destroy_all(), _await_others(), _forget()]
     tx.db.remove(tx.cluster)

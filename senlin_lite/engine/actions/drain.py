@@ -1,25 +1,41 @@
 """One victim's way out: its turn, its hook, its grace period, and then its removal.
 
-Until ``release``, the node can still stay: cancelling the action runs ``_stay``. If the action's
-state has a ``lease_end``, its hook ends by then, and no answer to the hook keeps the node.
+Until ``release``, the node can still stay: cancelling its action runs ``_stay``. So an election
+interrupts nothing. Whatever else works on the node goes on, and is cancelled only at the release.
 """
 
-import math
+from collections.abc import Callable
 from dataclasses import asdict
 
-from senlin_lite.db import actions, clusters
-from senlin_lite.engine import abandonment, machine, policy_checks
-from senlin_lite.engine.actions import children, hooks, node_steps, policy_steps
-from senlin_lite.engine.steps import Wait, effect, step
+from senlin_lite.engine import abandonment, capacity, journal, machine, policy_checks, reservations
+from senlin_lite.engine.actions import children, drain_queue, hooks, node_steps, policy_steps
+from senlin_lite.engine.steps import EFFECT, effect, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.election import Election, location_plan
+from senlin_lite.model.election import Election, explain, location_plan
 from senlin_lite.model.hook import EndReason, Result, Transition
-from senlin_lite.model.placement import prefer_planned
-from senlin_lite.model.records import Action, Json, Node, Step
+from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.situation import RemovalTerms
-from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.spec import is_true
-from senlin_lite.model.status import Cause, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.status import ActionStatus, Cause, Kind, Lifecycle, NodeStatus
+
+# A check of a victim that takes longer is skipped, and the node counts as alive.
+CHECK_SECONDS = 30
+# Before a lease ends, a policy that is slow may use this share of the time that the node has left.
+POLICIES_SHARE = 0.25
+# A node with one of these statuses runs its application, as far as anybody knows.
+RUNNING = (NodeStatus.ACTIVE, NodeStatus.WARNING, NodeStatus.UPDATING, NodeStatus.OPERATING)
+
+Because = str | Callable[[Node], str]
+
+
+def may_serve(node: Node) -> bool:
+    """Tells whether the node's application may be running, so that it has to be told.
+
+    A failed update or operation leaves a node in ``ERROR``, though it may well serve on.
+    """
+    if not node.physical_id or node.lifecycle_state != Lifecycle.IN_SERVICE:
+        return False
+    return node.status in RUNNING or (node.status == NodeStatus.ERROR and bool(node.created_at))
 
 
 def begin(
@@ -27,12 +43,13 @@ def begin(
     parent: Action,
     victims: list[Node],
     terms: RemovalTerms,
+    because: Because,
     *,
     elected: bool = False,
     capacity_taken: int = 0,
     force: bool = False,
 ) -> list[Action]:
-    """Gives each victim a child action.
+    """Gives each victim a child action, which says ``because`` of what the node was chosen.
 
     ``capacity_taken`` is how far ``desired_capacity`` was lowered. Each victim that stays gives one
     back.
@@ -40,35 +57,41 @@ def begin(
     user = hooks.sender(tx, parent.user, terms.hook) if terms.hook else parent.user
     waits, drains = _waits(terms, user), []
     tx.db.get_many(Action, [node.action_id for node in victims if node.action_id])
-    for position, node in enumerate(victims):
-        if node.action_id:
-            holder = tx.db.require(Action, node.action_id)
-            children.excuse(holder)
-            machine.cancel(tx, holder, f"The node is being removed by action {parent.id}.")
-        gentle = node.serving
+    for node in victims:
+        plan = waits if may_serve(node) else []
+        if doubtful := plan and node.status == NodeStatus.ERROR:
+            plan = [_check(), _wait_if_alive(waits=waits)]
         child = machine.spawn(
             tx,
             parent,
             Kind.NODE_DELETE if terms.destroy else Kind.NODE_LEAVE,
             node,
-            [*(waits if gentle else ()), release(destroy=terms.destroy, force=force)],
-            cause=Cause.HOOK if gentle and terms.hook else Cause.DERIVED,
+            [*plan, release(destroy=terms.destroy, force=force)],
+            cause=Cause.HOOK if plan and terms.hook and not doubtful else Cause.DERIVED,
         )
-        child.fallback = [_stay()]
-        child.state.elected, child.state.capacity_taken = elected, int(position < capacity_taken)
+        machine.add_cleanups(child, _stay())
+        child.outputs["elected_because"] = because if isinstance(because, str) else because(node)
+        taken = min(capacity_taken, capacity.counted([node]))
+        child.state.elected, child.state.capacity_taken = elected, taken
+        capacity_taken -= taken
+        if plan:
+            child.state.notice = terms.notice
+            reservations.report_node(tx, node)
         node.lifecycle_state = Lifecycle.DRAINING
         drains.append(child)
     parent.state.removes = True
-    if elected and terms.hook:
-        parent.state.terms = asdict(terms)  # for those who decline
+    if terms.hook:
+        parent.state.has_hooks = True
+        if elected:
+            parent.state.terms = asdict(terms)
     if terms.hook or terms.grace_period or terms.max_draining:
         parent.lock = None
     return drains
 
 
-def destroy(tx: Txn, parent: Action, victims: list[Node]) -> None:
+def destroy(tx: Txn, parent: Action, victims: list[Node], because: str) -> None:
     """Deletes the victims by force. A parent that abandons them succeeds even if that fails."""
-    drains = begin(tx, parent, victims, RemovalTerms(), force=True)
+    drains = begin(tx, parent, victims, RemovalTerms(), because, force=True)
     if parent.inputs.get("abandon"):
         abandonment.involve(tx, parent, drains)
         for child in drains:
@@ -92,30 +115,44 @@ def hurry(tx: Txn, action: Action, why: str, user: str | None = None) -> bool:
     return True
 
 
-def reclaimable(tx: Txn) -> list[Action]:
-    """Gives the actions of the victims that a growth could take back."""
-    leaving = clusters.members(tx.db, tx.cluster.id, [Lifecycle.QUEUED, Lifecycle.DRAINING])
-    drains = tx.db.get_many(Action, [str(node.action_id) for node in leaving]).values()
-    return [action for action in drains if _can_stay(action) and tx.node(action).serving]
+def found_dead(tx: Txn, action: Action, ailment: str) -> None:
+    """Ends the waits of a victim whose resource has died, since nothing is left to answer."""
+    state = action.state
+    if action.verdict or state.committed or state.held_by_lease or state.capacity_taken is None:
+        return
+    ending = "ended, because its node was found dead"
+    hooks.end(tx, action, EndReason.NODE_DIED, Result.CONTINUE, ending)
+    state.remark = f"The node was found dead while it waited. {ailment}"
+    journal.warn(tx, action, state.remark)
+    kinds = drain_queue.wait_for_turn, _start, hooks.wait, _obey_hook, machine.pause, _wait_if_alive
+    waits = {EFFECT, *(kind.name for kind in kinds)}
+    machine.redirect(tx, action, [each for each in action.plan if each["name"] not in waits])
 
 
-def reclaim(tx: Txn, count: int, creation: Json) -> list[Node]:
-    """Takes back up to ``count`` elected victims that still wait, the newest wait first.
+def limit(tx: Txn, action: Action, lease_end: float | None) -> None:
+    """Makes a drain that somebody else began tell its node now, and end by the end of its lease.
 
-    Those in the places that ``creation`` plans come before all others.
+    None lifts that limit again, after the lease was extended.
     """
-    waiting = reclaimable(tx)
-    # One that has not been told yet is newer than any that has.
-    waiting.sort(key=lambda a: (a.hook["started_at"] if a.hook else math.inf, a.created_at))
-    taken = prefer_planned(waiting[::-1], tx.node, creation)[:count]
-    for action in taken:
-        action.state.capacity_taken = 0  # the growth has already counted it
-        keep(tx, action, "was reclaimed by a growth of the cluster")
-    return [tx.node(action) for action in taken]
+    if lease_end != action.state.hook_limit:
+        action.state.hook_limit = lease_end
+        if action.hook:
+            action.hook["latest"] = lease_end
+    if not lease_end or action.hook:
+        return
+    if tx.node(action).lifecycle_state == Lifecycle.QUEUED:
+        drain_queue.give_turn(tx, action)
+    elif (
+        action.plan and action.plan[0]["name"] == EFFECT and "timeout" not in action.plan[0]["args"]
+    ):
+        journal.warn(tx, action, "Its lease is about to end, so the hook waits for no policy.")
+        machine.redirect(tx, action, [each for each in action.plan if each["name"] != EFFECT])
+    elif action.state.awaits_predecessor:
+        machine.resume(tx, action)
 
 
 def keep(tx: Txn, action: Action, ending: str) -> None:
-    """The victim stays, which is an outcome of its removal and not a failure."""
+    """Lets the victim stay, which is an outcome of its removal and not a failure."""
     hooks.end(tx, action, EndReason.RECLAIMED, Result.ABANDON, ending)
     children.excuse(action)
     machine.cancel(tx, action, f"The node stays in service: its hook {ending}.")
@@ -124,7 +161,7 @@ def keep(tx: Txn, action: Action, ending: str) -> None:
 def _waits(terms: RemovalTerms, user: str) -> list[Step]:
     plan = []
     if terms.max_draining:
-        plan.append(_queue(limit=terms.max_draining, hooked=bool(terms.hook)))
+        plan.append(drain_queue.wait_for_turn(limit=terms.max_draining, hooked=bool(terms.hook)))
     if terms.hook or terms.grace_period:
         plan.append(_start(hooked=bool(terms.hook)))
     if terms.hook:
@@ -136,46 +173,35 @@ def _waits(terms: RemovalTerms, user: str) -> list[Step]:
     return plan
 
 
-def _can_stay(action: Action) -> bool:
-    # The consumer of an older policy's hook would never learn that its node stays.
-    too_late = action.verdict or (
-        action.hook and (action.hook["result"] or not action.hook["extended"])
-    )
-    return bool(action.state.elected and action.state.awaits_hook and not too_late)
+def _check() -> Step:
+    return effect("check_pulse", optional=True, timeout=CHECK_SECONDS, reported=False)
 
 
-@step("drain.queue")
-def _queue(tx: Txn, action: Action, *, limit: int, hooked: bool) -> Wait:
-    tx.node(action).lifecycle_state = Lifecycle.QUEUED
-    action.state.max_draining, action.state.awaits_hook = limit, hooked
-    action.status_reason = f"Waiting for its turn: at most {limit} nodes drain at once."
-    tx.defer(_give_turns)
-    return Wait()
-
-
-def _give_turns(tx: Txn) -> None:
-    queued = actions.queued_drains(tx.db, tx.cluster.id, limit=1)
-    if not queued:
-        return
-    draining = clusters.count_members(tx.db, tx.cluster.id, [Lifecycle.DRAINING])
-    room = queued[0].state.max_draining - draining
-    if room > 0:
-        turns = actions.queued_drains(tx.db, tx.cluster.id, limit=room)
-        for node in tx.db.get_many(Node, [action.target for action in turns]).values():
-            node.lifecycle_state = Lifecycle.DRAINING
-        for action in turns:
-            machine.resume(tx, action)
+@step("drain.wait_if_alive")
+def _wait_if_alive(tx: Txn, action: Action, *, waits: list[Step]) -> list[Step] | None:
+    """Gives a node in ``ERROR`` its waits after all, unless the check has found it dead."""
+    if action.state.result:
+        return None
+    if any(each["name"] == hooks.wait.name for each in waits):
+        action.cause = Cause.HOOK
+        journal.started(tx, action, tx.node(action))
+    return waits
 
 
 @step("drain.start")
 def _start(tx: Txn, action: Action, *, hooked: bool) -> list[Step]:
+    """Tells the policies that the node begins to drain."""
     action.state.awaits_hook = hooked
-    action.fallback = [_stay(), policy_steps.tell(event="node_staying", optional=True)]
-    return [policy_steps.tell(event="node_draining", optional=True)]
+    machine.add_cleanups(action, _stay(), _check_before_serving())
+    if not (end := action.state.lease_end or action.state.hook_limit):
+        return [policy_steps.tell(event="node_draining", optional=True)]
+    patience = round(max((end - tx.now) * POLICIES_SHARE, 0.1), 1)
+    return [policy_steps.tell(event="node_draining", optional=True, timeout=patience)]
 
 
 @step("drain.obey_hook")
 def _obey_hook(tx: Txn, action: Action) -> None:
+    """Keeps the node if its hook said so, unless its lease ends."""
     result = hooks.outcome(tx, action)
     if result == Result.DECLINE and action.state.elected:
         _elect_another(tx, action)
@@ -188,12 +214,7 @@ def _elect_another(tx: Txn, declined: Action) -> None:
     terms = RemovalTerms(**parent.state.terms or {})
     situation = policy_checks.situation(tx, parent.action, parent.inputs, parent.data)
     asked = set(situation.deletion["candidates"])
-    others = [
-        node
-        for node in situation.members()
-        if node.id not in asked
-        and (node.serving or not node.action_id or node.lifecycle_state == Lifecycle.LAUNCHING)
-    ]
+    others = [n for n in situation.members() if n.id not in asked and n.status != NodeStatus.INIT]
     if plan := location_plan(situation.deletion):
         place = tx.node(declined).placement.get(plan[0])
         nearby = [n for n in others if n.placement.get(plan[0]) == place and not n.protected]
@@ -201,77 +222,105 @@ def _elect_another(tx: Txn, declined: Action) -> None:
     election = Election(terms.criteria, tx.rng, situation.profile_created_at)
     if chosen := election.elect(others, 1):
         situation.deletion["candidates"].append(chosen[0].id)
-        begin(
-            tx,
-            parent,
-            chosen,
-            terms,
-            elected=True,
-            capacity_taken=declined.state.capacity_taken or 0,
-        )
+        because = f"Node {declined.target} declined. {explain(chosen[0], terms.criteria)}"
+        taken = declined.state.capacity_taken or 0
+        begin(tx, parent, chosen, terms, because, elected=True, capacity_taken=taken)
         declined.state.capacity_taken = 0
 
 
 @step("drain.stay")
 def _stay(tx: Txn, action: Action) -> None:
-    """The node goes back into service, and gives back the capacity that was taken for it."""
-    tx.node(action).lifecycle_state = Lifecycle.IN_SERVICE
+    """Puts the node back into service, tells it so, and gives back its capacity."""
+    node = tx.node(action)
+    node.lifecycle_state = Lifecycle.IN_SERVICE
     action.state.stays = True
-    if action.state.capacity_taken:
-        cluster = tx.cluster
-        cluster.desired_capacity = Bounds.of(cluster).clamp(cluster.desired_capacity + 1)
-        # A removal that had to lower min_size has noted what it was.
-        earlier = min(action.state.former_min_size, cluster.desired_capacity)
-        cluster.min_size = max(cluster.min_size, earlier)
+    if earlier := next(machine.predecessors(tx, action), None):
+        node.action_id = earlier.id
+        del action.state.predecessor
+    if action.cluster_id:
+        capacity.give_back(tx, action.state.capacity_taken or 0, action.state.former_min_size)
     hooks.end(tx, action, EndReason.CANCELLED, Result.ABANDON, "was cancelled")
     if action.hook and action.hook["extended"]:
         until = max(action.hook["deadline"], tx.now) + hooks.NOTICE_SECONDS
         reason = {"reason": action.status_reason}
         hooks.announce(tx, action, Transition.TERMINATION_CANCELLED, until, reason)
-    _vacate(tx, action)
+    if action.state.lease_end and action.verdict == ActionStatus.CANCELLED:
+        reservations.owe_drain(tx, node)
+    reservations.report_node(tx, node)
+    drain_queue.vacate(tx, action)
+
+
+@step("drain.check_before_serving")
+def _check_before_serving(tx: Txn, action: Action) -> list[Step]:
+    """Checks a node that stays, since its status is from before its drain."""
+    node = tx.node(action)
+    if node.action_id != action.id or not node.physical_id:  # its other work knows better
+        return [policy_steps.tell(event="node_staying", optional=True)]
+    return [_check(), _serve_if_alive()]
+
+
+@step("drain.serve_if_alive")
+def _serve_if_alive(tx: Txn, action: Action) -> list[Step] | None:
+    """Lets the policies send work to the node again, unless the check has found it dead."""
+    node = tx.node(action)
+    if not (ailment := action.state.result):
+        return [policy_steps.tell(event="node_staying", optional=True)]
+    if node.status != NodeStatus.DELETING:
+        node.set_status(NodeStatus.ERROR, ailment)
+    journal.warn(tx, action, f"The node stays, but did not survive its drain. {ailment}")
+    return None
 
 
 @step("drain.release")
-def release(tx: Txn, action: Action, *, destroy: bool, force: bool = False) -> list[Step]:
-    """The point of no return."""
+def release(
+    tx: Txn, action: Action, *, destroy: bool, force: bool = False, unlock: bool = False
+) -> list[Step]:
+    """Passes the point of no return, and gives the steps that remove the node."""
     node = tx.node(action)
     node.lifecycle_state = Lifecycle.DRAINING
     action.state.committed, action.state.awaits_hook = True, False
     action.state.destroying = destroy
-    action.fallback = [node_steps.broken(), _vacated()]
+    machine.drop_cleanups(action, _stay, _check_before_serving, policy_steps.tell)
+    machine.add_cleanups(action, node_steps.broken(), drain_queue.vacated())
+    for other in list(machine.predecessors(tx, action)):
+        if not other.verdict:
+            children.excuse(other)
+            machine.cancel(tx, other, f"The node is being removed by action {action.parent_id}.")
+    if destroy:
+        node.set_status(NodeStatus.DELETING, f"{Kind.NODE_DELETE} is under way.")
+    # The profile's package may be gone. That must fail a later step, after the point of no return.
+    return [_remove(destroy=destroy, force=force, unlock=unlock)]
+
+
+@step("drain.remove")
+def _remove(tx: Txn, action: Action, *, destroy: bool, force: bool, unlock: bool) -> list[Step]:
+    """Gives the effects that take a released node out of its cluster, or destroy it."""
+    node = tx.node(action)
     plan = [policy_steps.tell(event="node_leaving", optional=force)]
+    if unlock and "unlock" in tx.profile(node).operations:
+        plan.append(effect("operate", optional=True, operation="unlock", params={}))
     config = tx.cluster.config if action.cluster_id else {}
     stops = is_true(config.get("cluster.stop_node_before_delete")) and node.physical_id
     if stops and "stop" in tx.profile(node).operations:
         plan.append(effect("operate", optional=True, operation="stop", params={}))
     if destroy:
-        node.set_status(NodeStatus.DELETING, f"{Kind.NODE_DELETE} is under way.")
-        plan.append(effect("delete"))
-    elif node.physical_id and tx.profile(node).implements("leave"):
+        return [*plan, effect("delete"), _forget()]
+    if node.physical_id and tx.profile(node).implements("leave"):
         plan.append(effect("leave"))
-    return [*plan, _forget() if destroy else orphan()]
+    return [*plan, machine.await_predecessor(), orphan()]
 
 
 @step("drain.forget")
 def _forget(tx: Txn, action: Action) -> None:
+    """Removes the record of a node whose resource is gone."""
     tx.db.remove(tx.node(action))
-    _vacate(tx, action)
+    drain_queue.vacate(tx, action)
 
 
 @step("drain.orphan")
 def orphan(tx: Txn, action: Action) -> None:
+    """Takes the node out of its cluster, and lets it live on."""
     node = tx.node(action)
     node.cluster_id, node.index, node.updated_at = None, -1, tx.now
     node.lifecycle_state = Lifecycle.IN_SERVICE
-    _vacate(tx, action)
-
-
-@step("drain.vacated")
-def _vacated(tx: Txn, action: Action) -> None:
-    _vacate(tx, action)
-
-
-def _vacate(tx: Txn, action: Action) -> None:
-    """One node fewer drains, so one that is queued may have its turn."""
-    if action.cluster_id:
-        tx.defer(_give_turns)
+    drain_queue.vacate(tx, action)

@@ -2,24 +2,21 @@
 
 from collections import Counter
 
-from senlin_lite.engine import machine, policy_checks, quotas, reservations
-from senlin_lite.engine.actions import drain, hooks, node_steps, policy_steps
+from senlin_lite.engine import capacity, machine, policy_checks, quotas, reservations
+from senlin_lite.engine.actions import drain, hooks, node_steps, policy_steps, reclaim
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.hook import Result, Transition
 from senlin_lite.model.naming import node_name
 from senlin_lite.model.placement import LOCATIONS
 from senlin_lite.model.records import Action, Json, Node, Step, new_lifecycle_url
-from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
 
 
 def begin(tx: Txn, parent: Action, count: int) -> None:
     """Gives the cluster this many more nodes, with a child action for each new one."""
     creation = parent.data.setdefault("creation", {})
-    reclaimed = (
-        drain.reclaim(tx, count, creation) if policy_checks.removal_terms(tx).reclaim else []
-    )
+    reclaimed = reclaim.take_back(tx, count, creation)
     if reclaimed:
         parent.outputs["nodes_reclaimed"] = [node.id for node in reclaimed]
     cluster, plan = tx.cluster, building(tx, parent.user)
@@ -27,6 +24,7 @@ def begin(tx: Txn, parent: Action, count: int) -> None:
     child_lock = None
     if policy_checks.launch_hook(tx):
         child_lock, parent.lock = parent.lock, None
+        parent.state.has_hooks = True
     created = []
     for placement in placements(parent.data, count, reclaimed):
         node = Node(
@@ -41,7 +39,8 @@ def begin(tx: Txn, parent: Action, count: int) -> None:
         register(tx, node, cluster.api_url)
         enrol(tx, node, rename=True)
         child = machine.spawn(tx, parent, Kind.NODE_CREATE, node, list(plan))
-        child.lock, child.fallback = child_lock, [node_steps.broken()]
+        child.lock = child_lock
+        machine.add_cleanups(child, node_steps.broken())
         created.append(node)
     creation.setdefault("nodes", []).extend(node.id for node in created)
     reservations.seat(tx, created)
@@ -53,11 +52,12 @@ def check_quota(tx: Txn, count: int, limit: int | None) -> None:
     Draining nodes count towards the limit already, so those that it would take back need no room.
     """
     if limit is not None:
-        reclaimable = drain.reclaimable(tx) if policy_checks.removal_terms(tx).reclaim else []
+        reclaimable = reclaim.candidates(tx)
         quotas.enforce(tx, Node, tx.cluster.project, count - len(reclaimable), limit)
 
 
 def register(tx: Txn, node: Node, api_url: str) -> None:
+    """Adds a new node, with the secret URL at which it can poll for its hooks."""
     node.lifecycle_url = new_lifecycle_url(api_url, node.id)
     tx.db.add(node)
 
@@ -72,7 +72,7 @@ def enrol(tx: Txn, node: Node, *, rename: bool = False) -> None:
 
 
 def placements(data: Json, count: int, reclaimed: list[Node]) -> list[Json]:
-    """Where each new node goes, as the policies planned. Reclaimed nodes fill their own places."""
+    """Gives each new node's place, as the policies planned. Reclaimed nodes fill their own."""
     planned = data.get("placement", {}).get("placements", [])
     places = [
         dict(planned[at]) if at < len(planned) else {} for at in range(count - len(reclaimed))
@@ -86,7 +86,7 @@ def placements(data: Json, count: int, reclaimed: list[Node]) -> list[Json]:
 
 
 def building(tx: Txn, user: str) -> list[Step]:
-    """The plan of a ``NODE_CREATE``."""
+    """Gives the plan of a ``NODE_CREATE``."""
     plan = [node_steps.busy(status=NodeStatus.CREATING), effect("create")]
     if settings := policy_checks.launch_hook(tx):
         user = hooks.sender(tx, user, settings)
@@ -102,10 +102,11 @@ def _launching(tx: Txn, action: Action) -> None:
 
 @step("launch.obey_hook")
 def _obey_hook(tx: Txn, action: Action) -> None:
+    """Destroys the new node, unless its launch hook said ``CONTINUE``."""
     if hooks.outcome(tx, action) == Result.CONTINUE:
         return
-    cluster = tx.cluster
-    cluster.desired_capacity = Bounds.of(cluster).clamp(cluster.desired_capacity - 1)
+    capacity.account(tx, tx.cluster.desired_capacity - 1)
+    tx.defer(capacity.cover_unless_replacing)
     reason = f"The node is destroyed: its launch hook {action.hook and action.hook['ending']}."
     machine.judge(action, ActionStatus.FAILED, reason)
     action.plan = [drain.release(destroy=True, force=True)]

@@ -24,7 +24,7 @@ TTL_MARGIN = 300
 
 
 def sender(tx: Txn, user: str, settings: HookSettings) -> str:
-    """Who sends the messages: the user if they trust us with this project, else its owner."""
+    """Gives the user who sends the messages: this one if they have a trust, else the owner."""
     kind = tx.catalog.hooks.get(settings["type"])
     if not (kind and kind.needs_cloud):
         return user
@@ -41,7 +41,8 @@ def sender(tx: Txn, user: str, settings: HookSettings) -> str:
 def wait(
     tx: Txn, action: Action, *, settings: HookSettings, transition: str, user: str
 ) -> Wait | None:
-    latest = action.state.lease_end
+    """Announces the node, and waits for an answer or for the deadline."""
+    latest = action.state.lease_end or action.state.hook_limit
     hook = action.hook = Hook(
         **settings,
         transition=transition,
@@ -64,17 +65,26 @@ def wait(
 
 
 def end(tx: Txn, action: Action, how: EndReason, result: str, ending: str) -> None:
-    """Completion, timeout and cancellation race to get here, and the first one stands."""
-    if action.hook and action.hook["result"] is None:
-        action.hook["result"], action.hook["ending"] = result, ending
-        waited, transition = tx.now - action.hook["started_at"], action.hook["transition"]
-        tx.after_commit(metrics.HOOK_WAITS.labels(transition, how, result).observe, waited)
-        if not action.verdict:
-            action.status_reason = f"The hook {ending}."
+    """Ends the action's hook. An answer, the deadline and a cancellation race, and the first wins.
+
+    ``ending`` completes the sentence "The hook ...".
+    """
+    if not (hook := action.hook) or hook["result"] is not None:
+        return
+    hook["result"], hook["ending"] = result, ending
+    waited, sentence = tx.now - hook["started_at"], f"The hook {ending}."
+    tx.after_commit(metrics.HOOK_WAITS.labels(hook["transition"], how, result).observe, waited)
+    action.outputs["hook"] = {"result": result, "ending": sentence, "waited": round(waited, 3)}
+    if not action.verdict:
+        action.status_reason = sentence
+    if how == EndReason.TIMED_OUT:
+        action.state.hook_timed_out = True
+        action.state.remark = f"Nobody answered its {hook['transition']} hook. {sentence}"
+        journal.warn(tx, action, action.state.remark)
 
 
 def outcome(tx: Txn, action: Action) -> Result:
-    """For the step after ``wait``. If nothing else has ended the hook, its deadline did."""
+    """Gives the hook's result after its wait. If nothing else has ended it, its deadline did."""
     assert action.hook
     default = action.hook["default_result"]
     end(tx, action, EndReason.TIMED_OUT, default, f"timed out, with the result {default}")
@@ -84,6 +94,7 @@ def outcome(tx: Txn, action: Action) -> Result:
 def announce(
     tx: Txn, action: Action, transition: str, until: float | None, extra: Json | None = None
 ) -> None:
+    """Puts a message about the action's hook in the outbox, to be tried until then."""
     hook = action.hook
     assert hook
     body = hook_model.message(
@@ -150,6 +161,12 @@ def note_delivery(tx: Txn, action: Action, message: Message, failure: str | None
     if action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION:
         action.status_reason = f"{waiting_reason(hook)} {trouble}".strip()
         message.expires_at = max(message.expires_at, hook["deadline"])  # after a heartbeat
+
+
+def note_loss(tx: Txn, action: Action, message: Message) -> None:
+    """Records that a hook's message has been given up."""
+    transition = message.body["lifecycle_transition_type"]
+    journal.warn(tx, action, f"The {transition} message never arrived: {message.last_error}")
 
 
 def waiting_reason(hook: Hook) -> str:

@@ -1,7 +1,7 @@
 """Existing nodes joining a cluster, by themselves or in place of others."""
 
 from senlin_lite.db import clusters, locks
-from senlin_lite.engine import cluster_status, machine, reservations
+from senlin_lite.engine import capacity, cluster_status, machine, reasons, reservations
 from senlin_lite.engine.actions import children, drain, growth, node_steps, policy_steps
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
@@ -13,7 +13,7 @@ from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
 
 
 def lock_newcomers(tx: Txn, node_ids: list[str]) -> list[Node]:
-    """The nodes, each of which must be able to join the locked cluster."""
+    """Locks and gives the nodes, each of which must be able to join the locked cluster."""
     found = locks.lock_many(tx.db, Node, node_ids)
     if missing := [each for each in node_ids if each not in found]:
         raise ActionFailed(f"Not found: node {some(missing)}.")
@@ -36,17 +36,27 @@ def lock_newcomers(tx: Txn, node_ids: list[str]) -> list[Node]:
 
 @step("members.add")
 def add(tx: Txn, action: Action, *, node_ids: list[str]) -> list[Step]:
-    size, bounds = clusters.count_members(tx.db, tx.cluster.id), Bounds.of(tx.cluster)
-    bounds.check_change(size, len(node_ids))
-    plan = _join_all(tx, action, node_ids)
-    tx.cluster.desired_capacity = bounds.clamp(size + len(node_ids))
-    return plan
+    """Takes nodes into the cluster, and raises its capacity to match."""
+    Bounds.of(tx.cluster).check_change(clusters.count_members(tx.db, tx.cluster.id), len(node_ids))
+    size = capacity.size(tx)
+    capacity.account(tx, size + len(node_ids))
+    reasons.note_sizes(action, size, size + len(node_ids))
+    return _join_all(tx, action, node_ids)
 
 
 @step("members.replace")
 def replace(tx: Txn, action: Action, *, pairs: dict[str, str]) -> list[Step]:
-    """The new nodes come first, so that the cluster is never short."""
-    return [*_join_all(tx, action, [*pairs.values()]), _dismiss(node_ids=[*pairs])]
+    """Swaps members for other nodes. The new ones come first, so the cluster is never short."""
+    size = capacity.size(tx)
+    reasons.note_sizes(action, size, size)
+    machine.add_cleanups(action, _recount())
+    return [*_join_all(tx, action, [*pairs.values()]), _dismiss(node_ids=[*pairs]), _recount()]
+
+
+@step("members.recount")
+def _recount(tx: Txn, action: Action) -> None:
+    """Raises the capacity if a replacement has left the cluster with more members."""
+    capacity.cover_members(tx)
 
 
 def _join_all(tx: Txn, action: Action, node_ids: list[str]) -> list[Step]:
@@ -56,7 +66,7 @@ def _join_all(tx: Txn, action: Action, node_ids: list[str]) -> list[Step]:
         plan = [effect("join")] if tx.profile(node).implements("join") else []
         plan.append(policy_steps.tell(event="node_joined"))
         child = machine.spawn(tx, action, Kind.NODE_JOIN, node, plan)
-        child.fallback = [node_steps.broken(status=NodeStatus.WARNING)]
+        machine.add_cleanups(child, node_steps.broken(status=NodeStatus.WARNING))
     action.data.setdefault("creation", {})["nodes"] = node_ids
     tx.cluster.updated_at = tx.now
     cluster_status.show(tx, action, ClusterStatus.RESIZING)
@@ -65,6 +75,8 @@ def _join_all(tx: Txn, action: Action, node_ids: list[str]) -> list[Step]:
 
 @step("members.dismiss")
 def _dismiss(tx: Txn, action: Action, *, node_ids: list[str]) -> list[Step]:
-    replaced = [node for node in tx.db.get_many(Node, node_ids).values() if not node.leaving]
-    drain.begin(tx, action, replaced, RemovalTerms(destroy=False))
+    """Takes the replaced nodes out of the cluster. They live on."""
+    found = tx.db.get_many(Node, node_ids).values()
+    replaced = [node for node in found if node.cluster_id == tx.cluster.id and not node.leaving]
+    drain.begin(tx, action, replaced, RemovalTerms(destroy=False), "Another node replaces it.")
     return children.gather(tx, action)

@@ -1,7 +1,14 @@
 """Creating and deleting a single node at a user's request."""
 
-from senlin_lite.db import clusters
-from senlin_lite.engine import abandonment, cluster_status, policy_checks, reservations
+from senlin_lite.engine import (
+    abandonment,
+    capacity,
+    cluster_status,
+    machine,
+    policy_checks,
+    reasons,
+    reservations,
+)
 from senlin_lite.engine.actions import children, drain, growth, node_steps, policy_steps, scaling
 from senlin_lite.engine.steps import Next, Wait, step
 from senlin_lite.engine.txn import Txn
@@ -16,34 +23,39 @@ GONE_SECONDS = 0.1
 
 @step("node.create")
 def create(tx: Txn, action: Action) -> list[Step]:
+    """Makes a lone node at once, and a member when its cluster has admitted it."""
     if not action.cluster_id:
         reservations.seat(tx, [tx.node(action)])
         return growth.building(tx, action.user)
-    action.fallback = [node_steps.broken(), _turn_away()]
+    machine.add_cleanups(action, node_steps.broken(), _turn_away())
     return [node_steps.await_turn(), policy_steps.survey(kind=Kind.NODE_CREATE), _admit()]
 
 
 @step("node.admit")
 def _admit(tx: Txn, action: Action) -> list[Step]:
+    """Asks the bounds and the policies whether the cluster may have this node."""
     cluster, node = tx.cluster, tx.node(action)
     action.data["creation"] = {"count": 1}
     situation = policy_checks.situation(tx, Kind.NODE_CREATE, action.inputs, action.data)
-    situation.size -= clusters.count_unadmitted(tx.db, cluster.id)  # this node, and those in line
+    situation.size = capacity.size(tx)  # without this node, and those in line
     Bounds.of(cluster).check_change(situation.size, 1)
     check_ceiling(situation.size + 1, tx.conf.max_nodes_per_cluster)
     policy_checks.before(tx, situation, action.state)
+    policy_checks.begun(tx, situation, action.state)
     plan = growth.building(tx, action.user)
     if placement := growth.placements(action.data, 1, [])[0]:
         node.data["placement"] = placement
     reservations.seat(tx, [node])
-    cluster.desired_capacity = Bounds.of(cluster).clamp(situation.size + 1)
+    capacity.account(tx, situation.size + 1)
+    reasons.note_sizes(action, situation.size, situation.size + 1)
+    machine.drop_cleanups(action, _turn_away)
     cluster_status.show(tx, action, ClusterStatus.RESIZING)
     return plan
 
 
 @step("node.turn_away")
 def _turn_away(tx: Txn, action: Action) -> list[Step] | None:
-    """A node that was never admitted is left outside the cluster, unless a removal has it."""
+    """Leaves a node that was never admitted outside the cluster, unless a removal has it."""
     node = tx.db.get(Node, action.target)
     taken = not node or node.action_id != action.id or tx.cluster.status == ClusterStatus.DELETING
     return None if taken else [drain.orphan()]
@@ -51,12 +63,13 @@ def _turn_away(tx: Txn, action: Action) -> list[Step] | None:
 
 @step("node.delete")
 def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
+    """Deletes a node as a removal by name. If one is under way, force ends its waits."""
     node = tx.node(action)
     if node.leaving:
         drain.hurry(tx, tx.db.require(Action, str(node.action_id)), "a forced delete", action.user)
         return [_await_gone()]
     if not node.cluster_id:
-        drain.begin(tx, action, [node], RemovalTerms())
+        drain.begin(tx, action, [node], RemovalTerms(), scaling.NAMED)
         return children.gather(tx, action)
     request = {"candidates": [node.id], "destroy": True, "force": force}
     return [*([] if force else [node_steps.await_turn()]), *scaling.plan(Kind.NODE_DELETE, request)]
@@ -76,10 +89,11 @@ def abandon(tx: Txn, action: Action) -> Next:
     if node.cluster_id:
         action.timeout = tx.cluster.timeout
         cluster_status.show(tx, action, ClusterStatus.RESIZING)
-        if policy_checks.removal_terms(tx).reduce_capacity:
-            size = clusters.count_members(tx.db, node.cluster_id)
-            tx.cluster.desired_capacity = Bounds.of(tx.cluster).clamp(size - 1)
-    drain.destroy(tx, action, [node])
+        size, leaving = capacity.size(tx), capacity.counted([node])
+        reasons.note_sizes(action, size, size - leaving)
+        if leaving and policy_checks.removal_terms(tx, skip_broken=True).reduce_capacity:
+            capacity.account(tx, size - leaving)
+    drain.destroy(tx, action, [node], scaling.NAMED)
     return [*children.gather(tx, action), _forget()]
 
 
@@ -95,6 +109,7 @@ def _forget(tx: Txn, action: Action) -> list[Step] | None:
 
 @step("node.await_gone")
 def _await_gone(tx: Txn, action: Action) -> Next:
+    """Waits for another action's removal of the node, and fails if that does."""
     action.state.removes = True
     if not (node := tx.db.get(Node, action.target)):
         return None

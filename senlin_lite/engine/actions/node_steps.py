@@ -3,30 +3,35 @@
 from senlin_lite.db import actions
 from senlin_lite.engine import machine, reservations
 from senlin_lite.engine.actions import hooks
-from senlin_lite.engine.steps import Wait, step
+from senlin_lite.engine.steps import Wait, effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import EndReason, Result
-from senlin_lite.model.records import Action, Node
-from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, Lock, NodeStatus
+from senlin_lite.model.records import Action, Node, Step
+from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
 
 TURN_SECONDS = 0.25
+RESTORE_SECONDS = 900
+TAKEN_OUT = "The node was taken out of its cluster while this action waited."
 
 
 @step("node.await_turn")
 def await_turn(tx: Txn, action: Action) -> Wait | None:
-    """A user's action on a node waits while a cluster action works, and then keeps those out."""
+    """Waits until no other action works on the node or on its whole cluster, and takes the node.
+
+    A deletion waits only for the cluster, since it takes the node from whoever has it.
+    """
     node = tx.node(action)
     if node.cluster_id != action.cluster_id or node.leaving:
-        raise ActionFailed("The node was taken out of its cluster while this action waited.")
-    deleting = action.action == Kind.NODE_DELETE  # takes the node by force
+        raise ActionFailed(TAKEN_OUT)
+    deleting = action.action == Kind.NODE_DELETE
     taken = node.action_id not in (None, action.id) and not deleting
-    if taken or (node.cluster_id and actions.lock_holder(tx.db, node.cluster_id, [Lock.EXCLUSIVE])):
+    if taken or (node.cluster_id and actions.lock_holder(tx.db, node.cluster_id)):
         if tx.now > action.created_at + action.timeout:
             raise ActionFailed("Timed out while another action kept the node or its cluster busy.")
         action.status_reason = "Waiting for another action on the node or its cluster."
         return Wait(tx.now + TURN_SECONDS, ActionStatus.READY, again=True)
-    action.lock, action.status_reason = Lock.SHARED, ""
+    action.status_reason = ""
     if not deleting:
         machine.take(node, action)
     return None
@@ -34,37 +39,62 @@ def await_turn(tx: Txn, action: Action) -> Wait | None:
 
 @step("node.busy")
 def busy(tx: Txn, action: Action, *, status: str) -> None:
-    """From here on, a failure leaves the node in ``ERROR``."""
+    """Shows that work on the resource begins. From here on, a failure leaves it in ``ERROR``."""
+    node = tx.node(action)
+    if node.leaving and action.state.unasked:
+        machine.cancel(tx, action, TAKEN_OUT)  # nobody waits for it, so this is no failure
+        return
+    if node.leaving or (node.released and status == NodeStatus.RECOVERING):
+        raise ActionFailed(TAKEN_OUT)
     if status == NodeStatus.RECOVERING:
-        reservations.require_lease(tx, tx.node(action))
-    tx.node(action).set_status(NodeStatus(status), f"{action.action} is under way.")
-    action.fallback = [broken()]
+        reservations.require_lease(tx, node)
+    node.set_status(NodeStatus(status), f"{action.action} is under way.")
+    machine.add_cleanups(action, broken())
 
 
 @step("node.active")
 def active(tx: Txn, action: Action, *, reason: str) -> None:
-    """From here on, a failure is a policy's, and leaves the node in ``WARNING``."""
+    """Makes the node ``ACTIVE``. From here on, a failure is a policy's, and gives ``WARNING``."""
     node = tx.node(action)
     node.set_status(NodeStatus.ACTIVE, reason)
     if node.created_at is None:
         node.created_at = tx.now
     else:
         node.updated_at = tx.now
-    node.lifecycle_state = Lifecycle.IN_SERVICE
-    action.fallback = [broken(status=NodeStatus.WARNING)]
+    if node.lifecycle_state == Lifecycle.LAUNCHING:
+        node.lifecycle_state = Lifecycle.IN_SERVICE
+    reservations.report_node(tx, node)
+    machine.drop_cleanups(action, restore)
+    machine.add_cleanups(action, broken(status=NodeStatus.WARNING))
 
 
 @step("node.broken")
 def broken(tx: Txn, action: Action, *, status: str = NodeStatus.ERROR) -> None:
-    hooks.end(
-        tx, action, EndReason.CANCELLED, Result.ABANDON, "was cancelled"
-    )  # a launch hook, if any
-    if node := tx.db.get(Node, action.target):
-        node.set_status(NodeStatus(status), action.status_reason)
-        if node.action_id == action.id:  # else a removal has taken it over
-            node.lifecycle_state = Lifecycle.IN_SERVICE
+    """Shows on the node why its action went wrong.
+
+    A member whose removal failed, or whose launch was cancelled, never goes back into service.
+    """
+    hooks.end(tx, action, EndReason.CANCELLED, Result.ABANDON, "was cancelled")  # a launch hook
+    node = tx.db.get(Node, action.target)
+    removal_failed = action.state.committed
+    if not node or (node.status == NodeStatus.DELETING and not removal_failed):
+        return
+    node.set_status(NodeStatus(status), action.status_reason)
+    if removal_failed or node.lifecycle_state == Lifecycle.LAUNCHING:
+        for_good = node.cluster_id and (removal_failed or action.verdict == ActionStatus.CANCELLED)
+        node.lifecycle_state = Lifecycle.RELEASED if for_good else Lifecycle.IN_SERVICE
+
+
+@step("node.restore")
+def restore(tx: Txn, action: Action) -> list[Step] | None:
+    """Starts again what an unfinished update has stopped, unless the node is being destroyed."""
+    node = tx.db.get(Node, action.target)
+    if not node or node.status == NodeStatus.DELETING or not tx.profile(node).implements("restore"):
+        return None
+    return [effect("restore", optional=True, timeout=RESTORE_SECONDS)]
 
 
 def require_resource(node: Node) -> None:
+    """Fails the action if the node has no resource."""
     if not node.physical_id:
         raise ActionFailed("The node has no resource behind it. Recover it first.")

@@ -1,6 +1,6 @@
 """Running a profile type's operation, such as a reboot, on one node or on a cluster's."""
 
-from senlin_lite.engine.actions import children, node_steps
+from senlin_lite.engine.actions import children, node_steps, policy_steps, recovery
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Json, Node, Step
@@ -9,6 +9,7 @@ from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
 
 @step("cluster.operate")
 def operate_cluster(tx: Txn, action: Action, *, params: Json) -> list[Step]:
+    """Runs an operation on the nodes that the request's filters have chosen."""
     nodes = list(tx.db.get_many(Node, action.inputs["nodes"]).values())
     inputs = {name: action.inputs[name] for name in ("operation", "params")}
     status, first = ClusterStatus.OPERATING, operate(params=params)
@@ -17,11 +18,16 @@ def operate_cluster(tx: Txn, action: Action, *, params: Json) -> list[Step]:
 
 @step("node.operate")
 def operate(tx: Txn, action: Action, *, params: Json) -> list[Step]:
-    """``params`` are whole, unlike those in the action's inputs, which lack their secrets."""
-    node_steps.require_resource(tx.node(action))
-    operation = action.inputs["operation"]
+    """Runs an operation on the node. ``params`` have the secrets that the action's inputs lack."""
+    node, operation = tx.node(action), action.inputs["operation"]
+    node_steps.require_resource(node)
+    ending = [node_steps.active(reason=f"The operation '{operation}' is done.")]
+    if node.status == NodeStatus.ERROR:  # an operation that succeeds is no evidence of health
+        ending = [recovery.check()]
+    elif node.status == NodeStatus.WARNING:  # a policy has yet to take it in
+        ending.append(policy_steps.tell(event="node_joined"))
     return [
         node_steps.busy(status=NodeStatus.OPERATING),
         effect("operate", operation=operation, params=params),
-        node_steps.active(reason=f"The operation '{operation}' is done."),
+        *ending,
     ]

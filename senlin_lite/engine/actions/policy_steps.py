@@ -9,7 +9,7 @@ from senlin_lite.model.status import Kind
 
 
 def approval(kind: str) -> list[Step]:
-    """For an action that needs only the policies' consent, and whatever they put in its data."""
+    """Gives the steps that ask the policies about an action that does not change the size."""
     return [survey(kind=kind), _approve()]
 
 
@@ -29,10 +29,17 @@ def survey(tx: Txn, action: Action, *, kind: str) -> list[Step]:
 
 
 @step("policies.tell")
-def tell(tx: Txn, action: Action, *, event: NodeEvent, optional: bool = False) -> list[Step]:
+def tell(
+    tx: Txn,
+    action: Action,
+    *,
+    event: NodeEvent,
+    optional: bool = False,
+    timeout: float | None = None,
+) -> list[Step]:
     """Runs the ``node_*`` effect of each policy that is attached by now and has one."""
     return [
-        effect(event, policy_id=each.policy.id, optional=optional)
+        effect(event, policy_id=each.policy.id, optional=optional, timeout=timeout)
         for each in tx.enabled
         if each.plugin.implements(event)
     ]
@@ -49,3 +56,4 @@ def _approve(tx: Txn, action: Action) -> None:
     if policy_checks.triggered(tx, action.action):
         situation = policy_checks.situation(tx, action.action, action.inputs, action.data)
         policy_checks.before(tx, situation, action.state)
+        policy_checks.begun(tx, situation, action.state)

@@ -1,28 +1,41 @@
 """Checking and recovering nodes: one, or those of a cluster."""
 
 from senlin_lite.db import actions, clusters
+from senlin_lite.engine import policy_checks
 from senlin_lite.engine.actions import children, node_steps, policy_steps, scaling
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.health import VANISHED
-from senlin_lite.model.records import Action, Step
+from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.sizing import Adjustment
 from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
 
 RECREATE = "RECREATE"
+HEALTHY = "The check found it healthy."
+UNLAUNCHED = "It has never come through its launch hook. Recover it, or delete it."
 
 
 @step("cluster.check")
 def check_cluster(tx: Txn, action: Action, *, status: str = ClusterStatus.CHECKING) -> list[Step]:
+    """Checks each member that has a resource, and that no other action is working on."""
     if action.inputs.get("delete_check_action"):
-        actions.forget_finished_checks(tx.db, tx.cluster.id)
-    nodes = [node for node in clusters.members(tx.db, tx.cluster.id) if node.physical_id]
+        tx.defer(_forget_finished_checks, action.id)
+    nodes = [node for node in _idle_members(tx) if node.physical_id]
     return children.fan_out(tx, action, ClusterStatus(status), Kind.NODE_CHECK, nodes, check())
+
+
+def _forget_finished_checks(tx: Txn, but_for: str) -> None:
+    actions.forget_finished_checks(tx.db, tx.cluster.id, but_for)
+
+
+def _idle_members(tx: Txn) -> list[Node]:
+    return [node for node in clusters.members(tx.db, tx.cluster.id) if not node.action_id]
 
 
 @step("cluster.recover")
 def recover_cluster(tx: Txn, action: Action) -> list[Step]:
+    """Recovers the members that are not ``ACTIVE``, perhaps after a check or before a resize."""
     inputs = action.inputs
     return [
         *([check_cluster(status=ClusterStatus.RECOVERING)] if inputs.get("check") else []),
@@ -33,7 +46,7 @@ def recover_cluster(tx: Txn, action: Action) -> list[Step]:
 
 @step("cluster.recover_members")
 def _recover_members(tx: Txn, action: Action) -> list[Step]:
-    ailing = [n for n in clusters.members(tx.db, tx.cluster.id) if n.status != NodeStatus.ACTIVE]
+    ailing = [n for n in _idle_members(tx) if n.status != NodeStatus.ACTIVE]
     inputs = {k: v for k, v in action.inputs.items() if k in ("operation", "operation_params")}
     status = ClusterStatus.RECOVERING
     return children.fan_out(tx, action, status, Kind.NODE_RECOVER, ailing, recover(), inputs)
@@ -47,22 +60,33 @@ def _restore_capacity(tx: Txn, action: Action) -> list[Step]:
 
 @step("node.check")
 def check(tx: Txn, action: Action) -> list[Step]:
-    """It succeeds whatever it finds."""
+    """Sets the node's status from its resource. The action succeeds whatever it finds."""
     node_steps.require_resource(tx.node(action))
     return [effect("check"), _note_health()]
 
 
 @step("node.note_health")
-def _note_health(tx: Txn, action: Action) -> None:
-    node = tx.node(action)
-    if ailment := action.state.result:
-        node.set_status(NodeStatus.ERROR, ailment)
-    elif node.status != NodeStatus.WARNING:
-        node.set_status(NodeStatus.ACTIVE, "The check found it healthy.")
+def _note_health(tx: Txn, action: Action) -> list[Step] | None:
+    """Takes in a check's result. No check puts a released or unlaunched node into service."""
+    node, ailment = tx.node(action), action.state.result
+    unlaunched = node.created_at is None and policy_checks.launch_hook(tx, skip_broken=True)
+    if node.status == NodeStatus.DELETING or (node.released and node.status == NodeStatus.ERROR):
+        return None
+    if node.released:  # after an update or an operation, perhaps to make it deletable
+        node.set_status(NodeStatus.ERROR, "It is out of service for good. Delete it.")
+    elif ailment or (unlaunched and node.status != NodeStatus.ACTIVE):
+        node.set_status(NodeStatus.ERROR, ailment or UNLAUNCHED)
+    elif node.status not in (NodeStatus.ACTIVE, NodeStatus.WARNING):
+        # The policies may have taken it out while it was broken.
+        return [node_steps.active(reason=HEALTHY), policy_steps.tell(event="node_joined")]
+    elif node.status == NodeStatus.ACTIVE:
+        node.status_reason = HEALTHY
+    return None
 
 
 @step("node.recover")
 def recover(tx: Txn, action: Action) -> list[Step]:
+    """Recovers a node; with the input ``check``, only if that finds it unhealthy."""
     if action.inputs.get("check") and tx.node(action).physical_id:
         return [check(), _repair(unless_healthy=True)]
     return [_repair(unless_healthy=False)]
@@ -70,6 +94,7 @@ def recover(tx: Txn, action: Action) -> list[Step]:
 
 @step("node.repair")
 def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | None:
+    """Gives the steps that reboot, rebuild or recreate the node."""
     node, inputs = tx.node(action), action.inputs
     if unless_healthy and node.status != NodeStatus.ERROR:
         return None
@@ -103,6 +128,7 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
 
 @step("node.forget_resource")
 def _forget_resource(tx: Txn, action: Action) -> None:
+    """Makes room for a new resource. An old one that would not go is noted as superseded."""
     node = tx.node(action)
     if action.state.gave_up == "delete" and node.physical_id:
         node.data.setdefault("superseded", []).append(node.physical_id)

@@ -2,8 +2,9 @@
 
 import dataclasses
 
-from senlin_lite.engine import cluster_status, policy_checks, reservations
-from senlin_lite.engine.actions import children, drain, growth, hooks, policy_steps
+from senlin_lite.db import clusters
+from senlin_lite.engine import capacity, cluster_status, policy_checks, reasons, reservations
+from senlin_lite.engine.actions import children, drain, growth, policy_steps
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.action_state import ActionState
@@ -13,16 +14,19 @@ from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.sizing import Bounds, Resize, check_ceiling
 from senlin_lite.model.status import ClusterStatus, Kind
 
+NAMED = "It was named in the request."
+
 
 def plan(kind: Kind, request: Json) -> list[Step]:
-    """``request`` holds a ``count``, a resize's parameters, or ``candidates``."""
-    return [policy_steps.survey(kind=kind), _scale(kind=kind, request=request)]
+    """Gives the steps of a scaling. ``request`` has a ``count``, a resize, or ``candidates``."""
+    return [policy_steps.survey(kind=kind), scale(kind=kind, request=request)]
 
 
 def decide(tx: Txn, kind: str, request: Json, data: Json, state: ActionState) -> Situation:
     """Fills in ``data.creation`` or ``data.deletion``, or neither. It changes nothing else."""
-    situation = policy_checks.situation(tx, kind, request, data)
     bounds, ceiling = Bounds.of(tx.cluster), tx.conf.max_nodes_per_cluster
+    shrinks = _shrinks(tx, kind, request)
+    situation = policy_checks.situation(tx, kind, request, data, with_released=shrinks)
     if "candidates" in request:
         data["deletion"] = {
             "count": len(request["candidates"]),
@@ -42,23 +46,35 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, state: ActionState) ->
     policy_checks.before(tx, situation, state)
 
     if deletion := situation.deletion:
-        bounds.check_change(situation.size, -min(deletion["count"], situation.size))
+        count = deletion["count"]
+        if "candidates" in request:
+            count -= sum(n.released for n in tx.db.get_many(Node, request["candidates"]).values())
+        bounds.check_change(situation.size, -min(count, situation.size))
         situation.elect(RemovalTerms().criteria)
         deletion.setdefault("destroy_after_deletion", request.get("destroy_after_deletion", True))
     elif count := situation.creation.get("count"):
         bounds.check_change(situation.size, count)
         check_ceiling(situation.size + count, ceiling)
-        if tx.conf.use_keystone_limits and state.node_limit is False:  # it was no growth when asked
+        if tx.conf.use_keystone_limits and state.node_limit is False:  # no growth when asked
             raise ActionFailed("The cluster has shrunk since the request. Send it again.")
         growth.check_quota(tx, count, None if state.node_limit is False else state.node_limit)
         reservations.admit(tx, tx.cluster)
     return situation
 
 
+def _shrinks(tx: Txn, kind: str, request: Json) -> bool:
+    """Tells whether the request elects victims, and so takes the released nodes first."""
+    if kind != Kind.CLUSTER_RESIZE:
+        return kind == Kind.CLUSTER_SCALE_IN
+    size, resize = clusters.count_members(tx.db, tx.cluster.id), Resize.from_inputs(request)
+    return resize.bounds(Bounds.of(tx.cluster)).clamp(resize.wanted(size)) <= size
+
+
 @step("scale")
-def _scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
+def scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
+    """Decides about a scaling, and starts a child action for each node that comes or goes."""
     situation = decide(tx, kind, request, action.data, action.state)
-    _require_sender(tx, action, situation)
+    policy_checks.begun(tx, situation, action.state)
     cluster, resize = tx.cluster, Resize.from_inputs(request)
     bounds = resize.bounds(Bounds.of(cluster))
     cluster.min_size, cluster.max_size = bounds.min_size, bounds.max_size
@@ -67,51 +83,37 @@ def _scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
     if situation.deletion:
         _shrink(tx, action, situation, always_lower=resize.sets_capacity)
     else:
-        count = situation.creation.get("count", 0)
-        cluster.desired_capacity = bounds.clamp(situation.size + count)
+        size, count = capacity.size(tx), situation.creation.get("count", 0)
+        capacity.account(tx, size + count)
+        reasons.note_sizes(action, size, size + count)
         if count:
             growth.begin(tx, action, count)
     return children.gather(tx, action)
 
 
-def _require_sender(tx: Txn, action: Action, situation: Situation) -> None:
-    """A step that fails is not rolled back, so a missing trust must show before any change."""
-    hook = None
-    if situation.creation:
-        hook = policy_checks.launch_hook(tx)
-    elif situation.deletion and not situation.inputs.get("force"):
-        hook = policy_checks.removal_terms(tx).hook
-    if hook:
-        hooks.sender(tx, action.user, hook)
-
-
 def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool) -> None:
-    cluster, deletion = tx.cluster, situation.deletion
+    deletion, force = situation.deletion, situation.inputs.get("force", False)
     terms = dataclasses.replace(
-        policy_checks.removal_terms(tx),
+        policy_checks.removal_terms(tx, skip_broken=force),
         destroy=deletion["destroy_after_deletion"],
         grace_period=deletion.get("grace_period", 0),
         reduce_capacity=deletion.get("reduce_desired_capacity", True),
     )
-    if force := situation.inputs.get("force", False):
+    if force:
         terms = dataclasses.replace(terms, hook=None, grace_period=0, max_draining=None)
         action.data.pop("hooks", None)
     found = tx.db.get_many(Node, deletion["candidates"]).values()
-    victims = [node for node in found if node.cluster_id == cluster.id and not node.leaving]
+    victims = [node for node in found if node.cluster_id == tx.cluster.id and not node.leaving]
     elected = "candidates" not in situation.inputs
     if not (victims or elected):
         raise ActionFailed("Another action was first to remove the named nodes.")
-    before = cluster.desired_capacity
-    if always_lower or (victims and terms.reduce_capacity):
-        cluster.desired_capacity = Bounds.of(cluster).clamp(situation.size - len(victims))
+    size, leaving, taken = capacity.size(tx), capacity.counted(victims), 0
+    if always_lower or (leaving and terms.reduce_capacity):
+        taken = capacity.account(tx, size - leaving)
+    reasons.note_sizes(action, size, size - leaving)
     action.outputs["nodes_removed"] = []
     policy_checks.warn_of_missing(tx, action)
+    because = situation.explain if elected else NAMED
     drain.begin(
-        tx,
-        action,
-        victims,
-        terms,
-        elected=elected,
-        capacity_taken=before - cluster.desired_capacity,
-        force=force,
+        tx, action, victims, terms, because, elected=elected, capacity_taken=taken, force=force
     )

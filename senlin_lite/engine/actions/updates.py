@@ -1,30 +1,65 @@
 """Changing a cluster's or a node's fields, and moving nodes to another profile."""
 
+import copy
+
 from senlin_lite.db import clusters
-from senlin_lite.engine import cluster_status, machine
-from senlin_lite.engine.actions import children, node_steps, policy_steps, scaling
+from senlin_lite.engine import cluster_status, journal, machine
+from senlin_lite.engine.actions import children, node_steps, policy_steps, recovery, scaling
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import Action, Json, Node, Profile, Step
-from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
-
-RESTORE_SECONDS = 900
+from senlin_lite.model.status import ClusterStatus, Kind, Lifecycle, NodeStatus
 
 
 def cluster_plan(fields: Json, profile_id: str | None, resize: Json | None) -> list[Step]:
-    """With ``profile_id`` every node moves to it, and the cluster only if they all do."""
-    plan = [*policy_steps.approval(Kind.CLUSTER_UPDATE), _set_cluster(fields=fields)]
-    if profile_id:
-        plan += [
-            _batch(profile_id=profile_id, number=0),
-            _set_cluster(fields={"profile_id": profile_id}),
-        ]
-    return plan + (scaling.plan(Kind.CLUSTER_RESIZE, resize) if resize else [])
+    """Gives the steps of a cluster update, in which all that can refuse it comes first.
+
+    With ``profile_id`` every node moves to that profile, and the cluster only if they all do.
+    """
+    plan = policy_steps.approval(Kind.CLUSTER_UPDATE)
+    if resize:
+        plan.append(policy_steps.survey(kind=Kind.CLUSTER_RESIZE))
+    return [*plan, _begin(fields=fields, profile_id=profile_id, resize=resize)]
+
+
+def behind(tx: Txn, profile_id: str) -> list[Node]:
+    """Gives the members that have another profile, but for those that are going for good."""
+    members = clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle))
+    staying = (n for n in members if not n.released and n.status != NodeStatus.DELETING)
+    return [node for node in staying if node.profile_id != profile_id]
+
+
+@step("cluster.update")
+def _begin(
+    tx: Txn, action: Action, *, fields: Json, profile_id: str | None, resize: Json | None
+) -> list[Step]:
+    """Changes the cluster's fields, in one step with the checks that may undo that."""
+    _set_cluster.run(tx, action, fields=fields)
+    if not profile_id:
+        if not resize:
+            return []
+        steps = scaling.scale.run(tx, action, kind=Kind.CLUSTER_RESIZE, request=resize)
+        return steps if isinstance(steps, list) else []
+    for node in {
+        n.profile_id: n for n in behind(tx, profile_id) if n.settled and n.physical_id
+    }.values():
+        _check_updatable(tx, node, profile_id)
+    if resize:  # a dry run, since the resize itself follows the nodes' update
+        state = ActionState(copy.deepcopy(action.memo))
+        scaling.decide(tx, Kind.CLUSTER_RESIZE, resize, {}, state)
+    return [
+        _batch(profile_id=profile_id, number=0),
+        _set_cluster(fields={"profile_id": profile_id}),
+        _note_skipped(),
+        *(scaling.plan(Kind.CLUSTER_RESIZE, resize) if resize else ()),
+    ]
 
 
 @step("cluster.set")
 def _set_cluster(tx: Txn, action: Action, *, fields: Json) -> None:
+    """Sets fields of the cluster."""
     if "profile_id" in fields:
         tx.db.require(Profile, fields["profile_id"])  # it may have been deleted since the request
     vars(tx.cluster).update(fields, updated_at=tx.now)
@@ -33,21 +68,25 @@ def _set_cluster(tx: Txn, action: Action, *, fields: Json) -> None:
 
 @step("cluster.update_batch")
 def _batch(tx: Txn, action: Action, *, profile_id: str, number: int) -> list[Step]:
-    """Of those that a policy has left in ``data.update``; without any, all nodes at once."""
+    """Updates one batch of nodes, then schedules the next.
+
+    The batch policy plans the batches. Without it, all nodes are one batch.
+    """
     update = action.data.get("update", {})
     batches = update.get("plan")
     if batches:
         nodes = list(tx.db.get_many(Node, batches[number]).values())
     else:
         nodes = clusters.members(tx.db, tx.cluster.id)
-    for node in nodes:
-        if node.cluster_id == tx.cluster.id and node.settled and node.profile_id != profile_id:
-            fields = {"profile_id": profile_id}
-            inputs = {"new_profile_id": profile_id}
-            machine.spawn(
-                tx, action, Kind.NODE_UPDATE, node, [of_node(fields=fields)], inputs=inputs
-            )
-    plan = children.gather(tx, action)
+    plan = children.fan_out(
+        tx,
+        action,
+        ClusterStatus.UPDATING,
+        Kind.NODE_UPDATE,
+        [node for node in nodes if node.profile_id != profile_id],
+        of_node(fields={"profile_id": profile_id}),
+        {"new_profile_id": profile_id},
+    )
     if batches and number + 1 < len(batches):
         reason = f"Pausing after batch {number + 1} of {len(batches)}."
         pause = machine.pause(seconds=update.get("pause_time", 0), reason=reason)
@@ -55,43 +94,48 @@ def _batch(tx: Txn, action: Action, *, profile_id: str, number: int) -> list[Ste
     return plan
 
 
+@step("cluster.note_skipped")
+def _note_skipped(tx: Txn, action: Action) -> None:
+    """Names the nodes that the update passed over, because they were launching or draining."""
+    if skipped := [node.id for node in behind(tx, tx.cluster.profile_id)]:
+        action.outputs["nodes_skipped"] = skipped
+        passed = f"These were launching or draining, and keep their profile: {some(skipped)}."
+        journal.warn(tx, action, f"{passed} Send the update again to reach them.")
+
+
 @step("node.update")
 def of_node(tx: Txn, action: Action, *, fields: Json) -> list[Step]:
+    """Changes a node's fields. Only a new profile touches its resource, and so its status."""
     node = tx.node(action)
     if not node.physical_id and action.parent_id:
         # Nothing runs, so nothing needs changing, and a recovery will use the new profile.
         return [set_node(fields=fields)]
     node_steps.require_resource(node)
-    record = [set_node(fields=fields), node_steps.active(reason="Updated.")]
     if "profile_id" not in fields:
-        return record
+        return [set_node(fields=fields)]
     _check_updatable(tx, node, fields["profile_id"])
+    if node.status == NodeStatus.ERROR:
+        ending = [recovery.check()]
+    else:  # its address may have changed
+        ending = [node_steps.active(reason="Updated."), policy_steps.tell(event="node_joined")]
     return [
         node_steps.busy(status=NodeStatus.UPDATING),
         _guard(),
         effect("update", profile_id=fields["profile_id"]),
-        *record,
-        policy_steps.tell(event="node_joined"),  # its address may have changed
+        set_node(fields=fields),
+        *ending,
     ]
 
 
 @step("node.guard_update")
 def _guard(tx: Txn, action: Action) -> None:
     """Makes sure that an update which does not finish leaves the node running."""
-    action.fallback = [_restore(), *action.fallback]
-
-
-@step("node.restore")
-def _restore(tx: Txn, action: Action) -> list[Step] | None:
-    node = tx.db.get(Node, action.target)
-    # A removal that has taken the node over has no use for a running resource.
-    if not node or node.action_id != action.id or not tx.profile(node).implements("restore"):
-        return None
-    return [effect("restore", optional=True, timeout=RESTORE_SECONDS)]
+    machine.add_cleanups(action, node_steps.restore())
 
 
 @step("node.set")
 def set_node(tx: Txn, action: Action, *, fields: Json) -> None:
+    """Sets fields of the node."""
     if "profile_id" in fields:
         tx.db.require(Profile, fields["profile_id"])
     vars(tx.node(action)).update(fields, updated_at=tx.now)

@@ -21,6 +21,7 @@ BUSY_SECONDS = 0.5
 
 
 def tell_cluster(tx: Txn, lease: Lease, reservation: Reservation) -> None:
+    """Tells the locked cluster, once in each round, that its lease is about to end."""
     if lease.events[BEFORE_END] == EventStatus.IN_PROGRESS and tx.cluster.id not in lease.told:
         lease.told.append(tx.cluster.id)
         notifications.warn_cluster(tx, lease, reservation)
@@ -47,6 +48,7 @@ def tend(tx: Txn, lease: Lease, seats: list[Seat]) -> None:
 
 
 def is_over(lease: Lease, seat: Seat) -> bool:
+    """Tells whether the node has had its before-end action, or will get none."""
     return not (timeline.before_end_is_armed(lease) or seat.round < lease.round or seat.action_id)
 
 
@@ -66,7 +68,7 @@ def _start(tx: Txn, lease: Lease, seat: Seat, chosen: str) -> Action:
     plan = [_when_idle(moves=moves), report]
     action = machine.start(tx, caller(lease), kind, node, plan, {"lease_id": lease.id})
     action.timeout = min(max(action.timeout, int(lease.end_date - tx.now)), MAX_INTEGER)
-    action.fallback = [report]
+    machine.add_cleanups(action, report)
     return action
 
 
@@ -78,14 +80,20 @@ def _follow(tx: Txn, lease: Lease, seat: Seat, reservation: Reservation, out_of_
             machine.fail(tx, action, "The lease ended first.")
         if image_id := action.outputs.get("image_id"):
             reservation.snapshots[seat.id] = image_id
-        elif action.verdict == ActionStatus.FAILED:
+        elif action.verdict == ActionStatus.FAILED or _left_unsaved(tx, seat, action):
             timeline.degrade(tx, lease, f"{action.action} of {seat.id}: {action.status_reason}")
     seat.action_id = None
 
 
+def _left_unsaved(tx: Txn, seat: Seat, action: Action) -> bool:
+    """Tells whether a node's action was cancelled, though the node stays and is owed no other."""
+    node = tx.db.require(Node, seat.id)
+    return bool(action.verdict and seat.round and not (node.leaving or node.released))
+
+
 @step("lease.when_idle")
 def _when_idle(tx: Txn, action: Action, *, moves: bool) -> Next:
-    """A snapshot leaves the node to others, so that it can drain meanwhile."""
+    """Saves or moves the node once it is free. A snapshot lets the node drain meanwhile."""
     node = tx.db.get(Node, action.target)
     if not node or node.status == NodeStatus.DELETING or node.cluster_id != action.cluster_id:
         if seat := tx.db.get(Seat, action.target):

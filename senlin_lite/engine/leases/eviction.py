@@ -3,11 +3,17 @@
 Both functions give the moments at which they want to be called again.
 """
 
-from senlin_lite.db import clusters
-from senlin_lite.engine import cluster_status, machine, policy_checks, reservations
+from senlin_lite.engine import (
+    capacity,
+    cluster_status,
+    machine,
+    policy_checks,
+    reasons,
+    reservations,
+)
 from senlin_lite.engine.actions import children, drain, hooks
 from senlin_lite.engine.leases import before_end, timeline
-from senlin_lite.engine.steps import Wait, effect, step
+from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import Forbidden
 from senlin_lite.model.hook import Result
@@ -15,37 +21,57 @@ from senlin_lite.model.leases.records import Lease, Seat
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.status import ClusterStatus, Kind
+from senlin_lite.model.times import iso
 
-# A hook that does not wait is announced this long before the end.
-NOTICE_SECONDS = 1
+STAYING_SECONDS = 0.05  # how soon to look again at a victim that is on its way back
 # A deletion that fails is repeated at once, and from then on with growing pauses.
 PROMPT_TRIES, RETRY_SECONDS, LONGEST_RETRY_SECONDS = 2, 5, 600
 
 
 def prepare(tx: Txn, lease: Lease, seats: list[Seat]) -> list[float]:
-    """While the lease is active: starts, cancels and releases the drains of the locked cluster."""
+    """Starts, cancels and releases the drains of the locked cluster, while its lease is active."""
     for seat in seats:
         _steer(tx, lease, seat)
     machine.run(tx)  # those that stay are back in service now
-    terms = _terms(tx, lease)
-    lead = terms.grace_period + ((terms.hook["timeout"] or NOTICE_SECONDS) if terms.hook else 0)
-    if not lead or tx.cluster.status == ClusterStatus.DELETING or tx.now >= lease.end_date:
+    if tx.cluster.status == ClusterStatus.DELETING or tx.now >= lease.end_date:
         return []
-    if tx.now < (begins := lease.end_date - lead):
-        return [begins]
+    terms = _terms(tx, lease)
+    moments = _bound_other_drains(tx, lease, seats, terms)
+    if not terms.notice:
+        return moments
+    if tx.now < (begins := lease.end_date - terms.notice):
+        return [*moments, begins]
     owed = [s for s in seats if not s.drained_for and not before_end.will_migrate(tx, lease, s)]
     nodes = tx.db.get_many(Node, [seat.id for seat in owed])
-    # The others are busy or broken. They get their hook later, or else go at the end without.
-    if ready := [node for node in nodes.values() if node.serving and not node.action_id]:
+    # The others get their hook when they come into service, or else go at the end without.
+    if ready := [node for node in nodes.values() if drain.may_serve(node)]:
         for action in _remove(tx, lease, ready, terms):
             tx.db.require(Seat, action.target).drained_for = lease.end_date
             action.state.lease_end = lease.end_date
             action.plan.insert(-1, _hold(lease_id=lease.id))
-    return [timeline.soon(tx, max(begins, lease.since))] if len(ready) < len(owed) else []
+    if len(ready) < len(owed):
+        moments.append(timeline.soon(tx, max(begins, lease.since)))
+    return moments
+
+
+def _bound_other_drains(
+    tx: Txn, lease: Lease, seats: list[Seat], terms: RemovalTerms
+) -> list[float]:
+    """Makes the victims of other removals hear of the lease's end in time, whatever their queue."""
+    moments = []
+    for node in tx.db.get_many(Node, [seat.id for seat in seats]).values():
+        action = tx.db.require(Action, str(node.action_id)) if node.leaving else None
+        if not action or action.state.lease_end or action.state.committed:
+            continue
+        begins = lease.end_date - (action.state.notice or terms.notice)
+        drain.limit(tx, action, lease.end_date if tx.now >= begins else None)
+        if tx.now < begins:
+            moments.append(begins)
+    return moments
 
 
 def enforce(tx: Txn, lease: Lease, seats: list[Seat], *, in_cluster: bool) -> list[float]:
-    """Once the lease has ended: deletes the nodes, whatever they or their cluster are doing."""
+    """Deletes the nodes of a lease that has ended, whatever they or their cluster are doing."""
     assert lease.cutoff is not None
     victims, moments = [], [lease.cutoff]
     for seat in seats:
@@ -57,7 +83,7 @@ def enforce(tx: Txn, lease: Lease, seats: list[Seat], *, in_cluster: bool) -> li
             if drain.hurry(tx, removal, "the end of its lease"):
                 removal.plan.append(reservations.report(lease_id=lease.id))
             elif removal.verdict:  # it is on its way back into service
-                moments.append(tx.now + machine.HANDOVER_SECONDS)
+                moments.append(tx.now + STAYING_SECONDS)
             continue
         if seat.removals >= PROMPT_TRIES:
             timeline.fail(tx, lease, f"Node {node.id} could not be deleted: {node.status_reason}")
@@ -72,22 +98,21 @@ def enforce(tx: Txn, lease: Lease, seats: list[Seat], *, in_cluster: bool) -> li
     if victims:
         for action in _remove(tx, lease, victims, RemovalTerms()):
             _unlock_if_stuck(tx, action)
-    elif in_cluster and _lower_capacity(tx, 0):
+    elif in_cluster and _lower_capacity(tx, capacity.size(tx)):
         cluster_status.refresh(tx)
     return [moment for moment in moments if moment > tx.now]
 
 
 def _unlock_if_stuck(tx: Txn, action: Action) -> None:
-    """Else the owner could keep a server past the end by locking it."""
+    """Unlocks a server whose deletion has failed, or a lock would keep it past the end."""
     repeated = tx.db.require(Seat, action.target).removals > 1
-    if repeated and "unlock" in tx.profile(tx.node(action)).operations:
-        action.state.destroying = True  # so that nobody hurries it past this
-        action.plan.insert(0, effect("operate", optional=True, operation="unlock", params={}))
+    if repeated:
+        action.plan = [drain.release(destroy=True, force=True, unlock=True)]
 
 
 def _terms(tx: Txn, lease: Lease) -> RemovalTerms:
-    """Of the deletion policy only the waits count: all nodes go, at once, and for good."""
-    policy = policy_checks.removal_terms(tx)
+    """Gives only the waits of the deletion policy, since all nodes go, at once and for good."""
+    policy = policy_checks.removal_terms(tx, skip_broken=True)
     try:
         if policy.hook:
             hooks.sender(tx, lease.user, policy.hook)
@@ -97,6 +122,7 @@ def _terms(tx: Txn, lease: Lease) -> RemovalTerms:
 
 
 def _steer(tx: Txn, lease: Lease, seat: Seat) -> None:
+    """Cancels a node's drain if the lease has changed, or releases a node that has consented."""
     if not seat.drained_for:
         return
     if outdated := seat.drained_for != lease.end_date or before_end.will_migrate(tx, lease, seat):
@@ -113,7 +139,7 @@ def _steer(tx: Txn, lease: Lease, seat: Seat) -> None:
 
 
 def _consents(action: Action) -> bool:
-    """Only a node that was asked, and has not asked to stay, goes before the end."""
+    """Tells whether a node may go before the end: it was asked, and has not asked to stay."""
     hook = action.hook
     return bool(
         hook and hook["timeout"] and hook["result"] == Result.CONTINUE and not action.verdict
@@ -121,7 +147,8 @@ def _consents(action: Action) -> bool:
 
 
 def _remove(tx: Txn, lease: Lease, nodes: list[Node], terms: RemovalTerms) -> list[Action]:
-    """The children of a removal that waits for no lock, and takes none."""
+    """Starts a removal that waits for no lock and takes none, and gives its children."""
+    tx.asked_by = f"Lease '{lease.name}', with its end at {iso(lease.end_date)},"
     in_cluster = bool(nodes[0].cluster_id)
     parent = machine.start(
         tx,
@@ -134,30 +161,32 @@ def _remove(tx: Txn, lease: Lease, nodes: list[Node], terms: RemovalTerms) -> li
     )
     parent.lock, min_size, capacity_taken = None, 0, 0
     if in_cluster:
-        min_size, capacity_taken = tx.cluster.min_size, _lower_capacity(tx, len(nodes))
+        size = capacity.size(tx)
+        remaining = size - capacity.counted(nodes)
+        reasons.note_sizes(parent, size, remaining)
+        min_size, capacity_taken = tx.cluster.min_size, _lower_capacity(tx, remaining)
         cluster_status.show(tx, parent, ClusterStatus.RESIZING)
-    drains = drain.begin(tx, parent, nodes, terms, capacity_taken=capacity_taken, force=True)
+    because = f"Its lease {lease.id} ends."
+    drains = drain.begin(
+        tx, parent, nodes, terms, because, capacity_taken=capacity_taken, force=True
+    )
     for action in drains:
         action.state.former_min_size = min_size
-    parent.plan = children.gather(tx, parent)
-    for plan in parent.plan, parent.fallback:
-        plan.insert(
-            -1, reservations.report(lease_id=lease.id)
-        )  # the last step may cut the plan short
+    report = reservations.report(lease_id=lease.id)
+    machine.add_cleanups(parent, report)
+    parent.plan = [*children.gather(tx, parent), report]
     return drains
 
 
-def _lower_capacity(tx: Txn, leaving: int) -> int:
-    """By how much ``desired_capacity`` fell."""
-    cluster, size = tx.cluster, clusters.count_members(tx.db, tx.cluster.id) - leaving
-    surplus = max(cluster.desired_capacity - size, 0)
-    cluster.desired_capacity -= surplus
-    cluster.min_size = min(cluster.min_size, cluster.desired_capacity)
-    return surplus
+def _lower_capacity(tx: Txn, remaining: int) -> int:
+    """Lowers ``desired_capacity``, and if need be ``min_size``, to the nodes that remain."""
+    wanted = min(tx.cluster.desired_capacity, remaining)
+    return capacity.account(tx, wanted, override_min_size=True)
 
 
 @step("lease.hold")
 def _hold(tx: Txn, action: Action, *, lease_id: str) -> Wait:
+    """Keeps a drained node until the scheduler lets it go, or its lease ends."""
     action.state.held_by_lease = True
     action.status_reason = "Waiting for the before-end action, or the end, of its lease."
     tx.defer(reservations.nudge, lease_id)

@@ -18,7 +18,7 @@ LOG = logging.getLogger(__name__)
 
 
 def inspect(catalog: Catalog, transact: Transact, lease: Lease) -> None:
-    """It asks Nova, so it runs on a worker."""
+    """Searches a lease's hosts for foreign servers. It asks Nova, so it runs on a worker."""
     pool, servers, trouble = Pool(catalog.conf, catalog.clouds), [], None
     try:
         servers = [server for host in lease.to_inspect for server in pool.servers_on(host)]
@@ -54,7 +54,7 @@ def _report(tx: Txn, lease: Lease, servers: list[Json]) -> None:
 
 
 def _seated(tx: Txn, server: Json) -> bool:
-    """By its tag, since the id of a new server may not be stored yet."""
+    """Tells by its tag whether a server is a leased node's, whose id may not be stored yet."""
     tags = server.get("tags", ())
     named = [tag.removeprefix(TAG_PREFIX) for tag in tags if tag.startswith(TAG_PREFIX)]
     nodes = tx.db.get_many(Node, tx.db.get_many(Seat, named)).values()

@@ -38,7 +38,7 @@ def describe(tx: Txn, lease: Lease, for_admin: bool = False) -> Json:
 def publish(
     tx: Txn, lease: Lease, what: LeaseEvent, reason: str, level: Level = Level.INFO
 ) -> None:
-    """An event, a line in the log, and the notification ``lease.WHAT``."""
+    """Records an event, logs a line, and publishes the notification ``lease.WHAT``."""
     _record(tx, lease, lease, what.rpartition(".")[2], reason, level)
     tx.after_commit(LOG.info, "Lease %s: %s", lease.id, reason)
     if tx.conf.notifications.enabled:
@@ -47,9 +47,10 @@ def publish(
 
 
 def warn_cluster(tx: Txn, lease: Lease, reservation: Reservation) -> None:
-    """An event on the locked cluster, and a message to its hook target if it has one."""
+    """Records an event on the locked cluster, and tells its hook target if it has one."""
     cluster, reason = tx.cluster, f"Lease {lease.id} ends at {iso(lease.end_date)}."
-    settings = policy_checks.removal_terms(tx).hook or policy_checks.launch_hook(tx)
+    settings = policy_checks.removal_terms(tx, skip_broken=True).hook
+    settings = settings or policy_checks.launch_hook(tx, skip_broken=True)
     body = {
         "lifecycle_transition_type": LEASE_ENDING,
         "cluster_id": cluster.id,

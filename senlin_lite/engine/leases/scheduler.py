@@ -50,7 +50,7 @@ class LeaseScheduler:
         return min(moments, default=None)
 
     def _look(self, lease_id: str) -> float:
-        """Gives the time for the next tick."""
+        """Does all that is due for one lease, and gives the time for the next tick."""
         retries: list[float] = []
         if begun := self._attempt(functools.partial(_begin, lease_id=lease_id), retries):
             lease, scopes = begun
@@ -66,7 +66,7 @@ class LeaseScheduler:
         return min(retries, default=self._clock())
 
     def _attempt(self, work: Callable[[Txn], T], retries: list[float]) -> T | None:
-        """Trouble with one cluster or lease holds up no other."""
+        """Runs a transaction. If it fails, it is noted for a retry, and holds up no other."""
         try:
             return self._transact(work, tries=1)
         except Contended:

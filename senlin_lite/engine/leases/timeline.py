@@ -49,7 +49,7 @@ def before_end_is_armed(lease: Lease) -> bool:
 
 
 def degrade(tx: Txn, lease: Lease, reason: str) -> None:
-    """Only the first failure makes an event: the others have their own actions'."""
+    """Marks the lease as degraded. Only the first failure makes an event of the lease's."""
     if not lease.degraded:
         lease.degraded = True
         notifications.publish(tx, lease, "degraded", reason, Level.ERROR)
@@ -63,7 +63,7 @@ def fail(tx: Txn, lease: Lease, reason: str) -> None:
 
 
 def conclude(tx: Txn, lease: Lease, moments: list[float]) -> None:
-    """After a visit to each of its clusters, which asked to be visited again at these moments."""
+    """Ends a look at a lease, and sets the next. Its clusters have asked for these moments."""
     if lease.events[BEFORE_END] == EventStatus.IN_PROGRESS:
         if leases.has_unprepared(tx.db, lease):
             moments = [*moments, soon(tx, lease.schedule[BEFORE_END])]
@@ -83,7 +83,7 @@ def order_inspection(tx: Txn, lease: Lease) -> None:
 
 
 def soon(tx: Txn, since: float) -> float:
-    """When to look again at what may end without a nudge: the longer it takes, the less often."""
+    """Gives the time for another look at what may end unannounced: the older, the less often."""
     return tx.now + min(max((tx.now - since) / 2, 0.5), 30)
 
 

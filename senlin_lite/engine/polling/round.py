@@ -1,33 +1,54 @@
-"""One round of a cluster's health checks: look outside any transaction, then recover the dead."""
+"""One poll of a policy: ask it outside any transaction, and then do what it asks for."""
 
-from collections.abc import Callable
+import copy
+import dataclasses
+import functools
+import logging
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+import orjson
+
+from senlin_lite.cloud.errors import translated
 from senlin_lite.db import actions, clusters, locks
 from senlin_lite.db.unit import Reader
-from senlin_lite.engine import cluster_status, journal
-from senlin_lite.engine.actions import recovery
+from senlin_lite.engine import journal, quotas
 from senlin_lite.engine.context import EngineContext
-from senlin_lite.engine.requests.starting import on_node
-from senlin_lite.engine.txn import Transact, Txn
-from senlin_lite.model.errors import Conflict
-from senlin_lite.model.health import LAST_AILMENT, VANISHED, Findings, Watch
-from senlin_lite.model.records import Binding, Caller, Cluster, Event, Node, Policy
-from senlin_lite.model.status import ClusterStatus, Kind, Level, Lock, NodeStatus
+from senlin_lite.engine.polling import dead_nodes
+from senlin_lite.engine.requests import scaling
+from senlin_lite.engine.txn import Attached, Transact, Txn
+from senlin_lite.model.errors import (
+    Conflict,
+    Error,
+    InvalidSpec,
+    ServiceUnavailable,
+    printable,
+    unexpected,
+)
+from senlin_lite.model.health import Watch
+from senlin_lite.model.records import Action, Binding, Caller, Cluster, Node, Policy
+from senlin_lite.model.sizing import Adjustment
+from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
 from senlin_lite.plugin.catalog import Catalog
-from senlin_lite.policies.health import Health
-from senlin_lite.policies.health.probes import Probes, untouched
+from senlin_lite.plugin.poll import Dead, Poll, PollTask, ScaleTo
+
+LOG = logging.getLogger(__name__)
 
 LOCKED_SECONDS = 2  # how soon to look again at a cluster that an action has locked
-RECOVERIES_PER_TRANSACTION = 50
-DEAF = "Dead nodes are found only by polling: the operator has set no [health] event_transport_url."
+IDLE_SECONDS = 60  # the same for a policy that is disabled, is missing, or has failed
+SHORTEST_SECONDS = 0.1  # between two polls, whatever the policy asks for
+DEAD_PER_TRANSACTION = 50
 
 
-def policy_of(db: Reader, catalog: Catalog, watch_id: str) -> tuple[Binding, Health] | None:
+def policy_of(db: Reader, catalog: Catalog, watch_id: str) -> Attached | None:
+    """Gives the policy that a watch is for, if it is enabled and can be loaded."""
     binding = db.get(Binding, watch_id)
-    policy = binding and db.get(Policy, binding.policy_id)
-    plugin = policy and catalog.policies.of(policy)
-    return (binding, plugin) if binding and isinstance(plugin, Health) else None
+    if not (binding and binding.enabled and (policy := db.get(Policy, binding.policy_id))):
+        return None
+    try:
+        return Attached(binding, policy, catalog.policies.of(policy))
+    except InvalidSpec:
+        return None
 
 
 @dataclass
@@ -35,46 +56,40 @@ class Round:
     context: EngineContext
     transact: Transact
     watch: Watch  # as it was claimed
-    check_lease: Callable[[], None]
+    check_claim: Callable[[], None]
     listen: Callable[[], None]
-    next_at: float  # when the following round is due
-    findings: Findings | None = field(default=None, init=False)  # None if it was put off
+    next_at: float = field(init=False)
+    poll: Poll | None = field(default=None, init=False)  # None if it was put off
+
+    def __post_init__(self) -> None:
+        self.next_at = self.context.clock() + IDLE_SECONDS
 
     def run(self) -> None:
-        catalog, clock, watch = self.context.catalog, self.context.clock, self.watch
-        began = clock()
+        """Polls the policy, unless that has to be put off, and acts on the result."""
+        catalog, clock = self.context.catalog, self.context.clock
         with catalog.database.read() as db:
-            found, cluster = policy_of(db, catalog, watch.id), db.get(Cluster, watch.cluster_id)
-            if not found or not cluster:
+            attached = policy_of(db, catalog, self.watch.id)
+            if not attached or not (cluster := db.get(Cluster, self.watch.cluster_id)):
                 return
-            binding, health = found
-            self.next_at = began + health.interval
-            if not binding.enabled:
+            if actions.lock_holder(db, cluster.id):
+                self.next_at = clock() + LOCKED_SECONDS
                 return
-            if _locked(db, cluster):
-                self.next_at = began + min(health.interval, LOCKED_SECONDS)
-                return
-            members = [node for node in clusters.members(db, cluster.id) if untouched(node, node)]
-        hears = bool(catalog.conf.health.event_transport_url)
-        if health.listens and hears:
+            task = self._task(db, cluster, attached.binding)
+        if attached.plugin.listens and catalog.conf.health.event_transport_url:
             self.listen()
-
-        nodes = {node.id: node for node in members if node.id in watch.suspects} or {
-            node.id: node for node in members
-        }
-        probes = Probes(catalog, cluster, self.check_lease)
-        findings = health.examine(probes, list(nodes.values()), watch.suspects, began)
-        if health.listens and not hears:
-            findings.trouble = findings.trouble or DEAF
-        if findings.suspects:
-            self.next_at = clock() + health.retry_interval
-
-        dead = [nodes[node_id] for node_id in findings.dead]
-        for start in range(0, len(dead), RECOVERIES_PER_TRANSACTION):
-            self._recover(dead[start : start + RECOVERIES_PER_TRANSACTION], findings, health)
-        if not dead and cluster.status in (ClusterStatus.WARNING, ClusterStatus.ERROR):
-            self.transact(self._reassess)
-        self.findings = findings
+        earliest = clock() + SHORTEST_SECONDS
+        poll = self._ask(attached, task)
+        self.next_at = max(poll.next_at, earliest)
+        seen = {node.id: node for node in (*task.nodes, *task.waiting)}
+        dead = [each for each in poll.dead if each.node_id in seen]
+        for start in range(0, len(dead), DEAD_PER_TRANSACTION):
+            batch = dead[start : start + DEAD_PER_TRANSACTION]
+            self.transact(functools.partial(self._handle_dead, dead=batch, seen=seen))
+        if poll.scale_to and (refusal := self._scale(poll.scale_to)):
+            poll = dataclasses.replace(poll, trouble=refusal)
+        if task.binding.data != attached.binding.data:
+            self.transact(functools.partial(self._store, binding=task.binding))
+        self.poll = poll
 
     def conclude(self, tx: Txn) -> None:
         """Gives the watch up until its next round."""
@@ -84,65 +99,99 @@ class Round:
             return
         reported = {k: v for k, v in watch.suspects.items() if k not in self.watch.suspects}
         watch.owner, watch.due_at = None, tx.now if reported else self.next_at
-        if findings := self.findings:
-            watch.suspects = findings.suspects | reported
-            if findings.trouble and findings.trouble != watch.trouble:
-                _warn(tx, watch.cluster_id, findings.trouble)
-            if findings.trouble or not self.watch.suspects:
-                watch.trouble = findings.trouble
+        if poll := self.poll:
+            watch.suspects = poll.suspects | reported
+            cluster = tx.db.get(Cluster, watch.cluster_id)
+            if cluster and poll.trouble and poll.trouble != watch.trouble:
+                journal.warn_cluster(tx, cluster, Kind.CLUSTER_CHECK, poll.trouble)
+            if poll.trouble is not None:
+                watch.trouble = poll.trouble
 
-    def _recover(self, dead: list[Node], findings: Findings, health: Health) -> None:
-        def recover(tx: Txn) -> None:
-            tx.lock_scope(self.watch.cluster_id, "")
-            self.check_lease()
-            binding = tx.db.get(Binding, self.watch.id)
-            if not binding or not binding.enabled or _locked(tx.db, tx.cluster):
-                return
-            stored = tx.db.get_many(Node, [node.id for node in dead])
-            owner = Caller(user=tx.cluster.user, project=tx.cluster.project)
-            for node in (stored[n.id] for n in dead if untouched(stored.get(n.id), n)):
-                try:
-                    step, inputs = recovery.recover(), health.recovery
-                    action = on_node(tx, owner, Kind.NODE_RECOVER, node, step, inputs)
-                except Conflict:
-                    continue  # a user's action waits for the node
-                ailment = findings.dead[node.id]
-                node.set_status(NodeStatus.ERROR, ailment.reason)
-                node.data[LAST_AILMENT] = ailment.reason
-                node.updated_at = tx.now  # so that a recovery that fails is not repeated at once
-                if ailment.vanished:
-                    node.data[VANISHED], node.physical_id = node.physical_id, None
-                journal.warn(tx, action, f"The health policy found it dead. {ailment.reason}")
-                # Not RECOVERING, which would keep the owner from deleting the cluster.
-                cluster_status.show(tx, action, ClusterStatus.WARNING)
-
-        self.transact(recover)
-
-    def _reassess(self, tx: Txn) -> None:
-        """A user may have mended a node that the policy could not."""
-        tx.lock_scope(self.watch.cluster_id, "")
-        if tx.db.get(Binding, self.watch.id):
-            cluster_status.refresh(tx)
-
-
-def _locked(db: Reader, cluster: Cluster) -> bool:
-    """Recoveries share the cluster, so a slow one does not keep others from starting."""
-    return bool(actions.lock_holder(db, cluster.id, [Lock.EXCLUSIVE]))
-
-
-def _warn(tx: Txn, cluster_id: str, reason: str) -> None:
-    if cluster := tx.db.get(Cluster, cluster_id):
-        event = Event(
-            timestamp=tx.stamp(),
-            oid=cluster.id,
-            oname=cluster.name,
-            otype="CLUSTER",
-            cluster_id=cluster.id,
-            level=Level.WARN,
-            action=Kind.CLUSTER_CHECK,
-            status="error",
-            status_reason=reason,
-            user=cluster.user,
-            project=cluster.project,
+    def _task(self, db: Reader, cluster: Cluster, binding: Binding) -> PollTask:
+        members = clusters.members(db, cluster.id, tuple(Lifecycle))
+        return PollTask(
+            cluster=cluster,
+            binding=copy.deepcopy(binding),
+            nodes=[node for node in members if node.settled and not node.action_id],
+            waiting=_waiting(db, members),
+            suspects=dict(self.watch.suspects),
+            clock=self.context.clock,
+            memo={},
+            connect=lambda: self.context.catalog.clouds.as_user(cluster.user, cluster.project),
+            check_lease=self.check_claim,
         )
-        tx.db.append(event)
+
+    def _ask(self, attached: Attached, task: PollTask) -> Poll:
+        """Calls the policy. Its errors, and its bugs, become the poll's trouble."""
+        try:
+            with translated():
+                poll = attached.plugin.poll(task)
+            orjson.dumps([poll.next_at + 0, poll, task.binding])  # it must be fit to store
+            return poll
+        except Error as error:
+            self.check_claim()  # a lost claim is our own trouble, and not the policy's
+            cause = printable(error)
+        except Exception as bug:
+            LOG.exception("Policy %s failed", attached.policy.id)
+            cause = unexpected(bug)
+        task.binding = attached.binding
+        return Poll(self.next_at, trouble=f"Policy '{attached.policy.name}' failed: {cause}")
+
+    def _enter(self, tx: Txn) -> Attached | None:
+        """Locks the cluster, and gives the policy if it may still act."""
+        tx.lock_scope(self.watch.cluster_id, "")
+        self.check_claim()
+        attached = next((each for each in tx.enabled if each.binding.id == self.watch.id), None)
+        return attached if attached and not actions.lock_holder(tx.db, tx.cluster.id) else None
+
+    def _handle_dead(self, tx: Txn, dead: Sequence[Dead], seen: dict[str, Node]) -> None:
+        if attached := self._enter(tx):
+            dead_nodes.handle(tx, attached.policy, dead, seen)
+
+    def _scale(self, wish: ScaleTo) -> str | None:
+        """Starts a resize, and gives the reason if that is refused. A busy cluster is no reason."""
+        inputs = {
+            "adjustment_type": Adjustment.EXACT_CAPACITY,
+            "number": wish.size,
+            "strict": False,
+        }
+
+        def resize(tx: Txn) -> None:
+            if attached := self._enter(tx):
+                cluster = tx.cluster
+                tx.asked_by = f"Policy '{attached.policy.name}', because {wish.because:.255},"
+                owner = Caller(user=cluster.user, project=cluster.project)
+                kind = Kind.CLUSTER_RESIZE
+                scaling.scale.run(tx, owner, cluster_id=cluster.id, kind=kind, inputs=inputs)
+
+        try:
+            quotas.transact_with_limits(self.context.catalog, self.transact, resize)
+        except ServiceUnavailable:
+            raise
+        except Conflict:
+            return None
+        except Error as refusal:
+            return f"The cluster cannot be resized to {wish.size}. {refusal}"
+        return None
+
+    def _store(self, tx: Txn, binding: Binding) -> None:
+        tx.lock_scope(self.watch.cluster_id, "")
+        self.check_claim()
+        if stored := tx.db.get(Binding, binding.id):
+            stored.data = binding.data
+
+
+def _waiting(db: Reader, members: list[Node]) -> list[Node]:
+    """Picks the nodes that only wait, so that no work of ours explains a resource that is off."""
+    launches = [str(n.action_id) for n in members if n.lifecycle_state == Lifecycle.LAUNCHING]
+    on_hook = {
+        action.target
+        for action in db.get_many(Action, launches).values()
+        if action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION
+    }
+    idle = (NodeStatus.ACTIVE, NodeStatus.WARNING, NodeStatus.ERROR)
+    return [
+        node
+        for node in members
+        if node.physical_id and (node.id in on_hook or (node.leaving and node.status in idle))
+    ]

@@ -1,4 +1,4 @@
-"""Hands the clusters whose health checks are due to workers, each under a lease."""
+"""Hands the policies whose polls are due to workers, each under a claim."""
 
 import logging
 from collections import Counter, deque
@@ -18,7 +18,6 @@ LOG = logging.getLogger(__name__)
 
 LONGEST_SLEEP = 60
 CONTENDED_SECONDS = 0.05
-CRASHED_SECONDS = 60
 # Nova sends some notifications just before it stores the server's new state.
 REPORT_SECONDS = 0.5
 
@@ -54,7 +53,7 @@ class PollScheduler:
             return min(sweep, first.due_at) if first else sweep
         claimed = self._catalog.database.write(lambda db: self._claim(db, now))
         for watch in claimed:
-            self._claims.hold(watch.id, now)
+            self._claims.hold(watch.id, watch.due_at)
             self._projects[watch.id] = watch.project
             self._workers.submit(self._work, watch)
         return now if claimed else now + CONTENDED_SECONDS
@@ -71,35 +70,33 @@ class PollScheduler:
         for watch in watches.lock_due(db, now, room, list(self._projects), self._full(load)):
             if watch.project not in self._full(load):
                 load[watch.project] += 1
-                watch.owner, watch.due_at = self._claims.owner, now + self._claims.seconds
+                watch.owner, watch.due_at = self._claims.owner, self._claims.deadline()
                 claimed.append(watch)
         return claimed
 
     def _work(self, watch: Watch) -> None:
-        check_lease, next_at = self._claims.checker(watch.id), self._clock() + CRASHED_SECONDS
-        this = Round(
-            self._context, self._transact, watch, check_lease, self._listener.start, next_at
-        )
+        check_claim = self._claims.checker(watch.id)
+        this = Round(self._context, self._transact, watch, check_claim, self._listener.start)
         try:
             try:
                 this.run()
             except ServiceUnavailable:
                 raise
             except Exception:
-                LOG.exception("The health check of cluster %s failed", watch.cluster_id)
+                LOG.exception("A poll of cluster %s failed", watch.cluster_id)
             finally:
                 self._done.append(watch.id)  # before the transaction that wakes our loop
             self._transact(this.conclude)
-        except ServiceUnavailable as outage:  # the lease runs out, and the round is done again
-            LOG.warning("The health check of cluster %s broke off: %s", watch.cluster_id, outage)
+        except ServiceUnavailable as outage:  # the claim runs out, and the round is done again
+            LOG.warning("A poll of cluster %s broke off: %s", watch.cluster_id, outage)
 
     def _report(self, physical_id: str) -> None:
-        """A notification only brings a node's check forward, so a late or false one is harmless."""
+        """Brings a node's poll forward after a notification. A late or false one is harmless."""
         with self._catalog.database.read() as db:
             concerned = [
                 (watch_id, node_id)
                 for watch_id, node_id in watches.over_resource(db, physical_id)
-                if (found := policy_of(db, self._catalog, watch_id)) and found[1].listens
+                if (found := policy_of(db, self._catalog, watch_id)) and found.plugin.listens
             ]
 
         def suspect(tx: Txn) -> None:

@@ -12,16 +12,17 @@ from senlin_lite.model.status import LEAVING, TOO_BUSY_TO_DELETE, ClusterStatus,
 
 
 def cluster_action(tx: Txn, kind: Kind) -> None:
+    """Refuses an action on the cluster while another has it locked, or if a policy says so."""
     if holder := actions.lock_holder(tx.db, tx.cluster.id):
         raise errors.ResourceIsLocked(
             f"Cluster '{tx.cluster.id}' is locked by {holder.action} (action {holder.id}). "
             f"Send {kind} again when that has ended."
         )
-    for each in policy_checks.triggered(tx, kind):
-        each.plugin.admit(kind, each.binding, tx.now)
+    policy_checks.admit(tx, kind)
 
 
 def removal(tx: Txn, caller: Caller, *, elects: bool) -> None:
+    """Refuses a second election during a drain, and a removal whose hook could not be sent."""
     terms = policy_checks.removal_terms(tx)
     # An alarm that repeats during a drain must not take more nodes each time.
     if elects and not terms.max_draining and clusters.any_member(tx.db, tx.cluster.id, LEAVING):
@@ -34,12 +35,19 @@ def removal(tx: Txn, caller: Caller, *, elects: bool) -> None:
 
 
 def growth(tx: Txn, caller: Caller) -> None:
+    """Refuses a growth whose launch hooks could not be sent."""
     if settings := policy_checks.launch_hook(tx):
         hooks.sender(tx, caller.user, settings)
 
 
 def node_action(tx: Txn, node: Node, kind: Kind) -> None:
+    """Refuses an action on a node that is on its way out, or that another action has."""
     not_draining([node])
+    if node.released and kind == Kind.NODE_RECOVER:
+        raise errors.ActionConflict(
+            f"Node '{node.id}' is out of service for good, so delete it instead. "
+            f"{node.status_reason}"
+        )
     cluster_lives_on(tx, node)
     if kind in (Kind.NODE_DELETE, Kind.NODE_OPERATION):
         return
@@ -115,7 +123,7 @@ def same_type(tx: Txn, profile_id: str, user: Cluster | Node) -> None:
 
 
 def amend(tx: Txn, record: Owned, fields: Json) -> Json:
-    """For a record that changes without an action. Gives the reply."""
+    """Changes a record that needs no action for that, and gives it as the reply."""
     if all(getattr(record, name) == value for name, value in fields.items()):
         noun = type(record).__name__.lower()
         raise errors.BadRequest(f"The request changes nothing in the {noun}.")
@@ -124,5 +132,5 @@ def amend(tx: Txn, record: Owned, fields: Json) -> Json:
 
 
 def snapshot(record: Record) -> Json:
-    """The record as it is now, for a reply; the action's first steps will change it."""
+    """Copies a record for a reply, before the action's first steps change it."""
     return copy.deepcopy(vars(record))

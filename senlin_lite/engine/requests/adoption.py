@@ -13,7 +13,7 @@ from senlin_lite.model.status import NodeStatus
 
 @request("node.adopt")
 def adopt(tx: Txn, caller: Caller, *, fields: Json, type_name: str, spec: Json) -> Json:
-    """The new node."""
+    """Makes a profile and a node for an existing resource, and gives the node."""
     locks.latch_project(tx.db, caller.project)
     # With two nodes for one resource, deleting either would destroy the other.
     if lookup.count(tx.db, Node, caller.project, physical_id=fields["physical_id"]):

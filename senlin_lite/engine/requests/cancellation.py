@@ -20,7 +20,10 @@ def cancel(
     force: bool,
     staying_is_outcome: bool,
 ) -> None:
-    """Up to microversion 1.14 and deletion policy 1.1, a cancelled victim cancels its parent."""
+    """Cancels an action and its children.
+
+    Up to microversion 1.14 and deletion policy 1.1, a cancelled victim cancels its parent too.
+    """
     tx.lock_scope(cluster_id, target)
     action = locks.lock(tx.db, Action, action_id)
     if not action:

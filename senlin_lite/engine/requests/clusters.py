@@ -11,7 +11,7 @@ from senlin_lite.model.status import Kind
 
 @request("cluster.create")
 def create(tx: Txn, caller: Caller, *, fields: Json) -> tuple[Json, str]:
-    """The new cluster, and its action's id."""
+    """Starts a cluster's creation, and gives the cluster and its action's id."""
     quotas.admit(tx, Cluster, caller.project)
     quotas.admit(tx, Node, caller.project, fields["desired_capacity"])
     admission.name_is_free(tx, Cluster, caller.project, fields["name"])

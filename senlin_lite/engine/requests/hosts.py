@@ -26,7 +26,7 @@ def create(tx: Txn, caller: Caller, *, fields: Json, extras: Json) -> Json:
 
 @request("host.update")
 def update(tx: Txn, caller: Caller, *, host_id: str, fields: Json, extras: Json) -> Json:
-    """Leases keep the hosts that they have, whether those still match or not."""
+    """Changes a host. Leases keep the hosts that they have, whether those still match or not."""
     host = _lock(tx, host_id)
     if host.service_name and (fixed := [name for name in FIGURES if name in fields]):
         raise BadRequest(f"{some(fixed)} of this host cannot be set, since Nova tells it.")
@@ -37,7 +37,10 @@ def update(tx: Txn, caller: Caller, *, host_id: str, fields: Json, extras: Json)
 
 @request("host.withdraw")
 def withdraw(tx: Txn, caller: Caller, *, host_id: str, delete: bool) -> None:
-    """First without ``delete`` for one of Nova's, so that nobody books it while its fence goes."""
+    """Makes a host unreservable, or deletes it.
+
+    One of Nova's is first withdrawn without ``delete``, so that nobody books it while Nova is told.
+    """
     host = _lock(tx, host_id)
     if holders := [each.lease_id for each in leases.bookings(tx.db) if each.host_id == host_id]:
         raise ResourceInUse(f"Host '{host_id}' is reserved by lease {some(holders)}.")

@@ -78,7 +78,7 @@ def update(tx: Txn, caller: Caller, *, lease_id: str, fields: Json) -> Json:
 
 @request("lease.delete")
 def delete(tx: Txn, caller: Caller, *, lease_id: str) -> None:
-    """It ends now, with neither hooks nor a before-end action, and its hosts can be booked."""
+    """Ends a lease now, with neither hooks nor a before-end action, and frees its hosts."""
     lease = _lock(tx, lease_id)
     notifications.publish(tx, lease, "delete", "It is deleted.")
     if lease.status == LeaseStatus.PENDING or not leases.hosts_of(tx.db, lease_id):
@@ -91,7 +91,7 @@ def delete(tx: Txn, caller: Caller, *, lease_id: str) -> None:
 
 
 def _lock(tx: Txn, lease_id: str) -> Lease:
-    """An event counts from when it is due, not from when an engine notices."""
+    """Locks a lease, and begins its events that are due, even if no engine has noticed them."""
     lease = locks.lock(tx.db, Lease, lease_id)
     if not lease or lease.deleted:
         raise ResourceNotFound.of("lease", lease_id)

@@ -14,7 +14,7 @@ from senlin_lite.model.status import ActionStatus
 def complete(
     tx: Txn, caller: Caller, *, cluster_id: str, token: str, result: str, strict: bool
 ) -> None:
-    """Repeating it is harmless. If ``strict``, coming too late with another result is an error."""
+    """Answers a hook. A repeat is harmless. If ``strict``, a late different answer is an error."""
     action = _lock(tx, cluster_id, token)
     if _waits(tx, action):
         hooks.end(tx, action, EndReason.COMPLETED, result, f"was completed with {result}")
@@ -25,6 +25,7 @@ def complete(
 
 @request("hook.heartbeat")
 def heartbeat(tx: Txn, caller: Caller, *, cluster_id: str, token: str, timeout: int | None) -> None:
+    """Moves a hook's deadline."""
     action = _lock(tx, cluster_id, token)
     if not (hook := action.hook):
         return
@@ -44,7 +45,7 @@ def _lock(tx: Txn, cluster_id: str, token: str) -> Action:
 
 
 def _waits(tx: Txn, action: Action) -> bool:
-    """A deadline counts from when it passes, not from when an engine notices."""
+    """Tells whether the hook still waits. Its deadline counts even if no engine has noticed it."""
     if action.status != ActionStatus.WAITING_LIFECYCLE_COMPLETION or not action.hook:
         return False
     if tx.now >= action.hook["deadline"]:

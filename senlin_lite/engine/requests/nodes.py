@@ -10,7 +10,7 @@ from senlin_lite.model.status import Kind
 
 @request("node.create")
 def create(tx: Txn, caller: Caller, *, fields: Json, cluster_id: str | None) -> tuple[Json, str]:
-    """The new node, and its action's id."""
+    """Starts a node's creation, and gives the node and its action's id."""
     node = Node(**fields, **caller.ownership, init_at=tx.now)
     admission.name_is_free(tx, Node, caller.project, node.name)
     if cluster_id:

@@ -42,7 +42,7 @@ def operate_node(tx: Txn, caller: Caller, *, node_id: str, operation: str, param
 
 
 def _operation(tx: Txn, target: Cluster | Node, name: str, params: Json) -> tuple[Json, Json]:
-    """The parameters with their defaults, and the action's inputs, which hold no secrets."""
+    """Gives the parameters with their defaults, and the action's inputs, without secrets."""
     offered = tx.profile(target).operations
     if name not in offered:
         lack = f"{tx.profile_type(target)} nodes have no operation {name!r:.80}."

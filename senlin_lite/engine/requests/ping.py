@@ -7,5 +7,5 @@ from senlin_lite.model.records import Caller
 
 @request("ping")
 def ping(tx: Txn, caller: Caller) -> float:
-    """The time by the engine's clock."""
+    """Gives the time by the engine's clock."""
     return tx.now

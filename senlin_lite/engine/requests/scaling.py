@@ -14,7 +14,7 @@ from senlin_lite.model.status import Kind
 
 @request("cluster.scale")
 def scale(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Json) -> str:
-    """A scale-in, a scale-out or a resize."""
+    """Starts a scale-in, a scale-out or a resize, and gives its action's id."""
     cluster = tx.lock_cluster(cluster_id)
     admit(tx, caller, kind, inputs)
     return machine.start(tx, caller, kind, cluster, scaling.plan(kind, inputs), inputs).id
@@ -22,7 +22,7 @@ def scale(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Json)
 
 @request("cluster.rehearse")
 def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Json) -> Json:
-    """What ``scale`` would remove; refused where that would be, or where its action would fail."""
+    """Gives what ``scale`` would remove. It is refused if that would be refused, or would fail."""
     tx.lock_cluster(cluster_id)
     admit(tx, caller, kind, inputs)
     quotas.note_limit(tx, state := ActionState({}))
@@ -42,10 +42,11 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Jso
 def del_nodes(
     tx: Txn, caller: Caller, *, cluster_id: str, node_ids: list[str], destroy: bool | None
 ) -> str:
+    """Starts the removal of members by name, and gives its action's id."""
     cluster, kind = tx.lock_cluster(cluster_id), Kind.CLUSTER_DEL_NODES
-    admission.not_draining(members(tx, node_ids))
+    admission.not_draining(named := members(tx, node_ids))
     size = max(cluster.desired_capacity, clusters.count_members(tx.db, cluster_id))
-    Bounds.of(cluster).check_change(size, -len(node_ids))
+    Bounds.of(cluster).check_change(size, -sum(not node.released for node in named))
     admission.cluster_action(tx, kind)
     admission.removal(tx, caller, elects=False)
     inputs = {
@@ -58,7 +59,7 @@ def del_nodes(
 
 
 def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json) -> None:
-    """A scale-in or scale-out that crosses a bound is accepted, and its action fails."""
+    """Refuses a scaling that cannot begin. One that crosses a bound is accepted, and fails."""
     cluster, ceiling = tx.cluster, tx.conf.max_nodes_per_cluster
     change = -1  # a scale-in's count may be left to a policy, and only its direction matters here
     if kind == Kind.CLUSTER_RESIZE:
@@ -79,7 +80,7 @@ def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json) -> None:
 
 
 def members(tx: Txn, node_ids: list[str]) -> list[Node]:
-    """The nodes, each of which must be in the locked cluster."""
+    """Gives the nodes, each of which must be in the locked cluster."""
     found = tx.db.get_many(Node, node_ids)
     if strangers := [n for n in node_ids if n not in found or found[n].cluster_id != tx.cluster.id]:
         raise BadRequest(f"Not a member of cluster '{tx.cluster.id}': node {some(strangers)}.")

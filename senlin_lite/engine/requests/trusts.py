@@ -8,5 +8,5 @@ from senlin_lite.model.records import Caller
 
 @request("trust.store")
 def store(tx: Txn, caller: Caller, *, trust_id: str | None) -> None:
-    """None forgets one that no longer works."""
+    """Stores the caller's trust. None forgets one that no longer works."""
     trusts.put(tx.db, caller.user, caller.project, trust_id)

@@ -22,7 +22,12 @@ def cluster(
             "metadata": {k: v for k, v in merged.items() if given.get(k, 0) is not None}
         }
         metadata.check_size(fields["metadata"], "With the keys that it has, 'metadata'")
-    changes = _changes(tx, cluster, fields, or_else=bool(sizes))
+    repeats = not profile_only and _repeats_rollout(tx, fields, sizes)
+    changes = (
+        {"profile_id": cluster.profile_id}
+        if repeats
+        else _changes(tx, cluster, fields, or_else=bool(sizes))
+    )
     if "profile_id" in changes and cluster.status == ClusterStatus.ERROR:
         raise FeatureNotSupported(
             f"Cluster '{cluster_id}' is in ERROR. Recover it before you change its profile."
@@ -53,7 +58,14 @@ def node(tx: Txn, caller: Caller, *, node_id: str, fields: Json) -> str:
     return machine.start(tx, caller, kind, node, plan, _inputs(changes)).id
 
 
+def _repeats_rollout(tx: Txn, fields: Json, sizes: Json) -> bool:
+    """Tells whether an update only names the cluster's own profile, which some nodes still lack."""
+    same = all(getattr(tx.cluster, name) == value for name, value in (fields | sizes).items())
+    return same and "profile_id" in fields and bool(updates.behind(tx, fields["profile_id"]))
+
+
 def _changes(tx: Txn, target: Cluster | Node, fields: Json, or_else: bool = False) -> Json:
+    """Gives the fields that differ. Unless ``or_else``, a request without any is refused."""
     # As text, because in Python {"a": 1} == {"a": True}.
     changes = {k: v for k, v in fields.items() if repr(getattr(target, k)) != repr(v)}
     if not changes and not or_else:
@@ -68,7 +80,7 @@ def _inputs(changes: Json) -> Json:
 
 
 def _resize(cluster: Cluster, sizes: Json) -> Json:
-    """New bounds alone resize the cluster into them. A ``desired_capacity`` must lie within."""
+    """Gives the resize for an update's sizes. New bounds alone resize the cluster into them."""
     resize = {"strict": False} | {k: v for k, v in sizes.items() if k != "desired_capacity"}
     if "desired_capacity" in sizes:
         bounds = Resize.from_inputs(resize).bounds(Bounds.of(cluster))

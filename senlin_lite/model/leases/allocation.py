@@ -16,16 +16,20 @@ def allocate(
     free: Sequence[Host],
     kept: Mapping[str, int] | None = None,
 ) -> dict[str, str]:
-    """Shares out the free hosts, and gives the reservation for each that is taken, by their ids.
+    """Shares out the free hosts, and maps the id of each host taken to its reservation's id.
 
-    All get their ``min`` before any gets more. ``kept`` is how many hosts each has already.
+    Every reservation gets its ``min`` before any gets more, or else this raises
+    ``NotEnoughHostsAvailable``. ``kept`` says how many hosts each reservation has already.
     """
     suitable = {each.id: matching(each, free) for each in reservations}
     has = {each.id: (kept or {}).get(each.id, 0) for each in reservations}
     holder: dict[str, str] = {}
 
     def take_one(wanting: str, asked: set[str]) -> bool:
-        """An unused host, or else one whose holder can make do with another."""
+        """Finds one more host for the reservation ``wanting``, and says whether it could.
+
+        It takes an unused host, or else one whose holder can be given another instead.
+        """
         asked.add(wanting)
         for host in sorted(suitable[wanting], key=holder.__contains__):
             if host not in holder or (holder[host] not in asked and take_one(holder[host], asked)):
@@ -47,13 +51,19 @@ def allocate(
 
 
 def keep(reservation: Reservation, usable: Sequence[Host], occupied: Collection[str]) -> set[str]:
-    """Chooses up to ``max`` of a reservation's hosts: those with nodes, then reservable ones."""
+    """Gives the ids of the hosts that a reservation keeps, at most ``max`` of them.
+
+    Hosts that have nodes are kept first, and then those that are reservable.
+    """
     ranked = sorted(usable, key=lambda host: (host.id not in occupied, not host.reservable))
     return {host.id for host in ranked[: reservation.max]}
 
 
 def least_loaded(hosts: Sequence[Host], nodes_on: dict[str, int], zone: str | None) -> Host:
-    """In nodes per CPU; and in the zone, if any of the hosts is."""
+    """Chooses the host for a new node: the one that would then have the fewest nodes per CPU.
+
+    If any of the hosts is in ``zone``, the choice is among those.
+    """
     nearby = [host for host in hosts if host.availability_zone == zone] or hosts
     return min(nearby, key=lambda host: (nodes_on.get(host.id, 0) + 1) / max(host.vcpus, 1))
 

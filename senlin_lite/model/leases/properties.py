@@ -25,12 +25,18 @@ NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
 
 
 class Condition(NamedTuple):
+    """A comparison of one property of a host with a value."""
+
     operator: str
     key: str
     value: str
 
     def holds(self, properties: Json) -> bool:
-        """Never for a host that lacks the property."""
+        """Tells whether a host with these properties meets the condition.
+
+        A host that lacks the property never does. The two sides are compared as booleans or as
+        numbers where both are such, and otherwise as text.
+        """
         if properties.get(self.key) is None:
             return False
         compare, own = OPERATORS[self.operator], str(properties[self.key])
@@ -42,7 +48,10 @@ class Condition(NamedTuple):
 
 
 def parse(name: str, text: str) -> list[Condition]:
-    """The conditions, all of which must hold."""
+    """Parses an expression into a list of conditions, all of which must hold.
+
+    Raises ``BadRequest`` about the field ``name`` if the expression is malformed.
+    """
     try:
         pending = [orjson.loads(text.strip() or "[]")]
     except orjson.JSONDecodeError:

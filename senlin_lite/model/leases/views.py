@@ -94,6 +94,8 @@ EVENT = View[EventType, Lease](
 
 
 class LeaseParts(NamedTuple):
+    """What the view of a lease needs besides the lease's own record."""
+
     reservations: Sequence[Reservation]
     for_admin: bool
 
@@ -166,6 +168,6 @@ def extra_values(hosts: Sequence[Host]) -> dict[str, list[Any]]:
     found: dict[str, dict[str, Any]] = {}
     for each in hosts:
         for name in each.extras.keys() - set(HYPERVISOR_FACTS):
-            # By its text, since in Python True and 1 are the same key.
+            # Values are told apart by their text, since True and 1 would be the same key.
             found.setdefault(name, {})[str(each.extras[name])] = each.extras[name]
     return {name: list(found[name].values()) for name in sorted(found)}

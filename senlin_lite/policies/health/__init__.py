@@ -1,24 +1,20 @@
-"""``senlin.policy.health``: finding dead nodes, and how to recover them.
-
-``engine.duties.health`` decides when a cluster is examined, and starts the recoveries.
-"""
+"""``senlin.policy.health``: finding dead nodes, and how to recover them."""
 
 from collections import Counter
 from collections.abc import Container
 
 from senlin_lite.cloud import outbound
-from senlin_lite.db.unit import Unit
 from senlin_lite.model.errors import ActionFailed, InvalidSpec, some
-from senlin_lite.model.health import LAST_AILMENT, Ailment, Findings, Watch
+from senlin_lite.model.health import LAST_AILMENT, Ailment, Findings
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import NodeStatus
-from senlin_lite.plugin.task import PolicyTask
-from senlin_lite.plugin.types import PolicyType, ProfileType, Version
+from senlin_lite.plugin import Dead, PolicyTask, PolicyType, Poll, PollTask, ProfileType, Version
 from senlin_lite.policies.health import pattern
 from senlin_lite.policies.health.probes import Probes, url_for
 from senlin_lite.policies.health.properties import PROPERTIES, Mode
 
 RECREATE = "RECREATE"
+DEAF = "Dead nodes are found only by polling: the operator has set no [health] event_transport_url."
 
 
 class Health(PolicyType):
@@ -31,6 +27,7 @@ class Health(PolicyType):
     }
     priority = 600
     properties_schema = PROPERTIES
+    trouble_condition = "HEALTH_UNKNOWN"
 
     @property
     def interval(self) -> int:
@@ -46,7 +43,7 @@ class Health(PolicyType):
 
     @property
     def recovery(self) -> Json:
-        """The inputs of a dead node's ``NODE_RECOVER``."""
+        """Gives the inputs of a dead node's ``NODE_RECOVER``."""
         recovery = self.properties["recovery"]
         (action,) = recovery["actions"] or [{"name": RECREATE, "params": None}]
         return {
@@ -92,20 +89,32 @@ class Health(PolicyType):
             raise ActionFailed(f"{type_name} nodes send no events: use NODE_STATUS_POLLING.")
 
     def attach(self, task: PolicyTask) -> None:
-        cluster, binding = task.cluster, task.binding
-
-        def enrol(db: Unit) -> None:
-            if not db.get(Watch, binding.id):
-                db.add(Watch(id=binding.id, cluster_id=cluster.id, project=cluster.project))
-
-        self.catalog.database.write(enrol)
+        """Records the detection's settings on the binding, as Senlin did, but without URLs."""
         shown = self._detection | {"detection_modes": [{"type": mode} for mode in self._modes]}
-        binding.data["HealthPolicy"] = {"version": self.version, "data": shown}
+        task.binding.data["HealthPolicy"] = {"version": self.version, "data": shown}
+
+    def poll(self, task: PollTask) -> Poll:
+        """Examines the suspects if there are any, and else all nodes."""
+        began, probes = task.clock(), Probes(self.catalog, task.cluster, task.check_lease)
+        suspects = [node for node in task.nodes if node.id in task.suspects]
+        findings = self.examine(probes, suspects or task.nodes, task.suspects, began)
+        # A node that drains or launches may well fail its URL, so only its resource counts.
+        dead = findings.dead | probes.resources(task.waiting, lambda p, t: p.check_pulse(t, False))
+        deaf = self.listens and not self.conf.health.event_transport_url
+        trouble = probes.trouble or (DEAF if deaf else "")
+        return Poll(
+            task.clock() + self.retry_interval if findings.suspects else began + self.interval,
+            dead=[
+                Dead(key, each.reason, each.vanished, self.recovery) for key, each in dead.items()
+            ],
+            suspects=findings.suspects,
+            trouble=trouble or (None if suspects else ""),  # the other nodes were not looked at
+        )
 
     def examine(
         self, probes: Probes, nodes: list[Node], suspects: dict[str, int], now: float
     ) -> Findings:
-        """One round. Each mode looks only at the nodes whose fate is still open."""
+        """Finds the dead among the nodes. Each mode looks only at those whose fate is open."""
         unanimous = self._detection["recovery_conditional"] == "ALL_FAILED"
         findings, undecided = Findings(), nodes
         ailments: dict[str, Ailment] = {}
@@ -126,7 +135,7 @@ class Health(PolicyType):
             verdicts = {node.id: ailments.get(node.id) or found[node.id] for node in failed}
             ailments = verdicts if unanimous else ailments | verdicts
             undecided = failed if unanimous else [n for n in undecided if n.id not in verdicts]
-        findings.dead, findings.trouble = ailments, probes.trouble
+        findings.dead = ailments
         return findings
 
     def _probe(
@@ -156,6 +165,6 @@ class Health(PolicyType):
 
 
 def _should_answer(node: Node) -> bool:
-    """A node whose recovery has failed is polled too, or it would never get another."""
+    """Tells whether to poll a node. One whose recovery failed is polled, to get another."""
     given_up = node.status == NodeStatus.ERROR and LAST_AILMENT in node.data
     return node.status == NodeStatus.ACTIVE or given_up

@@ -15,7 +15,7 @@ from senlin_lite.cloud import outbound
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.errors import translated
 from senlin_lite.model.errors import BadRequest, Error, ServiceUnavailable, printable
-from senlin_lite.model.health import Ailment
+from senlin_lite.model.health import Ailment, unchanged
 from senlin_lite.model.records import Cluster, Json, Node, Profile
 from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.plugin.task import Later, NodeTask
@@ -46,7 +46,7 @@ def url_for(template: str, name: str) -> str:
 
 
 def inconclusive(cause: BaseException | None) -> bool:
-    """Whether a poll that failed with this error would fail for a healthy node too."""
+    """Tells whether a poll that failed with this error would fail for a healthy node too."""
     if isinstance(cause, socket.gaierror):
         return cause.errno not in (socket.EAI_NONAME, socket.EAI_NODATA)  # the resolver failed
     if isinstance(cause, ssl.SSLError):  # its numbers are not those of errno
@@ -54,17 +54,9 @@ def inconclusive(cause: BaseException | None) -> bool:
     return isinstance(cause, OSError) and cause.errno in OWN_ERRORS
 
 
-def untouched(now: Node | None, then: Node) -> bool:
-    """Whether what was found out about a node still holds, and no action has it."""
-    fields = ("cluster_id", "physical_id", "updated_at")
-    if not now or not now.settled or now.action_id:
-        return False
-    return all(getattr(now, name) == getattr(then, name) for name in fields)
-
-
 @dataclass
 class Probes:
-    """Those of one round. Each gives the ailments by node id."""
+    """Looks at nodes during one poll. Each method gives the ailments by node id."""
 
     catalog: Catalog
     cluster: Cluster
@@ -72,7 +64,7 @@ class Probes:
     trouble: str = ""  # the first error
 
     def resources(self, nodes: list[Node], check: Check) -> dict[str, Ailment]:
-        """In waves, so that a profile can ask its cloud about many nodes at once."""
+        """Checks the nodes' resources in waves, so that a profile can ask about many at once."""
         found = {n.id: Ailment("The node has no resource.") for n in nodes if not n.physical_id}
         with self.catalog.database.read() as db:
             profiles = db.get_many(Profile, {node.profile_id for node in nodes})
@@ -139,10 +131,10 @@ class Probes:
 
     def _task(self, node: Node) -> NodeTask:
         def check_lease() -> None:
-            """A check holds no lock, so an action may have given the node another resource."""
+            """Stops the check if an action has taken the node, since a check holds no lock."""
             self.check_lease()
             with self.catalog.database.read() as db:
-                if not untouched(db.get(Node, node.id), node):
+                if not unchanged(db.get(Node, node.id), node):
                     raise ServiceUnavailable("An action took a node during its check.")
 
         return NodeTask(

@@ -41,7 +41,10 @@ class LoadBalance(PolicyType):
             balancer.placement(cloud, self.properties)
 
     def resources(self, binding: Binding, node: Node | None) -> dict[str, str]:
-        """Of a load balancer that the user brought, only the nodes' members are ours."""
+        """Names a node's pool member, or the load balancer if the policy built it.
+
+        In a load balancer that the user named, only the nodes' members are ours.
+        """
         if node:
             member = node.data.get(MEMBER_KEY)
             return {member: "pool member"} if member else {}
@@ -54,14 +57,19 @@ class LoadBalance(PolicyType):
             with change_queue.outage_limit(task, self._patience):
                 self._note(task, **self._obtain(task))
         if "pool" not in _ids(task):
-            # Later even on success: what nodes did while there was no pool must be read afresh.
+            # Return Later even on success, to read afresh the nodes that changed while there was no
+            # pool.
             return self._turn(task, functools.partial(self._open, task)) or Later(0)
         roles = {node.id: Role.of(node) for node in task.nodes}
         waiting = self._turn(task, lambda state: self._pool(task, state).settle_all(roles))
         return waiting or self._demolish(task, spare=_ids(task)["loadbalancer"])
 
     def detach(self, task: PolicyTask) -> Later | None:
-        """Launches end without the cluster's lock, so the pool is closed to them first."""
+        """Deletes the load balancer that the policy built, or takes the nodes out of the user's.
+
+        It first stores a flag that keeps nodes from joining the pool, since a node can finish its
+        launch without holding the cluster's lock.
+        """
         if not task.binding.data.get(DETACHING):
             task.binding.data[DETACHING] = True
             return Later(0)
@@ -99,6 +107,7 @@ class LoadBalance(PolicyType):
         task.binding.data[BINDING_KEY] = {"version": self.version, "data": _ids(task) | ids}
 
     def _obtain(self, task: PolicyTask) -> Json:
+        """Finds or builds the load balancer, and gives the ids to record in the binding."""
         ids = {"subnet": balancer.pool_subnet(task.cloud, self.properties["pool"]["subnet"])["id"]}
         if self.properties["loadbalancer"]:
             found = balancer.existing(task.cloud, self.properties)
@@ -107,6 +116,10 @@ class LoadBalance(PolicyType):
         return ids | {"loadbalancer": built[0]}
 
     def _open(self, task: PolicyTask, state: Json | None) -> bool:
+        """Records the pool and the address of an ACTIVE load balancer, so that nodes can join.
+
+        It gives False, which tells ``change_queue`` that nothing in Octavia was changed.
+        """
         state = balancer.require_active(_ids(task)["loadbalancer"], state)
         if self.properties["loadbalancer"]:
             ids = {"pool": self.properties["pool"]["id"]}
@@ -120,7 +133,11 @@ class LoadBalance(PolicyType):
         return False
 
     def _demolish(self, task: PolicyTask, spare: str | None = None) -> Later | None:
-        """There can be two: Octavia does not list a request that it is still working on."""
+        """Deletes the load balancers that were built for this binding, except for ``spare``.
+
+        There can be two: Octavia does not list one whose request it is still working on, so a retry
+        may have built another.
+        """
         if self.properties["loadbalancer"]:
             return None
         with change_queue.outage_limit(task, self._patience):
@@ -136,11 +153,13 @@ class LoadBalance(PolicyType):
         return None
 
     def _settle(self, task: PolicyTask, role: Role) -> Later | None:
+        """Brings the member of the task's node in line with a role."""
         if "pool" not in _ids(task):
             return None  # the attach is still under way, and will see to the node
         return self._turn(task, lambda state: self._pool(task, state).settle(task.node, role))
 
     def _turn(self, task: PolicyTask, work: change_queue.Work) -> Later | None:
+        """Runs ``work`` through the change queue of the binding's load balancer."""
         return change_queue.take(task, _ids(task)["loadbalancer"], self._patience, work)
 
     def _pool(self, task: PolicyTask, state: Json | None) -> Pool:
@@ -152,5 +171,8 @@ def _ids(task: PolicyTask) -> Json:
 
 
 def _ids_in(binding: Binding) -> Json:
-    """The binding's data, in Senlin's shape. It has a ``pool`` once nodes can join."""
+    """Gives the ids that the binding records, which are stored as Senlin stores them.
+
+    They include a ``pool`` once nodes can join.
+    """
     return dict(binding.data.get(BINDING_KEY, {}).get("data", {}))

@@ -1,4 +1,4 @@
-"""The load balancer itself: one that exists, or one that is built for a cluster."""
+"""Finds, builds and deletes the load balancer itself: a user's own, or one for a cluster."""
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import Service
@@ -15,7 +15,10 @@ def octavia(cloud: Cloud) -> Service:
 
 
 def matching(cloud: Cloud, path: str, **filters: object) -> list[Json]:
-    """What is found may get deleted, so the filters are not left to Octavia alone."""
+    """Lists the items of one of Octavia's collections that match the filters.
+
+    The filters are checked here too, since the caller may delete what is found.
+    """
     found = octavia(cloud).list(path, path.rpartition("/")[2], filters)
     return [each for each in found if all(each[name] == filters[name] for name in filters)]
 
@@ -25,6 +28,7 @@ def pool_subnet(cloud: Cloud, name: str) -> Json:
 
 
 def existing(cloud: Cloud, spec: Json) -> Json:
+    """Finds the load balancer that the spec names, and checks that it has the spec's pool."""
     balancer = _named(octavia(cloud), BALANCERS, spec["loadbalancer"], "loadbalancer")
     if spec["pool"]["id"] not in pool_ids(balancer):
         raise InvalidSpec(
@@ -39,7 +43,10 @@ def pool_ids(balancer: Json | None) -> list[str]:
 
 
 def placement(cloud: Cloud, spec: Json) -> Json:
-    """Where and from what a new balancer is built, in ids."""
+    """Gives a new load balancer's address, subnet, network, zone and flavor, for its request.
+
+    Names of subnets, networks and flavors are resolved to ids. What the spec omits is left out.
+    """
     neutron, vip = cloud.api("network"), spec["vip"]
     fields = {"vip_address": vip["address"], "availability_zone": spec["availability_zone"]}
     for kind in "subnet", "network":
@@ -51,13 +58,19 @@ def placement(cloud: Cloud, spec: Json) -> Json:
 
 
 def built(task: PolicyTask) -> list[str]:
-    """The ids of those that were built for this binding, whether or not a reply said so."""
+    """Gives the ids of the load balancers that were built for this binding.
+
+    They are found by name, so one counts even if the reply to its request was lost.
+    """
     found = matching(task.cloud, BALANCERS, name=_name(task), project_id=task.cluster.project)
     return [each["id"] for each in found]
 
 
 def build(task: PolicyTask, spec: Json) -> str:
-    """One request makes balancer, listener, pool and monitor, so none exists without the rest."""
+    """Asks Octavia for a new load balancer, and gives its id.
+
+    The same request makes the listener, the pool and any monitor, so none exists without the rest.
+    """
     request = placement(task.cloud, spec) | {
         "name": _name(task),
         "description": f"For cluster {task.cluster.name}"[:255],
@@ -70,7 +83,7 @@ def build(task: PolicyTask, spec: Json) -> str:
 
 
 def parts(task: PolicyTask, balancer: Json) -> Json:
-    """The ids of what was built along with the balancer."""
+    """Gives the ids of the pool, listener and monitor that were built with the load balancer."""
     # An operator can make Octavia ignore filters, and another cluster's pool must not be taken.
     query = {"loadbalancer_id": balancer["id"], "name": _name(task)}
     for pool in octavia(task.cloud).list("/lbaas/pools", "pools", query):
@@ -85,6 +98,10 @@ def parts(task: PolicyTask, balancer: Json) -> Json:
 
 
 def demolish(task: PolicyTask, balancer: Json | None) -> bool:
+    """Deletes a load balancer with all that is in it, and says whether there was one to delete.
+
+    It raises ``ActionFailed`` if the load balancer has survived our earlier request.
+    """
     if not balancer:
         return False
     if task.memo.get("demolished") == balancer["id"]:
@@ -95,6 +112,7 @@ def demolish(task: PolicyTask, balancer: Json | None) -> bool:
 
 
 def require_active(balancer_id: str, balancer: Json | None) -> Json:
+    """Gives the load balancer back, or raises ``ActionFailed`` if it is gone or not ACTIVE."""
     if not balancer:
         raise ActionFailed(
             f"Load balancer {balancer_id} is gone. Detach the policy and attach it again."
@@ -105,7 +123,7 @@ def require_active(balancer_id: str, balancer: Json | None) -> Json:
 
 
 def _named(service: Service, collection: str, name: str, path: str) -> Json:
-    """What the property at ``path`` names."""
+    """Finds an item by name or id, or raises ``InvalidSpec`` about the property at ``path``."""
     try:
         return service.find(collection.rpartition("/")[2][:-1], collection, name)
     except BadRequest as error:

@@ -1,6 +1,7 @@
-"""Taking turns at a load balancer, which accepts one change at a time and answers 409 to the rest.
+"""Queues the changes to a load balancer, which accepts one at a time and answers 409 to the rest.
 
-The line is kept in memory, since it only saves requests: Octavia keeps engines apart by itself.
+The queue is kept in each engine's memory, since it only saves requests: Octavia itself keeps the
+changes of different engines apart.
 """
 
 import contextlib
@@ -15,9 +16,10 @@ from senlin_lite.model.records import Json
 from senlin_lite.plugin.task import Later, PolicyTask
 from senlin_lite.policies.loadbalance.balancer import BALANCERS, octavia
 
-# However many wait, one of them wakes this often.
+# Waiters come back at least this far apart, however many there are.
 SPACING_SECONDS = 0.05
-# A busy balancer is left alone for a quarter of the time that it has been busy, within these.
+# A busy balancer is left alone for a quarter of the time that it has been busy, within these
+# limits, in seconds.
 SHORTEST_PAUSE, LONGEST_PAUSE = 0.1, 3.0
 
 # Takes the balancer, or None if it is gone. Makes at most one change, and says whether it did.
@@ -25,7 +27,12 @@ Work = Callable[[Json | None], bool]
 
 
 def take(task: PolicyTask, balancer_id: str, patience: float, work: Work) -> Later | None:
-    """Does ``work`` when the balancer is at rest, again and again until it changes nothing."""
+    """Takes a turn at the load balancer, and runs ``work`` if no other change is under way.
+
+    It gives ``Later`` until a run of ``work`` finds nothing to change, and then None. It raises
+    ``ActionFailed`` once the load balancer has been stuck, or Octavia has not answered, for
+    ``patience`` seconds.
+    """
     line = _line(balancer_id)
     arrived = task.memo.setdefault("arrived", time.time())
     if line.visit(lambda: _attempt(task, balancer_id, patience, work)):
@@ -36,7 +43,10 @@ def take(task: PolicyTask, balancer_id: str, patience: float, work: Work) -> Lat
 
 @contextlib.contextmanager
 def outage_limit(task: PolicyTask, patience: float) -> Iterator[None]:
-    """The engine tries again until the action times out, which would hold a drain up too long."""
+    """Turns ``ServiceUnavailable`` into ``ActionFailed`` after ``patience`` seconds of outage.
+
+    Otherwise the engine would try again until the action times out, and hold a drain up too long.
+    """
     try:
         yield
     except ServiceUnavailable as outage:
@@ -55,6 +65,7 @@ def _attempt(task: PolicyTask, balancer_id: str, patience: float, work: Work) ->
 
 
 def _work_if_at_rest(task: PolicyTask, balancer_id: str, work: Work) -> bool:
+    """Runs ``work`` unless the balancer is busy, and says whether nothing is left to do."""
     line = _line(balancer_id)
     balancer = octavia(task.cloud).get(f"{BALANCERS}/{balancer_id}", "loadbalancer")
     status = balancer["provisioning_status"] if balancer else ""
@@ -67,7 +78,8 @@ def _work_if_at_rest(task: PolicyTask, balancer_id: str, work: Work) -> bool:
     except BadRequest as refusal:
         if status_of(refusal) != 409:
             raise
-        # Somebody came between. If they made a duplicate, the next attempt finds it and fails.
+        # Another change got in first. If it made a duplicate, the next attempt finds that and
+        # fails.
         line.held_up(str(refusal), version)
         return False
     line.moved(pause=SHORTEST_PAUSE if changed else 0)
@@ -75,7 +87,7 @@ def _work_if_at_rest(task: PolicyTask, balancer_id: str, work: Work) -> bool:
 
 
 class _Line:
-    """Those who wait for one balancer, and what the last of them saw there."""
+    """The queue for one load balancer: when to try next, and how long it has been stuck."""
 
     def __init__(self, balancer_id: str) -> None:
         self._balancer_id = balancer_id
@@ -85,6 +97,7 @@ class _Line:
         self._stuck = (0.0, 0.0)  # when the obstacle was first and last seen
 
     def visit(self, attempt: Callable[[], bool]) -> bool:
+        """Runs ``attempt`` and gives its result, or False during a pause or another's attempt."""
         if time.monotonic() < self._opens_at or not self._visiting.acquire(blocking=False):
             return False
         try:
@@ -93,17 +106,23 @@ class _Line:
             self._visiting.release()
 
     def next_turn(self) -> Later:
+        """Books the next free turn, and gives the wait until then."""
         with self._booking:
             now = time.monotonic()
             self._last_turn = max(max(self._last_turn, now) + SPACING_SECONDS, self._opens_at)
             return Later(self._last_turn - now)
 
     def moved(self, pause: float) -> None:
+        """Notes that the balancer is not stuck, and holds the next attempt back for ``pause``."""
         self._version, self._stuck = object(), (0.0, 0.0)
         self._opens_at = time.monotonic() + pause
 
     def held_up(self, obstacle: str, version: object) -> None:
-        """A balancer whose ``version`` changes is serving others, which is not being stuck."""
+        """Notes that the balancer is busy, and sets the pause before the next attempt.
+
+        It counts as stuck only while ``version`` stays the same. If that changes, the balancer is
+        serving others.
+        """
         now = time.time()
         since = self._stuck[0] if version == self._version else now
         self._obstacle, self._version, self._stuck = obstacle, version, (since, now)
@@ -111,6 +130,7 @@ class _Line:
         self._opens_at = time.monotonic() + pause
 
     def check_patience(self, arrived: float, patience: float) -> None:
+        """Raises ``ActionFailed`` if the balancer has been stuck too long since ``arrived``."""
         since, seen = self._stuck
         if seen - max(since, arrived) > patience:
             raise ActionFailed(

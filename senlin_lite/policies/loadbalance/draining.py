@@ -1,13 +1,13 @@
-"""Keeping new connections from a pool's member, and letting them back.
+"""Stops new connections to a pool's member, and allows them again.
 
-The request that drains a member also tags it with what it takes to undo that.
+The request that drains a member also tags it with what is needed to undo the drain.
 """
 
 from senlin_lite.model.records import Json
 
 WEIGHT_TAG = "senlin-weight="  # followed by the member's former weight
 SWITCHED_OFF_TAG = "senlin-switched-off"
-# These providers accept a weight and pay it no heed.
+# These providers accept a weight but ignore it, so their members are switched off instead.
 WEIGHTLESS = ("ovn",)
 
 

@@ -1,4 +1,4 @@
-"""Bringing a pool's members in line with a cluster's nodes, one change at a time.
+"""Brings a pool's members in line with a cluster's nodes, one change at a time.
 
 Every method looks before it acts, and says whether it changed something. A member is named after
 its cluster and node, so that it is found even if its id never reached us.
@@ -20,24 +20,35 @@ MEMBERS_PER_CALL = 200
 
 
 class Role(enum.Enum):
+    """What a node should be in the pool: a serving member, a drained member, or no member."""
+
     SERVING = enum.auto()
     DRAINING = enum.auto()
     OUT = enum.auto()
 
     @classmethod
     def of(cls, node: Node) -> "Role":
-        if not (node.physical_id and node.created_at):  # it has not come through its launch
+        if node.released or not (
+            node.physical_id and node.created_at
+        ):  # it has not finished its launch
             return cls.OUT
         return cls.DRAINING if node.lifecycle_state == Lifecycle.DRAINING else cls.SERVING
 
 
 class Pool:
+    """Changes a cluster's members in one pool. ``state`` is the load balancer, or None if gone."""
+
     def __init__(self, task: PolicyTask, ids: Json, spec: Json, state: Json | None) -> None:
         self._task, self._ids, self._spec, self._state = task, ids, spec, state
         self._prefix = f"senlin-{task.cluster.id}-"
         self._path = f"/lbaas/pools/{ids['pool']}/members"
 
     def settle(self, node: Node, role: Role) -> bool:
+        """Makes the next change that a node's member needs for a role, and says whether it did.
+
+        Once no change is needed, the node's data gets the member's id, or loses it if there is
+        none.
+        """
         named = self._list(name=self._prefix + node.id)
         # One that Senlin made is known only by its id.
         if not named and MEMBER_KEY in node.data:
@@ -52,7 +63,10 @@ class Pool:
         return changed
 
     def settle_all(self, roles: dict[str, Role]) -> bool:
-        """Also removes the members of nodes that have left unnoticed."""
+        """Does what ``settle`` does for all of the task's nodes, whose ``roles`` are given by id.
+
+        It also removes duplicate members, and those of nodes that have left unnoticed.
+        """
         nodes = {node.id: node for node in self._task.nodes}
         owner_of = {node.data.get(MEMBER_KEY): node.id for node in nodes.values()}
         everyone = self._list()
@@ -78,6 +92,7 @@ class Pool:
         return False
 
     def _adjust(self, node: Node, member: Json, role: Role) -> bool:
+        """Drains, restores or removes a member to suit a role, and says whether it did."""
         if member["provisioning_status"] == "ERROR" or role is Role.OUT:
             return self._remove(member, node.id)
         if role is Role.DRAINING:
@@ -110,7 +125,11 @@ class Pool:
         return self._change(owners, "PUT", "?additive_only=true", {"members": entries})
 
     def _remove(self, member: Json, owner: str) -> bool:
-        """A member in ERROR is replaced, unless that is what came of our own change."""
+        """Deletes a member.
+
+        One in ERROR is deleted so that it can be replaced. But if our own change put it in ERROR,
+        this raises ``ActionFailed`` instead.
+        """
         if member["provisioning_status"] == "ERROR" and owner in self._task.memo.get("changed", ()):
             raise ActionFailed(f"Octavia has put member {member['id']} of the pool in ERROR.")
         return self._change([owner], "DELETE", f"/{member['id']}")
@@ -150,7 +169,7 @@ class Pool:
 
     @functools.cached_property
     def _addresses(self) -> dict[str | None, list[str]]:
-        """Each server's addresses on the subnet's network, in the subnet's IP version."""
+        """Gives by server id the addresses on the subnet's network, in the subnet's IP version."""
         subnet, nodes = self._subnet, self._task.nodes
         only = {"device_id": nodes[0].physical_id} if len(nodes) == 1 else {}
         found: dict[str | None, list[str]] = {}

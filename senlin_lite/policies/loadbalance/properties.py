@@ -77,6 +77,7 @@ SCHEMA = {
 
 
 def validate(properties: Json) -> None:
+    """Raises ``InvalidSpec`` if the properties break a rule that the schema cannot state."""
     pool, vip = properties["pool"], properties["vip"] or {}
     if not (pool and pool["subnet"]):
         raise InvalidSpec("'pool.subnet' is required.")
@@ -98,7 +99,11 @@ def validate(properties: Json) -> None:
 
 
 def listener(properties: Json, name: str) -> Json:
-    """With its pool and monitor. Octavia refuses the settings that do not apply to a type."""
+    """Builds the listener for a new load balancer's request, with its pool and monitor.
+
+    Settings that do not apply to the type of persistence or monitor are left out, since Octavia
+    refuses them.
+    """
     pool, monitor = properties["pool"], properties["health_monitor"]
     backend = _pick(pool, "protocol", "admin_state_up")
     backend.update(name=name, lb_algorithm=pool["lb_method"])

@@ -33,7 +33,7 @@ T = TypeVar("T")
 def discreet(
     method: Callable[Concatenate["Stack", P], T],
 ) -> Callable[Concatenate["Stack", P], T]:
-    """Takes the profile's hidden values out of a method's errors, which readers can see."""
+    """Masks the profile's hidden values in a method's errors, since readers can see those."""
 
     @functools.wraps(method)
     def run(self: "Stack", /, *args: P.args, **kwargs: P.kwargs) -> T:
@@ -86,9 +86,9 @@ class Stack(ProfileType):
             heat = cloud.api("orchestration", cloud_spec.region_of(self.properties))
             try:
                 definition = self._definition()
-            except ServiceUnavailable as error:  # the user's server, not one of ours
+            except ServiceUnavailable as error:  # the user's web server, so no outage of ours
                 raise BadRequest(f"'template_url' cannot be fetched: {error}") from None
-            name = f"senlin-preview-{new_key()}"  # Heat refuses one that a stack has
+            name = f"senlin-preview-{new_key()}"  # Heat refuses a name that is in use
             heat.call("POST", "/stacks/preview", definition | {"stack_name": name})
 
     @resumable
@@ -151,7 +151,10 @@ class Stack(ProfileType):
 
     @discreet
     def details(self, node: Node, cloud: Cloud) -> Json:
-        """Heat masks the hidden parameters itself, but not where an error quotes them."""
+        """Gives the stack as Heat shows it, with hidden values masked in its error messages.
+
+        Heat masks the hidden parameters itself, but not where an error quotes them.
+        """
         heat = cloud.api("orchestration", cloud_spec.region_of(self.properties, node))
         stack: Json = heat.call("GET", f"/stacks/{node.physical_id}")["stack"]
         for part in stack, *(stack.get("outputs") or ()):
@@ -185,7 +188,11 @@ class Stack(ProfileType):
         return Checks(task, self.properties, self.catalog)
 
     def _definition(self, heat: Service | None = None) -> Json:
-        """Describes the stack to Heat. Given ``heat``, stacks made together share a fetch."""
+        """Builds the body of a request to preview, create or update the stack.
+
+        If ``heat`` is given, a template from ``template_url`` is cached there, so that stacks that
+        are made together share one fetch.
+        """
         given = self.properties
         definition = {k: given[k] for k in ("parameters", "files", "environment")}
         definition["template"] = given["template"] or (
@@ -196,7 +203,10 @@ class Stack(ProfileType):
 
     @functools.cached_property
     def _fetch_key(self) -> str:
-        """Differs between profiles, so that an update never gets what the old profile fetched."""
+        """Gives the key under which the fetched template is cached.
+
+        It differs between profiles, so that an update never gets what the old profile fetched.
+        """
         return f"template {new_key()}"
 
     def _fetch_template(self) -> str:
@@ -212,7 +222,10 @@ class Stack(ProfileType):
 
 
 def _settable(parameters: Json) -> Json:
-    """Leaves out Heat's own parameters, and hidden ones, whose mask must not become their value."""
+    """Gives those of an adopted stack's parameters that a profile can set.
+
+    It leaves out Heat's own, and the hidden ones, whose mask must not become their value.
+    """
     return {
         name: value
         for name, value in parameters.items()

@@ -18,7 +18,7 @@ from senlin_lite.model.status import NodeStatus
 from senlin_lite.profiles.heat.stacks import BUILDS, Stacks, action_of, path_of, undone
 
 ALL_LEVELS = 100  # Heat lowers it to its max_nested_stack_depth
-# Such a stack never served, or was on its way out.
+# A stack in one of these statuses never worked, or was being deleted.
 UNUSABLE = ("CREATE_FAILED", "ADOPT_FAILED", "DELETE_FAILED")
 DEAD_STATUSES = ("ERROR", "SHUTOFF", "DELETED", "SOFT_DELETED")
 
@@ -28,13 +28,18 @@ STATUS = re.compile(r"(?:'status': expected .*?, got '|Went to status |Unknown s
 
 
 class Verdict(enum.Enum):
+    """What a failed check really says about a resource."""
+
     DEAD = enum.auto()
     UNWELL = enum.auto()  # in another status than it should be, such as a server that migrates
     UNKNOWN = enum.auto()  # the check itself went wrong
 
 
 def verdict_on(resource: Json) -> Verdict | None:
-    """Reads a ``CHECK_FAILED`` resource's reason. Returns None if no check of Heat's wrote it."""
+    """Judges a ``CHECK_FAILED`` resource by the reason that is given for its status.
+
+    It gives None if that reason does not come from a check, as when a user marked it unhealthy.
+    """
     if not (failure := FAILURE.match(resource["resource_status_reason"])):
         return None
     error, message = failure["error"].removesuffix("_Remote"), failure["message"]
@@ -42,7 +47,7 @@ def verdict_on(resource: Json) -> Verdict | None:
         dead = status[1].upper() in DEAD_STATUSES
         return Verdict.DEAD if dead else Verdict.UNWELL
     if resource["resource_type"] == "OS::Nova::KeyPair":
-        return Verdict.UNKNOWN  # it is one user's, so it seems gone to the cluster's next owner
+        return Verdict.UNKNOWN  # a key pair is one user's, and looks gone to a new owner
     # A proxy's 404 is a NotFound too, but only the service names the resource.
     physical_id = resource["physical_resource_id"]
     named = physical_id and physical_id in message and "/" + physical_id not in message
@@ -52,14 +57,19 @@ def verdict_on(resource: Json) -> Verdict | None:
 
 
 class Checks(Stacks):
+    """Judges the health of a node's stack."""
+
     def trouble(self, resource: Json) -> str:
-        """Leaves out why an update failed: that can quote another profile's hidden values."""
+        """Describes the stack's status, but without the reason after an update or a rollback.
+
+        That reason can quote the hidden values of another profile.
+        """
         if action_of(resource) in ("UPDATE", "ROLLBACK"):
             return f"The stack is {resource['stack_status']}."
         return super().trouble(resource)
 
     def ailment(self) -> str | None:
-        """Says why the stack is not as it should be, for a check that a user asked for."""
+        """Says what is wrong with the stack, or gives None, for a check that a user asked for."""
         if not (stack := self.look()):
             return self.forget()
         if "asked" not in self.memo:
@@ -71,7 +81,10 @@ class Checks(Stacks):
         return self._check(stack, Verdict.DEAD, Verdict.UNWELL)
 
     def death(self) -> str | None:
-        """Says why the stack is dead, for the health policy, which will replace it."""
+        """Says why the stack is dead, or gives None if it is not.
+
+        It is more cautious than ``ailment``, since the health policy replaces a dead stack.
+        """
         if not (stack := self.look()):
             return self.forget()
         if "asked" not in self.memo:
@@ -95,7 +108,11 @@ class Checks(Stacks):
             self._unmark(self._failures(stack))
 
     def _check(self, stack: Json, *ailing: Verdict) -> str | None:
-        """Runs Heat's check. Raises ``ActionFailed`` if that leaves the stack's health unknown."""
+        """Runs Heat's check, and describes the trouble if a resource has a verdict in ``ailing``.
+
+        A dead resource always counts. It raises ``ActionFailed`` if the check leaves the stack's
+        health unknown.
+        """
         if "asked" not in self.memo:
             self.ask(stack, "POST", "/actions", {"check": None})
         if self.idle(stack)["stack_status"] == "CHECK_COMPLETE":
@@ -112,7 +129,10 @@ class Checks(Stacks):
         return None
 
     def _unbuilt(self, stack: Json) -> str | None:
-        """Says how the last build failed, unless a rollback has brought back a working stack."""
+        """Says how the last build failed, or gives None if it did not.
+
+        A failure does not count if a rollback has brought back a working stack.
+        """
         if not (builds := self.builds(stack)):
             return None  # Heat keeps only so many events
         last, *earlier = builds
@@ -123,11 +143,11 @@ class Checks(Stacks):
         return self.rolled_back(last, earlier) if emptied else None
 
     def _failures(self, stack: Json) -> list[tuple[Json, Verdict]]:
-        """Lists the resources that have failed a check, in nested stacks too."""
+        """Lists the resources that have failed a check, nested ones too, each with its verdict."""
         query = {"nested_depth": ALL_LEVELS}
         listed = self.api.call("GET", f"{path_of(stack)}/resources", query=query)["resources"]
         failed = [each for each in listed if each["resource_status"] == "CHECK_FAILED"]
-        # A nested stack repeats its resources' words, which are judged where they belong.
+        # A nested stack only repeats its resources' failures, so those are judged instead.
         parents = {_link(each, "stack") for each in failed}
         return [
             (each, verdict)
@@ -136,6 +156,7 @@ class Checks(Stacks):
         ]
 
     def _unmark(self, failures: list[tuple[Json, Verdict]]) -> None:
+        """Marks as healthy the failed resources that are neither dead nor nested stacks."""
         for resource, verdict in failures:
             if verdict is not Verdict.DEAD and not _is_nested(resource):
                 *_, name, stack_id = urlsplit(_link(resource, "stack")).path.split("/")
@@ -146,16 +167,16 @@ class Checks(Stacks):
 
 
 def _checkable(stack: Json) -> bool:
-    """Whether Heat's check would overwrite nothing that matters in this idle stack."""
+    """Says whether this idle stack can be checked without overwriting a status that matters."""
     if action_of(stack) in ("CHECK", "SNAPSHOT"):
         return True
     return action_of(stack) not in ("SUSPEND", "INIT") and "_FAILED" not in stack["stack_status"]
 
 
 def _is_current(resource: Json, stack: Json) -> bool:
-    """Whether the stack's last check reported this failure.
+    """Says whether a resource's failure comes from the stack's latest check.
 
-    Heat skips what depends on a failed resource, and that keeps the reason of an earlier check.
+    Heat skips the resources that depend on a failed one, so they keep an earlier check's reason.
     """
     message = FAILURE.sub(r"\g<message>", resource["resource_status_reason"], count=1)
     # On its way up from a nested stack, a message gains and loses spaces.

@@ -11,7 +11,7 @@ SECTION = re.compile(r"^(heat_template_version|[Pp]arameters|parameter_defaults)
 
 
 class Unreadable(Exception):
-    """The text is a broken document, or one that Heat may read but that is too much for us."""
+    """The text is a broken document, or one that Heat may read but is too big or deep for us."""
 
 
 def parse(text: str) -> Any:
@@ -31,7 +31,8 @@ def parse(text: str) -> Any:
         if SECTION.search(text):
             raise Unreadable from None
         return None
-    except Exception:  # PyYAML lets any error through, as for a number of 5,000 digits
+    # PyYAML also raises other errors, such as for a number of 5,000 digits.
+    except Exception:
         raise Unreadable from None
 
 
@@ -46,7 +47,11 @@ def _loader() -> Any:
 
 
 def _measure(text: str) -> None:
-    """Goes through the events first: libyaml crashes on deep nesting, and aliases multiply."""
+    """Raises ``Unreadable`` if a YAML text is nested too deeply, or would expand too far.
+
+    It reads only the parser's events. Loading comes afterwards, since libyaml crashes on deep
+    nesting, and aliases can multiply a document's size.
+    """
     import yaml
 
     size = 0
@@ -55,7 +60,7 @@ def _measure(text: str) -> None:
     for event in yaml.parse(text, _loader()):
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, size))
-            sizes[event.anchor] = MAX_SIZE  # what contains itself has no end
+            sizes[event.anchor] = MAX_SIZE  # a collection that contains itself is endless
             size += 1
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, before = opened.pop()

@@ -1,7 +1,8 @@
-"""Keeping the values of a stack's hidden parameters from those who may not see them.
+"""Keeps the values of a stack's hidden parameters from those who may not see them.
 
-A parameter counts as hidden everywhere if the template or any of the files marks its name so. If
-a template is out of our sight, every value that could reach it counts as hidden.
+A parameter counts as hidden everywhere if the template, or any of the files, declares a hidden
+parameter of that name. If we cannot read a template, as when it is behind a URL, every value that
+could be passed to it counts as hidden.
 """
 
 import contextlib
@@ -22,14 +23,17 @@ VERSION_KEYS = {"heat_template_version", "HeatTemplateFormatVersion", "AWSTempla
 URL = re.compile(
     r"(https?://)([^\s/?#]*@)?([^\s/?#@]*+)((?:/[^\s?#]*+)?)([?#]\S*+)?", re.IGNORECASE
 )
-# A file with none of these declares no parameter, sets none, and names no URL.
+# A file with none of these words declares no parameter, sets none, and names no URL.
 WORTH_READING = re.compile(r"parameter|resource|event_sinks", re.IGNORECASE)
 # Functions that stand for a value which is written elsewhere.
 REFERENCES = {"get_param", "get_attr", "get_resource", "Ref", "Fn::GetAtt"}
 
 
 class Hidden:
-    """A profile's properties as a reader may see them, and the values that were taken out."""
+    """Finds the hidden values in a profile's properties, and masks them.
+
+    ``shown`` has the properties as a reader may see them. ``scrub`` masks the same values in text.
+    """
 
     def __init__(self, properties: Json) -> None:
         self._values: set[str] = set()
@@ -52,7 +56,7 @@ class Hidden:
             self.shown = {key: value for key, value in properties.items() if key not in parts}
 
     def scrub(self, text: str) -> str:
-        """Masks the values in a text of Heat's, which quotes what it refuses."""
+        """Masks the hidden values in a message from Heat, which quotes the values it refuses."""
         for value in sorted(self._values, key=len, reverse=True):
             if len(value) >= SHORT:
                 text = text.replace(value, MASK)
@@ -62,6 +66,7 @@ class Hidden:
 
     @contextlib.contextmanager
     def scrubbing_errors(self) -> Iterator[None]:
+        """Masks the hidden values in the message of any ``Error`` that the block raises."""
         try:
             yield
         except Error as error:
@@ -69,7 +74,7 @@ class Hidden:
             raise
 
     def _read(self, content: Any) -> Any:
-        """Returns a file's document, None if it is something else, or MASK if we cannot tell."""
+        """Parses a file. Gives its document, None if it is not one, or MASK if it is unreadable."""
         if not isinstance(content, str):
             return content
         try:
@@ -80,7 +85,7 @@ class Hidden:
         return document if isinstance(document, dict) else None
 
     def _survey(self, document: Any) -> None:
-        """Notes the names that a document hides, and whether Heat will fetch a template for it."""
+        """Notes which parameters a document hides, and whether it nests a template by URL."""
         for name, declared in _declarations(document):
             no_echo = str(declared.get("NoEcho", False)).lower() not in FALSE_WORDS
             if declared.get("hidden") or no_echo:
@@ -138,7 +143,11 @@ class Hidden:
         }
 
     def _mask_nested(self, value: Any) -> Any:
-        """Copies a document, less URLs' tokens and what resources hand to hidden parameters."""
+        """Copies a document, masking its URLs' credentials and queries, and hidden arguments.
+
+        A hidden argument is a literal value in a resource's ``properties`` that is named like a
+        hidden parameter, or that goes to a template behind a URL.
+        """
         if isinstance(value, list):
             return [self._mask_nested(each) for each in value]
         if not isinstance(value, dict):
@@ -153,6 +162,7 @@ class Hidden:
         return copied
 
     def _mask_url(self, value: Any) -> Any:
+        """Masks a URL's credentials, query and fragment. Any other value is left as it is."""
         if not isinstance(value, str) or not (parts := URL.fullmatch(value)):
             return value
         scheme, user, host, path, query = parts.groups()

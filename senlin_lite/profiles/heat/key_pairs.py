@@ -36,6 +36,6 @@ def _is_key_pair(parameter: Json) -> bool:
 
 
 def _map(parent: Any, key: str) -> Json:
-    """Returns a map's inner map, or an empty one. A stored file can hold anything."""
+    """Gives the map at ``parent[key]``, or an empty one: a user's file can hold anything there."""
     inner = parent.get(key) if isinstance(parent, dict) else None
     return inner if isinstance(inner, dict) else {}

@@ -1,4 +1,4 @@
-"""A node's stack: finding it, asking things of it, and waiting until they are done."""
+"""Finds a node's stack, sends requests about it, and waits until Heat has carried them out."""
 
 import hashlib
 import re
@@ -13,15 +13,19 @@ from senlin_lite.model.records import Json, Node
 from senlin_lite.profiles import tagged_resources
 from senlin_lite.profiles.tagged_resources import Tracker
 
-# Heat may answer a request before the stack shows it, and its times have no fractions.
+# How long to wait for a stack to show a request. Heat may answer before the stack shows it, and its
+# timestamps have whole seconds only.
 SETTLE_SECONDS = 2
-# The actions that make or change a stack's resources. The others hide how these have ended.
+# A "build" is one of these actions, which make or change a stack's resources. Any other action
+# overwrites the status that says how the last build ended.
 BUILDS = ("CREATE", "ADOPT", "UPDATE", "RESTORE", "ROLLBACK")
 # To resolve a stack's outputs, Heat asks other services.
 WITHOUT_OUTPUTS = "?resolve_outputs=false"
 
 
 class Stacks(Tracker):
+    """Tracks a node's stack in Heat."""
+
     noun, service_type = "stack", "orchestration"
 
     def list_tagged(self, tags: list[str]) -> list[Json]:
@@ -29,7 +33,10 @@ class Stacks(Tracker):
 
     @classmethod
     def get(cls, api: Service, physical_id: str) -> Json | None:
-        """Heat goes on showing a deleted stack, whose status need not be DELETE_COMPLETE."""
+        """Fetches a stack by its id, or gives None if it is gone.
+
+        Heat goes on showing a deleted stack, whose status need not be DELETE_COMPLETE.
+        """
         stack = api.get(f"/stacks/{physical_id}{WITHOUT_OUTPUTS}", "stack")
         gone = not stack or stack.get("deletion_time") or stack["stack_status"] == "DELETE_COMPLETE"
         return None if gone else stack
@@ -47,7 +54,7 @@ class Stacks(Tracker):
         return f"The stack is {resource['stack_status']}: {resource['stack_status_reason']}"
 
     def ask(self, stack: Json, method: str, suffix: str, body: Json | None = None) -> None:
-        """Sends a request once the stack is idle, and waits."""
+        """Sends a request once the stack is idle, notes that in ``memo["asked"]``, and waits."""
         self.idle(stack)
         self.task.check_lease()
         self.send(method, path_of(stack) + suffix, body)
@@ -64,7 +71,7 @@ class Stacks(Tracker):
             raise
 
     def idle(self, stack: Json) -> Json:
-        """Returns the stack, once it shows the outcome of what was asked."""
+        """Gives the stack if it is idle and shows the outcome of our request, and else waits."""
         asked = self.memo.get("asked", {})
         unmoved = asked.get("state") == _state(stack) and time.time() < asked["at"] + SETTLE_SECONDS
         if unmoved or stack["stack_status"].endswith("_IN_PROGRESS") or self.deleting(stack):
@@ -72,7 +79,10 @@ class Stacks(Tracker):
         return stack
 
     def expect(self, stack: Json, status: str) -> None:
-        """Fails unless the stack's last build ended in this status, whatever has come since."""
+        """Raises ``ActionFailed`` unless the stack's last build ended in this status.
+
+        If a later action, such as a check, has overwritten the status, the stack's events decide.
+        """
         if stack["stack_status"] == status:
             return
         if stack["stack_status"].endswith("_FAILED") and action_of(stack) in BUILDS:
@@ -82,7 +92,7 @@ class Stacks(Tracker):
             raise ActionFailed(self.rolled_back(last, earlier) or self.trouble(last))
 
     def builds(self, stack: Json) -> list[Json]:
-        """Returns the last few states that builds gave the stack, newest first, from its events."""
+        """Reads from the stack's events the last few statuses of its builds, newest first."""
         query = {
             "resource_name": stack["stack_name"],
             "resource_action": BUILDS,
@@ -108,18 +118,19 @@ class Stacks(Tracker):
 
 
 def undone(last: Json, earlier: list[Json]) -> Json | None:
-    """Returns the state that a rollback has undone, if the last build was a complete rollback."""
+    """Gives the state that a rollback has undone, or None unless ``last`` is ROLLBACK_COMPLETE."""
     if last["stack_status"] != "ROLLBACK_COMPLETE":
         return None
     return next((each for each in earlier if action_of(each) != "ROLLBACK"), None)
 
 
 def action_of(stack: Json) -> str:
+    """Gives the action in a stack's status, such as CREATE for CREATE_FAILED."""
     return str(stack["stack_status"]).partition("_")[0]
 
 
 def own_stacks(cloud: Cloud, heat: Service, query: Json) -> list[Json]:
-    """Lists the project's stacks. Heat lists all projects' to an administrator."""
+    """Lists the stacks of the caller's project only, though Heat shows an administrator all."""
     own = cloud.session.get_project_id()
     found = heat.list("/stacks", "stacks", query | {"show_hidden": True})
     return [each for each in found if each.get("project", own) == own]
@@ -130,7 +141,11 @@ def path_of(stack: Json) -> str:
 
 
 def name_for(node: Node) -> str:
-    """Names a node's stack, the same on every attempt, so that Heat itself refuses a twin."""
+    """Gives the name for a node's stack.
+
+    It is the same on every attempt, so that Heat itself refuses a duplicate. It changes when a
+    recovery leaves behind a stack that it could not delete.
+    """
     attempt = f"{node.id} {node.data.get('superseded')}"
     name = re.sub(r"[^A-Za-z0-9_.-]", "_", node.name)[:200]
     prefix = "" if name[:1].isalpha() else "node-"
@@ -138,6 +153,7 @@ def name_for(node: Node) -> str:
 
 
 def tags_for(node: Node, present: list[str] | None = None) -> str:
+    """Gives a stack's tags, joined by commas: the node's, and any in ``present`` from others."""
     ours = [
         tagged_resources.tag_of(node),
         *map("=".join, tagged_resources.membership(node).items()),

@@ -95,7 +95,11 @@ class Server(ProfileType):
 
     @resumable
     def check_pulse(self, task: NodeTask, reported: bool) -> str | None:
-        """A server that reboots or migrates, or whose cell is out of reach, is not dead."""
+        """Says why the server is dead, or gives None if it is not.
+
+        A server that reboots or migrates, or whose cell is out of reach, is not dead. A paused one
+        is dead only if Nova has ``reported`` it.
+        """
         dead = ("ERROR", "SHUTOFF", "PAUSED") if reported else ("ERROR", "SHUTOFF")
         return self._servers(task).examine(lambda s: s["status"] in dead and not busy(s))
 
@@ -135,7 +139,7 @@ class Server(ProfileType):
     def leave(self, task: NodeTask) -> None:
         servers = self._servers(task)
         server = servers.look()
-        # Nova lets nobody change the metadata of a broken server, which must still be able to go.
+        # Nova refuses to change a broken server's metadata, but its node must be able to leave.
         if server and servers.idle(server)["status"] in SOUND:
             labels.write(servers, server, {}, set(labels.OF_MEMBERS))
 

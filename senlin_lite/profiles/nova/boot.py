@@ -13,6 +13,7 @@ from senlin_lite.profiles.tagged_resources import NotYet, tag_of
 
 
 def create(servers: Servers, properties: Json) -> None:
+    """Creates the node's server, waits until it is ACTIVE, and records its zone and ports."""
     node, memo = servers.node, servers.memo
     if not node.physical_id:
         _request(servers, properties)
@@ -29,13 +30,15 @@ def create(servers: Servers, properties: Json) -> None:
 
 
 def _request(servers: Servers, properties: Json) -> None:
+    """Provides the ports unless Nova will, and then requests the server and waits."""
     memo = servers.memo
     if servers.node.status == NodeStatus.CREATING:
-        # What a sibling has looked up since this node was asked for is recent enough for it.
+        # Names that other nodes have resolved since this one was requested are recent enough.
         servers.lookups.keep(since=servers.node.init_at)
     try:
         if not memo.get("has_ports") and ports.records(servers.node):
-            ports.Ports(servers).release(kept=[])  # which cuts off a server that would not go
+            # This also disconnects an earlier server that could not be deleted.
+            ports.Ports(servers).release(kept=[])
         if properties["networks"] and not memo.get("has_ports"):
             # Decided once, since the network may change between two attempts.
             if "networks" not in memo:
@@ -43,15 +46,15 @@ def _request(servers: Servers, properties: Json) -> None:
             if not memo["networks"]:
                 ports.Ports(servers).load("earlier ports").provide(properties, kept=[])
                 memo["has_ports"] = True
-                raise NotYet  # so that they are stored, and every attempt boots with the same ones
-        # Names are resolved first, since the shared results could lapse during a slow search for
-        # an earlier attempt's server. A name that is gone matters only if there is none.
+                raise NotYet  # stores the ports, so that every attempt boots with the same ones
+        # Names are resolved first, since the cached results could expire during a slow search for
+        # an earlier attempt's server. A name that is gone matters only if no server is found.
         body = None
         with contextlib.suppress(BadRequest):
             body = _body(servers, properties)
         servers.establish(lambda: body or _body(servers, properties))
     except BadRequest as refusal:
-        if status_of(refusal) == 400:  # a name may mean something else by now
+        if status_of(refusal) == 400:  # a cached name may be out of date
             servers.lookups.forget()
         if properties["networks"] and not memo.get("networks"):
             ports.Ports(servers).release(kept=[])
@@ -59,6 +62,7 @@ def _request(servers: Servers, properties: Json) -> None:
 
 
 def _body(servers: Servers, properties: Json) -> Json:
+    """Builds the body of Nova's request to create the server."""
     node, lookups = servers.node, servers.lookups
     if servers.memo.get("has_ports"):
         # Nova applies security groups only to ports that it makes itself.

@@ -1,8 +1,8 @@
 """Waits for any number of servers to be built or deleted, with one cheap call for each poll.
 
-Nova works for every server that it lists, so it is asked only for those that have changed since
-the last poll. That list also shows deleted servers, which proves a deletion. It is a short cut:
-whenever it leaves a doubt, or says nothing for long, the caller looks at the server by its tag.
+Each server in a list costs Nova work, so we ask only for those that have changed since the last
+poll. That list also shows deleted servers, which proves a deletion. It is only a short cut:
+whenever it leaves a doubt, or has no news for long, the caller looks the server up by its tag.
 """
 
 import math
@@ -22,38 +22,42 @@ from senlin_lite.model.records import Json
 from senlin_lite.model.times import iso
 from senlin_lite.profiles.tagged_resources import NotYet, Tracker
 
-OVERLAP_SECONDS = 2  # Nova's times have no fractions, and are taken before a change is committed
+# Polls overlap, since Nova's timestamps have whole seconds, and are taken before a change commits.
+OVERLAP_SECONDS = 2
 LOG_SECONDS = 900
-BRIDGE_SECONDS = 60  # a pause that is listed too, so that the log before it stays usable
-# All that is kept of a server that has changed.
+# A gap between polls of up to this long is fetched too, so that the log before it stays usable.
+BRIDGE_SECONDS = 60
+# The only fields that are kept of a server that has changed.
 FIELDS = ("id", "status", "fault", "OS-EXT-STS:task_state", "OS-EXT-AZ:availability_zone")
 
 
 @dataclass(frozen=True)
 class Feed:
+    """One kind of poll for servers that have changed."""
+
     name: str
-    statuses: tuple[str, ...] = ()  # those that are listed; none for all
-    patience: int = 1  # how many of the tracker's patiences a server may go without news
+    statuses: tuple[str, ...] = ()  # the statuses to ask for; empty for all
+    patience: int = 1  # how long to wait without news, in multiples of Tracker.patience
 
 
-# A build in a busy cloud takes minutes, and looking at all the servers in it would slow it down.
+# A build in a busy cloud takes minutes, and listing all building servers by tag would slow it down.
 BUILDS = Feed("builds", ("ACTIVE", "ERROR", "SHUTOFF"), patience=4)
 DELETIONS = Feed("deletions")
 
 
 class _Log:
-    """What a feed has listed between two times, so that no change is asked for twice.
+    """Keeps the changes that a feed has listed over a span of time, so none is fetched twice.
 
-    Nodes come for their news at different moments, some of them long after others were told.
+    Nodes collect their news at different moments, some of them long after others.
     """
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self._since, self.until = math.inf, -math.inf
-        self._listed: dict[str, tuple[float, Json]] = {}  # when each server was, and how
+        self._listed: dict[str, tuple[float, Json]] = {}  # by id: when listed, and its fields
 
     def catch_up(self, nova: Service, feed: Feed, since: float) -> None:
-        """Asks Nova for whatever is missing between that time and now."""
+        """Fetches the changes between ``since`` and now that the log does not have yet."""
         covered, now = self._since <= since <= self.until + BRIDGE_SECONDS, nova.now()
         begin = iso((min(self.until, now) if covered else since) - OVERLAP_SECONDS)
         query = {"changes-since": begin, "status": feed.statuses}
@@ -65,7 +69,7 @@ class _Log:
             self._listed[server["id"]] = now, {k: server[k] for k in FIELDS if k in server}
 
     def take(self, server_id: str) -> Json | None:
-        """Gives a server as it was last listed, unless that has been taken already."""
+        """Removes a server's latest entry from the log and gives it, or None if there is none."""
         return self._listed.pop(server_id, (0, None))[1]
 
 
@@ -73,7 +77,7 @@ _LOGS: weakref.WeakKeyDictionary[Batch, _Log] = weakref.WeakKeyDictionary()
 
 
 class Watch:
-    """One node's place in a feed, which is kept in its effect's memo."""
+    """Follows one node's server in a feed. Its position is kept in the effect's memo."""
 
     def __init__(self, servers: Tracker, feed: Feed) -> None:
         self._servers, self._memo, self._feed = servers, servers.memo, feed
@@ -84,7 +88,7 @@ class Watch:
         self._memo["changes_since"] = self._servers.api.now()
 
     def wait(self) -> NoReturn:
-        """Waits for the next poll: of the feed if it can be used, and else by tag."""
+        """Waits for the next poll: of the feed if that can be used, and otherwise by tag."""
         if "changes_since" not in self._memo:
             self._servers.wait()
         self._memo.setdefault(
@@ -93,7 +97,11 @@ class Watch:
         self._servers.come_back(self._batch, "watch", self._key())
 
     def news(self, unfinished: Callable[[Json], bool]) -> Json | None:
-        """Gives the server once it is no longer ``unfinished``, or None to have it looked at."""
+        """Gives the server once the feed shows it as no longer ``unfinished``, and else waits.
+
+        It gives None if the feed cannot tell, or has had no such news for too long. The caller must
+        then look the server up by its tag.
+        """
         memo = self._memo
         if not (ticket := memo.get("watch")):
             return None

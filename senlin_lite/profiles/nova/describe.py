@@ -1,4 +1,4 @@
-"""What a server says about itself: as a node's details, and as the profile of an adopted node."""
+"""Describes an existing server: as a node's details, or as the profile of an adopted node."""
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import UUID
@@ -12,6 +12,7 @@ SHOWN = ("id", "name", "status", "addresses", "key_name", "progress")
 
 
 def details(lookups: Lookups, physical_id: str) -> Json:
+    """Gives a node's details from its server, without the user data and the lifecycle URL."""
     server = known(lookups.nova.call("GET", f"/servers/{physical_id}")["server"])
     groups = _security_groups(server)
     return {
@@ -27,6 +28,10 @@ def details(lookups: Lookups, physical_id: str) -> Json:
 
 
 def properties(cloud: Cloud, physical_id: str, snapshot: bool) -> Json:
+    """Gives the properties of a profile that describes a server which is being adopted.
+
+    With ``snapshot``, it has Nova take a snapshot of the server, which becomes the profile's image.
+    """
     lookups = Lookups(cloud)
     server = Servers.get(lookups.nova, physical_id) if UUID.fullmatch(physical_id) else None
     # An administrator sees all servers, but the node would be managed from this project alone.
@@ -55,5 +60,5 @@ def properties(cloud: Cloud, physical_id: str, snapshot: bool) -> Json:
 
 
 def _security_groups(server: Json) -> list[str]:
-    """Nova lists a group once for each port."""
+    """Gives the names of a server's security groups, once each: Nova repeats them for each port."""
     return sorted({group["name"] for group in server.get("security_groups", ())})

@@ -8,16 +8,20 @@ AILMENTS = {"DOWN": "is down", "UNKNOWN": "has fallen silent", "MAINTENANCE": "i
 
 
 class Hosts(Servers):
-    """Servers as the service user sees them."""
+    """Tracks a node's server as the service user, to whom Nova also shows its host."""
 
     def list_tagged(self, tags: list[str]) -> list[Json]:
         query = {"tags-any": ",".join(tags), "all_tenants": True}
         return self.api.list("/servers/detail", "servers", query)
 
     def request_delete(self, resource: Json) -> None:
-        """Any project can tag a server, so no twin is deleted with the service user's rights."""
+        """Does nothing, so that no twin is deleted with the service user's rights.
+
+        Any project can put a node's tag on a server, so a seeming twin may be someone else's.
+        """
 
     def ailment(self) -> str | None:
+        """Says what is wrong with the server's host, or that the server is gone, or gives None."""
         if not (server := self.look()):
             return self.forget()
         if "host_status" not in server:

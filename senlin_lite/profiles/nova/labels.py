@@ -1,4 +1,4 @@
-"""The metadata by which a server tells whose it is."""
+"""The server metadata that says which node and cluster a server belongs to."""
 
 from urllib.parse import quote
 
@@ -16,6 +16,10 @@ ALL = ("cluster_node_id", *OF_MEMBERS)
 
 
 def of(task: NodeTask) -> dict[str, str]:
+    """Gives the labels that the node's server should have.
+
+    They include the lifecycle URL only if the cluster's ``config`` sets ``node.lifecycle_url``.
+    """
     node = task.node
     labels = {"cluster_node_id": node.id} | tagged_resources.membership(node)
     if task.cluster and is_true(task.cluster.config.get("node.lifecycle_url")):
@@ -29,7 +33,10 @@ def of(task: NodeTask) -> dict[str, str]:
 
 
 def write(servers: Servers, server: Json, wanted: dict[str, str], unwanted: set[str]) -> None:
-    """Keys that others have set are left alone."""
+    """Sets the ``wanted`` metadata, and deletes the ``unwanted`` keys that are not among it.
+
+    Keys that others have set are left alone.
+    """
     present, path = server["metadata"], f"{servers.path}/metadata"
     for key in (unwanted & present.keys()) - wanted.keys() - {".", ".."}:  # no URL can name those
         servers.api.delete(f"{path}/{quote(key, safe='')}")

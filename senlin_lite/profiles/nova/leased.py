@@ -1,4 +1,4 @@
-"""A server on a reserved host: saving it, and moving it away."""
+"""Saves a server on a reserved host to an image, or moves it to another host."""
 
 from senlin_lite.cloud.pool import HOST, Pool
 from senlin_lite.model.errors import ActionFailed
@@ -12,10 +12,11 @@ UNFINISHED = ("queued", "saving", "uploading", "importing")
 
 
 def snapshot(servers: Servers) -> str:
+    """Saves the server to an image, and gives the image's id once it is ready."""
     memo, glance = servers.memo, servers.cloud.api("image", servers.region)
     if "name" not in memo:
         memo["name"] = f"{servers.node.name:.200}-lease-{new_key()[:8]}"
-        raise NotYet  # so that it is stored: by its name, the image is found after a lost reply
+        raise NotYet  # stores the name, by which the image is found after a lost reply
     if "image_id" not in memo:
         if found := glance.named("/images", "images", memo["name"]):
             memo["image_id"] = found[0]["id"]
@@ -37,7 +38,11 @@ def snapshot(servers: Servers) -> str:
 
 
 def migrate(servers: Hosts) -> None:
-    """Live, if the server runs. The scheduler chooses the host, and passes over reservable ones."""
+    """Moves the server off its reserved host, by live migration unless it is stopped.
+
+    Nova's scheduler chooses the new host, and should pass over reservable ones. It raises
+    ``ActionFailed`` if the server stays, or lands on one of those.
+    """
     server = servers.idle(servers.require())
     if server["status"] == "VERIFY_RESIZE":
         servers.confirm_resize()

@@ -1,4 +1,4 @@
-"""Turning the names in a spec into what the cloud has. Each raises ``BadRequest`` if it cannot."""
+"""Resolves the names and ids in a server's spec to the cloud's resources."""
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import UUID, only
@@ -16,6 +16,11 @@ IMAGE_DISK = {
 
 
 class Lookups:
+    """Finds resources by name or id in one region, and caches them for other nodes.
+
+    A look-up raises ``BadRequest`` if nothing matches, or if a name is ambiguous.
+    """
+
     def __init__(self, cloud: Cloud, region: str | None = None) -> None:
         self._cloud, self._region = cloud, region
         self.nova, self.neutron, self.glance, self.cinder = (
@@ -37,7 +42,7 @@ class Lookups:
             return False
 
     def keep(self, since: float) -> None:
-        """Goes on using the results that were looked up after this time."""
+        """Keeps the results that were looked up since this time from expiring for lack of use."""
         for service in (self.nova, self.neutron, self.glance):
             service.keep(since)
 
@@ -55,7 +60,10 @@ class Lookups:
         return dict(self.nova.resolve(f"flavor {identity}", look_up))
 
     def flavor_id(self, server: Json) -> str:
-        """A server tells only its flavor's name, which is all there is of a deleted flavor."""
+        """Gives the id of a server's flavor, or its name if the flavor cannot be found.
+
+        Nova shows only the name in a server, and the flavor may have been deleted since.
+        """
         name: str = server["flavor"]["original_name"]
         try:
             return str(self.flavor(name)["id"])
@@ -77,6 +85,7 @@ class Lookups:
         return str(self.image(identity)["id"])
 
     def block_devices(self, properties: Json) -> list[Json]:
+        """Gives the ``block_device_mapping_v2`` to send to Nova, with image names resolved."""
         disks = [
             {name: value for name, value in disk.items() if value not in (None, "")}
             for disk in properties["block_device_mapping_v2"] or ()
@@ -108,7 +117,10 @@ class Lookups:
         return self.neutron.find("port", "/ports", identity)
 
     def security_group(self, identity: str) -> Json:
-        """Every project has a group named "default", so the project's own are tried first."""
+        """Finds a security group by name or id, among the project's own first.
+
+        The order matters because every project has a group named "default".
+        """
 
         def look_up() -> Json:
             noun, path = "security group", "/security-groups"
@@ -123,7 +135,7 @@ class Lookups:
         return [self.security_group(identity)["id"] for identity in identities]
 
     def new_port(self, entry: Json, default_groups: list[str]) -> Json:
-        """What Neutron needs to make the port of an entry of ``networks``."""
+        """Gives the fields with which Neutron creates the port for an entry of ``networks``."""
         port: Json = {"network_id": self.network_id(entry["network"])}
         address = {"ip_address": entry["fixed_ip"]} if entry["fixed_ip"] else {}
         if entry["subnet"]:

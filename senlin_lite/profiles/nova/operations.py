@@ -1,4 +1,4 @@
-"""What a user, or a recovery, can have done to a server."""
+"""The operations that a user, or a recovery, can run on a server."""
 
 from dataclasses import dataclass
 
@@ -15,9 +15,11 @@ ON_OR_OFF = ("ACTIVE", "SHUTOFF")
 
 @dataclass(frozen=True, kw_only=True)
 class ServerAction(Operation):
+    """An operation, and the server action in Nova that carries it out."""
+
     action: str  # Nova's name for it
-    ends: tuple[str, ...] = ("ACTIVE",)  # none: it takes effect at once
-    switch: bool = False  # there is nothing to do if the server is as it would end
+    ends: tuple[str, ...] = ("ACTIVE",)  # statuses that mean success; empty if it is instant
+    switch: bool = False  # whether to skip it if the server's status is already in ``ends``
 
 
 def _switch(description: str, action: str, status: str) -> ServerAction:
@@ -67,13 +69,13 @@ OPERATIONS = {
 
 
 def operate(servers: Servers, server: Json, name: str, params: Json, properties: Json) -> None:
-    """Returns once it is done."""
+    """Runs one of ``OPERATIONS`` on the server, and returns once it is done."""
     operation = OPERATIONS[name]
     if operation.switch and not busy(server) and server["status"] in operation.ends:
         return
     if operation.ends == ON_OR_OFF and "before" not in servers.memo:
         servers.memo["before"] = {"host": server["hostId"], "status": server["status"]}
-        raise NotYet  # so that it is stored: only a comparison with it shows the outcome
+        raise NotYet  # stores "before", since only a comparison with it shows the outcome
     if name == "evacuate":
         _evacuate(servers, server, params)
     else:
@@ -85,6 +87,7 @@ def operate(servers: Servers, server: Json, name: str, params: Json, properties:
 
 
 def _evacuate(servers: Servers, server: Json, given: Json) -> None:
+    """Evacuates the server, and raises ``ActionFailed`` if it ends up on the same host."""
     if server["hostId"] == servers.memo["before"]["host"]:
         target = {"host": given["host"], "force": is_true(given["force"])} if given["host"] else {}
         servers.once(server, "evacuate", target)
@@ -94,6 +97,7 @@ def _evacuate(servers: Servers, server: Json, given: Json) -> None:
 def _params(
     servers: Servers, server: Json, name: str, given: Json, properties: Json
 ) -> Json | None:
+    """Gives the parameters of Nova's action for an operation, or None if it takes none."""
     match name:
         case "reboot":
             return {"type": given["type"]}

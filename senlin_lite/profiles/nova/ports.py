@@ -20,7 +20,11 @@ KINDS = ("floatingips", "ports")
 
 
 def keyed(properties: Json) -> dict[str, Json]:
-    """An entry keeps its key, and so its port, for as long as it is not changed."""
+    """Gives the entries of ``networks`` by key.
+
+    A key is a digest of the entry, with a counter to tell equal entries apart. So an entry keeps
+    its key, and with it its port, for as long as it is not changed.
+    """
     entries, seen = {}, Counter[str]()
     for entry in properties["networks"] or ():
         given = orjson.dumps({k: v for k, v in entry.items() if v}, option=orjson.OPT_SORT_KEYS)
@@ -31,11 +35,15 @@ def keyed(properties: Json) -> dict[str, Json]:
 
 
 def records(node: Node) -> list[Json]:
+    """Gives the records of a node's ports.
+
+    ``remove`` in a record, or in its ``floating``, says that we delete that port or floating IP.
+    """
     return list(node.data.get("internal_ports") or ())
 
 
 def networks_for_nova(lookups: Lookups, properties: Json) -> list[str]:
-    """Gives the ids of the networks if Nova can make all the ports from those, and else none."""
+    """Gives the networks' ids if Nova can make all the ports from those alone, and else ``[]``."""
     ids = []
     for entry in properties["networks"]:
         if any(value for name, value in entry.items() if name != "network"):
@@ -51,13 +59,15 @@ def networks_for_nova(lookups: Lookups, properties: Json) -> list[str]:
 
 
 class _Owner(NamedTuple):
-    """Whose ports and floating IPs to list. Either may be left out."""
+    """The node tag and the server whose ports and floating IPs to list. Either may be None."""
 
     tag: str | None
     server_id: str | None
 
 
 class Ports:
+    """Creates, records and deletes a node's ports and floating IPs, in one call of an effect."""
+
     def __init__(self, servers: Servers) -> None:
         self._servers, self._node, self._lookups = servers, servers.node, servers.lookups
         self._neutron, self._tag = self._lookups.neutron, tag_of(servers.node)
@@ -65,9 +75,11 @@ class Ports:
         self._plugged_listed = False
 
     def load(self, slot: str, *, tagged: bool = True, plugged: bool = False) -> Self:
-        """Lists what has the node's tag, or is plugged into its server, along with other nodes'.
+        """Lists the node's ports and floating IPs, in a call that is shared with other nodes.
 
-        Without this, the node lists alone when it first needs to.
+        ``tagged`` asks for what has the node's tag, and ``plugged`` for the ports that are attached
+        to its server. ``slot`` is the memo's key for the ticket. Without ``load``, the node makes
+        its own call when it first needs the list.
         """
         owner = _Owner(self._tag if tagged else None, self._node.physical_id if plugged else None)
         batch = self._neutron.batches["ports"]
@@ -78,7 +90,7 @@ class Ports:
     def record_novas(self, properties: Json, network_ids: list[str]) -> None:
         """Records the ports that Nova has made for the node's server."""
         spare = self.load("plugged", tagged=False, plugged=True).holdings()
-        # On such a network somebody has attached a port of their own, and we cannot tell which.
+        # An extra port on a network is one that somebody else attached, and we cannot tell which.
         crowded = Counter(each["network_id"] for each in spare) - Counter(network_ids)
         recorded = []
         for key, network_id in zip(keyed(properties), network_ids, strict=True):
@@ -89,14 +101,17 @@ class Ports:
         self._node.data["internal_ports"] = recorded
 
     def provide(self, properties: Json, kept: list[Json]) -> None:
-        """Sees that each entry has a port, and records them. ``kept`` are records to go on with."""
+        """Makes sure that each entry of ``networks`` has a port, and records the ports.
+
+        ``kept`` has the records of existing ports that stay in use.
+        """
         by_key = {record["key"]: record for record in kept}
         entries = keyed(properties)
         if entries.keys() - by_key.keys():
             made = {}
             for port in self._tagged("ports"):
                 if port["device_id"] in self._node.data.get("superseded", ()):
-                    self._delete("ports", port["id"])  # which also cuts that server off
+                    self._delete("ports", port["id"])  # this also disconnects that old server
                 else:
                     made[port["name"]] = port
             for key, entry in entries.items():
@@ -105,7 +120,11 @@ class Ports:
         self._node.data["internal_ports"] = [by_key[key] for key in entries]
 
     def release(self, kept: list[Json]) -> None:
-        """Deletes what was made for the node and lets go of what was not, except for ``kept``."""
+        """Gives up the node's ports and floating IPs, except for the records in ``kept``.
+
+        What was made for the node is deleted. A user's own port is left as it is, and a user's own
+        floating IP is only disassociated.
+        """
         spared = {
             each["id"] for record in kept for each in (record, record.get("floating")) if each
         }
@@ -128,7 +147,10 @@ class Ports:
         self._node.data["internal_ports"] = kept
 
     def identify(self, properties: Json, interfaces: list[Json]) -> None:
-        """Gives keys to the ports of a server that was adopted or imported."""
+        """Matches a server's interfaces to the entries of ``networks``, and records their keys.
+
+        The ports of a server that was adopted or imported have no keys until then.
+        """
         known = {record["id"]: record for record in records(self._node)}
         for key, entry in keyed(properties).items():
             if any(record.get("key") == key for record in known.values()):
@@ -148,6 +170,10 @@ class Ports:
         self._node.data["internal_ports"] = list(known.values())
 
     def _provide(self, key: str, entry: Json, port: Json | None, properties: Json) -> Json:
+        """Gives the record for one entry, creating its port and floating IP where needed.
+
+        ``port`` is the one that an earlier attempt made, if there is one.
+        """
         if entry["port"]:
             port = self._lookups.port(entry["port"])
         elif not port:
@@ -163,6 +189,7 @@ class Ports:
         return record
 
     def _floating(self, key: str, entry: Json, port_id: str) -> Json:
+        """Finds or creates an entry's floating IP, and associates it with the port."""
         wanted = {"floating_network_id": self._lookups.network_id(entry["floating_network"])}
         if address := entry["floating_ip"]:
             wanted["floating_ip_address"] = address
@@ -186,7 +213,7 @@ class Ports:
         self._neutron.call("PUT", f"/floatingips/{floating_id}", body)
 
     def _disassociate(self, floating_id: str, port_id: str) -> None:
-        """Its owner may have moved it since."""
+        """Takes a floating IP off the port, unless its owner has already moved it elsewhere."""
         if self._list("floatingips", {"id": floating_id, "port_id": port_id}):
             self._associate(floating_id, None)
 
@@ -215,6 +242,7 @@ class Ports:
         return [each for each in self.holdings() if wanted <= each.items()]
 
     def holdings(self) -> list[Json]:
+        """Gives the node's ports and floating IPs: those from ``load``, or else those tagged."""
         if self._held is None:
             owner = _Owner(self._tag, None)
             self._held = self._fetch([owner])[owner]
@@ -231,11 +259,17 @@ class Ports:
         return {o: found["description", o.tag] + found["device_id", o.server_id] for o in owners}
 
     def _list(self, kind: str, query: Json) -> list[Json]:
-        """The filters are checked here too, since one that is not understood matches all."""
+        """Lists the ports or floating IPs that match a query.
+
+        The filters are checked here too, since Neutron ignores one that it does not understand.
+        """
         return [each for each in self._all(kind, query) if query.items() <= each.items()]
 
     def _all(self, kind: str, query: Json) -> list[Json]:
-        """A Neutron without the router extension has no floating IPs."""
+        """Lists the ports or floating IPs that Neutron gives for a query.
+
+        A Neutron without the router extension has no floating IPs, which counts as an empty list.
+        """
         return self._neutron.list(f"/{kind}", kind, query, optional=kind == "floatingips")
 
 

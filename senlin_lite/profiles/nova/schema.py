@@ -1,4 +1,4 @@
-"""What a server's spec may say."""
+"""The properties of a server's spec, and the checks that do not need the cloud."""
 
 import json
 
@@ -57,6 +57,7 @@ PROPERTIES = {
 
 
 def validate(properties: Json) -> None:
+    """Raises ``InvalidSpec`` if the properties break a rule that the schema cannot state."""
     cloud_spec.validate_context(properties)
     for at, entry in enumerate(properties["networks"] or ()):
         if not (entry["network"] or entry["port"]):
@@ -77,7 +78,7 @@ def validate(properties: Json) -> None:
 
 
 def bootable(properties: Json) -> bool:
-    """Says whether there is something to boot from, which an adoption cannot always find."""
+    """Says whether the profile has an image or a disk to boot from. An adopted one may not."""
     disks = properties["block_device_mapping_v2"] or ()
     return bool(properties["image"]) or any(disk["boot_index"] == 0 for disk in disks)
 
@@ -90,12 +91,12 @@ def borrows(properties: Json) -> bool:
 
 
 def hints(properties: Json) -> Json:
-    """Gives the scheduler hints that are meant for Nova."""
+    """Gives the scheduler hints for Nova: without empty ones, or ``reservation``, which is ours."""
     given = properties["scheduler_hints"] or {}
     return {k: v for k, v in given.items() if k != "reservation" and v not in (None, "")}
 
 
 def metadata(properties: Json) -> dict[str, str]:
-    """Nova takes only text."""
+    """Gives the profile's metadata. Nova takes only text, so other values are written as JSON."""
     given = properties["metadata"] or {}
     return {k: v if isinstance(v, str) else json.dumps(v) for k, v in given.items()}

@@ -1,4 +1,4 @@
-"""A node's server: finding it, asking things of it, and waiting until they are done."""
+"""Finds a node's server, sends requests about it, and waits until Nova has carried them out."""
 
 import time
 from collections.abc import Callable
@@ -19,16 +19,20 @@ GONE = ("DELETED", "SOFT_DELETED")
 
 
 def busy(server: Json) -> bool:
+    """Says whether Nova is building the server, or has a task under way on it."""
     return bool(server.get(TASK)) or server["status"] == "BUILD"
 
 
 def image_of(server: Json) -> str | None:
-    """None for a server that boots from a volume."""
+    """Gives the id of the server's image, or None if it boots from a volume."""
     return server["image"]["id"] if server["image"] else None
 
 
 def known(server: Json) -> Json:
-    """Gives the server, unless Nova cannot tell its state, as when its cell is down."""
+    """Gives the server back, or raises ``ServiceUnavailable`` if its status is UNKNOWN.
+
+    Nova shows that when it cannot tell the server's state, as when its cell is down.
+    """
     if server["status"] == "UNKNOWN":
         raise ServiceUnavailable(f"Nova does not know the state of server {server['id']}.")
     return server
@@ -40,6 +44,8 @@ def _secrets(fields: Json) -> list[str]:
 
 
 class Servers(Tracker):
+    """Tracks a node's server in Nova."""
+
     noun, service_type = "server", "compute"
     repeats_deletes = True  # once Nova sees that the host is down, it deletes without the host
 
@@ -68,7 +74,7 @@ class Servers(Tracker):
         disks = body["server"].get("block_device_mapping_v2", ())
         version = VOLUME_TYPES_SINCE if any("volume_type" in disk for disk in disks) else None
         headers = {}
-        if self.reserved_host:  # a user may name a host only with our token beside theirs
+        if self.reserved_host:  # a user may name a host only if our token is sent too
             headers["X-Service-Token"] = str(self.catalog.clouds.service.session.get_token())
         secrets = _secrets(body["server"])
         reply = self.api.call(
@@ -94,7 +100,7 @@ class Servers(Tracker):
         Watch(self, BUILDS).wait()
 
     def built(self) -> Json:
-        """Gives the new server, once Nova has finished building it, well or not."""
+        """Gives the new server once Nova has finished building it, successfully or not."""
         watch = Watch(self, BUILDS)
         server = watch.news(busy)
         if not (server and self.first_attempt):  # only a look by tag shows twins
@@ -135,40 +141,53 @@ class Servers(Tracker):
             raise NotYet(self.interval)
 
     def tag(self, server: Json) -> None:
-        """Brings an adopted or imported server into the batched polls, if Nova allows it now."""
+        """Gives the server its node's tag if it lacks it, and ignores a refusal.
+
+        That brings an adopted or imported server into the batched polls.
+        """
         own = tag_of(self.node)
         if own not in server["tags"]:
             self.api.call("PUT", f"{self.path}/tags/{own}", tolerate=[400, 403, 404, 409])
 
     def examine(self, ailing: Callable[[Json], bool]) -> str | None:
+        """Describes the server's trouble if it is gone or ``ailing``, and else gives None."""
         if not (server := self.look()):
             return self.forget()
         self.tag(server)
         return self.trouble(server) if ailing(server) else None
 
     def idle(self, server: Json) -> Json:
-        """The server, once Nova is doing nothing to it."""
+        """Gives the server if Nova is doing nothing to it, and otherwise waits."""
         if busy(server):
             self.wait()
         return server
 
     def expect(self, server: Json, *statuses: str) -> None:
+        """Waits until the server is idle, and fails unless it then has one of these statuses."""
         if self.idle(server)["status"] not in statuses:
             raise ActionFailed(self.trouble(server))
 
     def await_off_again(self, server: Json) -> None:
-        """Nova rebuilds a stopped server as ACTIVE, and only then begins to stop it again."""
+        """Waits up to ``SWITCH_OFF_SECONDS`` for a rebuilt server to be stopped again.
+
+        Nova rebuilds a stopped server as ACTIVE, and only then begins to stop it.
+        """
         if self.idle(server)["status"] != "ACTIVE":
             self.memo["off_by"] = 0
         if time.time() < self.memo.setdefault("off_by", time.time() + SWITCH_OFF_SECONDS):
             self.wait()
 
     def once(self, server: Json, action: str, params: Json | None = None) -> None:
-        """Asks for an action and waits. In later calls of the same effect, it does nothing."""
+        """Asks Nova for a server action and waits, unless this effect has already asked for it.
+
+        So the code after it runs only in a later call of the effect, once Nova has accepted the
+        action.
+        """
         if action not in self.memo.get("asked", ()):
             self._ask(server, action, params)
 
     def confirm_resize(self) -> NoReturn:
+        """Confirms a resize or a cold migration, and waits."""
         # A refusal means that an earlier confirmation is under way; no task state shows it.
         if not self.memo.get("confirmed"):
             body = {"confirmResize": None}

@@ -1,4 +1,4 @@
-"""Bringing a server to another profile.
+"""Updates a server to another profile.
 
 Every call compares the server with its goal and takes the next step, so it may resume anywhere.
 """
@@ -14,15 +14,22 @@ from senlin_lite.profiles.nova.servers import Servers, busy, image_of
 from senlin_lite.profiles.tagged_resources import NotYet
 
 STOP_TIMEOUT = "cluster.stop_timeout_before_update"
-# In a node's data while an update has its server stopped. It outlasts the update's memo.
+# This key is in a node's data while an update has its server stopped. It is not in the memo, since
+# ``start_again`` needs it after the update has ended.
 STOPPED = "stopped_for_update"
 
 
 class Update:
+    """Changes a server from the ``old`` profile's properties to the ``new`` one's."""
+
     def __init__(self, servers: Servers, old: Json, new: Json) -> None:
         self._servers, self._memo, self._old, self._new = servers, servers.memo, old, new
 
     def run(self) -> None:
+        """Takes the next steps of the update, and returns once it is complete.
+
+        For a new flavor, image or networks, a running server is stopped first and started after.
+        """
         servers, memo = self._servers, self._memo
         if "goal" not in memo:
             self._plan()
@@ -33,7 +40,7 @@ class Update:
                 memo["outcome"] = None
             except BadRequest as failure:
                 memo["outcome"] = str(failure)
-        # Also after a failure: the server should not be left off because we tried.
+        # Start it after a failure too: a failed update should not leave the server off.
         if memo["restart"] and server["status"] == "SHUTOFF":
             servers.once(server, "os-start")
             servers.idle(server)
@@ -44,7 +51,11 @@ class Update:
         servers.node.data.pop(STOPPED, None)
 
     def _plan(self) -> None:
-        """Only what the profiles differ in is changed: a name may mean a newer image by now."""
+        """Works out the update's goal, and raises ``NotYet`` to have it stored in the memo.
+
+        Only what differs between the two profiles is changed. An image's name that both have may
+        mean a newer image by now, which must not cause a rebuild.
+        """
         old, new, lookups = self._old, self._new, self._servers.lookups
         cluster = self._servers.task.cluster
         given = cluster.config.get(STOP_TIMEOUT) if cluster else None
@@ -72,7 +83,7 @@ class Update:
         self._memo.update(goal=goal, restart=restart, patience=patience)
         self._servers.node.data.pop(STOPPED, None)
         self._note(rebuilding=False)
-        raise NotYet  # so that it is stored: once stopped, the server no longer tells that it ran
+        raise NotYet  # stores the plan: once stopped, the server no longer shows that it ran
 
     def _change(self, server: Json) -> None:
         servers, goal = self._servers, self._memo["goal"]
@@ -100,6 +111,7 @@ class Update:
         labels.write(servers, server, wanted, {*schema.metadata(self._old), *labels.OF_MEMBERS})
 
     def _note(self, rebuilding: bool) -> None:
+        """Notes in the node that ``start_again`` must start the server if the update ends early."""
         if self._memo["restart"]:
             self._servers.node.data[STOPPED] = {"rebuilding": rebuilding}
 
@@ -128,7 +140,10 @@ class Update:
             )
 
     def _replug(self) -> None:
-        """Old ports go first, since a new one may want the same address."""
+        """Changes the server's ports to those of the new profile.
+
+        Old ports are removed first, since a new one may want the same address.
+        """
         servers, memo, own = self._servers, self._memo, ports.Ports(self._servers)
         path = f"{servers.path}/os-interface"
         attached = {interface["port_id"] for interface in self._interfaces()}
@@ -147,19 +162,19 @@ class Update:
                 own.release(kept)
                 raise
             memo["has_ports"] = True
-            raise NotYet  # so that they are stored before they are used
+            raise NotYet  # stores the ports before they are attached
         for record in records:
             if record["id"] not in attached:
                 servers.task.check_lease()
                 servers.api.call("POST", path, {"interfaceAttachment": {"port_id": record["id"]}})
-        own.release(kept=records)  # twins, if there are any
+        own.release(kept=records)  # deletes duplicate ports, if there are any
 
     def _interfaces(self) -> list[Json]:
         return self._servers.api.list(f"{self._servers.path}/os-interface", "interfaceAttachments")
 
 
 def start_again(servers: Servers) -> None:
-    """Starts a server that an update stopped and did not live to start."""
+    """Starts a server that an update left stopped when it failed, timed out or was cancelled."""
     if not (note := servers.node.data.get(STOPPED)):
         return
     try:
@@ -189,6 +204,6 @@ def _revert_resize(servers: Servers, server: Json) -> None:
 
 
 def rebuilding(image_id: str, properties: Json) -> Json:
-    """The parameters of a rebuild."""
+    """Gives the parameters of Nova's ``rebuild`` action."""
     extras = {"adminPass": properties["admin_pass"], "personality": properties["personality"]}
     return {"imageRef": image_id} | {name: value for name, value in extras.items() if value}

@@ -1,6 +1,6 @@
 """Refuses a new profile from which Nova or Neutron would make no server at all.
 
-These checks are made when it is created, so that a profile that is stored or imported still loads.
+These checks run only when a profile is created, so that a stored or imported one still loads.
 """
 
 import base64
@@ -27,7 +27,10 @@ GIB = 2**30
 
 
 def verify(lookups: Lookups, properties: Json) -> None:
-    """Raises ``BadRequest`` with the cause, which quotes no secret."""
+    """Checks a new profile against Nova's and Neutron's rules, and that all it names exists.
+
+    It raises ``BadRequest`` with the cause, which quotes no secret.
+    """
     _check_texts(properties)
     _check_disks(properties)
     _check_hints(schema.hints(properties))
@@ -60,7 +63,10 @@ def resolve_names(lookups: Lookups, properties: Json) -> None:
 
 
 def _check_key_pair(lookups: Lookups, name: str | None) -> None:
-    """Looks among the key pairs of the user as whom we act, since each user has their own."""
+    """Raises ``BadRequest`` if the named key pair cannot be found.
+
+    It looks among the key pairs of the user as whom we act, since each user has their own.
+    """
     if name and not (
         KEY_PAIR.fullmatch(name) and lookups.nova.get(f"/os-keypairs/{quote(name)}", "keypair")
     ):
@@ -106,6 +112,7 @@ def _check_disks(properties: Json) -> None:
 
 
 def _fault_of(disk: Json, has_image: bool) -> str | None:
+    """Gives the first rule that a disk breaks, or None."""
     source, local = disk["source_type"], disk["destination_type"] == "local"
     sized_by_source = local or source in ("snapshot", "volume")
     rules = {
@@ -169,7 +176,7 @@ def _check_flavor_and_image(lookups: Lookups, properties: Json) -> None:
 
 
 def _check_quotas(lookups: Lookups, properties: Json) -> None:
-    """Checks those that bind each server by itself, and not the project's total."""
+    """Checks the quotas that limit a single server, and not those on the project's total."""
     files = properties["personality"] or ()
     if not (files or properties["metadata"]):
         return
@@ -210,7 +217,10 @@ def _check_interface(lookups: Lookups, path: str, entry: Json, groups: list[str]
 
 
 def _check_default_network(lookups: Lookups) -> None:
-    """Nova picks a network only if the project has no more than one, its own or shared."""
+    """Raises ``BadRequest`` if Nova could not pick a network for a profile that names none.
+
+    Nova picks one only if the project can use no more than one, its own or shared.
+    """
     usable = {
         network["id"]
         for field, value in (("project_id", lookups.project), ("shared", True))

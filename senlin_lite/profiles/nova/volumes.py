@@ -22,7 +22,11 @@ def verify(lookups: Lookups, disks: list[Json]) -> None:
 
 
 def root_disk(lookups: Lookups, server: Json) -> Json | None:
-    """Describes the volume that a server boots from, if a recreated server can have the like."""
+    """Describes a server's boot volume as an entry of ``block_device_mapping_v2``.
+
+    The entry names the volume itself if that outlives the server, or else the volume's image. It
+    gives None if no such volume or image can be found.
+    """
     if not lookups.has_cinder():
         return None
     candidates = []
@@ -50,7 +54,10 @@ def root_disk(lookups: Lookups, server: Json) -> Json | None:
 
 
 def saved(lookups: Lookups, image: Json) -> bool:
-    """Says whether the snapshots behind an image are ready. Glance calls it active before that."""
+    """Says whether the volume snapshots behind an image are ready, and raises if one failed.
+
+    Glance shows the image as active before they are ready.
+    """
     for disk in json.loads(image.get("block_device_mapping") or "[]"):
         if snapshot_id := disk.get("snapshot_id"):
             snapshot = lookups.cinder.get(f"/snapshots/{snapshot_id}", "snapshot")

@@ -15,7 +15,7 @@ from senlin_lite.plugin.types import Operation, ProfileType, Version
 from senlin_lite.profiles.process.supervision import Slot
 
 WORKER = [sys.executable, "-I", "-S", str(Path(__file__).with_name("worker.py"))]
-# A program that cannot start usually says so within this time.
+# A program that cannot start usually exits within this time.
 SETTLE_SECONDS = 0.2
 
 
@@ -86,14 +86,17 @@ class Process(ProfileType):
         return None if operation == "stop" else self.create(task)
 
     def migrate(self, task: NodeTask) -> None:
-        """Its host is only a label, so the process runs on as it is."""
+        """Does nothing: the node's host is only a label, so the process can keep running."""
 
     def details(self, node: Node, cloud: Cloud) -> Json:
         state = self._slot(node).describe()
         return {"id": node.physical_id, "program": self.properties["program"], **state}
 
     def _stop(self, task: NodeTask) -> Later | None:
-        """Once per effect, so that a restart does not stop what it has just started."""
+        """Stops the process with SIGTERM, and with SIGKILL once ``stop_timeout`` has passed.
+
+        It does so only once in an effect, so that a restart does not stop what it has just started.
+        """
         memo, slot = task.memo, self._slot(task.node)
         if memo.get("stopped") or not slot.process():
             memo["stopped"] = True
@@ -110,6 +113,7 @@ class Process(ProfileType):
         return Slot(Path(self.conf.state_dir, "nodes", node.id))
 
     def _command(self) -> list[str]:
+        """Gives the program's command line, or raises ``InvalidSpec`` if it is not on offer."""
         listed = (line.partition(":") for line in self.conf.local_process.program)
         programs = {"worker": WORKER} | {name.strip(): shlex.split(run) for name, _, run in listed}
         name = self.properties["program"]

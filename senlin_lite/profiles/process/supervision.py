@@ -23,17 +23,17 @@ LAUNCHER = 'exec 3<&0; (read -r go <&3 && exec "$@" 3<&- </dev/null >>output.log
 
 
 class Slot:
-    """A node's directory: the program's working directory, its output and its pid."""
+    """Runs one node's program, in a directory that also holds its output and its pid."""
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory
         self._pid_file = directory / "pid"
 
     def start(self, command: list[str], environment: Mapping[str, str]) -> int:
-        """The pid of the program, which is started unless it already runs."""
+        """Starts the program unless it is already running, and gives its pid."""
         self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
         with self._pid_file.open("a") as record:
-            fcntl.flock(record, fcntl.LOCK_EX)  # against another engine on this machine
+            fcntl.flock(record, fcntl.LOCK_EX)  # another engine here may be starting it too
             if running := self.process():
                 return running.pid
             if not shutil.which(command[0]):
@@ -57,7 +57,7 @@ class Slot:
             return pid
 
     def process(self) -> psutil.Process | None:
-        """The running program. A pid that now belongs to another process does not count."""
+        """Gives the running program, or None. A pid that another process reuses does not count."""
         with contextlib.suppress(FileNotFoundError, ValueError, psutil.Error):
             pid, started, _group = self._pid_file.read_text().split()
             process = psutil.Process(int(pid))
@@ -72,6 +72,7 @@ class Slot:
         self._signal(signal.SIGKILL)
 
     def describe(self) -> Json:
+        """Gives the program's status, its pid, and the ports that it listens on."""
         if process := self.process():
             with contextlib.suppress(psutil.Error):
                 sockets = process.net_connections()
@@ -80,24 +81,27 @@ class Slot:
         return {"status": "STOPPED", "pid": None, "ports": []}
 
     def clear(self) -> None:
-        """After the program has ended: kills the children that it left, and removes its files."""
+        """Kills the children that the program left and removes its files, once it has ended."""
         with contextlib.suppress(FileNotFoundError, ValueError):
             _pid, _started_at, group = self._pid_file.read_text().split()
             for each in psutil.process_iter():
                 with contextlib.suppress(psutil.Error, ProcessLookupError):
-                    # The group's number may have been reused, but not with this node's id.
+                    # The group id may have been reused, so the node's id must match as well.
                     ours = os.getpgid(each.pid) == int(group)
                     if ours and each.environ().get("SENLIN_NODE_ID") == self._directory.name:
                         each.kill()
         shutil.rmtree(self._directory, ignore_errors=True)
 
     def _signal(self, number: signal.Signals) -> None:
-        """To the whole process group, which holds the program's children too."""
+        """Sends a signal to the program's process group, which includes its children."""
         if process := self.process():
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(os.getpgid(process.pid), number)
 
 
 def _started(process: psutil.Process) -> str:
-    """Seconds after boot, which unlike the date stay the same when the clock is set."""
+    """Gives a process's start time, as seconds after boot.
+
+    Unlike a date, that stays the same when the clock is set.
+    """
     return f"{process.create_time() - psutil.boot_time():.2f}"

@@ -10,6 +10,8 @@ from socketserver import TCPServer
 
 
 class Identify(BaseHTTPRequestHandler):
+    """Answers any GET with the node's id, its cluster's id and its index, as JSON."""
+
     timeout = 5
 
     def do_GET(self) -> None:

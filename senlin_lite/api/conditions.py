@@ -1,0 +1,123 @@
+"""Works out what keeps a cluster from being as it was asked to be, and what would help.
+
+Nothing of this is stored, so a condition cannot outlive its cause.
+"""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from senlin_lite.api.context import Request
+from senlin_lite.db import clusters, conditions, trusts
+from senlin_lite.model.errors import InvalidSpec, ServiceUnavailable
+from senlin_lite.model.records import NO_LIMIT, Cluster, Policy, Profile
+from senlin_lite.model.status import STAYING, ClusterStatus, Lifecycle, NodeStatus
+
+# A hook's message that is not out after so long counts as undelivered, even without an error.
+SLOW_DELIVERY_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Condition:
+    type: str
+    message: str
+    since: float | None
+    next_attempt_at: float | None = None  # None if nothing will happen unless somebody acts
+
+
+Conditions = Iterator[Condition]
+
+
+def of(request: Request, cluster: Cluster) -> list[Condition]:
+    """Gives the cluster's conditions. The owner's comes first, as it can cause the others."""
+    found = [each for find in (_plugins, _hooks, _outage, _size) for each in find(request, cluster)]
+    return [*_owner(request, cluster), *found]
+
+
+def _owner(request: Request, cluster: Cluster) -> Conditions:
+    trust_id = trusts.get(request.db, cluster.user, cluster.project)
+    if request.conf.api.auth_strategy != "keystone" or not trust_id:
+        return
+    request.release_db()
+    with contextlib.suppress(ServiceUnavailable):  # Keystone cannot say
+        if since := request.catalog.trusts.refused_since(trust_id):
+            yield Condition(
+                "OWNER_UNUSABLE",
+                f"Keystone refuses the trust of the owner, user {cluster.user}, so alarms and "
+                "health checks cannot act. Another member can take the cluster over.",
+                since,
+            )
+
+
+def _plugins(request: Request, cluster: Cluster) -> Conditions:
+    db, catalog = request.db, request.catalog
+    try:
+        catalog.profiles.of(db.require(Profile, cluster.profile_id))
+    except InvalidSpec as cause:
+        advice = "Ask the operator to install its package again."
+        yield Condition("PLUGIN_MISSING", f"{cause} {advice}", None)
+    bindings = [each for each in clusters.bindings_of(db, cluster.id) if each.enabled]
+    policies = db.get_many(Policy, [each.policy_id for each in bindings])
+    watches = {each.id: each for each in conditions.troubled_watches(db, cluster.id)}
+    for binding in bindings:
+        try:
+            plugin = catalog.policies.of(policies[binding.policy_id])
+        except InvalidSpec as cause:
+            advice = f"Detach policy {binding.policy_id}, or ask the operator for its package."
+            yield Condition("PLUGIN_MISSING", f"{cause} {advice}", None)
+            continue
+        if watch := watches.get(binding.id):
+            since = conditions.last_warned(db, cluster.id, watch.trouble)
+            yield Condition(plugin.trouble_condition, watch.trouble, since, watch.due_at)
+
+
+def _hooks(request: Request, cluster: Cluster) -> Conditions:
+    if lost := conditions.undelivered(request.db, cluster.id, time.time() - SLOW_DELIVERY_SECONDS):
+        cause = lost.error or "Their target is slow, or has asked for a pause."
+        yield Condition(
+            "HOOK_UNDELIVERED",
+            f"Waiting hooks whose message has not arrived: {lost.hooks}. {cause} Their deadlines "
+            "still apply: mend the target, or cancel the action.",
+            lost.since,
+            lost.next_attempt_at,
+        )
+
+
+def _outage(request: Request, cluster: Cluster) -> Conditions:
+    action = conditions.retrying(request.db, cluster.id)
+    if action and (error := (action.state.effect or {}).get("error")):
+        message = f"{action.action} (action {action.id}) waits for a service, and tries again."
+        yield Condition(
+            "SERVICE_UNAVAILABLE", f"{message} {error}", action.updated_at, action.work_at
+        )
+
+
+def _size(request: Request, cluster: Cluster) -> Conditions:
+    if cluster.status == ClusterStatus.DELETING:
+        return
+    db, changed_at = request.db, cluster.updated_at or cluster.init_at
+    groups = conditions.members(db, cluster.id)
+    staying = [each for each in groups if each.lifecycle_state in STAYING]
+    size = sum(each.size for each in staying)
+    # A node that is being made or worked on is expected to serve soon.
+    broken = sum(g.size for g in staying if g.status in (NodeStatus.ERROR, NodeStatus.WARNING))
+    if size - broken < cluster.desired_capacity:
+        message = (
+            f"It has {size - broken} working nodes, and should have {cluster.desired_capacity}."
+        )
+        if node := conditions.first_broken(db, cluster.id, Lifecycle.IN_SERVICE):
+            message += f" Broken nodes: {broken}, such as '{node.name}': {node.status_reason}"
+        advice = "Recover the cluster, with check_capacity."
+        yield Condition("BELOW_CAPACITY", f"{message} {advice}", node.since if node else changed_at)
+    if NO_LIMIT < cluster.max_size < size:
+        message = f"It has {size} nodes, and its max_size is {cluster.max_size}. Shrink it."
+        yield Condition("ABOVE_MAX_SIZE", message, changed_at)
+    if node := conditions.first_broken(db, cluster.id, Lifecycle.RELEASED):
+        count = sum(each.size for each in groups if each.lifecycle_state == Lifecycle.RELEASED)
+        yield Condition(
+            "REMOVAL_UNFINISHED",
+            f"Nodes that are out of service for good, but still there: {count}, such as "
+            f"'{node.name}': {node.status_reason} Delete them.",
+            node.since,
+        )

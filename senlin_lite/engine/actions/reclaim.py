@@ -1,0 +1,43 @@
+"""Taking back victims that still wait, when the cluster grows again."""
+
+import math
+
+from senlin_lite.db import clusters
+from senlin_lite.engine import policy_checks
+from senlin_lite.engine.actions import drain
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.placement import prefer_planned
+from senlin_lite.model.records import Action, Json, Node
+from senlin_lite.model.status import LEAVING
+
+
+def candidates(tx: Txn) -> list[Action]:
+    """Gives the actions of the victims that a growth could take back, if its policy allows it."""
+    if not policy_checks.removal_terms(tx).reclaim:
+        return []
+    leaving = clusters.members(tx.db, tx.cluster.id, LEAVING)
+    drains = tx.db.get_many(Action, [str(node.action_id) for node in leaving]).values()
+    return [action for action in drains if _can_stay(action) and tx.node(action).serving]
+
+
+def take_back(tx: Txn, count: int, creation: Json) -> list[Node]:
+    """Takes back up to ``count`` victims, the newest wait first.
+
+    Those in the places that ``creation`` plans come before all others.
+    """
+    waiting = candidates(tx)
+    # One that has not been told yet is newer than any that has.
+    waiting.sort(key=lambda a: (a.hook["started_at"] if a.hook else math.inf, a.created_at))
+    taken = prefer_planned(waiting[::-1], tx.node, creation)[:count]
+    for action in taken:
+        action.state.capacity_taken = 0  # the growth has already counted it
+        drain.keep(tx, action, "was reclaimed by a growth of the cluster")
+    return [tx.node(action) for action in taken]
+
+
+def _can_stay(action: Action) -> bool:
+    # The consumer of an older policy's hook would never learn that its node stays.
+    too_late = action.verdict or (
+        action.hook and (action.hook["result"] or not action.hook["extended"])
+    )
+    return action.state.elected and action.state.awaits_hook and not too_late

@@ -1,0 +1,55 @@
+"""The one place that accounts for a cluster's ``desired_capacity``.
+
+It is the number of members that stay, plus the places that are wanted but empty, within the
+cluster's bounds. A place is empty when its node has left and ``reduce_desired_capacity`` is false.
+"""
+
+from collections.abc import Iterable
+
+from senlin_lite.db import actions, clusters
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.records import Node
+from senlin_lite.model.sizing import Bounds
+from senlin_lite.model.status import STAYING, Kind, NodeStatus
+
+
+def size(tx: Txn) -> int:
+    """Counts the members that stay, leaving out those whose creation still waits for its turn."""
+    return clusters.count_admitted(tx.db, tx.cluster.id)
+
+
+def counted(nodes: Iterable[Node]) -> int:
+    """Counts those of the nodes that are part of their cluster's ``size``."""
+    return sum(n.lifecycle_state in STAYING and n.status != NodeStatus.INIT for n in nodes)
+
+
+def account(tx: Txn, wanted: int, *, override_min_size: bool = False) -> int:
+    """Sets ``desired_capacity`` as near to ``wanted`` as the bounds allow.
+
+    It gives how far that has lowered it.
+    """
+    cluster, before = tx.cluster, tx.cluster.desired_capacity
+    if override_min_size:
+        cluster.min_size = min(cluster.min_size, wanted)
+    cluster.desired_capacity = Bounds.of(cluster).clamp(wanted)
+    return max(0, before - cluster.desired_capacity)
+
+
+def give_back(tx: Txn, taken: int, former_min_size: int = 0) -> None:
+    """Accounts for a victim that stays after all, for which ``taken`` had been subtracted."""
+    cluster = tx.cluster
+    account(tx, cluster.desired_capacity + taken)
+    cluster.min_size = max(cluster.min_size, min(former_min_size, cluster.desired_capacity))
+    tx.defer(cover_unless_replacing)
+
+
+def cover_members(tx: Txn) -> None:
+    """Makes room for every member. A growth may have given a victim's place to another node."""
+    account(tx, max(tx.cluster.desired_capacity, size(tx)))
+
+
+def cover_unless_replacing(tx: Txn) -> None:
+    """Does ``cover_members``, unless a replacement has its old and its new nodes at once."""
+    under_way = (each.action for each in actions.open_roots(tx.db, tx.cluster.id))
+    if Kind.CLUSTER_REPLACE_NODES not in under_way:
+        cover_members(tx)

@@ -1,0 +1,60 @@
+"""What becomes of the nodes that a policy reports as dead."""
+
+from collections.abc import Sequence
+
+from senlin_lite.engine import cluster_status, journal, machine
+from senlin_lite.engine.actions import drain, hooks, recovery
+from senlin_lite.engine.requests import starting
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import Conflict
+from senlin_lite.model.health import LAST_AILMENT, VANISHED, unchanged
+from senlin_lite.model.hook import EndReason, Result
+from senlin_lite.model.records import Action, Caller, Node, Policy
+from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, NodeStatus
+from senlin_lite.plugin.catalog import base_name
+from senlin_lite.plugin.poll import Dead
+
+
+def handle(tx: Txn, policy: Policy, dead: Sequence[Dead], seen: dict[str, Node]) -> None:
+    """Recovers each node, or ends its wait, unless it has changed since the policy saw it."""
+    kind = base_name(policy.type).rpartition(".")[2]
+    tx.asked_by = f"The {kind} policy '{policy.name}'"
+    stored = tx.db.get_many(Node, [each.node_id for each in dead])
+    for report in dead:
+        node = stored.get(report.node_id)
+        if not node or not unchanged(node, seen[node.id]):
+            continue
+        if node.action_id:
+            _end_wait(tx, tx.db.require(Action, node.action_id), node, report)
+        else:
+            _recover(tx, node, report, f"The {kind} policy found it dead. {report.reason}")
+
+
+def _end_wait(tx: Txn, action: Action, node: Node, report: Dead) -> None:
+    if node.leaving:
+        if not (action.state.committed or any(machine.predecessors(tx, action))):
+            node.set_status(NodeStatus.ERROR, report.reason)
+            drain.found_dead(tx, action, report.reason)
+    elif action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION:  # a launch
+        ending = f"ended, because its node was found dead ({report.reason.removesuffix('.')})"
+        hooks.end(tx, action, EndReason.NODE_DIED, Result.ABANDON, ending)
+        machine.resume(tx, action)
+
+
+def _recover(tx: Txn, node: Node, report: Dead, finding: str) -> None:
+    owner = Caller(user=tx.cluster.user, project=tx.cluster.project)
+    try:
+        step = recovery.recover()
+        action = starting.on_node(tx, owner, Kind.NODE_RECOVER, node, step, report.recovery)
+    except Conflict:
+        return  # a user's action waits for the node
+    node.set_status(NodeStatus.ERROR, report.reason)
+    node.data[LAST_AILMENT] = report.reason
+    node.updated_at = tx.now  # so that a recovery that fails is not repeated at once
+    if report.vanished:
+        node.data[VANISHED], node.physical_id = node.physical_id, None
+    action.state.unasked = True
+    action.state.reason = f"{action.state.reason} {report.reason}"
+    journal.warn(tx, action, finding)
+    # Not RECOVERING, which would keep the owner from deleting the cluster.
+    cluster_status.show(tx, action, ClusterStatus.WARNING)

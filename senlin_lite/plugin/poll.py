@@ -1,0 +1,57 @@
+"""What a policy is given when it is polled, and what it may ask for in return.
+
+A policy that has a ``poll`` method is polled for as long as it is attached and enabled, but not
+while an action has its cluster locked. One engine polls it at a time, on a worker, outside any
+transaction. The engine then carries out what the poll asks for, as the cluster's owner.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from senlin_lite.model.records import Binding, Cluster, Json, Node
+from senlin_lite.model.times import Clock
+from senlin_lite.plugin.task import Task
+
+
+@dataclass(kw_only=True)
+class PollTask(Task):
+    """All of it is for reading, except ``binding.data``, which lasts from poll to poll."""
+
+    cluster: Cluster
+    binding: Binding
+    nodes: list[Node]  # the members that are in service, and that no action has
+    waiting: list[Node]  # the members that wait on a hook, in a queue or in a grace period
+    # The last poll's ``suspects``. If the policy ``listens``, a notification adds a node with 0.
+    suspects: dict[str, int]
+    clock: Clock
+
+
+@dataclass(frozen=True)
+class Dead:
+    """Reports a dead node. One that is in service is recovered, and one that waits is removed."""
+
+    node_id: str
+    reason: str
+    vanished: bool = False  # no resource is left
+    recovery: Json = field(default_factory=dict)  # the inputs of its ``NODE_RECOVER``
+
+
+@dataclass(frozen=True)
+class ScaleTo:
+    """Asks for a resize, within the cluster's bounds. Hooks apply as they do to a user's."""
+
+    size: int
+    because: str  # for the action's reason, such as "the queue has 200 messages"
+
+
+@dataclass(frozen=True)
+class Poll:
+    """The result of one poll."""
+
+    next_at: float  # by ``task.clock``
+    dead: Sequence[Dead] = ()
+    scale_to: ScaleTo | None = None
+    suspects: dict[str, int] = field(default_factory=dict)  # the polls that each node has failed
+    # What keeps the policy from its work. A new text makes a warning event and a condition of the
+    # cluster. An empty one ends that condition, and None leaves it as it is.
+    trouble: str | None = ""

@@ -1,0 +1,257 @@
+"""The manual's promises, checked against what happens in a ``History``.
+
+Where it can, it judges by what the plugins saw in their world, and not by the engine's records.
+"""
+
+from senlin_lite.db.tables.base import metadata
+from senlin_lite.model.errors import ActionCooldown
+from senlin_lite.model.records import Node
+
+TERMINATION, CANCELLED = "termination", "termination_cancelled"
+TAKEOVER_SECONDS = 7  # after which the work of a dead engine goes on
+HEALTH_SECONDS = 12  # a few of the health policy's intervals
+SLACK = 0.01
+
+
+def describe(action):
+    return action.action, action.status, action.status_reason, action.plan
+
+
+class Promises:
+    def __init__(self, scene, lease_end):
+        self.s, self.world, self.lease_end = scene, scene.world, lease_end
+        # What the history has done.
+        self.forced, self.recovered, self.troubles = set(), set(), set()
+        self.answers, self.renames, self.died_at = {}, {}, {}
+        self.policies, self.restarts, self.deleting = [], [], False
+        # What has been seen so far.
+        self.broken = False
+        self._serving_since, self._deadlines, self._down = {}, {}, {}
+        self._released, self._migrating, self._alarms = set(), set(), []
+        self._removals_seen, self._locked_at, self._has_health = 0, 0, scene.attached("health")
+        self.members, self.actions = [], {}
+        self.look()
+
+    def require(self, holds, promise, *evidence):
+        self.broken = self.broken or not holds
+        assert holds, f"Broken: {promise}. {evidence}"
+
+    def note_policy(self, deletion):
+        self.policies.append(deletion)
+
+    def extend(self, action, until):
+        self._deadlines[action.id] = max(self._deadlines[action.id], until)
+
+    @property
+    def lease_runs(self):
+        return self.lease_end and self.s.now <= self.lease_end
+
+    # After every step.
+
+    def look(self):
+        s, earlier, known = self.s, {node.id: node for node in self.members}, self.actions
+        nodes = sorted(s.all(Node), key=lambda node: (node.index, node.init_at))
+        self.cluster = s.cluster
+        self.members = [node for node in nodes if node.cluster_id]
+        self.orphans = [node for node in nodes if not node.cluster_id]
+        self.actions = {action.id: action for action in s.actions()}
+        self.open = [action for action in self.actions.values() if not action.ended]
+        self.waiting = [a for a in self.open if a.status == "WAITING_LIFECYCLE_COMPLETION"]
+        for target in self.world.dead_targets:
+            self._down.setdefault(target, []).append(s.now)
+        if any(action.lock for action in self.open):
+            self._locked_at = s.now
+        for action in self.actions.values():
+            self._note(action, earlier, is_new=action.id not in known)
+        self._check_removals(earlier, {node.id: node for node in nodes})
+        for node in self.members:
+            self._check_status(node, earlier.get(node.id))
+        for action in self.waiting:
+            self._check_wait(action)
+        self._check_budget()
+
+    def _note(self, action, earlier, is_new):
+        if action.hook and action.id not in self._deadlines:
+            self._deadlines[action.id] = action.hook["started_at"] + action.hook["timeout"]
+        if action.action == "NODE_MIGRATE":
+            self._migrating.add(action.target)
+        if is_new and action.memo.get("elected") and (node := earlier.get(action.target)):
+            spared = node.protected and node.id not in self._released
+            self.require(not spared, "a protected node is never elected", node)
+        if action.id in self.renames and action.ended:
+            name, refused = self.renames.pop(action.id), "objects" in action.status_reason
+            if refused and self.cluster and ("after", "bug") not in self.troubles:
+                self.require(self.cluster.name != name, "a refused action changes nothing")
+
+    def _check_removals(self, earlier, nodes):
+        """Checks the nodes whose live machine was deleted, and those that left and live on."""
+        gone = [(at, key) for at, key, alive in self.world.removed[self._removals_seen :] if alive]
+        self._removals_seen = len(self.world.removed)
+        for key in earlier.keys() & nodes.keys():
+            if not nodes[key].cluster_id and self.world.is_alive(nodes[key]):
+                gone.append((self.s.now, key))
+        for at, key in gone:
+            since = self._serving_since.pop(key, None)
+            asked_for = self.deleting or key in self.forced or self._was_recovered(key)
+            if since is not None and not asked_for:
+                self._check_was_told(key, since, at)
+        self._released &= {node.id for node in self.members}
+
+    def _was_recovered(self, node_id):
+        recoveries = (a for a in self.actions.values() if a.action == "NODE_RECOVER")
+        return any(action.target == node_id for action in recoveries)
+
+    def _check_was_told(self, node_id, serving_since, at):
+        own = [a for a in self.actions.values() if a.target == node_id and a.hook]
+        drain = next((a for a in own[::-1] if a.hook["transition"] == TERMINATION), None)
+        by_lease = self.lease_end and at >= self.lease_end
+        if by_lease and self._lease_could_not_tell(node_id, serving_since):
+            return
+        promise = "a serving node is told before " + ("its lease ends" if by_lease else "it goes")
+        self.require(drain and not drain.memo.get("kept"), promise, node_id)
+        began, target = drain.hook["started_at"], drain.hook["params"]["to"]
+        heard = any(
+            body.get("lifecycle_action_token") == drain.id and when <= at
+            for when, _, body in self.world.inbox
+        )
+        target_was_down = any(began <= when for when in self._down.get(target, ()))
+        answered_at, result = self.answers.get(drain.id, (None, None))
+        excused = target_was_down or answered_at or self._restarted_since(began - TAKEOVER_SECONDS)
+        self.require(heard or excused, "a message reaches a live target in time", describe(drain))
+        if not by_lease:
+            ended = answered_at or min(self._deadlines[drain.id], self.lease_end or at)
+            consents = (result or drain.hook["default_result"]) == "CONTINUE"
+            self.require(consents and at >= ended - SLACK, "a node goes only after its hook")
+
+    def _lease_could_not_tell(self, node_id, serving_since):
+        """Tells whether the manual allows this node to go untold at the end of its lease."""
+        last_moment = self.lease_end - 1
+        restarted = self._restarted_since(self.lease_end - TAKEOVER_SECONDS - 1)
+        returned = (
+            a.updated_at for a in self.actions.values() if a.target == node_id and a.verdict
+        )
+        came_late = max([serving_since, *returned]) >= last_moment
+        # A node that is to migrate gets no hook, and the lease says so if that fails.
+        return restarted or came_late or (node_id in self._migrating and self._lease()["degraded"])
+
+    def _restarted_since(self, moment):
+        return any(when >= moment for when in self.restarts)
+
+    def _lease(self):
+        with self.s.catalog.database.read() as db:
+            return db.execute(metadata.tables["leases"].select()).one()._mapping
+
+    def _check_status(self, node, earlier):
+        serves = node.status == "ACTIVE" and node.lifecycle_state in ("IN_SERVICE", "QUEUED")
+        self.require(not (serves and node.id in self._released), "a released node never serves")
+        holder = self.actions.get(node.action_id)
+        if holder and holder.memo.get("committed"):
+            self._released.add(node.id)
+        if serves:
+            self._serving_since.setdefault(node.id, self.s.now)
+        if earlier and earlier.status == "ERROR" and node.status == "ACTIVE":
+            died = self.died_at.get(node.physical_id)
+            fresh = self.world.is_alive(node) or died is None or died >= self.s.now - 2
+            self.require(fresh, "only evidence makes a node ACTIVE", node)
+
+    def _check_wait(self, action):
+        now, hook = self.s.now, action.hook
+        deadline = min(self._deadlines[action.id], self.lease_end or float("inf"))
+        self.require(now <= self._deadlines[action.id], "a hook ends at its deadline")
+        self.require(hook["deadline"] >= deadline - SLACK, "a heartbeat moves the deadline")
+        machine = self.world.machines.get(hook["resource_id"])
+        if self._has_health and machine and not machine.alive:
+            disturbed = max(hook["started_at"], self._locked_at, *self.restarts[-1:])
+            noticeable = max(disturbed, self.died_at[hook["resource_id"]]) + HEALTH_SECONDS
+            busy = action.memo.get("after")
+            self.require(busy or now <= noticeable, "nobody waits for a dead node")
+
+    def _check_budget(self):
+        budget = self.policies[0]["max_draining"] if len(self.policies) == 1 else None
+        draining = [a for a in self.waiting if a.hook["transition"] == TERMINATION]
+        within = not budget or self.lease_end or len(draining) <= budget
+        self.require(within, "no more than max_draining nodes drain")
+
+    # After certain requests.
+
+    def check_lock(self, refusal):
+        holders = [a for a in self.open if a.id in refusal]
+        on_one_node = holders and holders[0].on_node and not holders[0].parent_id
+        self.require(not on_one_node, "work on one node does not lock its cluster", refusal)
+
+    def check_cooldown(self, refusal):
+        if isinstance(refusal, ActionCooldown):
+            scalings = {a.id: a for a in self.actions.values() if "_SCALE_" in a.action}
+            changes = [a.data.get("creation") or a.data.get("deletion") for a in scalings.values()]
+            self.require(any(c and c["count"] for c in changes), "no change, no cooldown")
+
+    def check_alarm(self, action_id):
+        under_way = {a.parent_id for a in self.open} & set(self._alarms)
+        self.require(not (action_id and under_way), "an alarm that repeats takes no more nodes")
+        self._alarms += [action_id] if action_id else []
+
+    def check_repeat(self, refusal, profile_id):
+        behind = [n for n in self.members if n.settled and n.profile_id != profile_id]
+        refused = "changes nothing" in str(refusal)
+        self.require(not (behind and refused), "a repeated update reaches every node")
+
+    # At rest.
+
+    def check_rest(self):
+        self.require(not self.open, "every action ends", *map(describe, self.open))
+        for action in self.actions.values():
+            tidy = not (action.lock or action.owner or action.wake_at or action.work_at)
+            self.require(tidy, "an action that has ended holds nothing", action)
+        timed_out = [a for a in self.actions.values() if "timed out" in str(a.hook)]
+        said = [each for each in self.s.warnings() if "hook timed out" in each]
+        self.require(len(said) >= len(timed_out), "a hook that times out makes a warning")
+        staying = [node for node in self.members if node.lifecycle_state == "IN_SERVICE"]
+        for node in self.members:
+            whole = not node.action_id and node.status in ("ACTIVE", "WARNING", "ERROR")
+            at_rest = node in staying or node.lifecycle_state == "RELEASED"
+            self.require(whole and at_rest, "no node is left half done", node)
+        for node in staying:
+            self._check_stays(node)
+        if self.cluster:
+            self._check_cluster(staying)
+        if self.lease_end:
+            seated = [node for node in self.members if "reservation" in node.placement]
+            failed = any(method in ("delete", "node_leaving") for method, _ in self.troubles)
+            self.require(failed or not seated, "a lease ends on time", seated)
+
+    def _check_stays(self, node):
+        told = [each for each in self.world.told(node.id) if each in (TERMINATION, CANCELLED)]
+        unheard = self._down or node.id in self.forced or self._left_once(node)
+        self.require(told[-1:] != [TERMINATION] or unheard, "a node that stays is told so", node)
+        role = self.world.registry.get(node.id, "serving")
+        refused = any(method == "node_joined" for method, _ in self.troubles)
+        if node.status == "ACTIVE" and not refused:
+            self.require(role == "serving", "a node that stays gets work again", node)
+
+    def _left_once(self, node):
+        leaves = (a for a in self.actions.values() if a.action == "NODE_LEAVE")
+        return any(a.target == node.id and a.status == "SUCCEEDED" for a in leaves)
+
+    def _check_cluster(self, staying):
+        cluster = self.cluster
+        desired, active = cluster.desired_capacity, sum(n.status == "ACTIVE" for n in staying)
+        expected = "ACTIVE" if desired <= active <= cluster.max_size else "WARNING"
+        expected = "ERROR" if active < cluster.min_size else expected
+        self.require(
+            cluster.status == expected, "a cluster's status follows from its nodes", cluster
+        )
+        size = max(cluster.min_size, min(len(staying), cluster.max_size))
+        self.require(desired >= size, "desired_capacity covers every member", desired, size)
+        # Else a place may be wanted but empty.
+        reduces = all(each["reduce_desired_capacity"] for each in self.policies)
+        whole = not (self.deleting or self._lost_a_place(cluster))
+        if reduces and whole:
+            self.require(
+                desired == size, "desired_capacity is the number of members", desired, size
+            )
+
+    def _lost_a_place(self, cluster):
+        """Tells whether a node has gone in a way that leaves its place wanted."""
+        launches = (a for a in self.actions.values() if a.action == "NODE_CREATE")
+        cancelled = any(a.status == "CANCELLED" and not a.memo.get("excused") for a in launches)
+        return cancelled or any(a.action == "CLUSTER_REPLACE_NODES" for a in self.actions.values())

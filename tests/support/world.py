@@ -1,0 +1,172 @@
+"""A third party's plugins, whose machines, mailboxes and registry are a ``World`` in memory.
+
+They import only what the first release offered, so that the model test can run against it too.
+"""
+
+from dataclasses import dataclass, field
+
+from senlin_lite.model.errors import ActionFailed, ServiceUnavailable
+from senlin_lite.model.records import new_id
+from senlin_lite.model.spec import Integer, String
+from senlin_lite.plugin.catalog import Types
+from senlin_lite.plugin.task import Later
+from senlin_lite.plugin.types import HookType, Operation, PolicyType, ProfileType, Version
+
+VERSIONS = {"1.0": Version("2026.12")}
+SLOW_SECONDS = 2
+SCALINGS = ("CLUSTER_SCALE_IN", "CLUSTER_SCALE_OUT", "CLUSTER_RESIZE")
+
+
+@dataclass
+class Machine:
+    node: str
+    alive: bool = True
+
+
+@dataclass
+class World:
+    clock: object = None
+    machines: dict = field(default_factory=dict)  # by physical id
+    # By method, of the profile or of the registry: "slow", "fails", "outage" or "bug".
+    troubles: dict = field(default_factory=dict)
+    dead_targets: set = field(default_factory=set)
+    inbox: list = field(default_factory=list)  # (time, target, body)
+    registry: dict = field(default_factory=dict)  # "serving" or "draining", by node
+    removed: list = field(default_factory=list)  # (time, node, whether its machine was alive)
+
+    def meet(self, method, task=None):
+        """Raises, or gives a ``Later``, if the method is in trouble."""
+        match self.troubles.get(method):
+            case "fails":
+                raise ActionFailed(f"{method} fails.")
+            case "outage" if task:
+                raise ServiceUnavailable(f"{method} is down.")
+            case "bug":
+                raise RuntimeError(f"{method} has a bug.")
+            case "slow" if task and not task.memo.get("waited"):
+                task.memo["waited"] = True
+                return Later(SLOW_SECONDS)
+        return None
+
+    def kill(self, node):
+        self.machines[node.physical_id].alive = False
+
+    def is_alive(self, node):
+        return node.physical_id in self.machines and self.machines[node.physical_id].alive
+
+    def told(self, node_id):
+        """Gives the transitions that have reached any target about a node."""
+        bodies = (body for _, _, body in self.inbox if body.get("node_id") == node_id)
+        return [body["lifecycle_transition_type"] for body in bodies]
+
+
+class Box(ProfileType):
+    versions = VERSIONS
+    properties_schema = {
+        "release": Integer(default=1, updatable=True),
+        "shape": String(default="square"),
+    }
+    operations = {"reboot": Operation("Pretend to.")}
+    recoveries = ("REBOOT",)
+    obeys_host = True
+
+    def create(self, task):
+        world, node = self.catalog.world, task.node
+        if not (later := world.meet("create", task)):
+            own = (k for k, machine in world.machines.items() if machine.node == node.id)
+            usable = (key for key in own if key not in node.data.get("superseded", ()))
+            node.physical_id = next(usable, None) or new_id()
+            world.machines.setdefault(node.physical_id, Machine(node.id))
+        return later
+
+    def delete(self, task):
+        world = self.catalog.world
+        if not (later := world.meet("delete", task)):
+            for key, machine in list(world.machines.items()):
+                if machine.node == task.node.id:
+                    world.removed.append((world.clock(), machine.node, machine.alive))
+                    del world.machines[key]
+        return later
+
+    def check(self, task):
+        return None if self.catalog.world.is_alive(task.node) else "It is dead."
+
+    def update(self, task, profile):
+        return self.catalog.world.meet("update", task)
+
+    def recover(self, task, operation, params):
+        world = self.catalog.world
+        if task.node.physical_id not in world.machines:
+            raise ActionFailed("It is gone.")
+        if not (later := world.meet("recover", task)):
+            world.machines[task.node.physical_id].alive = True
+        return later
+
+    def operate(self, task, operation, params):
+        return self.catalog.world.meet("operate", task)
+
+    def migrate(self, task):
+        return self.catalog.world.meet("migrate", task)
+
+
+class Registry(PolicyType):
+    """Keeps a list of the nodes to send work to, as a load balancer's policy does."""
+
+    versions = VERSIONS
+    priority = 500
+    triggers = (*SCALINGS, "CLUSTER_UPDATE")
+
+    def before(self, situation, binding):
+        if situation.kind in SCALINGS:
+            self.catalog.world.meet("before")
+
+    def after(self, situation, binding):
+        self.catalog.world.meet("after")
+
+    def survey(self, task):
+        return self.catalog.world.meet("survey", task)
+
+    def node_joined(self, task):
+        return self._set(task, "node_joined", "serving")
+
+    def node_draining(self, task):
+        return self._set(task, "node_draining", "draining")
+
+    def node_staying(self, task):
+        return self._set(task, "node_staying", "serving")
+
+    def node_leaving(self, task):
+        return self._set(task, "node_leaving", "out")
+
+    def _set(self, task, method, role):
+        if not (later := self.catalog.world.meet(method, task)):
+            self.catalog.world.registry[task.node.id] = role
+        return later
+
+
+class Mail(HookType):
+    params_schema = {"to": String(default="")}
+
+    def deliver(self, messages):
+        world = self.catalog.world
+        for message in messages:
+            if message.params["to"] in world.dead_targets:
+                raise ServiceUnavailable("The mailbox is gone.")
+            world.inbox.append((world.clock(), message.params["to"], message.body))
+
+
+def install(catalog, **more_policies):
+    """Adds the types ``box``, ``senlin.policy.registry`` and ``mail``, and gives their world."""
+    policies = catalog.policies._installed | {"senlin.policy.registry": Registry}
+    policies |= {f"senlin.policy.{name}": kind for name, kind in more_policies.items()}
+    profiles = catalog.profiles._installed | {"box": Box}
+    catalog.policies = Types(catalog, "policy", policies, lambda *_: True)
+    catalog.profiles = Types(catalog, "profile", profiles, lambda *_: True)
+    catalog.hooks["mail"] = catalog.carriers["mail"] = Mail(catalog)
+    catalog.world = World()
+    return catalog.world
+
+
+def mail(to="home", timeout=20, **more):
+    """Gives the ``hooks`` property that sends to a mailbox."""
+    return {"type": "mail", "params": {"to": to}, "timeout": timeout} | more
