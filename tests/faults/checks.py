@@ -13,6 +13,8 @@ SCALING = {
     "resize": "CLUSTER_RESIZE",
     "del_nodes": "CLUSTER_DEL_NODES",
 }
+ANSWERS = {"CONTINUE": "SUCCEEDED", "ABANDON": "CANCELLED", "DECLINE": "CANCELLED"}
+HOOKED = "Derived Action with Lifecycle Hook"
 
 
 def check(function):
@@ -25,9 +27,11 @@ def every_acknowledged_action_ends(seen):
     for request in seen.requests:
         if request.outcome == DONE and request.detail not in seen.actions:
             yield f"action {request.detail} was acknowledged, and does not exist"
+    removed = {action["target"] for action in removals(seen)}
     for key, action in seen.actions.items():
-        stays = action["action"] == "NODE_DELETE" and action["status"] == "CANCELLED"
-        if action["status"] != "SUCCEEDED" and not stays:
+        # A victim may stay, and a removal cancels a launch or a recovery.
+        excused = action["status"] == "CANCELLED" and action["target"] in removed
+        if action["status"] != "SUCCEEDED" and not excused:
             yield f"{action['action']} {key} is {action['status']}: {action['status_reason']}"
 
 
@@ -54,10 +58,14 @@ def a_request_takes_effect_once_and_a_refused_one_never(seen):
 def capacity_changes_exactly_once(seen):
     expected = dict.fromkeys(seen.clusters, START)
     for action in _scalings(seen):
+        change = _change(action["action"], action["inputs"])
+        victims = [each for each in removals(seen) if action["id"] in each["depended_by"]]
+        declined = sum(bool(_answers(seen, each, "DECLINE")) for each in victims)
+        if not max(0, -change) <= len(victims) <= max(0, -change) + declined:
+            yield f"{action['action']} {action['id']} by {change} had {len(victims)} victims"
         reclaimed = len(action["outputs"].get("nodes_reclaimed", ()))
-        expected[action["target"]] += _change(action["action"], action["inputs"]) - reclaimed
-    for action in removals(seen):
-        expected[action["cluster_id"]] += action["status"] == "CANCELLED"
+        gone = sum(each["status"] != "CANCELLED" for each in victims)
+        expected[action["target"]] += max(0, change) - reclaimed - gone
     for cluster, about in seen.clusters.items():
         desired, members = about["found"]["desired_capacity"], len(about["found"]["nodes"])
         if not expected[cluster] == desired == members:
@@ -66,9 +74,11 @@ def capacity_changes_exactly_once(seen):
 
 @check
 def no_node_is_removed_before_its_hook_ended(seen):
-    allowed = {}
+    allowed, unserving = {}, _not_serving(seen)
     for action in removals(seen):
-        if action["status"] != "CANCELLED":
+        if action["target"] in unserving:
+            allowed[action["target"]] = action["start_time"]
+        elif action["status"] != "CANCELLED":
             sent = [r.sent for r in _answers(seen, action, "CONTINUE") if r.outcome != REFUSED]
             allowed[action["target"]] = ended = min([_deadline(seen, action), *sent])
             if action["status"] in FINAL and action["end_time"] < ended:
@@ -76,7 +86,7 @@ def no_node_is_removed_before_its_hook_ended(seen):
     twins = {key for keys in _servers_by_node(seen).values() if len(keys) > 1 for key in keys}
     for key, server in seen.servers.items():
         early = server["deleted"] and server["deleted"] < allowed.get(server["node"], seen.calm)
-        if early and key not in twins:
+        if early and key not in twins and key not in seen.killed:
             yield f"the server of node {server['node']} was deleted before its hook had ended"
 
 
@@ -84,11 +94,12 @@ def no_node_is_removed_before_its_hook_ended(seen):
 def an_acknowledged_answer_stands(seen):
     reclaimed = {n for a in _scalings(seen) for n in a["outputs"].get("nodes_reclaimed", ())}
     for action in removals(seen):
-        for result, status in ("CONTINUE", "SUCCEEDED"), ("ABANDON", "CANCELLED"):
+        for result, status in ANSWERS.items():
             done = any(request.outcome == DONE for request in _answers(seen, action, result))
             if done and action["status"] != status:
                 yield f"hook {action['id']} took {result}, and is {action['status']}"
-        asked = any(request.outcome != REFUSED for request in _answers(seen, action, "ABANDON"))
+        pleas = [*_answers(seen, action, "ABANDON"), *_answers(seen, action, "DECLINE")]
+        asked = any(request.outcome != REFUSED for request in pleas)
         if action["status"] == "CANCELLED" and not asked and action["target"] not in reclaimed:
             yield f"node {action['target']} stays, though nobody asked for that"
 
@@ -112,6 +123,42 @@ def every_hook_is_delivered_if_its_target_was_up(seen):
             each["message_id"]
         )
     yield from (f"hook {key} came under {len(ids[key])} ids" for key in ids if len(ids[key]) > 1)
+
+
+@check
+def no_node_serves_before_its_launch_hook_is_answered(seen):
+    launches = [m for m in seen.messages if m["lifecycle_transition_type"] == "launch"]
+    for key in {message["lifecycle_action_token"] for message in launches}:
+        action = seen.actions[key]
+        sent = [r.sent for r in _answers(seen, action, "CONTINUE") if r.outcome != REFUSED]
+        if action["status"] == "SUCCEEDED" and action["end_time"] < min(sent, default=seen.calm):
+            yield f"node {action['target']} was in service before it had said that it is ready"
+
+
+@check
+def every_dead_server_and_no_other_is_replaced(seen):
+    yield from (
+        f"server {key} died, and is still there" for key in {*seen.killed} & {*seen.live_servers}
+    )
+    deaths = Counter(seen.servers[key]["node"] for key in set(seen.killed))
+    recoveries = Counter(
+        a["target"] for a in seen.actions.values() if a["action"] == "NODE_RECOVER"
+    )
+    yield from (f"node {key} was recovered though it lived" for key in recoveries - deaths)
+
+
+@check
+def a_lease_ends_on_time_and_not_before(seen):
+    timeline = Timeline(seen.faults)
+    for lease in seen.leases:
+        if lease["status"] != "TERMINATED" or lease["nodes"]:
+            yield f"lease {lease['id']} is {lease['status']}, with {len(lease['nodes'])} nodes"
+        for action in lease["removals"]:
+            if action["end_time"] < lease["end"]:
+                yield f"node {action['target']} went before its lease had ended"
+            begun = max(action["start_time"], lease["end"])
+            if (late := timeline.counted(lease["end"], begun)) > LIMIT:
+                yield f"node {action['target']} outlived its lease by {late:.1f} s"
 
 
 @check
@@ -182,7 +229,14 @@ def undelivered(seen):
         for message in seen.messages
         if message["lifecycle_transition_type"] == "termination"
     }
-    return [action for action in removals(seen) if action["id"] not in told]
+    return [each for each in removals(seen) if each["cause"] == HOOKED and each["id"] not in told]
+
+
+def _not_serving(seen):
+    """Gives the nodes that get no hook: those that died, and those that were still launching."""
+    created = (action for action in seen.actions.values() if action["action"] == "NODE_CREATE")
+    unlaunched = {action["target"] for action in created if action["status"] == "CANCELLED"}
+    return unlaunched | {seen.servers[key]["node"] for key in seen.killed}
 
 
 def _scalings(seen):
@@ -209,5 +263,6 @@ def _answers(seen, action, result):
 def _servers_by_node(seen):
     grouped = defaultdict(list)
     for key, server in seen.servers.items():
-        grouped[server["node"]].append(key)
+        if key not in seen.killed:
+            grouped[server["node"]].append(key)
     return grouped

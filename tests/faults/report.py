@@ -24,6 +24,7 @@ def figures(seen):
     counted = max((timeline.counted(f.began, end) for f, end in takeovers), default=0)
     elapsed = max((end - fault.began for fault, end in takeovers), default=0)
     nodes = {server["node"] for server in seen.servers.values()}
+    launches = {m["node_id"] for m in seen.messages if m["lifecycle_transition_type"] == "launch"}
     repeats = len(seen.messages) - len({message["message_id"] for message in seen.messages})
     return [
         f"faults: {_tally(fault.kind.partition(':')[0] for fault in timeline.faults)}",
@@ -31,6 +32,7 @@ def figures(seen):
         f"actions: {len(seen.actions)}",
         f"hooks: {len(checks.removals(seen))}, of which {len(checks.undelivered(seen))} "
         f"never arrived; {repeats} repeated messages",
+        f"launches: {len(launches)}; dead servers: {len(seen.killed)}; leases: {len(seen.leases)}",
         f"servers: {len(seen.servers)} for {len(nodes)} nodes",
         f"takeovers: {len(takeovers)}; the longest counted {counted:.1f} s, "
         f"and the longest by the wall clock {elapsed:.1f} s",

@@ -5,11 +5,12 @@ import re
 import time
 from dataclasses import dataclass, field
 
-from tests.faults import schedule
+from tests.faults import schedule, unattended
 from tests.faults.system import APIS, System
 from tests.faults.witnesses import CloudLog, Observer
 from tests.faults.workload import Workload
 from tests.support.api import FINAL
+from tests.support.leases import LEASES
 from tests.support.sink import Sink
 
 # A retry may be 30 s away when the calm begins, and more work may follow it.
@@ -23,6 +24,8 @@ class Evidence:
     requests: list = field(default_factory=list)
     messages: list = field(default_factory=list)
     servers: dict = field(default_factory=dict)  # all that Nova ever made
+    killed: list = field(default_factory=list)  # the servers that were made to die
+    leases: list = field(default_factory=list)
     polls: list = field(default_factory=list)
     last_waiting: dict = field(default_factory=dict)  # when each hook was last seen to wait
     engines: dict = field(default_factory=dict)  # the name of the process, by the owner's id
@@ -49,13 +52,17 @@ def play(evidence, directory, *, seed, faults, kinds, database, concurrency, wit
         evidence.faults, evidence.clusters = injector.faults, workload.clusters
         evidence.requests, evidence.messages = workload.requests, workload.messages
         evidence.polls, evidence.engines = observer.polls, observer.engines
+        evidence.killed, evidence.leases = workload.killed, workload.leases
         evidence.last_waiting = observer.last_waiting
         with observer.running(), workload.running():
             injector.run(schedule.plan(seed, kinds), faults)
             workload.stop_scaling()
+            _await(lambda: not set(evidence.killed) & set(_in_the_cloud(system.cloud)[0]))
+            _await(lambda: not _leases_run(workload.renter))
             settled = _await_calm(admin)
             _await(lambda: not _still_due(evidence, admin), 15)
         _take_stock(evidence, system, admin)
+        unattended.take_stock(workload.renter, evidence.leases)
         if settled:
             _try_the_locks(evidence, system, admin)
             _delete_all(evidence, system, admin)
@@ -84,18 +91,25 @@ def _await_calm(admin):
     return _await(lambda: not _actions(admin, status=unfinished))
 
 
+def _leases_run(api):
+    return any(each["status"] != "TERMINATED" for each in api.call("GET", LEASES).json())
+
+
 def _still_due(evidence, admin):
     """The message of a hook that has just ended may be with an engine that died."""
     told = {message["lifecycle_action_token"] for message in evidence.messages}
     return any(
-        action["id"] not in told and (action["end_time"] or 0) > time.time() - 10
+        action["id"] not in told
+        and action["cluster_id"] in evidence.clusters
+        and (action["end_time"] or 0) > time.time() - 10
         for action in _actions(admin, action="NODE_DELETE", status=FINAL)
     )
 
 
 def _take_stock(evidence, system, admin):
     evidence.calm = time.time()
-    evidence.actions = {action["id"]: action for action in _actions(admin)}
+    scaled = (each for each in _actions(admin) if each["cluster_id"] in evidence.clusters)
+    evidence.actions = {action["id"]: action for action in scaled}
     for cluster, about in evidence.clusters.items():
         about["found"] = admin.get(f"clusters/{cluster}")
         evidence.nodes += system.client(about["user"]).nodes(cluster)

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 import kombu
 
+from tests.faults import unattended
 from tests.standins.cloud import StandInCloud
 from tests.standins.keystone import Keystone
 from tests.support import stack
@@ -21,12 +22,16 @@ from tests.support.deployment import (
     under_keystone,
     write_config,
 )
+from tests.support.health import FAST
+from tests.support.leases import HOSTS
 from tests.support.link import Link
 from tests.support.process import Process, run
 
 APIS, ENGINES = ["api-1", "api-2"], ["engine-1", "engine-2", "engine-3"]
 # An API that no fault touches, through which the checks look.
 OBSERVER = "api-observer"
+# One that offers no Nova profile, and so enrols hosts that Nova does not have.
+ENROLLER = "api-enroller"
 # The proxies must be able to read what goes through them.
 PLAIN_TEXT = {"mariadb": {"ssl_disabled": "true"}, "postgresql": {"sslmode": "disable"}}
 
@@ -47,6 +52,7 @@ class System:
             BASE,
             under_keystone(self.keystone.auth_url),
             ALL_PROFILE_TYPES,
+            FAST,
             stack.bus_settings(),
             {"DEFAULT": {"concurrency": concurrency, "state_dir": directory}},
             {"api": {"access_log": False}, "cloud": {"poll_seconds": 0.3}},
@@ -58,12 +64,16 @@ class System:
         self.zaqar = Deployment(directory / "zaqar", builtin, auth_url=self.keystone.auth_url)
         cleanup.push(self.zaqar)
         self.zaqar.engine.start()
-        for name in (OBSERVER, *APIS, *ENGINES):
+        for name in (OBSERVER, ENROLLER, *APIS, *ENGINES):
             self._add(name)
         upgraded = run("db", "upgrade", "--config-file", directory / f"{OBSERVER}.conf")
         assert upgraded.returncode == 0, upgraded.stderr
         for process in [self.zaqar.engine, *(each.start() for each in self.processes.values())]:
             process.await_ready()
+        for number in range(unattended.HOSTS):
+            host = {"name": f"host-{number}", "rack": unattended.RACK}
+            self.client("admin", ENROLLER).call("POST", HOSTS, host)
+        self.processes.pop(ENROLLER).kill()
 
     def token(self, user):
         if user not in self._sessions:
@@ -76,7 +86,9 @@ class System:
     def _add(self, name):
         own = {"DEFAULT": {"host": name}}
         database = self._database
-        if name != OBSERVER:
+        if name == ENROLLER:
+            own["DEFAULT"]["enabled_profile_types"] = "local.dummy"
+        elif name != OBSERVER:
             database = database.set(port=self._link(name, "database", database.port))
             broker = self._link(name, "broker", urlsplit(stack.BROKER).port)
             own["DEFAULT"] |= stack.bus_settings(broker)["DEFAULT"]

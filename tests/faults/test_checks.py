@@ -42,6 +42,7 @@ def fault(kind, victims, began, ended):
 
 def action(key, kind, target, **more):
     usual = {"cluster_id": "c", "status": "SUCCEEDED", "status_reason": "", "outputs": {}}
+    usual |= {"cause": checks.HOOKED, "depended_by": [] if key == "parent" else ["parent"]}
     return usual | {"id": key, "action": kind, "target": target, "start_time": 1} | more
 
 
@@ -70,6 +71,15 @@ SOUND = Evidence(
     polls=[poll(5, "owner"), poll(11), poll(15)],
     engines={"owner": "engine-1"},
     calm=100,
+    leases=[
+        {
+            "id": "lease",
+            "status": "TERMINATED",
+            "end": 10,
+            "nodes": [],
+            "removals": [action("eviction", "NODE_DELETE", "tenant", end_time=11)],
+        }
+    ],
     actions={
         "parent": action("parent", "CLUSTER_SCALE_IN", "c", inputs={"count": 1}),
         "hook": action("hook", "NODE_DELETE", "victim", end_time=11),
@@ -92,6 +102,14 @@ DAMAGE = {
         result="ABANDON"
     ),
     checks.every_hook_is_delivered_if_its_target_was_up: lambda seen: seen.messages.clear(),
+    checks.no_node_serves_before_its_launch_hook_is_answered: lambda seen: (
+        seen.messages.append(ANSWER | {"lifecycle_transition_type": "launch"}),
+        seen.actions["hook"].update(end_time=2),
+    ),
+    checks.every_dead_server_and_no_other_is_replaced: lambda seen: seen.actions["hook"].update(
+        action="NODE_RECOVER"
+    ),
+    checks.a_lease_ends_on_time_and_not_before: lambda seen: seen.leases[0].update(end=12),
     checks.no_server_is_made_twice: lambda seen: seen.servers.update(twin=seen.servers["gone"]),
     checks.no_server_or_port_is_leaked: lambda seen: seen.ports.update(port=""),
     checks.no_lock_is_left: lambda seen: seen.refusals.append("409"),

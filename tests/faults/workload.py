@@ -10,9 +10,11 @@ from dataclasses import dataclass
 
 import requests
 
+from tests.faults import unattended
 from tests.faults.system import APIS
 from tests.support.api import Api, action_id, error
 from tests.support.cloud import server_profile
+from tests.support.health import watch
 
 USERS, QUEUE = ["alpha-member", "beta-member"], "hooks"
 START, SMALL, LARGE = 6, 6, 9
@@ -29,6 +31,8 @@ CLUSTERS = [
     ("webhook", HASTY, {"grace_period": 1}),
     ("zaqar", HASTY, {}),
 ]
+# The indexes of the clusters with a launch hook, and of the one whose servers die.
+LAUNCHING, MORTAL = (0, 5), 1
 DONE, REFUSED, UNKNOWN = "done", "refused", "unknown"
 
 
@@ -48,17 +52,26 @@ class Workload:
     def __init__(self, system, webhook, seed):
         self._system, self._webhook, self._seed = system, webhook, seed
         self.clusters, self.requests, self.messages = {}, [], []
+        self.killed, self.leases = [], []
         self._no_more_scaling, self._over = threading.Event(), threading.Event()
         self._pool, self._running, self._drivers = ThreadPoolExecutor(64), [], []
 
     def prepare(self):
         for user in USERS:  # its first request makes the user's trust
             self._system.client(user).cluster(0)
+        self.renter = self._system.client(USERS[0])
+        self._terms = unattended.terms_of_rent(self.renter)
         self.clusters = dict(self._pool.map(self._create, range(len(CLUSTERS))))
 
     @contextlib.contextmanager
     def running(self):
         self._drivers = [self._pool.submit(self._drive, each) for each in self.clusters]
+        mortal, stop = list(self.clusters)[MORTAL], self._no_more_scaling
+        kills = self._system, self._client(mortal), mortal, self._seed, stop, self.killed
+        self._drivers += [
+            self._pool.submit(unattended.kill_servers, *kills),
+            self._pool.submit(unattended.rent, self.renter, self._terms, stop, self.leases),
+        ]
         self._running = [self._pool.submit(self._listen)]
         try:
             yield
@@ -86,6 +99,10 @@ class Workload:
         profile = server_profile(api) if index < 4 else server_profile(api, networks=[])
         deletion = {"version": "1.2", "hooks": hooks, **more}
         cluster = api.cluster(START, profile=profile, deletion=deletion)
+        if index in LAUNCHING:
+            api.attach(cluster, api.policy("launch", "1.0", hooks=hooks))
+        if index == MORTAL:
+            watch(api, cluster, interval=2)
         return cluster, {"index": index, "user": user, "target": target, "timeout": timeout}
 
     def _drive(self, cluster):
@@ -110,18 +127,22 @@ class Workload:
             for message in posted + [each for queue in queues for each in _take(queue)]:
                 self.messages.append(message)
                 token = message["lifecycle_action_token"]
-                if message["lifecycle_transition_type"] == "termination" and token not in known:
+                if (
+                    message["lifecycle_transition_type"] in ("termination", "launch")
+                    and token not in known
+                ):
                     known.add(token)
                     self._running.append(self._pool.submit(self._answer, message, rng.random()))
 
     def _answer(self, message, seed):
-        """After a while, and again until it is told how the hook ended. Or, if hasty, never."""
+        """Answers after a while, until it is told how the hook ended. Or, if hasty, never."""
         cluster, rng = message["cluster_id"], random.Random(seed)
         if self.clusters[cluster]["timeout"] == HASTY and rng.random() < 0.5:
             return
+        (result,) = rng.choices(["CONTINUE", "ABANDON", "DECLINE"], [70, 15, 15])
         params = {
             "lifecycle_action_token": message["lifecycle_action_token"],
-            "result": "ABANDON" if rng.random() < 0.2 else "CONTINUE",
+            "result": "CONTINUE" if message["lifecycle_transition_type"] == "launch" else result,
         }
         pause = rng.uniform(0, 2)
         while not self._over.wait(pause):
