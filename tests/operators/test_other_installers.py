@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from tests.support import stack
-from tests.support.api import unique
+from tests.support.api import spec, unique
 from tests.support.check import check
 from tests.support.daemon import memcached
 from tests.support.deployment import Deployment
@@ -218,6 +218,9 @@ def installed(directory, template, broker, **fields):
         text = (template + own).format(broker=broker, topic=unique("senlin-lite-test"), **fields)
         service.config.write_text(text)
         with service:
+            # A quorum queue has to elect its leader, so the first call can take several seconds.
+            policy = {"policy": {"name": "warm-up", "spec": spec("senlin.policy.deletion")}}
+            until(lambda: service.client().call("POST", "policies", policy, expect=...).ok, 60)
             yield service
 
 

@@ -63,7 +63,14 @@ def cloud(size, peers, list_calls):
         runs = defaultdict(list)
         # Nova slows as its database grows. In this order, everyone's mean place is the middle.
         for contender in loop, ours, *others, ours, loop:
-            runs[contender.name].append(run(contender, size, list_calls))
+            try:
+                measured = run(contender, size, list_calls)
+            except AssertionError as failure:
+                if contender not in others:
+                    raise
+                print(f"    {contender.name} failed, and is left out: {failure}", flush=True)
+            else:
+                runs[contender.name].append(measured)
     yield from compare(runs, size)
 
 
@@ -73,14 +80,14 @@ def run(contender, size, list_calls=False):
     def measure(what, work, servers_left):
         time.sleep(REST_SECONDS)
         meter = Meter()
-        psutil.cpu_percent()
+        psutil.cpu_percent(), psutil.cpu_times_percent()
         seconds = timed(work)
-        busy = psutil.cpu_percent()
+        busy, stolen = psutil.cpu_percent(), psutil.cpu_times_percent().steal
         contender.project.verify(servers_left)
         calls = meter.read()
         print(
             f"    {contender.name}: {what.lower()} {size} in {seconds:.1f} s, "
-            f"with {calls.total()} calls and the machine {busy:.0f}% busy",
+            f"with {calls.total()} calls and the machine {busy:.0f}% busy ({stolen:.0f}% stolen)",
             flush=True,
         )
         for call, count in calls.most_common() if list_calls else ():
@@ -103,8 +110,14 @@ def compare(runs, size):
     for phase in CREATE, DELETE:
         seconds = mean(phase, lambda measured: measured.seconds)
         peers = [value for name, value in seconds.items() if name not in (LOOP, OURS)]
-        ahead = ("ahead of both peers", seconds[OURS] < min(peers)) if peers else ()
+        ahead = (
+            ("ahead of both peers", len(peers) == 2 and seconds[OURS] < min(peers)) if peers else ()
+        )
         yield Comparison(f"{phase} {size} servers", seconds, "s", *ahead)
+
+        spread = {name: [each[phase].seconds for each in runs[name]] for name in runs}
+        spread = {name: max(times) / min(times) for name, times in spread.items()}
+        yield Comparison(f"{phase}: slowest run against fastest", spread, "x")
 
         ratios = {name: value / seconds[LOOP] for name, value in seconds.items()}
         what = f"{phase}: against the bare loop"
