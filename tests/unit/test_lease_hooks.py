@@ -69,7 +69,7 @@ def test_no_answer_keeps_a_node_past_the_end(rig):
     assert rig.get(Action, beats.id).hook["deadline"] == rig.zero + 1000
     rig.run_until(999.99)
     assert statuses(rig) == ["ACTIVE"] * 4
-    assert len(rig.messages("termination")) == 5
+    assert len(rig.messages("termination")) == 6  # the one whose drain was cancelled is told again
     rig.run_until(1000)
     assert statuses(rig) == ["DELETING"] * 4
 
