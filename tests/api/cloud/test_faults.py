@@ -223,6 +223,8 @@ def test_a_forced_recreation_cuts_off_a_server_that_will_not_go(
     assert node["physical_id"] != stuck["id"]
     assert (census(cloud), nova.ports_of(stuck)) == ((2, 1, floating), [])
     stuck["locked"] = False
+    api.wait(api.delete(f"clusters/{cluster}"))
+    until(lambda: cloud.catch_up() or not nova.servers)  # the stuck one is not waited for
 
 
 def test_another_projects_server_is_not_taken_for_deleted(api, nova):
