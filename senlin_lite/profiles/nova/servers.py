@@ -125,7 +125,9 @@ class Servers(Tracker):
         super().remove()
 
     def await_deletion(self, remaining: list[Json]) -> NoReturn:
-        if [each["id"] for each in remaining] == [self.node.physical_id]:
+        # Nova lists a DELETED server until it drops its row, which it does not count as a change.
+        only_own = [each["id"] for each in remaining] == [self.node.physical_id]
+        if only_own and remaining[0]["status"] not in GONE:
             Watch(self, DELETIONS).wait()
         self.wait()
 

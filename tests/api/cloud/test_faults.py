@@ -278,6 +278,24 @@ def test_a_deletion_that_a_dead_host_holds_up_is_asked_for_again(api, nova):
     assert 2 <= len(nova.faults.seen("DELETE")) < len(nova.faults.seen(LIST)) / 2
 
 
+def test_a_deleted_server_whose_row_lingers_is_followed_by_its_tag(api, nova):
+    """Nova marks a server DELETED, frees its host, and only then drops it, with no news of that."""
+    node = new_node(api, server_profile(api))
+    server = nova.servers[node["physical_id"]]
+    nova.frozen_hosts.add(server["OS-EXT-SRV-ATTR:host"])
+    deletion = api.delete(f"nodes/{node['id']}")
+    until(lambda: nova.faults.seen("DELETE"))
+
+    server.update({"status": "DELETED", "OS-EXT-STS:task_state": None})
+    nova.faults.reset()
+    until(lambda: len(nova.faults.log) >= 12)
+
+    assert sum("changes-since" in call.query for call in nova.faults.log) <= 2
+    assert api.exists(f"nodes/{node['id']}"), "It still counts against the quota."
+    nova.destroy(server["id"])
+    api.wait(deletion)
+
+
 def test_a_server_whose_cell_goes_down_is_not_taken_for_deleted(api, nova):
     node = new_node(api, server_profile(api))
     server = nova.servers[node["physical_id"]]
