@@ -15,7 +15,8 @@ from senlin_lite.db import expiry, locks, receipts
 from senlin_lite.db.database import Contended
 from senlin_lite.db.queue import Queue
 from senlin_lite.db.tables.core import latches, outbox
-from senlin_lite.engine.requests import hosts, leases, load_handlers, scaling, specs
+from senlin_lite.engine.registry import REQUESTS, STEPS
+from senlin_lite.engine.requests import hosts, leases, scaling, specs
 from senlin_lite.engine.txn import EngineContext, Txn
 from senlin_lite.model.errors import ResourceInUse
 from senlin_lite.model.leases.allocation import NotEnoughHostsAvailable
@@ -48,8 +49,10 @@ def overtaken(database, work, rival):
 
 def request(rig, call):
     """Gives the request as work for ``overtaken``."""
-    context = EngineContext(rig.catalog, lambda: rig.now, random.Random(0))
-    return lambda db: load_handlers()[call.name](Txn(db, context), CALLER, **call.args)
+    context = EngineContext(
+        rig.catalog, lambda: rig.now, time.monotonic, random.Random(0), STEPS, REQUESTS
+    )
+    return lambda db: REQUESTS[call.name](Txn(db, context), CALLER, **call.args)
 
 
 def count_and_add(lock):

@@ -98,7 +98,8 @@ def test_events_that_no_engine_saw_are_carried_out_at_start_up(
     lease = book(api, asked(rack, max=3, before_end_action="snapshot"))
     cluster = api.cluster(2, config=tie(lease))
     node_ids = api.node_ids(cluster)
-    end = change(api, lease, end_date=date(5), before_end_date=date(4))["end_date"]
+    # A late snapshot gets as long as lies between the two dates.
+    end = change(api, lease, end_date=date(10), before_end_date=date(4))["end_date"]
     following = book(api, asked(rack, end, min=3, max=3))
 
     deployment.engine.kill()
