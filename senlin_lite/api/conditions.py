@@ -5,14 +5,16 @@ Nothing of this is stored, so a condition cannot outlive its cause.
 
 import contextlib
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from senlin_lite.api.context import Request
 from senlin_lite.db import clusters, conditions, trusts
 from senlin_lite.model.errors import InvalidSpec, ServiceUnavailable
-from senlin_lite.model.records import NO_LIMIT, Cluster, Policy, Profile
+from senlin_lite.model.records import NO_LIMIT, Action, Cluster, Policy, Profile
 from senlin_lite.model.status import STAYING, ClusterStatus, Lifecycle, NodeStatus
+from senlin_lite.model.suspension import in_force
 
 # A hook's message that is not out after so long counts as undelivered, even without an error.
 SLOW_DELIVERY_SECONDS = 10
@@ -31,7 +33,8 @@ Conditions = Iterator[Condition]
 
 def of(request: Request, cluster: Cluster) -> list[Condition]:
     """Gives the cluster's conditions. The owner's comes first, as it can cause the others."""
-    found = [each for find in (_plugins, _hooks, _outage, _size) for each in find(request, cluster)]
+    finders = _plugins, _suspension, _hooks, _outage, _rollout, _repair, _size
+    found = [each for find in finders for each in find(request, cluster)]
     return [*_owner(request, cluster), *found]
 
 
@@ -69,7 +72,7 @@ def _plugins(request: Request, cluster: Cluster) -> Conditions:
             continue
         if watch := watches.get(binding.id):
             since = conditions.last_warned(db, cluster.id, watch.trouble)
-            yield Condition(plugin.trouble_condition, watch.trouble, since, watch.due_at)
+            yield Condition(plugin.condition_for(watch.trouble), watch.trouble, since, watch.due_at)
 
 
 def _hooks(request: Request, cluster: Cluster) -> Conditions:
@@ -93,6 +96,38 @@ def _outage(request: Request, cluster: Cluster) -> Conditions:
         )
 
 
+def _suspension(request: Request, cluster: Cluster) -> Conditions:
+    grouped = defaultdict(list)
+    for process, held in in_force(cluster.suspension, time.time()).items():
+        grouped[held["by"], held["reason"], held["since"], held["until"]].append(process)
+    for (user, reason, since, until), processes in grouped.items():
+        why = f", because: {reason.removesuffix('.')}" if reason else ""
+        message = f"User {user} has suspended {', '.join(processes)}{why}. Resume the cluster."
+        yield Condition("SUSPENDED", message, since, until)
+
+
+def _rollout(request: Request, cluster: Cluster) -> Conditions:
+    action = request.db.get(Action, cluster.rollout_id) if cluster.rollout_id else None
+    progress = action.state.rollout if action and not action.verdict else None
+    if action and progress and (pause := progress["pause"]):
+        message = f"The rollout (action {action.id}) is paused. {pause['reason']}"
+        advice = "" if pause["until"] else " Resume it, or roll it back."
+        yield Condition("ROLLOUT_PAUSED", message + advice, pause["since"], pause["until"])
+
+
+def _repair(request: Request, cluster: Cluster) -> Conditions:
+    action = request.db.get(Action, cluster.repair_id) if cluster.repair_id else None
+    launching = action.state.launching if action and not action.verdict else None
+    if launching and launching["failures"]:
+        yield Condition(
+            "LAUNCH_BACKOFF",
+            f"Launches fail, so the capacity policy waits before it tries again. Failed "
+            f"tries in a row: {launching['failures']}. {launching['last_failure']}",
+            launching["since"],
+            launching["not_before"],
+        )
+
+
 def _size(request: Request, cluster: Cluster) -> Conditions:
     if cluster.status == ClusterStatus.DELETING:
         return
@@ -102,15 +137,19 @@ def _size(request: Request, cluster: Cluster) -> Conditions:
     size = sum(each.size for each in staying)
     # A node that is being made or worked on is expected to serve soon.
     broken = sum(g.size for g in staying if g.status in (NodeStatus.ERROR, NodeStatus.WARNING))
-    if size - broken < cluster.desired_capacity:
+    # A rollout has the bounds that it was given, until it is paused.
+    rolling = cluster.rollout_id and not any(_rollout(request, cluster))
+    if size - broken < cluster.desired_capacity and not rolling:
         message = (
             f"It has {size - broken} working nodes, and should have {cluster.desired_capacity}."
         )
         if node := conditions.first_broken(db, cluster.id, Lifecycle.IN_SERVICE):
             message += f" Broken nodes: {broken}, such as '{node.name}': {node.status_reason}"
-        advice = "Recover the cluster, with check_capacity."
+        advice = "Recover the cluster, with check_capacity, or attach a capacity policy."
+        if cluster.repair_id:
+            advice = f"The capacity policy is at work on that, in action {cluster.repair_id}."
         yield Condition("BELOW_CAPACITY", f"{message} {advice}", node.since if node else changed_at)
-    if NO_LIMIT < cluster.max_size < size:
+    if NO_LIMIT < cluster.max_size < size and not cluster.planners:
         message = f"It has {size} nodes, and its max_size is {cluster.max_size}. Shrink it."
         yield Condition("ABOVE_MAX_SIZE", message, changed_at)
     if node := conditions.first_broken(db, cluster.id, Lifecycle.RELEASED):

@@ -25,10 +25,15 @@ OUTAGE_SECONDS = 60
 # The kinds of action that have a reason.
 CHANGES = [
     *(f"CLUSTER_{each}" for each in ("CREATE", "DELETE", "UPDATE", "RECOVER", "RESIZE")),
+    *(f"CLUSTER_{each}" for each in ("ROLLOUT", "REPAIR")),
     *(f"CLUSTER_{each}" for each in ("SCALE_IN", "SCALE_OUT")),
     *(f"CLUSTER_{each}_NODES" for each in ("ADD", "DEL", "REPLACE")),
     *(f"NODE_{each}" for each in ("CREATE", "DELETE", "RECOVER")),
 ]
+FLEET_VERBS = (
+    *("take_over", "policy_replace", "suspend", "resume", "rotate_lifecycle_url"),
+    *("rollout", "pause_rollout", "resume_rollout", "rollback"),
+)
 
 
 class Changed(NamedTuple):
@@ -98,11 +103,19 @@ class Client:
         return str(self._post(kind, identity, "ops", operation, params))
 
     def rehearse(self, cluster: str, verb: str, /, **params: Any) -> Json:
-        """Makes a dry run of ``scale_in`` or ``resize``, and gives what it would remove."""
+        """Makes a dry run of ``scale_in``, ``resize`` or ``rollout``, and gives its plan."""
         return dict(self._post("cluster", cluster, "actions", verb, params | {"dry_run": True}))
 
-    def wait(self, action_id: str, watch: Callable[[Json], None] | None = None) -> Json:
-        """Waits until an action succeeds, and gives it. ``watch`` is called with each reading."""
+    def wait(
+        self,
+        action_id: str,
+        watch: Callable[[Json], None] | None = None,
+        until: Callable[[Json], bool] | None = None,
+    ) -> Json:
+        """Waits until an action succeeds, or ``until`` holds for it, and gives it.
+
+        ``watch`` is called with each reading.
+        """
         pause, heard_at = 0.02, time.monotonic()
         while True:
             try:
@@ -117,6 +130,8 @@ class Client:
                     return action
                 if action["status"] in FINAL:
                     raise ActionFailed(action)
+                if until and until(action):
+                    return action
                 heard_at = time.monotonic()
             time.sleep(pause := min(pause * 1.5, 0.5))
 
@@ -139,7 +154,14 @@ class Client:
 
     def changes(self, cluster: str, limit: int = 10) -> Sequence[Json]:
         """Gives the last actions that changed a cluster, each with its ``reason``, newest first."""
-        query: Json = {"cluster_id": cluster, "action": CHANGES, "children": "false"}
+        return self._latest(cluster, CHANGES, limit)
+
+    def rollout(self, cluster: str) -> Json | None:
+        """Gives the action of a cluster's rollout, or of its last one, if it has had any."""
+        return next(iter(self._latest(cluster, ["CLUSTER_ROLLOUT"], 1)), None)
+
+    def _latest(self, cluster: str, kinds: Sequence[str], limit: int) -> Sequence[Json]:
+        query: Json = {"cluster_id": cluster, "action": [*kinds], "children": "false"}
         query |= {"sort": "created_at:desc", "limit": limit}
         found: Sequence[Json] = content(
             self.request("GET", "/actions", query=query, version=FLEET_VERSION)
@@ -162,10 +184,15 @@ class Client:
         path = _path("cluster", cluster, "lifecycle_hooks")
         return map(Hook.of, self.pages(path, node_id=node_id, wait=wait))
 
-    def complete(self, cluster: str, hook: str, result: Result = "CONTINUE") -> str:
-        """Answers a hook, named by its token, node or ``physical_id``, and gives its token."""
+    def complete(
+        self, cluster: str, hook: str, result: Result = "CONTINUE", *, consumer: str | None = None
+    ) -> str:
+        """Answers a hook, named by its token, node or ``physical_id``, and gives its token.
+
+        If the hook has consumers, ``consumer`` says which of them answers.
+        """
         given = None if result == "CONTINUE" else result
-        return self._answer(cluster, hook, "complete_lifecycle", result=given)
+        return self._answer(cluster, hook, "complete_lifecycle", result=given, consumer=consumer)
 
     def heartbeat(self, cluster: str, hook: str, timeout: int | None = None) -> str:
         return self._answer(cluster, hook, "heartbeat_lifecycle", timeout=timeout)
@@ -216,7 +243,8 @@ class Client:
         params = _given(params)
         # Senlin would ignore these, and destroy a node that was meant to stay.
         new = bool(params.keys() & {"dry_run", "result"})
-        path, version = _path(kind, identity, leaf), FLEET_VERSION if verb == "take_over" else None
+        fleet = leaf == "actions" and (verb in FLEET_VERBS or "consumer" in params)
+        path, version = _path(kind, identity, leaf), FLEET_VERSION if fleet else None
         return content(self.request("POST", path, {verb: params}, new=new, version=version))
 
     def _answer(self, cluster: str, hook: str, verb: str, **params: Any) -> str:

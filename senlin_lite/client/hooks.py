@@ -15,7 +15,7 @@ CALLBACK_SECONDS = 10
 class Hook:
     """A lifecycle hook, as the API shows it or as its message announces it.
 
-    A message has none of the fields from ``seconds_left`` on, so they keep their defaults.
+    What a message lacks, such as ``seconds_left`` and ``result``, keeps its default.
     """
 
     lifecycle_action_token: str
@@ -31,6 +31,9 @@ class Hook:
     result: Result | None = None
     node_stays: bool = False
     delivery: Json = field(default_factory=dict)
+    reason: str = ""
+    consumers: list[str] = field(default_factory=list)
+    consented: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, body: Json) -> Self:
@@ -58,9 +61,9 @@ class Callback:
         """Gives the hook more time: ``timeout`` seconds from now, or else its own timeout."""
         return self._call("POST", {"heartbeat": True, "timeout": timeout})
 
-    def complete(self, result: Result = "CONTINUE") -> Hook:
-        """Ends the hook's wait with this result."""
-        return self._call("POST", {"result": result})
+    def complete(self, result: Result = "CONTINUE", *, consumer: str | None = None) -> Hook:
+        """Answers the hook. If it has consumers, ``consumer`` says which of them this is."""
+        return self._call("POST", {"result": result} | ({"consumer": consumer} if consumer else {}))
 
     def _call(self, method: str, body: Json | None) -> Hook:
         reply = self._endpoint.call(method, body=body, timeout=CALLBACK_SECONDS)

@@ -10,7 +10,7 @@ from senlin_lite.db import clusters
 from senlin_lite.db.tables.core import actions, nodes
 from senlin_lite.db.unit import Reader, Select, Unit, among, chunks, select
 from senlin_lite.model.records import Action, Node
-from senlin_lite.model.status import Kind, Lifecycle, Lock
+from senlin_lite.model.status import LEAVING, ActionStatus, Kind, Lifecycle, Lock
 
 Timer = Literal["wake_at", "work_at"]
 
@@ -45,6 +45,7 @@ _OPEN_ROOTS = _BRIEF.where(_OF_CLUSTER, _OPEN, actions.c.parent_id.is_(None))
 _ENDED_CHILDREN = _BRIEF.where(_OF_PARENT, actions.c.end_time >= sa.bindparam("since")).order_by(
     actions.c.created_at
 )
+_ENDED = _BRIEF.where(among(actions.c.id), ~_OPEN)
 _OPEN_CHILD = sa.select(actions.c.id).where(_OF_PARENT, _OPEN).limit(1)
 _OPEN_CHILD_IDS = (
     sa.select(actions.c.parent_id, actions.c.id)
@@ -69,6 +70,35 @@ def open_on(db: Reader, target: str) -> list[Brief]:
 
 def children(db: Reader, parent_id: str, ended_since: float) -> list[Brief]:
     return _briefs(db, _ENDED_CHILDREN, parent_id=parent_id, since=ended_since)
+
+
+def ended(db: Reader, action_ids: Collection[str]) -> list[Brief]:
+    """Gives those of the actions that have ended."""
+    return [each for some in chunks(action_ids) for each in _briefs(db, _ENDED, ids=some)]
+
+
+def failed_launches(db: Reader, cluster_id: str, since: float, limit: int) -> list[Action]:
+    """Gives a cluster's latest creations of nodes that have failed since a time."""
+    statement = select(Action).where(
+        actions.c.cluster_id == cluster_id,
+        actions.c.end_time >= since,
+        actions.c.action == Kind.NODE_CREATE,
+        actions.c.status == ActionStatus.FAILED,
+    )
+    return db.records(Action, statement.order_by(actions.c.end_time.desc()).limit(limit))
+
+
+def any_drain(db: Reader, cluster_id: str, but_under: Collection[str]) -> bool:
+    """Tells whether a cluster has a victim, but for those of these parents."""
+    if not but_under:
+        return clusters.any_member(db, cluster_id, LEAVING)
+    found = sa.select(nodes.c.id, actions.c.id).where(
+        nodes.c.cluster_id == cluster_id,
+        nodes.c.lifecycle_state.in_(LEAVING),
+        nodes.c.action_id == actions.c.id,
+        actions.c.parent_id.not_in(but_under),
+    )
+    return bool(db.execute(found.limit(1)).first())
 
 
 def open_children(db: Reader, parent_id: str) -> list[Action]:
@@ -104,21 +134,25 @@ def open_child_ids(db: Reader, parent_ids: Collection[str]) -> dict[str, list[st
 
 
 def queued_drains(db: Reader, cluster_id: str, limit: int) -> list[Action]:
-    """Gives the actions of the victims that wait for their turn, in the order of election."""
-    if not clusters.any_member(db, cluster_id, [Lifecycle.QUEUED]):
+    """Gives the actions that wait for their node's turn to drain, the oldest first."""
+    states = [Lifecycle.QUEUED, Lifecycle.MAINTENANCE_QUEUED]
+    if not clusters.any_member(db, cluster_id, states):
         return []
-    queued = (nodes.c.cluster_id == cluster_id) & (nodes.c.lifecycle_state == Lifecycle.QUEUED)
+    queued = (nodes.c.cluster_id == cluster_id) & nodes.c.lifecycle_state.in_(states)
     statement = select(Action).join(nodes, nodes.c.action_id == actions.c.id).where(queued)
     return db.records(Action, statement.order_by(actions.c.created_at).limit(limit))
 
 
 def updates_towards(db: Reader, profile_id: str) -> list[str]:
-    """Gives the ids of the unfinished updates that move a cluster or a node to this profile."""
-    updating = actions.c.action.in_([Kind.CLUSTER_UPDATE, Kind.NODE_UPDATE])
+    """Gives the ids of the unfinished updates and rollouts that move nodes to this profile."""
+    updating = actions.c.action.in_([Kind.CLUSTER_UPDATE, Kind.NODE_UPDATE, Kind.CLUSTER_ROLLOUT])
     roots = sa.select(actions.c.id, actions.c.inputs).where(
         actions.c.parent_id.is_(None), _OPEN, updating
     )
-    return [key for key, inputs in db.execute(roots) if inputs.get("new_profile_id") == profile_id]
+    aims = (
+        (key, each.get("new_profile_id", each.get("profile_id"))) for key, each in db.execute(roots)
+    )
+    return [key for key, aim in aims if aim == profile_id]
 
 
 def forget_finished_checks(db: Unit, cluster_id: str, but_for: str) -> None:

@@ -15,6 +15,11 @@ _IN_STATES = among(nodes.c.lifecycle_state, "states")
 _COUNT = sa.select(sa.func.count(nodes.c.id)).where(_IN_CLUSTER)
 
 _MEMBERS = select(Node).where(_IN_CLUSTER, _IN_STATES).order_by(nodes.c.index)
+_OUTLINE = (
+    *("id", "index", "profile_id", "physical_id", "status", "lifecycle_state", "action_id"),
+    *("protected", "tainted", "created_at", "init_at", "data", "metadata"),
+)
+_OUTLINES = sa.select(*nodes.c[_OUTLINE]).where(_IN_CLUSTER)
 _COUNT_MEMBERS = _COUNT.where(_IN_STATES)
 _COUNT_ACTIVE = _COUNT.where(nodes.c.status == NodeStatus.ACTIVE)
 _COUNT_ADMITTED = _COUNT_MEMBERS.where(nodes.c.status != NodeStatus.INIT)
@@ -48,6 +53,11 @@ def members(db: Reader, cluster_id: str, states: Collection[str] = STAYING) -> l
     return db.records(Node, _MEMBERS, {"cluster_id": cluster_id, "states": [*states]})
 
 
+def outlines(db: Reader, cluster_id: str) -> list[Node]:
+    """Gives copies of all members, with only the fields that elections and plans look at."""
+    return db.outlines(Node, _OUTLINE, _OUTLINES, {"cluster_id": cluster_id})
+
+
 def any_member(db: Reader, cluster_id: str, states: Collection[str]) -> bool:
     return bool(db.execute(_ANY_MEMBER, {"cluster_id": cluster_id, "states": [*states]}).first())
 
@@ -66,6 +76,12 @@ def count_admitted(db: Reader, cluster_id: str) -> int:
     """Counts the members that stay, but for those whose creation has not begun."""
     values = {"cluster_id": cluster_id, "states": [*STAYING]}
     return int(db.execute(_COUNT_ADMITTED, values).scalar_one())
+
+
+def count_made_from(db: Reader, cluster_id: str, profile_id: str, first_index: int) -> int:
+    """Counts the members that stay, and that have this profile and at least this index."""
+    counted = _COUNT_MEMBERS.where(nodes.c.profile_id == profile_id, nodes.c.index >= first_index)
+    return int(db.execute(counted, {"cluster_id": cluster_id, "states": [*STAYING]}).scalar_one())
 
 
 def cluster_of(db: Reader, node_id: str) -> str | None:

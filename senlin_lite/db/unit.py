@@ -70,6 +70,16 @@ class Reader:
         self._prepare_for(statement)
         return self._load(kind, statement, values)
 
+    def outlines(
+        self, kind: type[R], names: tuple[str, ...], statement: Select, values: Any
+    ) -> list[R]:
+        """Gives copies of records that have only the named fields, at a fraction of the cost.
+
+        The statement must select just those.
+        """
+        self._prepare_for(statement)
+        return self._build(kind, names, statement, values)
+
     def get_many(self, kind: type[R], ids: Collection[str]) -> dict[str, R]:
         """Gives those of the records that exist, by id."""
         return {
@@ -98,15 +108,20 @@ class Reader:
         """A reader has no changes to write first."""
 
     def _load(self, kind: type[R], statement: Select, values: Any) -> list[R]:
+        return self._build(kind, _FIELDS[kind], statement, values)
+
+    def _build(
+        self, kind: type[R], names: tuple[str, ...], statement: Select, values: Any
+    ) -> list[R]:
         if self._packs:
-            layout = packing.layout(TABLE_OF[kind], _FIELDS[kind])
+            layout = packing.layout(TABLE_OF[kind], names)
             if (packed := _PACKED.get(statement)) is None:
                 packed = statement.with_only_columns(layout.column, maintain_column_froms=True)
                 _PACKED[statement] = packed
             found = [layout.unpack(row[0]) for row in self.connection.execute(packed, values).all()]
         else:
             rows = self.connection.execute(statement, values).all()
-            found = [dict(zip(_FIELDS[kind], row, strict=True)) for row in rows]
+            found = [dict(zip(names, row, strict=True)) for row in rows]
         records = [kind.__new__(kind) for _ in found]  # __init__ costs three times as much
         for record, row in zip(records, found, strict=True):
             record.__dict__ = row

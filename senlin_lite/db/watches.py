@@ -20,6 +20,15 @@ def ensure(db: Unit, binding_id: str, cluster: Cluster) -> None:
         watch.due_at = 0
 
 
+def hasten(db: Unit, binding_id: str, token: str) -> None:
+    """Has a policy polled now, or again after the poll that is under way. Tokens must differ."""
+    if watch := locks.lock(db, Watch, binding_id):
+        if watch.owner:
+            watch.suspects[token] = 0
+        else:
+            watch.due_at = 0
+
+
 def first(db: Reader, busy: Collection[str], full_projects: Collection[str]) -> Watch | None:
     return next(iter(db.records(Watch, _in_turn(busy, full_projects).limit(1))), None)
 

@@ -2,11 +2,15 @@
 
 It is the number of members that stay, plus the places that are wanted but empty, within the
 cluster's bounds. A place is empty when its node has left and ``reduce_desired_capacity`` is false.
+
+While a rollout or the capacity policy steers the cluster, the members follow ``desired_capacity``
+rather than the other way round, and every change counts from it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from senlin_lite.db import actions, clusters
+from senlin_lite.engine import policy_checks
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Node
 from senlin_lite.model.sizing import Bounds
@@ -15,12 +19,34 @@ from senlin_lite.model.status import STAYING, Kind, NodeStatus
 
 def size(tx: Txn) -> int:
     """Counts the members that stay, leaving out those whose creation still waits for its turn."""
+    if policy_checks.is_steered(tx):
+        return tx.cluster.desired_capacity
     return clusters.count_admitted(tx.db, tx.cluster.id)
+
+
+def size_with_waiting(tx: Txn) -> int:
+    """Does as ``size``, but also counts the members whose creation waits for its turn."""
+    if policy_checks.is_steered(tx):
+        return tx.cluster.desired_capacity
+    return clusters.count_members(tx.db, tx.cluster.id)
 
 
 def counted(nodes: Iterable[Node]) -> int:
     """Counts those of the nodes that are part of their cluster's ``size``."""
     return sum(n.lifecycle_state in STAYING and n.status != NodeStatus.INIT for n in nodes)
+
+
+def taken_by(tx: Txn, named: Collection[Node]) -> int:
+    """Gives by how much the removal of nodes that a request names lowers the ``size``.
+
+    A surplus node of a rollout or a repair that does not serve, such as a failed one, has no part
+    in it.
+    """
+    count = counted(named)
+    if not tx.planners:
+        return count
+    surplus = clusters.count_admitted(tx.db, tx.cluster.id) - tx.cluster.desired_capacity
+    return count - min(max(0, surplus), counted(node for node in named if not node.serving))
 
 
 def account(tx: Txn, wanted: int, *, override_min_size: bool = False) -> int:
@@ -45,7 +71,9 @@ def give_back(tx: Txn, taken: int, former_min_size: int = 0) -> None:
 
 def cover_members(tx: Txn) -> None:
     """Makes room for every member. A growth may have given a victim's place to another node."""
-    account(tx, max(tx.cluster.desired_capacity, size(tx)))
+    if not tx.planners:  # else the surplus is theirs to remove, and they do this when they end
+        members = clusters.count_admitted(tx.db, tx.cluster.id)
+        account(tx, max(tx.cluster.desired_capacity, members))
 
 
 def cover_unless_replacing(tx: Txn) -> None:

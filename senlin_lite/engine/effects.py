@@ -4,7 +4,7 @@ import copy
 import functools
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, get_args
 
 import orjson
@@ -27,6 +27,7 @@ from senlin_lite.model.methods import Effect
 from senlin_lite.model.records import Action, Binding, Cluster, Json, Node, Profile
 from senlin_lite.model.status import Lifecycle
 from senlin_lite.model.times import backoff
+from senlin_lite.plugin.poll import Verdict
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
 
 LOG = logging.getLogger(__name__)
@@ -171,7 +172,8 @@ def record(tx: Txn, action: Action, job: Job) -> None:
     else:
         if action.plan[0]["args"]["method"] == "attach":
             bindings.start_polling(tx, action.plan[0]["args"]["policy_id"])
-        action.state.result = job.outcome
+        is_verdict = isinstance(job.outcome, Verdict)
+        action.state.result = asdict(job.outcome) if is_verdict else job.outcome
         machine.redirect(tx, action, action.plan[1:])
 
 
@@ -219,7 +221,7 @@ def _overtaken(tx: Txn, action: Action, method: str) -> bool:
 
 def _concerned(tx: Txn, action: Action, method: str) -> list[Node]:
     """Gives copies of the nodes that a policy's effect is about."""
-    if method.startswith("node_"):
+    if method.startswith("node_") or method == "judge_node":
         return [copy.deepcopy(tx.node(action))]
     if method == "survey":
         return []

@@ -21,6 +21,7 @@ LOG = logging.getLogger(__name__)
 
 # An action is woken when its predecessor ends. It also looks this often, in case the node is gone.
 HANDOVER_SECONDS = 5
+LOCK_SECONDS = 0.25
 
 
 def start(
@@ -119,6 +120,13 @@ def redirect(tx: Txn, action: Action, plan: list[Step]) -> None:
     resume(tx, action)
 
 
+def tell_planners(tx: Txn, about: Action) -> None:
+    """Has the cluster's rollout and repair, if it has any, plan again because of this action."""
+    for planner_id in tx.planners:
+        if planner_id != about.id:
+            tx.defer(_wake_planner, planner_id)
+
+
 def forget_call(tx: Txn, action: Action) -> None:
     """Notes that a call which ``redirect`` abandoned is over. A wait begun since then goes on."""
     del action.state.call_abandoned
@@ -208,6 +216,15 @@ def _handover(tx: Txn, action: Action) -> Wait | None:
     return Wait(until=tx.now + HANDOVER_SECONDS, again=True)
 
 
+@step("await_lock")
+def await_lock(tx: Txn, action: Action) -> Wait | None:
+    """Locks the cluster again, if the action gave it up to wait on hooks."""
+    if not action.lock and actions.lock_holder(tx.db, tx.cluster.id):
+        return Wait(tx.now + LOCK_SECONDS, again=True)
+    action.lock = Lock.EXCLUSIVE
+    return None
+
+
 @step("pause")
 def pause(tx: Txn, action: Action, *, seconds: float, reason: str) -> Wait:
     """Waits for a while, and shows why."""
@@ -218,6 +235,8 @@ def pause(tx: Txn, action: Action, *, seconds: float, reason: str) -> Wait:
 def _add(tx: Txn, action: Action, target: Cluster | Node) -> Action:
     tx.db.add(action)
     journal.started(tx, action, target)
+    if not action.parent_id:
+        tell_planners(tx, action)
     resume(tx, action)
     return action
 
@@ -230,7 +249,7 @@ def _advance(tx: Txn, action: Action) -> None:
     action.move_to(ActionStatus.RUNNING)
     action.updated_at, action.wake_at = tx.now, None
     action.work_at = action.work_at if action.owner else None
-    del action.state.awaits_predecessor
+    del action.state.awaits_predecessor, action.state.replan_at
 
     wait = _decide(tx, action)
     if action.id in tx.ready or (action.owner and not wait):
@@ -306,10 +325,13 @@ def _finish(tx: Txn, action: Action) -> None:
     action.lock, action.fallback = None, []
     if action.on_node and (node := tx.db.get(Node, action.target)):
         _pass_on(tx, node, action)
+    tell_planners(tx, action)
     if action.parent_id:
         tx.defer(_wake_if_childless, action.parent_id)
     elif action.cluster_id:
         tx.defer(cluster_status.refresh)
+        if action.action != Kind.CLUSTER_REPAIR:
+            tx.defer(policy_checks.hasten_repair, action.id)
     journal.ended(tx, action)
 
 
@@ -323,6 +345,20 @@ def _pass_on(tx: Txn, node: Node, ended: Action) -> None:
                 resume(tx, each)
 
 
+def _wake_planner(tx: Txn, planner_id: str) -> None:
+    planner = tx.db.require(Action, planner_id)
+    if (earliest := planner.state.replan_at) is not None:  # else it will look anyway
+        _wake_at(tx, planner, earliest)
+
+
+def _wake_at(tx: Txn, planner: Action, earliest: float) -> None:
+    if earliest <= tx.now:
+        resume(tx, planner)
+    elif planner.wake_at is None or earliest < planner.wake_at:
+        planner.wake_at = earliest
+        tx.wake("runner")
+
+
 def _wake_if_childless(tx: Txn, parent_id: str) -> None:
     """Resumes a parent whose last child has ended. Only then is it loaded, as it can be large."""
     if not actions.has_open_children(tx.db, parent_id):
@@ -330,3 +366,5 @@ def _wake_if_childless(tx: Txn, parent_id: str) -> None:
         if parent.state.awaits_children:
             del parent.state.awaits_children
             resume(tx, parent)
+        elif parent.state.replan_at is not None:
+            _wake_at(tx, parent, parent.state.replan_after_wave_at)

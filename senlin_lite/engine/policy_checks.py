@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import orjson
 
-from senlin_lite.db import clusters
+from senlin_lite.db import clusters, watches
 from senlin_lite.db.database import TRANSACTION_ERRORS
-from senlin_lite.engine import journal
+from senlin_lite.engine import generations, journal
 from senlin_lite.engine.txn import Attached, Txn
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, Conflict, Error, printable, unexpected
@@ -41,6 +41,22 @@ def launch_hook(tx: Txn, *, skip_broken: bool = False) -> HookSettings | None:
     return _first(tx, lambda plugin: plugin.launch_hook(), skip_broken)
 
 
+def is_steered(tx: Txn) -> bool:
+    """Tells whether a rollout, a repair or a policy works towards the ``desired_capacity``.
+
+    That is then the cluster's size, however many members it has at the moment.
+    """
+    return bool(tx.planners or _first(tx, lambda plugin: plugin.capacity_terms(), True))
+
+
+def hasten_repair(tx: Txn, after_action: str) -> None:
+    """Has a policy that keeps the cluster whole look at it now."""
+    for each in tx.enabled if tx.has_cluster else ():
+        if each.plugin.implements("capacity_terms"):
+            watches.hasten(tx.db, each.binding.id, after_action)
+            tx.wake("polling")
+
+
 def warn_of_missing(tx: Txn, action: Action) -> None:
     """Records a warning for each policy that cannot be loaded, and that the action goes without."""
     for each in tx.enabled:
@@ -53,13 +69,18 @@ def situation(
     tx: Txn, kind: str, inputs: Json, data: Json, *, with_released: bool = False
 ) -> Situation:
     """Describes an action to the policies. A shrink also counts the released nodes as members."""
-    states = AT_REST if with_released else STAYING
+    steered = is_steered(tx)
+    states = AT_REST if with_released and not steered else STAYING
+    present = clusters.count_members(tx.db, tx.cluster.id, states)
+    size = tx.cluster.desired_capacity if steered else present
     return Situation(
         kind=kind,
         inputs=inputs,
         data=data,
         cluster=tx.cluster,
-        size=clusters.count_members(tx.db, tx.cluster.id, states),
+        size=size,
+        vacant=max(0, size - present),
+        outdated=generations.outdated(tx),
         members=functools.cache(lambda: clusters.members(tx.db, tx.cluster.id, states)),
         profile_created_at=lambda profile_id: tx.db.require(Profile, profile_id).created_at or 0,
         now=tx.now,

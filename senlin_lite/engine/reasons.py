@@ -15,6 +15,8 @@ CHANGES: dict[str, str] = {
     Kind.CLUSTER_SCALE_IN: "a scale-in",
     Kind.CLUSTER_UPDATE: "an update",
     Kind.CLUSTER_RECOVER: "a recovery",
+    Kind.CLUSTER_ROLLOUT: "a rollout",
+    Kind.CLUSTER_REPAIR: "a repair",
     Kind.NODE_CREATE: "a new node",
     Kind.NODE_DELETE: "the deletion of a node",
     Kind.NODE_RECOVER: "the recovery of a node",

@@ -79,11 +79,15 @@ def check_able(tx: Txn, user: Cluster | Node, action: str) -> None:
         )
 
 
-def seat(tx: Txn, nodes: Sequence[Node]) -> None:
-    """Gives new nodes, which have one cluster and one profile, their hosts if they are tied."""
+def seat(tx: Txn, nodes: Sequence[Node], cluster: Cluster | None = None) -> None:
+    """Gives new nodes, which have one cluster and one profile, their hosts if they are tied.
+
+    ``cluster`` is the locked one as it would be with their profile, if its own is not to count.
+    """
     if not nodes:
         return
-    if not (reservation := admit(tx, tx.cluster if nodes[0].cluster_id else None, nodes[0])):
+    cluster = cluster or (tx.cluster if nodes[0].cluster_id else None)
+    if not (reservation := admit(tx, cluster, nodes[0])):
         return
     lease_id = reservation.lease_id
     hosts = leases.hosts_of(tx.db, lease_id, reservation.id)

@@ -63,6 +63,11 @@ class Txn:
         """Tells whether a cluster is locked, and has not been deleted since."""
         return bool(self._cluster and self.db.get(Cluster, self._cluster.id))
 
+    @property
+    def planners(self) -> list[str]:
+        """Gives the ids of the locked cluster's open rollout and repair."""
+        return self._cluster.planners if self._cluster else []
+
     def begin_step(self, action: Action) -> None:
         """Notes how things stand before a step of this action, so that it can be undone."""
         self.db.checkpoint()

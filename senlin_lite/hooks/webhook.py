@@ -2,6 +2,7 @@
 
 import base64
 import hmac
+import re
 import time
 from collections.abc import Sequence
 
@@ -12,11 +13,22 @@ from senlin_lite.plugin import (
     HookType,
     InvalidSpec,
     Json,
+    Map,
     Message,
     RateLimited,
     Secrecy,
     ServiceUnavailable,
     String,
+)
+
+MAX_HEADERS, MAX_HEADER_BYTES = 16, 4096
+HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,64}")
+HEADER_VALUE = re.compile(r"([!-~]([ -~]*[!-~])?)?")
+# These describe the request itself, or its signature.
+OUR_HEADERS = re.compile(
+    r"host|connection|keep-alive|upgrade|expect|te|trailer|transfer-encoding|content-.*|webhook-.*"
+    r"|user-agent",
+    re.IGNORECASE,
 )
 
 
@@ -26,6 +38,9 @@ class Webhook(HookType):
         "secret": String(
             "The key that signs each webhook, in base64, perhaps after 'whsec_'.",
             secrecy=Secrecy.NOBODY,
+        ),
+        "headers": Map(
+            f"Up to {MAX_HEADERS} headers that are sent with each webhook.", secrecy=Secrecy.NOBODY
         ),
     }
 
@@ -38,10 +53,12 @@ class Webhook(HookType):
             raise InvalidSpec(
                 "'hooks.params.secret' must be base64, as 'openssl rand -base64 32' prints it."
             )
+        _validate_headers(params.get("headers") or {})
 
     def deliver(self, messages: Sequence[Message]) -> None:
         (message,) = messages
         body, headers = orjson.dumps(message.body), {"Content-Type": "application/json"}
+        headers |= message.params.get("headers") or {}
         if secret := message.params.get("secret"):
             headers |= _signature(_key(secret), message.id, body)
         url = message.params["url"]
@@ -52,6 +69,21 @@ class Webhook(HookType):
             )
         if not 200 <= reply.status < 300:
             raise ServiceUnavailable(f"The webhook answered {reply.status}; only 2xx counts.")
+
+
+def _validate_headers(headers: Json) -> None:
+    """Raises ``InvalidSpec`` for a header that cannot be sent. Its value is never quoted."""
+    if len(headers) > MAX_HEADERS:
+        raise InvalidSpec(f"'hooks.params.headers' must have at most {MAX_HEADERS} entries.")
+    for name, value in headers.items():
+        if not HEADER_NAME.fullmatch(name) or OUR_HEADERS.fullmatch(name):
+            raise InvalidSpec(f"'hooks.params.headers' cannot have the header {name!r:.80}.")
+        fits = isinstance(value, str) and len(value) <= MAX_HEADER_BYTES
+        if not (fits and HEADER_VALUE.fullmatch(value)):
+            raise InvalidSpec(
+                f"'hooks.params.headers.{name}' must be text of at most {MAX_HEADER_BYTES} "
+                "printable ASCII characters, with no space at either end."
+            )
 
 
 def _key(secret: str) -> bytes:

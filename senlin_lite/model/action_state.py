@@ -4,7 +4,11 @@ It is stored as the JSON object ``Action.memo``. Actions outlive releases, so a 
 and meaning can never change.
 """
 
-from typing import Any, Generic, Literal, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypedDict, TypeVar
+
+if TYPE_CHECKING:
+    from senlin_lite.model.repair import Launching
+    from senlin_lite.model.rollout import Progress
 
 T = TypeVar("T")
 
@@ -121,6 +125,39 @@ class ActionState:
     # The seconds that its hook and its grace period need.
     notice = Key(0)
     held_by_lease = Key(False, "held")
+
+    # Work that takes a serving node out of service for a while.
+
+    # "waiting" from its announcement on, "working" once it may go ahead, and "ended" after that.
+    maintenance = Key[Literal["waiting", "working", "ended"] | None](None)
+    out_of_service = Key(False)
+    warned_unannounced = Key(False)
+
+    # A rollout or a repair.
+
+    # While it waits for something to happen: the earliest time at which it plans again.
+    replan_at = Key[float | None](None)
+    replan_after_wave_at = Key(0.0)  # the same, if all its children have ended
+    # Its children whose end it has not taken in yet, each with the attempt that it belongs to.
+    awaited = Key[dict[str, int] | None](None)
+    # The nodes that have answered ABANDON.
+    spared = Key[list[str] | None](None)
+    # For a node that has declined or would not go: when to try again, and how often it was tried.
+    ask_again = Key[dict[str, tuple[float, int]] | None](None)
+    trimming = Key(False)  # it has been cut short, and removes its surplus
+    own_from = Key(0)  # the nodes from this index on were made since it began
+    rollout: "Key[Progress | None]" = Key(None)
+    launching: "Key[Launching | None]" = Key(None)
+
+    # A new node.
+
+    # Where and of what it was to be made, if that has failed.
+    launch_zone = Key[str | None](None)
+    launch_profile_id = Key[str | None](None)
+    # In its probation: since when it has been healthy, and how many checks in a row it has failed.
+    healthy_since = Key[float | None](None)
+    proved_alive = Key(False)
+    strikes = Key(0)
 
     # Deleting with ``abandon``.
 

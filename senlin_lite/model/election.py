@@ -18,16 +18,25 @@ class Criteria(Named):
     LOWEST_COST_FIRST = auto()
 
 
+def never(_node: Node) -> bool:
+    return False
+
+
 @dataclass(frozen=True)
 class Election:
     criteria: str
     rng: random.Random
     profile_created_at: Callable[[str], float]
+    outdated: Callable[[Node], bool] = never  # such nodes go before all others
 
     def elect(self, nodes: Iterable[Node], count: int) -> list[Node]:
         """Picks up to ``count`` unprotected nodes: those that serve nobody, then by criteria."""
         eligible = [node for node in nodes if not node.protected]
-        return sorted(eligible, key=lambda node: (_standing(node), self._rank(node)))[:count]
+        return self.order(eligible)[:count]
+
+    def order(self, nodes: Iterable[Node]) -> list[Node]:
+        """Sorts nodes into the order in which they would go."""
+        return sorted(nodes, key=lambda n: (not self.outdated(n), _standing(n), self._rank(n)))
 
     def elect_by_location(self, nodes: list[Node], key: str, plan: Mapping[str, int]) -> list[Node]:
         """Picks as many nodes in each place as ``plan`` says. ``key`` is "zone" or the like."""
@@ -60,6 +69,8 @@ def explain(node: Node, criteria: str) -> str:
         return "It was still launching, and such nodes go first."
     if node.status != NodeStatus.ACTIVE:
         return f"It was {node.status}, and nodes that are not ACTIVE go first."
+    if node.lifecycle_state == Lifecycle.MAINTENANCE:
+        return "It was already out of service for maintenance, and such nodes go first."
     if node.tainted:
         return "It was tainted, and such nodes go before other ACTIVE ones."
     return f"It was next by the criteria {criteria}."
@@ -79,7 +90,7 @@ def _standing(node: Node) -> int:
         return 0
     if node.status in (NodeStatus.ERROR, NodeStatus.WARNING):
         return 1
-    if node.status != NodeStatus.ACTIVE:
+    if node.status != NodeStatus.ACTIVE or node.lifecycle_state == Lifecycle.MAINTENANCE:
         return 2
     return 3 if node.tainted else 4
 

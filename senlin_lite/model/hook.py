@@ -1,7 +1,7 @@
 """Lifecycle hooks: their settings, their stored state, and the message that announces them."""
 
 from enum import StrEnum, auto
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from senlin_lite.model.status import Named
 from senlin_lite.model.times import iso
@@ -19,6 +19,8 @@ class Transition(StrEnum):
     LAUNCH = auto()
     TERMINATION = auto()
     TERMINATION_CANCELLED = auto()
+    MAINTENANCE = auto()
+    MAINTENANCE_ENDED = auto()
 
 
 class EndReason(StrEnum):
@@ -43,6 +45,7 @@ class HookSettings(TypedDict):
     # False for deletion policies 1.0 and 1.1, whose consumers expect only termination
     # messages, with only the original fields.
     extended: bool
+    consumers: NotRequired[list[str]]  # all of whom must answer CONTINUE
 
 
 class Hook(HookSettings):
@@ -57,6 +60,8 @@ class Hook(HookSettings):
     latest: float | None  # no deadline lies beyond this
     result: str | None  # None while it waits
     ending: str | None  # completes the sentence "The hook ..."
+    reason: NotRequired[str]  # for a maintenance
+    consented: NotRequired[list[str]]  # the consumers that have answered CONTINUE
 
 
 def extended_deadline(hook: Hook, now: float, timeout: int | None) -> float:

@@ -7,7 +7,7 @@ from typing import Literal
 
 # What a policy is told about one node.
 NodeEvent = Literal["node_joined", "node_draining", "node_staying", "node_leaving"]
-PolicyEffect = Literal["attach", "detach", "survey", NodeEvent]
+PolicyEffect = Literal["attach", "detach", "survey", "judge_node", NodeEvent]
 ProfileEffect = Literal[
     "check",
     "check_host",
@@ -25,4 +25,4 @@ ProfileEffect = Literal[
     "update",
 ]
 Effect = Literal[PolicyEffect, ProfileEffect]
-Method = Literal[Effect, "admit", "before", "begun", "after", "poll"]
+Method = Literal[Effect, "admit", "before", "begun", "after", "poll", "capacity_terms"]

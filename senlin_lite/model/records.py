@@ -10,6 +10,7 @@ from senlin_lite.model.hook import Hook
 from senlin_lite.model.status import (
     FINAL,
     LEAVING,
+    SETTLED,
     TRANSITIONS,
     ActionStatus,
     Cause,
@@ -17,10 +18,12 @@ from senlin_lite.model.status import (
     Lifecycle,
     NodeStatus,
 )
+from senlin_lite.model.suspension import Suspension
 
 Json = dict[str, Any]
 
 NO_LIMIT = -1
+HALTED = "halted_by"  # in a node's data: the operation
 
 
 def new_id() -> str:
@@ -82,6 +85,17 @@ class Cluster(Owned):
     init_at: float
     next_index: int = 1
     api_url: str = ""  # where its users reach us; the root of its callback URLs
+    # The open actions that replace its nodes, and that are told of all that happens in it.
+    rollout_id: str | None = None
+    repair_id: str | None = None
+    # The inputs of its last rollout that succeeded, and the ``previous_profile_id``.
+    last_rollout: Json = field(default_factory=dict)
+    suspension: dict[str, Suspension] = field(default_factory=dict)  # by process
+
+    @property
+    def planners(self) -> list[str]:
+        """Gives the ids of its open rollout and repair, which may have nodes beyond its size."""
+        return [each for each in (self.rollout_id, self.repair_id) if each]
 
 
 @dataclass(kw_only=True)
@@ -117,9 +131,14 @@ class Node(Owned):
         return self.status == NodeStatus.ACTIVE and bool(self.physical_id)
 
     @property
+    def halted(self) -> bool:
+        """Tells whether an operation has stopped or paused it. That leaves it ``ACTIVE``."""
+        return HALTED in self.data
+
+    @property
     def settled(self) -> bool:
         """Tells whether it is neither coming nor going. Cluster actions pass over the others."""
-        return self.lifecycle_state == Lifecycle.IN_SERVICE and self.status != NodeStatus.INIT
+        return self.lifecycle_state in SETTLED and self.status != NodeStatus.INIT
 
     @property
     def placement(self) -> Json:

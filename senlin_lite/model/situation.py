@@ -1,11 +1,11 @@
 """What a policy sees when it decides, and the decisions that policies share."""
 
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from senlin_lite.model.election import Criteria, Election, explain, location_plan
+from senlin_lite.model.election import Criteria, Election, explain, location_plan, never
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.records import Cluster, Json, Node
@@ -22,6 +22,8 @@ class RemovalTerms:
     hook: HookSettings | None = None
     reclaim: bool = False
     max_draining: int | None = None
+    # Whether the hook also announces maintenance. None if the policy does not know of that.
+    maintenance: bool | None = None
 
     @property
     def notice(self) -> int:
@@ -41,7 +43,9 @@ class Situation:
     inputs: Json
     data: Json
     cluster: Cluster
-    size: int  # the members that stay; in a shrink, also those whose removal has failed
+    # The members that stay; in a shrink, also those whose removal has failed. It is
+    # ``desired_capacity`` while a rollout or the capacity policy works towards that.
+    size: int
     members: Callable[[], list[Node]]  # those members, loaded on demand
     profile_created_at: Callable[[str], float]
     now: float
@@ -50,6 +54,9 @@ class Situation:
     node_profile: Json = field(default_factory=dict)  # its properties, if one node is created
     survey: Any = None  # what the deciding policy's ``survey`` returned
     criteria: str | None = None  # by which ``elect`` has picked the victims
+    vacant: int = 0  # how much of ``size`` no member fills; a shrink gives that up first
+    outdated: Callable[[Node], bool] = never  # tells the nodes that a rollout is to replace
+    full_zones: Collection[str] = ()  # where a launch has just found no host
 
     @property
     def creation(self) -> Json:
@@ -67,8 +74,9 @@ class Situation:
         if "candidates" in deletion:
             return
         members = self.members()
-        count = min(deletion["count"], len(members))
-        election = Election(criteria, self.rng, self.profile_created_at)
+        self.vacant = min(self.vacant, deletion["count"])
+        count = min(min(deletion["count"], self.size) - self.vacant, len(members))
+        election = Election(criteria, self.rng, self.profile_created_at, self.outdated)
         self.criteria = criteria
         victims = [node for node in members if node.released][:count]
         if plan := location_plan(deletion):
@@ -91,6 +99,8 @@ class Situation:
         if not self.criteria:
             return "A policy chose it."
         because = explain(victim, self.criteria)
+        if self.outdated(victim):
+            because = f"A rollout was to replace it, and such nodes go first. {because}"
         plan = location_plan(self.deletion)
         if plan and plan[1].get(place := victim.placement.get(plan[0], "")):
             because += f" The placement policy took nodes from '{place}'."

@@ -189,6 +189,11 @@ def describe(properties: Mapping[str, Property]) -> Json:
     return {name: each.describe() for name, each in properties.items()}
 
 
+def differences(old: Json, new: Json) -> list[str]:
+    """Names the properties that differ between two specs. Their values may be secret."""
+    return [name for name in old | new if old.get(name) != new.get(name)]
+
+
 def is_true(value: object) -> bool:
     return str(value).lower() in TRUE_WORDS
 

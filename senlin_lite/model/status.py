@@ -72,14 +72,20 @@ TOO_BUSY_TO_DELETE = frozenset({"CREATING", "UPDATING", "DELETING", "RECOVERING"
 class Lifecycle(Named):
     LAUNCHING = auto()
     IN_SERVICE = auto()
+    # It is out of service for an update, a recovery or an operation; or still serves until
+    # ``max_draining`` gives that a turn.
+    MAINTENANCE = auto()
+    MAINTENANCE_QUEUED = auto()
     QUEUED = auto()  # a victim, but still serving until ``max_draining`` gives it a turn
     DRAINING = auto()
     # Its removal has failed, or its launch was cancelled. It waits to be removed again.
     RELEASED = auto()
 
 
+# The members that are neither coming nor going.
+SETTLED = frozenset({Lifecycle.IN_SERVICE, Lifecycle.MAINTENANCE, Lifecycle.MAINTENANCE_QUEUED})
 # The members that count in their cluster's size.
-STAYING = frozenset({Lifecycle.LAUNCHING, Lifecycle.IN_SERVICE})
+STAYING = SETTLED | {Lifecycle.LAUNCHING}
 # Victims, which an action is removing; and the members that no action is removing.
 LEAVING = frozenset({Lifecycle.QUEUED, Lifecycle.DRAINING})
 AT_REST = STAYING | {Lifecycle.RELEASED}
@@ -104,6 +110,14 @@ class Kind(Named):
     CLUSTER_UPDATE_POLICY = auto()
     CLUSTER_OPERATION = auto()
     CLUSTER_TAKE_OVER = auto()
+    CLUSTER_REPLACE_POLICY = auto()
+    CLUSTER_ROLLOUT = auto()
+    CLUSTER_PAUSE_ROLLOUT = auto()
+    CLUSTER_RESUME_ROLLOUT = auto()
+    CLUSTER_ROLLBACK = auto()
+    CLUSTER_REPAIR = auto()
+    CLUSTER_SUSPEND = auto()
+    CLUSTER_RESUME = auto()
     NODE_CREATE = auto()
     NODE_DELETE = auto()
     NODE_UPDATE = auto()
@@ -114,13 +128,25 @@ class Kind(Named):
     NODE_OPERATION = auto()
     NODE_SNAPSHOT = auto()
     NODE_MIGRATE = auto()
+    NODE_ROTATE_LIFECYCLE_URL = auto()
 
 
 # What a receiver can start.
 TRIGGERABLE = [
-    kind
-    for kind in Kind
-    if kind.startswith("CLUSTER_") and kind not in (Kind.CLUSTER_CREATE, Kind.CLUSTER_TAKE_OVER)
+    Kind.CLUSTER_DELETE,
+    Kind.CLUSTER_UPDATE,
+    Kind.CLUSTER_ADD_NODES,
+    Kind.CLUSTER_DEL_NODES,
+    Kind.CLUSTER_REPLACE_NODES,
+    Kind.CLUSTER_RESIZE,
+    Kind.CLUSTER_SCALE_OUT,
+    Kind.CLUSTER_SCALE_IN,
+    Kind.CLUSTER_CHECK,
+    Kind.CLUSTER_RECOVER,
+    Kind.CLUSTER_ATTACH_POLICY,
+    Kind.CLUSTER_DETACH_POLICY,
+    Kind.CLUSTER_UPDATE_POLICY,
+    Kind.CLUSTER_OPERATION,
 ]
 
 

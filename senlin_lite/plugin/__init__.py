@@ -17,11 +17,12 @@ from senlin_lite.model.errors import (
 )
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.records import Binding, Cluster, Json, Message, Node
+from senlin_lite.model.repair import CapacityTerms
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Boolean, Integer, List, Map, Number, Property, Secrecy, String
 from senlin_lite.model.status import Kind, Lifecycle, NodeStatus
 from senlin_lite.plugin.catalog import Catalog
-from senlin_lite.plugin.poll import Dead, Poll, PollTask, ScaleTo
+from senlin_lite.plugin.poll import Dead, Poll, PollTask, ScaleTo, Verdict
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
 from senlin_lite.plugin.types import HookType, Operation, PolicyType, ProfileType, Version
 
@@ -30,6 +31,7 @@ __all__ = [
     "BadRequest",
     "Binding",
     "Boolean",
+    "CapacityTerms",
     "Catalog",
     "Cloud",
     "Cluster",
@@ -66,5 +68,6 @@ __all__ = [
     "ServiceUnavailable",
     "Situation",
     "String",
+    "Verdict",
     "Version",
 ]

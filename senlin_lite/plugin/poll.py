@@ -21,6 +21,7 @@ class PollTask(Task):
     binding: Binding
     nodes: list[Node]  # the members that are in service, and that no action has
     waiting: list[Node]  # the members that wait on a hook, in a queue or in a grace period
+    members: Sequence[Node] = ()  # all of them
     # The last poll's ``suspects``. If the policy ``listens``, a notification adds a node with 0.
     suspects: dict[str, int]
     clock: Clock
@@ -51,7 +52,19 @@ class Poll:
     next_at: float  # by ``task.clock``
     dead: Sequence[Dead] = ()
     scale_to: ScaleTo | None = None
+    repair: bool = False  # asks for a repair on the policy's ``capacity_terms``, if one is needed
     suspects: dict[str, int] = field(default_factory=dict)  # the polls that each node has failed
     # What keeps the policy from its work. A new text makes a warning event and a condition of the
     # cluster. An empty one ends that condition, and None leaves it as it is.
     trouble: str | None = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a policy says against a rollout's new node."""
+
+    ailment: str
+    strikes: int = 1  # the node has failed after so many such verdicts in a row
+    # Until so many seconds after its creation, a node that was never healthy is still starting.
+    warm_up: int = 0
+    retry_after: float = 1

@@ -9,9 +9,10 @@ from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.methods import Method
 from senlin_lite.model.records import Binding, Cluster, Json, Message, Node
+from senlin_lite.model.repair import CapacityTerms
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Property, Secrecy
-from senlin_lite.plugin.poll import Poll, PollTask
+from senlin_lite.plugin.poll import Poll, PollTask, Verdict
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
 
 if TYPE_CHECKING:
@@ -68,6 +69,11 @@ class Operation:
     parameters: Mapping[str, Property] = field(default_factory=dict)
 
 
+# The operations that leave a node off, and those that bring it back.
+HALTS = ("stop", "pause", "suspend", "rescue")
+RESTARTS = ("start", "unpause", "resume", "unrescue", "reboot")
+
+
 class ProfileType(SpecType):
     """How one kind of node is made and unmade."""
 
@@ -120,6 +126,14 @@ class ProfileType(SpecType):
     def operate(self, task: NodeTask, operation: str, params: Json) -> Later | None:
         """Carries out one of ``operations``."""
         raise ActionFailed(f"Nodes of this type have no operation '{operation}'.")
+
+    def operation_disrupts(self, operation: str) -> bool:
+        """Tells whether an operation interrupts what runs on the node. It does no I/O."""
+        return operation in (*HALTS, "reboot", "rebuild", "evacuate")
+
+    def update_disrupts(self, profile: Self) -> bool:
+        """Tells whether ``update`` may interrupt what runs on the node. It does no I/O."""
+        return self.implements("update")
 
     def join(self, task: NodeTask) -> Later | None:
         """Marks the resource as a new member of ``task.cluster``."""
@@ -200,6 +214,10 @@ class PolicyType(SpecType):
         """Gives the hook that each new node waits on, if this policy has one."""
         return None
 
+    def capacity_terms(self) -> CapacityTerms | None:
+        """Says how the cluster keeps itself whole, if this policy decides that."""
+        return None
+
     def resources(self, binding: Binding, node: Node | None) -> dict[str, str]:
         """Names what ``detach`` would remove, or for a node what ``node_leaving`` would.
 
@@ -218,6 +236,10 @@ class PolicyType(SpecType):
         """Looks at the cluster from time to time, if the type has this method: see ``Poll``."""
         raise NotImplementedError
 
+    def condition_for(self, trouble: str) -> str:
+        """Gives the type of the cluster's condition for a poll's ``trouble``."""
+        return self.trouble_condition
+
     # Effects.
 
     def attach(self, task: PolicyTask) -> Later | None:
@@ -230,6 +252,10 @@ class PolicyType(SpecType):
 
     def survey(self, task: PolicyTask) -> Later | Any:
         """Gives facts from the cloud, as JSON, which ``before`` finds in ``situation.survey``."""
+        return None
+
+    def judge_node(self, task: PolicyTask) -> Later | Verdict | None:
+        """Looks at a rollout's new node during ``min_ready``, and gives None if it is healthy."""
         return None
 
     def node_joined(self, task: PolicyTask) -> Later | None:

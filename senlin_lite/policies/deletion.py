@@ -38,6 +38,7 @@ class Deletion(PolicyType):
         "1.0": Version("2016.04"),
         "1.1": Version("2018.01"),
         "1.2": Version("2026.12", listed_from=(1, 15)),
+        "1.3": Version("2026.12", listed_from=(1, 16)),
     }
     priority = 400
     triggers = (
@@ -67,7 +68,9 @@ class Deletion(PolicyType):
             "reduce_desired_capacity": Boolean(
                 "Lower the cluster's desired_capacity along with its size.", default=True
             ),
-            "hooks": hook_properties.schema(catalog, extended=extended),
+            "hooks": hook_properties.schema(
+                catalog, extended=extended, maintenance=extended and version != "1.2"
+            ),
         }
         return properties | EXTENSIONS if extended else properties
 
@@ -83,6 +86,7 @@ class Deletion(PolicyType):
             hook=hook_properties.settings(self.properties["hooks"]),
             reclaim=self.properties.get("reclaim", False),
             max_draining=self.properties.get("max_draining"),
+            maintenance=self.properties["hooks"].get("maintenance"),
         )
 
     def before(self, situation: Situation, binding: Binding) -> None:

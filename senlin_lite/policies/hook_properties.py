@@ -1,18 +1,22 @@
 """The ``hooks`` map in the specs of the deletion and launch policies.
 
 It has two forms: that of deletion 1.0 and 1.1, and the *extended* one. The extended form adds
-``EXTENSIONS``, ``params.secret``, and the hook types that send nothing.
+``EXTENSIONS``, ``params.secret``, and the hook types that send nothing. Deletion 1.3 also has
+``FOR_MAINTENANCE`` and ``params.headers``.
 """
 
 import json
+import re
 
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.hook import DEFAULT_MAX_TIMEOUT, HookSettings, Result
 from senlin_lite.model.records import Json
-from senlin_lite.model.spec import Integer, Map, Property, Secrecy, String
+from senlin_lite.model.spec import Boolean, Integer, List, Map, Property, Secrecy, String
 from senlin_lite.plugin.catalog import Catalog
 
 MAX_METADATA_BYTES = 4096
+MAX_CONSUMERS = 16
+CONSUMER = re.compile(r"[A-Za-z0-9._-]{1,64}")
 
 EXTENSIONS = {
     "max_timeout": Integer(
@@ -27,9 +31,22 @@ EXTENSIONS = {
     ),
     "metadata": Map("Passed on in each message; at most 4 KiB.", default={}),
 }
+FOR_MAINTENANCE = {
+    "maintenance": Boolean(
+        "Also ask before an update, a requested recovery or an operation disrupts a node.",
+        default=True,
+    ),
+    "consumers": List(
+        f"Up to {MAX_CONSUMERS} names. The wait ends when all have answered CONTINUE, or when one "
+        "answers otherwise.",
+        item=String(),
+    ),
+}
 
 
-def schema(catalog: Catalog, *, extended: bool, required: bool = False) -> Map:
+def schema(
+    catalog: Catalog, *, extended: bool, maintenance: bool = False, required: bool = False
+) -> Map:
     """Builds the schema of ``hooks``, from the hook types that the catalog has."""
     offered = [name for name, kind in catalog.hooks.items() if extended or kind.sends]
     # Clients show the allowed values, and know them in this order.
@@ -38,7 +55,7 @@ def schema(catalog: Catalog, *, extended: bool, required: bool = False) -> Map:
         name: each
         for kind in types
         for name, each in catalog.hooks[kind].params_schema.items()
-        if extended or name != "secret"
+        if (extended or name != "secret") and (maintenance or name != "headers")
     }
     children: dict[str, Property] = {
         "type": String("How the message is sent.", default="zaqar", allowed=tuple(types)),
@@ -53,7 +70,9 @@ def schema(catalog: Catalog, *, extended: bool, required: bool = False) -> Map:
         "A lifecycle hook: announce each node, and wait for its application.",
         default=None if required else {},
         required=required,
-        children=children | EXTENSIONS if extended else children,
+        children=children
+        | (EXTENSIONS if extended else {})
+        | (FOR_MAINTENANCE if maintenance else {}),
     )
 
 
@@ -65,6 +84,17 @@ def validate(hooks: Json, catalog: Catalog) -> None:
     if hooks["params"].get("secret") is not None and hooks["type"] in ("zaqar", "none"):
         raise InvalidSpec(
             f"'hooks.params.secret' signs webhooks, not hooks of type {hooks['type']}."
+        )
+    if hooks["params"].get("headers") and hooks["type"] in ("zaqar", "none"):
+        raise InvalidSpec(
+            f"'hooks.params.headers' are for webhooks, not for hooks of type {hooks['type']}."
+        )
+    consumers = hooks.get("consumers") or []
+    if len(consumers) > MAX_CONSUMERS or len(set(consumers)) < len(consumers):
+        raise InvalidSpec(f"'hooks.consumers' must have at most {MAX_CONSUMERS} names, each once.")
+    if not all(map(CONSUMER.fullmatch, consumers)):
+        raise InvalidSpec(
+            "Each of the 'hooks.consumers' must be 1 to 64 ASCII letters, digits, '.', '_' or '-'."
         )
     if "max_timeout" not in hooks:
         return
@@ -83,7 +113,7 @@ def settings(hooks: Json) -> HookSettings | None:
     """Turns ``hooks`` into the engine's ``HookSettings``, or gives None if it is empty."""
     if not hooks:
         return None
-    return HookSettings(
+    found = HookSettings(
         type=hooks["type"],
         params=hooks["params"],
         timeout=hooks["timeout"],
@@ -92,6 +122,9 @@ def settings(hooks: Json) -> HookSettings | None:
         metadata=hooks.get("metadata", {}),
         extended="max_timeout" in hooks,
     )
+    if consumers := hooks.get("consumers"):
+        found["consumers"] = consumers
+    return found
 
 
 def shown(hooks: Json, catalog: Catalog) -> Json:
@@ -99,5 +132,5 @@ def shown(hooks: Json, catalog: Catalog) -> Json:
 
     The API also hides its ``params`` from readers.
     """
-    shown: Json = schema(catalog, extended=True).redact(hooks, Secrecy.MEMBERS)
+    shown: Json = schema(catalog, extended=True, maintenance=True).redact(hooks, Secrecy.MEMBERS)
     return shown

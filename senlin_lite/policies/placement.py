@@ -89,6 +89,8 @@ class Placement(PolicyType):
         else:
             # A huge count would take long to plan, and the engine refuses it anyway.
             count = min(change["count"], self.conf.max_nodes_per_cluster)
+            if self.noun == "zones":
+                places = [each for each in places if each.name not in situation.full_zones]
             plan = placement.grow(places, present, count)
             if plan.total() < count:
                 raise ActionFailed(

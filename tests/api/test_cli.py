@@ -28,7 +28,7 @@ def cli(deployment, tmp_path):
     ("kind", "example", "type_name"),
     [
         ("profile", "profiles/dummy.yaml", "local.dummy-1.0"),
-        ("policy", "policies/deletion.yaml", "senlin.policy.deletion-1.2"),
+        ("policy", "policies/deletion.yaml", "senlin.policy.deletion-1.3"),
     ],
 )
 def test_profiles_and_policies(cli, api, kind, example, type_name):

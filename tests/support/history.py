@@ -13,7 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 
 from senlin_lite.db.tables.base import metadata
 from senlin_lite.model.errors import Error, ResourceIsLocked
-from senlin_lite.model.records import Action, Binding, Cluster, Node
+from senlin_lite.model.records import Action, Binding, Cluster, Node, Policy
 from tests.support.promises import Promises
 from tests.support.scene import Scene
 from tests.support.world import mail
@@ -29,8 +29,20 @@ TROUBLES = [
 ]
 
 picks = st.integers(0, 7)
+rollouts = st.fixed_dictionaries(
+    {
+        "max_surge": st.sampled_from([1, 2, 0]),
+        "max_unavailable": st.sampled_from([0, 1, "50%"]),
+        "min_ready": st.sampled_from([0, 3]),
+        "checkpoints": st.sampled_from([[], [], [50]]),
+        "max_failures": st.just(1),
+        "progress_timeout": st.just(20),
+        "on_failure": st.sampled_from(["ROLLBACK", "PAUSE"]),
+    }
+)
 deletion_policies = st.fixed_dictionaries(
     {
+        "version": st.sampled_from(["1.3", "1.2"]),
         "criteria": st.sampled_from(["OLDEST_FIRST", "YOUNGEST_FIRST"]),
         "hooks": st.builds(
             mail,
@@ -63,7 +75,8 @@ class History(RuleBasedStateMachine):
     @initialize(
         deletion=deletion_policies,
         launch=st.booleans(),
-        health=st.booleans(),
+        health=st.sampled_from([None, "1.2", None, "1.3"]),
+        capacity=st.sampled_from([None, None, {}, {"max_node_age": 40}]),
         cooldown=st.booleans(),
         lease=st.sampled_from([None, "notification", "migration"]),
         hurried=st.booleans(),
@@ -72,6 +85,7 @@ class History(RuleBasedStateMachine):
         down=st.sampled_from([None, *TARGETS]),
         age=st.sampled_from([0, 11, 35]),
         opening=st.sampled_from([-2, -1, 1, -3]),
+        rollout=st.none() | rollouts,
     )
     def create(self, deletion, launch, health, cooldown, lease, hurried, min_size, **start):
         """Sets the scene, and starts in the middle of things, so that short histories count.
@@ -82,11 +96,13 @@ class History(RuleBasedStateMachine):
         config = s.book(LEASE_END, before_end=10, action=lease) if lease else {}
         s.create(4, min_size=min_size, max_size=MAX_SIZE, config=config)
         s.attach("registry")
-        s.attach("deletion", "1.2", **deletion)
+        s.attach("deletion", **deletion)
         if launch:
             s.attach("launch", hooks=mail(timeout=8, max_timeout=MAX_TIMEOUT))
         if health:
-            s.watch_health()
+            s.watch_health(version=health)
+        if start["capacity"] is not None:
+            s.attach("capacity", backoff=5, max_backoff=20, **start["capacity"])
         for event in ("CLUSTER_SCALE_IN", "CLUSTER_SCALE_OUT") if cooldown else ():
             s.attach("scaling", event=event, adjustment={"best_effort": True, "cooldown": 3})
         self.promises = Promises(s, lease_end=s.now + LEASE_END if lease else None)
@@ -96,6 +112,8 @@ class History(RuleBasedStateMachine):
         if start["down"]:
             self.toggle_target(start["down"])
         self.wait(start["age"])
+        if start["rollout"]:
+            self.roll_out(start["rollout"], new_profile=True)
         self.scale(start["opening"])
 
     def ask(self, request, /, **args):
@@ -177,7 +195,7 @@ class History(RuleBasedStateMachine):
         else:
             old = pick(self.nodes, replaces)
             if self.ask("cluster.replace_nodes", cluster_id=self.s.id, pairs={old.id: node.id}):
-                self.promises.forced.add(old.id)  # a replacement has no hook
+                self.promises.replaced.add(old.id)
         self.go_on()
 
     @precondition(lambda self: len(self.promises.actions) > 40)
@@ -267,12 +285,35 @@ class History(RuleBasedStateMachine):
     @rule(deletion=deletion_policies)
     def swap_policy(self, deletion):
         s = self.s
-        s.settle()  # so that nothing is decided in the instant without a policy
-        self.promises.look()
-        policy = s.store("policy", "senlin.policy.deletion", "1.2", **deletion)
-        if self.ask("binding.detach", cluster_id=s.id, policy_id=s.attached("deletion")):
-            s.ask("binding.attach", cluster_id=s.id, policy_id=policy, enabled=True)
+        swap = {"policy_id": s.attached("deletion")}
+        swap["new_policy_id"] = s.store("policy", "senlin.policy.deletion", **deletion)
+        if self.ask("binding.replace", cluster_id=s.id, **swap):
             self.promises.note_policy(deletion)
+        self.go_on()
+
+    # Rollouts, and what the cluster does unasked.
+
+    @rule(terms=rollouts, new_profile=st.booleans())
+    def roll_out(self, terms, new_profile):
+        self.releases += 1
+        self.s.roll_out(new_profile and self.releases, ask=self.ask, **terms)
+        self.go_on()
+
+    @precondition(lambda self: self.promises.of_kind("CLUSTER_ROLLOUT"))
+    @rule(verb=st.sampled_from(["rollback", "pause", "resume"]))
+    def steer(self, verb):
+        self.ask(f"rollout.{verb}", cluster_id=self.s.id)
+        self.go_on()
+
+    @rule(duration=st.sampled_from([5, 30]))
+    def suspend(self, duration):
+        what = {
+            "processes": ["capacity", "health", "receivers"],
+            "reason": "",
+            "duration": duration,
+        }
+        if self.ask("cluster.suspend", cluster_id=self.s.id, **what):
+            self.promises.suspended_until = self.s.now + duration
         self.go_on()
 
     # The world.
@@ -322,12 +363,28 @@ class History(RuleBasedStateMachine):
                 self.s.world.troubles.clear()
                 self.s.world.dead_targets.clear()
                 self.wait(7)
-                for _ in range(25):
-                    if self.promises.open or self.promises.lease_runs or self.mail_is_pending():
-                        self.wait(15)
+                for _ in range(60):
+                    self.stop_replacing()
+                    self.go_on()
+                    suspended = self.s.now <= self.promises.suspended_until
+                    busy = self.promises.open or self.promises.lease_runs or self.mail_is_pending()
+                    if not (busy or suspended):
+                        break
+                    self.wait(15)
                 self.promises.check_rest()
         finally:
             self._seeded.stop()
+
+    def stop_replacing(self):
+        """Lets a paused rollout end, and ends a repair that never would."""
+        s = self.s
+        if pause := next((a for a in self.promises.open if "needs_resuming" in a.outputs), None):
+            failed = pause.outputs["needs_resuming"] == "failure"
+            s.cancel(pause.id) if failed else s.ask("rollout.resume", cluster_id=s.id)
+        policy = self.promises.cluster and s.attached("capacity")
+        ages = policy and "max_node_age" in s.get(Policy, policy).spec["properties"]
+        if ages or (policy and self.promises.lease_end):
+            s.attempt("binding.detach", cluster_id=s.id, policy_id=policy)
 
     def mail_is_pending(self):
         outbox = metadata.tables["outbox"]

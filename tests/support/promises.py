@@ -8,6 +8,7 @@ from senlin_lite.model.errors import ActionCooldown
 from senlin_lite.model.records import Node
 
 TERMINATION, CANCELLED = "termination", "termination_cancelled"
+MAINTENANCE, ENDED = "maintenance", "maintenance_ended"
 TAKEOVER_SECONDS = 7  # after which the work of a dead engine goes on
 HEALTH_SECONDS = 12  # a few of the health policy's intervals
 SLACK = 0.01
@@ -24,12 +25,14 @@ class Promises:
         self.forced, self.recovered, self.troubles = set(), set(), set()
         self.answers, self.renames, self.died_at = {}, {}, {}
         self.policies, self.restarts, self.deleting = [], [], False
+        self.replaced, self.suspended_until = set(), 0
         # What has been seen so far.
         self.broken = False
         self._serving_since, self._deadlines, self._down = {}, {}, {}
         self._released, self._migrating, self._alarms = set(), set(), []
         self._removals_seen, self._locked_at, self._has_health = 0, 0, scene.attached("health")
-        self.members, self.actions = [], {}
+        self._disruptions_seen, self._has_capacity = 0, scene.attached("capacity")
+        self.members, self.actions, self.cluster = [], {}, None
         self.look()
 
     def require(self, holds, promise, *evidence):
@@ -42,6 +45,13 @@ class Promises:
     def extend(self, action, until):
         self._deadlines[action.id] = max(self._deadlines[action.id], until)
 
+    def of_kind(self, kind):
+        return [action for action in self.actions.values() if action.action == kind]
+
+    @property
+    def _always_announces(self):
+        return all(each["version"] == "1.3" for each in self.policies)
+
     @property
     def lease_runs(self):
         return self.lease_end and self.s.now <= self.lease_end
@@ -51,7 +61,7 @@ class Promises:
     def look(self):
         s, earlier, known = self.s, {node.id: node for node in self.members}, self.actions
         nodes = sorted(s.all(Node), key=lambda node: (node.index, node.init_at))
-        self.cluster = s.cluster
+        was, self.cluster = self.cluster, s.cluster
         self.members = [node for node in nodes if node.cluster_id]
         self.orphans = [node for node in nodes if not node.cluster_id]
         self.actions = {action.id: action for action in s.actions()}
@@ -69,6 +79,50 @@ class Promises:
         for action in self.waiting:
             self._check_wait(action)
         self._check_budget()
+        self._check_disruptions()
+        new = [action for action in self.actions.values() if action.id not in known]
+        if was and self.cluster:
+            self._check_rollout(new, earlier, was.desired_capacity)
+        unasked = [a for a in new if a.memo.get("unasked") or a.action == "CLUSTER_REPAIR"]
+        early = [a for a in unasked if self.suspended_since < a.created_at < self.suspended_until]
+        self.require(not early, "a suspended cluster does nothing unasked", *map(describe, early))
+
+    @property
+    def suspended_since(self):
+        return max((each.created_at for each in self.of_kind("CLUSTER_SUSPEND")), default=0)
+
+    def _check_rollout(self, new, earlier, desired_before):
+        """Checks the bounds, whenever a rollout's moves are all that has happened to the size."""
+        rollout = next((a for a in self.open if a.action == "CLUSTER_ROLLOUT"), None)
+        desired = self.cluster.desired_capacity
+        if not rollout or desired != desired_before or any(a.parent_id != rollout.id for a in new):
+            return
+        admitted = [node for node in self.members if node.status != "INIT"]
+        if any(action.action == "NODE_CREATE" and not action.ended for action in new):
+            most = desired + rollout.inputs["max_surge"]
+            self.require(len(admitted) <= most, "a rollout keeps to its surge", len(admitted), most)
+        victims = [earlier.get(a.target) for a in new if a.action in ("NODE_DELETE", "NODE_LEAVE")]
+        if any(node and node.serving and not node.action_id for node in victims):
+            allowed = rollout.inputs["max_unavailable"]
+            least = desired - (desired // 2 if allowed == "50%" else allowed)
+            serving = sum(node.serving and not node.leaving for node in self.members)
+            on_probation = rollout.inputs["min_ready"] and rollout.memo["rollout"]["turned_back"]
+            self.require(serving >= least or on_probation, "a rollout leaves enough nodes", serving)
+
+    def _check_disruptions(self):
+        """Checks the live machines that were updated, rebooted or rebuilt."""
+        disrupted = self.world.disrupted[self._disruptions_seen :]
+        self._disruptions_seen = len(self.world.disrupted)
+        for at, key in disrupted:
+            if self._always_announces and key in self._serving_since and key not in self._released:
+                self.require(self._has_consented(key, at), "a serving node is asked first", key)
+
+    def _has_consented(self, node_id, at):
+        own = (a for a in self.actions.values() if a.target == node_id)
+        current = [a for a in own if a.created_at <= at + SLACK and (a.end_time or at) >= at]
+        hooks = [a.hook for a in current if a.hook and a.hook["transition"] == MAINTENANCE]
+        unasked = any(a.memo.get("unasked") for a in current)
+        return unasked or any(hook["result"] == "CONTINUE" for hook in hooks)
 
     def _note(self, action, earlier, is_new):
         if action.hook and action.id not in self._deadlines:
@@ -92,7 +146,10 @@ class Promises:
                 gone.append((self.s.now, key))
         for at, key in gone:
             since = self._serving_since.pop(key, None)
-            asked_for = self.deleting or key in self.forced or self._was_recovered(key)
+            unannounced = key in self.replaced and not self._always_announces
+            asked_for = self.deleting or key in self.forced or unannounced
+            if self._was_recovered(key) and not asked_for:
+                asked_for = not self._always_announces or self._has_consented(key, at)
             if since is not None and not asked_for:
                 self._check_was_told(key, since, at)
         self._released &= {node.id for node in self.members}
@@ -103,7 +160,10 @@ class Promises:
 
     def _check_was_told(self, node_id, serving_since, at):
         own = [a for a in self.actions.values() if a.target == node_id and a.hook]
-        drain = next((a for a in own[::-1] if a.hook["transition"] == TERMINATION), None)
+        drains = [a for a in own if a.hook["transition"] == TERMINATION]
+        # Of two that ended in one instant, the one that kept the node came first.
+        drains.sort(key=lambda a: (round(a.end_time or at + 1, 2), not a.memo.get("kept")))
+        drain = drains[-1] if drains else None
         by_lease = self.lease_end and at >= self.lease_end
         if by_lease and self._lease_could_not_tell(node_id, serving_since):
             return
@@ -160,15 +220,19 @@ class Promises:
         self.require(now <= self._deadlines[action.id], "a hook ends at its deadline")
         self.require(hook["deadline"] >= deadline - SLACK, "a heartbeat moves the deadline")
         machine = self.world.machines.get(hook["resource_id"])
-        if self._has_health and machine and not machine.alive:
+        if self._has_health and machine and not machine.alive and not self._halts():
             disturbed = max(hook["started_at"], self._locked_at, *self.restarts[-1:])
+            disturbed = max(disturbed, self.suspended_until)
             noticeable = max(disturbed, self.died_at[hook["resource_id"]]) + HEALTH_SECONDS
             busy = action.memo.get("after")
             self.require(busy or now <= noticeable, "nobody waits for a dead node")
 
+    def _halts(self):
+        return any(each.startswith("Nothing is recovered") for each in self.s.warnings())
+
     def _check_budget(self):
         budget = self.policies[0]["max_draining"] if len(self.policies) == 1 else None
-        draining = [a for a in self.waiting if a.hook["transition"] == TERMINATION]
+        draining = [a for a in self.waiting if a.hook["transition"] != "launch"]
         within = not budget or self.lease_end or len(draining) <= budget
         self.require(within, "no more than max_draining nodes drain")
 
@@ -220,9 +284,11 @@ class Promises:
             self.require(failed or not seated, "a lease ends on time", seated)
 
     def _check_stays(self, node):
-        told = [each for each in self.world.told(node.id) if each in (TERMINATION, CANCELLED)]
+        told = [each for each in self.world.told(node.id) if each != "launch"]
         unheard = self._down or node.id in self.forced or self._left_once(node)
-        self.require(told[-1:] != [TERMINATION] or unheard, "a node that stays is told so", node)
+        self.require(
+            told[-1:] in ([], [CANCELLED], [ENDED]) or unheard, "a node that stays is told so", node
+        )
         role = self.world.registry.get(node.id, "serving")
         refused = any(method == "node_joined" for method, _ in self.troubles)
         if node.status == "ACTIVE" and not refused:
@@ -242,6 +308,8 @@ class Promises:
         )
         size = max(cluster.min_size, min(len(staying), cluster.max_size))
         self.require(desired >= size, "desired_capacity covers every member", desired, size)
+        if self.s.attached("capacity") and not (self.deleting or self.lease_end):
+            self.require(len(staying) >= desired, "the capacity policy fills every place", cluster)
         # Else a place may be wanted but empty.
         reduces = all(each["reduce_desired_capacity"] for each in self.policies)
         whole = not (self.deleting or self._lost_a_place(cluster))
@@ -254,4 +322,7 @@ class Promises:
         """Tells whether a node has gone in a way that leaves its place wanted."""
         launches = (a for a in self.actions.values() if a.action == "NODE_CREATE")
         cancelled = any(a.status == "CANCELLED" and not a.memo.get("excused") for a in launches)
+        unfinished = any(a.status != "SUCCEEDED" for a in self.of_kind("CLUSTER_ROLLOUT"))
+        if unfinished or self._has_capacity:
+            return True
         return cancelled or any(a.action == "CLUSTER_REPLACE_NODES" for a in self.actions.values())

@@ -13,7 +13,17 @@ from senlin_lite.db.tables.base import metadata
 from senlin_lite.db.unit import select
 from senlin_lite.engine.service import Engine
 from senlin_lite.model.errors import Error
-from senlin_lite.model.records import Action, Binding, Caller, Cluster, Event, Node, Policy, new_id
+from senlin_lite.model.records import (
+    Action,
+    Binding,
+    Caller,
+    Cluster,
+    Event,
+    Node,
+    Policy,
+    Profile,
+    new_id,
+)
 from tests.support import world as plugins
 from tests.support.api import spec
 from tests.support.rig import Workers
@@ -98,10 +108,10 @@ class Scene:
         self.ask("binding.detach", cluster_id=self.id, policy_id=self.attached(kind))
         self.settle()
 
-    def watch_health(self, interval=4):
+    def watch_health(self, interval=4, version="1.2"):
         detection = {"interval": interval, "node_update_timeout": 0}
         detection["detection_modes"] = [{"type": "NODE_STATUS_POLLING"}]
-        self.attach("health", "1.2", detection=detection, recovery={"actions": []})
+        self.attach("health", version, detection=detection, recovery={"actions": []})
 
     def scale(self, count, ask=None):
         kind = "CLUSTER_SCALE_OUT" if count > 0 else "CLUSTER_SCALE_IN"
@@ -112,8 +122,18 @@ class Scene:
         given = {"cluster_id": self.id, "fields": fields, "sizes": sizes, "profile_only": False}
         return (ask or self.ask)("cluster.update", **given)
 
-    def answer(self, action, result):
-        self.ask("hook.complete", cluster_id=self.id, token=action.id, result=result, strict=True)
+    def roll_out(self, release, shape="square", ask=None, **terms):
+        """Starts a rollout to a release of ``box``, or for None to the cluster's own profile."""
+        if release:
+            terms["profile_id"] = self.store("profile", "box", release=release, shape=shape)
+        action_id = (ask or self.ask)("rollout.start", cluster_id=self.id, inputs=terms)
+        if not ask:
+            self.settle()
+        return action_id
+
+    def answer(self, action, result, **consumer):
+        hook = {"cluster_id": self.id, "token": action.id}
+        self.ask("hook.complete", **hook, result=result, strict=True, **consumer)
 
     def cancel(self, action_id, ask=None):
         action = self.get(Action, action_id)
@@ -166,6 +186,9 @@ class Scene:
     def actions(self, kind=None):
         found = (each for each in self.all(Action) if kind in (None, each.action))
         return sorted(found, key=lambda each: each.created_at)
+
+    def release_of(self, user):
+        return self.get(Profile, user.profile_id).spec["properties"].get("release", 1)
 
     def attached(self, kind):
         policies = (self.get(Policy, each.policy_id) for each in self.all(Binding))

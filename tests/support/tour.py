@@ -28,6 +28,7 @@ class Tour:
         self.nodes()
         self.members()
         self.hooks()
+        self.rollouts()
         self.queue()
         self.receivers()
         self.records()
@@ -124,6 +125,26 @@ class Tour:
         self.show("PATCH", f"actions/{removal}", {"action": {"status": "CANCELLED"}})
         self.api.wait(removal, "CANCELLED")
         self.act("policy_detach", policy_id="drain-first")
+
+    def rollouts(self):
+        self.api.create("profiles", name="large", spec=spec("local.dummy", labels={"size": "L"}))
+        self.api.create("clusters", name="shop", profile_id="small", desired_capacity=4)
+        path, terms = "clusters/shop/actions", {"profile_id": "large", "max_surge": "25%"}
+        rollout = action_id(self.show("POST", path, {"rollout": terms | {"checkpoints": [25, 50]}}))
+        until(lambda: "needs_resuming" in self.api.action(rollout)["outputs"])
+        for verb in "resume_rollout", "pause_rollout", "rollback":
+            self.finish("POST", path, {verb: {}})
+        self.api.wait(rollout, "CANCELLED")
+        self.api.act("shop", "rollout", expect=200, dry_run=True, **terms)
+        why = {"processes": ["health"], "reason": "Network maintenance", "duration": 3600}
+        self.finish("POST", path, {"suspend": why})
+        self.finish("POST", path, {"resume": {}})
+        self.api.attach("shop", "drain-first")
+        self.api.create("policies", name="drain-slowly", spec=DELETION)
+        swap = {"policy_id": "drain-first", "new_policy_id": "drain-slowly"}
+        self.finish("POST", path, {"policy_replace": swap})
+        self.finish("POST", "nodes/web-05/actions", {"rotate_lifecycle_url": {}})
+        self.api.wait(self.api.delete("clusters/shop"))
 
     def queue(self):
         show = functools.partial(self.show, headers={"Client-ID": str(uuid.uuid4())})

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 
 from senlin_lite.model.errors import ActionFailed, ServiceUnavailable
 from senlin_lite.model.records import new_id
-from senlin_lite.model.spec import Integer, String
+from senlin_lite.model.spec import Integer, Map, String
 from senlin_lite.plugin.catalog import Types
 from senlin_lite.plugin.task import Later
 from senlin_lite.plugin.types import HookType, Operation, PolicyType, ProfileType, Version
+from senlin_lite.policies.zone_placement import ZonePlacement
 
 VERSIONS = {"1.0": Version("2026.12")}
 SLOW_SECONDS = 2
@@ -33,6 +34,9 @@ class World:
     inbox: list = field(default_factory=list)  # (time, target, body)
     registry: dict = field(default_factory=dict)  # "serving" or "draining", by node
     removed: list = field(default_factory=list)  # (time, node, whether its machine was alive)
+    disrupted: list = field(default_factory=list)  # (time, node) of a live machine's restart
+    refusals: dict = field(default_factory=dict)  # why no machine of a release can be made
+    attempts: list = field(default_factory=list)  # (release, zone) of each creation
 
     def meet(self, method, task=None):
         """Raises, or gives a ``Later``, if the method is in trouble."""
@@ -54,6 +58,12 @@ class World:
     def is_alive(self, node):
         return node.physical_id in self.machines and self.machines[node.physical_id].alive
 
+    def disrupt(self, method, task):
+        """Does ``meet``, and notes it if work begins on a live machine."""
+        if not task.memo.get("waited") and self.is_alive(task.node):
+            self.disrupted.append((self.clock(), task.node.id))
+        return self.meet(method, task)
+
     def told(self, node_id):
         """Gives the transitions that have reached any target about a node."""
         bodies = (body for _, _, body in self.inbox if body.get("node_id") == node_id)
@@ -65,14 +75,20 @@ class Box(ProfileType):
     properties_schema = {
         "release": Integer(default=1, updatable=True),
         "shape": String(default="square"),
+        "scheduler_hints": Map(default={}),
     }
-    operations = {"reboot": Operation("Pretend to.")}
+    operations = dict.fromkeys(("reboot", "stop", "start"), Operation("Pretend to."))
     recoveries = ("REBOOT",)
     obeys_host = True
 
     def create(self, task):
         world, node = self.catalog.world, task.node
         if not (later := world.meet("create", task)):
+            world.attempts.append(
+                (release := self.properties["release"], node.placement.get("zone"))
+            )
+            if release in world.refusals or self.properties["shape"] == "broken":
+                raise ActionFailed(world.refusals.get(release, "No box has that shape."))
             own = (k for k, machine in world.machines.items() if machine.node == node.id)
             usable = (key for key in own if key not in node.data.get("superseded", ()))
             node.physical_id = next(usable, None) or new_id()
@@ -89,21 +105,22 @@ class Box(ProfileType):
         return later
 
     def check(self, task):
+        self.catalog.world.meet("check")
         return None if self.catalog.world.is_alive(task.node) else "It is dead."
 
     def update(self, task, profile):
-        return self.catalog.world.meet("update", task)
+        return self.catalog.world.disrupt("update", task)
 
     def recover(self, task, operation, params):
         world = self.catalog.world
         if task.node.physical_id not in world.machines:
             raise ActionFailed("It is gone.")
-        if not (later := world.meet("recover", task)):
+        if not (later := world.disrupt("recover", task)):
             world.machines[task.node.physical_id].alive = True
         return later
 
     def operate(self, task, operation, params):
-        return self.catalog.world.meet("operate", task)
+        return self.catalog.world.disrupt("operate", task)
 
     def migrate(self, task):
         return self.catalog.world.meet("migrate", task)
@@ -144,6 +161,10 @@ class Registry(PolicyType):
         return later
 
 
+class Zones(ZonePlacement):
+    profile_types = ()
+
+
 class Mail(HookType):
     params_schema = {"to": String(default="")}
 
@@ -156,9 +177,9 @@ class Mail(HookType):
 
 
 def install(catalog, **more_policies):
-    """Adds the types ``box``, ``senlin.policy.registry`` and ``mail``, and gives their world."""
-    policies = catalog.policies._installed | {"senlin.policy.registry": Registry}
-    policies |= {f"senlin.policy.{name}": kind for name, kind in more_policies.items()}
+    """Adds the types ``box``, ``registry``, ``zones`` and ``mail``, and gives their world."""
+    ours = {"registry": Registry, "zones": Zones, **more_policies}
+    policies = catalog.policies._installed | {f"senlin.policy.{k}": v for k, v in ours.items()}
     profiles = catalog.profiles._installed | {"box": Box}
     catalog.policies = Types(catalog, "policy", policies, lambda *_: True)
     catalog.profiles = Types(catalog, "profile", profiles, lambda *_: True)

@@ -7,7 +7,7 @@ from senlin_lite.model.spec import Boolean, Integer, List, Map, String
 from senlin_lite.policies.health import properties as health
 from senlin_lite.profiles.nova import schema as nova
 
-SERVER, HEALTH = Map(children=nova.PROPERTIES), Map(children=health.PROPERTIES)
+SERVER, HEALTH = Map(children=nova.PROPERTIES), Map(children=health.schema(brakes=True))
 
 
 @pytest.mark.parametrize(

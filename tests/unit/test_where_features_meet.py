@@ -5,20 +5,8 @@ import pytest
 from senlin_lite.model.errors import ActionConflict, ActionCooldown, BadRequest
 from senlin_lite.model.leases.records import Lease
 from senlin_lite.model.records import Action, Message, Node
-from tests.support.rig import open_catalog
-from tests.support.scene import START, Scene
+from tests.support.scene import START
 from tests.support.world import Box, mail
-
-
-@pytest.fixture(scope="module")
-def catalog(tmp_path_factory):
-    return open_catalog(tmp_path_factory.mktemp("features"))
-
-
-@pytest.fixture
-def s(catalog, caplog):
-    yield Scene(catalog)
-    assert not [each.message for each in caplog.get_records("call") if each.exc_info]
 
 
 def drains(s, hooks=None, **terms):

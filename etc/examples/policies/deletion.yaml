@@ -1,7 +1,7 @@
 # A node that is to go waits until its hook is completed: by "senlin-lite agent", or with
 # "openstack cluster lifecycle complete".
 type: senlin.policy.deletion
-version: "1.2"
+version: "1.3"
 properties:
   criteria: OLDEST_FIRST
   reclaim: true  # growth takes back nodes that still wait

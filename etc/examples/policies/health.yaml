@@ -1,6 +1,6 @@
 # Every node is checked each minute, and one that has failed is made anew.
 type: senlin.policy.health
-version: "1.1"
+version: "1.3"
 properties:
   detection:
     interval: 60

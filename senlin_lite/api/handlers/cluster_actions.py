@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from senlin_lite.api import verbs, versions
 from senlin_lite.api.context import Reply, Request
-from senlin_lite.api.handlers import lifecycle, recovery
+from senlin_lite.api.handlers import lifecycle, recovery, rollouts
 from senlin_lite.api.handlers.clusters import check_sizes
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import cluster_actions as schemas
@@ -16,7 +16,9 @@ from senlin_lite.model.fields import (
     many,
     mapping,
     nullable,
+    optional,
     shape,
+    string,
     whole,
 )
 from senlin_lite.model.records import Cluster, Json, Policy
@@ -26,8 +28,12 @@ from senlin_lite.model.status import Kind
 PLAN = shape(
     "What a dry run would remove.",
     count=whole("How many nodes."),
-    candidates=many("Their ids."),
+    candidates=many("Their ids; for a rollout, in order."),
     hooks=nullable(mapping("The hook that each would get.")),
+    profile_id=optional(string("For a rollout: the new profile.")),
+    differences=optional(many("For a rollout: the properties that differ from the cluster's.")),
+    nodes_skipped=optional(many("For a rollout: the old nodes that are protected.")),
+    peak_size=optional(whole("For a rollout: the most nodes that there would be at once.")),
 )
 
 
@@ -116,6 +122,14 @@ def policy_detach(request: Request, identity: str, params: Json) -> str:
     return request.engine(bindings.detach(**_binding(request, identity, params)))
 
 
+@verb(schemas.POLICY_REPLACE, since=versions.FLEET)
+def policy_replace(request: Request, identity: str, params: Json) -> str:
+    """Swap an attached policy for another, with no moment between them."""
+    old = _binding(request, identity, params)
+    new = request.refer(Policy, params["new_policy_id"]).id
+    return request.engine(bindings.replace(**old, new_policy_id=new))
+
+
 @verb(schemas.TAKE_OVER, since=versions.FLEET)
 def take_over(request: Request, identity: str, params: Json) -> str:
     """Become the owner of the cluster, its nodes and its webhooks.
@@ -135,11 +149,18 @@ VERBS = verbs.table(
     policy_attach,
     policy_update,
     policy_detach,
+    policy_replace,
     take_over,
     lifecycle.complete_lifecycle,
     lifecycle.heartbeat_lifecycle,
     recovery.check_cluster,
     recovery.recover_cluster,
+    rollouts.rollout,
+    rollouts.pause_rollout,
+    rollouts.resume_rollout,
+    rollouts.rollback,
+    rollouts.suspend,
+    rollouts.resume,
 )
 
 

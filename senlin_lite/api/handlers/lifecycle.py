@@ -33,9 +33,8 @@ def complete_lifecycle(request: Request, identity: str, params: Json) -> str:
         versions.require(request.version, versions.DRAINING, f"The result {result}")
     cluster_id, token = _named(request, identity, params)
     strict = request.version >= versions.DRAINING
-    request.engine(
-        lifecycle.complete(cluster_id=cluster_id, token=token, result=result, strict=strict)
-    )
+    answer = {"result": result, "strict": strict, **_consumer(params)}
+    request.engine(lifecycle.complete(cluster_id=cluster_id, token=token, **answer))
     return token
 
 
@@ -87,6 +86,8 @@ def poll(request: Request, node_id: str, key: str) -> Json:
     _check_key(key, node and node.lifecycle_url.rpartition("/")[2])
     interest = long_poll.Interest(node_id=node_id, known=request.query.get("known"))
     found = _await(request, lambda: hooks.waiting_on(request.db, node_id), interest)
+    if found and (node := request.db.get(Node, node_id)):  # it may have been rotated in the wait
+        _check_key(key, node.lifecycle_url.rpartition("/")[2])
     return {"lifecycle_hooks": views.show(request, found, request.root)}
 
 
@@ -103,14 +104,17 @@ def call_back(request: Request, token: str, key: str) -> Reply:
     if ("result" in body) == body.get("heartbeat", False):
         raise HTTPBadRequest('Send either {"result": "CONTINUE"} or {"heartbeat": true}.')
     if "result" in body:
-        result = body["result"]
-        request.engine(
-            lifecycle.complete(cluster_id=cluster_id, token=token, result=result, strict=True)
-        )
+        answer = {"result": body["result"], "strict": True, **_consumer(body)}
+        request.engine(lifecycle.complete(cluster_id=cluster_id, token=token, **answer))
     else:
         timeout = body.get("timeout")
         request.engine(lifecycle.heartbeat(cluster_id=cluster_id, token=token, timeout=timeout))
     return request.accepted(token, show(request, token, key))
+
+
+def _consumer(given: Json) -> Json:
+    """Gives the argument only if it is needed, so that an older engine can take other answers."""
+    return {"consumer": given["consumer"]} if "consumer" in given else {}
 
 
 def _named(request: Request, identity: str, params: Json) -> tuple[str, str]:

@@ -1,12 +1,22 @@
 """The actions that a node takes."""
 
-from senlin_lite.api import verbs
+from senlin_lite.api import verbs, versions
 from senlin_lite.api.context import Reply, Request
 from senlin_lite.api.handlers import recovery
 from senlin_lite.api.routes import route
+from senlin_lite.api.schemas.common import strict
 from senlin_lite.api.views.base import STARTED
+from senlin_lite.engine.requests import nodes
+from senlin_lite.model.records import Json, Node
 
-VERBS = verbs.table(recovery.check_node, recovery.recover_node)
+
+@verbs.verb(strict(), since=versions.FLEET)
+def rotate_lifecycle_url(request: Request, identity: str, params: Json) -> str:
+    """Revoke the node's lifecycle_url, and give it a new one. Its agent needs the new one."""
+    return request.engine(nodes.rotate_lifecycle_url(node_id=request.entrust(Node, identity).id))
+
+
+VERBS = verbs.table(recovery.check_node, recovery.recover_node, rotate_lifecycle_url)
 
 
 @route(

@@ -55,4 +55,10 @@ DEL_NODES = lenient(
 POLICY_ATTACH = strict("policy_id", policy_id=POLICY, enabled=ENABLED | {"default": True})
 POLICY_UPDATE = strict("policy_id", policy_id=POLICY, enabled=ENABLED)
 POLICY_DETACH = strict("policy_id", policy_id=POLICY)
+POLICY_REPLACE = strict(
+    "policy_id",
+    "new_policy_id",
+    policy_id=POLICY,
+    new_policy_id=POLICY | {"description": "A policy of the same type, in any version."},
+)
 TAKE_OVER = strict()

@@ -2,7 +2,7 @@
 
 from senlin_lite.api.schemas import common
 from senlin_lite.api.schemas.common import integer, strict, text
-from senlin_lite.api.versions import DRAINING
+from senlin_lite.api.versions import DRAINING, FLEET
 from senlin_lite.model.fields import boolean, choice, lenient, since
 from senlin_lite.model.hook import Result
 
@@ -18,7 +18,9 @@ RESULT = choice("From 1.15: go on (the default), keep the node, or take another 
 TIMEOUT = integer("Seconds from now; by default the hook's own timeout.", minimum=0)
 WAIT = integer("Seconds to hold the request until there is news.", minimum=0, maximum=30, default=0)
 
-COMPLETE = lenient(**HOOK, result=RESULT)
+CONSUMER = text("Who answers, if the hook has consumers. CONTINUE needs it then.", maxLength=64)
+
+COMPLETE = lenient(**HOOK, result=RESULT, consumer=since(FLEET, CONSUMER))
 HEARTBEAT = lenient(**HOOK, timeout=TIMEOUT)
 LIST = strict(
     node_id=NODE,
@@ -28,4 +30,6 @@ LIST = strict(
     marker=common.UUID | {"description": "The token of the last item already seen."},
 )
 POLL = lenient(wait=WAIT, known=text("A token: then wait until that hook no longer waits."))
-CALLBACK = strict(result=RESULT, heartbeat=boolean("Ask for more time."), timeout=TIMEOUT)
+CALLBACK = strict(
+    result=RESULT, consumer=CONSUMER, heartbeat=boolean("Ask for more time."), timeout=TIMEOUT
+)

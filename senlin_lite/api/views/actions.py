@@ -84,7 +84,8 @@ ACTION = PageView[Action, _ActionPage](
     outputs=(
         mapping(
             "What came of it, such as nodes_added and nodes_removed. From 1.16, a victim's has "
-            "elected_because, and an action with a hook has its result, ending and waited seconds."
+            "elected_because, and an action with a hook has its result, ending and waited seconds. "
+            "A rollout's has progress and nodes_skipped, and perhaps needs_resuming or rolled_back."
         ),
         _outputs,
     ),

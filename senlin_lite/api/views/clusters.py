@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from senlin_lite.api.context import Request
 from senlin_lite.api.schemas import clusters as schemas
-from senlin_lite.api.versions import DRAINING
+from senlin_lite.api.versions import DRAINING, FLEET
 from senlin_lite.api.views.base import ID, METADATA, OWNED, STATUS_REASON, PageView
 from senlin_lite.db import clusters
 from senlin_lite.db.clusters import Contents
@@ -41,8 +41,10 @@ _DEPENDENTS = mapping("What depends on it.")
 # The states that only the engine tells apart, and what the API shows for them.
 _SHOWN_AS: dict[str, str] = {
     Lifecycle.QUEUED: Lifecycle.IN_SERVICE,
+    Lifecycle.MAINTENANCE_QUEUED: Lifecycle.IN_SERVICE,
     Lifecycle.RELEASED: Lifecycle.DRAINING,
 }
+_SHOWN_BEFORE_FLEET = _SHOWN_AS | {Lifecycle.MAINTENANCE: Lifecycle.DRAINING}
 
 
 def _contents(request: Request, records: Sequence[Cluster]) -> dict[str, Contents]:
@@ -76,12 +78,14 @@ CLUSTER = PageView[Cluster, dict[str, Contents]](
 class _NodePage(NamedTuple):
     profile_names: dict[str, str]
     secrets_of: str | None  # the project whose secret URLs the caller may see
+    shown_as: dict[str, str]
 
 
 def _node_page(request: Request, records: Sequence[Node]) -> _NodePage:
     names = clusters.profile_names(request.db, [each.profile_id for each in records])
     own = request.caller.project
-    return _NodePage(names, own if request.sees_secrets_of(own) else None)
+    shown_as = _SHOWN_AS if request.version >= FLEET else _SHOWN_BEFORE_FLEET
+    return _NodePage(names, own if request.sees_secrets_of(own) else None, shown_as)
 
 
 NODE = PageView[Node, _NodePage](
@@ -102,8 +106,14 @@ NODE = PageView[Node, _NodePage](
     tainted=since((1, 13), boolean("Whether it is elected before healthy nodes.")),
     protected=since(DRAINING, boolean("Whether it is never elected.")),
     lifecycle_state=(
-        since(DRAINING, choice("Whether it serves.", [s for s in Lifecycle if s not in _SHOWN_AS])),
-        lambda node, _: _SHOWN_AS.get(node.lifecycle_state, node.lifecycle_state),
+        since(
+            DRAINING,
+            choice(
+                "Whether it serves. Before 1.16, MAINTENANCE shows as DRAINING.",
+                [s for s in Lifecycle if s not in _SHOWN_AS],
+            ),
+        ),
+        lambda node, page: page.shown_as.get(node.lifecycle_state, node.lifecycle_state),
     ),
     lifecycle_url=(
         since(DRAINING, string("Where it polls for its hook. Hidden from readers.")),

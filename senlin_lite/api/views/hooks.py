@@ -9,6 +9,7 @@ from senlin_lite.model.fields import (
     ABSENT,
     View,
     boolean,
+    many,
     mapping,
     moment,
     nullable,
@@ -47,7 +48,22 @@ HOOK = View[Action, _Wait](
         string("Names the hook. It is the id of the node's action."),
         lambda action, _: action.id,
     ),
-    lifecycle_transition_type=(string("termination or launch."), lambda _, w: w.hook["transition"]),
+    lifecycle_transition_type=(
+        string("termination, maintenance or launch."),
+        lambda _, w: w.hook["transition"],
+    ),
+    reason=(
+        optional(string("For a maintenance: what is to be done to the node.")),
+        lambda _, w: w.hook.get("reason") or ABSENT,
+    ),
+    consumers=(
+        optional(many("If the policy names consumers: all who must answer CONTINUE.")),
+        lambda _, w: w.hook.get("consumers", ABSENT),
+    ),
+    consented=(
+        optional(many("Those of them who have.")),
+        lambda _, w: w.hook.get("consented", []) if "consumers" in w.hook else ABSENT,
+    ),
     cluster_id=string("The cluster's id."),
     node_id=(string("The node's id."), lambda action, _: action.target),
     resource_id=(nullable(string("The node's physical_id.")), lambda _, w: w.hook["resource_id"]),
@@ -68,8 +84,8 @@ HOOK = View[Action, _Wait](
         lambda _, w: w.hook["ending"] and f"The hook {w.hook['ending']}.",
     ),
     node_stays=(
-        boolean("Whether the node stays in service after all."),
-        lambda action, _: action.state.stays,
+        boolean("Whether the node stays in service after all, or its maintenance is over."),
+        lambda action, _: action.state.stays or action.state.maintenance == "ended",
     ),
     callback_url=(
         optional(string("Answers this hook without a token. Hidden from readers.")),

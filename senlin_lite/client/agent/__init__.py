@@ -29,7 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COMMAND",
         help=f"drains the node: exit 0 lets it go, and exit {DECLINE_STATUS} declines",
     )
-    add("--on-cancel", type=_words, metavar="CMD", help="run when the node stays after all")
+    add(
+        "--on-cancel",
+        type=_words,
+        metavar="CMD",
+        help="run when the node stays after all, and after maintenance",
+    )
+    add("--consumer", metavar="NAME", help="which of the hook's consumers this agent answers as")
     add("--on-launch", type=_words, metavar="CMD", help="run for a launch hook; exit 0 when ready")
     add(
         "--on-error",
@@ -88,6 +94,7 @@ def run(args: argparse.Namespace) -> None:
         args.on_error,
         args.stop_timeout,
         args.on_cancel_timeout,
+        args.consumer,
     )
     source = _queued(args) if args.queue else _polled(args)
     _start_logging()

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from senlin_lite.client.agent.job import Job
-from senlin_lite.client.agent.sources import LAUNCH
+from senlin_lite.client.agent.sources import LAUNCH, MAINTENANCE_ENDED
 from senlin_lite.client.hooks import Callback, Hook, Result
 from senlin_lite.client.http import ApiError
 
@@ -36,6 +36,7 @@ class Commands:
     on_error: str
     stop_timeout: float
     cancel_timeout: float
+    consumer: str | None = None
 
 
 class Handling(threading.Thread):
@@ -99,7 +100,11 @@ class Undoing(Handling):
     """Runs ``--on-cancel`` until it succeeds, since until then the node does no work."""
 
     def _act(self) -> None:
-        self._say("the node stays in service.")
+        self._say(
+            "the node is in service again."
+            if self.hook.lifecycle_transition_type == MAINTENANCE_ENDED
+            else "the node stays in service."
+        )
         pause = RETRY_SECONDS
         while (command := self._commands.cancel) and self._sleep(0) and self._attempt(command) != 0:
             self._sleep(pause)
@@ -116,7 +121,7 @@ class Undoing(Handling):
 
 
 class Answering(Handling):
-    """Runs the command for a launch or a termination, sends heartbeats, and answers the hook."""
+    """Runs the command for a launch or a drain, sends heartbeats, and answers the hook."""
 
     _beat_at, _trouble = 0.0, ""
 
@@ -136,7 +141,9 @@ class Answering(Handling):
         by_status: dict[int | None, Result] = {0: "CONTINUE", DECLINE_STATUS: "DECLINE"}
         result = by_status.get(status, ON_ERROR[self._commands.on_error])
         while result and self._open and not self._stopping.is_set():
-            if self._send(lambda: self._callback.complete(result)):
+            if self._send(
+                lambda: self._callback.complete(result, consumer=self._commands.consumer)
+            ):
                 self._say(f"answered {result}.")
                 return
             self._stopping.wait(RETRY_SECONDS)
@@ -175,7 +182,7 @@ class Answering(Handling):
         try:
             return call()
         except ApiError as error:
-            if error.status in (404, 409) and not error.transient:
+            if error.status in (400, 404, 409) and not error.transient:
                 self._beat_at = math.inf
             if self._trouble != str(error):
                 self._trouble = str(error)

@@ -22,6 +22,7 @@ FIELDS = (
     "deadline",
     "message_id",
     "callback_url",
+    "reason",
 )
 CANNOT_RUN = 127  # as in a shell
 

@@ -6,7 +6,7 @@ import random
 import time
 
 from senlin_lite.client.agent.handling import Answering, Commands, Handling, Undoing
-from senlin_lite.client.agent.sources import CANCELLED, LAUNCH, Gone, Source
+from senlin_lite.client.agent.sources import LAUNCH, RETURNS, Gone, Source
 from senlin_lite.client.hooks import Hook
 from senlin_lite.client.http import ApiError
 
@@ -65,17 +65,17 @@ class Agent:
         """Acts on a message that is new. It never waits for a command."""
         transition, handling = hook.lifecycle_transition_type, self._handling
         is_current = handling is not None and handling.hook.token == hook.token
-        if {(hook.token, transition), (hook.token, CANCELLED)} & self._seen:
+        if {(hook.token, each) for each in (transition, *RETURNS)} & self._seen:
             if not (handling and is_current and handling.is_alive()):
                 self._source.forget(hook)
             return
         self._seen.add((hook.token, transition))
-        if transition == CANCELLED and isinstance(handling, Answering) and not is_current:
+        if transition in RETURNS and isinstance(handling, Answering) and not is_current:
             self._source.forget(hook)  # a later hook has overtaken it
         elif transition == LAUNCH and not self._commands.launch:
             LOG.info("Hook %s: left to others, for want of --on-launch.", hook.token)
         else:
-            kind = Undoing if transition == CANCELLED else Answering
+            kind = Undoing if transition in RETURNS else Answering
             self._handling = kind(hook, self._commands, self._source.forget, handling)
             self._handling.start()
 

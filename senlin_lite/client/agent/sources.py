@@ -16,6 +16,10 @@ from senlin_lite.client.http import ApiError, ClientError
 LOG = logging.getLogger(__name__)
 
 LAUNCH, TERMINATION, CANCELLED = "launch", "termination", "termination_cancelled"
+MAINTENANCE, MAINTENANCE_ENDED = "maintenance", "maintenance_ended"
+# The transitions that take a node out of service, each with the one that puts it back.
+UNDOING = {TERMINATION: CANCELLED, MAINTENANCE: MAINTENANCE_ENDED}
+RETURNS = tuple(UNDOING.values())
 LONGEST_POLL = 30
 REREAD_SECONDS = 60
 
@@ -53,7 +57,7 @@ class Polled:
             self._changed_at = time.monotonic()
             if waiting:
                 news.append(waiting)
-            if waiting and waiting.lifecycle_transition_type == TERMINATION:
+            if waiting and waiting.lifecycle_transition_type in UNDOING:
                 with self._mutex:
                     self._remember(waiting.callback_url)
         self._waiting = waiting
@@ -61,7 +65,7 @@ class Polled:
 
     def forget(self, hook: Hook) -> None:
         with self._mutex:
-            if hook.lifecycle_transition_type == CANCELLED and hook.token in (self._drain or ""):
+            if hook.lifecycle_transition_type in RETURNS and hook.token in (self._drain or ""):
                 self._remember(None)
 
     def _poll(self) -> Hook | None:
@@ -69,7 +73,7 @@ class Polled:
         if self._changed_at is None:
             wait = 0
         elif self._drain and not self._waiting:
-            # In the grace period a cancellation ends no wait, so it has to be looked for.
+            # After the hook, the node's return to service ends no wait, so it has to be looked for.
             wait = min(wait, 1 + int((time.monotonic() - self._changed_at) / 10))
         try:
             return self._url.poll(wait, self._waiting.token if self._waiting else None)
@@ -115,11 +119,13 @@ class Queued:
         return news
 
     def forget(self, hook: Hook) -> None:
-        cancelled = hook.lifecycle_transition_type == CANCELLED
+        cancelled = hook.lifecycle_transition_type in RETURNS
         if cancelled and hook.token in (self._drain or ""):
             self._drain = None
         for key, held in list(self._held.items()):
             if held.token == hook.token and (cancelled or held.message_id == hook.message_id):
+                if len(held.consumers) > 1:
+                    continue  # the others have yet to read it, so it stays until it expires
                 self._held.pop(key, None)
                 with contextlib.suppress(ApiError):  # it comes again, as a duplicate
                     self._queue.delete(key)
@@ -132,7 +138,7 @@ class Queued:
             if (
                 isinstance(body, dict)
                 and self._node in (body.get("node_id"), body.get("resource_id"))
-                and body.get("lifecycle_transition_type") in (LAUNCH, TERMINATION, CANCELLED)
+                and body.get("lifecycle_transition_type") in (LAUNCH, *UNDOING, *RETURNS)
                 and body.keys() >= {"lifecycle_action_token", "node_id", "cluster_id"}
                 and key not in self._held
             ):
@@ -152,15 +158,15 @@ class Queued:
 
 
 def _cancellation(callback_url: str) -> list[Hook]:
-    """Looks at a hook, and gives a ``termination_cancelled`` for it if its node stays."""
+    """Looks at a hook, and gives the message that undoes it if its node is to serve again."""
     try:
         hook = Callback(callback_url).show()
     except ApiError as error:
         if _is_missing(error):
             return []
         raise
-    cancelled = dataclasses.replace(hook, lifecycle_transition_type=CANCELLED)
-    return [cancelled] if hook.node_stays else []
+    undoing = UNDOING.get(hook.lifecycle_transition_type, CANCELLED)
+    return [dataclasses.replace(hook, lifecycle_transition_type=undoing)] if hook.node_stays else []
 
 
 def _is_missing(error: ApiError) -> bool:

@@ -58,6 +58,11 @@ def one_of(*arguments: Argument) -> Argument:
     return add
 
 
+def words(text: str) -> list[str]:
+    """Splits a list that has commas between its items."""
+    return [each.strip() for each in text.split(",")]
+
+
 def json_object(text: str) -> Json:
     try:
         return dict(json.loads(text))

@@ -38,10 +38,14 @@ class Call:
 
         With --wait it waits for the action, and the output is what ``then`` gives, if there is one.
         """
-        self._say(f"Request accepted by action: {action}")
+        self.announce(action)
         if self.wait(action) and then:
             return then()
         return self.reported(action)
+
+    def announce(self, action: str) -> None:
+        """Tells a person which action carries the request out."""
+        self._say(f"Request accepted by action: {action}")
 
     def reported(self, action: str) -> Json | None:
         """Gives the action's id as output for a program, or nothing in the table format."""
@@ -74,7 +78,7 @@ class Call:
         rows = [{"name": name, "action": action} for name, action in actions.items()]
         return None if self._for_people else Table(["name", "action"], rows)
 
-    def wait(self, action: str | None) -> Json | None:
+    def wait(self, action: str | None, until: Callable[[Json], bool] | None = None) -> Json | None:
         """Waits for an action and gives it as it ended. Without --wait, gives None at once."""
         if not (action and getattr(self._args, "wait", False)):
             return None
@@ -82,8 +86,8 @@ class Call:
             from senlin_lite.client.osc.progress import Progress
 
             with Progress(self.client, self._app.stderr) as progress:
-                return self.client.wait(action, progress.show)
-        return self.client.wait(action)
+                return self.client.wait(action, progress.show, until)
+        return self.client.wait(action, until=until)
 
     def confirm(self, question: str) -> None:
         """Asks before a deletion, and raises ``ClientError`` unless the answer is yes.

@@ -53,11 +53,12 @@ def index(call: Call, args: Namespace) -> Output:
         type=str.upper,
         default="CONTINUE",
     ),
+    the.option("--consumer", "Who answers, if the hook has consumers"),
     the.WAIT,
 )
 def complete(call: Call, args: Namespace) -> Output:
     """End the wait of a lifecycle hook."""
-    token = call.client.complete(args.cluster, args.hook, args.result)
+    token = call.client.complete(args.cluster, args.hook, args.result, consumer=args.consumer)
     try:
         return call.accepted(token)
     except ActionFailed:

@@ -14,7 +14,7 @@ NODES = option(
     "--nodes",
     "Names or IDs, between commas",
     required=True,
-    type=lambda text: [each.strip() for each in text.split(",")],
+    type=the.words,
 )
 POLICY = option("--policy", "The policy, by name or ID", required=True)
 LONG = the.flag("--long", "Also show lifecycle_state and protected")
@@ -66,6 +66,15 @@ def attach(call: Call, args: Namespace) -> Output:
 def detach(call: Call, args: Namespace) -> Output:
     """Detach a policy from a cluster."""
     return _bind(call, args, "policy_detach")
+
+
+@shows(
+    CLUSTER, POLICY, option("--new-policy", "The one to take its place", required=True), the.WAIT
+)
+def replace_policy(call: Call, args: Namespace) -> Output:
+    """Swap a cluster's policy for another of its type, with no moment between them."""
+    both = {"policy_id": args.policy, "new_policy_id": args.new_policy}
+    return call.accepted(call.client.act("cluster", args.cluster, "policy_replace", **both))
 
 
 @shows(CLUSTER, POLICY, boolean("--enabled", "Whether it is in force", required=True), the.WAIT)

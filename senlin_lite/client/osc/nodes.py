@@ -93,6 +93,14 @@ def recover(call: Call, args: Namespace) -> Output:
     return call.each(args.node, lambda n: call.client.act("node", n, "recover", check=args.check))
 
 
+@shows(NODE)
+def rotate_url(call: Call, args: Namespace) -> Output:
+    """Revoke a node's lifecycle URL, and show the new one, which its agent then needs."""
+    call.client.act("node", args.node, "rotate_lifecycle_url")
+    node = call.client.get("node", args.node)
+    return {"id": node["id"], "lifecycle_url": node.get("lifecycle_url")}
+
+
 @shows(NODE, *the.OPERATION, the.WAIT)
 def op(call: Call, args: Namespace) -> Output:
     """Carry out an operation on a node."""

@@ -53,6 +53,8 @@ class Progress:
         if began < self._due and action["status"] not in FINAL:
             return
         children = [*self._client.children(action)]
+        if "progress" in action["outputs"]:  # a rollout has had many, and its heading sums them up
+            children = [each for each in children if each["status"] != "SUCCEEDED"]
         if not children and action["action"].startswith("NODE_"):
             children = [action]
         cluster, targets = action["cluster_id"], {each["target"] for each in children}
@@ -70,6 +72,8 @@ class Progress:
     def _heading(self, action: Json, children: list[Json]) -> Text:
         counts = Counter(_state(child)[0] for child in children)
         summary = ", ".join(f"{count} {state}" for state, count in sorted(counts.items()))
+        if "progress" in action["outputs"]:
+            summary = " ".join(action["status_reason"].split())
         elapsed = _duration(time.monotonic() - self._began)
         return Text.assemble((action["action"], "bold"), f"  {elapsed}  ", summary)
 

@@ -41,6 +41,10 @@ clusters = table(
     needed("init_at", Moment),
     needed("next_index", sa.Integer),
     needed("api_url", LongText),
+    optional("rollout_id", Id),
+    optional("repair_id", Id),
+    needed("last_rollout", Document),
+    needed("suspension", Document),
     index("profile_id"),
 )
 

@@ -2,12 +2,14 @@
 
 from senlin_lite.db import watches
 from senlin_lite.engine import journal, machine, reservations
+from senlin_lite.engine.actions import repair
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Binding, Policy, Profile, Step
 from senlin_lite.plugin.catalog import base_name
 from senlin_lite.plugin.missing import MissingPolicy
+from senlin_lite.plugin.types import PolicyType
 
 
 @step("binding.attach")
@@ -23,8 +25,7 @@ def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[St
                 f"A cluster has only one {base_name(policy.type)} policy: "
                 f"detach '{other.policy.name}' first."
             )
-    profile = tx.db.require(Profile, tx.cluster.profile_id)
-    plugin.check_profile(base_name(profile.type), tx.catalog.profiles.of(profile))
+    check_suits(tx, plugin)
     tx.db.add(
         Binding(
             cluster_id=tx.cluster.id, policy_id=policy_id, priority=plugin.priority, enabled=enabled
@@ -37,6 +38,34 @@ def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[St
         return None
     machine.add_cleanups(action, detach(policy_id=policy_id, force=True))
     return [effect("attach", policy_id=policy_id)]
+
+
+def check_suits(tx: Txn, plugin: PolicyType) -> None:
+    """Raises ``ActionFailed`` if a policy cannot serve the locked cluster."""
+    profile = tx.db.require(Profile, tx.cluster.profile_id)
+    plugin.check_profile(base_name(profile.type), tx.catalog.profiles.of(profile))
+    terms = plugin.capacity_terms()
+    for identity in terms.fallback_profiles if terms else ():
+        repair.find_fallback(tx, identity)
+
+
+@step("binding.replace")
+def replace(
+    tx: Txn, action: Action, *, policy_id: str, new_policy_id: str, undoing: bool = False
+) -> list[Step] | None:
+    """Binds one policy in place of another, in one step. It is enabled if that was."""
+    if not (old := tx.attachment(policy_id)):
+        return None
+    tx.db.remove(old.binding)
+    tx.reload_policies()
+    steps = attach.run(tx, action, policy_id=new_policy_id, enabled=old.binding.enabled)
+    if new := tx.attachment(new_policy_id):
+        new.binding.last_op = old.binding.last_op  # a cooldown goes on
+    machine.drop_cleanups(action, detach)
+    if not undoing:
+        back = replace(policy_id=new_policy_id, new_policy_id=policy_id, undoing=True)
+        machine.add_cleanups(action, back)
+    return steps if isinstance(steps, list) else None
 
 
 @step("binding.detach")

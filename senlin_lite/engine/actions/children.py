@@ -1,7 +1,7 @@
 """Waiting for a parent's children, and ending as they ended."""
 
 from senlin_lite.db import actions
-from senlin_lite.engine import cluster_status, machine
+from senlin_lite.engine import cluster_status, machine, policy_checks
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Json, Node, Step
@@ -37,6 +37,9 @@ def fan_out(
     A node that another action has gets its turn when that action has ended.
     """
     cluster_status.show(tx, action, status)
+    busy = any(node.action_id and node.settled for node in nodes)
+    if busy and policy_checks.removal_terms(tx, skip_broken=True).maintenance:
+        action.lock = None  # what it waits behind may be waiting on a hook
     for node in nodes:
         if node.settled and node.cluster_id == action.cluster_id:
             plan = [machine.await_predecessor(), first] if node.action_id else [first]

@@ -6,9 +6,10 @@ from senlin_lite.engine.actions import bindings, children, drain, growth
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Step
-from senlin_lite.model.status import AT_REST, ClusterStatus, Kind
+from senlin_lite.model.status import AT_REST, ActionStatus, ClusterStatus, Kind
 
 OTHERS_SECONDS = 0.1
+DELETING = "The cluster is being deleted."
 
 
 @step("cluster.create")
@@ -31,12 +32,25 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
     reasons.note_sizes(action, capacity.size(tx), 0)
     cluster_status.show(tx, action, ClusterStatus.DELETING)
     for other in tx.db.get_many(Action, _others(tx, action)).values():
-        if other.state.removes and other.action != Kind.CLUSTER_DELETE:
+        if other.id in tx.planners:
+            _stop_planner(tx, other, action.user)
+        elif other.state.removes and other.action != Kind.CLUSTER_DELETE:
             for child in actions.open_children(tx.db, other.id):
                 drain.hurry(tx, child, "the deletion of the cluster", action.user)
         else:
-            machine.cancel(tx, other, "The cluster is being deleted.", force=True)
+            machine.cancel(tx, other, DELETING, force=True)
     return [_await_others(), _detach_all(force=force), _destroy_all(), _await_others(), _forget()]
+
+
+def _stop_planner(tx: Txn, planner: Action, user: str) -> None:
+    """Cancels a rollout or a repair, but lets its removals finish at once."""
+    for child in actions.open_children(tx.db, planner.id):
+        if child.state.capacity_taken is not None:
+            drain.hurry(tx, child, "the deletion of the cluster", user)
+        else:
+            machine.cancel(tx, child, DELETING, force=True)
+    machine.judge(planner, ActionStatus.CANCELLED, DELETING)
+    machine.abort(tx, planner)
 
 
 @step("cluster.abandon")

@@ -2,6 +2,7 @@
 
 Until ``release``, the node can still stay: cancelling its action runs ``_stay``. So an election
 interrupts nothing. Whatever else works on the node goes on, and is cancelled only at the release.
+The exception is maintenance that has yet to begin, since a node can wait on only one hook.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.spec import is_true
-from senlin_lite.model.status import ActionStatus, Cause, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.status import SETTLED, ActionStatus, Cause, Kind, Lifecycle, NodeStatus
 
 # A check of a victim that takes longer is skipped, and the node counts as alive.
 CHECK_SECONDS = 30
@@ -33,7 +34,7 @@ def may_serve(node: Node) -> bool:
 
     A failed update or operation leaves a node in ``ERROR``, though it may well serve on.
     """
-    if not node.physical_id or node.lifecycle_state != Lifecycle.IN_SERVICE:
+    if not node.physical_id or node.lifecycle_state not in SETTLED:
         return False
     return node.status in RUNNING or (node.status == NodeStatus.ERROR and bool(node.created_at))
 
@@ -59,8 +60,10 @@ def begin(
     tx.db.get_many(Action, [node.action_id for node in victims if node.action_id])
     for node in victims:
         plan = waits if may_serve(node) else []
+        if node.action_id:
+            _cancel_waiting_maintenance(tx, tx.db.require(Action, node.action_id), parent)
         if doubtful := plan and node.status == NodeStatus.ERROR:
-            plan = [_check(), _wait_if_alive(waits=waits)]
+            plan = [check_pulse(), wait_if_alive(waits=waits)]
         child = machine.spawn(
             tx,
             parent,
@@ -124,7 +127,7 @@ def found_dead(tx: Txn, action: Action, ailment: str) -> None:
     hooks.end(tx, action, EndReason.NODE_DIED, Result.CONTINUE, ending)
     state.remark = f"The node was found dead while it waited. {ailment}"
     journal.warn(tx, action, state.remark)
-    kinds = drain_queue.wait_for_turn, _start, hooks.wait, _obey_hook, machine.pause, _wait_if_alive
+    kinds = drain_queue.wait_for_turn, _start, hooks.wait, _obey_hook, machine.pause, wait_if_alive
     waits = {EFFECT, *(kind.name for kind in kinds)}
     machine.redirect(tx, action, [each for each in action.plan if each["name"] not in waits])
 
@@ -167,22 +170,33 @@ def _waits(terms: RemovalTerms, user: str) -> list[Step]:
     if terms.hook:
         termination = hooks.wait(settings=terms.hook, transition=Transition.TERMINATION, user=user)
         plan += [termination, _obey_hook()]
-    if terms.grace_period:
-        reason = f"In its grace period of {terms.grace_period} s."
-        plan.append(machine.pause(seconds=terms.grace_period, reason=reason))
-    return plan
+    return [*plan, *grace(terms)]
 
 
-def _check() -> Step:
+def _cancel_waiting_maintenance(tx: Txn, holder: Action, parent: Action) -> None:
+    for other in holder, *machine.predecessors(tx, holder):
+        if other.state.maintenance == "waiting":
+            children.excuse(other)
+            machine.cancel(tx, other, f"The node is being removed by action {parent.id}.")
+
+
+def grace(terms: RemovalTerms) -> list[Step]:
+    """Gives the step that waits out the grace period, if there is one."""
+    reason = f"In its grace period of {terms.grace_period} s."
+    return [machine.pause(seconds=terms.grace_period, reason=reason)] if terms.grace_period else []
+
+
+def check_pulse() -> Step:
+    """Gives the step that finds out whether a node is dead. In doubt, it is not."""
     return effect("check_pulse", optional=True, timeout=CHECK_SECONDS, reported=False)
 
 
 @step("drain.wait_if_alive")
-def _wait_if_alive(tx: Txn, action: Action, *, waits: list[Step]) -> list[Step] | None:
+def wait_if_alive(tx: Txn, action: Action, *, waits: list[Step]) -> list[Step] | None:
     """Gives a node in ``ERROR`` its waits after all, unless the check has found it dead."""
     if action.state.result:
         return None
-    if any(each["name"] == hooks.wait.name for each in waits):
+    if not action.state.maintenance and any(each["name"] == hooks.wait.name for each in waits):
         action.cause = Cause.HOOK
         journal.started(tx, action, tx.node(action))
     return waits
@@ -192,7 +206,7 @@ def _wait_if_alive(tx: Txn, action: Action, *, waits: list[Step]) -> list[Step] 
 def _start(tx: Txn, action: Action, *, hooked: bool) -> list[Step]:
     """Tells the policies that the node begins to drain."""
     action.state.awaits_hook = hooked
-    machine.add_cleanups(action, _stay(), _check_before_serving())
+    machine.add_cleanups(action, _stay(), check_before_serving())
     if not (end := action.state.lease_end or action.state.hook_limit):
         return [policy_steps.tell(event="node_draining", optional=True)]
     patience = round(max((end - tx.now) * POLICIES_SHARE, 0.1), 1)
@@ -219,7 +233,7 @@ def _elect_another(tx: Txn, declined: Action) -> None:
         place = tx.node(declined).placement.get(plan[0])
         nearby = [n for n in others if n.placement.get(plan[0]) == place and not n.protected]
         others = nearby or others
-    election = Election(terms.criteria, tx.rng, situation.profile_created_at)
+    election = Election(terms.criteria, tx.rng, situation.profile_created_at, situation.outdated)
     if chosen := election.elect(others, 1):
         situation.deletion["candidates"].append(chosen[0].id)
         because = f"Node {declined.target} declined. {explain(chosen[0], terms.criteria)}"
@@ -236,6 +250,8 @@ def _stay(tx: Txn, action: Action) -> None:
     action.state.stays = True
     if earlier := next(machine.predecessors(tx, action), None):
         node.action_id = earlier.id
+        if earlier.state.out_of_service:
+            node.lifecycle_state = Lifecycle.MAINTENANCE
         del action.state.predecessor
     if action.cluster_id:
         capacity.give_back(tx, action.state.capacity_taken or 0, action.state.former_min_size)
@@ -251,12 +267,12 @@ def _stay(tx: Txn, action: Action) -> None:
 
 
 @step("drain.check_before_serving")
-def _check_before_serving(tx: Txn, action: Action) -> list[Step]:
+def check_before_serving(tx: Txn, action: Action) -> list[Step]:
     """Checks a node that stays, since its status is from before its drain."""
     node = tx.node(action)
     if node.action_id != action.id or not node.physical_id:  # its other work knows better
         return [policy_steps.tell(event="node_staying", optional=True)]
-    return [_check(), _serve_if_alive()]
+    return [check_pulse(), _serve_if_alive()]
 
 
 @step("drain.serve_if_alive")
@@ -280,7 +296,8 @@ def release(
     node.lifecycle_state = Lifecycle.DRAINING
     action.state.committed, action.state.awaits_hook = True, False
     action.state.destroying = destroy
-    machine.drop_cleanups(action, _stay, _check_before_serving, policy_steps.tell)
+    machine.tell_planners(tx, action)
+    machine.drop_cleanups(action, _stay, check_before_serving, policy_steps.tell)
     machine.add_cleanups(action, node_steps.broken(), drain_queue.vacated())
     for other in list(machine.predecessors(tx, action)):
         if not other.verdict:

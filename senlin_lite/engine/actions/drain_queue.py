@@ -1,4 +1,4 @@
-"""The queue in which victims wait, still serving, while ``max_draining`` others drain."""
+"""The queue in which nodes wait, still serving, while ``max_draining`` others drain."""
 
 from senlin_lite.db import actions, clusters
 from senlin_lite.engine import machine
@@ -13,16 +13,22 @@ def wait_for_turn(tx: Txn, action: Action, *, limit: int, hooked: bool) -> Wait 
     """Waits until fewer than ``limit`` of the cluster's nodes drain, unless its lease is ending."""
     if action.state.hook_limit:
         return None
-    tx.node(action).lifecycle_state = Lifecycle.QUEUED
-    action.state.max_draining, action.state.awaits_hook = limit, hooked
+    action.state.awaits_hook = hooked
+    return join(tx, action, limit, Lifecycle.QUEUED)
+
+
+def join(tx: Txn, action: Action, limit: int, state: Lifecycle) -> Wait:
+    """Puts the action in the queue, with its node in this state."""
+    tx.node(action).lifecycle_state, action.state.max_draining = state, limit
     action.status_reason = f"Waiting for its turn: at most {limit} nodes drain at once."
     tx.defer(_give_turns)
     return Wait()
 
 
 def give_turn(tx: Txn, action: Action) -> None:
-    """Lets a queued victim begin its drain."""
-    tx.node(action).lifecycle_state = Lifecycle.DRAINING
+    """Lets a queued node begin its drain."""
+    node = tx.node(action)
+    node.lifecycle_state = Lifecycle.DRAINING if node.leaving else Lifecycle.MAINTENANCE
     machine.resume(tx, action)
 
 
@@ -42,9 +48,17 @@ def _give_turns(tx: Txn) -> None:
     queued = actions.queued_drains(tx.db, tx.cluster.id, limit=1)
     if not queued:
         return
-    draining = clusters.count_members(tx.db, tx.cluster.id, [Lifecycle.DRAINING])
-    if (room := queued[0].state.max_draining - draining) > 0:
+    out_of_service = [Lifecycle.DRAINING, Lifecycle.MAINTENANCE]
+    draining = clusters.count_members(tx.db, tx.cluster.id, out_of_service)
+    if (room := _in_queue(tx, queued[0]).state.max_draining - draining) > 0:
         turns = actions.queued_drains(tx.db, tx.cluster.id, limit=room)
         tx.db.get_many(Node, [action.target for action in turns])
         for action in turns:
-            give_turn(tx, action)
+            give_turn(tx, _in_queue(tx, action))
+
+
+def _in_queue(tx: Txn, holder: Action) -> Action:
+    """Gives a node's action that is in the queue. Another may have the node, and wait behind it."""
+    if holder.state.max_draining:
+        return holder
+    return next((a for a in machine.predecessors(tx, holder) if a.state.max_draining), holder)

@@ -1,8 +1,9 @@
 """New nodes: where they go, how they are made, and the hook that may hold them back."""
 
-from collections import Counter
+import dataclasses
+from collections import Counter, defaultdict
 
-from senlin_lite.engine import capacity, machine, policy_checks, quotas, reservations
+from senlin_lite.engine import capacity, generations, machine, policy_checks, quotas, reservations
 from senlin_lite.engine.actions import drain, hooks, node_steps, policy_steps, reclaim
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
@@ -19,17 +20,25 @@ def begin(tx: Txn, parent: Action, count: int) -> None:
     reclaimed = reclaim.take_back(tx, count, creation)
     if reclaimed:
         parent.outputs["nodes_reclaimed"] = [node.id for node in reclaimed]
+    places = placements(parent.data, count, reclaimed)
+    profiles = generations.profiles_for_growth(tx, len(places))
+    made = make(tx, parent, list(zip(profiles, places, strict=True)))
+    creation.setdefault("nodes", []).extend(child.target for child in made)
+
+
+def make(tx: Txn, parent: Action, wanted: list[tuple[str, Json]]) -> list[Action]:
+    """Adds a member for each profile and place, and gives the child actions that create them."""
     cluster, plan = tx.cluster, building(tx, parent.user)
     # With a launch hook each child has the lock until it waits; else the parent has it throughout.
     child_lock = None
     if policy_checks.launch_hook(tx):
         child_lock, parent.lock = parent.lock, None
         parent.state.has_hooks = True
-    created = []
-    for placement in placements(parent.data, count, reclaimed):
+    made, by_profile = [], defaultdict(list)
+    for profile_id, placement in wanted:
         node = Node(
             name="",
-            profile_id=cluster.profile_id,
+            profile_id=profile_id,
             user=cluster.user,
             project=cluster.project,
             domain=cluster.domain,
@@ -41,18 +50,20 @@ def begin(tx: Txn, parent: Action, count: int) -> None:
         child = machine.spawn(tx, parent, Kind.NODE_CREATE, node, list(plan))
         child.lock = child_lock
         machine.add_cleanups(child, node_steps.broken())
-        created.append(node)
-    creation.setdefault("nodes", []).extend(node.id for node in created)
-    reservations.seat(tx, created)
+        made.append(child)
+        by_profile[profile_id].append(node)
+    for profile_id, nodes in by_profile.items():
+        reservations.seat(tx, nodes, dataclasses.replace(cluster, profile_id=profile_id))
+    return made
 
 
-def check_quota(tx: Txn, count: int, limit: int | None) -> None:
+def check_quota(tx: Txn, count: int, limit: int | None, *, reclaims: bool = True) -> None:
     """Refuses a growth by ``count`` that the project's limit on nodes has no room for.
 
     Draining nodes count towards the limit already, so those that it would take back need no room.
     """
     if limit is not None:
-        reclaimable = reclaim.candidates(tx)
+        reclaimable = reclaim.candidates(tx) if reclaims else []
         quotas.enforce(tx, Node, tx.cluster.project, count - len(reclaimable), limit)
 
 
@@ -105,8 +116,10 @@ def _obey_hook(tx: Txn, action: Action) -> None:
     """Destroys the new node, unless its launch hook said ``CONTINUE``."""
     if hooks.outcome(tx, action) == Result.CONTINUE:
         return
-    capacity.account(tx, tx.cluster.desired_capacity - 1)
-    tx.defer(capacity.cover_unless_replacing)
+    node_steps.note_failed_launch(action, tx.node(action))
+    if not policy_checks.is_steered(tx):  # else another node takes its place
+        capacity.account(tx, tx.cluster.desired_capacity - 1)
+        tx.defer(capacity.cover_unless_replacing)
     reason = f"The node is destroyed: its launch hook {action.hook and action.hook['ending']}."
     machine.judge(action, ActionStatus.FAILED, reason)
     action.plan = [drain.release(destroy=True, force=True)]

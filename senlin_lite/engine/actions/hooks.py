@@ -7,12 +7,12 @@ import orjson
 
 from senlin_lite import metrics
 from senlin_lite.db import trusts
-from senlin_lite.engine import journal
+from senlin_lite.engine import journal, machine
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import hook as hook_model
-from senlin_lite.model.errors import Forbidden
-from senlin_lite.model.hook import EndReason, Hook, HookSettings, Result
+from senlin_lite.model.errors import Forbidden, some
+from senlin_lite.model.hook import EndReason, Hook, HookSettings, Result, Transition
 from senlin_lite.model.records import Action, Json, Message, new_key
 from senlin_lite.model.status import ActionStatus
 from senlin_lite.model.times import iso
@@ -39,7 +39,7 @@ def sender(tx: Txn, user: str, settings: HookSettings) -> str:
 
 @step("hook.wait")
 def wait(
-    tx: Txn, action: Action, *, settings: HookSettings, transition: str, user: str
+    tx: Txn, action: Action, *, settings: HookSettings, transition: str, user: str, reason: str = ""
 ) -> Wait | None:
     """Announces the node, and waits for an answer or for the deadline."""
     latest = action.state.lease_end or action.state.hook_limit
@@ -54,8 +54,12 @@ def wait(
         latest=latest,
         result=None,
         ending=None,
+        reason=reason,
+        consented=[],
     )
-    announce(tx, action, transition, hook["deadline"] if hook["timeout"] else None)
+    until = hook["deadline"] if hook["timeout"] else None
+    announce(tx, action, transition, until, {"reason": reason} if reason else None)
+    machine.tell_planners(tx, action)
     action.lock = None
     if not hook["timeout"]:
         end(tx, action, EndReason.NO_WAIT, Result.CONTINUE, "had a timeout of 0, and did not wait")
@@ -72,6 +76,8 @@ def end(tx: Txn, action: Action, how: EndReason, result: str, ending: str) -> No
     if not (hook := action.hook) or hook["result"] is not None:
         return
     hook["result"], hook["ending"] = result, ending
+    if hook["transition"] != Transition.TERMINATION:  # a victim's release or return tells them
+        machine.tell_planners(tx, action)
     waited, sentence = tx.now - hook["started_at"], f"The hook {ending}."
     tx.after_commit(metrics.HOOK_WAITS.labels(hook["transition"], how, result).observe, waited)
     action.outputs["hook"] = {"result": result, "ending": sentence, "waited": round(waited, 3)}
@@ -103,6 +109,8 @@ def announce(
     if hook["extended"]:
         body["metadata"] = hook["metadata"]
         body["callback_url"] = hook_model.callback_url(hook, action.id, tx.cluster.api_url)
+    if consumers := hook.get("consumers"):
+        body["consumers"] = consumers
     longest = hook["max_timeout"] if hook["extended"] else hook["timeout"]
     post(
         tx,
@@ -170,4 +178,6 @@ def note_loss(tx: Txn, action: Action, message: Message) -> None:
 
 
 def waiting_reason(hook: Hook) -> str:
-    return f"Waiting for complete_lifecycle until {iso(hook['deadline'])}."
+    silent = [each for each in hook.get("consumers", ()) if each not in hook.get("consented", ())]
+    whose = f" by {some(silent)}" if silent else ""
+    return f"Waiting for complete_lifecycle{whose} until {iso(hook['deadline'])}."

@@ -1,8 +1,25 @@
 """Existing nodes joining a cluster, by themselves or in place of others."""
 
-from senlin_lite.db import clusters, locks
-from senlin_lite.engine import capacity, cluster_status, machine, reasons, reservations
-from senlin_lite.engine.actions import children, drain, growth, node_steps, policy_steps
+import dataclasses
+
+from senlin_lite.db import locks
+from senlin_lite.engine import (
+    capacity,
+    cluster_status,
+    journal,
+    machine,
+    policy_checks,
+    reasons,
+    reservations,
+)
+from senlin_lite.engine.actions import (
+    children,
+    drain,
+    growth,
+    maintenance,
+    node_steps,
+    policy_steps,
+)
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed, some
@@ -37,7 +54,7 @@ def lock_newcomers(tx: Txn, node_ids: list[str]) -> list[Node]:
 @step("members.add")
 def add(tx: Txn, action: Action, *, node_ids: list[str]) -> list[Step]:
     """Takes nodes into the cluster, and raises its capacity to match."""
-    Bounds.of(tx.cluster).check_change(clusters.count_members(tx.db, tx.cluster.id), len(node_ids))
+    Bounds.of(tx.cluster).check_change(capacity.size_with_waiting(tx), len(node_ids))
     size = capacity.size(tx)
     capacity.account(tx, size + len(node_ids))
     reasons.note_sizes(action, size, size + len(node_ids))
@@ -78,5 +95,9 @@ def _dismiss(tx: Txn, action: Action, *, node_ids: list[str]) -> list[Step]:
     """Takes the replaced nodes out of the cluster. They live on."""
     found = tx.db.get_many(Node, node_ids).values()
     replaced = [node for node in found if node.cluster_id == tx.cluster.id and not node.leaving]
-    drain.begin(tx, action, replaced, RemovalTerms(destroy=False), "Another node replaces it.")
+    terms = policy_checks.removal_terms(tx, skip_broken=True)
+    if terms.hook and terms.maintenance is None and any(map(drain.may_serve, replaced)):
+        journal.warn(tx, action, maintenance.UNANNOUNCED)
+    leaving = dataclasses.replace(terms if terms.maintenance else RemovalTerms(), destroy=False)
+    drain.begin(tx, action, replaced, leaving, "Another node replaces it.")
     return children.gather(tx, action)

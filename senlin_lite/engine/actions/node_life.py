@@ -89,7 +89,7 @@ def abandon(tx: Txn, action: Action) -> Next:
     if node.cluster_id:
         action.timeout = tx.cluster.timeout
         cluster_status.show(tx, action, ClusterStatus.RESIZING)
-        size, leaving = capacity.size(tx), capacity.counted([node])
+        size, leaving = capacity.size(tx), capacity.taken_by(tx, [node])
         reasons.note_sizes(action, size, size - leaving)
         if leaving and policy_checks.removal_terms(tx, skip_broken=True).reduce_capacity:
             capacity.account(tx, size - leaving)

@@ -7,7 +7,7 @@ from senlin_lite.engine.steps import Wait, effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import EndReason, Result
-from senlin_lite.model.records import Action, Node, Step
+from senlin_lite.model.records import HALTED, Action, Node, Step
 from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
 
 TURN_SECONDS = 0.25
@@ -48,6 +48,7 @@ def busy(tx: Txn, action: Action, *, status: str) -> None:
         raise ActionFailed(TAKEN_OUT)
     if status == NodeStatus.RECOVERING:
         reservations.require_lease(tx, node)
+        node.data.pop(HALTED, None)
     node.set_status(NodeStatus(status), f"{action.action} is under way.")
     machine.add_cleanups(action, broken())
 
@@ -80,6 +81,8 @@ def broken(tx: Txn, action: Action, *, status: str = NodeStatus.ERROR) -> None:
     if not node or (node.status == NodeStatus.DELETING and not removal_failed):
         return
     node.set_status(NodeStatus(status), action.status_reason)
+    if action.action == Kind.NODE_CREATE:
+        note_failed_launch(action, node)
     if removal_failed or node.lifecycle_state == Lifecycle.LAUNCHING:
         for_good = node.cluster_id and (removal_failed or action.verdict == ActionStatus.CANCELLED)
         node.lifecycle_state = Lifecycle.RELEASED if for_good else Lifecycle.IN_SERVICE
@@ -92,6 +95,12 @@ def restore(tx: Txn, action: Action) -> list[Step] | None:
     if not node or node.status == NodeStatus.DELETING or not tx.profile(node).implements("restore"):
         return None
     return [effect("restore", optional=True, timeout=RESTORE_SECONDS)]
+
+
+def note_failed_launch(action: Action, node: Node) -> None:
+    """Records what was tried, so that a repair can try something else when the node is gone."""
+    action.state.launch_profile_id = node.profile_id
+    action.state.launch_zone = node.placement.get("zone")
 
 
 def require_resource(node: Node) -> None:

@@ -1,10 +1,11 @@
 """Running a profile type's operation, such as a reboot, on one node or on a cluster's."""
 
-from senlin_lite.engine.actions import children, node_steps, policy_steps, recovery
+from senlin_lite.engine.actions import children, maintenance, node_steps, policy_steps, recovery
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.records import Action, Json, Node, Step
+from senlin_lite.model.records import HALTED, Action, Json, Node, Step
 from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
+from senlin_lite.plugin.types import HALTS, RESTARTS
 
 
 @step("cluster.operate")
@@ -26,8 +27,23 @@ def operate(tx: Txn, action: Action, *, params: Json) -> list[Step]:
         ending = [recovery.check()]
     elif node.status == NodeStatus.WARNING:  # a policy has yet to take it in
         ending.append(policy_steps.tell(event="node_joined"))
-    return [
+    elif node.halted and operation in RESTARTS:  # its maintenance may have left it drained
+        ending.append(policy_steps.tell(event="node_staying", optional=True))
+    work = [
         node_steps.busy(status=NodeStatus.OPERATING),
         effect("operate", operation=operation, params=params),
-        *ending,
+        _note_power(),
     ]
+    if not tx.profile(node).operation_disrupts(operation):
+        return [*work, *ending]
+    reason = f"The operation '{operation}' is to be run on the node."
+    return maintenance.around(tx, action, reason, work, ending)
+
+
+@step("node.note_power")
+def _note_power(tx: Txn, action: Action) -> None:
+    """Records whether the operation has left the node off."""
+    if (operation := action.inputs["operation"]) in HALTS:
+        tx.node(action).data[HALTED] = operation
+    elif operation in RESTARTS:
+        tx.node(action).data.pop(HALTED, None)

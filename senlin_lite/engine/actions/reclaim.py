@@ -35,9 +35,12 @@ def take_back(tx: Txn, count: int, creation: Json) -> list[Node]:
     return [tx.node(action) for action in taken]
 
 
+def can_be_told(action: Action) -> bool:
+    """Tells whether this is a victim's action, and its node would learn that it stays after all."""
+    if action.state.capacity_taken is None or action.verdict or action.state.committed:
+        return False
+    return not action.hook or (action.hook["extended"] and not action.hook["result"])
+
+
 def _can_stay(action: Action) -> bool:
-    # The consumer of an older policy's hook would never learn that its node stays.
-    too_late = action.verdict or (
-        action.hook and (action.hook["result"] or not action.hook["extended"])
-    )
-    return action.state.elected and action.state.awaits_hook and not too_late
+    return action.state.elected and action.state.awaits_hook and can_be_told(action)

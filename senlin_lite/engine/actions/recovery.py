@@ -1,13 +1,13 @@
 """Checking and recovering nodes: one, or those of a cluster."""
 
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import policy_checks
-from senlin_lite.engine.actions import children, node_steps, policy_steps, scaling
+from senlin_lite.engine import machine, policy_checks
+from senlin_lite.engine.actions import children, maintenance, node_steps, policy_steps, scaling
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.health import VANISHED
-from senlin_lite.model.records import Action, Node, Step
+from senlin_lite.model.records import HALTED, Action, Node, Step
 from senlin_lite.model.sizing import Adjustment
 from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
 
@@ -40,7 +40,7 @@ def recover_cluster(tx: Txn, action: Action) -> list[Step]:
     return [
         *([check_cluster(status=ClusterStatus.RECOVERING)] if inputs.get("check") else []),
         _recover_members(),
-        *([_restore_capacity()] if inputs.get("check_capacity") else []),
+        *([machine.await_lock(), _restore_capacity()] if inputs.get("check_capacity") else []),
     ]
 
 
@@ -76,8 +76,8 @@ def _note_health(tx: Txn, action: Action) -> list[Step] | None:
         node.set_status(NodeStatus.ERROR, "It is out of service for good. Delete it.")
     elif ailment or (unlaunched and node.status != NodeStatus.ACTIVE):
         node.set_status(NodeStatus.ERROR, ailment or UNLAUNCHED)
-    elif node.status not in (NodeStatus.ACTIVE, NodeStatus.WARNING):
-        # The policies may have taken it out while it was broken.
+    elif node.data.pop(HALTED, None) or node.status not in (NodeStatus.ACTIVE, NodeStatus.WARNING):
+        # The policies may have taken it out while it was broken or halted.
         return [node_steps.active(reason=HEALTHY), policy_steps.tell(event="node_joined")]
     elif node.status == NodeStatus.ACTIVE:
         node.status_reason = HEALTHY
@@ -117,13 +117,10 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
             _forget_resource(),
             effect("create"),
         ]
-    return [
-        *first,
-        node_steps.busy(status=NodeStatus.RECOVERING),
-        *repair,
-        node_steps.active(reason="Recovered."),
-        policy_steps.tell(event="node_joined"),
-    ]
+    work = [node_steps.busy(status=NodeStatus.RECOVERING), *repair]
+    ending = [node_steps.active(reason="Recovered."), policy_steps.tell(event="node_joined")]
+    reason = f"The node is to be recovered by {operation}."
+    return [*first, *maintenance.around(tx, action, reason, work, ending)]
 
 
 @step("node.forget_resource")

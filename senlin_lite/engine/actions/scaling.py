@@ -2,7 +2,6 @@
 
 import dataclasses
 
-from senlin_lite.db import clusters
 from senlin_lite.engine import capacity, cluster_status, policy_checks, reasons, reservations
 from senlin_lite.engine.actions import children, drain, growth, policy_steps
 from senlin_lite.engine.steps import step
@@ -11,7 +10,7 @@ from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms, Situation
-from senlin_lite.model.sizing import Bounds, Resize, check_ceiling
+from senlin_lite.model.sizing import Adjustment, Bounds, Resize, check_ceiling
 from senlin_lite.model.status import ClusterStatus, Kind
 
 NAMED = "It was named in the request."
@@ -36,7 +35,12 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, state: ActionState) ->
             data["deletion"]["destroy_after_deletion"] = request["destroy"]
     elif kind == Kind.CLUSTER_RESIZE:
         resize = Resize.from_inputs(request)
-        if change := resize.target(tx.cluster, situation.size, ceiling) - situation.size:
+        target = resize.target(tx.cluster, situation.size, ceiling)
+        exact = resize.adjustment_type == Adjustment.EXACT_CAPACITY
+        if exact and not tx.cluster.rollout_id and target > situation.size - situation.vacant:
+            # It fills the empty places itself, since the capacity policy may be held up.
+            situation.size, situation.vacant = situation.size - situation.vacant, 0
+        if change := target - situation.size:
             data["creation" if change > 0 else "deletion"] = {"count": abs(change)}
         bounds, situation.best_effort = resize.bounds(bounds), not resize.strict
     else:
@@ -46,9 +50,11 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, state: ActionState) ->
     policy_checks.before(tx, situation, state)
 
     if deletion := situation.deletion:
-        count = deletion["count"]
+        count = deletion["count"] + (situation.vacant if situation.criteria else 0)
         if "candidates" in request:
-            count -= sum(n.released for n in tx.db.get_many(Node, request["candidates"]).values())
+            named = tx.db.get_many(Node, request["candidates"]).values()
+            count -= sum(node.released for node in named)
+            count -= capacity.counted(named) - capacity.taken_by(tx, named)
         bounds.check_change(situation.size, -min(count, situation.size))
         situation.elect(RemovalTerms().criteria)
         deletion.setdefault("destroy_after_deletion", request.get("destroy_after_deletion", True))
@@ -66,7 +72,7 @@ def _shrinks(tx: Txn, kind: str, request: Json) -> bool:
     """Tells whether the request elects victims, and so takes the released nodes first."""
     if kind != Kind.CLUSTER_RESIZE:
         return kind == Kind.CLUSTER_SCALE_IN
-    size, resize = clusters.count_members(tx.db, tx.cluster.id), Resize.from_inputs(request)
+    size, resize = capacity.size_with_waiting(tx), Resize.from_inputs(request)
     return resize.bounds(Bounds.of(tx.cluster)).clamp(resize.wanted(size)) <= size
 
 
@@ -83,7 +89,8 @@ def scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
     if situation.deletion:
         _shrink(tx, action, situation, always_lower=resize.sets_capacity)
     else:
-        size, count = capacity.size(tx), situation.creation.get("count", 0)
+        size = situation.size if policy_checks.is_steered(tx) else capacity.size(tx)
+        count = situation.creation.get("count", 0)
         capacity.account(tx, size + count)
         reasons.note_sizes(action, size, size + count)
         if count:
@@ -107,10 +114,12 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
     elected = "candidates" not in situation.inputs
     if not (victims or elected):
         raise ActionFailed("Another action was first to remove the named nodes.")
-    size, leaving, taken = capacity.size(tx), capacity.counted(victims), 0
+    size, taken = capacity.size(tx), 0
+    leaving = capacity.counted(victims) if elected else capacity.taken_by(tx, victims)
+    leaving += situation.vacant if situation.criteria else 0
     if always_lower or (leaving and terms.reduce_capacity):
         taken = capacity.account(tx, size - leaving)
-    reasons.note_sizes(action, size, size - leaving)
+    reasons.note_sizes(action, size, max(0, size - leaving))
     action.outputs["nodes_removed"] = []
     policy_checks.warn_of_missing(tx, action)
     because = situation.explain if elected else NAMED

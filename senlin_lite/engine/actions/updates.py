@@ -4,7 +4,14 @@ import copy
 
 from senlin_lite.db import clusters
 from senlin_lite.engine import cluster_status, journal, machine
-from senlin_lite.engine.actions import children, node_steps, policy_steps, recovery, scaling
+from senlin_lite.engine.actions import (
+    children,
+    maintenance,
+    node_steps,
+    policy_steps,
+    recovery,
+    scaling,
+)
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.action_state import ActionState
@@ -53,7 +60,7 @@ def _begin(
         _batch(profile_id=profile_id, number=0),
         _set_cluster(fields={"profile_id": profile_id}),
         _note_skipped(),
-        *(scaling.plan(Kind.CLUSTER_RESIZE, resize) if resize else ()),
+        *([machine.await_lock(), *scaling.plan(Kind.CLUSTER_RESIZE, resize)] if resize else ()),
     ]
 
 
@@ -96,10 +103,10 @@ def _batch(tx: Txn, action: Action, *, profile_id: str, number: int) -> list[Ste
 
 @step("cluster.note_skipped")
 def _note_skipped(tx: Txn, action: Action) -> None:
-    """Names the nodes that the update passed over, because they were launching or draining."""
+    """Names the nodes that the update passed over, or that asked to be left alone."""
     if skipped := [node.id for node in behind(tx, tx.cluster.profile_id)]:
         action.outputs["nodes_skipped"] = skipped
-        passed = f"These were launching or draining, and keep their profile: {some(skipped)}."
+        passed = f"These were coming, going or unwilling, and keep their profile: {some(skipped)}."
         journal.warn(tx, action, f"{passed} Send the update again to reach them.")
 
 
@@ -116,15 +123,21 @@ def of_node(tx: Txn, action: Action, *, fields: Json) -> list[Step]:
     _check_updatable(tx, node, fields["profile_id"])
     if node.status == NodeStatus.ERROR:
         ending = [recovery.check()]
+    elif node.halted:
+        ending = [node_steps.active(reason="Updated.")]
     else:  # its address may have changed
         ending = [node_steps.active(reason="Updated."), policy_steps.tell(event="node_joined")]
-    return [
+    profile = tx.db.require(Profile, fields["profile_id"])
+    work = [
         node_steps.busy(status=NodeStatus.UPDATING),
         _guard(),
-        effect("update", profile_id=fields["profile_id"]),
+        effect("update", profile_id=profile.id),
         set_node(fields=fields),
-        *ending,
     ]
+    if not tx.profile(node).update_disrupts(tx.catalog.profiles.of(profile)):
+        return [*work, *ending]
+    reason = f"The node is to be updated to the profile '{profile.name}'."
+    return maintenance.around(tx, action, reason, work, ending)
 
 
 @step("node.guard_update")

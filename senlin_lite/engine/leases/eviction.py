@@ -162,7 +162,7 @@ def _remove(tx: Txn, lease: Lease, nodes: list[Node], terms: RemovalTerms) -> li
     parent.lock, min_size, capacity_taken = None, 0, 0
     if in_cluster:
         size = capacity.size(tx)
-        remaining = size - capacity.counted(nodes)
+        remaining = max(0, size - capacity.counted(nodes))
         reasons.note_sizes(parent, size, remaining)
         min_size, capacity_taken = tx.cluster.min_size, _lower_capacity(tx, remaining)
         cluster_status.show(tx, parent, ClusterStatus.RESIZING)

@@ -35,9 +35,11 @@ def _end_wait(tx: Txn, action: Action, node: Node, report: Dead) -> None:
         if not (action.state.committed or any(machine.predecessors(tx, action))):
             node.set_status(NodeStatus.ERROR, report.reason)
             drain.found_dead(tx, action, report.reason)
-    elif action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION:  # a launch
+    elif action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION:
+        # A dead node is not worth launching, and has nothing to lose by maintenance.
+        result = Result.CONTINUE if action.state.maintenance else Result.ABANDON
         ending = f"ended, because its node was found dead ({report.reason.removesuffix('.')})"
-        hooks.end(tx, action, EndReason.NODE_DIED, Result.ABANDON, ending)
+        hooks.end(tx, action, EndReason.NODE_DIED, result, ending)
         machine.resume(tx, action)
 
 

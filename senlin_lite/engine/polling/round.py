@@ -13,6 +13,7 @@ from senlin_lite.cloud.errors import translated
 from senlin_lite.db import actions, clusters, locks
 from senlin_lite.db.unit import Reader
 from senlin_lite.engine import journal, quotas
+from senlin_lite.engine.actions import repair
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.polling import dead_nodes
 from senlin_lite.engine.requests import scaling
@@ -29,6 +30,7 @@ from senlin_lite.model.health import Watch
 from senlin_lite.model.records import Action, Binding, Caller, Cluster, Node, Policy
 from senlin_lite.model.sizing import Adjustment
 from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.suspension import Process, in_force
 from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.plugin.poll import Dead, Poll, PollTask, ScaleTo
 
@@ -80,6 +82,7 @@ class Round:
         earliest = clock() + SHORTEST_SECONDS
         poll = self._ask(attached, task)
         self.next_at = max(poll.next_at, earliest)
+        self._wake_for_resumption(task.cluster)
         seen = {node.id: node for node in (*task.nodes, *task.waiting)}
         dead = [each for each in poll.dead if each.node_id in seen]
         for start in range(0, len(dead), DEAD_PER_TRANSACTION):
@@ -87,6 +90,8 @@ class Round:
             self.transact(functools.partial(self._handle_dead, dead=batch, seen=seen))
         if poll.scale_to and (refusal := self._scale(poll.scale_to)):
             poll = dataclasses.replace(poll, trouble=refusal)
+        if poll.repair:
+            quotas.transact_with_limits(catalog, self.transact, self._repair)
         if task.binding.data != attached.binding.data:
             self.transact(functools.partial(self._store, binding=task.binding))
         self.poll = poll
@@ -114,6 +119,7 @@ class Round:
             binding=copy.deepcopy(binding),
             nodes=[node for node in members if node.settled and not node.action_id],
             waiting=_waiting(db, members),
+            members=members,
             suspects=dict(self.watch.suspects),
             clock=self.context.clock,
             memo={},
@@ -137,15 +143,30 @@ class Round:
         task.binding = attached.binding
         return Poll(self.next_at, trouble=f"Policy '{attached.policy.name}' failed: {cause}")
 
-    def _enter(self, tx: Txn) -> Attached | None:
-        """Locks the cluster, and gives the policy if it may still act."""
+    def _wake_for_resumption(self, cluster: Cluster) -> None:
+        """Brings the next poll forward to the moment at which a suspension runs out."""
+        ends = (
+            each["until"] for each in in_force(cluster.suspension, self.context.clock()).values()
+        )
+        self.next_at = min([self.next_at, *filter(None, ends)])
+
+    def _enter(self, tx: Txn, process: Process) -> Attached | None:
+        """Locks the cluster, and gives the policy if it may still act in this way."""
         tx.lock_scope(self.watch.cluster_id, "")
         self.check_claim()
         attached = next((each for each in tx.enabled if each.binding.id == self.watch.id), None)
-        return attached if attached and not actions.lock_holder(tx.db, tx.cluster.id) else None
+        if not attached or process in in_force(tx.cluster.suspension, tx.now):
+            return None
+        return None if actions.lock_holder(tx.db, tx.cluster.id) else attached
+
+    def _repair(self, tx: Txn) -> None:
+        if attached := self._enter(tx, Process.CAPACITY):
+            quotas.limit_on(tx, Node, tx.cluster.project)  # for the steps that make nodes
+            tx.asked_by = f"The capacity policy '{attached.policy.name}'"
+            repair.consider(tx)
 
     def _handle_dead(self, tx: Txn, dead: Sequence[Dead], seen: dict[str, Node]) -> None:
-        if attached := self._enter(tx):
+        if attached := self._enter(tx, Process.HEALTH):
             dead_nodes.handle(tx, attached.policy, dead, seen)
 
     def _scale(self, wish: ScaleTo) -> str | None:
@@ -157,7 +178,7 @@ class Round:
         }
 
         def resize(tx: Txn) -> None:
-            if attached := self._enter(tx):
+            if attached := self._enter(tx, Process.AUTOSCALE):
                 cluster = tx.cluster
                 tx.asked_by = f"Policy '{attached.policy.name}', because {wish.because:.255},"
                 owner = Caller(user=cluster.user, project=cluster.project)
@@ -183,10 +204,11 @@ class Round:
 
 def _waiting(db: Reader, members: list[Node]) -> list[Node]:
     """Picks the nodes that only wait, so that no work of ours explains a resource that is off."""
-    launches = [str(n.action_id) for n in members if n.lifecycle_state == Lifecycle.LAUNCHING]
+    states = (Lifecycle.LAUNCHING, Lifecycle.MAINTENANCE)
+    holders = [str(node.action_id) for node in members if node.lifecycle_state in states]
     on_hook = {
         action.target
-        for action in db.get_many(Action, launches).values()
+        for action in db.get_many(Action, holders).values()
         if action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION
     }
     idle = (NodeStatus.ACTIVE, NodeStatus.WARNING, NodeStatus.ERROR)

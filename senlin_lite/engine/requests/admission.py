@@ -2,13 +2,13 @@
 
 import copy
 
-from senlin_lite.db import actions, clusters, locks, lookup, trusts
+from senlin_lite.db import actions, locks, lookup, trusts
 from senlin_lite.engine import policy_checks
 from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import errors
-from senlin_lite.model.records import Caller, Cluster, Json, Node, Owned, Profile, Record
-from senlin_lite.model.status import LEAVING, TOO_BUSY_TO_DELETE, ClusterStatus, Kind
+from senlin_lite.model.records import Action, Caller, Cluster, Json, Node, Owned, Profile, Record
+from senlin_lite.model.status import TOO_BUSY_TO_DELETE, ClusterStatus, Kind
 
 
 def cluster_action(tx: Txn, kind: Kind) -> None:
@@ -25,7 +25,7 @@ def removal(tx: Txn, caller: Caller, *, elects: bool) -> None:
     """Refuses a second election during a drain, and a removal whose hook could not be sent."""
     terms = policy_checks.removal_terms(tx)
     # An alarm that repeats during a drain must not take more nodes each time.
-    if elects and not terms.max_draining and clusters.any_member(tx.db, tx.cluster.id, LEAVING):
+    if elects and not terms.max_draining and actions.any_drain(tx.db, tx.cluster.id, tx.planners):
         raise errors.ActionConflict(
             f"Cluster '{tx.cluster.id}' still has draining nodes. Shrink it again when they are "
             "gone, which complete_lifecycle hastens."
@@ -38,6 +38,18 @@ def growth(tx: Txn, caller: Caller) -> None:
     """Refuses a growth whose launch hooks could not be sent."""
     if settings := policy_checks.launch_hook(tx):
         hooks.sender(tx, caller.user, settings)
+
+
+def profile_is_settled(tx: Txn) -> None:
+    """Refuses to move the cluster to a profile while another action does."""
+    kinds = (Kind.CLUSTER_ROLLOUT, Kind.CLUSTER_UPDATE)
+    moving = [each.id for each in actions.open_roots(tx.db, tx.cluster.id) if each.action in kinds]
+    for other in tx.db.get_many(Action, moving).values():
+        if not other.lock and other.inputs.keys() & {"profile_id", "new_profile_id"}:
+            raise errors.ActionConflict(
+                f"Cluster '{tx.cluster.id}' is still moving to another profile, by {other.action} "
+                f"(action {other.id}). Wait for that to end, or roll it back or cancel it."
+            )
 
 
 def node_action(tx: Txn, node: Node, kind: Kind) -> None:

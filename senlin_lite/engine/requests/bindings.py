@@ -1,4 +1,4 @@
-"""Attaching, updating and detaching a cluster's policies. Each gives its action's id."""
+"""Attaching, updating, replacing and detaching a cluster's policies. Each gives its action's id."""
 
 from senlin_lite.engine import machine
 from senlin_lite.engine.actions import bindings
@@ -7,15 +7,13 @@ from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Caller, Json, Policy, Step
 from senlin_lite.model.status import Kind
+from senlin_lite.plugin.catalog import base_name
 
 
 @request("binding.attach")
 def attach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, enabled: bool) -> str:
-    cluster, policy = tx.lock_cluster(cluster_id), tx.db.require(Policy, policy_id)
-    if tx.catalog.policies.of(policy).needs_cloud:
-        admission.trusted(
-            tx, [cluster.user, caller.user], cluster.project, f"A {policy.type} policy"
-        )
+    tx.lock_cluster(cluster_id)
+    _require_trust(tx, caller, tx.db.require(Policy, policy_id))
     step = bindings.attach(policy_id=policy_id, enabled=enabled)
     return _start(tx, caller, "attach", step, {"policy_id": policy_id, "enabled": enabled})
 
@@ -37,6 +35,33 @@ def detach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str) -> str:
     return _start(
         tx, caller, "detach", bindings.detach(policy_id=policy_id), {"policy_id": policy_id}
     )
+
+
+@request("binding.replace")
+def replace(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, new_policy_id: str) -> str:
+    _lock_attached(tx, cluster_id, policy_id)
+    old, new = (tx.db.require(Policy, each) for each in (policy_id, new_policy_id))
+    if base_name(old.type) != base_name(new.type):
+        raise BadRequest(f"'new_policy_id' must be a {base_name(old.type)} policy, not {new.type}.")
+    if tx.attachment(new_policy_id):
+        raise BadRequest(f"'new_policy_id' is already attached to cluster '{cluster_id}'.")
+    plugin = tx.catalog.policies.of(new)
+    if plugin.implements("detach"):
+        raise BadRequest(
+            f"A {base_name(new.type)} policy owns things in the cloud, which cannot be swapped "
+            "without a gap. Detach the old policy, and attach the new one."
+        )
+    bindings.check_suits(tx, plugin)
+    _require_trust(tx, caller, new)
+    inputs = {"policy_id": policy_id, "new_policy_id": new_policy_id}
+    step = bindings.replace(policy_id=policy_id, new_policy_id=new_policy_id)
+    return _start(tx, caller, "replace", step, inputs)
+
+
+def _require_trust(tx: Txn, caller: Caller, policy: Policy) -> None:
+    if tx.catalog.policies.of(policy).needs_cloud:
+        users = [tx.cluster.user, caller.user]
+        admission.trusted(tx, users, tx.cluster.project, f"A {policy.type} policy")
 
 
 def _lock_attached(tx: Txn, cluster_id: str, policy_id: str) -> None:

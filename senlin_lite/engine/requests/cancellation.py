@@ -35,6 +35,9 @@ def cancel(
             f"Action '{action_id}' is already removing its node. Only force can interrupt it."
         )
     victim_waits = action.state.capacity_taken is not None and not action.state.committed
+    if action.state.maintenance == "waiting":
+        action.state.stays = True
+        children.excuse(action)
     if victim_waits and (staying_is_outcome or (action.hook and action.hook["extended"])):
         children.excuse(action)
     machine.cancel(tx, action, f"Cancelled by user {caller.user}.", force=force)

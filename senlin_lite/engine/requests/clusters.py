@@ -1,12 +1,13 @@
 """Creating and deleting clusters."""
 
+from senlin_lite.db import actions, clusters
 from senlin_lite.engine import machine, quotas, reservations
 from senlin_lite.engine.actions import cluster_life
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ResourceInUse
 from senlin_lite.model.records import Caller, Cluster, Json, Node
-from senlin_lite.model.status import Kind
+from senlin_lite.model.status import ClusterStatus, Kind, Lifecycle
 
 
 @request("cluster.create")
@@ -32,7 +33,17 @@ def delete(tx: Txn, caller: Caller, *, cluster_id: str, force: bool, abandon: bo
         return machine.start(tx, caller, Kind.CLUSTER_DELETE, cluster, plan, {"abandon": True}).id
     if cluster.dependents.get("profiles"):
         raise ResourceInUse(f"Cluster '{cluster_id}' is still needed by its dependents.profiles.")
-    if not force:
+    # A rollout, or work that waits on hooks, shows such a status without holding the cluster.
+    waits = cluster.status in (ClusterStatus.UPDATING, ClusterStatus.RECOVERING)
+    if not force and not (waits and _only_waits(tx)):
         admission.deletable(cluster)
     plan = [cluster_life.delete(force=force)]
     return machine.start(tx, caller, Kind.CLUSTER_DELETE, cluster, plan).id
+
+
+def _only_waits(tx: Txn) -> bool:
+    """Tells whether the cluster is busy only with a rollout or with maintenance."""
+    if actions.lock_holder(tx.db, tx.cluster.id):
+        return False
+    states = [Lifecycle.MAINTENANCE, Lifecycle.MAINTENANCE_QUEUED]
+    return bool(tx.cluster.rollout_id) or clusters.any_member(tx.db, tx.cluster.id, states)

@@ -4,21 +4,34 @@ from senlin_lite.engine import machine
 from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.errors import ActionConflict, ResourceNotFound
-from senlin_lite.model.hook import EndReason, extended_deadline
+from senlin_lite.model.errors import ActionConflict, BadRequest, ResourceNotFound, some
+from senlin_lite.model.hook import EndReason, Result, extended_deadline
 from senlin_lite.model.records import Action, Caller
 from senlin_lite.model.status import ActionStatus
 
 
 @request("hook.complete")
 def complete(
-    tx: Txn, caller: Caller, *, cluster_id: str, token: str, result: str, strict: bool
+    tx: Txn,
+    caller: Caller,
+    *,
+    cluster_id: str,
+    token: str,
+    result: str,
+    strict: bool,
+    consumer: str = "",
 ) -> None:
     """Answers a hook. A repeat is harmless. If ``strict``, a late different answer is an error."""
     action = _lock(tx, cluster_id, token)
     if _waits(tx, action):
-        hooks.end(tx, action, EndReason.COMPLETED, result, f"was completed with {result}")
-        machine.resume(tx, action)
+        if _decides(action, result, consumer):
+            by = (
+                f" by '{consumer}'"
+                if action.hook and "consumers" in action.hook and consumer
+                else ""
+            )
+            hooks.end(tx, action, EndReason.COMPLETED, result, f"was completed with {result}{by}")
+            machine.resume(tx, action)
     elif strict and action.hook and action.hook["result"] != result:
         raise _too_late(action)
 
@@ -34,6 +47,24 @@ def heartbeat(tx: Txn, caller: Caller, *, cluster_id: str, token: str, timeout: 
     earlier = hooks.waiting_reason(hook)
     action.wake_at = hook["deadline"] = extended_deadline(hook, tx.now, timeout)
     action.status_reason = action.status_reason.replace(earlier, hooks.waiting_reason(hook))
+
+
+def _decides(action: Action, result: str, consumer: str) -> bool:
+    """Notes a consumer's answer, and tells whether it ends the wait. Anybody can keep a node."""
+    hook = action.hook
+    if not hook or not (consumers := hook.get("consumers")):
+        return True
+    if consumer not in consumers and (consumer or result == Result.CONTINUE):
+        raise BadRequest(
+            f"'consumer' must be one of this hook's: {some(consumers, len(consumers))}. "
+            "Through complete_lifecycle, that takes the microversion 1.16."
+        )
+    if result != Result.CONTINUE:
+        return True
+    earlier = hooks.waiting_reason(hook)
+    hook["consented"] = sorted({*hook.get("consented", ()), consumer})
+    action.status_reason = action.status_reason.replace(earlier, hooks.waiting_reason(hook))
+    return len(hook["consented"]) == len(consumers)
 
 
 def _lock(tx: Txn, cluster_id: str, token: str) -> Action:

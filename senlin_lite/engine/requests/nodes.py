@@ -1,10 +1,11 @@
-"""Creating and deleting single nodes."""
+"""Creating and deleting single nodes, and revoking their secret URLs."""
 
 from senlin_lite.engine import machine, quotas, reservations
 from senlin_lite.engine.actions import growth, node_life
 from senlin_lite.engine.requests import admission, request
+from senlin_lite.engine.steps import effect
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.records import Caller, Json, Node
+from senlin_lite.model.records import Caller, Json, Node, new_lifecycle_url
 from senlin_lite.model.status import Kind
 
 
@@ -28,6 +29,22 @@ def create(tx: Txn, caller: Caller, *, fields: Json, cluster_id: str | None) -> 
     action = machine.start(tx, caller, Kind.NODE_CREATE, node, [node_life.create()])
     machine.take(node, action)
     return admission.snapshot(node), action.id
+
+
+@request("node.rotate_lifecycle_url")
+def rotate_lifecycle_url(tx: Txn, caller: Caller, *, node_id: str) -> str:
+    """Gives a node a new lifecycle URL at once, whatever else works on it."""
+    node = tx.lock_node(node_id)
+    root = caller.api_url or node.lifecycle_url.partition("/v1/lifecycle/")[0]
+    node.lifecycle_url = new_lifecycle_url(root, node.id)
+    # Joining again rewrites what the resource is labelled with, which may include the URL.
+    labelled = node.cluster_id and node.serving and tx.profile(node).implements("join")
+    plan = [effect("join", optional=True)] if labelled and not node.action_id else []
+    action = machine.start(tx, caller, Kind.NODE_ROTATE_LIFECYCLE_URL, node, plan)
+    if plan:
+        machine.take(node, action)
+    action.state.remark = "The node's agent hears of no hook until it is given the new URL."
+    return action.id
 
 
 @request("node.delete")

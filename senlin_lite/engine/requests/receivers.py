@@ -14,6 +14,7 @@ from senlin_lite.model.errors import ActionConflict, ResourceNotFound
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Action, Caller, Json
 from senlin_lite.model.status import Kind
+from senlin_lite.model.suspension import Process, in_force
 
 
 @request("receiver.create")
@@ -61,6 +62,7 @@ def relay(
     key = message_id and str(uuid.uuid5(uuid.UUID(receiver_id), message_id))
     for earlier in receipts.get(tx.db, key) if key else ():
         return str(earlier)
+    _refuse_if_suspended(tx, args.get("cluster_id"))
     source = f"receiver '{receiver.name}'"
     tx.asked_by = f"Alarm '{alarm_name}', at {source}," if alarm_name else f"The {source}"
     action = tx.db.require(Action, tx.context.requests[name](tx, caller, **args))
@@ -72,6 +74,12 @@ def relay(
         action.state.alarm = hashlib.sha256(asked).hexdigest()[:32]
         _refuse_repeat(tx, action)
     return action.id
+
+
+def _refuse_if_suspended(tx: Txn, cluster_id: str | None) -> None:
+    suspended = in_force(tx.lock_cluster(cluster_id).suspension, tx.now) if cluster_id else {}
+    if Process.RECEIVERS in suspended:
+        raise ActionConflict(f"The receivers of cluster '{cluster_id}' are suspended.")
 
 
 def _refuse_repeat(tx: Txn, action: Action) -> None:

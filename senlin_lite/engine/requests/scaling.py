@@ -1,7 +1,6 @@
 """Requests that change a cluster's size."""
 
-from senlin_lite.db import clusters
-from senlin_lite.engine import machine, quotas
+from senlin_lite.engine import capacity, machine, quotas
 from senlin_lite.engine.actions import growth, scaling
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
@@ -45,8 +44,9 @@ def del_nodes(
     """Starts the removal of members by name, and gives its action's id."""
     cluster, kind = tx.lock_cluster(cluster_id), Kind.CLUSTER_DEL_NODES
     admission.not_draining(named := members(tx, node_ids))
-    size = max(cluster.desired_capacity, clusters.count_members(tx.db, cluster_id))
-    Bounds.of(cluster).check_change(size, -sum(not node.released for node in named))
+    spare = capacity.counted(named) - capacity.taken_by(tx, named)
+    size = max(cluster.desired_capacity, capacity.size_with_waiting(tx))
+    Bounds.of(cluster).check_change(size, -sum(not node.released for node in named) + spare)
     admission.cluster_action(tx, kind)
     admission.removal(tx, caller, elects=False)
     inputs = {
@@ -63,7 +63,7 @@ def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json) -> None:
     cluster, ceiling = tx.cluster, tx.conf.max_nodes_per_cluster
     change = -1  # a scale-in's count may be left to a policy, and only its direction matters here
     if kind == Kind.CLUSTER_RESIZE:
-        size = clusters.count_members(tx.db, cluster.id)
+        size = capacity.size_with_waiting(tx)
         change = Resize.from_inputs(inputs).target(cluster, size, ceiling) - size
     elif kind == Kind.CLUSTER_SCALE_OUT:
         check_ceiling(cluster.desired_capacity + inputs.get("count", 0), ceiling)

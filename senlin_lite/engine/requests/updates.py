@@ -22,7 +22,7 @@ def cluster(
             "metadata": {k: v for k, v in merged.items() if given.get(k, 0) is not None}
         }
         metadata.check_size(fields["metadata"], "With the keys that it has, 'metadata'")
-    repeats = not profile_only and _repeats_rollout(tx, fields, sizes)
+    repeats = not profile_only and _repeats_update(tx, fields, sizes)
     changes = (
         {"profile_id": cluster.profile_id}
         if repeats
@@ -32,6 +32,8 @@ def cluster(
         raise FeatureNotSupported(
             f"Cluster '{cluster_id}' is in ERROR. Recover it before you change its profile."
         )
+    if "profile_id" in changes:
+        admission.profile_is_settled(tx)
     reservations.admit_change(tx, cluster, changes)
     resize = _resize(cluster, sizes) if sizes else None
     if resize:
@@ -58,7 +60,7 @@ def node(tx: Txn, caller: Caller, *, node_id: str, fields: Json) -> str:
     return machine.start(tx, caller, kind, node, plan, _inputs(changes)).id
 
 
-def _repeats_rollout(tx: Txn, fields: Json, sizes: Json) -> bool:
+def _repeats_update(tx: Txn, fields: Json, sizes: Json) -> bool:
     """Tells whether an update only names the cluster's own profile, which some nodes still lack."""
     same = all(getattr(tx.cluster, name) == value for name, value in (fields | sizes).items())
     return same and "profile_id" in fields and bool(updates.behind(tx, fields["profile_id"]))

@@ -1,19 +1,32 @@
 """``senlin.policy.health``: finding dead nodes, and how to recover them."""
 
+import dataclasses
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Container, Mapping
 
 from senlin_lite.cloud import outbound
-from senlin_lite.model.errors import ActionFailed, InvalidSpec, some
+from senlin_lite.model.errors import ActionFailed, InvalidSpec, ServiceUnavailable, some
 from senlin_lite.model.health import LAST_AILMENT, Ailment, Findings
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import NodeStatus
-from senlin_lite.plugin import Dead, PolicyTask, PolicyType, Poll, PollTask, ProfileType, Version
-from senlin_lite.policies.health import pattern
+from senlin_lite.plugin import (
+    Catalog,
+    Dead,
+    PolicyTask,
+    PolicyType,
+    Poll,
+    PollTask,
+    ProfileType,
+    Property,
+    Verdict,
+    Version,
+)
+from senlin_lite.policies.health import brakes, pattern, properties
 from senlin_lite.policies.health.probes import Probes, url_for
-from senlin_lite.policies.health.properties import PROPERTIES, Mode
+from senlin_lite.policies.health.properties import MAX_STRIKES, Mode
 
 RECREATE = "RECREATE"
+HELD_BACK_SECONDS = 3  # how soon to look whether a dead node may have its turn
 DEAF = "Dead nodes are found only by polling: the operator has set no [health] event_transport_url."
 
 
@@ -24,10 +37,14 @@ class Health(PolicyType):
         "1.0": Version("2018.06"),
         "1.1": Version("2018.09"),
         "1.2": Version("2020.09"),
+        "1.3": Version("2026.12", listed_from=(1, 16)),
     }
     priority = 600
-    properties_schema = PROPERTIES
     trouble_condition = "HEALTH_UNKNOWN"
+
+    @classmethod
+    def schema(cls, version: str, catalog: Catalog) -> Mapping[str, Property]:
+        return properties.schema(brakes=version not in ("1.0", "1.1", "1.2"))
 
     @property
     def interval(self) -> int:
@@ -96,20 +113,55 @@ class Health(PolicyType):
     def poll(self, task: PollTask) -> Poll:
         """Examines the suspects if there are any, and else all nodes."""
         began, probes = task.clock(), Probes(self.catalog, task.cluster, task.check_lease)
-        suspects = [node for node in task.nodes if node.id in task.suspects]
+        # The brakes need to know how all nodes are, so with them every round is a full one.
+        braked = "max_unhealthy" in self.properties["recovery"]
+        suspects = [] if braked else [node for node in task.nodes if node.id in task.suspects]
         findings = self.examine(probes, suspects or task.nodes, task.suspects, began)
+        next_at = task.clock() + self.retry_interval if findings.suspects else began + self.interval
+        dead, halted = findings.dead, ""
+        if braked:
+            decision = brakes.apply(task, findings, self.properties["recovery"])
+            dead, halted = {key: dead[key] for key in decision.recover}, decision.halted
+            if halted:
+                next_at = max(next_at, began + self.interval)
+            elif len(dead) < len(findings.dead):
+                next_at = min(next_at, task.clock() + HELD_BACK_SECONDS)
+            # Those that were held back are dead at their next failure.
+            findings.suspects |= dict.fromkeys(findings.dead.keys() - dead.keys(), MAX_STRIKES)
         # A node that drains or launches may well fail its URL, so only its resource counts.
-        dead = findings.dead | probes.resources(task.waiting, lambda p, t: p.check_pulse(t, False))
+        waiting = [] if halted else task.waiting
+        dead = dead | probes.resources(waiting, lambda p, t: p.check_pulse(t, False))
         deaf = self.listens and not self.conf.health.event_transport_url
-        trouble = probes.trouble or (DEAF if deaf else "")
+        trouble = halted or probes.trouble or (DEAF if deaf else "")
         return Poll(
-            task.clock() + self.retry_interval if findings.suspects else began + self.interval,
+            next_at,
             dead=[
                 Dead(key, each.reason, each.vanished, self.recovery) for key, each in dead.items()
             ],
             suspects=findings.suspects,
             trouble=trouble or (None if suspects else ""),  # the other nodes were not looked at
         )
+
+    def condition_for(self, trouble: str) -> str:
+        return "RECOVERY_HALTED" if trouble.startswith(brakes.HALTED) else self.trouble_condition
+
+    def judge_node(self, task: PolicyTask) -> Verdict | None:
+        """Looks at a rollout's new node in each of the policy's modes."""
+        probes = Probes(self.catalog, task.cluster, task.check_lease)
+        found = {mode: self._probe(mode, probes, task.nodes, ()) for mode in self._modes}
+        failed = {mode: each[task.node.id].reason for mode, each in found.items() if each}
+        unanimous = self._detection["recovery_conditional"] == "ALL_FAILED"
+        if not failed or (unanimous and len(failed) < len(found)):
+            if probes.trouble:
+                raise ServiceUnavailable(probes.trouble)
+            return None
+        verdict = Verdict(
+            next(iter(failed.values())), warm_up=self._detection["node_update_timeout"]
+        )
+        if Mode.NODE_STATUS_POLL_URL not in failed:
+            return verdict
+        strikes = self._modes[Mode.NODE_STATUS_POLL_URL]["poll_url_retry_limit"]
+        return dataclasses.replace(verdict, strikes=strikes, retry_after=self.retry_interval)
 
     def examine(
         self, probes: Probes, nodes: list[Node], suspects: dict[str, int], now: float

@@ -2,8 +2,11 @@
 
 from enum import auto
 
-from senlin_lite.model.spec import Boolean, Integer, List, Map, Secrecy, String
+from senlin_lite.model.shares import ShareProperty
+from senlin_lite.model.spec import Boolean, Integer, List, Map, Property, Secrecy, String
 from senlin_lite.model.status import Named
+
+MAX_STRIKES = 100
 
 
 class Mode(Named):
@@ -27,7 +30,7 @@ OPTIONS = {
         "A poll fails if it gets no reply, or a status from 400 up.", default=True
     ),
     "poll_url_retry_limit": Integer(
-        "The polls that a node must fail in a row.", default=3, minimum=0, maximum=100
+        "The polls that a node must fail in a row.", default=3, minimum=0, maximum=MAX_STRIKES
     ),
     "poll_url_retry_interval": Integer("Seconds between those polls.", default=3, minimum=0),
 }
@@ -83,7 +86,22 @@ RECOVERY = {
     ),
 }
 
-PROPERTIES = {
-    "detection": Map("How dead nodes are found.", required=True, children=DETECTION),
-    "recovery": Map("What is done about them.", required=True, children=RECOVERY),
+BRAKES = {
+    "max_unhealthy": ShareProperty(
+        "If more nodes than this count or percentage are unhealthy, none is recovered. One node "
+        "is always allowed.",
+        default="50%",
+    ),
+    "max_at_once": ShareProperty(
+        "The count or percentage of the nodes that are recovered at once; at least one.",
+        default="25%",
+    ),
 }
+
+
+def schema(*, brakes: bool) -> dict[str, Property]:
+    recovery = RECOVERY | BRAKES if brakes else RECOVERY
+    return {
+        "detection": Map("How dead nodes are found.", required=True, children=DETECTION),
+        "recovery": Map("What is done about them.", required=True, children=recovery),
+    }

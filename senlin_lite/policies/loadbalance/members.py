@@ -32,7 +32,8 @@ class Role(enum.Enum):
             node.physical_id and node.created_at
         ):  # it has not finished its launch
             return cls.OUT
-        return cls.DRAINING if node.lifecycle_state == Lifecycle.DRAINING else cls.SERVING
+        drained = node.lifecycle_state in (Lifecycle.DRAINING, Lifecycle.MAINTENANCE)
+        return cls.DRAINING if drained or node.halted else cls.SERVING
 
 
 class Pool:

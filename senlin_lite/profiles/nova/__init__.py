@@ -107,6 +107,12 @@ class Server(ProfileType):
     def check_host(self, task: NodeTask) -> str | None:
         return self._hosts(task).ailment()
 
+    def update_disrupts(self, profile: Self) -> bool:
+        old, new = self.properties, profile.properties
+        rebuilds = new["image"] and new["image"] != old["image"]
+        replugs = ports.keyed(new).keys() != ports.keyed(old).keys()
+        return bool(rebuilds or replugs or new["flavor"] != old["flavor"])
+
     @resumable
     def update(self, task: NodeTask, profile: Self) -> None:
         Update(self._servers(task), self.properties, profile.properties).run()

@@ -72,8 +72,11 @@ class Process(ProfileType):
     def check(self, task: NodeTask) -> str | None:
         return None if self._slot(task.node).process() else "The process is not running."
 
+    def update_disrupts(self, profile: Self) -> bool:
+        return bool(profile.properties["program"] != self.properties["program"])
+
     def update(self, task: NodeTask, profile: Self) -> Later | None:
-        if profile.properties["program"] == self.properties["program"]:
+        if not self.update_disrupts(profile):
             return None
         return self._stop(task) or profile.create(task)
 

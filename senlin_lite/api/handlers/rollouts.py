@@ -1,0 +1,65 @@
+"""Rollouts, and suspending what a cluster does unasked."""
+
+from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.schemas import rollouts as schemas
+from senlin_lite.api.schemas.common import strict
+from senlin_lite.api.verbs import verb
+from senlin_lite.api.versions import FLEET
+from senlin_lite.engine.requests import rollouts, suspension
+from senlin_lite.model.records import Cluster, Json, Profile
+
+
+@verb(schemas.ROLLOUT, since=FLEET)
+def rollout(request: Request, identity: str, params: Json) -> str | Reply:
+    """Replace the members by new nodes, a few at a time.
+
+    Old nodes leave through the deletion policy. The action's outputs have its progress.
+    """
+    cluster_id, rehearses = request.entrust(Cluster, identity).id, params.pop("dry_run", False)
+    if "profile_id" in params:
+        params["profile_id"] = request.refer(Profile, params["profile_id"]).id
+    if rehearses:
+        plan = request.engine(rollouts.dry_run(cluster_id=cluster_id, inputs=params))
+        return Reply({"plan": plan}, status=200)
+    return request.engine(rollouts.start(cluster_id=cluster_id, inputs=params))
+
+
+@verb(strict(), since=FLEET)
+def pause_rollout(request: Request, identity: str, params: Json) -> str:
+    """Have the rollout make and drain no more nodes."""
+    return request.engine(rollouts.pause(cluster_id=request.entrust(Cluster, identity).id))
+
+
+@verb(strict(), since=FLEET)
+def resume_rollout(request: Request, identity: str, params: Json) -> str:
+    """Let a paused rollout go on."""
+    return request.engine(rollouts.resume(cluster_id=request.entrust(Cluster, identity).id))
+
+
+@verb(strict(), since=FLEET)
+def rollback(request: Request, identity: str, params: Json) -> str:
+    """Turn the rollout back, or after one start another to the profile before it.
+
+    In the first case the action ends at once, and its outputs.rollout names the one to wait for.
+    """
+    return request.engine(rollouts.rollback(cluster_id=request.entrust(Cluster, identity).id))
+
+
+@verb(schemas.SUSPEND, since=FLEET)
+def suspend(request: Request, identity: str, params: Json) -> str:
+    """Stop what the cluster does unasked. Requests, hooks and leases go on."""
+    return request.engine(
+        suspension.suspend(
+            cluster_id=request.entrust(Cluster, identity).id,
+            processes=params["processes"],
+            reason=params["reason"],
+            duration=params.get("duration"),
+        )
+    )
+
+
+@verb(schemas.RESUME, since=FLEET)
+def resume(request: Request, identity: str, params: Json) -> str:
+    """Let suspended processes go on."""
+    cluster_id = request.entrust(Cluster, identity).id
+    return request.engine(suspension.resume(cluster_id=cluster_id, processes=params["processes"]))

@@ -1,0 +1,82 @@
+"""The parameters of a rollout, and of suspending what a cluster does unasked."""
+
+from senlin_lite.api.schemas.common import END, integer, reference, strict, text
+from senlin_lite.model import shares
+from senlin_lite.model.fields import boolean, choice, typed
+from senlin_lite.model.records import Json
+from senlin_lite.model.rollout import MAX_CHECKPOINTS, OnFailure, Terms
+from senlin_lite.model.suspension import Process
+
+MAX_SECONDS = 366 * 24 * 3600
+MAX_FAILURES = 10_000
+
+
+def _share(description: str, default: shares.Share) -> Json:
+    return {
+        "type": ["integer", "string"],
+        "description": f'{description} A count, or a percentage such as "25%".',
+        "title": shares.IN_WORDS,
+        "pattern": f"^({shares.PATTERN}){END}",
+        "minimum": 0,
+        "maximum": 10**9,
+        "default": default,
+    }
+
+
+ROLLOUT = strict(
+    profile_id=reference("profile")
+    | {"description": "A profile of the cluster's type. With its own, all members are replaced."},
+    max_surge=_share(
+        "How many nodes there may be beyond desired_capacity, with those that drain; rounded up.",
+        Terms.max_surge,
+    ),
+    max_unavailable=_share(
+        "How far the available nodes may fall below desired_capacity; rounded down.",
+        Terms.max_unavailable,
+    ),
+    min_ready=integer(
+        "Seconds for which a new node must stay healthy before it counts as available.",
+        minimum=0,
+        maximum=MAX_SECONDS,
+        default=Terms.min_ready,
+    ),
+    checkpoints=typed(
+        "array",
+        "Ascending percentages of new nodes at which it pauses.",
+        items={"type": "integer", "minimum": 1, "maximum": 100},
+        maxItems=MAX_CHECKPOINTS,
+    ),
+    checkpoint_delay=integer(
+        "Seconds that each such pause lasts. By default, until resume_rollout.",
+        minimum=0,
+        maximum=MAX_SECONDS,
+    ),
+    max_failures=integer(
+        "How many new nodes may fail.", minimum=0, maximum=MAX_FAILURES, default=Terms.max_failures
+    ),
+    progress_timeout=integer(
+        "Seconds that it may go without progress, not counting hooks and pauses.",
+        minimum=1,
+        maximum=MAX_SECONDS,
+        default=Terms.progress_timeout,
+    ),
+    on_failure=choice("What it does then.", OnFailure, default=str(Terms.on_failure)),
+    dry_run=boolean("Change nothing, and answer with what it would do."),
+)
+
+PROCESSES = typed(
+    "array",
+    "By default all of them.",
+    items={"type": "string", "enum": [str(each) for each in Process]},
+    minItems=1,
+    uniqueItems=True,
+    default=[str(each) for each in Process],
+)
+SUSPEND = strict(
+    processes=PROCESSES,
+    reason=text("Why; shown in the cluster's conditions.", default=""),
+    duration=integer(
+        "Seconds after which they resume by themselves.", minimum=1, maximum=MAX_SECONDS
+    ),
+)
+RESUME = strict(processes=PROCESSES)

@@ -1,0 +1,252 @@
+"""What a rollout and a repair share: they ask the planner, do as it says, and wait for news.
+
+They hold no lock. Their children are the ordinary creations and removals of nodes, and the machine
+wakes them whenever anything happens in their cluster.
+"""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
+
+from senlin_lite.db import actions, clusters
+from senlin_lite.engine import capacity, cluster_status, machine, policy_checks, reservations
+from senlin_lite.engine.actions import children, drain, growth, policy_steps
+from senlin_lite.engine.steps import Next, Wait, step
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model import planner
+from senlin_lite.model.election import Election
+from senlin_lite.model.hook import Result
+from senlin_lite.model.planner import Goal, Member, Phase, Plan
+from senlin_lite.model.records import Action, Json, Node, Profile, Step
+from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, Lifecycle, NodeStatus
+
+ASK_AGAIN_SECONDS = 60
+LOCKED_SECONDS = 1
+# A plan reads every node. So a large cluster is planned less often, and spends a bounded share of
+# its time on that. When a whole wave has ended, only this part of the rest is kept.
+SMALL_CLUSTER, SECONDS_PER_NODE, AFTER_A_WAVE = 100, 0.0002, 0.15
+
+
+@dataclass
+class News:
+    """How the children have ended that an action had not heard of yet."""
+
+    succeeded: list[actions.Brief] = field(default_factory=list)
+    failed: list[tuple[Action, int]] = field(default_factory=list)  # creations and checks
+    spared: list[str] = field(default_factory=list)  # the nodes that have asked to stay
+
+
+def begin(tx: Txn, action: Action) -> None:
+    """Prepares a new rollout or repair."""
+    action.lock = None
+    action.state.own_from = tx.cluster.next_index
+    machine.add_cleanups(action, *wind_up())
+
+
+def wind_up() -> list[Step]:
+    """Gives the steps that end an action where it stands, and leave no surplus of its making."""
+    return [_trim(), machine.await_children(), close()]
+
+
+def hear(tx: Txn, action: Action, pause: Callable[[int], float]) -> News:
+    """Takes in the children that have ended. ``pause`` times the next try of a failed deletion."""
+    awaited, news = dict(action.state.awaited or {}), News()
+    again = dict(action.state.ask_again or {})
+    ended = actions.ended(tx.db, awaited)
+    news.succeeded = [each for each in ended if each.status == ActionStatus.SUCCEEDED]
+    others = [each.id for each in ended if each.status != ActionStatus.SUCCEEDED]
+    for child in tx.db.get_many(Action, others).values():
+        times = again.get(child.target, (0, 0))[1] + 1
+        if child.action not in (Kind.NODE_DELETE, Kind.NODE_LEAVE):
+            if child.status == ActionStatus.FAILED:
+                news.failed.append((child, awaited[child.id]))
+        elif not child.state.stays:
+            again[child.target] = tx.now + pause(times), times
+        elif child.verdict == ActionStatus.FAILED or _declined(child):
+            again[child.target] = tx.now + ASK_AGAIN_SECONDS, times
+        else:
+            news.spared.append(child.target)
+    for each in ended:
+        del awaited[each.id]
+    for each in news.succeeded:
+        again.pop(each.target, None)
+    action.state.awaited, action.state.ask_again = awaited, again
+    return news
+
+
+def _declined(child: Action) -> bool:
+    return bool(child.hook and child.hook["result"] == Result.DECLINE)
+
+
+def nodes_in_order(tx: Txn) -> list[Node]:
+    """Gives outlines of the cluster's members, in the order in which they would be elected."""
+    found = clusters.outlines(tx.db, tx.cluster.id)
+    criteria = policy_checks.removal_terms(tx, skip_broken=True).criteria
+    election = Election(criteria, tx.rng, lambda key: tx.db.require(Profile, key).created_at or 0)
+    # One that has yet to be admitted is not part of ``desired_capacity``.
+    return election.order(node for node in found if node.status != NodeStatus.INIT)
+
+
+def phase_of(node: Node) -> Phase:
+    """Says how a node stands, as far as its record tells."""
+    if node.leaving:
+        return Phase.LEAVING
+    if node.released:
+        return Phase.BUSY if node.action_id else Phase.RELEASED
+    if node.action_id:
+        return Phase.BUSY if node.created_at else Phase.STARTING
+    if node.serving and not node.halted:
+        return Phase.AVAILABLE
+    return Phase.AILING if drain.may_serve(node) else Phase.FAILED
+
+
+def describe(
+    action: Action | None,
+    nodes: Iterable[Node],
+    outdated: Callable[[Node], bool],
+    spared: Collection[str],
+) -> list[Member]:
+    """Describes the nodes to the planner."""
+    again = (action.state.ask_again if action else None) or {}
+    return [
+        Member(
+            node.id,
+            phase_of(node),
+            outdated(node),
+            # One that somebody has halted is replaced only if it would be anyway.
+            node.protected
+            or node.id in spared
+            or (node.halted and node.serving and not outdated(node)),
+            again[node.id][0] if node.id in again else 0,
+            node.placement.get("zone") or "",
+        )
+        for node in nodes
+    ]
+
+
+def free_turns(tx: Txn) -> float:
+    """Gives how many more nodes could begin to drain at once, under ``max_draining``."""
+    if not (limit := policy_checks.removal_terms(tx, skip_broken=True).max_draining):
+        return math.inf
+    states = set(Lifecycle) - {Lifecycle.IN_SERVICE, Lifecycle.LAUNCHING, Lifecycle.RELEASED}
+    return limit - clusters.count_members(tx.db, tx.cluster.id, states)
+
+
+def survey_first(tx: Txn, action: Action) -> list[Step]:
+    """Gives the steps that must come before nodes can be placed, unless they have been taken."""
+    policies = policy_checks.triggered(tx, Kind.CLUSTER_RESIZE)
+    needed = action.state.surveys is None and any(p.plugin.implements("survey") for p in policies)
+    return [policy_steps.survey(kind=Kind.CLUSTER_RESIZE)] if needed else []
+
+
+def neighbours(tx: Txn, members: list[Member], goal: Goal, plan: Plan) -> Callable[[], list[Node]]:
+    """Gives what ``place`` needs. It is worked out only if a policy asks."""
+
+    def find() -> list[Node]:
+        chosen = planner.neighbours(members, goal, plan)
+        return [node for node in clusters.members(tx.db, tx.cluster.id) if node.id in chosen]
+
+    return find
+
+
+def place(
+    tx: Txn,
+    action: Action,
+    profile_id: str,
+    count: int,
+    beside: Callable[[], list[Node]],
+    full_zones: Collection[str] = (),
+) -> list[Json]:
+    """Has the policies place new nodes beside others. It changes nothing if it raises."""
+    data: Json = {"creation": {"count": count}}
+    situation = policy_checks.situation(tx, Kind.CLUSTER_RESIZE, {}, data)
+    situation.members, situation.full_zones = functools.cache(beside), full_zones
+    policy_checks.before(tx, situation, action.state)
+    limit = action.state.node_limit
+    growth.check_quota(tx, count, None if limit is False else limit, reclaims=False)
+    reservations.admit(tx, dataclasses.replace(tx.cluster, profile_id=profile_id))
+    growth.building(tx, action.user)  # a launch hook needs somebody to send it
+    return growth.placements(data, count, [])
+
+
+def make(tx: Txn, action: Action, places: list[Json], profile_id: str, attempt: int = 0) -> None:
+    """Creates a node of this profile in each place."""
+    adopt(action, growth.make(tx, action, [(profile_id, each) for each in places]), attempt)
+
+
+def remove(tx: Txn, action: Action, node_ids: list[str], because: drain.Because) -> None:
+    """Removes nodes on the deletion policy's terms, and leaves ``desired_capacity`` as it is."""
+    if not node_ids:
+        return
+    terms, nodes = policy_checks.removal_terms(tx), tx.db.get_many(Node, node_ids).values()
+    # Nobody wants to keep what never worked, or has been given up.
+    useless = [node for node in nodes if node.released or not node.created_at]
+    others = [node for node in nodes if node.created_at and not node.released]
+    for victims, how in (useless, dataclasses.replace(terms, destroy=True)), (others, terms):
+        if victims:
+            adopt(action, drain.begin(tx, action, victims, how, because))
+
+
+def adopt(action: Action, started: list[Action], attempt: int = 0) -> None:
+    """Notes new children, whose failure is for the action to judge."""
+    for child in started:
+        children.excuse(child)
+    action.state.awaited = (action.state.awaited or {}) | {each.id: attempt for each in started}
+
+
+def wait(tx: Txn, action: Action, size: int, *moments: float | None) -> Wait:
+    """Waits for news of a cluster of this size, or for the first of the moments."""
+    del action.state.surveys
+    rest = size * SECONDS_PER_NODE if size > SMALL_CLUSTER else 0
+    action.state.replan_at = tx.now + rest
+    action.state.replan_after_wave_at = tx.now + rest * AFTER_A_WAVE
+    return Wait(min((each for each in moments if each), default=None), again=True)
+
+
+def is_locked(tx: Txn) -> bool:
+    """Tells whether another action has the cluster, and may be changing its size."""
+    return bool(actions.lock_holder(tx.db, tx.cluster.id))
+
+
+@step("replacing.trim")
+def _trim(tx: Txn, action: Action) -> Next:
+    """Removes an unfinished action's surplus: unhealthy nodes, and then those that it made."""
+    taken_over = tx.cluster.rollout_id not in (None, action.id)
+    if taken_over or tx.cluster.status == ClusterStatus.DELETING:
+        return None
+    news = hear(tx, action, lambda _times: ASK_AGAIN_SECONDS)
+    # Before it has asked any, those that stay do so only because the action was cancelled.
+    refused = news.spared if action.state.trimming else []
+    action.state.spared = spared = [*(action.state.spared or ()), *refused]
+    if action.state.awaited or is_locked(tx):
+        return wait(tx, action, tx.cluster.desired_capacity, tx.now + LOCKED_SECONDS)
+    nodes, own_from = nodes_in_order(tx), action.state.own_from
+    nodes = [node for node in nodes if node.index >= own_from or not node.released]
+    left_alone = {
+        *spared,
+        *(action.state.ask_again or ()),
+        *(n.id for n in nodes if n.index < own_from and phase_of(n) not in planner.UNHEALTHY),
+    }
+    members = describe(action, nodes, lambda _node: False, left_alone)
+    goal = Goal(desired=tx.cluster.desired_capacity, most_new=0)
+    if surplus := [k for k in planner.plan(members, goal, tx.now).drain if k not in left_alone]:
+        action.state.trimming = True
+        remove(tx, action, surplus, "An unfinished replacement has left a node too many.")
+        return wait(tx, action, len(nodes))
+    return None
+
+
+@step("replacing.close")
+def close(tx: Txn, action: Action) -> None:
+    """Hands the cluster's size back to its members: those that have stayed count from now on."""
+    cluster = tx.cluster
+    if cluster.rollout_id == action.id:
+        cluster.rollout_id = None
+    if cluster.repair_id == action.id:
+        cluster.repair_id = None
+    del action.state.awaited, action.state.ask_again
+    action.outputs.pop("needs_resuming", None)
+    tx.defer(capacity.cover_unless_replacing)
+    tx.defer(cluster_status.refresh)

@@ -1,0 +1,171 @@
+"""Decides which nodes to make and which to drain, for rollouts, repair and replacement by age.
+
+It remembers nothing, so it is simply asked again whenever something has happened. Take 4 nodes, a
+``surge`` of 1 and an ``unavailable`` of 0:
+
+    old  new          draining   plan
+    4    0            0          make 1, which gives the most nodes allowed: 4 + 1
+    4    1 starting   0          nothing, since draining one would leave only 3 available
+    4    1 available  0          drain 1
+    3    1 available  1          nothing, since a draining node still counts among the 5
+    3    1 available  0          make 1, and so on
+"""
+
+import math
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+
+class Phase(IntEnum):
+    """How a member stands."""
+
+    AVAILABLE = auto()
+    STARTING = auto()  # it has never served
+    BUSY = auto()  # it has served, and an action is working on it or checking it
+    AILING = auto()  # it is unhealthy, but its application may still be running
+    FAILED = auto()  # it never came up
+    LEAVING = auto()
+    RELEASED = auto()  # its removal has failed
+
+
+class Member(NamedTuple):
+    id: str
+    phase: Phase
+    outdated: bool = False
+    spared: bool = False  # it is protected, or has answered ABANDON
+    ask_at: float = 0  # if it has declined or could not be deleted: when to try again
+    zone: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Goal:
+    desired: int
+    surge: int = 0  # how many nodes there may be beyond ``desired``, draining ones included
+    unavailable: int = 0  # how far the available nodes may fall below ``desired``
+    # How far the nodes that may be serving can fall below it, by the removal of ailing ones. They
+    # do not all go at once, since they may be all that still serves.
+    ailing_at_once: int = 1
+    most_new: float = math.inf  # a checkpoint
+    spread: Mapping[str, int] = field(default_factory=dict)  # the zones' shares, to be kept
+    # How many more serving nodes may drain. None is left to queue, and to go after things changed.
+    most_drains: float = math.inf
+    released_take_room: bool = True
+    trims: bool = True  # whether to drain healthy nodes that are beyond ``desired``
+
+
+@dataclass(frozen=True)
+class Plan:
+    create: int
+    drain: list[str]
+    done: bool  # nothing is left to do, or to wait for
+    wake_at: float | None  # when a node may be asked again
+
+
+UNHEALTHY = (Phase.AILING, Phase.FAILED)
+GOING = (Phase.LEAVING, Phase.RELEASED)
+
+
+def plan(members: Sequence[Member], goal: Goal, now: float) -> Plan:
+    """Plans the next moves. Among equals, the members that come first are drained first."""
+    staying = [each for each in members if each.phase not in GOING]
+    released = [each for each in members if each.phase is Phase.RELEASED]
+    old = [each for each in staying if each.outdated or each.phase in UNHEALTHY]
+    new = [each for each in staying if not (each.outdated or each.phase in UNHEALTHY)]
+    old_to_go, new_to_go = [m for m in old if not m.spared], [m for m in new if not m.spared]
+
+    places = max(0, goal.desired - (len(old) - len(old_to_go)))  # those that new nodes may have
+    wanted = int(min(places, goal.most_new))
+    total = len(members) - (0 if goal.released_take_room else len(released))
+    create = max(0, min(wanted - len(new), goal.desired + goal.surge - total))
+
+    too_many_old = min(len(old_to_go), max(0, len(old_to_go) - places + max(wanted, len(new))))
+    too_many_new = min(len(new_to_go), max(0, len(new) - places)) if goal.trims else 0
+    budget = _Budget(staying, goal)
+    drain = [
+        *budget.take(old_to_go, too_many_old, now),
+        *budget.take(new_to_go, too_many_new, now),
+        *(each.id for each in released if each.ask_at <= now),
+    ]
+
+    unsettled = any(each.phase is not Phase.AVAILABLE for each in new)
+    may_return = any(each.phase is Phase.LEAVING and each.outdated for each in members)
+    waits = len(new) < wanted or too_many_old or too_many_new or unsettled or may_return
+    later = (m.ask_at for m in (*old_to_go, *new_to_go, *released) if m.ask_at > now)
+    return Plan(create, drain, not (waits or drain), min(later, default=None))
+
+
+def forecast(members: Sequence[Member], goal: Goal) -> tuple[list[str], int]:
+    """Gives the order in which the old nodes would go, and the most nodes that there would be."""
+    staying = [each for each in members if each.phase not in GOING]
+    order = _next_to_go(staying, goal, len(staying))
+    missing = max(0, goal.desired - len(staying) + len(order))
+    return order, max(len(members), min(len(members) + missing, goal.desired + goal.surge))
+
+
+def neighbours(members: Sequence[Member], goal: Goal, planned: Plan) -> set[str]:
+    """Gives the nodes beside which the planned ones are to be placed.
+
+    It leaves out those that they replace, so each new node goes where an old one is about to go.
+    """
+    drained = set(planned.drain)
+    staying = [m for m in members if m.phase not in GOING and m.id not in drained]
+    replaced = _next_to_go(staying, goal, max(0, len(staying) + planned.create - goal.desired))
+    return {each.id for each in staying}.difference(replaced)
+
+
+def _next_to_go(staying: list[Member], goal: Goal, count: int) -> list[str]:
+    at_rest = [m._replace(phase=Phase.AVAILABLE) if m.phase is Phase.BUSY else m for m in staying]
+    old = [m for m in at_rest if (m.outdated or m.phase in UNHEALTHY) and not m.spared]
+    unbounded = Goal(desired=goal.desired, unavailable=goal.desired, spread=goal.spread)
+    return list(_Budget(at_rest, unbounded).take(old, count, math.inf))
+
+
+class _Budget:
+    """Picks the nodes that can go without breaking the goal's bounds."""
+
+    def __init__(self, staying: list[Member], goal: Goal) -> None:
+        phases = Counter(each.phase for each in staying)
+        self._available = phases[Phase.AVAILABLE] - (goal.desired - goal.unavailable)
+        self._serving = phases[Phase.AVAILABLE] + phases[Phase.AILING] - goal.desired
+        self._serving += max(goal.unavailable, goal.ailing_at_once)
+        self._turns = goal.most_drains
+        weights = sum(goal.spread.values())
+        self._excess: dict[str, float] = defaultdict(float, Counter(m.zone for m in staying))
+        for zone, weight in goal.spread.items():
+            self._excess[zone] -= goal.desired * weight / weights
+
+    def take(self, candidates: list[Member], count: int, now: float) -> Iterator[str]:
+        """Gives up to ``count``: first those that serve least, and last those that declined."""
+        if not count:
+            return
+        queues: dict[tuple[Phase, float], dict[str, deque[Member]]] = defaultdict(dict)
+        for each in candidates:
+            if each.ask_at <= now:
+                queues[each.phase, each.ask_at].setdefault(each.zone, deque()).append(each)
+        order = (Phase.FAILED, Phase.STARTING, Phase.AILING, Phase.AVAILABLE)
+        turns = sorted(
+            (order.index(phase), ask_at) for phase, ask_at in queues if phase is not Phase.BUSY
+        )
+        for rank, ask_at in turns:
+            zones = queues[order[rank], ask_at]
+            while zones and count and self._spend(order[rank]):
+                zone = max((self._excess[name], len(left), name) for name, left in zones.items())[2]
+                yield zones[zone].popleft().id
+                self._excess[zone] -= 1
+                count -= 1
+                if not zones[zone]:
+                    del zones[zone]
+
+    def _spend(self, phase: Phase) -> bool:
+        """Accounts for the removal of one node in this phase, if the bounds allow it."""
+        if phase not in (Phase.AVAILABLE, Phase.AILING):
+            return True
+        if min(self._turns, self._available if phase is Phase.AVAILABLE else self._serving) <= 0:
+            return False
+        self._available -= phase is Phase.AVAILABLE
+        self._serving -= 1
+        self._turns -= 1
+        return True

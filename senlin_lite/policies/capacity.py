@@ -1,0 +1,90 @@
+"""``senlin.policy.capacity``: the cluster replaces missing, broken and old nodes by itself."""
+
+import math
+import time
+
+from senlin_lite.model import schedule
+from senlin_lite.model.repair import AGE_SPREAD
+from senlin_lite.model.schedule import Period
+from senlin_lite.model.status import STAYING
+from senlin_lite.plugin import (
+    CapacityTerms,
+    Integer,
+    InvalidSpec,
+    List,
+    Map,
+    NodeStatus,
+    PolicyType,
+    Poll,
+    PollTask,
+    String,
+    Version,
+)
+
+MAX_FALLBACKS = 10
+# It also looks whenever an action on the cluster ends.
+INTERVAL = 60
+
+
+class Capacity(PolicyType):
+    """Keeps desired_capacity healthy nodes, with nobody asking."""
+
+    versions = {"1.0": Version("2026.12", listed_from=(1, 16))}
+    priority = 700
+    properties_schema = {
+        "backoff": Integer(
+            "Seconds to wait after a failed launch. They double with each further one.",
+            default=30,
+            minimum=1,
+        ),
+        "max_backoff": Integer("The longest such wait.", default=1800, minimum=1),
+        "fallback_profiles": List(
+            f"Up to {MAX_FALLBACKS} profiles, by name or id, that are tried in order when the "
+            "cloud has no room for the cluster's own.",
+            default=[],
+            item=String(),
+        ),
+        "max_node_age": Integer(
+            "Seconds after which a node is replaced; up to a tenth earlier, so that they do not "
+            "all go together.",
+            minimum=1,
+        ),
+        "window": Map("When a replacement by age may begin.", children=schedule.PROPERTIES),
+    }
+
+    def validate(self) -> None:
+        terms = self.capacity_terms()
+        if terms.backoff > terms.max_backoff:
+            raise InvalidSpec(
+                f"'backoff' ({terms.backoff}) must not exceed 'max_backoff' ({terms.max_backoff})."
+            )
+        if len(terms.fallback_profiles) > MAX_FALLBACKS:
+            raise InvalidSpec(f"'fallback_profiles' must have at most {MAX_FALLBACKS} entries.")
+        if not all(0 < len(each) <= 255 for each in terms.fallback_profiles):
+            raise InvalidSpec("Each of the 'fallback_profiles' must have 1 to 255 characters.")
+        if terms.window and not terms.max_node_age:
+            raise InvalidSpec("'window' is for replacing by age, so it needs 'max_node_age'.")
+        if terms.window:
+            terms.window.validate("window", time.time())
+
+    def capacity_terms(self) -> CapacityTerms:
+        window = self.properties["window"]
+        return CapacityTerms(
+            backoff=self.properties["backoff"],
+            max_backoff=self.properties["max_backoff"],
+            fallback_profiles=tuple(self.properties["fallback_profiles"]),
+            max_node_age=self.properties["max_node_age"],
+            window=Period(**window) if window else None,
+        )
+
+    def poll(self, task: PollTask) -> Poll:
+        """Asks for a repair if a node is missing, broken or too old."""
+        terms, now, members = self.capacity_terms(), task.clock(), task.members
+        short = sum(n.lifecycle_state in STAYING for n in members) < task.cluster.desired_capacity
+        broken = any(node.status in (NodeStatus.ERROR, NodeStatus.WARNING) for node in members)
+        oldest = min(map(terms.expiry, members), default=math.inf)
+        renewal = terms.may_renew_at(max(oldest, now))
+        # A node that is made from now on cannot expire before this.
+        interval = min(INTERVAL, (terms.max_node_age or math.inf) * (1 - AGE_SPREAD))
+        next_at = min(now + interval, renewal if renewal > now else math.inf)
+        return Poll(next_at, repair=short or broken or renewal <= now)
