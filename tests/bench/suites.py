@@ -140,6 +140,31 @@ def growth():
         yield Figure("An idle engine, on the full database", idle, "% of a core", 1)
 
 
+def rollout():
+    """A rollout beside the same creations and drains without one, on MariaDB and RabbitMQ."""
+    with services.ours(engine_timeout=30) as service:
+        service.speak("1.16")
+
+        def timing(size, work):
+            cluster = service.hooked(size, timeout=0, **SILENT)
+            seconds = timed(lambda: work(cluster, size))
+            service.delete(cluster)
+            return seconds
+
+        def by_hand(cluster, size):
+            for verb in "scale_out", "scale_in":
+                service.wait(service.act(cluster, verb, count=size))
+
+        def rolled(cluster, _size):
+            service.wait(service.act(cluster, "rollout", max_surge="10%"))
+
+        pairs = [(timing(1000, by_hand), timing(1000, rolled)) for _ in range(7)]
+        base, small = map(statistics.median, zip(*pairs, strict=True))
+        yield Figure("1,000 nodes: against creating and draining 1,000", small / base, "x", 1.5)
+        large = median(3, timing, 10_000, rolled)
+        yield Figure("Cost per node: among 10,000 against 1,000", large / small / 10, "x", 1.3)
+
+
 def _store_finished_actions(url, count):
     """Copies of real ones, until there are so many."""
     finished = actions.c.end_time.is_not(None)
@@ -173,4 +198,4 @@ def soak():
         yield Figure("Memory: the tenth minute against the second", tenth / second, "x", 1.05)
 
 
-SUITES = {suite.__name__: suite for suite in (cloud, embedded, peer, growth, soak)}
+SUITES = {suite.__name__: suite for suite in (cloud, embedded, peer, growth, rollout, soak)}

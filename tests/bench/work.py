@@ -69,6 +69,9 @@ class Service:
         self._hook, self._sink = hook, sink
         self._profile = self.create("profiles", "profile", spec=profile)[0]
 
+    def speak(self, version):
+        self._headers["OpenStack-API-Version"] = f"clustering {version}"
+
     def fetch(self, method, path, body=None):
         def exchange():
             self._http.request(method, path, body and json.dumps(body).encode(), self._headers)

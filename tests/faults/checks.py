@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 
+from tests.faults import rolling
 from tests.faults.timeline import LIMIT, Timeline
 from tests.faults.workload import DONE, REFUSED, START, UNKNOWN
 from tests.support.api import FINAL
@@ -159,6 +160,14 @@ def a_lease_ends_on_time_and_not_before(seen):
             begun = max(action["start_time"], lease["end"])
             if (late := timeline.counted(lease["end"], begun)) > LIMIT:
                 yield f"node {action['target']} outlived its lease by {late:.1f} s"
+
+
+@check
+def a_rollout_replaces_every_node_within_its_surge(seen):
+    for rollout in rolling.rollouts(seen):
+        if (most := rolling.surplus(seen, rollout)) > rolling.SURGE:
+            yield f"rollout {rollout['id']} had a surge of {most}"
+        yield from (f"node {key} outlived a rollout" for key in rolling.survivors(seen, rollout))
 
 
 @check

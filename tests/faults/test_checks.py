@@ -110,6 +110,10 @@ DAMAGE = {
         action="NODE_RECOVER"
     ),
     checks.a_lease_ends_on_time_and_not_before: lambda seen: seen.leases[0].update(end=12),
+    checks.a_rollout_replaces_every_node_within_its_surge: lambda seen: seen.actions.update(
+        made=action("made", "NODE_CREATE", KEPT[0], start_time=0),
+        rollout=action("rollout", "CLUSTER_ROLLOUT", "c"),
+    ),
     checks.no_server_is_made_twice: lambda seen: seen.servers.update(twin=seen.servers["gone"]),
     checks.no_server_or_port_is_leaked: lambda seen: seen.ports.update(port=""),
     checks.no_lock_is_left: lambda seen: seen.refusals.append("409"),

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import requests
 
-from tests.faults import unattended
+from tests.faults import rolling, unattended
 from tests.faults.system import APIS
 from tests.support.api import Api, action_id, error
 from tests.support.cloud import server_profile
@@ -31,8 +31,9 @@ CLUSTERS = [
     ("webhook", HASTY, {"grace_period": 1}),
     ("zaqar", HASTY, {}),
 ]
-# The indexes of the clusters with a launch hook, and of the one whose servers die.
-LAUNCHING, MORTAL = (0, 5), 1
+# The indexes of the clusters with a launch hook, of the one whose servers die, and of the one
+# that is rolled out.
+LAUNCHING, MORTAL, ROLLING = (0, 5), 1, 4
 DONE, REFUSED, UNKNOWN = "done", "refused", "unknown"
 
 
@@ -116,6 +117,8 @@ class Workload:
             else:
                 named = {"nodes": rng.sample(found["nodes"], count), "destroy_after_deletion": True}
                 choices = [("scale_in", {"count": count}), _resize(-count), ("del_nodes", named)]
+            if about["index"] == ROLLING and rng.random() < 0.7:
+                choices = [("rollout", rolling.TERMS)]  # refused while the last one is under way
             self._send(cluster, *rng.choice(choices), rng.choice(APIS))
 
     def _listen(self):
@@ -139,7 +142,9 @@ class Workload:
         cluster, rng = message["cluster_id"], random.Random(seed)
         if self.clusters[cluster]["timeout"] == HASTY and rng.random() < 0.5:
             return
-        (result,) = rng.choices(["CONTINUE", "ABANDON", "DECLINE"], [70, 15, 15])
+        # A rollout would ask again only after a minute, and outlast the calm.
+        declines = 0 if self.clusters[cluster]["index"] == ROLLING else 15
+        (result,) = rng.choices(["CONTINUE", "ABANDON", "DECLINE"], [70, 15, declines])
         params = {
             "lifecycle_action_token": message["lifecycle_action_token"],
             "result": "CONTINUE" if message["lifecycle_transition_type"] == "launch" else result,
