@@ -170,14 +170,21 @@ class Client:
 
     def action(self, identity: str) -> Json:
         """Gives an action with its ``reason``, or as ``get`` does if the service is too old."""
+        return dict(self._newest(_path("action", identity)))
+
+    def types(self, kind: Literal["profile", "policy"]) -> Sequence[Json]:
+        """Gives the types of profile or of policy that the service offers."""
+        found: Sequence[Json] = self._newest(f"/{kind}-types")
+        return found
+
+    def _newest(self, path: str) -> Any:
+        """Reads at the newest microversion that both this client and the service know."""
         try:
-            return dict(
-                content(self.request("GET", _path("action", identity), version=FLEET_VERSION))
-            )
+            return content(self.request("GET", path, version=FLEET_VERSION))
         except ApiError as error:
             if error.status != 406:
                 raise
-        return self.get("action", identity)
+        return content(self.request("GET", path))
 
     def hooks(self, cluster: str, *, node_id: str | None = None, wait: int = 0) -> Iterator[Hook]:
         """Gives the hooks that wait. If there is none, it waits up to ``wait`` seconds for one."""

@@ -58,7 +58,7 @@ class Commands:
         return domain | (shown(found) if self._kind == "profile" else found)
 
     def _list_types(self, call: Call, args: Namespace) -> Output:
-        rows = list(call.client.pages(f"/{self._kind}-types"))
+        rows = list(call.client.types(self._kind))
         for row in rows:
             history = row["support_status"].get(row["version"], [])
             row["support_status"] = "\n".join(f"{s['status']} since {s['since']}" for s in history)
