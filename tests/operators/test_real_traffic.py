@@ -61,9 +61,10 @@ class Site:
         options = {
             "poll_url": f"http://127.0.9.{{nodename}}:{back}/health",
             "poll_url_retry_limit": 1,
+            "poll_url_retry_interval": 0,  # so that a new node is seen healthy before it breaks
         }
         watching = health(
-            {"type": "NODE_STATUS_POLL_URL", "options": options}, node_update_timeout=60
+            {"type": "NODE_STATUS_POLL_URL", "options": options}, node_update_timeout=30
         )
         api.attach(self.cluster, api.policy("health", "1.3", **watching))
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 PORT, VERSION = int(sys.argv[1]), sys.argv[2]
 REQUEST_SECONDS = 2
-BREAKS_AT = time.monotonic() + 2 if VERSION == "bad" else float("inf")
+BREAKS_AT = time.monotonic() + 3 if VERSION == "bad" else float("inf")
 REFUSALS = 3  # after which the load balancer has surely noticed
 busy, refusals = set(), []
 
