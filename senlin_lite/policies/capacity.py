@@ -24,6 +24,7 @@ from senlin_lite.plugin import (
 MAX_FALLBACKS = 10
 # It also looks whenever an action on the cluster ends.
 INTERVAL = 60
+SHORTEST = 5  # while nodes expire one after another, since each look reads them all
 
 
 class Capacity(PolicyType):
@@ -86,5 +87,6 @@ class Capacity(PolicyType):
         renewal = terms.may_renew_at(max(oldest, now))
         # A node that is made from now on cannot expire before this.
         interval = min(INTERVAL, (terms.max_node_age or math.inf) * (1 - AGE_SPREAD))
-        next_at = min(now + interval, renewal if renewal > now else math.inf)
+        following = min((at for at in map(terms.expiry, members) if at > now), default=math.inf)
+        next_at = min(now + interval, renewal if renewal > now else max(following, now + SHORTEST))
         return Poll(next_at, repair=short or broken or renewal <= now)

@@ -22,4 +22,7 @@ def survivors(seen, rollout):
     made = (a for a in seen.actions.values() if a["action"] == "NODE_CREATE")
     old = {each["target"] for each in made if each["start_time"] < rollout["start_time"]}
     members = seen.clusters[rollout["target"]]["found"]["nodes"]
-    return (old & set(members)) - set(rollout["outputs"].get("nodes_skipped", ()))
+    pleas = (each.params for each in seen.requests if each.params.get("result") == "ABANDON")
+    hooks = (seen.actions[each["lifecycle_action_token"]] for each in pleas)
+    spared = {each["target"] for each in hooks if rollout["id"] in each["depended_by"]}
+    return (old & set(members)) - spared

@@ -134,6 +134,7 @@ def _hear(tx: Txn, action: Action, binding: Binding, terms: CapacityTerms) -> La
     if news.spared:
         spared = {k: until for k, until in binding.data.get(SPARED, {}).items() if until > tx.now}
         binding.data[SPARED] = spared | dict.fromkeys(news.spared, tx.now + terms.max_backoff)
+        action.state.spared = sorted({*(action.state.spared or ()), *news.spared})
     launching = _launching(action)
     if launching["profile_id"] != tx.cluster.profile_id:
         fresh = repair.first_attempt(tx.cluster.profile_id, launching["attempt"] + 1)
@@ -169,6 +170,9 @@ def _describe(
     nodes.sort(key=terms.expiry)
     renews = not tx.cluster.rollout_id and terms.may_renew_at(tx.now) == tx.now
     spared = {key for key, until in binding.data.get(SPARED, {}).items() if until > tx.now}
+    # One repair asks a node that is only surplus once, or it might never end.
+    asked = set(action.state.spared or ()) if action else set()
+    spared |= {n.id for n in nodes if n.id in asked and n.serving and terms.expiry(n) > tx.now}
     own = {*(action.state.awaited or ())} if action else set()
     # Other actions' victims take no room, or a long drain would hold up every replacement.
     nodes[:] = [node for node in nodes if not node.leaving or node.action_id in own]
