@@ -10,9 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from senlin_lite.api.context import Request
-from senlin_lite.db import clusters, conditions, trusts
+from senlin_lite.db import clusters, conditions, looks, trusts
 from senlin_lite.model.errors import InvalidSpec, ServiceUnavailable
 from senlin_lite.model.records import NO_LIMIT, Action, Cluster, Policy, Profile
+from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.status import STAYING, ClusterStatus, Lifecycle, NodeStatus
 from senlin_lite.model.suspension import in_force
 
@@ -33,7 +34,7 @@ Conditions = Iterator[Condition]
 
 def of(request: Request, cluster: Cluster) -> list[Condition]:
     """Gives the cluster's conditions. The owner's comes first, as it can cause the others."""
-    finders = _plugins, _suspension, _hooks, _outage, _rollout, _repair, _size
+    finders = _plugins, _suspension, _hooks, _outage, _rollout, _repair, _size, _at_max_size
     found = [each for find in finders for each in find(request, cluster)]
     return [*_owner(request, cluster), *found]
 
@@ -160,3 +161,13 @@ def _size(request: Request, cluster: Cluster) -> Conditions:
             f"'{node.name}': {node.status_reason} Delete them.",
             node.since,
         )
+
+
+def _at_max_size(request: Request, cluster: Cluster) -> Conditions:
+    found = looks.autoscaler(request.db, cluster.id)
+    for look in looks.latest(request.db, found[0].id, 1) if found and found[0].enabled else ():
+        largest = min(request.conf.max_nodes_per_cluster, Bounds.of(cluster).clamp(look["needed"]))
+        if look["needed"] > largest == cluster.desired_capacity:
+            advice = "Raise max_size." if largest == cluster.max_size else "Split the cluster."
+            message = f"It needs {look['needed']} nodes, and may have only {largest}. {advice}"
+            yield Condition("AT_MAX_SIZE", message, look["capped_since"])

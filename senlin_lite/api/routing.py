@@ -9,6 +9,7 @@ from senlin_lite.api.handlers import (
     actions,
     adoption,
     attributes,
+    autoscale,
     bindings,
     cluster_actions,
     clusters,
@@ -50,6 +51,7 @@ SECTIONS: dict[str, list[Callable[..., Any]]] = {
         clusters.index, clusters.create, clusters.show, clusters.update, clusters.delete,
         conditions.index, attributes.collect, bindings.index, bindings.show, lifecycle.index,
     ],
+    "Autoscaling": [autoscale.show, autoscale.report, autoscale.report_own],
     "Cluster actions": [cluster_actions.act, operations.operate_cluster],
     "Nodes": [
         nodes.index, nodes.create, nodes.show, nodes.update, nodes.delete,

@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 from urllib.parse import parse_qs, urlsplit
 
@@ -151,6 +151,16 @@ class Client:
         path = _path("cluster", cluster, "conditions")
         found: Sequence[Json] = content(self.request("GET", path, version=FLEET_VERSION))
         return found
+
+    def autoscale(self, cluster: str) -> Json:
+        """Gives what a cluster's autoscale policy sees and wants, with its recent history."""
+        path = _path("cluster", cluster, "autoscale")
+        return dict(content(self.request("GET", path, version=FLEET_VERSION)))
+
+    def report(self, cluster: str, figures: Mapping[str, float]) -> None:
+        """Reports figures for a whole cluster, by their names, for its policy to follow."""
+        path = _path("cluster", cluster, "metrics")
+        self.request("POST", path, {"metrics": dict(figures)}, version=FLEET_VERSION)
 
     def changes(self, cluster: str, limit: int = 10) -> Sequence[Json]:
         """Gives the last actions that changed a cluster, each with its ``reason``, newest first."""

@@ -1,5 +1,6 @@
 """Lifecycle hooks, and the two secret URLs that need no credentials."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Literal, Self
 
@@ -71,7 +72,7 @@ class Callback:
 
 
 class LifecycleUrl:
-    """Waits for one node's hooks through its ``lifecycle_url``."""
+    """Waits for one node's hooks, and reports its load, through its ``lifecycle_url``."""
 
     def __init__(self, url: str) -> None:
         self._endpoint = Endpoint(url)
@@ -85,3 +86,7 @@ class LifecycleUrl:
         query = {"wait": wait, "known": known}
         reply = self._endpoint.call("GET", query=query, timeout=wait + CALLBACK_SECONDS)
         return next(map(Hook.of, content(reply, "lifecycle_hooks")), None)
+
+    def report(self, figures: Mapping[str, float]) -> None:
+        """Reports the node's own share of the load, by the names of the metrics."""
+        self._endpoint.call("POST", body={"metrics": dict(figures)}, timeout=CALLBACK_SECONDS)

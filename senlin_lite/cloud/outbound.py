@@ -16,12 +16,22 @@ from typing import Any
 from urllib.parse import SplitResult, urlsplit
 
 from senlin_lite.conf import Conf
-from senlin_lite.model.errors import BadRequest, ServiceUnavailable
+from senlin_lite.model.errors import BadRequest, InvalidSpec, ServiceUnavailable
 
 MAX_REPLY = 512 * 1024
 MAX_PAUSE = 3600  # the most seconds that a Retry-After counts for
 _network = functools.cache(ipaddress.ip_network)
 NAT64 = ipaddress.ip_network("64:ff9b::/96")
+
+MAX_HEADERS, MAX_HEADER_BYTES = 16, 4096
+HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,64}")
+HEADER_VALUE = re.compile(r"([!-~]([ -~]*[!-~])?)?")
+# These describe the request itself, or its signature.
+OUR_HEADERS = re.compile(
+    r"host|connection|keep-alive|upgrade|expect|te|trailer|transfer-encoding|content-.*|webhook-.*"
+    r"|user-agent",
+    re.IGNORECASE,
+)
 
 
 class AddressRefused(BadRequest):
@@ -52,6 +62,21 @@ def parse_url(url: str) -> SplitResult:
     return parts
 
 
+def validate_headers(headers: Mapping[str, Any], path: str) -> None:
+    """Raises ``InvalidSpec`` for a header that cannot be sent. Its value is never quoted."""
+    if len(headers) > MAX_HEADERS:
+        raise InvalidSpec(f"'{path}' must have at most {MAX_HEADERS} entries.")
+    for name, value in headers.items():
+        if not HEADER_NAME.fullmatch(name) or OUR_HEADERS.fullmatch(name):
+            raise InvalidSpec(f"'{path}' cannot have the header {name!r:.80}.")
+        fits = isinstance(value, str) and len(value) <= MAX_HEADER_BYTES
+        if not (fits and HEADER_VALUE.fullmatch(value)):
+            raise InvalidSpec(
+                f"'{path}.{name}' must be text of at most {MAX_HEADER_BYTES} "
+                "printable ASCII characters, with no space at either end."
+            )
+
+
 def refusal(address: str, allowed_networks: Iterable[str]) -> str | None:
     """Says why we must not connect to this IP address, or gives None if we may."""
     ip = ipaddress.ip_address(address)
@@ -75,6 +100,7 @@ def request(
     headers: Mapping[str, str] | None = None,
     verify: bool = True,
     max_reply: int = MAX_REPLY,
+    also_allowed: Iterable[str] = (),
 ) -> Reply:
     """Makes one request, and follows no redirect. Errors name only the host: a path is secret."""
     try:
@@ -84,8 +110,9 @@ def request(
     deadline = time.monotonic() + conf.outbound.timeout
     target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
     sent = {"Host": parts.netloc, "User-Agent": "senlin-lite", "Connection": "close"}
+    allowed = [*conf.outbound.allowed_networks, *also_allowed]
     try:
-        with _connect(parts, conf.outbound.allowed_networks, deadline, verify) as connected:
+        with _connect(parts, allowed, deadline, verify) as connected:
             connection = http.client.HTTPConnection(parts.netloc)
             connection.sock = _Hurried(connected, deadline)
             connection.request(method, target, body, {**sent, **(headers or {})})

@@ -50,6 +50,14 @@ class Client(client.Client):  # type: ignore[misc]
         if not isinstance(reply, dict) or len(reply.get("resources", ())) != len(messages):
             raise ServiceUnavailable("Zaqar did not confirm that it stored the messages.")
 
+    def count(self, queue: str) -> int:
+        """Counts a queue's messages, claimed ones included. A queue that is not there has none."""
+        request, transport = self._request_and_transport()
+        try:
+            return int(core.queue_get_stats(transport, request, queue)["messages"]["total"])
+        except (ValueError, LookupError, TypeError):
+            raise ServiceUnavailable("Zaqar did not give the queue's length.") from None
+
     def request(self, method: str, url: str, **options: Any) -> Any:
         """Sends the transport's request. An error keeps Zaqar's words, which keystoneauth drops."""
         del options["verify"]

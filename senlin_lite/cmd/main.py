@@ -16,7 +16,7 @@ from senlin_lite.cmd import concurrency
 # Each module has ``add_arguments(parser)`` and ``run(args)``.
 COMMANDS = {
     "serve": ("senlin_lite.cmd.serve", "run the API and an engine in one process"),
-    "demo": ("senlin_lite.cmd.demo", "watch a scale-in with lifecycle hooks"),
+    "demo": ("senlin_lite.cmd.demo", "watch a scale-in with lifecycle hooks, or autoscaling"),
     "api": ("senlin_lite.cmd.api", "run the API"),
     "engine": ("senlin_lite.cmd.engine", "run an engine"),
     "check": ("senlin_lite.cmd.check", "test the configuration and what it points to"),

@@ -64,8 +64,8 @@ def read(paths: Sequence[str], *, api: bool = True) -> Conf:
 def embed(conf: Conf, state_dir: Path | str | None) -> None:
     """Applies the defaults of 'serve' to the options that the operator has not set.
 
-    Those are SQLite in the state directory, one admin token, the built-in queue, no access log, and
-    outbound requests allowed to loopback.
+    Those are SQLite in the state directory, one admin token, the built-in queue, no access log,
+    outbound requests allowed to loopback, and autoscaling that may look every second.
     """
     home = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
     conf.set_default("state_dir", literal(Path(home, "senlin-lite")))
@@ -76,6 +76,7 @@ def embed(conf: Conf, state_dir: Path | str | None) -> None:
     conf.set_default("auth_strategy", "token", "api")
     conf.set_default("access_log", False, "api")
     conf.set_default("allowed_networks", ["127.0.0.0/8", "::1/128"], "outbound")
+    conf.set_default("min_interval", 1, "autoscale")
     if conf.api.auth_strategy == "token":
         conf.set_default("queue_backend", "builtin", "hooks")
 

@@ -41,6 +41,9 @@ _OF_CLUSTER = actions.c.cluster_id == sa.bindparam("cluster_id")
 _OF_PARENT = actions.c.parent_id == sa.bindparam("parent_id")
 
 _LOCK_HOLDER = _BRIEF.where(_OF_CLUSTER, actions.c.lock == Lock.EXCLUSIVE).limit(1)
+_LOCKED = sa.select(actions.c.cluster_id).where(
+    among(actions.c.cluster_id), actions.c.lock == Lock.EXCLUSIVE
+)
 _OPEN_ROOTS = _BRIEF.where(_OF_CLUSTER, _OPEN, actions.c.parent_id.is_(None))
 _ENDED_CHILDREN = _BRIEF.where(_OF_PARENT, actions.c.end_time >= sa.bindparam("since")).order_by(
     actions.c.created_at
@@ -57,6 +60,11 @@ _OPEN_CHILD_IDS = (
 def lock_holder(db: Reader, cluster_id: str) -> Brief | None:
     """Gives an action that has the cluster locked, if there is one."""
     return next(iter(_briefs(db, _LOCK_HOLDER, cluster_id=cluster_id)), None)
+
+
+def locked_clusters(db: Reader, cluster_ids: Collection[str]) -> set[str]:
+    """Gives those of a few clusters that an action has locked."""
+    return set(db.execute(_LOCKED, {"ids": [*cluster_ids]}).scalars())
 
 
 def open_roots(db: Reader, cluster_id: str) -> list[Brief]:

@@ -15,6 +15,7 @@ _IN_STATES = among(nodes.c.lifecycle_state, "states")
 _COUNT = sa.select(sa.func.count(nodes.c.id)).where(_IN_CLUSTER)
 
 _MEMBERS = select(Node).where(_IN_CLUSTER, _IN_STATES).order_by(nodes.c.index)
+_OF_MANY = select(Node).where(among(nodes.c.cluster_id))
 _OUTLINE = (
     *("id", "index", "profile_id", "physical_id", "status", "lifecycle_state", "action_id"),
     *("protected", "tainted", "created_at", "init_at", "data", "metadata"),
@@ -51,6 +52,11 @@ _PROFILE_NAMES = sa.select(profiles.c.id, profiles.c.name).where(among(profiles.
 def members(db: Reader, cluster_id: str, states: Collection[str] = STAYING) -> list[Node]:
     """Gives a cluster's members in these states; by default, those that count in its size."""
     return db.records(Node, _MEMBERS, {"cluster_id": cluster_id, "states": [*states]})
+
+
+def members_of_many(db: Reader, cluster_ids: Collection[str]) -> list[Node]:
+    """Gives all members of a few clusters, by index."""
+    return sorted(db.records(Node, _OF_MANY, {"ids": [*cluster_ids]}), key=lambda node: node.index)
 
 
 def outlines(db: Reader, cluster_id: str) -> list[Node]:

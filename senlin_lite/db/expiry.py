@@ -1,8 +1,9 @@
-"""Removes expired receipts, queue messages and outbox messages."""
+"""Removes expired receipts, reports, queue messages and outbox messages."""
 
 import sqlalchemy as sa
 
 from senlin_lite.db import galera
+from senlin_lite.db.tables.autoscale import reports
 from senlin_lite.db.tables.core import actions, outbox, queue_messages, receipts
 from senlin_lite.db.unit import Unit
 
@@ -16,6 +17,7 @@ def remove_expired(db: Unit, now: float) -> bool:
     still_open = sa.exists().where(actions.c.id == outbox.c.action_id, actions.c.end_time.is_(None))
     spent = {
         receipts: sa.true(),
+        reports: sa.true(),
         queue_messages: sa.true(),
         outbox: outbox.c.due_at.is_(None) & ~still_open,
     }

@@ -11,6 +11,15 @@ from senlin_lite.db.tables.core import queue_messages as messages
 from senlin_lite.db.unit import Reader, Row, Select, Unit
 from senlin_lite.model.records import Json
 
+# It is built once, since every look of an autoscale policy runs it.
+_COUNT = sa.select(
+    sa.func.count(), sa.func.count(sa.case((messages.c.claimed_until > sa.bindparam("now"), 1)))
+).where(
+    messages.c.project == sa.bindparam("project"),
+    messages.c.queue == sa.bindparam("name"),
+    messages.c.expires_at > sa.bindparam("now"),
+)
+
 
 @dataclass(frozen=True)
 class Queue:
@@ -102,8 +111,7 @@ class Queue:
 
     def count(self, db: Reader) -> tuple[int, int]:
         """Gives the number of all messages, and the number of those that are claimed."""
-        claimed = sa.func.count(sa.case((messages.c.claimed_until > self.now, 1)))
-        total, held = db.execute(sa.select(sa.func.count(), claimed).where(self._alive())).one()
+        total, held = db.execute(_COUNT, vars(self)).one()
         return total, held
 
     def _alive(self) -> sa.ColumnElement[bool]:

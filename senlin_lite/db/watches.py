@@ -1,15 +1,47 @@
 """Queries about the schedule of polled policies."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from senlin_lite.db import locks
 from senlin_lite.db.tables.core import nodes
 from senlin_lite.db.tables.health import watches
-from senlin_lite.db.unit import Reader, Select, Unit, select
+from senlin_lite.db.unit import Reader, Unit, among, select
 from senlin_lite.model.health import Watch
-from senlin_lite.model.records import Cluster
+from senlin_lite.model.records import Cluster, Json
+
+
+class Room(NamedTuple):
+    """What a lane of polls still takes."""
+
+    free: int
+    full_projects: list[str]
+
+
+class Rooms(NamedTuple):
+    quick: Room
+    slow: Room
+
+
+def _fits(lane: str) -> sa.ColumnElement[bool]:
+    free = sa.bindparam(f"{lane}_free", type_=sa.Integer) > 0
+    return free & ~among(watches.c.project, f"{lane}_full")
+
+
+_IN_TURN = ~among(watches.c.id, "busy") & (
+    (watches.c.slow & _fits("slow")) | (~watches.c.slow & _fits("quick"))
+)
+_FIRST_DUE = sa.select(watches.c.due_at).where(_IN_TURN).order_by(watches.c.due_at).limit(1)
+_LOCK_DUE = (
+    select(Watch)
+    .where(_IN_TURN, watches.c.due_at <= sa.bindparam("now"))
+    .order_by(watches.c.due_at)
+    .limit(sa.bindparam("limit", type_=sa.Integer))
+    .with_for_update(skip_locked=True)
+)
+_LOCK_FREE = select(Watch).where(among(watches.c.id)).with_for_update(skip_locked=True)
 
 
 def ensure(db: Unit, binding_id: str, cluster: Cluster) -> None:
@@ -29,15 +61,20 @@ def hasten(db: Unit, binding_id: str, token: str) -> None:
             watch.due_at = 0
 
 
-def first(db: Reader, busy: Collection[str], full_projects: Collection[str]) -> Watch | None:
-    return next(iter(db.records(Watch, _in_turn(busy, full_projects).limit(1))), None)
+def first_due(db: Reader, busy: Collection[str], rooms: Rooms) -> float | None:
+    """Gives the time of the next poll that there is room for."""
+    return db.execute(_FIRST_DUE, _turn(busy, rooms)).scalar()
 
 
-def lock_due(
-    db: Unit, now: float, limit: int, busy: Collection[str], full_projects: Collection[str]
-) -> list[Watch]:
-    due = _in_turn(busy, full_projects).where(watches.c.due_at <= now)
-    return db.records(Watch, due.limit(limit).with_for_update(skip_locked=True))
+def lock_due(db: Unit, now: float, busy: Collection[str], rooms: Rooms) -> list[Watch]:
+    """Locks the watches that are due, and that there may be room for. The oldest come first."""
+    limit = max(rooms.quick.free, rooms.slow.free)
+    return db.records(Watch, _LOCK_DUE, _turn(busy, rooms) | {"now": now, "limit": limit})
+
+
+def lock_free(db: Unit, ids: Collection[str]) -> dict[str, Watch]:
+    """Locks the watches, but passes over any that another transaction has."""
+    return {each.id: each for each in db.records(Watch, _LOCK_FREE, {"ids": [*ids]})}
 
 
 def over_resource(db: Reader, physical_id: str) -> list[tuple[str, str]]:
@@ -48,6 +85,11 @@ def over_resource(db: Reader, physical_id: str) -> list[tuple[str, str]]:
     return [(watch_id, node_id) for watch_id, node_id in db.execute(pairs).all()]
 
 
-def _in_turn(busy: Collection[str], full_projects: Collection[str]) -> Select:
-    free = watches.c.id.not_in(busy) & watches.c.project.not_in(full_projects)
-    return select(Watch).where(free).order_by(watches.c.due_at)
+def _turn(busy: Collection[str], rooms: Rooms) -> Json:
+    return {
+        "busy": [*busy],
+        "quick_free": rooms.quick.free,
+        "quick_full": rooms.quick.full_projects,
+        "slow_free": rooms.slow.free,
+        "slow_full": rooms.slow.full_projects,
+    }

@@ -20,14 +20,14 @@ from senlin_lite.model.status import STAYING, Kind, NodeStatus
 def size(tx: Txn) -> int:
     """Counts the members that stay, leaving out those whose creation still waits for its turn."""
     if policy_checks.is_steered(tx):
-        return tx.cluster.desired_capacity
+        return policy_checks.steered_size(tx)
     return clusters.count_admitted(tx.db, tx.cluster.id)
 
 
 def size_with_waiting(tx: Txn) -> int:
     """Does as ``size``, but also counts the members whose creation waits for its turn."""
     if policy_checks.is_steered(tx):
-        return tx.cluster.desired_capacity
+        return policy_checks.steered_size(tx)
     return clusters.count_members(tx.db, tx.cluster.id)
 
 

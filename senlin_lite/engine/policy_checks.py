@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import orjson
 
-from senlin_lite.db import clusters, watches
+from senlin_lite.db import clusters, reports, watches
 from senlin_lite.db.database import TRANSACTION_ERRORS
 from senlin_lite.engine import generations, journal
 from senlin_lite.engine.txn import Attached, Txn
@@ -16,6 +16,7 @@ from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, Conflict, Error, printable, unexpected
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.records import Action, Json, Profile
+from senlin_lite.model.reports import SHORTEST_LIFETIME, relative_loads
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.status import AT_REST, STAYING
 from senlin_lite.plugin.missing import MissingPolicy
@@ -49,6 +50,18 @@ def is_steered(tx: Txn) -> bool:
     return bool(tx.planners or _first(tx, lambda plugin: plugin.capacity_terms(), True))
 
 
+def steered_size(tx: Txn) -> int:
+    """Gives the size of a cluster that ``is_steered``.
+
+    Victims that stayed can take it above its ``max_size``, where ``desired_capacity`` cannot
+    follow. Unless a rollout or a repair is at work, a shrink must then count from the members.
+    """
+    cluster = tx.cluster
+    if cluster.planners or cluster.desired_capacity != cluster.max_size:
+        return cluster.desired_capacity
+    return max(cluster.desired_capacity, clusters.count_admitted(tx.db, cluster.id))
+
+
 def hasten_repair(tx: Txn, after_action: str) -> None:
     """Has a policy that keeps the cluster whole look at it now."""
     for each in tx.enabled if tx.has_cluster else ():
@@ -72,7 +85,7 @@ def situation(
     steered = is_steered(tx)
     states = AT_REST if with_released and not steered else STAYING
     present = clusters.count_members(tx.db, tx.cluster.id, states)
-    size = tx.cluster.desired_capacity if steered else present
+    size = steered_size(tx) if steered else present
     return Situation(
         kind=kind,
         inputs=inputs,
@@ -85,7 +98,19 @@ def situation(
         profile_created_at=lambda profile_id: tx.db.require(Profile, profile_id).created_at or 0,
         now=tx.now,
         rng=tx.rng,
+        loads=loads(tx),
     )
+
+
+def loads(tx: Txn) -> Callable[[], dict[str, float]]:
+    """Gives a function that reads the members' reported loads, the first time that it is called."""
+
+    def read() -> dict[str, float]:
+        lifetime = _first(tx, lambda plugin: plugin.report_lifetime(), True) or SHORTEST_LIFETIME
+        since = tx.now - lifetime
+        return relative_loads(reports.of_cluster(tx.db, tx.cluster.id, since), since)
+
+    return functools.cache(read)
 
 
 def admit(tx: Txn, kind: str) -> None:

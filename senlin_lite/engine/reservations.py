@@ -126,6 +126,17 @@ def require_lease(tx: Txn, node: Node) -> None:
         _require_active(tx, lease)
 
 
+def refuse_near_end(tx: Txn, notice: int) -> None:
+    """Raises ``BadRequest`` if the locked cluster's lease would drain or refuse a new node."""
+    try:
+        reservation = admit(tx, tx.cluster)
+    except Conflict as inactive:
+        raise BadRequest(str(inactive)) from None
+    lease = tx.db.require(Lease, reservation.lease_id) if reservation else None
+    if lease and tx.now >= lease.end_date - notice:
+        raise BadRequest(f"Lease '{lease.id}' is about to end. Extend it, or use another.")
+
+
 def reconsider(tx: Txn) -> None:
     """Has the cluster's leases looked at, since new policies may need their hooks sooner."""
     for lease_id in leases.leases_of_cluster(tx.db, tx.cluster.id):

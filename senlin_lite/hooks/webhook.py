@@ -2,7 +2,6 @@
 
 import base64
 import hmac
-import re
 import time
 from collections.abc import Sequence
 
@@ -21,16 +20,6 @@ from senlin_lite.plugin import (
     String,
 )
 
-MAX_HEADERS, MAX_HEADER_BYTES = 16, 4096
-HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,64}")
-HEADER_VALUE = re.compile(r"([!-~]([ -~]*[!-~])?)?")
-# These describe the request itself, or its signature.
-OUR_HEADERS = re.compile(
-    r"host|connection|keep-alive|upgrade|expect|te|trailer|transfer-encoding|content-.*|webhook-.*"
-    r"|user-agent",
-    re.IGNORECASE,
-)
-
 
 class Webhook(HookType):
     params_schema = {
@@ -40,7 +29,8 @@ class Webhook(HookType):
             secrecy=Secrecy.NOBODY,
         ),
         "headers": Map(
-            f"Up to {MAX_HEADERS} headers that are sent with each webhook.", secrecy=Secrecy.NOBODY
+            f"Up to {outbound.MAX_HEADERS} headers that are sent with each webhook.",
+            secrecy=Secrecy.NOBODY,
         ),
     }
 
@@ -53,7 +43,7 @@ class Webhook(HookType):
             raise InvalidSpec(
                 "'hooks.params.secret' must be base64, as 'openssl rand -base64 32' prints it."
             )
-        _validate_headers(params.get("headers") or {})
+        outbound.validate_headers(params.get("headers") or {}, "hooks.params.headers")
 
     def deliver(self, messages: Sequence[Message]) -> None:
         (message,) = messages
@@ -69,21 +59,6 @@ class Webhook(HookType):
             )
         if not 200 <= reply.status < 300:
             raise ServiceUnavailable(f"The webhook answered {reply.status}; only 2xx counts.")
-
-
-def _validate_headers(headers: Json) -> None:
-    """Raises ``InvalidSpec`` for a header that cannot be sent. Its value is never quoted."""
-    if len(headers) > MAX_HEADERS:
-        raise InvalidSpec(f"'hooks.params.headers' must have at most {MAX_HEADERS} entries.")
-    for name, value in headers.items():
-        if not HEADER_NAME.fullmatch(name) or OUR_HEADERS.fullmatch(name):
-            raise InvalidSpec(f"'hooks.params.headers' cannot have the header {name!r:.80}.")
-        fits = isinstance(value, str) and len(value) <= MAX_HEADER_BYTES
-        if not (fits and HEADER_VALUE.fullmatch(value)):
-            raise InvalidSpec(
-                f"'hooks.params.headers.{name}' must be text of at most {MAX_HEADER_BYTES} "
-                "printable ASCII characters, with no space at either end."
-            )
 
 
 def _key(secret: str) -> bytes:

@@ -1,18 +1,13 @@
 """Hook messages in a Zaqar queue, or in the built-in queue that stands in for it."""
 
-import re
 import time
 from collections.abc import Sequence
 
 from senlin_lite.db.queue import Queue
+from senlin_lite.model.queues import CLIENT_ID, QUEUE_NAME, QUEUE_NAME_RULE
 from senlin_lite.plugin import HookType, InvalidSpec, Json, Message, String
 
-# All that Zaqar allows, less "." and "..", which no HTTP client leaves in a path.
-QUEUE_NAME = re.compile(r"(?!\.\.?\Z)[A-Za-z0-9_.-]{1,64}")
-QUEUE_NAME_RULE = "1 to 64 ASCII letters, digits, '_', '-' or '.', and not '.' or '..'"
 MIN_TTL, MAX_TTL = 60, 14 * 24 * 3600
-# Zaqar hides a client's own messages from it, so no consumer may share this id.
-CLIENT_ID = "5e4114e0-0000-4000-8000-000000000001"
 
 
 class Zaqar(HookType):

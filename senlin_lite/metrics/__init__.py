@@ -48,6 +48,19 @@ DELIVERIES = Counter(
     **_OURS,
 )
 ACTIONS = Counter("actions", "Actions that have ended.", ("action", "status"), **_OURS)
+LOOKS = Counter(
+    "autoscale_looks",
+    "Looks of autoscale policies, by what they asked for: grow, shrink or hold.",
+    ("decision",),
+    **_OURS,
+)
+READINGS = Histogram(
+    "autoscale_reading_seconds",
+    "How long a metric's source took, and whether it was read or failed.",
+    ("source", "outcome"),
+    buckets=QUICK,
+    **_OURS,
+)
 
 
 def expect(metric: Counter | Histogram, label_sets: Iterable[Iterable[object]]) -> None:
@@ -62,3 +75,5 @@ expect(
     HOOK_WAITS, itertools.product((Transition.LAUNCH, Transition.TERMINATION), EndReason, Result)
 )
 expect(ACTIONS, itertools.product(Kind, sorted(FINAL)))
+expect(LOOKS, itertools.product(("grow", "shrink", "hold")))
+expect(READINGS, itertools.product(("queue", "prometheus", "reported"), ("read", "failed")))

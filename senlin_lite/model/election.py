@@ -16,6 +16,7 @@ class Criteria(Named):
     YOUNGEST_FIRST = auto()
     RANDOM = auto()
     LOWEST_COST_FIRST = auto()
+    LEAST_LOADED_FIRST = auto()
 
 
 def never(_node: Node) -> bool:
@@ -28,6 +29,7 @@ class Election:
     rng: random.Random
     profile_created_at: Callable[[str], float]
     outdated: Callable[[Node], bool] = never  # such nodes go before all others
+    loads: Callable[[], Mapping[str, float]] = dict  # by node, as far as they have reported it
 
     def elect(self, nodes: Iterable[Node], count: int) -> list[Node]:
         """Picks up to ``count`` unprotected nodes: those that serve nobody, then by criteria."""
@@ -58,6 +60,8 @@ class Election:
                 return (self.profile_created_at(node.profile_id), *age)
             case Criteria.LOWEST_COST_FIRST:
                 return (_deletion_cost(node), *age)
+            case Criteria.LEAST_LOADED_FIRST:  # one that says nothing may well be busy
+                return (self.loads().get(node.id, math.inf), *age)
         return (self.rng.random(),)
 
 

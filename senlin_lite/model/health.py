@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from senlin_lite.model.records import Node, Record
+from senlin_lite.model.records import Json, Node, Record
 from senlin_lite.model.status import NodeStatus
 
 # In a node's data: the id of a resource that a check found gone. Nova may still hold on to it.
@@ -22,6 +22,9 @@ class Watch(Record):
     # Nodes that get a round to themselves, with the polls that each has failed in a row.
     suspects: dict[str, int] = field(default_factory=dict)
     trouble: str = ""  # what the last event said, so that it is not said every round
+    memo: Json = field(default_factory=dict)  # the policy's own notes
+    slow: bool = False  # the last poll took long
+    looks: int = 0  # how many entries its history has ever had
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class Period:
 
         try:
             zoneinfo.ZoneInfo(self.time_zone)
-        except (ValueError, KeyError, OSError):
+        except (ValueError, KeyError, OSError, TypeError, RecursionError):
             raise InvalidSpec(
                 f"'{path}.time_zone' must be a zone such as Europe/Berlin, not "
                 f"{self.time_zone!r:.80}."

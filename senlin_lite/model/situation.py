@@ -1,7 +1,7 @@
 """What a policy sees when it decides, and the decisions that policies share."""
 
 import random
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,6 +57,7 @@ class Situation:
     vacant: int = 0  # how much of ``size`` no member fills; a shrink gives that up first
     outdated: Callable[[Node], bool] = never  # tells the nodes that a rollout is to replace
     full_zones: Collection[str] = ()  # where a launch has just found no host
+    loads: Callable[[], Mapping[str, float]] = dict  # by node, from 0 to 1, loaded on demand
 
     @property
     def creation(self) -> Json:
@@ -68,6 +69,10 @@ class Situation:
         deletion: Json = self.data.get("deletion", {})
         return deletion
 
+    def election(self, criteria: str) -> Election:
+        """Gives the means to pick victims from the members by these criteria."""
+        return Election(criteria, self.rng, self.profile_created_at, self.outdated, self.loads)
+
     def elect(self, criteria: str) -> None:
         """Fills in ``deletion.candidates``, unless the victims are already known."""
         deletion = self.deletion
@@ -76,7 +81,8 @@ class Situation:
         members = self.members()
         self.vacant = min(self.vacant, deletion["count"])
         count = min(min(deletion["count"], self.size) - self.vacant, len(members))
-        election = Election(criteria, self.rng, self.profile_created_at, self.outdated)
+        self.outdated = self._expendable(members, criteria, self.size - self.vacant - count)
+        election = self.election(criteria)
         self.criteria = criteria
         victims = [node for node in members if node.released][:count]
         if plan := location_plan(deletion):
@@ -93,6 +99,19 @@ class Situation:
                 "are protected. Lift the protection, or remove them by name."
             )
         deletion.update(count=len(victims), candidates=[victim.id for victim in victims])
+
+    def _expendable(self, members: list[Node], criteria: str, left: int) -> Callable[[Node], bool]:
+        """Narrows the outdated nodes, which go first, so that ``left`` nodes can still serve.
+
+        Else a shrink could take all that serves, and leave only new nodes that still boot.
+        """
+        if self.outdated is never:
+            return never
+        old = self.election(criteria).elect(filter(self.outdated, members), len(members))
+        spare = max(0, sum(node.serving for node in members) - left)
+        needed = {node.id for node in [each for each in old if each.serving][spare:]}
+        outdated = self.outdated
+        return lambda node: outdated(node) and node.id not in needed
 
     def explain(self, victim: Node) -> str:
         """Says why one of ``deletion.candidates`` was elected."""

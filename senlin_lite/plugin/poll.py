@@ -8,14 +8,21 @@ transaction. The engine then carries out what the poll asks for, as the cluster'
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from senlin_lite.model.autoscale import Look
 from senlin_lite.model.records import Binding, Cluster, Json, Node
 from senlin_lite.model.times import Clock
 from senlin_lite.plugin.task import Task
 
+# How the trouble begins that the engine reports when it refuses a ``ScaleTo``.
+CANNOT_RESIZE = "The cluster cannot be resized."
+
 
 @dataclass(kw_only=True)
 class PollTask(Task):
-    """All of it is for reading, except ``binding.data``, which lasts from poll to poll."""
+    """All of it is for reading, except ``memo`` and ``binding.data``, which last from poll to poll.
+
+    Users see ``binding.data``. ``memo`` is the policy's own, and is cheaper to change.
+    """
 
     cluster: Cluster
     binding: Binding
@@ -39,10 +46,14 @@ class Dead:
 
 @dataclass(frozen=True)
 class ScaleTo:
-    """Asks for a resize, within the cluster's bounds. Hooks apply as they do to a user's."""
+    """Asks for a resize, within the cluster's bounds. Hooks apply as they do to a user's.
+
+    It is dropped if the cluster is suspended, or has been locked or resized since the poll began.
+    """
 
     size: int
     because: str  # for the action's reason, such as "the queue has 200 messages"
+    remember: Json = field(default_factory=dict)  # is added to ``memo`` if the resize begins
 
 
 @dataclass(frozen=True)
@@ -57,6 +68,7 @@ class Poll:
     # What keeps the policy from its work. A new text makes a warning event and a condition of the
     # cluster. An empty one ends that condition, and None leaves it as it is.
     trouble: str | None = ""
+    look: Look | None = None  # an entry for the history of the cluster's autoscaling
 
 
 @dataclass(frozen=True)

@@ -218,6 +218,10 @@ class PolicyType(SpecType):
         """Says how the cluster keeps itself whole, if this policy decides that."""
         return None
 
+    def report_lifetime(self) -> float | None:
+        """Gives the seconds after which a reported figure is stale, if this policy decides that."""
+        return None
+
     def resources(self, binding: Binding, node: Node | None) -> dict[str, str]:
         """Names what ``detach`` would remove, or for a node what ``node_leaving`` would.
 

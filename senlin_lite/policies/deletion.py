@@ -18,6 +18,7 @@ from senlin_lite.plugin import (
 )
 from senlin_lite.policies import hook_properties
 
+CRITERIA_SINCE = {Criteria.LOWEST_COST_FIRST: "1.2", Criteria.LEAST_LOADED_FIRST: "1.3"}
 EXTENSIONS = {
     "reclaim": Boolean(
         "A growth takes back the nodes that still wait on a hook before it creates any.",
@@ -56,7 +57,7 @@ class Deletion(PolicyType):
                 "Which nodes go first, after those that are not ACTIVE.",
                 default=Criteria.RANDOM,
                 allowed=tuple(
-                    each for each in Criteria if extended or each != Criteria.LOWEST_COST_FIRST
+                    each for each in Criteria if version >= CRITERIA_SINCE.get(each, "1.0")
                 ),
             ),
             "destroy_after_deletion": Boolean(

@@ -20,6 +20,7 @@ from senlin_lite.model.fields import (
 from senlin_lite.model.hook import Result
 from senlin_lite.model.records import Action, Cluster, Json, Node
 
+NODE_URL = "/v1/lifecycle/nodes/{node_id}/{key}"
 CALLBACK = "/v1/lifecycle/hooks/{token}/{key}"
 ONE = shape(lifecycle_hook=views.HOOK.schema)
 MANY = shape(lifecycle_hooks=many("The hooks that wait.", views.HOOK.schema))
@@ -79,11 +80,10 @@ def index(request: Request, cluster_id: str) -> Reply:
     )
 
 
-@route("GET", "/v1/lifecycle/nodes/{node_id}/{key}", rule=None, query=schemas.POLL, reply=MANY)
+@route("GET", NODE_URL, rule=None, query=schemas.POLL, reply=MANY)
 def poll(request: Request, node_id: str, key: str) -> Json:
     """Wait for a node's own hook. This is its lifecycle_url."""
-    node = request.db.get(Node, node_id)
-    _check_key(key, node and node.lifecycle_url.rpartition("/")[2])
+    node_with_key(request, node_id, key)
     interest = long_poll.Interest(node_id=node_id, known=request.query.get("known"))
     found = _await(request, lambda: hooks.waiting_on(request.db, node_id), interest)
     if found and (node := request.db.get(Node, node_id)):  # it may have been rotated in the wait
@@ -110,6 +110,14 @@ def call_back(request: Request, token: str, key: str) -> Reply:
         timeout = body.get("timeout")
         request.engine(lifecycle.heartbeat(cluster_id=cluster_id, token=token, timeout=timeout))
     return request.accepted(token, show(request, token, key))
+
+
+def node_with_key(request: Request, node_id: str, key: str) -> Node:
+    """Gives the node whose ``lifecycle_url`` this is, or raises a 404."""
+    node = request.db.get(Node, node_id)
+    _check_key(key, node and node.lifecycle_url.rpartition("/")[2])
+    assert node
+    return node
 
 
 def _consumer(given: Json) -> Json:

@@ -18,7 +18,6 @@ from senlin_lite.api.schemas import messaging as schemas
 from senlin_lite.api.views.base import LINKS
 from senlin_lite.db.queue import Queue
 from senlin_lite.db.unit import Row, Unit
-from senlin_lite.hooks.zaqar import QUEUE_NAME, QUEUE_NAME_RULE
 from senlin_lite.model.errors import BadRequest, Forbidden, ResourceNotFound
 from senlin_lite.model.fields import (
     View,
@@ -29,6 +28,7 @@ from senlin_lite.model.fields import (
     string,
     whole,
 )
+from senlin_lite.model.queues import QUEUE_NAME, QUEUE_NAME_RULE
 from senlin_lite.model.records import Json, new_id
 
 T = TypeVar("T")

@@ -5,6 +5,7 @@ import contextlib
 import json
 import logging
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -12,12 +13,13 @@ from pathlib import Path
 
 from senlin_lite.client.agent.handling import DECLINE_STATUS, ON_ERROR, Commands
 from senlin_lite.client.agent.loop import Agent
+from senlin_lite.client.agent.reporting import Reporter
 from senlin_lite.client.agent.sources import Polled, Queued, Source
 from senlin_lite.client.api import Client
 from senlin_lite.client.http import ClientError, Json
 
 CONFIG_DRIVE = Path("/mnt/config")
-MOST_SECONDS = 86400
+MOST_SECONDS, MOST_REPORTS = 86400, 16
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,6 +65,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help=f"a mounted config drive, or its meta_data.json (default: {CONFIG_DRIVE})",
     )
+    add = parser.add_argument_group("reporting load, to the lifecycle URL").add_argument
+    add(
+        "--report",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "CMD"),
+        help="reports the number that CMD prints as this node's share of a metric; may be repeated",
+    )
+    add(
+        "--report-interval",
+        type=_seconds,
+        default=15,
+        metavar="SECONDS",
+        help="between two reports (default: 15)",
+    )
     add = parser.add_argument_group("by long poll, without credentials").add_argument
     add(
         "--lifecycle-url", metavar="URL", help="default: $SENLIN_LIFECYCLE_URL, or the config drive"
@@ -84,7 +102,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    for command in filter(None, (args.drain, args.on_cancel, args.on_launch)):
+    reports = _reports(args.report)
+    for command in filter(None, (args.drain, args.on_cancel, args.on_launch, *reports.values())):
         if not shutil.which(command[0]):  # better now than when the node has to go
             raise ClientError(f"The command '{command[0]}' is not found, or is not executable.")
     commands = Commands(
@@ -96,24 +115,52 @@ def run(args: argparse.Namespace) -> None:
         args.on_cancel_timeout,
         args.consumer,
     )
-    source = _queued(args) if args.queue else _polled(args)
+    source = _queued(args) if args.queue else Polled(_lifecycle_url(args), args.state_file)
+    reporters = [
+        Reporter(_lifecycle_url(args), name, command, args.report_interval)
+        for name, command in reports.items()
+    ]
     _start_logging()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    Agent(source, commands).run()
+    for reporter in reporters:
+        reporter.start()
+    try:
+        Agent(source, commands).run()
+    finally:
+        for reporter in reporters:
+            reporter.stop()
 
 
-def _polled(args: argparse.Namespace) -> Source:
+def _reports(given: list[list[str]]) -> dict[str, list[str]]:
+    """Gives the command of each ``--report``, by its name."""
+    if len(given) > MOST_REPORTS or len({name for name, _ in given}) < len(given):
+        raise ClientError(f"Give --report at most {MOST_REPORTS} times, and once for each name.")
+    commands = {}
+    for name, line in given:
+        if not re.fullmatch(r"[A-Za-z0-9._-]{1,64}", name):
+            raise ClientError("A name for --report has 1 to 64 letters, digits, '.', '_' or '-'.")
+        try:
+            commands[name] = shlex.split(line)
+        except ValueError as error:
+            raise ClientError(f"--report {name}: {str(error).lower()}.") from None
+        if not commands[name]:
+            raise ClientError(f"--report {name} needs a command.")
+    return commands
+
+
+def _lifecycle_url(args: argparse.Namespace) -> str:
     url = (
         args.lifecycle_url
         or os.environ.get("SENLIN_LIFECYCLE_URL")
         or _server(args.config_drive).get("meta", {}).get("senlin_lifecycle_url")
     )
     if not url:
+        queue = "" if args.report else "--queue, "
         raise ClientError(
             "This node's lifecycle_url is not known. Give --lifecycle-url, SENLIN_LIFECYCLE_URL, "
-            "--queue, or a --config-drive of a cluster whose config sets node.lifecycle_url."
+            f"{queue}or a --config-drive of a cluster whose config sets node.lifecycle_url."
         )
-    return Polled(url.strip(), args.state_file)
+    return str(url).strip()
 
 
 def _queued(args: argparse.Namespace) -> Source:

@@ -9,8 +9,8 @@ from senlin_lite.cloud.access import Cloud, Clouds
 from senlin_lite.cmd import startup
 from senlin_lite.cmd.check.finding import Finding, Findings
 from senlin_lite.conf import Conf, ConfigError
-from senlin_lite.hooks.zaqar import CLIENT_ID
 from senlin_lite.internals import keystonemiddleware as internals
+from senlin_lite.model.queues import CLIENT_ID
 
 VALIDATING_ROLES = {"service", "admin"}
 

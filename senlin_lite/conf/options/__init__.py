@@ -4,9 +4,17 @@ from typing import Any
 
 from oslo_config import cfg
 
-from senlin_lite.conf.options import core, health, leases, notifications, operations, quotas
+from senlin_lite.conf.options import (
+    autoscale,
+    core,
+    health,
+    leases,
+    notifications,
+    operations,
+    quotas,
+)
 
-MODULES = core, health, leases, notifications, operations, quotas
+MODULES = core, autoscale, health, leases, notifications, operations, quotas
 
 
 def list_opts() -> "list[tuple[str, list[cfg.Opt[Any]]]]":

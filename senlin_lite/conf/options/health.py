@@ -16,7 +16,8 @@ HEALTH = [
         "workers",
         default=64,
         min=4,
-        help="Clusters that one engine checks at once. One project gets at most a quarter.",
+        help="Health checks and other polls that one engine makes at once. Those that take over a "
+        "second are counted apart, up to the same number. One project gets a quarter of each.",
     ),
     cfg.StrOpt(
         "event_transport_url",

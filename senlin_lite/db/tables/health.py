@@ -16,6 +16,9 @@ watches = table(
     optional("owner", Id),
     needed("suspects", Document),
     needed("trouble", LongText),
+    needed("memo", Document),
+    needed("slow", sa.Boolean),
+    needed("looks", sa.BigInteger),
     index("cluster_id"),
     index("due_at"),
 )

@@ -12,7 +12,7 @@ from senlin_lite.engine import abandonment, capacity, journal, machine, policy_c
 from senlin_lite.engine.actions import children, drain_queue, hooks, node_steps, policy_steps
 from senlin_lite.engine.steps import EFFECT, effect, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.election import Election, explain, location_plan
+from senlin_lite.model.election import explain, location_plan
 from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.situation import RemovalTerms
@@ -64,12 +64,14 @@ def begin(
             _cancel_waiting_maintenance(tx, tx.db.require(Action, node.action_id), parent)
         if doubtful := plan and node.status == NodeStatus.ERROR:
             plan = [check_pulse(), wait_if_alive(waits=waits)]
+        # A node that a policy has made, and no longer wants before it is up, is of use to nobody.
+        destroys = terms.destroy or (parent.state.unasked and node.status == NodeStatus.CREATING)
         child = machine.spawn(
             tx,
             parent,
-            Kind.NODE_DELETE if terms.destroy else Kind.NODE_LEAVE,
+            Kind.NODE_DELETE if destroys else Kind.NODE_LEAVE,
             node,
-            [*plan, release(destroy=terms.destroy, force=force)],
+            [*plan, release(destroy=destroys, force=force)],
             cause=Cause.HOOK if plan and terms.hook and not doubtful else Cause.DERIVED,
         )
         machine.add_cleanups(child, _stay())
@@ -233,8 +235,7 @@ def _elect_another(tx: Txn, declined: Action) -> None:
         place = tx.node(declined).placement.get(plan[0])
         nearby = [n for n in others if n.placement.get(plan[0]) == place and not n.protected]
         others = nearby or others
-    election = Election(terms.criteria, tx.rng, situation.profile_created_at, situation.outdated)
-    if chosen := election.elect(others, 1):
+    if chosen := situation.election(terms.criteria).elect(others, 1):
         situation.deletion["candidates"].append(chosen[0].id)
         because = f"Node {declined.target} declined. {explain(chosen[0], terms.criteria)}"
         taken = declined.state.capacity_taken or 0

@@ -84,7 +84,12 @@ def nodes_in_order(tx: Txn) -> list[Node]:
     """Gives outlines of the cluster's members, in the order in which they would be elected."""
     found = clusters.outlines(tx.db, tx.cluster.id)
     criteria = policy_checks.removal_terms(tx, skip_broken=True).criteria
-    election = Election(criteria, tx.rng, lambda key: tx.db.require(Profile, key).created_at or 0)
+    election = Election(
+        criteria,
+        tx.rng,
+        lambda key: tx.db.require(Profile, key).created_at or 0,
+        loads=policy_checks.loads(tx),
+    )
     # One that has yet to be admitted is not part of ``desired_capacity``.
     return election.order(node for node in found if node.status != NodeStatus.INIT)
 
@@ -213,6 +218,7 @@ def is_locked(tx: Txn) -> bool:
 @step("replacing.trim")
 def _trim(tx: Txn, action: Action) -> Next:
     """Removes an unfinished action's surplus: unhealthy nodes, and then those that it made."""
+    action.outputs.pop("needs_resuming", None)
     taken_over = tx.cluster.rollout_id not in (None, action.id)
     if taken_over or tx.cluster.status == ClusterStatus.DELETING:
         return None

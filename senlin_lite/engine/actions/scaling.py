@@ -86,6 +86,8 @@ def scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
     cluster.min_size, cluster.max_size = bounds.min_size, bounds.max_size
     cluster.updated_at = tx.now
     cluster_status.show(tx, action, ClusterStatus.RESIZING)
+    if action.state.unasked:  # its policy must be able to follow the load while nodes boot
+        action.lock = None
     if situation.deletion:
         _shrink(tx, action, situation, always_lower=resize.sets_capacity)
     else:

@@ -1,4 +1,4 @@
-"""Removes receipts and messages that have expired."""
+"""Removes receipts, reports and messages that have expired."""
 
 from senlin_lite.db import expiry
 from senlin_lite.engine.context import EngineContext

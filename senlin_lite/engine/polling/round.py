@@ -1,6 +1,5 @@
 """One poll of a policy: ask it outside any transaction, and then do what it asks for."""
 
-import copy
 import dataclasses
 import functools
 import logging
@@ -10,29 +9,25 @@ from dataclasses import dataclass, field
 import orjson
 
 from senlin_lite.cloud.errors import translated
-from senlin_lite.db import actions, clusters, locks
-from senlin_lite.db.unit import Reader
+from senlin_lite.db import actions, locks, looks, watches
 from senlin_lite.engine import journal, quotas
 from senlin_lite.engine.actions import repair
 from senlin_lite.engine.context import EngineContext
-from senlin_lite.engine.polling import dead_nodes
-from senlin_lite.engine.requests import scaling
+from senlin_lite.engine.polling import dead_nodes, lanes, resizing
+from senlin_lite.engine.polling.batch import Subject
 from senlin_lite.engine.txn import Attached, Transact, Txn
 from senlin_lite.model.errors import (
     Conflict,
     Error,
-    InvalidSpec,
     ServiceUnavailable,
     printable,
     unexpected,
 )
 from senlin_lite.model.health import Watch
-from senlin_lite.model.records import Action, Binding, Caller, Cluster, Node, Policy
-from senlin_lite.model.sizing import Adjustment
-from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.records import Binding, Cluster, Json, Node
+from senlin_lite.model.status import Kind
 from senlin_lite.model.suspension import Process, in_force
-from senlin_lite.plugin.catalog import Catalog
-from senlin_lite.plugin.poll import Dead, Poll, PollTask, ScaleTo
+from senlin_lite.plugin.poll import CANNOT_RESIZE, Dead, Poll, PollTask, ScaleTo
 
 LOG = logging.getLogger(__name__)
 
@@ -42,22 +37,11 @@ SHORTEST_SECONDS = 0.1  # between two polls, whatever the policy asks for
 DEAD_PER_TRANSACTION = 50
 
 
-def policy_of(db: Reader, catalog: Catalog, watch_id: str) -> Attached | None:
-    """Gives the policy that a watch is for, if it is enabled and can be loaded."""
-    binding = db.get(Binding, watch_id)
-    if not (binding and binding.enabled and (policy := db.get(Policy, binding.policy_id))):
-        return None
-    try:
-        return Attached(binding, policy, catalog.policies.of(policy))
-    except InvalidSpec:
-        return None
-
-
-@dataclass
+@dataclass(eq=False)
 class Round:
     context: EngineContext
     transact: Transact
-    watch: Watch  # as it was claimed
+    watch: Watch  # a copy from when it was claimed, which gets the poll's ``memo`` and ``slow``
     check_claim: Callable[[], None]
     listen: Callable[[], None]
     next_at: float = field(init=False)
@@ -66,21 +50,20 @@ class Round:
     def __post_init__(self) -> None:
         self.next_at = self.context.clock() + IDLE_SECONDS
 
-    def run(self) -> None:
+    def run(self, subject: Subject | None) -> None:
         """Polls the policy, unless that has to be put off, and acts on the result."""
         catalog, clock = self.context.catalog, self.context.clock
-        with catalog.database.read() as db:
-            attached = policy_of(db, catalog, self.watch.id)
-            if not attached or not (cluster := db.get(Cluster, self.watch.cluster_id)):
-                return
-            if actions.lock_holder(db, cluster.id):
-                self.next_at = clock() + LOCKED_SECONDS
-                return
-            task = self._task(db, cluster, attached.binding)
+        if not subject:
+            return
+        if subject.locked:
+            self.next_at = clock() + LOCKED_SECONDS
+            return
+        attached, task = subject.attached, self._task(subject)
         if attached.plugin.listens and catalog.conf.health.event_transport_url:
             self.listen()
-        earliest = clock() + SHORTEST_SECONDS
+        earliest, began = clock() + SHORTEST_SECONDS, self.context.monotonic()
         poll = self._ask(attached, task)
+        self.watch.slow = self.context.monotonic() - began > lanes.SLOW_SECONDS
         self.next_at = max(poll.next_at, earliest)
         self._wake_for_resumption(task.cluster)
         seen = {node.id: node for node in (*task.nodes, *task.waiting)}
@@ -88,41 +71,38 @@ class Round:
         for start in range(0, len(dead), DEAD_PER_TRANSACTION):
             batch = dead[start : start + DEAD_PER_TRANSACTION]
             self.transact(functools.partial(self._handle_dead, dead=batch, seen=seen))
-        if poll.scale_to and (refusal := self._scale(poll.scale_to)):
-            poll = dataclasses.replace(poll, trouble=refusal)
         if poll.repair:
             quotas.transact_with_limits(catalog, self.transact, self._repair)
         if task.binding.data != attached.binding.data:
             self.transact(functools.partial(self._store, binding=task.binding))
-        self.poll = poll
+        self.poll, self.watch.memo = poll, task.memo
+        if poll.scale_to and (refusal := self._scale(poll.scale_to, subject.cluster)):
+            self.poll = dataclasses.replace(poll, trouble=f"{poll.trouble or ''} {refusal}".strip())
 
-    def conclude(self, tx: Txn) -> None:
-        """Gives the watch up until its next round."""
-        tx.wake("polling")
-        watch = locks.lock(tx.db, Watch, self.watch.id)
-        if not watch or watch.owner != self.watch.owner:
-            return
+    def give_up(self, tx: Txn, watch: Watch) -> None:
+        """Writes the result into the locked watch, and gives that up until its next round."""
         reported = {k: v for k, v in watch.suspects.items() if k not in self.watch.suspects}
         watch.owner, watch.due_at = None, tx.now if reported else self.next_at
         if poll := self.poll:
             watch.suspects = poll.suspects | reported
-            cluster = tx.db.get(Cluster, watch.cluster_id)
-            if cluster and poll.trouble and poll.trouble != watch.trouble:
-                journal.warn_cluster(tx, cluster, Kind.CLUSTER_CHECK, poll.trouble)
+            watch.memo, watch.slow = self.watch.memo, self.watch.slow
+            is_new = poll.trouble and poll.trouble != watch.trouble
+            if is_new and (cluster := tx.db.get(Cluster, watch.cluster_id)):
+                journal.warn_cluster(tx, cluster, Kind.CLUSTER_CHECK, str(poll.trouble))
             if poll.trouble is not None:
                 watch.trouble = poll.trouble
 
-    def _task(self, db: Reader, cluster: Cluster, binding: Binding) -> PollTask:
-        members = clusters.members(db, cluster.id, tuple(Lifecycle))
+    def _task(self, subject: Subject) -> PollTask:
+        cluster, binding = subject.cluster, subject.attached.binding
         return PollTask(
             cluster=cluster,
-            binding=copy.deepcopy(binding),
-            nodes=[node for node in members if node.settled and not node.action_id],
-            waiting=_waiting(db, members),
-            members=members,
+            binding=dataclasses.replace(binding, data=_copy(binding.data)),
+            nodes=[node for node in subject.members if node.settled and not node.action_id],
+            waiting=subject.waiting,
+            members=subject.members,
             suspects=dict(self.watch.suspects),
             clock=self.context.clock,
-            memo={},
+            memo=_copy(self.watch.memo),
             connect=lambda: self.context.catalog.clouds.as_user(cluster.user, cluster.project),
             check_lease=self.check_claim,
         )
@@ -132,7 +112,10 @@ class Round:
         try:
             with translated():
                 poll = attached.plugin.poll(task)
-            orjson.dumps([poll.next_at + 0, poll, task.binding])  # it must be fit to store
+            # What cannot be stored must fail here, and not with the other polls of its batch.
+            orjson.dumps([int(poll.next_at), poll, task.binding, task.memo])
+            if poll.trouble:
+                poll = dataclasses.replace(poll, trouble=printable(Error(poll.trouble)))
             return poll
         except Error as error:
             self.check_claim()  # a lost claim is our own trouble, and not the policy's
@@ -140,7 +123,7 @@ class Round:
         except Exception as bug:
             LOG.exception("Policy %s failed", attached.policy.id)
             cause = unexpected(bug)
-        task.binding = attached.binding
+        task.binding, task.memo = attached.binding, self.watch.memo
         return Poll(self.next_at, trouble=f"Policy '{attached.policy.name}' failed: {cause}")
 
     def _wake_for_resumption(self, cluster: Cluster) -> None:
@@ -169,21 +152,21 @@ class Round:
         if attached := self._enter(tx, Process.HEALTH):
             dead_nodes.handle(tx, attached.policy, dead, seen)
 
-    def _scale(self, wish: ScaleTo) -> str | None:
-        """Starts a resize, and gives the reason if that is refused. A busy cluster is no reason."""
-        inputs = {
-            "adjustment_type": Adjustment.EXACT_CAPACITY,
-            "number": wish.size,
-            "strict": False,
-        }
+    def _scale(self, wish: ScaleTo, seen: Cluster) -> str | None:
+        """Starts a resize, and gives the reason if that is refused. A busy cluster is no reason.
+
+        The same transaction concludes the round, so no engine can act on it a second time.
+        """
 
         def resize(tx: Txn) -> None:
-            if attached := self._enter(tx, Process.AUTOSCALE):
-                cluster = tx.cluster
-                tx.asked_by = f"Policy '{attached.policy.name}', because {wish.because:.255},"
-                owner = Caller(user=cluster.user, project=cluster.project)
-                kind = Kind.CLUSTER_RESIZE
-                scaling.scale.run(tx, owner, cluster_id=cluster.id, kind=kind, inputs=inputs)
+            if not (attached := self._enter(tx, Process.AUTOSCALE)):
+                return
+            watch = locks.lock(tx.db, Watch, self.watch.id)
+            ours = watch and watch.owner == self.watch.owner
+            if watch and ours and tx.cluster.desired_capacity == seen.desired_capacity:
+                resizing.start(tx, attached.policy, wish)
+                _write_results(tx, [(self, watch)])
+                watch.memo = watch.memo | wish.remember
 
         try:
             quotas.transact_with_limits(self.context.catalog, self.transact, resize)
@@ -192,7 +175,7 @@ class Round:
         except Conflict:
             return None
         except Error as refusal:
-            return f"The cluster cannot be resized to {wish.size}. {refusal}"
+            return f"{CANNOT_RESIZE} {refusal}"
         return None
 
     def _store(self, tx: Txn, binding: Binding) -> None:
@@ -202,18 +185,23 @@ class Round:
             stored.data = binding.data
 
 
-def _waiting(db: Reader, members: list[Node]) -> list[Node]:
-    """Picks the nodes that only wait, so that no work of ours explains a resource that is off."""
-    states = (Lifecycle.LAUNCHING, Lifecycle.MAINTENANCE)
-    holders = [str(node.action_id) for node in members if node.lifecycle_state in states]
-    on_hook = {
-        action.target
-        for action in db.get_many(Action, holders).values()
-        if action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION
-    }
-    idle = (NodeStatus.ACTIVE, NodeStatus.WARNING, NodeStatus.ERROR)
-    return [
-        node
-        for node in members
-        if node.physical_id and (node.id in on_hook or (node.leaving and node.status in idle))
-    ]
+def conclude(tx: Txn, rounds: Sequence[Round]) -> list[Round]:
+    """Stores the rounds' results. It gives those whose watch is locked, to be tried again."""
+    found = watches.lock_free(tx.db, [each.watch.id for each in rounds])
+    pairs = [(each, found[each.watch.id]) for each in rounds if each.watch.id in found]
+    _write_results(tx, [(each, watch) for each, watch in pairs if watch.owner == each.watch.owner])
+    passed_over = [each for each in rounds if each.watch.id not in found]
+    existing = tx.db.get_many(Watch, [each.watch.id for each in passed_over])
+    return [each for each in passed_over if each.watch.id in existing]
+
+
+def _write_results(tx: Txn, pairs: Sequence[tuple[Round, Watch]]) -> None:
+    for each, watch in pairs:
+        each.give_up(tx, watch)
+    taken = [(watch, each.poll.look) for each, watch in pairs if each.poll and each.poll.look]
+    looks.add(tx.db, taken)
+
+
+def _copy(document: Json) -> Json:
+    copied: Json = orjson.loads(orjson.dumps(document))
+    return copied

@@ -58,7 +58,7 @@ def del_nodes(
     return machine.start(tx, caller, kind, cluster, plan, inputs).id
 
 
-def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json) -> None:
+def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json, *, during_drain: bool = False) -> None:
     """Refuses a scaling that cannot begin. One that crosses a bound is accepted, and fails."""
     cluster, ceiling = tx.cluster, tx.conf.max_nodes_per_cluster
     change = -1  # a scale-in's count may be left to a policy, and only its direction matters here
@@ -72,7 +72,7 @@ def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json) -> None:
         change = max(1, min(inputs.get("count", 1), wanted - cluster.desired_capacity))
     admission.cluster_action(tx, kind)
     if change < 0:
-        admission.removal(tx, caller, elects=True)
+        admission.removal(tx, caller, elects=not during_drain)
         return
     admission.growth(tx, caller)
     if change:

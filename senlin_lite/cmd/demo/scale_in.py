@@ -1,23 +1,16 @@
-"""``senlin-lite demo``: a scale-in with lifecycle hooks, on real processes, through the API."""
+"""The demo of a scale-in with lifecycle hooks: one victim answers, and the other does not."""
 
-import argparse
 import contextlib
-import signal
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import psutil
 
-from senlin_lite.client import Client, Hook, Json
+from senlin_lite.client import Hook, Json
+from senlin_lite.cmd.demo.stage import Demo, until
 from senlin_lite.model.status import FINAL
-from senlin_lite.profiles.process.supervision import Slot
 
 HOOK_SECONDS = 4
-PATIENCE_SECONDS = 15
 PROFILE = {"type": "local.process", "version": "1.0", "properties": {"program": "worker"}}
 POLICY = {
     "type": "senlin.policy.deletion",
@@ -29,48 +22,9 @@ POLICY = {
 }
 
 
-class DemoFailed(Exception):
-    pass
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Adds nothing: the demo takes no arguments."""
-
-
-def run(args: argparse.Namespace) -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that SIGTERM cleans up too
-    with (
-        tempfile.TemporaryDirectory(prefix="senlin-lite-demo-") as name,
-        _serving(Path(name)) as url,
-    ):
-        Demo(url, Path(name, "token").read_text()).play()
-    print("\nAll checks passed, and nothing is left running.")
-
-
-@contextlib.contextmanager
-def _serving(directory: Path) -> Iterator[str]:
-    """Runs 'serve' in a child process and yields its URL. Afterwards kills it and its nodes."""
-    command = [sys.executable, "-m", "senlin_lite", "serve", "--port=0", f"--state-dir={directory}"]
-    with (directory / "log").open("w+") as log:
-        server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True)
-        try:
-            assert server.stdout
-            if not (greeting := server.stdout.readline()):
-                raise DemoFailed(f"The service did not start: {Path(log.name).read_text()}")
-            yield greeting.split()[-1]
-        finally:
-            server.kill()
-            server.wait()
-            for node in directory.glob("nodes/*"):  # they outlive the service
-                Slot(node).kill()
-
-
-class Demo:
-    """The demo's script, which prints each step and checks its outcome."""
-
-    def __init__(self, url: str, token: str) -> None:
-        self._url, self._began = url, time.monotonic()
-        self._client = Client(url, token)
+class ScaleIn(Demo):
+    def __init__(self, url: str, directory: Path) -> None:
+        super().__init__(url, directory)
         self._nodes: dict[str, Json] = {}
         self._statuses: dict[str, str] = {}
 
@@ -133,12 +87,12 @@ class Demo:
                 self._say(f"  queue: {what}, token {hook.token}")
             return len(hooks) >= count
 
-        _until(read, "the hook messages")
+        until(read, "the hook messages")
         return hooks
 
     def _await(self, action_id: str | None) -> Json:
         assert action_id
-        _until(lambda: self._watch()[action_id] in FINAL, f"action {action_id}")
+        until(lambda: self._watch()[action_id] in FINAL, f"action {action_id}")
         return self._client.wait(action_id)
 
     def _watch(self) -> dict[str, str]:
@@ -163,19 +117,3 @@ class Demo:
             process = psutil.Process(self._nodes[node_id]["data"]["process"]["pid"])
             return process.status() != psutil.STATUS_ZOMBIE
         return False
-
-    def _check(self, holds: bool, claim: str) -> None:
-        if not holds:
-            raise DemoFailed(f"The demo expected this, and it is not so: {claim}.")
-        self._say(f"  ok: {claim}")
-
-    def _say(self, text: str) -> None:
-        print(f"{time.monotonic() - self._began:5.2f} s  {text}", flush=True)
-
-
-def _until(condition: Callable[[], bool], what: str) -> None:
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not condition():
-        if time.monotonic() > deadline:
-            raise DemoFailed(f"The demo waited {PATIENCE_SECONDS} s for {what} in vain.")
-        time.sleep(0.02)

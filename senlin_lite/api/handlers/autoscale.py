@@ -1,0 +1,62 @@
+"""Reading a cluster's autoscaling, and reporting the figures that it follows."""
+
+import time
+
+from senlin_lite.api import versions
+from senlin_lite.api.context import Request
+from senlin_lite.api.handlers.lifecycle import NODE_URL, node_with_key
+from senlin_lite.api.routes import route
+from senlin_lite.api.schemas import autoscale as schemas
+from senlin_lite.api.views.autoscale import AUTOSCALE, Autoscaling
+from senlin_lite.db import looks, reports
+from senlin_lite.model.autoscale import Mode
+from senlin_lite.model.errors import ResourceNotFound
+from senlin_lite.model.fields import shape
+from senlin_lite.model.records import Cluster, Json
+
+
+@route(
+    "GET",
+    "/v1/clusters/{cluster_id}/autoscale",
+    rule="clusters:autoscale",
+    since=versions.FLEET,
+    reply=shape(autoscale=AUTOSCALE.schema),
+)
+def show(request: Request, cluster_id: str) -> Json:
+    """Show what a cluster's autoscale policy sees and wants, now and of late."""
+    cluster = request.find(Cluster, cluster_id)
+    if not (found := looks.autoscaler(request.db, cluster.id)):
+        raise ResourceNotFound(f"Cluster '{cluster.id}' has no autoscale policy.")
+    binding, policy = found
+    history = looks.latest(request.db, binding.id)
+    mode = policy.spec["properties"].get("mode") or Mode.APPLY
+    state = Autoscaling(policy.id, binding.enabled, mode, history)
+    return {"autoscale": AUTOSCALE.show(state, history[-1] if history else None)}
+
+
+@route(
+    "POST",
+    "/v1/clusters/{cluster_id}/metrics",
+    rule="clusters:report_metrics",
+    status=204,
+    since=versions.FLEET,
+    body=schemas.REPORT,
+)
+def report(request: Request, cluster_id: str) -> None:
+    """Report figures for a whole cluster."""
+    cluster = request.find(Cluster, cluster_id)
+    _store(request, cluster.id, cluster.id)
+
+
+@route("POST", NODE_URL, rule=None, status=204, body=schemas.REPORT)
+def report_own(request: Request, node_id: str, key: str) -> None:
+    """Report a node's own figures. This is its lifecycle_url."""
+    node = node_with_key(request, node_id, key)
+    if node.cluster_id:
+        _store(request, node.cluster_id, node.id)
+
+
+def _store(request: Request, cluster_id: str, source_id: str) -> None:
+    request.release_db()
+    database, figures = request.catalog.database, request.body["metrics"]
+    reports.store(database, cluster_id, source_id, figures, time.time())
