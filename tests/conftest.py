@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.standins.keystone import Keystone
 from tests.support import stack
+from tests.support.autoscale import EVERY_SECOND
 from tests.support.deployment import Deployment
 from tests.support.sink import Sink
 
@@ -45,7 +46,7 @@ def keystone():
 def shared_deployment(request, tmp_path_factory):
     directory = tmp_path_factory.mktemp("shared")
     if chosen := request.config.getoption("--stack"):
-        deployment = stack.production(directory, *chosen.split("-"))
+        deployment = stack.production(directory, *chosen.split("-"), EVERY_SECOND)
     else:
         auth_url = request.getfixturevalue("keystone").auth_url
         deployment = Deployment(

@@ -12,7 +12,9 @@ import pytest
 from senlin_lite.api import routing
 from senlin_lite.api.handlers.cluster_actions import VERBS
 from senlin_lite.api.handlers.node_actions import VERBS as NODE_VERBS
+from senlin_lite.api.schemas.autoscale import REPORT
 from tests.support.api import WAITING_ON_HOOK, Api, unique
+from tests.support.autoscale import autoscale, reported
 from tests.support.leases import reserved
 from tests.support.sink import Sink
 
@@ -41,6 +43,7 @@ def scene(shared_deployment, lease):
         policy = api.policy(version="1.2", hooks=sink.hook())
         cluster = api.cluster(2, profile=profile)
         api.attach(cluster, policy)
+        autoscale(api, cluster, reported(), mode="RECOMMEND", interval=3600)
         (child,) = api.children(api.act(cluster, "scale_in"))
         (message,) = sink.await_messages(1)
     (node,) = [each for each in api.nodes(cluster) if each["id"] != child["target"]]
@@ -95,6 +98,8 @@ def bodies(route, scene):
         hook = {"lifecycle_action_token": scene.ids["token"]}
         needs = {"resize": {"min_size": 0}, "complete_lifecycle": hook, "heartbeat_lifecycle": hook}
         return [{n: needs.get(n) or example(verb.schema, scene)} for n, verb in verbs.items()]
+    if route.body == REPORT:
+        return [{"metrics": {"load": 1}}]
     if route.path.endswith("/ops") and route.body:
         return [{"reboot": {}}]
     if route.path.endswith("/messages") and route.body:

@@ -22,11 +22,12 @@ pytestmark = pytest.mark.standalone
 SAMPLES = Path(__file__).parents[2] / "api-ref/source/samples"
 REWRITE = "TEST_WRITE_SAMPLES=1 pytest tests/api/test_reference.py"
 VISIT = "Show it in tests/support/tour.py, and run: " + REWRITE
+POLICIES = "autoscale", "batch", "deletion"
 SETTINGS = {
     "DEFAULT": {
         "host": "controller",
         "enabled_profile_types": "local.dummy",
-        "enabled_policy_types": "senlin.policy.batch,senlin.policy.deletion",
+        "enabled_policy_types": ",".join(f"senlin.policy.{each}" for each in POLICIES),
     }
 }
 # What differs from run to run: UUIDs, keys, and the numbers of messages.

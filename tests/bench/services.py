@@ -13,7 +13,8 @@ from tests.bench.work import Service, Sink
 from tests.support import stack
 from tests.support.api import spec
 from tests.support.cloud import ALL_PROFILE_TYPES
-from tests.support.deployment import Deployment, merged
+from tests.support.daemon import daemon
+from tests.support.deployment import Deployment, merged, reserve_port
 from tests.support.senlin import running as running_senlin
 
 SENLIN = Path(__file__).parents[1] / "testbed" / "senlin16"
@@ -72,6 +73,18 @@ def ours(split=True, **api_options):
         service.start_up, service.deployment = time.time() - began, deployment
         service.pids = [process.pid for process in deployment.processes]
         yield service
+
+
+@contextlib.contextmanager
+def prometheus():
+    """Gives the URL of a Prometheus that scrapes nothing."""
+    with tempfile.TemporaryDirectory() as name, reserve_port() as reserved:
+        directory, port = Path(name), reserved.getsockname()[1]
+        (directory / "prometheus.yml").touch()
+        options = "--config.file=prometheus.yml", "--storage.tsdb.path=data"
+        command = ["prometheus", *options, f"--web.listen-address=127.0.0.1:{port}"]
+        with daemon(command, port, directory / "log", cwd=directory):
+            yield f"http://127.0.0.1:{port}"
 
 
 @contextlib.contextmanager

@@ -9,10 +9,13 @@ import psutil
 import sqlalchemy as sa
 
 from senlin_lite.db.tables.core import actions
+from senlin_lite.model.times import iso
 from tests.bench import services
 from tests.bench.cloud.suite import cloud
+from tests.bench.elasticity.suite import elasticity
 from tests.bench.report import amount, judged
 from tests.bench.work import timed, watch
+from tests.support.api import spec
 
 # Senlin looks at its children every 3 s, so answers are spread evenly over that time.
 THINK_TIMES = [0.3, 0.9, 1.5, 2.1, 2.7]
@@ -165,6 +168,35 @@ def rollout():
         yield Figure("Cost per node: among 10,000 against 1,000", large / small / 10, "x", 1.3)
 
 
+def looks():
+    """What an engine spends on 1,000 clusters of three nodes whose policies look every 15 s."""
+    with services.ours() as service, services.prometheus() as url:
+        service.speak("1.16")
+        clusters = [service.cluster(3) for _ in range(1000)]
+        engine, last = psutil.Process(service.pids[-1]), None
+        sources = {
+            "The built-in queue": {"source": "queue", "queue": "jobs"},
+            "Prometheus": {"source": "prometheus", "query": "time() % 1", "url": url},
+        }
+        for what, source in sources.items():
+            metrics = [{"name": "load", "target": 1} | source]
+            policy = spec("senlin.policy.autoscale", metrics=metrics, mode="GROW_ONLY")
+            key, _ = service.create("policies", "policy", spec=policy)
+            for cluster in clusters:
+                if last:
+                    service.act(cluster, "policy_replace", policy_id=last, new_policy_id=key)
+                else:
+                    service.act(cluster, "policy_attach", policy_id=key)
+            time.sleep(15)
+            last, began = key, time.time()
+            used = engine.cpu_percent(interval=60)
+            for cluster in clusters[::50]:
+                seen = service.get(f"clusters/{cluster}/autoscale")
+                recent = [h for h in seen["history"] if h["time"] >= iso(began)]
+                assert (len(recent) >= 4, seen["metrics"][0]["error"]) == (True, None), seen
+            yield Figure(f"{what} as the source", used, "% of a core", 20)
+
+
 def _store_finished_actions(url, count):
     """Copies of real ones, until there are so many."""
     finished = actions.c.end_time.is_not(None)
@@ -198,4 +230,7 @@ def soak():
         yield Figure("Memory: the tenth minute against the second", tenth / second, "x", 1.05)
 
 
-SUITES = {suite.__name__: suite for suite in (cloud, embedded, peer, growth, rollout, soak)}
+SUITES = {
+    suite.__name__: suite
+    for suite in (cloud, embedded, peer, growth, rollout, elasticity, looks, soak)
+}

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from tests.faults import rolling
+from tests.faults import autoscaling, rolling
 from tests.faults.timeline import LIMIT, Timeline
 from tests.faults.workload import DONE, REFUSED, START, UNKNOWN
 from tests.support.api import FINAL
@@ -168,6 +168,11 @@ def a_rollout_replaces_every_node_within_its_surge(seen):
         if (most := rolling.surplus(seen, rollout)) > rolling.SURGE:
             yield f"rollout {rollout['id']} had a surge of {most}"
         yield from (f"node {key} outlived a rollout" for key in rolling.survivors(seen, rollout))
+
+
+@check
+def autoscaling_acts_once_on_each_look_and_follows_the_load(seen):
+    yield from autoscaling.faults_in(seen.autoscaled)
 
 
 @check

@@ -5,7 +5,7 @@ import re
 import time
 from dataclasses import dataclass, field
 
-from tests.faults import schedule, unattended
+from tests.faults import autoscaling, schedule, unattended
 from tests.faults.system import APIS, System
 from tests.faults.witnesses import CloudLog, Observer
 from tests.faults.workload import Workload
@@ -31,6 +31,7 @@ class Evidence:
     engines: dict = field(default_factory=dict)  # the name of the process, by the owner's id
     calm: float = 0  # when the following was taken
     actions: dict = field(default_factory=dict)
+    autoscaled: dict = field(default_factory=dict)
     nodes: list = field(default_factory=list)
     live_servers: list = field(default_factory=list)
     ports: dict = field(default_factory=dict)  # the server that each is plugged into
@@ -59,10 +60,12 @@ def play(evidence, directory, *, seed, faults, kinds, database, concurrency, wit
             workload.stop_scaling()
             _await(lambda: not set(evidence.killed) & set(_in_the_cloud(system.cloud)[0]))
             _await(lambda: not _leases_run(workload.renter))
+            _await(lambda: autoscaling.has_settled(workload.renter, workload.autoscaled))
             settled = _await_calm(admin)
             _await(lambda: not _still_due(evidence, admin), 15)
         _take_stock(evidence, system, admin)
         unattended.take_stock(workload.renter, evidence.leases)
+        evidence.autoscaled = autoscaling.take_stock(workload.renter, workload.autoscaled)
         if settled:
             _try_the_locks(evidence, system, admin)
             _delete_all(evidence, system, admin)

@@ -12,6 +12,7 @@ from tests.standins.cloud import StandInCloud
 from tests.standins.keystone import Keystone
 from tests.support import stack
 from tests.support.api import Api
+from tests.support.autoscale import EVERY_SECOND
 from tests.support.cloud import ALL_PROFILE_TYPES
 from tests.support.deployment import (
     BASE,
@@ -53,6 +54,7 @@ class System:
             under_keystone(self.keystone.auth_url),
             ALL_PROFILE_TYPES,
             FAST,
+            EVERY_SECOND,
             stack.bus_settings(),
             {"DEFAULT": {"concurrency": concurrency, "state_dir": directory}},
             {"api": {"access_log": False}, "cloud": {"poll_seconds": 0.3}},

@@ -71,6 +71,11 @@ SOUND = Evidence(
     polls=[poll(5, "owner"), poll(11), poll(15)],
     engines={"owner": "engine-1"},
     calm=100,
+    autoscaled={
+        "state": ("ACTIVE", 3, 3),
+        "actions": [action("growth", "CLUSTER_RESIZE", "a", inputs={"number": 3})],
+        "looks": [{"size": 1, "planned": 3}],
+    },
     leases=[
         {
             "id": "lease",
@@ -114,6 +119,9 @@ DAMAGE = {
         made=action("made", "NODE_CREATE", KEPT[0], start_time=0),
         rollout=action("rollout", "CLUSTER_ROLLOUT", "c"),
     ),
+    checks.autoscaling_acts_once_on_each_look_and_follows_the_load: lambda seen: seen.autoscaled[
+        "actions"
+    ].append(action("again", "CLUSTER_RESIZE", "a", inputs={"number": 5})),
     checks.no_server_is_made_twice: lambda seen: seen.servers.update(twin=seen.servers["gone"]),
     checks.no_server_or_port_is_leaked: lambda seen: seen.ports.update(port=""),
     checks.no_lock_is_left: lambda seen: seen.refusals.append("409"),

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import requests
 
-from tests.faults import rolling, unattended
+from tests.faults import autoscaling, rolling, unattended
 from tests.faults.system import APIS
 from tests.support.api import Api, action_id, error
 from tests.support.cloud import server_profile
@@ -62,6 +62,7 @@ class Workload:
             self._system.client(user).cluster(0)
         self.renter = self._system.client(USERS[0])
         self._terms = unattended.terms_of_rent(self.renter)
+        self.autoscaled = autoscaling.create(self.renter)
         self.clusters = dict(self._pool.map(self._create, range(len(CLUSTERS))))
 
     @contextlib.contextmanager
@@ -69,9 +70,11 @@ class Workload:
         self._drivers = [self._pool.submit(self._drive, each) for each in self.clusters]
         mortal, stop = list(self.clusters)[MORTAL], self._no_more_scaling
         kills = self._system, self._client(mortal), mortal, self._seed, stop, self.killed
+        reporter = self._system.client(USERS[0], APIS[0])
         self._drivers += [
             self._pool.submit(unattended.kill_servers, *kills),
             self._pool.submit(unattended.rent, self.renter, self._terms, stop, self.leases),
+            self._pool.submit(autoscaling.vary_load, reporter, self.autoscaled, self._seed, stop),
         ]
         self._running = [self._pool.submit(self._listen)]
         try:

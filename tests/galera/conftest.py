@@ -6,6 +6,7 @@ import re
 import pytest
 
 from tests.galera import nodes as galera
+from tests.support.autoscale import EVERY_SECOND
 from tests.support.rig import Rig
 
 
@@ -50,6 +51,7 @@ def shared_sites(nodes, keystone, tmp_path_factory):
             "database": {"connection": second} | kolla,
         },
     ]
+    settings = [each | EVERY_SECOND for each in settings]
     with galera.services(tmp_path_factory.mktemp("sites"), keystone.auth_url, settings) as running:
         yield running
 

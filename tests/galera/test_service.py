@@ -8,6 +8,7 @@ from functools import partial
 import pytest
 
 from tests.support.api import FINAL, spec, unique
+from tests.support.autoscale import autoscale, await_size, reported
 from tests.support.waiting import until
 
 CLUSTERS, VICTIMS = 5, 4
@@ -125,3 +126,21 @@ def test_each_message_goes_to_one_claim(sites):
     taken = at_once([partial(consume, sites[number % 2].queue(name)) for number in range(6)])
 
     assert sorted(body for bodies in taken for body in bodies) == list(range(100))
+
+
+def test_two_engines_act_once_on_each_look(sites):
+    apis = clients(sites, 2)
+    clusters = [apis[0].cluster() for _ in range(6)]
+    for cluster in clusters:
+        report = "POST", f"clusters/{cluster}/metrics", {"metrics": {"load": 30}}
+        at_once([partial(api.call, *report) for api in apis])
+        autoscale(apis[0], cluster, reported(), max_step_out=1)
+
+    for cluster in clusters:
+        await_size(apis[1], cluster, 3)
+        history = apis[1].get(f"clusters/{cluster}/autoscale")["history"]
+        resizes = apis[1].get("actions", cluster_id=cluster, action="CLUSTER_RESIZE")
+        assert sorted(each["inputs"]["number"] for each in resizes) == [1, 2, 3]
+        assert {look["planned"] for look in history} == {1, 2, 3}
+    for cluster in clusters:
+        apis[0].wait(apis[0].delete(f"clusters/{cluster}"))

@@ -1,4 +1,4 @@
-"""These tests need memcached, nginx, promtool and openssl, and the testbed."""
+"""These tests need memcached, nginx, HAProxy, promtool, Alertmanager, openssl and the testbed."""
 
 import subprocess
 

@@ -34,7 +34,10 @@ def test_the_demo_runs(tmp_path, source):
         ]
     run("uv", "pip", "install", "--python", "venv", *wanted, cwd=tmp_path)
 
-    assert "All checks passed" in run(tmp_path / "venv/bin/senlin-lite", "demo", cwd=tmp_path)
+    demo = tmp_path / "venv/bin/senlin-lite", "demo"
+    assert "All checks passed" in run(*demo, cwd=tmp_path)
+    if source == "wheel":
+        assert run(*demo, "autoscale", cwd=tmp_path).count("ok: ") == 5
 
 
 def requirements():

@@ -7,6 +7,7 @@ import pytest
 from senlin_lite.cloud.limits import REMEMBER_SECONDS
 from tests.support import stack
 from tests.support.api import Api, action_id, error, spec
+from tests.support.autoscale import autoscale, await_size, conditions, reported
 from tests.support.check import check
 from tests.support.deployment import Deployment, merged
 from tests.support.tenants import Tenant
@@ -200,3 +201,15 @@ def test_without_the_limits_nothing_grows_but_clusters_still_shrink(limited, tmp
         assert "Service not found" in error(api.act(cluster, "scale_out", expect=503))[1]
         api.run(cluster, "scale_in")
         api.wait(api.delete(f"clusters/{cluster}"))
+
+
+def test_autoscaling_grows_as_far_as_the_quota_allows_and_says_so(limited):
+    api = member_with(limited, nodes=3)
+    cluster = api.cluster(1)
+    api.call("POST", f"clusters/{cluster}/metrics", {"metrics": {"load": 90}})
+
+    autoscale(api, cluster, reported(), interval=10)
+
+    await_size(api, cluster, 3)
+    assert "fell short" in until(lambda: conditions(api, cluster))["RESIZE_FAILING"]
+    api.wait(api.delete(f"clusters/{cluster}"))

@@ -40,6 +40,15 @@ rollouts = st.fixed_dictionaries(
         "on_failure": st.sampled_from(["ROLLBACK", "PAUSE"]),
     }
 )
+autoscale_policies = st.fixed_dictionaries(
+    {
+        "metrics": st.just([{"name": "load", "source": "reported", "target": 1}]),
+        "interval": st.just(4),
+        "tolerance": st.just(0),
+        "scale_in_window": st.sampled_from([0, 10]),
+        "max_step_out": st.sampled_from([None, 1]),
+    }
+)
 deletion_policies = st.fixed_dictionaries(
     {
         "version": st.sampled_from(["1.3", "1.2"]),
@@ -77,6 +86,7 @@ class History(RuleBasedStateMachine):
         launch=st.booleans(),
         health=st.sampled_from([None, "1.2", None, "1.3"]),
         capacity=st.sampled_from([None, None, {}, {"max_node_age": 40}]),
+        autoscale=st.none() | st.none() | autoscale_policies,
         cooldown=st.booleans(),
         lease=st.sampled_from([None, "notification", "migration"]),
         hurried=st.booleans(),
@@ -103,6 +113,8 @@ class History(RuleBasedStateMachine):
             s.watch_health(version=health)
         if start["capacity"] is not None:
             s.attach("capacity", backoff=5, max_backoff=20, **start["capacity"])
+        if start["autoscale"]:
+            s.attach("autoscale", **start["autoscale"])
         for event in ("CLUSTER_SCALE_IN", "CLUSTER_SCALE_OUT") if cooldown else ():
             s.attach("scaling", event=event, adjustment={"best_effort": True, "cooldown": 3})
         self.promises = Promises(s, lease_end=s.now + LEASE_END if lease else None)
@@ -111,6 +123,8 @@ class History(RuleBasedStateMachine):
             self.begin_trouble(trouble)
         if start["down"]:
             self.toggle_target(start["down"])
+        if start["autoscale"]:
+            self.report(4 - start["opening"], seconds=0)
         self.wait(start["age"])
         if start["rollout"]:
             self.roll_out(start["rollout"], new_profile=True)
@@ -308,13 +322,20 @@ class History(RuleBasedStateMachine):
     @rule(duration=st.sampled_from([5, 30]))
     def suspend(self, duration):
         what = {
-            "processes": ["capacity", "health", "receivers"],
+            "processes": ["autoscale", "capacity", "health", "receivers"],
             "reason": "",
             "duration": duration,
         }
         if self.ask("cluster.suspend", cluster_id=self.s.id, **what):
             self.promises.suspended_until = self.s.now + duration
         self.go_on()
+
+    @precondition(lambda self: self.promises.autoscales and self.promises.cluster)
+    @rule(load=st.integers(0, MAX_SIZE + 1), seconds=st.sampled_from([0, 4, 9]))
+    def report(self, load, seconds):
+        self.s.report(load)
+        self.promises.loads.append((self.s.now, load))
+        self.wait(seconds)
 
     # The world.
 
@@ -363,6 +384,7 @@ class History(RuleBasedStateMachine):
                 self.s.world.troubles.clear()
                 self.s.world.dead_targets.clear()
                 self.wait(7)
+                self.outlast_load()
                 for _ in range(60):
                     self.stop_replacing()
                     self.go_on()
@@ -372,8 +394,23 @@ class History(RuleBasedStateMachine):
                         break
                     self.wait(15)
                 self.promises.check_rest()
+                self.follow_last_load()
         finally:
             self._seeded.stop()
+
+    def outlast_load(self):
+        """Waits until the last report is stale, so that the size changes no more."""
+        for at, _ in self.promises.loads[-1:]:
+            self.wait(max(0, at + 61 - self.s.now))
+
+    def follow_last_load(self):
+        """Checks that a load is still followed, whatever has happened before."""
+        if self.promises.autoscales and self.promises.cluster and not self.promises.lease_end:
+            for _ in range(20):  # a growth that has failed may wait a quarter of an hour
+                self.report(MAX_SIZE, seconds=55)
+                if self.promises.cluster.desired_capacity == MAX_SIZE:
+                    return
+            self.promises.require(False, "a cluster follows its load", self.promises.cluster)
 
     def stop_replacing(self):
         """Lets a paused rollout end, and ends a repair that never would."""

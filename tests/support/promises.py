@@ -26,6 +26,7 @@ class Promises:
         self.answers, self.renames, self.died_at = {}, {}, {}
         self.policies, self.restarts, self.deleting = [], [], False
         self.replaced, self.suspended_until = set(), 0
+        self.autoscales, self.loads = scene.attached("autoscale"), []
         # What has been seen so far.
         self.broken = False
         self._serving_since, self._deadlines, self._down = {}, {}, {}
@@ -86,6 +87,20 @@ class Promises:
         unasked = [a for a in new if a.memo.get("unasked") or a.action == "CLUSTER_REPAIR"]
         early = [a for a in unasked if self.suspended_since < a.created_at < self.suspended_until]
         self.require(not early, "a suspended cluster does nothing unasked", *map(describe, early))
+        for resize in (each for each in unasked if each.action == "CLUSTER_RESIZE"):
+            self._check_autoscaling(resize)
+
+    def _check_autoscaling(self, resize):
+        """Checks that a shrink goes no lower than a load that was reported, and is still fresh."""
+        if resize.data.get("deletion", {}).get("count"):
+            earlier = [pair for pair in self.loads if pair[0] <= resize.created_at + SLACK]
+            fresh = earlier and resize.created_at <= earlier[-1][0] + 60 + SLACK
+            # Of reports in one instant, the look may have seen any, or the one before.
+            seen = [load for at, load in earlier if at >= resize.created_at - SLACK]
+            seen += [load for at, load in earlier if at < resize.created_at - SLACK][-1:]
+            largest = self.cluster.max_size if self.cluster else 0
+            enough = resize.inputs["number"] >= min([*seen, largest])
+            self.require(fresh and enough, "only a fresh, low load shrinks", describe(resize))
 
     @property
     def suspended_since(self):
@@ -139,8 +154,11 @@ class Promises:
 
     def _check_removals(self, earlier, nodes):
         """Checks the nodes whose live machine was deleted, and those that left and live on."""
-        gone = [(at, key) for at, key, alive in self.world.removed[self._removals_seen :] if alive]
+        removed = self.world.removed[self._removals_seen :]
         self._removals_seen = len(self.world.removed)
+        gone = [(at, key) for at, key, alive in removed if alive]
+        for key in {key for _, key, alive in removed if not alive}:
+            self._serving_since.pop(key, None)  # a machine that takes its place has yet to serve
         for key in earlier.keys() & nodes.keys():
             if not nodes[key].cluster_id and self.world.is_alive(nodes[key]):
                 gone.append((self.s.now, key))
@@ -205,7 +223,7 @@ class Promises:
         serves = node.status == "ACTIVE" and node.lifecycle_state in ("IN_SERVICE", "QUEUED")
         self.require(not (serves and node.id in self._released), "a released node never serves")
         holder = self.actions.get(node.action_id)
-        if holder and holder.memo.get("committed"):
+        if node.released or (holder and holder.memo.get("committed")):
             self._released.add(node.id)
         if serves:
             self._serving_since.setdefault(node.id, self.s.now)
@@ -247,7 +265,10 @@ class Promises:
         if isinstance(refusal, ActionCooldown):
             scalings = {a.id: a for a in self.actions.values() if "_SCALE_" in a.action}
             changes = [a.data.get("creation") or a.data.get("deletion") for a in scalings.values()]
-            self.require(any(c and c["count"] for c in changes), "no change, no cooldown")
+            # A policy's bug wipes an action's data, but its children still show the change.
+            worked = any(each.parent_id in scalings for each in self.actions.values())
+            changed = worked or any(c and c["count"] for c in changes)
+            self.require(changed, "no change, no cooldown")
 
     def check_alarm(self, action_id):
         under_way = {a.parent_id for a in self.open} & set(self._alarms)

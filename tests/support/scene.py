@@ -1,7 +1,4 @@
-"""One cluster of ``box`` nodes on a held clock, driven by the names of the engine's requests.
-
-Those names are released, so a scene can also be played on an earlier release.
-"""
+"""One cluster of ``box`` nodes on a held clock, driven by the names of the engine's requests."""
 
 import contextlib
 import functools
@@ -9,6 +6,7 @@ import inspect
 import random
 from datetime import UTC, datetime
 
+from senlin_lite.db import looks, reports
 from senlin_lite.db.tables.base import metadata
 from senlin_lite.db.unit import select
 from senlin_lite.engine.service import Engine
@@ -146,6 +144,12 @@ class Scene:
         relayed = {"message_id": None, "name": "cluster.scale", "args": args}
         return self.ask("receiver.relay", receiver_id=self.receiver, **relayed, **alarm)
 
+    def report(self, load, node=None):
+        """Reports the figure ``load``, for the cluster or for one of its nodes."""
+        reports.store(
+            self.catalog.database, self.id, node.id if node else self.id, {"load": load}, self.now
+        )
+
     @functools.cached_property
     def receiver(self):
         fields = {"name": "shrink", "type": "webhook", "cluster_id": self.id, **CALLER.ownership}
@@ -193,6 +197,10 @@ class Scene:
     def attached(self, kind):
         policies = (self.get(Policy, each.policy_id) for each in self.all(Binding))
         return next((p.id for p in policies if p.type.startswith(f"senlin.policy.{kind}-")), None)
+
+    def looks(self):
+        with self.catalog.database.read() as db:
+            return looks.latest(db, looks.autoscaler(db, self.id)[0].id)
 
     def warnings(self):
         events = sorted(self.all(Event), key=lambda each: each.timestamp)

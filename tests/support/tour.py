@@ -29,6 +29,7 @@ class Tour:
         self.members()
         self.hooks()
         self.rollouts()
+        self.autoscaling()
         self.queue()
         self.receivers()
         self.records()
@@ -145,6 +146,18 @@ class Tour:
         self.finish("POST", path, {"policy_replace": swap})
         self.finish("POST", "nodes/web-05/actions", {"rotate_lifecycle_url": {}})
         self.api.wait(self.api.delete("clusters/shop"))
+
+    def autoscaling(self):
+        self.api.create("clusters", name="workers", profile_id="small", desired_capacity=1)
+        node_url = self.api.get(f"nodes/{self.api.node_ids('workers')[0]}")["lifecycle_url"]
+        own = {"metrics": {"connections": 3}}
+        self.show("POST", urlsplit(node_url).path, own, by=self.nobody.at(None))
+        self.show("POST", "clusters/workers/metrics", {"metrics": {"load": 12}})
+        metrics = [{"name": "load", "source": "reported", "target": 4}]
+        self.api.attach("workers", self.api.policy("autoscale", "1.0", metrics=metrics))
+        until(lambda: self.api.state("workers") == ("ACTIVE", 3, 3))
+        self.show("GET", "clusters/workers/autoscale")
+        self.api.wait(self.api.delete("clusters/workers"))
 
     def queue(self):
         show = functools.partial(self.show, headers={"Client-ID": str(uuid.uuid4())})

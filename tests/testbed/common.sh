@@ -15,8 +15,8 @@ parse_args() {
     esac
     DIR=$(realpath -m "$2")
     PORT=${3:-}
-    [[ $PORT =~ ^([1-9][0-9]{0,4})?$ ]] && ((${PORT:-0} <= 65525)) ||
-        die "BASE_PORT must be a port number, at most 65525"
+    [[ $PORT =~ ^([1-9][0-9]{0,4})?$ ]] && ((${PORT:-0} <= 65523)) ||
+        die "BASE_PORT must be a port number, at most 65523"
 }
 
 # True if pid $1 is one of ours: a stale pid file must never hit another process.
@@ -122,7 +122,8 @@ AMQP_URL=${AMQP_URL:-rabbit://guest:guest@127.0.0.1:5672/}
 make_compute_venv() {
     VENV=$DIR/compute-venv
     make_venv "nova==34.0.0 openstack-placement==16.0.0 glance==33.0.0 neutron==29.0.0
-        cinder==29.0.0 openstack-heat==27.0.1 octavia==19.0.0 gunicorn==27.0.1 pymysql==1.2.4" \
+        cinder==29.0.0 openstack-heat==27.0.1 octavia==19.0.0 aetos==3.0.0 gunicorn==27.0.1
+        pymysql==1.2.4" \
         "$HERE/compute-constraints.txt"
 }
 

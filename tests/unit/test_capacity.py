@@ -4,6 +4,7 @@ from datetime import datetime
 
 import pytest
 
+from senlin_lite.engine import capacity
 from senlin_lite.model.errors import ActionConflict, InvalidSpec
 from senlin_lite.model.records import Action
 from senlin_lite.model.repair import Shortage, shortage_behind
@@ -304,3 +305,39 @@ def test_nodes_that_all_ail_but_live_are_replaced_before_they_go(s):
     s.run_for(20)
 
     assert whole(s)
+
+
+def test_a_resize_also_removes_the_members_beyond_max_size(s):
+    s.create(3, max_size=3)
+    s.attach("capacity")
+    s.attach("deletion", "1.3", hooks=mail())
+    removal = s.scale(-1)
+    s.settle()
+    s.scale(1)
+    s.settle()
+    s.cancel(removal)
+    s.settle()
+    assert (len(s.nodes), s.cluster.desired_capacity) == (4, 3)
+
+    inputs = {"adjustment_type": "EXACT_CAPACITY", "number": 2}
+    s.ask("cluster.scale", cluster_id=s.id, kind="CLUSTER_RESIZE", inputs=inputs)
+    s.run_for(30)
+
+    assert (len(s.nodes), s.cluster.desired_capacity) == (2, 2)
+
+
+def test_a_repair_ends_though_its_surplus_always_asks_to_stay(s):
+    s.create(4)
+    s.attach("capacity", backoff=5, max_backoff=5)
+    s.attach("deletion", "1.3", max_draining=1, hooks=mail(timeout=8, default_result="ABANDON"))
+    s.world.troubles["create"] = "fails"
+    s.scale(1)
+    s.settle()
+    s.world.troubles["create"] = "slow"
+    s.run_for(6)
+    s.engine.transact(lambda tx: capacity.account(tx, tx.lock_cluster(s.id).desired_capacity - 3))
+
+    s.run_for(300)
+
+    assert all(each.ended for each in s.actions())
+    assert s.cluster.desired_capacity == len(s.nodes)

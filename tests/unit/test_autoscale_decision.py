@@ -1,0 +1,172 @@
+"""The pure parts of autoscaling: the decision, PromQL's placeholders, and the loads of nodes."""
+
+import copy
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from senlin_lite.model.autoscale import Reading, Standing, Terms, decide, wish
+from senlin_lite.model.reports import Report, relative_loads
+from senlin_lite.model.sizing import Bounds
+from senlin_lite.policies.autoscale import promql
+
+
+def total(value, target=10):
+    return Reading("load", target, value, value or 0, value, None if value is not None else "gone")
+
+
+def follow(loads, size, bounds=None, **terms):
+    """Gives the size after each look, one every 15 s. A pair in ``loads`` has its own time."""
+    memory, sizes, now = {}, [], -15
+    for load in loads:
+        now, load = load if isinstance(load, tuple) else (now + 15, load)
+        readings = [*map(total, load if isinstance(load, list) else [load])]
+        cluster = Standing(size, bounds or Bounds())
+        decision = decide(Terms(**terms), readings, cluster, memory, now)
+        memory, size = decision.memory | decision.resize, decision.resize.get("size", size)
+        sizes.append(size)
+    return sizes
+
+
+@pytest.mark.parametrize(
+    ("value", "target", "size", "wanted"),
+    [
+        (0, 10, 0, 0),
+        (0.001, 10, 0, 1),
+        (0, 10, 5, 0),
+        (110, 10, 10, 10),
+        (110.1, 10, 10, 12),
+        (90, 10, 10, 10),
+        (80, 10, 10, 8),
+        (3 * 0.2, 0.1, 1, 6),
+        (1e18, 5e-324, 1, 10**9),
+    ],
+)
+def test_a_metric_wants_its_total_over_its_target(value, target, size, wanted):
+    assert wish(total(value, target), size, 0.1) == wanted
+
+
+@pytest.mark.parametrize(
+    ("loads", "size", "terms", "sizes"),
+    [
+        ([50, 20, 30, 0, 0, 0, 10], 0, {"scale_in_window": 45}, [5, 5, 5, 3, 3, 0, 1]),
+        ([0, 0, 0], 5, {"scale_in_window": 30}, [5, 5, 0]),
+        ([0], 5, {"scale_in_window": 0}, [0]),
+        ([[10, 70], [40, 0]], 2, {"scale_in_window": 0}, [7, 4]),
+        ([100] * 4, 0, {"max_step_out": "100%"}, [1, 2, 4, 8]),
+        ([0] * 3, 5, {"max_step_in": 2, "scale_in_window": 0}, [3, 1, 0]),
+        ([50, 0, 70], 1, {"mode": "GROW_ONLY", "scale_in_window": 0}, [5, 5, 7]),
+        ([50, 0], 1, {"mode": "RECOMMEND", "scale_in_window": 0}, [1, 1]),
+        ([500, 0], 3, {"bounds": Bounds(2, 6), "scale_in_window": 0}, [6, 2]),
+        # A metric that is missing forbids a shrink, but not a growth by another.
+        ([[None, 0], [None, 80], [0, 0]], 5, {"scale_in_window": 0}, [5, 8, 0]),
+        # After a long gap, one low reading is not enough. After a short one, the window goes on.
+        ([50, *[None] * 9, 0, 0, 0], 5, {"scale_in_window": 30}, [5] * 12 + [0]),
+        ([50, (9000, 0), 0, 0], 5, {"scale_in_window": 30}, [5, 5, 5, 0]),
+        ([50, 0, None, 0], 5, {"scale_in_window": 45}, [5, 5, 5, 0]),
+        ([50, 0, (9000, 0)], 5, {"scale_in_window": 300}, [5, 5, 0]),
+    ],
+)
+def test_sizes_over_time(loads, size, terms, sizes):
+    assert follow(loads, size, **terms) == sizes
+
+
+@given(
+    loads=st.lists(st.none() | st.floats(0, 300), min_size=1, max_size=40),
+    size=st.integers(2, 20),
+    window=st.sampled_from([0, 40, 300]),
+    step=st.none() | st.integers(1, 5),
+)
+def test_any_load_keeps_the_rules(loads, size, window, step):
+    terms = Terms(scale_in_window=window, max_step_out=step, max_step_in=step, tolerance=0)
+    memory, wanted = {}, []
+    for turn, load in enumerate(loads):
+        before = copy.deepcopy(memory)
+        decision = decide(terms, [total(load)], Standing(size, Bounds(2, 20)), memory, turn * 15)
+        assert memory == before
+        need = 0 if load is None else max(2, min(20, math.ceil(round(load / 10, 9))))
+        wanted.append(need)
+        after, recent = decision.planned, max(wanted[-max(1, math.ceil(window / 15)) :])
+
+        assert 2 <= after <= 20
+        assert abs(after - size) <= (step or 20)
+        assert after >= min(size, recent)
+        assert after == size if load is None else after <= max(size, need + 1)
+        assert after >= min(need, size + (step or 20))
+        assert len(decision.memory["window"]) <= 20
+        memory, size = decision.memory | decision.resize, after
+
+
+def test_a_resize_that_has_no_effect_is_tried_ever_more_seldom():
+    memory, tries = {}, []
+    for now in range(0, 3000, 15):
+        decision = decide(Terms(), [total(50 + now)], Standing(1, Bounds()), memory, now)
+        memory = decision.memory | decision.resize
+        tries += [now] if decision.resize else []
+
+    assert tries == [0, 60, 180, 420, 900, 1800, 2700]
+    assert decision.held_up
+
+
+@pytest.mark.parametrize(
+    ("query", "filled"),
+    [
+        ('x{c="$cluster_id"}', 'x{c="C"}'),
+        ("x{c=$cluster_id}", 'x{c="C"}'),
+        ("x{c='web-${cluster_id}-1'} # $cluster_id", "x{c='web-C-1'} "),
+        ('x{r=~"$resource_ids"}', r'x{r=~"a-1|b\\x{22}\\x{7d}\\x{2e}"}'),
+        ("x{r=~`$resource_ids`}", r"x{r=~`a-1|b\x{22}\x{7d}\x{2e}`}"),
+        ('label_replace(x, "a", "$1", "b", "(.*)$")', 'label_replace(x, "a", "$1", "b", "(.*)$")'),
+    ],
+)
+def test_placeholders_become_quoted_text(query, filled):
+    promql.validate(query)
+    assert promql.fill(query, "C", ["a-1", 'b"}.']) == filled
+
+
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [
+        ("", "1 to 2048"),
+        ("avg(x", "is not PromQL"),
+        ("rate(x)", "is not PromQL"),
+        ("x{a=$other}", "is not PromQL"),
+        ("x offset Inf", "is not PromQL"),
+        ("rate(x[1e300])", "is not PromQL"),
+        ("(x[5m])", "not a range"),
+        ('x{c="$clusterid"}', r"write \$cluster_id"),
+        ('x{a=~"(b"}', "bad pattern"),
+        (r'x{a=~"\d"}', "backslash twice"),
+        ("-" * 2000 + "x", "at most 200 operators"),
+        ('x{a=~"' + "(" * 2000 + '"}', "pattern"),
+    ],
+)
+def test_a_bad_query_is_named(query, words):
+    with pytest.raises(ValueError, match=words):
+        promql.validate(query)
+
+
+def test_a_nodes_load_is_the_largest_of_its_shares_of_fresh_figures():
+    def report(key, **figures):
+        return Report(id=key, cluster_id="c", figures=figures, expires_at=0)
+
+    reports = [
+        report("c", jobs=(1000, 9)),
+        report("a", jobs=(10, 9), cpu=(0.1, 9), idle=(0, 9)),
+        report("b", jobs=(1, 9), cpu=(0.4, 9)),
+        report("quiet", jobs=(2, 9), cpu=(0.9, 1)),
+        report("stale", jobs=(0, 1)),
+    ]
+
+    assert relative_loads(reports, since=5) == {"a": 1, "b": 1, "quiet": 0.2}
+
+
+def test_a_report_keeps_its_newest_figures():
+    report = Report(id="n", cluster_id="c", figures={}, expires_at=0)
+    for number in range(40):
+        report.add({f"m{number}": 1, "steady": number}, number)
+
+    assert len(report.figures) == 16
+    assert report.fresh(39) == {"m39": 1, "steady": 39}
