@@ -42,8 +42,14 @@ class Cloud:
     def session(self) -> "Session":
         from keystoneauth1.session import Session, TCPKeepAliveAdapter
 
+        class Shared(Session):
+            def invalidate(self, auth: Any = None) -> bool:
+                """Has a 401 tried again, even if another thread was first to drop the token."""
+                super().invalidate(auth)
+                return True
+
         options = self.conf.cloud
-        made = Session(
+        made = Shared(
             self._authenticate(),
             timeout=options.timeout,
             verify=False if options.insecure else options.cafile or True,

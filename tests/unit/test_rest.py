@@ -8,7 +8,9 @@ from keystoneauth1.noauth import NoAuth
 from keystoneauth1.session import Session
 from openstack.connection import Connection
 
+from senlin_lite import conf
 from senlin_lite.cloud import errors
+from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.memory import Memory
 from senlin_lite.cloud.rest import MAX_TARGET, Service
 from senlin_lite.model.errors import BadRequest, ServiceUnavailable
@@ -125,3 +127,11 @@ def test_workers_share_one_look_up_and_an_error_is_not_kept():
         memory.recall("key", lambda: 1 / 0)
     with ThreadPoolExecutor(16) as workers:
         assert set(workers.map(lambda _: memory.recall("key", look_up), range(16))) == {1}
+
+
+def test_a_401_is_tried_again_though_there_is_no_token_left_to_drop(server):
+    """That is how it is for the second of two threads that meet a revoked token."""
+    server.faults.reset()
+    server.faults.fail("GET", 401, "The token is revoked.", times=1)
+
+    assert Cloud(conf.load(), NoAuth).session.get(server.url).ok
