@@ -6,6 +6,7 @@ from functools import cached_property
 
 from tests.support import leases
 from tests.support.api import unique
+from tests.support.autoscale import autoscale, reported
 from tests.support.waiting import until
 
 REFERENCES = (
@@ -38,6 +39,12 @@ class Scene:
     def cluster_id(self):
         cluster = self._api.cluster(3, profile=self.profile_id)
         self._api.attach(cluster, self.policy_id)
+        return cluster
+
+    @cached_property
+    def autoscaled_id(self):
+        cluster = self._api.cluster(profile=self.profile_id)
+        autoscale(self._api, cluster, reported(), interval=3600)
         return cluster
 
     @cached_property
@@ -120,6 +127,8 @@ class Scene:
             case.body = {"reboot": next(iter(case.body.values()), None)}
 
     def _variable(self, name, path):
+        if path.endswith("/autoscale"):
+            return self.autoscaled_id
         if name == "key" and "/hooks/" in path:
             return self.hook["callback_url"].rpartition("/")[2]
         if name == "key":
