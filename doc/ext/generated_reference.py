@@ -15,6 +15,7 @@ from sphinx.util.docutils import SphinxDirective
 from senlin_lite import conf as configuration
 from senlin_lite.conf import options, senlin, unused
 from senlin_lite.db.database import Database
+from senlin_lite.model import cluster_config
 from senlin_lite.model.spec import List, Map, Property
 from senlin_lite.plugin.catalog import Catalog, base_name
 
@@ -59,6 +60,25 @@ class Types(Generated):
                     for op, each in operations.items()
                 ]
                 yield from _table(("Operation", "Parameters", "Meaning"), "28 26 46", rows)
+
+
+class ClusterSettings(Generated):
+    def lines(self) -> Iterator[str]:
+        groups = {"For any cluster": cluster_config.COMMON}
+        for name, plugin in _catalog().profiles.offered.items():
+            if plugin.settings:
+                groups[f"For {base_name(name)}"] = plugin.settings
+        for title, settings in groups.items():
+            rows = [
+                (
+                    f"``{key}``",
+                    _literal(each.value.default),
+                    _meaning(each.value) + " New nodes only." * each.at_creation,
+                )
+                for key, each in settings.items()
+            ]
+            yield from _heading(title)
+            yield from _table(("Key", "Default", "Meaning"), "34 14 52", rows)
 
 
 class Options(Generated):
@@ -146,6 +166,7 @@ def _table(header: tuple[str, ...], widths: str, rows: list[tuple[str, ...]]) ->
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_directive("types", Types)
+    app.add_directive("cluster-settings", ClusterSettings)
     app.add_directive("options", Options)
     app.add_directive("senlin-options", SenlinOptions)
     return {"parallel_read_safe": True}

@@ -4,16 +4,17 @@ A request passes through ``Front``, which finds its route and formats errors, th
 authentication, and then through pecan to its handler.
 """
 
+import functools
 import logging
 import time
 from collections.abc import Iterable
+from concurrent.futures import Future
 from http import HTTPStatus
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import orjson
-import pecan
 import webob
 
 from senlin_lite import metrics
@@ -21,6 +22,7 @@ from senlin_lite.api import (
     auth,
     authorization,
     body,
+    deferred,
     faults,
     middleware,
     routes,
@@ -29,8 +31,12 @@ from senlin_lite.api import (
     validation,
     versions,
 )
-from senlin_lite.api.context import QUERY, Reply, Request, Services
-from senlin_lite.api.long_poll import Watcher
+from senlin_lite.api.agents.answers import Answers
+from senlin_lite.api.agents.polls import Watcher
+from senlin_lite.api.context import Request, Services
+from senlin_lite.api.deferred import Headers, Response
+from senlin_lite.api.framework import pecan
+from senlin_lite.api.reply import Reply
 from senlin_lite.cloud.errors import translated
 from senlin_lite.conf import Conf
 from senlin_lite.engine import logs
@@ -42,10 +48,8 @@ from senlin_lite.rpc import EngineClient, Transport
 LOG = logging.getLogger(__name__)
 ACCESS = logging.getLogger("senlin_lite.access")
 
-Headers = list[tuple[str, str]]
-
 MATCH, BODY, VERSION = "senlin_lite.match", "senlin_lite.body", "senlin_lite.version"
-CALLER = "senlin_lite.caller"
+CALLER, LATER = "senlin_lite.caller", "senlin_lite.later"
 # What to tell the caller when keystonemiddleware answers in our place.
 REFUSALS: dict[int, errors.Error] = {
     401: errors.Unauthorized("Send a valid Keystone token as X-Auth-Token."),
@@ -56,18 +60,16 @@ REFUSALS: dict[int, errors.Error] = {
 def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
     """Builds the whole WSGI application, which reaches engines through ``transport``."""
     conf = catalog.conf
+    engine = EngineClient(conf, transport, catalog.database)
     services = Services(
         conf,
         catalog,
-        EngineClient(conf, transport, catalog.database),
+        engine,
         authorization.Rules(conf, rules.defaults()),
         Watcher(conf, catalog.database),
+        Answers(conf, catalog.database, engine),
     )
-    app = Application(
-        Root(services),
-        force_canonical=False,
-        guess_content_type_from_ext=False,  # else the cluster "a.json" would be "a"
-    )
+    app = Application(Root(services))
     metrics.expect(metrics.REQUESTS, ((r.method, r.path, r.status) for r in routing.table()))
     return middleware.wrap(conf, Front(app, auth.guard(conf, app), conf))
 
@@ -75,12 +77,17 @@ def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
 class Application(pecan.core.ExplicitPecan):  # type: ignore[misc]
     """The pecan application, with pecan's own routing turned off."""
 
-    def route(self, _request: webob.Request, root: "Root", _path: str) -> tuple[Any, list[str]]:
+    def find_controller(self, state: Any) -> tuple[Any, list[Any], dict[str, Any]]:
         """Sends every request to ``Root.dispatch``, since ``Front`` has already found its route.
 
-        pecan's own traversal would expose the controller's attributes as URLs.
+        pecan's own traversal would expose the controller's attributes as URLs. It would also parse
+        the query and the body again, and fail with errors of its own.
         """
-        return root.dispatch, []
+        return self.root.dispatch, [state.request], {}
+
+    def invoke_controller(self, controller: Any, args: Any, _kwargs: Any, state: Any) -> None:
+        """Calls ``Root.dispatch``. pecan's own way would inspect its signature at every request."""
+        state.response = controller(*args)
 
 
 class Root:
@@ -90,7 +97,7 @@ class Root:
         self._services = services
 
     @pecan.expose()  # type: ignore[untyped-decorator]
-    def dispatch(self, http: webob.Request, _response: webob.Response) -> webob.Response:
+    def dispatch(self, http: webob.Request) -> webob.Response:
         match: routing.Match = http.environ[MATCH]
         assert match.route
         request = Request(http, self._services, http.environ[VERSION])
@@ -103,17 +110,31 @@ class Root:
         finally:
             http.environ[CALLER] = request.caller
         request.release_db()
-        content = reply.body if isinstance(reply.body, bytes | None) else orjson.dumps(reply.body)
-        headers = {"Content-Type": "application/json"} if content else {}
-        headers |= {"Content-Length": str(len(content or b"")), **reply.headers}
-        return webob.Response(
-            status=reply.status or match.route.status,
-            headerlist=list(headers.items()),
-            app_iter=[content or b""],
+        if isinstance(reply, Future) and deferred.HOST in http.environ:
+            http.environ[LATER], reply = reply, Reply(None)
+        status, headers, content = _encoded(
+            match.route, reply.result() if isinstance(reply, Future) else reply
         )
+        return webob.Response(status=status, headerlist=headers, app_iter=[content])
 
 
-def _handle(request: Request, route: routes.Route, arguments: dict[str, str]) -> Reply:
+def _encoded(route: routes.Route, reply: Reply) -> Response:
+    content = (
+        reply.body if isinstance(reply.body, bytes | None) else orjson.dumps(reply.body)
+    ) or b""
+    headers = {"Content-Type": "application/json"} if content else {}
+    headers |= {"Content-Length": str(len(content)), **reply.headers}
+    return Response(_status_line(reply.status or route.status), [*headers.items()], content)
+
+
+@functools.cache
+def _status_line(status: int) -> str:
+    return f"{status} {HTTPStatus(status).phrase}"
+
+
+def _handle(
+    request: Request, route: routes.Route, arguments: dict[str, str]
+) -> Reply | Future[Reply]:
     """Checks the request's access, microversion, query and body, and then calls its handler."""
     environ = request.http.environ
     if route.rule:
@@ -125,11 +146,11 @@ def _handle(request: Request, route: routes.Route, arguments: dict[str, str]) ->
         sent = {} if environ[BODY] is None else environ[BODY]
         request.body = validation.validate(route.body, sent, request.version)
     reply = route.handler(request, **arguments)
-    return reply if isinstance(reply, Reply) else Reply(reply)
+    return reply if isinstance(reply, Reply | Future) else Reply(reply)
 
 
 def _query(environ: WSGIEnvironment) -> list[tuple[str, str]]:
-    text = _decoded(environ[QUERY], "The query")
+    text = _decoded(environ.get("QUERY_STRING", ""), "The query")
     pairs = parse_qsl(text, keep_blank_values=True, errors="surrogateescape")
     body.check_text("".join(name + value for name, value in pairs), "The query")
     return pairs
@@ -140,6 +161,15 @@ def _decoded(wsgi_text: str, where: str) -> str:
     text = wsgi_text.encode("latin-1").decode(errors="surrogateescape")
     body.check_text(text, where)
     return text
+
+
+class _Visit(NamedTuple):
+    """What the metrics and the log say of a request. A long poll keeps no more than this."""
+
+    route: routes.Route | None
+    caller: Caller
+    peer: str
+    began: float
 
 
 class Front:
@@ -161,29 +191,44 @@ class Front:
         with logs.about(environ[CALLER]):
             try:
                 status, content = self._answer(environ, headers)
-            except errors.Error as error:
-                status, content = _fault(environ, error, headers)
-            except Exception:
-                LOG.exception("The request failed")
-                bug = f"This is a fault of ours; the log has it as {request_id}."
-                status, content = _fault(environ, errors.InternalError(bug), headers)
-        self._account(environ, status[:3], time.perf_counter() - began)
+            except Exception as error:
+                status, content = _fault(environ["PATH_INFO"], error, request_id, headers)
+        route = environ[MATCH].route if MATCH in environ else None
+        visit = _Visit(route, environ[CALLER], environ.get("REMOTE_ADDR", "-"), began)
+        environ[deferred.PROJECT] = visit.caller.project
+        if later := environ.pop(LATER, None):
+            complete = functools.partial(self._complete, visit, later)
+            environ[deferred.REST] = deferred.Rest(later, complete)
+        else:
+            self._account(visit, status[:3])
         start_response(status, headers)
         return [] if environ["REQUEST_METHOD"] == "HEAD" else content
 
-    def _account(self, environ: WSGIEnvironment, status: str, seconds: float) -> None:
+    def _complete(self, visit: _Visit, later: Future[Reply], headers: Headers) -> Response:
+        """Makes the response of a request whose reply was deferred, and has now come."""
+        assert visit.route
+        if error := later.exception():
+            with logs.about(visit.caller):
+                request_id = str(visit.caller.request_id)
+                status, (content,) = _fault(visit.route.path, error, request_id, headers)
+        else:
+            status, own, content = _encoded(visit.route, later.result())
+            headers += own
+        self._account(visit, status[:3])
+        return Response(status, headers, content)
+
+    def _account(self, visit: _Visit, status: str) -> None:
         """Records a request in the metrics and, if it is enabled, in the access log.
 
         Both name the route and not the path, which the caller chooses and which may hold a secret.
         """
-        route = environ[MATCH].route if MATCH in environ else None
+        route, seconds = visit.route, time.perf_counter() - visit.began
         method, name = (route.method, route.path) if route else ("-", "-")
         metrics.REQUESTS.labels(method, name, status).observe(seconds)
         metrics.RESPONSES.labels(status).inc()
         if self._logs_access:
-            peer = environ.get("REMOTE_ADDR", "-")
-            with logs.about(environ[CALLER]):
-                ACCESS.info('%s "%s %s" %s %.4f', peer, method, name, status, seconds)
+            with logs.about(visit.caller):
+                ACCESS.info('%s "%s %s" %s %.4f', visit.peer, method, name, status, seconds)
 
     def _answer(self, environ: WSGIEnvironment, headers: Headers) -> tuple[str, Iterable[bytes]]:
         """Runs the request, and puts a refusal by keystonemiddleware into our error envelope."""
@@ -197,7 +242,7 @@ class Front:
         status, sent = answered
         if (refusal := REFUSALS.get(int(status[:3]))) and "pecan.locals" not in environ:
             headers += [each for each in sent if each[0].lower() == "www-authenticate"]
-            return _fault(environ, refusal, headers)
+            return _fault(environ["PATH_INFO"], refusal, environ["openstack.request_id"], headers)
         headers += sent
         return status, content
 
@@ -217,19 +262,18 @@ class Front:
             headers.append(("Vary", versions.HEADER))
         if match.route.body:
             environ[BODY] = body.read(webob.Request(environ), self._max_body_size)
-        # Hide the query and the body from pecan, which would parse them again and fail with errors
-        # of its own.
-        environ[QUERY] = environ.get("QUERY_STRING", "")
-        environ.update(QUERY_STRING="", CONTENT_TYPE="", CONTENT_LENGTH="0", HTTP_ACCEPT="*/*")
         return match.route
 
 
 def _fault(
-    environ: WSGIEnvironment, error: errors.Error, headers: Headers
-) -> tuple[str, Iterable[bytes]]:
-    kind = type(error).__name__
-    content = orjson.dumps(faults.envelope(environ["PATH_INFO"], error.status, kind, str(error)))
+    path: str, error: BaseException, request_id: str, headers: Headers
+) -> tuple[str, list[bytes]]:
+    """Gives the status and the body for an error, and adds its headers. A bug is logged."""
+    if not isinstance(error, errors.Error):
+        LOG.error("The request failed", exc_info=error)
+        error = errors.InternalError(f"This is a fault of ours; the log has it as {request_id}.")
+    content = orjson.dumps(faults.envelope(path, error.status, type(error).__name__, str(error)))
     headers += [("Content-Type", "application/json"), ("Content-Length", str(len(content)))]
     if error.status == HTTPStatus.SERVICE_UNAVAILABLE:
         headers.append(("Retry-After", "2"))
-    return f"{error.status} {HTTPStatus(error.status).phrase}", [content]
+    return _status_line(error.status), [content]

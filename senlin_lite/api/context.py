@@ -1,15 +1,16 @@
-"""What a handler is given, and what it gives back."""
+"""What a handler is given."""
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import webob
 
 from senlin_lite.api import authorization
+from senlin_lite.api.agents.answers import Answers
+from senlin_lite.api.agents.polls import Watcher
 from senlin_lite.api.credentials import Credentials
-from senlin_lite.api.long_poll import Watcher
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.versions import Version
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.conf import Conf
@@ -24,7 +25,6 @@ from senlin_lite.rpc import EngineClient
 
 T = TypeVar("T")
 
-QUERY = "senlin_lite.query"  # where the WSGI environment keeps the query as it was sent
 READING = ("GET", "HEAD")
 MISSES_TO_TELL = 5  # each costs a query, and a body can hold 100,000 names
 
@@ -38,15 +38,7 @@ class Services:
     engine: EngineClient
     rules: authorization.Rules
     watcher: Watcher
-
-
-@dataclass(frozen=True)
-class Reply:
-    """A reply with headers or a status of its own. A body of bytes is sent as it is."""
-
-    body: Json | list[Any] | bytes | None
-    headers: Mapping[str, str] = field(default_factory=dict)
-    status: int | None = None  # by default, the route's
+    answers: Answers
 
 
 class Request:

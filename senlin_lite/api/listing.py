@@ -6,7 +6,8 @@ from typing import Any, Generic
 from urllib.parse import parse_qsl, quote, urlencode
 
 from senlin_lite.api import versions
-from senlin_lite.api.context import QUERY, Reply, Request
+from senlin_lite.api.context import Request
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.schemas import common
 from senlin_lite.api.views.base import PageView
 from senlin_lite.db import lookup
@@ -132,7 +133,7 @@ def page_reply(request: Request, key: str, items: list[Json], marker: str | None
     """
     if marker is None:
         return Reply({key: items})
-    given = parse_qsl(request.http.environ[QUERY], keep_blank_values=True)
+    given = parse_qsl(request.http.query_string, keep_blank_values=True)
     query = urlencode([*(pair for pair in given if pair[0] != "marker"), ("marker", marker)])
     url = f"{request.root}{quote(request.http.path_info)}?{query}"
     body = {key: items, "links": {"next": url}, "next": url}

@@ -29,6 +29,7 @@ class Route:
     query: Json | None
     reply: Json | None  # None if the reply has no body
     other_replies: Replies  # the successes with another status
+    never_blocks: bool  # so our own server can run it without a thread
 
     @functools.cached_property
     def pattern(self) -> re.Pattern[str]:
@@ -50,6 +51,7 @@ def route(
     reply: Json | None = None,
     other_replies: Replies | None = None,
     name: str | None = None,
+    never_blocks: bool = False,
 ) -> Callable[[H], H]:
     """Gives a handler a route. By default readers may GET, and members may do the rest.
 
@@ -71,6 +73,7 @@ def route(
                 query=query,
                 reply=reply,
                 other_replies=other_replies or {},
+                never_blocks=never_blocks,
             )
         )
         return handler

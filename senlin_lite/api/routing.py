@@ -8,6 +8,7 @@ from typing import Any
 from senlin_lite.api.handlers import (
     actions,
     adoption,
+    agent,
     attributes,
     autoscale,
     bindings,
@@ -66,7 +67,7 @@ SECTIONS: dict[str, list[Callable[..., Any]]] = {
     ],
     "The service": [
         discovery.list_versions, discovery.show_version, services.build_info, services.index,
-        monitoring.healthcheck, monitoring.show_metrics, openapi.show,
+        monitoring.healthcheck, monitoring.show_metrics, openapi.show, agent.download,
     ],
     "Hook URLs": [lifecycle.poll, lifecycle.show, lifecycle.call_back],
     "Alarm URLs": [receiver_triggers.trigger],

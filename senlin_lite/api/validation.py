@@ -25,6 +25,29 @@ NOUNS = {
     "object": "a JSON object",
     "string": "a string",
 }
+SHORT, REMEMBERED = 64, 100  # the length of a value, and how many such values for each schema
+
+
+class _Checker:
+    """Checks values against one schema. It remembers short ones, which agents send by thousands."""
+
+    def __init__(self, schema: Json) -> None:
+        self._validator = jsonschema.Draft202012Validator(schema)
+        self._passed: set[str] = set()
+
+    def check(self, value: Any, name: str) -> None:
+        if (text := repr(value)) in self._passed:
+            return
+        for error in self._validator.iter_errors(value):
+            raise HTTPBadRequest(_explain(error, name))
+        if len(text) <= SHORT:
+            if len(self._passed) >= REMEMBERED:
+                self._passed.clear()
+            self._passed.add(text)
+
+
+# By the id of the schema. Schemas are constants, so this does not grow with the requests.
+_CHECKERS: dict[int, _Checker] = {}
 
 
 def validate(schema: Json, value: Any, version: Version, name: str = "") -> Any:
@@ -34,8 +57,8 @@ def validate(schema: Json, value: Any, version: Version, name: str = "") -> Any:
     Raises ``HTTPBadRequest`` for the first error, in which ``name`` names the value.
     """
     value = _normalise(schema, value)
-    for error in jsonschema.Draft202012Validator(schema).iter_errors(value):
-        raise HTTPBadRequest(_explain(error, name))
+    checker = _CHECKERS.get(id(schema)) or _CHECKERS.setdefault(id(schema), _Checker(schema))
+    checker.check(value, name)
     return _complete(schema, value, version)
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from senlin_lite.api import validation, versions
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
+from senlin_lite.api.reply import Reply
 from senlin_lite.model.errors import HTTPBadRequest
 from senlin_lite.model.records import Json, Record
 from senlin_lite.model.spec import suggest

@@ -58,11 +58,16 @@ class Client:
         )
 
     @classmethod
-    def from_cloud(cls, cloud: "str | CloudRegion | None" = None) -> Self:
-        """Gives a client for a cloud in clouds.yaml, or else for the one in the environment."""
+    def from_cloud(
+        cls, cloud: "str | CloudRegion | None" = None, *, cacert: str | None = None
+    ) -> Self:
+        """Gives a client for a cloud in clouds.yaml, or else for the one in the environment.
+
+        ``cacert`` is a file of CAs to trust in place of the one that the cloud's settings name.
+        """
         from senlin_lite.client.cloud import Cloud
 
-        found = Cloud(cloud)
+        found = Cloud(cloud, cacert)
         client = cls(found.endpoint("clustering"))
         client.endpoint = found.endpoint
         return client
@@ -135,6 +140,13 @@ class Client:
                 heard_at = time.monotonic()
             time.sleep(pause := min(pause * 1.5, 0.5))
 
+    def warnings(self, action_id: str) -> Sequence[str]:
+        """Gives the warnings with which a request was accepted, or none if they cannot be read."""
+        try:
+            return [*self.get("action", action_id)["outputs"].get("warnings", ())]
+        except ApiError:  # the request itself has succeeded
+            return []
+
     def children(self, action: Json) -> Iterator[Json]:
         """Gives an action's children, with the finished ones that ``depends_on`` leaves out."""
         if not action["cluster_id"]:
@@ -165,6 +177,12 @@ class Client:
     def changes(self, cluster: str, limit: int = 10) -> Sequence[Json]:
         """Gives the last actions that changed a cluster, each with its ``reason``, newest first."""
         return self._latest(cluster, CHANGES, limit)
+
+    def removals(self, cluster: str) -> Iterator[Json]:
+        """Gives the actions that removed a node from a cluster, or set out to, newest first."""
+        query: Json = {"cluster_id": cluster, "action": ["NODE_DELETE", "NODE_LEAVE"]}
+        found = self._items("/actions", query | {"sort": "created_at:desc"}, FLEET_VERSION)
+        return (each for each in found if "elected_because" in each["outputs"])
 
     def rollout(self, cluster: str) -> Json | None:
         """Gives the action of a cluster's rollout, or of its last one, if it has had any."""
@@ -219,17 +237,16 @@ class Client:
 
     def pages(self, path: str, /, **query: Any) -> Iterator[Json]:
         """Gives every item of a list, or its first ``limit``, and fetches pages as needed."""
-
-        def items(query: Json) -> Iterator[Json]:
-            while True:
-                reply = self.request("GET", path, query=query)
-                yield from content(reply)
-                if not (link := reply.links.get("next")):
-                    return
-                query = query | {"marker": parse_qs(urlsplit(link["url"]).query)["marker"]}
-
         limit = str(query.get("limit"))
-        return itertools.islice(items(query), int(limit) if limit.isdecimal() else None)
+        return itertools.islice(self._items(path, query), int(limit) if limit.isdecimal() else None)
+
+    def _items(self, path: str, query: Json, version: str | None = None) -> Iterator[Json]:
+        while True:
+            reply = self.request("GET", path, query=query, version=version)
+            yield from content(reply)
+            if not (link := reply.links.get("next")):
+                return
+            query = query | {"marker": parse_qs(urlsplit(link["url"]).query)["marker"]}
 
     def request(
         self,

@@ -17,10 +17,11 @@ from senlin_lite.client.http import ApiError, ClientError, Endpoint, unreachable
 class Cloud:
     """A session with one cloud, which finds the endpoints of its services."""
 
-    def __init__(self, cloud: str | CloudRegion | None) -> None:
+    def __init__(self, cloud: str | CloudRegion | None, cacert: str | None = None) -> None:
         with _translated():
             if not isinstance(cloud, CloudRegion):
-                cloud = openstack.config.OpenStackConfig().get_one(cloud)
+                given: dict[str, Any] = {"cacert": cacert} if cacert else {}
+                cloud = openstack.config.OpenStackConfig().get_one(cloud, **given)
             self._region = cloud
             self._session = self._region.get_session()
 

@@ -1,10 +1,16 @@
 """Lifecycle hooks, and the two secret URLs that need no credentials."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal
 
-from senlin_lite.client.http import Endpoint, Json, content
+from senlin_lite.client.http import Json, content, retry_after
+from senlin_lite.client.secret_url import SecretUrl
+
+if TYPE_CHECKING:
+    from typing import Self
 
 Result = Literal["CONTINUE", "ABANDON", "DECLINE"]
 
@@ -49,11 +55,12 @@ class Hook:
 class Callback:
     """Reads and answers one hook through its ``callback_url``.
 
-    An answer that comes too late raises an ``ApiError`` with the status 409.
+    An answer that comes too late raises an ``ApiError`` with the status 409. A call waits for up to
+    ``patience`` seconds.
     """
 
-    def __init__(self, url: str) -> None:
-        self._endpoint = Endpoint(url)
+    def __init__(self, url: str, patience: float = CALLBACK_SECONDS) -> None:
+        self._url, self._patience = SecretUrl(url), patience
 
     def show(self) -> Hook:
         return self._call("GET", None)
@@ -67,15 +74,17 @@ class Callback:
         return self._call("POST", {"result": result} | ({"consumer": consumer} if consumer else {}))
 
     def _call(self, method: str, body: Json | None) -> Hook:
-        reply = self._endpoint.call(method, body=body, timeout=CALLBACK_SECONDS)
+        reply = self._url.call(method, body=body, timeout=self._patience)
         return Hook.of(content(reply, "lifecycle_hook"))
 
 
 class LifecycleUrl:
     """Waits for one node's hooks, and reports its load, through its ``lifecycle_url``."""
 
+    retry_after = 0.0  # seconds to leave before the next poll, if the last one was sent away
+
     def __init__(self, url: str) -> None:
-        self._endpoint = Endpoint(url)
+        self._url = SecretUrl(url)
 
     def poll(self, wait: int = 30, known: str | None = None) -> Hook | None:
         """Gives the node's waiting hook, or None if it has none.
@@ -84,9 +93,10 @@ class LifecycleUrl:
         up to ``wait`` seconds for the answer to differ from that.
         """
         query = {"wait": wait, "known": known}
-        reply = self._endpoint.call("GET", query=query, timeout=wait + CALLBACK_SECONDS)
+        reply = self._url.call("GET", query=query, timeout=wait + CALLBACK_SECONDS)
+        self.retry_after = retry_after(reply)
         return next(map(Hook.of, content(reply, "lifecycle_hooks")), None)
 
     def report(self, figures: Mapping[str, float]) -> None:
         """Reports the node's own share of the load, by the names of the metrics."""
-        self._endpoint.call("POST", body={"metrics": dict(figures)}, timeout=CALLBACK_SECONDS)
+        self._url.call("POST", body={"metrics": dict(figures)}, timeout=CALLBACK_SECONDS)

@@ -1,18 +1,40 @@
 """JSON over HTTP. No error message holds a URL's path, which may be a secret."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
+import time
 from collections.abc import Callable, Mapping
-from typing import Any, Self
-from urllib.parse import quote, urlsplit
+from email.utils import parsedate_to_datetime
+from typing import TYPE_CHECKING, Any, Protocol
+from urllib.parse import SplitResult, quote, urlsplit
 
-import requests
+if TYPE_CHECKING:  # agent.pyz holds this module, and runs without these
+    from typing import Self
+
+    import requests
 
 Json = dict[str, Any]
-Send = Callable[..., requests.Response]
+Send = Callable[..., "requests.Response"]
 
 TIMEOUT_SECONDS = 70
+LONGEST_RETRY_AFTER = 60  # since a node that does not listen cannot be warned
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+
+class Reply(Protocol):
+    """What is read of a reply, whichever library fetched it."""
+
+    @property
+    def url(self) -> str: ...
+    @property
+    def status_code(self) -> int: ...
+    @property
+    def reason(self) -> str: ...
+    @property
+    def headers(self) -> Mapping[str, str]: ...
+    def json(self) -> Any: ...
 
 
 class ClientError(Exception):
@@ -21,6 +43,8 @@ class ClientError(Exception):
 
 class ApiError(ClientError):
     """A request that the server refused or, if ``status`` is None, that got no usable answer."""
+
+    retry_after = 0.0  # the seconds for which the server has asked to be left alone
 
     def __init__(self, message: str, status: int | None = None, type: str | None = None) -> None:
         super().__init__(message)
@@ -38,7 +62,7 @@ class ApiError(ClientError):
         return not (self.status and self.type) or self.status >= 500 or self.status == 429
 
     @classmethod
-    def of(cls, reply: requests.Response) -> Self:
+    def of(cls, reply: Reply) -> Self:
         """Builds the error from a reply in the clustering API's format, the leases' or Zaqar's."""
         message, kind = f"{_host(reply.url)} answered {reply.reason}.", None
         with contextlib.suppress(ValueError, KeyError, TypeError):
@@ -50,20 +74,16 @@ class ApiError(ClientError):
             else:
                 message, kind = body["error"]["message"], body["error"].get("type")
         line = " ".join(str(message).split())
-        return cls(f"{line} (HTTP {reply.status_code})", reply.status_code, kind)
+        error = cls(f"{line} (HTTP {reply.status_code})", reply.status_code, kind)
+        error.retry_after = retry_after(reply)
+        return error
 
 
 class Endpoint:
     """A URL, and a way to send requests to it and to the paths below it."""
 
     def __init__(self, url: str, send: Send | None = None, token: str | None = None) -> None:
-        try:
-            parts = urlsplit(url)
-            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            valid = False
-        if not valid:
-            raise ClientError("The URL must begin with http:// or https:// and a valid host.")
+        parts = parse_url(url)
         self.url = url.rstrip("/")
         self.send = send or _plain(token, proxied=parts.hostname not in LOOPBACK)
 
@@ -90,14 +110,33 @@ class Endpoint:
                 headers={"Accept": "application/json", **(headers or {})},
                 timeout=timeout,
             )
-        except requests.RequestException as error:
+        except OSError as error:  # which every error of requests is
             raise unreachable(self.url, error) from None
         if reply.status_code >= 300:
             raise ApiError.of(reply)
         return reply
 
 
-def content(reply: requests.Response, key: str | None = None) -> Any:
+def retry_after(reply: Reply) -> float:
+    """Gives the seconds of a reply's ``Retry-After``, up to ``LONGEST_RETRY_AFTER``, or else 0."""
+    text = reply.headers.get("retry-after", "").strip()
+    with contextlib.suppress(ValueError, TypeError, OverflowError):
+        is_number = text.isdecimal()
+        seconds = int(text) if is_number else parsedate_to_datetime(text).timestamp() - time.time()
+        return float(min(max(0, seconds), LONGEST_RETRY_AFTER))
+    return 0.0
+
+
+def parse_url(url: str, name: str = "The URL") -> SplitResult:
+    """Splits an HTTP URL, and refuses any other."""
+    with contextlib.suppress(ValueError):
+        parts = urlsplit(url)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return parts
+    raise ClientError(f"{name} must begin with http:// or https:// and a valid host.")
+
+
+def content(reply: Reply, key: str | None = None) -> Any:
     """Gives what a reply's JSON holds under ``key``, or by default under its first key."""
     try:
         body = reply.json()
@@ -126,10 +165,14 @@ def unreachable(url: str, error: BaseException) -> ApiError:
     while error.__context__:
         error = error.__context__
     cause = getattr(error, "strerror", None) or type(error).__name__
+    if problem := getattr(error, "verify_message", None):
+        cause = f"its certificate is not trusted ({problem.rstrip('.')})"
     return ApiError(f"Cannot reach {_host(url)}: {cause}.")
 
 
 def _plain(token: str | None, *, proxied: bool) -> Send:
+    import requests
+
     session = requests.Session()
     session.trust_env = proxied
     if token:

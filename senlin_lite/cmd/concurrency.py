@@ -98,6 +98,12 @@ def keep_eventlet_out() -> None:
     sys.modules.setdefault("eventlet", None)  # type: ignore[arg-type]
 
 
+def return_free_memory() -> None:
+    """Makes glibc's malloc give back what it has kept, which after a large action is a lot."""
+    with contextlib.suppress(AttributeError):  # the C library has no malloc_trim()
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def _share_one_heap() -> None:
     """Makes glibc's malloc use one heap for all threads.
 

@@ -11,7 +11,7 @@ from senlin_lite.engine import logs
 
 LOG = logging.getLogger(__name__)
 
-QUIET = ["alembic=WARN", "waitress=ERROR", "oslo_policy=WARN", "keystonemiddleware=ERROR"]
+QUIET = ["alembic=WARN", "oslo_policy=WARN", "keystonemiddleware=ERROR"]
 NO_JOURNAL = "The package systemd-python is not installed, so the log goes to standard error."
 
 

@@ -3,7 +3,9 @@
 import argparse
 import json
 import os
+import re
 import shlex
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -13,8 +15,10 @@ from senlin_lite.api import app, auth
 from senlin_lite.api.server import http
 from senlin_lite.cmd import concurrency, logs, startup
 from senlin_lite.conf import Conf
+from senlin_lite.conf.base import literal
 from senlin_lite.db import schema
 from senlin_lite.engine.service import Engine
+from senlin_lite.profiles.process.supervision import AGENT_COMMAND
 
 CLOUDS = """\
 # 'senlin-lite serve' writes this file anew at every start.
@@ -37,6 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for the database, the token and clouds.yaml (default: ~/.local/state/senlin-lite)",
     )
     parser.add_argument("--port", type=_port, metavar="N", help="default: 8777; 0 picks a free one")
+    parser.add_argument(
+        "--program",
+        type=_program,
+        action="append",
+        default=[],
+        metavar="NAME=COMMAND",
+        help="offers a program to local.process profiles, beside those of [local_process]; "
+        "may be repeated",
+    )
     concurrency.add_config_argument(parser)
 
 
@@ -66,7 +79,33 @@ def _configure(args: argparse.Namespace) -> Conf:
     configuration.embed(conf, args.state_dir)
     if args.port is not None:
         conf.set_override("bind_port", args.port, "api")
+    if args.program:
+        offered = [*conf.local_process.program, *args.program]
+        conf.set_override("program", [literal(each) for each in offered], "local_process")
     return conf
+
+
+def _program(text: str) -> str:
+    """Turns ``NAME=COMMAND`` into a line of ``[local_process] program``."""
+    name, _, line = text.partition("=")
+    try:
+        words = [_from_here(each) for each in shlex.split(line)]
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"{name}: {str(error).lower()}") from None
+    if not (words and re.fullmatch(r"[\w.-]{1,64}", name)):
+        raise argparse.ArgumentTypeError(
+            "give NAME=COMMAND, with a NAME of 1 to 64 letters, digits, '.', '_' or '-'"
+        )
+    if words[0] != AGENT_COMMAND and not shutil.which(words[0]):
+        raise argparse.ArgumentTypeError(f"{name}: '{words[0]}' is not found, or is not executable")
+    return f"{name}: {shlex.join(words)}"
+
+
+def _from_here(word: str) -> str:
+    """Gives a path from the root, since a node runs in its own directory. Other words stay."""
+    path = os.path.expanduser(word)
+    is_file = re.search("[./]", word) and os.path.isfile(path)
+    return os.path.abspath(path) if is_file or re.match(r"(\.\.?|~)/", word) else word
 
 
 def _port(text: str) -> int:

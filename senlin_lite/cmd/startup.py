@@ -4,12 +4,14 @@ import gc
 import itertools
 import logging
 import signal
+import sys
+import threading
 import time
 from collections.abc import Callable
 
 from senlin_lite import metrics
 from senlin_lite.cloud import limits
-from senlin_lite.cmd import brokers, logs
+from senlin_lite.cmd import brokers, concurrency, logs
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.db import schema
 from senlin_lite.db.database import Database
@@ -20,6 +22,7 @@ from senlin_lite.plugin.catalog import Catalog
 LOG = logging.getLogger(__name__)
 
 CONNECTION = "database", "connection"
+TRIM_SECONDS, BUSY_SECONDS = 20, 0.5
 
 
 def open_database(conf: Conf) -> Database:
@@ -80,10 +83,24 @@ def started(conf: Conf) -> Callable[[], bool]:
     """
     logs.tell_remarks(conf)
     gc.freeze()  # what is loaded by now lives for ever
+    gc.set_threshold(20_000)  # by default, a large transaction's records are searched many times
+    # After each of its queries, a short request waits this long for a thread that computes.
+    sys.setswitchinterval(0.001)
     received: list[int] = []
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, lambda signum, _frame: received.append(signum))
+    threading.Thread(target=_keep_small, daemon=True).start()
     return lambda: bool(received)
+
+
+def _keep_small() -> None:
+    """Frees what a busy spell has left behind, which an idle process would not get round to."""
+    while True:
+        before = time.process_time()
+        time.sleep(TRIM_SECONDS)
+        if time.process_time() > before + BUSY_SECONDS:
+            gc.collect()
+            concurrency.return_free_memory()
 
 
 def sleep_until(stopping: Callable[[], bool]) -> None:

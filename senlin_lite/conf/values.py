@@ -11,6 +11,7 @@ from oslo_config import cfg, types
 
 from senlin_lite.conf.masking import SECRET_NAME
 
+MAX_PUBLIC_CA = 16 * 1024
 STRAY_DOLLAR = "A '$' in it refers to an option that does not exist. For the sign, write '$$'."
 BAD_URL = (
     "This is not a URL like {}://USER:PASSWORD@HOST:PORT/NAME. In a password, write each of "
@@ -71,6 +72,12 @@ def problem(trial: cfg.ConfigOpts, section: str, opt: "cfg.Opt[Any]") -> str | N
         return None if BROKER_URL.fullmatch(value) else BAD_URL.format("rabbit")
     if (section, opt.dest) == ("database", "connection"):
         return _database_problem(value)
+    if opt.dest == "public_cafile":
+        if os.path.isdir(value) or (
+            os.path.isfile(value) and os.path.getsize(value) > MAX_PUBLIC_CA
+        ):
+            return f"It must be one file of up to {MAX_PUBLIC_CA} bytes, as it goes into user data."
+        return file_problem(value, authorities=True)
     if opt.dest in ("cafile", "certfile", "keyfile"):
         return file_problem(value, authorities=opt.dest == "cafile")
     return None

@@ -116,7 +116,10 @@ def open_children(db: Reader, parent_id: str) -> list[Action]:
     return found
 
 
-def has_open_children(db: Reader, parent_id: str) -> bool:
+def has_open_children(db: Unit, parent_id: str) -> bool:
+    """Tells whether an action has an unfinished child. Its cluster or node must be locked."""
+    if db.any_loaded(Action, lambda each: each.parent_id == parent_id and each.end_time is None):
+        return True
     return bool(db.execute(_OPEN_CHILD, {"parent_id": parent_id}).first())
 
 

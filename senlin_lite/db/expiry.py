@@ -1,10 +1,10 @@
-"""Removes expired receipts, reports, queue messages and outbox messages."""
+"""Removes expired receipts, reports, news, queue messages and outbox messages."""
 
 import sqlalchemy as sa
 
 from senlin_lite.db import galera
 from senlin_lite.db.tables.autoscale import reports
-from senlin_lite.db.tables.core import actions, outbox, queue_messages, receipts
+from senlin_lite.db.tables.core import actions, hook_news, outbox, queue_messages, receipts
 from senlin_lite.db.unit import Unit
 
 BATCH = 2000
@@ -18,6 +18,7 @@ def remove_expired(db: Unit, now: float) -> bool:
     spent = {
         receipts: sa.true(),
         reports: sa.true(),
+        hook_news: sa.true(),
         queue_messages: sa.true(),
         outbox: outbox.c.due_at.is_(None) & ~still_open,
     }

@@ -6,13 +6,22 @@ import orjson
 import sqlalchemy as sa
 
 from senlin_lite.db.tables.core import actions, nodes
-from senlin_lite.db.unit import Reader, chunks, select
+from senlin_lite.db.unit import Reader, among, chunks, select
+from senlin_lite.model.hook import Hook
 from senlin_lite.model.records import Action
-from senlin_lite.model.status import ActionStatus
+from senlin_lite.model.status import ActionStatus, NodeStatus
 
 _WAITING = actions.c.end_time.is_(None) & (
     actions.c.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION
 )
+_OF_NODES = select(Action).where(among(actions.c.target), _WAITING)
+_URLS = sa.select(nodes.c.id, nodes.c.lifecycle_url).where(among(nodes.c.id))
+_STATUSES = sa.select(nodes.c.id, nodes.c.status).where(among(nodes.c.id))
+_HOOKS = sa.select(actions.c.id, actions.c.cluster_id, actions.c.hook).where(among(actions.c.id))
+_TOKENS = [
+    sa.select(column, sa.func.min(actions.c.id)).where(among(column), _WAITING).group_by(column)
+    for column in (actions.c.cluster_id, actions.c.target)
+]
 
 
 def waiting_in(db: Reader, cluster_id: str, limit: int, after: float = 0) -> list[Action]:
@@ -28,7 +37,31 @@ def waiting_in(db: Reader, cluster_id: str, limit: int, after: float = 0) -> lis
 
 def waiting_on(db: Reader, node_id: str) -> list[Action]:
     """Gives the node's actions that wait on a hook."""
-    return db.records(Action, select(Action).where(actions.c.target == node_id, _WAITING))
+    return waiting_on_any(db, [node_id])
+
+
+def waiting_on_any(db: Reader, node_ids: Collection[str]) -> list[Action]:
+    """Does as ``waiting_on``, for many nodes."""
+    return [
+        each for ids in chunks(node_ids) for each in db.records(Action, _OF_NODES, {"ids": ids})
+    ]
+
+
+def lifecycle_urls(db: Reader, node_ids: Collection[str]) -> dict[str, str]:
+    """Gives the secret URLs of those nodes that exist."""
+    return {key: url for key, (url,) in db.grouped(_URLS, node_ids).items()}
+
+
+def gone(db: Reader, node_ids: set[str]) -> set[str]:
+    """Gives those of the nodes that are being deleted, or no longer exist."""
+    statuses = db.grouped(_STATUSES, node_ids)
+    return node_ids - {key for key, (status,) in statuses.items() if status != NodeStatus.DELETING}
+
+
+def with_clusters(db: Reader, tokens: Collection[str]) -> dict[str, tuple[Hook, str]]:
+    """Gives those of these hooks that exist, each with the id of its cluster."""
+    rows = (row for ids in chunks(tokens) for row in db.execute(_HOOKS, {"ids": ids}).all())
+    return {token: (hook, cluster_id) for token, cluster_id, hook in rows if hook}
 
 
 def latest(db: Reader, cluster_id: str, node_id: str) -> Action | None:
@@ -62,10 +95,5 @@ def tokens(db: Reader, cluster_ids: Collection[str], node_ids: Collection[str]) 
 
     The keys are the ids of the clusters and nodes. A hook's token is the id of its action.
     """
-    found = {}
-    for column, ids in (actions.c.cluster_id, cluster_ids), (actions.c.target, node_ids):
-        statement = sa.select(column, sa.func.min(actions.c.id)).where(_WAITING).group_by(column)
-        for some in chunks(ids):
-            for key, token in db.execute(statement.where(column.in_(some))).all():
-                found[key] = token
-    return found
+    found = db.grouped(_TOKENS[0], cluster_ids) | db.grouped(_TOKENS[1], node_ids)
+    return {key: token for key, (token,) in found.items()}

@@ -4,7 +4,7 @@ import functools
 import itertools
 import weakref
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import fields
 from typing import Any, TypeVar, cast
 
@@ -138,10 +138,10 @@ class Unit(Reader):
         super().__init__(connection)
         self.contest = contest  # only on Galera, which must be told of every lock and write
         self._records: dict[type[Record], dict[str, Record]] = defaultdict(dict)
-        self._stored: dict[type[Record], dict[str, bytes]] = defaultdict(dict)
+        self._stored: dict[type[Record], dict[str, str]] = defaultdict(dict)
         self._appended: dict[type[Record], list[Record]] = defaultdict(list)
         # Since ``checkpoint``: each record as it was when first given out, and those appended.
-        self._undo: dict[int, tuple[Record, bytes | None]] | None = None
+        self._undo: dict[int, tuple[Record, str | None]] | None = None
         self._held_back: list[Record] = []
 
     def checkpoint(self) -> None:
@@ -155,7 +155,7 @@ class Unit(Reader):
     def remember(self, record: R) -> R:
         """Lets ``restore`` undo changes to a record that was given out before the checkpoint."""
         if self._undo is not None and id(record) not in self._undo:
-            self._undo[id(record)] = record, orjson.dumps(record)
+            self._undo[id(record)] = record, _image(record)
         return record
 
     def keep(self) -> None:
@@ -200,6 +200,10 @@ class Unit(Reader):
         known = self._records[kind].get(record_id)
         return cast(R, self.remember(known)) if known else super().get(kind, record_id)
 
+    def any_loaded(self, kind: type[R], matches: Callable[[R], bool]) -> bool:
+        """Tells whether a record that is at hand matches. That can save a query, and its flush."""
+        return any(matches(cast(R, each)) for each in self._records[kind].values())
+
     def flush(self) -> None:
         """Writes all that has changed."""
         kinds = [kind for kind in _KINDS if kind in self._records or kind in self._appended]
@@ -214,6 +218,12 @@ class Unit(Reader):
                 for each in gone:
                     del stored[each]
 
+    def let_go(self) -> None:
+        """Writes all that has changed, and forgets the records, so later flushes cost nothing."""
+        self.flush()
+        self._records.clear()
+        self._stored.clear()
+
     def _prepare_for(self, statement: sa.Executable) -> None:
         """Writes what is pending, unless the statement only reads tables that have not changed."""
         read = statement.columns_clause_froms if isinstance(statement, sa.Select) else None
@@ -227,7 +237,7 @@ class Unit(Reader):
         built = super()._load(kind, statement, values)
         for record in built:
             if record.id not in known:
-                known[record.id], stored[record.id] = record, orjson.dumps(record)
+                known[record.id], stored[record.id] = record, _image(record)
         return [cast(R, self.remember(known[record.id])) for record in built]
 
     def _changed(self, kind: type[Record]) -> bool:
@@ -235,21 +245,21 @@ class Unit(Reader):
         return (
             bool(self._appended.get(kind))
             or len(known) != len(stored)
-            or any(stored.get(key) != orjson.dumps(record) for key, record in known.items())
+            or any(stored.get(key) != _image(record) for key, record in known.items())
         )
 
     def _write(self, kind: type[Record]) -> None:
         stored = self._stored[kind]
         new = [vars(record) for record in self._appended.pop(kind, ())]
-        ids_by_change: dict[bytes, list[str]] = defaultdict(list)
+        ids_by_change: dict[str, list[str]] = defaultdict(list)
         for key, record in self._records[kind].items():
-            before, after = stored.get(key), orjson.dumps(record)
+            before, after = stored.get(key), _image(record)
             if before is None:
                 new.append(vars(record))
             elif before != after:
                 change = _difference(orjson.loads(before), vars(record))
                 if change:
-                    ids_by_change[orjson.dumps(change)].append(key)
+                    ids_by_change[_image(change)].append(key)
             stored[key] = after
         if self.contest and (new or ids_by_change):
             self.contest.wrote(TABLE_OF[kind], itertools.chain(*ids_by_change.values()))
@@ -275,6 +285,11 @@ class Unit(Reader):
             else:
                 values = [change | {"row_id": key} for key, change in rows]
                 self.connection.execute(_update_one(table), values)
+
+
+def _image(value: Record | Json) -> str:
+    """Gives a value as JSON, to keep. orjson's own bytes would take 8 KB each, however short."""
+    return orjson.dumps(value).decode()
 
 
 def _difference(old: Json, new: Json) -> Json:

@@ -10,7 +10,7 @@ rather than the other way round, and every change counts from it.
 from collections.abc import Collection, Iterable
 
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import policy_checks
+from senlin_lite.engine import cluster_status, policy_checks
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Node
 from senlin_lite.model.sizing import Bounds
@@ -73,7 +73,9 @@ def cover_members(tx: Txn) -> None:
     """Makes room for every member. A growth may have given a victim's place to another node."""
     if not tx.planners:  # else the surplus is theirs to remove, and they do this when they end
         members = clusters.count_admitted(tx.db, tx.cluster.id)
-        account(tx, max(tx.cluster.desired_capacity, members))
+        if members > tx.cluster.desired_capacity:
+            account(tx, members)
+            tx.defer(cluster_status.refresh)  # an action that has just ended may have done so early
 
 
 def cover_unless_replacing(tx: Txn) -> None:

@@ -31,7 +31,8 @@ class Loop:
         self._thread.start()
 
     def wake(self) -> None:
-        self._woken.set()
+        if not self._woken.is_set():  # which takes no lock
+            self._woken.set()
 
     def stop(self) -> None:
         self._stopping = True

@@ -186,10 +186,21 @@ def cancel(tx: Txn, action: Action, reason: str, *, force: bool = False) -> None
 def run(tx: Txn) -> None:
     """Takes every step that can be taken without waiting."""
     while tx.ready or tx.deferred:
-        if tx.ready:
-            _advance(tx, tx.ready.popitem(last=False)[1])
-        else:
+        if not tx.ready:
             tx.deferred.popitem(last=False)[1]()
+            continue
+        first = next(iter(tx.ready.values()))
+        if not (first.parent_id or tx.catches_up) and tx.batching_id not in (None, first.id):
+            _finish_batches(tx)
+        _advance(tx, tx.ready.popitem(last=False)[1])
+
+
+def _finish_batches(tx: Txn) -> None:
+    """Has the cluster's large action start all its other children next. See ``batches``."""
+    tx.catches_up = True
+    if parent := tx.db.get(Action, str(tx.batching_id)):
+        resume(tx, parent)
+        tx.ready.move_to_end(parent.id, last=False)
 
 
 @step("await_children")
@@ -241,10 +252,17 @@ def _add(tx: Txn, action: Action, target: Cluster | Node) -> Action:
     return action
 
 
+def _tell_pollers(tx: Txn, action: Action) -> None:
+    """Has the APIs look at a hook that begins or ends, for the long polls that they hold."""
+    if action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION:
+        tx.hook_news.update((action.target, str(action.cluster_id)))
+
+
 def _advance(tx: Txn, action: Action) -> None:
     """Moves an action on until it waits, needs a worker, or ends."""
     if action.ended:
         return
+    _tell_pollers(tx, action)
     was_running = action.status == ActionStatus.RUNNING
     action.move_to(ActionStatus.RUNNING)
     action.updated_at, action.wake_at = tx.now, None
@@ -261,6 +279,7 @@ def _advance(tx: Txn, action: Action) -> None:
     if wait:
         action.move_to(wait.status)
         action.wake_at = wait.until
+        _tell_pollers(tx, action)
     elif action.plan:
         action.move_to(ActionStatus.RUNNING if was_running else ActionStatus.READY)
         action.work_at = tx.now

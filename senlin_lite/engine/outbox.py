@@ -204,7 +204,7 @@ class Outbox:
         def record(tx: Txn) -> None:
             waits = {}
             if scope != NO_CLUSTER:
-                tx.lock_scope(scope, "")
+                tx.lock_scope(scope, "", catch_up=False)
                 waits = tx.db.get_many(Action, {m.action_id for m in claimed if m.action_id})
             stored = locks.lock_many(tx.db, Message, [message.id for message in claimed])
             for attempt in attempts:

@@ -12,12 +12,13 @@ from senlin_lite.db import leases, locks
 from senlin_lite.db.lookup import UUID
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model.cluster_config import RESERVATION
 from senlin_lite.model.errors import BadRequest, Conflict, InvalidSpec
 from senlin_lite.model.leases import allocation
 from senlin_lite.model.leases.records import METHOD_OF, Lease, LeaseStatus, Reservation, Seat
 from senlin_lite.model.records import Action, Cluster, Json, Node
 
-KEY = "reservation"
+KEY = RESERVATION
 PLACEMENT_KEYS = (KEY, "host", "compute_host")
 
 

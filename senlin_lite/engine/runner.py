@@ -224,7 +224,7 @@ class Runner:
 
     def _locked(self, scope: Scope, work: Work) -> None:
         def locked(tx: Txn) -> None:
-            tx.lock_scope(scope[0].cluster_id, scope[0].target)
+            tx.lock_scope(scope[0].cluster_id, scope[0].target, catch_up=False)
             found = locks.lock_many(tx.db, Action, [each.id for each in scope]).values()
             tx.db.get_many(Node, [action.target for action in found if action.on_node])
             work(tx, sorted(found, key=lambda action: action.created_at))

@@ -1,6 +1,7 @@
 """The engine as a whole: it answers requests, and runs the loops that do the rest."""
 
 import contextlib
+import functools
 import random
 import threading
 import time
@@ -10,14 +11,14 @@ from typing import Any, TypeVar
 
 from oslo_db.exception import DBDuplicateEntry, DBReferenceError
 
-from senlin_lite.db import receipts
+from senlin_lite.db import hook_news, receipts
 from senlin_lite.db.unit import Unit
-from senlin_lite.engine import logs, machine, quotas, registry
+from senlin_lite.engine import batches, logs, machine, quotas, registry
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import Loop, LoopName, Threads
 from senlin_lite.engine.outbox import Outbox
-from senlin_lite.engine.runner import Runner
-from senlin_lite.engine.txn import Txn
+from senlin_lite.engine.runner import BATCH, Runner
+from senlin_lite.engine.txn import BatchesPending, Txn
 from senlin_lite.model.errors import Error, ResourceInUse, ServiceUnavailable
 from senlin_lite.model.records import Caller, Json
 from senlin_lite.model.times import Clock
@@ -37,10 +38,17 @@ class Engine:
         monotonic: Clock = time.monotonic,
         rng: random.Random | None = None,
         threads: Threads = ThreadPoolExecutor,
+        batch: int = BATCH,
     ) -> None:
         self._database, self._clock = catalog.database, clock
         self._context = EngineContext(
-            catalog, clock, monotonic, rng or random.Random(), registry.STEPS, registry.REQUESTS
+            catalog,
+            clock,
+            monotonic,
+            rng or random.Random(),
+            registry.STEPS,
+            registry.REQUESTS,
+            batch,
         )
         self._workers = threads(catalog.conf.engine.workers)
         self.runner = Runner(self._context, self.transact, self._workers)
@@ -79,11 +87,12 @@ class Engine:
         def answer(tx: Txn) -> Any:
             self._check(deadline)
             reply = registry.REQUESTS[name](tx, caller, **args)
-            machine.run(tx)
-            self.runner.claim_offered(tx)  # before the receipt, which writes everything out
+            tx.last_writes.append(lambda: confirm(tx, reply))
+            return reply
+
+        def confirm(tx: Txn, reply: Any) -> None:
             receipts.put(tx.db, key, reply, tx.now + receipts.KEEP_SECONDS)
             self._check(deadline)
-            return reply
 
         try:
             with logs.about(caller):
@@ -101,11 +110,24 @@ class Engine:
             raise
 
     def transact(self, work: Callable[[Txn], T], tries: int = 6) -> T:
+        """Runs ``work`` in one transaction. A large action that is in its way is helped along."""
+        while True:
+            try:
+                return self._transact(work, tries)
+            except BatchesPending as pending:
+                self._transact(functools.partial(batches.start_next, pending.cluster_id), tries)
+
+    def _transact(self, work: Callable[[Txn], T], tries: int) -> T:
         def whole(db: Unit) -> tuple[T, Txn]:
             tx = Txn(db, self._context)
             result = work(tx)
             machine.run(tx)
             self.runner.claim_offered(tx)
+            db.let_go()
+            while tx.last_writes:  # one that stayed would keep the transaction in memory
+                tx.last_writes.pop()()
+            if tx.hook_news:  # last, so that the commit follows soon after the news gets its id
+                hook_news.publish(db, tx.hook_news, tx.now)
             return result, tx
 
         result, tx = self._database.write(whole, tries)

@@ -27,6 +27,13 @@ T = TypeVar("T")
 Ts = TypeVarTuple("Ts")
 
 
+@dataclass
+class BatchesPending(Exception):
+    """Has a transaction wait until its cluster's large action has started all its children."""
+
+    cluster_id: str
+
+
 @dataclass(frozen=True)
 class Attached:
     binding: Binding
@@ -44,7 +51,10 @@ class Txn:
         self.deferred: OrderedDict[Hashable, Callable[[], None]] = OrderedDict()
         self.offered: list[Action] = []  # those whose next step is an effect
         self.abandoned_calls: set[str] = set()  # the ids of their actions
+        self.hook_news: set[str] = set()  # the nodes whose hooks began or ended, and their cluster
+        self.catches_up = False  # a large action is to start all its children in this transaction
         self.to_wake: set[LoopName] = set()
+        self.last_writes: list[Callable[[], object]] = []  # made when the records are written
         self.on_commit: list[Callable[[], object]] = []
         self.limits: dict[str, int] | None = None  # the project's, if a request has needed them
         self.asked_by: str | None = None  # for the reasons of new actions, if not their caller
@@ -68,6 +78,11 @@ class Txn:
         """Gives the ids of the locked cluster's open rollout and repair."""
         return self._cluster.planners if self._cluster else []
 
+    @property
+    def batching_id(self) -> str | None:
+        """Gives the id of the locked cluster's action that has children yet to start, if any."""
+        return self._cluster.batching_id if self._cluster else None
+
     def begin_step(self, action: Action) -> None:
         """Notes how things stand before a step of this action, so that it can be undone."""
         self.db.checkpoint()
@@ -89,13 +104,18 @@ class Txn:
         del self.on_commit[on_commit:]
         self.reload_policies()
 
-    def lock_scope(self, cluster_id: str | None, node_id: str) -> None:
-        """Locks the cluster, or else the lone node, if it still exists."""
+    def lock_scope(self, cluster_id: str | None, node_id: str, *, catch_up: bool = True) -> None:
+        """Locks the cluster, or else the lone node, if it still exists.
+
+        Work that only moves existing actions on need not ``catch_up``: see ``engine.batches``.
+        """
         if cluster_id:
             self._cluster = locks.lock(self.db, Cluster, cluster_id)
         else:
             locks.lock(self.db, Node, node_id)
         self.now = self._clock()  # the lock may have taken a while
+        if catch_up and self.batching_id:
+            raise BatchesPending(self.cluster.id)
 
     def lock_cluster(self, cluster_id: str) -> Cluster:
         self.lock_scope(cluster_id, "")

@@ -30,6 +30,8 @@ class Workers:
         self._actions: Counter[str] = Counter()  # the jobs in hand, by their action's id
         self._scopes: Counter[str] = Counter()
         self._projects: Counter[str] = Counter()
+        self._running_by_scope: Counter[str] = Counter()
+        self._running_by_project: Counter[str] = Counter()
         self._count = 0
         self.open = True  # False once the engine is stopping
 
@@ -94,12 +96,12 @@ class Workers:
         while self.open and len(self._running) < self._size and (job := self._next()):
             job.began = self._monotonic()
             self._running.add(job)
+            self._tally_running(job, 1)
             self._threads.submit(self._work, job)
 
     def _next(self) -> Job | None:
         only_idle = len(self._running) >= self._size - self._size // ONE_SPARE_IN
-        by_project = Counter(job.action.project for job in self._running)
-        by_scope = Counter(job.scope for job in self._running)
+        by_project, by_scope = self._running_by_project, self._running_by_scope
         for project in sorted(self._waiting, key=by_project.__getitem__):
             scopes = self._waiting[project]
             scope = next((each for each in scopes if each not in by_scope), None)
@@ -124,14 +126,24 @@ class Workers:
         job.took = self._monotonic() - job.began
         with self._lock:
             self._running.discard(job)
+            self._tally_running(job, -1)
             self._tally(job, -1)
             self._on_done(job)
             self._start()
 
     def _tally(self, job: Job, change: int) -> None:
         self._count += change
-        keys = job.action.id, job.scope, job.action.project
-        for counter, key in zip((self._actions, self._scopes, self._projects), keys, strict=True):
-            counter[key] += change
-            if not counter[key]:
-                del counter[key]
+        _count(self._actions, job.action.id, change)
+        _count(self._scopes, job.scope, change)
+        _count(self._projects, job.action.project, change)
+
+    def _tally_running(self, job: Job, change: int) -> None:
+        _count(self._running_by_scope, job.scope, change)
+        _count(self._running_by_project, job.action.project, change)
+
+
+def _count(counter: Counter[str], key: str, change: int) -> None:
+    if total := counter.get(key, 0) + change:
+        counter[key] = total
+    else:
+        counter.pop(key)

@@ -6,7 +6,6 @@ OpenAPI document. No object is closed, since a later release may add fields.
 """
 
 import functools
-import operator
 from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeVar
 
@@ -31,28 +30,34 @@ class View(Generic[R, X]):
     def __init__(
         self, name: str, description: str, /, **fields: Json | tuple[Json, Callable[[R, X], Any]]
     ) -> None:
-        self._fields = {
-            key: each if isinstance(each, tuple) else (each, _attribute(key, each))
+        self._fields: dict[str, tuple[Json, Callable[[R, X], Any] | None]] = {
+            key: each if isinstance(each, tuple) else (each, _conversion(key, each))
             for key, each in fields.items()
         }
         schemas = {key: schema for key, (schema, _) in self._fields.items()}
         self.schema = named(name, description, **schemas) if name else shape(**schemas)
-        self._getters = functools.cache(self._getters_at)
+        self._layout = functools.cache(self._layout_at)
 
     def show(self, record: R, extra: X, version: Version = (1, 0)) -> Json:
         """Gives the record's fields that exist in this microversion."""
-        return {
-            key: value
-            for key, get in self._getters(version)
-            if (value := get(record, extra)) is not ABSENT
-        }
+        template, attributes, computed = self._layout(version)
+        shown = template.copy()
+        for key in attributes:
+            shown[key] = getattr(record, key)
+        for key, get in computed:
+            shown[key] = value = get(record, extra)
+            if value is ABSENT:
+                del shown[key]
+        return shown
 
-    def _getters_at(self, version: Version) -> list[tuple[str, Callable[[R, X], Any]]]:
-        return [
-            (key, get)
-            for key, (schema, get) in self._fields.items()
-            if schema.get("x-since", version) <= version
-        ]
+    def _layout_at(
+        self, version: Version
+    ) -> tuple[Json, list[str], list[tuple[str, Callable[[R, X], Any]]]]:
+        """Gives the keys in their order, those that are plain attributes, and the others."""
+        fields = self._fields.items()
+        getters = {k: get for k, (each, get) in fields if each.get("x-since", version) <= version}
+        attributes = [key for key, get in getters.items() if not get]
+        return dict.fromkeys(getters), attributes, [(k, get) for k, get in getters.items() if get]
 
 
 def always(schema: Json, value: Any) -> tuple[Json, Callable[[Any, Any], Any]]:
@@ -60,11 +65,11 @@ def always(schema: Json, value: Any) -> tuple[Json, Callable[[Any, Any], Any]]:
     return schema, lambda _record, _extra: value
 
 
-def _attribute(name: str, schema: Json) -> Callable[[Any, Any], Any]:
-    get = operator.attrgetter(name)
+def _conversion(name: str, schema: Json) -> Callable[[Any, Any], Any] | None:
+    """Gives the function that shows an attribute, unless it is shown as it is."""
     if schema.get("format") == "date-time":
-        return lambda record, _: iso(get(record))
-    return lambda record, _: get(record)
+        return lambda record, _: iso(getattr(record, name))
+    return None
 
 
 def typed(kind: str, description: str, **rules: Any) -> Json:

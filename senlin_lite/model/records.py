@@ -26,15 +26,25 @@ NO_LIMIT = -1
 HALTED = "halted_by"  # in a node's data: the operation
 
 
+# Random digits are fetched ahead, since each fetch hands the interpreter to another thread.
+_spare_keys: list[str] = []
+os.register_at_fork(after_in_child=_spare_keys.clear)
+
+
 def new_id() -> str:
     """Gives a version 4 UUID, at a third of the cost of ``str(uuid.uuid4())``."""
-    raw = os.urandom(16)
-    text = raw.hex()
-    return f"{text[:8]}-{text[8:12]}-4{text[13:16]}-{'89ab'[raw[8] & 3]}{text[17:20]}-{text[20:]}"
+    text = new_key()
+    variant = "89ab"[int(text[16], 16) & 3]
+    return f"{text[:8]}-{text[8:12]}-4{text[13:16]}-{variant}{text[17:20]}-{text[20:]}"
 
 
 def new_key() -> str:
-    return secrets.token_hex(16)
+    """Gives a secret of 128 bits, as hexadecimal digits."""
+    while True:
+        try:
+            return _spare_keys.pop()
+        except IndexError:
+            _spare_keys.extend(secrets.token_bytes(4096).hex(" ", 16).split())
 
 
 def new_lifecycle_url(api_url: str, node_id: str) -> str:
@@ -88,6 +98,7 @@ class Cluster(Owned):
     # The open actions that replace its nodes, and that are told of all that happens in it.
     rollout_id: str | None = None
     repair_id: str | None = None
+    batching_id: str | None = None  # a large action that has yet to start some of its children
     # The inputs of its last rollout that succeeded, and the ``previous_profile_id``.
     last_rollout: Json = field(default_factory=dict)
     suspension: dict[str, Suspension] = field(default_factory=dict)  # by process

@@ -5,6 +5,7 @@ A package adds a type with an entry point, named as the type, in the group
 """
 
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.cluster_config import Setting
 from senlin_lite.model.errors import (
     ActionFailed,
     BadRequest,
@@ -66,6 +67,7 @@ __all__ = [
     "ScaleTo",
     "Secrecy",
     "ServiceUnavailable",
+    "Setting",
     "Situation",
     "String",
     "Verdict",

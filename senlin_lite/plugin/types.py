@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.cluster_config import Setting
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.methods import Method
@@ -59,8 +60,10 @@ class SpecType:
 
     def implements(self, method: Method) -> bool:
         """Tells whether the type has its own version of a method. A default one is not called."""
-        owner = next((each for each in type(self).__mro__ if method in vars(each)), SpecType)
-        return owner.__module__ != __name__
+        for each in type(self).__mro__:
+            if method in each.__dict__:
+                return each.__module__ != __name__
+        return False
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,15 @@ class ProfileType(SpecType):
     operations: ClassVar[Mapping[str, Operation]] = {}
     recoveries: ClassVar[tuple[str, ...]] = ()  # besides RECREATE, which is delete and create
     obeys_host: ClassVar[bool] = False  # a node goes to its ``placement["host"]``, if it has one
+    # The keys of a cluster's ``config`` that the type reads. Others get a warning.
+    settings: ClassVar[Mapping[str, Setting]] = {}
+
+    def review_config(self, config: Json, api_url: str) -> list[str]:
+        """Gives warnings about a cluster's new ``config``, or raises ``BadRequest``.
+
+        It runs in a transaction. ``api_url`` is the root of the URLs that nodes are given.
+        """
+        return []
 
     def create(self, task: NodeTask) -> Later | None:
         """Makes the resource, unless an earlier call has, and sets ``task.node.physical_id``.

@@ -19,7 +19,16 @@ from tests.support.leases import reserved
 from tests.support.sink import Sink
 
 # These need no token, and tell nothing about any project.
-OPEN = {"/", "/versions", "/v1", "/v1.0", "/healthcheck", "/openapi.json", "/reservation"}
+OPEN = {
+    "/",
+    "/versions",
+    "/v1",
+    "/v1.0",
+    "/healthcheck",
+    "/openapi.json",
+    "/reservation",
+    "/agent.pyz",
+}
 # In these a secret takes the place of a token. The tests put a wrong one there.
 SECRET_PARTS = {"key", "webhook_id"}
 # Each project has its own queues, so the same name reaches nothing of another's.

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import stat
+import sys
 import time
 import uuid
 from urllib.parse import urlsplit
@@ -12,7 +13,7 @@ import psutil
 import pytest
 
 from tests.support.agent import UNTIL_RELEASED, Agent
-from tests.support.api import WAITING_ON_HOOK, unique
+from tests.support.api import WAITING_ON_HOOK, Api, unique
 from tests.support.cli import clean_environment, write_clouds
 from tests.support.link import Link
 from tests.support.process import run
@@ -313,3 +314,16 @@ def test_it_imports_none_of_the_server(api):
     assert ours == {"senlin_lite.cmd", "senlin_lite.cmd.main", "senlin_lite.cmd.concurrency"}
     assert "senlin_lite.client.agent.loop" in modules
     assert not modules & {"sqlalchemy", "oslo_config", "openstack", "keystoneauth1"}
+
+
+def test_the_single_file_is_served_to_anybody_and_needs_no_package(api, tmp_path):
+    (tmp_path / "agent.pyz").write_bytes(Api(api.url, None).call("GET", "/agent.pyz").content)
+    cluster, node = scene(api)
+    command = [sys.executable, "-I", "-S", tmp_path / "agent.pyz"]
+    agent = Agent(tmp_path, "--lifecycle-url", node["lifecycle_url"], program=command).start()
+    try:
+        api.run(cluster, "scale_in")
+    finally:
+        agent.stop()
+
+    assert agent.journal == ["drain"]

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.standalone
 
 EXAMPLES = Path(__file__).parents[2] / "etc/examples"
 KINDS = {"profiles": "profile", "policies": "policy"}
+SPECS = sorted(path for folder in KINDS for path in EXAMPLES.glob(f"{folder}/*.yaml"))
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +22,7 @@ def service(tmp_path_factory):
         yield running
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*/*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", SPECS, ids=lambda path: path.stem)
 def test_each_example_is_valid(service, path):
     collection, spec = path.parent.name, SpecFile(path).spec
     reply = service.client().call(

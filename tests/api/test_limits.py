@@ -25,7 +25,7 @@ pytestmark = [
 
 KIB, MIB = 2**10, 2**20
 CPU_SECONDS, MEMORY = 10, 300 * MIB  # for each test, beyond what the service has used before it
-FILES = 250  # which allows it 100 connections
+FILES = 250  # which allows it 125 connections
 DUMMY = spec("local.dummy")
 
 
@@ -242,6 +242,12 @@ POST = b"POST /v1/profiles HTTP/1.1\r\n"
         (POST + b"Transfer-Encoding: chunked\r\n\r\nxyz\r\n", 400, "Invalid chunk size"),
         (POST + b"Content-Length: 1000000000000\r\n\r\n", 413, "body is too large"),
         (b"GET /".ljust(256 * KIB, b"a"), 431, "headers are too large"),
+        (POST + b"a:\r\n" * 1002, 431, "over 1000"),
+        (
+            POST + b"Transfer-Encoding: chunked\r\n\r\n0\r\nX: " + b"a" * 300 * KIB,
+            431,
+            "They exceed",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

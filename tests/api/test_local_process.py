@@ -8,8 +8,10 @@ import time
 import psutil
 import pytest
 
-from tests.support.api import Api, error, spec
+from senlin_lite.profiles.process.supervision import Slot
+from tests.support.api import Api, action_id, error, spec
 from tests.support.deployment import Deployment
+from tests.support.process import Process, run
 from tests.support.waiting import until
 
 pytestmark = pytest.mark.standalone
@@ -87,7 +89,7 @@ def test_a_process_that_ignores_sigterm_is_killed(api, service):
 
 
 def test_children_that_outlive_their_program_are_killed(api, service):
-    cluster = api.cluster(1, profile=api.profile("local.process", program="parent"))
+    cluster = api.cluster(1, profile=api.profile("local.process", program="parent", stop_timeout=1))
     (node,) = api.nodes(cluster)
     until((service.directory / "nodes" / node["id"] / "output.log").read_text)
     child = psutil.Process(node["data"]["process"]["pid"]).children()[0]
@@ -124,3 +126,68 @@ def test_the_api_cannot_supply_a_command(api, properties):
     body = {"profile": {"name": "p", "spec": spec("local.process", **properties)}}
 
     assert error(api.call("POST", "profiles", body, expect=400))[0] == "InvalidSpec"
+
+
+# One child leaves the session, one forgets its environment, and one takes a moment to finish.
+STRAYS = """\
+setsid sh -c 'trap "" TERM; echo $$ >>"$0"; exec sleep 600' "$1" &
+env -i sh -c 'trap "" TERM; echo $$ >>"$0"; exec sleep 600' "$1" &
+sh -c 'end() { sleep 0.2; echo >>"$0.finished"; }
+       trap end TERM; echo $$ >>"$0"; sleep 600 & wait' "$1" &
+exec senlin-lite agent -- sh -c 'echo "$SENLIN_NODE_ID" >"$0.drained"' "$1"
+"""
+
+
+@pytest.fixture
+def offering(tmp_path, monkeypatch):
+    """A plain ``serve --program``, on whose path there is no ``senlin-lite``."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "strays.sh").write_text(STRAYS)
+    arguments = "--port", 0, "--state-dir", "state", "--program", f"mine=sh strays.sh {tmp_path}/$a"
+    server = Process(tmp_path / "log", "serve", *arguments, env={"PATH": "/usr/bin:/bin"}).start()
+    try:
+        url = server.await_ready().split()[-1]
+        yield Api(url, (tmp_path / "state/token").read_text())
+    finally:
+        server.kill()
+        for node in tmp_path.glob("state/nodes/*"):
+            Slot(node).kill()
+
+
+def test_a_program_from_the_command_line_finds_the_agent_and_leaves_no_child(offering, tmp_path):
+    api, pids = offering, tmp_path / "$a"
+    profile = api.profile("local.process", program="mine", stop_timeout=2)
+    cluster = api.cluster(
+        1, profile=profile, deletion={"version": "1.3", "hooks": {"type": "none", "timeout": 60}}
+    )
+    (node,) = api.nodes(cluster)
+
+    def living(count):
+        until(lambda: pids.exists() and len(pids.read_text().split()) == count)
+        return [
+            alive({"data": {"process": {"pid": int(each)}}}) for each in pids.read_text().split()
+        ]
+
+    assert living(3) == [True] * 3
+    api.wait(action_id(api.call("POST", f"nodes/{node['id']}/ops", {"reboot": {}})))
+    assert living(6) == [False] * 3 + [True] * 3
+    api.run(cluster, "scale_in")
+
+    assert living(6) == [False] * 6
+    assert (tmp_path / "$a.drained").read_text().split() == [node["id"]]
+    assert (tmp_path / "$a.finished").read_text() == "\n\n"
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ("sleep 5", "NAME=COMMAND"),
+        ("a:b=true", "NAME=COMMAND"),
+        ("a='", "quotation"),
+        ("a=./no", "/no' is not found"),
+    ],
+)
+def test_a_program_that_cannot_be_offered_stops_the_start(tmp_path, given, words):
+    result = run("serve", "--state-dir", tmp_path, "--port", 0, "--program", given)
+
+    assert (result.returncode, words in result.stderr.splitlines()[-1]) == (2, True)

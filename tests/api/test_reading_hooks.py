@@ -53,6 +53,19 @@ def test_a_long_poll_without_news_lasts_its_time(api):
     api.call("GET", f"clusters/{cluster}/lifecycle_hooks", wait=31, expect=400)
 
 
+def test_a_long_poll_can_end_with_more_than_a_page(api):
+    cluster = api.cluster(2, deletion=POLLED)
+
+    with ThreadPoolExecutor() as pool:
+        page = pool.submit(
+            api.at("latest").call, "GET", f"clusters/{cluster}/lifecycle_hooks", wait=30, limit=1
+        )
+        time.sleep(0.3)
+        api.act(cluster, "scale_in", count=2)
+
+    assert "marker=" in page.result().json()["next"]
+
+
 def test_more_long_polls_than_threads_starve_nothing(api):
     """Were they to hold the threads, they would end empty before the scale-in got through."""
     cluster = api.cluster(20, deletion=POLLED)

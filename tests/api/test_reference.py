@@ -32,7 +32,7 @@ SETTINGS = {
 }
 # What differs from run to run: UUIDs, keys, and the numbers of messages.
 GENERATED = re.compile(r"[0-9a-f]{8}-[0-9a-f-]{27}|[0-9a-f]{32,}|(?<=/messages/)\d+")
-TOO_LONG_TO_SHOW = ("/metrics", "/openapi.json")
+TOO_LONG_TO_SHOW = ("/metrics", "/openapi.json", "/agent.pyz")
 
 
 @pytest.fixture(scope="module")

@@ -201,3 +201,25 @@ def test_the_forms_of_retry_after(status, header, seconds):
         header = email.utils.formatdate(time.time() + 60, usegmt=True)
 
     assert outbound.pause_asked(status, header) == pytest.approx(seconds, abs=2 * (seconds == 60))
+
+
+def test_explain_tells_why_a_node_went_by_its_name(api, deployment, tmp_path):
+    cli = Cli(write_clouds(tmp_path, deployment))
+    deletion = {"version": "1.3", "hooks": SILENT}
+    cluster = api.cluster(3, deletion=deletion, config={"node.name.format": "n$1I"})
+    first, second, _ = api.nodes(cluster)
+    for node, result in (first, "CONTINUE"), (second, "ABANDON"):
+        removal = api.act(cluster, "del_nodes", nodes=[node["id"]])
+        api.act(cluster, "complete_lifecycle", node_id=node["id"], result=result)
+        api.wait(removal)
+
+    rows = cli(f"explain {cluster} --removals")
+
+    assert [(each["node"], each["status"]) for each in rows] == [
+        ("n2", "CANCELLED"),
+        ("n1", "SUCCEEDED"),
+    ]
+    assert "was completed with CONTINUE" in rows[1]["explanation"]
+    for name in "n1", first["id"]:
+        assert cli(f"explain {cluster} --node {name}") == rows[1:]
+    assert "No removal of a node 'n3'" in cli.fails(f"explain {cluster} --node n3")

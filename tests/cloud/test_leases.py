@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import leases
 from tests.support.api import action_id
-from tests.support.cloud import IMAGE, server_profile
+from tests.support.cloud import IMAGE, live_servers, server_profile
 from tests.support.leases import HOSTS, asked, await_lease, book, change, date, tie
 from tests.support.waiting import until
 
@@ -31,7 +31,9 @@ def servers(api, nova, cluster):
 
 
 def gone(nova, found):
-    return not {each.id for each in found} & {each.id for each in nova.servers(all_projects=True)}
+    return not {each.id for each in found} & {
+        each.id for each in live_servers(nova, all_projects=True)
+    }
 
 
 def boot(sdk, **more):

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.api import action_id, error
 from tests.support.check import check
-from tests.support.cloud import server_profile, stack_profile
+from tests.support.cloud import live_servers, server_profile, stack_profile
 from tests.support.tenants import PatientApi, Tenant
 from tests.support.waiting import until
 
@@ -47,7 +47,7 @@ def test_a_colleague_runs_the_cluster_of_an_owner_who_has_left(deployment, tenan
     api, nova = colleague.api(), cloud_of(colleague).compute
 
     api.wait(api.at(None).act(cluster, "scale_out"))
-    assert {server.user_id for server in nova.servers()} == {owner.id, colleague.id}
+    assert {server.user_id for server in live_servers(nova)} == {owner.id, colleague.id}
     removal = api.act(cluster, "scale_in")
     api.complete(cluster, *colleague.hook_tokens("drain"))
     api.wait(removal)
@@ -58,9 +58,9 @@ def test_a_colleague_runs_the_cluster_of_an_owner_who_has_left(deployment, tenan
     api.run(cluster, "take_over")
 
     api.wait(action_id(api.call("POST", f"webhooks/{alarm}/trigger", V=2)))
-    assert len(list(nova.servers())) == 2
+    assert len(live_servers(nova)) == 2
     api.wait(api.delete(f"clusters/{cluster}"))
-    assert not list(nova.servers())
+    assert not live_servers(nova)
 
 
 def test_a_colleague_deletes_the_stacks_of_an_owner_who_has_left(tenant):
@@ -105,7 +105,7 @@ def test_an_admin_clears_away_what_a_deleted_project_had(deployment, tenant, adm
     deletion = admin.wait(action_id(admin.call("DELETE", f"clusters/{cluster}", abandon=True)))
 
     # Nova remembers a token for minutes, and so may have obeyed us after all.
-    left = {each.id for each in nova.servers(all_projects=True, project_id=tenant.project)}
+    left = {each.id for each in live_servers(nova, all_projects=True, project_id=tenant.project)}
     assert left <= set(deletion["outputs"]["abandoned"])
     assert left == servers & set(deletion["outputs"]["abandoned"])
     for path in f"profiles/{profile}", f"receivers/{inbox}":
@@ -113,7 +113,7 @@ def test_an_admin_clears_away_what_a_deleted_project_had(deployment, tenant, adm
     assert not any(admin.exists(path) for path in (f"clusters/{cluster}", f"receivers/{inbox}"))
     for server in left:
         nova.delete_server(server)
-    until(lambda: not list(nova.servers(all_projects=True, project_id=tenant.project)), 120)
+    until(lambda: not live_servers(nova, all_projects=True, project_id=tenant.project), 120)
 
 
 @pytest.mark.parametrize(("own_domain", "through_group"), [(True, False), (False, True)])
@@ -121,13 +121,15 @@ def test_any_kind_of_member_does_the_main_job(deployment, own_domain, through_gr
     user = Tenant(deployment, own_domain=own_domain).user(through_group=through_group)
     api, nova = user.api(), cloud_of(user).compute
     cluster = api.cluster(3, profile=server_profile(api), deletion=HOOKED)
-    assert {server.user_id for server in nova.servers()} == {user.id}
+    assert {server.user_id for server in live_servers(nova)} == {user.id}
 
     removal = api.act(cluster, "scale_in", count=2)
     for token in user.hook_tokens("drain", 2):
         api.complete(cluster, token)
     api.wait(removal)
 
-    assert [each.id for each in nova.servers()] == [n["physical_id"] for n in api.nodes(cluster)]
+    assert [each.id for each in live_servers(nova)] == [
+        n["physical_id"] for n in api.nodes(cluster)
+    ]
     api.wait(api.delete(f"clusters/{cluster}"))
-    assert not list(nova.servers())
+    assert not live_servers(nova)

@@ -6,7 +6,7 @@ import pytest
 from senlin_lite.client import Client
 from tests.support.api import action_id, unique
 from tests.support.balancing import assert_in_step, bound_ids, lb_policy, weights
-from tests.support.cloud import server_profile
+from tests.support.cloud import live_servers, server_profile
 from tests.support.tenants import Tenant
 from tests.support.waiting import until
 
@@ -61,7 +61,7 @@ def test_a_quota_of_the_size_and_the_surge_is_enough_for_a_new_image(api, sdk, n
 
     api.wait(rollout, patience=PATIENCE)
     image = sdk.image.find_image("new_image").id
-    assert [server.image.id for server in sdk.compute.servers()] == [image] * 2
+    assert [server.image.id for server in live_servers(sdk.compute)] == [image] * 2
     assert_in_step(api, sdk, cluster, pool)
 
     node = api.node_ids(cluster)[0]
@@ -92,7 +92,7 @@ def test_the_next_profile_is_used_when_there_is_no_room(api, sdk, nova, member, 
     nodes = api.nodes(cluster)
     assert [(node["profile_id"], node["status"]) for node in nodes] == [(small, "ACTIVE")] * 2
     made = sorted(node["physical_id"] for node in nodes)
-    assert sorted(server.id for server in sdk.compute.servers()) == made
+    assert sorted(server.id for server in live_servers(sdk.compute)) == made
     ports = sdk.network.ports(project_id=member.tenant.project)
     assert sorted(port.device_id for port in ports) == made
     client = Client(api.url, api.token)

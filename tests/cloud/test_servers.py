@@ -1,9 +1,11 @@
 """``os.nova.server`` on real Nova and Neutron, as an ordinary user."""
 
+import base64
+
 import pytest
 
 from tests.support.api import action_id, spec, unique
-from tests.support.cloud import IMAGE, SERVER, server_profile
+from tests.support.cloud import IMAGE, SERVER, live_servers, server_profile
 from tests.support.waiting import until
 
 PATIENCE = 120
@@ -18,7 +20,7 @@ def holdings(sdk):
         known = [port["id"] for node in nodes for port in node["data"]["internal_ports"]]
         ports = [*sdk.network.ports(description=tags), *sdk.network.ports(id=known)]
         return (
-            {server.id for server in sdk.compute.servers(any_tags=",".join(tags))},
+            {server.id for server in live_servers(sdk.compute, any_tags=",".join(tags))},
             {(port.id, port.device_id) for port in ports},
             {(ip.id, ip.port_id) for ip in sdk.network.ips(description=tags)},
         )
@@ -170,3 +172,26 @@ def test_an_affinity_group_holds_the_servers_and_novas_fault_is_told(api, sdk):
 def test_a_name_that_the_cloud_lacks_is_refused(api, name):
     body = {"profile": {"spec": spec("os.nova.server", **SERVER | {name: "no such"})}}
     assert "'no such'" in api.call("POST", "profiles/validate", body, expect=400).text
+
+
+def test_the_agents_installer_is_hidden_from_readers_and_renewed_by_a_rebuild(api, deployment):
+    config = {"node.drain_command": "true"}
+    cluster = api.cluster(1, profile=server_profile(api, user_data="#!/bin/sh\n"), config=config)
+    (node,) = api.nodes(cluster)
+
+    def as_nova_shows(user):
+        where = {"service_type": "compute", "interface": "public"}
+        path, version = f"/servers/{node['physical_id']}", {"OpenStack-API-Version": "compute 2.79"}
+        server = deployment.session(user).get(path, endpoint_filter=where, headers=version).json()
+        user_data = server["server"].get("OS-EXT-SRV-ATTR:user_data", "")
+        return str(server) + base64.b64decode(user_data).decode()
+
+    assert node["lifecycle_url"] in as_nova_shows("admin")
+    assert node["lifecycle_url"] not in as_nova_shows("alpha-reader")
+    finish(api, "POST", f"nodes/{node['id']}/actions", {"rotate_lifecycle_url": {}})
+    finish(api, "POST", f"nodes/{node['id']}/ops", {"rebuild": {}})
+
+    renewed = api.get(f"nodes/{node['id']}")["lifecycle_url"]
+    assert renewed != node["lifecycle_url"]
+    assert renewed in as_nova_shows("admin")
+    api.wait(api.delete(f"clusters/{cluster}"))

@@ -57,7 +57,8 @@ def a_request_takes_effect_once_and_a_refused_one_never(seen):
 
 @check
 def capacity_changes_exactly_once(seen):
-    expected = dict.fromkeys(seen.clusters, START)
+    expected, surplus = dict.fromkeys(seen.clusters, START), Counter()
+    unfinished = {n for each in rolling.rollouts(seen) for n in rolling.unfinished(seen, each)}
     for action in _scalings(seen):
         change = _change(action["action"], action["inputs"])
         victims = [each for each in removals(seen) if action["id"] in each["depended_by"]]
@@ -67,9 +68,12 @@ def capacity_changes_exactly_once(seen):
         reclaimed = len(action["outputs"].get("nodes_reclaimed", ()))
         gone = sum(each["status"] != "CANCELLED" for each in victims)
         expected[action["target"]] += max(0, change) - reclaimed - gone
+        if action["action"] == "CLUSTER_DEL_NODES":
+            # Naming a rollout's booting node lowers nothing, as long as that node is surplus.
+            surplus[action["target"]] += sum(each["target"] in unfinished for each in victims)
     for cluster, about in seen.clusters.items():
         desired, members = about["found"]["desired_capacity"], len(about["found"]["nodes"])
-        if not expected[cluster] == desired == members:
+        if desired != members or not 0 <= desired - expected[cluster] <= surplus[cluster]:
             yield f"cluster {cluster} wants {desired} and has {members}, not {expected[cluster]}"
 
 

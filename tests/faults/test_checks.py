@@ -133,6 +133,19 @@ DAMAGE = {
 }
 
 
+@pytest.mark.parametrize(("creation", "excused"), [("CANCELLED", True), ("SUCCEEDED", False)])
+def test_only_a_rollouts_booting_node_goes_without_lowering_the_capacity(creation, excused):
+    seen = copy.deepcopy(SOUND)
+    seen.actions["parent"]["action"] = "CLUSTER_DEL_NODES"
+    seen.actions["rollout"] = action("rollout", "CLUSTER_ROLLOUT", "c")
+    seen.actions["made"] = action(
+        "made", "NODE_CREATE", "victim", status=creation, depended_by=["rollout"]
+    )
+    seen.clusters["c"]["found"].update(desired_capacity=6, nodes=[*KEPT, "successor"])
+
+    assert (list(checks.capacity_changes_exactly_once(seen)) == []) == excused
+
+
 @pytest.mark.parametrize("check", checks.CHECKS)
 def test_each_check_notices_its_damage(check):
     seen = copy.deepcopy(SOUND)

@@ -17,6 +17,7 @@ from senlin_lite.db.queue import Queue
 from senlin_lite.db.tables.core import latches, outbox
 from senlin_lite.engine.registry import REQUESTS, STEPS
 from senlin_lite.engine.requests import hosts, leases, scaling, specs
+from senlin_lite.engine.runner import BATCH
 from senlin_lite.engine.txn import EngineContext, Txn
 from senlin_lite.model.errors import ResourceInUse
 from senlin_lite.model.leases.allocation import NotEnoughHostsAvailable
@@ -50,7 +51,7 @@ def overtaken(database, work, rival):
 def request(rig, call):
     """Gives the request as work for ``overtaken``."""
     context = EngineContext(
-        rig.catalog, lambda: rig.now, time.monotonic, random.Random(0), STEPS, REQUESTS
+        rig.catalog, lambda: rig.now, time.monotonic, random.Random(0), STEPS, REQUESTS, BATCH
     )
     return lambda db: REQUESTS[call.name](Txn(db, context), CALLER, **call.args)
 

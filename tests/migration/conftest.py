@@ -26,9 +26,15 @@ SETTINGS = {
 }
 
 
-class SenlinApi(Api):
-    def wait(self, action, status="SUCCEEDED", patience=PATIENCE):
-        return super().wait(action, status, patience)
+class PatientApi(Api):
+    patience = PATIENCE
+
+    def wait(self, action, status="SUCCEEDED", patience=None):
+        return super().wait(action, status, patience or self.patience)
+
+
+class SenlinApi(PatientApi):
+    patience = 400  # it sleeps 10 s whenever a balancer is not ready, and the cloud may be busy
 
 
 @pytest.fixture(scope="session")
@@ -55,7 +61,7 @@ def move(tmp_path_factory):
             move.old = _fill(api, move.sink)
             move.early = _during_a_hook(api, move.old.stacks, move.run)
             move.shown = {name: api.get(name) for name in COLLECTIONS}
-        move.api, move.user = SenlinApi(service.url, session.get_token()), user
+        move.api, move.user = PatientApi(service.url, session.get_token()), user
         yield move
 
 

@@ -4,6 +4,7 @@ import pytest
 import requests
 
 from tests.support.api import action_id
+from tests.support.cloud import live_servers
 from tests.support.waiting import until
 
 PATIENCE = 120
@@ -86,14 +87,14 @@ def test_a_cluster_grows_by_its_alarm_url_drains_and_is_deleted(imported):
     assert message["lifecycle_action_token"] in api.call("GET", own_url.removeprefix(api.url)).text
     api.complete(old.web, message["lifecycle_action_token"])
     api.wait(removal)
-    assert sdk.compute.find_server(victim["physical_id"]) is None
+    assert victim["physical_id"] not in [each.id for each in live_servers(sdk.compute)]
     assert_the_pool_has(api.nodes(old.web))
 
     api.wait(api.delete(f"clusters/{old.web}"))
     assert sdk.load_balancer.find_load_balancer(balancer["loadbalancer"]) is None
     assert sdk.compute.find_server_group(group) is None
     for node in nodes:
-        assert sdk.compute.find_server(node["physical_id"]) is None
+        assert node["physical_id"] not in [each.id for each in live_servers(sdk.compute)]
         assert sdk.network.find_port(node["data"]["internal_ports"][0]["id"]) is None
 
 

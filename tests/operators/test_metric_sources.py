@@ -1,19 +1,15 @@
-"""Scaling on real Prometheus, on real Aetos under Keystone, and on real Alertmanager's alerts."""
+"""Scaling on real Prometheus, and on real Aetos under Keystone."""
 
 import json
 import uuid
-from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
 import pytest
-import requests
-import yaml
 
 from tests.standins.http import StandIn, on
 from tests.support import stack
 from tests.support.autoscale import EVERY_SECOND, autoscale, await_metric, await_size
-from tests.support.daemon import daemon
-from tests.support.deployment import Deployment, merged, reserve_port
+from tests.support.deployment import Deployment, merged
 from tests.support.waiting import until
 
 
@@ -147,33 +143,3 @@ def test_an_address_that_is_open_to_metrics_stays_closed_to_webhooks(service, si
     failure = until(lambda: "".join(h["delivery"]["last_error"] or "" for h in api.hooks(cluster)))
     assert "[outbound] allowed_networks" in failure
     assert sink.calls == []
-
-
-def test_alertmanager_scales_when_an_alert_fires_and_not_when_it_is_over(service, tmp_path):
-    api = service.client()
-    cluster = api.cluster(1)
-    fields = {"type": "webhook", "cluster_id": cluster, "action": "CLUSTER_SCALE_OUT"}
-    url = api.get(f"receivers/{api.create('receivers', **fields)}")["channel"]["alarm_url"]
-    route = {"receiver": "grow", "group_wait": "0s", "group_interval": "1s"}
-    receiver = {"name": "grow", "webhook_configs": [{"url": url, "send_resolved": True}]}
-    (tmp_path / "am.yml").write_text(yaml.dump({"route": route, "receivers": [receiver]}))
-
-    with reserve_port() as reserved:
-        address = f"127.0.0.1:{reserved.getsockname()[1]}"
-        command = [
-            *("prometheus-alertmanager", f"--config.file={tmp_path}/am.yml"),
-            *(f"--storage.path={tmp_path}", f"--web.listen-address={address}"),
-            "--cluster.listen-address=",
-        ]
-        with daemon(command, reserved.getsockname()[1], tmp_path / "log"):
-            http, alert = requests.Session(), {"labels": {"alertname": "Busy"}}
-            http.trust_env = False
-            http.post(f"http://{address}/api/v2/alerts", json=[alert]).raise_for_status()
-            await_size(api, cluster, 2)
-            over = alert | {"endsAt": datetime.now(UTC).isoformat()}
-            http.post(f"http://{address}/api/v2/alerts", json=[over]).raise_for_status()
-            sent = 'alertmanager_notification_latency_seconds_count{integration="webhook"} 2'
-            until(lambda: sent in http.get(f"http://{address}/metrics").text)
-
-    (action,) = api.get("actions", cluster_id=cluster, action="CLUSTER_SCALE_OUT")
-    assert action["reason"].startswith("Alarm 'Busy'")

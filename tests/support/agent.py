@@ -3,7 +3,7 @@
 import shlex
 
 from tests.support.cli import clean_environment
-from tests.support.process import Process
+from tests.support.process import COMMAND, Process
 from tests.support.waiting import until
 
 # A script's words for "until the test says so".
@@ -13,15 +13,22 @@ UNTIL_RELEASED = "until [ -e go ]; do sleep 0.05; done"
 class Agent(Process):
     """Each command notes in the journal that it has begun, and runs in ``directory``."""
 
-    def __init__(self, directory, *options, drain="", cancel="", launch=None, **environment):
+    def __init__(
+        self, directory, *options, drain="", cancel="", launch=None, program=None, **environment
+    ):
         self.directory = directory
         directory.mkdir(exist_ok=True)
         (directory / "journal").touch()
         options = [*options, "--on-cancel", shlex.join(self._script("cancel", cancel))]
         if launch is not None:
             options += ["--on-launch", shlex.join(self._script("launch", launch))]
-        command = ["agent", *options, "--", *self._script("drain", drain)]
-        super().__init__(directory / "log", *command, env=clean_environment(**environment))
+        command = [*options, "--", *self._script("drain", drain)]
+        super().__init__(
+            directory / "log",
+            *command,
+            env=clean_environment(**environment),
+            program=program or [*COMMAND, "agent"],
+        )
 
     @property
     def journal(self):

@@ -81,3 +81,8 @@ def move(api, node, profile, ends="SUCCEEDED"):
     reply = api.call("PATCH", f"nodes/{node['id']}", {"node": {"profile_id": profile}})
     api.wait(action_id(reply), ends)
     return api.get(f"nodes/{node['id']}")
+
+
+def live_servers(nova, **query):
+    """Lists a real Nova's servers. It shows one as DELETED for a moment, which is left out."""
+    return [each for each in nova.servers(**query) if each.status != "DELETED"]

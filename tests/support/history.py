@@ -4,6 +4,7 @@
 After each, it checks the manual's promises, as far as it can from what the plugins have seen.
 """
 
+import functools
 import os
 import random
 from unittest import mock
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
 from senlin_lite.db.tables.base import metadata
+from senlin_lite.engine import batches
 from senlin_lite.model.errors import Error, ResourceIsLocked
 from senlin_lite.model.records import Action, Binding, Cluster, Node, Policy
 from tests.support.promises import Promises
@@ -96,6 +98,7 @@ class History(RuleBasedStateMachine):
         age=st.sampled_from([0, 11, 35]),
         opening=st.sampled_from([-2, -1, 1, -3]),
         rollout=st.none() | rollouts,
+        batch=st.sampled_from([1000, 1, 2]),
     )
     def create(self, deletion, launch, health, cooldown, lease, hurried, min_size, **start):
         """Sets the scene, and starts in the middle of things, so that short histories count.
@@ -105,6 +108,7 @@ class History(RuleBasedStateMachine):
         s, self.hurried = self.s, hurried
         config = s.book(LEASE_END, before_end=10, action=lease) if lease else {}
         s.create(4, min_size=min_size, max_size=MAX_SIZE, config=config)
+        s.use_batches_of(start["batch"])
         s.attach("registry")
         s.attach("deletion", **deletion)
         if launch:
@@ -132,6 +136,9 @@ class History(RuleBasedStateMachine):
 
     def ask(self, request, /, **args):
         """Gives a request's reply, or None if it is refused, which must have changed nothing."""
+        # Before a request is looked at, a large action starts the rest of its children.
+        while not request.startswith("hook.") and self.s.cluster and self.s.cluster.batching_id:
+            self.s.engine.transact(functools.partial(batches.start_next, self.s.id))
         before, self.refusal = self.stored(), None
         try:
             return self.s.ask(request, **args)
@@ -371,6 +378,14 @@ class History(RuleBasedStateMachine):
             self.s.engine.workers.run()
         self.s.engine = self.s.new_engine()
         self.promises.restarts.append(self.s.now)
+        self.go_on()
+
+    @precondition(lambda self: self.hurried)
+    @rule()
+    def tick(self):
+        """The engine takes one turn, which can leave a large action between two batches."""
+        self.s.engine.workers.run()
+        self.s.tick()
         self.go_on()
 
     @rule(seconds=st.sampled_from([1, 4, 11, 25]))

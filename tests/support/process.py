@@ -16,7 +16,8 @@ def run(*args, **options):
 
 
 class Process:
-    def __init__(self, log, *args, env=None):
+    def __init__(self, log, *args, env=None, program=COMMAND):
+        self._program = program
         self.log, self._args, self._env = log, [str(each) for each in args], env
         self._process = None
 
@@ -32,7 +33,7 @@ class Process:
         with self.log.open("ab") as log:
             self._since = log.tell()
             self._process = subprocess.Popen(
-                [*COMMAND, *self._args], stdout=log, stderr=log, env=self._env
+                [*self._program, *self._args], stdout=log, stderr=log, env=self._env
             )
         return self
 

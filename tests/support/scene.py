@@ -38,6 +38,12 @@ class Scene:
         self.catalog, self.now = catalog, START
         self.world = plugins.install(catalog, **more_policies)
         self.world.clock = lambda: self.now
+        self.tuning = {}
+        self.engine = self.new_engine()
+
+    def use_batches_of(self, size):
+        """So that a cluster of a few nodes is treated as a very large one is."""
+        self.tuning = {"batch": size}
         self.engine = self.new_engine()
 
     def new_engine(self, lag=lambda: 0):
@@ -45,7 +51,9 @@ class Scene:
         workers, clocks = Workers(), {"clock": lambda: self.now - lag()}
         if "monotonic" in inspect.signature(Engine).parameters:
             clocks["monotonic"] = lambda: self.now
-        engine = Engine(self.catalog, **clocks, rng=random.Random(0), threads=lambda _: workers)
+        engine = Engine(
+            self.catalog, **clocks, **self.tuning, rng=random.Random(0), threads=lambda _: workers
+        )
         engine.workers = workers
         return engine
 

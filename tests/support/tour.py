@@ -54,6 +54,7 @@ class Tour:
     def service(self):
         for path in "/", "/versions", "/v1", "/v1.0", "/healthcheck", "/openapi.json":
             self.show("GET", path, by=self.nobody.at(None))
+        self.show("GET", "/agent.pyz", by=self.nobody.at(None))
         self.show("GET", "/reservation", by=self.nobody)
         until(lambda: self.api.get("services"))
         for path in "/v1/", "build-info", "services", "/metrics":

@@ -1,5 +1,6 @@
-"""Heartbeats, notifications and relayed messages, on a clock that the test drives."""
+"""Heartbeats, statuses, notifications and relayed messages, on a clock that the test drives."""
 
+from senlin_lite.engine import capacity, cluster_status
 from senlin_lite.engine.requests import receivers, scaling
 from senlin_lite.model.records import Cluster, Event, Message
 from senlin_lite.model.service import DOWN_AFTER_SECONDS, Service
@@ -21,6 +22,21 @@ def test_a_silent_engine_is_down_until_another_replaces_it(tmp_path):
 
     (second,) = rig.all(Service)
     assert second.id != first.id
+
+
+def test_the_status_follows_a_capacity_that_is_raised_after_it_was_derived(tmp_path):
+    rig = Rig(open_catalog(tmp_path))
+    cluster = rig.cluster(3)
+    rig.settle()
+
+    def end_two_actions(tx):
+        tx.lock_cluster(cluster).desired_capacity = 2
+        for work in cluster_status.refresh, capacity.cover_members, cluster_status.refresh:
+            tx.defer(work)
+
+    rig.engine.transact(end_two_actions)
+
+    assert rig.get(Cluster, cluster).status_reason.endswith("desired_capacity of 3.")
 
 
 def test_notifications_are_off_by_default(tmp_path):

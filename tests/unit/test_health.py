@@ -3,6 +3,7 @@
 import errno
 import socket
 import ssl
+import time
 
 import pytest
 import sqlalchemy as sa
@@ -13,7 +14,8 @@ from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.health import Watch
 from senlin_lite.model.records import Action, Binding, Cluster, Event, Node
 from senlin_lite.model.status import Kind
-from senlin_lite.policies.health.probes import inconclusive
+from senlin_lite.plugin.task import Later
+from senlin_lite.policies.health.probes import Probes, inconclusive
 from tests.support.api import spec
 from tests.support.deployment import reserve_port
 from tests.support.health import STATUS, Application, health
@@ -133,6 +135,23 @@ def test_a_failed_recovery_is_tried_again_after_the_update_timeout(rig, applicat
     rig.settle()
     rig.round(after=60)
     assert rig.get(Cluster, cluster).status == "ACTIVE"
+
+
+def test_checks_that_wait_a_moment_come_back_together(rig, catalog):
+    cluster = rig.cluster(2)
+    rig.settle()
+    came_back = []
+
+    def check(_profile, task):
+        if "asked" not in task.memo:
+            task.memo["asked"] = time.monotonic()
+            return Later(0.2 if task.node.index == 2 else 0.001)
+        came_back.append(time.monotonic() - task.memo["asked"])
+        return None
+
+    Probes(catalog, rig.get(Cluster, cluster), lambda: None).resources(rig.nodes(cluster), check)
+
+    assert [seconds >= 0.2 for seconds in came_back] == [True, True]
 
 
 def test_the_shortest_interval_is_the_operators(catalog):

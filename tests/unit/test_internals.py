@@ -6,6 +6,7 @@ import pkgutil
 import re
 import ssl
 import sys
+from concurrent.futures import Future
 from pathlib import Path
 
 import oslo_messaging
@@ -13,12 +14,12 @@ import pymysql
 import pytest
 from keystonemiddleware import auth_token
 from oslo_config import cfg
-from waitress import channel, parser, server, task
 
 from senlin_lite import conf as configuration
 from senlin_lite import internals
 from senlin_lite.internals import keystonemiddleware, oslo_concurrency, oslo_log, oslo_policy
 from senlin_lite.internals import oslo_messaging as messaging
+from senlin_lite.internals.concurrent import share_condition
 from senlin_lite.internals.oslo_config import PreloadedOpts
 from senlin_lite.internals.pymysql import CachedTlsConnection
 from senlin_lite.internals.re import expansion
@@ -37,7 +38,7 @@ def test_each_library_has_an_upper_bound():
     capped = {re.match(r"\w+", line)[0] for line in lines if "<" in line}
     used = {each.name for each in pkgutil.iter_modules(internals.__path__)}
 
-    assert capped == (used - sys.stdlib_module_names) | {"waitress"}
+    assert capped == used - sys.stdlib_module_names
 
 
 def test_no_other_module_imports_a_private_name():
@@ -64,6 +65,16 @@ def test_option_lists_and_parsers():
     assert "lock_path" in {opt.name for opt in oslo_concurrency.OPTIONS}
     assert [str(oslo_policy.parse_rule(r)) for r in ("role:a", "role:a and")] == ["role:a", "!"]
     assert expansion("(a{9}){9}") > 81 > expansion("(a*)*")
+
+
+def test_futures_share_a_condition_and_still_end_one_by_one():
+    first, second = Future(), Future()
+    fields = set(vars(first))
+    share_condition(first), share_condition(second)
+
+    first.set_result(1)
+
+    assert (set(vars(first)), first.result(), second.done()) == (fields, 1, False)
 
 
 def test_oslo_messaging():
@@ -104,11 +115,3 @@ def test_pymysql_shares_its_tls_context():
     assert (
         pymysql.Connection(ssl={"check_hostname": False}, defer_connect=True).ctx is not first.ctx
     )
-
-
-def test_waitress():
-    assert parameters(parser.HTTPRequestParser.parse_header) == ["self", "header_plus"]
-    assert parameters(task.ErrorTask.execute) == parameters(channel.HTTPChannel.service) == ["self"]
-    assert {"parser_class", "error_task_class", "total_outbufs_len"} <= {*dir(channel.HTTPChannel)}
-    assert {"channel_class", "pull_trigger"} <= {*dir(server.BaseWSGIServer)}
-    assert parameters(task.ThreadedTaskDispatcher.set_thread_count) == ["self", "count"]

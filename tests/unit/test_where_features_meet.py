@@ -69,6 +69,7 @@ def test_a_hook_that_times_out_unheard_says_so(s):
 
     (victim,) = s.actions("NODE_DELETE")
     ending = "The hook timed out, with the result CONTINUE."
+    assert victim.outputs.pop("node_name").startswith("node-")
     assert victim.outputs == {
         "elected_because": "It was next by the criteria OLDEST_FIRST.",
         "hook": {"result": "CONTINUE", "ending": ending, "waited": 20},

@@ -6,5 +6,4 @@ properties:
   image: cirros-0.4.0-x86_64-disk
   networks:
     - network: private
-  config_drive: true  # where the agent finds the node's lifecycle_url
   user_data: {get_file: boot.sh}

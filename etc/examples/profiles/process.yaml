@@ -1,5 +1,5 @@
-# Each node is a process on the service's machine. "worker" is built in; the operator lists
-# other programs under [local_process].
+# Each node is a process on the service's machine. "worker" is built in; offer other programs
+# with "serve --program NAME=COMMAND".
 type: local.process
 version: "1.0"
 properties:

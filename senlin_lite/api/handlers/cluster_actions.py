@@ -3,9 +3,10 @@
 from dataclasses import asdict
 
 from senlin_lite.api import verbs, versions
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
 from senlin_lite.api.handlers import lifecycle, recovery, rollouts
 from senlin_lite.api.handlers.clusters import check_sizes
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import cluster_actions as schemas
 from senlin_lite.api.verbs import verb

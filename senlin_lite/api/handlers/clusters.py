@@ -1,7 +1,8 @@
 """Clusters."""
 
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
 from senlin_lite.api.listing import Collection
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import clusters as schemas
 from senlin_lite.api.views.clusters import CLUSTER

@@ -1,7 +1,8 @@
 """Events."""
 
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
 from senlin_lite.api.listing import Collection, named_clusters
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import events as schemas
 from senlin_lite.api.views.actions import EVENT

@@ -1,11 +1,14 @@
 """Reading and answering lifecycle hooks: with a token, or with a secret URL and nothing else."""
 
-import hmac
-from collections.abc import Callable
+from concurrent.futures import Future
 
-from senlin_lite.api import long_poll, versions
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api import deferred, versions
+from senlin_lite.api.agents.answers import Answer
+from senlin_lite.api.agents.polls import Poll
+from senlin_lite.api.agents.replies import invalid_url, key_fits
+from senlin_lite.api.context import Request
 from senlin_lite.api.listing import page_reply
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import lifecycle as schemas
 from senlin_lite.api.verbs import verb
@@ -57,7 +60,7 @@ def heartbeat_lifecycle(request: Request, identity: str, params: Json) -> str:
     query=schemas.LIST,
     reply=MANY,
 )
-def index(request: Request, cluster_id: str) -> Reply:
+def index(request: Request, cluster_id: str) -> Reply | Future[Reply]:
     """List a cluster's waiting hooks, perhaps waiting for one."""
     cluster, query = request.find(Cluster, cluster_id), request.query
     node_ids = _nodes_named(request, cluster, query)
@@ -72,51 +75,64 @@ def index(request: Request, cluster_id: str) -> Reply:
         found = hooks.waiting_on(request.db, min(node_ids)) if len(node_ids) == 1 else []
         return [action for action in found if action.cluster_id == cluster.id]
 
-    found = _await(request, waiting, long_poll.Interest(cluster.id, min(node_ids, default=None)))
-    marker = found[limit - 1].id if len(found) > limit else None
-    api_url = request.root if request.sees_secrets_of(cluster.project) else None
-    return page_reply(
-        request, "lifecycle_hooks", views.show(request, found[:limit], api_url), marker
+    def answer() -> Reply:
+        try:
+            found = waiting()
+            marker = found[limit - 1].id if len(found) > limit else None
+            api_url = request.root if request.sees_secrets_of(cluster.project) else None
+            shown = views.show(request.db, found[:limit], api_url)
+        except Exception as error:
+            request.release_db(error)
+            raise
+        request.release_db()
+        return page_reply(request, "lifecycle_hooks", shown, marker)
+
+    if not query["wait"] or waiting():
+        return answer()
+    request.release_db()
+    request.http = request.http.copy_get()  # the server empties the original when the handler ends
+    node_id = min(node_ids, default=None)
+    return _hold(
+        request, Poll(seconds=query["wait"], cluster_id=cluster.id, node_id=node_id, answer=answer)
     )
 
 
-@route("GET", NODE_URL, rule=None, query=schemas.POLL, reply=MANY)
-def poll(request: Request, node_id: str, key: str) -> Json:
+@route("GET", NODE_URL, rule=None, query=schemas.POLL, reply=MANY, never_blocks=True)
+def poll(request: Request, node_id: str, key: str) -> Future[Reply]:
     """Wait for a node's own hook. This is its lifecycle_url."""
-    node_with_key(request, node_id, key)
-    interest = long_poll.Interest(node_id=node_id, known=request.query.get("known"))
-    found = _await(request, lambda: hooks.waiting_on(request.db, node_id), interest)
-    if found and (node := request.db.get(Node, node_id)):  # it may have been rotated in the wait
-        _check_key(key, node.lifecycle_url.rpartition("/")[2])
-    return {"lifecycle_hooks": views.show(request, found, request.root)}
+    seconds, known = request.query["wait"], request.query.get("known")
+    return _hold(
+        request, Poll(seconds=seconds, node_id=node_id, known=known, key=key, api_url=request.root)
+    )
 
 
 @route("GET", CALLBACK, rule=None, reply=ONE)
 def show(request: Request, token: str, key: str) -> Json:
     """Show one hook, waiting or ended. This is its callback_url."""
-    return {"lifecycle_hook": views.show(request, [_called(request, token, key)], request.root)[0]}
+    action = request.db.get(Action, token)
+    if not (action and action.hook and key_fits(key, action.hook["key"])):
+        raise invalid_url()
+    return {"lifecycle_hook": views.show(request.db, [action], request.root)[0]}
 
 
-@route("POST", CALLBACK, rule=None, status=202, body=schemas.CALLBACK, reply=ONE)
-def call_back(request: Request, token: str, key: str) -> Reply:
+@route("POST", CALLBACK, rule=None, status=202, body=schemas.CALLBACK, reply=ONE, never_blocks=True)
+def call_back(request: Request, token: str, key: str) -> Future[Reply]:
     """Complete one hook, or send it a heartbeat. This is its callback_url."""
-    cluster_id, body = str(_called(request, token, key).cluster_id), request.body
+    body = request.body
     if ("result" in body) == body.get("heartbeat", False):
-        raise HTTPBadRequest('Send either {"result": "CONTINUE"} or {"heartbeat": true}.')
-    if "result" in body:
-        answer = {"result": body["result"], "strict": True, **_consumer(body)}
-        request.engine(lifecycle.complete(cluster_id=cluster_id, token=token, **answer))
+        says = None  # refused once its URL is checked, since a wrong URL is the graver mistake
+    elif "result" in body:
+        says = {"result": body["result"], **_consumer(body)}
     else:
-        timeout = body.get("timeout")
-        request.engine(lifecycle.heartbeat(cluster_id=cluster_id, token=token, timeout=timeout))
-    return request.accepted(token, show(request, token, key))
+        says = {"timeout": body.get("timeout")}
+    return request.services.answers.take(Answer(token, key, says, request.caller))
 
 
 def node_with_key(request: Request, node_id: str, key: str) -> Node:
     """Gives the node whose ``lifecycle_url`` this is, or raises a 404."""
     node = request.db.get(Node, node_id)
-    _check_key(key, node and node.lifecycle_url.rpartition("/")[2])
-    assert node
+    if not (node and key_fits(key, node.lifecycle_url)):
+        raise invalid_url()
     return node
 
 
@@ -151,25 +167,5 @@ def _nodes_named(request: Request, cluster: Cluster, given: Json) -> set[str]:
     return named
 
 
-def _await(
-    request: Request, waiting: Callable[[], list[Action]], interest: long_poll.Interest
-) -> list[Action]:
-    found = waiting()
-    if request.query["wait"] and (found[0].id if found else None) == interest.known:
-        request.release_db()
-        host = request.http.environ.get(long_poll.HOST)
-        request.services.watcher.wait(interest, request.query["wait"], host)
-        return waiting()
-    return found
-
-
-def _called(request: Request, token: str, key: str) -> Action:
-    action = request.db.get(Action, token)
-    _check_key(key, action.hook["key"] if action and action.hook else None)
-    assert action
-    return action
-
-
-def _check_key(given: str, stored: object) -> None:
-    if not (stored and hmac.compare_digest(given.encode(), str(stored).encode())):
-        raise ResourceNotFound("The URL is not valid, or what it stood for is gone.")
+def _hold(request: Request, poll: Poll) -> Future[Reply]:
+    return request.services.watcher.hold(poll, request.http.environ.get(deferred.HOST))

@@ -12,7 +12,8 @@ from urllib.parse import urlencode
 
 import orjson
 
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import messaging as schemas
 from senlin_lite.api.views.base import LINKS

@@ -1,6 +1,7 @@
 """What load balancers and Prometheus ask."""
 
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.db import backlog
 from senlin_lite.metrics import prometheus

@@ -1,8 +1,9 @@
 """The actions that a node takes."""
 
 from senlin_lite.api import verbs, versions
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
 from senlin_lite.api.handlers import recovery
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas.common import strict
 from senlin_lite.api.views.base import STARTED

@@ -1,9 +1,10 @@
 """Nodes."""
 
 from senlin_lite.api import details
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
 from senlin_lite.api.handlers.clusters import delete_options
 from senlin_lite.api.listing import Collection
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import nodes as schemas
 from senlin_lite.api.views.clusters import NODE

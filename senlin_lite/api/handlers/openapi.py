@@ -1,6 +1,7 @@
 """The API's description of itself."""
 
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.model.fields import (
     mapping,

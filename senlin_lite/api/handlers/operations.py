@@ -1,7 +1,8 @@
 """Operations of a profile type, such as a reboot, on one node or on a cluster's nodes."""
 
 from senlin_lite.api import validation, verbs
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import operations as schemas
 from senlin_lite.api.views.base import STARTED

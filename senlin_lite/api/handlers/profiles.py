@@ -1,7 +1,8 @@
 """Profiles."""
 
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
 from senlin_lite.api.listing import Collection
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import specs as schemas
 from senlin_lite.api.views.specs import PROFILE, unsaved

@@ -5,9 +5,10 @@ from typing import Any
 
 from senlin_lite.api import validation
 from senlin_lite.api.body import check_storable
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
 from senlin_lite.api.handlers import messaging
 from senlin_lite.api.receivers import alarms, inbox, triggers
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import messaging as messaging_schemas
 from senlin_lite.api.schemas import receivers as schemas

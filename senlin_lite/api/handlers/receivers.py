@@ -3,9 +3,10 @@
 import contextlib
 from urllib.parse import urlencode
 
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
 from senlin_lite.api.listing import Collection
 from senlin_lite.api.receivers import inbox, triggers
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import receivers as schemas
 from senlin_lite.api.views.receivers import RECEIVER

@@ -1,6 +1,7 @@
 """Rollouts, and suspending what a cluster does unasked."""
 
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.schemas import rollouts as schemas
 from senlin_lite.api.schemas.common import strict
 from senlin_lite.api.verbs import verb

@@ -108,6 +108,7 @@ class _Writer:
 
     def _content(self, schema: Json) -> Json:
         kind = "text/plain" if schema.get("type") == "string" else "application/json"
+        kind = schema.get("contentMediaType", kind)
         return {kind: {"schema": self._schema(schema)}}
 
     def _schema(self, schema: Json) -> Json:

@@ -3,9 +3,10 @@
 from typing import Any, TypeVar, cast
 
 from senlin_lite.api import validation, verbs, versions
-from senlin_lite.api.context import Reply, Request
+from senlin_lite.api.context import Request
 from senlin_lite.api.handlers import cluster_actions, clusters, operations
 from senlin_lite.api.receivers.alarms import Alarm
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.schemas import clusters as cluster_schemas
 from senlin_lite.api.schemas import common
 from senlin_lite.api.schemas import receivers as schemas

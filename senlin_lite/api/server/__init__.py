@@ -1,5 +1,6 @@
 """The HTTP server of the commands ``serve`` and ``api``.
 
-It subclasses and drives undocumented parts of waitress. So waitress's version is capped, like those
-of the libraries that ``senlin_lite.internals`` reaches into.
+One thread runs asyncio's event loop, which owns all sockets. A request gets a thread of the pool
+only once it has arrived in full, and gives it back before the client has read the reply. A request
+that has to wait gives it back too: see ``api.deferred``.
 """

@@ -1,43 +1,52 @@
-"""The HTTP server of ``serve`` and ``api``.
+"""Listens, runs the event loop, and stops gracefully."""
 
-waitress reads a whole request before a thread sees it, so slow clients hold no threads.
-"""
-
-import contextlib
+import asyncio
 import socket
-import sys
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
-from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+from collections.abc import Callable
+from wsgiref.types import WSGIApplication
 
-from waitress import wasyncore
-from waitress.server import create_server
-
-from senlin_lite.api import long_poll
-from senlin_lite.api.server import connections
+from senlin_lite.api import deferred
+from senlin_lite.api.server import gateway, green, roster
+from senlin_lite.api.server.connection import Connection
+from senlin_lite.api.server.pool import Pool
 from senlin_lite.conf import Conf, ConfigError
 
 DRAIN_SECONDS = 10
+SWEEP_SECONDS = 5
+BACKLOG = 16384  # of connections that the kernel holds for us; its somaxconn may be lower
+AT_A_TIME = 64  # connections that are accepted in one turn of the loop
+MAX_BACKLOG = 2000  # requests that wait for the event loop, beyond which no connection is accepted
+POLLS_SHARE = 0.8  # of all connections; the rest stay free for the answers to hooks
 
 
 class Server:
-    """A waitress server that stops gracefully, and adds a thread for each long poll."""
+    """Serves one WSGI application."""
+
+    pool: Pool
 
     def __init__(self, conf: Conf) -> None:
         """Binds the port at once, so that a clash is reported before anything else happens."""
-        self._conf = conf
+        self._threads, self.max_body = conf.api.threads, conf.api.max_body_size
         host, port = conf.api.bind_host, conf.api.bind_port
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
-            self._socket = socket.create_server((host, port), family=family, backlog=1024)
+            self._socket = socket.create_server((host, port), family=family, backlog=BACKLOG)
         except OSError as error:
             raise ConfigError(f"Cannot listen on {host} port {port}: {error.strerror}.") from error
-        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}"
-        self._channels: dict[int, Any] = {}
-        self._spares, self._resizing = 0, threading.Lock()
-        self.closing = False
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
+        port = self._socket.getsockname()[1]
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        self.constants = gateway.constants(host, port, {deferred.HOST: self})
+        self.roster, self.closing = roster.Roster(), False
+
+    @property
+    def is_crowded(self) -> bool:
+        return self.pool.backlog > MAX_BACKLOG // 10
+
+    @property
+    def room_for_polls(self) -> int:
+        return int(roster.most_connections() * POLLS_SHARE)
 
     def run(self, app: WSGIApplication, stopping: Callable[[], bool]) -> None:
         """Serves the application until ``stopping`` gives true.
@@ -45,64 +54,52 @@ class Server:
         It then accepts no more connections, and takes up to ``DRAIN_SECONDS`` to answer the
         requests that it already has.
         """
-        options = self._conf.api
-        connections.allow_more_files()
+        roster.allow_more_files()
+        loop = green.event_loop()
+        self.pool = Pool(loop, app, self._threads)
+        loop.run_until_complete(self._serve(loop, stopping))
 
-        def hosted(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-            environ[long_poll.HOST] = self
-            return app(environ, start_response)
-
-        server: Any = create_server(
-            hosted,
-            map=self._channels,
-            sockets=[self._socket],
-            threads=options.threads,
-            ident="senlin-lite",
-            connection_limit=connections.MAX_CONNECTIONS + 16,  # make_room acts before this
-            outbuf_high_watermark=sys.maxsize,  # else a thread would wait for a slow reader
-            channel_timeout=60,
-            clear_untrusted_proxy_headers=False,  # the application heeds them only if told to
-            # The application refuses a large body in its own words; this stops a huge one.
-            max_request_body_size=options.max_body_size * 16,
-        )
-        server.channel_class = connections.Connection
-        # Green threads fail if two of them write to the pipe that wakes the loop at once.
-        server.pull_trigger = _one_at_a_time(server.pull_trigger)
-        self._dispatcher = server.task_dispatcher
+    async def _serve(self, loop: asyncio.AbstractEventLoop, stopping: Callable[[], bool]) -> None:
+        accepting = loop.create_task(self._accept(loop))
+        sweep_at = time.monotonic() + SWEEP_SECONDS
         while not stopping():
-            self._turn(0.2)
-            connections.make_room(server.active_channels.values())
-        server.accepting, self.closing = False, True
-        deadline = time.monotonic() + DRAIN_SECONDS
-        while time.monotonic() < deadline and any(
-            channel.requests or channel.total_outbufs_len
-            for channel in server.active_channels.values()
-        ):
-            self._turn(0.05)
+            await asyncio.sleep(0.2)
+            if time.monotonic() > sweep_at:
+                sweep_at = time.monotonic() + SWEEP_SECONDS
+                self.roster.close_idle()
+        accepting.cancel()
+        await asyncio.wait([accepting])
+        self._socket.close()
+        self.closing, deadline = True, time.monotonic() + DRAIN_SECONDS
+        while self.roster.is_busy and time.monotonic() < deadline:
+            await asyncio.sleep(0.05)
 
-    @contextlib.contextmanager
-    def spare_thread(self) -> Iterator[None]:
-        """Adds a thread during the block, to stand in for one that waits in a long poll."""
-        self._add_threads(1)
+    async def _accept(self, loop: asyncio.AbstractEventLoop) -> None:
+        """Accepts connections while there is room. The kernel keeps the others waiting."""
+        self._socket.setblocking(False)
+        opening: set[asyncio.Task[object]] = set()
+        while True:
+            if len(opening) >= AT_A_TIME:
+                await asyncio.sleep(0)
+            elif self.pool.backlog > MAX_BACKLOG or not self.roster.make_room(len(opening)):
+                await asyncio.sleep(0.02)
+            else:
+                try:
+                    client = await self._next_client(loop)
+                except OSError:  # out of files or memory, or the client has left
+                    await asyncio.sleep(0.02)
+                    continue
+                opening.add(task := loop.create_task(self._open(loop, client)))
+                task.add_done_callback(opening.discard)
+
+    async def _next_client(self, loop: asyncio.AbstractEventLoop) -> socket.socket:
         try:
-            yield
-        finally:
-            self._add_threads(-1)
+            return self._socket.accept()[0]
+        except BlockingIOError:  # only now, since uvloop spends a whole turn on each call of this
+            return (await loop.sock_accept(self._socket))[0]
 
-    def _add_threads(self, count: int) -> None:
-        with self._resizing:
-            self._spares += count
-            self._dispatcher.set_thread_count(self._conf.api.threads + self._spares)
-
-    def _turn(self, seconds: float) -> None:
-        wasyncore.loop(timeout=seconds, use_poll=True, map=self._channels, count=1)
-
-
-def _one_at_a_time(work: Callable[[], None]) -> Callable[[], None]:
-    lock = threading.Lock()
-
-    def locked() -> None:
-        with lock:
-            work()
-
-    return locked
+    async def _open(self, loop: asyncio.AbstractEventLoop, client: socket.socket) -> None:
+        try:
+            await loop.connect_accepted_socket(lambda: Connection(self), client)
+        except OSError:
+            client.close()

@@ -30,7 +30,7 @@ from senlin_lite.model.fields import (
 from senlin_lite.model.records import Action, Event, Json
 from senlin_lite.model.status import ActionStatus
 
-FLEET_OUTPUTS = ("elected_because", "hook", "nodes_skipped")
+FLEET_OUTPUTS = ("node_name", "elected_because", "hook", "nodes_skipped")
 
 
 class _ActionPage(NamedTuple):
@@ -84,7 +84,7 @@ ACTION = PageView[Action, _ActionPage](
     outputs=(
         mapping(
             "What came of it, such as nodes_added and nodes_removed. From 1.16, a victim's has "
-            "elected_because, and an action with a hook has its result, ending and waited seconds. "
+            "node_name and elected_because, and with a hook its result, ending and waited time. "
             "A rollout's has progress and nodes_skipped, and perhaps needs_resuming or rolled_back."
         ),
         _outputs,

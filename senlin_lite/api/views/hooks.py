@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from senlin_lite.api.context import Request
+from senlin_lite.db.unit import Reader
 from senlin_lite.model.fields import (
     ABSENT,
     View,
@@ -103,8 +103,24 @@ HOOK = View[Action, _Wait](
 )
 
 
-def show(request: Request, actions: Sequence[Action], api_url: str | None) -> list[Json]:
+def show(db: Reader, actions: Sequence[Action], api_url: str | None) -> list[Json]:
     """Shows the hooks of these actions. Without ``api_url``, callback URLs are left out."""
-    hooks = [(a, a.hook, message_id(a.id, a.hook["transition"])) for a in actions if a.hook]
-    messages = request.db.get_many(Message, [key for _, _, key in hooks])
-    return [HOOK.show(a, _Wait(hook, key, messages.get(key), api_url)) for a, hook, key in hooks]
+    messages = messages_of(db, actions)
+    return [one(action, messages, api_url) for action in actions if action.hook]
+
+
+def messages_of(db: Reader, actions: Sequence[Action]) -> dict[str, Message]:
+    """Gives what ``one`` needs to show how the hooks' messages fare."""
+    sent = (each for each in actions if each.hook and each.hook["type"] != "none")
+    return db.get_many(Message, [_message_id(each) for each in sent])
+
+
+def one(action: Action, messages: dict[str, Message], api_url: str | None) -> Json:
+    assert action.hook
+    key = _message_id(action)
+    return HOOK.show(action, _Wait(action.hook, key, messages.get(key), api_url))
+
+
+def _message_id(action: Action) -> str:
+    assert action.hook
+    return message_id(action.id, action.hook["transition"])

@@ -1,8 +1,11 @@
 """Handles one message in a thread of its own, so that the agent never stops listening."""
 
+from __future__ import annotations
+
 import functools
 import logging
 import math
+import random
 import threading
 import time
 from collections.abc import Callable
@@ -10,7 +13,7 @@ from dataclasses import dataclass
 
 from senlin_lite.client.agent.job import Job
 from senlin_lite.client.agent.sources import LAUNCH, MAINTENANCE_ENDED
-from senlin_lite.client.hooks import Callback, Hook, Result
+from senlin_lite.client.hooks import CALLBACK_SECONDS, Callback, Hook, Result
 from senlin_lite.client.http import ApiError
 
 LOG = logging.getLogger(__name__)
@@ -25,7 +28,9 @@ ON_ERROR: dict[str, Result | None] = {
 }
 TICK_SECONDS = 0.05
 RETRY_SECONDS, LONGEST_RETRY = 1, 60
+LONGEST_CALL = 30
 SHORTEST_BEAT, LONGEST_BEAT = 0.2, 60
+MOST_FAILURES_COUNTED = 5  # each one in a row spreads the next try over a second more
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class Handling(threading.Thread):
         hook: Hook,
         commands: Commands,
         settled: Callable[[Hook], None],
-        earlier: "Handling | None",
+        earlier: Handling | None,
     ) -> None:
         super().__init__(daemon=True)
         self.hook, self._commands, self._settled = hook, commands, settled
@@ -123,11 +128,19 @@ class Undoing(Handling):
 class Answering(Handling):
     """Runs the command for a launch or a drain, sends heartbeats, and answers the hook."""
 
-    _beat_at, _trouble = 0.0, ""
+    _trouble, _failures = "", 0
+    _retry_in: float = RETRY_SECONDS  # after the last call, if that failed
+
+    @functools.cached_property
+    def _beat_at(self) -> float:
+        """Gives the time of the first heartbeat. A hook that was polled for is known to be live."""
+        return _next_beat(self.hook, 0.1) if self.hook.seconds_left else 0.0
 
     @functools.cached_property
     def _callback(self) -> Callback:
-        return Callback(str(self.hook.callback_url))
+        # In a crowd, a call that is repeated too soon only lengthens the queue in which it waits.
+        patience = max((self.hook.seconds_left or 0) / 3, CALLBACK_SECONDS)
+        return Callback(str(self.hook.callback_url), min(patience, LONGEST_CALL))
 
     @property
     def _open(self) -> bool:
@@ -146,12 +159,12 @@ class Answering(Handling):
             ):
                 self._say(f"answered {result}.")
                 return
-            self._stopping.wait(RETRY_SECONDS)
+            self._stopping.wait(self._retry_in)
         if self._open and not result:
             self._say("left to its deadline.")
 
     def _attempts(self) -> int | None:
-        """Gives the last exit status. The first heartbeat tells a stale message from a live one."""
+        """Gives the last exit status. A heartbeat tells a stale message from a live one."""
         status, pause = None, RETRY_SECONDS
         while self._sleep(0) and self._open:
             status = self._attempt()
@@ -173,18 +186,32 @@ class Answering(Handling):
 
     def _keep_up(self) -> None:
         if time.monotonic() >= self._beat_at:
-            self._beat_at = time.monotonic() + RETRY_SECONDS
             if hook := self._send(self._callback.heartbeat):
-                pause = min(max((hook.seconds_left or 0) / 3, SHORTEST_BEAT), LONGEST_BEAT)
-                self._beat_at = time.monotonic() + pause
+                self._beat_at = _next_beat(hook, 0.9)
+            elif self._open:
+                self._beat_at = time.monotonic() + self._retry_in
 
     def _send(self, call: Callable[[], Hook]) -> Hook | None:
         try:
-            return call()
+            hook = call()
+            self._failures = 0
+            return hook
         except ApiError as error:
+            self._failures += 1
+            spread = random.uniform(0.5, min(self._failures, MOST_FAILURES_COUNTED))
+            self._retry_in = error.retry_after + RETRY_SECONDS * spread
             if error.status in (400, 404, 409) and not error.transient:
                 self._beat_at = math.inf
             if self._trouble != str(error):
                 self._trouble = str(error)
                 self._say(f"{error} Trying again." if self._open else str(error))
             return None
+
+
+def _next_beat(hook: Hook, earliest: float) -> float:
+    """Picks the time of a heartbeat, after at least this share of the usual pause.
+
+    It is random, since a whole cluster may have begun to drain at one moment.
+    """
+    pause = min(max((hook.seconds_left or 0) / 3, SHORTEST_BEAT), LONGEST_BEAT)
+    return time.monotonic() + pause * random.uniform(earliest, 1)

@@ -1,5 +1,7 @@
 """One run of a user's command."""
 
+from __future__ import annotations
+
 import contextlib
 import json
 import logging
@@ -7,9 +9,12 @@ import os
 import signal
 import subprocess
 import time
-from typing import Self
+from typing import TYPE_CHECKING
 
 from senlin_lite.client.hooks import Hook
+
+if TYPE_CHECKING:
+    from typing import Self
 
 LOG = logging.getLogger(__name__)
 

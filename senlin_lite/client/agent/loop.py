@@ -1,5 +1,7 @@
 """Takes messages from a source, and acts on each of them once."""
 
+from __future__ import annotations
+
 import contextlib
 import logging
 import random
@@ -13,7 +15,7 @@ from senlin_lite.client.http import ApiError
 LOG = logging.getLogger(__name__)
 
 ROUND_SECONDS = 1  # the least that a round takes while there is no news
-LONGEST_PAUSE = 10
+FIRST_PAUSE, LONGEST_PAUSE = 4, 16
 
 
 class Agent:
@@ -44,7 +46,7 @@ class Agent:
 
     def _news(self) -> list[Hook]:
         """Waits for messages, through any outage. A refusal at the start means bad settings."""
-        pause, trouble = 0.25, None
+        pause, trouble = FIRST_PAUSE, None
         while True:
             try:
                 news = self._source.news()
@@ -54,8 +56,9 @@ class Agent:
                     raise
                 if trouble != (trouble := str(error)):
                     LOG.warning("%s Trying again.", trouble)
+                asked = error.retry_after
+            time.sleep(asked + random.uniform(pause / 16, pause))  # every node is here at once
             pause = min(pause * 2, LONGEST_PAUSE)
-            time.sleep(random.uniform(pause / 2, pause))  # every node is here at once
         if trouble or not self._connected:
             LOG.info("Listening for this node's hooks.")
         self._connected = True

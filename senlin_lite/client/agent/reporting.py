@@ -1,5 +1,7 @@
 """Runs the commands of ``--report`` at intervals, and posts the numbers that they print."""
 
+from __future__ import annotations
+
 import contextlib
 import logging
 import math
@@ -40,6 +42,7 @@ class Reporter(threading.Thread):
                     LOG.info("Reporting %s again.", self._figure)
                 trouble = ""
             except ClientError as error:
+                began += getattr(error, "retry_after", 0)
                 if trouble != (trouble := str(error)) and not self._stopping.is_set():
                     LOG.warning("Cannot report %s. %s", self._figure, trouble)
             if self._stopping.wait(max(0, began + pause - time.monotonic())):

@@ -1,17 +1,22 @@
 """Where a node's messages come from: its ``lifecycle_url``, or a queue."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import logging
 import os
+import random
 import threading
 import time
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
-from senlin_lite.client.api import Client
 from senlin_lite.client.hooks import Callback, Hook, LifecycleUrl
 from senlin_lite.client.http import ApiError, ClientError
+
+if TYPE_CHECKING:
+    from senlin_lite.client.api import Client
 
 LOG = logging.getLogger(__name__)
 
@@ -42,6 +47,7 @@ class Polled:
         self._mutex = threading.Lock()  # ``forget`` is called from a command's thread
         self._waiting: Hook | None = None
         self._changed_at: float | None = None
+        self._is_steady = False  # its last poll was an ordinary one
         self._drain: str | None = None  # the callback URL of a drain that may yet be cancelled
         if state_file:
             state_file.touch(mode=0o600)
@@ -69,18 +75,23 @@ class Polled:
                 self._remember(None)
 
     def _poll(self) -> Hook | None:
-        wait = LONGEST_POLL
+        time.sleep(self._url.retry_after)
+        # A fleet that connects at one moment would else renew its polls together ever after.
+        wait = LONGEST_POLL if self._is_steady else random.randint(1, LONGEST_POLL)
+        self._url.retry_after, self._is_steady = 0, False
         if self._changed_at is None:
             wait = 0
         elif self._drain and not self._waiting:
             # After the hook, the node's return to service ends no wait, so it has to be looked for.
             wait = min(wait, 1 + int((time.monotonic() - self._changed_at) / 10))
         try:
-            return self._url.poll(wait, self._waiting.token if self._waiting else None)
+            hook = self._url.poll(wait, self._waiting.token if self._waiting else None)
         except ApiError as error:
             if _is_missing(error) and self._changed_at is not None:
                 raise Gone from None
             raise
+        self._is_steady = wait > 0 and not self._url.retry_after
+        return hook
 
     def _remember(self, callback_url: str | None) -> None:
         self._drain = callback_url

@@ -18,7 +18,7 @@ BOUNDS = (
     number("--max-size", "The most nodes that it may have; -1 for no limit"),
 )
 SETTINGS = (
-    pairs("--config", "Settings such as node.name.format"),
+    pairs("--config", "Settings such as node.drain_command, in place of all that it has"),
     the.METADATA,
     number("--timeout", "Seconds that an action may take"),
     the.WAIT,
@@ -51,6 +51,8 @@ def create(call: Call, args: Namespace) -> Output:
     cluster, action = call.client.create(
         "cluster", name=args.name, profile_id=args.profile, **fields
     )
+    if args.config is not None:
+        call.pass_on_warnings(action)
     call.wait(action)
     return common.show(call, "cluster", cluster["id"])
 
@@ -66,6 +68,8 @@ def update(call: Call, args: Namespace) -> Output:
     """Change a cluster. Metadata is merged into what it has."""
     fields = call.given("name", "profile_only", "config", "metadata", "timeout")
     cluster, action = call.client.update("cluster", args.cluster, profile_id=args.profile, **fields)
+    if args.config is not None:
+        call.pass_on_warnings(action)
     call.wait(action)
     return common.show(call, "cluster", cluster["id"])
 
@@ -147,6 +151,8 @@ def act(call: Call, args: Namespace, verb: str, **params: Any) -> Output:
         names = node_names(call.client, args.cluster)
         return plan | {"candidate_names": [names.get(each, "") for each in plan["candidates"]]}
     action = call.client.act("cluster", args.cluster, verb, **params)
+    if verb in ("add_nodes", "replace_nodes"):
+        call.pass_on_warnings(action)
     return call.accepted(action, lambda: common.show(call, "cluster", args.cluster))
 
 

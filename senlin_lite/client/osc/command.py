@@ -47,6 +47,11 @@ class Call:
         """Tells a person which action carries the request out."""
         self._say(f"Request accepted by action: {action}")
 
+    def pass_on_warnings(self, action: str | None) -> None:
+        """Shows the warnings with which the service accepted an action, on standard error."""
+        for each in self.client.warnings(action) if action else ():
+            LOG.warning("Warning: %s", each)
+
     def reported(self, action: str) -> Json | None:
         """Gives the action's id as output for a program, or nothing in the table format."""
         return None if self._for_people else {"action": action}

@@ -1,6 +1,8 @@
-"""The command that says what is wrong with a cluster, and why it last changed."""
+"""The command that says what is wrong with a cluster, why it changed, and why a node went."""
 
+import itertools
 from argparse import Namespace
+from collections.abc import Iterator
 
 from senlin_lite.client import ClientError, Json
 from senlin_lite.client.osc import arguments as the
@@ -8,20 +10,51 @@ from senlin_lite.client.osc.command import Call, Output, lists
 from senlin_lite.client.osc.output import Table
 
 DEFAULT_CHANGES, MOST_CHANGES = 10, 1000
+MOST_SEARCHED = 50_000  # removals, for --node
 
 
 @lists(
     the.named("cluster"),
     the.number("--changes", f"How many of the last changes to show (default: {DEFAULT_CHANGES})"),
+    the.one_of(
+        the.flag("--removals", "Show why the last nodes were removed, in place of the changes"),
+        the.option("--node", "Show why this node was removed, by its name or ID"),
+    ),
 )
 def explain(call: Call, args: Namespace) -> Output:
     """Show what is wrong with a cluster, and then its last changes with their reasons."""
     count = DEFAULT_CHANGES if args.changes is None else args.changes
     if not 0 <= count <= MOST_CHANGES:
         raise ClientError(f"--changes takes 0 to {MOST_CHANGES}.")
+    if args.removals or args.node:
+        rows = [*map(_removal, itertools.islice(_removals(call, args), count))]
+        if args.node and count and not rows:
+            raise ClientError(f"No removal of a node '{args.node}' from this cluster is on record.")
+        return Table(["time", "node", "status", "explanation"], rows)
     rows = [*map(_condition, call.client.conditions(args.cluster))]
     rows += map(_change, call.client.changes(args.cluster, count) if count else ())
     return Table(["time", "what", "status", "explanation"], rows)
+
+
+def _removals(call: Call, args: Namespace) -> Iterator[Json]:
+    for each in itertools.islice(call.client.removals(args.cluster), MOST_SEARCHED):
+        names = each["outputs"].get("node_name"), each["target"], each["target"][:8]
+        if not args.node or args.node in names:
+            yield each
+
+
+def _removal(action: Json) -> Json:
+    """Tells who asked, why this node was chosen, and how its hook and its removal ended."""
+    outputs, outcome = action["outputs"], action["status_reason"].removeprefix("Completed.")
+    told = [action["reason"] or "", outputs["elected_because"]]
+    if hook := outputs.get("hook"):
+        told.append(f"{hook['ending']} It waited {hook['waited']:.0f} s.")
+    return {
+        "time": action["created_at"],
+        "node": outputs.get("node_name") or action["target"],
+        "status": action["status"],
+        "explanation": " ".join(" ".join([*told, outcome]).split()),
+    }
 
 
 def _condition(found: Json) -> Json:

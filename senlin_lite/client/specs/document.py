@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, BinaryIO
 
 import yaml
 
@@ -76,11 +76,14 @@ for kind in "int", "float":
 
 
 class Document:
-    """A parsed file: its content in ``data``, and the line of each value for error messages."""
+    """A parsed file: its content in ``data``, and the line of each value for error messages.
 
-    def __init__(self, path: str, loader: type[Loader] = Loader) -> None:
+    If ``text`` is given, no file is read, and ``path`` only names it.
+    """
+
+    def __init__(self, path: str, loader: type[Loader] = Loader, text: str | None = None) -> None:
         self.path = path
-        text, json_error = read_text(path), None
+        text, json_error = read_text(path) if text is None else text, None
         if text.lstrip().startswith("{"):
             json_error = _json_error(text)
             text = text.replace("\t", " ")  # JSON may be indented with tabs, and YAML may not
@@ -151,9 +154,14 @@ def read_text(path: str) -> str:
     """
     try:
         with open(path, "rb") as file:
-            raw = file.read(4 * MAX_BYTES + 1)
+            return read_stream(file, path)
     except OSError as error:
         raise SpecError(f"{path}: {error.strerror}.") from None
+
+
+def read_stream(stream: BinaryIO, path: str) -> str:
+    """Does as ``read_text`` for a file that is already open. ``path`` names it in errors."""
+    raw = stream.read(4 * MAX_BYTES + 1)
     if len(raw) > 4 * MAX_BYTES:  # even in UTF-32
         raise SpecError(f"{path}: The file is too large: a spec holds at most 1 MiB.")
     encoding = json.detect_encoding(raw)

@@ -38,13 +38,16 @@ def strays(properties: Json) -> list[str]:
     ]
 
 
-def gather(spec: Document, properties: Json) -> Json:
-    """Returns the properties with the content of every local file that they lead to filled in."""
+def gather(spec: Document, properties: Json, start: Place) -> Json:
+    """Returns the properties with the content of every local file that they lead to filled in.
+
+    ``start`` is where the properties are in the document.
+    """
     given = properties.get("files") or {}
     if not isinstance(given, dict):
         return properties  # the service says what is wrong
-    files = Files(spec, spec.rewrite(given, ("properties", "files"), spec.include))
-    gathered, place = dict(properties), ("properties", "template")
+    files = Files(spec, spec.rewrite(given, (*start, "files"), spec.include))
+    gathered, place = dict(properties), (*start, "template")
     template = properties.get("template")
     if _is_url(template):
         gathered["template_url"] = gathered.pop("template")
@@ -53,7 +56,8 @@ def gather(spec: Document, properties: Json) -> Json:
     elif template:
         gathered["template"] = files.resolve(spec, template, place)
     if "environment" in properties:
-        gathered["environment"] = files.environment(properties["environment"] or [])
+        environments = properties["environment"] or []
+        gathered["environment"] = files.environment(environments, (*start, "environment"))
     return gathered | ({"files": files.contents} if files.contents else {})
 
 
@@ -83,7 +87,7 @@ class Files:
 
         return document.rewrite(template, start, change)
 
-    def environment(self, given: Any) -> Json:
+    def environment(self, given: Any, start: Place) -> Json:
         """Merges one environment or a list of them into one, in which later ones win.
 
         Each is a map, or the name of a file.
@@ -91,7 +95,7 @@ class Files:
         merged: Json = {}
         for at, each in enumerate(given if isinstance(given, list) else [given]):
             document = self._spec
-            place: Place = ("properties", "environment", *([str(at)] if each is not given else []))
+            place = start if each is given else (*start, str(at))
             if not isinstance(each, dict):
                 document, place = Document(document.find(each, place)), ()
             merged = _merged(merged, self._registered(document, each, place))

@@ -72,6 +72,11 @@ API = [
         "behind a proxy.",
     ),
     cfg.StrOpt(
+        "public_cafile",
+        help="A PEM file, of up to 16 KiB, with the private CA behind public_url. Engines "
+        "give it to the agents that they install on servers.",
+    ),
+    cfg.StrOpt(
         "auth_strategy",
         default="keystone",
         choices=[
@@ -83,7 +88,7 @@ API = [
     cfg.IntOpt("threads", default=8, min=1, help="Requests that are handled at once."),
     cfg.IntOpt(
         "max_long_polls",
-        default=2000,
+        default=20000,
         min=0,
         help="Requests that may wait for a hook at once; further ones are answered at once. Under "
         "another WSGI server, at most half of 'threads' wait.",

@@ -43,6 +43,7 @@ clusters = table(
     needed("api_url", LongText),
     optional("rollout_id", Id),
     optional("repair_id", Id),
+    optional("batching_id", Id),
     needed("last_rollout", Document),
     needed("suspension", Document),
     index("profile_id"),
@@ -195,6 +196,16 @@ receipts = table(
     needed("expires_at", Moment),
     index("expires_at"),
 )
+
+hook_news = table(
+    "hook_news",
+    None,
+    sa.Column("id", Serial, primary_key=True),
+    needed("subjects", Document),
+    needed("expires_at", Moment),
+    index("expires_at"),
+)
+hook_news.dialect_kwargs["sqlite_autoincrement"] = True
 
 # Rows that exist to be locked, for rules that span records: a quota, a unique name.
 latches = table("latches", None, sa.Column("name", Name, primary_key=True))

@@ -2,10 +2,11 @@
 
 from senlin_lite.db import actions, clusters
 from senlin_lite.engine import abandonment, capacity, cluster_status, machine, reasons
-from senlin_lite.engine.actions import bindings, children, drain, growth
+from senlin_lite.engine.actions import bindings, children, drain, growth, large_removal
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Step
+from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.status import AT_REST, ActionStatus, ClusterStatus, Kind
 
 OTHERS_SECONDS = 0.1
@@ -17,8 +18,10 @@ def create(tx: Txn, action: Action) -> list[Step]:
     """Makes a new cluster's first nodes."""
     cluster_status.show(tx, action, ClusterStatus.CREATING)
     reasons.note_sizes(action, 0, tx.cluster.desired_capacity)
-    growth.begin(tx, action, tx.cluster.desired_capacity)
-    return [*children.gather(tx, action), _created()]
+    if (limit := action.state.node_limit) is not False:  # others may have used it up meanwhile
+        growth.check_quota(tx, tx.cluster.desired_capacity, limit, reclaims=False)
+    more = growth.begin(tx, action, tx.cluster.desired_capacity)
+    return [*more, *children.gather(tx, action), _created()]
 
 
 @step("cluster.created")
@@ -62,7 +65,12 @@ def abandon(tx: Txn, action: Action) -> list[Step]:
 
 @step("cluster.await_others")
 def _await_others(tx: Txn, action: Action) -> Wait | None:
-    return Wait(tx.now + OTHERS_SECONDS, again=True) if _others(tx, action) else None
+    def is_other(each: Action) -> bool:
+        is_open_root = not each.parent_id and each.end_time is None
+        return is_open_root and each.cluster_id == action.cluster_id and each.id != action.id
+
+    busy = tx.db.any_loaded(Action, is_other) or _others(tx, action)
+    return Wait(tx.now + OTHERS_SECONDS, again=True) if busy else None
 
 
 @step("cluster.detach_all")
@@ -73,8 +81,12 @@ def _detach_all(tx: Txn, action: Action, *, force: bool) -> list[Step]:
 @step("cluster.destroy_all")
 def _destroy_all(tx: Txn, action: Action) -> list[Step]:
     members = clusters.members(tx.db, tx.cluster.id, AT_REST)
-    drain.destroy(tx, action, members, "Its cluster is being deleted.")
-    return children.gather(tx, action)
+    because, more = "Its cluster is being deleted.", []
+    if action.inputs.get("abandon"):
+        drain.destroy(tx, action, members, because)
+    else:
+        more = large_removal.begin(tx, action, members, RemovalTerms(), because, force=True)
+    return [*more, *children.gather(tx, action)]
 
 
 @step("cluster.forget")

@@ -12,6 +12,7 @@ from senlin_lite.engine import abandonment, capacity, journal, machine, policy_c
 from senlin_lite.engine.actions import children, drain_queue, hooks, node_steps, policy_steps
 from senlin_lite.engine.steps import EFFECT, effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model.cluster_config import STOP_BEFORE_DELETE
 from senlin_lite.model.election import explain, location_plan
 from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Node, Step
@@ -75,12 +76,14 @@ def begin(
             cause=Cause.HOOK if plan and terms.hook and not doubtful else Cause.DERIVED,
         )
         machine.add_cleanups(child, _stay())
+        child.outputs["node_name"] = node.name  # the action outlives the node
         child.outputs["elected_because"] = because if isinstance(because, str) else because(node)
         taken = min(capacity_taken, capacity.counted([node]))
         child.state.elected, child.state.capacity_taken = elected, taken
         capacity_taken -= taken
         if plan:
             child.state.notice = terms.notice
+            child.state.awaits_hook = bool(terms.hook) and not doubtful
             reservations.report_node(tx, node)
         node.lifecycle_state = Lifecycle.DRAINING
         drains.append(child)
@@ -230,7 +233,7 @@ def _elect_another(tx: Txn, declined: Action) -> None:
     terms = RemovalTerms(**parent.state.terms or {})
     situation = policy_checks.situation(tx, parent.action, parent.inputs, parent.data)
     asked = set(situation.deletion["candidates"])
-    others = [n for n in situation.members() if n.id not in asked and n.status != NodeStatus.INIT]
+    others = [n for n in situation.members() if n.id not in asked and _has_begun(n)]
     if plan := location_plan(situation.deletion):
         place = tx.node(declined).placement.get(plan[0])
         nearby = [n for n in others if n.placement.get(plan[0]) == place and not n.protected]
@@ -241,6 +244,12 @@ def _elect_another(tx: Txn, declined: Action) -> None:
         taken = declined.state.capacity_taken or 0
         begin(tx, parent, chosen, terms, because, elected=True, capacity_taken=taken)
         declined.state.capacity_taken = 0
+
+
+def _has_begun(node: Node) -> bool:
+    """Tells whether a node is past waiting to be admitted, or for its batch of a large growth."""
+    awaits_batch = node.status == NodeStatus.CREATING and not node.action_id
+    return node.status != NodeStatus.INIT and not awaits_batch
 
 
 @step("drain.stay")
@@ -318,7 +327,7 @@ def _remove(tx: Txn, action: Action, *, destroy: bool, force: bool, unlock: bool
     if unlock and "unlock" in tx.profile(node).operations:
         plan.append(effect("operate", optional=True, operation="unlock", params={}))
     config = tx.cluster.config if action.cluster_id else {}
-    stops = is_true(config.get("cluster.stop_node_before_delete")) and node.physical_id
+    stops = is_true(config.get(STOP_BEFORE_DELETE)) and node.physical_id
     if stops and "stop" in tx.profile(node).operations:
         plan.append(effect("operate", optional=True, operation="stop", params={}))
     if destroy:

@@ -2,11 +2,21 @@
 
 import dataclasses
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 
-from senlin_lite.engine import capacity, generations, machine, policy_checks, quotas, reservations
+from senlin_lite.engine import (
+    batches,
+    capacity,
+    generations,
+    machine,
+    policy_checks,
+    quotas,
+    reservations,
+)
 from senlin_lite.engine.actions import drain, hooks, node_steps, policy_steps, reclaim
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model.cluster_config import NAME_FORMAT
 from senlin_lite.model.hook import Result, Transition
 from senlin_lite.model.naming import node_name
 from senlin_lite.model.placement import LOCATIONS
@@ -14,26 +24,61 @@ from senlin_lite.model.records import Action, Json, Node, Step, new_lifecycle_ur
 from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
 
 
-def begin(tx: Txn, parent: Action, count: int) -> None:
-    """Gives the cluster this many more nodes, with a child action for each new one."""
+def begin(tx: Txn, parent: Action, count: int) -> list[Step]:
+    """Gives the cluster this many more nodes, with a child action for each new one.
+
+    It gives the steps that start the children beyond the first batch.
+    """
     creation = parent.data.setdefault("creation", {})
     reclaimed = reclaim.take_back(tx, count, creation)
     if reclaimed:
         parent.outputs["nodes_reclaimed"] = [node.id for node in reclaimed]
     places = placements(parent.data, count, reclaimed)
     profiles = generations.profiles_for_growth(tx, len(places))
-    made = make(tx, parent, list(zip(profiles, places, strict=True)))
-    creation.setdefault("nodes", []).extend(child.target for child in made)
+    plan, lock = building(tx, parent.user), _lock_for_children(tx, parent)
+    node_ids = _add_members(tx, list(zip(profiles, places, strict=True)))
+    creation.setdefault("nodes", []).extend(node_ids)
+    first, *later = batches.split(tx, node_ids)
+    _spawn(tx, parent, first, plan, lock)
+    return batches.one_by_one([_begin_batch(node_ids=ids, plan=plan, lock=lock) for ids in later])
 
 
 def make(tx: Txn, parent: Action, wanted: list[tuple[str, Json]]) -> list[Action]:
     """Adds a member for each profile and place, and gives the child actions that create them."""
-    cluster, plan = tx.cluster, building(tx, parent.user)
-    # With a launch hook each child has the lock until it waits; else the parent has it throughout.
-    child_lock = None
-    if policy_checks.launch_hook(tx):
-        child_lock, parent.lock = parent.lock, None
-        parent.state.has_hooks = True
+    plan, lock = building(tx, parent.user), _lock_for_children(tx, parent)
+    return _spawn(tx, parent, _add_members(tx, wanted), plan, lock)
+
+
+def _lock_for_children(tx: Txn, parent: Action) -> str | None:
+    """With a launch hook each child has the lock until it waits. Else the parent keeps it."""
+    if not policy_checks.launch_hook(tx):
+        return None
+    lock, parent.lock = parent.lock, None
+    parent.state.has_hooks = True
+    return lock
+
+
+def _spawn(
+    tx: Txn, parent: Action, node_ids: Sequence[str], plan: list[Step], lock: str | None
+) -> list[Action]:
+    nodes = tx.db.get_many(Node, node_ids).values()
+    made = [machine.spawn(tx, parent, Kind.NODE_CREATE, node, list(plan)) for node in nodes]
+    for child in made:
+        child.lock = lock
+        machine.add_cleanups(child, node_steps.broken())
+    return made
+
+
+@step("growth.begin_batch")
+def _begin_batch(
+    tx: Txn, action: Action, *, node_ids: Sequence[str], plan: list[Step], lock: str | None
+) -> None:
+    _spawn(tx, action, node_ids, plan, lock)
+
+
+def _add_members(tx: Txn, wanted: list[tuple[str, Json]]) -> list[str]:
+    """Records a new member for each profile and place, and gives their ids."""
+    cluster, hooked = tx.cluster, policy_checks.launch_hook(tx)
     made, by_profile = [], defaultdict(list)
     for profile_id, placement in wanted:
         node = Node(
@@ -45,12 +90,12 @@ def make(tx: Txn, parent: Action, wanted: list[tuple[str, Json]]) -> list[Action
             data={"placement": placement} if placement else {},
             init_at=tx.stamp(),
         )
+        # It counts from now on, though its action may start only with a later batch.
+        node.set_status(NodeStatus.CREATING, f"{Kind.NODE_CREATE} is under way.")
+        node.lifecycle_state = Lifecycle.LAUNCHING if hooked else node.lifecycle_state
         register(tx, node, cluster.api_url)
         enrol(tx, node, rename=True)
-        child = machine.spawn(tx, parent, Kind.NODE_CREATE, node, list(plan))
-        child.lock = child_lock
-        machine.add_cleanups(child, node_steps.broken())
-        made.append(child)
+        made.append(node.id)
         by_profile[profile_id].append(node)
     for profile_id, nodes in by_profile.items():
         reservations.seat(tx, nodes, dataclasses.replace(cluster, profile_id=profile_id))
@@ -79,7 +124,7 @@ def enrol(tx: Txn, node: Node, *, rename: bool = False) -> None:
     node.cluster_id, node.index = cluster.id, cluster.next_index
     cluster.next_index += 1
     if rename:
-        node.name = node_name(cluster.config.get("node.name.format"), node.index, tx.rng)
+        node.name = node_name(cluster.config.get(NAME_FORMAT), node.index, tx.rng)
 
 
 def placements(data: Json, count: int, reclaimed: list[Node]) -> list[Json]:

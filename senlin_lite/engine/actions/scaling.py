@@ -3,7 +3,7 @@
 import dataclasses
 
 from senlin_lite.engine import capacity, cluster_status, policy_checks, reasons, reservations
-from senlin_lite.engine.actions import children, drain, growth, policy_steps
+from senlin_lite.engine.actions import children, growth, large_removal, policy_steps
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.action_state import ActionState
@@ -88,19 +88,20 @@ def scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
     cluster_status.show(tx, action, ClusterStatus.RESIZING)
     if action.state.unasked:  # its policy must be able to follow the load while nodes boot
         action.lock = None
+    more: list[Step] = []
     if situation.deletion:
-        _shrink(tx, action, situation, always_lower=resize.sets_capacity)
+        more = _shrink(tx, action, situation, always_lower=resize.sets_capacity)
     else:
         size = situation.size if policy_checks.is_steered(tx) else capacity.size(tx)
         count = situation.creation.get("count", 0)
         capacity.account(tx, size + count)
         reasons.note_sizes(action, size, size + count)
         if count:
-            growth.begin(tx, action, count)
-    return children.gather(tx, action)
+            more = growth.begin(tx, action, count)
+    return [*more, *children.gather(tx, action)]
 
 
-def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool) -> None:
+def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool) -> list[Step]:
     deletion, force = situation.deletion, situation.inputs.get("force", False)
     terms = dataclasses.replace(
         policy_checks.removal_terms(tx, skip_broken=force),
@@ -125,6 +126,6 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
     action.outputs["nodes_removed"] = []
     policy_checks.warn_of_missing(tx, action)
     because = situation.explain if elected else NAMED
-    drain.begin(
+    return large_removal.begin(
         tx, action, victims, terms, because, elected=elected, capacity_taken=taken, force=force
     )

@@ -63,7 +63,7 @@ def policies_of(db: Reader, catalog: Catalog, watch_ids: Sequence[str]) -> list[
 def _load(db: Reader, catalog: Catalog, watch_ids: Sequence[str]) -> dict[str, Subject]:
     policies = policies_of(db, catalog, watch_ids)
     found = db.get_many(Cluster, {each.binding.cluster_id for each in policies})
-    locked = actions.locked_clusters(db, found)
+    locked = actions.locked_clusters(db, found) | {c.id for c in found.values() if c.batching_id}
     members = defaultdict(list)
     for node in (nodes := clusters.members_of_many(db, found.keys() - locked)):
         members[node.cluster_id].append(node)

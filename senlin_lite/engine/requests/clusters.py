@@ -1,12 +1,12 @@
 """Creating and deleting clusters."""
 
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import machine, quotas, reservations
+from senlin_lite.engine import batches, config_review, machine, quotas, reservations
 from senlin_lite.engine.actions import cluster_life
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ResourceInUse
-from senlin_lite.model.records import Caller, Cluster, Json, Node
+from senlin_lite.model.records import Caller, Cluster, Json, Node, Step
 from senlin_lite.model.status import ClusterStatus, Kind, Lifecycle
 
 
@@ -20,8 +20,11 @@ def create(tx: Txn, caller: Caller, *, fields: Json) -> tuple[Json, str]:
     admission.usable_profile(tx, cluster.profile_id, caller, cluster)
     reservations.admit(tx, cluster, grows=cluster.desired_capacity > 0)
     tx.add_cluster(cluster)
+    warnings = config_review.of_config(tx, caller, None, cluster.config)
     action = machine.start(tx, caller, Kind.CLUSTER_CREATE, cluster, [cluster_life.create()])
-    return admission.snapshot(cluster), action.id
+    snapshot = admission.snapshot(cluster)
+    batches.answer_first(tx, action, cluster.desired_capacity, ClusterStatus.CREATING)
+    return snapshot, config_review.record(tx, action, warnings)
 
 
 @request("cluster.delete")
@@ -30,7 +33,7 @@ def delete(tx: Txn, caller: Caller, *, cluster_id: str, force: bool, abandon: bo
     cluster = tx.lock_cluster(cluster_id)
     if abandon:
         plan = [cluster_life.abandon()]
-        return machine.start(tx, caller, Kind.CLUSTER_DELETE, cluster, plan, {"abandon": True}).id
+        return _start_deletion(tx, caller, plan, {"abandon": True})
     if cluster.dependents.get("profiles"):
         raise ResourceInUse(f"Cluster '{cluster_id}' is still needed by its dependents.profiles.")
     # A rollout, or work that waits on hooks, shows such a status without holding the cluster.
@@ -38,7 +41,15 @@ def delete(tx: Txn, caller: Caller, *, cluster_id: str, force: bool, abandon: bo
     if not force and not (waits and _only_waits(tx)):
         admission.deletable(cluster)
     plan = [cluster_life.delete(force=force)]
-    return machine.start(tx, caller, Kind.CLUSTER_DELETE, cluster, plan).id
+    return _start_deletion(tx, caller, plan, {})
+
+
+def _start_deletion(tx: Txn, caller: Caller, plan: list[Step], inputs: Json) -> str:
+    members = clusters.count_members(tx.db, tx.cluster.id, tuple(Lifecycle))
+    action = machine.start(tx, caller, Kind.CLUSTER_DELETE, tx.cluster, plan, inputs)
+    if tx.cluster.status != ClusterStatus.DELETING:  # else an earlier deletion would cancel this
+        batches.answer_first(tx, action, members, ClusterStatus.DELETING)
+    return action.id
 
 
 def _only_waits(tx: Txn) -> bool:

@@ -6,7 +6,7 @@ from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionConflict, BadRequest, ResourceNotFound, some
 from senlin_lite.model.hook import EndReason, Result, extended_deadline
-from senlin_lite.model.records import Action, Caller
+from senlin_lite.model.records import Action, Caller, Json, Node
 from senlin_lite.model.status import ActionStatus
 
 
@@ -22,7 +22,42 @@ def complete(
     consumer: str = "",
 ) -> None:
     """Answers a hook. A repeat is harmless. If ``strict``, a late different answer is an error."""
-    action = _lock(tx, cluster_id, token)
+    tx.lock_scope(cluster_id, "", catch_up=False)
+    _complete(tx, _hooked(tx, cluster_id, token), result, consumer, strict=strict)
+
+
+@request("hook.heartbeat")
+def heartbeat(tx: Txn, caller: Caller, *, cluster_id: str, token: str, timeout: int | None) -> None:
+    """Moves a hook's deadline."""
+    tx.lock_scope(cluster_id, "", catch_up=False)
+    _extend(tx, _hooked(tx, cluster_id, token), timeout)
+
+
+@request("hook.answer_all")
+def answer_all(
+    tx: Txn, caller: Caller, *, cluster_id: str, answers: list[Json]
+) -> list[tuple[str, str] | None]:
+    """Takes many heartbeats and completions. For each that is refused, it gives the error."""
+    tx.lock_scope(cluster_id, "", catch_up=False)
+    found = tx.db.get_many(Action, [each["token"] for each in answers])
+    tx.db.get_many(
+        Node, [found[e["token"]].target for e in answers if "result" in e and e["token"] in found]
+    )
+    refusals: list[tuple[str, str] | None] = []
+    for each in answers:
+        try:
+            action = _hooked(tx, cluster_id, each["token"])
+            if "result" in each:
+                _complete(tx, action, each["result"], each.get("consumer", ""), strict=True)
+            else:
+                _extend(tx, action, each["timeout"])
+            refusals.append(None)
+        except (ActionConflict, BadRequest, ResourceNotFound) as refusal:
+            refusals.append((type(refusal).__name__, str(refusal)))
+    return refusals
+
+
+def _complete(tx: Txn, action: Action, result: str, consumer: str, *, strict: bool) -> None:
     if _waits(tx, action):
         if _decides(action, result, consumer):
             by = (
@@ -36,10 +71,7 @@ def complete(
         raise _too_late(action)
 
 
-@request("hook.heartbeat")
-def heartbeat(tx: Txn, caller: Caller, *, cluster_id: str, token: str, timeout: int | None) -> None:
-    """Moves a hook's deadline."""
-    action = _lock(tx, cluster_id, token)
+def _extend(tx: Txn, action: Action, timeout: int | None) -> None:
     if not (hook := action.hook):
         return
     if not _waits(tx, action):
@@ -67,8 +99,7 @@ def _decides(action: Action, result: str, consumer: str) -> bool:
     return len(hook["consented"]) == len(consumers)
 
 
-def _lock(tx: Txn, cluster_id: str, token: str) -> Action:
-    tx.lock_scope(cluster_id, "")
+def _hooked(tx: Txn, cluster_id: str, token: str) -> Action:
     action = tx.db.get(Action, token)
     if not action or action.cluster_id != cluster_id:
         raise ResourceNotFound(f"Cluster '{cluster_id}' has no action with the token '{token}'.")

@@ -1,6 +1,6 @@
 """Adding existing nodes to a cluster. Each gives its action's id."""
 
-from senlin_lite.engine import machine
+from senlin_lite.engine import config_review, machine
 from senlin_lite.engine.actions import membership, policy_steps
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.requests.scaling import members
@@ -19,7 +19,8 @@ def add_nodes(tx: Txn, caller: Caller, *, cluster_id: str, node_ids: list[str]) 
     check_ceiling(cluster.desired_capacity + len(node_ids), tx.conf.max_nodes_per_cluster)
     admission.cluster_action(tx, kind)
     plan = [*policy_steps.approval(kind), membership.add(node_ids=node_ids)]
-    return machine.start(tx, caller, kind, cluster, plan, {"nodes": node_ids}).id
+    action = machine.start(tx, caller, kind, cluster, plan, {"nodes": node_ids})
+    return config_review.record(tx, action, config_review.of_newcomers(tx))
 
 
 @request("cluster.replace_nodes")
@@ -29,7 +30,8 @@ def replace_nodes(tx: Txn, caller: Caller, *, cluster_id: str, pairs: dict[str, 
     admission.not_draining(members(tx, [*pairs]))
     admission.cluster_action(tx, kind)
     plan = [*policy_steps.approval(kind), membership.replace(pairs=pairs)]
-    return machine.start(tx, caller, kind, cluster, plan, {"candidates": pairs}).id
+    action = machine.start(tx, caller, kind, cluster, plan, {"candidates": pairs})
+    return config_review.record(tx, action, config_review.of_newcomers(tx))
 
 
 def _check_newcomers(tx: Txn, node_ids: list[str]) -> None:

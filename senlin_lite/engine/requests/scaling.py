@@ -1,6 +1,6 @@
 """Requests that change a cluster's size."""
 
-from senlin_lite.engine import capacity, machine, quotas
+from senlin_lite.engine import batches, capacity, machine, quotas
 from senlin_lite.engine.actions import growth, scaling
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
@@ -8,15 +8,16 @@ from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, BadRequest, some
 from senlin_lite.model.records import Caller, Json, Node
 from senlin_lite.model.sizing import Bounds, Resize, check_ceiling
-from senlin_lite.model.status import Kind
+from senlin_lite.model.status import ClusterStatus, Kind
 
 
 @request("cluster.scale")
 def scale(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Json) -> str:
     """Starts a scale-in, a scale-out or a resize, and gives its action's id."""
     cluster = tx.lock_cluster(cluster_id)
-    admit(tx, caller, kind, inputs)
-    return machine.start(tx, caller, kind, cluster, scaling.plan(kind, inputs), inputs).id
+    nodes = admit(tx, caller, kind, inputs)
+    action = machine.start(tx, caller, kind, cluster, scaling.plan(kind, inputs), inputs)
+    return batches.answer_first(tx, action, nodes, ClusterStatus.RESIZING).id
 
 
 @request("cluster.rehearse")
@@ -55,13 +56,17 @@ def del_nodes(
         "destroy_after_deletion": bool(destroy),
     }
     plan = scaling.plan(kind, inputs | {"destroy": False} if destroy is False else inputs)
-    return machine.start(tx, caller, kind, cluster, plan, inputs).id
+    action = machine.start(tx, caller, kind, cluster, plan, inputs)
+    return batches.answer_first(tx, action, len(node_ids), ClusterStatus.RESIZING).id
 
 
-def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json, *, during_drain: bool = False) -> None:
-    """Refuses a scaling that cannot begin. One that crosses a bound is accepted, and fails."""
+def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json, *, during_drain: bool = False) -> int:
+    """Refuses a scaling that cannot begin, or gives roughly how many nodes it will add or remove.
+
+    One that crosses a bound is accepted, and fails.
+    """
     cluster, ceiling = tx.cluster, tx.conf.max_nodes_per_cluster
-    change = -1  # a scale-in's count may be left to a policy, and only its direction matters here
+    change = -max(1, inputs.get("count", 1))  # of a scale-in; a policy may choose another
     if kind == Kind.CLUSTER_RESIZE:
         size = capacity.size_with_waiting(tx)
         change = Resize.from_inputs(inputs).target(cluster, size, ceiling) - size
@@ -73,10 +78,11 @@ def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json, *, during_drain: bo
     admission.cluster_action(tx, kind)
     if change < 0:
         admission.removal(tx, caller, elects=not during_drain)
-        return
+        return int(-change)
     admission.growth(tx, caller)
     if change:
         growth.check_quota(tx, change, quotas.limit_on(tx, Node, cluster.project))
+    return int(change)
 
 
 def members(tx: Txn, node_ids: list[str]) -> list[Node]:

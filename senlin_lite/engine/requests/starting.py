@@ -1,11 +1,17 @@
 """Starting an action that needs only the consent of the policies before its own step."""
 
-from senlin_lite.engine import machine
+from senlin_lite.engine import batches, machine
 from senlin_lite.engine.actions import node_steps, policy_steps
 from senlin_lite.engine.requests import admission
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Caller, Json, Node, Step
-from senlin_lite.model.status import Kind
+from senlin_lite.model.status import ClusterStatus, Kind
+
+SHOWS = {
+    Kind.CLUSTER_CHECK: ClusterStatus.CHECKING,
+    Kind.CLUSTER_RECOVER: ClusterStatus.RECOVERING,
+    Kind.CLUSTER_OPERATION: ClusterStatus.OPERATING,
+}
 
 
 def on_node(tx: Txn, caller: Caller, kind: Kind, node: Node, step: Step, inputs: Json) -> Action:
@@ -16,6 +22,9 @@ def on_node(tx: Txn, caller: Caller, kind: Kind, node: Node, step: Step, inputs:
 
 
 def on_cluster(tx: Txn, caller: Caller, kind: Kind, step: Step, inputs: Json) -> Action:
-    """Starts an action on the locked cluster."""
+    """Starts a check, a recovery or an operation on all nodes of the locked cluster."""
     admission.cluster_action(tx, kind)
-    return machine.start(tx, caller, kind, tx.cluster, [*policy_steps.approval(kind), step], inputs)
+    action = machine.start(
+        tx, caller, kind, tx.cluster, [*policy_steps.approval(kind), step], inputs
+    )
+    return batches.answer_first(tx, action, tx.cluster.desired_capacity, SHOWS[kind])

@@ -1,6 +1,6 @@
 """Updating clusters and nodes. Each gives its action's id."""
 
-from senlin_lite.engine import machine, reservations
+from senlin_lite.engine import batches, config_review, machine, reservations
 from senlin_lite.engine.actions import node_steps, updates
 from senlin_lite.engine.requests import admission, request, scaling
 from senlin_lite.engine.txn import Txn
@@ -23,7 +23,7 @@ def cluster(
         }
         metadata.check_size(fields["metadata"], "With the keys that it has, 'metadata'")
     repeats = not profile_only and _repeats_update(tx, fields, sizes)
-    changes = (
+    changes: Json = (
         {"profile_id": cluster.profile_id}
         if repeats
         else _changes(tx, cluster, fields, or_else=bool(sizes))
@@ -36,13 +36,17 @@ def cluster(
         admission.profile_is_settled(tx)
     reservations.admit_change(tx, cluster, changes)
     resize = _resize(cluster, sizes) if sizes else None
-    if resize:
-        scaling.admit(tx, caller, Kind.CLUSTER_RESIZE, resize)
+    nodes = scaling.admit(tx, caller, Kind.CLUSTER_RESIZE, resize) if resize else 0
     admission.cluster_action(tx, kind)
+    config = changes.get("config")
+    warnings = [] if config is None else config_review.of_config(tx, caller, cluster.config, config)
     inputs = _inputs(changes) | sizes | ({"profile_only": True} if profile_only else {})
     profile_id = None if profile_only else changes.pop("profile_id", None)
     plan = updates.cluster_plan(changes, profile_id, resize)
-    return machine.start(tx, caller, kind, cluster, plan, inputs).id
+    action = machine.start(tx, caller, kind, cluster, plan, inputs)
+    nodes = max(nodes, cluster.desired_capacity if profile_id else 0)
+    batches.answer_first(tx, action, nodes, ClusterStatus.UPDATING)
+    return config_review.record(tx, action, warnings)
 
 
 @request("node.update")

@@ -24,6 +24,7 @@ from senlin_lite.policies.health import pattern
 
 POLLS_AT_ONCE = 8
 PATIENCE_SECONDS = 120  # for a check that keeps saying "later"
+GATHER_SECONDS = 1  # for which the first check that is due waits for the others
 # The engine's own machine has run out of something, or has no network.
 OWN_ERRORS = (
     errno.EMFILE,
@@ -89,7 +90,9 @@ class Probes:
             if tasks and time.monotonic() > deadline:
                 self._note(ServiceUnavailable(f"A check took over {PATIENCE_SECONDS} s."))
                 break
-            time.sleep(min(PATIENCE_SECONDS, *(seconds for seconds, _ in waiting)) if tasks else 0)
+            if pauses := [seconds for seconds, _ in waiting]:
+                # A check that came back too early would miss the call that the others share.
+                time.sleep(min(max(pauses), min(pauses) + GATHER_SECONDS, PATIENCE_SECONDS))
         return found
 
     def urls(self, nodes: list[Node], options: Json) -> dict[str, Ailment]:

@@ -19,11 +19,13 @@ from senlin_lite.profiles.nova import (
     operations,
     ports,
     schema,
+    user_data,
     verification,
 )
 from senlin_lite.profiles.nova.hosts import Hosts
 from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.nova.servers import Servers, busy
+from senlin_lite.profiles.nova.settings import SETTINGS
 from senlin_lite.profiles.nova.update import Update, start_again
 from senlin_lite.profiles.tagged_resources import resumable
 
@@ -41,9 +43,13 @@ class Server(ProfileType):
     operations = operations.OPERATIONS
     recoveries = ("REBOOT", "REBUILD")
     obeys_host = True
+    settings = SETTINGS
 
     def validate(self) -> None:
         schema.validate(self.properties)
+
+    def review_config(self, config: Json, api_url: str) -> list[str]:
+        return user_data.review(config, self.properties, self.conf, api_url)
 
     def verify(self, cloud: Cloud) -> None:
         with cloud_spec.blaming_the_spec():

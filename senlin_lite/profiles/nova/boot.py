@@ -1,13 +1,12 @@
 """Making a node's server."""
 
-import base64
 import contextlib
 
 from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.model.status import NodeStatus
-from senlin_lite.profiles.nova import labels, ports, schema
+from senlin_lite.profiles.nova import labels, ports, schema, user_data
 from senlin_lite.profiles.nova.servers import ZONE, Servers
 from senlin_lite.profiles.tagged_resources import NotYet, tag_of
 
@@ -22,6 +21,9 @@ def create(servers: Servers, properties: Json) -> None:
         servers.expect(server, "ACTIVE")
         if server.get(ZONE):
             node.data["placement"] = node.placement | {"zone": server[ZONE]}
+        node.data.pop(user_data.INSTALLED, None)
+        if user_data.installs_agent(servers.task):
+            node.data[user_data.INSTALLED] = True
         memo["built"] = True
     if memo.get("has_ports"):
         ports.Ports(servers).load("twins").release(kept=ports.records(node))
@@ -70,7 +72,6 @@ def _body(servers: Servers, properties: Json) -> Json:
     else:
         networks = [{"uuid": each} for each in servers.memo.get("networks", ())]
         groups = lookups.security_group_ids(properties["security_groups"] or [])
-    user_data = (properties["user_data"] or "").encode()
     zone = node.placement.get("zone") or properties["availability_zone"]
     server = {
         "name": properties["name"] or node.name,
@@ -84,7 +85,7 @@ def _body(servers: Servers, properties: Json) -> Json:
         "block_device_mapping_v2": lookups.block_devices(properties),
         "OS-DCF:diskConfig": "AUTO" if properties["auto_disk_config"] else "MANUAL",
         "adminPass": properties["admin_pass"],
-        "user_data": base64.b64encode(user_data).decode(),
+        "user_data": user_data.encoded(servers.task, properties, servers.catalog.conf),
         **{name: properties[name] for name in ("key_name", "config_drive", "personality")},
     }
     hints = lookups.hints(properties)

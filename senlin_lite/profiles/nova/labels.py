@@ -9,6 +9,7 @@ from senlin_lite.plugin.task import NodeTask
 from senlin_lite.profiles import tagged_resources
 from senlin_lite.profiles.nova.schema import MAX_METADATA
 from senlin_lite.profiles.nova.servers import Servers
+from senlin_lite.profiles.nova.settings import URL_IN_METADATA
 
 LIFECYCLE_URL = "senlin_lifecycle_url"
 OF_MEMBERS = ("cluster_id", "cluster_node_index", LIFECYCLE_URL)
@@ -22,7 +23,7 @@ def of(task: NodeTask) -> dict[str, str]:
     """
     node = task.node
     labels = {"cluster_node_id": node.id} | tagged_resources.membership(node)
-    if task.cluster and is_true(task.cluster.config.get("node.lifecycle_url")):
+    if task.cluster and is_true(task.cluster.config.get(URL_IN_METADATA)):
         if len(node.lifecycle_url) > MAX_METADATA:
             raise ActionFailed(
                 f"The node's lifecycle URL is longer than the {MAX_METADATA} characters that Nova "

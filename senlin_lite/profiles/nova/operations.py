@@ -104,7 +104,7 @@ def _params(
         case "rebuild":
             if not (image_id := image_of(server)):
                 raise ActionFailed("The server boots from a volume, so it cannot be rebuilt.")
-            return rebuilding(image_id, properties)
+            return rebuilding(servers, image_id, properties)
         case "change_password":
             if not given["admin_pass"]:
                 raise ActionFailed("'change_password' needs an 'admin_pass'.")

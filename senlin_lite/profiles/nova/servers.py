@@ -13,7 +13,7 @@ from senlin_lite.profiles.tagged_resources import NotYet, Tracker, tag_of
 
 TASK = "OS-EXT-STS:task_state"
 ZONE = "OS-EXT-AZ:availability_zone"
-VOLUME_TYPES_SINCE = "2.67"
+REBUILD_USER_DATA_SINCE, VOLUME_TYPES_SINCE = "2.57", "2.67"
 SWITCH_OFF_SECONDS = 30
 GONE = ("DELETED", "SOFT_DELETED")
 
@@ -200,8 +200,11 @@ class Servers(Tracker):
     def _ask(self, server: Json, action: str, params: Json | None) -> NoReturn:
         self.task.check_lease()
         body, secrets = {action: params}, _secrets(params or {})
+        version = REBUILD_USER_DATA_SINCE if "user_data" in (params or {}) else None
         try:
-            self.api.call("POST", f"{self.path}/action", body, secrets=secrets)
+            self.api.call(
+                "POST", f"{self.path}/action", body, microversion=version, secrets=secrets
+            )
         except BadRequest:
             # Nova may be at work on it already, even on a request of ours whose reply was lost.
             now = known(self.get(self.api, server["id"]) or server)

@@ -8,12 +8,11 @@ import time
 from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json
-from senlin_lite.model.spec import Integer
-from senlin_lite.profiles.nova import labels, ports, schema
+from senlin_lite.profiles.nova import labels, ports, schema, user_data
 from senlin_lite.profiles.nova.servers import Servers, busy, image_of
+from senlin_lite.profiles.nova.settings import SETTINGS, STOP_TIMEOUT
 from senlin_lite.profiles.tagged_resources import NotYet
 
-STOP_TIMEOUT = "cluster.stop_timeout_before_update"
 # This key is in a node's data while an update has its server stopped. It is not in the memo, since
 # ``start_again`` needs it after the update has ended.
 STOPPED = "stopped_for_update"
@@ -59,7 +58,7 @@ class Update:
         old, new, lookups = self._old, self._new, self._servers.lookups
         cluster = self._servers.task.cluster
         given = cluster.config.get(STOP_TIMEOUT) if cluster else None
-        patience = Integer(default=600, minimum=0).resolve(given, STOP_TIMEOUT)
+        patience = SETTINGS[STOP_TIMEOUT].value.resolve(given, STOP_TIMEOUT)
         server, goal = self._servers.idle(self._servers.require()), {}
         if new["flavor"] != old["flavor"]:
             flavor = lookups.flavor(new["flavor"])
@@ -95,7 +94,7 @@ class Update:
         if "image" in goal:
             if image_of(server) != goal["image"]["id"]:
                 self._note(rebuilding=True)
-                servers.once(server, "rebuild", rebuilding(goal["image"]["id"], self._new))
+                servers.once(server, "rebuild", rebuilding(servers, goal["image"]["id"], self._new))
             if goal["image"]["off"]:
                 servers.await_off_again(server)
             self._note(rebuilding=False)
@@ -203,7 +202,12 @@ def _revert_resize(servers: Servers, server: Json) -> None:
         servers.wait()  # the resize is being confirmed, which no task state shows
 
 
-def rebuilding(image_id: str, properties: Json) -> Json:
+def rebuilding(servers: Servers, image_id: str, properties: Json) -> Json:
     """Gives the parameters of Nova's ``rebuild`` action."""
     extras = {"adminPass": properties["admin_pass"], "personality": properties["personality"]}
+    # The old user data may pin an agent that is no longer served, or hold a revoked URL. No
+    # version of Nova takes both new user data and a personality.
+    is_ours = servers.node.data.get(user_data.INSTALLED) and user_data.installs_agent(servers.task)
+    if is_ours and not properties["personality"]:
+        extras["user_data"] = user_data.encoded(servers.task, properties, servers.catalog.conf)
     return {"imageRef": image_id} | {name: value for name, value in extras.items() if value}

@@ -15,9 +15,9 @@ from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.profiles.nova import schema, volumes
 from senlin_lite.profiles.nova.lookups import Lookups
+from senlin_lite.profiles.nova.user_data import MAX_USER_DATA
 
 MAX_NAME = 255
-MAX_USER_DATA = 65535 // 4 * 3  # Nova's limit is on the base64
 OWN_METADATA = 3  # the keys that a member's server gets from us
 METADATA_KEY = re.compile(r"(?!\.\.?$)[a-zA-Z0-9_:. -]+")
 KEY_PAIR = re.compile(r"(?!\.\.?$)[a-zA-Z0-9_@. -]{1,255}")

@@ -20,12 +20,12 @@ SETTLE_SECONDS = 0.2
 
 
 class Process(ProfileType):
-    """A program that the operator lists in the configuration, on the engine's machine."""
+    """A program that the operator offers, on the engine's machine."""
 
     versions = {"1.0": Version("2026.12")}
     properties_schema = {
         "program": String(
-            "One of the programs in the operator's [local_process] section.",
+            "A program that the operator offers, by 'serve --program' or under [local_process].",
             default="worker",
             updatable=True,
         ),
@@ -59,7 +59,7 @@ class Process(ProfileType):
         if not slot.process():
             raise ActionFailed(
                 f"The program '{self.properties['program']}' ended at once. The operator finds "
-                "its output in the state directory."
+                f"its output in {slot.keep_output()}, in the state directory."
             )
         return None
 
@@ -70,7 +70,9 @@ class Process(ProfileType):
         return None
 
     def check(self, task: NodeTask) -> str | None:
-        return None if self._slot(task.node).process() else "The process is not running."
+        if (slot := self._slot(task.node)).process():
+            return None
+        return f"The process is not running. Its output is in {slot.keep_output()}."
 
     def update_disrupts(self, profile: Self) -> bool:
         return bool(profile.properties["program"] != self.properties["program"])
@@ -84,7 +86,9 @@ class Process(ProfileType):
         return self.operate(task, "reboot", params)
 
     def operate(self, task: NodeTask, operation: str, params: Json) -> Later | None:
-        if operation != "start" and (later := self._stop(task)):
+        # A program that has died may have left children, which must not run beside its next ones.
+        runs = operation == "start" and self._slot(task.node).process()
+        if not runs and (later := self._stop(task)):
             return later
         return None if operation == "stop" else self.create(task)
 
@@ -96,12 +100,12 @@ class Process(ProfileType):
         return {"id": node.physical_id, "program": self.properties["program"], **state}
 
     def _stop(self, task: NodeTask) -> Later | None:
-        """Stops the process with SIGTERM, and with SIGKILL once ``stop_timeout`` has passed.
+        """Stops the node's processes with SIGTERM, and with SIGKILL after ``stop_timeout``.
 
         It does so only once in an effect, so that a restart does not stop what it has just started.
         """
         memo, slot = task.memo, self._slot(task.node)
-        if memo.get("stopped") or not slot.process():
+        if memo.get("stopped") or not (slot.process() or slot.members()):
             memo["stopped"] = True
             return None
         if "told_at" not in memo:

@@ -3,9 +3,11 @@
 import contextlib
 import fcntl
 import os
+import shlex
 import shutil
 import signal
 import subprocess
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -15,7 +17,10 @@ from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json
 
 # Nothing else of the engine's environment, which may hold credentials, is passed on.
-INHERITED = ("PATH", "HOME", "LANG", "LC_ALL", "TZ", "TMPDIR")
+INHERITED = ("HOME", "LANG", "LC_ALL", "TZ", "TMPDIR")
+MARK = "SENLIN_NODE_DIR"  # the variable by which a node's processes are known
+AGENT_COMMAND = "senlin-lite"
+KEPT_LOGS, KEPT_BYTES = 100, 64 * 1024  # of programs that have died
 
 # The shell forks, so that the program is nobody's child to reap, and it lets the program start
 # only when told that its pid is on disk. A crash in between leaves no process unaccounted for.
@@ -28,6 +33,7 @@ class Slot:
     def __init__(self, directory: Path) -> None:
         self._directory = directory
         self._pid_file = directory / "pid"
+        self._noted_file = directory / ".signalled"
 
     def start(self, command: list[str], environment: Mapping[str, str]) -> int:
         """Starts the program unless it is already running, and gives its pid."""
@@ -36,13 +42,14 @@ class Slot:
             fcntl.flock(record, fcntl.LOCK_EX)  # another engine here may be starting it too
             if running := self.process():
                 return running.pid
-            if not shutil.which(command[0]):
+            path = f"{self._offer_agent()}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
+            if not shutil.which(command[0], path=path):
                 raise ActionFailed("The program is not installed on the engine's machine.")
             inherited = {name: os.environ[name] for name in INHERITED if name in os.environ}
             with subprocess.Popen(
                 ["/bin/sh", "-c", LAUNCHER, "sh", *command],
                 cwd=self._directory,
-                env={**inherited, **environment},
+                env={**inherited, **environment, "PATH": path, MARK: str(self._directory)},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
@@ -51,7 +58,7 @@ class Slot:
                 assert shell.stdin and shell.stdout
                 pid = int(shell.stdout.readline())
                 record.truncate(0)
-                record.write(f"{pid} {_started(psutil.Process(pid))} {shell.pid}\n")
+                record.write(f"{_identity(psutil.Process(pid))} {shell.pid}\n")
                 record.flush()
                 shell.stdin.write(b"go\n")
             return pid
@@ -80,23 +87,82 @@ class Slot:
                 return {"status": "RUNNING", "pid": process.pid, "ports": sorted(ports)}
         return {"status": "STOPPED", "pid": None, "ports": []}
 
+    def members(self) -> list[psutil.Process]:
+        """Gives the program, if it runs, and every process that it or an earlier run has started.
+
+        A daemon leaves both its parent and its process group, but keeps its environment.
+        """
+        noted = _read(self._noted_file).splitlines()
+        group = _read(self._pid_file).split()[2:]
+        running, found = self.process(), []
+        for each in psutil.process_iter():
+            with contextlib.suppress(psutil.Error, ProcessLookupError):
+                in_group, environment = [str(os.getpgid(each.pid))] == group, _environment(each)
+                # Once the program has ended, its group's id may have been given to another.
+                vouched = running or environment.get("SENLIN_NODE_ID") == self._directory.name
+                marked = environment.get(MARK) == str(self._directory)
+                ours = (in_group and vouched) or marked or (noted and _identity(each) in noted)
+                if ours and each.status() != psutil.STATUS_ZOMBIE:
+                    found.append(each)
+        return found
+
+    def keep_output(self) -> str:
+        """Copies the end of the output to where it outlives the node, and gives that file."""
+        kept = self._directory.parents[1] / "failed" / f"{self._directory.name}.log"
+        with contextlib.suppress(OSError), (self._directory / "output.log").open("rb") as output:
+            output.seek(max(0, output.seek(0, os.SEEK_END) - KEPT_BYTES))
+            kept.parent.mkdir(mode=0o700, exist_ok=True)
+            kept.write_bytes(output.read(KEPT_BYTES))
+            for old in sorted(kept.parent.iterdir(), key=os.path.getmtime)[:-KEPT_LOGS]:
+                old.unlink()
+        return f"failed/{kept.name}"
+
     def clear(self) -> None:
-        """Kills the children that the program left and removes its files, once it has ended."""
-        with contextlib.suppress(FileNotFoundError, ValueError):
-            _pid, _started_at, group = self._pid_file.read_text().split()
-            for each in psutil.process_iter():
-                with contextlib.suppress(psutil.Error, ProcessLookupError):
-                    # The group id may have been reused, so the node's id must match as well.
-                    ours = os.getpgid(each.pid) == int(group)
-                    if ours and each.environ().get("SENLIN_NODE_ID") == self._directory.name:
-                        each.kill()
+        """Removes the node's files, once its processes have ended."""
         shutil.rmtree(self._directory, ignore_errors=True)
 
     def _signal(self, number: signal.Signals) -> None:
-        """Sends a signal to the program's process group, which includes its children."""
-        if process := self.process():
+        """Sends a signal to all members, and notes them: some are known only by their group."""
+        members, noted, group = self.members(), [], None
+        if program := self.process():
             with contextlib.suppress(ProcessLookupError):
-                os.killpg(os.getpgid(process.pid), number)
+                # One signal to the group also reaches a child that is being started just now.
+                os.killpg(group := os.getpgid(program.pid), number)
+        for each in members:
+            with contextlib.suppress(psutil.Error, ProcessLookupError):
+                noted.append(_identity(each))
+                if os.getpgid(each.pid) != group:
+                    each.send_signal(number)
+        with contextlib.suppress(OSError):  # a full disk must not keep a node from going
+            self._noted_file.write_text("\n".join(noted))
+
+    def _offer_agent(self) -> Path:
+        """Writes a ``senlin-lite`` command for the node's path, and gives its directory."""
+        command = self._directory / ".bin" / AGENT_COMMAND
+        command.parent.mkdir(exist_ok=True)
+        command.write_text(
+            f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -P -m senlin_lite "$@"\n'
+        )
+        command.chmod(0o700)
+        return command.parent
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text()
+    except FileNotFoundError:
+        return ""
+
+
+def _environment(process: psutil.Process) -> Mapping[str, str]:
+    try:
+        return process.environ()
+    except psutil.AccessDenied:  # another user's, or a program with privileges
+        return {}
+
+
+def _identity(process: psutil.Process) -> str:
+    return f"{process.pid} {_started(process)}"
 
 
 def _started(process: psutil.Process) -> str:

@@ -1,0 +1,251 @@
+"""Long polls: requests that wait for a hook. One thread looks after all of them.
+
+It reads a poll's state from the database once, together with those of all other new polls. From
+then on it only follows the news, so a poll to which nothing happens costs the database no more.
+"""
+
+import contextlib
+import logging
+import random
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+from senlin_lite.api.agents.replies import invalid_url, key_fits, settle
+from senlin_lite.api.deferred import Host
+from senlin_lite.api.reply import Reply
+from senlin_lite.api.views import hooks as views
+from senlin_lite.conf import Conf
+from senlin_lite.db import hooks
+from senlin_lite.db.database import Database
+from senlin_lite.db.hook_news import Feed
+from senlin_lite.db.unit import Reader
+from senlin_lite.internals.concurrent import share_condition
+from senlin_lite.model.errors import ServiceUnavailable
+from senlin_lite.model.hook import Transition
+from senlin_lite.model.records import Action
+
+LOG = logging.getLogger(__name__)
+
+LOOK_SECONDS = 0.1
+MAX_UNHELD = 20_000  # polls that do not wait for news, but only for the database
+BATCH = 1000  # polls that are answered at a time
+# When so many get news at once, they are sent away, or their next polls would hold up the rest.
+CROWD = 250
+LONGEST_PAUSE, LONGEST_PAUSE_IN_A_DRAIN = 5, 20  # a node that serves must not miss a short hook
+RETURNS_PER_SECOND = 500  # the pace at which those that are sent away are asked to come back
+
+
+@dataclass(eq=False, slots=True, kw_only=True)
+class Poll:
+    """A wait until a node's hook, or without ``node_id`` any in a cluster, is not ``known``."""
+
+    seconds: float
+    node_id: str | None = None
+    cluster_id: str | None = None
+    known: str | None = None  # the token that the caller has already seen waiting
+    future: Future[Reply] = field(default_factory=Future)
+    # A node's own poll has these. Any other makes its reply itself, with ``answer``.
+    key: str = ""
+    api_url: str = ""
+    answer: Callable[[], Reply] | None = None
+    is_new: bool = True  # it has not been compared with the database yet
+
+    @property
+    def subject(self) -> str:
+        return str(self.node_id or self.cluster_id)
+
+
+class Watcher:
+    """Holds the waiting polls, and answers each when its hook appears, changes or ends."""
+
+    def __init__(self, conf: Conf, database: Database) -> None:
+        self._options, self._database = conf.api, database
+        self._mutex, self._is_looking = threading.Lock(), False
+        self._count = self._crowd = 0  # how many wait; and did, before any was sent away
+        self._host: Host | None = None
+        self._arrived: deque[Poll] = deque()
+        self._unheld: deque[Poll] = deque()
+        self._answering = ThreadPoolExecutor(2, "poll")
+        # Only the watcher's thread uses the rest.
+        self._waiting: dict[str, set[Poll]] = {}
+        self._ends: dict[int, set[Poll]] = defaultdict(set)  # by the tenth of a second
+        self._end_of: dict[Poll, int] = {}
+
+    def hold(self, poll: Poll, host: Host | None) -> Future[Reply]:
+        """Gives the future of a poll's reply. It does not wait for news if too many do already.
+
+        ``host`` is None under another WSGI server, where at most half of the threads may wait.
+        """
+        if host:
+            share_condition(poll.future)
+        room = host.room_for_polls if host else self._options.threads // 2
+        with self._mutex:
+            if waits := poll.seconds and self._count < min(room, self._options.max_long_polls):
+                self._count = self._crowd = self._count + 1
+                self._host = host
+                self._arrived.append(poll)
+                if not self._is_looking:
+                    self._is_looking = True
+                    threading.Thread(target=self._keep_looking, daemon=True).start()
+        if waits:
+            poll.future.add_done_callback(self._uncount)
+        elif poll.answer:
+            _answer_itself(poll)
+        elif len(self._unheld) >= MAX_UNHELD:
+            raise ServiceUnavailable("Too many polls are being answered. Try again shortly.")
+        else:
+            self._unheld.append(poll)
+            self._answering.submit(self._answer_unheld)
+        return poll.future
+
+    def _answer_unheld(self) -> None:
+        """Answers the nodes' polls that are not to wait, with the same queries for all."""
+        polls: list[Poll] = []
+        with contextlib.suppress(IndexError):
+            while len(polls) < BATCH:
+                if not (poll := self._unheld.popleft()).future.cancelled():
+                    polls.append(poll)
+        try:
+            for send_away in {bool(poll.seconds) for poll in polls}:
+                with self._database.read() as db:
+                    alike = [poll for poll in polls if bool(poll.seconds) == send_away]
+                    self._answer_nodes(db, alike, send_away)
+        except Exception as error:
+            for poll in polls:
+                settle(poll.future, error)
+
+    def _uncount(self, _future: Future[Reply]) -> None:
+        with self._mutex:
+            self._count -= 1
+
+    def _keep_looking(self) -> None:
+        feed = Feed()
+        while True:
+            self._look(feed)
+            time.sleep(LOOK_SECONDS)
+            with self._mutex:
+                if not (self._arrived or self._end_of):
+                    self._is_looking = False
+                    return
+
+    def _look(self, feed: Feed) -> None:
+        """Answers the polls whose hook has changed, and those whose time is up."""
+        new = [self._arrived.popleft() for _ in range(len(self._arrived))]
+        for poll in new:
+            self._add(poll)
+        closing = bool(self._host and self._host.closing)
+        due = [*self._end_of] if closing else self._due()
+        feed.mark()
+        try:
+            with self._database.read() as db:
+                # The news first, so that nothing falls between it and the new polls' state.
+                subjects = feed.read(db, time.monotonic())
+                touched = {poll for each in subjects for poll in self._waiting.get(each, ())}
+                changed = [*self._changed(db, touched.union(new))]
+                crowded = len(changed) >= CROWD or bool(self._host and self._host.is_crowded)
+                self._answer(db, changed, closing or crowded)
+                due = [poll for poll in due if poll in self._end_of]
+                for poll in due:
+                    if not (poll.known or poll.answer):  # there is still nothing to tell
+                        self._remove(poll)
+                        settle(poll.future, self._reply([], LONGEST_PAUSE if closing else 0))
+                self._answer(db, [poll for poll in due if poll in self._end_of], closing)
+        except Exception as error:
+            if not isinstance(error, ServiceUnavailable):
+                LOG.exception("Looking for hooks failed")
+            feed.rewind()
+            for poll in (*new, *due):  # the others wait on, for the news that they have missed
+                if poll in self._end_of:
+                    self._remove(poll)
+                    settle(poll.future, error)
+
+    def _changed(self, db: Reader, polls: set[Poll]) -> Iterable[Poll]:
+        """Gives the polls that are to be answered now: of a changed hook, or with a wrong URL."""
+        node_ids = {poll.node_id for poll in polls if poll.node_id}
+        tokens = hooks.tokens(db, {poll.subject for poll in polls} - node_ids, node_ids)
+        urls = hooks.lifecycle_urls(db, {p.subject for p in polls if p.is_new and not p.answer})
+        for poll in polls:
+            if poll.is_new and not (poll.answer or key_fits(poll.key, urls.get(poll.subject))):
+                yield poll
+                continue
+            poll.is_new = False
+            if tokens.get(poll.subject) != poll.known:
+                yield poll
+
+    def _answer(self, db: Reader, polls: list[Poll], send_away: bool) -> None:
+        for start in range(0, len(polls), BATCH):
+            some = polls[start : start + BATCH]
+            self._answer_nodes(db, [poll for poll in some if not poll.answer], send_away)
+            for poll in some:
+                self._remove(poll)
+                if poll.answer and not poll.future.cancelled():
+                    self._answering.submit(_answer_itself, poll)
+
+    def _answer_nodes(self, db: Reader, polls: list[Poll], send_away: bool) -> None:
+        node_ids = {poll.subject for poll in polls}
+        waiting = {action.target: action for action in hooks.waiting_on_any(db, node_ids)}
+        # The URL may have been rotated during the wait.
+        urls = hooks.lifecycle_urls(db, {p.subject for p in polls if p.is_new} | waiting.keys())
+        messages = views.messages_of(db, [*waiting.values()])
+        leaving = _told_to_leave(db, polls, waiting) if send_away else ()
+        for poll in polls:
+            action = waiting.get(poll.subject)
+            if (poll.is_new or action) and not key_fits(poll.key, urls.get(poll.subject)):
+                settle(poll.future, invalid_url())
+            else:
+                shown = [views.one(action, messages, poll.api_url)] if action else []
+                longest = LONGEST_PAUSE_IN_A_DRAIN if poll.subject in leaving else LONGEST_PAUSE
+                settle(poll.future, self._reply(shown, longest if send_away else 0))
+
+    def _reply(self, shown: list[Any], longest_pause: int) -> Reply:
+        """Gives a poll's reply. Those that are sent away are each told another time to return."""
+        if not longest_pause:
+            return Reply({"lifecycle_hooks": shown})
+        most = min(longest_pause, 1 + self._crowd // RETURNS_PER_SECOND)
+        pause = random.randint(max(1, most // 3), most)  # the rest of the crowd is told first
+        return Reply({"lifecycle_hooks": shown}, {"Retry-After": str(pause)})
+
+    def _add(self, poll: Poll) -> None:
+        end = self._end_of[poll] = int((time.monotonic() + poll.seconds) / LOOK_SECONDS) + 1
+        self._ends[end].add(poll)
+        self._waiting.setdefault(poll.subject, set()).add(poll)
+
+    def _remove(self, poll: Poll) -> None:
+        _discard(self._ends, self._end_of.pop(poll), poll)
+        _discard(self._waiting, poll.subject, poll)
+
+    def _due(self) -> list[Poll]:
+        now = time.monotonic() / LOOK_SECONDS
+        return [poll for end, polls in self._ends.items() if end <= now for poll in polls]
+
+
+def _told_to_leave(db: Reader, polls: list[Poll], waiting: dict[str, Action]) -> set[str]:
+    """Gives the nodes that can be sent away for long, since no other hook is about to begin.
+
+    A ``known`` token does not show that: it may be of maintenance, or of a cancelled drain.
+    """
+    draining = {
+        node_id
+        for node_id, action in waiting.items()
+        if action.hook and action.hook["transition"] == Transition.TERMINATION
+    }
+    return draining | hooks.gone(db, {p.subject for p in polls if p.known} - waiting.keys())
+
+
+def _discard(groups: dict[Any, set[Poll]], name: object, poll: Poll) -> None:
+    groups[name].discard(poll)
+    if not groups[name]:
+        del groups[name]
+
+
+def _answer_itself(poll: Poll) -> None:
+    assert poll.answer
+    try:
+        settle(poll.future, poll.answer())
+    except Exception as error:
+        settle(poll.future, error)

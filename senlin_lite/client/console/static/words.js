@@ -1,0 +1,61 @@
+// Numbers, times and statuses as the page writes them.
+
+import { now } from "./api.js";
+import { badge, el } from "./dom.js";
+
+const WHOLE = new Intl.NumberFormat("en");
+const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
+const DAY = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
+const TONES = {
+  ACTIVE: "good",
+  SUCCEEDED: "good",
+  WARNING: "warn",
+  CANCELLED: "plain",
+  ERROR: "bad",
+  FAILED: "bad",
+};
+
+export const whole = (number) => WHOLE.format(number);
+export const short = (number) => SHORT.format(number);
+export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const secondsOf = (time) => Date.parse(time) / 1000;
+
+/** Turns a constant such as "AT_MAX_SIZE" into "At max size". */
+export function spoken(constant) {
+  return constant[0].toUpperCase() + constant.slice(1).toLowerCase().replaceAll("_", " ");
+}
+
+/** Makes the badge for the status of a cluster or of an action. */
+export function statusBadge(status, text = spoken(status)) {
+  return badge(text, TONES[status] ?? "info");
+}
+
+/** Gives the time of day, with the date unless that is today. */
+export function clock(seconds) {
+  const date = new Date(seconds * 1000);
+  const isToday = date.toDateString() === new Date().toDateString();
+  return isToday ? CLOCK.format(date) : `${DAY.format(date)}, ${CLOCK.format(date)}`;
+}
+
+/** Gives the time that is left until a moment, as "4:07" or "1:04:07". */
+export function countdown(endsAt) {
+  const left = Math.max(0, Math.round(endsAt - now()));
+  const [hours, minutes] = [Math.floor(left / 3600), Math.floor(left / 60) % 60];
+  const two = (number) => String(number).padStart(2, "0");
+  return `${hours ? `${hours}:${two(minutes)}` : minutes}:${two(left % 60)}`;
+}
+
+/** Gives a length of time roughly, as "40 s" or "3 h". */
+export function roughly(seconds) {
+  if (seconds < 90) return `${Math.max(0, Math.round(seconds))} s`;
+  if (seconds < 90 * 60) return `${Math.round(seconds / 60)} min`;
+  if (seconds < 48 * 3600) return `${Math.round(seconds / 3600)} h`;
+  return `${Math.round(seconds / 86400)} days`;
+}
+
+/** Makes an element that says how long ago a time of the API was. */
+export function ago(time) {
+  const seconds = secondsOf(time);
+  return el("time", { datetime: time, title: clock(seconds) }, `${roughly(now() - seconds)} ago`);
+}

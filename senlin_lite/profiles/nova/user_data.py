@@ -1,0 +1,150 @@
+"""A server's user data: the profile's own and, if the cluster asks, the agent's installer."""
+
+import base64
+import gzip
+import hashlib
+import json
+import re
+import shlex
+from importlib import resources
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from senlin_lite.conf import Conf
+from senlin_lite.model.errors import ActionFailed, BadRequest
+from senlin_lite.model.records import Json
+from senlin_lite.plugin.task import NodeTask
+from senlin_lite.profiles.nova.settings import AGENT_OPTIONS, DRAIN_COMMAND, RESUME_COMMAND
+
+MAX_USER_DATA = 65535 // 4 * 3  # Nova's limit is on the base64
+MAX_COMMAND = 4096
+# cloud-init runs scripts in the order of their names, and a user's own may never end.
+SCRIPT_NAME = "00-senlin-lite-agent"
+# How the kinds of user data that cloud-init acts on begin, besides MIME.
+KINDS = (
+    "#!",
+    "#cloud-config",
+    "#cloud-boothook",
+    "#include",
+    "#part-handler",
+    "## template: jinja",
+)
+AGENT_KEYS = (DRAIN_COMMAND, RESUME_COMMAND, AGENT_OPTIONS)
+CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----\s?")
+
+
+# In the data of a node whose server got the installer. Only that user data is ours to replace.
+INSTALLED = "agent_installed"
+
+
+def installs_agent(task: NodeTask) -> bool:
+    return bool(task.cluster and task.cluster.config.get(DRAIN_COMMAND))
+
+
+def encoded(task: NodeTask, properties: Json, conf: Conf) -> str:
+    """Gives the user data of the node's server, in base64."""
+    own = properties["user_data"] or ""
+    if not (task.cluster and installs_agent(task)):
+        return base64.b64encode(own.encode()).decode()
+    whole = _combined(own, task.cluster.config, task.node.lifecycle_url, conf)
+    if len(whole) > MAX_USER_DATA:
+        raise ActionFailed(_too_large(whole))
+    return base64.b64encode(whole).decode()
+
+
+def review(config: Json, properties: Json, conf: Conf, api_url: str) -> list[str]:
+    """Gives warnings about the agent's settings, or raises ``BadRequest`` if it could not start."""
+    if not config.get(DRAIN_COMMAND):
+        given = [key for key in AGENT_KEYS if config.get(key)]
+        return [f"'{key}' does nothing without '{DRAIN_COMMAND}'." for key in given]
+    own, warnings = properties["user_data"] or "", []
+    if len(whole := _combined(own, config, api_url, conf)) > MAX_USER_DATA:
+        raise BadRequest(_too_large(whole))
+    if own.strip() and not (_is_mime(own) or own.lstrip().lower().startswith(KINDS)):
+        warnings.append(
+            f"The profile's user_data is not for cloud-init. With '{DRAIN_COMMAND}' it becomes one "
+            "part of a MIME message, which whatever reads it must then unpack."
+        )
+    if urlsplit(api_url).hostname in ("localhost", "127.0.0.1", "::1"):
+        warnings.append(
+            f"An agent on a server cannot reach {api_url}. The operator must set [api] public_url."
+        )
+    return warnings
+
+
+def _combined(own: str, config: Json, lifecycle_url: str, conf: Conf) -> bytes:
+    """Builds the MIME message of both parts, and compresses it if it is too large for Nova."""
+    installer = _installer(config, lifecycle_url, conf)
+    disposition = f'Content-Disposition: attachment; filename="{SCRIPT_NAME}"\n'
+    parts = [disposition + _part("text/x-shellscript", installer)]
+    if own:
+        # A message of the user's nests as it is. Of plain text, cloud-init finds out the kind.
+        parts.insert(0, own if _is_mime(own) else _part("text/plain", own))
+    boundary = hashlib.sha256(own.encode()).hexdigest()  # no text holds its own hash
+    head = f'MIME-Version: 1.0\nContent-Type: multipart/mixed; boundary="{boundary}"\n'
+    whole = "".join([head, *(f"\n--{boundary}\n{each}" for each in parts), f"\n--{boundary}--\n"])
+    plain = whole.encode()
+    return plain if len(plain) <= MAX_USER_DATA else gzip.compress(plain, mtime=0)
+
+
+def _installer(config: Json, lifecycle_url: str, conf: Conf) -> str:
+    """Gives ``agent_installer.py`` with its settings. As JSON in a literal, they stay mere text."""
+    from senlin_lite.client.agent import bundle
+
+    ca_file = conf.api.public_cafile
+    settings = {
+        "agent_url": f"{lifecycle_url.partition('/v1/lifecycle/')[0]}/agent.pyz",
+        "sha256": bundle.checksum(),
+        "lifecycle_url": lifecycle_url,
+        "arguments": _arguments(config),
+        # Only the certificates, since an operator's file may hold their key as well.
+        "ca": "".join(CERTIFICATE.findall(Path(ca_file).read_text(errors="replace")))
+        if ca_file
+        else "",
+    }
+    source = resources.files(__package__).joinpath("agent_installer.py").read_text()
+    return source.replace('json.loads("{}")', f"json.loads({json.dumps(settings)!r})", 1)
+
+
+def _arguments(config: Json) -> list[str]:
+    """Gives the agent's command line, or raises ``BadRequest`` if the agent would refuse it."""
+    from senlin_lite.client import ClientError
+    from senlin_lite.client.agent import options
+
+    drain, resume, more = texts = [config.get(key) or "" for key in AGENT_KEYS]
+    for key, text in zip(AGENT_KEYS, texts, strict=True):
+        if not isinstance(text, str) or len(text) > MAX_COMMAND:
+            raise BadRequest(f"'{key}' must be one text of up to {MAX_COMMAND} characters.")
+    undo = ["--on-cancel", shlex.join(["/bin/sh", "-c", resume])] if resume else []
+    command = ["/bin/sh", "-c", drain]
+    try:
+        words = [*undo, *shlex.split(more), "--", *command]
+        args = options.check(words)
+    except (ValueError, ClientError) as error:
+        raise BadRequest(f"'{AGENT_OPTIONS}': {error!s:.200}") from None
+    if args.drain != command or args.queue or args.lifecycle_url:
+        raise BadRequest(
+            f"'{AGENT_OPTIONS}' may hold only options, and no --queue or --lifecycle-url."
+        )
+    return words
+
+
+def _part(content_type: str, text: str) -> str:
+    head = f'Content-Type: {content_type}; charset="utf-8"\n'
+    if text.isascii() and "\r" not in text:
+        return f"{head}\n{text}"
+    return (
+        f"{head}Content-Transfer-Encoding: base64\n\n{base64.encodebytes(text.encode()).decode()}"
+    )
+
+
+def _is_mime(text: str) -> bool:
+    """Tells a MIME message as cloud-init does, but is not misled by a script that sends mail."""
+    return "mime-version:" in text[:4096].lower() and not text.lstrip().startswith("#")
+
+
+def _too_large(whole: bytes) -> str:
+    return (
+        f"With the agent's installer, the user data has {len(whole)} bytes even when compressed, "
+        f"and Nova takes {MAX_USER_DATA}. Shorten the profile's user_data."
+    )

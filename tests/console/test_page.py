@@ -1,0 +1,160 @@
+"""What the page shows, and what its buttons do."""
+
+import re
+
+from playwright.sync_api import expect
+
+from tests.support.api import spec, unique
+from tests.support.autoscale import autoscale, await_size, reported
+from tests.support.console import hooked
+from tests.support.waiting import until
+
+NAMED = {"node.name.format": "n-$1I"}
+MARKUP = "<img src=x onerror=alert(1)><b>&amp;"
+
+
+def confirm(page, part, button):
+    """Presses a button, and then the one of that name in the dialog."""
+    page.locator(part).get_by_role("button", name=button).click()
+    page.get_by_role("dialog").get_by_role("button", name=button.split()[0]).click()
+    expect(page.get_by_role("dialog")).to_be_hidden()
+
+
+def test_from_the_list_to_an_empty_cluster(page, console, api):
+    name = unique("empty")
+    api.cluster(name=name)
+    page.goto(console.address)
+    page.get_by_role("link", name=name).click()
+
+    expect(page.get_by_role("heading", level=1)).to_have_text(name)
+    for words in "Nothing is wrong.", "has no nodes.", "No hook waits.", "asked for the creation":
+        expect(page.locator("#cluster")).to_contain_text(words)
+    assert console.key not in page.url
+
+
+def test_hooks_count_down_and_are_answered(page, console, api):
+    cluster = api.cluster(4, deletion=hooked(consumers=["app"]), config=NAMED)
+    ids = {node["name"]: node["id"] for node in api.nodes(cluster)}
+    action = api.act(cluster, "del_nodes", nodes=[ids["n-1"], ids["n-2"]])
+    page.goto(console.address_of(cluster))
+
+    square, timer = (
+        page.get_by_role("option", name="n-1: draining"),
+        page.get_by_role("timer").first,
+    )
+    expect(square).to_have_attribute("data-left", re.compile(r"^(9|10):\d\d$"))
+    expect(timer).not_to_have_text(timer.inner_text())
+
+    page.get_by_role("button", name="Complete n-2").click()
+    expect(page.get_by_role("dialog")).to_contain_text("The node is removed")
+    page.keyboard.press("Enter")  # the focus begins on Cancel
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    assert len(api.hooks(cluster)) == 2
+
+    confirm(page, "#hooks", "Complete n-1")
+    confirm(page, "#hooks", "Abandon n-2")
+    outputs = api.wait(action)["outputs"]
+    assert (outputs["nodes_removed"], outputs["nodes_kept"]) == ([ids["n-1"]], [ids["n-2"]])
+    expect(page.locator("#legend")).to_have_text("3 serving")
+    expect(page.locator("#changes")).to_contain_text("1 node removed. 1 node kept.")
+    expect(page.locator("#hooks")).to_be_focused()
+
+
+def test_a_rollout_is_paused_resumed_and_rolled_back(page, console, api):
+    cluster, name = api.cluster(2, deletion=hooked()), unique("v2")
+    action = api.act(
+        cluster, "rollout", profile_id=api.create("profiles", name=name, spec=spec("local.dummy"))
+    )
+    page.goto(console.address_of(cluster))
+    expect(page.get_by_role("listbox", name=name).get_by_role("option")).to_have_count(1)
+    expect(page.locator("#rollout")).to_contain_text(f"Rollout to {name}")
+    expect(page.get_by_role("progressbar")).to_have_attribute("aria-valuenow", "50")
+
+    confirm(page, "#rollout", "Pause")
+    expect(page.locator("#conditions")).to_contain_text("Rollout paused.")
+    expect(page.get_by_role("button", name="Resume")).to_be_focused()
+    assert api.action(action)["outputs"]["needs_resuming"] == "request"
+
+    confirm(page, "#rollout", "Resume")
+    expect(page.locator("#rollout .badge")).to_have_text("Rolling out")
+
+    confirm(page, "#rollout", "Roll back")
+    expect(page.locator("#rollout .badge")).to_have_text("Rolling back")
+    (surplus,) = api.hooks(cluster, wait=30)
+    api.complete(cluster, surplus["lifecycle_action_token"])
+    expect(page.locator("#rollout .badge")).to_have_text("Rolled back")
+    expect(page.locator("#changes b")).to_have_text(
+        ["Rollback", "Resume rollout", "Pause rollout", "Rollout", "Create"]
+    )
+
+
+def test_the_keyboard_is_enough_and_refreshes_do_not_disturb_it(page, console, api):
+    cluster = api.cluster(3, config=NAMED)
+    page.goto(console.address_of(cluster))
+    expect(page.get_by_role("option")).to_have_count(3)
+
+    for key in "/", "Tab", "Tab", "ArrowRight", "ArrowRight", "Enter", "Enter":
+        page.keyboard.press(key)
+    expect(page.get_by_role("dialog")).to_contain_text("Protect n-2?")
+    api.run(cluster, "scale_out")
+    expect(page.locator("#squares .square")).to_have_count(4)
+    expect(page.get_by_role("button", name="Cancel")).to_be_focused()
+
+    for key in "Tab", "Enter":
+        page.keyboard.press(key)
+    expect(page.get_by_role("button", name="Unprotect n-2")).to_be_focused()
+    assert [node["name"] for node in api.nodes(cluster) if node["protected"]] == ["n-2"]
+
+    page.keyboard.press("Escape")
+    api.run(cluster, "del_nodes", nodes=[api.nodes(cluster)[0]["id"]])
+    expect(page.get_by_role("option")).to_have_count(3)
+    expect(page.get_by_role("listbox")).to_be_focused()
+    expect(page.get_by_role("option", selected=True)).to_have_accessible_name(
+        "n-2: serving, protected"
+    )
+
+
+def test_what_is_wrong_comes_first_and_text_stays_text(page, console, api):
+    cluster = api.cluster(3, profile=api.profile(fail=["check"], fail_indexes=[3]), config=NAMED)
+    api.act(cluster, "check")
+    until(lambda: api.state(cluster)[0] == "WARNING")
+    api.run(cluster, "suspend", reason=MARKUP)
+    page.goto(console.address_of(cluster))
+
+    expect(page.locator("#conditions strong")).to_have_text(["Below capacity.", "Suspended."])
+    expect(page.locator("#conditions")).to_contain_text(MARKUP)
+    expect(page.locator("main img, #conditions b")).to_have_count(0)
+    expect(page).to_have_title(re.compile(r"^\(2\) "))
+    expect(page.get_by_role("option").first).to_have_accessible_name("n-3: unhealthy")
+
+    page.get_by_role("button", name="1 unhealthy").click()
+    page.get_by_role("option").click()
+    expect(page.locator("#node")).to_contain_text("'check' fails")
+
+
+def test_load_and_size_over_time(page, console, api):
+    cluster = api.cluster(1, max_size=9)
+    autoscale(api, cluster, reported())
+    until(lambda: api.get(f"clusters/{cluster}/autoscale")["history"])
+    api.call("POST", f"clusters/{cluster}/metrics", {"metrics": {"load": 45}})
+    await_size(api, cluster, 5)
+    page.goto(console.address_of(cluster))
+
+    charts = page.get_by_role("slider")
+    latest = re.compile("load 45, serving 5, size 5, wanted 5$")
+    expect(charts).to_have_attribute("aria-valuetext", latest)
+    expect(page.locator("#changes")).to_contain_text("because load is 45")
+    charts.press("Home")
+    expect(charts).to_have_attribute("aria-valuetext", re.compile("load unknown, serving 1"))
+    assert "NaN" not in charts.inner_html()
+
+
+def test_it_follows_the_colour_scheme_and_fits_a_phone(page, console, api):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(console.address_of(api.cluster(2, name=unique("w" * 200))))
+    expect(page.get_by_role("option")).to_have_count(2)
+
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    for scheme, colour in ("dark", "rgb(15, 19, 24)"), ("light", "rgb(243, 245, 247)"):
+        page.emulate_media(color_scheme=scheme)
+        expect(page.locator("body")).to_have_css("background-color", colour)

@@ -1,0 +1,178 @@
+"""An action on more nodes than one transaction starts, and the news that long polls follow."""
+
+from collections import Counter
+
+import pytest
+
+from senlin_lite.db import hook_news
+from senlin_lite.db.tables.core import hook_news as table
+from senlin_lite.engine import registry
+from senlin_lite.model.errors import ResourceIsLocked
+from senlin_lite.model.records import Action, Cluster, Node
+from tests.support.rig import open_catalog
+from tests.support.scene import Scene
+from tests.support.world import mail
+
+ON_HOOK = "WAITING_LIFECYCLE_COMPLETION"
+
+
+@pytest.fixture
+def s(tmp_path):
+    scene = Scene(open_catalog(tmp_path))
+    scene.create(7)
+    scene.attach("deletion", version="1.3", reclaim=True, hooks=mail(timeout=600))
+    scene.use_batches_of(2)
+    return scene
+
+
+def begin_shrink(s, count):
+    return s.ask("cluster.scale", cluster_id=s.id, kind="CLUSTER_SCALE_IN", inputs={"count": count})
+
+
+def stand(s):
+    (cluster,) = s.all(Cluster)
+    drains = Counter(each.status for each in s.actions("NODE_DELETE"))
+    return cluster.desired_capacity, sum(node.leaving for node in s.all(Node)), drains[ON_HOOK]
+
+
+def test_the_request_ends_first_and_the_election_is_whole(s):
+    removal = begin_shrink(s, 6)
+    assert (stand(s), s.all(Cluster)[0].status) == ((7, 0, 0), "RESIZING")
+    assert s.get(Action, removal).lock
+
+    s.engine.runner.tick()
+    assert stand(s) == (1, 6, 2)
+
+    s.run_for(1)
+    assert stand(s) == (1, 6, 6)
+
+
+def test_victims_that_have_not_been_told_yet_are_taken_back_or_cancelled(s):
+    removal = begin_shrink(s, 6)
+    s.engine.runner.tick()
+
+    s.ask("cluster.scale", cluster_id=s.id, kind="CLUSTER_SCALE_OUT", inputs={"count": 2})
+    assert (stand(s), len(s.all(Node))) == ((3, 4, 4), 7)
+    s.cancel(removal)
+    s.run_for(1)
+
+    assert stand(s) == (7, 0, 0)
+
+
+def test_hooks_are_answered_between_the_batches(s):
+    removal = begin_shrink(s, 6)
+    s.engine.runner.tick()
+    first, second = (each.id for each in s.actions("NODE_DELETE"))
+
+    for token, result in (first, "ABANDON"), (second, "CONTINUE"):
+        s.ask("hook.complete", cluster_id=s.id, token=token, result=result, strict=True)
+    assert stand(s) == (2, 5, 0)
+    s.engine.runner.tick()
+    assert stand(s)[2] == 2
+
+    s.run_for(700)
+    assert (stand(s), s.get(Action, removal).status) == ((2, 0, 0), "SUCCEEDED")
+    assert len({each.outputs["elected_because"] for each in s.actions("NODE_DELETE")}) == 1
+
+
+def test_new_nodes_are_recorded_at_once_and_started_in_batches(s):
+    growth = s.ask("cluster.scale", cluster_id=s.id, kind="CLUSTER_SCALE_OUT", inputs={"count": 5})
+
+    s.engine.runner.tick()
+    assert (stand(s)[0], len(s.all(Node)), len(s.actions("NODE_CREATE"))) == (12, 12, 7 + 2)
+
+    s.run_for(1)
+    assert len(s.get(Action, growth).outputs["nodes_added"]) == 5
+    assert {node.status for node in s.all(Node)} == {"ACTIVE"}
+
+
+def test_a_batch_that_fails_leaves_its_nodes_and_the_later_ones_in_service(s, monkeypatch):
+    removal = begin_shrink(s, 6)
+    s.engine.runner.tick()
+    monkeypatch.setitem(registry.STEPS, "large_removal.begin_batch", lambda *_, **__: 1 / 0)
+
+    s.run_for(700)
+
+    assert (stand(s), len(s.all(Node))) == ((5, 0, 0), 5)
+    assert (s.get(Action, removal).status, s.all(Cluster)[0].status) == ("FAILED", "ACTIVE")
+
+
+def test_a_refused_request_does_not_undo_the_batches_that_it_waited_for(s):
+    s.ask("cluster.scale", cluster_id=s.id, kind="CLUSTER_SCALE_OUT", inputs={"count": 5})
+    s.engine.runner.tick()
+
+    with pytest.raises(ResourceIsLocked):
+        begin_shrink(s, 1)
+
+    assert len(s.actions("NODE_CREATE")) == 7 + 5
+
+
+def test_a_node_that_awaits_its_batch_is_not_elected_for_one_that_declines(tmp_path):
+    s = Scene(open_catalog(tmp_path))
+    s.create(2)
+    s.attach("deletion", version="1.3", criteria="YOUNGEST_FIRST", hooks=mail(timeout=600))
+    s.use_batches_of(2)
+    begin_shrink(s, 1)
+    (victim,) = s.actions("NODE_DELETE")
+    growth = s.ask("cluster.scale", cluster_id=s.id, kind="CLUSTER_SCALE_OUT", inputs={"count": 6})
+    s.engine.runner.tick()
+
+    s.ask("hook.complete", cluster_id=s.id, token=victim.id, result="DECLINE", strict=True)
+
+    assert {a.target for a in s.actions("NODE_DELETE")} <= {
+        a.target for a in s.actions("NODE_CREATE")
+    }
+    s.run_for(700)
+    assert (s.get(Action, growth).status, len(s.all(Node))) == ("SUCCEEDED", 7)
+
+
+def test_a_cluster_recovers_if_even_the_clean_up_of_a_batch_fails(s, monkeypatch):
+    begin_shrink(s, 6)
+    s.engine.runner.tick()
+    for name in "large_removal.begin_batch", "batches.give_up":
+        monkeypatch.delitem(registry.STEPS, name)
+    s.run_for(700)
+
+    s.ask("cluster.scale", cluster_id=s.id, kind="CLUSTER_SCALE_OUT", inputs={"count": 1})
+
+    assert (stand(s), s.all(Cluster)[0].batching_id) == ((6, 0, 0), None)
+
+
+def test_a_launching_victim_cannot_enter_service_before_its_removal_starts(s):
+    s.attach("launch", hooks=mail(timeout=600))
+    s.ask("cluster.scale", cluster_id=s.id, kind="CLUSTER_SCALE_OUT", inputs={"count": 6})
+    s.run_for(2)
+    begin_shrink(s, 6)
+
+    s.engine.runner.tick()
+
+    launches = [each for each in s.actions("NODE_CREATE") if each.hook]
+    assert [each.verdict for each in launches] == ["CANCELLED"] * 6
+
+
+def test_a_later_deletion_still_takes_over_from_an_earlier_one(s):
+    s.ask("cluster.delete", cluster_id=s.id, force=True)
+    later = s.ask("cluster.delete", cluster_id=s.id, force=True, abandon=True)
+
+    s.run_for(5)
+
+    assert (s.get(Action, later).status, s.all(Cluster)) == ("SUCCEEDED", [])
+
+
+def test_news_that_commits_late_is_not_missed(s):
+    database, feed = s.catalog.database, hook_news.Feed()
+
+    def read_after(*ids, now):
+        for each in ids:
+            row = {"id": each, "subjects": [str(each)], "expires_at": 0}
+            database.write(lambda db, row=row: db.execute(table.insert(), row))
+        with database.read() as db:
+            return feed.read(db, now)
+
+    assert read_after(1, 4, now=0) == {"1", "4"}
+    feed.mark()
+    assert read_after(2, 5, now=1) == {"2", "5"}
+    feed.rewind()
+    assert read_after(now=2) == {"2", "5"}
+    assert read_after(now=3) == set()
+    assert read_after(3, now=hook_news.GAP_SECONDS - 1) == {"3"}
