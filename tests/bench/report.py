@@ -6,7 +6,7 @@ import csv
 def amount(value, unit):
     if unit == "s" and value < 1:
         value, unit = value * 1000, "ms"
-    return f"{value:.3g}{unit}" if unit == "x" else f"{value:.3g} {unit}"
+    return f"{value:.3g}{unit}" if unit == "x" else f"{value:.3g} {unit}".strip()
 
 
 def judged(target, met):
@@ -14,7 +14,8 @@ def judged(target, met):
 
 
 def write_table(path, figures):
-    rows = [figure.row() for figure in figures]
+    """Targets are for those who run the benchmark, so the manual's table leaves them out."""
+    rows = [{k: v for k, v in figure.row().items() if k != "Target"} for figure in figures]
     with path.open("w", newline="") as file:
         writer = csv.DictWriter(file, rows[0], lineterminator="\n")
         writer.writeheader()
@@ -27,16 +28,13 @@ def write_chart(path, figures):
 
     ordered = sorted(figures, key=lambda figure: figure.base / figure.value)
     names, ratios = [each.what for each in ordered], [each.base / each.value for each in ordered]
-    targets = [each.target for each in ordered]
     chart = Figure(figsize=(8.5, 3.8), layout="constrained")
     axes = chart.subplots()
     axes.barh(names, [ratio - 1 for ratio in ratios], left=1, color="#2a6f97", height=0.6)
-    axes.scatter(targets, names, marker="|", s=260, color="#e07a1f", label="target", zorder=3)
-    for name, ratio, target in zip(names, ratios, targets, strict=True):
-        axes.text(max(ratio, target) * 1.08, name, amount(ratio, "x"), va="center")
+    for name, ratio in zip(names, ratios, strict=True):
+        axes.text(ratio * 1.08, name, amount(ratio, "x"), va="center")
     axes.set(xscale="log", xlim=(1, max(ratios) * 2), xlabel="Times less than Senlin 16")
     axes.xaxis.set_major_formatter("{x:g}x")
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(loc="lower right", frameon=False)
     with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "senlin-lite"}):
         chart.savefig(path, metadata={"Date": None, "Creator": None})

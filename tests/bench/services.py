@@ -1,4 +1,4 @@
-"""Starting the services that are measured. Only those on the cloud use Keystone."""
+"""Starting the services that are measured. Most of them use no Keystone."""
 
 import contextlib
 import os
@@ -55,14 +55,16 @@ def senlin_on_the_cloud():
 
 
 @contextlib.contextmanager
-def ours(split=True, **api_options):
+def ours(split=True, auth_url=None):
     """An API and an engine on MariaDB and RabbitMQ; or ``serve`` on SQLite."""
     with contextlib.ExitStack() as cleanup:
         directory = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
-        settings = {"api": {"auth_strategy": "token", **api_options}}
+        settings = {} if auth_url else {"api": {"auth_strategy": "token"}}
         if split:
             settings = merged(settings, _on_mariadb_and_rabbitmq(cleanup))
-        deployment = cleanup.enter_context(Deployment(directory, settings, split=split))
+        deployment = cleanup.enter_context(
+            Deployment(directory, settings, auth_url=auth_url, split=split)
+        )
         for process in deployment.processes:
             process.kill()
         sink = Sink()
@@ -94,9 +96,9 @@ def senlin():
         "DB_URL": f"{stack.DATABASES['mariadb']}/senlin16",
         "AMQP_URL": stack.BROKER,
     }
-    subprocess.run(
-        [SENLIN, "up", directory, SENLIN_PORT], check=True, env=env, stdout=subprocess.DEVNULL
-    )
+    up, down = ["up", directory, SENLIN_PORT], ["down", directory]
+    for words in up, down, up:  # a first start also compiles its modules, as ours does
+        subprocess.run([SENLIN, *words], check=True, env=env, stdout=subprocess.DEVNULL)
     try:
         sink = Sink()
         server = spec(
@@ -110,4 +112,4 @@ def senlin():
         service.pids = [int(path.read_text()) for path in pid_files]
         yield service
     finally:
-        subprocess.run([SENLIN, "down", directory], check=True)
+        subprocess.run([SENLIN, *down], check=True)

@@ -3,7 +3,6 @@
 import json
 import statistics
 import time
-from dataclasses import dataclass
 
 import psutil
 import sqlalchemy as sa
@@ -13,7 +12,9 @@ from senlin_lite.model.times import iso
 from tests.bench import services
 from tests.bench.cloud.suite import cloud
 from tests.bench.elasticity.suite import elasticity
-from tests.bench.report import amount, judged
+from tests.bench.figure import Figure, median
+from tests.bench.fleet.suite import fleet
+from tests.bench.floors.suite import floors
 from tests.bench.work import timed, watch
 from tests.support.api import spec
 
@@ -21,38 +22,6 @@ from tests.support.api import spec
 THINK_TIMES = [0.3, 0.9, 1.5, 2.1, 2.7]
 SILENT = {"hook": {"type": "none"}, "version": "1.2"}
 COMPLETION = "complete_lifecycle until the parent succeeds"
-
-
-@dataclass
-class Figure:
-    """With a ``base`` it is the ratio ``base / value`` that is judged; else the value."""
-
-    what: str
-    value: float
-    unit: str
-    target: float
-    base: float | None = None
-
-    @property
-    def met(self):
-        return self.base / self.value >= self.target if self.base else self.value <= self.target
-
-    def row(self):
-        ours = amount(self.value, self.unit)
-        target = judged(amount(self.target, "x" if self.base else self.unit), self.met)
-        if not self.base:
-            return {"Work": self.what, "Measured": ours, "Target": target}
-        return {
-            "Work": self.what,
-            "Senlin 16": amount(self.base, self.unit),
-            "senlin-lite": ours,
-            "Ratio": amount(self.base / self.value, "x"),
-            "Target": target,
-        }
-
-
-def median(runs, work, *args):
-    return statistics.median(work(*args) for _ in range(runs))
 
 
 def embedded():
@@ -83,6 +52,9 @@ def common_work(service):
     shown = service.cluster(100)
     yield "Show a 100-node cluster", "s", 10, service.request(f"clusters/{shown}")
     yield "List its nodes", "s", 10, service.request(f"nodes?cluster_id={shown}")
+    yield "Show it, to four clients at once", "s", 10, service.request_together(f"clusters/{shown}")
+    listing = service.request_together(f"nodes?cluster_id={shown}")
+    yield "List its nodes, to four clients at once", "s", 10, listing
     yield "Create 100 nodes", "s", 30, median(3, service.create_nodes, 100)
     yield "Scale in by 100, until the last hook arrives", "s", 15, median(3, service.announce, 100)
     hooked = service.hooked(len(THINK_TIMES))
@@ -109,15 +81,8 @@ def peer():
 
 def growth():
     """How our costs grow, on MariaDB and RabbitMQ."""
-    with services.ours(engine_timeout=30) as service:
-        hooked, listed = service.hooked(50), service.cluster(100)
-
-        def everyday():
-            return {
-                "A completion": median(21, service.complete, hooked, 0.05),
-                "A page of 100 actions": service.request("actions?limit=100&sort=created_at:desc"),
-                "A page of 100 nodes": service.request(f"nodes?limit=100&cluster_id={listed}"),
-            }
+    with services.ours() as service:
+        on_full = _everyday(service)
 
         def life(size):
             began = time.time()
@@ -126,7 +91,6 @@ def growth():
             service.delete(cluster)
             return (time.time() - began) / size
 
-        empty = everyday()
         small, large = median(5, life, 1000), median(3, life, 10_000)
         yield Figure(
             "Cost of a node's whole life: among 10,000 against 1,000", large / small, "x", 1.3
@@ -136,16 +100,28 @@ def growth():
             service.act(service.hooked(10_000, **SILENT), "scale_in", count=10_000)
         _store_finished_actions(service.deployment.settings["database"]["connection"], 1_000_000)
         service.delete(service.cluster(100))  # so that the newest page is as it was
-        for what, seconds in everyday().items():
-            yield Figure(f"{what}: full database against empty", seconds / empty[what], "x", 1.5)
+        with services.ours() as other:  # in turns, since the machine's speed drifts over minutes
+            for what, on_empty in _everyday(other).items():
+                ratio = statistics.median(on_full[what]() / on_empty() for _ in range(5))
+                yield Figure(f"{what}: full database against empty", ratio, "x", 1.5)
 
         idle = psutil.Process(service.pids[-1]).cpu_percent(interval=60)
         yield Figure("An idle engine, on the full database", idle, "% of a core", 1)
 
 
+def _everyday(service):
+    """Prepares some everyday work, and gives the functions that time it."""
+    hooked, listed = service.hooked(50), service.cluster(100)
+    return {
+        "A completion": lambda: median(5, service.complete, hooked, 0.05),
+        "A page of 100 actions": lambda: service.request("actions?limit=100&sort=created_at:desc"),
+        "A page of 100 nodes": lambda: service.request(f"nodes?limit=100&cluster_id={listed}"),
+    }
+
+
 def rollout():
     """A rollout beside the same creations and drains without one, on MariaDB and RabbitMQ."""
-    with services.ours(engine_timeout=30) as service:
+    with services.ours() as service:
         service.speak("1.16")
 
         def timing(size, work):
@@ -232,5 +208,5 @@ def soak():
 
 SUITES = {
     suite.__name__: suite
-    for suite in (cloud, embedded, peer, growth, rollout, elasticity, looks, soak)
+    for suite in (cloud, embedded, peer, floors, fleet, growth, rollout, elasticity, looks, soak)
 }

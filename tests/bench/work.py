@@ -6,6 +6,7 @@ import socket
 import statistics
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 from tests.support.api import FINAL, spec, unique
@@ -54,6 +55,25 @@ def timed(work):
     began = time.time()
     work()
     return time.time() - began
+
+
+def together(address, path, headers, clients=4, stop=None):
+    """Gives the median seconds of a read that several clients make 200 times, or until ``stop``."""
+
+    def client():
+        connection, seconds = http.client.HTTPConnection(address, timeout=120), []
+        while not stop.is_set() if stop else len(seconds) < 200:
+            began = time.time()
+            connection.request("GET", f"/v1/{path}", headers=headers)
+            response = connection.getresponse()
+            assert (response.status, bool(response.read())) == (200, True)
+            seconds.append(time.time() - began)
+        connection.close()
+        return seconds
+
+    with ThreadPoolExecutor(clients) as pool:
+        runs = [pool.submit(client) for _ in range(clients)]
+    return statistics.median(each for run in runs for each in run.result())
 
 
 class Service:
@@ -154,6 +174,9 @@ class Service:
         time.sleep(max(0, deadline - time.time()))
         self.wait(parent)
         return time.time() - deadline
+
+    def request_together(self, path, *more):
+        return together(f"{self._http.host}:{self._http.port}", path, self._headers, *more)
 
     def request(self, path):
         return statistics.median(
