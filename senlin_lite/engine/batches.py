@@ -1,23 +1,23 @@
 """Spreads a large action over many transactions, so that other work goes on between them.
 
-One transaction decides: it records all the nodes that come or go, and the cluster's capacity. Their
-child actions, which cost far more, are then started a batch at a time. Meanwhile
-``Cluster.batching_id`` names the parent, and some nodes come or go without having an action.
+One transaction decides: it records all the nodes that come or go and the cluster's capacity, or
+gives all the children that are cancelled or hurried their new plans. The children's steps cost far
+more, and follow a batch at a time. Meanwhile ``Cluster.batching_id`` names the large action. Some
+nodes then come or go without having an action, and some children are ``put_off``.
 
 No other code needs to know that, because whatever locks the cluster, and any other action on it,
-first has the rest of the children started. Only child actions and the answers to their hooks go on
-without that.
+waits for the last batch. Only child actions and the answers to their hooks go on without that.
 """
 
 from collections.abc import Sequence
 from typing import TypeVar
 
-from senlin_lite.db import clusters
+from senlin_lite.db import actions, clusters
 from senlin_lite.engine import capacity, cluster_status, machine
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.records import Action, Step
-from senlin_lite.model.status import ActionStatus, ClusterStatus, Lifecycle, NodeStatus
+from senlin_lite.model.records import Action, Node, Step
+from senlin_lite.model.status import LEAVING, ActionStatus, ClusterStatus, Lifecycle, NodeStatus
 
 T = TypeVar("T")
 
@@ -50,6 +50,24 @@ def one_by_one(steps: list[Step]) -> list[Step]:
     return [_open(), *paced, _close()] if steps else []
 
 
+def put_off_children(tx: Txn) -> list[Step]:
+    """Holds back the children that were just resumed, beyond one batch, and gives their steps."""
+    resumed = [a for a in tx.ready.values() if a.parent_id and a.status != ActionStatus.INIT]
+    now, *later = split(tx, resumed)
+    tx.db.get_many(Node, [child.target for child in now])
+    steps = one_by_one([_resume(action_ids=[child.id for child in each]) for each in later])
+    for child in resumed[len(now) :]:
+        machine.put_off(child)
+        del tx.ready[child.id]
+    return steps
+
+
+@step("batches.pace")
+def pace(tx: Txn, action: Action) -> list[Step]:
+    """Does ``put_off_children`` for those that the step before this one has resumed."""
+    return put_off_children(tx)
+
+
 def start_next(cluster_id: str, tx: Txn) -> None:
     """Starts the next batch of the cluster's large action, if there still is one."""
     tx.lock_scope(cluster_id, "", catch_up=False)
@@ -68,8 +86,21 @@ def _open(tx: Txn, action: Action) -> None:
 
 
 @step("batches.give_way")
-def _give_way(tx: Txn, action: Action) -> Wait | None:
-    return None if tx.catches_up else Wait(tx.now)
+def _give_way(tx: Txn, action: Action) -> Wait:
+    return Wait(tx.now)
+
+
+@step("batches.resume")
+def _resume(tx: Txn, action: Action, *, action_ids: list[str]) -> None:
+    _resume_put_off(tx, [*tx.db.get_many(Action, action_ids).values()])
+
+
+def _resume_put_off(tx: Txn, children: list[Action]) -> None:
+    waiting = [child for child in children if child.state.put_off]  # others went on by themselves
+    tx.db.get_many(Node, [child.target for child in waiting])
+    for child in reversed(waiting):
+        machine.resume(tx, child)
+        tx.ready.move_to_end(child.id, last=False)  # before actions that wait for the last batch
 
 
 @step("batches.close")
@@ -84,13 +115,20 @@ def _give_up(tx: Txn, action: Action) -> None:
 
 
 def _drop_rest(tx: Txn, reason: str) -> None:
-    """After a batch has failed, keeps the victims that got no action, and fails such new nodes."""
+    """After a batch has failed, keeps the victims that got no action, and fails such new nodes.
+
+    The children that were put off go on at once.
+    """
     tx.cluster.batching_id = None
     for node in clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle)):
         if node.action_id:
             continue
-        if node.lifecycle_state in (Lifecycle.DRAINING, Lifecycle.LAUNCHING):
+        if node.lifecycle_state in (*LEAVING, Lifecycle.LAUNCHING):
             node.lifecycle_state = Lifecycle.IN_SERVICE
         if node.status == NodeStatus.CREATING:
             node.set_status(NodeStatus.ERROR, reason)
     tx.defer(capacity.cover_unless_replacing)
+    roots = actions.open_roots(tx.db, tx.cluster.id)
+    _resume_put_off(
+        tx, [child for each in roots for child in actions.open_children(tx.db, each.id)]
+    )

@@ -189,18 +189,26 @@ def run(tx: Txn) -> None:
         if not tx.ready:
             tx.deferred.popitem(last=False)[1]()
             continue
-        first = next(iter(tx.ready.values()))
-        if not (first.parent_id or tx.catches_up) and tx.batching_id not in (None, first.id):
-            _finish_batches(tx)
-        _advance(tx, tx.ready.popitem(last=False)[1])
+        action = tx.ready.popitem(last=False)[1]
+        if _is_behind_batches(tx, action):
+            put_off(action)
+            action.wake_at = tx.now + LOCK_SECONDS
+        else:
+            _advance(tx, action)
 
 
-def _finish_batches(tx: Txn) -> None:
-    """Has the cluster's large action start all its other children next. See ``batches``."""
-    tx.catches_up = True
-    if parent := tx.db.get(Action, str(tx.batching_id)):
-        resume(tx, parent)
-        tx.ready.move_to_end(parent.id, last=False)
+def put_off(action: Action) -> None:
+    """Notes that an action which was ready takes its next steps in a later transaction."""
+    action.state.put_off = True
+    action.work_at = action.work_at if action.owner else None
+
+
+def _is_behind_batches(tx: Txn, action: Action) -> bool:
+    """Tells whether the action must wait for its cluster's large action. See ``batches``."""
+    if action.parent_id or tx.batching_id in (None, action.id):
+        return False
+    in_a_call = action.owner and not action.state.call_abandoned  # so it takes no step anyway
+    return not (action.ended or in_a_call)
 
 
 @step("await_children")
@@ -267,7 +275,7 @@ def _advance(tx: Txn, action: Action) -> None:
     action.move_to(ActionStatus.RUNNING)
     action.updated_at, action.wake_at = tx.now, None
     action.work_at = action.work_at if action.owner else None
-    del action.state.awaits_predecessor, action.state.replan_at
+    del action.state.awaits_predecessor, action.state.replan_at, action.state.put_off
 
     wait = _decide(tx, action)
     if action.id in tx.ready or (action.owner and not wait):

@@ -29,7 +29,7 @@ Ts = TypeVarTuple("Ts")
 
 @dataclass
 class BatchesPending(Exception):
-    """Has a transaction wait until its cluster's large action has started all its children."""
+    """Has a transaction wait until its cluster's large action has done all its batches."""
 
     cluster_id: str
 
@@ -52,7 +52,6 @@ class Txn:
         self.offered: list[Action] = []  # those whose next step is an effect
         self.abandoned_calls: set[str] = set()  # the ids of their actions
         self.hook_news: set[str] = set()  # the nodes whose hooks began or ended, and their cluster
-        self.catches_up = False  # a large action is to start all its children in this transaction
         self.to_wake: set[LoopName] = set()
         self.last_writes: list[Callable[[], object]] = []  # made when the records are written
         self.on_commit: list[Callable[[], object]] = []
@@ -80,7 +79,7 @@ class Txn:
 
     @property
     def batching_id(self) -> str | None:
-        """Gives the id of the locked cluster's action that has children yet to start, if any."""
+        """Gives the id of the locked cluster's action that has batches yet to do, if any."""
         return self._cluster.batching_id if self._cluster else None
 
     def begin_step(self, action: Action) -> None:

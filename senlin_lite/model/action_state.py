@@ -56,6 +56,8 @@ class ActionState:
     predecessor = Key[str | None](None, "after")
     awaits_predecessor = Key(False)
     awaits_children = Key(False)
+    # It could move on, but waits for a batch of its cluster's large action.
+    put_off = Key(False)
     # The parent succeeds even if this child fails or is cancelled.
     excused = Key(False)
     # It is past its point of no return, so only force cancels it.

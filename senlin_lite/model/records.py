@@ -98,7 +98,7 @@ class Cluster(Owned):
     # The open actions that replace its nodes, and that are told of all that happens in it.
     rollout_id: str | None = None
     repair_id: str | None = None
-    batching_id: str | None = None  # a large action that has yet to start some of its children
+    batching_id: str | None = None  # a large action that has batches yet to do
     # The inputs of its last rollout that succeeded, and the ``previous_profile_id``.
     last_rollout: Json = field(default_factory=dict)
     suspension: dict[str, Suspension] = field(default_factory=dict)  # by process

@@ -6,8 +6,8 @@ import pytest
 
 from senlin_lite.db import hook_news
 from senlin_lite.db.tables.core import hook_news as table
-from senlin_lite.engine import registry
-from senlin_lite.model.errors import ResourceIsLocked
+from senlin_lite.engine import machine, registry
+from senlin_lite.model.errors import ActionConflict, ResourceIsLocked
 from senlin_lite.model.records import Action, Cluster, Node
 from tests.support.rig import open_catalog
 from tests.support.scene import Scene
@@ -157,6 +157,116 @@ def test_a_later_deletion_still_takes_over_from_an_earlier_one(s):
     s.run_for(5)
 
     assert (s.get(Action, later).status, s.all(Cluster)) == ("SUCCEEDED", [])
+
+
+def cancel(s, removal):
+    s.cancel(removal)
+
+
+def reclaim(s, _removal):
+    s.ask("cluster.scale", cluster_id=s.id, kind="CLUSTER_SCALE_OUT", inputs={"count": 6})
+    s.engine.runner.tick()
+
+
+def delete(s, _removal):
+    s.ask("cluster.delete", cluster_id=s.id, force=True)
+    s.engine.runner.tick()
+
+
+def on_hooks(s):
+    return [each for each in s.actions("NODE_DELETE") if each.status == ON_HOOK]
+
+
+@pytest.mark.parametrize(("end", "size"), [(cancel, 7), (reclaim, 7), (delete, 0)])
+def test_drains_are_ended_in_batches(s, end, size):
+    removal = begin_shrink(s, 6)
+    s.run_for(1)
+
+    end(s, removal)
+    waiting = [len(on_hooks(s))]
+    for _ in range(2):
+        s.engine.runner.tick()
+        waiting.append(len(on_hooks(s)))
+    s.run_for(1)
+
+    assert waiting == [4, 2, 0]
+    assert [(n.status, n.lifecycle_state) for n in s.all(Node)] == [("ACTIVE", "IN_SERVICE")] * size
+    assert [each.desired_capacity for each in s.all(Cluster)] == ([size] if size else [])
+    assert all(each.ended for each in s.all(Action))
+
+
+@pytest.mark.parametrize("end", [cancel, reclaim])
+def test_no_answer_and_no_deadline_removes_a_node_whose_batch_is_yet_to_keep_it(s, end):
+    removal = begin_shrink(s, 6)
+    s.run_for(1)
+    end(s, removal)
+    answer = {"cluster_id": s.id, "token": on_hooks(s)[-1].id}
+
+    with pytest.raises(ActionConflict, match=r"cancelled|reclaimed"):
+        s.ask("hook.complete", **answer, result="CONTINUE", strict=True)
+    with pytest.raises(ActionConflict):
+        s.ask("hook.heartbeat", **answer, timeout=None)
+    s.ask("hook.complete", **answer, result="CONTINUE", strict=False)
+    s.now += 700
+    s.run_for(1)
+
+    assert (stand(s), len(s.all(Node))) == ((7, 0, 0), 7)
+
+
+def test_children_that_were_put_off_go_on_if_their_batch_fails(s, monkeypatch):
+    removal = begin_shrink(s, 6)
+    s.run_for(1)
+    s.cancel(removal)
+    monkeypatch.setitem(registry.STEPS, "batches.resume", lambda *_, **__: 1 / 0)
+
+    s.run_for(1)
+
+    assert (stand(s), s.get(Action, removal).status) == ((7, 0, 0), "CANCELLED")
+
+
+def test_a_queue_of_drains_is_begun_and_cancelled_in_batches(tmp_path):
+    s = Scene(open_catalog(tmp_path))
+    s.create(7)
+    s.attach("deletion", version="1.3", max_draining=3, hooks=mail(timeout=600))
+    s.use_batches_of(2)
+    removal = begin_shrink(s, 7)
+
+    s.engine.runner.tick()
+    assert (stand(s), len(s.actions("NODE_DELETE"))) == ((0, 7, 2), 2)
+    s.run_for(1)
+    assert stand(s) == (0, 7, 3)
+    s.cancel(removal)
+    assert stand(s) == (2, 5, 1)
+    s.run_for(1)
+    assert stand(s) == (7, 0, 0)
+    assert sum(bool(each.hook) for each in s.actions("NODE_DELETE")) == 3
+
+
+def test_a_check_of_all_nodes_is_started_in_batches(s):
+    check = s.ask("cluster.check", cluster_id=s.id, inputs={})
+
+    s.engine.runner.tick()
+    assert len(s.actions("NODE_CHECK")) == 2
+
+    s.run_for(1)
+    assert (len(s.actions("NODE_CHECK")), s.get(Action, check).status) == (7, "SUCCEEDED")
+
+
+def test_an_action_that_wakes_between_the_batches_waits_for_the_last(s):
+    earlier = begin_shrink(s, 1)
+    s.ask("cluster.check", cluster_id=s.id, inputs={})
+    s.engine.runner.tick()
+
+    s.engine.transact(lambda tx: cancel_directly(tx, s.id, earlier))
+    assert (len(s.actions("NODE_CHECK")), s.get(Action, earlier).ended) == (2, False)
+
+    s.run_for(1)
+    assert (len(s.actions("NODE_CHECK")), s.get(Action, earlier).status) == (6, "CANCELLED")
+
+
+def cancel_directly(tx, cluster_id, action_id):
+    tx.lock_scope(cluster_id, "", catch_up=False)
+    machine.cancel(tx, tx.db.require(Action, action_id), "Enough.")
 
 
 def test_news_that_commits_late_is_not_missed(s):

@@ -1,7 +1,9 @@
 """Waiting for a parent's children, and ending as they ended."""
 
+from collections.abc import Sequence
+
 from senlin_lite.db import actions
-from senlin_lite.engine import cluster_status, machine, policy_checks
+from senlin_lite.engine import batches, cluster_status, machine, policy_checks
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Json, Node, Step
@@ -40,11 +42,26 @@ def fan_out(
     busy = any(node.action_id and node.settled for node in nodes)
     if busy and policy_checks.removal_terms(tx, skip_broken=True).maintenance:
         action.lock = None  # what it waits behind may be waiting on a hook
-    for node in nodes:
-        if node.settled and node.cluster_id == action.cluster_id:
+    now, *later = batches.split(tx, [node.id for node in nodes if node.settled])
+    _spawn(tx, action, now, kind, first, inputs)
+    rest = [_begin_batch(node_ids=ids, kind=kind, first=first, inputs=inputs) for ids in later]
+    return [*batches.one_by_one(rest), *gather(tx, action)]
+
+
+@step("children.begin_batch")
+def _begin_batch(
+    tx: Txn, action: Action, *, node_ids: Sequence[str], kind: str, first: Step, inputs: Json | None
+) -> None:
+    _spawn(tx, action, node_ids, Kind(kind), first, inputs)
+
+
+def _spawn(
+    tx: Txn, parent: Action, node_ids: Sequence[str], kind: Kind, first: Step, inputs: Json | None
+) -> None:
+    for node in tx.db.get_many(Node, node_ids).values():
+        if node.settled and node.cluster_id == parent.cluster_id:
             plan = [machine.await_predecessor(), first] if node.action_id else [first]
-            machine.spawn(tx, action, kind, node, plan, inputs=inputs)
-    return gather(tx, action)
+            machine.spawn(tx, parent, kind, node, plan, inputs=inputs)
 
 
 def excuse(child: Action) -> None:

@@ -1,7 +1,7 @@
 """A cluster's beginning and end."""
 
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import abandonment, capacity, cluster_status, machine, reasons
+from senlin_lite.engine import abandonment, batches, capacity, cluster_status, machine, reasons
 from senlin_lite.engine.actions import bindings, children, drain, growth, large_removal
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
@@ -42,7 +42,8 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
                 drain.hurry(tx, child, "the deletion of the cluster", action.user)
         else:
             machine.cancel(tx, other, DELETING, force=True)
-    return [_await_others(), _detach_all(force=force), _destroy_all(), _await_others(), _forget()]
+    others_end = [batches.pace(), _await_others()]
+    return [*others_end, _detach_all(force=force), _destroy_all(), _await_others(), _forget()]
 
 
 def _stop_planner(tx: Txn, planner: Action, user: str) -> None:

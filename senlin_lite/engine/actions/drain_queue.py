@@ -46,15 +46,16 @@ def vacated(tx: Txn, action: Action) -> None:
 
 def _give_turns(tx: Txn) -> None:
     queued = actions.queued_drains(tx.db, tx.cluster.id, limit=1)
-    if not queued:
-        return
+    if not queued or (first := _in_queue(tx, queued[0])).state.put_off:
+        return  # one that is put off leaves the queue with its batch, and brings us back here
     out_of_service = [Lifecycle.DRAINING, Lifecycle.MAINTENANCE]
     draining = clusters.count_members(tx.db, tx.cluster.id, out_of_service)
-    if (room := _in_queue(tx, queued[0]).state.max_draining - draining) > 0:
+    if (room := first.state.max_draining - draining) > 0:
         turns = actions.queued_drains(tx.db, tx.cluster.id, limit=room)
         tx.db.get_many(Node, [action.target for action in turns])
-        for action in turns:
-            give_turn(tx, _in_queue(tx, action))
+        for action in (_in_queue(tx, each) for each in turns):
+            if not action.state.put_off:
+                give_turn(tx, action)
 
 
 def _in_queue(tx: Txn, holder: Action) -> Action:

@@ -27,7 +27,7 @@ from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
 def begin(tx: Txn, parent: Action, count: int) -> list[Step]:
     """Gives the cluster this many more nodes, with a child action for each new one.
 
-    It gives the steps that start the children beyond the first batch.
+    It gives the steps that do the batches after the first.
     """
     creation = parent.data.setdefault("creation", {})
     reclaimed = reclaim.take_back(tx, count, creation)
@@ -40,7 +40,8 @@ def begin(tx: Txn, parent: Action, count: int) -> list[Step]:
     creation.setdefault("nodes", []).extend(node_ids)
     first, *later = batches.split(tx, node_ids)
     _spawn(tx, parent, first, plan, lock)
-    return batches.one_by_one([_begin_batch(node_ids=ids, plan=plan, lock=lock) for ids in later])
+    rest = batches.one_by_one([_begin_batch(node_ids=ids, plan=plan, lock=lock) for ids in later])
+    return [batches.pace(), *rest] if reclaimed else rest
 
 
 def make(tx: Txn, parent: Action, wanted: list[tuple[str, Json]]) -> list[Action]:

@@ -166,7 +166,7 @@ def note_delivery(tx: Txn, action: Action, message: Message, failure: str | None
     trouble = f"Its message is not delivered: {failure}" if failure else ""
     if failure and not message.last_error:
         journal.warn(tx, action, f"The hook's message is not delivered: {failure}")
-    if action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION:
+    if action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION and not action.state.put_off:
         action.status_reason = f"{waiting_reason(hook)} {trouble}".strip()
         message.expires_at = max(message.expires_at, hook["deadline"])  # after a heartbeat
 

@@ -24,9 +24,7 @@ def begin(
     force: bool = False,
 ) -> list[Step]:
     """Does as ``drain.begin`` for the first batch, and gives the steps that begin the others."""
-    # With max_draining, a victim that is not in the queue yet would count as draining.
-    can_wait = [] if terms.max_draining else [node for node in victims if _only_serves(node)]
-    later = batches.split(tx, can_wait)[1:]
+    later = batches.split(tx, [node for node in victims if _only_serves(node)])[1:]
     put_off = {node.id for batch in later for node in batch}
     first = [node for node in victims if node.id not in put_off]
     drains = drain.begin(
@@ -44,7 +42,7 @@ def begin(
         by_reason = defaultdict(list)
         for node in batch:
             by_reason[because if isinstance(because, str) else because(node)].append(node.id)
-            node.lifecycle_state = Lifecycle.DRAINING
+            node.lifecycle_state = Lifecycle.QUEUED if terms.max_draining else Lifecycle.DRAINING
         taken, left = min(left, len(batch)), max(0, left - len(batch))
         steps.append(
             _begin_batch(

@@ -1,7 +1,7 @@
 """Cancelling an action."""
 
 from senlin_lite.db import locks
-from senlin_lite.engine import machine
+from senlin_lite.engine import batches, machine
 from senlin_lite.engine.actions import children
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
@@ -41,3 +41,7 @@ def cancel(
     if victim_waits and (staying_is_outcome or (action.hook and action.hook["extended"])):
         children.excuse(action)
     machine.cancel(tx, action, f"Cancelled by user {caller.user}.", force=force)
+    if rest := batches.put_off_children(tx):
+        if action.state.awaits_children:  # it had its verdict already, and goes on waiting after
+            rest.append(machine.await_children())
+        machine.redirect(tx, action, [*(each | {"cleanup": True} for each in rest), *action.plan])

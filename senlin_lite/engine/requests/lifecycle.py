@@ -110,7 +110,9 @@ def _waits(tx: Txn, action: Action) -> bool:
     """Tells whether the hook still waits. Its deadline counts even if no engine has noticed it."""
     if action.status != ActionStatus.WAITING_LIFECYCLE_COMPLETION or not action.hook:
         return False
-    if tx.now >= action.hook["deadline"]:
+    if action.verdict:  # its clean-ups were put off
+        hooks.end(tx, action, EndReason.CANCELLED, Result.ABANDON, "was cancelled")
+    elif tx.now >= action.hook["deadline"]:
         hooks.outcome(tx, action)
         machine.resume(tx, action)
     return action.hook["result"] is None
