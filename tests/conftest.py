@@ -15,8 +15,6 @@ from tests.support.autoscale import EVERY_SECOND
 from tests.support.deployment import Deployment
 from tests.support.sink import Sink
 
-pytest.register_assert_rewrite("tests.support.main_job")
-
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -30,6 +30,7 @@ BUILDING = (NodeStatus.CREATING, NodeStatus.RECOVERING, NodeStatus.UPDATING)
 DELETE_TRIES = 3
 PATIENCE_POLLS = 45
 PATIENCE_SECONDS = 45
+TWIN_WAITS = 4  # in multiples of the patience: Nova deletes a server only once it has built it
 # A batch's ticket is known only to the engine that issued it, and another engine may run the next
 # call. After this many tickets, the node makes its own request instead.
 MAX_TICKETS = 3
@@ -87,6 +88,7 @@ class Tracker:
         # How long a wait may show nothing before we look closer, or ask again.
         self.patience = min(PATIENCE_POLLS * self.interval, PATIENCE_SECONDS)
         self._batch = self.api.batches[type(self).__name__]
+        self._twins: list[str] = []  # those that the last ``look`` saw
 
     def list_tagged(self, tags: list[str]) -> list[Json]:
         """Lists the resources that have any of these tags."""
@@ -143,13 +145,21 @@ class Tracker:
 
     def look(self) -> Json | None:
         """Gives the node's resource, or None if it has vanished. Deletes any twins it finds."""
-        own = None
+        own, self._twins = None, []
         for resource in self._poll():
             if resource["id"] == self.node.physical_id:
                 own = resource
             else:
                 self._discard(resource)
+                self._twins.append(resource["id"])
         return own
+
+    def outlast_twins(self) -> None:
+        """Waits until the twins that ``look`` has just seen are gone, but not for ever."""
+        if set(self._twins).difference(self.node.data.get("superseded", ())):
+            until = self.memo.setdefault("twins_until", time.time() + TWIN_WAITS * self.patience)
+            if time.time() < until:
+                self.wait()
 
     def require(self) -> Json:
         """Gives the node's resource, or raises ``ActionFailed`` if it has vanished."""
@@ -173,9 +183,11 @@ class Tracker:
         ``describe`` gives the request's body, and is called only if a request is needed.
         """
         tag = tag_of(self.node)
+        if (seconds := self.memo.get("may_arrive_until", 0) - time.time()) > 0:
+            raise NotYet(seconds)
         if not (resource := self._usable(self.look_up(self._batch, "search", tag, self._by_tag))):
             try:
-                request = functools.partial(self.request_create, describe())
+                request = functools.partial(self._create, describe())
                 resource = self.make(request, self.request_delete, lambda node: node.physical_id)
             except BadRequest:
                 # An earlier request that arrived late may have taken the name or the ports.
@@ -249,6 +261,20 @@ class Tracker:
                 self._delete(resource)
         if remaining:
             self.await_deletion(remaining)
+
+    def _create(self, body: Json) -> Json:
+        """Requests the resource. If that gets no answer, it is given as long again to take effect.
+
+        A service that is too busy to answer still has the request in its queue. To look at once
+        would find nothing, and to ask again would make a twin.
+        """
+        began = time.monotonic()
+        try:
+            return self.request_create(body)
+        except ServiceUnavailable:
+            waited = min(time.monotonic() - began, self.catalog.conf.cloud.timeout)
+            self.memo["may_arrive_until"] = time.time() + waited
+            raise
 
     def _delete(self, resource: Json) -> None:
         self.task.check_lease()

@@ -1,5 +1,7 @@
 """The main job on real Keystone, Nova, Neutron and Zaqar, under an operator's own senlin.conf."""
 
+import re
+
 import pytest
 
 from tests.support import main_job
@@ -14,5 +16,8 @@ def _leave_nothing_behind():
 @pytest.mark.timeout(1800)
 def test_a_hundred_servers_are_made_drained_and_deleted(tmp_path):
     with kolla(tmp_path) as service:
-        main_job.run(service, size=100, leaving=90, patience=900)
+        try:
+            main_job.run(service, size=100, leaving=90, patience=900)
+        finally:  # pytest shows it if the test fails
+            print(*re.findall(r" (?:WARNING|ERROR) senlin_lite.*", service.logs())[-20:], sep="\n")
         assert " ERROR senlin_lite" not in service.logs()

@@ -20,10 +20,12 @@ class Census:
 
     def check(self, nodes):
         """Each node has its running server with its one port, and there is nothing else."""
-        assert {
-            server_id: (server["status"], server["metadata"]["cluster_node_id"])
+        found = {
+            (server_id, server["status"], server["metadata"]["cluster_node_id"])
             for server_id, server in self._servers().items()
-        } == {node["physical_id"]: ("ACTIVE", node["id"]) for node in nodes}
+        }
+        wanted = {(node["physical_id"], "ACTIVE", node["id"]) for node in nodes}
+        assert found == wanted, f"unexpected: {found - wanted}; missing: {wanted - found}"
         recorded = {}
         for node in nodes:
             (port,) = node["data"]["internal_ports"]

@@ -107,6 +107,7 @@ class Servers(Tracker):
             server = self.require()
         if server["status"] == "BUILD":
             watch.wait()
+        self.outlast_twins()
         return self.idle(server)
 
     def remove(self) -> None:

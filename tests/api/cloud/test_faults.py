@@ -15,6 +15,7 @@ from tests.support.cloud import (
     move,
     new_node,
     on_node,
+    on_stand_ins,
     server_profile,
     stack_profile,
     start_node,
@@ -260,8 +261,22 @@ def test_a_boot_that_arrives_after_its_retry_leaves_no_twin(api, deployment, clo
         deployment.session().post(f"{nova.endpoint}/servers", json=late)
     api.wait(creation)
 
-    until(lambda: cloud.catch_up() or census(cloud) == (1, 1, 0))
+    assert census(cloud) == (1, 1, 0)
     assert list(nova.servers) == [api.get(f"nodes/{node}")["physical_id"]]
+
+
+def test_a_boot_that_a_busy_nova_takes_up_after_our_timeout_is_not_sent_again(tmp_path):
+    with on_stand_ins(tmp_path, {"cloud": {"timeout": 4}}) as service:
+        api, nova = service.client(), service.cloud.nova
+        with nova.faults.hold(BOOT) as arrived:
+            node, creation = start_node(api, server_profile(api))
+            until(arrived.copy)
+            until(lambda: "timed out" in api.action(creation)["status_reason"])
+            time.sleep(2)
+        api.wait(creation)
+
+        assert len(nova.faults.seen(BOOT)) == 1
+        assert list(nova.servers) == [api.get(f"nodes/{node}")["physical_id"]]
 
 
 def test_a_deletion_that_a_dead_host_holds_up_is_asked_for_again(api, nova):
