@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
-from senlin_lite.db import clusters
+from senlin_lite.db import clusters, ranked
 from senlin_lite.db.tables.core import actions, nodes
 from senlin_lite.db.unit import Reader, Select, Unit, among, chunks, select
 from senlin_lite.model.records import Action, Node
@@ -50,10 +50,11 @@ _ENDED_CHILDREN = _BRIEF.where(_OF_PARENT, actions.c.end_time >= sa.bindparam("s
 )
 _ENDED = _BRIEF.where(among(actions.c.id), ~_OPEN)
 _OPEN_CHILD = sa.select(actions.c.id).where(_OF_PARENT, _OPEN).limit(1)
+_AGE = sa.cast(actions.c.created_at * 10_000_000, sa.BigInteger)  # finer than one tick
 _OPEN_CHILD_IDS = (
-    sa.select(actions.c.parent_id, actions.c.id)
+    sa.select(actions.c.parent_id, ranked.listed(_AGE, actions.c.id))
     .where(among(actions.c.parent_id), _OPEN)
-    .order_by(actions.c.created_at)
+    .group_by(actions.c.parent_id)
 )
 
 
@@ -141,7 +142,8 @@ def memo_has(key: Literal["abandoned", "failures", "hook_timed_out"]) -> sa.Colu
 
 
 def open_child_ids(db: Reader, parent_ids: Collection[str]) -> dict[str, list[str]]:
-    return db.grouped(_OPEN_CHILD_IDS, parent_ids)
+    found = db.grouped(_OPEN_CHILD_IDS, parent_ids)
+    return {parent_id: ranked.in_order(listed) for parent_id, (listed,) in found.items()}
 
 
 def queued_drains(db: Reader, cluster_id: str, limit: int) -> list[Action]:
@@ -202,5 +204,6 @@ def _outside(skip: Skip) -> list[sa.ColumnElement[bool]]:
     return [column.not_in(skipped) for column, skipped in pairs if skipped]
 
 
-def _briefs(db: Reader, statement: sa.Executable, **values: Any) -> list[Brief]:
-    return [Brief(*row) for row in db.execute(statement, values).all()]
+def _briefs(db: Reader, statement: Select, **values: Any) -> list[Brief]:
+    found = db.outlines(Action, Brief._fields, statement, values)
+    return [Brief._make(vars(each).values()) for each in found]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from senlin_lite.db import ranked
 from senlin_lite.db.tables.core import bindings, clusters, nodes, profiles
 from senlin_lite.db.unit import Reader, among, chunks, select
 from senlin_lite.model.records import Binding, Node
@@ -33,10 +34,8 @@ _BINDINGS = (
 
 
 def _listed(table: sa.Table, rank: str, item: str) -> sa.ScalarSelect[str]:
-    """Selects a cluster's rows as one value, each with its rank: not every database can sort it."""
-    entries = sa.func.aggregate_strings(
-        sa.cast(table.c[rank], sa.String) + " " + table.c[item], ","
-    )
+    """Selects a cluster's rows as one value."""
+    entries = ranked.listed(table.c[rank], table.c[item])
     return sa.select(entries).where(table.c.cluster_id == clusters.c.id).scalar_subquery()
 
 
@@ -107,15 +106,10 @@ class Contents(NamedTuple):
 
 def contents(db: Reader, cluster_ids: Collection[str]) -> dict[str, Contents]:
     return {
-        cluster_id: Contents(profile_name, _by_rank(members), _by_rank(policies))
+        cluster_id: Contents(profile_name, ranked.in_order(members), ranked.in_order(policies))
         for some in chunks(cluster_ids)
         for cluster_id, profile_name, members, policies in db.execute(_CONTENTS, {"ids": some})
     }
-
-
-def _by_rank(listed: str | None) -> list[str]:
-    entries = (entry.split() for entry in (listed.split(",") if listed else ()))
-    return [item for _, item in sorted((int(rank), item) for rank, item in entries)]
 
 
 def profile_names(db: Reader, profile_ids: Collection[str]) -> dict[str, str]:

@@ -1,10 +1,9 @@
 """Rows as records: reading them, and writing back what changed in a handful of statements."""
 
 import functools
-import itertools
 import weakref
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import fields
 from typing import Any, TypeVar, cast
 
@@ -118,7 +117,7 @@ class Reader:
             if (packed := _PACKED.get(statement)) is None:
                 packed = statement.with_only_columns(layout.column, maintain_column_froms=True)
                 _PACKED[statement] = packed
-            found = [layout.unpack(row[0]) for row in self.connection.execute(packed, values).all()]
+            found = layout.unpack(self.connection.execute(packed, values).scalars().all())
         else:
             rows = self.connection.execute(statement, values).all()
             found = [dict(zip(names, row, strict=True)) for row in rows]
@@ -141,7 +140,7 @@ class Unit(Reader):
         self._stored: dict[type[Record], dict[str, str]] = defaultdict(dict)
         self._appended: dict[type[Record], list[Record]] = defaultdict(list)
         # Since ``checkpoint``: each record as it was when first given out, and those appended.
-        self._undo: dict[int, tuple[Record, str | None]] | None = None
+        self._undo: dict[int, tuple[Record, bytes | str | None]] | None = None
         self._held_back: list[Record] = []
 
     def checkpoint(self) -> None:
@@ -155,7 +154,7 @@ class Unit(Reader):
     def remember(self, record: R) -> R:
         """Lets ``restore`` undo changes to a record that was given out before the checkpoint."""
         if self._undo is not None and id(record) not in self._undo:
-            self._undo[id(record)] = record, _image(record)
+            self._undo[id(record)] = record, orjson.dumps(record)
         return record
 
     def keep(self) -> None:
@@ -218,6 +217,12 @@ class Unit(Reader):
                 for each in gone:
                     del stored[each]
 
+    def forget(self, kind: type[R], matches: Callable[[R], bool]) -> None:
+        """Lets go of some records that were just written, so that later flushes pass them over."""
+        known, stored = self._records[kind], self._stored[kind]
+        for key in [key for key, record in known.items() if matches(cast(R, record))]:
+            del known[key], stored[key]
+
     def let_go(self) -> None:
         """Writes all that has changed, and forgets the records, so later flushes cost nothing."""
         self.flush()
@@ -235,10 +240,14 @@ class Unit(Reader):
     def _load(self, kind: type[R], statement: Select, values: Any) -> list[R]:
         known, stored = self._records[kind], self._stored[kind]
         built = super()._load(kind, statement, values)
-        for record in built:
-            if record.id not in known:
-                known[record.id], stored[record.id] = record, _image(record)
-        return [cast(R, self.remember(known[record.id])) for record in built]
+        for at, record in enumerate(built):
+            if record.id in known:
+                built[at] = cast(R, self.remember(known[record.id]))
+                continue
+            known[record.id], stored[record.id] = record, _image(record)
+            if self._undo is not None:
+                self._undo[id(record)] = record, stored[record.id]
+        return built
 
     def _changed(self, kind: type[Record]) -> bool:
         known, stored = self._records[kind], self._stored[kind]
@@ -251,25 +260,23 @@ class Unit(Reader):
     def _write(self, kind: type[Record]) -> None:
         stored = self._stored[kind]
         new = [vars(record) for record in self._appended.pop(kind, ())]
-        ids_by_change: dict[str, list[str]] = defaultdict(list)
+        alike: dict[str, tuple[Json, list[str]]] = {}  # each change, and the ids that have it
         for key, record in self._records[kind].items():
             before, after = stored.get(key), _image(record)
             if before is None:
                 new.append(vars(record))
-            elif before != after:
-                change = _difference(orjson.loads(before), vars(record))
-                if change:
-                    ids_by_change[_image(change)].append(key)
+            elif before != after and (change := _difference(orjson.loads(before), vars(record))):
+                alike.setdefault(_image(change), (change, []))[1].append(key)
             stored[key] = after
-        if self.contest and (new or ids_by_change):
-            self.contest.wrote(TABLE_OF[kind], itertools.chain(*ids_by_change.values()))
+        if self.contest and (new or alike):
+            self.contest.wrote(TABLE_OF[kind], (key for _, ids in alike.values() for key in ids))
         if self._packs and len(new) > FEW:
             packing.layout(TABLE_OF[kind], _FIELDS[kind]).insert(self.connection, new)
         elif new:
             self.connection.execute(_insert(TABLE_OF[kind]), new)
-        self._update(TABLE_OF[kind], [(orjson.loads(k), v) for k, v in ids_by_change.items()])
+        self._update(TABLE_OF[kind], alike.values())
 
-    def _update(self, table: sa.Table, changes: Sequence[tuple[Json, list[str]]]) -> None:
+    def _update(self, table: sa.Table, changes: Iterable[tuple[Json, list[str]]]) -> None:
         """Updates rows that change alike in one statement, and all the others in one batch."""
         singles: dict[tuple[str, ...], list[tuple[str, Json]]] = defaultdict(list)
         for change, ids in changes:
@@ -277,19 +284,24 @@ class Unit(Reader):
                 singles[tuple(change)].append((ids[0], change))
                 continue
             for some in chunks(ids):
-                self.connection.execute(_update_many(table), change | {"ids": some})
+                self.connection.execute(_update_many(table), _plain(change) | {"ids": some})
         for names, rows in singles.items():
             if self._packs and len(rows) > FEW:
                 layout = packing.layout(table, ("id", *names))
                 layout.update(self.connection, [change | {"id": key} for key, change in rows])
             else:
-                values = [change | {"row_id": key} for key, change in rows]
+                values = [_plain(change) | {"row_id": key} for key, change in rows]
                 self.connection.execute(_update_one(table), values)
 
 
 def _image(value: Record | Json) -> str:
     """Gives a value as JSON, to keep. orjson's own bytes would take 8 KB each, however short."""
     return orjson.dumps(value).decode()
+
+
+def _plain(change: Json) -> Json:
+    """Gives a copy in which members of enumerations are text, which every driver can send."""
+    return dict(orjson.loads(orjson.dumps(change)))
 
 
 def _difference(old: Json, new: Json) -> Json:

@@ -174,6 +174,8 @@ def record(tx: Txn, action: Action, job: Job) -> None:
             bindings.start_polling(tx, action.plan[0]["args"]["policy_id"])
         is_verdict = isinstance(job.outcome, Verdict)
         action.state.result = asdict(job.outcome) if is_verdict else job.outcome
+        if job.outcome is None:  # the usual case, in which the memo then need not be written
+            del action.state.result
         machine.redirect(tx, action, action.plan[1:])
 
 

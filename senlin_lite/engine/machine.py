@@ -348,7 +348,8 @@ def _finish(tx: Txn, action: Action) -> None:
     if not action.verdict:
         action.status_reason = f"Completed. {action.state.remark}".strip()
     action.move_to(action.verdict or ActionStatus.SUCCEEDED)
-    action.end_time = max(tx.stamp(), action.created_at)
+    # Children that end together share the time, so that one plain statement can write them all.
+    action.end_time = max(tx.now if action.parent_id else tx.stamp(), action.created_at)
     action.lock, action.fallback = None, []
     if action.on_node and (node := tx.db.get(Node, action.target)):
         _pass_on(tx, node, action)
@@ -389,6 +390,7 @@ def _wake_at(tx: Txn, planner: Action, earliest: float) -> None:
 def _wake_if_childless(tx: Txn, parent_id: str) -> None:
     """Resumes a parent whose last child has ended. Only then is it loaded, as it can be large."""
     if not actions.has_open_children(tx.db, parent_id):
+        tx.db.forget(Action, lambda each: each.parent_id == parent_id)  # the query wrote them
         parent = tx.db.require(Action, parent_id)
         if parent.state.awaits_children:
             del parent.state.awaits_children

@@ -1,6 +1,7 @@
 """Moves actions on when their deadlines pass, and hands their effects to workers."""
 
 import logging
+import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
@@ -28,6 +29,7 @@ Work = Callable[[Txn, list[Action]], None]
 
 BATCH = 1000  # the most actions that one tick wakes or claims
 CANCELLED_SECONDS = 0.5  # how often to look whether the jobs that wait are still wanted
+GATHER_LOOKS, GATHER_SECONDS = 10, 0.003
 
 
 class Runner:
@@ -50,6 +52,7 @@ class Runner:
         self.claims.renew()
         self._drop_abandoned()
         if self._done:
+            self._let_quick_jobs_end()
             self._record_done()
         self._start_claimed()
         timeouts = self._time_out_calls()
@@ -89,7 +92,9 @@ class Runner:
 
     def _drop_abandoned(self) -> None:
         """Drops the waiting jobs whose actions were cancelled through another engine."""
-        if self.workers.backed_up and self._monotonic() >= self._looked_at + CANCELLED_SECONDS:
+        if not self.workers.backed_up:
+            self._looked_at = self._monotonic()
+        elif self._monotonic() >= self._looked_at + CANCELLED_SECONDS:
             self._looked_at = self._monotonic()
             with self._database.read() as db:
                 abandoned = actions.with_abandoned_calls(db, self.claims.owner)
@@ -167,6 +172,15 @@ class Runner:
 
     def _is_ours(self, action: Action, job: Job) -> bool:
         return action.owner == self.claims.owner and action.claims == job.action.claims
+
+    def _let_quick_jobs_end(self) -> None:
+        """Waits a moment while jobs keep ending, so that one transaction records them all."""
+        for _ in range(GATHER_LOOKS):
+            if not self.workers.backed_up or (ended := len(self._done)) >= BATCH:
+                return
+            time.sleep(GATHER_SECONDS)
+            if len(self._done) == ended:
+                return
 
     def _record_done(self) -> None:
         done = [self._done.popleft() for _ in range(len(self._done))]

@@ -1,5 +1,6 @@
 """Which nodes go when a cluster shrinks."""
 
+import functools
 import math
 import random
 from collections.abc import Callable, Iterable, Mapping
@@ -38,7 +39,13 @@ class Election:
 
     def order(self, nodes: Iterable[Node]) -> list[Node]:
         """Sorts nodes into the order in which they would go."""
-        return sorted(nodes, key=lambda n: (not self.outdated(n), _standing(n), self._rank(n)))
+        outdated, rank = self.outdated, self._ranking()
+
+        def key(node: Node) -> tuple[float, ...]:
+            standing = _standing(node.lifecycle_state, node.status, node.tainted)
+            return not outdated(node), standing, *rank(node)
+
+        return sorted(nodes, key=key)
 
     def elect_by_location(self, nodes: list[Node], key: str, plan: Mapping[str, int]) -> list[Node]:
         """Picks as many nodes in each place as ``plan`` says. ``key`` is "zone" or the like."""
@@ -48,21 +55,19 @@ class Election:
             for victim in self.elect((n for n in nodes if n.placement.get(key) == place), count)
         ]
 
-    def _rank(self, node: Node) -> tuple[float, ...]:
-        # Within one second, as the API shows it, which node came up first is mere chance.
-        age = (int(node.created_at or node.init_at), node.init_at)
+    def _ranking(self) -> Callable[[Node], tuple[float, ...]]:
         match self.criteria:
             case Criteria.OLDEST_FIRST:
-                return age
+                return _age
             case Criteria.YOUNGEST_FIRST:
-                return (-age[0], -age[1])
+                return lambda node: tuple(-each for each in _age(node))
             case Criteria.OLDEST_PROFILE_FIRST:
-                return (self.profile_created_at(node.profile_id), *age)
+                return lambda node: (self.profile_created_at(node.profile_id), *_age(node))
             case Criteria.LOWEST_COST_FIRST:
-                return (_deletion_cost(node), *age)
+                return lambda node: (_deletion_cost(node), *_age(node))
             case Criteria.LEAST_LOADED_FIRST:  # one that says nothing may well be busy
-                return (self.loads().get(node.id, math.inf), *age)
-        return (self.rng.random(),)
+                return lambda node: (self.loads().get(node.id, math.inf), *_age(node))
+        return lambda _node: (self.rng.random(),)
 
 
 def explain(node: Node, criteria: str) -> str:
@@ -89,14 +94,20 @@ def location_plan(deletion: Json) -> tuple[str, dict[str, int]] | None:
     return None
 
 
-def _standing(node: Node) -> int:
-    if node.lifecycle_state == Lifecycle.LAUNCHING:
+def _age(node: Node) -> tuple[float, ...]:
+    # Within one second, as the API shows it, which node came up first is mere chance.
+    return int(node.created_at or node.init_at), node.init_at
+
+
+@functools.cache
+def _standing(lifecycle_state: str, status: str, tainted: bool) -> int:
+    if lifecycle_state == Lifecycle.LAUNCHING:
         return 0
-    if node.status in (NodeStatus.ERROR, NodeStatus.WARNING):
+    if status in (NodeStatus.ERROR, NodeStatus.WARNING):
         return 1
-    if node.status != NodeStatus.ACTIVE or node.lifecycle_state == Lifecycle.MAINTENANCE:
+    if status != NodeStatus.ACTIVE or lifecycle_state == Lifecycle.MAINTENANCE:
         return 2
-    return 3 if node.tainted else 4
+    return 3 if tainted else 4
 
 
 def _deletion_cost(node: Node) -> float:

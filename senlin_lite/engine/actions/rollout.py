@@ -212,17 +212,17 @@ def _report(
     draining: Iterable[str] = (),
     made: int = 0,
 ) -> None:
-    going = {*draining, *(each.id for each in members if each.phase in planner.GOING)}
+    going = {*draining, *[each.id for each in members if each.phase in planner.GOING]}
     staying = [each for each in members if each.id not in going]
-    old = sum(each.outdated for each in staying)
+    old = [each for each in staying if each.outdated]
     action.outputs["progress"] = counts = {
-        "old": old,
-        "new": len(staying) - old + made,
-        "available": sum(each.phase is Phase.AVAILABLE for each in staying),
+        "old": len(old),
+        "new": len(staying) - len(old) + made,
+        "available": [each.phase for each in staying].count(Phase.AVAILABLE),
         "draining": len(going),
         "failed": len(progress["failed"]),
     }
-    action.outputs["nodes_skipped"] = [each.id for each in staying if each.outdated and each.spared]
+    action.outputs["nodes_skipped"] = [each.id for each in old if each.spared]
     why_back = progress["turned_back"]
     doing = f"Rolling back: {why_back}" if why_back else "Rolling out."
     action.outputs.pop("needs_resuming", None)
@@ -292,7 +292,8 @@ def _make(tx: Txn, action: Action, count: int, beside: Callable[[], list[Node]])
 
 def _begin_probations(tx: Txn, action: Action, terms: Terms, nodes: list[Node]) -> None:
     progress = _progress(action)
-    unproven = set(progress["unproven"])
+    if not (unproven := set(progress["unproven"])):
+        return
     new = (n for n in nodes if n.id in unproven and not generations.is_old(progress, n))
     idle = [node for node in new if node.serving and not (node.action_id or node.halted)]
     first = probation.look(seconds=terms.min_ready)
