@@ -110,10 +110,11 @@ def any_drain(db: Reader, cluster_id: str, but_under: Collection[str]) -> bool:
     return bool(db.execute(found.limit(1)).first())
 
 
-def open_children(db: Reader, parent_id: str) -> list[Action]:
-    """Gives an action's unfinished children. It also loads their nodes, in a single query."""
+def open_children(db: Reader, parent_id: str, *, with_nodes: bool = True) -> list[Action]:
+    """Gives an action's unfinished children. It can load their nodes too, in a single query."""
     found = db.records(Action, select(Action).where(actions.c.parent_id == parent_id, _OPEN))
-    db.get_many(Node, [child.target for child in found])
+    if with_nodes:
+        db.get_many(Node, [child.target for child in found])
     return found
 
 

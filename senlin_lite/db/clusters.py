@@ -19,9 +19,12 @@ _MEMBERS = select(Node).where(_IN_CLUSTER, _IN_STATES).order_by(nodes.c.index)
 _OF_MANY = select(Node).where(among(nodes.c.cluster_id))
 _OUTLINE = (
     *("id", "index", "profile_id", "physical_id", "status", "lifecycle_state", "action_id"),
-    *("protected", "tainted", "created_at", "init_at", "data", "metadata"),
+    *("protected", "tainted", "created_at", "init_at", "data"),
 )
-_OUTLINES = sa.select(*nodes.c[_OUTLINE]).where(_IN_CLUSTER)
+_OUTLINES = {
+    names: sa.select(*nodes.c[names]).where(_IN_CLUSTER)
+    for names in (_OUTLINE, (*_OUTLINE, "metadata"))
+}
 _COUNT_MEMBERS = _COUNT.where(_IN_STATES)
 _COUNT_ACTIVE = _COUNT.where(nodes.c.status == NodeStatus.ACTIVE)
 _COUNT_ADMITTED = _COUNT_MEMBERS.where(nodes.c.status != NodeStatus.INIT)
@@ -58,9 +61,10 @@ def members_of_many(db: Reader, cluster_ids: Collection[str]) -> list[Node]:
     return sorted(db.records(Node, _OF_MANY, {"ids": [*cluster_ids]}), key=lambda node: node.index)
 
 
-def outlines(db: Reader, cluster_id: str) -> list[Node]:
+def outlines(db: Reader, cluster_id: str, *, metadata: bool = True) -> list[Node]:
     """Gives copies of all members, with only the fields that elections and plans look at."""
-    return db.outlines(Node, _OUTLINE, _OUTLINES, {"cluster_id": cluster_id})
+    names = (*_OUTLINE, "metadata") if metadata else _OUTLINE
+    return db.outlines(Node, names, _OUTLINES[names], {"cluster_id": cluster_id})
 
 
 def any_member(db: Reader, cluster_id: str, states: Collection[str]) -> bool:

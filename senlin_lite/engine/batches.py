@@ -51,7 +51,10 @@ def one_by_one(steps: list[Step]) -> list[Step]:
 
 
 def put_off_children(tx: Txn) -> list[Step]:
-    """Holds back the children that were just resumed, beyond one batch, and gives their steps."""
+    """Holds back the children that were just resumed, but for one batch, whose nodes it loads.
+
+    It gives the steps that resume the others.
+    """
     resumed = [a for a in tx.ready.values() if a.parent_id and a.status != ActionStatus.INIT]
     now, *later = split(tx, resumed)
     tx.db.get_many(Node, [child.target for child in now])

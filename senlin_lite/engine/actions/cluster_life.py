@@ -38,7 +38,7 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
         if other.id in tx.planners:
             _stop_planner(tx, other, action.user)
         elif other.state.removes and other.action != Kind.CLUSTER_DELETE:
-            for child in actions.open_children(tx.db, other.id):
+            for child in actions.open_children(tx.db, other.id, with_nodes=False):
                 drain.hurry(tx, child, "the deletion of the cluster", action.user)
         else:
             machine.cancel(tx, other, DELETING, force=True)

@@ -7,7 +7,7 @@ wakes them whenever anything happens in their cluster.
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from senlin_lite.db import actions, clusters
@@ -16,7 +16,7 @@ from senlin_lite.engine.actions import children, drain, growth, policy_steps
 from senlin_lite.engine.steps import Next, Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import planner
-from senlin_lite.model.election import Election
+from senlin_lite.model.election import Criteria, Election
 from senlin_lite.model.hook import Result
 from senlin_lite.model.planner import Goal, Member, Phase, Plan
 from senlin_lite.model.records import Action, Json, Node, Profile, Step
@@ -82,8 +82,8 @@ def _declined(child: Action) -> bool:
 
 def nodes_in_order(tx: Txn) -> list[Node]:
     """Gives outlines of the cluster's members, in the order in which they would be elected."""
-    found = clusters.outlines(tx.db, tx.cluster.id)
     criteria = policy_checks.removal_terms(tx, skip_broken=True).criteria
+    found = clusters.outlines(tx.db, tx.cluster.id, metadata=criteria == Criteria.LOWEST_COST_FIRST)
     election = Election(
         criteria,
         tx.rng,
@@ -109,7 +109,7 @@ def phase_of(node: Node) -> Phase:
 
 def describe(
     action: Action | None,
-    nodes: Iterable[Node],
+    nodes: Sequence[Node],
     outdated: Callable[[Node], bool],
     spared: Collection[str],
 ) -> list[Member]:
@@ -119,15 +119,13 @@ def describe(
         Member(
             node.id,
             phase_of(node),
-            outdated(node),
+            old,
             # One that somebody has halted is replaced only if it would be anyway.
-            node.protected
-            or node.id in spared
-            or (node.halted and node.serving and not outdated(node)),
+            node.protected or node.id in spared or (not old and node.halted and node.serving),
             again[node.id][0] if node.id in again else 0,
             node.placement.get("zone") or "",
         )
-        for node in nodes
+        for node, old in zip(nodes, map(outdated, nodes), strict=True)
     ]
 
 

@@ -1,5 +1,6 @@
 """Replacing a cluster's members by nodes of another profile, and going back if that fails."""
 
+import functools
 from collections import Counter
 from collections.abc import Callable, Iterable
 
@@ -82,6 +83,7 @@ def begin(tx: Txn, action: Action, progress: Progress) -> None:
 def advance(tx: Txn, action: Action) -> Next:
     """Takes in what has happened, and makes the planner's next moves."""
     terms, progress = Terms.from_inputs(action.inputs), _progress(action)
+    is_locked = replacing.is_locked(tx)  # first, since a query writes all that has changed
     run_clock(progress, tx.now, counting=False)
     _hear(tx, action, progress)
     if (paused := progress["pause"]) and paused["until"] and tx.now >= paused["until"]:
@@ -94,7 +96,7 @@ def advance(tx: Txn, action: Action) -> Next:
         return replacing.wait(tx, action, len(nodes), paused["until"])
     if failure := failure_of(terms, progress):
         return _give_up(tx, action, terms, failure)
-    if replacing.is_locked(tx):
+    if is_locked:
         return replacing.wait(tx, action, len(nodes), tx.now + replacing.LOCKED_SECONDS)
 
     plan = planner.plan(members, goal := goal_of(tx, terms, progress), tx.now)
@@ -184,7 +186,8 @@ def _describe(
     if progress["turned_back"]:  # of equals, its own nodes go first
         nodes.sort(key=lambda node: node.index < own_from)
     spared = set(action.state.spared or ())
-    members = replacing.describe(action, nodes, lambda n: generations.is_old(progress, n), spared)
+    is_old = functools.partial(generations.is_old, progress)
+    members = replacing.describe(action, nodes, is_old, spared)
     waiting, unproven, failed = set(progress["unproven"]), [], []
     for at, (node, member) in enumerate(zip(nodes, members, strict=True)):
         if node.index >= own_from and not member.outdated:
@@ -235,7 +238,9 @@ def _report(
 
 def _waits_on_hooks(tx: Txn, nodes: list[Node]) -> bool:
     """Tells whether a node waits for its hook, its turn or the end of its grace period."""
-    draining = any(node.leaving and node.status != NodeStatus.DELETING for node in nodes)
+    if not (busy := [node for node in nodes if node.action_id]):
+        return False
+    draining = any(node.leaving and node.status != NodeStatus.DELETING for node in busy)
     return draining or bool(hooks.waiting_in(tx.db, tx.cluster.id, limit=1))
 
 
