@@ -5,8 +5,9 @@ gives all the children that are cancelled or hurried their new plans. The childr
 more, and follow a batch at a time. Meanwhile ``Cluster.batching_id`` names the large action. Some
 nodes then come or go without having an action, and some children are ``put_off``.
 
-No other code needs to know that, because whatever locks the cluster, and any other action on it,
-waits for the last batch. Only child actions and the answers to their hooks go on without that.
+Most code never sees that, because requests to the cluster and its other actions wait for the last
+batch. Child actions, their messages and the answers to their hooks do not wait. Code that they run
+must therefore expect such nodes and children, as ``drain_queue`` does.
 """
 
 from collections.abc import Sequence
@@ -51,9 +52,9 @@ def one_by_one(steps: list[Step]) -> list[Step]:
 
 
 def put_off_children(tx: Txn) -> list[Step]:
-    """Holds back the children that were just resumed, but for one batch, whose nodes it loads.
+    """Lets one batch of the children that were just resumed go on, and holds the others back.
 
-    It gives the steps that resume the others.
+    It gives the steps that resume those, a batch at a time.
     """
     resumed = [a for a in tx.ready.values() if a.parent_id and a.status != ActionStatus.INIT]
     now, *later = split(tx, resumed)
@@ -67,7 +68,7 @@ def put_off_children(tx: Txn) -> list[Step]:
 
 @step("batches.pace")
 def pace(tx: Txn, action: Action) -> list[Step]:
-    """Does ``put_off_children`` for those that the step before this one has resumed."""
+    """Splits the children that the step before this one has resumed into batches."""
     return put_off_children(tx)
 
 

@@ -21,5 +21,5 @@ class EngineContext:
     # By name, from ``engine.registry``.
     steps: Mapping[str, Callable[..., Any]]
     requests: Mapping[str, Callable[..., Any]]
-    batch: int  # the most child actions that one transaction starts
+    batch: int  # the most child actions that one transaction starts, cancels or hurries
     engine_id: str = field(default_factory=new_id)

@@ -29,6 +29,7 @@ Work = Callable[[Txn, list[Action]], None]
 
 BATCH = 1000  # the most actions that one tick wakes or claims
 CANCELLED_SECONDS = 0.5  # how often to look whether the jobs that wait are still wanted
+# How often, and how long each time, to wait for more jobs to end before recording them.
 GATHER_LOOKS, GATHER_SECONDS = 10, 0.003
 
 

@@ -51,7 +51,10 @@ def make(tx: Txn, parent: Action, wanted: list[tuple[str, Json]]) -> list[Action
 
 
 def _lock_for_children(tx: Txn, parent: Action) -> str | None:
-    """With a launch hook each child has the lock until it waits. Else the parent keeps it."""
+    """Takes the lock from the parent and gives it, if the cluster has a launch hook.
+
+    Each child then has the lock until it waits on that hook.
+    """
     if not policy_checks.launch_hook(tx):
         return None
     lock, parent.lock = parent.lock, None

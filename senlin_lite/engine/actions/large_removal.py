@@ -25,8 +25,8 @@ def begin(
 ) -> list[Step]:
     """Does as ``drain.begin`` for the first batch, and gives the steps that begin the others."""
     later = batches.split(tx, [node for node in victims if _only_serves(node)])[1:]
-    put_off = {node.id for batch in later for node in batch}
-    first = [node for node in victims if node.id not in put_off]
+    not_yet = {node.id for batch in later for node in batch}
+    first = [node for node in victims if node.id not in not_yet]
     drains = drain.begin(
         tx,
         parent,
