@@ -210,6 +210,8 @@ def _is_behind_batches(tx: Txn, action: Action) -> bool:
     """Tells whether the action must wait for its cluster's large action. See ``batches``."""
     if action.parent_id or tx.batching_id in (None, action.id):
         return False
+    if action.verdict and action.state.maintenance == "waiting":
+        return False  # its hook must end before the drain that has cancelled it tells the node
     in_a_call = action.owner and not action.state.call_abandoned  # so it takes no step anyway
     return not (action.ended or in_a_call)
 

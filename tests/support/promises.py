@@ -79,6 +79,8 @@ class Promises:
             self._check_status(node, earlier.get(node.id))
         for action in self.waiting:
             self._check_wait(action)
+        waiters = [action.target for action in self.waiting]
+        self.require(len(waiters) == len({*waiters}), "a node waits on one hook at a time", waiters)
         self._check_budget()
         self._check_disruptions()
         new = [action for action in self.actions.values() if action.id not in known]

@@ -269,6 +269,38 @@ def cancel_directly(tx, cluster_id, action_id):
     machine.cancel(tx, tx.db.require(Action, action_id), "Enough.")
 
 
+def test_a_large_election_ends_a_waiting_maintenance_before_it_tells_the_node(s):
+    node = s.nodes[0]
+    s.ask("node.operate", node_id=node.id, operation="reboot", params={})
+    s.run_for(1)
+
+    begin_shrink(s, 7)
+    s.engine.runner.tick()
+
+    assert [a.hook["transition"] for a in s.waiting if a.target == node.id] == ["termination"]
+    s.run_for(1)
+    assert s.world.told(node.id) == ["maintenance", "maintenance_ended", "termination"]
+
+
+def test_a_maintenance_that_was_put_off_ends_before_its_node_is_told_to_go(tmp_path):
+    s = Scene(open_catalog(tmp_path))
+    s.create(7)
+    s.attach("deletion", version="1.3", criteria="YOUNGEST_FIRST", hooks=mail(timeout=600))
+    s.use_batches_of(2)
+    begin_shrink(s, 1)
+    (victim,) = s.actions("NODE_DELETE")
+    reboots = s.ask("cluster.operate", cluster_id=s.id, operation="reboot", params={}, filters={})
+    s.run_for(1)
+    s.cancel(reboots)
+
+    s.answer(victim, "DECLINE")
+
+    other = s.actions("NODE_DELETE")[-1].target
+    assert [a.hook["transition"] for a in s.waiting if a.target == other] == ["termination"]
+    s.run_for(1)
+    assert s.world.told(other) == ["maintenance", "maintenance_ended", "termination"]
+
+
 def test_news_that_commits_late_is_not_missed(s):
     database, feed = s.catalog.database, hook_news.Feed()
 

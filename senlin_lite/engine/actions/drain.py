@@ -183,6 +183,8 @@ def _cancel_waiting_maintenance(tx: Txn, holder: Action, parent: Action) -> None
         if other.state.maintenance == "waiting":
             children.excuse(other)
             machine.cancel(tx, other, f"The node is being removed by action {parent.id}.")
+            if other.state.put_off:  # it was cancelled earlier, but must not wait for its batch now
+                machine.resume(tx, other)
 
 
 def grace(terms: RemovalTerms) -> list[Step]:
