@@ -25,6 +25,7 @@ PROGRAMS = [
     "quitter: false",
     "parent: sh -c '(trap \"\" TERM; echo up; sleep 600) & wait'",
     "missing: /nowhere/program",
+    "untidy: sh -c 'find . -delete; echo $$ >pid; exec sleep 600'",
 ]
 
 
@@ -103,13 +104,39 @@ def test_a_reused_pid_gets_no_signal(api, service):
     cluster = api.cluster(2, profile=api.profile("local.process"))
     victim, bystander = api.nodes(cluster)
     psutil.Process(victim["data"]["process"]["pid"]).kill()
-    record = service.directory / "nodes" / victim["id"] / "pid"
+    record = service.directory / "pids" / victim["id"]
     pid = bystander["data"]["process"]["pid"]
     record.write_text(f"{pid} 1.00 {os.getpgid(pid)}\n")
 
     api.wait(api.delete(f"nodes/{victim['id']}"))
 
     assert alive(bystander)
+
+
+def test_a_program_may_write_and_delete_any_file_in_its_directory(api, service):
+    cluster = api.cluster(1, profile=api.profile("local.process", program="untidy"))
+    (node,) = api.nodes(cluster)
+    until((service.directory / "nodes" / node["id"] / "pid").exists)
+
+    api.run(cluster, "check")
+    assert [each["status"] for each in api.nodes(cluster)] == ["ACTIVE"]
+    api.run(cluster, "scale_in")
+
+    assert (alive(node), [*service.directory.glob(f"pids/{node['id']}*")]) == (False, [])
+
+
+def test_a_process_is_found_by_the_record_of_an_earlier_release(api, service):
+    cluster = api.cluster(1, profile=api.profile("local.process"))
+    (node,) = api.nodes(cluster)
+    record = service.directory / "pids" / node["id"]
+    record.rename(service.directory / "nodes" / node["id"] / "pid")
+
+    api.wait(action_id(api.call("POST", f"nodes/{node['id']}/ops", {"start": {}})))
+    api.run(cluster, "check")
+
+    assert [(n["status"], n["data"]) for n in api.nodes(cluster)] == [("ACTIVE", node["data"])]
+    api.run(cluster, "scale_in")
+    assert not alive(node)
 
 
 @pytest.mark.parametrize(

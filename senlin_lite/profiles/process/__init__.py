@@ -72,7 +72,8 @@ class Process(ProfileType):
     def check(self, task: NodeTask) -> str | None:
         if (slot := self._slot(task.node)).process():
             return None
-        return f"The process is not running. Its output is in {slot.keep_output()}."
+        kept = slot.keep_output()
+        return f"The process is not running. Its output is in {kept}, in the state directory."
 
     def update_disrupts(self, profile: Self) -> bool:
         return bool(profile.properties["program"] != self.properties["program"])

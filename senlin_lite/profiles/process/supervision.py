@@ -28,16 +28,18 @@ LAUNCHER = 'exec 3<&0; (read -r go <&3 && exec "$@" 3<&- </dev/null >>output.log
 
 
 class Slot:
-    """Runs one node's program, in a directory that also holds its output and its pid."""
+    """Runs one node's program in a directory, which also holds its output."""
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory
-        self._pid_file = directory / "pid"
-        self._noted_file = directory / ".signalled"
+        # Our records are elsewhere, since a program may write or delete any file beside it.
+        self._pid_file = directory.parents[1] / "pids" / directory.name
+        self._noted_file = self._pid_file.with_suffix(".signalled")
 
     def start(self, command: list[str], environment: Mapping[str, str]) -> int:
         """Starts the program unless it is already running, and gives its pid."""
         self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._pid_file.parent.mkdir(mode=0o700, exist_ok=True)
         with self._pid_file.open("a") as record:
             fcntl.flock(record, fcntl.LOCK_EX)  # another engine here may be starting it too
             if running := self.process():
@@ -65,8 +67,8 @@ class Slot:
 
     def process(self) -> psutil.Process | None:
         """Gives the running program, or None. A pid that another process reuses does not count."""
-        with contextlib.suppress(FileNotFoundError, ValueError, psutil.Error):
-            pid, started, _group = self._pid_file.read_text().split()
+        with contextlib.suppress(ValueError, psutil.Error):
+            pid, started, _group = self._record()
             process = psutil.Process(int(pid))
             if _started(process) == started and process.status() != psutil.STATUS_ZOMBIE:
                 return process
@@ -93,7 +95,7 @@ class Slot:
         A daemon leaves both its parent and its process group, but keeps its environment.
         """
         noted = _read(self._noted_file).splitlines()
-        group = _read(self._pid_file).split()[2:]
+        group = self._record()[2:]
         running, found = self.process(), []
         for each in psutil.process_iter():
             with contextlib.suppress(psutil.Error, ProcessLookupError):
@@ -120,6 +122,13 @@ class Slot:
     def clear(self) -> None:
         """Removes the node's files, once its processes have ended."""
         shutil.rmtree(self._directory, ignore_errors=True)
+        for record in self._pid_file, self._noted_file:
+            record.unlink(missing_ok=True)
+
+    def _record(self) -> list[str]:
+        """Gives the pid, the start time and the process group of the program's last run."""
+        # For a program that an earlier release has started, they are in its own directory.
+        return (_read(self._pid_file) or _read(self._directory / "pid")).split()
 
     def _signal(self, number: signal.Signals) -> None:
         """Sends a signal to all members, and notes them: some are known only by their group."""
@@ -134,6 +143,7 @@ class Slot:
                 if os.getpgid(each.pid) != group:
                     each.send_signal(number)
         with contextlib.suppress(OSError):  # a full disk must not keep a node from going
+            self._noted_file.parent.mkdir(mode=0o700, exist_ok=True)
             self._noted_file.write_text("\n".join(noted))
 
     def _offer_agent(self) -> Path:
@@ -149,8 +159,8 @@ class Slot:
 
 def _read(path: Path) -> str:
     try:
-        return path.read_text()
-    except FileNotFoundError:
+        return path.read_text(errors="replace")
+    except (FileNotFoundError, IsADirectoryError):
         return ""
 
 
