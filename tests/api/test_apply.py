@@ -301,6 +301,23 @@ def test_an_export_keeps_secrets_and_needs_a_member_of_the_project(me):
         assert cause in Cli(me.cli.clouds, user).fails(f"export {me.cluster['id']}")
 
 
+def test_an_export_has_the_pace_that_was_last_applied(me):
+    me.apply(desired_capacity=1, rollout={"min_ready": 4})
+    me.take_export()
+    assert me.content["rollout"] == {"min_ready": 4}
+
+    assert "rollout.min_ready: 4 -> 30" in me.apply(rollout={"min_ready": 30})
+    assert me.actions("ROLLOUT") == []
+    me.api.run(me.cluster["id"], "rollout", max_surge=2)
+    me.assert_settled()
+    me.take_export()
+    assert me.content["rollout"] == {"min_ready": 30}
+
+    me.apply(rollout=None)
+    me.take_export()
+    assert "rollout" not in me.content
+
+
 def test_a_bad_file_changes_nothing(me):
     good = {"drain": drain()}
     assert me.is_refused(policies=good | {"x": policy("batch", pause=1)}).startswith(

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from senlin_lite.client.api import Client
-from senlin_lite.client.apply import comparing, names, rollout_terms, secrecy
+from senlin_lite.client.apply import comparing, names, secrecy
 from senlin_lite.client.apply.file import ClusterFile
 from senlin_lite.client.apply.live import AUTOSCALE, Attached, Live, Observer, Stored
 from senlin_lite.client.apply.record import RECORD_KEY
@@ -48,7 +48,7 @@ def export(client: Client, identity: str) -> Export:
         warnings.append("Another cluster has the same name. Rename one before you apply this.")
     content = _settings(live, cluster) | {
         "profile": _profile(live, warnings),
-        "rollout": _rollout(live),
+        "rollout": live.pace,
         "policies": {
             key: _policy(cluster["name"], key, each, warnings)
             for key, each in live.attached.items()
@@ -86,13 +86,6 @@ def _profile(live: Live, warnings: list[str]) -> Json:
         | spec
         | {"properties": secrecy.without_passwords(spec["properties"])}
     )
-
-
-def _rollout(live: Live) -> Json:
-    """Gives the terms of the last rollout, since a cluster stores none of its own."""
-    inputs = live.last_rollout["inputs"] if live.last_rollout else {}
-    defaults = rollout_terms.DEFAULTS
-    return {key: inputs[key] for key in defaults if inputs.get(key, defaults[key]) != defaults[key]}
 
 
 def _policy(cluster: str, key: str, attached: Attached, warnings: list[str]) -> Json:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from senlin_lite.client.api import FINAL, FLEET_VERSION, Client
-from senlin_lite.client.apply import comparing, names
+from senlin_lite.client.apply import comparing, names, rollout_terms
 from senlin_lite.client.apply.record import Record
 from senlin_lite.client.http import ApiError, ClientError, Json, content, path_of
 
@@ -74,6 +74,13 @@ class Live:
         """Gives the rollout that is under way, if there is one."""
         last = self.last_rollout
         return last if last and last["status"] not in FINAL else None
+
+    @property
+    def pace(self) -> Json:
+        """Gives the ``rollout`` that was last applied, or else the terms of the last rollout."""
+        if (terms := Record.of(self.cluster).rollout) is None:
+            terms = self.last_rollout["inputs"] if self.last_rollout else {}
+        return rollout_terms.unusual(terms)
 
     @property
     def is_rolling_back(self) -> bool:

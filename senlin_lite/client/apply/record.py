@@ -17,6 +17,8 @@ class Record:
     owned: frozenset[str] = frozenset()
     # The cluster was made empty, and has yet to get its first size.
     unsized: bool = False
+    # The file's ``rollout``, for an export. The service knows only the terms of the last rollout.
+    rollout: Json | None = None
 
     @classmethod
     def of(cls, cluster: Json | None) -> Self:
@@ -26,7 +28,8 @@ class Record:
             return cls()
         # If somebody has opened the cluster by hand since, it may have nodes that serve.
         unsized = stored.get("unsized") is True and cluster["max_size"] == 0
-        return cls(frozenset(map(str, stored["owned"])), unsized)
+        rollout = stored["rollout"] if isinstance(stored.get("rollout"), dict) else None
+        return cls(frozenset(map(str, stored["owned"])), unsized, rollout)
 
     def keys(self, part: str) -> list[str]:
         """Gives the keys that apply has set in a part of the file, such as ``config``."""
@@ -38,4 +41,5 @@ class Record:
 
     def as_metadata(self) -> Json:
         unsized = {"unsized": True} if self.unsized else {}
-        return {RECORD_KEY: {"owned": sorted(self.owned), **unsized}}
+        rollout = {} if self.rollout is None else {"rollout": self.rollout}
+        return {RECORD_KEY: {"owned": sorted(self.owned), **unsized, **rollout}}

@@ -49,6 +49,11 @@ def read(section: Section) -> Json:
     return terms
 
 
+def unusual(terms: Json) -> Json:
+    """Gives those of a rollout's terms that differ from the defaults."""
+    return {key: terms[key] for key, usual in DEFAULTS.items() if terms.get(key, usual) != usual}
+
+
 def standstill(terms: Json, size: int) -> str | None:
     """Says so if a rollout on these terms could replace no node of a cluster of this size."""
     surge, unavailable = (str((DEFAULTS | terms)[key]) for key in ("max_surge", "max_unavailable"))

@@ -18,7 +18,7 @@ def make_plan(goal: Goal, live: Live) -> Plan:
     """
     file, cluster = goal.file, live.cluster
     plan = Plan(cluster["id"] if cluster else IdOf("cluster", file.name))
-    settings, pairs = Settings(plan, file, cluster), policies.pair_up(goal, live)
+    settings, pairs = Settings(plan, file, cluster, live.pace), policies.pair_up(goal, live)
     autoscaled = policies.is_autoscaled(goal, live, pairs)
     if cluster:
         _heed_present_work(plan, goal, live)

@@ -6,7 +6,7 @@ is removed, or gets its default again. Each write carries the record of what it 
 
 from dataclasses import replace
 
-from senlin_lite.client.apply import comparing, values
+from senlin_lite.client.apply import comparing, rollout_terms, values
 from senlin_lite.client.apply.file import NO_LIMIT, SIZES, ClusterFile, disorder
 from senlin_lite.client.apply.planning.steps import Change, Id, Plan, Write
 from senlin_lite.client.apply.record import Record
@@ -20,8 +20,8 @@ CLOSED: Json = {"desired_capacity": 0, "min_size": 0, "max_size": 0}
 class Settings:
     """Plans the writes to one cluster's fields, and follows what they do to it and its record."""
 
-    def __init__(self, plan: Plan, file: ClusterFile, cluster: Json | None) -> None:
-        self._plan, self._file, self._is_new = plan, file, cluster is None
+    def __init__(self, plan: Plan, file: ClusterFile, cluster: Json | None, pace: Json) -> None:
+        self._plan, self._file, self._is_new, self._pace = plan, file, cluster is None, pace
         self._cluster: Json = dict(cluster or CLOSED | {"config": {}, "metadata": {}, "nodes": []})
         self._record = Record.of(cluster) if cluster else Record(unsized=True)
         self._lines: list[str] = []
@@ -115,7 +115,15 @@ class Settings:
                 # An update replaces the config whole, but merges metadata by key.
                 fields[part] = after if part == "config" else changed | dict.fromkeys(dropped)
             self._cluster[part] = after
+        self._record_pace()
         return fields
+
+    def _record_pace(self) -> None:
+        """Notes the file's ``rollout`` in the record, if an export would give another."""
+        wanted = rollout_terms.unusual(self._file.rollout)
+        if wanted != self._pace and (wanted or self._record.rollout is not None):
+            self._lines += _differences({"rollout": self._pace}, {"rollout": wanted})
+            self._record = replace(self._record, rollout=wanted)
 
     def _changed(self, keys: list[str]) -> Json:
         """Gives those of these numbers that are to be written, and records that."""
