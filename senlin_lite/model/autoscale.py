@@ -163,6 +163,8 @@ def decide(
         lowest = max(window[0][1], cluster.protected, size - _step(terms.max_step_in, size))
         planned = min(size, max(wanted, lowest))
 
+    restraint = _restraint(terms, wanted, planned, window[0][1], cluster.protected)
+
     asked = _still_open(memory.get("asked"), cluster, wanted)
     if asked:
         kept["asked"] = asked
@@ -187,7 +189,7 @@ def decide(
             None if each.value is None and each.error else nodes
             for each, nodes in zip(readings, wishes, strict=True)
         ],
-        because=_because(readings, wishes, cluster.floor) if resize else "",
+        because=_because(readings, wishes, cluster.floor) + restraint if resize else "",
         memory=kept,
         resize=resize,
         held_up=failed and grows and wanted >= size,
@@ -245,3 +247,14 @@ def _because(readings: Sequence[Reading], wishes: list[int], floor: int) -> str:
     if decisive.value is None:
         return f"{decisive.name} has no value"
     return f"{decisive.name} is {decisive.value:.6g} with a target of {decisive.target:.6g} a node"
+
+
+def _restraint(terms: Terms, wanted: int, planned: int, recently: int, protected: int) -> str:
+    """Gives the end of a reason that says why a resize goes only part of the way, if it does."""
+    if planned <= wanted:
+        return "" if planned == wanted else " and max_step_out limits the step"
+    if planned == recently:
+        return f" and it wanted {recently} within the last {terms.scale_in_window} s"
+    if planned == protected:
+        return " and the remaining nodes are protected"
+    return " and max_step_in limits the step"

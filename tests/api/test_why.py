@@ -220,6 +220,7 @@ def test_explain_tells_why_a_node_went_by_its_name(api, deployment, tmp_path):
         ("n1", "SUCCEEDED"),
     ]
     assert "was completed with CONTINUE" in rows[1]["explanation"]
+    assert rows[0]["explanation"].endswith(" s. The node stays in service.")
     for name in "n1", first["id"]:
         assert cli(f"explain {cluster} --node {name}") == rows[1:]
     assert "No removal of a node 'n3'" in cli.fails(f"explain {cluster} --node n3")

@@ -170,3 +170,24 @@ def test_a_report_keeps_its_newest_figures():
 
     assert len(report.figures) == 16
     assert report.fresh(39) == {"m39": 1, "steady": 39}
+
+
+@pytest.mark.parametrize(
+    ("load", "terms", "protected", "planned", "ending"),
+    [
+        (20, {"scale_in_window": 0}, 0, 2, ""),
+        (20, {"scale_in_window": 30}, 0, 6, " and it wanted 6 within the last 30 s"),
+        (20, {"scale_in_window": 0}, 4, 4, " and the remaining nodes are protected"),
+        (20, {"scale_in_window": 0, "max_step_in": 2}, 0, 5, " and max_step_in limits the step"),
+        (200, {"max_step_out": 1}, 0, 8, " and max_step_out limits the step"),
+    ],
+)
+def test_the_reason_says_why_a_resize_goes_only_part_of_the_way(
+    load, terms, protected, planned, ending
+):
+    cluster, memory = Standing(7, Bounds(), protected), {"size": 7, "window": [(0, 6)]}
+
+    decision = decide(Terms(**terms), [total(load)], cluster, memory, 15)
+
+    reason = f"load is {load} with a target of 10 a node{ending}"
+    assert (decision.planned, decision.because) == (planned, reason)

@@ -49,6 +49,8 @@ def _removal(action: Json) -> Json:
     told = [action["reason"] or "", outputs["elected_because"]]
     if hook := outputs.get("hook"):
         told.append(f"{hook['ending']} It waited {hook['waited']:.0f} s.")
+        # The outcome of a node that stays says once more how its hook ended.
+        outcome = outcome.replace(hook["ending"].replace("The hook", ": its hook", 1), ".")
     return {
         "time": action["created_at"],
         "node": outputs.get("node_name") or action["target"],
