@@ -23,6 +23,8 @@ LOG = logging.getLogger(__name__)
 
 CONNECTION = "database", "connection"
 TRIM_SECONDS, BUSY_SECONDS = 20, 0.5
+# A lull is a second in which under half a core is used. Trimming waits up to 40 s for one.
+LULL_LOAD, LULL_TRIES = 0.5, 40
 
 
 def open_database(conf: Conf) -> Database:
@@ -94,13 +96,24 @@ def started(conf: Conf) -> Callable[[], bool]:
 
 
 def _keep_small() -> None:
-    """Frees what a busy spell has left behind, which an idle process would not get round to."""
+    """Frees what a busy spell has left behind, which an idle process would not get round to.
+
+    It waits for a lull, since with thousands of connections it holds up every thread for a while.
+    """
     while True:
-        before = time.process_time()
-        time.sleep(TRIM_SECONDS)
-        if time.process_time() > before + BUSY_SECONDS:
+        if _work_during(TRIM_SECONDS) > BUSY_SECONDS:
+            for _ in range(LULL_TRIES):
+                if _work_during(1) < LULL_LOAD:
+                    break
             gc.collect()
             concurrency.return_free_memory()
+
+
+def _work_during(seconds: float) -> float:
+    """Sleeps, and gives the processor time that the other threads have used meanwhile."""
+    before = time.process_time()
+    time.sleep(seconds)
+    return time.process_time() - before
 
 
 def sleep_until(stopping: Callable[[], bool]) -> None:

@@ -35,9 +35,8 @@ class Database:
     def __init__(self, conf: Conf) -> None:
         self.url, self._conf = url.configured(conf), conf
         sqlite = self.url.get_backend_name() == "sqlite"
-        self._readers = engines.pooled(self.url, conf, "AUTOCOMMIT")
-        # Rows are locked before they are read, so the read must see the latest commit.
-        self._writers = engines.pooled(self.url, conf, "AUTOCOMMIT" if sqlite else "READ COMMITTED")
+        self._readers = engines.pooled(self.url, conf, writes=False)
+        self._writers = engines.pooled(self.url, conf, writes=True)
         # SQLite has one writer. Queueing here beats its busy handler, which sleeps.
         self._turn = threading.Lock() if sqlite else contextlib.nullcontext()
 

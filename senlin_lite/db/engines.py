@@ -16,6 +16,9 @@ from senlin_lite.db.session import Session
 # MySQL's and PostgreSQL's error codes for a write to a server that has become a read-only replica.
 _READ_ONLY = (1290, "25006")
 
+# Ids are random, so a batch changes pages all over each index. SQLite's own 2 MB cannot hold them.
+SQLITE_WRITER_CACHE_KIB = 16_000
+
 _CONNECT_ARGS: dict[str, dict[str, Any]] = {
     "sqlite": {"timeout": SILENCE_SECONDS, "check_same_thread": False},
     "mysql": {
@@ -32,9 +35,11 @@ _CONNECT_ARGS: dict[str, dict[str, Any]] = {
 }
 
 
-def pooled(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
+def pooled(url: sa.URL, conf: Conf, *, writes: bool) -> sa.Engine:
     """Builds an engine with a connection pool for the service. Every wait has a time limit."""
     backend, given = url.get_backend_name(), conf.database
+    # Rows are locked before they are read, so a writer's read must see the latest commit.
+    isolation = "READ COMMITTED" if writes and backend != "sqlite" else "AUTOCOMMIT"
     arguments = _CONNECT_ARGS[backend]
     options = {
         "pool_size": given.max_pool_size,
@@ -72,6 +77,8 @@ def pooled(url: sa.URL, conf: Conf, isolation: str) -> sa.Engine:
     @sa.event.listens_for(engine, "connect")
     def prepare(connection: Any, record: Any) -> None:
         record.info[session.KEY] = _prepare(backend, connection, conf)
+        if writes and backend == "sqlite":
+            connection.execute(f"PRAGMA cache_size=-{SQLITE_WRITER_CACHE_KIB}").close()
 
     return engine
 

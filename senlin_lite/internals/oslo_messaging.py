@@ -1,5 +1,6 @@
-"""The parts of oslo.messaging that check a broker's options, and that report a failed send."""
+"""The parts of oslo.messaging that check a broker's options, run calls and report a failed send."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 
@@ -25,3 +26,12 @@ def check_ssl_version(version: str) -> None:
 def send_notification(transport: Any, target: Any, message: dict[str, Any]) -> None:
     """Sends a notification once. The public ``Notifier`` hides failures, and changes the id."""
     transport._send_notification(target, {}, message, 2.0, retry=0)
+
+
+def use_standard_threads(server: Any) -> None:
+    """Has a server that is not yet started run its calls on the standard library's pool.
+
+    Its own pool grows to 64 threads however few calls there are, and each wakes once a second.
+    """
+    if server.executor_type == "threading":
+        server._executor_cls = ThreadPoolExecutor

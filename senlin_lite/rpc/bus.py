@@ -11,6 +11,7 @@ import oslo_messaging as messaging
 from senlin_lite import rpc
 from senlin_lite.conf import Conf
 from senlin_lite.engine.service import Engine
+from senlin_lite.internals.oslo_messaging import use_standard_threads
 from senlin_lite.model.errors import ServiceUnavailable
 
 LOG = logging.getLogger(__name__)
@@ -86,4 +87,6 @@ class _Endpoint:
 def server(conf: Conf, engine: Engine) -> Any:
     """Builds the RPC server through which an engine takes calls. The caller starts it."""
     target = messaging.Target(EXCHANGE, conf.engine.topic, server=conf.host)
-    return messaging.get_rpc_server(messaging.get_rpc_transport(conf), target, [_Endpoint(engine)])
+    made = messaging.get_rpc_server(messaging.get_rpc_transport(conf), target, [_Endpoint(engine)])
+    use_standard_threads(made)
+    return made

@@ -6,6 +6,7 @@ import pkgutil
 import re
 import ssl
 import sys
+import threading
 from concurrent.futures import Future
 from pathlib import Path
 
@@ -92,6 +93,26 @@ def test_oslo_messaging():
     ]
     with pytest.raises(RuntimeError, match="Invalid SSL version"):
         messaging.check_ssl_version("unheard of")
+
+
+def test_calls_that_come_one_by_one_share_a_few_threads():
+    class Endpoint:
+        def thread(self, _context):
+            return threading.get_ident()
+
+    transport = oslo_messaging.get_rpc_transport(configuration.load(), "fake://")
+    target = oslo_messaging.Target(topic="threads", server="here")
+    server = oslo_messaging.get_rpc_server(transport, target, [Endpoint()])
+    messaging.use_standard_threads(server)
+    server.start()
+    try:
+        client = oslo_messaging.get_rpc_client(transport, target)
+        threads = {client.call({}, "thread") for _ in range(20)}
+    finally:
+        server.stop()
+        server.wait()
+
+    assert len(threads) < 10
 
 
 def test_keystonemiddleware():
