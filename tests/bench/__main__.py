@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tests.bench import report
 from tests.bench.elasticity import suite as elasticity
-from tests.bench.suites import SUITES
+from tests.bench.suites import PUBLISHED, SUITES
 
 FIGURES = Path(__file__).parents[2] / "doc" / "source" / "figures"
 
@@ -47,7 +47,7 @@ for name in args.suites or [each for each in SUITES if args.trace or each != "el
             print(f"  {what:<58}", *(f"{cell:>14}" for cell in cells), flush=True)
         figures.append(figure)
         missed = missed or not figure.met
-    if args.publish:
+    if args.publish and SUITES[name] in PUBLISHED:
         FIGURES.mkdir(parents=True, exist_ok=True)
         report.write_table(FIGURES / f"{name}.csv", figures)
         if name == "peer":

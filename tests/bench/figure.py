@@ -36,3 +36,8 @@ class Figure:
 
 def median(runs, work, *args):
     return statistics.median(work(*args) for _ in range(runs))
+
+
+def in_turns(runs, work, floor):
+    """Gives the median ratio of two timings. They alternate, since the machine's speed drifts."""
+    return statistics.median(work() / floor() for _ in range(runs))

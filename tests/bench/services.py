@@ -55,7 +55,7 @@ def senlin_on_the_cloud():
 
 
 @contextlib.contextmanager
-def ours(split=True, auth_url=None):
+def ours(split=True, auth_url=None, env=None):
     """An API and an engine on MariaDB and RabbitMQ; or ``serve`` on SQLite."""
     with contextlib.ExitStack() as cleanup:
         directory = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
@@ -63,7 +63,7 @@ def ours(split=True, auth_url=None):
         if split:
             settings = merged(settings, _on_mariadb_and_rabbitmq(cleanup))
         deployment = cleanup.enter_context(
-            Deployment(directory, settings, auth_url=auth_url, split=split)
+            Deployment(directory, settings, auth_url=auth_url, split=split, env=env)
         )
         for process in deployment.processes:
             process.kill()

@@ -1,6 +1,5 @@
 """What is measured, and the target of each figure."""
 
-import json
 import statistics
 import time
 
@@ -12,36 +11,24 @@ from senlin_lite.model.times import iso
 from tests.bench import services
 from tests.bench.cloud.suite import cloud
 from tests.bench.elasticity.suite import elasticity
-from tests.bench.figure import Figure, median
+from tests.bench.figure import Figure, in_turns, median
 from tests.bench.fleet.suite import fleet
 from tests.bench.floors.suite import floors
-from tests.bench.work import timed, watch
+from tests.bench.release import release
+from tests.bench.work import SILENT, timed
 from tests.support.api import spec
 
 # Senlin looks at its children every 3 s, so answers are spread evenly over that time.
 THINK_TIMES = [0.3, 0.9, 1.5, 2.1, 2.7]
-SILENT = {"hook": {"type": "none"}, "version": "1.2"}
 COMPLETION = "complete_lifecycle until the parent succeeds"
 
 
 def embedded():
     """``senlin-lite serve`` on SQLite."""
     with services.ours(split=False) as service:
-
-        def queue_hooks():
-            name = f"hooks-{time.time_ns()}"
-            cluster = service.hooked(1000, hook={"type": "zaqar", "params": {"queue": name}})
-
-            def queued():
-                stats = service.fetch("GET", f"/messaging/v2/queues/{name}/stats")[0]
-                return json.loads(stats)["messages"]["total"] == 1000
-
-            return timed(lambda: (service.act(cluster, "scale_in", count=1000), watch(queued)))
-
         yield Figure("Create 1,000 nodes", median(5, service.create_nodes, 1000), "s", 2)
-        yield Figure(
-            "Scale in by 1,000, until all hooks are queued", median(5, queue_hooks), "s", 0.5
-        )
+        queued = median(5, service.queue_hooks, 1000)
+        yield Figure("Scale in by 1,000, until all hooks are queued", queued, "s", 0.5)
         yield Figure(COMPLETION, median(21, service.complete, service.hooked(21), 0.05), "s", 0.04)
         yield Figure("Memory", services.megabytes(service.pids), "MB", 150)
 
@@ -83,26 +70,18 @@ def growth():
     """How our costs grow, on MariaDB and RabbitMQ."""
     with services.ours() as service:
         on_full = _everyday(service)
-
-        def life(size):
-            began = time.time()
-            cluster = service.hooked(size, **SILENT)
-            service.act(cluster, "scale_in", count=size)
-            service.delete(cluster)
-            return (time.time() - began) / size
-
-        small, large = median(5, life, 1000), median(3, life, 10_000)
-        yield Figure(
-            "Cost of a node's whole life: among 10,000 against 1,000", large / small, "x", 1.3
+        ratio = in_turns(
+            3, lambda: service.life(10_000) / 10, lambda: median(3, service.life, 1000)
         )
+        yield Figure("Cost of a node's whole life: among 10,000 against 1,000", ratio, "x", 1.3)
 
         for _ in range(10):
             service.act(service.hooked(10_000, **SILENT), "scale_in", count=10_000)
         _store_finished_actions(service.deployment.settings["database"]["connection"], 1_000_000)
         service.delete(service.cluster(100))  # so that the newest page is as it was
-        with services.ours() as other:  # in turns, since the machine's speed drifts over minutes
+        with services.ours() as other:
             for what, on_empty in _everyday(other).items():
-                ratio = statistics.median(on_full[what]() / on_empty() for _ in range(5))
+                ratio = in_turns(9, on_full[what], on_empty)
                 yield Figure(f"{what}: full database against empty", ratio, "x", 1.5)
 
         idle = psutil.Process(service.pids[-1]).cpu_percent(interval=60)
@@ -206,7 +185,5 @@ def soak():
         yield Figure("Memory: the tenth minute against the second", tenth / second, "x", 1.05)
 
 
-SUITES = {
-    suite.__name__: suite
-    for suite in (cloud, embedded, peer, floors, fleet, growth, rollout, elasticity, looks, soak)
-}
+PUBLISHED = cloud, embedded, peer, floors, fleet, growth, rollout, elasticity, looks, soak
+SUITES = {suite.__name__: suite for suite in (*PUBLISHED, release)}

@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 from tests.support.api import FINAL, spec, unique
 
 LONG = 3000
+SILENT = {"hook": {"type": "none"}, "version": "1.2"}
 
 
 class Sink:
@@ -155,6 +156,25 @@ class Service:
             self.act(cluster, "complete_lifecycle", lifecycle_action_token=token)
         self.wait(parent)
         return arrivals[-1][0] - began
+
+    def queue_hooks(self, count):
+        """A scale-in, until all its hooks are in the built-in queue."""
+        name = f"hooks-{time.time_ns()}"
+        cluster = self.hooked(count, hook={"type": "zaqar", "params": {"queue": name}})
+
+        def queued():
+            stats = self.fetch("GET", f"/messaging/v2/queues/{name}/stats")[0]
+            return json.loads(stats)["messages"]["total"] == count
+
+        return timed(lambda: (self.act(cluster, "scale_in", count=count), watch(queued)))
+
+    def life(self, count):
+        """A cluster's creation, the drain of all its nodes, and its deletion."""
+        began = time.time()
+        cluster = self.hooked(count, **SILENT)
+        self.act(cluster, "scale_in", count=count)
+        self.delete(cluster)
+        return time.time() - began
 
     def complete(self, cluster, think):
         """From an answer that took ``think`` seconds to give, until the parent succeeds."""

@@ -74,7 +74,7 @@ class Deployment:
     config_name = "senlin-lite.conf"
 
     def __init__(self, directory, settings=None, *, auth_url=None, split=False, env=None):
-        self.directory, self.auth_url = directory, auth_url
+        self.directory, self.auth_url, self._env = directory, auth_url, env
         directory.mkdir(parents=True, exist_ok=True)
         self._port = reserve_port()
         self.port = self._port.getsockname()[1]
@@ -96,7 +96,7 @@ class Deployment:
 
     def __enter__(self):
         if len(self.processes) > 1:
-            upgraded = run("db", "upgrade", "--config-file", self.config)
+            upgraded = run("db", "upgrade", "--config-file", self.config, env=self._env)
             assert upgraded.returncode == 0, upgraded.stderr
         try:
             self.revive()

@@ -10,7 +10,7 @@ import psutil
 
 from senlin_lite.api.server.roster import allow_more_files
 from tests.bench import services
-from tests.bench.figure import Figure
+from tests.bench.figure import Figure, in_turns
 from tests.bench.fleet.agents import POLL_SECONDS, Fleet
 
 SIZE, SMALL = 10_000, 1000
@@ -32,66 +32,70 @@ def fleet():
         with services.ours(split=split) as service:
             service.speak("1.16")
             gc.disable()  # its pauses would count as the service's
-            for figure in asyncio.run(_measure(service)):
+            for figure in asyncio.run(_measure(service, split)):
                 figure.what = f"{where}: {figure.what}"
                 yield figure
             gc.enable()
 
 
-async def _measure(service):
-    def elsewhere(work, *args):
-        return asyncio.to_thread(work, *args)
-
+async def _measure(service, split):
     shown = f"clusters/{service.cluster(100)}"
-    base = statistics.median([await _small_drain(service) for _ in range(3)])
-    alone = service.request(shown)
-
+    smalls = [await _small_drains(service)]
     cluster, agents = await _with_agents(service, SIZE)
     processes = [psutil.Process(pid) for pid in service.pids]
     for each in processes:
         each.cpu_percent()
     await asyncio.sleep(POLL_SECONDS)
-    used = sum(each.cpu_percent() for each in processes)
+    used, memory = sum(each.cpu_percent() for each in processes), services.megabytes(service.pids)
+    slowdown = await asyncio.to_thread(_against_no_agents, service, shown, split)
     figures = [
         Figure("idle polls that were not held", agents.cut_short, "", 0),
-        Figure("memory while idle", services.megabytes(service.pids), "MB", 300),
+        Figure("memory while idle", memory, "MB", 300),
         Figure("processor while idle", used, "% of a core", 50),
-        Figure(
-            "another read, against no agents",
-            await elsewhere(service.request, shown) / alone,
-            "x",
-            2,
-        ),
+        Figure("another read, against no agents", slowdown, "x", 2),
     ]
 
-    drain = await _drain(service, cluster, agents)
+    drains = [await _drain(service, cluster, agents)]
     await agents.work(WORK_SECONDS)
-    await elsewhere(service.wait, drain.action)
+    await asyncio.to_thread(service.wait, drains[0].action)
     await agents.stop()
     late = service.get(f"events?cluster_id={cluster}&level=WARN")
     refused = sum(n for status, n in agents.statuses.items() if status not in (200, 202, 404))
+    for _ in range(2):  # in turns, since the machine's speed drifts
+        smalls.append(await _small_drains(service))
+        drains.append(await _only_drain(service, SIZE))
+    per_node = (
+        each.heard / SIZE / (small / SMALL) for each, small in zip(drains, smalls, strict=True)
+    )
     return [
         *figures,
-        Figure("a drain of all is accepted", drain.accepted, "s", 1),
-        Figure("the last agent hears of it", drain.heard, "s", 10),
-        Figure(
-            "that, per node, against 1,000 nodes",
-            drain.heard / SIZE / (base / SMALL),
-            "x",
-            1.3,
-        ),
+        Figure("a drain of all is accepted", max(each.accepted for each in drains), "s", 1),
+        Figure("the last agent hears of it", max(each.heard for each in drains), "s", 10),
+        Figure("that, per node, against 1,000 nodes", statistics.median(per_node), "x", 1.3),
         Figure("deadlines missed", len(late), "", 0),
         Figure("calls refused", refused, "", 0),
         Figure("slowest answer, when all complete at once", agents.slowest_answer, "s", 15),
     ]
 
 
-async def _small_drain(service):
-    cluster, agents = await _with_agents(service, SMALL)
+def _against_no_agents(service, path, split):
+    """Times a read in turns with the same read from a second service, which has no agents."""
+    with services.ours(split=split) as other:
+        other.speak("1.16")
+        same = f"clusters/{other.cluster(100)}"
+        return in_turns(9, lambda: service.request(path), lambda: other.request(same))
+
+
+async def _small_drains(service):
+    return statistics.median([(await _only_drain(service, SMALL)).heard for _ in range(3)])
+
+
+async def _only_drain(service, size):
+    cluster, agents = await _with_agents(service, size)
     drain = await _drain(service, cluster, agents)
     await agents.stop()
     service.delete(cluster)
-    return drain.heard
+    return drain
 
 
 async def _with_agents(service, size):

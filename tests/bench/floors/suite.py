@@ -11,13 +11,12 @@ import sqlalchemy as sa
 from tests.bench import services
 from tests.bench.figure import Figure
 from tests.bench.floors import bare_sql
-from tests.bench.work import Service, together
+from tests.bench.work import SILENT, Service, together
 from tests.standins.keystone import Keystone
 from tests.support.api import spec
 from tests.support.daemon import daemon
 from tests.support.deployment import reserve_port
 
-SILENT = {"hook": {"type": "none"}, "version": "1.2"}
 PROJECTS, FLOODERS, ROUNDS = 100, 16, 4
 
 
