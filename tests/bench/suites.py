@@ -116,11 +116,12 @@ def rollout():
         def rolled(cluster, _size):
             service.wait(service.act(cluster, "rollout", max_surge="10%"))
 
-        pairs = [(timing(1000, by_hand), timing(1000, rolled)) for _ in range(7)]
-        base, small = map(statistics.median, zip(*pairs, strict=True))
-        yield Figure("1,000 nodes: against creating and draining 1,000", small / base, "x", 1.5)
-        large = median(3, timing, 10_000, rolled)
-        yield Figure("Cost per node: among 10,000 against 1,000", large / small / 10, "x", 1.3)
+        ratio = in_turns(9, lambda: timing(1000, rolled), lambda: timing(1000, by_hand))
+        yield Figure("1,000 nodes: against creating and draining 1,000", ratio, "x", 1.5)
+        ratio = in_turns(
+            3, lambda: timing(10_000, rolled) / 10, lambda: median(3, timing, 1000, rolled)
+        )
+        yield Figure("Cost per node: among 10,000 against 1,000", ratio, "x", 1.3)
 
 
 def looks():
