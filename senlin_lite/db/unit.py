@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import orjson
 import sqlalchemy as sa
 
-from senlin_lite.db import packing
+from senlin_lite.db import packing, sqlite
 from senlin_lite.db.galera import Contest
 from senlin_lite.db.tables.base import TABLE_OF, metadata
 from senlin_lite.model.errors import ResourceNotFound
@@ -22,6 +22,11 @@ T = TypeVar("T")
 # Below every database's limit on the parameters of one statement.
 CHUNK = 5000
 FEW = 3  # rows that are not worth packing
+# The databases for which we have a faster way to write many rows.
+_LAYOUTS: dict[str, Callable[[sa.Table, tuple[str, ...]], packing.Layout | sqlite.Layout]] = {
+    "mysql": packing.layout,
+    "sqlite": sqlite.layout,
+}
 
 
 Select = sa.Select[*tuple[Any, ...]]
@@ -135,6 +140,7 @@ class Unit(Reader):
 
     def __init__(self, connection: sa.Connection, contest: Contest | None = None) -> None:
         super().__init__(connection)
+        self._layout = _LAYOUTS.get(connection.dialect.name)
         self.contest = contest  # only on Galera, which must be told of every lock and write
         self._records: dict[type[Record], dict[str, Record]] = defaultdict(dict)
         self._stored: dict[type[Record], dict[str, str]] = defaultdict(dict)
@@ -270,8 +276,8 @@ class Unit(Reader):
             stored[key] = after
         if self.contest and (new or alike):
             self.contest.wrote(TABLE_OF[kind], (key for _, ids in alike.values() for key in ids))
-        if self._packs and len(new) > FEW:
-            packing.layout(TABLE_OF[kind], _FIELDS[kind]).insert(self.connection, new)
+        if self._layout and len(new) > FEW:
+            self._layout(TABLE_OF[kind], _FIELDS[kind]).insert(self.connection, new)
         elif new:
             self.connection.execute(_insert(TABLE_OF[kind]), new)
         self._update(TABLE_OF[kind], alike.values())
@@ -286,8 +292,8 @@ class Unit(Reader):
             for some in chunks(ids):
                 self.connection.execute(_update_many(table), _plain(change) | {"ids": some})
         for names, rows in singles.items():
-            if self._packs and len(rows) > FEW:
-                layout = packing.layout(table, ("id", *names))
+            if self._layout and len(rows) > FEW:
+                layout = self._layout(table, ("id", *names))
                 layout.update(self.connection, [change | {"id": key} for key, change in rows])
             else:
                 values = [_plain(change) | {"row_id": key} for key, change in rows]

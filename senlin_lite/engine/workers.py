@@ -88,16 +88,36 @@ class Workers:
         with self._lock:
             self.open = False
 
+    def run_one(self, job: Job) -> Job | None:
+        """Runs a job on the calling worker, and gives the one that this worker is to run next."""
+        with logs.about(job.action):
+            job.run()
+        job.took = self._monotonic() - job.began
+        with self._lock:
+            self._running.discard(job)
+            self._tally_running(job, -1)
+            self._tally(job, -1)
+            self._on_done(job)
+            following = self._take()
+            self._start()
+        return following
+
     def _queue(self, job: Job) -> None:
         scopes = self._waiting.setdefault(job.action.project, {})
         scopes.setdefault(job.scope, deque()).append(job)
 
     def _start(self) -> None:
-        while self.open and len(self._running) < self._size and (job := self._next()):
-            job.began = self._monotonic()
-            self._running.add(job)
-            self._tally_running(job, 1)
+        while job := self._take():
             self._threads.submit(self._work, job)
+
+    def _take(self) -> Job | None:
+        """Gives the job whose turn it is, if a worker is free, and counts it as running."""
+        if not (self.open and len(self._running) < self._size and (job := self._next())):
+            return None
+        job.began = self._monotonic()
+        self._running.add(job)
+        self._tally_running(job, 1)
+        return job
 
     def _next(self) -> Job | None:
         only_idle = len(self._running) >= self._size - self._size // ONE_SPARE_IN
@@ -120,16 +140,10 @@ class Workers:
             self._waiting[project] = scopes
         return job
 
-    def _work(self, job: Job) -> None:
-        with logs.about(job.action):
-            job.run()
-        job.took = self._monotonic() - job.began
-        with self._lock:
-            self._running.discard(job)
-            self._tally_running(job, -1)
-            self._tally(job, -1)
-            self._on_done(job)
-            self._start()
+    def _work(self, job: Job | None) -> None:
+        """Runs a job, and then the next ones. Waking another thread costs more than a quick job."""
+        while job:
+            job = self.run_one(job)
 
     def _tally(self, job: Job, change: int) -> None:
         self._count += change

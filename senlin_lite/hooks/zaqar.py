@@ -8,14 +8,18 @@ from senlin_lite.model.queues import CLIENT_ID, QUEUE_NAME, QUEUE_NAME_RULE
 from senlin_lite.plugin import HookType, InvalidSpec, Json, Message, String
 
 MIN_TTL, MAX_TTL = 60, 14 * 24 * 3600
+ZAQAR_BATCH = 48  # by default a post holds 256 KiB, and a message at most 5
+BUILT_IN_BATCH = 250  # each batch is a transaction
 
 
 class Zaqar(HookType):
     params_schema = {
         "queue": String("The Zaqar queue that gets the messages.", default=""),
     }
-    # By default a post holds 256 KiB, and a message at most 5.
-    batch_size = 48
+
+    @property
+    def batch_size(self) -> int:  # type: ignore[override]
+        return ZAQAR_BATCH if self.needs_cloud else BUILT_IN_BATCH
 
     @property
     def needs_cloud(self) -> bool:

@@ -267,8 +267,8 @@ def test_projects_get_equal_shares_however_many_clusters_they_have(s):
     s.tick()
 
     for _ in range(32):
-        work, args = s.engine.workers.waiting.pop(0)
-        work(*args)
+        work, (job,) = s.engine.workers.waiting.pop(0)
+        s.engine.workers.submit(work, s.engine.runner.workers.run_one(job))
 
     projects = [each.project for each in in_hand(s)]
     assert abs(projects.count("one") - projects.count("many")) <= 2

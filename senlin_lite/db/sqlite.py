@@ -1,0 +1,45 @@
+"""Writes many rows to SQLite as plain tuples, which spares SQLAlchemy's work on each value."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import orjson
+import sqlalchemy as sa
+
+from senlin_lite.db.columns import Document
+from senlin_lite.model.records import Json
+
+
+class Layout:
+    """Writes some columns of a table, as ``packing.Layout`` does for MariaDB."""
+
+    def __init__(self, table: sa.Table, names: Sequence[str]) -> None:
+        self._table, self._names = table, names
+
+    def insert(self, connection: sa.Connection, rows: Sequence[Json]) -> None:
+        """Inserts many rows at once."""
+        listed, marks = ", ".join(f'"{n}"' for n in self._names), ", ".join("?" * len(self._names))
+        sql = f'INSERT INTO "{self._table.name}" ({listed}) VALUES ({marks})'
+        connection.exec_driver_sql(sql, self._tuples(self._names, rows))
+
+    def update(self, connection: sa.Connection, rows: Sequence[Json]) -> None:
+        """Updates many rows at once. Each of ``rows`` has the ``id`` of the row that it changes."""
+        names = [name for name in self._names if name != "id"]
+        changes = ", ".join(f'"{name}" = ?' for name in names)
+        sql = f'UPDATE "{self._table.name}" SET {changes} WHERE id = ?'
+        connection.exec_driver_sql(sql, self._tuples([*names, "id"], rows))
+
+    def _tuples(self, names: Sequence[str], rows: Sequence[Json]) -> list[tuple[Any, ...]]:
+        columns = (
+            [orjson.dumps(row[name]).decode() for row in rows]
+            if isinstance(self._table.c[name].type, Document)
+            else [row[name] for row in rows]
+            for name in names
+        )
+        return [*zip(*columns, strict=True)]
+
+
+@functools.cache
+def layout(table: sa.Table, names: tuple[str, ...]) -> Layout:
+    return Layout(table, names)
