@@ -19,7 +19,7 @@ from senlin_lite.engine.loop import Loop, LoopName, Threads
 from senlin_lite.engine.outbox import Outbox
 from senlin_lite.engine.runner import BATCH, Runner
 from senlin_lite.engine.txn import BatchesPending, Txn
-from senlin_lite.model.errors import Error, ResourceInUse, ServiceUnavailable
+from senlin_lite.model.errors import BehindBatches, Error, ResourceInUse, ServiceUnavailable
 from senlin_lite.model.records import Caller, Json
 from senlin_lite.model.times import Clock
 from senlin_lite.plugin.catalog import Catalog
@@ -84,9 +84,19 @@ class Engine:
         if name not in registry.REQUESTS:
             raise ServiceUnavailable("The engine is older than the API, and cannot do this yet.")
 
+        # A batch takes a while, and the request itself must still have time after the last one.
+        halfway, has_waited = (self._clock() + deadline) / 2, False
+
         def answer(tx: Txn) -> Any:
+            nonlocal has_waited
+            if has_waited and self._clock() > halfway:
+                raise BehindBatches("The cluster is busy with a large action. Try again shortly.")
             self._check(deadline)
-            reply = registry.REQUESTS[name](tx, caller, **args)
+            try:
+                reply = registry.REQUESTS[name](tx, caller, **args)
+            except BatchesPending:
+                has_waited = True
+                raise
             tx.last_writes.append(lambda: confirm(tx, reply))
             return reply
 

@@ -113,6 +113,10 @@ class ServiceUnavailable(Error):
     status = 503
 
 
+class BehindBatches(ServiceUnavailable):
+    """A request has waited in vain for its cluster's large action. The API then sends it again."""
+
+
 class RateLimited(ServiceUnavailable):
     """A service has asked us to wait so many seconds before we call it again."""
 

@@ -10,13 +10,14 @@ from senlin_lite.db import receipts
 from senlin_lite.db.database import Database
 from senlin_lite.engine.requests import Call
 from senlin_lite.engine.service import Engine
-from senlin_lite.model.errors import Error, InternalError, ServiceUnavailable
+from senlin_lite.model.errors import BehindBatches, Error, InternalError, ServiceUnavailable
 from senlin_lite.model.records import Caller, new_id
 
 T = TypeVar("T")
 
 # An engine gives up this long before the API does, so that its own error arrives in time.
 MARGIN_SECONDS = 1
+BATCHES_SECONDS = 30  # for which a call is sent again while it waits for a large action
 
 
 class Transport(Protocol):
@@ -52,6 +53,15 @@ class EngineClient:
         have a copy of the call. So after an error this revokes the call's key in the database, or
         gives the stored result if the call did take effect.
         """
+        until = time.monotonic() + BATCHES_SECONDS
+        while True:
+            try:
+                return self._try(caller, call)
+            except BehindBatches as busy:
+                if time.monotonic() > until:
+                    raise ServiceUnavailable(str(busy)) from None
+
+    def _try(self, caller: Caller, call: Call[T]) -> T:
         key = new_id()
         try:
             return self._send(caller, call, key)

@@ -1,16 +1,19 @@
 """An action on more nodes than one transaction starts, and the news that long polls follow."""
 
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 
+from senlin_lite import rpc
 from senlin_lite.db import hook_news
 from senlin_lite.db.tables.core import hook_news as table
 from senlin_lite.engine import machine, registry
-from senlin_lite.model.errors import ActionConflict, ResourceIsLocked
+from senlin_lite.engine.requests import clusters
+from senlin_lite.model.errors import ActionConflict, ResourceIsLocked, ServiceUnavailable
 from senlin_lite.model.records import Action, Cluster, Node
 from tests.support.rig import open_catalog
-from tests.support.scene import Scene
+from tests.support.scene import CALLER, Scene
 from tests.support.world import mail
 
 ON_HOOK = "WAITING_LIFECYCLE_COMPLETION"
@@ -105,6 +108,41 @@ def test_a_refused_request_does_not_undo_the_batches_that_it_waited_for(s):
         begin_shrink(s, 1)
 
     assert len(s.actions("NODE_CREATE")) == 7 + 5
+
+
+@pytest.fixture
+def slow_client(s, monkeypatch):
+    """Gives the API's side of a call, to an engine for which each batch takes five seconds."""
+    begin_batch = registry.STEPS["large_removal.begin_batch"]
+
+    def slowly(*args, **kwargs):
+        s.now += 5
+        return begin_batch(*args, **kwargs)
+
+    monkeypatch.setitem(registry.STEPS, "large_removal.begin_batch", slowly)
+    monkeypatch.setattr(rpc, "time", SimpleNamespace(time=lambda: s.now, monotonic=lambda: s.now))
+    s.use_batches_of(1)
+    return rpc.EngineClient(s.catalog.conf, rpc.InProcess(s.engine), s.catalog.database)
+
+
+def test_a_request_outlasts_batches_that_take_longer_than_the_engine_timeout(s, slow_client):
+    begin_shrink(s, 5)
+    s.engine.runner.tick()
+
+    deletion = slow_client.call(CALLER, clusters.delete(cluster_id=s.id, force=True))
+
+    assert [each.id for each in s.actions("CLUSTER_DELETE")] == [deletion]
+
+
+def test_a_request_does_not_wait_for_batches_for_ever(s, slow_client, monkeypatch):
+    monkeypatch.setattr(rpc, "BATCHES_SECONDS", 12)
+    begin_shrink(s, 7)
+    s.engine.runner.tick()
+
+    with pytest.raises(ServiceUnavailable, match="busy with a large action") as refusal:
+        slow_client.call(CALLER, clusters.delete(cluster_id=s.id, force=True))
+
+    assert (refusal.type, s.actions("CLUSTER_DELETE")) == (ServiceUnavailable, [])
 
 
 def test_a_node_that_awaits_its_batch_is_not_elected_for_one_that_declines(tmp_path):
