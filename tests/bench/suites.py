@@ -20,6 +20,7 @@ from tests.support.api import spec
 
 # Senlin looks at its children every 3 s, so answers are spread evenly over that time.
 THINK_TIMES = [0.3, 0.9, 1.5, 2.1, 2.7]
+TURNS, READS = 7, 30  # beside Senlin; the reads are those of one client in one turn
 COMPLETION = "complete_lifecycle until the parent succeeds"
 
 
@@ -33,15 +34,22 @@ def embedded():
         yield Figure("Memory", services.megabytes(service.pids), "MB", 150)
 
 
+def common_reads(service):
+    """Gives the functions that time each read."""
+    shown = service.cluster(100)
+    show, listing = f"clusters/{shown}", f"nodes?cluster_id={shown}"
+    return {
+        "Show a 100-node cluster": lambda: service.request(show, READS),
+        "List its nodes": lambda: service.request(listing, READS),
+        "Show it, to four clients at once": lambda: service.request_together(show, count=READS),
+        "List its nodes, to four clients at once": (
+            lambda: service.request_together(listing, count=READS)
+        ),
+    }
+
+
 def common_work(service):
     """Each piece of work, with its unit and the ratio that we aim for."""
-    yield "Start-up", "s", 3, service.start_up
-    shown = service.cluster(100)
-    yield "Show a 100-node cluster", "s", 10, service.request(f"clusters/{shown}")
-    yield "List its nodes", "s", 10, service.request(f"nodes?cluster_id={shown}")
-    yield "Show it, to four clients at once", "s", 10, service.request_together(f"clusters/{shown}")
-    listing = service.request_together(f"nodes?cluster_id={shown}")
-    yield "List its nodes, to four clients at once", "s", 10, listing
     yield "Create 100 nodes", "s", 30, median(3, service.create_nodes, 100)
     yield "Scale in by 100, until the last hook arrives", "s", 15, median(3, service.announce, 100)
     hooked = service.hooked(len(THINK_TIMES))
@@ -57,13 +65,18 @@ def common_work(service):
 
 
 def peer():
-    """Beside Senlin 16, one after the other, on the same MariaDB and RabbitMQ."""
-    with services.ours() as service:
-        ours = list(common_work(service))
-    with services.senlin() as service:
-        theirs = [row[-1] for row in common_work(service)]
-    for (what, unit, target, value), base in zip(ours, theirs, strict=True):
-        yield Figure(what, value, unit, target, base)
+    """Beside Senlin 16, on the same MariaDB and RabbitMQ."""
+    with services.ours() as ours, services.senlin() as theirs:
+        yield Figure("Start-up", ours.start_up, "s", 3, theirs.start_up)
+        their_reads = common_reads(theirs)
+        for what, read in common_reads(ours).items():
+            turns = [(read(), their_reads[what]()) for _ in range(TURNS)]
+            value, base = map(statistics.median, zip(*turns, strict=True))
+            yield Figure(what, value, "s", 10, base)
+        for (what, unit, target, value), (*_, base) in zip(
+            common_work(ours), common_work(theirs), strict=True
+        ):
+            yield Figure(what, value, unit, target, base)
 
 
 def growth():

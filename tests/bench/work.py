@@ -58,12 +58,12 @@ def timed(work):
     return time.time() - began
 
 
-def together(address, path, headers, clients=4, stop=None):
-    """Gives the median seconds of a read that several clients make 200 times, or until ``stop``."""
+def together(address, path, headers, clients=4, stop=None, count=200):
+    """Gives the median seconds of a read that clients make ``count`` times, or until ``stop``."""
 
     def client():
         connection, seconds = http.client.HTTPConnection(address, timeout=120), []
-        while not stop.is_set() if stop else len(seconds) < 200:
+        while not stop.is_set() if stop else len(seconds) < count:
             began = time.time()
             connection.request("GET", f"/v1/{path}", headers=headers)
             response = connection.getresponse()
@@ -195,10 +195,11 @@ class Service:
         self.wait(parent)
         return time.time() - deadline
 
-    def request_together(self, path, *more):
-        return together(f"{self._http.host}:{self._http.port}", path, self._headers, *more)
+    def request_together(self, path, *more, count=200):
+        address = f"{self._http.host}:{self._http.port}"
+        return together(address, path, self._headers, *more, count=count)
 
-    def request(self, path):
+    def request(self, path, count=200):
         return statistics.median(
-            timed(lambda: self.fetch("GET", f"/v1/{path}")) for _ in range(200)
+            timed(lambda: self.fetch("GET", f"/v1/{path}")) for _ in range(count)
         )
