@@ -16,8 +16,9 @@ from senlin_lite.db.session import Session
 # MySQL's and PostgreSQL's error codes for a write to a server that has become a read-only replica.
 _READ_ONLY = (1290, "25006")
 
-# Ids are random, so a batch changes pages all over each index. SQLite's own 2 MB cannot hold them.
-SQLITE_WRITER_CACHE_KIB = 16_000
+# Ids are random, so a batch changes pages all over each index. A cache of 16 MB holds them. With a
+# log of 32 MB, several batches share the copying of those pages into the database.
+_SQLITE_WRITER = "cache_size=-16000", "wal_autocheckpoint=8000"
 
 _CONNECT_ARGS: dict[str, dict[str, Any]] = {
     "sqlite": {"timeout": SILENCE_SECONDS, "check_same_thread": False},
@@ -78,7 +79,8 @@ def pooled(url: sa.URL, conf: Conf, *, writes: bool) -> sa.Engine:
     def prepare(connection: Any, record: Any) -> None:
         record.info[session.KEY] = _prepare(backend, connection, conf)
         if writes and backend == "sqlite":
-            connection.execute(f"PRAGMA cache_size=-{SQLITE_WRITER_CACHE_KIB}").close()
+            for pragma in _SQLITE_WRITER:
+                connection.execute(f"PRAGMA {pragma}").close()
 
     return engine
 

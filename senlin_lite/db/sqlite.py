@@ -1,6 +1,7 @@
 """Writes many rows to SQLite as plain tuples, which spares SQLAlchemy's work on each value."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,9 @@ import sqlalchemy as sa
 
 from senlin_lite.db.columns import Document
 from senlin_lite.model.records import Json
+
+# Rows in one INSERT. After each statement, the driver waits for the interpreter's lock.
+AT_ONCE = 100
 
 
 class Layout:
@@ -20,8 +24,15 @@ class Layout:
     def insert(self, connection: sa.Connection, rows: Sequence[Json]) -> None:
         """Inserts many rows at once."""
         listed, marks = ", ".join(f'"{n}"' for n in self._names), ", ".join("?" * len(self._names))
-        sql = f'INSERT INTO "{self._table.name}" ({listed}) VALUES ({marks})'
-        connection.exec_driver_sql(sql, self._tuples(self._names, rows))
+        # An error undoes the whole transaction, so OR FAIL spares each statement its journal.
+        sql = f'INSERT OR FAIL INTO "{self._table.name}" ({listed}) VALUES ({marks})'
+        values = self._tuples(self._names, rows)
+        whole = len(values) - len(values) % AT_ONCE
+        if groups := [values[start : start + AT_ONCE] for start in range(0, whole, AT_ONCE)]:
+            joined = [tuple(itertools.chain(*group)) for group in groups]
+            connection.exec_driver_sql(sql + f", ({marks})" * (AT_ONCE - 1), joined)
+        if rest := values[whole:]:
+            connection.exec_driver_sql(sql, rest)
 
     def update(self, connection: sa.Connection, rows: Sequence[Json]) -> None:
         """Updates many rows at once. Each of ``rows`` has the ``id`` of the row that it changes."""

@@ -4,6 +4,7 @@ from collections import Counter
 from types import SimpleNamespace
 
 import pytest
+from oslo_db.exception import DBDuplicateEntry
 
 from senlin_lite import rpc
 from senlin_lite.db import hook_news
@@ -11,7 +12,7 @@ from senlin_lite.db.tables.core import hook_news as table
 from senlin_lite.engine import machine, registry
 from senlin_lite.engine.requests import clusters
 from senlin_lite.model.errors import ActionConflict, ResourceIsLocked, ServiceUnavailable
-from senlin_lite.model.records import Action, Cluster, Node
+from senlin_lite.model.records import Action, Cluster, Node, Policy
 from tests.support.rig import open_catalog
 from tests.support.scene import CALLER, Scene
 from tests.support.world import mail
@@ -337,6 +338,21 @@ def test_a_maintenance_that_was_put_off_ends_before_its_node_is_told_to_go(tmp_p
     assert [a.hook["transition"] for a in s.waiting if a.target == other] == ["termination"]
     s.run_for(1)
     assert s.world.told(other) == ["maintenance", "maintenance_ended", "termination"]
+
+
+@pytest.mark.parametrize("count", [4, 100, 257])
+def test_many_rows_are_stored_whole_or_not_at_all(s, count):
+    names = [f"'?\N{SNOWMAN}{number}" for number in range(count)]
+    fields = {"user": "u", "project": "rows", "type": "t", "spec": {"a": [1, None]}}
+    new = [Policy(name=name, **fields) for name in names]
+    write, before = s.catalog.database.write, s.all(Policy)
+
+    with pytest.raises(DBDuplicateEntry):
+        write(lambda db: [db.append(each) for each in (*new, new[0])])
+    assert s.all(Policy) == before
+    write(lambda db: [db.append(each) for each in new])
+
+    assert {p.id: p for p in s.all(Policy)} == {p.id: p for p in (*before, *new)}
 
 
 def test_news_that_commits_late_is_not_missed(s):
