@@ -188,7 +188,7 @@ def test_a_failed_rollout_exits_with_1_and_is_tried_again_when_asked(me, api):
     assert "The rollout has failed" in me.fails(
         "--wait", rollout={"max_failures": 0, "on_failure": "PAUSE"}
     )
-    assert me.tap.writes == ["rollout"]
+    assert me.tap.writes == ["PATCH clusters", "rollout"]  # the new pace, and no new profile
     me.apply(profile=dummy(1))
     assert api.node_ids(me.name) == nodes
 
