@@ -50,8 +50,5 @@ def _on_mariadb(service):
 
 
 def _restart(service):
-    for process in service.deployment.processes:
-        process.kill()
-    began = time.time()
-    service.deployment.revive()
+    began = services.restart(service.deployment)
     return time.time() - began

@@ -54,6 +54,15 @@ def senlin_on_the_cloud():
             yield api_url
 
 
+def restart(deployment):
+    """Kills the processes and starts them again. It gives the time at which that start began."""
+    for process in deployment.processes:
+        process.kill()
+    began = time.time()
+    deployment.revive()
+    return began
+
+
 @contextlib.contextmanager
 def ours(split=True, auth_url=None, env=None):
     """An API and an engine on MariaDB and RabbitMQ; or ``serve`` on SQLite."""
@@ -65,12 +74,9 @@ def ours(split=True, auth_url=None, env=None):
         deployment = cleanup.enter_context(
             Deployment(directory, settings, auth_url=auth_url, split=split, env=env)
         )
-        for process in deployment.processes:
-            process.kill()
         sink = Sink()
         hook = {"type": "webhook", "params": {"url": f"http://127.0.0.1:{sink.port}/"}}
-        began = time.time()
-        deployment.revive()
+        began = restart(deployment)
         service = Service(deployment.url, deployment.token(), spec("local.dummy"), hook, sink)
         service.start_up, service.deployment = time.time() - began, deployment
         service.pids = [process.pid for process in deployment.processes]

@@ -141,6 +141,13 @@ class Service:
     def delete(self, cluster):
         self.wait(self.fetch("DELETE", f"/v1/clusters/{cluster}")[1])
 
+    def come_and_go(self, size):
+        """Creates a cluster, drains all its nodes and deletes it. It gives the cluster's id."""
+        cluster = self.hooked(size, **SILENT)
+        self.act(cluster, "scale_in", count=size)
+        self.delete(cluster)
+        return cluster
+
     # Each of these gives the seconds of one run.
 
     def create_nodes(self, count):
@@ -170,11 +177,7 @@ class Service:
 
     def life(self, count):
         """A cluster's creation, the drain of all its nodes, and its deletion."""
-        began = time.time()
-        cluster = self.hooked(count, **SILENT)
-        self.act(cluster, "scale_in", count=count)
-        self.delete(cluster)
-        return time.time() - began
+        return timed(lambda: self.come_and_go(count))
 
     def complete(self, cluster, think):
         """From an answer that took ``think`` seconds to give, until the parent succeeds."""

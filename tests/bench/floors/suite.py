@@ -54,9 +54,7 @@ def _life(service):
     url, pairs = sa.make_url(service.deployment.settings["database"]["connection"]), []
     for _ in range(5):
         began = time.time()
-        cluster = service.hooked(bare_sql.BATCH, **SILENT)
-        service.act(cluster, "scale_in", count=bare_sql.BATCH)
-        service.delete(cluster)
+        cluster = service.come_and_go(bare_sql.BATCH)
         pairs.append((time.time() - began, bare_sql.life(url, cluster)))
     ours, bare = map(statistics.median, zip(*pairs, strict=True))
     return Figure("A node's whole life: against bare SQL", ours / bare, "x", 3)
