@@ -50,6 +50,8 @@ def main() -> NoReturn:
         concurrency.or_default(files) if name in ("api", "engine", "check") else files
     )
     gc.set_threshold(20_000)  # imports and large steps make many objects, and few cycles
+    if name in ("serve", "api", "engine"):
+        gc.disable()  # until ``startup.started``, since it would search imports and free little
     command = importlib.import_module(COMMANDS[name][0])
     command.add_arguments(parsers[name])
     try:

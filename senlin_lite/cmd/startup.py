@@ -85,7 +85,7 @@ def started(conf: Conf) -> Callable[[], bool]:
     """
     logs.tell_remarks(conf)
     gc.freeze()  # what is loaded by now lives for ever
-    gc.set_threshold(20_000)  # by default, a large transaction's records are searched many times
+    gc.enable()
     # After each of its queries, a short request waits this long for a thread that computes.
     sys.setswitchinterval(0.001)
     received: list[int] = []

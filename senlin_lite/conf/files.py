@@ -10,6 +10,8 @@ from pathlib import Path
 
 from oslo_config import iniparser
 
+from senlin_lite import text_files
+
 ENVIRONMENT = "The environment"
 
 Key = tuple[str, str]  # a section and a name
@@ -50,12 +52,11 @@ def read(path: str) -> list[Setting]:
 
     Raises ``ValueError`` for a bad file, with a message that quotes none of its text.
     """
-    from senlin_lite.client.specs.document import SpecError, read_text
-
     try:
-        text = read_text(path)
-    except SpecError as error:
-        raise ValueError(str(error)) from None
+        with open(path, "rb") as file:
+            text = text_files.decode(file, path)
+    except OSError as error:
+        raise ValueError(f"{path}: {error.strerror}.") from None
     # Indented comments are dropped, since oslo.config would read them as part of the value above.
     kept = {
         number: re.sub(r"^[#;].*", "", line)

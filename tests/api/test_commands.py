@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import signal
 import socket
 import stat
 
@@ -116,3 +117,20 @@ def test_the_operators_limits(tmp_path, sink):
         (child,) = api.children(api.act(cluster, "scale_in"))
         until(lambda: "allowed_networks" in api.action(child["id"])["status_reason"])
         assert not sink.calls
+
+
+def test_a_started_service_collects_garbage_and_has_not_imported_the_client(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import gc, signal, sys\n"
+        "def report(*_): print('Probe:', gc.isenabled(), *sys.modules, 'End.', flush=True)\n"
+        "signal.signal(signal.SIGUSR1, report)\n"
+    )
+    with Deployment(tmp_path / "service", env=os.environ | {"PYTHONPATH": str(tmp_path)}) as served:
+        (server,) = served.processes
+        server.send(signal.SIGUSR1)
+        until(lambda: "End." in server.log.read_text())
+        collects, *modules = server.log.read_text().partition("Probe:")[2].split()
+
+    assert collects == "True"
+    assert "senlin_lite.conf.files" in modules
+    assert "senlin_lite.client" not in modules
