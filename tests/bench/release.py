@@ -31,7 +31,7 @@ def _embedded(service):
     hooked = service.hooked(41)
     yield "a completion", 41, lambda: service.complete(hooked, 0.05)
     yield "memory", 1, lambda: services.megabytes(service.pids)
-    yield "start-up", 3, lambda: _restart(service)
+    yield "start-up", 15, lambda: _restart(service)
 
 
 def _on_mariadb(service):
@@ -46,7 +46,7 @@ def _on_mariadb(service):
     yield "create 1,000 nodes", 5, lambda: service.create_nodes(1000)
     yield "the life of 10,000 nodes", 1, lambda: service.life(10_000)
     yield "an idle engine", 1, lambda: psutil.Process(service.pids[-1]).cpu_percent(interval=30)
-    yield "start-up", 3, lambda: _restart(service)
+    yield "start-up", 15, lambda: _restart(service)
 
 
 def _restart(service):

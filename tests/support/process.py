@@ -42,10 +42,12 @@ class Process:
 
         def greeting():
             assert self.running, self.log.read_text()
-            lines = self.log.read_bytes()[self._since :].decode().splitlines()
+            with self.log.open("rb") as log:
+                log.seek(self._since)
+                lines = log.read().decode().splitlines()
             return next((line for line in lines if line.startswith("senlin-lite ")), None)
 
-        return until(greeting, 90)
+        return until(greeting, 90, longest_pause=0.01)  # the benchmarks time start-up by this
 
     def send(self, number):
         self._process.send_signal(number)

@@ -99,7 +99,7 @@ await_command() {
     until "${@:2}"; do
         running "$(cat "$DIR/$1.pid")" && ((SECONDS < deadline)) ||
             die "$1 did not start, see $DIR/$1.log"
-        sleep 0.2
+        sleep "${AWAIT_PAUSE:-0.2}"
     done
 }
 
