@@ -1,6 +1,7 @@
 """Reads configuration files and the environment into settings that remember their file and line."""
 
 import itertools
+import json
 import os
 import re
 import textwrap
@@ -10,9 +11,8 @@ from pathlib import Path
 
 from oslo_config import iniparser
 
-from senlin_lite import text_files
-
 ENVIRONMENT = "The environment"
+MAX_BYTES = 4 * 1024 * 1024
 
 Key = tuple[str, str]  # a section and a name
 
@@ -52,15 +52,10 @@ def read(path: str) -> list[Setting]:
 
     Raises ``ValueError`` for a bad file, with a message that quotes none of its text.
     """
-    try:
-        with open(path, "rb") as file:
-            text = text_files.decode(file, path)
-    except OSError as error:
-        raise ValueError(f"{path}: {error.strerror}.") from None
     # Indented comments are dropped, since oslo.config would read them as part of the value above.
     kept = {
         number: re.sub(r"^[#;].*", "", line)
-        for number, line in enumerate([*text.split("\n"), ""], 1)
+        for number, line in enumerate([*_lines(path), ""], 1)
         if not re.match(r"\s+[#;]", line)
     }
     parser, numbers = _Parser(path), list(kept)
@@ -80,6 +75,24 @@ def environment() -> list[Setting]:
         for variable, value in os.environ.items()
         if (found := re.fullmatch(r"OS_(.+?)__(.+)", variable))
     ]
+
+
+def _lines(path: str) -> list[str]:
+    # The client's spec reader decodes files too, but importing it would slow every start.
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ValueError(f"{path}: {error.strerror}.") from None
+    if len(raw) > MAX_BYTES:
+        raise ValueError(f"{path}: The file is too large: the limit is 4 MiB.")
+    encoding = json.detect_encoding(raw)
+    try:
+        return re.split(r"\r\n?|\n", raw.decode(encoding).lstrip("\ufeff"))
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
+        cause = f"The byte {raw[error.start]:#04x} is not valid {error.encoding.upper()}"
+        raise ValueError(f"{path}:{line}: {cause}. Save the file as UTF-8.") from None
 
 
 def _section(name: str) -> str:

@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 
 import yaml
 
-from senlin_lite import text_files
 from senlin_lite.client.http import ClientError, Json
 
 Place = tuple[str, ...]  # the keys and indexes that lead to a value
 
+MAX_BYTES = 1024 * 1024  # what the API takes
 TAG = "tag:yaml.org,2002:"
 # Mistakes that look right to a reader, and that the parser trips over only further on.
 LOOK_ALIKES = {
@@ -161,10 +161,17 @@ def read_text(path: str) -> str:
 
 def read_stream(stream: BinaryIO, path: str) -> str:
     """Does as ``read_text`` for a file that is already open. ``path`` names it in errors."""
+    raw = stream.read(4 * MAX_BYTES + 1)
+    if len(raw) > 4 * MAX_BYTES:  # even in UTF-32
+        raise SpecError(f"{path}: The file is too large: a spec holds at most 1 MiB.")
+    encoding = json.detect_encoding(raw)
     try:
-        return text_files.decode(stream, path)
-    except ValueError as error:
-        raise SpecError(str(error)) from None
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
+        cause = f"The byte {raw[error.start]:#04x} is not valid {error.encoding.upper()}"
+        raise SpecError(f"{path}:{line}: {cause}. Save the file as UTF-8.") from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _parse(text: str, loader: type[Loader]) -> tuple[Any, Any]:
