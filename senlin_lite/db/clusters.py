@@ -20,6 +20,7 @@ _OF_MANY = select(Node).where(among(nodes.c.cluster_id))
 _OUTLINE = (
     *("id", "index", "profile_id", "physical_id", "status", "lifecycle_state", "action_id"),
     *("protected", "tainted", "created_at", "init_at", "data"),
+    *("life", "set_aside", "replacement"),
 )
 _OUTLINES = {
     names: sa.select(*nodes.c[names]).where(_IN_CLUSTER)

@@ -128,7 +128,7 @@ def _drop_rest(tx: Txn, reason: str) -> None:
         if node.action_id:
             continue
         if node.lifecycle_state in (*LEAVING, Lifecycle.LAUNCHING):
-            node.lifecycle_state = Lifecycle.IN_SERVICE
+            node.move_to(Lifecycle.IN_SERVICE)
         if node.status == NodeStatus.CREATING:
             node.set_status(NodeStatus.ERROR, reason)
     tx.defer(capacity.cover_unless_replacing)

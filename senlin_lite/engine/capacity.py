@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterable
 from senlin_lite.db import actions, clusters
 from senlin_lite.engine import cluster_status, policy_checks
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
 from senlin_lite.model.records import Node
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.status import STAYING, Kind, NodeStatus
@@ -46,7 +47,9 @@ def taken_by(tx: Txn, named: Collection[Node]) -> int:
     if not tx.planners:
         return count
     surplus = clusters.count_admitted(tx.db, tx.cluster.id) - tx.cluster.desired_capacity
-    return count - min(max(0, surplus), counted(node for node in named if not node.serving))
+    return count - min(
+        max(0, surplus), counted(node for node in named if not availability.serves(node))
+    )
 
 
 def account(tx: Txn, wanted: int, *, override_min_size: bool = False) -> int:

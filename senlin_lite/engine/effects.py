@@ -15,6 +15,7 @@ from senlin_lite.engine import abandonment, journal, machine
 from senlin_lite.engine.actions import bindings
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.action_state import EffectProgress
+from senlin_lite.model.availability import Finding
 from senlin_lite.model.errors import (
     ActionFailed,
     Error,
@@ -172,8 +173,8 @@ def record(tx: Txn, action: Action, job: Job) -> None:
     else:
         if action.plan[0]["args"]["method"] == "attach":
             bindings.start_polling(tx, action.plan[0]["args"]["policy_id"])
-        is_verdict = isinstance(job.outcome, Verdict)
-        action.state.result = asdict(job.outcome) if is_verdict else job.outcome
+        is_record = isinstance(job.outcome, Verdict | Finding)
+        action.state.result = asdict(job.outcome) if is_record else job.outcome
         if job.outcome is None:  # the usual case, in which the memo then need not be written
             del action.state.result
         machine.redirect(tx, action, action.plan[1:])

@@ -2,6 +2,7 @@
 
 An action takes the steps of its ``plan`` in order. If it fails or is cancelled, the rest of the
 plan is dropped, and it takes its clean-ups instead: the steps that it has put in ``fallback``.
+The machine knows no feature: those hear of actions through ``engine.observer``.
 """
 
 import logging
@@ -10,7 +11,6 @@ from typing import Any
 
 from senlin_lite.db import actions
 from senlin_lite.db.database import TRANSACTION_ERRORS
-from senlin_lite.engine import cluster_status, journal, policy_checks, quotas, reasons
 from senlin_lite.engine.steps import EFFECT, Next, StepType, Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed, Error, printable, unexpected
@@ -49,10 +49,7 @@ def start(
         plan=plan,
         lock=Lock.EXCLUSIVE if on_cluster else None,
     )
-    quotas.note_limit(tx, action.state)
-    reasons.note_request(action, tx.asked_by or f"User {caller.user_name or caller.user}")
-    if action.cluster_id and caller.api_url:
-        tx.cluster.api_url = caller.api_url
+    tx.context.observer.requested(tx, action, caller)
     return _add(tx, action, target)
 
 
@@ -82,7 +79,7 @@ def spawn(
         request_id=parent.request_id,
         plan=plan,
     )
-    reasons.inherit(child, parent)
+    tx.context.observer.spawned(tx, child, parent)
     take(node, child)
     return _add(tx, child, node)
 
@@ -118,13 +115,6 @@ def redirect(tx: Txn, action: Action, plan: list[Step]) -> None:
         action.state.call_abandoned = True
         tx.abandoned_calls.add(action.id)
     resume(tx, action)
-
-
-def tell_planners(tx: Txn, about: Action) -> None:
-    """Has the cluster's rollout and repair, if it has any, plan again because of this action."""
-    for planner_id in tx.planners:
-        if planner_id != about.id:
-            tx.defer(_wake_planner, planner_id)
 
 
 def forget_call(tx: Txn, action: Action) -> None:
@@ -210,8 +200,8 @@ def _is_behind_batches(tx: Txn, action: Action) -> bool:
     """Tells whether the action must wait for its cluster's large action. See ``batches``."""
     if action.parent_id or tx.batching_id in (None, action.id):
         return False
-    if action.verdict and action.state.maintenance == "waiting":
-        return False  # its hook must end before the drain that has cancelled it tells the node
+    if action.verdict and action.on_node:
+        return False  # it must let go of its node, which the large action may be waiting for
     in_a_call = action.owner and not action.state.call_abandoned  # so it takes no step anyway
     return not (action.ended or in_a_call)
 
@@ -258,41 +248,33 @@ def pause(tx: Txn, action: Action, *, seconds: float, reason: str) -> Wait:
 
 def _add(tx: Txn, action: Action, target: Cluster | Node) -> Action:
     tx.db.add(action)
-    journal.started(tx, action, target)
-    if not action.parent_id:
-        tell_planners(tx, action)
+    tx.context.observer.started(tx, action, target)
     resume(tx, action)
     return action
-
-
-def _tell_pollers(tx: Txn, action: Action) -> None:
-    """Has the APIs look at a hook that begins or ends, for the long polls that they hold."""
-    if action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION:
-        tx.hook_news.update((action.target, str(action.cluster_id)))
 
 
 def _advance(tx: Txn, action: Action) -> None:
     """Moves an action on until it waits, needs a worker, or ends."""
     if action.ended:
         return
-    _tell_pollers(tx, action)
+    tx.context.observer.wait_changed(tx, action)
     was_running = action.status == ActionStatus.RUNNING
     action.move_to(ActionStatus.RUNNING)
     action.updated_at, action.wake_at = tx.now, None
     action.work_at = action.work_at if action.owner else None
-    del action.state.awaits_predecessor, action.state.replan_at, action.state.put_off
+    action.state.end_wait()
 
     wait = _decide(tx, action)
     if action.id in tx.ready or (action.owner and not wait):
         return  # it was redirected and has another turn coming, or its worker is yet to report
-    # A lease's end leaves no time to wait for the node's other work before the node is told.
-    urgent = (action.state.lease_end or action.state.hook_limit) and not action.hook
+    # A deadline leaves no time to wait for the node's other work before the node is told.
+    urgent = action.state.deadline and not action.hook
     if action.plan and not wait and (action.state.committed or not urgent):
         wait = _handover(tx, action)
     if wait:
         action.move_to(wait.status)
         action.wake_at = wait.until
-        _tell_pollers(tx, action)
+        tx.context.observer.wait_changed(tx, action)
     elif action.plan:
         action.move_to(ActionStatus.RUNNING if was_running else ActionStatus.READY)
         action.work_at = tx.now
@@ -348,7 +330,7 @@ def _attempt(tx: Txn, action: Action, work: Callable[..., Next], *args: Any) -> 
 
 
 def _finish(tx: Txn, action: Action) -> None:
-    if action.state.consulted and (error := _attempt(tx, action, policy_checks.after)):
+    if action.state.consulted and (error := _attempt(tx, action, tx.context.observer.ending)):
         judge(action, ActionStatus.FAILED, str(error))
     if not action.verdict:
         action.status_reason = f"Completed. {action.state.remark}".strip()
@@ -358,14 +340,9 @@ def _finish(tx: Txn, action: Action) -> None:
     action.lock, action.fallback = None, []
     if action.on_node and (node := tx.db.get(Node, action.target)):
         _pass_on(tx, node, action)
-    tell_planners(tx, action)
+    tx.context.observer.ended(tx, action)
     if action.parent_id:
         tx.defer(_wake_if_childless, action.parent_id)
-    elif action.cluster_id:
-        tx.defer(cluster_status.refresh)
-        if action.action != Kind.CLUSTER_REPAIR:
-            tx.defer(policy_checks.hasten_repair, action.id)
-    journal.ended(tx, action)
 
 
 def _pass_on(tx: Txn, node: Node, ended: Action) -> None:
@@ -378,20 +355,6 @@ def _pass_on(tx: Txn, node: Node, ended: Action) -> None:
                 resume(tx, each)
 
 
-def _wake_planner(tx: Txn, planner_id: str) -> None:
-    planner = tx.db.require(Action, planner_id)
-    if (earliest := planner.state.replan_at) is not None:  # else it will look anyway
-        _wake_at(tx, planner, earliest)
-
-
-def _wake_at(tx: Txn, planner: Action, earliest: float) -> None:
-    if earliest <= tx.now:
-        resume(tx, planner)
-    elif planner.wake_at is None or earliest < planner.wake_at:
-        planner.wake_at = earliest
-        tx.wake("runner")
-
-
 def _wake_if_childless(tx: Txn, parent_id: str) -> None:
     """Resumes a parent whose last child has ended. Only then is it loaded, as it can be large."""
     if not actions.has_open_children(tx.db, parent_id):
@@ -400,5 +363,5 @@ def _wake_if_childless(tx: Txn, parent_id: str) -> None:
         if parent.state.awaits_children:
             del parent.state.awaits_children
             resume(tx, parent)
-        elif parent.state.replan_at is not None:
-            _wake_at(tx, parent, parent.state.replan_after_wave_at)
+        else:
+            tx.context.observer.childless(tx, parent)

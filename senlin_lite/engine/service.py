@@ -16,6 +16,7 @@ from senlin_lite.db.unit import Unit
 from senlin_lite.engine import batches, logs, machine, quotas, registry
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import Loop, LoopName, Threads
+from senlin_lite.engine.observer import Observer
 from senlin_lite.engine.outbox import Outbox
 from senlin_lite.engine.runner import BATCH, Runner
 from senlin_lite.engine.txn import BatchesPending, Txn
@@ -48,6 +49,7 @@ class Engine:
             rng or random.Random(),
             registry.STEPS,
             registry.REQUESTS,
+            Observer(),
             batch,
         )
         self._workers = threads(catalog.conf.engine.workers)

@@ -10,6 +10,7 @@ from senlin_lite.db.unit import Unit
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import LoopName
 from senlin_lite.model.errors import ActionConflict, InvalidSpec, ResourceNotFound
+from senlin_lite.model.outages import Outages
 from senlin_lite.model.records import (
     Action,
     Binding,
@@ -81,6 +82,11 @@ class Txn:
     def batching_id(self) -> str | None:
         """Gives the id of the locked cluster's action that has batches yet to do, if any."""
         return self._cluster.batching_id if self._cluster else None
+
+    @property
+    def outages(self) -> Outages:
+        """Gives the times in which the service could not hear its nodes."""
+        return Outages()
 
     def begin_step(self, action: Action) -> None:
         """Notes how things stand before a step of this action, so that it can be undone."""

@@ -50,6 +50,15 @@ class ActionState:
     def __init__(self, memo: dict[str, Any]) -> None:
         self.memo = memo
 
+    @property
+    def deadline(self) -> float | None:
+        """Gives the time by which its waits must have ended, if there is one."""
+        return self.lease_end or self.hook_limit
+
+    def end_wait(self) -> None:
+        """Forgets the keys that last only while the action waits."""
+        del self.awaits_predecessor, self.replan_at, self.put_off
+
     # The machine.
 
     # The action that had the node before this one, and that must end before any effect begins.

@@ -1,12 +1,12 @@
 """Which nodes go when a cluster shrinks."""
 
-import functools
 import math
 import random
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import auto
 
+from senlin_lite.model import availability
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import Lifecycle, Named, NodeStatus
 
@@ -42,8 +42,7 @@ class Election:
         outdated, rank = self.outdated, self._ranking()
 
         def key(node: Node) -> tuple[float, ...]:
-            standing = _standing(node.lifecycle_state, node.status, node.tainted)
-            return not outdated(node), standing, *rank(node)
+            return not outdated(node), availability.worth(node), *rank(node)
 
         return sorted(nodes, key=key)
 
@@ -78,6 +77,8 @@ def explain(node: Node, criteria: str) -> str:
         return "It was still launching, and such nodes go first."
     if node.status != NodeStatus.ACTIVE:
         return f"It was {node.status}, and nodes that are not ACTIVE go first."
+    if not availability.serves(node):
+        return "It was not running, and such nodes go first."
     if node.lifecycle_state == Lifecycle.MAINTENANCE:
         return "It was already out of service for maintenance, and such nodes go first."
     if node.tainted:
@@ -97,17 +98,6 @@ def location_plan(deletion: Json) -> tuple[str, dict[str, int]] | None:
 def _age(node: Node) -> tuple[float, ...]:
     # Within one second, as the API shows it, which node came up first is mere chance.
     return int(node.created_at or node.init_at), node.init_at
-
-
-@functools.cache
-def _standing(lifecycle_state: str, status: str, tainted: bool) -> int:
-    if lifecycle_state == Lifecycle.LAUNCHING:
-        return 0
-    if status in (NodeStatus.ERROR, NodeStatus.WARNING):
-        return 1
-    if status != NodeStatus.ACTIVE or lifecycle_state == Lifecycle.MAINTENANCE:
-        return 2
-    return 3 if tainted else 4
 
 
 def _deletion_cost(node: Node) -> float:

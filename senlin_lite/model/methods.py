@@ -15,6 +15,7 @@ ProfileEffect = Literal[
     "check_recreatable",
     "create",
     "delete",
+    "inspect",
     "join",
     "leave",
     "migrate",

@@ -15,20 +15,9 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum, auto
 from typing import NamedTuple
 
-
-class Phase(IntEnum):
-    """How a member stands."""
-
-    AVAILABLE = auto()
-    STARTING = auto()  # it has never served
-    BUSY = auto()  # it has served, and an action is working on it or checking it
-    AILING = auto()  # it is unhealthy, but its application may still be running
-    FAILED = auto()  # it never came up
-    LEAVING = auto()
-    RELEASED = auto()  # its removal has failed
+from senlin_lite.model.availability import Phase
 
 
 class Member(NamedTuple):

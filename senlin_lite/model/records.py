@@ -7,14 +7,17 @@ from typing import Any, NotRequired, TypedDict
 
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.hook import Hook
+from senlin_lite.model.replacement import Replacement
 from senlin_lite.model.status import (
     FINAL,
     LEAVING,
+    LIFECYCLE_TRANSITIONS,
     SETTLED,
     TRANSITIONS,
     ActionStatus,
     Cause,
     ClusterStatus,
+    Life,
     Lifecycle,
     NodeStatus,
 )
@@ -126,6 +129,11 @@ class Node(Owned):
     init_at: float
     action_id: str | None = None  # the action that has this node; one at a time does
     lifecycle_url: str = ""  # secret
+    # What the last look at its resource found. Read them through ``model.availability``.
+    life: str = Life.ALIVE
+    set_aside: str = ""
+    recoveries: int = 0  # how often a policy has recovered it since it was last found well
+    replacement: Replacement | None = None
 
     @property
     def leaving(self) -> bool:
@@ -136,10 +144,6 @@ class Node(Owned):
     def released(self) -> bool:
         """Tells whether the node is out of service for good, but has yet to be removed."""
         return self.lifecycle_state == Lifecycle.RELEASED
-
-    @property
-    def serving(self) -> bool:
-        return self.status == NodeStatus.ACTIVE and bool(self.physical_id)
 
     @property
     def halted(self) -> bool:
@@ -158,6 +162,13 @@ class Node(Owned):
 
     def set_status(self, status: NodeStatus, reason: str) -> None:
         self.status, self.status_reason = status, reason
+
+    def move_to(self, state: Lifecycle) -> None:
+        """Sets the node's lifecycle state, if the table of transitions allows that."""
+        now = self.lifecycle_state
+        if state != now and state not in LIFECYCLE_TRANSITIONS[now]:
+            raise AssertionError(f"Node {self.id} cannot go from {now} to {state}.")
+        self.lifecycle_state = state
 
 
 @dataclass(kw_only=True)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from senlin_lite.model import availability
 from senlin_lite.model.election import Criteria, Election, explain, location_plan, never
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import HookSettings
@@ -108,8 +109,8 @@ class Situation:
         if self.outdated is never:
             return never
         old = self.election(criteria).elect(filter(self.outdated, members), len(members))
-        spare = max(0, sum(node.serving for node in members) - left)
-        needed = {node.id for node in [each for each in old if each.serving][spare:]}
+        spare = max(0, sum(availability.serves(node) for node in members) - left)
+        needed = {node.id for node in [each for each in old if availability.serves(each)][spare:]}
         outdated = self.outdated
         return lambda node: outdated(node) and node.id not in needed
 

@@ -1,4 +1,4 @@
-"""Every status, and the one table of the transitions between action statuses."""
+"""Every status, and the tables of the transitions of actions and of nodes' lifecycles."""
 
 from enum import StrEnum, auto
 
@@ -69,6 +69,15 @@ class NodeStatus(Named):
 TOO_BUSY_TO_DELETE = frozenset({"CREATING", "UPDATING", "DELETING", "RECOVERING"})
 
 
+class Life(Named):
+    """What a look at a node's resource can find."""
+
+    ALIVE = auto()
+    OFF = auto()  # it exists, and could be started
+    DEAD = auto()  # it is gone or has ended, the cloud says ERROR, or its host is down
+    UNKNOWN = auto()  # never stored
+
+
 class Lifecycle(Named):
     LAUNCHING = auto()
     IN_SERVICE = auto()
@@ -81,6 +90,19 @@ class Lifecycle(Named):
     # Its removal has failed, or its launch was cancelled. It waits to be removed again.
     RELEASED = auto()
 
+
+# A node is recorded as IN_SERVICE, and a launch hook takes it back to LAUNCHING before it is made.
+# Every removal goes through DRAINING, which is the only way on for a node that is RELEASED.
+_L = Lifecycle
+LIFECYCLE_TRANSITIONS: dict[str, set[Lifecycle]] = {
+    _L.LAUNCHING: {_L.IN_SERVICE, _L.DRAINING, _L.RELEASED},
+    _L.IN_SERVICE: {_L.LAUNCHING, _L.MAINTENANCE_QUEUED, _L.MAINTENANCE, _L.QUEUED, _L.DRAINING},
+    _L.MAINTENANCE_QUEUED: {_L.MAINTENANCE, _L.IN_SERVICE, _L.DRAINING},
+    _L.MAINTENANCE: {_L.IN_SERVICE, _L.DRAINING},
+    _L.QUEUED: {_L.DRAINING, _L.IN_SERVICE, _L.MAINTENANCE},
+    _L.DRAINING: {_L.QUEUED, _L.IN_SERVICE, _L.MAINTENANCE, _L.RELEASED},
+    _L.RELEASED: {_L.DRAINING},
+}
 
 # The members that are neither coming nor going.
 SETTLED = frozenset({Lifecycle.IN_SERVICE, Lifecycle.MAINTENANCE, Lifecycle.MAINTENANCE_QUEUED})

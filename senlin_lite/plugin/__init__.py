@@ -5,6 +5,7 @@ A package adds a type with an entry point, named as the type, in the group
 """
 
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.cluster_config import Setting
 from senlin_lite.model.errors import (
     ActionFailed,
@@ -39,6 +40,7 @@ __all__ = [
     "Conflict",
     "Dead",
     "Error",
+    "Finding",
     "Forbidden",
     "HookSettings",
     "HookType",
@@ -47,6 +49,7 @@ __all__ = [
     "Json",
     "Kind",
     "Later",
+    "Life",
     "Lifecycle",
     "List",
     "Map",

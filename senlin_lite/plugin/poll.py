@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from senlin_lite.model.autoscale import Look
+from senlin_lite.model.outages import Outages
 from senlin_lite.model.records import Binding, Cluster, Json, Node
 from senlin_lite.model.times import Clock
 from senlin_lite.plugin.task import Task
@@ -32,6 +33,7 @@ class PollTask(Task):
     # The last poll's ``suspects``. If the policy ``listens``, a notification adds a node with 0.
     suspects: dict[str, int]
     clock: Clock
+    outages: Outages = field(default_factory=Outages)  # no window or warm-up counts these
 
 
 @dataclass(frozen=True)

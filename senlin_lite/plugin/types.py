@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.cluster_config import Setting
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.hook import HookSettings
@@ -83,6 +84,7 @@ class ProfileType(SpecType):
     operations: ClassVar[Mapping[str, Operation]] = {}
     recoveries: ClassVar[tuple[str, ...]] = ()  # besides RECREATE, which is delete and create
     obeys_host: ClassVar[bool] = False  # a node goes to its ``placement["host"]``, if it has one
+    dead_is_gone: ClassVar[bool] = False  # a dead resource leaves nothing that could be destroyed
     # The keys of a cluster's ``config`` that the type reads. Others get a warning.
     settings: ClassVar[Mapping[str, Setting]] = {}
 
@@ -105,7 +107,10 @@ class ProfileType(SpecType):
         raise NotImplementedError
 
     def check_recreatable(self, task: NodeTask) -> Later | None:
-        """Raises ``ActionFailed`` if ``create`` is sure to fail, before a recovery deletes."""
+        """Raises ``ActionFailed`` if ``create`` is sure to fail.
+
+        It runs before a node is destroyed ahead of its replacement, and may change its placement.
+        """
         return None
 
     def check(self, task: NodeTask) -> Later | str | None:
@@ -113,14 +118,23 @@ class ProfileType(SpecType):
         return None
 
     def check_pulse(self, task: NodeTask, reported: bool) -> Later | str | None:
-        """Says why the resource is dead, or gives None. A dead one is recovered or removed unasked.
-
-        ``reported`` is true if the cloud has sent a notification about the resource.
-        """
+        """Says why the resource is dead, or gives None. This is the short form of ``inspect``."""
         return self.check(task)
 
-    def check_host(self, task: NodeTask) -> Later | str | None:
-        """Does as ``check_pulse``, for the hypervisor under the resource."""
+    def inspect(self, task: NodeTask, reported: bool) -> Later | Finding:
+        """Finds out whether the resource lives. A dead one is recovered or removed unasked.
+
+        If it raises, that is unknown. It clears ``physical_id`` if the resource is gone.
+        ``reported`` is true if the cloud has sent a notification about the resource.
+        """
+        if isinstance(ailment := self.check_pulse(task, reported), Later):
+            return ailment
+        if task.node.halted and task.node.physical_id:
+            return Finding(Life.OFF, "An operation has stopped it.")
+        return Finding.of(ailment)
+
+    def check_host(self, task: NodeTask) -> Later | Finding | str | None:
+        """Does as ``inspect`` or ``check_pulse``, but judges by the resource's hypervisor."""
         return None
 
     def update(self, task: NodeTask, profile: Self) -> Later | None:
@@ -139,6 +153,9 @@ class ProfileType(SpecType):
         """Carries out one of ``operations``."""
         raise ActionFailed(f"Nodes of this type have no operation '{operation}'.")
 
+    def check_operation(self, operation: str, params: Json) -> None:
+        """Raises ``BadRequest`` if parameters break a rule that their schema cannot state."""
+
     def operation_disrupts(self, operation: str) -> bool:
         """Tells whether an operation interrupts what runs on the node. It does no I/O."""
         return operation in (*HALTS, "reboot", "rebuild", "evacuate")
@@ -146,6 +163,18 @@ class ProfileType(SpecType):
     def update_disrupts(self, profile: Self) -> bool:
         """Tells whether ``update`` may interrupt what runs on the node. It does no I/O."""
         return self.implements("update")
+
+    def operation_erases(self, operation: str) -> bool:
+        """Tells whether an operation or a recovery wipes what runs on the node. It does no I/O."""
+        return operation.lower() in ("recreate", "rebuild", "evacuate")
+
+    def update_erases(self, profile: Self) -> bool:
+        """Tells whether ``update`` wipes what runs on the node. It does no I/O."""
+        return False
+
+    def volumes_kept(self, node: Node) -> list[str]:
+        """Gives the ids of the volumes that outlive the node's resource. It does no I/O."""
+        return []
 
     def join(self, task: NodeTask) -> Later | None:
         """Marks the resource as a new member of ``task.cluster``."""

@@ -2,6 +2,7 @@
 
 import math
 
+from senlin_lite.model import availability
 from senlin_lite.model.records import NO_LIMIT
 from senlin_lite.plugin import (
     Binding,
@@ -9,7 +10,6 @@ from senlin_lite.plugin import (
     InvalidSpec,
     Kind,
     Node,
-    NodeStatus,
     PolicyType,
     Situation,
     Version,
@@ -72,4 +72,4 @@ class Batch(PolicyType):
 
 
 def _serves(node: Node) -> bool:
-    return node.status == NodeStatus.ACTIVE and not node.tainted
+    return availability.serves(node) and not node.tainted

@@ -15,6 +15,7 @@ from senlin_lite.db import expiry, locks, receipts
 from senlin_lite.db.database import Contended
 from senlin_lite.db.queue import Queue
 from senlin_lite.db.tables.core import latches, outbox
+from senlin_lite.engine.observer import Observer
 from senlin_lite.engine.registry import REQUESTS, STEPS
 from senlin_lite.engine.requests import hosts, leases, scaling, specs
 from senlin_lite.engine.runner import BATCH
@@ -51,7 +52,14 @@ def overtaken(database, work, rival):
 def request(rig, call):
     """Gives the request as work for ``overtaken``."""
     context = EngineContext(
-        rig.catalog, lambda: rig.now, time.monotonic, random.Random(0), STEPS, REQUESTS, BATCH
+        rig.catalog,
+        lambda: rig.now,
+        time.monotonic,
+        random.Random(0),
+        STEPS,
+        REQUESTS,
+        Observer(),
+        BATCH,
     )
     return lambda db: REQUESTS[call.name](Txn(db, context), CALLER, **call.args)
 

@@ -4,6 +4,7 @@ Where it can, it judges by what the plugins saw in their world, and not by the e
 """
 
 from senlin_lite.db.tables.base import metadata
+from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionCooldown
 from senlin_lite.model.records import Node
 
@@ -119,10 +120,10 @@ class Promises:
             most = desired + rollout.inputs["max_surge"]
             self.require(len(admitted) <= most, "a rollout keeps to its surge", len(admitted), most)
         victims = [earlier.get(a.target) for a in new if a.action in ("NODE_DELETE", "NODE_LEAVE")]
-        if any(node and node.serving and not node.action_id for node in victims):
+        if any(node and availability.serves(node) and not node.action_id for node in victims):
             allowed = rollout.inputs["max_unavailable"]
             least = desired - (desired // 2 if allowed == "50%" else allowed)
-            serving = sum(node.serving and not node.leaving for node in self.members)
+            serving = sum(availability.serves(node) and not node.leaving for node in self.members)
             on_probation = rollout.inputs["min_ready"] and rollout.memo["rollout"]["turned_back"]
             self.require(serving >= least or on_probation, "a rollout leaves enough nodes", serving)
 

@@ -9,6 +9,7 @@ from keystoneauth1.exceptions import EndpointNotFound
 from senlin_lite.db import looks
 from senlin_lite.db.tables.autoscale import looks as looks_table
 from senlin_lite.engine.polling.lanes import Lanes
+from senlin_lite.model import availability
 from senlin_lite.model.health import Watch
 from senlin_lite.model.records import Node
 from senlin_lite.policies.autoscale import Autoscale
@@ -237,7 +238,7 @@ def test_a_shrink_in_a_rollout_does_not_leave_only_nodes_that_boot(s):
     hold(s, 20, 120)
 
     assert resizes(s) == [(15, 4), (75, 2)]
-    assert [node.id for node in s.nodes if node.serving] == [node.id for node in old]
+    assert [node.id for node in s.nodes if availability.serves(node)] == [node.id for node in old]
 
 
 def test_a_source_that_the_catalog_lacks_stops_no_other_metric(s, monkeypatch):
@@ -342,7 +343,7 @@ def test_the_load_on_a_node_that_ails_forbids_a_shrink(s):
         s.ask("node.check", node_id=node.id, inputs={})
     autoscale(s)
 
-    hold(s, lambda node: 0 if node.serving else 25, 300)
+    hold(s, lambda node: 0 if availability.serves(node) else 25, 300)
 
     assert resizes(s) == []
 

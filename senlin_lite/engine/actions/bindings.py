@@ -2,7 +2,7 @@
 
 from senlin_lite.db import watches
 from senlin_lite.engine import journal, machine, reservations
-from senlin_lite.engine.actions import repair
+from senlin_lite.engine.actions import hooks, repair
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
@@ -33,6 +33,7 @@ def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[St
     )
     tx.reload_policies()
     tx.defer(reservations.reconsider)
+    tx.defer(hooks.retarget)
     if not plugin.implements("attach"):
         start_polling(tx, policy_id)
         return None
@@ -85,6 +86,7 @@ def update(tx: Txn, action: Action, *, policy_id: str, enabled: bool | None) -> 
         return []
     attached.binding.enabled = bool(enabled)
     tx.defer(reservations.reconsider)
+    tx.defer(hooks.retarget)
     start_polling(tx, policy_id)
     catches_up = enabled and attached.plugin.implements("node_joined")
     return [effect("attach", policy_id=policy_id)] if catches_up else []

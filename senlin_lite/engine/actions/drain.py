@@ -8,36 +8,33 @@ The exception is maintenance that has yet to begin, since a node can wait on onl
 from collections.abc import Callable
 from dataclasses import asdict
 
-from senlin_lite.engine import abandonment, capacity, journal, machine, policy_checks, reservations
+from senlin_lite.engine import (
+    abandonment,
+    capacity,
+    journal,
+    machine,
+    planners,
+    policy_checks,
+    reservations,
+)
 from senlin_lite.engine.actions import children, drain_queue, hooks, node_steps, policy_steps
 from senlin_lite.engine.steps import EFFECT, effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
 from senlin_lite.model.cluster_config import STOP_BEFORE_DELETE
 from senlin_lite.model.election import explain, location_plan
 from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.spec import is_true
-from senlin_lite.model.status import SETTLED, ActionStatus, Cause, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.status import ActionStatus, Cause, Kind, Lifecycle, NodeStatus
 
 # A check of a victim that takes longer is skipped, and the node counts as alive.
 CHECK_SECONDS = 30
 # Before a lease ends, a policy that is slow may use this share of the time that the node has left.
 POLICIES_SHARE = 0.25
-# A node with one of these statuses runs its application, as far as anybody knows.
-RUNNING = (NodeStatus.ACTIVE, NodeStatus.WARNING, NodeStatus.UPDATING, NodeStatus.OPERATING)
 
 Because = str | Callable[[Node], str]
-
-
-def may_serve(node: Node) -> bool:
-    """Tells whether the node's application may be running, so that it has to be told.
-
-    A failed update or operation leaves a node in ``ERROR``, though it may well serve on.
-    """
-    if not node.physical_id or node.lifecycle_state not in SETTLED:
-        return False
-    return node.status in RUNNING or (node.status == NodeStatus.ERROR and bool(node.created_at))
 
 
 def begin(
@@ -60,7 +57,7 @@ def begin(
     waits, drains = _waits(terms, user), []
     tx.db.get_many(Action, [node.action_id for node in victims if node.action_id])
     for node in victims:
-        plan = waits if may_serve(node) else []
+        plan = waits if availability.may_run(node) else []
         if node.action_id:
             _cancel_waiting_maintenance(tx, tx.db.require(Action, node.action_id), parent)
         if doubtful := plan and node.status == NodeStatus.ERROR:
@@ -85,7 +82,7 @@ def begin(
             child.state.notice = terms.notice
             child.state.awaits_hook = bool(terms.hook) and not doubtful
             reservations.report_node(tx, node)
-        node.lifecycle_state = Lifecycle.DRAINING
+        node.move_to(Lifecycle.DRAINING)
         drains.append(child)
     parent.state.removes = True
     if terms.hook:
@@ -258,12 +255,12 @@ def _has_begun(node: Node) -> bool:
 def _stay(tx: Txn, action: Action) -> None:
     """Puts the node back into service, tells it so, and gives back its capacity."""
     node = tx.node(action)
-    node.lifecycle_state = Lifecycle.IN_SERVICE
+    node.move_to(Lifecycle.IN_SERVICE)
     action.state.stays = True
     if earlier := next(machine.predecessors(tx, action), None):
         node.action_id = earlier.id
         if earlier.state.out_of_service:
-            node.lifecycle_state = Lifecycle.MAINTENANCE
+            node.move_to(Lifecycle.MAINTENANCE)
         del action.state.predecessor
     if action.cluster_id:
         capacity.give_back(tx, action.state.capacity_taken or 0, action.state.former_min_size)
@@ -305,10 +302,10 @@ def release(
 ) -> list[Step]:
     """Passes the point of no return, and gives the steps that remove the node."""
     node = tx.node(action)
-    node.lifecycle_state = Lifecycle.DRAINING
+    node.move_to(Lifecycle.DRAINING)
     action.state.committed, action.state.awaits_hook = True, False
     action.state.destroying = destroy
-    machine.tell_planners(tx, action)
+    planners.tell(tx, action)
     machine.drop_cleanups(action, _stay, check_before_serving, policy_steps.tell)
     machine.add_cleanups(action, node_steps.broken(), drain_queue.vacated())
     for other in list(machine.predecessors(tx, action)):
@@ -351,5 +348,5 @@ def orphan(tx: Txn, action: Action) -> None:
     """Takes the node out of its cluster, and lets it live on."""
     node = tx.node(action)
     node.cluster_id, node.index, node.updated_at = None, -1, tx.now
-    node.lifecycle_state = Lifecycle.IN_SERVICE
+    node.move_to(Lifecycle.IN_SERVICE)
     drain_queue.vacate(tx, action)

@@ -19,7 +19,8 @@ def wait_for_turn(tx: Txn, action: Action, *, limit: int, hooked: bool) -> Wait 
 
 def join(tx: Txn, action: Action, limit: int, state: Lifecycle) -> Wait:
     """Puts the action in the queue, with its node in this state."""
-    tx.node(action).lifecycle_state, action.state.max_draining = state, limit
+    tx.node(action).move_to(state)
+    action.state.max_draining = limit
     action.status_reason = f"Waiting for its turn: at most {limit} nodes drain at once."
     tx.defer(_give_turns)
     return Wait()
@@ -28,7 +29,7 @@ def join(tx: Txn, action: Action, limit: int, state: Lifecycle) -> Wait:
 def give_turn(tx: Txn, action: Action) -> None:
     """Lets a queued node begin its drain."""
     node = tx.node(action)
-    node.lifecycle_state = Lifecycle.DRAINING if node.leaving else Lifecycle.MAINTENANCE
+    node.move_to(Lifecycle.DRAINING if node.leaving else Lifecycle.MAINTENANCE)
     machine.resume(tx, action)
 
 

@@ -96,7 +96,7 @@ def _add_members(tx: Txn, wanted: list[tuple[str, Json]]) -> list[str]:
         )
         # It counts from now on, though its action may start only with a later batch.
         node.set_status(NodeStatus.CREATING, f"{Kind.NODE_CREATE} is under way.")
-        node.lifecycle_state = Lifecycle.LAUNCHING if hooked else node.lifecycle_state
+        node.move_to(Lifecycle.LAUNCHING if hooked else Lifecycle.IN_SERVICE)
         register(tx, node, cluster.api_url)
         enrol(tx, node, rename=True)
         made.append(node.id)
@@ -157,7 +157,7 @@ def building(tx: Txn, user: str) -> list[Step]:
 
 @step("launch.begin")
 def _launching(tx: Txn, action: Action) -> None:
-    tx.node(action).lifecycle_state = Lifecycle.LAUNCHING
+    tx.node(action).move_to(Lifecycle.LAUNCHING)
 
 
 @step("launch.obey_hook")

@@ -7,12 +7,12 @@ import orjson
 
 from senlin_lite import metrics
 from senlin_lite.db import trusts
-from senlin_lite.engine import journal, machine
+from senlin_lite.engine import journal, planners
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import hook as hook_model
 from senlin_lite.model.errors import Forbidden, some
-from senlin_lite.model.hook import EndReason, Hook, HookSettings, Result, Transition
+from senlin_lite.model.hook import EndReason, Hook, HookSettings, Result
 from senlin_lite.model.records import Action, Json, Message, new_key
 from senlin_lite.model.status import ActionStatus
 from senlin_lite.model.times import iso
@@ -21,6 +21,8 @@ from senlin_lite.model.times import iso
 NOTICE_SECONDS = 60
 # A message stays in its queue this much longer than its hook can wait.
 TTL_MARGIN = 300
+# An ailing node that sends no heartbeat is waited for this long at most.
+AILING_SECONDS = 120
 
 
 def sender(tx: Txn, user: str, settings: HookSettings) -> str:
@@ -39,10 +41,18 @@ def sender(tx: Txn, user: str, settings: HookSettings) -> str:
 
 @step("hook.wait")
 def wait(
-    tx: Txn, action: Action, *, settings: HookSettings, transition: str, user: str, reason: str = ""
+    tx: Txn,
+    action: Action,
+    *,
+    settings: HookSettings,
+    transition: str,
+    user: str,
+    reason: str = "",
+    ailing: bool = False,
 ) -> Wait | None:
     """Announces the node, and waits for an answer or for the deadline."""
-    latest = action.state.lease_end or action.state.hook_limit
+    latest = action.state.deadline
+    first = min(settings["timeout"], AILING_SECONDS) if ailing else settings["timeout"]
     hook = action.hook = Hook(
         **settings,
         transition=transition,
@@ -50,7 +60,7 @@ def wait(
         sender=user,
         key=new_key(),
         started_at=tx.now,
-        deadline=min(tx.now + settings["timeout"], latest or math.inf),
+        deadline=min(tx.now + first, latest or math.inf),
         latest=latest,
         result=None,
         ending=None,
@@ -59,7 +69,7 @@ def wait(
     )
     until = hook["deadline"] if hook["timeout"] else None
     announce(tx, action, transition, until, {"reason": reason} if reason else None)
-    machine.tell_planners(tx, action)
+    planners.tell(tx, action)
     action.lock = None
     if not hook["timeout"]:
         end(tx, action, EndReason.NO_WAIT, Result.CONTINUE, "had a timeout of 0, and did not wait")
@@ -76,8 +86,8 @@ def end(tx: Txn, action: Action, how: EndReason, result: str, ending: str) -> No
     if not (hook := action.hook) or hook["result"] is not None:
         return
     hook["result"], hook["ending"] = result, ending
-    if hook["transition"] != Transition.TERMINATION:  # a victim's release or return tells them
-        machine.tell_planners(tx, action)
+    if action.state.capacity_taken is None:  # a victim's release or return tells them
+        planners.tell(tx, action)
     waited, sentence = tx.now - hook["started_at"], f"The hook {ending}."
     tx.after_commit(metrics.HOOK_WAITS.labels(hook["transition"], how, result).observe, waited)
     action.outputs["hook"] = {"result": result, "ending": sentence, "waited": round(waited, 3)}
@@ -181,3 +191,7 @@ def waiting_reason(hook: Hook) -> str:
     silent = [each for each in hook.get("consumers", ()) if each not in hook.get("consented", ())]
     whose = f" by {some(silent)}" if silent else ""
     return f"Waiting for complete_lifecycle{whose} until {iso(hook['deadline'])}."
+
+
+def retarget(tx: Txn) -> None:
+    """Sends the locked cluster's undelivered messages to the targets that its policies have now."""

@@ -42,7 +42,7 @@ def begin(
         by_reason = defaultdict(list)
         for node in batch:
             by_reason[because if isinstance(because, str) else because(node)].append(node.id)
-            node.lifecycle_state = Lifecycle.QUEUED if terms.max_draining else Lifecycle.DRAINING
+            node.move_to(Lifecycle.QUEUED if terms.max_draining else Lifecycle.DRAINING)
         taken, left = min(left, len(batch)), max(0, left - len(batch))
         steps.append(
             _begin_batch(
@@ -72,7 +72,7 @@ def _begin_batch(
     reasons = {node_id: reason for reason, ids in by_reason.items() for node_id in ids}
     victims = [*tx.db.get_many(Node, reasons).values()]
     for node in victims:
-        node.lifecycle_state = Lifecycle.IN_SERVICE  # as ``drain.begin`` expects to find it
+        node.move_to(Lifecycle.IN_SERVICE)  # as ``drain.begin`` expects to find it
     drain.begin(
         tx,
         action,

@@ -8,6 +8,7 @@ from senlin_lite.engine import journal, machine, policy_checks
 from senlin_lite.engine.actions import children, drain, drain_queue, hooks, policy_steps
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
 from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.status import Lifecycle, NodeStatus
@@ -27,7 +28,7 @@ def around(
     policies send it nothing until it is started again.
     """
     node = tx.node(action)
-    if not node.cluster_id or action.state.unasked or not drain.may_serve(node):
+    if not node.cluster_id or action.state.unasked or not availability.may_run(node):
         return [*work, *ending]
     terms = policy_checks.removal_terms(tx, skip_broken=True)
     root = tx.db.require(Action, action.parent_id) if action.parent_id else action
@@ -63,7 +64,7 @@ def _wait_for_turn(tx: Txn, action: Action, *, limit: int) -> Wait:
 @step("maintenance.start")
 def _start(tx: Txn, action: Action) -> list[Step]:
     """Tells the policies to send no more work to the node."""
-    tx.node(action).lifecycle_state = Lifecycle.MAINTENANCE
+    tx.node(action).move_to(Lifecycle.MAINTENANCE)
     action.state.out_of_service = True
     return [policy_steps.tell(event="node_draining", optional=True)]
 
@@ -116,7 +117,7 @@ def _vacate(tx: Txn, action: Action) -> None:
     action.state.out_of_service = False
     node = tx.db.get(Node, action.target)
     if node and node.lifecycle_state in (Lifecycle.MAINTENANCE, Lifecycle.MAINTENANCE_QUEUED):
-        node.lifecycle_state = Lifecycle.IN_SERVICE
+        node.move_to(Lifecycle.IN_SERVICE)
     drain_queue.vacate(tx, action)
 
 

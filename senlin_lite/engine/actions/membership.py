@@ -22,6 +22,7 @@ from senlin_lite.engine.actions import (
 )
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.situation import RemovalTerms
@@ -96,7 +97,7 @@ def _dismiss(tx: Txn, action: Action, *, node_ids: list[str]) -> list[Step]:
     found = tx.db.get_many(Node, node_ids).values()
     replaced = [node for node in found if node.cluster_id == tx.cluster.id and not node.leaving]
     terms = policy_checks.removal_terms(tx, skip_broken=True)
-    if terms.hook and terms.maintenance is None and any(map(drain.may_serve, replaced)):
+    if terms.hook and terms.maintenance is None and any(map(availability.may_run, replaced)):
         journal.warn(tx, action, maintenance.UNANNOUNCED)
     leaving = dataclasses.replace(terms if terms.maintenance else RemovalTerms(), destroy=False)
     drain.begin(tx, action, replaced, leaving, "Another node replaces it.")

@@ -8,7 +8,7 @@ from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import HALTED, Action, Node, Step
-from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.status import ActionStatus, Kind, Life, Lifecycle, NodeStatus
 
 TURN_SECONDS = 0.25
 RESTORE_SECONDS = 900
@@ -58,12 +58,13 @@ def active(tx: Txn, action: Action, *, reason: str) -> None:
     """Makes the node ``ACTIVE``. From here on, a failure is a policy's, and gives ``WARNING``."""
     node = tx.node(action)
     node.set_status(NodeStatus.ACTIVE, reason)
+    node.life = Life.OFF if node.halted else Life.ALIVE
     if node.created_at is None:
         node.created_at = tx.now
     else:
         node.updated_at = tx.now
     if node.lifecycle_state == Lifecycle.LAUNCHING:
-        node.lifecycle_state = Lifecycle.IN_SERVICE
+        node.move_to(Lifecycle.IN_SERVICE)
     reservations.report_node(tx, node)
     machine.drop_cleanups(action, restore)
     machine.add_cleanups(action, broken(status=NodeStatus.WARNING))
@@ -85,7 +86,7 @@ def broken(tx: Txn, action: Action, *, status: str = NodeStatus.ERROR) -> None:
         note_failed_launch(action, node)
     if removal_failed or node.lifecycle_state == Lifecycle.LAUNCHING:
         for_good = node.cluster_id and (removal_failed or action.verdict == ActionStatus.CANCELLED)
-        node.lifecycle_state = Lifecycle.RELEASED if for_good else Lifecycle.IN_SERVICE
+        node.move_to(Lifecycle.RELEASED if for_good else Lifecycle.IN_SERVICE)
 
 
 @step("node.restore")

@@ -3,6 +3,8 @@
 from senlin_lite.engine.actions import children, maintenance, node_steps, policy_steps, recovery
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
+from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.records import HALTED, Action, Json, Node, Step
 from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
 from senlin_lite.plugin.types import HALTS, RESTARTS
@@ -44,6 +46,6 @@ def operate(tx: Txn, action: Action, *, params: Json) -> list[Step]:
 def _note_power(tx: Txn, action: Action) -> None:
     """Records whether the operation has left the node off."""
     if (operation := action.inputs["operation"]) in HALTS:
-        tx.node(action).data[HALTED] = operation
+        tx.node(action).data[HALTED], tx.node(action).life = operation, Life.OFF
     elif operation in RESTARTS:
-        tx.node(action).data.pop(HALTED, None)
+        availability.note(tx.node(action), Finding(), tx.now)

@@ -6,6 +6,7 @@ from senlin_lite.db import clusters
 from senlin_lite.engine import policy_checks
 from senlin_lite.engine.actions import drain
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
 from senlin_lite.model.placement import prefer_planned
 from senlin_lite.model.records import Action, Json, Node
 from senlin_lite.model.status import LEAVING
@@ -17,7 +18,9 @@ def candidates(tx: Txn) -> list[Action]:
         return []
     leaving = clusters.members(tx.db, tx.cluster.id, LEAVING)
     drains = tx.db.get_many(Action, [str(node.action_id) for node in leaving]).values()
-    return [action for action in drains if _can_stay(action) and tx.node(action).serving]
+    return [
+        action for action in drains if _can_stay(action) and availability.serves(tx.node(action))
+    ]
 
 
 def take_back(tx: Txn, count: int, creation: Json) -> list[Node]:

@@ -8,7 +8,8 @@ from senlin_lite.engine import cluster_status, generations, journal, machine
 from senlin_lite.engine.actions import replacing
 from senlin_lite.engine.steps import Next, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model import planner, repair, suspension
+from senlin_lite.model import availability, planner, repair, suspension
+from senlin_lite.model.availability import Phase
 from senlin_lite.model.errors import (
     ActionFailed,
     BadRequest,
@@ -17,7 +18,7 @@ from senlin_lite.model.errors import (
     OverQuota,
     printable,
 )
-from senlin_lite.model.planner import Goal, Member, Phase
+from senlin_lite.model.planner import Goal, Member
 from senlin_lite.model.records import Action, Binding, Caller, Node, Profile
 from senlin_lite.model.repair import CapacityTerms, Launching, Shortage
 from senlin_lite.model.status import Kind, NodeStatus
@@ -172,7 +173,9 @@ def _describe(
     spared = {key for key, until in binding.data.get(SPARED, {}).items() if until > tx.now}
     # One repair asks a node that is only surplus once, or it might never end.
     asked = set(action.state.spared or ()) if action else set()
-    spared |= {n.id for n in nodes if n.id in asked and n.serving and terms.expiry(n) > tx.now}
+    spared |= {
+        n.id for n in nodes if n.id in asked and availability.serves(n) and terms.expiry(n) > tx.now
+    }
     own = {*(action.state.awaited or ())} if action else set()
     # Other actions' victims take no room, or a long drain would hold up every replacement.
     nodes[:] = [node for node in nodes if not node.leaving or node.action_id in own]

@@ -15,10 +15,10 @@ from senlin_lite.engine import capacity, cluster_status, machine, policy_checks,
 from senlin_lite.engine.actions import children, drain, growth, policy_steps
 from senlin_lite.engine.steps import Next, Wait, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model import planner
+from senlin_lite.model import availability, planner
 from senlin_lite.model.election import Criteria, Election
 from senlin_lite.model.hook import Result
-from senlin_lite.model.planner import Goal, Member, Phase, Plan
+from senlin_lite.model.planner import Goal, Member, Plan
 from senlin_lite.model.records import Action, Json, Node, Profile, Step
 from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, Lifecycle, NodeStatus
 
@@ -94,19 +94,6 @@ def nodes_in_order(tx: Txn) -> list[Node]:
     return election.order(node for node in found if node.status != NodeStatus.INIT)
 
 
-def phase_of(node: Node) -> Phase:
-    """Says how a node stands, as far as its record tells."""
-    if node.leaving:
-        return Phase.LEAVING
-    if node.released:
-        return Phase.BUSY if node.action_id else Phase.RELEASED
-    if node.action_id:
-        return Phase.BUSY if node.created_at else Phase.STARTING
-    if node.serving and not node.halted:
-        return Phase.AVAILABLE
-    return Phase.AILING if drain.may_serve(node) else Phase.FAILED
-
-
 def describe(
     action: Action | None,
     nodes: Sequence[Node],
@@ -118,10 +105,10 @@ def describe(
     return [
         Member(
             node.id,
-            phase_of(node),
+            availability.phase_of(node),
             old,
             # One that somebody has halted is replaced only if it would be anyway.
-            node.protected or node.id in spared or (not old and node.halted and node.serving),
+            node.protected or node.id in spared or (not old and node.halted),
             again[node.id][0] if node.id in again else 0,
             node.placement.get("zone") or "",
         )
@@ -231,7 +218,11 @@ def _trim(tx: Txn, action: Action) -> Next:
     left_alone = {
         *spared,
         *(action.state.ask_again or ()),
-        *(n.id for n in nodes if n.index < own_from and phase_of(n) not in planner.UNHEALTHY),
+        *(
+            n.id
+            for n in nodes
+            if n.index < own_from and availability.phase_of(n) not in planner.UNHEALTHY
+        ),
     }
     members = describe(action, nodes, lambda _node: False, left_alone)
     goal = Goal(desired=tx.cluster.desired_capacity, most_new=0)

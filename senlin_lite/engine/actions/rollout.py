@@ -9,10 +9,11 @@ from senlin_lite.engine import cluster_status, generations, journal, machine
 from senlin_lite.engine.actions import drain, probation, reclaim, replacing
 from senlin_lite.engine.steps import Next, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model import planner
+from senlin_lite.model import availability, planner
+from senlin_lite.model.availability import Phase
 from senlin_lite.model.errors import BadRequest, Conflict, Forbidden, printable, some
 from senlin_lite.model.health import LAST_AILMENT
-from senlin_lite.model.planner import Goal, Member, Phase
+from senlin_lite.model.planner import Goal, Member
 from senlin_lite.model.records import Action, Node, Profile, new_id
 from senlin_lite.model.rollout import (
     OnFailure,
@@ -300,7 +301,9 @@ def _begin_probations(tx: Txn, action: Action, terms: Terms, nodes: list[Node]) 
     if not (unproven := set(progress["unproven"])):
         return
     new = (n for n in nodes if n.id in unproven and not generations.is_old(progress, n))
-    idle = [node for node in new if node.serving and not (node.action_id or node.halted)]
+    idle = [
+        node for node in new if availability.serves(node) and not (node.action_id or node.halted)
+    ]
     first = probation.look(seconds=terms.min_ready)
     found = tx.db.get_many(Node, [node.id for node in idle]).values()
     started = [machine.spawn(tx, action, Kind.NODE_CHECK, n, [first]) for n in found if n.settled]

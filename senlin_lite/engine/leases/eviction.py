@@ -15,6 +15,7 @@ from senlin_lite.engine.actions import children, drain, hooks
 from senlin_lite.engine.leases import before_end, timeline
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
 from senlin_lite.model.errors import Forbidden
 from senlin_lite.model.hook import Result
 from senlin_lite.model.leases.records import Lease, Seat
@@ -44,7 +45,7 @@ def prepare(tx: Txn, lease: Lease, seats: list[Seat]) -> list[float]:
     owed = [s for s in seats if not s.drained_for and not before_end.will_migrate(tx, lease, s)]
     nodes = tx.db.get_many(Node, [seat.id for seat in owed])
     # The others get their hook when they come into service, or else go at the end without.
-    if ready := [node for node in nodes.values() if drain.may_serve(node)]:
+    if ready := [node for node in nodes.values() if availability.may_run(node)]:
         for action in _remove(tx, lease, ready, terms):
             tx.db.require(Seat, action.target).drained_for = lease.end_date
             action.state.lease_end = lease.end_date

@@ -5,6 +5,7 @@ from senlin_lite.engine.actions import growth, node_life
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.steps import effect
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
 from senlin_lite.model.records import Caller, Json, Node, new_lifecycle_url
 from senlin_lite.model.status import Kind
 
@@ -38,7 +39,7 @@ def rotate_lifecycle_url(tx: Txn, caller: Caller, *, node_id: str) -> str:
     root = caller.api_url or node.lifecycle_url.partition("/v1/lifecycle/")[0]
     node.lifecycle_url = new_lifecycle_url(root, node.id)
     # Joining again rewrites what the resource is labelled with, which may include the URL.
-    labelled = node.cluster_id and node.serving and tx.profile(node).implements("join")
+    labelled = node.cluster_id and availability.serves(node) and tx.profile(node).implements("join")
     plan = [effect("join", optional=True)] if labelled and not node.action_id else []
     action = machine.start(tx, caller, Kind.NODE_ROTATE_LIFECYCLE_URL, node, plan)
     if plan:

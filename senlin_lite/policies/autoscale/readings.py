@@ -9,6 +9,7 @@ from senlin_lite import metrics
 from senlin_lite.cloud.errors import translated
 from senlin_lite.db import reports
 from senlin_lite.db.queue import Queue
+from senlin_lite.model import availability
 from senlin_lite.model.autoscale import Reading
 from senlin_lite.model.errors import printable
 from senlin_lite.model.queues import CLIENT_ID
@@ -150,7 +151,7 @@ class Reader:
 
 def serves(node: Node) -> bool:
     """Tells whether a member takes work, and is to go on with that."""
-    return node.serving and node.lifecycle_state == Lifecycle.IN_SERVICE and not node.halted
+    return availability.serves(node) and node.lifecycle_state == Lifecycle.IN_SERVICE
 
 
 def _total(metric: Json, value: float) -> Reading:

@@ -14,6 +14,7 @@ from urllib.parse import quote
 from senlin_lite.cloud import outbound
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.errors import translated
+from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.errors import BadRequest, Error, ServiceUnavailable, printable
 from senlin_lite.model.health import Ailment, unchanged
 from senlin_lite.model.records import Cluster, Json, Node, Profile
@@ -39,7 +40,7 @@ OWN_ERRORS = (
     errno.EACCES,
 )
 
-Check = Callable[[ProfileType, NodeTask], Later | str | None]
+Check = Callable[[ProfileType, NodeTask], Later | Finding | str | None]
 
 
 def url_for(template: str, name: str) -> str:
@@ -84,8 +85,10 @@ class Probes:
                     continue
                 if isinstance(outcome, Later):
                     waiting.append((outcome.seconds, task))
-                elif outcome:
-                    found[task.node.id] = Ailment(outcome, vanished=not task.node.physical_id)
+                elif (finding := Finding.of(outcome)).life in (Life.DEAD, Life.OFF):
+                    found[task.node.id] = Ailment(
+                        finding.reason, vanished=not task.node.physical_id
+                    )
             tasks = [task for _, task in waiting]
             if tasks and time.monotonic() > deadline:
                 self._note(ServiceUnavailable(f"A check took over {PATIENCE_SECONDS} s."))

@@ -1,0 +1,25 @@
+"""What the last look found of each node, its replacement request, and the gate's clearance."""
+
+import sqlalchemy as sa
+from alembic import op
+
+from senlin_lite.db.columns import LongText, Word
+
+revision = "0009"
+down_revision = "0008"
+
+nodes = sa.table("nodes", sa.column("data", sa.Text), sa.column("life"))
+actions = sa.table("actions", *map(sa.column, ("id", "end_time", "memo", "plan", "fallback")))
+
+
+def upgrade() -> None:
+    # MySQL takes a text's default only in parentheses, and SQLite only without them.
+    null = sa.text("('null')" if op.get_bind().dialect.name in ("mysql", "mariadb") else "'null'")
+    for name, kind, default in (
+        ("life", Word, "ALIVE"),
+        ("set_aside", Word, ""),
+        ("recoveries", sa.Integer(), "0"),
+        ("replacement", LongText(), null),
+    ):
+        op.add_column("nodes", sa.Column(name, kind, nullable=False, server_default=default))
+    op.execute(nodes.update().where(nodes.c.data.contains('"halted_by":')).values(life="OFF"))
