@@ -9,12 +9,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 # The commit of each released schema.
-RELEASES = {"0004": "ada8f63"}
+RELEASES = {"0004": "ada8f63", "0008": "6cdc1b4"}
+# Those whose tests have a ``Scene``, on which the stories can be recorded.
+WITH_SCENES = ["6cdc1b4"]
 
 
-def unpack(commit, directory):
+def unpack(commit, directory, *more_paths):
     """Puts the release in a directory, and gives the environment in which Python finds it first."""
-    command = ["git", "-C", ROOT, "archive", commit, "senlin_lite", "setup.cfg"]
+    command = ["git", "-C", ROOT, "archive", commit, "senlin_lite", "setup.cfg", *more_paths]
     with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(command))) as archive:
         archive.extractall(directory, filter="data")
     setup = configparser.ConfigParser(interpolation=None)

@@ -47,9 +47,10 @@ def serving(scene, directory, settings, env=None):
         yield running
 
 
-@pytest.mark.parametrize("commit", checkout.RELEASES.values())
-def test_every_wait_is_finished_after_an_upgrade(commit, scene, settings, tmp_path):
-    state, scenes = tmp_path / "state", {each.__name__: each(scene) for each in waits.ALL}
+@pytest.mark.parametrize(("schema", "commit"), checkout.RELEASES.items())
+def test_every_wait_is_finished_after_an_upgrade(schema, commit, scene, settings, tmp_path):
+    state = tmp_path / "state"
+    scenes = {each.__name__: each(scene) for each, since in waits.ALL.items() if since <= schema}
     release = checkout.unpack(commit, tmp_path / "release")
     # Without Nova, whose stand-in has no hosts to reserve.
     local = merged(settings, {"DEFAULT": {"enabled_profile_types": "local.dummy"}})

@@ -2,12 +2,16 @@
 
 Each is a generator with three parts. The first sets a scene. The second starts the wait and yields
 the actions that are in it. The third runs on the upgraded service, and sees the wait to its end.
+
+These meet real processes, every database and the cloud's profiles. ``stories.py`` has many more
+moments of the engine's own waits, on SQLite.
 """
 
 import functools
 
 from tests.support import leases
 from tests.support.api import action_id, unique
+from tests.support.autoscale import conditions
 from tests.support.balancing import lb_policy, member_ids
 from tests.support.cloud import server_profile, stack_profile
 from tests.support.health import await_recovery, watch
@@ -16,12 +20,15 @@ from tests.support.waiting import until
 # Long enough for every wait to have begun before the first is over.
 SECONDS = 20
 RACK = "with-a-host"
-ALL = []
+ALL = {}  # each with the first released schema that can store it
 
 
-def wait(scene):
-    ALL.append(scene)
+def wait(scene, since="0004"):
+    ALL[scene] = since
     return scene
+
+
+fleet_wait = functools.partial(wait, since="0008")
 
 
 def hooked(s, size, **terms):
@@ -274,3 +281,51 @@ def a_health_policy_between_its_rounds(s):
     yield []
     s.cloud.nova.destroy(dead := s.api.nodes(cluster)[0]["physical_id"])
     assert await_recovery(s.api, cluster)["physical_id"] not in (dead, None)
+
+
+@fleet_wait
+def a_queue_for_maintenance_with_one_consent_given(s):
+    hooks = {"type": "none", "timeout": 600, "consumers": ["app", "logs"]}
+    cluster = s.api.cluster(2, deletion={"version": "1.3", "hooks": hooks, "max_draining": 1})
+    yield
+    reboot = action_id(s.api.call("POST", f"clusters/{cluster}/ops", {"reboot": {}}))
+    first = hooks_of(s, cluster)[0]["lifecycle_action_token"]
+    s.api.complete(cluster, first, consumer="app")
+    yield [reboot]
+    s.api.complete(cluster, first, consumer="logs")
+    (second,) = until(lambda: {h["lifecycle_action_token"] for h in s.api.hooks(cluster)} - {first})
+    for consumer in "app", "logs":
+        s.api.complete(cluster, second, consumer=consumer)
+    s.api.wait(reboot)
+    assert s.api.state(cluster) == ("ACTIVE", 2, 2)
+
+
+@fleet_wait
+def a_rollout_of_servers_whose_old_node_drains(s):
+    deletion = {"version": "1.3", "hooks": {"type": "none", "timeout": 600}}
+    cluster = s.api.cluster(1, profile=server_profile(s.api), deletion=deletion)
+    rollout = s.api.act(cluster, "rollout", profile_id=server_profile(s.api, flavor="new_flavor"))
+    (hook,) = hooks_of(s, cluster)
+    yield
+    yield [rollout]
+    s.api.complete(cluster, hook["lifecycle_action_token"])
+    s.api.wait(rollout)
+    (server,) = s.cloud.nova.of_cluster(cluster)
+    assert server["flavor"]["original_name"] == "new_flavor"
+    assert s.api.state(cluster) == ("ACTIVE", 1, 1)
+
+
+@fleet_wait
+def a_stopped_server_in_a_suspended_cluster(s):
+    cluster = s.api.cluster(1, profile=server_profile(s.api))
+    (node,) = s.api.nodes(cluster)
+    s.api.run(cluster, "suspend", processes=["health"])
+    s.api.wait(action_id(s.api.call("POST", f"nodes/{node['id']}/ops", {"stop": {}})))
+    watch(s.api, cluster)
+    yield
+    yield []
+    assert "SUSPENDED" in conditions(s.api, cluster)
+    s.api.wait(action_id(s.api.call("POST", f"nodes/{node['id']}/ops", {"start": {}})))
+    (server,) = s.cloud.nova.of_cluster(cluster)
+    assert (server["id"], server["status"]) == (node["physical_id"], "ACTIVE")
+    assert s.api.state(cluster) == ("ACTIVE", 1, 1)
