@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from oslo_db.sqlalchemy import exc_filters
 
 from senlin_lite.conf import Conf, ConfigError
-from senlin_lite.db import session
+from senlin_lite.db import session, sqlite_file
 from senlin_lite.db.limits import CONNECT_SECONDS, SILENCE_SECONDS
 from senlin_lite.db.session import Session
 
@@ -74,6 +74,7 @@ def pooled(url: sa.URL, conf: Conf, *, writes: bool) -> sa.Engine:
             context.is_disconnect = True
 
     exc_filters.register_engine(engine)
+    _keep_private(engine)
 
     @sa.event.listens_for(engine, "connect")
     def prepare(connection: Any, record: Any) -> None:
@@ -88,6 +89,7 @@ def pooled(url: sa.URL, conf: Conf, *, writes: bool) -> sa.Engine:
 def patient(url: sa.URL, conf: Conf) -> sa.Engine:
     """Builds an engine without time limits, since a migration may take long."""
     engine = create(url, poolclass=sa.NullPool)
+    _keep_private(engine)
     if engine.name == "mysql":
         from senlin_lite.db import mysql
 
@@ -122,6 +124,13 @@ def create(url: sa.URL, **options: Any) -> sa.Engine:
     if backend == "mysql":
         sa.event.listen(engine, "do_connect", lambda _d, _r, _a, given: mysql.connect(given))
     return engine
+
+
+def _keep_private(engine: sa.Engine) -> None:
+    if engine.name == "sqlite":
+        sa.event.listen(
+            engine, "do_connect", lambda _d, _r, given, _k: sqlite_file.make_private(given[0])
+        )
 
 
 def _prepare(backend: str, connection: Any, conf: Conf) -> Session:
