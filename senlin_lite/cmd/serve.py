@@ -57,6 +57,7 @@ def run(args: argparse.Namespace) -> None:
     conf = _configure(args)
     logs.set_up(conf)
     server = http.Server(conf)
+    conf.own_url = server.url.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
     Path(conf.state_dir).mkdir(mode=0o700, parents=True, exist_ok=True)
     database = startup.open_database(conf)
     with conf.blame(startup.CONNECTION):

@@ -28,6 +28,7 @@ class Conf(PreloadedOpts):
         super().__init__()
         self.settings, self.paths = settings, paths
         self.remarks, self.mask = Remarks({}, [], []), Mask([])
+        self.own_url = ""  # where this machine reaches the API, if that is in the engine's process
 
     def parse(self) -> None:
         """Makes the values readable. Command-line options must be registered before this."""

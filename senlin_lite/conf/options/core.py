@@ -68,8 +68,8 @@ API = [
     cfg.URIOpt(
         "public_url",
         schemes=["http", "https"],
-        help="The root of the URLs that we hand out. By default, that of the request. Set it "
-        "behind a proxy.",
+        help="The root of the URLs that we hand out. By default, that of the request, and for "
+        "nodes that of their cluster's creation. Set it behind a proxy, for engines too.",
     ),
     cfg.StrOpt(
         "public_cafile",
