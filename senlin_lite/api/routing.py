@@ -69,7 +69,7 @@ SECTIONS: dict[str, list[Callable[..., Any]]] = {
         discovery.list_versions, discovery.show_version, services.build_info, services.index,
         monitoring.healthcheck, monitoring.show_metrics, openapi.show, agent.download,
     ],
-    "Hook URLs": [lifecycle.poll, lifecycle.show, lifecycle.call_back],
+    "Hook URLs": [lifecycle.poll, lifecycle.show_last, lifecycle.show, lifecycle.call_back],
     "Alarm URLs": [receiver_triggers.trigger],
     "Leases": [
         leases.index, leases.create, leases.show, leases.update, leases.delete,

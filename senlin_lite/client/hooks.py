@@ -84,7 +84,7 @@ class LifecycleUrl:
     retry_after = 0.0  # seconds to leave before the next poll, if the last one was sent away
 
     def __init__(self, url: str) -> None:
-        self._url = SecretUrl(url)
+        self._url, self._text = SecretUrl(url), url
 
     def poll(self, wait: int = 30, known: str | None = None) -> Hook | None:
         """Gives the node's waiting hook, or None if it has none.
@@ -96,6 +96,13 @@ class LifecycleUrl:
         reply = self._url.call("GET", query=query, timeout=wait + CALLBACK_SECONDS)
         self.retry_after = retry_after(reply)
         return next(map(Hook.of, content(reply, "lifecycle_hooks")), None)
+
+    def last_hook(self) -> Hook | None:
+        """Gives the node's latest hook, whether it waits or has ended, or None if it had none."""
+        path, mark, query = self._text.partition("?")
+        url = SecretUrl(f"{path.rstrip('/')}/last_hook{mark}{query}")
+        found = content(url.call("GET", timeout=CALLBACK_SECONDS), "lifecycle_hooks")
+        return next(map(Hook.of, found), None)
 
     def report(self, figures: Mapping[str, float]) -> None:
         """Reports the node's own share of the load, by the names of the metrics."""

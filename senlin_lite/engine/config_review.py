@@ -1,34 +1,39 @@
 """Warns a user whose cluster's ``config`` will not do what they expect."""
 
+import contextlib
 import itertools
 
 from senlin_lite.db import clusters
-from senlin_lite.engine import journal
+from senlin_lite.engine import api_urls, journal
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import cluster_config
 from senlin_lite.model.errors import InvalidSpec
-from senlin_lite.model.records import Action, Caller, Json
+from senlin_lite.model.records import Action, Caller, Json, Profile
 from senlin_lite.model.status import STAYING
+from senlin_lite.plugin.types import ProfileType
 
 MAX_WARNINGS = 10
 ROLL_OUT = "To replace them with new ones, start a rollout."
 
 
-def of_config(tx: Txn, caller: Caller, old: Json | None, new: Json) -> list[str]:
+def of_config(
+    tx: Txn, caller: Caller, old: Json | None, new: Json, profile_id: str | None = None
+) -> list[str]:
     """Gives the warnings about a config of the locked cluster, or raises ``BadRequest``.
 
-    ``old`` is the config that it replaces, or None for a new cluster.
+    ``old`` is the config that it replaces, or None for a new cluster. ``profile_id`` is the
+    profile that the cluster gets along with it, if any.
     """
     if not (old or new):
         return []
     try:
-        profile = tx.profile(tx.cluster)
+        profile = _profile(tx, profile_id or tx.cluster.profile_id)
     except InvalidSpec:  # its plugin is missing, which the cluster's conditions say
         return []
     settings = cluster_config.COMMON | dict(profile.settings)
     offered = tx.catalog.profiles.offered.items()
     elsewhere = {key: name for name, plugin in offered for key in plugin.settings}
-    warnings = profile.review_config(new, caller.api_url)
+    warnings = profile.review_config(new, api_urls.of_cluster(tx, caller))
     warnings += itertools.islice(cluster_config.mistakes(new, settings, elsewhere), MAX_WARNINGS)
     if old is None:
         return warnings
@@ -40,6 +45,13 @@ def of_config(tx: Txn, caller: Caller, old: Json | None, new: Json) -> list[str]
             f"The change of {_listed(changed)} does not reach existing nodes. {ROLL_OUT}"
         )
     return warnings
+
+
+def of_profile(tx: Txn, profile_id: str) -> None:
+    """Raises ``BadRequest`` if the locked cluster's config rules out nodes of this profile."""
+    if tx.cluster.config:
+        with contextlib.suppress(InvalidSpec):
+            _profile(tx, profile_id).review_config(tx.cluster.config, tx.cluster.api_url)
 
 
 def of_newcomers(tx: Txn) -> list[str]:
@@ -61,6 +73,10 @@ def record(tx: Txn, action: Action, warnings: list[str]) -> str:
     for each in warnings:
         journal.warn(tx, action, each)
     return action.id
+
+
+def _profile(tx: Txn, profile_id: str) -> ProfileType:
+    return tx.catalog.profiles.of(tx.db.require(Profile, profile_id))
 
 
 def _listed(keys: list[str]) -> str:

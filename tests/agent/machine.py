@@ -1,7 +1,6 @@
 """A stand-in for a server: a namespace of this machine, with its own /var, /run and processes."""
 
 import contextlib
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -70,7 +69,7 @@ class Machine:
         with subprocess.Popen(
             command,
             cwd=self.directory,
-            env={"PATH": path, "HOME": os.fspath(self.directory)},
+            env={"PATH": path},  # neither systemd nor cloud-init gives a script more
             stdout=subprocess.PIPE,
             text=True,
         ) as namespace:

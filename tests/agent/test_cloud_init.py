@@ -5,16 +5,23 @@ The service is behind TLS with a private CA. Nova is a stand-in.
 
 import base64
 import hashlib
+import json
+import os
 import random
+import re
 import shutil
 import stat
+import subprocess
+import sys
 from email.mime.multipart import MIMEMultipart
 from email.mime.text import MIMEText
 
 import pytest
 import yaml
 
+from senlin_lite.client.agent import bundle
 from tests.agent.machine import Machine
+from tests.released import checkout
 from tests.support.agent import UNTIL_RELEASED
 from tests.support.api import WAITING_ON_HOOK
 from tests.support.cloud import on_stand_ins, server_profile
@@ -158,6 +165,80 @@ def test_an_agent_with_another_checksum_is_never_run(server, machine, deployment
     installed = (box.directory / "lib/senlin-lite-agent/agent.pyz").read_bytes()
     assert hashlib.sha256(installed).hexdigest().encode() in user_data
     assert not box.read("lib/forged")
+
+
+def from_another_release(user_data):
+    """Gives user data as a release with another ``agent.pyz`` has made it."""
+    assert bundle.checksum().encode() in user_data
+    return user_data.replace(bundle.checksum().encode(), b"0" * 64)
+
+
+def test_a_server_that_boots_after_an_upgrade_gets_a_signed_agent(api, server, machine, deployment):
+    cluster, _, user_data = server({"node.drain_command": "echo drain >/var/lib/journal"})
+    forged, box = deployment.directory / "forged", machine()
+    forged.write_text("open('/var/lib/forged', 'w').write('x')")
+
+    with box.running("one", from_another_release(user_data)):
+        box.await_log("nor a valid signature")
+        forged.unlink()
+        box.await_log("Listening")
+    forged.write_text("")  # a later boot downloads nothing
+    try:
+        with box.running("one"):
+            api.run(cluster, "scale_in")
+    finally:
+        forged.unlink()
+
+    assert (box.read("lib/journal"), box.read("lib/forged")) == ("drain\n", "")
+
+
+def test_a_signature_is_not_enough_from_a_host_that_is_not_trusted(server, machine):
+    _, _, user_data = server()
+    without_ca = re.sub(rb'"ca": "[^"]*"', b'"ca": ""', from_another_release(user_data))
+
+    with machine().running("one", without_ca) as box:
+        box.await_log("CERTIFICATE_VERIFY_FAILED")
+
+    assert not (box.directory / "lib/senlin-lite-agent/agent.pyz").exists()
+
+
+def test_a_server_with_the_installer_from_before_signatures_gets_its_agent(
+    api, server, machine, deployment, tmp_path
+):
+    cluster, node, _ = server()
+    (source := tmp_path / "release").mkdir()
+    script = (
+        "import json, sys, types; from senlin_lite.profiles.nova import user_data; "
+        "conf = types.SimpleNamespace(api=types.SimpleNamespace(public_cafile=sys.argv[3])); "
+        "whole = user_data._combined('', json.loads(sys.argv[1]), sys.argv[2], conf); "
+        "sys.stdout.buffer.write(whole)"
+    )
+    given = json.dumps(CONFIG), node["lifecycle_url"], deployment.directory / "ca.pem"
+    user_data = subprocess.check_output(
+        [sys.executable, "-c", script, *given], env=checkout.unpack("6cdc1b4", source)
+    )
+    assert bundle.checksum().encode() not in user_data
+
+    with machine().running("one", user_data) as box:
+        box.await_log("Listening")
+        removal = api.act(cluster, "scale_in")
+        until(lambda: box.read("lib/journal"))
+        api.cancel(removal)
+        until(lambda: "resume" in box.read("lib/journal"))
+        (box.directory / "lib/go").touch()
+        api.run(cluster, "scale_in")
+
+    assert box.read("lib/journal").split() == ["drain", "resume", "drain"]
+
+
+@pytest.mark.parametrize("systemd", [True, False])
+def test_a_command_has_roots_home(api, server, machine, systemd):
+    cluster, _, user_data = server({"node.drain_command": 'echo "$HOME $USER" >/var/lib/said'})
+
+    with machine(systemd=systemd).running("one", user_data) as box:
+        api.run(cluster, "scale_in")
+
+    assert box.read("lib/said").split() == [os.path.expanduser("~root"), "root"]
 
 
 def test_a_server_made_from_a_nodes_snapshot_does_not_answer_for_it(api, server, machine):

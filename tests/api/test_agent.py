@@ -3,6 +3,8 @@
 import contextlib
 import json
 import os
+import pwd
+import shutil
 import stat
 import sys
 import time
@@ -13,7 +15,7 @@ import psutil
 import pytest
 
 from tests.support.agent import UNTIL_RELEASED, Agent
-from tests.support.api import WAITING_ON_HOOK, Api, unique
+from tests.support.api import WAITING_ON_HOOK, Api, action_id, unique
 from tests.support.cli import clean_environment, write_clouds
 from tests.support.link import Link
 from tests.support.process import run
@@ -192,6 +194,153 @@ def test_a_restarted_agent_drains_again_and_learns_of_a_cancellation(api, start,
     until(lambda: state.read_text() == "")
 
 
+@pytest.mark.parametrize("keeps_its_files", [True, False])
+@pytest.mark.parametrize("ending", ["cancelled", "cancelled later", "maintenance"])
+def test_a_restarted_agent_resumes_without_a_state_file(
+    api, start, tmp_path, keeps_its_files, ending
+):
+    cluster, node = scene(api, version="1.3", grace_period=60 * (ending == "cancelled later"))
+    (temporary := tmp_path / "tmp").mkdir()
+    agent = start(
+        drain=UNTIL_RELEASED, SENLIN_LIFECYCLE_URL=node["lifecycle_url"], TMPDIR=temporary
+    )
+    if ending == "maintenance":
+        action = action_id(api.call("POST", f"nodes/{node['id']}/ops", {"reboot": {}}))
+    else:
+        action = api.act(cluster, "scale_in")
+    agent.await_journal("drain")
+    agent.stop()
+    if not keeps_its_files:  # as in a new container
+        shutil.rmtree(next(temporary.iterdir()))
+
+    if ending != "cancelled":
+        api.complete(cluster, api.hooks(cluster)[0]["lifecycle_action_token"])
+    if ending == "cancelled later":
+        agent.start().await_log("Listening", 2)
+    if ending != "maintenance":
+        api.cancel(action)
+    until(lambda: api.action(action)["end_time"])
+    if not agent.running:
+        agent.start()
+
+    agent.await_journal("drain", "cancel")
+    until(lambda: [each.read_text() for each in temporary.glob(f"*/{'?' * 32}")] == [""])
+    agent.stop()
+    agent.start().await_log("Listening", 3)
+    agent.release()
+    api.wait(api.delete(f"nodes/{node['id']}", force=True))
+    agent.await_log("The node is gone")
+    until(lambda: not agent.running)
+    assert agent.journal.count("cancel") == 1
+    assert [*temporary.glob("*/*")] == []
+
+
+def test_a_node_tells_of_its_last_hook_only_to_its_own_url(api):
+    cluster, node = scene(api)
+    path, nobody = urlsplit(node["lifecycle_url"]).path, Api(api.url, None, None)
+    assert nobody.get(f"{path}/last_hook") == []
+    for _ in range(2):
+        removal = api.act(cluster, "scale_in")
+        (hook,) = api.hooks(cluster, wait=30)
+        api.cancel(removal)
+        api.wait(removal, "CANCELLED")
+
+    (last,) = nobody.get(f"{path}/last_hook")
+
+    assert (last["callback_url"], last["node_stays"]) == (hook["callback_url"], True)
+    nobody.call("GET", f"{path}x/last_hook", expect=404)
+
+
+def test_a_directory_that_others_can_read_gets_no_secret(api, start, tmp_path):
+    cluster, node = scene(api)
+    (shared := tmp_path / f".senlin-lite-agent-{os.geteuid()}").mkdir()
+    shared.chmod(0o777)
+    agent = start(drain="exit 75", SENLIN_LIFECYCLE_URL=node["lifecycle_url"], TMPDIR=tmp_path)
+
+    api.run(cluster, "scale_in")
+
+    agent.await_journal("drain", "cancel")
+    assert [*shared.iterdir()] == []
+
+
+def test_the_commands_of_a_killed_agent_are_stopped(api, start, tmp_path):
+    cluster, node = scene(api)
+    here, hangs = tmp_path, 'cd "$HERE"; echo $$ >p$$; mv p$$ {}; sleep 600'
+    agent = start(
+        *("--report", "load", f"sh -c '{hangs.format('report')}'"),
+        *("--report-interval", 600, "--lifecycle-url", node["lifecycle_url"]),
+        drain=hangs.format("drain"),
+        HERE=here,
+    )
+    api.act(cluster, "scale_in")
+    until(lambda: (here / "drain").exists() and (here / "report").exists())
+
+    agent.kill()
+
+    until(lambda: not (runs(here / "drain") or runs(here / "report")))
+    agent.await_log("The agent has died")
+
+
+@pytest.mark.parametrize("with_its_guard", [False, True])
+def test_a_killed_agents_command_ends_before_the_next_begins(api, start, with_its_guard):
+    cluster, node = scene(api)
+    slow = "trap 'sleep 1.5; echo stopped >>journal; exit' TERM; echo $$ >p; mv p pid; sleep 600"
+    agent = start("--stop-timeout", 4, drain=slow, SENLIN_LIFECYCLE_URL=node["lifecycle_url"])
+    removal = api.act(cluster, "scale_in")
+    until((agent.directory / "pid").exists)
+    (guard,) = [each for each in psutil.Process(agent.pid).children() if "-I" in each.cmdline()]
+
+    if with_its_guard:
+        guard.kill()
+    agent.kill()
+    api.cancel(removal)
+    agent.start()
+
+    agent.await_journal("drain", "stopped", "cancel")
+    assert not runs(agent.directory / "pid")
+
+
+def test_what_a_finished_command_has_started_outlives_the_agent(api, start):
+    cluster, node = scene(api)
+    daemon = "[ -e pid ] || { sleep 60 & echo $! >p; mv p pid; }"
+    agent = start(drain="exit 75", cancel=daemon, SENLIN_LIFECYCLE_URL=node["lifecycle_url"])
+    api.run(cluster, "scale_in")
+    agent.await_log("--on-cancel ended with status 0")
+
+    agent.kill()
+    agent.start()
+    api.run(cluster, "scale_in")
+
+    agent.await_log("answered DECLINE", 2)
+    assert runs(agent.directory / "pid")
+    psutil.Process(int((agent.directory / "pid").read_text())).kill()
+
+
+def test_a_command_gets_what_a_login_sets(api, start):
+    cluster, node = scene(api)
+    unset = {"HOME": "", "USER": "", "LOGNAME": "", "SHELL": "/given"}
+    says = 'echo "$HOME $USER $LOGNAME $SHELL" >said'
+    agent = start(drain=says, SENLIN_LIFECYCLE_URL=node["lifecycle_url"], **unset)
+
+    api.run(cluster, "scale_in")
+
+    user = pwd.getpwuid(os.geteuid())
+    said = (agent.directory / "said").read_text().split()
+    assert said == [user.pw_dir, user.pw_name, user.pw_name, "/given"]
+
+
+def test_a_launch_command_that_fails_has_failed_the_launch(api, start):
+    cluster = api.cluster()
+    api.attach(cluster, api.policy("launch", "1.0", hooks={"type": "none", "timeout": 600}))
+    growth = api.act(cluster, "scale_out")
+    (hook,) = api.hooks(cluster, wait=30)
+
+    start("--lifecycle-url", api.nodes(cluster)[0]["lifecycle_url"], launch="exit 1")
+
+    api.wait(growth, "FAILED")
+    assert not api.exists(f"nodes/{hook['node_id']}")
+
+
 def test_an_outage_delays_the_answer_and_shows_no_secret(api, start):
     cluster, node = scene(api)
     port = urlsplit(api.url).port
@@ -280,6 +429,63 @@ def test_a_queue_is_shared_and_repeats_itself(api, deployment, start, tmp_path, 
     queue.delete()
 
 
+@pytest.fixture
+def queued(api, deployment, start, tmp_path):
+    """Gives a cluster of one whose hooks go to a queue, and a function that starts its agent."""
+
+    def make(version):
+        hooks = {"type": "zaqar", "timeout": 60, "params": {"queue": (name := unique("hooks"))}}
+        cluster, node = scene(api, 1, hooks, version)
+        options = "--queue", name, "--os-cloud", "alpha-member", "--node-id", node["id"]
+        clouds = write_clouds(tmp_path, deployment)
+        return (
+            cluster,
+            deployment.queue(name),
+            lambda: start(*options, drain=UNTIL_RELEASED, OS_CLIENT_CONFIG_FILE=clouds),
+        )
+
+    return make
+
+
+def test_a_restarted_agent_resumes_though_its_queue_tells_of_no_cancellation(api, queued):
+    cluster, queue, start = queued("1.1")
+    agent, removal = start(), api.act(cluster, "scale_in")
+    agent.await_journal("drain")
+    agent.stop()
+    api.cancel(removal)
+    api.wait(removal, "CANCELLED")
+
+    agent.start().await_journal("drain", "cancel")
+
+    until(lambda: not [*queue.messages(echo=True).stream()])
+
+
+@pytest.mark.parametrize("still_waits", [False, True])
+def test_a_message_past_its_deadline_is_obeyed_once_the_api_confirms_it(api, queued, still_waits):
+    cluster, queue, start = queued("1.2")
+    removal = api.act(cluster, "scale_in")
+    (message,) = until(lambda: [*queue.messages(echo=True).stream()])
+    message.delete()
+    if not still_waits:
+        api.complete(cluster, message.body["lifecycle_action_token"])
+        api.wait(removal)
+    port = urlsplit(api.url).port
+    with contextlib.closing(Link(port)) as link:
+        link.cut()
+        url = message.body["callback_url"].replace(f":{port}/", f":{link.port}/")
+        old = message.body | {"callback_url": url, "deadline": "2020-01-01T00:00:00Z"}
+        queue.post([{"body": old, "ttl": 300}] * 2)
+        agent = start()
+        agent.release()
+        agent.await_log("Cannot reach")
+
+        link.restore()
+
+        until(lambda: not [*queue.messages(echo=True).stream()])
+        api.wait(removal)
+    assert agent.journal == ["drain"] * still_waits
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -288,6 +494,7 @@ def test_a_queue_is_shared_and_repeats_itself(api, deployment, start, tmp_path, 
         ("--config-drive {here} -- true", "meta_data.json"),
         ("--config-drive {here}/plain.json --queue q -- true", "Give --node-id"),
         ("--lifecycle-url {api}/v1/lifecycle/nodes/a/s3cret -- true", "The URL is not valid"),
+        ("--lifecycle-url {api} --state-file {here}/no/state -- true", "No such file"),
         ("--lifecycle-url s3cret -- true", "must begin with http"),
         ("--lifecycle-url {api} -- no-such-program", "'no-such-program' is not found"),
     ],

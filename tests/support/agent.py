@@ -26,7 +26,7 @@ class Agent(Process):
         super().__init__(
             directory / "log",
             *command,
-            env=clean_environment(**environment),
+            env=clean_environment(**{"TMPDIR": directory} | environment),
             program=program or [*COMMAND, "agent"],
         )
 

@@ -122,6 +122,7 @@ class Tour:
         polled = urlsplit(self.api.get(f"nodes/{second['node_id']}")["lifecycle_url"]).path
         callback, stranger = urlsplit(second["callback_url"]).path, self.nobody.at(None)
         self.show("GET", polled, by=stranger, wait=30)
+        self.show("GET", f"{polled}/last_hook", by=stranger)
         self.show("GET", callback, by=stranger)
         self.finish("POST", callback, {"result": "CONTINUE"}, by=stranger)
         self.show("PATCH", f"actions/{removal}", {"action": {"status": "CANCELLED"}})

@@ -13,7 +13,7 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import lifecycle as schemas
 from senlin_lite.api.verbs import verb
 from senlin_lite.api.views import hooks as views
-from senlin_lite.db import hooks, lookup
+from senlin_lite.db import hooks, last_hook, lookup
 from senlin_lite.engine.requests import lifecycle
 from senlin_lite.model.errors import HTTPBadRequest, ResourceNotFound
 from senlin_lite.model.fields import (
@@ -27,6 +27,7 @@ NODE_URL = "/v1/lifecycle/nodes/{node_id}/{key}"
 CALLBACK = "/v1/lifecycle/hooks/{token}/{key}"
 ONE = shape(lifecycle_hook=views.HOOK.schema)
 MANY = shape(lifecycle_hooks=many("The hooks that wait.", views.HOOK.schema))
+LAST = shape(lifecycle_hooks=many("That hook, if the node has had one.", views.HOOK.schema))
 
 
 @verb(schemas.COMPLETE, since=(1, 9))
@@ -104,6 +105,13 @@ def poll(request: Request, node_id: str, key: str) -> Future[Reply]:
     return _hold(
         request, Poll(seconds=seconds, node_id=node_id, known=known, key=key, api_url=request.root)
     )
+
+
+@route("GET", f"{NODE_URL}/last_hook", rule=None, reply=LAST)
+def show_last(request: Request, node_id: str, key: str) -> Json:
+    """Show a node's latest hook, waiting or ended."""
+    action = last_hook.of_node(request.db, node_with_key(request, node_id, key).id)
+    return {"lifecycle_hooks": views.show(request.db, [action] if action else [], request.root)}
 
 
 @route("GET", CALLBACK, rule=None, reply=ONE)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+import importlib.util
 import json
 import logging
 import os
+import pwd
 import shutil
 import signal
 import sys
@@ -15,6 +18,7 @@ from senlin_lite.client import secret_url
 from senlin_lite.client.agent import options
 from senlin_lite.client.agent.handling import Commands
 from senlin_lite.client.agent.loop import Agent
+from senlin_lite.client.agent.memory import Memory
 from senlin_lite.client.agent.options import CONFIG_DRIVE, add_arguments
 from senlin_lite.client.agent.reporting import Reporter
 from senlin_lite.client.agent.sources import Polled, Queued, Source
@@ -38,12 +42,17 @@ def main() -> int:
 def run(args: argparse.Namespace) -> None:
     """Listens for the node's hooks until the node is gone, or a signal says to stop."""
     _start_logging()
+    _complete_environment()
     if args.cacert:
         secret_url.trust(secret_url.tls_context(), args.cacert, "--cacert")
     reports = options.reports(args.report)
+    if args.queue and not importlib.util.find_spec("senlin_lite.client.api"):
+        raise ClientError("--queue needs the installed package: run 'senlin-lite agent'.")
     for command in filter(None, (args.drain, args.on_cancel, args.on_launch, *reports.values())):
         if not shutil.which(command[0]):  # better now than when the node has to go
             raise ClientError(f"The command '{command[0]}' is not found, or is not executable.")
+    node = _node_id(args) if args.queue else _lifecycle_url(args)
+    memory = Memory(args.state_file, f"{node} {args.consumer}")
     commands = Commands(
         args.drain,
         args.on_launch,
@@ -52,8 +61,9 @@ def run(args: argparse.Namespace) -> None:
         args.stop_timeout,
         args.on_cancel_timeout,
         args.consumer,
+        memory.lock_file,
     )
-    source = _queued(args) if args.queue else Polled(_lifecycle_url(args), args.state_file)
+    source = _queued(args, node, memory) if args.queue else Polled(node, memory)
     reporters = [
         Reporter(_lifecycle_url(args), name, command, args.report_interval)
         for name, command in reports.items()
@@ -62,7 +72,8 @@ def run(args: argparse.Namespace) -> None:
     for reporter in reporters:
         reporter.start()
     try:
-        Agent(source, commands).run()
+        if Agent(source, commands).run():
+            memory.discard()
     finally:
         for reporter in reporters:
             reporter.stop()
@@ -83,11 +94,7 @@ def _lifecycle_url(args: argparse.Namespace) -> str:
     return str(url).strip()
 
 
-def _queued(args: argparse.Namespace) -> Source:
-    try:
-        from senlin_lite.client.api import Client
-    except ImportError:
-        raise ClientError("--queue needs the installed package: run 'senlin-lite agent'.") from None
+def _node_id(args: argparse.Namespace) -> str:
     node = (
         args.node_id or os.environ.get("SENLIN_NODE_ID") or _server(args.config_drive).get("uuid")
     )
@@ -95,7 +102,22 @@ def _queued(args: argparse.Namespace) -> Source:
         raise ClientError(
             "This node's id is not known. Give --node-id, SENLIN_NODE_ID or --config-drive."
         )
-    return Queued(Client.from_cloud(args.os_cloud, cacert=args.cacert), args.queue, node)
+    return str(node)
+
+
+def _queued(args: argparse.Namespace, node: str, memory: Memory) -> Source:
+    from senlin_lite.client.api import Client
+
+    return Queued(Client.from_cloud(args.os_cloud, cacert=args.cacert), args.queue, node, memory)
+
+
+def _complete_environment() -> None:
+    """Gives commands what a login sets, and what systemd, cron and cloud-init may leave out."""
+    with contextlib.suppress(KeyError):  # a container's user may have no account
+        user = pwd.getpwuid(os.geteuid())
+        names = dict.fromkeys(("USER", "LOGNAME"), user.pw_name)
+        for name, value in {"HOME": user.pw_dir, "SHELL": user.pw_shell, **names}.items():
+            os.environ[name] = os.environ.get(name) or value
 
 
 def _server(given: Path | None) -> Json:

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import hmac
 import io
 import zipfile
 from importlib import resources
@@ -12,9 +13,11 @@ MODULES = (
     "client/http.py",
     "client/secret_url.py",
     "client/agent/__init__.py",
+    "client/agent/guard.py",
     "client/agent/handling.py",
     "client/agent/job.py",
     "client/agent/loop.py",
+    "client/agent/memory.py",
     "client/agent/options.py",
     "client/agent/reporting.py",
     "client/agent/sources.py",
@@ -55,3 +58,14 @@ def content() -> bytes:
 def checksum() -> str:
     """Gives the file's SHA-256, in hexadecimal."""
     return hashlib.sha256(content()).hexdigest()
+
+
+def signature(lifecycle_url: str) -> str:
+    """Signs the file with the key of a node's URL, for a server that expects another checksum."""
+    return hmac.new(lifecycle_url.rpartition("/")[2].encode(), content(), "sha256").hexdigest()
+
+
+@functools.cache
+def unsigned() -> bytes:
+    """Gives the last agent from before signatures. Its installers take no other file."""
+    return resources.files(__package__).joinpath("unsigned.pyz").read_bytes()

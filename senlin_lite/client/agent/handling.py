@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import logging
 import math
@@ -10,7 +11,10 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
 
+from senlin_lite.client.agent.guard import Turn
 from senlin_lite.client.agent.job import Job
 from senlin_lite.client.agent.sources import LAUNCH, MAINTENANCE_ENDED
 from senlin_lite.client.hooks import CALLBACK_SECONDS, Callback, Hook, Result
@@ -38,10 +42,11 @@ class Commands:
     drain: list[str]
     launch: list[str] | None
     cancel: list[str] | None
-    on_error: str
+    on_error: str | None  # by default 'abandon' for a launch, and else 'wait'
     stop_timeout: float
     cancel_timeout: float
-    consumer: str | None = None
+    consumer: str | None
+    lock_file: Callable[[], Path | None]
 
 
 class Handling(threading.Thread):
@@ -80,11 +85,15 @@ class Handling(threading.Thread):
 
     def _run(self, command: list[str], goes_on: Callable[[], bool]) -> int | None:
         """Runs a command, and gives its exit status, or None if it had to be stopped."""
-        with Job(command, self.hook, self._commands.stop_timeout) as job:
-            while (status := job.poll()) is None:
-                if not (self._sleep(TICK_SECONDS) and goes_on()):
-                    self._say("stopping the command.")
-                    return None
+        stop_timeout = self._commands.stop_timeout
+        with contextlib.closing(Turn(self._commands.lock_file())) as turn:
+            if not turn.take(stop_timeout, lambda: self._sleep(0)):
+                return None
+            with Job(command, self.hook, stop_timeout, turn) as job:
+                while (status := job.poll()) is None:
+                    if not (self._sleep(TICK_SECONDS) and goes_on()):
+                        self._say("stopping the command.")
+                        return None
         return status
 
     def _sleep(self, seconds: float) -> bool:
@@ -129,6 +138,7 @@ class Answering(Handling):
     """Runs the command for a launch or a drain, sends heartbeats, and answers the hook."""
 
     _trouble, _failures = "", 0
+    _is_confirmed = False  # the service has taken a heartbeat
     _retry_in: float = RETRY_SECONDS  # after the last call, if that failed
 
     @functools.cached_property
@@ -152,7 +162,8 @@ class Answering(Handling):
             return
         self._settled(self.hook)  # first, since the answer may be this node's end
         by_status: dict[int | None, Result] = {0: "CONTINUE", DECLINE_STATUS: "DECLINE"}
-        result = by_status.get(status, ON_ERROR[self._commands.on_error])
+        default = "abandon" if self.hook.lifecycle_transition_type == LAUNCH else "wait"
+        result = by_status.get(status, ON_ERROR[self._commands.on_error or default])
         while result and self._open and not self._stopping.is_set():
             if self._send(
                 lambda: self._callback.complete(result, consumer=self._commands.consumer)
@@ -166,6 +177,8 @@ class Answering(Handling):
     def _attempts(self) -> int | None:
         """Gives the last exit status. A heartbeat tells a stale message from a live one."""
         status, pause = None, RETRY_SECONDS
+        while self._may_be_stale() and self._open and self._sleep(TICK_SECONDS):
+            pass
         while self._sleep(0) and self._open:
             status = self._attempt()
             if status in (0, DECLINE_STATUS) or self._commands.on_error != "retry":
@@ -173,6 +186,18 @@ class Answering(Handling):
             self._sleep(pause)
             pause = min(pause * 2, LONGEST_RETRY)
         return status
+
+    def _may_be_stale(self) -> bool:
+        """Tells whether this is a queue's message from the past that no heartbeat has confirmed.
+
+        Its hook may still wait, after an outage. Or it was for this node before its recreation.
+        """
+        if self._is_confirmed or self.hook.seconds_left is not None:
+            return False
+        with contextlib.suppress(ValueError):
+            deadline = datetime.fromisoformat(str(self.hook.deadline).replace("Z", "+00:00"))
+            return deadline.timestamp() < time.time()
+        return False
 
     def _attempt(self) -> int | None:
         transition, commands = self.hook.lifecycle_transition_type, self._commands
@@ -187,7 +212,7 @@ class Answering(Handling):
     def _keep_up(self) -> None:
         if time.monotonic() >= self._beat_at:
             if hook := self._send(self._callback.heartbeat):
-                self._beat_at = _next_beat(hook, 0.9)
+                self._beat_at, self._is_confirmed = _next_beat(hook, 0.9), True
             elif self._open:
                 self._beat_at = time.monotonic() + self._retry_in
 

@@ -8,7 +8,7 @@ import random
 import time
 
 from senlin_lite.client.agent.handling import Answering, Commands, Handling, Undoing
-from senlin_lite.client.agent.sources import LAUNCH, RETURNS, Gone, Source
+from senlin_lite.client.agent.sources import LAUNCH, RETURNS, UNDOING, Gone, Source
 from senlin_lite.client.hooks import Hook
 from senlin_lite.client.http import ApiError
 
@@ -25,16 +25,18 @@ class Agent:
         self._handling: Handling | None = None
         self._connected, self._idle_rounds = False, 0
 
-    def run(self) -> None:
-        """Listens until the node is gone, or a signal says to stop."""
+    def run(self) -> bool:
+        """Listens until the node is gone, which gives True, or until a signal says to stop."""
         try:
             with contextlib.suppress(KeyboardInterrupt):
                 while True:
                     self._round()
         except Gone:
             LOG.info("The node is gone.")
+            return True
         finally:
             self._stop()
+        return False
 
     def _round(self) -> None:
         began, known = time.monotonic(), len(self._seen)
@@ -73,7 +75,7 @@ class Agent:
                 self._source.forget(hook)
             return
         self._seen.add((hook.token, transition))
-        if transition in RETURNS and isinstance(handling, Answering) and not is_current:
+        if transition in RETURNS and self._keeps_from_serving() and not is_current:
             self._source.forget(hook)  # a later hook has overtaken it
         elif transition == LAUNCH and not self._commands.launch:
             LOG.info("Hook %s: left to others, for want of --on-launch.", hook.token)
@@ -81,6 +83,12 @@ class Agent:
             kind = Undoing if transition in RETURNS else Answering
             self._handling = kind(hook, self._commands, self._source.forget, handling)
             self._handling.start()
+
+    def _keeps_from_serving(self) -> bool:
+        """Tells whether the last hook was a drain, or is a launch that is still under way."""
+        if not isinstance(handling := self._handling, Answering):
+            return False
+        return handling.hook.lifecycle_transition_type in UNDOING or handling.is_alive()
 
     def _stop(self) -> None:
         if self._handling:

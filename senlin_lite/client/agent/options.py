@@ -36,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--on-error",
         choices=ON_ERROR,
-        default="wait",
-        help="when a command fails (default: wait, for the hook's deadline and default_result)",
+        help="when a command fails (default: abandon for a launch, and else wait, for the hook's "
+        "deadline and default_result)",
     )
     add(
         "--on-cancel-timeout",
@@ -64,6 +64,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help=f"a mounted config drive, or its meta_data.json (default: {CONFIG_DRIVE})",
     )
+    add(
+        "--state-file",
+        type=Path,
+        metavar="FILE",
+        help="where a drain is remembered across restarts (default: a private temporary file)",
+    )
     add = parser.add_argument_group("reporting load, to the lifecycle URL").add_argument
     add(
         "--report",
@@ -83,12 +89,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("by long poll, without credentials").add_argument
     add(
         "--lifecycle-url", metavar="URL", help="default: $SENLIN_LIFECYCLE_URL, or the config drive"
-    )
-    add(
-        "--state-file",
-        type=Path,
-        metavar="FILE",
-        help="remembers a drain, so that --on-cancel runs even after a restart of the agent",
     )
     add = parser.add_argument_group("from a Zaqar queue (not in agent.pyz)").add_argument
     add("--queue", metavar="NAME", help="the queue that the hook posts to")

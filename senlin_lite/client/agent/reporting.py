@@ -13,6 +13,7 @@ import tempfile
 import threading
 import time
 
+from senlin_lite.client.agent.guard import guarding
 from senlin_lite.client.hooks import LifecycleUrl
 from senlin_lite.client.http import ClientError
 
@@ -73,10 +74,11 @@ class Reporter(threading.Thread):
 
     def _run(self) -> tuple[int, bytes]:
         # A file, since a pipe would stay open for as long as any child of the command has it.
-        with tempfile.TemporaryFile() as output:
+        with tempfile.TemporaryFile() as output, guarding(stop_timeout=0) as watch:
             self._process = process = subprocess.Popen(
                 self._command, stdin=subprocess.DEVNULL, stdout=output, start_new_session=True
             )
+            watch(process.pid)
             try:
                 process.wait(patience := max(COMMAND_SECONDS, self._interval))
             except subprocess.TimeoutExpired:

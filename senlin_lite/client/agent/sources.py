@@ -4,21 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import logging
-import os
 import random
-import threading
 import time
-from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
+from senlin_lite.client.agent.memory import Memory
 from senlin_lite.client.hooks import Callback, Hook, LifecycleUrl
 from senlin_lite.client.http import ApiError, ClientError
 
 if TYPE_CHECKING:
     from senlin_lite.client.api import Client
-
-LOG = logging.getLogger(__name__)
 
 LAUNCH, TERMINATION, CANCELLED = "launch", "termination", "termination_cancelled"
 MAINTENANCE, MAINTENANCE_ENDED = "maintenance", "maintenance_ended"
@@ -42,37 +37,43 @@ class Source(Protocol):
 
 
 class Polled:
-    def __init__(self, url: str, state_file: Path | None) -> None:
-        self._url, self._state_file = LifecycleUrl(url), state_file
-        self._mutex = threading.Lock()  # ``forget`` is called from a command's thread
+    def __init__(self, url: str, memory: Memory) -> None:
+        self._url, self._memory = LifecycleUrl(url), memory
         self._waiting: Hook | None = None
         self._changed_at: float | None = None
         self._is_steady = False  # its last poll was an ordinary one
-        self._drain: str | None = None  # the callback URL of a drain that may yet be cancelled
-        if state_file:
-            state_file.touch(mode=0o600)
-            self._drain = state_file.read_text().strip() or None
 
     def news(self) -> list[Hook]:
-        waiting = self._poll()
+        waiting, memory = self._poll(), self._memory
         token = waiting and waiting.token
         news = []
-        if (drain := self._drain) and not (token and token in drain):
+        if not (waiting or memory.is_known):
+            self._recall()
+        if (drain := memory.drain) and not waiting:
             news += _cancellation(drain)
         if self._changed_at is None or token != (self._waiting and self._waiting.token):
             self._changed_at = time.monotonic()
             if waiting:
                 news.append(waiting)
             if waiting and waiting.lifecycle_transition_type in UNDOING:
-                with self._mutex:
-                    self._remember(waiting.callback_url)
+                memory.remember(waiting.callback_url)
         self._waiting = waiting
         return news
 
     def forget(self, hook: Hook) -> None:
-        with self._mutex:
-            if hook.lifecycle_transition_type in RETURNS and hook.token in (self._drain or ""):
-                self._remember(None)
+        if hook.lifecycle_transition_type in RETURNS:
+            self._memory.forget(hook.token)
+
+    def _recall(self) -> None:
+        """Asks for the node's last hook, since an earlier agent may have drained for it."""
+        try:
+            last = self._url.last_hook()
+        except ApiError as error:
+            if error.status not in (401, 403, 404):  # as an older service or a proxy may answer
+                return  # and ask again after the next poll
+            last = None
+        drained = last and last.lifecycle_transition_type in UNDOING
+        self._memory.remember(last.callback_url if last and drained else None)
 
     def _poll(self) -> Hook | None:
         time.sleep(self._url.retry_after)
@@ -81,7 +82,7 @@ class Polled:
         self._url.retry_after, self._is_steady = 0, False
         if self._changed_at is None:
             wait = 0
-        elif self._drain and not self._waiting:
+        elif (self._memory.drain or not self._memory.is_known) and not self._waiting:
             # After the hook, the node's return to service ends no wait, so it has to be looked for.
             wait = min(wait, 1 + int((time.monotonic() - self._changed_at) / 10))
         try:
@@ -93,32 +94,27 @@ class Polled:
         self._is_steady = wait > 0 and not self._url.retry_after
         return hook
 
-    def _remember(self, callback_url: str | None) -> None:
-        self._drain = callback_url
-        if self._state_file:
-            draft = self._state_file.with_name(f"{self._state_file.name}.new")
-            try:
-                draft.touch(mode=0o600)
-                draft.write_text(callback_url or "")
-                os.replace(draft, self._state_file)
-            except OSError as error:  # a full disk must not keep the node from draining
-                LOG.warning("Cannot write %s: %s.", self._state_file, error.strerror)
-
 
 class Queued:
     """Reads a shared queue. It claims nothing, and deletes only this node's finished messages."""
 
-    def __init__(self, client: Client, queue: str, node: str) -> None:
+    def __init__(self, client: Client, queue: str, node: str, memory: Memory) -> None:
         self._client, self._queue, self._node = client, client.queue(queue), node
         self._reread_at = 0.0
         self._unread: dict[str, Hook] = {}  # by the message's id in the queue, as is the next
         self._held: dict[str, Hook] = {}
-        # Policies before 1.2 send no termination_cancelled, so their drains are looked after.
-        self._drain: str | None = None
+        self._memory = memory
+        # The drain that is looked after: policies before 1.2 send no termination_cancelled, and
+        # any message may have expired while no agent ran.
+        self._drain = memory.drain
+        self._undone: set[str] = set()  # tokens
 
     def news(self) -> list[Hook]:
         self._read()
-        news = _cancellation(drain) if (drain := self._drain) else []
+        news = []
+        if drain := self._drain:
+            with contextlib.suppress(ApiError):  # the queue may be within reach, and the API not
+                news += _cancellation(drain)
         hooks = {key: self._answerable(hook) for key, hook in self._unread.items()}
         for key, hook in hooks.items():
             self._held[key] = message = self._unread.pop(key)
@@ -126,15 +122,21 @@ class Queued:
                 self.forget(message)
                 continue
             news.append(hook)
-            self._drain = None if message.callback_url else hook.callback_url
+            if hook.lifecycle_transition_type in UNDOING and hook.token not in self._undone:
+                self._drain = None if message.callback_url else hook.callback_url
+                self._memory.remember(hook.callback_url)
         return news
 
     def forget(self, hook: Hook) -> None:
         cancelled = hook.lifecycle_transition_type in RETURNS
         if cancelled and hook.token in (self._drain or ""):
             self._drain = None
+        if cancelled:
+            self._undone.add(hook.token)
+            self._memory.forget(hook.token)
         for key, held in list(self._held.items()):
-            if held.token == hook.token and (cancelled or held.message_id == hook.message_id):
+            is_alike = held.lifecycle_transition_type == hook.lifecycle_transition_type
+            if held.token == hook.token and (cancelled or is_alike):
                 if len(held.consumers) > 1:
                     continue  # the others have yet to read it, so it stays until it expires
                 self._held.pop(key, None)

@@ -38,8 +38,12 @@ def cluster(
     resize = _resize(cluster, sizes) if sizes else None
     nodes = scaling.admit(tx, caller, Kind.CLUSTER_RESIZE, resize) if resize else 0
     admission.cluster_action(tx, kind)
-    config = changes.get("config")
-    warnings = [] if config is None else config_review.of_config(tx, caller, cluster.config, config)
+    warnings = []
+    if (config := changes.get("config")) is not None:
+        new_profile = changes.get("profile_id")
+        warnings = config_review.of_config(tx, caller, cluster.config, config, new_profile)
+    elif "profile_id" in changes:
+        config_review.of_profile(tx, changes["profile_id"])
     inputs = _inputs(changes) | sizes | ({"profile_only": True} if profile_only else {})
     profile_id = None if profile_only else changes.pop("profile_id", None)
     plan = updates.cluster_plan(changes, profile_id, resize)
@@ -59,6 +63,8 @@ def node(tx: Txn, caller: Caller, *, node_id: str, fields: Json) -> str:
         changes, plan = fields, [updates.set_node(fields=fields)]
     else:
         changes = _changes(tx, node, fields)
+        if node.cluster_id and "profile_id" in changes:
+            config_review.of_profile(tx, changes["profile_id"])
         admission.node_action(tx, node, kind)
         plan = [node_steps.await_turn(), updates.of_node(fields=changes)]
     return machine.start(tx, caller, kind, node, plan, _inputs(changes)).id

@@ -5,7 +5,9 @@ cloud-init runs this file once. It copies itself to LAUNCHER, which with the arg
 downloads the agent if need be, and runs it. It needs only the standard library.
 """
 
+import contextlib
 import hashlib
+import hmac
 import http.client
 import json
 import os
@@ -21,6 +23,7 @@ SETTINGS = json.loads("{}")  # the engine fills these in
 HOME = Path("/var/lib/senlin-lite-agent")
 LAUNCHER, AGENT = HOME / "launcher", HOME / "agent.pyz"
 CA, STATE, INSTALLED_ON = HOME / "ca.pem", HOME / "drain", HOME / "instance-id"
+VERIFIED = HOME / "sha256"  # of the agent that was downloaded
 INSTANCE_ID = Path("/var/lib/cloud/data/instance-id")
 UNIT = Path("/etc/systemd/system/senlin-lite-agent.service")
 AT_EVERY_BOOT = Path("/var/lib/cloud/scripts/per-boot/senlin-lite-agent")
@@ -34,6 +37,7 @@ After=network-online.target cloud-init.service cloud-init-network.service
 StartLimitIntervalSec=0
 
 [Service]
+User=root
 ExecStart={sys.executable} {LAUNCHER} start
 Restart=on-failure
 RestartSec=5
@@ -54,7 +58,8 @@ def install() -> None:
     LAUNCHER.write_bytes(Path(__file__).read_bytes())
     CA.write_text(SETTINGS["ca"])
     INSTALLED_ON.write_text(instance_id())
-    STATE.write_text("")  # an image may have been made in the middle of a drain
+    for each in STATE, VERIFIED:  # an image may have been made from another node
+        each.unlink(missing_ok=True)
     try:
         UNIT.write_text(UNIT_TEXT)
         for command in "daemon-reload", f"enable {UNIT.name}", f"--no-block restart {UNIT.name}":
@@ -72,7 +77,7 @@ def start() -> None:
         say("This agent was installed on another server, so it does not start.")
         return
     pause = 1
-    while not (AGENT.exists() and is_pinned(AGENT.read_bytes())):
+    while not is_downloaded():
         if trouble := download():
             say(f"{trouble} Trying again in {pause} s.")
             time.sleep(pause)
@@ -82,24 +87,54 @@ def start() -> None:
     os.execv(sys.executable, [sys.executable, str(AGENT), *options, *SETTINGS["arguments"]])
 
 
+def is_downloaded() -> bool:
+    accepted = SETTINGS["sha256"], VERIFIED.exists() and VERIFIED.read_text()
+    return AGENT.exists() and checksum(AGENT.read_bytes()) in accepted
+
+
 def download() -> str:
-    """Fetches the agent, and gives what went wrong, if anything did."""
+    """Fetches the agent, and gives what went wrong, if anything did.
+
+    It takes the one whose checksum this server was given. After an upgrade of the service it takes
+    the present one, if that is signed with this node's key.
+    """
     url, context = SETTINGS["agent_url"], ssl.create_default_context()
     # The checksum vouches for the file. The agent checks the certificate before it sends a secret.
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     try:
-        with urllib.request.urlopen(url, timeout=30, context=context) as reply:
-            content = reply.read(MAX_DOWNLOAD)
+        content, _ = fetch(url, context)
+        if checksum(content) != SETTINGS["sha256"]:
+            # Any program on this server can read the key, so here the certificate counts too.
+            content, signature = fetch(url, checking_context())
+            key = SETTINGS["lifecycle_url"].rpartition("/")[2].encode()
+            right = hmac.new(key, content, "sha256").hexdigest()
+            if not hmac.compare_digest(signature.encode(), right.encode()):
+                return f"{url} does not have the checksum that it should, nor a valid signature."
     except (OSError, http.client.HTTPException) as error:
         return f"Cannot download {url}: {error}."
-    if not is_pinned(content):
-        return f"{url} does not have the checksum that this server was given."
     AGENT.write_bytes(content)
+    VERIFIED.write_text(checksum(content))
     return ""
 
 
-def is_pinned(content: bytes) -> bool:
-    return bool(hashlib.sha256(content).hexdigest() == SETTINGS["sha256"])
+def fetch(url: str, context: ssl.SSLContext) -> tuple[bytes, str]:
+    """Gives the file and its signature."""
+    with urllib.request.urlopen(url, timeout=30, context=context) as reply:
+        return reply.read(MAX_DOWNLOAD), reply.headers.get("X-Agent-Signature", "")
+
+
+def checking_context() -> ssl.SSLContext:
+    """Gives a context that trusts the CAs that the agent will."""
+    context = ssl.create_default_context()
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT  # which refuses many a private CA
+    for path in filter(None, (str(CA), SETTINGS["cacert"])):
+        with contextlib.suppress(OSError):
+            context.load_verify_locations(*((None, path) if os.path.isdir(path) else (path,)))
+    return context
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def instance_id() -> str:

@@ -1,6 +1,8 @@
 """A server's user data: the profile's own and, if the cluster asks, the agent's installer."""
 
 import base64
+import contextlib
+import email
 import gzip
 import hashlib
 import json
@@ -29,6 +31,12 @@ KINDS = (
     "#part-handler",
     "## template: jinja",
 )
+# What cloudbase-init takes for a Windows script or a WinRM certificate.
+WINDOWS = re.compile(
+    r"\A\s*(#ps1(_sysnative|_x86)?\s|rem\s+cmd\s|-----BEGIN CERTIFICATE-----)"
+    r"|<(script|powershell)>",
+    re.IGNORECASE,
+)
 AGENT_KEYS = (DRAIN_COMMAND, RESUME_COMMAND, AGENT_OPTIONS)
 CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----\s?")
 
@@ -46,6 +54,8 @@ def encoded(task: NodeTask, properties: Json, conf: Conf) -> str:
     own = properties["user_data"] or ""
     if not (task.cluster and installs_agent(task)):
         return base64.b64encode(own.encode()).decode()
+    if refusal := _not_for_cloud_init(own):
+        raise ActionFailed(refusal)
     whole = _combined(own, task.cluster.config, task.node.lifecycle_url, conf)
     if len(whole) > MAX_USER_DATA:
         raise ActionFailed(_too_large(whole))
@@ -58,6 +68,8 @@ def review(config: Json, properties: Json, conf: Conf, api_url: str) -> list[str
         given = [key for key in AGENT_KEYS if config.get(key)]
         return [f"'{key}' does nothing without '{DRAIN_COMMAND}'." for key in given]
     own, warnings = properties["user_data"] or "", []
+    if refusal := _not_for_cloud_init(own):
+        raise BadRequest(refusal)
     if len(whole := _combined(own, config, api_url, conf)) > MAX_USER_DATA:
         raise BadRequest(_too_large(whole))
     if own.strip() and not (_is_mime(own) or own.lstrip().lower().startswith(KINDS)):
@@ -70,6 +82,43 @@ def review(config: Json, properties: Json, conf: Conf, api_url: str) -> list[str
             f"An agent on a server cannot reach {api_url}. The operator must set [api] public_url."
         )
     return warnings
+
+
+def _not_for_cloud_init(own: str) -> str | None:
+    """Says why the installer cannot be added to this user data, if it is for another program."""
+    if not (reader := _other_reader(own)):
+        return None
+    return (
+        f"The profile's user_data is for {reader}, and '{DRAIN_COMMAND}' works only with "
+        "cloud-init on Linux: it would wrap the user data in a MIME message that is not read "
+        f"there. Remove '{DRAIN_COMMAND}', and answer the hooks from your own image."
+    )
+
+
+def _other_reader(own: str) -> str | None:
+    """Names the program that the user data is for, if that is known not to be cloud-init."""
+    text = own.lstrip("\ufeff \t\r\n")
+    if text.lower().startswith(KINDS):
+        return None
+    with contextlib.suppress(ValueError, RecursionError):
+        # Ignition reads the whole as JSON, and matches keys in any case.
+        keys = {key.lower() for key in found} if isinstance(found := json.loads(text), dict) else ()
+        return "Ignition" if "ignition" in keys or "ignitionversion" in keys else None
+    is_mime = _is_mime(text) or text.lower().startswith("content-type: multipart")
+    is_for_windows = _has_windows_part(text) if is_mime else WINDOWS.search(text)
+    return "Windows (cloudbase-init)" if is_for_windows else None
+
+
+def _has_windows_part(message: str) -> bool:
+    with contextlib.suppress(RecursionError):
+        for part in email.message_from_bytes(message.encode()).walk():
+            payload = part.get_payload(decode=True)
+            if part.get_content_type() == "text/x-shellscript" and isinstance(payload, bytes):
+                script = payload.decode(errors="replace")
+                named = (part.get_filename() or "").lower().endswith((".ps1", ".cmd", ".exe"))
+                if not script.startswith("#!") and (named or WINDOWS.search(script)):
+                    return True
+    return False
 
 
 def _combined(own: str, config: Json, lifecycle_url: str, conf: Conf) -> bytes:
@@ -89,14 +138,16 @@ def _combined(own: str, config: Json, lifecycle_url: str, conf: Conf) -> bytes:
 
 def _installer(config: Json, lifecycle_url: str, conf: Conf) -> str:
     """Gives ``agent_installer.py`` with its settings. As JSON in a literal, they stay mere text."""
-    from senlin_lite.client.agent import bundle
+    from senlin_lite.client.agent import bundle, options
 
-    ca_file = conf.api.public_cafile
+    ca_file, arguments = conf.api.public_cafile, _arguments(config)
+    root, _, path = lifecycle_url.partition("/v1/lifecycle/nodes/")
     settings = {
-        "agent_url": f"{lifecycle_url.partition('/v1/lifecycle/')[0]}/agent.pyz",
+        "agent_url": f"{root}/agent.pyz?node_id={path.partition('/')[0]}",
         "sha256": bundle.checksum(),
         "lifecycle_url": lifecycle_url,
-        "arguments": _arguments(config),
+        "arguments": arguments,
+        "cacert": options.check(arguments).cacert,
         # Only the certificates, since an operator's file may hold their key as well.
         "ca": "".join(CERTIFICATE.findall(Path(ca_file).read_text(errors="replace")))
         if ca_file

@@ -58,9 +58,9 @@ def test_a_key_that_will_not_work_gets_a_warning(api, config, words):
 
 
 def test_an_agent_that_cannot_work_gets_a_warning(api):
-    ignition = server_profile(api, user_data='{"ignition": {}}')
+    unknown = server_profile(api, user_data='{"role": "web"}')
 
-    (foreign,) = warnings_of(api, reply := create(api, DRAINS, profile=ignition))
+    (foreign,) = warnings_of(api, reply := create(api, DRAINS, profile=unknown))
     (other_type,) = warnings_of(api, create(api, DRAINS, profile=api.profile()))
 
     assert "not for cloud-init" in foreign
@@ -83,6 +83,60 @@ def test_an_agent_that_cannot_work_gets_a_warning(api):
 )
 def test_an_agent_that_could_not_start_is_refused(api, more):
     assert next(iter(more)) in error(create(api, DRAINS | more, expect=400))[1]
+
+
+def mime(script):
+    part = f"Content-Type: text/x-shellscript\n\n{script}"
+    return f'Content-Type: multipart/mixed; boundary="b"\nMIME-Version: 1.0\n\n--b\n{part}\n--b--\n'
+
+
+IGNITION = '{"storage": {}, "ignition": {"version": "3.4.0"}}'
+PAGE = "#!/bin/sh\necho '<script>go()</script>' >index.html\n"
+
+
+@pytest.mark.parametrize(
+    ("user_data", "reader"),
+    [
+        (IGNITION, "Ignition"),
+        ('\n{"Ignition": {"Version": "3.0.0"}}', "Ignition"),
+        ("#ps1_sysnative\r\nStart-Service w3svc", "Windows"),
+        ("#ps1\nStart-Service w3svc", "Windows"),
+        ("rem cmd\r\nnet start w3svc", "Windows"),
+        ("<powershell>Start-Service w3svc</powershell>", "Windows"),
+        (mime("#ps1_x86\nStart-Service w3svc"), "Windows"),
+        (PAGE, None),
+        (mime(PAGE), None),
+        ("[" * 5000, None),
+    ],
+    ids=lambda given: str(given)[:12],
+)
+def test_user_data_that_the_installer_would_break_is_refused(api, user_data, reader):
+    profile = server_profile(api, user_data=user_data)
+
+    reply = create(api, DRAINS, profile=profile, expect=400 if reader else 202)
+
+    assert not reader or f"user_data is for {reader}" in error(reply)[1]
+    create(api, {}, profile=profile)
+
+
+def test_no_update_brings_such_user_data_together_with_the_installer(api):
+    plain, ignition = server_profile(api), server_profile(api, user_data=IGNITION)
+    drained, other = api.cluster(1, profile=plain, config=DRAINS), api.cluster(profile=ignition)
+
+    def update(cluster, status, **fields):
+        return api.call("PATCH", f"clusters/{cluster}", {"cluster": fields}, expect=status)
+
+    change = {"node": {"profile_id": ignition}}
+    refusals = [
+        update(drained, 400, profile_id=ignition),
+        update(drained, 400, profile_id=ignition, profile_only=True),
+        update(other, 400, config=DRAINS),
+        update(api.cluster(profile=plain), 400, profile_id=ignition, config=DRAINS),
+        api.call("PATCH", f"nodes/{api.node_ids(drained)[0]}", change, expect=400),
+    ]
+
+    assert all("is for Ignition" in each.text for each in refusals)
+    update(other, 202, profile_id=plain, config=DRAINS)
 
 
 @pytest.mark.parametrize("size", [0, 1])
