@@ -20,7 +20,17 @@ STUBBORN = (
     "import signal, time; signal.signal(15, lambda *_: print('TERM', flush=True)); "
     "print('up', flush=True); time.sleep(600)"
 )
+# As Celery's: the main process waits for its child's job, and the child dies of a SIGTERM.
+POOL = (
+    "import signal, subprocess; signal.signal(15, lambda *_: print('TERM', flush=True)); "
+    "job = 'echo up; until grep -q TERM output.log; do sleep 0.05; done; sleep 0.5; echo done'; "
+    "subprocess.run(job, shell=True)"
+)
+DRAINS = "senlin-lite agent --on-cancel 'rm -f draining' -- touch draining & exec sleep 600"
 PROGRAMS = [
+    f"pool: {shlex.join([sys.executable, '-c', POOL])}",
+    f"wrapped: {shlex.join(['sh', '-c', shlex.join([sys.executable, '-c', POOL]) + '; true'])}",
+    *(f"drains-{each}: {shlex.join(['sh', '-c', DRAINS])}" for each in "12"),
     f"stubborn: {shlex.join([sys.executable, '-c', STUBBORN])}",
     "quitter: false",
     "parent: sh -c '(trap \"\" TERM; echo up; sleep 600) & wait'",
@@ -86,6 +96,43 @@ def test_a_process_that_ignores_sigterm_is_killed(api, service):
 
         assert output.read() == "TERM\n"
     assert ended - began >= 1
+    assert not alive(node)
+
+
+@pytest.mark.parametrize("program", ["pool", "wrapped"])
+def test_a_program_is_left_to_stop_its_own_children(api, service, program):
+    profile = api.profile("local.process", program=program, stop_timeout=120)
+    (node,) = api.nodes(cluster := api.cluster(1, profile=profile))
+    with (service.directory / "nodes" / node["id"] / "output.log").open() as output:
+        until(output.read)
+
+        api.run(cluster, "scale_in")
+
+        assert output.read().split() == ["TERM", "done"]
+
+
+def test_a_process_is_kept_if_its_new_program_is_not_installed(api):
+    (node,) = api.nodes(api.cluster(1, profile=api.profile("local.process")))
+    change = {"node": {"profile_id": api.profile("local.process", program="missing")}}
+
+    update = api.wait(action_id(api.call("PATCH", f"nodes/{node['id']}", change)), "FAILED")
+
+    assert "not installed" in update["status_reason"]
+    assert alive(node)
+
+
+@pytest.mark.parametrize("version", ["1.3"])
+def test_a_new_program_does_not_inherit_the_drain_of_the_last(api, service, version):
+    first, second = (api.profile("local.process", program=f"drains-{each}") for each in "12")
+    hooks = {"type": "none", "timeout": 60}
+    cluster = api.cluster(1, profile=first, deletion={"version": version, "hooks": hooks})
+    (node,) = api.nodes(cluster)
+    directory = service.directory / "nodes" / node["id"]
+
+    api.wait(action_id(api.call("PATCH", f"nodes/{node['id']}", {"node": {"profile_id": second}})))
+
+    assert "answered CONTINUE" in (directory / "output.log").read_text()
+    until(lambda: not (directory / "draining").exists())
     assert not alive(node)
 
 
@@ -218,3 +265,41 @@ def test_a_program_that_cannot_be_offered_stops_the_start(tmp_path, given, words
     result = run("serve", "--state-dir", tmp_path, "--port", 0, "--program", given)
 
     assert (result.returncode, words in result.stderr.splitlines()[-1]) == (2, True)
+
+
+def serve(directory):
+    """Starts a plain ``serve`` on a free port, and gives it with a client."""
+    server = Process(directory / "log", "serve", "--port", 0, "--state-dir", directory).start()
+    return server, Api(server.await_ready().split()[-1], (directory / "token").read_text())
+
+
+def test_only_its_owner_can_read_the_state(tmp_path):
+    def open_to_others():
+        files = [each for each in tmp_path.iterdir() if each.name != "log"]
+        assert {"senlin-lite.db", "senlin-lite.db-wal"} <= {each.name for each in files}
+        return [each.name for each in files if each.stat().st_mode & 0o077]
+
+    tmp_path.chmod(0o755)
+    for _ in "new", "as an earlier release has left it":
+        server, api = serve(tmp_path)
+        try:
+            api.cluster(1)
+            assert open_to_others() == []
+        finally:
+            server.kill()
+        for each in tmp_path.glob("senlin-lite.db*"):
+            each.chmod(0o644)
+
+
+def test_new_nodes_follow_serve_to_another_port(tmp_path):
+    server, api = serve(tmp_path)
+    try:
+        cluster = api.cluster(0)
+        server.kill()
+        server, api = serve(tmp_path)
+
+        api.run(cluster, "scale_out")
+
+        assert api.nodes(cluster)[0]["lifecycle_url"].startswith(f"{api.url}/")
+    finally:
+        server.kill()

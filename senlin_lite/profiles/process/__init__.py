@@ -12,7 +12,7 @@ from senlin_lite.model.records import Json, Node, new_id
 from senlin_lite.model.spec import Number, String, suggest
 from senlin_lite.plugin.task import Later, NodeTask
 from senlin_lite.plugin.types import Operation, ProfileType, Version
-from senlin_lite.profiles.process.supervision import Slot
+from senlin_lite.profiles.process.supervision import Slot, require_installed
 
 WORKER = [sys.executable, "-I", "-S", str(Path(__file__).with_name("worker.py"))]
 # A program that cannot start usually exits within this time.
@@ -30,7 +30,7 @@ class Process(ProfileType):
             updatable=True,
         ),
         "stop_timeout": Number(
-            "Seconds between SIGTERM and SIGKILL.",
+            "Seconds between SIGTERM to the program, and SIGKILL to it and all its children.",
             default=10,
             minimum=0,
             maximum=3600,
@@ -44,6 +44,7 @@ class Process(ProfileType):
     }
     recoveries = ("REBOOT",)
     obeys_host = True
+    dead_is_gone = True
 
     def validate(self) -> None:
         self._command()
@@ -69,6 +70,14 @@ class Process(ProfileType):
         self._slot(task.node).clear()
         return None
 
+    def check_recreatable(self, task: NodeTask) -> None:
+        try:
+            require_installed(self._command())
+        except (ActionFailed, InvalidSpec) as obstacle:
+            raise ActionFailed(
+                f"The process is kept, since none could replace it. {obstacle}"
+            ) from None
+
     def check(self, task: NodeTask) -> str | None:
         if (slot := self._slot(task.node)).process():
             return None
@@ -78,10 +87,13 @@ class Process(ProfileType):
     def update_disrupts(self, profile: Self) -> bool:
         return bool(profile.properties["program"] != self.properties["program"])
 
+    def update_erases(self, profile: Self) -> bool:
+        return self.update_disrupts(profile)
+
     def update(self, task: NodeTask, profile: Self) -> Later | None:
         if not self.update_disrupts(profile):
             return None
-        return self._stop(task) or profile.create(task)
+        return self._stop(task, successor=profile) or profile.create(task)
 
     def recover(self, task: NodeTask, operation: str, params: Json) -> Later | None:
         return self.operate(task, "reboot", params)
@@ -89,7 +101,7 @@ class Process(ProfileType):
     def operate(self, task: NodeTask, operation: str, params: Json) -> Later | None:
         # A program that has died may have left children, which must not run beside its next ones.
         runs = operation == "start" and self._slot(task.node).process()
-        if not runs and (later := self._stop(task)):
+        if not runs and (later := self._stop(task, None if operation == "stop" else self)):
             return later
         return None if operation == "stop" else self.create(task)
 
@@ -100,18 +112,22 @@ class Process(ProfileType):
         state = self._slot(node).describe()
         return {"id": node.physical_id, "program": self.properties["program"], **state}
 
-    def _stop(self, task: NodeTask) -> Later | None:
-        """Stops the node's processes with SIGTERM, and with SIGKILL after ``stop_timeout``.
+    def _stop(self, task: NodeTask, successor: Self | None = None) -> Later | None:
+        """Stops the program with SIGTERM, and all its processes with SIGKILL at ``stop_timeout``.
 
         It does so only once in an effect, so that a restart does not stop what it has just started.
+        It fails at once if the ``successor``'s program could not be started afterwards.
         """
         memo, slot = task.memo, self._slot(task.node)
         if memo.get("stopped") or not (slot.process() or slot.members()):
             memo["stopped"] = True
             return None
         if "told_at" not in memo:
-            memo["told_at"] = time.time()
-            slot.terminate()
+            if successor:
+                successor.check_recreatable(task)
+            memo.update(told_at=time.time(), told=[])
+        if "told" in memo:  # else an earlier release has sent SIGTERM to them all
+            slot.terminate(memo["told"])
         waited = time.time() - memo["told_at"]
         if waited >= self.properties["stop_timeout"]:
             slot.kill()

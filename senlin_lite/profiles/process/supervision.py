@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -17,10 +18,12 @@ from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json
 
 # Nothing else of the engine's environment, which may hold credentials, is passed on.
-INHERITED = ("HOME", "LANG", "LC_ALL", "TZ", "TMPDIR")
+INHERITED = ("HOME", "USER", "LOGNAME", "LANG", "LC_ALL", "TZ", "TMPDIR")
 MARK = "SENLIN_NODE_DIR"  # the variable by which a node's processes are known
 AGENT_COMMAND = "senlin-lite"
 KEPT_LOGS, KEPT_BYTES = 100, 64 * 1024  # of programs that have died
+# For so long after its program was seen to run, a process group's id is not yet another's.
+GROUP_SECONDS = 5
 
 # The shell forks, so that the program is nobody's child to reap, and it lets the program start
 # only when told that its pid is on disk. A crash in between leaves no process unaccounted for.
@@ -35,6 +38,7 @@ class Slot:
         # Our records are elsewhere, since a program may write or delete any file beside it.
         self._pid_file = directory.parents[1] / "pids" / directory.name
         self._noted_file = self._pid_file.with_suffix(".signalled")
+        self._seen_file = self._pid_file.with_suffix(".seen")
 
     def start(self, command: list[str], environment: Mapping[str, str]) -> int:
         """Starts the program unless it is already running, and gives its pid."""
@@ -44,9 +48,8 @@ class Slot:
             fcntl.flock(record, fcntl.LOCK_EX)  # another engine here may be starting it too
             if running := self.process():
                 return running.pid
+            require_installed(command)
             path = f"{self._offer_agent()}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
-            if not shutil.which(command[0], path=path):
-                raise ActionFailed("The program is not installed on the engine's machine.")
             inherited = {name: os.environ[name] for name in INHERITED if name in os.environ}
             with subprocess.Popen(
                 ["/bin/sh", "-c", LAUNCHER, "sh", *command],
@@ -74,11 +77,40 @@ class Slot:
                 return process
         return None
 
-    def terminate(self) -> None:
-        self._signal(signal.SIGTERM)
+    def terminate(self, told: list[str]) -> None:
+        """Sends SIGTERM to the program or, once that has ended, to what it has left behind.
+
+        A process is left to stop its own children. None gets the signal twice: ``told`` holds those
+        that have had it, and is added to.
+        """
+        if program := self.process():
+            if not told:
+                self._note(self.members())
+            with contextlib.suppress(OSError):
+                self._seen_file.touch()
+            members = [program]
+        else:
+            self._note(members := self.members())
+        pids, heads = {each.pid for each in members}, {}
+        for each in members:
+            with contextlib.suppress(psutil.Error):
+                if each.ppid() not in pids and (identity := _identity(each)) not in told:
+                    heads[identity] = each
+        told += heads
+        for each in heads.values():
+            with contextlib.suppress(psutil.Error):
+                each.terminate()
 
     def kill(self) -> None:
-        self._signal(signal.SIGKILL)
+        """Sends SIGKILL to the program and to all that it has started."""
+        self._note(members := self.members())
+        if program := self.process():
+            with contextlib.suppress(ProcessLookupError):
+                # One signal to the group also reaches a child that is being started just now.
+                os.killpg(os.getpgid(program.pid), signal.SIGKILL)
+        for each in members:
+            with contextlib.suppress(psutil.Error):
+                each.kill()
 
     def describe(self) -> Json:
         """Gives the program's status, its pid, and the ports that it listens on."""
@@ -96,7 +128,7 @@ class Slot:
         """
         noted = _read(self._noted_file).splitlines()
         group = self._record()[2:]
-        running, found = self.process(), []
+        running, found = self.process() or self._was_just_seen(), []
         for each in psutil.process_iter():
             with contextlib.suppress(psutil.Error, ProcessLookupError):
                 in_group, environment = [str(os.getpgid(each.pid))] == group, _environment(each)
@@ -122,7 +154,7 @@ class Slot:
     def clear(self) -> None:
         """Removes the node's files, once its processes have ended."""
         shutil.rmtree(self._directory, ignore_errors=True)
-        for record in self._pid_file, self._noted_file:
+        for record in self._pid_file, self._noted_file, self._seen_file:
             record.unlink(missing_ok=True)
 
     def _record(self) -> list[str]:
@@ -130,18 +162,18 @@ class Slot:
         # For a program that an earlier release has started, they are in its own directory.
         return (_read(self._pid_file) or _read(self._directory / "pid")).split()
 
-    def _signal(self, number: signal.Signals) -> None:
-        """Sends a signal to all members, and notes them: some are known only by their group."""
-        members, noted, group = self.members(), [], None
-        if program := self.process():
-            with contextlib.suppress(ProcessLookupError):
-                # One signal to the group also reaches a child that is being started just now.
-                os.killpg(group := os.getpgid(program.pid), number)
+    def _was_just_seen(self) -> bool:
+        try:
+            return 0 <= time.time() - self._seen_file.stat().st_mtime < GROUP_SECONDS
+        except OSError:
+            return False
+
+    def _note(self, members: list[psutil.Process]) -> None:
+        """Records the members before a signal, since some are known only by the program's group."""
+        noted = []
         for each in members:
-            with contextlib.suppress(psutil.Error, ProcessLookupError):
+            with contextlib.suppress(psutil.Error):
                 noted.append(_identity(each))
-                if os.getpgid(each.pid) != group:
-                    each.send_signal(number)
         with contextlib.suppress(OSError):  # a full disk must not keep a node from going
             self._noted_file.parent.mkdir(mode=0o700, exist_ok=True)
             self._noted_file.write_text("\n".join(noted))
@@ -155,6 +187,12 @@ class Slot:
         )
         command.chmod(0o700)
         return command.parent
+
+
+def require_installed(command: list[str]) -> None:
+    """Raises ``ActionFailed`` if the command could not be started."""
+    if command[0] != AGENT_COMMAND and not shutil.which(command[0]):
+        raise ActionFailed("The program is not installed on the engine's machine.")
 
 
 def _read(path: Path) -> str:
