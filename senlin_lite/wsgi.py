@@ -19,8 +19,9 @@ def _build() -> WSGIApplication:
 
     files = [path for path in os.environ.get("SENLIN_LITE_CONFIG", "").split(":") if path]
     conf = configuration.load(concurrency.or_default(files))
-    built = app.build(startup.open_catalog(conf, "api"), Bus(conf))
+    built, pulse = app.build(startup.open_catalog(conf, "api"), Bus(conf))
     logs.tell_remarks(conf)
+    pulse.start()
     return built
 
 

@@ -32,7 +32,9 @@ from senlin_lite.api import (
     versions,
 )
 from senlin_lite.api.agents.answers import Answers
+from senlin_lite.api.agents.fetches import Fetches
 from senlin_lite.api.agents.polls import Watcher
+from senlin_lite.api.agents.pulse import Pulse
 from senlin_lite.api.context import Request, Services
 from senlin_lite.api.deferred import Headers, Response
 from senlin_lite.api.framework import pecan
@@ -57,21 +59,25 @@ REFUSALS: dict[int, errors.Error] = {
 }
 
 
-def build(catalog: Catalog, transport: Transport) -> WSGIApplication:
-    """Builds the whole WSGI application, which reaches engines through ``transport``."""
+def build(catalog: Catalog, transport: Transport) -> tuple[WSGIApplication, Pulse]:
+    """Builds the whole WSGI application, which reaches engines through ``transport``.
+
+    The caller starts the pulse when the application is served. No hook times out without one.
+    """
     conf = catalog.conf
     engine = EngineClient(conf, transport, catalog.database)
+    pulse = Pulse(conf, catalog.database, transport)
     services = Services(
         conf,
         catalog,
         engine,
         authorization.Rules(conf, rules.defaults()),
-        Watcher(conf, catalog.database),
-        Answers(conf, catalog.database, engine),
+        Watcher(conf, catalog.database, Fetches(catalog.database, engine)),
+        Answers(conf, catalog.database, engine, pulse.unread),
     )
     app = Application(Root(services))
     metrics.expect(metrics.REQUESTS, ((r.method, r.path, r.status) for r in routing.table()))
-    return middleware.wrap(conf, Front(app, auth.guard(conf, app), conf))
+    return middleware.wrap(conf, Front(app, auth.guard(conf, app), conf)), pulse
 
 
 class Application(pecan.core.ExplicitPecan):  # type: ignore[misc]

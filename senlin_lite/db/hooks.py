@@ -5,7 +5,7 @@ from collections.abc import Collection
 import orjson
 import sqlalchemy as sa
 
-from senlin_lite.db.tables.core import actions, nodes
+from senlin_lite.db.tables.core import actions, nodes, outbox
 from senlin_lite.db.unit import Reader, among, chunks, select
 from senlin_lite.model.hook import Hook
 from senlin_lite.model.records import Action
@@ -22,6 +22,32 @@ _TOKENS = [
     sa.select(column, sa.func.min(actions.c.id)).where(among(column), _WAITING).group_by(column)
     for column in (actions.c.cluster_id, actions.c.target)
 ]
+_NEXT_WAKE = (
+    sa.select(actions.c.wake_at)
+    .where(
+        actions.c.wake_at > sa.bindparam("after"),
+        actions.c.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION,
+    )
+    .order_by(actions.c.wake_at)
+    .limit(1)
+)
+
+
+def next_wake(db: Reader, after: float) -> float | None:
+    """Gives the first time after this one at which an engine looks at a hook's deadline."""
+    return db.execute(_NEXT_WAKE, {"after": after}).scalar()
+
+
+def with_undelivered_messages(db: Reader, cluster_id: str) -> list[Action]:
+    """Gives the cluster's actions that wait on a hook whose message has not been delivered."""
+    undelivered = sa.exists().where(
+        outbox.c.subject == actions.c.target,
+        outbox.c.action_id == actions.c.id,
+        outbox.c.state != "DELIVERED",
+    )
+    return db.records(
+        Action, select(Action).where(actions.c.cluster_id == cluster_id, _WAITING, undelivered)
+    )
 
 
 def waiting_in(db: Reader, cluster_id: str, limit: int, after: float = 0) -> list[Action]:

@@ -23,6 +23,22 @@ _EARLIEST = (
     .order_by(outbox.c.due_at)
     .limit(1)
 )
+_DELIVERED = sa.select(outbox.c.action_id, outbox.c.delivered_at).where(
+    among(outbox.c.id), outbox.c.delivered_at.is_not(None)
+)
+_UNDELIVERED = sa.select(outbox.c.id, outbox.c.cluster_id).where(
+    among(outbox.c.id), outbox.c.state != "DELIVERED"
+)
+
+
+def delivery_times(db: Reader, ids: Collection[str]) -> dict[str, float]:
+    """Gives when each of these messages was delivered, if it was, by the id of its action."""
+    return {key: at for key, (at,) in db.grouped(_DELIVERED, ids).items()}
+
+
+def undelivered(db: Reader, ids: Collection[str]) -> dict[str, str]:
+    """Gives the id of the cluster for each of these messages that has not been delivered."""
+    return {key: cluster_id for key, (cluster_id,) in db.grouped(_UNDELIVERED, ids).items()}
 
 
 def lock_due(

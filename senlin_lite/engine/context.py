@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from senlin_lite.engine.busy import Busy
 from senlin_lite.model.records import new_id
 from senlin_lite.model.times import Clock
 from senlin_lite.plugin.catalog import Catalog
@@ -27,3 +28,4 @@ class EngineContext:
     observer: "Observer"
     batch: int  # the most child actions that one transaction starts, cancels or hurries
     engine_id: str = field(default_factory=new_id)
+    busy: Busy = field(default_factory=Busy)

@@ -10,6 +10,7 @@ import orjson
 
 from senlin_lite import metrics
 from senlin_lite.cloud.errors import translated
+from senlin_lite.db import hooks as stored_hooks
 from senlin_lite.db import locks, outbox
 from senlin_lite.db.unit import Unit
 from senlin_lite.engine.actions import hooks
@@ -18,9 +19,11 @@ from senlin_lite.engine.claims import Claims
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import Loop, Threads
 from senlin_lite.engine.txn import Transact, Txn
+from senlin_lite.model import hook_clock
 from senlin_lite.model.errors import Error, RateLimited, printable, unexpected
+from senlin_lite.model.hook import Hook, message_id
 from senlin_lite.model.records import Action, Message
-from senlin_lite.model.times import backoff
+from senlin_lite.model.times import backoff, iso
 
 LOG = logging.getLogger(__name__)
 
@@ -31,6 +34,8 @@ TURN_SECONDS = 0.05  # how soon to look again whether an earlier message has gon
 LAST_TRY_SECONDS = 0.5  # before the deadline, in case the target is back by then
 # A message spends at most this share of its time waiting for the retry of an earlier one.
 WAIT_BEHIND = 0.1
+# A try that is over within this time counts from its start, as its message's deadline does.
+QUICK_SECONDS = 1
 
 NO_CLUSTER = "the outbox"
 
@@ -40,6 +45,14 @@ class Attempt:
     message: Message  # as it was claimed
     began: float | None = None  # None if the claim had run out by its turn
     failure: str | None = None
+    ended: float = 0
+
+    @property
+    def at(self) -> float:
+        """Gives the time from which the hook's timeout counts."""
+        assert self.began
+        is_slow = not self.failure and self.ended > self.began + QUICK_SECONDS
+        return self.ended if is_slow else self.began
 
 
 @dataclass(frozen=True)
@@ -93,8 +106,13 @@ class Outbox:
             earliest = outbox.earliest(db, *full)
         if earliest is None or earliest > now:
             return earliest
-        claimed = self._catalog.database.write(lambda db: self._claim(db, now, *full))
-        self._dispatch(claimed, now)
+
+        def claim(db: Unit) -> tuple[list[Message], dict[str, Hook]]:
+            claimed = self._claim(db, now, *full)
+            return claimed, _waiting_hooks(db, claimed)
+
+        claimed, waiting = self._catalog.database.write(claim)
+        self._dispatch(claimed, waiting, now)
         return now if claimed else now + TURN_SECONDS
 
     def _full(self) -> tuple[list[str], list[str]]:
@@ -113,7 +131,9 @@ class Outbox:
         sooner: dict[str, float] = {}  # the earlier messages that are in another's way
         for message in due:
             first = turn[message.id]
-            if paused_until := self._held_until(message, now):
+            # A hook must learn that the delay is its target's, so its first try fails at once.
+            is_news = message.action_id and not message.last_error
+            if not is_news and (paused_until := self._held_until(message, now)):
                 message.due_at = paused_until
             elif first.id == message.id:
                 message.owner, message.due_at = self.claims.owner, until
@@ -135,7 +155,7 @@ class Outbox:
         until = min(pause.until, message.expires_at - LAST_TRY_SECONDS) if pause else 0
         return until if until > now else 0
 
-    def _dispatch(self, claimed: list[Message], now: float) -> None:
+    def _dispatch(self, claimed: list[Message], waiting: dict[str, Hook], now: float) -> None:
         by_lane = defaultdict(list)
         for message in claimed:
             self.claims.hold(message.id, message.due_at or 0, message.attempts)
@@ -148,12 +168,18 @@ class Outbox:
             size = getattr(self._catalog.carriers.get(messages[0].type), "batch_size", BATCH)
             for start in range(0, len(messages), size):
                 in_burst = start + size * THREADS_PER_LANE < len(messages)
-                lane.senders.submit(self._deliver, lane, messages[start : start + size], in_burst)
+                batch = messages[start : start + size]
+                lane.senders.submit(self._deliver, lane, batch, waiting, in_burst)
 
-    def _deliver(self, lane: Lane, batch: list[Message], in_burst: bool) -> None:
+    def _deliver(
+        self, lane: Lane, batch: list[Message], waiting: dict[str, Hook], in_burst: bool
+    ) -> None:
         # After a stall, another engine may have sent the message, and the one that follows it.
         held = {each.id: each for each in batch if self.claims.holds(each.id, each.attempts)}
         began, failure = self._clock(), None
+        for each in batch:
+            if hook := waiting.get(each.id):
+                each.body["deadline"] = iso(hook_clock.deadline_if_told(hook, began))
         # Behind a target that hangs, one last try after their deadlines does for all retries.
         if all(each.last_error and each.expires_at <= lane.failed_at for each in held.values()):
             failure = next((each.last_error for each in held.values()), None)
@@ -161,7 +187,10 @@ class Outbox:
             failure = self._pauses.get(_target(batch[0]), Pause(0, "It asked for a pause.")).reason
         elif failure := self._post([*held.values()]):
             lane.failed_at = began
-        self._done.extend(Attempt(m, began, failure) if m.id in held else Attempt(m) for m in batch)
+        ended = self._clock()
+        self._done.extend(
+            Attempt(m, began, failure, ended) if m.id in held else Attempt(m) for m in batch
+        )
         # In a burst, recording each success at once would slow the sending down.
         if failure or not in_burst or began > lane.reported_at + TURN_SECONDS * 4:
             lane.reported_at = began
@@ -211,8 +240,8 @@ class Outbox:
                 message, ours = stored.get(attempt.message.id), attempt.message.attempts
                 if attempt.began and message and message.owner and message.attempts == ours:
                     if action := waits.get(message.action_id or ""):
-                        hooks.note_delivery(tx, action, message, attempt.failure)
-                    outcome = _settle(message, attempt.began, attempt.failure, tx.now)
+                        hooks.note_delivery(tx, action, message, attempt.failure, attempt.at)
+                    outcome = _settle(tx, message, attempt)
                     if message.due_at:
                         message.due_at = max(message.due_at, self._held_until(message, tx.now))
                     if action and outcome == "given_up":
@@ -233,13 +262,26 @@ def _target(message: Message) -> bytes:
     return orjson.dumps([message.project, message.type, message.params])
 
 
-def _settle(message: Message, began: float, failure: str | None, now: float) -> str:
+def _waiting_hooks(db: Unit, messages: list[Message]) -> dict[str, Hook]:
+    """Gives the hooks that wait behind these messages, by the id of the message."""
+    found = stored_hooks.with_clusters(db, {each.action_id for each in messages if each.action_id})
+    return {
+        message_id(token, hook["transition"]): hook
+        for token, (hook, _) in found.items()
+        if hook["result"] is None
+    }
+
+
+def _settle(tx: Txn, message: Message, attempt: Attempt) -> str:
     """Schedules a message's next try, or ends it after a try that began past its deadline."""
-    if not message.last_error and began >= message.expires_at:  # we were late, not the target
-        message.expires_at = now + hooks.NOTICE_SECONDS
+    now, began, failure = tx.now, attempt.began or 0, attempt.failure
+    is_last = failure and began >= message.expires_at
+    if is_last and (not message.last_error or tx.outages.last_end >= message.expires_at):
+        message.expires_at = now + hooks.NOTICE_SECONDS  # we were late, not the target
     message.owner, message.last_error = None, failure
     if failure is None:
         message.state, message.due_at = "DELIVERED", None
+        message.delivered_at = attempt.at
         if not message.action_id:  # no hook shows how it fared, so it can go
             message.expires_at = now
         return "delivered"

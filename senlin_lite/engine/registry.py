@@ -55,6 +55,7 @@ REQUEST_MODULES = (
     "requests.operations",
     "requests.ownership",
     "requests.ping",
+    "requests.pulse",
     "requests.receivers",
     "requests.recovery",
     "requests.rollouts",

@@ -6,10 +6,11 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 from senlin_lite import metrics
 from senlin_lite.db import actions, locks
-from senlin_lite.engine import effects, machine
+from senlin_lite.engine import deadlines, effects, machine
 from senlin_lite.engine.backoff import Backoff
 from senlin_lite.engine.claims import Claims
 from senlin_lite.engine.context import EngineContext
@@ -18,6 +19,7 @@ from senlin_lite.engine.loop import Loop
 from senlin_lite.engine.txn import Transact, Txn
 from senlin_lite.engine.workers import Workers
 from senlin_lite.model.errors import Error, ServiceUnavailable, unexpected
+from senlin_lite.model.outages import INTERRUPTED_GAP_SECONDS
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.status import ActionStatus
 
@@ -31,6 +33,8 @@ BATCH = 1000  # the most actions that one tick wakes or claims
 CANCELLED_SECONDS = 0.5  # how often to look whether the jobs that wait are still wanted
 # How often, and how long each time, to wait for more jobs to end before recording them.
 GATHER_LOOKS, GATHER_SECONDS = 10, 0.003
+LAST_CALL_SECONDS = 30  # for an effect whose timeout fell in an outage
+LOOK_AGAIN_SECONDS = 1  # at the least, for a call whose clock has stood still
 
 
 class Runner:
@@ -47,6 +51,8 @@ class Runner:
         self._done: deque[Job] = deque()
         self._backoff = Backoff(context)
         self._looked_at = self._monotonic()
+        # When to look again at each call whose time an outage has put off.
+        self._reprieves: WeakKeyDictionary[Job, float] = WeakKeyDictionary()
 
     def tick(self) -> float | None:
         """Does all that is due, and gives the time at which something is due next."""
@@ -107,12 +113,17 @@ class Runner:
         return max(0, room - len(self._claimed))
 
     def _wake(self, tx: Txn, found: list[Action]) -> None:
-        for action in found:
-            if action.wake_at is None or action.wake_at > tx.now:
-                continue  # another engine was first
-            tx.after_commit(metrics.LATENESS.observe, tx.now - action.wake_at)
+        # For the others, another engine was first.
+        due = [each for each in found if each.wake_at is not None and each.wake_at <= tx.now]
+        late = {each.id: tx.now - (each.wake_at or 0) for each in due}
+        later = deadlines.put_off(tx, due)
+        for action in (each for each in due if each.id not in later):
+            tx.after_commit(metrics.LATENESS.observe, late[action.id])
             if action.work_at is None or action.state.call_abandoned:
                 machine.resume(tx, action)
+            elif tx.outages.last_end >= tx.now - late[action.id] and not action.state.deadline:
+                # Its time ran out in an outage. ``effects.prepare`` takes this for the time left.
+                action.wake_at = max(action.work_at, tx.now) + LAST_CALL_SECONDS
             else:
                 effects.time_out(tx, action)
 
@@ -153,19 +164,32 @@ class Runner:
         """
         now = self._monotonic()
         running = [job for job in self.workers.running() if not job.timed_out]
-        overdue = {job.action.id: job for job in running if job.began + job.time_left <= now}
+        overdue = {job.action.id: job for job in running if self._time_up(job) <= now}
 
         def time_out(tx: Txn, found: list[Action]) -> None:
             for action in found:
-                if self._is_ours(action, overdue[action.id]) and not action.state.call_abandoned:
+                job = overdue[action.id]
+                if not self._is_ours(action, job) or action.state.call_abandoned:
+                    continue
+                left = job.time_left - self._uptime_of(tx, job)
+                if left > 0.01 and not action.state.deadline:
+                    self._reprieves[job] = now + max(left, LOOK_AGAIN_SECONDS)
+                else:
                     effects.time_out(tx, action)
 
         for scope in _by_scope([job.action for job in overdue.values()]):
             if self._in_scope(scope, time_out):
-                for action in scope:
-                    overdue[action.id].timed_out = True
-        left = (job.began + job.time_left - now for job in running)
+                for job in (overdue[action.id] for action in scope):
+                    job.timed_out = self._time_up(job) <= now
+        left = (self._time_up(job) - now for job in running)
         return [self._clock() + seconds for seconds in left if seconds > 0]
+
+    def _time_up(self, job: Job) -> float:
+        return self._reprieves.get(job, job.began + job.time_left)
+
+    def _uptime_of(self, tx: Txn, job: Job) -> float:
+        """Gives the seconds since a call began, without those of outages."""
+        return tx.outages.uptime(tx.now - (self._monotonic() - job.began), tx.now)
 
     def _end(self, job: Job) -> None:
         self._done.append(job)
@@ -190,6 +214,8 @@ class Runner:
         def record(tx: Txn, found: list[Action]) -> None:
             for action in found:
                 if (job := jobs.get((action.id, action.claims))) and self._is_ours(action, job):
+                    if job.took > INTERRUPTED_GAP_SECONDS:
+                        job.took = min(job.took, self._uptime_of(tx, job))
                     effects.record(tx, action, job)
 
         try:

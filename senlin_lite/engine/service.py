@@ -18,6 +18,7 @@ from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import Loop, LoopName, Threads
 from senlin_lite.engine.observer import Observer
 from senlin_lite.engine.outbox import Outbox
+from senlin_lite.engine.requests.pulse import pulse
 from senlin_lite.engine.runner import BATCH, Runner
 from senlin_lite.engine.txn import BatchesPending, Txn
 from senlin_lite.model.errors import BehindBatches, Error, ResourceInUse, ServiceUnavailable
@@ -103,11 +104,12 @@ class Engine:
             return reply
 
         def confirm(tx: Txn, reply: Any) -> None:
-            receipts.put(tx.db, key, reply, tx.now + receipts.KEEP_SECONDS)
+            if name != pulse.name:  # which is harmless to repeat, and comes every second
+                receipts.put(tx.db, key, reply, tx.now + receipts.KEEP_SECONDS)
             self._check(deadline)
 
         try:
-            with logs.about(caller):
+            with logs.about(caller), self._context.busy.serving():
                 return quotas.transact_with_limits(self._context.catalog, self.transact, answer)
         except DBReferenceError as error:
             raise ResourceInUse(
@@ -143,6 +145,7 @@ class Engine:
             return result, tx
 
         result, tx = self._database.write(whole, tries)
+        self._context.busy.note_commit(self._clock())
         for call in tx.on_commit:
             call()
         for name in tx.to_wake:

@@ -5,12 +5,12 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar, TypeVarTuple
 
-from senlin_lite.db import clusters, locks
+from senlin_lite.db import clusters, locks, pulses
 from senlin_lite.db.unit import Unit
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import LoopName
 from senlin_lite.model.errors import ActionConflict, InvalidSpec, ResourceNotFound
-from senlin_lite.model.outages import Outages
+from senlin_lite.model.outages import Hearing, Outages
 from senlin_lite.model.records import (
     Action,
     Binding,
@@ -60,6 +60,8 @@ class Txn:
         self.asked_by: str | None = None  # for the reasons of new actions, if not their caller
         self._cluster: Cluster | None = None
         self._attached: list[Attached] | None = None
+        self._hearing: Hearing | None = None
+        self._outages: Outages | None = None
         self._ticks, self._marks = 0, (0, 0, 0)
 
     @property
@@ -86,7 +88,16 @@ class Txn:
     @property
     def outages(self) -> Outages:
         """Gives the times in which the service could not hear its nodes."""
-        return Outages()
+        if not self._outages:
+            self._outages = self.hearing.outages(self.now, self.context.busy.span)
+        return self._outages
+
+    @property
+    def hearing(self) -> Hearing:
+        """Gives what the APIs' pulses say."""
+        if not self._hearing:
+            self._hearing = pulses.hearing(self.db, self.now)
+        return self._hearing
 
     def begin_step(self, action: Action) -> None:
         """Notes how things stand before a step of this action, so that it can be undone."""
@@ -119,6 +130,7 @@ class Txn:
         else:
             locks.lock(self.db, Node, node_id)
         self.now = self._clock()  # the lock may have taken a while
+        self._hearing = self._outages = None
         if catch_up and self.batching_id:
             raise BatchesPending(self.cluster.id)
 

@@ -62,13 +62,12 @@ class Hook(HookSettings):
     ending: str | None  # completes the sentence "The hook ..."
     reason: NotRequired[str]  # for a maintenance
     consented: NotRequired[list[str]]  # the consumers that have answered CONTINUE
-
-
-def extended_deadline(hook: Hook, now: float, timeout: int | None) -> float:
-    """Gives the deadline after a heartbeat: never earlier, and never beyond ``max_timeout``."""
-    wanted = now + (hook["timeout"] if timeout is None else timeout)
-    limit = min(hook["started_at"] + hook["max_timeout"], hook["latest"] or wanted)
-    return max(hook["deadline"], min(wanted, limit))
+    # The rest is ``model.hook_clock``'s.
+    first_timeout: NotRequired[int]  # if the node has less than ``timeout`` without a heartbeat
+    untold: NotRequired[bool]  # its timeout has not begun
+    refused: NotRequired[bool]  # it is untold, and its target is to blame
+    limit: NotRequired[float]  # the end of ``max_timeout``, if that has moved
+    credited: NotRequired[float]  # the outages until then are in ``deadline`` and ``limit``
 
 
 def message_id(token: str, transition: str) -> str:

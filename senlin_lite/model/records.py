@@ -263,6 +263,7 @@ class Message(Record):
     state: str = "PENDING"
     attempts: int = 0
     last_error: str | None = None
+    delivered_at: float | None = None
     owner: str | None = None
 
 

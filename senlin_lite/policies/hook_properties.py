@@ -31,6 +31,12 @@ EXTENSIONS = {
     ),
     "metadata": Map("Passed on in each message; at most 4 KiB.", default={}),
 }
+FOR_LAUNCH = {
+    "default_result": String(
+        "The result at the deadline. By default ABANDON, so a launch that times out has failed.",
+        allowed=(Result.CONTINUE, Result.ABANDON),
+    ),
+}
 FOR_MAINTENANCE = {
     "maintenance": Boolean(
         "Also ask before an update, a requested recovery or an operation disrupts a node.",
@@ -45,7 +51,7 @@ FOR_MAINTENANCE = {
 
 
 def schema(
-    catalog: Catalog, *, extended: bool, maintenance: bool = False, required: bool = False
+    catalog: Catalog, *, extended: bool, maintenance: bool = False, launch: bool = False
 ) -> Map:
     """Builds the schema of ``hooks``, from the hook types that the catalog has."""
     offered = [name for name, kind in catalog.hooks.items() if extended or kind.sends]
@@ -68,10 +74,11 @@ def schema(
     }
     return Map(
         "A lifecycle hook: announce each node, and wait for its application.",
-        default=None if required else {},
-        required=required,
+        default=None if launch else {},
+        required=launch,
         children=children
         | (EXTENSIONS if extended else {})
+        | (FOR_LAUNCH if launch else {})
         | (FOR_MAINTENANCE if maintenance else {}),
     )
 
@@ -103,13 +110,13 @@ def validate(hooks: Json, catalog: Catalog) -> None:
             f"'hooks.timeout' ({hooks['timeout']}) must not be above 'hooks.max_timeout' "
             f"({hooks['max_timeout']})."
         )
-    if not hooks["timeout"] and hooks["default_result"] == Result.ABANDON:
+    if not hooks["timeout"] and hooks.get("default_result") == Result.ABANDON:
         raise InvalidSpec("With 'hooks.default_result' ABANDON, 'hooks.timeout' must be above 0.")
     if len(json.dumps(hooks["metadata"])) > MAX_METADATA_BYTES:
         raise InvalidSpec(f"'hooks.metadata' must be at most {MAX_METADATA_BYTES} bytes as JSON.")
 
 
-def settings(hooks: Json) -> HookSettings | None:
+def settings(hooks: Json, default_result: Result = Result.CONTINUE) -> HookSettings | None:
     """Turns ``hooks`` into the engine's ``HookSettings``, or gives None if it is empty."""
     if not hooks:
         return None
@@ -118,7 +125,7 @@ def settings(hooks: Json) -> HookSettings | None:
         params=hooks["params"],
         timeout=hooks["timeout"],
         max_timeout=max(hooks["timeout"], int(hooks.get("max_timeout", DEFAULT_MAX_TIMEOUT))),
-        default_result=hooks.get("default_result", Result.CONTINUE),
+        default_result=hooks.get("default_result") or default_result,
         metadata=hooks.get("metadata", {}),
         extended="max_timeout" in hooks,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from senlin_lite.model.hook import Result
 from senlin_lite.plugin import Catalog, HookSettings, PolicyType, Property, Version
 from senlin_lite.policies import hook_properties
 
@@ -14,10 +15,10 @@ class Launch(PolicyType):
 
     @classmethod
     def schema(cls, version: str, catalog: Catalog) -> Mapping[str, Property]:
-        return {"hooks": hook_properties.schema(catalog, extended=True, required=True)}
+        return {"hooks": hook_properties.schema(catalog, extended=True, launch=True)}
 
     def validate(self) -> None:
         hook_properties.validate(self.properties["hooks"], self.catalog)
 
     def launch_hook(self) -> HookSettings | None:
-        return hook_properties.settings(self.properties["hooks"])
+        return hook_properties.settings(self.properties["hooks"], Result.ABANDON)

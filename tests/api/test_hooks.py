@@ -207,7 +207,7 @@ def test_a_failing_webhook_is_retried_with_the_same_message(api, sink):
 
     (message,) = sink.await_messages(1)
     assert len(sink.calls) > 1
-    assert all(call.json == message for call in sink.calls)
+    assert all(call.json | {"deadline": message["deadline"]} == message for call in sink.calls)
     until(lambda: "500" not in api.action(child["id"])["status_reason"])
     assert api.action(child["id"])["status"] == WAITING_ON_HOOK
 

@@ -51,7 +51,7 @@ def test_the_wait_locks_nothing_and_the_node_counts(api, launching, sink):
 
 
 def test_the_wait_is_outside_the_clusters_timeout(api, launching):
-    cluster = launching(fields={"timeout": 2}, timeout=3)
+    cluster = launching(fields={"timeout": 2}, timeout=3, default_result="CONTINUE")
 
     ended = api.run(cluster, "scale_out")
 
@@ -71,13 +71,21 @@ def test_abandon_destroys_the_node_and_fails_its_action(api, launching, sink):
     assert api.state(cluster) == ("ACTIVE", 1, 1)
 
 
-def test_a_single_node_that_never_reports_is_abandoned_by_default_result(api, launching):
-    cluster = launching(timeout=1, default_result="ABANDON")
+def test_a_single_node_that_never_reports_has_failed(api, launching):
+    cluster = launching(timeout=1)
     body = {"node": {"name": "n", "profile_id": api.profile(), "cluster_id": cluster}}
 
     api.wait(action_id(api.call("POST", "nodes", body)), "FAILED")
 
     assert api.state(cluster) == ("ACTIVE", 0, 0)
+
+
+def test_a_launch_with_a_timeout_of_0_is_announced_and_does_not_wait(api, launching, sink):
+    cluster = launching(timeout=0)
+
+    api.run(cluster, "scale_out")
+
+    assert sink.await_messages(1)[0]["node_id"] == api.node_ids(cluster)[0]
 
 
 def test_a_launching_node_is_elected_first_with_no_termination_hook(api, launching, sink):

@@ -85,6 +85,23 @@ class Scene:
         self.settle()
         look()
 
+    def outage(self, seconds, *, engine_runs=False):
+        """Lets time pass in which no API is heard, as a jump of ``now`` alone does not.
+
+        The whole service is frozen, or else only the APIs are down.
+        """
+        self.pulse()
+        if engine_runs:
+            self.run_for(seconds)
+        else:
+            self.now += seconds
+        self.pulse(interrupted=True)
+        self.catalog.database.write(lambda db: db.execute(metadata.tables["pulses"].delete()))
+
+    def pulse(self, api="api", unread=None, interrupted=False):
+        """Plays an API. From the first pulse on, a gap between two is an outage."""
+        self.ask("pulse", api=api, sent_at=self.now, unread=unread or {}, interrupted=interrupted)
+
     # Requests.
 
     def ask(self, request, caller=CALLER, /, **args):

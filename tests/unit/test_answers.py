@@ -5,6 +5,7 @@ import time
 
 from senlin_lite import rpc
 from senlin_lite.api.agents import answers
+from senlin_lite.api.agents.unread import Unread
 from senlin_lite.model.records import Caller
 from tests.support.rig import open_catalog
 from tests.support.scene import Scene
@@ -31,7 +32,8 @@ def test_the_hook_that_would_time_out_first_is_answered_first(tmp_path, monkeypa
             return super().send(payload, timeout)
 
     conf, database = s.catalog.conf, s.catalog.database
-    queue = answers.Answers(conf, database, rpc.EngineClient(conf, BusyEngine(s.engine), database))
+    engine = rpc.EngineClient(conf, BusyEngine(s.engine), database)
+    queue = answers.Answers(conf, database, engine, Unread())
 
     def complete(token, key):
         caller = Caller(user="", project="")

@@ -99,6 +99,7 @@ def test_a_completion_after_the_deadline_loses_even_if_no_engine_noticed(rig, si
     rig.settle()
     rig.attach(cluster, "deletion", "1.1", hooks=sink.hook(timeout=10))
     rig.call(scale(cluster, Kind.CLUSTER_SCALE_IN))
+    rig.settle()
     (child,) = [action for action in rig.all(Action) if action.hook]
 
     rig.now += 10

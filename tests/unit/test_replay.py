@@ -20,7 +20,7 @@ def test_the_engine_boots_drains_and_reclaims_as_the_replay_does(s):
 
     s.create(1, min_size=1)
     # A moment less, so that a wait is over when the policy looks, as it is in the replay.
-    s.attach("launch", hooks=mail(timeout=replay.BOOT_SECONDS - 1))
+    s.attach("launch", hooks=mail(timeout=replay.BOOT_SECONDS - 1, default_result="CONTINUE"))
     hooks = mail(timeout=replay.DRAIN_SECONDS - 1)
     s.attach("deletion", "1.3", reclaim=True, criteria="YOUNGEST_FIRST", hooks=hooks)
     for step, load in enumerate(demand):

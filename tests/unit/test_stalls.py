@@ -154,7 +154,7 @@ def test_a_message_that_is_first_tried_after_its_deadline_is_tried_again(rig, si
 def test_one_failed_try_after_their_deadline_does_for_all_messages_of_a_target(rig, sink):
     cluster, sink.status = rig.cluster(5), 503
     rig.settle()
-    rig.attach(cluster, "deletion", "1.2", hooks=sink.hook(3))
+    rig.attach(cluster, "deletion", "1.1", hooks=sink.hook(3))
     rig.call(scaling.scale(cluster_id=cluster, kind=Kind.CLUSTER_SCALE_IN, inputs={"count": 5}))
     rig.settle()
 

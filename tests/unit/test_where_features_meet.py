@@ -62,7 +62,7 @@ def test_a_short_hook_does_not_wait_out_the_backoff_of_an_earlier_message(s):
 def test_a_hook_that_times_out_unheard_says_so(s):
     s.create(2)
     s.world.dead_targets.add("home")
-    drains(s)
+    drains(s, mail(max_timeout=20))
     removal = s.scale(-1)
 
     s.run_for(25)

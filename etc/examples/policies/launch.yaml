@@ -5,4 +5,3 @@ properties:
   hooks:
     type: none
     timeout: 600
-    default_result: ABANDON

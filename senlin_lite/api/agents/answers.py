@@ -12,6 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from senlin_lite.api.agents.replies import invalid_url, key_fits, settle
+from senlin_lite.api.agents.unread import Arrival, Unread
 from senlin_lite.api.reply import Reply
 from senlin_lite.api.views import hooks as views
 from senlin_lite.conf import Conf
@@ -38,13 +39,17 @@ class Answer:
     caller: Caller
     deadline: float = 0  # of its hook, once that has been looked up
     arrived_at: float = field(default_factory=time.monotonic)
+    arrival: Arrival = field(default_factory=Arrival)
     future: Future[Reply] = field(default_factory=Future)
 
 
 class Answers:
     """Has a queue for each cluster. The queues take turns on a few threads, a batch at a time."""
 
-    def __init__(self, conf: Conf, database: Database, engine: EngineClient) -> None:
+    def __init__(
+        self, conf: Conf, database: Database, engine: EngineClient, unread: Unread
+    ) -> None:
+        self.unread = unread
         self._database, self._engine, self._patience = database, engine, conf.api.engine_timeout
         self._queues: dict[str, list[Answer]] = {}  # of those that have a turn coming
         self._mutex = threading.Lock()
@@ -54,6 +59,9 @@ class Answers:
     def take(self, answer: Answer) -> Future[Reply]:
         """Gives the future of the reply. The answer counts even if its client leaves."""
         answer.future.set_running_or_notify_cancel()
+        arrival = answer.arrival
+        self.unread.add(arrival)
+        answer.future.add_done_callback(lambda done: self.unread.remove(arrival, done.exception()))
         self._enqueue(UNSORTED, [answer])
         return answer.future
 
@@ -111,6 +119,7 @@ class Answers:
                 settle(each.future, HTTPBadRequest(UNCLEAR))
             else:
                 each.deadline = math.inf if hook["result"] else hook["deadline"]
+                each.arrival.cluster_id = cluster_id
                 by_cluster.setdefault(cluster_id, []).append(each)
         for cluster_id, answers in by_cluster.items():
             self._enqueue(cluster_id, answers)

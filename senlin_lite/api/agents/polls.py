@@ -15,6 +15,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
+from senlin_lite.api.agents.fetches import Fetches
 from senlin_lite.api.agents.replies import invalid_url, key_fits, settle
 from senlin_lite.api.deferred import Host
 from senlin_lite.api.reply import Reply
@@ -63,8 +64,8 @@ class Poll:
 class Watcher:
     """Holds the waiting polls, and answers each when its hook appears, changes or ends."""
 
-    def __init__(self, conf: Conf, database: Database) -> None:
-        self._options, self._database = conf.api, database
+    def __init__(self, conf: Conf, database: Database, fetches: Fetches) -> None:
+        self._options, self._database, self._fetches = conf.api, database, fetches
         self._mutex, self._is_looking = threading.Lock(), False
         self._count = self._crowd = 0  # how many wait; and did, before any was sent away
         self._host: Host | None = None
@@ -191,7 +192,8 @@ class Watcher:
         waiting = {action.target: action for action in hooks.waiting_on_any(db, node_ids)}
         # The URL may have been rotated during the wait.
         urls = hooks.lifecycle_urls(db, {p.subject for p in polls if p.is_new} | waiting.keys())
-        messages = views.messages_of(db, [*waiting.values()])
+        messages = views.messages_of(db, [*waiting.values()], for_nodes=True)
+        fetched = []
         leaving = _told_to_leave(db, polls, waiting) if send_away else ()
         for poll in polls:
             action = waiting.get(poll.subject)
@@ -199,8 +201,11 @@ class Watcher:
                 settle(poll.future, invalid_url())
             else:
                 shown = [views.one(action, messages, poll.api_url)] if action else []
+                if action and action.hook and action.hook.get("untold"):
+                    fetched.append(action)
                 longest = LONGEST_PAUSE_IN_A_DRAIN if poll.subject in leaving else LONGEST_PAUSE
                 settle(poll.future, self._reply(shown, longest if send_away else 0))
+        self._fetches.note(fetched)
 
     def _reply(self, shown: list[Any], longest_pause: int) -> Reply:
         """Gives a poll's reply. Those that are sent away are each told another time to return."""

@@ -39,7 +39,8 @@ def complete_lifecycle(request: Request, identity: str, params: Json) -> str:
     cluster_id, token = _named(request, identity, params)
     strict = request.version >= versions.DRAINING
     answer = {"result": result, "strict": strict, **_consumer(params)}
-    request.engine(lifecycle.complete(cluster_id=cluster_id, token=token, **answer))
+    with request.services.answers.unread.passing_on(cluster_id):
+        request.engine(lifecycle.complete(cluster_id=cluster_id, token=token, **answer))
     return token
 
 
@@ -47,9 +48,9 @@ def complete_lifecycle(request: Request, identity: str, params: Json) -> str:
 def heartbeat_lifecycle(request: Request, identity: str, params: Json) -> str:
     """Move a hook's deadline."""
     cluster_id, token = _named(request, identity, params)
-    request.engine(
-        lifecycle.heartbeat(cluster_id=cluster_id, token=token, timeout=params.get("timeout"))
-    )
+    call = lifecycle.heartbeat(cluster_id=cluster_id, token=token, timeout=params.get("timeout"))
+    with request.services.answers.unread.passing_on(cluster_id):
+        request.engine(call)
     return token
 
 

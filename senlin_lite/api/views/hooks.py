@@ -4,7 +4,9 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from senlin_lite.db import pulses
 from senlin_lite.db.unit import Reader
+from senlin_lite.model import hook_clock
 from senlin_lite.model.fields import (
     ABSENT,
     View,
@@ -109,10 +111,26 @@ def show(db: Reader, actions: Sequence[Action], api_url: str | None) -> list[Jso
     return [one(action, messages, api_url) for action in actions if action.hook]
 
 
-def messages_of(db: Reader, actions: Sequence[Action]) -> dict[str, Message]:
-    """Gives what ``one`` needs to show how the hooks' messages fare."""
+def messages_of(
+    db: Reader, actions: Sequence[Action], *, for_nodes: bool = False
+) -> dict[str, Message]:
+    """Gives what ``one`` needs to show how the hooks' messages fare, and updates their deadlines.
+
+    A reply ``for_nodes`` tells them, so it shows the time that they have from now.
+    """
     sent = (each for each in actions if each.hook and each.hook["type"] != "none")
-    return db.get_many(Message, [_message_id(each) for each in sent])
+    messages = db.get_many(Message, [_message_id(each) for each in sent])
+    if waiting := [(a, a.hook) for a in actions if a.hook and a.hook["result"] is None]:
+        now = time.time()
+        outages = pulses.hearing(db, now).outages(now)
+        for action, hook in waiting:
+            message = messages.get(_message_id(action))
+            hook_clock.catch_up(hook, outages, message.delivered_at if message else None)
+            if for_nodes or (hook_clock.in_our_queue(hook) and hook["deadline"] < now):
+                hook["deadline"] = hook_clock.deadline_if_told(hook, now)
+            else:
+                hook["deadline"] = hook_clock.ends_at(hook)
+    return messages
 
 
 def one(action: Action, messages: dict[str, Message], api_url: str | None) -> Json:

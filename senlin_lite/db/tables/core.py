@@ -156,6 +156,7 @@ outbox = table(
     needed("state", Word),
     needed("attempts", sa.Integer),
     optional("last_error", LongText),
+    optional("delivered_at", Moment),
     optional("owner", Id),
     sa.UniqueConstraint("id"),
     index("due_at"),

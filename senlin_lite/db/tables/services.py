@@ -1,7 +1,9 @@
-"""The engines' heartbeats."""
+"""The engines' heartbeats, the APIs' pulses, and the outages between those."""
 
-from senlin_lite.db.columns import Moment, Name
-from senlin_lite.db.tables.base import key, needed, table
+import sqlalchemy as sa
+
+from senlin_lite.db.columns import Document, Id, Moment, Name, Serial
+from senlin_lite.db.tables.base import index, key, needed, table
 from senlin_lite.model.service import Service
 
 services = table(
@@ -11,4 +13,23 @@ services = table(
     needed("host", Name),
     needed("topic", Name),
     needed("updated_at", Moment),
+)
+
+pulses = table(
+    "pulses",
+    None,
+    sa.Column("id", Serial, primary_key=True),
+    needed("api", Id),
+    needed("sent_at", Moment),
+    needed("heard_at", Moment),
+    needed("unread", Document),
+    index("heard_at"),
+)
+
+outages = table(
+    "outages",
+    None,
+    sa.Column("id", Serial, primary_key=True),
+    needed("began_at", Moment),
+    needed("ended_at", Moment),
 )

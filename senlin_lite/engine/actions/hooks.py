@@ -6,13 +6,15 @@ import math
 import orjson
 
 from senlin_lite import metrics
-from senlin_lite.db import trusts
-from senlin_lite.engine import journal, planners
+from senlin_lite.db import hooks as stored_hooks
+from senlin_lite.db import locks, trusts
+from senlin_lite.engine import journal, planners, policy_checks
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import hook as hook_model
+from senlin_lite.model import hook_clock
 from senlin_lite.model.errors import Forbidden, some
-from senlin_lite.model.hook import EndReason, Hook, HookSettings, Result
+from senlin_lite.model.hook import EndReason, Hook, HookSettings, Result, Transition
 from senlin_lite.model.records import Action, Json, Message, new_key
 from senlin_lite.model.status import ActionStatus
 from senlin_lite.model.times import iso
@@ -54,7 +56,7 @@ def wait(
     latest = action.state.deadline
     first = min(settings["timeout"], AILING_SECONDS) if ailing else settings["timeout"]
     hook = action.hook = Hook(
-        **settings,
+        **settings,  # type: ignore[typeddict-item]  # the clock's keys come later
         transition=transition,
         resource_id=tx.node(action).physical_id,
         sender=user,
@@ -67,6 +69,11 @@ def wait(
         reason=reason,
         consented=[],
     )
+    _aim(tx, action, hook)  # the plan may be older than the policy
+    if first < hook["timeout"]:
+        hook["first_timeout"] = first
+    if first and _sends(tx, hook):
+        hook["untold"] = True
     until = hook["deadline"] if hook["timeout"] else None
     announce(tx, action, transition, until, {"reason": reason} if reason else None)
     planners.tell(tx, action)
@@ -78,6 +85,20 @@ def wait(
     return Wait(hook["deadline"], ActionStatus.WAITING_LIFECYCLE_COMPLETION)
 
 
+def waiting(action: Action) -> Hook | None:
+    """Gives the action's hook, if it waits for an answer."""
+    parked = action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION
+    hook = action.hook if parked and not (action.verdict or action.state.put_off) else None
+    return hook if hook and hook["result"] is None else None
+
+
+def reschedule(action: Action, earlier: str) -> None:
+    """Makes the action follow its hook's deadline. ``earlier`` was its ``waiting_reason``."""
+    assert action.hook
+    action.wake_at = hook_clock.ends_at(action.hook)
+    action.status_reason = action.status_reason.replace(earlier, waiting_reason(action.hook))
+
+
 def end(tx: Txn, action: Action, how: EndReason, result: str, ending: str) -> None:
     """Ends the action's hook. An answer, the deadline and a cancellation race, and the first wins.
 
@@ -85,6 +106,8 @@ def end(tx: Txn, action: Action, how: EndReason, result: str, ending: str) -> No
     """
     if not (hook := action.hook) or hook["result"] is not None:
         return
+    if how == EndReason.TIMED_OUT:
+        hook["deadline"] = hook_clock.ends_at(hook)
     hook["result"], hook["ending"] = result, ending
     if action.state.capacity_taken is None:  # a victim's release or return tells them
         planners.tell(tx, action)
@@ -146,17 +169,15 @@ def post(
     action_id: str | None = None,
 ) -> None:
     """Puts a message for the cluster's hook target in the outbox."""
-    kind = tx.catalog.hooks.get(settings["type"])
-    if kind and not kind.sends:
+    if not _sends(tx, settings):
         return
-    target = [tx.cluster.project, user, settings["type"], settings["params"]]
     tx.send(
         Message(
             id=body["message_id"],
             type=settings["type"],
             params=settings["params"],
             body=body,
-            lane=hashlib.sha256(orjson.dumps(target)).hexdigest(),
+            lane=_lane(tx, settings, user),
             subject=subject,
             project=tx.cluster.project,
             user=user,
@@ -169,16 +190,34 @@ def post(
     )
 
 
-def note_delivery(tx: Txn, action: Action, message: Message, failure: str | None) -> None:
-    """Shows a failed delivery on the hook's action, which goes on waiting all the same."""
-    hook = action.hook
-    assert hook
-    trouble = f"Its message is not delivered: {failure}" if failure else ""
+def note_delivery(
+    tx: Txn, action: Action, message: Message, failure: str | None, at: float
+) -> None:
+    """Takes in a try of a message that has failed, or that has succeeded after a failure."""
+    assert action.hook
     if failure and not message.last_error:
         journal.warn(tx, action, f"The hook's message is not delivered: {failure}")
-    if action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION and not action.state.put_off:
-        action.status_reason = f"{waiting_reason(hook)} {trouble}".strip()
-        message.expires_at = max(message.expires_at, hook["deadline"])  # after a heartbeat
+    if message.id != hook_model.message_id(action.id, action.hook["transition"]):
+        return
+    if not (hook := waiting(action)):
+        if action.hook["timeout"]:  # it is no longer tried until ``max_timeout``
+            message.expires_at = min(message.expires_at, action.hook["deadline"])
+        return
+    hook_clock.catch_up(hook, tx.outages, None if failure else at)
+    if failure:
+        hook_clock.refuse(hook, at)
+    trouble = f"Its message is not delivered: {failure}" if failure else ""
+    action.status_reason = f"{waiting_reason(hook)} {trouble}".strip()
+    action.wake_at = hook_clock.ends_at(hook)
+    message.expires_at = max(message.expires_at, action.wake_at)
+    tx.wake("runner")
+
+
+def send_again(tx: Txn, action: Action, message: Message) -> None:
+    """Puts a waiting hook's locked message back in the outbox. Its timeout begins anew."""
+    assert action.hook
+    action.hook["untold"] = True
+    _requeue(tx, action.hook, message)
 
 
 def note_loss(tx: Txn, action: Action, message: Message) -> None:
@@ -190,8 +229,59 @@ def note_loss(tx: Txn, action: Action, message: Message) -> None:
 def waiting_reason(hook: Hook) -> str:
     silent = [each for each in hook.get("consumers", ()) if each not in hook.get("consented", ())]
     whose = f" by {some(silent)}" if silent else ""
-    return f"Waiting for complete_lifecycle{whose} until {iso(hook['deadline'])}."
+    return f"Waiting for complete_lifecycle{whose} until {iso(hook_clock.ends_at(hook))}."
 
 
 def retarget(tx: Txn) -> None:
     """Sends the locked cluster's undelivered messages to the targets that its policies have now."""
+    moved: dict[str, tuple[Action, Hook]] = {}
+    for action in stored_hooks.with_undelivered_messages(tx.db, tx.cluster.id):
+        if (hook := waiting(action)) and _aim(tx, action, hook):
+            moved[hook_model.message_id(action.id, hook["transition"])] = action, hook
+    for message in locks.lock_many(tx.db, Message, moved).values():
+        action, hook = moved[message.id]
+        hook_clock.catch_up(hook, tx.outages, message.delivered_at)
+        hook.pop("refused", None)
+        if _sends(tx, hook):
+            message.type, message.params = hook["type"], hook["params"]
+            message.user, message.lane = hook["sender"], _lane(tx, hook, hook["sender"])
+            _requeue(tx, hook, message)
+        else:
+            hook_clock.tell(hook, tx.now)
+            tx.db.remove(message)
+        action.status_reason, action.wake_at = waiting_reason(hook), hook_clock.ends_at(hook)
+        tx.wake("runner")
+
+
+def _aim(tx: Txn, action: Action, hook: Hook) -> bool:
+    """Gives a hook the target that its policy has now, and tells whether that is another one."""
+    if hook["transition"] == Transition.LAUNCH:
+        now = policy_checks.launch_hook(tx, skip_broken=True)
+    else:
+        now = policy_checks.removal_terms(tx, skip_broken=True).hook
+    if not now or (now["type"], now["params"]) == (hook["type"], hook["params"]):
+        return False
+    try:
+        hook["sender"] = sender(tx, action.user, now)
+    except Forbidden:
+        return False
+    hook["type"], hook["params"] = now["type"], now["params"]
+    return True
+
+
+def _requeue(tx: Txn, hook: Hook, message: Message) -> None:
+    """Makes a message due. The report of a try that is under way will be ignored."""
+    message.state, message.owner, message.last_error = "PENDING", None, None
+    message.due_at, message.delivered_at = tx.now, None
+    message.expires_at = hook_clock.deadline_if_told(hook, tx.now)
+    tx.wake("outbox")
+
+
+def _sends(tx: Txn, settings: HookSettings) -> bool:
+    kind = tx.catalog.hooks.get(settings["type"])
+    return not kind or kind.sends
+
+
+def _lane(tx: Txn, settings: HookSettings, user: str) -> str:
+    target = [tx.cluster.project, user, settings["type"], settings["params"]]
+    return hashlib.sha256(orjson.dumps(target)).hexdigest()

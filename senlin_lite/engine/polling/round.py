@@ -24,6 +24,7 @@ from senlin_lite.model.errors import (
     unexpected,
 )
 from senlin_lite.model.health import Watch
+from senlin_lite.model.outages import Outages
 from senlin_lite.model.records import Binding, Cluster, Json, Node
 from senlin_lite.model.status import Kind
 from senlin_lite.model.suspension import Process, in_force
@@ -44,6 +45,7 @@ class Round:
     watch: Watch  # a copy from when it was claimed, which gets the poll's ``memo`` and ``slow``
     check_claim: Callable[[], None]
     listen: Callable[[], None]
+    outages: Outages
     next_at: float = field(init=False)
     poll: Poll | None = field(default=None, init=False)  # None if it was put off
 
@@ -102,6 +104,7 @@ class Round:
             members=subject.members,
             suspects=dict(self.watch.suspects),
             clock=self.context.clock,
+            outages=self.outages,
             memo=_copy(self.watch.memo),
             connect=lambda: self.context.catalog.clouds.as_user(cluster.user, cluster.project),
             check_lease=self.check_claim,

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import TypeVar
 
 from senlin_lite.cloud.notifications import Listener
-from senlin_lite.db import locks, watches
+from senlin_lite.db import locks, pulses, watches
 from senlin_lite.db.unit import Unit
 from senlin_lite.engine.claims import Claims
 from senlin_lite.engine.context import EngineContext
@@ -22,6 +22,7 @@ from senlin_lite.engine.polling.round import Round, conclude
 from senlin_lite.engine.txn import Transact, Txn
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.health import Watch
+from senlin_lite.model.outages import Outages
 
 LOG = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -61,12 +62,15 @@ class PollScheduler:
             first = watches.first_due(db, list(self._in_hand), self._rooms(self._lanes()))
         if first is None or first > now:
             return later if first is None else min(later, first)
-        claimed = self._catalog.database.write(lambda db: self._claim(db, now))
+        claimed, hearing = self._catalog.database.write(
+            lambda db: (self._claim(db, now), pulses.hearing(db, now))
+        )
+        outages = hearing.outages(now, self._context.busy.span)
         batch = Batch(self._catalog, claimed, self._context.monotonic())
         for watch in claimed:
             self._claims.hold(watch.id, watch.due_at)
             self._in_hand[watch.id] = watch, batch
-            self._workers.submit(self._work, watch, batch)
+            self._workers.submit(self._work, watch, batch, outages)
         return now if claimed else now + CONTENDED_SECONDS
 
     def _age(self, batch: Batch) -> float:
@@ -98,9 +102,11 @@ class PollScheduler:
             watch.owner, watch.due_at = self._claims.owner, deadline
         return claimed
 
-    def _work(self, watch: Watch, batch: Batch) -> None:
+    def _work(self, watch: Watch, batch: Batch, outages: Outages) -> None:
         check_claim = self._claims.checker(watch.id)
-        this = Round(self._context, self._transact, watch, check_claim, self._listener.start)
+        this = Round(
+            self._context, self._transact, watch, check_claim, self._listener.start, outages
+        )
         try:
             this.run(batch.subject(watch.id))
         except ServiceUnavailable as outage:  # the claim runs out, and the round is done again

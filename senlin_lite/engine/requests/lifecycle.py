@@ -1,11 +1,12 @@
 """Answers to lifecycle hooks."""
 
-from senlin_lite.engine import machine
+from senlin_lite.engine import deadlines, machine
 from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import hook_clock
 from senlin_lite.model.errors import ActionConflict, BadRequest, ResourceNotFound, some
-from senlin_lite.model.hook import EndReason, Result, extended_deadline
+from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import Action, Caller, Json, Node
 from senlin_lite.model.status import ActionStatus
 
@@ -23,14 +24,26 @@ def complete(
 ) -> None:
     """Answers a hook. A repeat is harmless. If ``strict``, a late different answer is an error."""
     tx.lock_scope(cluster_id, "", catch_up=False)
-    _complete(tx, _hooked(tx, cluster_id, token), result, consumer, strict=strict)
+    deadlines.catch_up(tx, [action := _hooked(tx, cluster_id, token)])
+    _complete(tx, action, result, consumer, strict=strict)
 
 
 @request("hook.heartbeat")
 def heartbeat(tx: Txn, caller: Caller, *, cluster_id: str, token: str, timeout: int | None) -> None:
     """Moves a hook's deadline."""
     tx.lock_scope(cluster_id, "", catch_up=False)
-    _extend(tx, _hooked(tx, cluster_id, token), timeout)
+    deadlines.catch_up(tx, [action := _hooked(tx, cluster_id, token)])
+    _extend(tx, action, timeout)
+
+
+@request("hook.fetched")
+def fetched(tx: Txn, caller: Caller, *, cluster_id: str, tokens: list[str]) -> None:
+    """Starts the timeouts of hooks that their agents have fetched."""
+    tx.lock_scope(cluster_id, "", catch_up=False)
+    found = [a for a in tx.db.get_many(Action, tokens).values() if a.cluster_id == cluster_id]
+    deadlines.catch_up(tx, found)
+    for action in found:
+        _note_told(tx, action)
 
 
 @request("hook.answer_all")
@@ -43,6 +56,7 @@ def answer_all(
     tx.db.get_many(
         Node, [found[e["token"]].target for e in answers if "result" in e and e["token"] in found]
     )
+    deadlines.catch_up(tx, [each for each in found.values() if each.cluster_id == cluster_id])
     refusals: list[tuple[str, str] | None] = []
     for each in answers:
         try:
@@ -67,6 +81,8 @@ def _complete(tx: Txn, action: Action, result: str, consumer: str, *, strict: bo
             )
             hooks.end(tx, action, EndReason.COMPLETED, result, f"was completed with {result}{by}")
             machine.resume(tx, action)
+        else:
+            _note_told(tx, action)
     elif strict and action.hook and action.hook["result"] != result:
         raise _too_late(action)
 
@@ -76,9 +92,19 @@ def _extend(tx: Txn, action: Action, timeout: int | None) -> None:
         return
     if not _waits(tx, action):
         raise _too_late(action)
+    _note_told(tx, action)
     earlier = hooks.waiting_reason(hook)
-    action.wake_at = hook["deadline"] = extended_deadline(hook, tx.now, timeout)
-    action.status_reason = action.status_reason.replace(earlier, hooks.waiting_reason(hook))
+    hook_clock.extend(hook, tx.now, timeout)
+    hooks.reschedule(action, earlier)
+
+
+def _note_told(tx: Txn, action: Action) -> None:
+    """Notes that the node knows of its hook, whatever has become of the message."""
+    if (hook := hooks.waiting(action)) and hook.get("untold"):
+        earlier = hooks.waiting_reason(hook)
+        hook_clock.tell(hook, tx.now)
+        hooks.reschedule(action, earlier)
+        tx.wake("runner")
 
 
 def _decides(action: Action, result: str, consumer: str) -> bool:
@@ -112,7 +138,7 @@ def _waits(tx: Txn, action: Action) -> bool:
         return False
     if action.verdict:  # its clean-ups were put off
         hooks.end(tx, action, EndReason.CANCELLED, Result.ABANDON, "was cancelled")
-    elif tx.now >= action.hook["deadline"]:
+    elif deadlines.has_passed(tx, action, action.hook):
         hooks.outcome(tx, action)
         machine.resume(tx, action)
     return action.hook["result"] is None

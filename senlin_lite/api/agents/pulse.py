@@ -1,0 +1,86 @@
+"""Shows the engines that answers get through. See ``model.outages``.
+
+A pulse takes the way of an answer. It is sent when no API has sent one of late, when a hook's
+deadline has come, since no engine judges that before the next pulse, and while answers are unread.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from senlin_lite.api.agents.unread import Unread
+from senlin_lite.conf import Conf
+from senlin_lite.db import hooks, pulses
+from senlin_lite.db.database import Database
+from senlin_lite.engine.requests.pulse import pulse
+from senlin_lite.model.errors import Error, ServiceUnavailable
+from senlin_lite.model.records import Caller, new_id
+from senlin_lite.rpc import EngineClient, Transport
+
+LOG = logging.getLogger(__name__)
+
+LOOK_SECONDS, SHORTEST_PAUSE = 0.5, 0.05
+SLOW_SECONDS = 0.25  # an answer that has waited so long is worth a pulse of its own
+# The broker gives a frozen engine its share of the pulses, so none waits for the one before it.
+MOST_UNDER_WAY = 6
+CALLER = Caller(user="", project="")
+
+
+class Pulse:
+    def __init__(self, conf: Conf, database: Database, transport: Transport) -> None:
+        self.unread = Unread()
+        self._id, self._database = new_id(), database
+        self._engine = EngineClient(conf, transport)
+        self._room = threading.Semaphore(MOST_UNDER_WAY)
+        self._heard_at: float | None = None  # as of the last look
+        self._looked_at = time.time()
+        self._interrupted, self._holds = True, False
+
+    def start(self, stopping: Callable[[], bool] = lambda: False) -> None:
+        """Sends pulses until ``stopping`` gives true, which is when the API takes no more calls."""
+        threading.Thread(target=self._run, args=(stopping,), name="pulse", daemon=True).start()
+
+    def _run(self, stopping: Callable[[], bool]) -> None:
+        while not stopping():
+            try:
+                pause = self._look()
+            except Exception as error:
+                if not isinstance(error, ServiceUnavailable):
+                    LOG.exception("Looking for pulses failed")
+                self._interrupted, pause = True, LOOK_SECONDS * 2
+            expected = time.monotonic() + pause
+            time.sleep(pause)
+            if time.monotonic() > expected + LOOK_SECONDS * 2:
+                time.sleep(SLOW_SECONDS)  # it was frozen, and its sockets may hold answers
+
+    def _look(self) -> float:
+        """Sends a pulse if one is needed, and gives the seconds until the next look."""
+        now = time.time()
+        with self._database.read() as db:
+            heard_at = pulses.last_heard(db, now)
+            deadline = hooks.next_wake(db, after=self._looked_at)
+        unread = self.unread.oldest()
+        is_slow = min(unread.values(), default=now) < now - SLOW_SECONDS
+        is_due = deadline is not None and deadline <= now
+        if is_slow or is_due or self._holds or self._interrupted or heard_at == self._heard_at:
+            self._holds = bool(unread)
+            if self._room.acquire(blocking=False):
+                threading.Thread(target=self._send, args=(now, unread), daemon=True).start()
+        self._heard_at, self._looked_at = heard_at, now
+        if deadline is None:
+            return LOOK_SECONDS
+        return min(max(deadline - now + 0.002, SHORTEST_PAUSE), LOOK_SECONDS)
+
+    def _send(self, now: float, unread: dict[str, float]) -> None:
+        call = pulse(api=self._id, sent_at=now, unread=unread, interrupted=self._interrupted)
+        try:
+            self._engine.call(CALLER, call)
+            self._interrupted = False
+        except Exception as error:
+            if not isinstance(error, Error):
+                LOG.exception("A pulse failed")
+            self._interrupted = True
+            time.sleep(MOST_UNDER_WAY)  # which makes one try a second, and as many log lines
+        finally:
+            self._room.release()
