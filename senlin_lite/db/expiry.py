@@ -1,10 +1,12 @@
-"""Removes expired receipts, reports, news, queue messages and outbox messages."""
+"""Removes the rows that have expired, such as receipts, reports and messages."""
 
 import sqlalchemy as sa
 
 from senlin_lite.db import galera
 from senlin_lite.db.tables.autoscale import reports
 from senlin_lite.db.tables.core import actions, hook_news, outbox, queue_messages, receipts
+from senlin_lite.db.tables.queues import queues
+from senlin_lite.db.tables.receivers import alert_groups
 from senlin_lite.db.unit import Unit
 
 BATCH = 2000
@@ -20,6 +22,8 @@ def remove_expired(db: Unit, now: float) -> bool:
         reports: sa.true(),
         hook_news: sa.true(),
         queue_messages: sa.true(),
+        queues: sa.true(),
+        alert_groups: sa.true(),
         outbox: outbox.c.due_at.is_(None) & ~still_open,
     }
     if db.contest:

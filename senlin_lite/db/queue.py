@@ -1,5 +1,6 @@
 """Storage for the built-in queue."""
 
+import uuid
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +9,11 @@ import sqlalchemy as sa
 
 from senlin_lite.db import locks
 from senlin_lite.db.tables.core import queue_messages as messages
+from senlin_lite.db.tables.queues import queues
 from senlin_lite.db.unit import Reader, Row, Select, Unit
 from senlin_lite.model.records import Json
+
+REMEMBER_SECONDS = 90 * 24 * 3600  # that a queue has existed, after its last post
 
 # It is built once, since every look of an autoscale policy runs it.
 _COUNT = sa.select(
@@ -25,12 +29,23 @@ _COUNT = sa.select(
 class Queue:
     """One queue of a project, as it is at the time ``now``.
 
-    A queue has no row of its own: it exists as long as it has messages.
+    It needs no creating. Its own row only tells an empty queue from a misspelt name.
     """
 
     project: str
     name: str
     now: float
+
+    def create(self, db: Unit) -> None:
+        """Records that the queue exists, in turn with the project's other creations and posts."""
+        locks.latch(db, f"queues:{self.project}")
+        expiry = {"expires_at": self.now + REMEMBER_SECONDS}
+        if not db.execute(queues.update().filter_by(id=self._id).values(expiry)).rowcount:
+            db.execute(queues.insert(), {"id": self._id} | expiry)
+
+    def has_existed(self, db: Reader) -> bool:
+        """Tells whether the queue has been created, or posted to, in the last 90 days."""
+        return db.execute(sa.select(queues.c.id).filter_by(id=self._id)).first() is not None
 
     def post(self, db: Unit, client_id: str, posted: Sequence[Json]) -> list[int]:
         """Adds messages to the queue, and gives their ids.
@@ -39,7 +54,7 @@ class Queue:
         """
         # Posts take turns so that ids become visible in rising order. Otherwise a reader that pages
         # by marker could skip a message.
-        locks.latch(db, f"queues:{self.project}")
+        self.create(db)
         rows = [
             {
                 "project": self.project,
@@ -113,6 +128,10 @@ class Queue:
         """Gives the number of all messages, and the number of those that are claimed."""
         total, held = db.execute(_COUNT, vars(self)).one()
         return total, held
+
+    @property
+    def _id(self) -> str:
+        return str(uuid.uuid5(uuid.NAMESPACE_URL, f"{self.project}/{self.name}"))
 
     def _alive(self) -> sa.ColumnElement[bool]:
         ours = (messages.c.project == self.project) & (messages.c.queue == self.name)

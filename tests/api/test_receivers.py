@@ -2,6 +2,7 @@
 
 import pytest
 
+from senlin_lite.model.receiver import AlertGroup
 from tests.support.api import WAITING_ON_HOOK, Api, action_id, error, unique
 from tests.support.waiting import until
 
@@ -207,3 +208,46 @@ def test_a_webhook_cannot_be_notified(api):
     receiver = webhook(api, api.cluster(), "CHECK")
 
     api.call("POST", f"receivers/{receiver['id']}/notify", expect=400)
+
+
+def alerts(firing, resolved="", began="10:00", ended="10:05"):
+    """Gives a post in Alertmanager's format, with an alert for each letter."""
+    times = {"startsAt": f"2027-01-01T{began}:00.123456789Z", "endsAt": f"2027-01-01T{ended}:00Z"}
+    found = [
+        {"status": "firing" if each in firing else "resolved", "labels": {"node": each}} | times
+        for each in firing + resolved
+    ]
+    return {"groupKey": "g", "status": "firing" if firing else "resolved", "alerts": found}
+
+
+@pytest.mark.parametrize(
+    ("posts", "statuses"),
+    [
+        ([alerts("abc"), alerts("bc", "a"), alerts("bc", "a"), alerts("bc")], [202, 200, 200, 202]),
+        ([alerts("ab"), alerts("bc", "a")], [202, 202]),
+        ([alerts("a"), alerts("", "a"), alerts("b", "a")], [202, 200, 202]),
+        ([alerts("b", "a")], [200]),
+        ([alerts("b", "a", began="10:09")], [202]),
+        ([alerts("b", "a", began="noon")], [200]),
+    ],
+)
+def test_a_post_that_only_tells_of_a_resolution_does_nothing(api, posts, statuses):
+    cluster = api.cluster(0)
+    receiver = api.create(
+        "receivers", type="webhook", cluster_id=cluster, action="CLUSTER_SCALE_OUT"
+    )
+    path = api.get(f"receivers/{receiver}")["channel"]["alarm_url"].removeprefix(api.url)
+
+    for body, status in zip(posts, statuses, strict=True):
+        if (reply := api.call("POST", path, body, expect=status)).status_code == 202:
+            api.wait(action_id(reply))
+
+    assert len(api.nodes(cluster)) == statuses.count(202)
+
+
+@pytest.mark.parametrize(("resolved", "ignored"), [(["a"], False), (["a", "b"], True)])
+def test_a_reminder_acts_though_it_still_lists_what_was_resolved_before(resolved, ignored):
+    last = AlertGroup(id="g", firing=["b", "c"], resolved=["a"], heard_at=0, expires_at=0)
+    post = AlertGroup(id="g", firing=["c"], resolved=resolved, heard_at=300, expires_at=0)
+
+    assert post.tells_only_of_resolution(last) == ignored

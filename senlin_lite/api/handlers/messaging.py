@@ -76,8 +76,8 @@ HELD = shape(
 
 @route("PUT", QUEUE, rule=RULE, status=201)
 def create_queue(request: Request, name: str) -> None:
-    """Create a queue. A queue needs no creating, so this only checks its name."""
-    _open(request, name)
+    """Create a queue. A post does that too; autoscaling distrusts one that has had neither."""
+    _write(request, _open(request, name).create)
 
 
 @route("DELETE", QUEUE, rule=RULE, status=204)

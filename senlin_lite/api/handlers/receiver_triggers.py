@@ -1,6 +1,7 @@
 """What sets a receiver off: a call to its webhook, or a message in its queue."""
 
 import logging
+import time
 from typing import Any
 
 from senlin_lite.api import validation
@@ -40,7 +41,9 @@ def trigger(request: Request, webhook_id: str) -> Reply:
     receiver = request.db.get(Receiver, webhook_id)
     if not receiver or receiver.type != WEBHOOK:
         raise ResourceNotFound("No such webhook. Use the receiver's alarm_url as it is.")
-    given, alarm = request.body, alarms.read(request.body)
+    request.release_db()
+    given = request.body
+    alarm = alarms.hear(request.catalog.database, receiver.id, given, time.time())
     if alarm.ignored:
         return Reply({"ignored": alarm.ignored}, status=200)
     if request.query["V"] == "1" and request.version < FLAT_BODIES:
