@@ -14,6 +14,7 @@ from senlin_lite.model.errors import BadRequest, Forbidden, RateLimited, Service
 from senlin_lite.model.records import Json
 
 TOO_LARGE = (400, 413)  # from Zaqar; from a web server in front of it
+MOST_PAGES = 20  # of queues, in the search for one
 
 
 class Client(client.Client):  # type: ignore[misc]
@@ -57,6 +58,21 @@ class Client(client.Client):  # type: ignore[misc]
             return int(core.queue_get_stats(transport, request, queue)["messages"]["total"])
         except (ValueError, LookupError, TypeError):
             raise ServiceUnavailable("Zaqar did not give the queue's length.") from None
+
+    def has_queue(self, queue: str) -> bool:
+        """Tells whether a queue exists. Only the list says so: other calls make up an empty one."""
+        marker = queue[:-1]  # Redis starts at the first queue, and the other stores just before it
+        for _ in range(MOST_PAGES):
+            request, transport = self._request_and_transport()
+            try:
+                page = core.queue_list(transport, request, **({"marker": marker} if marker else {}))
+                names = [each["name"] for each in page["queues"]]
+            except (ValueError, LookupError, TypeError):
+                raise ServiceUnavailable("Zaqar did not list the queues.") from None
+            if not names or queue in names:
+                return bool(names)
+            marker = names[-1]
+        return False
 
     def request(self, method: str, url: str, **options: Any) -> Any:
         """Sends the transport's request. An error keeps Zaqar's words, which keystoneauth drops."""

@@ -57,7 +57,7 @@ def test_a_cluster_follows_its_queue_and_counts_claimed_messages(deployment, api
     queue, stranger = deployment.queue(name), deployment.queue(name, "beta-member")
     stranger.post([{"body": {}, "ttl": 300}] * 10)
     autoscale(api, cluster, {"name": "backlog", "source": "queue", "queue": name, "target": 2})
-    assert await_metric(api, cluster, value=0)["wanted"] == 0
+    assert await_metric(api, cluster, error=f"No queue '{name}' exists")["wanted"] == 0
 
     queue.post([{"body": {}, "ttl": 300}] * 4)
     claimed = list(queue.claim(ttl=300, grace=60, limit=3))
@@ -73,6 +73,21 @@ def test_a_cluster_follows_its_queue_and_counts_claimed_messages(deployment, api
     history = api.get(f"clusters/{cluster}/autoscale")["history"]
     assert {"backlog": 10} in [each["load"] for each in history]
     api.wait(api.delete(f"clusters/{cluster}", force=True))
+
+
+def test_an_empty_queue_shrinks_a_cluster_only_once_it_has_been_created(deployment, api):
+    name, cluster = unique("jobs"), api.cluster(2)
+    for other in range(12):  # more than one of Zaqar's pages
+        deployment.queue(f"{name[:-1]}-{other}").ensure_exists(force_create=True)
+    autoscale(api, cluster, {"name": "backlog", "source": "queue", "queue": name, "target": 2})
+
+    assert "No queue" in until(lambda: conditions(api, cluster))["METRIC_UNAVAILABLE"]
+    assert api.state(cluster) == ("ACTIVE", 2, 2)
+    deployment.queue(name).ensure_exists(force_create=True)
+
+    await_size(api, cluster, 0)
+    assert conditions(api, cluster) == {}
+    api.wait(api.delete(f"clusters/{cluster}"))
 
 
 def test_reporting_and_showing_on_the_command_line(deployment, api, tmp_path):
@@ -185,6 +200,25 @@ def test_no_bad_reply_shrinks_a_cluster_or_is_passed_on(api):
 
         assert parse_qs(urlsplit(source.calls[0].target).query) == {"query": [query]}
     assert api.state(cluster) == ("ACTIVE", 2, 2)
+    api.wait(api.delete(f"clusters/{cluster}"))
+
+
+def test_promqls_own_notices_do_not_make_an_answer_partial(api):
+    """They are those of Prometheus 2.48 and later, which Debian 12 does not have."""
+    notices = [
+        'PromQL info: metric might not be a counter, name does not end in _total: "busy" (1:10)',
+        "PromQL warning: quantile value should be between 0 and 1, got 2 (1:10)",
+    ]
+    cluster, secret = api.cluster(2), uuid.uuid4().hex
+    answer = {"data": {"resultType": "scalar", "result": [0, "1"]}}
+    with Source((200, answer | {"warnings": [*notices, secret]})) as source:
+        autoscale(api, cluster, PROMETHEUS | {"url": source.url})
+        assert secret not in await_metric(api, cluster, error="may be partial")["error"]
+        assert api.state(cluster) == ("ACTIVE", 2, 2)
+
+        source.reply = 200, answer | {"warnings": notices}
+
+        await_size(api, cluster, 1)
     api.wait(api.delete(f"clusters/{cluster}"))
 
 

@@ -142,6 +142,7 @@ def looks():
     with services.ours() as service, services.prometheus() as url:
         service.speak("1.16")
         clusters = [service.cluster(3) for _ in range(1000)]
+        service.fetch("PUT", "/messaging/v2/queues/jobs")
         engine, last = psutil.Process(service.pids[-1]), None
         sources = {
             "The built-in queue": {"source": "queue", "queue": "jobs"},

@@ -1,15 +1,18 @@
 """Scaling on real Prometheus, and on real Aetos under Keystone."""
 
+import contextlib
 import json
 import uuid
 from urllib.parse import urlsplit
 
 import pytest
+import requests
 
 from tests.standins.http import StandIn, on
 from tests.support import stack
-from tests.support.autoscale import EVERY_SECOND, autoscale, await_metric, await_size
-from tests.support.deployment import Deployment, merged
+from tests.support.autoscale import EVERY_SECOND, autoscale, await_metric, await_size, conditions
+from tests.support.daemon import daemon
+from tests.support.deployment import Deployment, merged, reserve_port
 from tests.support.waiting import until
 
 
@@ -72,6 +75,72 @@ def test_a_cluster_follows_the_mean_of_its_own_nodes(service, prometheus, export
     api.wait(api.delete(f"clusters/{cluster}"))
 
 
+@contextlib.contextmanager
+def own_prometheus(directory, exporter, **settings):
+    """Runs a Prometheus that scrapes one exporter, and yields its URL once it has done that."""
+    directory.mkdir()
+    job = {"job_name": "nodes", "static_configs": [{"targets": [urlsplit(exporter.url).netloc]}]}
+    settings |= {"global": {"scrape_interval": "1s"}, "scrape_configs": [job]}
+    (directory / "prometheus.yml").write_text(json.dumps(settings))
+    with reserve_port() as reserved, requests.Session() as http:
+        http.trust_env, port = False, reserved.getsockname()[1]
+        url = f"http://127.0.0.1:{port}"
+        command = ["prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=data"]
+        command.append(f"--web.listen-address=127.0.0.1:{port}")
+        with daemon(command, port, directory / "log", cwd=directory):
+            scraped = f"{url}/api/v1/targets"
+            until(lambda: '"health":"up"' in http.get(scraped, timeout=10).text, 60)
+            yield url
+
+
+def test_a_partial_answer_grows_a_cluster_and_never_shrinks_it(service, tmp_path):
+    api = service.client()
+    cluster = api.cluster(10)
+    with Exporter() as here, Exporter() as there, contextlib.ExitStack() as remote:
+        here.values['jobs{site="here"}'], there.values['jobs{site="there"}'] = 2, 8
+        far = remote.enter_context(own_prometheus(tmp_path / "far", there))
+        sources = [{"url": f"{far}/api/v1/read", "read_recent": True}]
+        with own_prometheus(tmp_path / "near", here, remote_read=sources) as near:
+            autoscale(api, cluster, metric("sum(jobs)", near, target=1))
+            assert await_metric(api, cluster, value=10)["error"] is None
+
+            remote.close()
+
+            await_metric(api, cluster, value=2)
+            assert "may be partial" in conditions(api, cluster)["METRIC_UNAVAILABLE"]
+            here.values['jobs{site="here"}'] = 12
+            await_size(api, cluster, 12)
+            looks = api.get(f"clusters/{cluster}/autoscale")["history"]
+    assert min(look["planned"] for look in looks) == 10
+    api.wait(api.delete(f"clusters/{cluster}"))
+
+
+@pytest.mark.parametrize("server", ["Prometheus", "Aetos"])
+def test_all_ids_match_before_a_port_and_a_node_without_series_counts_as_fully_used(
+    service, prometheus, exporter, server
+):
+    api, project = service.client(), service.session("alpha-member").get_project_id()
+    cluster, name = api.cluster(6), f"m{uuid.uuid4().hex}"
+    series = [
+        f'{name}{{host="{node["physical_id"]}:9100",project="{project}"}}'
+        for node in api.nodes(cluster)
+    ]
+    exporter.values |= dict.fromkeys(series, 1)
+    query = f'sum({name}{{host=~"$resource_ids:9100"}})'
+    url = prometheus if server == "Prometheus" else None
+    autoscale(api, cluster, metric(query, url, target=1), mode="RECOMMEND")
+    assert await_metric(api, cluster, value=6)["wanted"] == 6
+
+    for each in series[2:]:
+        del exporter.values[each]
+
+    seen = await_metric(api, cluster, error="no series for 4 of the nodes")
+    assert (seen["value"], seen["wanted"]) == (2, 6)
+    exporter.values |= dict.fromkeys(series[:2], 0)
+    assert await_metric(api, cluster, value=0)["wanted"] == 4
+    api.wait(api.delete(f"clusters/{cluster}"))
+
+
 def test_a_query_that_names_hundreds_of_resources(service, prometheus, exporter):
     api = service.client()
     cluster = api.cluster(400)
@@ -101,6 +170,8 @@ def test_only_a_number_shrinks_a_cluster(service, prometheus, exporter):
     del exporter.values[twin]
 
     await_size(api, cluster, 0)
+    del exporter.values[series]  # as if it had come from the nodes
+    await_size(api, cluster, 1)
     exporter.values[series] = 1.5
     await_size(api, cluster, 3)
     api.wait(api.delete(f"clusters/{cluster}"))

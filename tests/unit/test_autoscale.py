@@ -6,17 +6,19 @@ from types import SimpleNamespace
 import pytest
 from keystoneauth1.exceptions import EndpointNotFound
 
-from senlin_lite.db import looks
+from senlin_lite.db import expiry, looks
+from senlin_lite.db.queue import REMEMBER_SECONDS, Queue
 from senlin_lite.db.tables.autoscale import looks as looks_table
 from senlin_lite.engine.polling.lanes import Lanes
 from senlin_lite.model import availability
 from senlin_lite.model.health import Watch
-from senlin_lite.model.records import Node
+from senlin_lite.model.records import Node, Policy, new_id
 from senlin_lite.policies.autoscale import Autoscale
 from tests.support.scene import START
 from tests.support.world import mail
 
 LOAD = {"name": "load", "source": "reported", "target": 10}
+JOBS = {"name": "jobs", "source": "queue", "queue": "jobs", "target": 10}
 
 
 def autoscale(s, metric=None, **properties):
@@ -41,6 +43,25 @@ def resizes(s):
 
 def trouble(s):
     return "".join(each.trouble for each in s.all(Watch))
+
+
+def condition(s):
+    return s.catalog.policies.of(s.get(Policy, s.attached("autoscale"))).condition_for(trouble(s))
+
+
+def queue(s, name="jobs"):
+    return Queue("project", name, s.now)
+
+
+def fail(s, nodes):
+    for node in nodes:
+        s.world.kill(node)
+        s.ask("node.check", node_id=node.id, inputs={})
+    s.settle()
+
+
+def serving(s):
+    return [node for node in s.nodes if availability.serves(node)]
 
 
 def test_it_goes_from_zero_and_back_through_the_hooks(s):
@@ -299,6 +320,171 @@ def test_the_history_is_bounded_and_goes_with_the_policy(s):
     assert stored() == 0
 
 
+# Our own outages.
+
+
+def test_an_outage_counts_towards_no_window(s):
+    s.create(5)
+    autoscale(s)
+    hold(s, 0, 30)
+
+    s.outage(3000)
+    hold(s, 0, 60)
+
+    assert resizes(s) == [(3060, 0)]
+
+
+def test_nor_towards_a_warm_up(s):
+    s.create(2)
+    autoscale(s, warm_up=60)
+    hold(s, lambda node: 500, 15)
+
+    s.outage(3000)
+    hold(s, lambda node: 500, 30)
+    assert resizes(s) == []
+    hold(s, lambda node: 20, 30)
+
+    assert [size for _, size in resizes(s)] == [4]
+
+
+@pytest.mark.parametrize("seconds", [20, 3000])
+@pytest.mark.parametrize("whose", ["the cluster's", "each node's"])
+@pytest.mark.parametrize(("load", "size"), [(5, 4), (20, 8)])
+def test_a_figure_from_before_an_outage_can_only_grow_a_cluster(s, load, size, whose, seconds):
+    s.create(4)
+    autoscale(s, scale_in_window=0)
+    hold(s, 40 if whose == "the cluster's" else lambda node: 10, 15)
+    for node in [None] if whose == "the cluster's" else s.nodes:
+        s.report(load if node else 4 * load, node)
+
+    s.outage(seconds)
+    s.run_for(30)
+    assert (len(s.nodes), trouble(s)) == (size, "")
+    hold(s, 10 if whose == "the cluster's" else lambda node: 0, 15)
+
+    assert len(s.nodes) == 1
+
+
+def test_a_queue_that_nobody_could_post_to_is_given_time_to_fill(s):
+    s.create(1)
+    s.catalog.database.write(lambda db: queue(s).post(db, new_id(), [{"body": 1, "ttl": 60}]))
+    autoscale(s, metrics=[JOBS], scale_in_window=0)
+    s.run_for(15)
+
+    s.outage(3000)
+    s.run_for(14)
+    assert len(s.nodes) == 1
+    s.run_for(15)
+
+    assert s.nodes == []
+
+
+# Queues.
+
+
+def test_a_queue_that_has_never_existed_shrinks_nothing(s):
+    s.create(3)
+    s.catalog.database.write(queue(s, "job").create)
+    s.catalog.database.write(Queue("another project", "jobs", s.now).create)
+    autoscale(s, metrics=[JOBS])
+
+    s.run_for(600)
+    assert (len(s.nodes), condition(s)) == (3, "METRIC_UNAVAILABLE")
+    assert "No queue 'jobs' exists." in trouble(s)
+    # No look sees this message.
+    s.catalog.database.write(lambda db: queue(s).post(db, new_id(), [{"body": 1, "ttl": 60}]))
+    s.catalog.database.write(queue(s).delete)
+
+    s.run_for(60)
+    assert len(s.nodes) == 3
+    s.run_for(15)
+    assert (s.nodes, trouble(s)) == ([], "")
+
+
+def test_a_policy_remembers_its_queue_for_longer_than_the_database_does(s):
+    s.create(1)
+    s.catalog.database.write(queue(s).create)
+    autoscale(s, metrics=[JOBS])
+    s.run_for(15)
+
+    s.catalog.database.write(lambda db: expiry.remove_expired(db, s.now + REMEMBER_SECONDS))
+    s.run_for(90)
+
+    assert not s.catalog.database.write(queue(s).has_existed)
+    assert (s.nodes, trouble(s)) == ([], "")
+
+
+# Nodes that are out of order.
+
+
+@pytest.mark.parametrize("load", [40, lambda node: 20], ids=["total", "each node's"])
+@pytest.mark.parametrize("how", ["dead", "stopped"])
+def test_nodes_that_cannot_work_are_no_capacity(s, how, load):
+    s.create(4)
+    autoscale(s)
+    for node in s.nodes[:2] if how == "stopped" else ():
+        s.ask("node.operate", node_id=node.id, operation="stop", params={})
+    fail(s, s.nodes[:2] if how == "dead" else ())
+
+    hold(s, load, 15)
+    hold(s, 40 if load == 40 else lambda node: 10 * (node in serving(s)), 300)
+
+    assert (resizes(s), len(serving(s)), trouble(s)) == ([(15, 6)], 4, "")
+    assert "and 2 of its nodes cannot work" in s.actions("CLUSTER_RESIZE")[0].state.reason
+
+
+def test_nor_do_they_fill_the_min_size(s):
+    s.create(2, min_size=2)
+    autoscale(s)
+    fail(s, s.nodes[:1])
+
+    hold(s, 0, 300)
+
+    assert (resizes(s), len(serving(s))) == ([(15, 3)], 2)
+
+
+@pytest.mark.parametrize("suspended", [False, True])
+def test_with_a_capacity_policy_the_place_of_a_dead_node_is_filled_once(s, suspended):
+    s.create(4)
+    s.attach("capacity")
+    autoscale(s)
+    if suspended:
+        s.ask("cluster.suspend", cluster_id=s.id, processes=["capacity"], reason="", duration=900)
+    fail(s, s.nodes[:2])
+
+    hold(s, 40, 300)
+
+    assert (len(serving(s)), resizes(s)) == (4, [(15, 6)] if suspended else [])
+
+
+def test_dead_nodes_go_when_the_load_falls(s):
+    s.create(4)
+    autoscale(s)
+    fail(s, s.nodes[:2])
+
+    hold(s, 10, 300)
+
+    assert [node.status for node in s.nodes] == ["ACTIVE"]
+
+
+@pytest.mark.parametrize("when", ["at once", "soon after"])
+def test_new_nodes_that_keep_failing_do_not_pile_up(s, when):
+    s.create(0)
+    autoscale(s)
+    if when == "at once":
+        s.world.troubles["create"] = "fails"
+
+    for _ in range(120):
+        hold(s, 20, 30)
+        fail(s, serving(s))
+    assert (len(s.nodes), condition(s)) == (10 if when == "at once" else 12, "RESIZE_FAILING")
+    s.world.troubles.clear()
+    s.ask("cluster.del_nodes", cluster_id=s.id, node_ids=[n.id for n in s.nodes], destroy=True)
+    hold(s, 20, 900)
+
+    assert (len(serving(s)), trouble(s)) == (2, "")
+
+
 # The nodes' own figures.
 
 
@@ -357,12 +543,12 @@ def test_the_largest_figures_add_up(s):
     assert (resizes(s), trouble(s)) == ([(15, 21)], "")
 
 
-def test_a_silent_node_forbids_a_shrink_but_no_growth(s):
+def test_a_silent_node_counts_as_fully_used_for_a_shrink_and_as_idle_for_a_growth(s):
     s.create(3)
     autoscale(s, scale_in_window=0)
     talkers = s.nodes[:2]
 
-    for load in [0] * 8 + [25]:
+    for load in [9] * 8 + [25]:
         for node in talkers:
             s.report(load, node)
         s.run_for(15)
@@ -371,9 +557,52 @@ def test_a_silent_node_forbids_a_shrink_but_no_growth(s):
     assert resizes(s) == [(135, 5)]
 
 
-def test_at_zero_no_node_is_missed(s):
+@pytest.mark.parametrize(("talking", "size"), [(7, 2), (4, 5), (0, 8)])
+def test_silent_nodes_do_not_pin_the_rest_and_one_that_reports_is_left(s, talking, size):
+    s.create(8)
+    s.attach("deletion", "1.3", criteria="LEAST_LOADED_FIRST")
+    autoscale(s, scale_in_window=120)
+    hold(s, lambda node: 0, 15)
+
+    for _ in range(30):
+        for node in s.nodes:
+            if node.index <= talking:
+                s.report(0, node)
+        s.run_for(15)
+
+    assert len(s.nodes) == size
+    assert condition(s) == "METRIC_UNAVAILABLE"
+
+
+@pytest.mark.parametrize("whose", ["each node's", "their mean"])
+def test_a_cluster_that_only_its_nodes_could_grow_keeps_one(s, whose):
+    s.create(3)
+    autoscale(s, {"per_node": whose == "their mean"})
+
+    hold(s, 0 if whose == "their mean" else lambda node: 0, 600)
+    assert (len(s.nodes), condition(s)) == (1, "LAST_NODE_KEPT")
+    hold(s, 30 if whose == "their mean" else lambda node: 30, 15)
+
+    assert (len(s.nodes), trouble(s)) == (3, "")
+
+
+def test_such_a_cluster_gets_a_node_if_it_has_none_that_works(s):
+    s.create(0)
+    autoscale(s, {"per_node": True})
+    s.run_for(15)
+    fail(s, s.nodes)
+
+    s.run_for(15)
+
+    assert [node.status for node in s.nodes] == ["ERROR", "ACTIVE"]
+
+
+@pytest.mark.parametrize("way_back", ["queue", "schedule"])
+def test_with_another_way_back_it_goes_to_zero_where_no_node_is_missed(s, way_back):
     s.create(1)
-    autoscale(s)
+    s.catalog.database.write(queue(s).create)
+    night = {"cron": "0 2 * * *", "duration": 60, "min_size": 1}
+    autoscale(s, **{"metrics": [LOAD, JOBS]} if way_back == "queue" else {"schedules": [night]})
 
     hold(s, lambda node: 0, 600)
 

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from senlin_lite.model.autoscale import Reading, Standing, Terms, decide, wish
+from senlin_lite.model.outages import Outages
 from senlin_lite.model.reports import Report, relative_loads
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.policies.autoscale import promql
@@ -99,6 +100,32 @@ def test_any_load_keeps_the_rules(loads, size, window, step):
         memory, size = decision.memory | decision.resize, after
 
 
+@given(
+    load=st.floats(0, 300),
+    size=st.integers(0, 20),
+    broken=st.integers(0, 20),
+    least=st.integers(0, 3),
+    doubtful=st.booleans(),
+)
+def test_enough_nodes_work_whichever_go(load, size, broken, least, doubtful):
+    size, reading = max(size, broken, least), total(load).too_low() if doubtful else total(load)
+    cluster = Standing(size, Bounds(least), out_of_order=broken)
+
+    planned = decide(Terms(scale_in_window=0, tolerance=0), [reading], cluster, {}, 0).planned
+
+    assert max(0, planned - broken) >= max(least, math.ceil(round(load / 10, 9)))
+    assert planned >= size or not doubtful
+
+
+def test_our_own_outage_does_not_count_towards_the_window():
+    cluster, memory, planned = Standing(5, Bounds(), outages=Outages([(20, 9000)])), {}, {}
+    for now, load in (0, 50), (15, 0), (9000, 0), (9035, 0), (9040, 0):
+        decision = decide(Terms(scale_in_window=60), [total(load)], cluster, memory, now)
+        memory, planned[now] = decision.memory, decision.planned
+
+    assert planned == {0: 5, 15: 5, 9000: 5, 9035: 5, 9040: 0}
+
+
 def test_a_resize_that_has_no_effect_is_tried_ever_more_seldom():
     memory, tries = {}, []
     for now in range(0, 3000, 15):
@@ -116,14 +143,34 @@ def test_a_resize_that_has_no_effect_is_tried_ever_more_seldom():
         ('x{c="$cluster_id"}', 'x{c="C"}'),
         ("x{c=$cluster_id}", 'x{c="C"}'),
         ("x{c='web-${cluster_id}-1'} # $cluster_id", "x{c='web-C-1'} "),
-        ('x{r=~"$resource_ids"}', r'x{r=~"a-1|b\\x{22}\\x{7d}\\x{2e}"}'),
-        ("x{r=~`$resource_ids`}", r"x{r=~`a-1|b\x{22}\x{7d}\x{2e}`}"),
+        ('x{r=~"$resource_ids"}', r'x{r=~"(?:a-1|b\\x{22}\\x{7d}\\x{2e})"}'),
+        ("x{r=~`$resource_ids:9100`}", r"x{r=~`(?:a-1|b\x{22}\x{7d}\x{2e}):9100`}"),
         ('label_replace(x, "a", "$1", "b", "(.*)$")', 'label_replace(x, "a", "$1", "b", "(.*)$")'),
     ],
 )
 def test_placeholders_become_quoted_text(query, filled):
     promql.validate(query)
     assert promql.fill(query, "C", ["a-1", 'b"}.']) == filled
+
+
+@pytest.mark.parametrize(
+    ("query", "series"),
+    [
+        ("sum(x{r=~$resource_ids})", 'x{r=~"IDS"}'),
+        (
+            'sum(rate(a:b {c="}", r=~"$resource_ids:1"}[5m]))',
+            'last_over_time(a:b {c="}", r=~"IDS:1"}[5m])',
+        ),
+        ('max_over_time(x{r=~"$resource_ids"}[5m:1m]) / y{a="b"}', 'x{r=~"IDS"}'),
+        ('x{r=~"$resource_ids"} or {r=~"$resource_ids"}', 'x{r=~"IDS"} or {r=~"IDS"}'),
+        ('x{r!~"$resource_ids"}', None),
+    ],
+)
+def test_a_census_counts_the_resources_in_a_querys_selectors(query, series):
+    census = promql.census(query).replace("${resource_ids}", "IDS")
+
+    assert census == (f"count(count by (r) ({series})) or vector(0)" if series else "")
+    promql.validate(promql.census(query) or query)
 
 
 @pytest.mark.parametrize(
@@ -137,6 +184,7 @@ def test_placeholders_become_quoted_text(query, filled):
         ("rate(x[1e300])", "is not PromQL"),
         ("(x[5m])", "not a range"),
         ('x{c="$clusterid"}', r"write \$cluster_id"),
+        ('x{r="$resource_ids"}', "with =~"),
         ('x{a=~"(b"}', "bad pattern"),
         (r'x{a=~"\d"}', "backslash twice"),
         ("-" * 2000 + "x", "at most 200 operators"),
@@ -177,7 +225,7 @@ def test_a_report_keeps_its_newest_figures():
     [
         (20, {"scale_in_window": 0}, 0, 2, ""),
         (20, {"scale_in_window": 30}, 0, 6, " and it wanted 6 within the last 30 s"),
-        (20, {"scale_in_window": 0}, 4, 4, " and the remaining nodes are protected"),
+        (20, {"scale_in_window": 0}, 4, 4, " and the remaining nodes are protected or set aside"),
         (20, {"scale_in_window": 0, "max_step_in": 2}, 0, 5, " and max_step_in limits the step"),
         (200, {"max_step_out": 1}, 0, 8, " and max_step_out limits the step"),
     ],

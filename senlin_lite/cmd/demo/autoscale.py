@@ -76,6 +76,7 @@ class Autoscaling(Demo):
         for version in VERSIONS:
             spec = {"type": "local.process", "version": "1.0", "properties": {"program": version}}
             self._client.create("profile", name=version, spec=spec)
+        self._queue.call("PUT", QUEUE)
         sizes = {"desired_capacity": 0, "max_size": MAX_SIZE}
         created = self._client.create("cluster", name=CLUSTER, profile_id="v1", **sizes)
         self._client.wait(str(created.action))

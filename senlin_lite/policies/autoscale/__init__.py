@@ -6,19 +6,24 @@ import math
 from typing import cast
 
 from senlin_lite import metrics
-from senlin_lite.model import autoscale
+from senlin_lite.model import autoscale, availability
 from senlin_lite.model.autoscale import Decision, Look, Memory, MetricLook, Reading, Standing, Terms
 from senlin_lite.model.records import NO_LIMIT
 from senlin_lite.model.reports import SHORTEST_LIFETIME
 from senlin_lite.model.sizing import Bounds
-from senlin_lite.model.status import STAYING
 from senlin_lite.plugin import PolicyType, Poll, PollTask, ScaleTo, Version
 from senlin_lite.plugin.poll import CANNOT_RESIZE
 from senlin_lite.policies.autoscale import properties
-from senlin_lite.policies.autoscale.readings import Reader, serves
+from senlin_lite.policies.autoscale.members import Members
+from senlin_lite.policies.autoscale.readings import Reader
 
 STALE_INTERVALS = 3
 UNAVAILABLE = "The cluster does not shrink while a metric is unavailable."
+INCOMPLETE = "A node that does not report counts as fully used."
+KEEPS_ONE = (
+    "The cluster is idle, but keeps a node, since only its nodes' own figures could grow it again. "
+    "Set its min_size to 1, or add a metric that does not come from the nodes."
+)
 HELD_UP = (
     f"{CANNOT_RESIZE} Its last growth failed or fell short, so it waits. That action says why."
 )
@@ -46,62 +51,79 @@ class Autoscale(PolicyType):
         return max(SHORTEST_LIFETIME, STALE_INTERVALS * self.terms.interval)
 
     def condition_for(self, trouble: str) -> str:
-        if trouble.startswith(UNAVAILABLE):
+        if trouble.startswith((UNAVAILABLE, INCOMPLETE)):
             return "METRIC_UNAVAILABLE"
+        if trouble.startswith(KEEPS_ONE):
+            return "LAST_NODE_KEPT"
         return "RESIZE_FAILING" if trouble.startswith(CANNOT_RESIZE) else self.trouble_condition
 
     def poll(self, task: PollTask) -> Poll:
         """Reads the metrics, decides on the size, and records what it has seen."""
-        now, warm_up = task.clock(), self.properties["warm_up"]
-        reader = Reader(self.catalog, task, now, warm_up, self.report_lifetime())
+        now, lifetime = task.clock(), self.report_lifetime()
+        members = Members(task, now, self.properties["warm_up"])
+        reader = Reader(self.catalog, task, members, now, lifetime, self.properties)
         readings = [reader.read(each) for each in self.properties["metrics"]]
         floor, next_start = self._schedules(now)
-        standing = self._standing(task, floor)
+        standing = self._standing(task, members, floor)
         decision = autoscale.decide(self.terms, readings, standing, cast(Memory, task.memo), now)
         task.memo = {**decision.memory, "notes": reader.notes}
 
         wish = ScaleTo(decision.planned, decision.because, {**decision.resize})
         change = "grow" if decision.planned >= standing.size else "shrink"
         metrics.LOOKS.labels(change if decision.resize else "hold").inc()
-        errors = [f"{each.name}: {each.error}" for each in readings if each.error]
-        troubles = [UNAVAILABLE, *errors] if errors else []
         return Poll(
             # On a whole second, so that the looks of many clusters share their transactions.
             min(round(now + self.terms.interval), next_start),
             scale_to=wish if decision.resize else None,
-            trouble=" ".join([*troubles, HELD_UP] if decision.held_up else troubles),
-            look=_look(task, now, readings, decision),
+            trouble=_trouble(readings, decision),
+            look=_look(standing, now, readings, decision),
         )
 
     def _schedules(self, now: float) -> tuple[int, float]:
         """Gives the floor that is in force, and the time at which a schedule begins next."""
         floor, next_start = 0, math.inf
         for entry in self.properties["schedules"]:
-            if (start := properties.period_of(entry).next_start(now - entry["duration"])) is None:
-                continue
-            if start <= now:
+            if (period := properties.period_of(entry)).holds(now):
                 floor = max(floor, entry["min_size"])
             else:
-                next_start = min(next_start, start)
+                next_start = min(next_start, period.next_start(now) or math.inf)
         return floor, next_start
 
-    def _standing(self, task: PollTask, floor: int) -> Standing:
+    def _standing(self, task: PollTask, members: Members, floor: int) -> Standing:
         cluster, ceiling = task.cluster, self.conf.max_nodes_per_cluster
-        staying = [node for node in task.members if node.lifecycle_state in STAYING]
+        staying = members.staying
         largest = ceiling if cluster.max_size == NO_LIMIT else min(ceiling, cluster.max_size)
         return Standing(
             size=cluster.desired_capacity,
             bounds=Bounds(cluster.min_size, largest),
-            protected=sum(node.protected for node in staying),
+            protected=sum(bool(availability.set_aside(node)) for node in staying),
             vacant=len(staying) < cluster.desired_capacity and not cluster.planners,
             floor=floor,
-            serving=sum(map(serves, staying)),
+            serving=len(members.serving),
             booting=any(node.action_id and not node.created_at for node in staying),
             draining=any(node.leaving for node in task.members),
+            out_of_order=cluster.desired_capacity - members.places,
+            newest_out_of_order=max((node.index for node in members.out_of_order), default=-1),
+            next_index=cluster.next_index,
+            scheduled=any(each["min_size"] for each in self.properties["schedules"]),
+            outages=task.outages,
         )
 
 
-def _look(task: PollTask, now: float, readings: list[Reading], decision: Decision) -> Look:
+def _trouble(readings: list[Reading], decision: Decision) -> str:
+    sentences = []
+    if troubled := [each for each in readings if each.error]:
+        blind = any(each.most is None for each in troubled)
+        sentences.append(UNAVAILABLE if blind else INCOMPLETE)
+        sentences += (f"{each.name}: {each.error}" for each in troubled)
+    if decision.held_up:
+        sentences.append(HELD_UP)
+    elif decision.keeps_one:
+        sentences.append(KEEPS_ONE)
+    return " ".join(sentences)
+
+
+def _look(standing: Standing, now: float, readings: list[Reading], decision: Decision) -> Look:
     return Look(
         at=now,
         metrics=[
@@ -111,7 +133,7 @@ def _look(task: PollTask, now: float, readings: list[Reading], decision: Decisio
         needed=decision.needed,
         wanted=decision.wanted,
         planned=decision.planned,
-        size=task.cluster.desired_capacity,
-        serving=sum(map(serves, task.members)),
+        size=standing.size,
+        serving=standing.serving,
         capped_since=decision.memory.get("capped_since"),
     )

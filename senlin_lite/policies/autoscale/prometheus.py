@@ -1,7 +1,7 @@
 """Asks Prometheus for one number: directly, or through the cloud's metric storage (Aetos)."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 import orjson
@@ -14,9 +14,20 @@ from senlin_lite.plugin import BadRequest, Cloud, Json, ServiceUnavailable
 SERVICE_TYPE, PATH = "metric-storage", "/api/v1/query"
 MAX_REPLY = 64 * 1024
 LONGEST_GET = 4000  # web servers commonly take a request line of 4 or 8 KiB
+# How the warnings begin that are about the query, and not about a source of its data.
+NOTICES = ("PromQL info:", "PromQL warning:")
 
 
-def ask_server(conf: Conf, url: str, headers: Json, query: str) -> float:
+class NoSeries(BadRequest):
+    """The query has an empty result."""
+
+
+class Answer(NamedTuple):
+    value: float
+    partial: bool  # some of the data was out of the server's reach
+
+
+def ask_server(conf: Conf, url: str, headers: Json, query: str) -> Answer:
     """Sends a query to a server that the user has named."""
     url, form = url.rstrip("/") + PATH, urlencode({"query": query})
     options: Json = {"max_reply": MAX_REPLY, "also_allowed": conf.autoscale.allowed_networks}
@@ -32,7 +43,7 @@ def ask_server(conf: Conf, url: str, headers: Json, query: str) -> float:
     return _number("Prometheus", reply.status, None if reply.truncated else reply.body)
 
 
-def ask_cloud(cloud: Cloud, query: str) -> float:
+def ask_cloud(cloud: Cloud, query: str) -> Answer:
     """Sends a query to Aetos, which confines it to the project of the token."""
     from keystoneauth1.exceptions import EndpointNotFound
 
@@ -53,14 +64,16 @@ def ask_cloud(cloud: Cloud, query: str) -> float:
     return _number("Aetos", reply.status_code, None if len(body) > MAX_REPLY else body)
 
 
-def _number(server: str, status: int, body: bytes | None) -> float:
+def _number(server: str, status: int, body: bytes | None) -> Answer:
     """Reads a reply, whose body is None if it was too large."""
     if status != 200:
         raise ServiceUnavailable(f"{server} answered {status}. {_complaint(body or b'')}".strip())
     if body is None:
         raise BadRequest(f"The reply has over {MAX_REPLY // 1024} KiB. Use sum() or avg().")
     try:
-        data = orjson.loads(body)["data"]
+        reply = orjson.loads(body)
+        data = reply["data"]
+        partial = any(not str(each).startswith(NOTICES) for each in reply.get("warnings") or ())
         samples = data["result"]
         if data["resultType"] != "scalar":
             samples = _only(samples)["value"]
@@ -70,14 +83,14 @@ def _number(server: str, status: int, body: bytes | None) -> float:
     if not math.isfinite(value) or value < 0:
         what = "negative" if value < 0 else "infinite" if value > 0 else "NaN"
         raise BadRequest(f"The query's result is {what}.")
-    return value
+    return Answer(value, partial)
 
 
 def _only(series: list[Any]) -> Any:
     if not isinstance(series, list):
         raise TypeError
     if not series:
-        raise BadRequest("The query finds no series.")
+        raise NoSeries("The query finds no series.")
     if len(series) > 1:
         raise BadRequest("The query gives several series. Use sum() or avg().")
     return series[0]

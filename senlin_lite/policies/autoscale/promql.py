@@ -1,6 +1,7 @@
 """Checks a user's PromQL, and fills its placeholders in as quoted text."""
 
 import difflib
+import functools
 import re
 from collections.abc import Sequence
 
@@ -12,14 +13,51 @@ CLUSTER_ID, RESOURCE_IDS = NAMES = ("cluster_id", "resource_ids")
 PLACEHOLDER = re.compile(r"\$(?:\{(\w+)\}|(\w+))")
 STRING = r""""(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|`[^`]*`"""
 TOKEN = re.compile(rf"(?P<string>{STRING})|(?P<comment>#[^\n]*)|{PLACEHOLDER.pattern}")
+# These three are for a query in which every placeholder is within a string, and has braces.
+SERIES_NAME = r"(?<![\w:])(?!(?i:and|or|unless|bool|atan2|group_left|group_right)[\s{])[\w:]+"
+SELECTOR = re.compile(
+    rf"""{STRING}|(?P<series>(?:{SERIES_NAME}\s*)?\{{(?:{STRING}|[^{{}}"'`])*\}})"""
+    r"(?P<range>\s*\[[^]:]*\])?"
+)
+MATCHER = re.compile(rf"\b(?P<label>\w+)\s*(?P<operator>=~|!~|!=|=)\s*(?P<text>{STRING})")
 # What is wrong with a regular expression in RE2 as well as in Python.
 BROKEN_PATTERN = ("missing )", "unbalanced", "unterminated character set", "nothing to repeat")
 
 
 def fill(query: str, cluster_id: str, resource_ids: Sequence[str]) -> str:
     """Puts the cluster's id, and a pattern that matches the resources' ids, into a query."""
-    values = {CLUSTER_ID: cluster_id, RESOURCE_IDS: "|".join(map(_as_pattern, resource_ids))}
+    # In a group, or what stands beside the placeholder would apply only to the first or last id.
+    pattern = f"(?:{'|'.join(map(_as_pattern, resource_ids))})"
+    return _substitute(query, {CLUSTER_ID: cluster_id, RESOURCE_IDS: pattern})
 
+
+@functools.lru_cache(maxsize=256)
+def census(query: str) -> str:
+    """Gives a query that counts the resources which have any of this one's series, or ""."""
+    chosen = [each for each in _over_resources(query) if each[1]["operator"] == "=~"]
+    if not chosen:
+        return ""
+    label = chosen[0][1]["label"]
+    selectors = dict.fromkeys(
+        f"last_over_time({selector[0]})" if selector["range"] else selector[0]
+        for selector, matcher in chosen
+        if matcher["label"] == label
+    )
+    return f"count(count by ({label}) ({' or '.join(selectors)})) or vector(0)"
+
+
+def _over_resources(query: str) -> list[tuple[re.Match[str], re.Match[str]]]:
+    """Gives each selector that has ``$resource_ids``, with the matcher in which that is."""
+    plain = _substitute(query, {name: f"${{{name}}}" for name in NAMES})
+    return [
+        (selector, matcher)
+        for selector in SELECTOR.finditer(plain)
+        for matcher in MATCHER.finditer(selector["series"] or "")
+        if f"${{{RESOURCE_IDS}}}" in matcher["text"]
+    ]
+
+
+def _substitute(query: str, values: dict[str, str]) -> str:
     def within(string: str) -> str:
         def value(found: re.Match[str]) -> str:
             if (text := values.get(found[1] or found[2])) is None:
@@ -38,6 +76,7 @@ def fill(query: str, cluster_id: str, resource_ids: Sequence[str]) -> str:
     return TOKEN.sub(token, query)
 
 
+@functools.lru_cache(maxsize=256)
 def names_resources(query: str) -> bool:
     """Tells whether a query has ``$resource_ids``."""
     return RESOURCE_IDS in query and fill(query, "", ["a"]) != fill(query, "", [])
@@ -53,6 +92,8 @@ def validate(query: str) -> None:
     for found in PLACEHOLDER.finditer(filled):
         if meant := difflib.get_close_matches(found[1] or found[2], NAMES, n=1, cutoff=0.8):
             raise ValueError(f"has {found[0]}, which is not filled in: write ${meant[0]}")
+    if any(matcher["operator"] in ("=", "!=") for _, matcher in _over_resources(query)):
+        raise ValueError(f"must match ${RESOURCE_IDS} with =~, since it is a pattern")
     # The parser compiles every pattern, which can take it many seconds, so it gets none.
     outline = TOKEN.sub(lambda found: _blank(filled, found), filled)
     if len(re.findall(r"[-+*/%^(<>]", outline)) > MAX_OPERATORS:

@@ -1,46 +1,56 @@
-"""Reads each metric from its source, and works out the cluster's total from it."""
+"""Reads each metric from its source, and works out the cluster's total from it.
 
-import functools
+Whatever may make a value too low is noted on its reading, which then cannot shrink the cluster.
+"""
+
 import threading
 import time
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from senlin_lite import metrics
 from senlin_lite.cloud.errors import translated
 from senlin_lite.db import reports
 from senlin_lite.db.queue import Queue
-from senlin_lite.model import availability
 from senlin_lite.model.autoscale import Reading
 from senlin_lite.model.errors import printable
 from senlin_lite.model.queues import CLIENT_ID
 from senlin_lite.model.reports import Report
-from senlin_lite.model.status import Lifecycle
-from senlin_lite.plugin import BadRequest, Catalog, Error, Json, Node, PollTask
+from senlin_lite.plugin import BadRequest, Catalog, Error, Json, PollTask
 from senlin_lite.policies.autoscale import prometheus, promql
+from senlin_lite.policies.autoscale.members import Members
 from senlin_lite.policies.autoscale.properties import PROMETHEUS, QUEUE
 
 # Many looks begin at once. Beyond the pool's size, each would open a connection for its one query.
 _DATABASE_TURNS = threading.Semaphore(3)
 
+PARTIAL = "Prometheus warns that its answer may be partial, as when a remote_read source is down."
+
 
 class Notes(TypedDict):
-    """What the reading of reported metrics keeps from look to look. It is a stored format."""
+    """What the reading of metrics keeps from look to look. It is a stored format."""
 
     by_nodes: list[str]  # those that nodes have reported; a cluster of no nodes does not miss them
     # For a mean: when it was reported, the size that it was read at, and the least and most total.
     totals: dict[str, tuple[float, int, float, float | None]]
+    queues: NotRequired[list[str]]  # those that are known to have existed
+    answered: NotRequired[list[str]]  # the metrics whose query has found a series before
 
 
 class Reader:
     """Reads the metrics for one look at one cluster."""
 
     def __init__(
-        self, catalog: Catalog, task: PollTask, now: float, warm_up: int, lifetime: float
+        self,
+        catalog: Catalog,
+        task: PollTask,
+        members: Members,
+        now: float,
+        lifetime: float,
+        properties: Json,
     ) -> None:
-        self._catalog, self._task, self._now = catalog, task, now
-        self._warm_at, self._lifetime = now - warm_up, lifetime
-        self._serving = [node for node in task.members if serves(node)]
-        self._warm = [node for node in self._serving if (node.created_at or 0) <= self._warm_at]
+        self._catalog, self._task, self._members, self._now = catalog, task, members, now
+        self._lifetime, self._interval = lifetime, properties["interval"]
+        self._first_report_due = properties["warm_up"] + lifetime
         self.notes: Notes = task.memo.get("notes") or Notes(by_nodes=[], totals={})
         self._reports: dict[str, Report] | None = None
 
@@ -53,32 +63,74 @@ class Reader:
                 reading = read(metric)
         except Error as error:
             reading = Reading(metric["name"], metric["target"], error=printable(error))
+            reading = reading._replace(of_nodes=metric["per_node"] or _names_resources(metric))
         outcome = "failed" if reading.error else "read"
         metrics.READINGS.labels(source, outcome).observe(time.monotonic() - began)
         return reading
 
     def _queue(self, metric: Json) -> Reading:
-        if self._catalog.conf.hooks.queue_backend == "zaqar":
+        name, known = metric["queue"], self.notes.setdefault("queues", [])
+        in_zaqar = self._catalog.conf.hooks.queue_backend == "zaqar"
+        if in_zaqar:
             from senlin_lite.cloud import zaqar
 
-            return _total(metric, zaqar.Client(self._task.cloud, CLIENT_ID).count(metric["queue"]))
-        with _DATABASE_TURNS, self._catalog.database.read() as db:
-            count, _ = Queue(self._task.cluster.project, metric["queue"], self._now).count(db)
-        return _total(metric, count)
+            client = zaqar.Client(self._task.cloud, CLIENT_ID)
+            count = client.count(name)
+            exists = count or name in known or client.has_queue(name)
+        else:
+            queue = Queue(self._task.cluster.project, name, self._now)
+            with _DATABASE_TURNS, self._catalog.database.read() as db:
+                count, _ = queue.count(db)
+                exists = count or name in known or queue.has_existed(db)
+        reading = _total(metric, count)
+        if not exists:
+            return reading.too_low(
+                f"No queue '{name}' exists. If the name is right, create it or post to it."
+            )
+        if name not in known:
+            known.append(name)
+        # Nobody could post to the built-in queue while we were away.
+        just_back = self._now < self._task.outages.last_end + self._interval
+        return reading.too_low() if just_back and not in_zaqar else reading
 
     def _prometheus(self, metric: Json) -> Reading:
-        by_resource = _names_resources(metric["query"])
-        if (by_resource or metric["per_node"]) and not self._warm:
+        by_resource, warm = _names_resources(metric), len(self._members.warm)
+        if (by_resource or metric["per_node"]) and not warm:
             return self._over_nodes(metric, None, 0, 0)
-        resources = [str(node.physical_id) for node in self._warm] if by_resource else []
-        query = promql.fill(metric["query"], self._task.cluster.id, resources)
+        answered = self.notes.setdefault("answered", [])
+        try:
+            answer = self._ask(metric, metric["query"])
+        except prometheus.NoSeries as lack:
+            if self._members.serving or metric["name"] not in answered:
+                raise
+            # Its series seem to have gone with the last node.
+            return Reading(metric["name"], metric["target"], error=str(lack), of_nodes=True)
+        if metric["name"] not in answered:
+            answered.append(metric["name"])
+        reading = self._as_given(metric, answer.value)
+        if by_resource:
+            reading = self._over_resources(metric, answer.value, warm)
+        if answer.partial:
+            return reading.too_low(PARTIAL)
+        may_shrink = reading.least < self._members.places * metric["target"]
+        if not (by_resource and may_shrink and (census := promql.census(metric["query"]))):
+            return reading
+        # A sum is silent about the nodes that it lacks, and the busiest may be those not scraped.
+        count = self._ask(metric, census)
+        if count.partial:
+            return reading.too_low(PARTIAL)
+        if (heard := int(count.value)) >= warm:
+            return reading
+        why = f"Prometheus has no series for {warm - heard} of the nodes."
+        reading = self._over_resources(metric, answer.value, heard)
+        return reading._replace(silent=warm - heard, error=why) if heard else reading.too_low(why)
+
+    def _ask(self, metric: Json, query: str) -> prometheus.Answer:
+        nodes = self._members.warm if _names_resources(metric) else []
+        query = promql.fill(query, self._task.cluster.id, [str(n.physical_id) for n in nodes])
         if url := metric["url"]:
-            value = prometheus.ask_server(self._catalog.conf, url, metric["headers"] or {}, query)
-        else:
-            value = prometheus.ask_cloud(self._task.cloud, query)
-        if by_resource and not metric["per_node"]:
-            return self._over_nodes(metric, value, value / len(self._warm), len(self._warm))
-        return self._as_given(metric, value)
+            return prometheus.ask_server(self._catalog.conf, url, metric["headers"] or {}, query)
+        return prometheus.ask_cloud(self._task.cloud, query)
 
     def _reported(self, metric: Json) -> Reading:
         """Takes the figure that a member has posted for the cluster, or else the nodes' own."""
@@ -86,53 +138,60 @@ class Reader:
         value, at = own.figures.get(name, (None, 0)) if own else (None, 0)
         if value is None:
             return self._from_nodes(metric)
-        if at < self._now - self._lifetime:
+        if not self._is_fresh(at):
             raise BadRequest(f"It was last reported for the cluster over {self._lifetime:g} s ago.")
-        # A mean is about the nodes of its time. It must not be applied again after a resize.
-        reading, size = self._as_given(metric, value), self._task.cluster.desired_capacity
-        then, size_then, least, most = self.notes["totals"].get(name, (None, size, 0, 0))
-        if then == at and size_then != size:
-            reading, size = reading._replace(least=least, most=most), -1
+        reading, totals = self._as_given(metric, value), self.notes["totals"]
         if metric["per_node"]:
-            self.notes["totals"][name] = at, size, reading.least, reading.most
-        return reading
+            # A mean is about the nodes of its time, so its total is worked out only once.
+            if name not in totals or totals[name][0] != at:
+                totals[name] = at, self._members.places, reading.least, reading.most
+            reading = reading._replace(least=totals[name][2], most=totals[name][3])
+        return reading.too_low() if at < self._task.outages.last_end else reading
 
     def _from_nodes(self, metric: Json) -> Reading:
-        name, since = metric["name"], self._now - self._lifetime
+        name, members = metric["name"], self._members
         found = (self._report_of(node.id) for node in self._task.members)
-        fresh = {report.id: report.fresh(since) for report in found if report}
-        figures = {node_id: values[name] for node_id, values in fresh.items() if name in values}
+        given = {each.id: each.figures[name] for each in found if each and name in each.figures}
+        figures = {key: value for key, (value, at) in given.items() if self._is_fresh(at)}
         if figures and name not in self.notes["by_nodes"]:
             self.notes["by_nodes"].append(name)
         if name not in self.notes["by_nodes"]:
             raise BadRequest(f"Nobody has reported it in the last {self._lifetime:g} s.")
 
-        warm = [figures[node.id] for node in self._warm if node.id in figures]
+        warm = [figures[node.id] for node in members.warm if node.id in figures]
         mean = sum(warm) / len(warm) if warm else 0
         value = (mean if metric["per_node"] else sum(warm)) if warm else None
-        aside = (node for node in self._task.members if node.created_at and not serves(node))
-        elsewhere = sum(figures.get(node.id, 0) for node in aside)
+        elsewhere = sum(figures.get(node.id, 0) for node in members.others)
         reading = self._over_nodes(metric, value, mean, len(warm), elsewhere)
-        overdue = self._warm_at - self._lifetime
-        for node in self._warm:
-            if node.id not in figures and (node.created_at or 0) <= overdue:
-                silent = f"Node '{node.name}' has not reported it in the last {self._lifetime:g} s."
-                return reading._replace(most=None, error=silent)
-        if len(warm) < len(self._warm):  # its first report may be on its way
-            return reading._replace(most=None)
-        return reading
+        missing = [node for node in members.warm if node.id not in figures]
+        silent = [node for node in missing if members.has_run_for(node, self._first_report_due)]
+        if silent:
+            why = f"Node '{silent[0].name}' has not reported it in the last {self._lifetime:g} s."
+            reading = reading._replace(silent=len(silent), error=why)
+        outdated = any(given[key][1] < self._task.outages.last_end for key in figures)
+        return reading.too_low() if outdated or (missing and not warm) else reading
+
+    def _is_fresh(self, at: float) -> bool:
+        return self._task.outages.uptime(at, self._now) <= self._lifetime
 
     def _report_of(self, source_id: str) -> Report | None:
         if self._reports is None:
+            since = self._now - self._lifetime
+            if self._task.outages.last_end > since:  # so older ones can still be fresh
+                since = 0
             with _DATABASE_TURNS, self._catalog.database.read() as db:
-                found = reports.of_cluster(db, self._task.cluster.id, self._now - self._lifetime)
+                found = reports.of_cluster(db, self._task.cluster.id, since)
             self._reports = {each.id: each for each in found}
         return self._reports.get(source_id)
 
     def _as_given(self, metric: Json, value: float) -> Reading:
         if metric["per_node"]:
-            return self._over_nodes(metric, value, value, len(self._warm))
+            return self._over_nodes(metric, value, value, len(self._members.warm))
         return _total(metric, value)
+
+    def _over_resources(self, metric: Json, value: float, counted: int) -> Reading:
+        mean = value if metric["per_node"] else value / max(1, counted)
+        return self._over_nodes(metric, value, mean, counted)
 
     def _over_nodes(
         self, metric: Json, value: float | None, mean: float, counted: int, elsewhere: float = 0
@@ -141,21 +200,18 @@ class Reader:
 
         For a growth, the others count as idle, and a rollout's surplus does not count. For a
         shrink, they count as fully used, and the load ``elsewhere``, on nodes that drain or ail,
-        counts too. So nodes that come and go provoke neither.
+        counts too. So nodes that come, go or say nothing provoke neither.
         """
-        size, target = self._task.cluster.desired_capacity, metric["target"]
-        others = max(size, len(self._serving)) - counted
+        places, target = self._members.places, metric["target"]
+        others = max(places, len(self._members.serving)) - counted
         most = mean * counted + others * max(mean, target) + elsewhere
-        return Reading(metric["name"], target, value, mean * min(counted, size), most)
-
-
-def serves(node: Node) -> bool:
-    """Tells whether a member takes work, and is to go on with that."""
-    return availability.serves(node) and node.lifecycle_state == Lifecycle.IN_SERVICE
+        least = mean * min(counted, places)
+        return Reading(metric["name"], target, value, least, most, of_nodes=True)
 
 
 def _total(metric: Json, value: float) -> Reading:
     return Reading(metric["name"], metric["target"], value, value, value)
 
 
-_names_resources = functools.lru_cache(maxsize=256)(promql.names_resources)
+def _names_resources(metric: Json) -> bool:
+    return bool(metric["query"]) and promql.names_resources(metric["query"])
