@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 from senlin_lite.api.context import Request
 from senlin_lite.db import clusters, conditions, looks, trusts
-from senlin_lite.model.errors import InvalidSpec, ServiceUnavailable
-from senlin_lite.model.records import NO_LIMIT, Action, Cluster, Policy, Profile
+from senlin_lite.model import availability
+from senlin_lite.model.errors import InvalidSpec, ServiceUnavailable, some
+from senlin_lite.model.records import NO_LIMIT, Action, Cluster, Node, Policy, Profile
 from senlin_lite.model.sizing import Bounds
-from senlin_lite.model.status import STAYING, ClusterStatus, Lifecycle, NodeStatus
+from senlin_lite.model.status import STAYING, ClusterStatus, Life, Lifecycle, NodeStatus
 from senlin_lite.model.suspension import in_force
 
 # A hook's message that is not out after so long counts as undelivered, even without an error.
@@ -34,7 +35,17 @@ Conditions = Iterator[Condition]
 
 def of(request: Request, cluster: Cluster) -> list[Condition]:
     """Gives the cluster's conditions. The owner's comes first, as it can cause the others."""
-    finders = _plugins, _suspension, _hooks, _outage, _rollout, _repair, _size, _at_max_size
+    finders = (
+        _plugins,
+        _suspension,
+        _hooks,
+        _outage,
+        _rollout,
+        _repair,
+        _set_aside,
+        _size,
+        _at_max_size,
+    )
     found = [each for find in finders for each in find(request, cluster)]
     return [*_owner(request, cluster), *found]
 
@@ -129,6 +140,25 @@ def _repair(request: Request, cluster: Cluster) -> Conditions:
         )
 
 
+def _set_aside(request: Request, cluster: Cluster) -> Conditions:
+    found = conditions.off_or_set_aside(request.db, cluster.id)
+    if nodes := [node for node in found if node.settled and availability.set_aside(node)]:
+        by_word = defaultdict(list)
+        for node in nodes:
+            by_word[_standing(node)].append(node.name)
+        named = "; ".join(f"{word}: {some(names)}" for word, names in by_word.items())
+        message = f"Some nodes are left alone, and count only while they run ({named})."
+        yield Condition(
+            "NODE_SET_ASIDE", message, min(node.updated_at or node.init_at for node in nodes)
+        )
+
+
+def _standing(node: Node) -> str:
+    if node.set_aside == "protected":
+        return "protected and unhealthy"
+    return node.set_aside or ("stopped" if node.halted else "protected and off")
+
+
 def _size(request: Request, cluster: Cluster) -> Conditions:
     if cluster.status == ClusterStatus.DELETING:
         return
@@ -137,16 +167,19 @@ def _size(request: Request, cluster: Cluster) -> Conditions:
     staying = [each for each in groups if each.lifecycle_state in STAYING]
     size = sum(each.size for each in staying)
     # A node that is being made or worked on is expected to serve soon.
-    broken = sum(g.size for g in staying if g.status in (NodeStatus.ERROR, NodeStatus.WARNING))
+    unwell = (NodeStatus.ERROR, NodeStatus.WARNING)
+    broken = sum(g.size for g in staying if g.status in unwell)
+    idle = sum(g.size for g in staying if g.status == NodeStatus.ACTIVE and g.life != Life.ALIVE)
     # A rollout has the bounds that it was given, until it is paused.
     rolling = cluster.rollout_id and not any(_rollout(request, cluster))
-    if size - broken < cluster.desired_capacity and not rolling:
-        message = (
-            f"It has {size - broken} working nodes, and should have {cluster.desired_capacity}."
-        )
+    if size - broken - idle < cluster.desired_capacity and not rolling:
+        working = size - broken - idle
+        message = f"It has {working} working nodes, and should have {cluster.desired_capacity}."
         if node := conditions.first_broken(db, cluster.id, Lifecycle.IN_SERVICE):
             message += f" Broken nodes: {broken}, such as '{node.name}': {node.status_reason}"
         advice = "Recover the cluster, with check_capacity, or attach a capacity policy."
+        if idle and not broken:
+            advice = f"Nodes that do not run: {idle}. Start, recover or delete them."
         if cluster.repair_id:
             advice = f"The capacity policy is at work on that, in action {cluster.repair_id}."
         yield Condition("BELOW_CAPACITY", f"{message} {advice}", node.since if node else changed_at)

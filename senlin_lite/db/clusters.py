@@ -9,7 +9,7 @@ from senlin_lite.db import ranked
 from senlin_lite.db.tables.core import bindings, clusters, nodes, profiles
 from senlin_lite.db.unit import Reader, among, chunks, select
 from senlin_lite.model.records import Binding, Node
-from senlin_lite.model.status import STAYING, NodeStatus
+from senlin_lite.model.status import STAYING, Life, NodeStatus
 
 _IN_CLUSTER = nodes.c.cluster_id == sa.bindparam("cluster_id")
 _IN_STATES = among(nodes.c.lifecycle_state, "states")
@@ -27,7 +27,7 @@ _OUTLINES = {
     for names in (_OUTLINE, (*_OUTLINE, "metadata"))
 }
 _COUNT_MEMBERS = _COUNT.where(_IN_STATES)
-_COUNT_ACTIVE = _COUNT.where(nodes.c.status == NodeStatus.ACTIVE)
+_COUNT_ACTIVE = _COUNT.where(nodes.c.status == NodeStatus.ACTIVE, nodes.c.life == Life.ALIVE)
 _COUNT_ADMITTED = _COUNT_MEMBERS.where(nodes.c.status != NodeStatus.INIT)
 _ANY_MEMBER = sa.select(nodes.c.id).where(_IN_CLUSTER, _IN_STATES).limit(1)
 _BINDINGS = (

@@ -9,8 +9,8 @@ from senlin_lite.db.tables.core import actions, events, nodes, outbox
 from senlin_lite.db.tables.health import watches
 from senlin_lite.db.unit import Reader, select
 from senlin_lite.model.health import Watch
-from senlin_lite.model.records import Action
-from senlin_lite.model.status import ActionStatus, Level, NodeStatus
+from senlin_lite.model.records import Action, Node
+from senlin_lite.model.status import ActionStatus, Level, Life, NodeStatus
 
 
 class Group(NamedTuple):
@@ -18,6 +18,7 @@ class Group(NamedTuple):
 
     lifecycle_state: str
     status: str
+    life: str
     size: int
 
 
@@ -38,7 +39,7 @@ class Undelivered(NamedTuple):
 
 def members(db: Reader, cluster_id: str) -> list[Group]:
     """Counts a cluster's members by their state."""
-    state = nodes.c.lifecycle_state, nodes.c.status
+    state = nodes.c.lifecycle_state, nodes.c.status, nodes.c.life
     counts = sa.select(*state, sa.func.count()).where(nodes.c.cluster_id == cluster_id)
     return [Group(*row) for row in db.execute(counts.group_by(*state)).all()]
 
@@ -53,6 +54,13 @@ def first_broken(db: Reader, cluster_id: str, lifecycle_state: str) -> Broken | 
     )
     row = db.execute(broken.order_by(nodes.c.index).limit(1)).first()
     return Broken(*row) if row else None
+
+
+def off_or_set_aside(db: Reader, cluster_id: str) -> list[Node]:
+    """Gives the members that were last found off, or that somebody has set aside."""
+    found = (nodes.c.life == Life.OFF) | (nodes.c.set_aside != "")
+    statement = select(Node).where(nodes.c.cluster_id == cluster_id, found)
+    return db.records(Node, statement.order_by(nodes.c.index))
 
 
 def undelivered(db: Reader, cluster_id: str, older_than: float) -> Undelivered | None:

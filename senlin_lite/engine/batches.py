@@ -38,9 +38,9 @@ def answer_first(tx: Txn, action: Action, nodes: int, status: ClusterStatus) -> 
 
 
 def split(tx: Txn, items: Sequence[T]) -> list[Sequence[T]]:
-    """Cuts items into batches. It gives just one if that is all, or if a planner is at work."""
+    """Cuts items into batches. It gives just one, which may be empty, if that is all."""
     size = tx.context.batch
-    if len(items) <= size or tx.planners:  # a planner looks at every node whenever a child moves
+    if len(items) <= size:
         return [items]
     return [items[start : start + size] for start in range(0, len(items), size)]
 

@@ -13,7 +13,7 @@ from senlin_lite.db import actions, clusters
 from senlin_lite.engine import cluster_status, policy_checks
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
-from senlin_lite.model.records import Node
+from senlin_lite.model.records import Action, Node
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.status import STAYING, Kind, NodeStatus
 
@@ -64,17 +64,18 @@ def account(tx: Txn, wanted: int, *, override_min_size: bool = False) -> int:
     return max(0, before - cluster.desired_capacity)
 
 
-def give_back(tx: Txn, taken: int, former_min_size: int = 0) -> None:
-    """Accounts for a victim that stays after all, for which ``taken`` had been subtracted."""
-    cluster = tx.cluster
-    account(tx, cluster.desired_capacity + taken)
-    cluster.min_size = max(cluster.min_size, min(former_min_size, cluster.desired_capacity))
-    tx.defer(cover_unless_replacing)
+def give_back(tx: Txn, victim: Action) -> None:
+    """Accounts for a victim that stays after all. A growth may have given its place to another."""
+    cluster, state = tx.cluster, victim.state
+    account(tx, cluster.desired_capacity + (state.capacity_taken or 0))
+    cluster.min_size = max(cluster.min_size, min(state.former_min_size, cluster.desired_capacity))
+    if victim.parent_id not in tx.planners:
+        tx.defer(cover_unless_replacing)
 
 
 def cover_members(tx: Txn) -> None:
-    """Makes room for every member. A growth may have given a victim's place to another node."""
-    if not tx.planners:  # else the surplus is theirs to remove, and they do this when they end
+    """Raises ``desired_capacity`` to the number of members, after a request has left too many."""
+    if not tx.planners:  # else the surplus is theirs to remove
         members = clusters.count_admitted(tx.db, tx.cluster.id)
         if members > tx.cluster.desired_capacity:
             account(tx, members)

@@ -11,7 +11,7 @@ import orjson
 
 from senlin_lite.cloud.errors import translated
 from senlin_lite.db import clusters
-from senlin_lite.engine import abandonment, journal, machine
+from senlin_lite.engine import abandonment, gate, journal, machine
 from senlin_lite.engine.actions import bindings
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.action_state import EffectProgress
@@ -127,10 +127,14 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
         touched: list[Touched] = [task.cluster, task.binding, *task.nodes]
     else:
         task = NodeTask(node=tx.node(action), cluster=cluster, **basics)
-        method, touched = getattr(tx.profile(task.node), effect["method"]), [task.node]
+        plugin = tx.profile(task.node)
+        if "as_profile" in effect:
+            plugin = tx.catalog.profiles.of(tx.db.require(Profile, effect["as_profile"]))
+        method, touched = getattr(plugin, effect["method"]), [task.node]
         if "profile_id" in arguments:
             profile = tx.db.require(Profile, arguments.pop("profile_id"))
             arguments["profile"] = tx.catalog.profiles.of(profile)
+        gate.check(action, plugin, effect["method"], arguments)
 
     def call() -> Any:
         check_lease()  # it may have waited for a worker
@@ -218,8 +222,7 @@ def _overtaken(tx: Txn, action: Action, method: str) -> bool:
     """Tells whether this would send work to a node whose drain, for its lease, has gone ahead."""
     if method not in ("node_joined", "node_staying") or not (node := tx.node(action)).leaving:
         return False
-    drain = tx.db.require(Action, str(node.action_id)).state
-    return bool(drain.lease_end or drain.hook_limit)
+    return bool(tx.db.require(Action, str(node.action_id)).state.deadline)
 
 
 def _concerned(tx: Txn, action: Action, method: str) -> list[Node]:

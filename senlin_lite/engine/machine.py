@@ -214,6 +214,15 @@ def await_children(tx: Txn, action: Action) -> Wait | None:
     return Wait()
 
 
+@step("await_actions")
+def await_actions(tx: Txn, action: Action, *, action_ids: list[str]) -> Wait | None:
+    """Waits until these actions have ended. Each must name this one in ``awaited_by``."""
+    if len(actions.ended(tx.db, action_ids)) == len(action_ids):
+        return None
+    action.state.awaits_others = True
+    return Wait(again=True)
+
+
 @step("await_predecessor")
 def await_predecessor(tx: Txn, action: Action) -> Wait | None:
     """Waits until the actions that had the node before this one have ended."""
@@ -239,11 +248,22 @@ def await_lock(tx: Txn, action: Action) -> Wait | None:
     return None
 
 
+def after_uptime(tx: Txn, seconds: float) -> float:
+    """Gives the time to look again whether so many seconds without an outage have passed."""
+    return tx.now + (max(seconds, 1) if tx.outages.is_open else seconds)  # or it would spin
+
+
 @step("pause")
-def pause(tx: Txn, action: Action, *, seconds: float, reason: str) -> Wait:
-    """Waits for a while, and shows why."""
+def pause(
+    tx: Txn, action: Action, *, seconds: float, reason: str, since: float | None = None
+) -> Wait | None:
+    """Waits for a while, and shows why. An outage of the service does not count."""
+    left = seconds if since is None else seconds - tx.outages.uptime(since, tx.now)
+    if since is not None and left < 0.001:
+        return None
     action.status_reason = reason
-    return Wait(until=tx.now + seconds)
+    action.plan.insert(0, pause(seconds=seconds, reason=reason, since=since or tx.now))
+    return Wait(until=after_uptime(tx, left))
 
 
 def _add(tx: Txn, action: Action, target: Cluster | Node) -> Action:
@@ -341,6 +361,8 @@ def _finish(tx: Txn, action: Action) -> None:
     if action.on_node and (node := tx.db.get(Node, action.target)):
         _pass_on(tx, node, action)
     tx.context.observer.ended(tx, action)
+    if action.state.awaited_by:
+        tx.defer(_wake_waiter, action.state.awaited_by)
     if action.parent_id:
         tx.defer(_wake_if_childless, action.parent_id)
 
@@ -353,6 +375,11 @@ def _pass_on(tx: Txn, node: Node, ended: Action) -> None:
         for each in holder, *predecessors(tx, holder):
             if each.state.awaits_predecessor:
                 resume(tx, each)
+
+
+def _wake_waiter(tx: Txn, action_id: str) -> None:
+    if (waiter := tx.db.get(Action, action_id)) and waiter.state.awaits_others:
+        resume(tx, waiter)
 
 
 def _wake_if_childless(tx: Txn, parent_id: str) -> None:

@@ -31,3 +31,10 @@ def _wake_at(tx: Txn, planner: Action, earliest: float) -> None:
     elif planner.wake_at is None or earliest < planner.wake_at:
         planner.wake_at = earliest
         tx.wake("runner")
+
+
+def adopt(planner: Action, started: list[Action], attempt: int = 0) -> None:
+    """Notes new children, whose failure is for the rollout or the repair to judge."""
+    for child in started:
+        child.state.excused = True
+    planner.state.awaited = (planner.state.awaited or {}) | {each.id: attempt for each in started}

@@ -42,6 +42,11 @@ def launch_hook(tx: Txn, *, skip_broken: bool = False) -> HookSettings | None:
     return _first(tx, lambda plugin: plugin.launch_hook(), skip_broken)
 
 
+def batch_size(tx: Txn, size: int) -> int | None:
+    """Gives how many nodes may be restarted at once, if a policy says so."""
+    return _first(tx, lambda plugin: plugin.batch_size(size), True)
+
+
 def is_steered(tx: Txn) -> bool:
     """Tells whether a rollout, a repair or a policy works towards the ``desired_capacity``.
 
@@ -107,7 +112,7 @@ def loads(tx: Txn) -> Callable[[], dict[str, float]]:
 
     def read() -> dict[str, float]:
         lifetime = _first(tx, lambda plugin: plugin.report_lifetime(), True) or SHORTEST_LIFETIME
-        since = tx.now - lifetime
+        since = max(tx.now - lifetime, tx.outages.last_end)
         return relative_loads(reports.of_cluster(tx.db, tx.cluster.id, since), since)
 
     return functools.cache(read)

@@ -56,16 +56,23 @@ def effect(
     method: Effect,
     *,
     policy_id: str | None = None,
+    as_profile: str | None = None,
     optional: bool = False,
     timeout: float | None = None,
     **arguments: Any,
 ) -> Step:
-    """Gives the step that calls a method of the node's profile, or of a policy.
+    """Gives the step that calls a method of the node's profile, of another, or of a policy.
 
     An optional one may fail. The timeout, by default the action's, counts the calls and the pauses
     between them, but not the wait for a worker.
 
     What the method returns is left in ``action.state.result``.
     """
-    settings = {"policy_id": policy_id, "optional": optional, "timeout": timeout, "with": arguments}
+    settings = {
+        "policy_id": policy_id,
+        "as_profile": as_profile,
+        "optional": optional,
+        "timeout": timeout,
+        "with": arguments,
+    }
     return Step(name=EFFECT, args={"method": method} | {k: v for k, v in settings.items() if v})

@@ -55,9 +55,14 @@ class ActionState:
         """Gives the time by which its waits must have ended, if there is one."""
         return self.lease_end or self.hook_limit
 
+    @property
+    def is_victim(self) -> bool:
+        """Tells whether it is the action that removes a node."""
+        return self.capacity_taken is not None
+
     def end_wait(self) -> None:
         """Forgets the keys that last only while the action waits."""
-        del self.awaits_predecessor, self.replan_at, self.put_off
+        del self.awaits_predecessor, self.awaits_others, self.replan_at, self.put_off
 
     # The machine.
 
@@ -65,6 +70,9 @@ class ActionState:
     predecessor = Key[str | None](None, "after")
     awaits_predecessor = Key(False)
     awaits_children = Key(False)
+    # An action other than its parent waits for its end; and, in that one, that it waits so.
+    awaited_by = Key[str | None](None)
+    awaits_others = Key(False)
     # It could move on, but waits for a batch of its cluster's large action.
     put_off = Key(False)
     # The parent succeeds even if this child fails or is cancelled.
@@ -82,6 +90,21 @@ class ActionState:
     call_abandoned = Key(False, "abandoned")
     # A user who forced the action on, and whose trust serves if the others' fail.
     hurried_by = Key[str | None](None)
+
+    # The gate.
+
+    # It may delete, rebuild, stop or reboot its node. Only ``engine.gate`` sets that.
+    cleared = Key(False)
+    looked = Key(False)  # it has had a fresh look at its node
+    # Its node is to go only for being dead or off, so it stays if it is found running.
+    suspected = Key(False)
+    by_host = Key(False)  # it is suspected because its host is down
+    ailing = Key(False)  # its node runs, but is known to be unwell
+    turned_away = Key(False)  # the gate has let its node stay
+    # Its node is to go ahead of its replacement, and it is not yet known that one can be made.
+    successor_in_doubt = Key(False)
+    # The most nodes that the policy which began it lets recover at once.
+    recoveries_at_once = Key[int | None](None)
 
     # Policies and quotas.
 
@@ -157,6 +180,13 @@ class ActionState:
     ask_again = Key[dict[str, tuple[float, int]] | None](None)
     trimming = Key(False)  # it has been cut short, and removes its surplus
     own_from = Key(0)  # the nodes from this index on were made since it began
+    # Its last new node has failed, so no living node goes before one has succeeded.
+    replacement_failed = Key(False)
+    quota_full = Key(False)  # that was for want of quota
+    # For a repair without a capacity policy: the binding of the policy that asked for it, and the
+    # places that were empty when it began, which are not its to fill.
+    asked_by = Key[str | None](None)
+    vacant = Key(0)
     rollout: "Key[Progress | None]" = Key(None)
     launching: "Key[Launching | None]" = Key(None)
 

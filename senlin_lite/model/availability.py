@@ -63,8 +63,12 @@ def may_run(node: Node) -> bool:
 
 def is_dead(node: Node) -> bool:
     """Tells whether the node was dead when it was last looked at, or has failed to come up."""
-    unmade = node.status == NodeStatus.ERROR and not (node.physical_id and node.created_at)
-    return unmade or node.life == Life.DEAD
+    return node.life == Life.DEAD or is_unmade(node)
+
+
+def is_unmade(node: Node) -> bool:
+    """Tells whether the node has failed to come up, or has lost its resource."""
+    return node.status == NodeStatus.ERROR and not (node.physical_id and node.created_at)
 
 
 def set_aside(node: Node) -> str:

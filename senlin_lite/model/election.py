@@ -31,10 +31,11 @@ class Election:
     profile_created_at: Callable[[str], float]
     outdated: Callable[[Node], bool] = never  # such nodes go before all others
     loads: Callable[[], Mapping[str, float]] = dict  # by node, as far as they have reported it
+    unasked: bool = False  # all nodes that are set aside count as protected
 
     def elect(self, nodes: Iterable[Node], count: int) -> list[Node]:
         """Picks up to ``count`` unprotected nodes: those that serve nobody, then by criteria."""
-        eligible = [node for node in nodes if not node.protected]
+        eligible = [node for node in nodes if not (node.protected or self._spares(node))]
         return self.order(eligible)[:count]
 
     def order(self, nodes: Iterable[Node]) -> list[Node]:
@@ -53,6 +54,9 @@ class Election:
             for place, count in sorted(plan.items())
             for victim in self.elect((n for n in nodes if n.placement.get(key) == place), count)
         ]
+
+    def _spares(self, node: Node) -> bool:
+        return self.unasked and bool(availability.set_aside(node))
 
     def _ranking(self) -> Callable[[Node], tuple[float, ...]]:
         match self.criteria:

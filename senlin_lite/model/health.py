@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from senlin_lite.model.records import Json, Node, Record
 from senlin_lite.model.status import NodeStatus
 
+RECREATE, START = "RECREATE", "START"  # recoveries; only a policy asks for the second
 # In a node's data: the id of a resource that a check found gone. Nova may still hold on to it.
 VANISHED = "vanished"
 # In a node's data: why a policy last took it for dead.
@@ -25,18 +26,6 @@ class Watch(Record):
     memo: Json = field(default_factory=dict)  # the policy's own notes
     slow: bool = False  # the last poll took long
     looks: int = 0  # how many entries its history has ever had
-
-
-@dataclass(frozen=True)
-class Ailment:
-    reason: str
-    vanished: bool = False  # no resource is left
-
-
-@dataclass
-class Findings:
-    dead: dict[str, Ailment] = field(default_factory=dict)  # by node id
-    suspects: dict[str, int] = field(default_factory=dict)
 
 
 def unchanged(now: Node | None, then: Node) -> bool:

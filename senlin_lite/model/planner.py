@@ -24,7 +24,7 @@ class Member(NamedTuple):
     id: str
     phase: Phase
     outdated: bool = False
-    spared: bool = False  # it is protected, or has answered ABANDON
+    spared: bool = False  # it keeps its place, for instance because it is protected
     ask_at: float = 0  # if it has declined or could not be deleted: when to try again
     zone: str = ""
 
@@ -34,12 +34,12 @@ class Goal:
     desired: int
     surge: int = 0  # how many nodes there may be beyond ``desired``, draining ones included
     unavailable: int = 0  # how far the available nodes may fall below ``desired``
-    # How far the nodes that may be serving can fall below it, by the removal of ailing ones. They
-    # do not all go at once, since they may be all that still serves.
-    ailing_at_once: int = 1
+    # How far the living nodes may fall below it, by the removal of ailing ones. With 0, their
+    # replacements come first.
+    ailing_at_once: int = 0
     most_new: float = math.inf  # a checkpoint
     spread: Mapping[str, int] = field(default_factory=dict)  # the zones' shares, to be kept
-    # How many more serving nodes may drain. None is left to queue, and to go after things changed.
+    # Plans only the drains that can start now, since a queued one could go stale.
     most_drains: float = math.inf
     released_take_room: bool = True
     trims: bool = True  # whether to drain healthy nodes that are beyond ``desired``

@@ -14,7 +14,7 @@ class Reason(StrEnum):
 class Replacement(TypedDict):
     reason: str
     because: str  # for people, as a sentence
-    deadline: float | None  # by when its hook must have ended
+    deadline: float | None  # by when it should be gone; the earliest is served first
     # The binding of the policy that asks. The request lapses when that is disabled or detached.
     by: str | None
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self, TypedDict
 
 from senlin_lite.model import shares
 from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.outages import Outages
 from senlin_lite.model.shares import Share
 from senlin_lite.model.status import Named
 
@@ -121,10 +122,10 @@ def unforgiven(progress: Progress) -> int:
     return len(progress["failed"]) - progress["forgiven"]
 
 
-def run_clock(progress: Progress, now: float, *, counting: bool) -> None:
+def run_clock(progress: Progress, now: float, outages: Outages, *, counting: bool) -> None:
     """Adds the time since the last call to the time without progress, if that call was counting."""
     if progress["counting_since"]:
-        progress["stalled"] += max(0, now - progress["counting_since"])
+        progress["stalled"] += max(0, outages.uptime(progress["counting_since"], now))
     progress["counting_since"] = now if counting else None
 
 

@@ -51,6 +51,7 @@ class Situation:
     profile_created_at: Callable[[str], float]
     now: float
     rng: random.Random
+    unasked: bool = False  # a policy began it, so no node that is set aside is elected
     best_effort: bool = False  # remove fewer nodes than asked rather than fail
     node_profile: Json = field(default_factory=dict)  # its properties, if one node is created
     survey: Any = None  # what the deciding policy's ``survey`` returned
@@ -72,7 +73,9 @@ class Situation:
 
     def election(self, criteria: str) -> Election:
         """Gives the means to pick victims from the members by these criteria."""
-        return Election(criteria, self.rng, self.profile_created_at, self.outdated, self.loads)
+        return Election(
+            criteria, self.rng, self.profile_created_at, self.outdated, self.loads, self.unasked
+        )
 
     def elect(self, criteria: str) -> None:
         """Fills in ``deletion.candidates``, unless the victims are already known."""

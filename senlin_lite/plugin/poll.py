@@ -5,12 +5,14 @@ while an action has its cluster locked. One engine polls it at a time, on a work
 transaction. The engine then carries out what the poll asks for, as the cluster's owner.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from senlin_lite.model.autoscale import Look
+from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.records import Binding, Cluster, Json, Node
+from senlin_lite.model.replacement import Replacement
 from senlin_lite.model.times import Clock
 from senlin_lite.plugin.task import Task
 
@@ -38,12 +40,18 @@ class PollTask(Task):
 
 @dataclass(frozen=True)
 class Dead:
-    """Reports a dead node. One that is in service is recovered, and one that waits is removed."""
+    """Reports a failing node. One in service is recovered, and one that waits is removed.
+
+    A recovery passes the gate, which looks at the node again, and asks it if it lives.
+    """
 
     node_id: str
     reason: str
     vanished: bool = False  # no resource is left
     recovery: Json = field(default_factory=dict)  # the inputs of its ``NODE_RECOVER``
+    life: Life = Life.ALIVE  # if it is not, the node is left alone should it turn out to run
+    by_host: bool = False  # its host is down
+    at_once: int | None = None  # how many nodes the policy lets recover at a time
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,11 @@ class Poll:
     dead: Sequence[Dead] = ()
     scale_to: ScaleTo | None = None
     repair: bool = False  # asks for a repair on the policy's ``capacity_terms``, if one is needed
+    seen: Mapping[str, Finding] = field(default_factory=dict)  # what it found, by node
+    well: Sequence[str] = ()  # the nodes that pass all its checks
+    revive: Sequence[str] = ()  # the nodes in ``ERROR`` that it has found running
+    # The nodes to replace. An earlier request of the policy ends if ``task.nodes`` has its node.
+    replace: Mapping[str, Replacement] = field(default_factory=dict)
     suspects: dict[str, int] = field(default_factory=dict)  # the polls that each node has failed
     # What keeps the policy from its work. A new text makes a warning event and a condition of the
     # cluster. An empty one ends that condition, and None leaves it as it is.
@@ -75,10 +88,10 @@ class Poll:
 
 @dataclass(frozen=True)
 class Verdict:
-    """What a policy says against a rollout's new node."""
+    """What a policy says against a node that is new, or was restarted."""
 
     ailment: str
     strikes: int = 1  # the node has failed after so many such verdicts in a row
-    # Until so many seconds after its creation, a node that was never healthy is still starting.
+    # Until so many seconds after its start, a node that was never healthy is still starting.
     warm_up: int = 0
     retry_after: float = 1

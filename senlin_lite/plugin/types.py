@@ -255,6 +255,10 @@ class PolicyType(SpecType):
         """Gives the hook that each new node waits on, if this policy has one."""
         return None
 
+    def batch_size(self, size: int) -> int | None:
+        """Says how many of so many nodes may be restarted at once, if this policy decides that."""
+        return None
+
     def capacity_terms(self) -> CapacityTerms | None:
         """Says how the cluster keeps itself whole, if this policy decides that."""
         return None
@@ -300,7 +304,7 @@ class PolicyType(SpecType):
         return None
 
     def judge_node(self, task: PolicyTask) -> Later | Verdict | None:
-        """Looks at a rollout's new node during ``min_ready``, and gives None if it is healthy."""
+        """Looks at a rollout's new node, or a restarted one, and gives None if it is healthy."""
         return None
 
     def node_joined(self, task: PolicyTask) -> Later | None:

@@ -36,6 +36,11 @@ class Batch(PolicyType):
         if self.properties["max_batch_size"] == 0:
             raise InvalidSpec("'max_batch_size' must be at least 1, or -1 for no limit.")
 
+    def batch_size(self, size: int) -> int:
+        keep, limit = self.properties["min_in_service"], self.properties["max_batch_size"]
+        most = size - keep if size > keep else math.ceil(size / 2)
+        return int(most if limit == NO_LIMIT else min(most, limit))
+
     def before(self, situation: Situation, binding: Binding) -> None:
         profile_id = situation.inputs.get("new_profile_id")
         if profile_id and not situation.inputs.get("profile_only"):
@@ -52,13 +57,9 @@ class Batch(PolicyType):
         ``spare`` of them are serving. If the cluster has no more nodes than ``min_in_service``,
         both are half of its nodes, rounded up. ``max_batch_size`` caps ``size`` in either case.
         """
-        keep, limit = self.properties["min_in_service"], self.properties["max_batch_size"]
-        if len(nodes) > keep:
-            # An update may not mend a broken node, so only serving nodes count as in service.
-            size, spare = len(nodes) - keep, max(1, sum(map(_serves, nodes)) - keep)
-        else:
-            size = spare = math.ceil(len(nodes) / 2)
-        size = size if limit == NO_LIMIT else min(size, limit)
+        keep, size = self.properties["min_in_service"], self.batch_size(len(nodes))
+        # An update may not mend a broken node, so only serving nodes count as in service.
+        spare = max(1, sum(map(_serves, nodes)) - keep) if len(nodes) > keep else size
 
         batches: list[list[str]] = []
         stopped = 0

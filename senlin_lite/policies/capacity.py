@@ -3,16 +3,20 @@
 import math
 import time
 
-from senlin_lite.model import schedule
+from senlin_lite.model import availability, replacement, schedule
 from senlin_lite.model.repair import AGE_SPREAD
+from senlin_lite.model.replacement import Reason
 from senlin_lite.model.schedule import Period
 from senlin_lite.model.status import STAYING
 from senlin_lite.plugin import (
     CapacityTerms,
+    Finding,
     Integer,
     InvalidSpec,
+    Life,
     List,
     Map,
+    Node,
     NodeStatus,
     PolicyType,
     Poll,
@@ -20,10 +24,12 @@ from senlin_lite.plugin import (
     String,
     Version,
 )
+from senlin_lite.policies.inspection import Inspection
 
 MAX_FALLBACKS = 10
 # It also looks whenever an action on the cluster ends.
 INTERVAL = 60
+_UNWELL = (NodeStatus.ERROR, NodeStatus.WARNING)
 SHORTEST = 5  # while nodes expire one after another, since each look reads them all
 
 
@@ -32,6 +38,7 @@ class Capacity(PolicyType):
 
     versions = {"1.0": Version("2026.12", listed_from=(1, 16))}
     priority = 700
+    trouble_condition = "HEALTH_UNKNOWN"
     properties_schema = {
         "backoff": Integer(
             "Seconds to wait after a failed launch. They double with each further one.",
@@ -82,11 +89,40 @@ class Capacity(PolicyType):
         """Asks for a repair if a node is missing, broken or too old."""
         terms, now, members = self.capacity_terms(), task.clock(), task.members
         short = sum(n.lifecycle_state in STAYING for n in members) < task.cluster.desired_capacity
-        broken = any(node.status in (NodeStatus.ERROR, NodeStatus.WARNING) for node in members)
+        broken = any(node.status in _UNWELL for node in members)
         oldest = min(map(terms.expiry, members), default=math.inf)
         renewal = terms.may_renew_at(max(oldest, now))
         # A node that is made from now on cannot expire before this.
         interval = min(INTERVAL, (terms.max_node_age or math.inf) * (1 - AGE_SPREAD))
         following = min((at for at in map(terms.expiry, members) if at > now), default=math.inf)
         next_at = min(now + interval, renewal if renewal > now else max(following, now + SHORTEST))
-        return Poll(next_at, repair=short or broken or renewal <= now)
+        # A status alone is no reason to replace a node, so each of these is looked at.
+        doubtful = [node for node in task.nodes if _is_doubtful(node)]
+        inspection = Inspection(self.catalog, task.cluster, task.check_lease)
+        seen = inspection.resources(doubtful)
+        unwell = [n for n in doubtful if n.status in _UNWELL and n.id in seen]
+        reasons = {node.id: _reason(node, seen[node.id]) for node in unwell}
+        return Poll(
+            next_at,
+            repair=short or broken or renewal <= now,
+            seen=seen,
+            revive=[key for key, why in reasons.items() if not why],
+            replace={key: replacement.request(why, "") for key, why in reasons.items() if why},
+            trouble=inspection.trouble,
+        )
+
+
+def _is_doubtful(node: Node) -> bool:
+    """Tells whether a node needs a look. One that is off or locked may have been given back."""
+    set_aside = node.life == Life.OFF or node.set_aside not in ("", "protected")
+    return bool(node.status in _UNWELL or set_aside) and not availability.is_unmade(node)
+
+
+def _reason(node: Node, finding: Finding) -> Reason | None:
+    """Says why a node that is not ``ACTIVE`` is to be replaced, or gives None if it is not."""
+    if finding.life != Life.ALIVE:
+        return Reason.ILLNESS
+    rejected = node.replacement and node.replacement["reason"] == Reason.REJECTED
+    if rejected or node.recoveries or node.status == NodeStatus.WARNING:
+        return Reason.REJECTED
+    return None

@@ -60,6 +60,11 @@ class Dummy(ProfileType):
         except ActionFailed as ailment:
             return str(ailment)
 
+    def check_pulse(self, task: NodeTask, reported: bool) -> Later | str | None:
+        """Answers at once. A node whose creation fails is dead."""
+        steps = ("check",) if task.node.created_at else ("check", "create")
+        return next(filter(None, (self._failure(step, task.node) for step in steps)), None)
+
     def update(self, task: NodeTask, profile: Self) -> Later | None:
         return profile._pretend("update", task)
 
@@ -87,7 +92,11 @@ class Dummy(ProfileType):
         if self.properties["delay"] and not task.memo.get("delayed"):
             task.memo["delayed"] = True
             return Later(self.properties["delay"])
-        indexes = self.properties["fail_indexes"]
-        if step in self.properties["fail"] and (indexes is None or task.node.index in indexes):
-            raise ActionFailed(f"The profile says that '{step}' fails.")
+        if failure := self._failure(step, task.node):
+            raise ActionFailed(failure)
         return None
+
+    def _failure(self, step: str, node: Node) -> str | None:
+        indexes = self.properties["fail_indexes"]
+        fails = step in self.properties["fail"] and (indexes is None or node.index in indexes)
+        return f"The profile says that '{step}' fails." if fails else None

@@ -218,7 +218,7 @@ def test_nothing_is_recovered_while_most_nodes_are_unhealthy(s):
 
     s.run_for(60)
     assert not s.actions("NODE_RECOVER")
-    assert [each[:21] for each in s.warnings()] == ["Nothing is recovered,"]
+    assert [each[:25] for each in s.warnings()] == ["Recoveries are held back,"]
     s.world.machines[s.nodes[0].physical_id].alive = True
     s.run_for(20)
 
@@ -326,7 +326,7 @@ def test_a_resize_also_removes_the_members_beyond_max_size(s):
     assert (len(s.nodes), s.cluster.desired_capacity) == (2, 2)
 
 
-def test_a_repair_ends_though_its_surplus_always_asks_to_stay(s):
+def test_a_repair_ends_though_its_surplus_never_answers(s):
     s.create(4)
     s.attach("capacity", backoff=5, max_backoff=5)
     s.attach("deletion", "1.3", max_draining=1, hooks=mail(timeout=8, default_result="ABANDON"))
@@ -340,4 +340,4 @@ def test_a_repair_ends_though_its_surplus_always_asks_to_stay(s):
     s.run_for(300)
 
     assert all(each.ended for each in s.actions())
-    assert s.cluster.desired_capacity == len(s.nodes)
+    assert (s.cluster.desired_capacity, len(s.nodes)) == (2, 5)

@@ -30,11 +30,17 @@ def catalog(tmp_path_factory):
     return open_catalog(tmp_path_factory.mktemp("health"))
 
 
+def unbraked(*modes, recovery=None, **properties):
+    limits = {"max_unhealthy": "100%", "max_at_once": "100%"}
+    return health(*modes, recovery=limits | (recovery or {}), **properties)
+
+
 class HealthRig(Rig):
     def watched(self, size, *modes, profile=None, **properties):
+        """A cluster whose health policy has its brakes off."""
         cluster = self.cluster(size, profile)
         self.settle()
-        self.attach(cluster, "health", "1.2", **health(*modes, **{"interval": 60} | properties))
+        self.attach(cluster, "health", "1.3", **unbraked(*modes, **{"interval": 60} | properties))
         self.settle()
         return cluster
 
@@ -105,7 +111,7 @@ def test_a_slow_recovery_shows_and_holds_up_no_other(rig, application):
     cluster = rig.cluster(2, {"delay": 5})
     rig.settle()
     rig.round(after=5)
-    rig.attach(cluster, "health", "1.2", **health(application.mode()))
+    rig.attach(cluster, "health", "1.3", **unbraked(application.mode()))
     rig.settle()
 
     for node in rig.nodes(cluster):
@@ -189,7 +195,7 @@ def test_draining_and_launching_nodes_need_not_answer_their_url(rig, application
     rig.round()
 
     states = [node.lifecycle_state for node in rig.nodes(cluster)]
-    assert states == ["DRAINING", "IN_SERVICE", "LAUNCHING"]
+    assert states == ["DRAINING", "MAINTENANCE", "LAUNCHING"]
     assert rig.recovered(cluster) == [2]
     assert rig.get(Cluster, cluster).status == "RESIZING"
 
@@ -219,6 +225,8 @@ def test_what_changes_during_a_check_voids_its_finding(rig, change):
         def answer(self, call):
             if change == "disable":
                 rig.enable(cluster, False)
+            elif rig.of(cluster, Action, action="NODE_OPERATION"):
+                return 200, b"all is well"  # the reboot waits for this
             else:
                 node = rig.nodes(cluster)[0].id
                 rig.call(operations.operate_node(node_id=node, operation="reboot", params={}))
@@ -287,7 +295,7 @@ def test_a_node_must_fail_its_polls_in_a_row(rig, application):
     rig.round(after=5)
 
     assert rig.recovered(cluster) == [1]
-    assert [application.polled.count(name) for name in (dead, flaky, well)] == [3, 2, 1]
+    assert [application.polled.count(name) for name in (dead, flaky, well)] == [3, 3, 3]
 
 
 @pytest.mark.parametrize(("unhealthy", "recovered"), [(True, [1]), (False, [])])

@@ -179,8 +179,9 @@ def test_unhealthy_nodes_go_first_and_one_that_declined_goes_last():
     assert s.step().drain == ["3", "2", "1", "4", "0"]
 
 
-def test_nodes_that_are_unhealthy_but_may_serve_do_not_all_go_at_once():
-    assert len(Simulation([Phase.AILING] * 8, 1, 0).step().drain) == 1
+def test_nodes_that_are_unhealthy_but_may_serve_wait_for_their_replacements():
+    first = Simulation([Phase.AILING] * 8, 1, 0).step()
+    assert (first.create, first.drain) == (1, [])
 
 
 def test_a_forecast_gives_the_order_and_the_peak():

@@ -301,6 +301,10 @@ def test_the_cluster_can_be_deleted_in_the_middle_of_it(s):
 
     s.ask("cluster.delete", cluster_id=s.id, force=False)
     s.run_for(2)
+    assert len(s.waiting) == len(s.world.machines) == 4
+    for hook in s.waiting:
+        s.answer(hook, "CONTINUE")
+    s.run_for(2)
 
     assert (s.cluster, s.world.machines, s.get(Action, rollout).status) == (None, {}, "CANCELLED")
 
@@ -417,8 +421,8 @@ def test_a_stopped_node_is_not_available_and_goes_first(s):
 
 def test_cancelling_it_keeps_the_replacement_of_an_unhealthy_node(s):
     s.create(2)
-    s.world.troubles["operate"] = "fails"
-    s.ask("node.operate", node_id=s.nodes[0].id, operation="reboot", params={})
+    s.world.kill(s.nodes[0])
+    s.ask("node.check", node_id=s.nodes[0].id, inputs={})
     drains(s)
     rollout = s.roll_out(2)
 

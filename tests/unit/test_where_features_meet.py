@@ -186,11 +186,11 @@ def test_nobody_waits_for_a_dead_launch(s):
     s.world.kill(s.nodes[0])
     s.run_for(5)
 
-    assert (s.nodes, s.cluster.desired_capacity) == ([], 0)
+    assert (s.nodes, s.cluster.desired_capacity) == ([], 1)
     assert "found dead" in s.get(Action, growth).status_reason
 
 
-@pytest.mark.parametrize("ending", ["abandon", "reclaim", "cancel"])
+@pytest.mark.parametrize("ending", ["abandon", "cancel"])
 def test_a_node_that_died_in_its_drain_gets_no_work_again(s, ending):
     s.create(1)
     drains(s, reclaim=True)
@@ -201,7 +201,6 @@ def test_a_node_that_died_in_its_drain_gets_no_work_again(s, ending):
 
     {
         "abandon": lambda: s.answer(s.waiting[0], "ABANDON"),
-        "reclaim": lambda: s.scale(1),
         "cancel": lambda: s.cancel(removal),
     }[ending]()
     s.settle()
@@ -216,11 +215,11 @@ def test_a_node_that_died_in_its_drain_gets_no_work_again(s, ending):
 
 
 @pytest.mark.parametrize(("alive", "told"), [(True, ["termination"]), (False, [])])
-def test_a_node_whose_operation_failed_is_told_if_it_lives(s, alive, told):
+def test_a_node_whose_update_failed_is_told_if_it_lives(s, alive, told):
     s.create(1)
     drains(s)
-    (node,), s.world.troubles["operate"] = s.nodes, "fails"
-    operate(s, node)
+    (node,), s.world.troubles["update"] = s.nodes, "fails"
+    s.update({"profile_id": s.store("profile", "box", release=2)})
     s.settle()
     s.world.machines[node.physical_id].alive = alive
     assert s.nodes[0].status == "ERROR"
@@ -314,6 +313,8 @@ def test_a_released_node_does_not_count_and_goes_with_its_cluster(s):
 
     s.world.troubles.clear()
     s.ask("cluster.delete", cluster_id=s.id, force=False)
+    for hook in s.waiting:
+        s.answer(hook, "CONTINUE")
     s.run_for(1)
     assert (s.cluster, s.world.machines) == (None, {})
 

@@ -48,6 +48,20 @@ def check_suits(tx: Txn, plugin: PolicyType) -> None:
     terms = plugin.capacity_terms()
     for identity in terms.fallback_profiles if terms else ():
         repair.find_fallback(tx, identity)
+    check_agrees(tx, plugin)
+
+
+def check_agrees(tx: Txn, plugin: PolicyType) -> None:
+    """Raises ``ActionFailed`` if a policy would do harm together with the cluster's others."""
+    others = [each.plugin for each in tx.attached if type(each.plugin) is not type(plugin)]
+    usable = [each for each in others if not isinstance(each, MissingPolicy)]
+    for one, other in (pair for each in usable for pair in ((plugin, each), (each, plugin))):
+        ages = (terms := one.capacity_terms()) and terms.max_node_age
+        if ages and (removal := other.removal_terms()) and not removal.destroy:
+            raise ActionFailed(
+                "'max_node_age' cannot go with 'destroy_after_deletion: false', since every node "
+                "that it replaces would be left running outside the cluster."
+            )
 
 
 @step("binding.replace")

@@ -40,7 +40,7 @@ def fan_out(
     """
     cluster_status.show(tx, action, status)
     busy = any(node.action_id and node.settled for node in nodes)
-    if busy and policy_checks.removal_terms(tx, skip_broken=True).maintenance:
+    if busy and policy_checks.removal_terms(tx, skip_broken=True).hook:
         action.lock = None  # what it waits behind may be waiting on a hook
     now, *later = batches.split(tx, [node.id for node in nodes if node.settled])
     _spawn(tx, action, now, kind, first, inputs)

@@ -1,15 +1,27 @@
 """A cluster's beginning and end."""
 
+import dataclasses
+
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import abandonment, batches, capacity, cluster_status, machine, reasons
-from senlin_lite.engine.actions import bindings, children, drain, growth, large_removal
+from senlin_lite.engine import (
+    abandonment,
+    batches,
+    capacity,
+    cluster_status,
+    machine,
+    policy_checks,
+    reasons,
+)
+from senlin_lite.engine.actions import bindings, children, drain, growth, removal
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import Action, Step
 from senlin_lite.model.situation import RemovalTerms
-from senlin_lite.model.status import AT_REST, ActionStatus, ClusterStatus, Kind
+from senlin_lite.model.status import AT_REST, LEAVING, ActionStatus, ClusterStatus, Kind
 
-OTHERS_SECONDS = 0.1
+OTHERS_SECONDS, DRAINS_SECONDS = 0.1, 1
+BECAUSE = "Its cluster is being deleted."
 DELETING = "The cluster is being deleted."
 
 
@@ -29,32 +41,65 @@ def _created(tx: Txn, action: Action) -> None:
     tx.cluster.created_at = tx.now
 
 
+def asks_nodes(tx: Txn) -> RemovalTerms | None:
+    """Gives the terms on which an unforced deletion drains the cluster, if it does."""
+    terms = policy_checks.removal_terms(tx, skip_broken=True)
+    asks = terms.hook and terms.hook["extended"]
+    return dataclasses.replace(terms, destroy=True) if asks else None
+
+
 @step("cluster.delete")
 def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
-    """Deletes the cluster. Removals under way finish at once, and other actions are cancelled."""
+    """Deletes the cluster, and cancels its other actions but for removals.
+
+    Those finish at once, unless the cluster's nodes are to be asked.
+    """
     reasons.note_sizes(action, capacity.size(tx), 0)
     cluster_status.show(tx, action, ClusterStatus.DELETING)
+    asks = not force and asks_nodes(tx)
     for other in tx.db.get_many(Action, _others(tx, action)).values():
-        if other.id in tx.planners:
-            _stop_planner(tx, other, action.user)
-        elif other.state.removes and other.action != Kind.CLUSTER_DELETE:
-            for child in actions.open_children(tx.db, other.id, with_nodes=False):
-                drain.hurry(tx, child, "the deletion of the cluster", action.user)
-        else:
-            machine.cancel(tx, other, DELETING, force=True)
-    others_end = [batches.pace(), _await_others()]
-    return [*others_end, _detach_all(force=force), _destroy_all(), _await_others(), _forget()]
+        _make_way(tx, other, hurried_by=None if asks else action.user)
+    first = [
+        batches.pace(),
+        *([_drain_all(), machine.await_lock()] if asks else []),
+        _await_others(),
+    ]
+    return [*first, _detach_all(force=force), _destroy_all(), _await_others(), _forget()]
 
 
-def _stop_planner(tx: Txn, planner: Action, user: str) -> None:
-    """Cancels a rollout or a repair, but lets its removals finish at once."""
-    for child in actions.open_children(tx.db, planner.id):
-        if child.state.capacity_taken is not None:
-            drain.hurry(tx, child, "the deletion of the cluster", user)
-        else:
+def _make_way(tx: Txn, other: Action, hurried_by: str | None) -> None:
+    """Cancels another action, but lets the removals that it has begun end."""
+    overtaken = other.action == Kind.CLUSTER_DELETE
+    for child in actions.open_children(tx.db, other.id, with_nodes=False):
+        if not child.state.is_victim or (overtaken and child.state.committed):
             machine.cancel(tx, child, DELETING, force=True)
-    machine.judge(planner, ActionStatus.CANCELLED, DELETING)
-    machine.abort(tx, planner)
+        elif hurried_by:
+            drain.hurry(tx, child, "the deletion of the cluster", hurried_by)
+    is_planner = other.id in tx.planners
+    if is_planner or (not other.verdict and (overtaken or not other.state.removes)):
+        machine.judge(other, ActionStatus.CANCELLED, DELETING)
+        machine.abort(tx, other)
+
+
+@step("cluster.drain_all")
+def _drain_all(tx: Txn, action: Action) -> list[Step] | Wait | None:
+    """Removes every member on the deletion policy's terms, with the policies still attached."""
+    if kept := action.outputs.get("nodes_kept"):
+        raise ActionFailed(
+            f"The cluster is kept, since these nodes stay: {some(kept)}. Delete it with force."
+        )
+    if not (terms := asks_nodes(tx)):
+        return None
+    if members := clusters.members(tx.db, tx.cluster.id, AT_REST):
+        more = removal.begin(tx, action, members, terms, BECAUSE, removal.FORCED)
+        return [*more, *children.gather(tx, action), _drain_all()]
+    if clusters.any_member(tx.db, tx.cluster.id, LEAVING):  # another removal's may yet stay
+        action.lock, action.status_reason = (
+            None,
+            "Waiting for the nodes that were already draining.",
+        )
+        return Wait(tx.now + DRAINS_SECONDS, again=True)
+    return None
 
 
 @step("cluster.abandon")
@@ -82,11 +127,7 @@ def _detach_all(tx: Txn, action: Action, *, force: bool) -> list[Step]:
 @step("cluster.destroy_all")
 def _destroy_all(tx: Txn, action: Action) -> list[Step]:
     members = clusters.members(tx.db, tx.cluster.id, AT_REST)
-    because, more = "Its cluster is being deleted.", []
-    if action.inputs.get("abandon"):
-        drain.destroy(tx, action, members, because)
-    else:
-        more = large_removal.begin(tx, action, members, RemovalTerms(), because, force=True)
+    more = removal.begin(tx, action, members, RemovalTerms(), BECAUSE, removal.FORCED)
     return [*more, *children.gather(tx, action)]
 
 

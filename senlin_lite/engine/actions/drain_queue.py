@@ -1,7 +1,7 @@
-"""The queue in which nodes wait, still serving, while ``max_draining`` others drain."""
+"""The queue in which nodes wait, still serving, for a place in the cluster's budget."""
 
-from senlin_lite.db import actions, clusters
-from senlin_lite.engine import machine
+from senlin_lite.db import actions
+from senlin_lite.engine import budget, machine
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Node
@@ -49,9 +49,8 @@ def _give_turns(tx: Txn) -> None:
     queued = actions.queued_drains(tx.db, tx.cluster.id, limit=1)
     if not queued or (first := _in_queue(tx, queued[0])).state.put_off:
         return  # one that is put off leaves the queue with its batch, and brings us back here
-    out_of_service = [Lifecycle.DRAINING, Lifecycle.MAINTENANCE]
-    draining = clusters.count_members(tx.db, tx.cluster.id, out_of_service)
-    if (room := first.state.max_draining - draining) > 0:
+    taken = budget.taken(tx, with_victims=first.state.is_victim)
+    if (room := first.state.max_draining - taken) > 0:
         turns = actions.queued_drains(tx.db, tx.cluster.id, limit=room)
         tx.db.get_many(Node, [action.target for action in turns])
         for action in (_in_queue(tx, each) for each in turns):

@@ -6,22 +6,31 @@ from collections.abc import Sequence
 
 from senlin_lite.engine import (
     batches,
-    capacity,
     generations,
     machine,
     policy_checks,
     quotas,
     reservations,
 )
-from senlin_lite.engine.actions import drain, hooks, node_steps, policy_steps, reclaim
+from senlin_lite.engine.actions import (
+    children,
+    drain,
+    hooks,
+    node_steps,
+    policy_steps,
+    reclaim,
+    removal,
+)
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
 from senlin_lite.model.cluster_config import NAME_FORMAT
 from senlin_lite.model.hook import Result, Transition
 from senlin_lite.model.naming import node_name
 from senlin_lite.model.placement import LOCATIONS
-from senlin_lite.model.records import Action, Json, Node, Step, new_lifecycle_url
-from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.records import Action, Caller, Json, Node, Step, new_lifecycle_url
+from senlin_lite.model.situation import RemovalTerms
+from senlin_lite.model.status import ActionStatus, Kind, Life, Lifecycle, NodeStatus
 
 
 def begin(tx: Txn, parent: Action, count: int) -> list[Step]:
@@ -30,7 +39,8 @@ def begin(tx: Txn, parent: Action, count: int) -> list[Step]:
     It gives the steps that do the batches after the first.
     """
     creation = parent.data.setdefault("creation", {})
-    reclaimed = reclaim.take_back(tx, count, creation)
+    taken_back = reclaim.take_back(tx, count, creation)
+    reclaimed = [tx.node(action) for action in taken_back]
     if reclaimed:
         parent.outputs["nodes_reclaimed"] = [node.id for node in reclaimed]
     places = placements(parent.data, count, reclaimed)
@@ -41,7 +51,35 @@ def begin(tx: Txn, parent: Action, count: int) -> list[Step]:
     first, *later = batches.split(tx, node_ids)
     _spawn(tx, parent, first, plan, lock)
     rest = batches.one_by_one([_begin_batch(node_ids=ids, plan=plan, lock=lock) for ids in later])
-    return [batches.pace(), *rest] if reclaimed else rest
+    if not reclaimed:
+        return rest
+    for action in taken_back:
+        action.state.awaited_by = parent.id
+    looked_at = machine.await_actions(action_ids=[action.id for action in taken_back])
+    return [batches.pace(), *rest, looked_at, _replace_dead()]
+
+
+@step("growth.replace_dead")
+def _replace_dead(tx: Txn, action: Action) -> list[Step] | None:
+    """Replaces the nodes that were taken back, but have turned out to be dead."""
+    nodes = tx.db.get_many(Node, action.outputs["nodes_reclaimed"]).values()
+    dead = [n for n in nodes if availability.is_dead(n) and n.settled and not n.action_id]
+    if not dead:
+        return None
+    lost = {node.id for node in dead}
+    action.outputs["nodes_reclaimed"] = [
+        k for k in action.outputs["nodes_reclaimed"] if k not in lost
+    ]
+    places = [{k: n.placement[k] for k in LOCATIONS.values() if k in n.placement} for n in dead]
+    more = removal.begin(
+        tx, action, dead, RemovalTerms(), "It died while it drained.", removal.FORCED
+    )
+    del action.state.removes
+    made = make(
+        tx, action, list(zip(generations.profiles_for_growth(tx, len(dead)), places, strict=True))
+    )
+    action.data["creation"]["nodes"] += [child.target for child in made]
+    return more
 
 
 def make(tx: Txn, parent: Action, wanted: list[tuple[str, Json]]) -> list[Action]:
@@ -165,10 +203,22 @@ def _obey_hook(tx: Txn, action: Action) -> None:
     """Destroys the new node, unless its launch hook said ``CONTINUE``."""
     if hooks.outcome(tx, action) == Result.CONTINUE:
         return
-    node_steps.note_failed_launch(action, tx.node(action))
-    if not policy_checks.is_steered(tx):  # else another node takes its place
-        capacity.account(tx, tx.cluster.desired_capacity - 1)
-        tx.defer(capacity.cover_unless_replacing)
+    node = tx.node(action)
+    node_steps.note_failed_launch(action, node)
     reason = f"The node is destroyed: its launch hook {action.hook and action.hook['ending']}."
     machine.judge(action, ActionStatus.FAILED, reason)
-    action.plan = [drain.release(destroy=True, force=True)]
+    terms = policy_checks.removal_terms(tx, skip_broken=True)
+    if not terms.hook or node.leaving or node.life == Life.DEAD:
+        action.plan = [drain.release(destroy=True, force=True)]
+        return
+    # It has started, so it is told that it goes. That is another hook, and so another action.
+    action.plan = []
+    node.set_status(NodeStatus.ERROR, reason)
+    tx.asked_by = "The launch policy"
+    parent = machine.start(
+        tx, Caller(user=action.user, project=action.project), Kind.NODE_DELETE, node, []
+    )
+    tx.asked_by = None
+    terms = dataclasses.replace(terms, destroy=True)
+    removal.begin(tx, parent, [node], terms, "Its launch has failed.", removal.FORCED)
+    parent.plan = children.gather(tx, parent)

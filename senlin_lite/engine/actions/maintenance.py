@@ -4,14 +4,15 @@ The node keeps its place in the cluster. If it is elected before the work has be
 cancelled, since a node can wait on only one hook.
 """
 
-from senlin_lite.engine import journal, machine, policy_checks
-from senlin_lite.engine.actions import children, drain, drain_queue, hooks, policy_steps
+from senlin_lite.db import clusters
+from senlin_lite.engine import budget, gate, journal, machine, policy_checks
+from senlin_lite.engine.actions import children, drain, drain_queue, hooks, policy_steps, probation
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
 from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Node, Step
-from senlin_lite.model.status import Lifecycle, NodeStatus
+from senlin_lite.model.status import ActionStatus, Lifecycle
 
 UNANNOUNCED = (
     "Serving nodes are disrupted without a hook. With senlin.policy.deletion-1.3, they would be "
@@ -20,40 +21,55 @@ UNANNOUNCED = (
 
 
 def around(
-    tx: Txn, action: Action, reason: str, work: list[Step], ending: list[Step]
+    tx: Txn,
+    action: Action,
+    reason: str,
+    work: list[Step],
+    ending: list[Step],
+    *,
+    erases: bool = False,
 ) -> list[Step]:
-    """Gives the steps of disruptive work, with a hook before it if the deletion policy has one.
+    """Gives the steps of disruptive work: the node's turn, its hook, the gate, and its return.
 
     The node is told that it is over before ``ending``. If the work leaves it halted, the
     policies send it nothing until it is started again.
     """
     node = tx.node(action)
-    if not node.cluster_id or action.state.unasked or not availability.may_run(node):
-        return [*work, *ending]
+    if not node.cluster_id or not availability.may_run(node):
+        return [*gate.approach(action, node, []), _go_ahead(), *work, *ending]
+    action.state.maintenance = "waiting"
+    limit = budget.for_restarts(tx, action.state.recoveries_at_once)
+    waits = [_wait_for_turn(limit=limit), _start(), *_ask(tx, action, reason, erases)]
+    # A policy's recovery holds its place through the policy's own brakes.
+    ready = (
+        [probation.await_ready()] if availability.serves(node) and not action.state.unasked else []
+    )
+    machine.add_cleanups(action, _tell_end(), _serve_again(), _vacate())
+    before = gate.approach(action, node, waits, if_off=erases)
+    return [*before, _go_ahead(), *work, _tell_end(), *ending, *ready, _serve_again(), _vacate()]
+
+
+def _ask(tx: Txn, action: Action, reason: str, erases: bool) -> list[Step]:
+    """Gives the hook and the grace period, if the deletion policy announces such work."""
     terms = policy_checks.removal_terms(tx, skip_broken=True)
     root = tx.db.require(Action, action.parent_id) if action.parent_id else action
-    if terms.hook and terms.maintenance is None and not root.state.warned_unannounced:
-        root.state.warned_unannounced = True
-        journal.warn(tx, root, UNANNOUNCED)
-    if not (terms.hook and terms.maintenance):
-        return [*work, *ending]
-
+    if terms.max_draining:  # it may have to queue behind long drains
+        root.lock = None
+    if not terms.hook:
+        return []
+    if not (terms.maintenance or erases):
+        if terms.maintenance is None and not root.state.warned_unannounced:
+            root.state.warned_unannounced = True
+            journal.warn(tx, root, UNANNOUNCED)
+        return []
     root.lock, root.state.has_hooks = None, True
-    action.state.maintenance = "waiting"
-    user = hooks.sender(tx, action.user, terms.hook)
-    waits = [
-        *([_wait_for_turn(limit=terms.max_draining)] if terms.max_draining else []),
-        _start(),
-        hooks.wait(
-            settings=terms.hook, transition=Transition.MAINTENANCE, user=user, reason=reason
-        ),
-        _obey_hook(),
-        *drain.grace(terms),
-    ]
-    if node.status == NodeStatus.ERROR or node.halted:
-        waits = [drain.check_pulse(), drain.wait_if_alive(waits=waits)]
-    machine.add_cleanups(action, _tell_end(), _serve_again(), _vacate())
-    return [*waits, _go_ahead(), *work, _tell_end(), *ending, _serve_again(), _vacate()]
+    hook = hooks.wait(
+        settings=terms.hook,
+        transition=Transition.MAINTENANCE if terms.maintenance else Transition.TERMINATION,
+        user=hooks.sender(tx, action.user, terms.hook),
+        reason=reason if terms.hook["extended"] else "",
+    )
+    return [hook, _obey_hook(), *drain.grace(terms)]
 
 
 @step("maintenance.queue")
@@ -72,16 +88,22 @@ def _start(tx: Txn, action: Action) -> list[Step]:
 @step("maintenance.obey_hook")
 def _obey_hook(tx: Txn, action: Action) -> None:
     """Leaves the node untouched, unless its hook said ``CONTINUE``."""
-    if hooks.outcome(tx, action) != Result.CONTINUE:
-        action.state.stays = True
+    if hooks.outcome(tx, action) == Result.CONTINUE:
+        return
+    action.state.stays = True
+    reason = f"The node is left untouched: its hook {action.hook and action.hook['ending']}."
+    if action.state.hook_timed_out:
+        machine.fail(tx, action, reason)
+    else:
         children.excuse(action)
-        ending = action.hook and action.hook["ending"]
-        machine.cancel(tx, action, f"The node is left untouched: its hook {ending}.")
+        machine.cancel(tx, action, reason)
 
 
 @step("maintenance.go_ahead")
 def _go_ahead(tx: Txn, action: Action) -> None:
-    action.state.maintenance, action.status_reason = "working", ""
+    gate.clear(action)
+    if action.state.maintenance:
+        action.state.maintenance, action.status_reason = "working", ""
 
 
 @step("maintenance.tell_end")
@@ -92,10 +114,14 @@ def _tell_end(tx: Txn, action: Action) -> None:
     if not _returns(tx, action):
         return
     action.state.maintenance = "ended"
-    if action.hook:
-        until = max(action.hook["deadline"], tx.now) + hooks.NOTICE_SECONDS
-        reason = {"reason": action.status_reason if action.verdict else "The work is done."}
+    if not (hook := action.hook):
+        return
+    until = max(hook["deadline"], tx.now) + hooks.NOTICE_SECONDS
+    reason = {"reason": action.status_reason if action.verdict else "The work is done."}
+    if hook["transition"] == Transition.MAINTENANCE:
         hooks.announce(tx, action, Transition.MAINTENANCE_ENDED, until, reason)
+    elif action.verdict and hook["extended"]:
+        hooks.announce(tx, action, Transition.TERMINATION_CANCELLED, until, reason)
 
 
 @step("maintenance.serve_again")
@@ -114,11 +140,36 @@ def _serve_again(tx: Txn, action: Action) -> list[Step] | None:
 @step("maintenance.vacate")
 def _vacate(tx: Txn, action: Action) -> None:
     """Gives the next node its turn."""
+    machine.drop_cleanups(action, _vacate)
     action.state.out_of_service = False
     node = tx.db.get(Node, action.target)
     if node and node.lifecycle_state in (Lifecycle.MAINTENANCE, Lifecycle.MAINTENANCE_QUEUED):
         node.move_to(Lifecycle.IN_SERVICE)
+    if (
+        node
+        and action.verdict == ActionStatus.FAILED
+        and action.state.cleared
+        and not availability.serves(node)
+    ):
+        _spare_the_rest(tx, action)
     drain_queue.vacate(tx, action)
+
+
+def _spare_the_rest(tx: Txn, failed: Action) -> None:
+    """Cancels the like work that has yet to touch its node, since this has broken one."""
+    if not (failed.parent_id or failed.state.unasked):
+        return
+    states = (Lifecycle.MAINTENANCE_QUEUED, Lifecycle.MAINTENANCE)
+    holders = [str(node.action_id) for node in clusters.members(tx.db, tx.cluster.id, states)]
+    for holder in tx.db.get_many(Action, holders).values():
+        for other in holder, *machine.predecessors(tx, holder):
+            alike = (other.parent_id, other.state.unasked) == (
+                failed.parent_id,
+                failed.state.unasked,
+            )
+            if alike and other.state.maintenance == "waiting":
+                reason = f"The node is left untouched, since the work broke node {failed.target}."
+                machine.cancel(tx, other, reason)
 
 
 def _returns(tx: Txn, action: Action) -> bool:

@@ -14,11 +14,11 @@ from senlin_lite.engine import (
 )
 from senlin_lite.engine.actions import (
     children,
-    drain,
     growth,
     maintenance,
     node_steps,
     policy_steps,
+    removal,
 )
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
@@ -100,5 +100,5 @@ def _dismiss(tx: Txn, action: Action, *, node_ids: list[str]) -> list[Step]:
     if terms.hook and terms.maintenance is None and any(map(availability.may_run, replaced)):
         journal.warn(tx, action, maintenance.UNANNOUNCED)
     leaving = dataclasses.replace(terms if terms.maintenance else RemovalTerms(), destroy=False)
-    drain.begin(tx, action, replaced, leaving, "Another node replaces it.")
-    return children.gather(tx, action)
+    more = removal.begin(tx, action, replaced, leaving, "Another node replaces it.")
+    return [*more, *children.gather(tx, action)]

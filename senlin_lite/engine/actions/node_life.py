@@ -9,7 +9,15 @@ from senlin_lite.engine import (
     reasons,
     reservations,
 )
-from senlin_lite.engine.actions import children, drain, growth, node_steps, policy_steps, scaling
+from senlin_lite.engine.actions import (
+    children,
+    drain,
+    growth,
+    node_steps,
+    policy_steps,
+    removal,
+    scaling,
+)
 from senlin_lite.engine.steps import Next, Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
@@ -69,7 +77,7 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
         drain.hurry(tx, tx.db.require(Action, str(node.action_id)), "a forced delete", action.user)
         return [_await_gone()]
     if not node.cluster_id:
-        drain.begin(tx, action, [node], RemovalTerms(), scaling.NAMED)
+        removal.begin(tx, action, [node], RemovalTerms(), scaling.NAMED)
         return children.gather(tx, action)
     request = {"candidates": [node.id], "destroy": True, "force": force}
     return [*([] if force else [node_steps.await_turn()]), *scaling.plan(Kind.NODE_DELETE, request)]
@@ -93,7 +101,7 @@ def abandon(tx: Txn, action: Action) -> Next:
         reasons.note_sizes(action, size, size - leaving)
         if leaving and policy_checks.removal_terms(tx, skip_broken=True).reduce_capacity:
             capacity.account(tx, size - leaving)
-    drain.destroy(tx, action, [node], scaling.NAMED)
+    removal.begin(tx, action, [node], RemovalTerms(), scaling.NAMED, removal.FORCED)
     return [*children.gather(tx, action), _forget()]
 
 

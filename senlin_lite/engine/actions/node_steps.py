@@ -7,7 +7,7 @@ from senlin_lite.engine.steps import Wait, effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import EndReason, Result
-from senlin_lite.model.records import HALTED, Action, Node, Step
+from senlin_lite.model.records import HALTED, Action, Json, Node, Step
 from senlin_lite.model.status import ActionStatus, Kind, Life, Lifecycle, NodeStatus
 
 TURN_SECONDS = 0.25
@@ -27,7 +27,7 @@ def await_turn(tx: Txn, action: Action) -> Wait | None:
     deleting = action.action == Kind.NODE_DELETE
     taken = node.action_id not in (None, action.id) and not deleting
     if taken or (node.cluster_id and actions.lock_holder(tx.db, node.cluster_id)):
-        if tx.now > action.created_at + action.timeout:
+        if tx.outages.uptime(action.created_at, tx.now) > action.timeout:
             raise ActionFailed("Timed out while another action kept the node or its cluster busy.")
         action.status_reason = "Waiting for another action on the node or its cluster."
         return Wait(tx.now + TURN_SECONDS, ActionStatus.READY, again=True)
@@ -58,7 +58,7 @@ def active(tx: Txn, action: Action, *, reason: str) -> None:
     """Makes the node ``ACTIVE``. From here on, a failure is a policy's, and gives ``WARNING``."""
     node = tx.node(action)
     node.set_status(NodeStatus.ACTIVE, reason)
-    node.life = Life.OFF if node.halted else Life.ALIVE
+    node.life, node.replacement = Life.OFF if node.halted else Life.ALIVE, None
     if node.created_at is None:
         node.created_at = tx.now
     else:
@@ -108,3 +108,22 @@ def require_resource(node: Node) -> None:
     """Fails the action if the node has no resource."""
     if not node.physical_id:
         raise ActionFailed("The node has no resource behind it. Recover it first.")
+
+
+def report_volumes(tx: Txn, action: Action) -> None:
+    """Names the volumes that have outlived the node's resource, also in the parent's outputs."""
+    node = tx.node(action)
+    if kept := tx.profile(node).volumes_kept(node):
+        for each in (
+            action,
+            *([tx.db.require(Action, action.parent_id)] if action.parent_id else ()),
+        ):
+            named = each.outputs.get("volumes_kept", [])
+            each.outputs["volumes_kept"] = [*dict.fromkeys([*named, *kept])]
+
+
+def volumes_kept(tx: Txn, node_ids: list[str]) -> Json:
+    """Gives what a dry run says of the volumes that would outlive these nodes, if any would."""
+    nodes = tx.db.get_many(Node, node_ids).values()
+    kept = [volume for node in nodes for volume in tx.profile(node).volumes_kept(node)]
+    return {"volumes_kept": kept} if kept else {}

@@ -1,13 +1,16 @@
 """Running a profile type's operation, such as a reboot, on one node or on a cluster's."""
 
+from senlin_lite.engine import gate, machine
 from senlin_lite.engine.actions import children, maintenance, node_steps, policy_steps, recovery
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
-from senlin_lite.model.availability import Finding, Life
+from senlin_lite.model.availability import Life
 from senlin_lite.model.records import HALTED, Action, Json, Node, Step
 from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
 from senlin_lite.plugin.types import HALTS, RESTARTS
+
+LOCKED = "locked"
 
 
 @step("cluster.operate")
@@ -32,6 +35,7 @@ def operate(tx: Txn, action: Action, *, params: Json) -> list[Step]:
     elif node.halted and operation in RESTARTS:  # its maintenance may have left it drained
         ending.append(policy_steps.tell(event="node_staying", optional=True))
     work = [
+        _guard(status=node.status),
         node_steps.busy(status=NodeStatus.OPERATING),
         effect("operate", operation=operation, params=params),
         _note_power(),
@@ -39,13 +43,43 @@ def operate(tx: Txn, action: Action, *, params: Json) -> list[Step]:
     if not tx.profile(node).operation_disrupts(operation):
         return [*work, *ending]
     reason = f"The operation '{operation}' is to be run on the node."
-    return maintenance.around(tx, action, reason, work, ending)
+    return maintenance.around(
+        tx, action, reason, work, ending, erases=tx.profile(node).operation_erases(operation)
+    )
+
+
+@step("node.guard_operation")
+def _guard(tx: Txn, action: Action, *, status: str) -> None:
+    """Has the node looked at if the operation fails, since that says nothing about the node."""
+    if status != NodeStatus.ERROR:
+        machine.add_cleanups(action, _look_again(status=status))
+
+
+@step("node.look_again")
+def _look_again(tx: Txn, action: Action, *, status: str) -> list[Step] | None:
+    node = tx.db.get(Node, action.target)
+    if not node or node.status != NodeStatus.ERROR or node.released:
+        return None
+    return [gate.look(), _restore_status(status=status)]
+
+
+@step("node.restore_status")
+def _restore_status(tx: Txn, action: Action, *, status: str) -> None:
+    node, life = tx.node(action), gate.found(tx, action).life
+    as_before = life == Life.ALIVE or (life == Life.OFF and availability.set_aside(node))
+    if as_before and node.status == NodeStatus.ERROR:
+        reason = f"The operation '{action.inputs['operation']}' failed, and left it as it was."
+        node.set_status(NodeStatus(status), reason)
 
 
 @step("node.note_power")
 def _note_power(tx: Txn, action: Action) -> None:
-    """Records whether the operation has left the node off."""
-    if (operation := action.inputs["operation"]) in HALTS:
-        tx.node(action).data[HALTED], tx.node(action).life = operation, Life.OFF
+    """Records whether the operation has left the node off, or locked."""
+    node, operation = tx.node(action), action.inputs["operation"]
+    if operation in HALTS:
+        node.data[HALTED], node.life = operation, Life.OFF
     elif operation in RESTARTS:
-        availability.note(tx.node(action), Finding(), tx.now)
+        node.data.pop(HALTED, None)
+        node.life, node.set_aside = Life.ALIVE, LOCKED if node.set_aside == LOCKED else ""
+    elif operation in ("lock", "unlock"):
+        node.set_aside = LOCKED if operation == "lock" else ""

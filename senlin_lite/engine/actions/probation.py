@@ -1,9 +1,13 @@
-"""Watching a rollout's new node until it has stayed healthy for ``min_ready`` seconds."""
+"""Watching a node until it is ready: a rollout's for ``min_ready`` seconds, or a restarted one."""
+
+import itertools
 
 from senlin_lite.engine import machine
-from senlin_lite.engine.steps import effect, step
+from senlin_lite.engine.steps import EFFECT, effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability, replacement
 from senlin_lite.model.records import Action, Node, Step
+from senlin_lite.model.replacement import Reason
 from senlin_lite.model.status import ActionStatus, NodeStatus
 from senlin_lite.plugin.poll import Verdict
 
@@ -17,11 +21,22 @@ def look(tx: Txn, action: Action, *, seconds: int) -> list[Step] | None:
     if tx.node(action).leaving:
         machine.cancel(tx, action, "The node is being removed.")
         return None
-    plan = [effect("check"), _note_check()]
-    for each in tx.enabled:
-        if each.plugin.implements("judge_node"):
-            plan += [effect("judge_node", policy_id=each.policy.id), _note_verdict(seconds=seconds)]
-    return [*plan, _note_health(seconds=seconds)]
+    return [effect("check"), _note_check(), *_judges(tx, seconds), _note_health(seconds=seconds)]
+
+
+@step("probation.await_ready")
+def await_ready(tx: Txn, action: Action) -> list[Step] | None:
+    """Waits until a node that was restarted passes the policies that judge nodes."""
+    node = tx.node(action)
+    return _judges(tx, None) if node.settled and availability.serves(node) else None
+
+
+def _judges(tx: Txn, seconds: int | None) -> list[Step]:
+    judges = (each.policy.id for each in tx.enabled if each.plugin.implements("judge_node"))
+    pairs = (
+        (effect("judge_node", policy_id=key), _note_verdict(seconds=seconds)) for key in judges
+    )
+    return [each for pair in pairs for each in pair]
 
 
 @step("probation.note_check")
@@ -31,13 +46,19 @@ def _note_check(tx: Txn, action: Action) -> None:
 
 
 @step("probation.note_verdict")
-def _note_verdict(tx: Txn, action: Action, *, seconds: int) -> None:
-    """Fails the node, or starts its time again, if a policy has something against it."""
+def _note_verdict(tx: Txn, action: Action, *, seconds: int | None) -> None:
+    """Fails the node, or starts its time again, if a policy has something against it.
+
+    ``seconds`` is None for a node that was restarted, which has to pass only once.
+    """
     if not action.state.result:
         return
     verdict, state = Verdict(**action.state.result), action.state
     del state.healthy_since
-    warming_up = tx.now < (tx.node(action).created_at or 0) + verdict.warm_up
+    node = tx.node(action)
+    warming_up = (
+        tx.outages.uptime(node.updated_at or node.created_at or 0, tx.now) < verdict.warm_up
+    )
     if state.proved_alive or not warming_up:
         state.strikes += 1
     if state.strikes >= max(verdict.strikes, 1):
@@ -45,7 +66,11 @@ def _note_verdict(tx: Txn, action: Action, *, seconds: int) -> None:
     else:
         pause = min(max(verdict.retry_after, SHORTEST_PAUSE), LONGEST_PAUSE)
         reason = f"It is not healthy yet. {verdict.ailment}"
-        action.plan = [machine.pause(seconds=pause, reason=reason), look(seconds=seconds)]
+        rest = itertools.dropwhile(
+            lambda each: each["name"] in (EFFECT, _note_verdict.name), action.plan
+        )
+        again = [await_ready(), *rest] if seconds is None else [look(seconds=seconds)]
+        action.plan = [machine.pause(seconds=pause, reason=reason), *again]
 
 
 @step("probation.note_health")
@@ -54,7 +79,7 @@ def _note_health(tx: Txn, action: Action, *, seconds: int) -> list[Step] | None:
     state = action.state
     state.proved_alive, state.strikes = True, 0
     state.healthy_since = since = state.healthy_since or tx.now
-    if (left := since + seconds - tx.now) <= 0:
+    if (left := seconds - tx.outages.uptime(since, tx.now)) <= 0:
         return None
     pause = min(left, max(seconds / LOOKS, SHORTEST_PAUSE), LONGEST_PAUSE)
     reason = f"It is healthy, and has to stay so for {seconds} s."
@@ -67,3 +92,4 @@ def condemn(tx: Txn, action: Action) -> None:
     node = tx.db.get(Node, action.target)
     if node and node.status != NodeStatus.DELETING and action.verdict == ActionStatus.FAILED:
         node.set_status(NodeStatus.ERROR, action.status_reason)
+        node.replacement = replacement.request(Reason.REJECTED, action.status_reason)

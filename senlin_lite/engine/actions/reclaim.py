@@ -8,7 +8,7 @@ from senlin_lite.engine.actions import drain
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
 from senlin_lite.model.placement import prefer_planned
-from senlin_lite.model.records import Action, Json, Node
+from senlin_lite.model.records import Action, Json
 from senlin_lite.model.status import LEAVING
 
 
@@ -23,8 +23,8 @@ def candidates(tx: Txn) -> list[Action]:
     ]
 
 
-def take_back(tx: Txn, count: int, creation: Json) -> list[Node]:
-    """Takes back up to ``count`` victims, the newest wait first.
+def take_back(tx: Txn, count: int, creation: Json) -> list[Action]:
+    """Takes back up to ``count`` victims, the newest wait first, and gives their actions.
 
     Those in the places that ``creation`` plans come before all others.
     """
@@ -35,12 +35,12 @@ def take_back(tx: Txn, count: int, creation: Json) -> list[Node]:
     for action in taken:
         action.state.capacity_taken = 0  # the growth has already counted it
         drain.keep(tx, action, "was reclaimed by a growth of the cluster")
-    return [tx.node(action) for action in taken]
+    return taken
 
 
 def can_be_told(action: Action) -> bool:
     """Tells whether this is a victim's action, and its node would learn that it stays after all."""
-    if action.state.capacity_taken is None or action.verdict or action.state.committed:
+    if not action.state.is_victim or action.verdict or action.state.committed:
         return False
     return not action.hook or (action.hook["extended"] and not action.hook["result"])
 

@@ -1,17 +1,18 @@
 """Checking and recovering nodes: one, or those of a cluster."""
 
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import machine, policy_checks
+from senlin_lite.engine import gate, machine, policy_checks
 from senlin_lite.engine.actions import children, maintenance, node_steps, policy_steps, scaling
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
+from senlin_lite.model.availability import Life
 from senlin_lite.model.errors import ActionFailed
-from senlin_lite.model.health import VANISHED
+from senlin_lite.model.health import RECREATE, START, VANISHED
 from senlin_lite.model.records import HALTED, Action, Node, Step
 from senlin_lite.model.sizing import Adjustment
 from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
 
-RECREATE = "RECREATE"
 HEALTHY = "The check found it healthy."
 UNLAUNCHED = "It has never come through its launch hook. Recover it, or delete it."
 
@@ -46,7 +47,9 @@ def recover_cluster(tx: Txn, action: Action) -> list[Step]:
 
 @step("cluster.recover_members")
 def _recover_members(tx: Txn, action: Action) -> list[Step]:
-    ailing = [n for n in _idle_members(tx) if n.status != NodeStatus.ACTIVE]
+    ailing = [
+        n for n in _idle_members(tx) if n.status != NodeStatus.ACTIVE or availability.is_dead(n)
+    ]
     inputs = {k: v for k, v in action.inputs.items() if k in ("operation", "operation_params")}
     status = ClusterStatus.RECOVERING
     return children.fan_out(tx, action, status, Kind.NODE_RECOVER, ailing, recover(), inputs)
@@ -72,16 +75,27 @@ def _note_health(tx: Txn, action: Action) -> list[Step] | None:
     unlaunched = node.created_at is None and policy_checks.launch_hook(tx, skip_broken=True)
     if node.status == NodeStatus.DELETING or (node.released and node.status == NodeStatus.ERROR):
         return None
+    # A check does not tell a node that is dead from one that is set aside.
+    closer = [gate.look(), _note_look()] if node.physical_id and (ailment or node.set_aside) else []
     if node.released:  # after an update or an operation, perhaps to make it deletable
         node.set_status(NodeStatus.ERROR, "It is out of service for good. Delete it.")
     elif ailment or (unlaunched and node.status != NodeStatus.ACTIVE):
         node.set_status(NodeStatus.ERROR, ailment or UNLAUNCHED)
-    elif node.data.pop(HALTED, None) or node.status not in (NodeStatus.ACTIVE, NodeStatus.WARNING):
+    elif (
+        node.data.pop(HALTED, None)
+        or node.life != Life.ALIVE
+        or node.status not in (NodeStatus.ACTIVE, NodeStatus.WARNING)
+    ):
         # The policies may have taken it out while it was broken or halted.
-        return [node_steps.active(reason=HEALTHY), policy_steps.tell(event="node_joined")]
+        return [node_steps.active(reason=HEALTHY), policy_steps.tell(event="node_joined"), *closer]
     elif node.status == NodeStatus.ACTIVE:
         node.status_reason = HEALTHY
-    return None
+    return closer
+
+
+@step("node.note_look")
+def _note_look(tx: Txn, action: Action) -> None:
+    gate.found(tx, action)
 
 
 @step("node.recover")
@@ -101,7 +115,9 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
     # Where no resource is left, there is nothing to reboot or rebuild.
     operation = inputs.get("operation", RECREATE).upper() if node.physical_id else RECREATE
     first: list[Step] = []  # what may still refuse, and leave the node as it is
-    if operation != RECREATE:
+    if operation == START and action.state.unasked:
+        repair = [effect("operate", operation="start", params={})]
+    elif operation != RECREATE:
         if operation not in tx.profile(node).recoveries:
             raise ActionFailed(f"{tx.profile_type(node)} nodes cannot be recovered by {operation}.")
         params = inputs.get("operation_params", {})
@@ -120,7 +136,8 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
     work = [node_steps.busy(status=NodeStatus.RECOVERING), *repair]
     ending = [node_steps.active(reason="Recovered."), policy_steps.tell(event="node_joined")]
     reason = f"The node is to be recovered by {operation}."
-    return [*first, *maintenance.around(tx, action, reason, work, ending)]
+    erases = tx.profile(node).operation_erases(operation)
+    return [*first, *maintenance.around(tx, action, reason, work, ending, erases=erases)]
 
 
 @step("node.forget_resource")
@@ -130,6 +147,7 @@ def _forget_resource(tx: Txn, action: Action) -> None:
     if action.state.gave_up == "delete" and node.physical_id:
         node.data.setdefault("superseded", []).append(node.physical_id)
     del action.state.gave_up
-    node.physical_id = None
+    node_steps.report_volumes(tx, action)
+    node.physical_id, node.set_aside = None, ""
     node.data.pop(VANISHED, None)
     node.data["recovery"] = RECREATE

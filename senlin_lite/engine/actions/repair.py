@@ -1,15 +1,32 @@
-"""Keeping a cluster at its ``desired_capacity`` unasked, on the capacity policy's terms."""
+"""The loop that serves the nodes' replacement requests, and that makes the nodes that are missing.
 
+A policy's poll files a request on a node: see ``model/replacement.py``. Whatever its reason, the
+new node comes first, and the old one then passes the gate. Only under a capacity policy does the
+loop also fill empty places, and replace nodes by age.
+"""
+
+import dataclasses
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from senlin_lite.db import actions, lookup
-from senlin_lite.engine import cluster_status, generations, journal, machine
+from senlin_lite.engine import (
+    capacity,
+    cluster_status,
+    generations,
+    journal,
+    machine,
+    planners,
+    policy_checks,
+)
 from senlin_lite.engine.actions import replacing
 from senlin_lite.engine.steps import Next, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model import availability, planner, repair, suspension
+from senlin_lite.model import availability, planner, repair, replacement, suspension
+from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.availability import Phase
+from senlin_lite.model.budget import at_once
 from senlin_lite.model.errors import (
     ActionFailed,
     BadRequest,
@@ -21,31 +38,46 @@ from senlin_lite.model.errors import (
 from senlin_lite.model.planner import Goal, Member
 from senlin_lite.model.records import Action, Binding, Caller, Node, Profile
 from senlin_lite.model.repair import CapacityTerms, Launching, Shortage
-from senlin_lite.model.status import Kind, NodeStatus
+from senlin_lite.model.replacement import Reason, Replacement
+from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
 from senlin_lite.model.suspension import Process
 from senlin_lite.model.times import iso
 
 # In the binding's data: until when each node that has answered ABANDON is left alone.
 SPARED = "spared_until"
-AILING_SHARE = 4  # one in so many nodes may be removed as unhealthy before any is replaced
 MOST_NOTES = 5
 RECENT_FAILURES = 100
 
 
-def consider(tx: Txn) -> None:
-    """Starts a repair of the locked cluster, if it needs one and has none."""
-    cluster, found = tx.cluster, _policy(tx)
-    if not found or cluster.repair_id or _yields_to_rollout(tx):
+class Mandate(NamedTuple):
+    """The policy for which a repair works."""
+
+    binding: Binding
+    terms: CapacityTerms
+    keeps_whole: bool  # it is a capacity policy
+
+
+def consider(tx: Txn, asking: Binding) -> None:
+    """Starts a repair of the locked cluster if it needs one, or else wakes the one that it has."""
+    cluster = tx.cluster
+    if cluster.repair_id:
+        planners.wake(tx, cluster.repair_id)
         return
-    binding, terms = found
-    owner = Caller(user=cluster.user, project=cluster.project)
-    nodes = replacing.nodes_in_order(tx)
-    members = _describe(tx, None, binding, terms, nodes)
-    plan = planner.plan(members, _goal(tx, members, made_any=False), tx.now)
+    found = _policy(tx, asking.id)
+    if not found or _yields_to_rollout(tx) or cluster.status == ClusterStatus.DELETING:
+        return
+    terms, nodes = found.terms, replacing.nodes_in_order(tx)
+    vacant = 0 if found.keeps_whole else max(0, cluster.desired_capacity - capacity.counted(nodes))
+    members = _describe(tx, None, found, nodes)
+    plan = replacing.plan(tx, members, _goal(tx, None, members, cluster.desired_capacity - vacant))
     if not (plan.create or plan.drain):
         return
+    owner = Caller(user=cluster.user, project=cluster.project)
     action = machine.start(tx, owner, Kind.CLUSTER_REPAIR, cluster, [_advance()])
-    action.state.reason = f"{action.state.reason} {_finding(tx, members)}"
+    action.state.reason = (
+        f"{action.state.reason} {_finding(nodes, members, cluster.desired_capacity - vacant)}"
+    )
+    action.state.asked_by, action.state.vacant = asking.id, vacant
     replacing.begin(tx, action)
     cluster.repair_id = action.id
     action.state.launching = launching = repair.first_attempt(cluster.profile_id)
@@ -73,32 +105,36 @@ def find_fallback(tx: Txn, identity: str) -> Profile:
 @step("repair.advance")
 def _advance(tx: Txn, action: Action) -> Next:
     """Takes in what has happened, and makes the planner's next moves."""
-    cluster, found = tx.cluster, _policy(tx)
+    cluster, found = tx.cluster, _policy(tx, action.state.asked_by)
+    action.state.unasked = True
     if not found or _yields_to_rollout(tx):
         why = "A rollout has taken its work over." if found else "Its policy is no longer in force."
         _note(action, why)
         return replacing.wind_up()
-    binding, terms = found
-    launching = _hear(tx, action, binding, terms)
+    terms, launching = found.terms, _hear(tx, action, found.binding, found.terms)
     tx.defer(cluster_status.refresh)
-    size = cluster.desired_capacity
-    if held := suspension.in_force(cluster.suspension, tx.now).get(Process.CAPACITY):
+    size = max(0, cluster.desired_capacity - (0 if found.keeps_whole else action.state.vacant))
+    process = Process.CAPACITY if found.keeps_whole else Process.HEALTH
+    if held := suspension.in_force(cluster.suspension, tx.now).get(process):
         action.status_reason = "It is suspended."
         return replacing.wait(tx, action, size, held["until"])
     if replacing.is_locked(tx):
         return replacing.wait(tx, action, size, tx.now + replacing.LOCKED_SECONDS)
 
     nodes = replacing.nodes_in_order(tx)
-    members = _describe(tx, action, binding, terms, nodes)
-    goal = _goal(tx, members, made_any=cluster.next_index > action.state.own_from)
-    plan = planner.plan(members, goal, tx.now)
+    members = _describe(tx, action, found, nodes)
+    goal = _goal(tx, action, members, size)
+    plan = replacing.plan(tx, members, goal)
     if plan.done and not action.state.awaited and not any(node.released for node in nodes):
         return [replacing.close()]
     backs_off = tx.now < launching["not_before"]
     creates = plan.create and not backs_off
     if creates and (survey := replacing.survey_first(tx, action)):
         return [*survey, _advance()]
-    replacing.remove(tx, action, plan.drain, lambda node: _because(tx, terms, node))
+    successor = cluster.profile_id if replacing.goes_first(members, goal, plan) else None
+    replacing.remove(
+        tx, action, plan.drain, lambda node: _because(tx, terms, node), successor=successor
+    )
     beside = replacing.neighbours(tx, members, goal, plan)
     if creates and not _make(tx, action, terms, plan.create, beside):
         return [_advance()]
@@ -113,10 +149,15 @@ def _advance(tx: Txn, action: Action) -> Next:
     )
 
 
-def _policy(tx: Txn) -> tuple[Binding, CapacityTerms] | None:
-    deciding = (each for each in tx.enabled if each.plugin.implements("capacity_terms"))
-    offers = ((each.binding, each.plugin.capacity_terms()) for each in deciding)
-    return next(((binding, terms) for binding, terms in offers if terms), None)
+def _policy(tx: Txn, asking_id: str | None) -> Mandate | None:
+    """Gives the capacity policy's mandate, or else that of the policy which has asked."""
+    for each in tx.enabled:
+        if each.plugin.implements("capacity_terms") and (terms := each.plugin.capacity_terms()):
+            if not policy_checks.removal_terms(tx, skip_broken=True).destroy:
+                terms = dataclasses.replace(terms, max_node_age=None)  # it would orphan without end
+            return Mandate(each.binding, terms, keeps_whole=True)
+    asking = (each.binding for each in tx.enabled if each.binding.id == asking_id)
+    return next((Mandate(each, CapacityTerms(), keeps_whole=False) for each in asking), None)
 
 
 def _yields_to_rollout(tx: Txn) -> bool:
@@ -135,7 +176,8 @@ def _hear(tx: Txn, action: Action, binding: Binding, terms: CapacityTerms) -> La
     if news.spared:
         spared = {k: until for k, until in binding.data.get(SPARED, {}).items() if until > tx.now}
         binding.data[SPARED] = spared | dict.fromkeys(news.spared, tx.now + terms.max_backoff)
-        action.state.spared = sorted({*(action.state.spared or ()), *news.spared})
+    if asked := [*news.spared, *news.unanswered]:
+        action.state.spared = sorted({*(action.state.spared or ()), *asked})
     launching = _launching(action)
     if launching["profile_id"] != tx.cluster.profile_id:
         fresh = repair.first_attempt(tx.cluster.profile_id, launching["attempt"] + 1)
@@ -143,6 +185,7 @@ def _hear(tx: Txn, action: Action, binding: Binding, terms: CapacityTerms) -> La
     launched = any(each.action == Kind.NODE_CREATE for each in news.succeeded)
     if launched and not news.failed and tx.now >= launching["not_before"]:
         launching["failures"] = 0
+        del action.state.quota_full
     for child, attempt in news.failed:
         if attempt == launching["attempt"]:
             _note_failure(tx, action, terms, child.status_reason, child.state.launch_zone)
@@ -161,38 +204,60 @@ def _note_failure(
 def _try_next(
     tx: Txn, action: Action, terms: CapacityTerms, shortage: Shortage | None, zone: str | None
 ) -> None:
-    repair.note_failure(_launching(action), terms, shortage, zone, tx.now, tx.rng)
+    launching = _launching(action)
+    repair.note_failure(launching, terms, shortage, zone, tx.now, tx.rng)
+    # Only if nothing else is left to try may a node that ails make room for its replacement.
+    action.state.quota_full = shortage is Shortage.QUOTA and launching["not_before"] > tx.now
 
 
-def _describe(
-    tx: Txn, action: Action | None, binding: Binding, terms: CapacityTerms, nodes: list[Node]
-) -> list[Member]:
-    """Describes the nodes to the planner, and sorts them, the first to expire first."""
-    nodes.sort(key=terms.expiry)
-    renews = not tx.cluster.rollout_id and terms.may_renew_at(tx.now) == tx.now
-    spared = {key for key, until in binding.data.get(SPARED, {}).items() if until > tx.now}
-    # One repair asks a node that is only surplus once, or it might never end.
-    asked = set(action.state.spared or ()) if action else set()
-    spared |= {
-        n.id for n in nodes if n.id in asked and availability.serves(n) and terms.expiry(n) > tx.now
-    }
-    own = {*(action.state.awaited or ())} if action else set()
+def _describe(tx: Txn, action: Action | None, mandate: Mandate, nodes: list[Node]) -> list[Member]:
+    """Describes the nodes to the planner, and sorts them by their requests' deadlines."""
+    state = action.state if action else ActionState({})
     # Other actions' victims take no room, or a long drain would hold up every replacement.
-    nodes[:] = [node for node in nodes if not node.leaving or node.action_id in own]
-    return replacing.describe(action, nodes, lambda n: renews and terms.expiry(n) <= tx.now, spared)
+    nodes[:] = [n for n in nodes if not n.leaving or n.action_id in (state.awaited or ())]
+    requests = _requests(tx, mandate, nodes, state.own_from or tx.cluster.next_index)
+    deadlines = {key: each["deadline"] or 0 for key, each in requests.items()}
+    nodes.sort(key=lambda node: deadlines.get(node.id, mandate.terms.expiry(node)))
+    spared = {key for key, until in mandate.binding.data.get(SPARED, {}).items() if until > tx.now}
+    spared -= {node.id for node in nodes if availability.is_dead(node)}
+    for node in (node for node in nodes if node.id not in requests):
+        # One repair asks a node that is only surplus once, or it might never end. And a status
+        # alone is no reason to replace a node.
+        if node.id in (state.spared or ()) or availability.phase_of(node) in planner.UNHEALTHY:
+            spared.add(node.id)
+    # One that is unhealthy is to go anyway.
+    outdated = {k for k, each in requests.items() if each["reason"] in (Reason.AGE, Reason.HOST)}
+    return replacing.describe(action, nodes, lambda n: n.id in outdated, spared, unasked=True)
 
 
-def _goal(tx: Txn, members: list[Member], *, made_any: bool) -> Goal:
-    desired = tx.cluster.desired_capacity
-    renewing = any(each.outdated and not each.spared for each in members)
-    # If most nodes ail, they may share a cause and still serve. Then a replacement comes first.
-    ailing = sum(each.phase is Phase.AILING and not each.spared for each in members)
-    wary = ailing > max(1, desired // 2)
+def _requests(
+    tx: Txn, mandate: Mandate, nodes: list[Node], own_from: int
+) -> dict[str, Replacement]:
+    """Gives the requests that stand, by node. Those that follow from a record are not stored."""
+    terms, found = mandate.terms, {}
+    renews = not tx.cluster.rollout_id and terms.may_renew_at(tx.now) == tx.now
+    standing = {None, *(each.binding.id for each in tx.enabled)}
+    if Process.HEALTH in suspension.in_force(tx.cluster.suspension, tx.now):
+        standing = {None, mandate.binding.id}
+    for node in nodes:
+        if node.replacement and node.replacement["by"] in standing:
+            found[node.id] = node.replacement
+        elif availability.is_unmade(node) and (mandate.keeps_whole or node.index >= own_from):
+            found[node.id] = replacement.request(Reason.ILLNESS, "")
+        elif renews and (expiry := terms.expiry(node)) <= tx.now:
+            found[node.id] = replacement.request(Reason.AGE, "", expiry)
+    return found
+
+
+def _goal(tx: Txn, action: Action | None, members: list[Member], desired: int) -> Goal:
+    state = action.state if action else ActionState({})
+    to_go = [each for each in members if not each.spared and each.phase not in planner.GOING]
+    ailing = sum(each.phase is Phase.AILING for each in to_go)
+    made_any = bool(action and tx.cluster.next_index > state.own_from)
     return Goal(
         desired=desired,
-        surge=int(renewing or wary),
-        ailing_at_once=0 if wary else max(1, desired // AILING_SHARE),
-        most_drains=replacing.free_turns(tx),
+        surge=min(ailing, at_once(desired)) or int(any(each.outdated for each in to_go)),
+        ailing_at_once=int(state.quota_full),
         released_take_room=False,
         trims=made_any and not tx.cluster.rollout_id,  # else the surplus is not of its making
     )
@@ -212,7 +277,7 @@ def _make(
     count: int,
     beside: Callable[[], list[Node]],
 ) -> bool:
-    """Creates nodes in the way whose turn it is. If that is not possible, it chooses the next."""
+    """Creates nodes with the current fallback profile and zones, or else chooses the next."""
     launching, profile_id = _launching(action), tx.cluster.profile_id
     if names := terms.fallback_profiles[launching["fallback"] - 1 : launching["fallback"]]:
         try:
@@ -229,6 +294,7 @@ def _make(
         if not full or isinstance(refusal, OverQuota):  # no other profile gets round our own quota
             _try_next(tx, action, terms, None, None)
             launching["last_failure"] = printable(refusal)
+            action.state.quota_full = isinstance(refusal, OverQuota)
             return False
         places = []
     if full and not (places and all(each.get("zone") not in (None, *full) for each in places)):
@@ -251,12 +317,14 @@ def _note(action: Action, remark: str) -> None:
     action.state.remark = " ".join(notes)
 
 
-def _finding(tx: Txn, members: list[Member]) -> str:
+def _finding(nodes: list[Node], members: list[Member], desired: int) -> str:
     staying = [each for each in members if each.phase not in planner.GOING]
+    on_host = {n.id for n in nodes if n.replacement and n.replacement["reason"] == Reason.HOST}
     counts = {
-        "missing": tx.cluster.desired_capacity - len(staying),
-        "broken": sum(each.phase in planner.UNHEALTHY for each in staying),
-        "too old": sum(each.outdated for each in staying),
+        "missing": desired - len(staying),
+        "broken": sum(each.phase in planner.UNHEALTHY and not each.spared for each in staying),
+        "too old": sum(each.outdated and each.id not in on_host for each in staying),
+        "on a disabled host": len(on_host),
         "not yet deleted": sum(each.phase is Phase.RELEASED for each in members),
     }
     return f"Nodes: {', '.join(f'{n} {what}' for what, n in counts.items() if n > 0)}."
@@ -265,6 +333,8 @@ def _finding(tx: Txn, members: list[Member]) -> str:
 def _because(tx: Txn, terms: CapacityTerms, node: Node) -> str:
     if node.released:
         return "Its removal had failed."
+    if node.replacement and node.replacement["reason"] == Reason.HOST:
+        return node.replacement["because"]
     if node.status != NodeStatus.ACTIVE:
         return f"It was {node.status}, and the capacity policy replaces it. {node.status_reason}"
     if terms.expiry(node) <= tx.now:

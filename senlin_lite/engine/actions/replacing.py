@@ -6,21 +6,29 @@ wakes them whenever anything happens in their cluster.
 
 import dataclasses
 import functools
-import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import capacity, cluster_status, machine, policy_checks, reservations
-from senlin_lite.engine.actions import children, drain, growth, policy_steps
+from senlin_lite.engine import (
+    budget,
+    cluster_status,
+    machine,
+    planners,
+    policy_checks,
+    reservations,
+)
+from senlin_lite.engine.actions import growth, policy_steps, removal
 from senlin_lite.engine.steps import Next, Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability, planner
-from senlin_lite.model.election import Criteria, Election
+from senlin_lite.model.availability import Life, Phase
+from senlin_lite.model.election import Criteria, Election, never
 from senlin_lite.model.hook import Result
 from senlin_lite.model.planner import Goal, Member, Plan
 from senlin_lite.model.records import Action, Json, Node, Profile, Step
-from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.replacement import Reason
+from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, NodeStatus
 
 ASK_AGAIN_SECONDS = 60
 LOCKED_SECONDS = 1
@@ -35,6 +43,8 @@ class News:
 
     succeeded: list[actions.Brief] = field(default_factory=list)
     failed: list[tuple[Action, int]] = field(default_factory=list)  # creations and checks
+    without_successor: list[Action] = field(default_factory=list)  # victims that had to stay
+    unanswered: list[str] = field(default_factory=list)  # the nodes that stay by a timeout
     spared: list[str] = field(default_factory=list)  # the nodes that have asked to stay
 
 
@@ -51,7 +61,7 @@ def wind_up() -> list[Step]:
 
 
 def hear(tx: Txn, action: Action, pause: Callable[[int], float]) -> News:
-    """Takes in the children that have ended. ``pause`` times the next try of a failed deletion."""
+    """Takes in the children that have ended. ``pause`` times the next try of a failed removal."""
     awaited, news = dict(action.state.awaited or {}), News()
     again = dict(action.state.ask_again or {})
     ended = actions.ended(tx.db, awaited)
@@ -64,8 +74,13 @@ def hear(tx: Txn, action: Action, pause: Callable[[int], float]) -> News:
                 news.failed.append((child, awaited[child.id]))
         elif not child.state.stays:
             again[child.target] = tx.now + pause(times), times
-        elif child.verdict == ActionStatus.FAILED or _declined(child):
+        elif child.state.hook_timed_out:
+            again[child.target] = tx.now + max(ASK_AGAIN_SECONDS, pause(times)), times
+            news.unanswered.append(child.target)
+        elif child.verdict == ActionStatus.FAILED or child.state.turned_away or _declined(child):
             again[child.target] = tx.now + ASK_AGAIN_SECONDS, times
+            if child.state.successor_in_doubt:
+                news.without_successor.append(child)
         else:
             news.spared.append(child.target)
     for each in ended:
@@ -99,6 +114,8 @@ def describe(
     nodes: Sequence[Node],
     outdated: Callable[[Node], bool],
     spared: Collection[str],
+    *,
+    unasked: bool = False,
 ) -> list[Member]:
     """Describes the nodes to the planner."""
     again = (action.state.ask_again if action else None) or {}
@@ -107,8 +124,7 @@ def describe(
             node.id,
             availability.phase_of(node),
             old,
-            # One that somebody has halted is replaced only if it would be anyway.
-            node.protected or node.id in spared or (not old and node.halted),
+            node.id in spared or _is_set_aside(node, asked=old and not unasked),
             again[node.id][0] if node.id in again else 0,
             node.placement.get("zone") or "",
         )
@@ -116,12 +132,19 @@ def describe(
     ]
 
 
-def free_turns(tx: Txn) -> float:
-    """Gives how many more nodes could begin to drain at once, under ``max_draining``."""
-    if not (limit := policy_checks.removal_terms(tx, skip_broken=True).max_draining):
-        return math.inf
-    states = set(Lifecycle) - {Lifecycle.IN_SERVICE, Lifecycle.LAUNCHING, Lifecycle.RELEASED}
-    return limit - clusters.count_members(tx.db, tx.cluster.id, states)
+def _is_set_aside(node: Node, *, asked: bool) -> bool:
+    """Tells whether the node is to be left alone. Only protection holds against a request."""
+    aside = availability.set_aside(node)
+    return bool(aside and (node.protected or not asked))
+
+
+def plan(tx: Txn, members: list[Member], goal: Goal) -> Plan:
+    """Gives the planner's next moves, as far as the budget and one batch allow."""
+    goal = dataclasses.replace(goal, most_drains=budget.free_for_removals(tx))
+    whole, batch = planner.plan(members, goal, tx.now), tx.context.batch
+    if max(whole.create, len(whole.drain)) <= batch:
+        return whole
+    return Plan(min(whole.create, batch), whole.drain[:batch], done=False, wake_at=tx.now)
 
 
 def survey_first(tx: Txn, action: Action) -> list[Step]:
@@ -163,27 +186,50 @@ def place(
 
 def make(tx: Txn, action: Action, places: list[Json], profile_id: str, attempt: int = 0) -> None:
     """Creates a node of this profile in each place."""
-    adopt(action, growth.make(tx, action, [(profile_id, each) for each in places]), attempt)
+    planners.adopt(
+        action, growth.make(tx, action, [(profile_id, each) for each in places]), attempt
+    )
 
 
-def remove(tx: Txn, action: Action, node_ids: list[str], because: drain.Because) -> None:
-    """Removes nodes on the deletion policy's terms, and leaves ``desired_capacity`` as it is."""
+def remove(
+    tx: Txn,
+    action: Action,
+    node_ids: list[str],
+    because: removal.Because,
+    *,
+    outdated: Callable[[Node], bool] = never,
+    successor: str | None = None,
+) -> None:
+    """Removes a batch of nodes, and leaves ``desired_capacity`` as it is.
+
+    ``successor`` is the profile of their replacements, if those are yet to be made.
+    """
     if not node_ids:
         return
     terms, nodes = policy_checks.removal_terms(tx), tx.db.get_many(Node, node_ids).values()
+    suspects = {node.id for node in nodes if _is_suspect(node, outdated(node))}
+    manner = removal.Manner(suspects=suspects, successor=successor)
     # Nobody wants to keep what never worked, or has been given up.
     useless = [node for node in nodes if node.released or not node.created_at]
     others = [node for node in nodes if node.created_at and not node.released]
     for victims, how in (useless, dataclasses.replace(terms, destroy=True)), (others, terms):
         if victims:
-            adopt(action, drain.begin(tx, action, victims, how, because))
+            removal.begin(tx, action, victims, how, because, manner)
 
 
-def adopt(action: Action, started: list[Action], attempt: int = 0) -> None:
-    """Notes new children, whose failure is for the action to judge."""
-    for child in started:
-        children.excuse(child)
-    action.state.awaited = (action.state.awaited or {}) | {each.id: attempt for each in started}
+def _is_suspect(node: Node, outdated: bool) -> bool:
+    """Tells whether the planner has chosen a node because of what is stored about its health."""
+    if node.released or not node.created_at:
+        return False
+    if node.replacement and node.replacement["reason"] != Reason.ILLNESS:
+        return False
+    return node.life == Life.DEAD or (node.status == NodeStatus.ERROR and not outdated)
+
+
+def goes_first(members: list[Member], goal: Goal, planned: Plan) -> bool:
+    """Tells whether the plan takes living nodes away before their replacements are there."""
+    drained, living = set(planned.drain), (Phase.AVAILABLE, Phase.AILING, Phase.BUSY)
+    return sum(m.phase in living and m.id not in drained for m in members) < goal.desired
 
 
 def wait(tx: Txn, action: Action, size: int, *moments: float | None) -> Wait:
@@ -225,17 +271,23 @@ def _trim(tx: Txn, action: Action) -> Next:
         ),
     }
     members = describe(action, nodes, lambda _node: False, left_alone)
-    goal = Goal(desired=tx.cluster.desired_capacity, most_new=0)
-    if surplus := [k for k in planner.plan(members, goal, tx.now).drain if k not in left_alone]:
+    # The nodes that other work has taken out of service would be out without the surplus too.
+    busy = [each for each in members if each.phase is Phase.BUSY]
+    goal = Goal(
+        desired=tx.cluster.desired_capacity, most_new=0, unavailable=len(busy), ailing_at_once=1
+    )
+    surplus = [k for k in planner.plan(members, goal, tx.now).drain if k not in left_alone]
+    if surplus := surplus[: tx.context.batch]:
         action.state.trimming = True
         remove(tx, action, surplus, "An unfinished replacement has left a node too many.")
         return wait(tx, action, len(nodes))
-    return None
+    too_many = sum(each.phase not in planner.GOING for each in members) > goal.desired
+    return wait(tx, action, len(nodes)) if too_many and any(not m.spared for m in busy) else None
 
 
 @step("replacing.close")
 def close(tx: Txn, action: Action) -> None:
-    """Hands the cluster's size back to its members: those that have stayed count from now on."""
+    """Ends the rollout or repair."""
     cluster = tx.cluster
     if cluster.rollout_id == action.id:
         cluster.rollout_id = None
@@ -243,5 +295,4 @@ def close(tx: Txn, action: Action) -> None:
         cluster.repair_id = None
     del action.state.awaited, action.state.ask_again
     action.outputs.pop("needs_resuming", None)
-    tx.defer(capacity.cover_unless_replacing)
     tx.defer(cluster_status.refresh)

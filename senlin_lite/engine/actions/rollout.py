@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 
 from senlin_lite.db import actions, hooks, locks
-from senlin_lite.engine import cluster_status, generations, journal, machine
+from senlin_lite.engine import cluster_status, generations, journal, machine, planners
 from senlin_lite.engine.actions import drain, probation, reclaim, replacing
 from senlin_lite.engine.steps import Next, step
 from senlin_lite.engine.txn import Txn
@@ -60,16 +60,16 @@ def first_state(tx: Txn, profile_id: str, nodes: list[Node]) -> Progress:
     )
 
 
-def goal_of(tx: Txn, terms: Terms, progress: Progress) -> Goal:
-    """Gives what the planner is to reach, from the present ``desired_capacity``."""
+def goal_of(tx: Txn, terms: Terms, progress: Progress, *, wary: bool = False) -> Goal:
+    """Gives what the planner is to reach. If ``wary``, no available node goes before a new one."""
     desired = tx.cluster.desired_capacity
     return Goal(
         desired=desired,
         surge=terms.surge(desired),
-        unavailable=terms.unavailable(desired),
+        unavailable=0 if wary else terms.unavailable(desired),
+        ailing_at_once=terms.unavailable(desired),
         most_new=terms.most_new(progress["checkpoints_passed"], desired),
         spread=progress["spread"],
-        most_drains=replacing.free_turns(tx),
     )
 
 
@@ -85,7 +85,7 @@ def advance(tx: Txn, action: Action) -> Next:
     """Takes in what has happened, and makes the planner's next moves."""
     terms, progress = Terms.from_inputs(action.inputs), _progress(action)
     is_locked = replacing.is_locked(tx)  # first, since a query writes all that has changed
-    run_clock(progress, tx.now, counting=False)
+    run_clock(progress, tx.now, tx.outages, counting=False)
     _hear(tx, action, progress)
     if (paused := progress["pause"]) and paused["until"] and tx.now >= paused["until"]:
         resume(tx, action)
@@ -100,22 +100,32 @@ def advance(tx: Txn, action: Action) -> Next:
     if is_locked:
         return replacing.wait(tx, action, len(nodes), tx.now + replacing.LOCKED_SECONDS)
 
-    plan = planner.plan(members, goal := goal_of(tx, terms, progress), tx.now)
+    goal = goal_of(tx, terms, progress, wary=action.state.replacement_failed)
+    plan = replacing.plan(tx, members, goal)
     if plan.done and not action.state.awaited:
         return _arrive(tx, action, terms, members)
     if plan.create and (survey := replacing.survey_first(tx, action)):
-        run_clock(progress, tx.now, counting=True)
+        run_clock(progress, tx.now, tx.outages, counting=True)
         return [*survey, advance()]
     # While a node waits to be asked again, the clock runs whatever the others do.
     counting = bool(plan.wake_at) or not (plan.drain or _waits_on_hooks(tx, nodes))
     beside = replacing.neighbours(tx, members, goal, plan)
     refused = plan.create and not _make(tx, action, plan.create, beside)
-    replacing.remove(tx, action, plan.drain, lambda node: _because(progress, node))
+    untried = not progress["works"] and replacing.goes_first(members, goal, plan)
+    replacing.remove(
+        tx,
+        action,
+        plan.drain,
+        functools.partial(_because, progress),
+        outdated=functools.partial(generations.is_old, progress),
+        successor=progress["profile_id"] if untried else None,
+    )
     _begin_probations(tx, action, terms, nodes)
 
     _report(action, progress, members, plan.drain, 0 if refused else plan.create)
-    run_clock(progress, tx.now, counting=counting)
-    timeout = tx.now + terms.progress_timeout - progress["stalled"] if counting else None
+    run_clock(progress, tx.now, tx.outages, counting=counting)
+    left = terms.progress_timeout - progress["stalled"]
+    timeout = machine.after_uptime(tx, left) if counting else None
     retry = tx.now + REFUSED_SECONDS if refused else None
     return replacing.wait(tx, action, len(nodes), plan.wake_at, timeout, retry)
 
@@ -151,7 +161,7 @@ def turn_back(tx: Txn, action: Action, why: str, ends_as: ActionStatus) -> None:
             drain.keep(tx, child, "was cancelled by a rollback")
             awaited.pop(child.id, None)
     action.state.awaited = awaited
-    del action.state.spared, action.state.ask_again
+    del action.state.spared, action.state.ask_again, action.state.replacement_failed
     earlier = locks.lock(tx.db, Profile, progress["earlier_profile_id"])
     if not earlier or earlier.id == progress["profile_id"]:
         why += " There is no earlier profile, so the nodes that it has replaced stay as they are."
@@ -175,7 +185,11 @@ def _hear(tx: Txn, action: Action, progress: Progress) -> None:
     proven = {each.target for each in news.succeeded if each.action == Kind.NODE_CHECK}
     progress["unproven"] = [key for key in progress["unproven"] if key not in proven]
     action.state.spared = [*(action.state.spared or ()), *news.spared]
-    failed = (child for child, attempt in news.failed if attempt == direction(progress))
+    failed = [child for child, attempt in news.failed if attempt == direction(progress)]
+    last = Kind.NODE_CHECK if Terms.from_inputs(action.inputs).min_ready else Kind.NODE_CREATE
+    if failed or any(each.action == last for each in news.succeeded):
+        action.state.replacement_failed = bool(failed)
+    failed += news.without_successor
     note_failures(progress, {child.target: child.status_reason for child in failed})
 
 
@@ -192,7 +206,9 @@ def _describe(
     waiting, unproven, failed = set(progress["unproven"]), [], []
     for at, (node, member) in enumerate(zip(nodes, members, strict=True)):
         if node.index >= own_from and not member.outdated:
-            if (member.phase in planner.UNHEALTHY and not node.halted) or LAST_AILMENT in node.data:
+            if (
+                member.phase in planner.UNHEALTHY and not member.spared
+            ) or LAST_AILMENT in node.data:
                 failed.append(node.id)
             if terms.min_ready and node.index >= progress["seen_to"]:
                 waiting.add(node.id)
@@ -281,6 +297,9 @@ def _arrive(tx: Txn, action: Action, terms: Terms, members: list[Member]) -> Nex
         if (earlier := progress["earlier_profile_id"]) != progress["profile_id"]:
             cluster.last_rollout = action.inputs | {"previous_profile_id": earlier}
         cluster.profile_id, cluster.updated_at = progress["profile_id"], tx.now
+        if stuck:
+            reason = f"The new nodes are in service. {action.state.remark.strip()}"
+            machine.judge(action, ActionStatus.FAILED, reason)
     return [replacing.close()]
 
 
@@ -301,15 +320,13 @@ def _begin_probations(tx: Txn, action: Action, terms: Terms, nodes: list[Node]) 
     if not (unproven := set(progress["unproven"])):
         return
     new = (n for n in nodes if n.id in unproven and not generations.is_old(progress, n))
-    idle = [
-        node for node in new if availability.serves(node) and not (node.action_id or node.halted)
-    ]
+    idle = [node for node in new if availability.serves(node) and not node.action_id]
     first = probation.look(seconds=terms.min_ready)
     found = tx.db.get_many(Node, [node.id for node in idle]).values()
     started = [machine.spawn(tx, action, Kind.NODE_CHECK, n, [first]) for n in found if n.settled]
     for child in started:
         machine.add_cleanups(child, probation.condemn())
-    replacing.adopt(action, started, direction(progress))
+    planners.adopt(action, started, direction(progress))
 
 
 def _because(progress: Progress, node: Node) -> str:

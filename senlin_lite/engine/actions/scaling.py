@@ -3,7 +3,7 @@
 import dataclasses
 
 from senlin_lite.engine import capacity, cluster_status, policy_checks, reasons, reservations
-from senlin_lite.engine.actions import children, growth, large_removal, policy_steps
+from senlin_lite.engine.actions import children, growth, policy_steps, removal
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.action_state import ActionState
@@ -26,6 +26,7 @@ def decide(tx: Txn, kind: str, request: Json, data: Json, state: ActionState) ->
     bounds, ceiling = Bounds.of(tx.cluster), tx.conf.max_nodes_per_cluster
     shrinks = _shrinks(tx, kind, request)
     situation = policy_checks.situation(tx, kind, request, data, with_released=shrinks)
+    situation.unasked = state.unasked
     if "candidates" in request:
         data["deletion"] = {
             "count": len(request["candidates"]),
@@ -126,6 +127,5 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
     action.outputs["nodes_removed"] = []
     policy_checks.warn_of_missing(tx, action)
     because = situation.explain if elected else NAMED
-    return large_removal.begin(
-        tx, action, victims, terms, because, elected=elected, capacity_taken=taken, force=force
-    )
+    manner = removal.Manner(elected=elected, force=force)
+    return removal.begin(tx, action, victims, terms, because, manner, taken)

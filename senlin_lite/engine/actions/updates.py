@@ -134,10 +134,11 @@ def of_node(tx: Txn, action: Action, *, fields: Json) -> list[Step]:
         effect("update", profile_id=profile.id),
         set_node(fields=fields),
     ]
-    if not tx.profile(node).update_disrupts(tx.catalog.profiles.of(profile)):
+    old, new = tx.profile(node), tx.catalog.profiles.of(profile)
+    if not old.update_disrupts(new):
         return [*work, *ending]
     reason = f"The node is to be updated to the profile '{profile.name}'."
-    return maintenance.around(tx, action, reason, work, ending)
+    return maintenance.around(tx, action, reason, work, ending, erases=old.update_erases(new))
 
 
 @step("node.guard_update")

@@ -3,6 +3,8 @@
 Both functions give the moments at which they want to be called again.
 """
 
+import dataclasses
+
 from senlin_lite.engine import (
     capacity,
     cluster_status,
@@ -11,7 +13,8 @@ from senlin_lite.engine import (
     reasons,
     reservations,
 )
-from senlin_lite.engine.actions import children, drain, hooks
+from senlin_lite.engine.actions import children, drain, hooks, removal
+from senlin_lite.engine.actions.removal import Manner
 from senlin_lite.engine.leases import before_end, timeline
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
@@ -46,10 +49,11 @@ def prepare(tx: Txn, lease: Lease, seats: list[Seat]) -> list[float]:
     nodes = tx.db.get_many(Node, [seat.id for seat in owed])
     # The others get their hook when they come into service, or else go at the end without.
     if ready := [node for node in nodes.values() if availability.may_run(node)]:
-        for action in _remove(tx, lease, ready, terms):
-            tx.db.require(Seat, action.target).drained_for = lease.end_date
-            action.state.lease_end = lease.end_date
-            action.plan.insert(-1, _hold(lease_id=lease.id))
+        _remove(
+            tx, lease, ready, terms, Manner(deadline=lease.end_date, hold=_hold(lease_id=lease.id))
+        )
+        for node in ready:
+            tx.db.require(Seat, node.id).drained_for = lease.end_date
     if len(ready) < len(owed):
         moments.append(timeline.soon(tx, max(begins, lease.since)))
     return moments
@@ -80,11 +84,15 @@ def enforce(tx: Txn, lease: Lease, seats: list[Seat], *, in_cluster: bool) -> li
         if tx.now < lease.cutoff and not before_end.is_over(lease, seat):
             continue
         if node.leaving:
-            removal = tx.db.require(Action, str(node.action_id))
-            if drain.hurry(tx, removal, "the end of its lease"):
-                removal.plan.append(reservations.report(lease_id=lease.id))
-            elif removal.verdict:  # it is on its way back into service
-                moments.append(tx.now + STAYING_SECONDS)
+            action, report = (
+                tx.db.require(Action, str(node.action_id)),
+                reservations.report(lease_id=lease.id),
+            )
+            if (
+                not drain.hurry(tx, action, "the end of its lease", then=[report])
+                and action.verdict
+            ):
+                moments.append(tx.now + STAYING_SECONDS)  # it is on its way back into service
             continue
         if seat.removals >= PROMPT_TRIES:
             timeline.fail(tx, lease, f"Node {node.id} could not be deleted: {node.status_reason}")
@@ -97,18 +105,12 @@ def enforce(tx: Txn, lease: Lease, seats: list[Seat], *, in_cluster: bool) -> li
             victims.append(node)
         moments.append(seat.retry_at)
     if victims:
-        for action in _remove(tx, lease, victims, RemovalTerms()):
-            _unlock_if_stuck(tx, action)
+        # If a deletion has failed, a lock may be what keeps the server past the end.
+        stuck = [seat.id for seat in seats if seat.removals > 1]
+        _remove(tx, lease, victims, RemovalTerms(), Manner(unlock=stuck))
     elif in_cluster and _lower_capacity(tx, capacity.size(tx)):
         cluster_status.refresh(tx)
     return [moment for moment in moments if moment > tx.now]
-
-
-def _unlock_if_stuck(tx: Txn, action: Action) -> None:
-    """Unlocks a server whose deletion has failed, or a lock would keep it past the end."""
-    repeated = tx.db.require(Seat, action.target).removals > 1
-    if repeated:
-        action.plan = [drain.release(destroy=True, force=True, unlock=True)]
 
 
 def _terms(tx: Txn, lease: Lease) -> RemovalTerms:
@@ -147,8 +149,8 @@ def _consents(action: Action) -> bool:
     )
 
 
-def _remove(tx: Txn, lease: Lease, nodes: list[Node], terms: RemovalTerms) -> list[Action]:
-    """Starts a removal that waits for no lock and takes none, and gives its children."""
+def _remove(tx: Txn, lease: Lease, nodes: list[Node], terms: RemovalTerms, manner: Manner) -> None:
+    """Starts a removal that waits for no lock and takes none."""
     tx.asked_by = f"Lease '{lease.name}', with its end at {iso(lease.end_date)},"
     in_cluster = bool(nodes[0].cluster_id)
     parent = machine.start(
@@ -168,15 +170,11 @@ def _remove(tx: Txn, lease: Lease, nodes: list[Node], terms: RemovalTerms) -> li
         min_size, capacity_taken = tx.cluster.min_size, _lower_capacity(tx, remaining)
         cluster_status.show(tx, parent, ClusterStatus.RESIZING)
     because = f"Its lease {lease.id} ends."
-    drains = drain.begin(
-        tx, parent, nodes, terms, because, capacity_taken=capacity_taken, force=True
-    )
-    for action in drains:
-        action.state.former_min_size = min_size
+    manner = dataclasses.replace(manner, force=True, former_min_size=min_size)
+    more = removal.begin(tx, parent, nodes, terms, because, manner, capacity_taken)
     report = reservations.report(lease_id=lease.id)
     machine.add_cleanups(parent, report)
-    parent.plan = [*children.gather(tx, parent), report]
-    return drains
+    parent.plan = [*more, *children.gather(tx, parent), report]
 
 
 def _lower_capacity(tx: Txn, remaining: int) -> int:

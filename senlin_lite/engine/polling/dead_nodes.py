@@ -10,9 +10,11 @@ from senlin_lite.model.errors import Conflict
 from senlin_lite.model.health import LAST_AILMENT, VANISHED, unchanged
 from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import Action, Caller, Node, Policy
-from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, NodeStatus
+from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, Life, NodeStatus
 from senlin_lite.plugin.catalog import base_name
 from senlin_lite.plugin.poll import Dead
+
+_WORDS = {Life.DEAD: "dead", Life.OFF: "off", Life.ALIVE: "unhealthy"}
 
 
 def handle(tx: Txn, policy: Policy, dead: Sequence[Dead], seen: dict[str, Node]) -> None:
@@ -27,10 +29,17 @@ def handle(tx: Txn, policy: Policy, dead: Sequence[Dead], seen: dict[str, Node])
         if node.action_id:
             _end_wait(tx, tx.db.require(Action, node.action_id), node, report)
         else:
-            _recover(tx, node, report, f"The {kind} policy found it dead. {report.reason}")
+            _recover(
+                tx,
+                node,
+                report,
+                f"The {kind} policy found it {_WORDS[report.life]}. {report.reason}",
+            )
 
 
 def _end_wait(tx: Txn, action: Action, node: Node, report: Dead) -> None:
+    if report.life != Life.OFF:
+        node.life = Life.DEAD
     if node.leaving:
         if not (action.state.committed or any(machine.predecessors(tx, action))):
             node.set_status(NodeStatus.ERROR, report.reason)
@@ -50,8 +59,13 @@ def _recover(tx: Txn, node: Node, report: Dead, finding: str) -> None:
         action = starting.on_node(tx, owner, Kind.NODE_RECOVER, node, step, report.recovery)
     except Conflict:
         return  # a user's action waits for the node
-    node.set_status(NodeStatus.ERROR, report.reason)
-    node.data[LAST_AILMENT] = report.reason
+    if report.life == Life.ALIVE:
+        action.state.ailing = True
+    else:
+        node.set_status(NodeStatus.ERROR, report.reason)
+        node.life, action.state.suspected, action.state.by_host = report.life, True, report.by_host
+    node.data[LAST_AILMENT], node.recoveries = report.reason, node.recoveries + 1
+    action.state.recoveries_at_once = report.at_once
     node.updated_at = tx.now  # so that a recovery that fails is not repeated at once
     if report.vanished:
         node.data[VANISHED], node.physical_id = node.physical_id, None

@@ -13,7 +13,7 @@ from senlin_lite.db import actions, locks, looks, watches
 from senlin_lite.engine import journal, quotas
 from senlin_lite.engine.actions import repair
 from senlin_lite.engine.context import EngineContext
-from senlin_lite.engine.polling import dead_nodes, lanes, resizing
+from senlin_lite.engine.polling import dead_nodes, findings, lanes, resizing
 from senlin_lite.engine.polling.batch import Subject
 from senlin_lite.engine.txn import Attached, Transact, Txn
 from senlin_lite.model.errors import (
@@ -73,8 +73,15 @@ class Round:
         for start in range(0, len(dead), DEAD_PER_TRANSACTION):
             batch = dead[start : start + DEAD_PER_TRANSACTION]
             self.transact(functools.partial(self._handle_dead, dead=batch, seen=seen))
-        if poll.repair:
-            quotas.transact_with_limits(catalog, self.transact, self._repair)
+        keeps_whole = attached.plugin.implements("capacity_terms")
+        process = Process.CAPACITY if poll.repair or keeps_whole else Process.HEALTH
+        news = findings.concerned(poll, attached.binding.id, task.nodes)
+        for start in range(0, len(news), self.context.batch):
+            some = news[start : start + self.context.batch]
+            self.transact(functools.partial(self._record, poll=poll, nodes=some, process=process))
+        if poll.repair or poll.replace or (news and task.cluster.repair_id):
+            repairing = functools.partial(self._repair, process=process)
+            quotas.transact_with_limits(catalog, self.transact, repairing)
         if task.binding.data != attached.binding.data:
             self.transact(functools.partial(self._store, binding=task.binding))
         self.poll, self.watch.memo = poll, task.memo
@@ -145,11 +152,15 @@ class Round:
             return None
         return None if actions.lock_holder(tx.db, tx.cluster.id) else attached
 
-    def _repair(self, tx: Txn) -> None:
-        if attached := self._enter(tx, Process.CAPACITY):
+    def _record(self, tx: Txn, poll: Poll, nodes: list[Node], process: Process) -> None:
+        if attached := self._enter(tx, process):
+            findings.record(tx, poll, attached.binding.id, nodes)
+
+    def _repair(self, tx: Txn, process: Process) -> None:
+        if attached := self._enter(tx, process):
             quotas.limit_on(tx, Node, tx.cluster.project)  # for the steps that make nodes
-            tx.asked_by = f"The capacity policy '{attached.policy.name}'"
-            repair.consider(tx)
+            tx.asked_by = f"The {process} policy '{attached.policy.name}'"
+            repair.consider(tx, attached.binding)
 
     def _handle_dead(self, tx: Txn, dead: Sequence[Dead], seen: dict[str, Node]) -> None:
         if attached := self._enter(tx, Process.HEALTH):

@@ -18,6 +18,9 @@ def cluster_action(tx: Txn, kind: Kind) -> None:
             f"Cluster '{tx.cluster.id}' is locked by {holder.action} (action {holder.id}). "
             f"Send {kind} again when that has ended."
         )
+    # A deletion that drains holds no lock. Only the target of its hooks may still be mended.
+    if tx.cluster.status == ClusterStatus.DELETING and kind != Kind.CLUSTER_REPLACE_POLICY:
+        raise errors.ResourceIsLocked(f"Cluster '{tx.cluster.id}' is being deleted.")
     policy_checks.admit(tx, kind)
 
 

@@ -13,7 +13,8 @@ from senlin_lite.plugin.catalog import base_name
 @request("binding.attach")
 def attach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, enabled: bool) -> str:
     tx.lock_cluster(cluster_id)
-    _require_trust(tx, caller, tx.db.require(Policy, policy_id))
+    _require_trust(tx, caller, policy := tx.db.require(Policy, policy_id))
+    bindings.check_agrees(tx, tx.catalog.policies.of(policy))
     step = bindings.attach(policy_id=policy_id, enabled=enabled)
     return _start(tx, caller, "attach", step, {"policy_id": policy_id, "enabled": enabled})
 

@@ -34,7 +34,7 @@ def cancel(
         raise ActionImmutable(
             f"Action '{action_id}' is already removing its node. Only force can interrupt it."
         )
-    victim_waits = action.state.capacity_taken is not None and not action.state.committed
+    victim_waits = action.state.is_victim and not action.state.committed
     if action.state.maintenance == "waiting":
         action.state.stays = True
         children.excuse(action)

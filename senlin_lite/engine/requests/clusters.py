@@ -40,6 +40,8 @@ def delete(tx: Txn, caller: Caller, *, cluster_id: str, force: bool, abandon: bo
     waits = cluster.status in (ClusterStatus.UPDATING, ClusterStatus.RECOVERING)
     if not force and not (waits and _only_waits(tx)):
         admission.deletable(cluster)
+    if not force and cluster_life.asks_nodes(tx):
+        admission.removal(tx, caller, elects=False)
     plan = [cluster_life.delete(force=force)]
     return _start_deletion(tx, caller, plan, {})
 

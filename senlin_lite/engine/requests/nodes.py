@@ -1,6 +1,6 @@
 """Creating and deleting single nodes, and revoking their secret URLs."""
 
-from senlin_lite.engine import machine, quotas, reservations
+from senlin_lite.engine import api_urls, config_review, machine, quotas, reservations
 from senlin_lite.engine.actions import growth, node_life
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.steps import effect
@@ -20,13 +20,15 @@ def create(tx: Txn, caller: Caller, *, fields: Json, cluster_id: str | None) -> 
         # A member's resource is made in its cluster's project, whoever asks for it.
         node.user, node.project, node.domain = cluster.user, cluster.project, cluster.domain
         admission.same_type(tx, node.profile_id, cluster)
+        config_review.of_profile(tx, node.profile_id)
         growth.enrol(tx, node, rename=True)
         admission.cluster_lives_on(tx, node)
         admission.growth(tx, caller)
     quotas.admit(tx, Node, node.project)
     admission.usable_profile(tx, node.profile_id, caller, node)
     reservations.admit(tx, tx.cluster if cluster_id else None, node)
-    growth.register(tx, node, caller.api_url)
+    root = api_urls.of_cluster(tx, caller) if cluster_id else api_urls.settled(tx, caller.api_url)
+    growth.register(tx, node, root)
     action = machine.start(tx, caller, Kind.NODE_CREATE, node, [node_life.create()])
     machine.take(node, action)
     return admission.snapshot(node), action.id
@@ -36,7 +38,8 @@ def create(tx: Txn, caller: Caller, *, fields: Json, cluster_id: str | None) -> 
 def rotate_lifecycle_url(tx: Txn, caller: Caller, *, node_id: str) -> str:
     """Gives a node a new lifecycle URL at once, whatever else works on it."""
     node = tx.lock_node(node_id)
-    root = caller.api_url or node.lifecycle_url.partition("/v1/lifecycle/")[0]
+    own = node.lifecycle_url.partition("/v1/lifecycle/")[0]
+    root = api_urls.of_cluster(tx, caller) if node.cluster_id else api_urls.settled(tx, own)
     node.lifecycle_url = new_lifecycle_url(root, node.id)
     # Joining again rewrites what the resource is labelled with, which may include the URL.
     labelled = node.cluster_id and availability.serves(node) and tx.profile(node).implements("join")

@@ -3,8 +3,15 @@
 from dataclasses import asdict, replace
 
 from senlin_lite.db import locks
-from senlin_lite.engine import generations, machine, policy_checks, quotas, reservations
-from senlin_lite.engine.actions import replacing, rollout
+from senlin_lite.engine import (
+    config_review,
+    generations,
+    machine,
+    policy_checks,
+    quotas,
+    reservations,
+)
+from senlin_lite.engine.actions import node_steps, replacing, rollout
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import planner
@@ -42,7 +49,8 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> Json:
     progress = rollout.first_state(tx, profile.id, nodes)
     members = replacing.describe(None, nodes, lambda n: generations.is_old(progress, n), ())
     order, peak = planner.forecast(members, rollout.goal_of(tx, terms, progress))
-    new, hook = tx.catalog.profiles.of(profile).properties, policy_checks.removal_terms(tx).hook
+    new, removal = tx.catalog.profiles.of(profile).properties, policy_checks.removal_terms(tx)
+    hook = removal.hook
     return {
         "profile_id": profile.id,
         "differences": differences(tx.profile(cluster).properties, new),
@@ -51,6 +59,7 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> Json:
         "nodes_skipped": [each.id for each in members if each.outdated and each.spared],
         "peak_size": peak,
         "hooks": hook and {"type": hook["type"], "timeout": hook["timeout"]},
+        **node_steps.volumes_kept(tx, order if removal.destroy else []),
     }
 
 
@@ -105,6 +114,7 @@ def _admit(tx: Txn, caller: Caller, inputs: Json) -> tuple[Profile, Terms]:
     if profile.project != cluster.project and profile_id != cluster.profile_id:
         raise BadRequest(f"The profile '{profile_id}' is not in the cluster's project.")
     admission.same_type(tx, profile_id, cluster)
+    config_review.of_profile(tx, profile_id)
     for each in tx.enabled:
         each.plugin.check_profile(base_name(profile.type), tx.catalog.profiles.of(profile))
     admission.profile_is_settled(tx)

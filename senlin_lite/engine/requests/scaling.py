@@ -1,7 +1,7 @@
 """Requests that change a cluster's size."""
 
 from senlin_lite.engine import batches, capacity, machine, quotas
-from senlin_lite.engine.actions import growth, scaling
+from senlin_lite.engine.actions import growth, node_steps, scaling
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.action_state import ActionState
@@ -31,10 +31,12 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Jso
     except ActionFailed as failure:
         raise BadRequest(str(failure)) from None
     candidates = situation.deletion.get("candidates", [])
+    destroys = situation.deletion.get("destroy_after_deletion")
     return {
         "count": len(candidates),
         "candidates": candidates,
         "hooks": situation.data.get("hooks"),
+        **node_steps.volumes_kept(tx, candidates if destroys else []),
     }
 
 

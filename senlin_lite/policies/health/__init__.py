@@ -2,13 +2,16 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 
 from senlin_lite.cloud import outbound
+from senlin_lite.model import replacement
+from senlin_lite.model.availability import Finding, Life
+from senlin_lite.model.budget import at_once
 from senlin_lite.model.errors import ActionFailed, InvalidSpec, ServiceUnavailable, some
-from senlin_lite.model.health import LAST_AILMENT, Ailment, Findings
+from senlin_lite.model.health import RECREATE, START
 from senlin_lite.model.records import Json, Node
-from senlin_lite.model.status import NodeStatus
+from senlin_lite.model.replacement import Reason
 from senlin_lite.plugin import (
     Catalog,
     Dead,
@@ -22,10 +25,12 @@ from senlin_lite.plugin import (
     Version,
 )
 from senlin_lite.policies.health import brakes, pattern, properties
+from senlin_lite.policies.health.examination import Examination, examine
 from senlin_lite.policies.health.probes import Probes, url_for
 from senlin_lite.policies.health.properties import MAX_STRIKES, Mode
 
-RECREATE = "RECREATE"
+STARTS = 2  # how often a node that is off is started, before it is recreated
+RETIRING = "Its host is disabled."
 HELD_BACK_SECONDS = 3  # how soon to look whether a dead node may have its turn
 DEAF = "Dead nodes are found only by polling: the operator has set no [health] event_transport_url."
 
@@ -53,6 +58,10 @@ class Health(PolicyType):
     @property
     def retry_interval(self) -> int:
         return int(self._modes[Mode.NODE_STATUS_POLL_URL]["poll_url_retry_interval"])
+
+    @property
+    def _tries(self) -> int:
+        return int(self._modes[Mode.NODE_STATUS_POLL_URL]["poll_url_retry_limit"])
 
     @property
     def listens(self) -> bool:
@@ -111,99 +120,115 @@ class Health(PolicyType):
         task.binding.data["HealthPolicy"] = {"version": self.version, "data": shown}
 
     def poll(self, task: PollTask) -> Poll:
-        """Examines the suspects if there are any, and else all nodes."""
+        """Examines all nodes, since the brakes need to know how each of them is."""
         began, probes = task.clock(), Probes(self.catalog, task.cluster, task.check_lease)
-        # The brakes need to know how all nodes are, so with them every round is a full one.
-        braked = "max_unhealthy" in self.properties["recovery"]
-        suspects = [] if braked else [node for node in task.nodes if node.id in task.suspects]
-        findings = self.examine(probes, suspects or task.nodes, task.suspects, began)
-        next_at = task.clock() + self.retry_interval if findings.suspects else began + self.interval
-        dead, halted = findings.dead, ""
-        if braked:
-            decision = brakes.apply(task, findings, self.properties["recovery"])
-            dead, halted = {key: dead[key] for key in decision.recover}, decision.halted
-            if halted:
-                next_at = max(next_at, began + self.interval)
-            elif len(dead) < len(findings.dead):
-                next_at = min(next_at, task.clock() + HELD_BACK_SECONDS)
-            # Those that were held back are dead at their next failure.
-            findings.suspects |= dict.fromkeys(findings.dead.keys() - dead.keys(), MAX_STRIKES)
-        # A node that drains or launches may well fail its URL, so only its resource counts.
-        waiting = [] if halted else task.waiting
-        dead = dead | probes.resources(waiting, lambda p, t: p.check_pulse(t, False))
+        reported = set(task.suspects) if self.listens else set()
+        exam = examine(probes, task.nodes, self._detection, reported)
+        exam.look_closer(probes, task.nodes)
+        found, suspects = self._weigh(task, exam, probes, reported, began)
+        limits = properties.DEFAULT_BRAKES | self.properties["recovery"]
+        decision = brakes.apply(found, limits, self.interval, began)
+
+        next_at = began + self.interval
+        if suspects and not decision.halted:
+            next_at = task.clock() + self.retry_interval
+        if decision.waits_for_turn:
+            next_at = min(next_at, task.clock() + HELD_BACK_SECONDS)
+        share = at_once(len(found.members), limits["max_at_once"])
+        dead = [self._report(node, exam, probes, share) for node in decision.recover]
+        # Those that were held back are due at their next failure.
+        held_back = {node.id for node in found.due}.difference(each.node_id for each in dead)
+        dead += [] if decision.halted else _stopped_waiting(probes, task.waiting)
         deaf = self.listens and not self.conf.health.event_transport_url
-        trouble = halted or probes.trouble or (DEAF if deaf else "")
+        unsure = probes.trouble  # some node has not been checked
         return Poll(
-            next_at,
-            dead=[
-                Dead(key, each.reason, each.vanished, self.recovery) for key, each in dead.items()
-            ],
-            suspects=findings.suspects,
-            trouble=trouble or (None if suspects else ""),  # the other nodes were not looked at
+            min(next_at, decision.retry_at),
+            dead=dead,
+            seen=exam.seen,
+            well=[]
+            if unsure
+            else [n.id for n in task.nodes if n.recoveries and n.id not in exam.failing],
+            replace={
+                key: replacement.request(Reason.HOST, RETIRING)
+                for key, each in exam.seen.items()
+                if each.retiring
+            },
+            suspects=suspects | dict.fromkeys(held_back, MAX_STRIKES),
+            trouble=decision.trouble or probes.trouble or (DEAF if deaf else ""),
         )
 
     def condition_for(self, trouble: str) -> str:
+        if trouble.startswith(brakes.BACKING_OFF):
+            return "RECOVERY_BACKOFF"
         return "RECOVERY_HALTED" if trouble.startswith(brakes.HALTED) else self.trouble_condition
 
     def judge_node(self, task: PolicyTask) -> Verdict | None:
-        """Looks at a rollout's new node in each of the policy's modes."""
+        """Looks at a new or restarted node in each of the policy's modes."""
         probes = Probes(self.catalog, task.cluster, task.check_lease)
-        found = {mode: self._probe(mode, probes, task.nodes, ()) for mode in self._modes}
-        failed = {mode: each[task.node.id].reason for mode, each in found.items() if each}
-        unanimous = self._detection["recovery_conditional"] == "ALL_FAILED"
-        if not failed or (unanimous and len(failed) < len(found)):
+        exam = examine(probes, task.nodes, self._detection, ())
+        if not (ailment := exam.failing.get(task.node.id)):
             if probes.trouble:
                 raise ServiceUnavailable(probes.trouble)
             return None
-        verdict = Verdict(
-            next(iter(failed.values())), warm_up=self._detection["node_update_timeout"]
-        )
-        if Mode.NODE_STATUS_POLL_URL not in failed:
+        verdict = Verdict(ailment.reason, warm_up=self._detection["node_update_timeout"])
+        if task.node.id not in exam.by_url:
             return verdict
-        strikes = self._modes[Mode.NODE_STATUS_POLL_URL]["poll_url_retry_limit"]
-        return dataclasses.replace(verdict, strikes=strikes, retry_after=self.retry_interval)
+        return dataclasses.replace(verdict, strikes=self._tries, retry_after=self.retry_interval)
 
-    def examine(
-        self, probes: Probes, nodes: list[Node], suspects: dict[str, int], now: float
-    ) -> Findings:
-        """Finds the dead among the nodes. Each mode looks only at those whose fate is open."""
-        unanimous = self._detection["recovery_conditional"] == "ALL_FAILED"
-        findings, undecided = Findings(), nodes
-        ailments: dict[str, Ailment] = {}
-        reported = suspects.keys() if self.listens else ()
-        # The URL comes last, because a node that fails its poll gets further tries.
-        for mode in sorted(self._modes, key=lambda mode: mode == Mode.NODE_STATUS_POLL_URL):
-            found = self._probe(mode, probes, undecided, reported)
-            failed = [
-                node
-                for node in undecided
-                if node.id in found and (node.id in reported or self._warmed_up(node, now))
-            ]
-            if mode == Mode.NODE_STATUS_POLL_URL:
-                limit = self._modes[mode]["poll_url_retry_limit"]
-                strikes = {node.id: suspects.get(node.id, 0) + 1 for node in failed}
-                findings.suspects = {k: times for k, times in strikes.items() if times < limit}
-                failed = [node for node in failed if node.id not in findings.suspects]
-            verdicts = {node.id: ailments.get(node.id) or found[node.id] for node in failed}
-            ailments = verdicts if unanimous else ailments | verdicts
-            undecided = failed if unanimous else [n for n in undecided if n.id not in verdicts]
-        findings.dead = ailments
-        return findings
-
-    def _probe(
-        self, mode: str, probes: Probes, nodes: list[Node], reported: Container[str]
-    ) -> dict[str, Ailment]:
-        if mode == Mode.NODE_STATUS_POLL_URL:
-            return probes.urls([node for node in nodes if _should_answer(node)], self._modes[mode])
-        if mode == Mode.HYPERVISOR_STATUS_POLLING:
-            return probes.resources(nodes, lambda profile, task: profile.check_host(task))
-        return probes.resources(
-            nodes, lambda profile, task: profile.check_pulse(task, task.node.id in reported)
+    def _weigh(
+        self, task: PollTask, exam: Examination, probes: Probes, reported: set[str], now: float
+    ) -> tuple[brakes.Round, dict[str, int]]:
+        """Sorts the failing nodes for the brakes, and counts the strikes of the suspects."""
+        due, warming_up, off, suspects = [], set(), set(), {}
+        for node in (node for node in task.nodes if node.id in exam.failing):
+            finding = exam.seen.get(node.id, Finding(Life.UNKNOWN))
+            living = finding.life in (Life.ALIVE, Life.OFF)
+            aside = living and (
+                finding.set_aside or node.protected or (finding.life == Life.OFF and node.halted)
+            )
+            started_at = node.updated_at or node.created_at or node.init_at
+            restarted = finding.life == Life.ALIVE and node.life != Life.ALIVE
+            warm = task.outages.uptime(started_at, now) >= self._detection["node_update_timeout"]
+            strikes = task.suspects.get(node.id, 0) + 1
+            if aside:
+                if finding.life == Life.OFF:
+                    off.add(node.id)
+                elif not finding.set_aside:  # so that a condition names it
+                    exam.seen[node.id] = dataclasses.replace(finding, set_aside="protected")
+            elif restarted or not (warm or node.id in reported):
+                warming_up.add(node.id)
+            elif node.id in exam.by_url and strikes < self._tries:
+                suspects[node.id] = strikes
+            elif finding.life != Life.UNKNOWN:
+                due.append(node)
+        found = brakes.Round(
+            members=[node for node in task.members if node.settled and node.id not in off],
+            failing=exam.failing.keys() - off,
+            warming_up=warming_up,
+            due=due,
+            harmless={
+                n.id for n in due if _is_gone(n, exam, probes) or self._starts(n, exam, probes)
+            },
+            living={node.id for node in due if exam.seen[node.id].life != Life.DEAD},
         )
+        return found, suspects
 
-    def _warmed_up(self, node: Node, now: float) -> bool:
-        changed_at = node.updated_at or node.created_at or node.init_at
-        return bool(now >= changed_at + self._detection["node_update_timeout"])
+    def _starts(self, node: Node, exam: Examination, probes: Probes) -> bool:
+        """Tells whether the node's recovery is only to start it."""
+        is_off = exam.seen[node.id].life == Life.OFF
+        free = not self.properties["recovery"]["actions"] and node.recoveries < STARTS
+        return is_off and free and "start" in probes.profiles[node.id].operations
+
+    def _report(self, node: Node, exam: Examination, probes: Probes, share: int) -> Dead:
+        return Dead(
+            node.id,
+            exam.failing[node.id].reason,
+            vanished=node.id in probes.vanished and bool(node.physical_id),
+            recovery={"operation": START} if self._starts(node, exam, probes) else self.recovery,
+            life=exam.seen[node.id].life,
+            by_host=node.id in exam.by_host,
+            at_once=share,
+        )
 
     def _validate_poll(self, options: Json) -> None:
         try:
@@ -216,7 +241,22 @@ class Health(PolicyType):
             raise InvalidSpec(f"'options.poll_url_healthy_response' {error}.") from None
 
 
-def _should_answer(node: Node) -> bool:
-    """Tells whether to poll a node. One whose recovery failed is polled, to get another."""
-    given_up = node.status == NodeStatus.ERROR and LAST_AILMENT in node.data
-    return node.status == NodeStatus.ACTIVE or given_up
+def _is_gone(node: Node, exam: Examination, probes: Probes) -> bool:
+    """Tells whether nothing of the node is left to destroy."""
+    if node.id in probes.vanished:
+        return True
+    return exam.seen[node.id].life == Life.DEAD and probes.profiles[node.id].dead_is_gone
+
+
+def _stopped_waiting(probes: Probes, waiting: list[Node]) -> list[Dead]:
+    """Finds the waiting nodes that have died, or have switched themselves off.
+
+    A node that drains or launches may well fail its URL, so only its resource counts.
+    """
+    found, dead = probes.resources(waiting), []
+    for node in (node for node in waiting if node.id in found):
+        finding = found[node.id]
+        switched_off = finding.life == Life.OFF and node.life == Life.ALIVE
+        if finding.life == Life.DEAD or (switched_off and not finding.set_aside):
+            dead.append(Dead(node.id, finding.reason, life=finding.life))
+    return dead

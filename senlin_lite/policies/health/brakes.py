@@ -1,41 +1,101 @@
-"""Holds recoveries back when many nodes fail at once, since they may share a cause."""
+"""Holds recoveries back when many nodes fail at once, or when recovering does not help."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
-from senlin_lite.model import shares
-from senlin_lite.model.health import LAST_AILMENT, Findings
+from senlin_lite.model import availability
+from senlin_lite.model.budget import at_once
+from senlin_lite.model.errors import some
+from senlin_lite.model.health import LAST_AILMENT
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import NodeStatus
-from senlin_lite.plugin import PollTask
 
-HALTED = "Nothing is recovered"
+HALTED, BACKING_OFF = "Recoveries are held back", "Recovering has not helped"
+LONGEST_PAUSE = 1800
 
 
 @dataclass(frozen=True)
+class Round:
+    """What one poll has found. Each set has ids of nodes."""
+
+    members: list[Node]  # but for those that somebody has switched off
+    failing: Collection[str]  # also those that are warming up, or have tries left
+    warming_up: Collection[str]
+    due: list[Node]  # those that have failed for long enough, and are not set aside
+    harmless: Collection[str]  # their recovery destroys nothing
+    living: Collection[str]
+
+
+@dataclass
 class Decision:
-    recover: list[str]  # the ids of the dead nodes whose turn it is
-    halted: str = ""  # why none is, in words
+    recover: list[Node] = field(default_factory=list)
+    trouble: str = ""  # why others are not, in words
+    halted: bool = False
+    waits_for_turn: bool = False
+    retry_at: float = math.inf  # when a node's pause is over
 
 
-def apply(task: PollTask, findings: Findings, recovery: Json) -> Decision:
-    """Decides which of the dead nodes that are in service may be recovered now."""
-    members = [node for node in task.members if node.settled]
-    recovering = {node.id for node in members if _is_recovering(node)}
-    unhealthy = len(recovering | findings.dead.keys() | findings.suspects.keys())
-    allowed = max(1, shares.of(recovery["max_unhealthy"], len(members)))
-    if unhealthy > allowed and (findings.dead or findings.suspects):
-        return Decision(
-            [],
-            f"{HALTED}, since more nodes are unhealthy than the {allowed} that max_unhealthy "
-            "allows. Look for a cause that they share, such as the health page. If they are "
-            "really dead, recover or delete some of them yourself.",
-        )
-    room = max(1, shares.of(recovery["max_at_once"], len(members))) - len(recovering)
+def apply(found: Round, limits: Json, interval: int, now: float) -> Decision:
+    """Decides which of the nodes that are due may be recovered now."""
+    decision, size = Decision(), len(found.members)
+    resumes = {node.id: _resumes_at(node, interval) for node in found.due}
+    if paused := [node for node in found.due if resumes[node.id] > now]:
+        decision.retry_at = min(resumes[node.id] for node in paused)
+    if repeated := [node.name for node in found.due if node.recoveries > 1 or node in paused]:
+        decision.trouble = f"{BACKING_OFF} {some(repeated)}, so the pauses between the tries grow."
     # One whose recovery keeps failing must not keep the others waiting.
-    dead = sorted((n for n in members if n.id in findings.dead), key=lambda n: n.updated_at or 0)
-    return Decision([node.id for node in dead[: max(0, room)]])
+    due = sorted((n for n in found.due if resumes[n.id] <= now), key=lambda n: n.updated_at or 0)
+    decision.recover = [node for node in due if node.id in found.harmless]
+    braked = [node for node in due if node.id not in found.harmless]
+
+    # A node holds its place until it is well again, or its warm-up is over.
+    recovering = {n.id for n in found.members if _is_recovering(n, found)}
+    allowed = at_once(size, limits["max_unhealthy"])
+    if len(recovering.union(found.failing)) > allowed:
+        if any(node.id not in found.harmless for node in found.due):
+            decision.halted = True
+            decision.trouble = (
+                f"{HALTED}, since more nodes are unhealthy than the {allowed} that max_unhealthy "
+                "allows. Look for a cause that they share, such as the health page. If they are "
+                "really dead, recover or delete some of them yourself."
+            )
+        return decision
+    failed = _last_failure(found.members)
+    if failed and (spared := [n for n in braked if n.id in found.living and n is not failed]):
+        braked = [node for node in braked if node not in spared]
+        decision.trouble = (
+            f"{HALTED} from nodes that still run, since that of '{failed.name}' has failed. Mend "
+            "the cause, or delete that node."
+        )
+    room = max(0, at_once(size, limits["max_at_once"]) - len(recovering))
+    decision.recover += braked[:room]
+    decision.waits_for_turn = len(braked) > room
+    return decision
 
 
-def _is_recovering(node: Node) -> bool:
-    reported = node.status == NodeStatus.ERROR and node.action_id and LAST_AILMENT in node.data
-    return bool(reported or node.status == NodeStatus.RECOVERING)
+def _resumes_at(node: Node, interval: int) -> float:
+    """Gives the time before which a node that has not got well has no further recovery."""
+    if not node.recoveries:
+        return 0
+    pause: float = min(interval * 2 ** min(node.recoveries, 20), max(LONGEST_PAUSE, interval))
+    return (node.updated_at or 0) + pause
+
+
+def _is_recovering(node: Node, found: Round) -> bool:
+    if node.status == NodeStatus.RECOVERING or (node.recoveries and node.action_id):
+        return True
+    came_back = node.recoveries and node.status == NodeStatus.ACTIVE
+    return bool(came_back and node.id in found.failing and node.id in found.warming_up)
+
+
+def _last_failure(members: list[Node]) -> Node | None:
+    """Gives the node whose recovery has failed, unless another's has worked since."""
+    recovered = [node for node in members if LAST_AILMENT in node.data and not node.action_id]
+    ended = [node for node in recovered if availability.serves(node) or _is_broken(node)]
+    last = max(ended, key=lambda node: node.updated_at or 0, default=None)
+    return last if last and _is_broken(last) else None
+
+
+def _is_broken(node: Node) -> bool:
+    return bool(node.recoveries) and node.status == NodeStatus.ERROR

@@ -2,6 +2,7 @@
 
 from enum import auto
 
+from senlin_lite.model.budget import QUARTER
 from senlin_lite.model.shares import ShareProperty
 from senlin_lite.model.spec import Boolean, Integer, List, Map, Property, Secrecy, String
 from senlin_lite.model.status import Named
@@ -61,7 +62,7 @@ DETECTION = {
 
 RECOVERY = {
     "actions": List(
-        "At most one; by default RECREATE.",
+        "At most one. By default a node that is off is started, and any other is recreated.",
         item=Map(
             children={
                 "name": String(
@@ -86,15 +87,17 @@ RECOVERY = {
     ),
 }
 
+# Before version 1.3 they cannot be changed.
+DEFAULT_BRAKES = {"max_unhealthy": "50%", "max_at_once": QUARTER}
 BRAKES = {
     "max_unhealthy": ShareProperty(
         "If more nodes than this count or percentage are unhealthy, none is recovered. One node "
         "is always allowed.",
-        default="50%",
+        default=DEFAULT_BRAKES["max_unhealthy"],
     ),
     "max_at_once": ShareProperty(
         "The count or percentage of the nodes that are recovered at once; at least one.",
-        default="25%",
+        default=DEFAULT_BRAKES["max_at_once"],
     ),
 }
 

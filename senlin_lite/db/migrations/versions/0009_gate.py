@@ -1,5 +1,7 @@
 """What the last look found of each node, its replacement request, and the gate's clearance."""
 
+import json
+
 import sqlalchemy as sa
 from alembic import op
 
@@ -9,7 +11,7 @@ revision = "0009"
 down_revision = "0008"
 
 nodes = sa.table("nodes", sa.column("data", sa.Text), sa.column("life"))
-actions = sa.table("actions", *map(sa.column, ("id", "end_time", "memo", "plan", "fallback")))
+actions = sa.table("actions", *map(sa.column, ("id", "end_time", "memo", "plan")))
 
 
 def upgrade() -> None:
@@ -23,3 +25,20 @@ def upgrade() -> None:
     ):
         op.add_column("nodes", sa.Column(name, kind, nullable=False, server_default=default))
     op.execute(nodes.update().where(nodes.c.data.contains('"halted_by":')).values(life="OFF"))
+    _clear_open_actions()
+
+
+def _clear_open_actions() -> None:
+    """Lets the actions that were planned before there was a gate go on, with today's look."""
+    connection = op.get_bind()
+    columns = actions.c.id, actions.c.memo, actions.c.plan
+    rows = connection.execute(sa.select(*columns).where(actions.c.end_time.is_(None))).all()
+    for key, memo, plan in rows:
+        state = json.loads(memo) | {"cleared": True}
+        if state.get("gave_up") == "check_pulse":
+            state["gave_up"] = "inspect"
+        changes = {
+            "memo": json.dumps(state, separators=(",", ":")),
+            "plan": plan.replace('"method":"check_pulse"', '"method":"inspect"'),
+        }
+        connection.execute(actions.update().where(actions.c.id == key).values(changes))

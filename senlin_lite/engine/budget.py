@@ -1,0 +1,44 @@
+"""The cluster's one budget: how many nodes drains, restarts and replacements may take at once.
+
+A node holds a place from the start of its drain until it is gone, or is ready again.
+``actions/drain_queue.py`` makes nodes wait for a place, and the planner plans within the budget.
+"""
+
+import math
+
+from senlin_lite.db import clusters
+from senlin_lite.engine import policy_checks
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model.budget import at_once
+from senlin_lite.model.status import Lifecycle
+
+_QUEUED = (Lifecycle.QUEUED, Lifecycle.MAINTENANCE_QUEUED)
+
+
+def for_removals(tx: Txn) -> int | None:
+    """Gives the limit for nodes that leave, if there is one."""
+    return policy_checks.removal_terms(tx, skip_broken=True).max_draining
+
+
+def for_restarts(tx: Txn, recoveries: int | None = None) -> int:
+    """Gives the limit for work in place: the lowest that is stated, or else a quarter.
+
+    ``recoveries`` is the limit that a policy states for its own recoveries.
+    """
+    size = tx.cluster.desired_capacity
+    stated = (for_removals(tx), policy_checks.batch_size(tx, size), recoveries)
+    return min(filter(None, stated), default=at_once(size))
+
+
+def taken(tx: Txn, *, with_victims: bool) -> int:
+    """Counts the places that are held. Victims hold one only under ``max_draining``."""
+    victims = [Lifecycle.DRAINING] if with_victims or for_removals(tx) else []
+    return clusters.count_members(tx.db, tx.cluster.id, [Lifecycle.MAINTENANCE, *victims])
+
+
+def free_for_removals(tx: Txn) -> float:
+    """Gives how many more nodes could begin to drain now, without having to queue."""
+    if not (limit := for_removals(tx)):
+        return math.inf
+    queued = clusters.count_members(tx.db, tx.cluster.id, _QUEUED)
+    return limit - queued - taken(tx, with_victims=True)

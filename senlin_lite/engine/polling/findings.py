@@ -1,0 +1,51 @@
+"""Records on the nodes what a poll has found, and which of them it wants replaced."""
+
+import contextlib
+
+from senlin_lite.engine import cluster_status, gate
+from senlin_lite.engine.requests import starting
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
+from senlin_lite.model.errors import Conflict
+from senlin_lite.model.health import unchanged
+from senlin_lite.model.records import Caller, Node
+from senlin_lite.model.replacement import Replacement
+from senlin_lite.model.status import Kind
+from senlin_lite.plugin.poll import Poll
+
+
+def concerned(poll: Poll, binding_id: str, nodes: list[Node]) -> list[Node]:
+    """Picks the nodes that ``record`` would change. Most polls change none."""
+    well, revived = set(poll.well), set(poll.revive)
+    return [
+        node
+        for node in nodes
+        if (node.id in poll.seen and availability.is_news(node, poll.seen[node.id]))
+        or (node.recoveries and node.id in well)
+        or node.id in revived
+        or node.replacement != _request(poll, binding_id, node)
+    ]
+
+
+def record(tx: Txn, poll: Poll, binding_id: str, seen: list[Node]) -> None:
+    """Writes the poll's findings to the nodes, unless they have changed since it saw them."""
+    stored = tx.db.get_many(Node, [node.id for node in seen])
+    for then in (then for then in seen if unchanged(stored.get(then.id), then)):
+        node = stored[then.id]
+        if finding := poll.seen.get(node.id):
+            availability.note(node, finding, tx.now)
+        if node.id in poll.well:
+            node.recoveries = 0
+        node.replacement = _request(poll, binding_id, node)
+        if node.id in poll.revive:
+            owner = Caller(user=tx.cluster.user, project=tx.cluster.project)
+            with contextlib.suppress(Conflict):  # a user's action waits for the node
+                starting.on_node(tx, owner, Kind.NODE_CHECK, node, gate.revive(), {})
+    tx.defer(cluster_status.refresh)
+
+
+def _request(poll: Poll, binding_id: str, node: Node) -> Replacement | None:
+    """Gives the node's request after the poll. A policy can end only its own."""
+    if wish := poll.replace.get(node.id):
+        return wish | {"by": binding_id}
+    return None if node.replacement and node.replacement["by"] == binding_id else node.replacement
