@@ -47,14 +47,23 @@ class Shortage(Enum):
     QUOTA = auto()
 
 
-# The words of Nova, Neutron and Cinder, which Heat passes on.
+# The words of Nova, Neutron and Cinder, which Heat passes on. The name of a quota in Cinder can end
+# in that of a volume type, which is any text. A network's addresses count as a quota, since they
+# too are short in every zone alike.
 _SHORTAGES = {
     Shortage.QUOTA: re.compile(
-        r"quota exceeded|exceeds? (\w+ ){0,3}quota|over ?quota|LimitExceeded|is over a limit"
-        r"|maximum number of (ports|volumes).{0,20} exceeded",
+        r"quota exceeded|exceeds allowed .{1,300}? quota|over ?quota|LimitExceeded|is over a limit"
+        r"|maximum number of (ports|floating IPs|volumes|snapshots).{0,30} exceeded"
+        r"|volume size \d+G is larger than maximum allowed limit"
+        r"|no (more|fixed) IP addresses available|zero floating IPs available"
+        r"|unable to find any IP address on external network",
         re.IGNORECASE,
     ),
-    Shortage.HOSTS: re.compile(r"no ?valid ?host|exhausted all hosts", re.IGNORECASE),
+    Shortage.HOSTS: re.compile(
+        r"no ?valid ?host|exhausted all hosts|exceeded max scheduling attempts"
+        r"|insufficient compute resources",
+        re.IGNORECASE,
+    ),
 }
 
 
