@@ -31,6 +31,7 @@ PLAN = shape(
     count=whole("How many nodes."),
     candidates=many("Their ids; for a rollout, in order."),
     hooks=nullable(mapping("The hook that each would get.")),
+    volumes_kept=optional(many("The ids of their volumes that would outlive them, if any.")),
     profile_id=optional(string("For a rollout: the new profile.")),
     differences=optional(many("For a rollout: the properties that differ from the cluster's.")),
     nodes_skipped=optional(many("For a rollout: the old nodes that are protected.")),

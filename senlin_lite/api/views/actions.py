@@ -83,7 +83,8 @@ ACTION = PageView[Action, _ActionPage](
     ),
     outputs=(
         mapping(
-            "What came of it, such as nodes_added and nodes_removed. From 1.16, a victim's has "
+            "What came of it, such as nodes_added and nodes_removed, and in volumes_kept the ids "
+            "of any volumes that have outlived their servers. From 1.16, a victim's has "
             "node_name and elected_because, and with a hook its result, ending and waited time. "
             "A rollout's has progress and nodes_skipped, and perhaps needs_resuming or rolled_back."
         ),

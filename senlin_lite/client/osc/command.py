@@ -8,7 +8,7 @@ from typing import Any
 
 from osc_lib.command import command
 
-from senlin_lite.client import ClientError, Json
+from senlin_lite.client import ActionFailed, ClientError, Json
 from senlin_lite.client.api import Client
 from senlin_lite.client.osc import make_client
 from senlin_lite.client.osc.arguments import Argument
@@ -84,15 +84,17 @@ class Call:
         return None if self._for_people else Table(["name", "action"], rows)
 
     def wait(self, action: str | None, until: Callable[[Json], bool] | None = None) -> Json | None:
-        """Waits for an action and gives it as it ended. Without --wait, gives None at once."""
+        """Waits for an action and gives it as it ended. Without --wait, gives None at once.
+
+        However it ends, the volumes that it has left behind are named on standard error.
+        """
         if not (action and getattr(self._args, "wait", False)):
             return None
-        if self._app.stderr.isatty():
-            from senlin_lite.client.osc.progress import Progress
-
-            with Progress(self.client, self._app.stderr) as progress:
-                return self.client.wait(action, progress.show, until)
-        return self.client.wait(action, until=until)
+        try:
+            return _tell_of_volumes(self._follow(action, until))
+        except ActionFailed as end:
+            _tell_of_volumes(end.action)
+            raise
 
     def confirm(self, question: str) -> None:
         """Asks before a deletion, and raises ``ClientError`` unless the answer is yes.
@@ -105,9 +107,23 @@ class Call:
         if not sys.stdin.readline().strip().lower().startswith("y"):
             raise ClientError("Nothing was deleted.")
 
+    def _follow(self, action: str, until: Callable[[Json], bool] | None) -> Json:
+        if self._app.stderr.isatty():
+            from senlin_lite.client.osc.progress import Progress
+
+            with Progress(self.client, self._app.stderr) as progress:
+                return self.client.wait(action, progress.show, until)
+        return self.client.wait(action, until=until)
+
     def _say(self, line: str) -> None:
         if self._for_people:
             print(line, file=self._app.stdout, flush=True)
+
+
+def _tell_of_volumes(action: Json) -> Json:
+    if kept := action["outputs"].get("volumes_kept"):
+        LOG.warning("Volumes that outlive their servers: %s", ", ".join(kept))
+    return action
 
 
 def shows(*arguments: Argument, default_format: str = "table") -> Callable[[Function], type]:

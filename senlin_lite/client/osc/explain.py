@@ -55,7 +55,7 @@ def _removal(action: Json) -> Json:
         "time": action["created_at"],
         "node": outputs.get("node_name") or action["target"],
         "status": action["status"],
-        "explanation": " ".join(" ".join([*told, outcome]).split()),
+        "explanation": " ".join(" ".join([*told, outcome, _volumes(action)]).split()),
     }
 
 
@@ -73,9 +73,15 @@ def _change(action: Json) -> Json:
     outcome = action["status_reason"].removeprefix("Completed.").strip()
     if kept := action["outputs"].get("nodes_kept"):
         outcome = f"{outcome} Nodes that stayed after all: {len(kept)}.".strip()
+    told = [action["reason"] or "No reason is recorded.", outcome, _volumes(action)]
     return {
         "time": action["created_at"],
         "what": action["action"],
         "status": action["status"],
-        "explanation": f"{action['reason'] or 'No reason is recorded.'} {outcome}".strip(),
+        "explanation": " ".join(filter(None, told)),
     }
+
+
+def _volumes(action: Json) -> str:
+    kept = action["outputs"].get("volumes_kept")
+    return f"Volumes kept: {', '.join(kept)}." if kept else ""

@@ -123,5 +123,6 @@ def _summary(action: Json) -> Json:
         "status": action["status"],
         "status_reason": action["status_reason"],
         "nodes_skipped": outputs.get("nodes_skipped", []),
+        **({"volumes_kept": outputs["volumes_kept"]} if "volumes_kept" in outputs else {}),
         **{f"nodes_{name}": count for name, count in outputs.get("progress", {}).items()},
     }
