@@ -11,12 +11,17 @@ def availability(nova: Service) -> dict[str, bool]:
     return {zone["zoneName"]: zone["zoneState"]["available"] for zone in listed}
 
 
+def available_zones(nova: Service) -> list[str]:
+    """Names the zones that have an enabled host."""
+    return [zone for zone, available in availability(nova).items() if available]
+
+
 def verify_zone(nova: Service, name: str) -> None:
     """Raises ``InvalidSpec`` unless the zone exists and is available.
 
     An administrator may name a host as well, as ``zone:host``. Only the zone is checked.
     """
-    zones = [zone for zone, available in availability(nova).items() if available]
+    zones = available_zones(nova)
     if name.partition(":")[0] not in zones:
         raise InvalidSpec(
             f"The availability zone '{name:.255}' could not be found. {suggest(name, zones)}"

@@ -9,6 +9,7 @@ from senlin_lite.model.records import Binding, Json, Node, Profile
 from senlin_lite.model.situation import Situation
 from senlin_lite.model.spec import Boolean, Map, String
 from senlin_lite.model.status import Kind
+from senlin_lite.plugin.placer import Placer, Recreation
 from senlin_lite.plugin.task import Later, PolicyTask
 from senlin_lite.plugin.types import PolicyType, Version
 
@@ -16,7 +17,7 @@ KEY = "AffinityPolicy"
 RULES = ("affinity", "soft-affinity", "anti-affinity", "soft-anti-affinity")
 
 
-class Affinity(PolicyType):
+class Affinity(PolicyType, Placer):
     """Keeps a cluster's new servers on one host, or on different ones."""
 
     versions = {"1.0": Version("2016.10")}
@@ -51,6 +52,12 @@ class Affinity(PolicyType):
             if zone := self.properties["availability_zone"]:
                 place["zone"] = zone
             situation.data["placement"] = {"count": count, "placements": [place] * count}
+
+    def place_again(self, recreation: Recreation, binding: Binding, place: Json) -> None:
+        if group := _notes(binding).get("servergroup_id"):  # it has none while it is being attached
+            place["servergroup"] = group
+        if zone := self.properties["availability_zone"]:
+            place.setdefault("zone", zone)  # a zone placement policy's choice wins
 
     def resources(self, binding: Binding, node: Node | None) -> dict[str, str]:
         notes = _notes(binding)

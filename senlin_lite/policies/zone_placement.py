@@ -2,12 +2,14 @@
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.zones import availability
-from senlin_lite.model.records import Json
+from senlin_lite.model import placement
+from senlin_lite.model.records import Binding, Json
 from senlin_lite.model.spec import List, Map, String
+from senlin_lite.plugin.placer import Placer, Recreation
 from senlin_lite.policies.placement import WEIGHT, Placement
 
 
-class ZonePlacement(Placement):
+class ZonePlacement(Placement, Placer):
     """Keeps a cluster spread over availability zones by weight, as it grows and shrinks."""
 
     priority = 300
@@ -34,3 +36,25 @@ class ZonePlacement(Placement):
 
     def pins(self, profile: Json) -> bool:
         return bool(profile.get("availability_zone"))
+
+    def place_again(self, recreation: Recreation, binding: Binding, place: Json) -> None:
+        """Keeps the node in its zone if that is still to be had, and else gives it another."""
+        node, offered = recreation.node, recreation.zones()
+        zone, full = node.placement.get("zone"), [*recreation.full_zones]
+        if zone == recreation.profile.get("availability_zone") and zone in {*offered} - {*full}:
+            place["zone"] = zone
+            return
+        weighted = {each.name: each.name in offered for each in self._places if each.weight}
+        places = self._available(weighted)
+        # If all have been found full, it tries the one of which that is the oldest news.
+        places = [each for each in places if each.name not in full] or [
+            min(places, key=lambda each: full.index(each.name))
+        ]
+        names = {each.name for each in places}
+        if zone not in names:
+            # It plans for all of the lost zone, so that nodes which are recreated together spread.
+            members = [node, *(each for each in recreation.members() if each.id != node.id)]
+            homeless = sorted(each.id for each in members if each.placement.get("zone") == zone)
+            plan = placement.grow(places, self._census(members), len(homeless))
+            zone = [*plan.elements()][homeless.index(node.id)]
+        place["zone"] = zone

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, NoReturn, ParamSpec, TypeVar
 
 from senlin_lite.cloud.access import Cloud
-from senlin_lite.cloud.batch import Batch, Fetch
+from senlin_lite.cloud.batch import KEYS_PER_CALL, Batch, Fetch
 from senlin_lite.cloud.rest import Service
 from senlin_lite.model.errors import ActionFailed, BadRequest, Forbidden, ServiceUnavailable
 from senlin_lite.model.health import VANISHED
@@ -125,14 +125,16 @@ class Tracker:
         self.memo.update({slot: new_key(), "waited": True})
         raise NotYet(batch.ask(self.memo[slot], key, interval))
 
-    def look_up(self, batch: Batch, slot: str, key: Any, fetch: Fetch) -> list[Json]:
-        """Gives what ``fetch`` finds for the key, in a call that is shared with other nodes.
+    def look_up(
+        self, batch: Batch, slot: str, key: Any, fetch: Fetch, room: int = KEYS_PER_CALL
+    ) -> list[Json]:
+        """Gives what ``fetch`` finds for the key, in a call that up to ``room`` nodes share.
 
         It is safe to create what the answer lacks. A ticket is known to one engine, is stored
         before it is used, and is used once, so none of our attempts to create can be newer than the
         answer.
         """
-        found = batch.collect(self.memo.get(slot, ""), fetch)
+        found = batch.collect(self.memo.get(slot, ""), fetch, room)
         if found is None:
             tickets = self.memo[f"{slot} count"] = self.memo.get(f"{slot} count", 0) + 1
             if tickets <= MAX_TICKETS:

@@ -83,7 +83,9 @@ class Neutron(Service):
     @on("GET", f"/({KINDS})")
     def index(self, call, kind):
         found, key = self.items[kind].values(), kind.replace("-", "_")
-        for name in call.query.keys() - {"marker", "limit", "fields"}:
+        if address := call.query.get("fixed_ips", "").removeprefix("ip_address="):
+            found = [p for p in found if address in (e["ip_address"] for e in p["fixed_ips"])]
+        for name in call.query.keys() - {"marker", "limit", "fields", "fixed_ips"}:
             values = {BOOLEANS.get(each, each) for each in call.values(name)}
             found = [item for item in found if name not in item or item[name] in values]
         found = [item for item in found if _visible(call, item)]

@@ -77,7 +77,7 @@ class Nova(Inventory, Service):
         asked, hints = call.json["server"], call.json.get("os:scheduler_hints", {})
         nova_schema.check_server(asked, hints)
         zone = asked.get("availability_zone", "")
-        if zone and zone not in self.hosts.values():
+        if zone and zone not in self.available_zones():
             raise refusal(400, "The requested availability zone is not available")
         if "group" in hints and hints["group"] not in self.groups:
             raise refusal(400, f"Instance group {hints['group']} could not be found.")

@@ -11,8 +11,8 @@ ZONE, HOST = "OS-EXT-AZ:availability_zone", "OS-EXT-SRV-ATTR:host"
 
 class Inventory:
     flavors = [
-        {"id": "1", "name": "m1.tiny", "ram": 512, "disk": 1},
-        {"id": "2", "name": "new_flavor", "ram": 1024, "disk": 2},
+        {"id": "1", "name": "m1.tiny", "vcpus": 1, "ram": 512, "disk": 1},
+        {"id": "2", "name": "new_flavor", "vcpus": 2, "ram": 1024, "disk": 2},
     ]
 
     def schedule(self, server, avoid=None):
@@ -36,10 +36,14 @@ class Inventory:
             server.update({HOST: host, "hostId": f"id-of-{host}", ZONE: self.hosts[host]})
         return bool(hosts)
 
+    def available_zones(self):
+        """Those with an enabled host. Nova does not ask whether it is up."""
+        return {zone for h, zone in self.hosts.items() if self.host_status[h] != "MAINTENANCE"}
+
     def flavor(self, flavor_id):
         for each in self.flavors:
             if each["id"] == flavor_id:
-                return {"original_name": each["name"]}
+                return {"original_name": each["name"], "vcpus": each["vcpus"], "ram": each["ram"]}
         raise refusal(400, f"Flavor {flavor_id} could not be found.")
 
     @on("GET", "/flavors/detail")
@@ -49,6 +53,13 @@ class Inventory:
     @on("GET", "/limits")
     def limits(self, call):
         absolute = {"maxServerMeta": 128, "maxPersonality": 5, "maxPersonalitySize": 10240}
+        own = [s["flavor"] for s in self.servers.values() if s["tenant_id"] == project_of(call)]
+        absolute |= {
+            **dict.fromkeys(("maxTotalInstances", "maxTotalCores", "maxTotalRAMSize"), -1),
+            "totalInstancesUsed": len(own),
+            "totalCoresUsed": sum(each["vcpus"] for each in own),
+            "totalRAMUsed": sum(each["ram"] for each in own),
+        }
         return 200, {"limits": {"absolute": absolute}}
 
     @on("GET", "/os-keypairs/key")
@@ -57,7 +68,7 @@ class Inventory:
 
     @on("GET", "/os-availability-zone")
     def zones(self, call):
-        up = {zone for host, zone in self.hosts.items() if self.host_status[host] == "UP"}
+        up = self.available_zones()
         found = [
             {"zoneName": zone, "zoneState": {"available": zone in up}, "hosts": None}
             for zone in sorted(set(self.hosts.values()))

@@ -5,7 +5,8 @@ from senlin_lite.engine.actions import recovery
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.requests.starting import on_cluster, on_node
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.records import Caller, Json, Node
+from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.records import Caller, Cluster, Json, Node
 from senlin_lite.model.status import Kind
 
 
@@ -18,6 +19,7 @@ def check_cluster(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> 
 @request("cluster.recover")
 def recover_cluster(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> str:
     cluster = tx.lock_cluster(cluster_id)
+    _check_operation(tx, cluster, inputs)
     if inputs.get("check_capacity"):
         quotas.limit_on(tx, Node, cluster.project)  # for the step that restores the capacity
     return on_cluster(tx, caller, Kind.CLUSTER_RECOVER, recovery.recover_cluster(), inputs).id
@@ -30,6 +32,16 @@ def check_node(tx: Txn, caller: Caller, *, node_id: str, inputs: Json) -> str:
 
 @request("node.recover")
 def recover_node(tx: Txn, caller: Caller, *, node_id: str, inputs: Json) -> str:
-    return on_node(
-        tx, caller, Kind.NODE_RECOVER, tx.lock_node(node_id), recovery.recover(), inputs
-    ).id
+    node = tx.lock_node(node_id)
+    if node.physical_id:  # any other is recreated, whatever is asked for
+        _check_operation(tx, node, inputs)
+    return on_node(tx, caller, Kind.NODE_RECOVER, node, recovery.recover(), inputs).id
+
+
+def _check_operation(tx: Txn, target: Cluster | Node, inputs: Json) -> None:
+    """Raises ``BadRequest`` unless the target's profile can be recovered in the way asked for."""
+    if (operation := inputs.get("operation", recovery.RECREATE).upper()) == recovery.RECREATE:
+        return
+    if operation not in (profile := tx.profile(target)).recoveries:
+        raise BadRequest(f"{tx.profile_type(target)} nodes cannot be recovered by {operation}.")
+    profile.check_operation(operation, inputs.get("operation_params", {}))

@@ -1,5 +1,6 @@
 """``os.heat.stack``: a node is a Heat stack."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Concatenate, ParamSpec, Self, TypeVar
@@ -7,6 +8,7 @@ from typing import Concatenate, ParamSpec, Self, TypeVar
 from senlin_lite.cloud import outbound
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import Service, only
+from senlin_lite.model.availability import Finding
 from senlin_lite.model.errors import ActionFailed, BadRequest, InvalidSpec, ServiceUnavailable
 from senlin_lite.model.records import Json, Node, new_key
 from senlin_lite.model.spec import Boolean, Integer, Map, Secrecy, String
@@ -114,9 +116,9 @@ class Stack(ProfileType):
 
     @resumable
     @discreet
-    def check_pulse(self, task: NodeTask, reported: bool) -> str | None:
-        death = self._checks(task).death()
-        return death and self.hidden.scrub(death)
+    def inspect(self, task: NodeTask, reported: bool) -> Finding:
+        finding = self._checks(task).finding()
+        return dataclasses.replace(finding, reason=self.hidden.scrub(finding.reason))
 
     @resumable
     @discreet

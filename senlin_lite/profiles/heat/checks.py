@@ -12,15 +12,18 @@ import enum
 import re
 from urllib.parse import quote, urlsplit
 
+from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json
 from senlin_lite.model.status import NodeStatus
 from senlin_lite.profiles.heat.stacks import BUILDS, Stacks, action_of, path_of, undone
+from senlin_lite.profiles.nova.standing import SET_ASIDE
 
 ALL_LEVELS = 100  # Heat lowers it to its max_nested_stack_depth
 # A stack in one of these statuses never worked, or was being deleted.
 UNUSABLE = ("CREATE_FAILED", "ADOPT_FAILED", "DELETE_FAILED")
-DEAD_STATUSES = ("ERROR", "SHUTOFF", "DELETED", "SOFT_DELETED")
+DEAD_STATUSES = ("ERROR", "DELETED", "SOFT_DELETED")
+OFF_STATUSES = ("SHUTOFF", *SET_ASIDE)
 
 # How Heat words a failed check. Text of another form is a user's, from "resource mark unhealthy".
 FAILURE = re.compile(r"(?P<error>\w+): [Rr]esources[.\[].*?: (?P<message>.*)", re.DOTALL)
@@ -31,6 +34,7 @@ class Verdict(enum.Enum):
     """What a failed check really says about a resource."""
 
     DEAD = enum.auto()
+    OFF = enum.auto()
     UNWELL = enum.auto()  # in another status than it should be, such as a server that migrates
     UNKNOWN = enum.auto()  # the check itself went wrong
 
@@ -43,9 +47,10 @@ def verdict_on(resource: Json) -> Verdict | None:
     if not (failure := FAILURE.match(resource["resource_status_reason"])):
         return None
     error, message = failure["error"].removesuffix("_Remote"), failure["message"]
-    if status := STATUS.search(message):
-        dead = status[1].upper() in DEAD_STATUSES
-        return Verdict.DEAD if dead else Verdict.UNWELL
+    if status := _status_in(message):
+        if status in DEAD_STATUSES:
+            return Verdict.DEAD
+        return Verdict.OFF if status in OFF_STATUSES else Verdict.UNWELL
     if resource["resource_type"] == "OS::Nova::KeyPair":
         return Verdict.UNKNOWN  # a key pair is one user's, and looks gone to a new owner
     # A proxy's 404 is a NotFound too, but only the service names the resource.
@@ -78,55 +83,75 @@ class Checks(Stacks):
             doubtful = self.node.status != NodeStatus.ACTIVE and action_of(stack) not in BUILDS
             if (doubtful or action_of(stack) == "ROLLBACK") and (failure := self._unbuilt(stack)):
                 return failure
-        return self._check(stack, Verdict.DEAD, Verdict.UNWELL)
+        return self.trouble(stack) if self._check(stack) else None
 
-    def death(self) -> str | None:
-        """Says why the stack is dead, or gives None if it is not.
+    def finding(self) -> Finding:
+        """Says how the stack stands.
 
-        It is more cautious than ``ailment``, since the health policy replaces a dead stack.
+        It is more cautious than ``ailment``, since a dead stack is replaced unasked.
         """
         if not (stack := self.look()):
-            return self.forget()
+            return Finding(Life.DEAD, self.forget())
         if "asked" not in self.memo:
             status = stack["stack_status"]
-            at_work = status.endswith("_IN_PROGRESS") and action_of(stack) != "CHECK"
-            if at_work or status == "SUSPEND_COMPLETE":
-                return None
+            if status.endswith("_IN_PROGRESS") and action_of(stack) != "CHECK":
+                return Finding(Life.UNKNOWN, f"The stack is {status}.")
+            if status == "SUSPEND_COMPLETE":
+                return Finding(Life.OFF, f"The stack is {status}.", "suspended")
             if status in UNUSABLE:
-                return self.trouble(stack)
+                return Finding(Life.DEAD, self.trouble(stack))
             if not _checkable(self.idle(stack)):
                 raise ActionFailed(
                     f"Mend the stack so that it can be checked. {self.trouble(stack)}"
                 )
             if status == "ROLLBACK_COMPLETE" and (failure := self._unbuilt(stack)):
-                return failure
-        return self._check(stack, Verdict.DEAD)
+                return Finding(Life.DEAD, failure)
+        failures = self._check(stack)
+        return self._judge(stack, failures) if failures else Finding()
 
     def acquit(self, stack: Json) -> None:
         """Keeps the next update from replacing resources that failed a check but are not dead."""
         if stack["stack_status"] == "CHECK_FAILED":
             self._unmark(self._failures(stack))
 
-    def _check(self, stack: Json, *ailing: Verdict) -> str | None:
-        """Runs Heat's check, and describes the trouble if a resource has a verdict in ``ailing``.
+    def _check(self, stack: Json) -> list[tuple[Json, Verdict]]:
+        """Runs Heat's check, and gives the resources that have failed it, each with its verdict.
 
-        A dead resource always counts. It raises ``ActionFailed`` if the check leaves the stack's
-        health unknown.
+        It raises ``ActionFailed`` if the check has failed without a word on any resource's state.
         """
         if "asked" not in self.memo:
             self.ask(stack, "POST", "/actions", {"check": None})
         if self.idle(stack)["stack_status"] == "CHECK_COMPLETE":
-            return None
+            return []
         failures = self._failures(stack) if stack["stack_status"] == "CHECK_FAILED" else []
-        verdicts = {verdict for each, verdict in failures if _is_current(each, stack)}
-        if Verdict.DEAD in verdicts:
-            return self.trouble(stack)
-        self._unmark(failures)
-        if verdicts.intersection(ailing):
-            return self.trouble(stack)
-        if verdicts != {Verdict.UNWELL}:
+        current = [(each, verdict) for each, verdict in failures if _is_current(each, stack)]
+        verdicts = {verdict for _, verdict in current}
+        if Verdict.DEAD not in verdicts:
+            self._unmark(failures)
+        if verdicts <= {Verdict.UNKNOWN}:
             raise ActionFailed(f"Heat could not check the stack. {self.trouble(stack)}")
-        return None
+        return current
+
+    def _judge(self, stack: Json, failures: list[tuple[Json, Verdict]]) -> Finding:
+        """Says how a stack stands whose check has failed."""
+        verdicts, reason = {verdict for _, verdict in failures}, self.trouble(stack)
+        off = [each for each, verdict in failures if verdict is Verdict.OFF]
+        # To recover the stack would also destroy the server that somebody has set aside.
+        if set_aside := next(filter(None, map(self._set_aside, off)), ""):
+            return Finding(Life.OFF, reason, set_aside)
+        if Verdict.DEAD in verdicts:
+            return Finding(Life.DEAD, reason)
+        return Finding(Life.OFF if verdicts == {Verdict.OFF} else Life.UNKNOWN, reason)
+
+    def _set_aside(self, resource: Json) -> str:
+        """Says in a word what somebody has done to a server that is off, or gives ""."""
+        if word := SET_ASIDE.get(_status_in(resource["resource_status_reason"])):
+            return word
+        if resource["resource_type"] != "OS::Nova::Server":
+            return ""
+        path = f"/servers/{resource['physical_resource_id']}"
+        server = self.cloud.api("compute", self.region).get(path, "server")
+        return "locked" if server and server.get("locked") else ""
 
     def _unbuilt(self, stack: Json) -> str | None:
         """Says how the last build failed, or gives None if it did not.
@@ -164,6 +189,11 @@ class Checks(Stacks):
                 reason = f"Not known to be dead. {resource['resource_status_reason']}"
                 body = {"mark_unhealthy": False, "resource_status_reason": reason}
                 self.send("PATCH", f"/stacks/{name}/{stack_id}/resources/{own}", body)
+
+
+def _status_in(message: str) -> str:
+    """Gives the resource's own status that a failed check names, or ""."""
+    return found[1].upper() if (found := STATUS.search(message)) else ""
 
 
 def _checkable(stack: Json) -> bool:

@@ -1,12 +1,11 @@
 """``os.nova.server``: a node is a Nova server."""
 
-import functools
 import time
 from typing import Self
 
 from senlin_lite.cloud.access import Cloud
-from senlin_lite.model.errors import ActionFailed, BadRequest
-from senlin_lite.model.health import VANISHED
+from senlin_lite.model.availability import Finding
+from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import ProfileType, Version
@@ -14,17 +13,21 @@ from senlin_lite.profiles import cloud_spec
 from senlin_lite.profiles.nova import (
     boot,
     describe,
+    kept_volumes,
     labels,
     leased,
     operations,
     ports,
+    recreation,
+    removal,
     schema,
+    standing,
     user_data,
     verification,
 )
 from senlin_lite.profiles.nova.hosts import Hosts
 from senlin_lite.profiles.nova.lookups import Lookups
-from senlin_lite.profiles.nova.servers import Servers, busy
+from senlin_lite.profiles.nova.servers import Servers
 from senlin_lite.profiles.nova.settings import SETTINGS
 from senlin_lite.profiles.nova.update import Update, start_again
 from senlin_lite.profiles.tagged_resources import resumable
@@ -61,63 +64,51 @@ class Server(ProfileType):
         self._require_bootable()
         boot.create(self._servers(task), self.properties)
 
+    @resumable
     def check_recreatable(self, task: NodeTask) -> None:
         self._require_bootable()
-        lookups = self._servers(task).lookups
-        resolve = functools.partial(verification.resolve_names, lookups, self.properties)
-        try:
-            lookups.nova.remember(f"recreatable {task.node.profile_id}", resolve)
-        except BadRequest as missing:
-            raise ActionFailed(
-                f"The server is kept, since none could replace it. {missing}"
-            ) from None
+        recreation.check(self._servers(task), self.properties)
 
     @resumable
     def delete(self, task: NodeTask) -> None:
-        servers = self._servers(task)
-        if servers.out_of_reach():
-            return
-        if not task.memo.get("removed"):
-            servers.remove()
-            task.memo["removed"] = True
-        last = task.node.physical_id or task.node.data.get(VANISHED)
-        if last and schema.borrows(self.properties):
-            servers.purge(last)
-        if self.properties["networks"] or "internal_ports" in task.node.data:
-            ports.Ports(servers).load("leftovers", plugged=True).release(kept=[])
+        if not (servers := self._servers(task)).out_of_reach():
+            removal.delete(servers, self.properties)
 
     @resumable
     def check(self, task: NodeTask) -> str | None:
         servers = self._servers(task)
-
-        def ailing(server: Json) -> bool:
-            if server["status"] in IN_TRANSIT:
-                if time.time() < task.memo.setdefault("until", time.time() + servers.patience):
-                    servers.wait()
-                raise ActionFailed(f"{servers.trouble(server)} Check it again later.")
-            return server["status"] not in SERVING
-
-        return servers.examine(ailing)
-
-    @resumable
-    def check_pulse(self, task: NodeTask, reported: bool) -> str | None:
-        """Says why the server is dead, or gives None if it is not.
-
-        A server that reboots or migrates, or whose cell is out of reach, is not dead. A paused one
-        is dead only if Nova has ``reported`` it.
-        """
-        dead = ("ERROR", "SHUTOFF", "PAUSED") if reported else ("ERROR", "SHUTOFF")
-        return self._servers(task).examine(lambda s: s["status"] in dead and not busy(s))
+        if not (server := servers.examine()):
+            return servers.forget()
+        if server["status"] in IN_TRANSIT:
+            if time.time() < task.memo.setdefault("until", time.time() + servers.patience):
+                servers.wait()
+            raise ActionFailed(f"{servers.trouble(server)} Check it again later.")
+        kept_volumes.try_to_label(task.node, servers.lookups)
+        return None if server["status"] in SERVING else servers.trouble(server)
 
     @resumable
-    def check_host(self, task: NodeTask) -> str | None:
-        return self._hosts(task).ailment()
+    def inspect(self, task: NodeTask, reported: bool) -> Finding:
+        servers = self._servers(task)
+        return standing.of(servers, servers.examine())
+
+    @resumable
+    def check_host(self, task: NodeTask) -> Finding:
+        return self._hosts(task).finding()
 
     def update_disrupts(self, profile: Self) -> bool:
         old, new = self.properties, profile.properties
-        rebuilds = new["image"] and new["image"] != old["image"]
         replugs = ports.keyed(new).keys() != ports.keyed(old).keys()
-        return bool(rebuilds or replugs or new["flavor"] != old["flavor"])
+        return self.update_erases(profile) or replugs or new["flavor"] != old["flavor"]
+
+    def update_erases(self, profile: Self) -> bool:
+        image = profile.properties["image"]
+        return bool(image) and image != self.properties["image"]
+
+    def volumes_kept(self, node: Node) -> list[str]:
+        return kept_volumes.of(node)
+
+    def check_operation(self, operation: str, params: Json) -> None:
+        operations.check(operation, params, self.properties)
 
     @resumable
     def update(self, task: NodeTask, profile: Self) -> None:
@@ -145,6 +136,8 @@ class Server(ProfileType):
         servers = self._servers(task)
         server = servers.idle(servers.require())
         servers.tag(server)
+        kept_volumes.note(task.node, server)
+        kept_volumes.try_to_label(task.node, servers.lookups)
         labels.write(servers, server, labels.of(task), set(labels.OF_MEMBERS))
 
     @resumable

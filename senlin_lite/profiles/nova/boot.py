@@ -3,11 +3,12 @@
 import contextlib
 
 from senlin_lite.cloud.errors import status_of
+from senlin_lite.cloud.zones import available_zones
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.model.status import NodeStatus
-from senlin_lite.profiles.nova import labels, ports, schema, user_data
-from senlin_lite.profiles.nova.servers import ZONE, Servers
+from senlin_lite.profiles.nova import kept_volumes, labels, placement, ports, schema, user_data
+from senlin_lite.profiles.nova.servers import Servers
 from senlin_lite.profiles.tagged_resources import NotYet, tag_of
 
 
@@ -18,9 +19,10 @@ def create(servers: Servers, properties: Json) -> None:
         _request(servers, properties)
     if not memo.get("built"):
         server = servers.built()
+        placement.note_outcome(servers, server)
+        kept_volumes.note(node, server)
+        kept_volumes.try_to_label(node, servers.lookups)
         servers.expect(server, "ACTIVE")
-        if server.get(ZONE):
-            node.data["placement"] = node.placement | {"zone": server[ZONE]}
         node.data.pop(user_data.INSTALLED, None)
         if user_data.installs_agent(servers.task):
             node.data[user_data.INSTALLED] = True
@@ -37,6 +39,8 @@ def _request(servers: Servers, properties: Json) -> None:
     if servers.node.status == NodeStatus.CREATING:
         # Names that other nodes have resolved since this one was requested are recent enough.
         servers.lookups.keep(since=servers.node.init_at)
+    elif not memo.get("placed"):
+        _place_again(servers, properties)
     try:
         if not memo.get("has_ports") and ports.records(servers.node):
             # This also disconnects an earlier server that could not be deleted.
@@ -53,8 +57,8 @@ def _request(servers: Servers, properties: Json) -> None:
         # an earlier attempt's server. A name that is gone matters only if no server is found.
         body = None
         with contextlib.suppress(BadRequest):
-            body = _body(servers, properties)
-        servers.establish(lambda: body or _body(servers, properties))
+            body = request_body(servers, properties, servers.node.placement)
+        servers.establish(lambda: body or request_body(servers, properties, servers.node.placement))
     except BadRequest as refusal:
         if status_of(refusal) == 400:  # a cached name may be out of date
             servers.lookups.forget()
@@ -63,8 +67,24 @@ def _request(servers: Servers, properties: Json) -> None:
         raise
 
 
-def _body(servers: Servers, properties: Json) -> Json:
-    """Builds the body of Nova's request to create the server."""
+def _place_again(servers: Servers, properties: Json) -> None:
+    """Chooses where a recreated server goes: once, so that every attempt asks for the same."""
+
+    def fetch(keys: list[None]) -> dict[None, list[Json]]:
+        return {None: [{"zones": available_zones(servers.api)}]}
+
+    def zones() -> list[str]:
+        return list(servers.look_up(servers.api.batches["zones"], "zones", None, fetch)[0]["zones"])
+
+    servers.node.data["placement"] = placement.anew(servers, properties, zones)
+    servers.memo["placed"] = True
+
+
+def request_body(servers: Servers, properties: Json, place: Json) -> Json:
+    """Builds the body of Nova's request to create the server in this place.
+
+    It changes nothing, so ``recreation`` calls it too.
+    """
     node, lookups = servers.node, servers.lookups
     if servers.memo.get("has_ports"):
         # Nova applies security groups only to ports that it makes itself.
@@ -72,7 +92,7 @@ def _body(servers: Servers, properties: Json) -> Json:
     else:
         networks = [{"uuid": each} for each in servers.memo.get("networks", ())]
         groups = lookups.security_group_ids(properties["security_groups"] or [])
-    zone = node.placement.get("zone") or properties["availability_zone"]
+    zone = place.get("zone") or properties["availability_zone"]
     server = {
         "name": properties["name"] or node.name,
         "flavorRef": lookups.flavor(properties["flavor"])["id"],
@@ -89,6 +109,6 @@ def _body(servers: Servers, properties: Json) -> Json:
         **{name: properties[name] for name in ("key_name", "config_drive", "personality")},
     }
     hints = lookups.hints(properties)
-    if group := node.placement.get("servergroup"):
+    if group := place.get("servergroup"):
         hints["group"] = group
     return {"server": {k: v for k, v in server.items() if v}, "os:scheduler_hints": hints}

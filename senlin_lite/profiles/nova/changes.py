@@ -28,7 +28,10 @@ LOG_SECONDS = 900
 # A gap between polls of up to this long is fetched too, so that the log before it stays usable.
 BRIDGE_SECONDS = 60
 # The only fields that are kept of a server that has changed.
-FIELDS = ("id", "status", "fault", "OS-EXT-STS:task_state", "OS-EXT-AZ:availability_zone")
+FIELDS = (
+    *("id", "status", "fault", "tags", "OS-EXT-STS:task_state", "OS-EXT-AZ:availability_zone"),
+    "os-extended-volumes:volumes_attached",
+)
 
 
 @dataclass(frozen=True)

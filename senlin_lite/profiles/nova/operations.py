@@ -1,16 +1,21 @@
 """The operations that a user, or a recovery, can run on a server."""
 
+import re
 from dataclasses import dataclass
 
-from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json
-from senlin_lite.model.spec import Secrecy, String, is_true
+from senlin_lite.model.spec import Boolean, Secrecy, String, is_true, suggest
 from senlin_lite.plugin.types import Operation
+from senlin_lite.profiles.nova import schema
 from senlin_lite.profiles.nova.servers import Servers, busy, image_of
 from senlin_lite.profiles.nova.update import rebuilding
 from senlin_lite.profiles.tagged_resources import NotYet
 
 ON_OR_OFF = ("ACTIVE", "SHUTOFF")
+REBOOTS = ("SOFT", "HARD")
+HOST_NAME = re.compile(r"[a-zA-Z0-9._-]{1,255}")
+NOT_REBUILT = "The server boots from a volume, so it cannot be rebuilt."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +34,7 @@ def _switch(description: str, action: str, status: str) -> ServerAction:
 OPERATIONS = {
     "reboot": ServerAction(
         "Reboot the server.",
-        {"type": String("SOFT asks it; HARD does not.", default="SOFT", allowed=("SOFT", "HARD"))},
+        {"type": String("SOFT asks it; HARD does not.", default="SOFT", allowed=REBOOTS)},
         action="reboot",
     ),
     "rebuild": ServerAction(
@@ -68,6 +73,31 @@ OPERATIONS = {
 }
 
 
+def check(name: str, params: Json, properties: Json) -> None:
+    """Raises ``BadRequest`` for an operation that Nova is sure to refuse.
+
+    A recovery has its name in capitals, and no schema has seen its parameters.
+    """
+    if name.isupper():
+        for key in params.keys() - {"type"}:
+            raise BadRequest(f"{name} has no parameter {key!r:.80}. {suggest(key, ['type'])}")
+        if str(kind := params.get("type", "HARD")).upper() not in REBOOTS:
+            raise BadRequest(f"The 'type' of {name} must be SOFT or HARD, not {kind!r:.80}.")
+    match name.lower():
+        case "rebuild" if schema.boots_from_volume(properties):
+            raise BadRequest(NOT_REBUILT)
+        case "change_password" if not params["admin_pass"]:
+            raise BadRequest("'change_password' needs an 'admin_pass'.")
+        case "rescue" if len(params["image_ref"] or "") > 255:
+            raise BadRequest("'rescue.image_ref' must have at most 255 characters.")
+        case "evacuate":
+            force = Boolean().resolve(params["force"] or None, "evacuate.force")
+            if force and not params["host"]:
+                raise BadRequest("'evacuate.force' needs a 'host'.")
+            if params["host"] and not HOST_NAME.fullmatch(params["host"]):
+                raise BadRequest("'evacuate.host' may have up to 255 letters, digits and '._-'.")
+
+
 def operate(servers: Servers, server: Json, name: str, params: Json, properties: Json) -> None:
     """Runs one of ``OPERATIONS`` on the server, and returns once it is done."""
     operation = OPERATIONS[name]
@@ -103,11 +133,10 @@ def _params(
             return {"type": given["type"]}
         case "rebuild":
             if not (image_id := image_of(server)):
-                raise ActionFailed("The server boots from a volume, so it cannot be rebuilt.")
+                raise ActionFailed(NOT_REBUILT)
             return rebuilding(servers, image_id, properties)
         case "change_password":
-            if not given["admin_pass"]:
-                raise ActionFailed("'change_password' needs an 'admin_pass'.")
+            check(name, given, properties)  # an earlier release stored such requests unchecked
             return {"adminPass": given["admin_pass"]}
         case "rescue" if given["image_ref"]:
             return {"rescue_image_ref": servers.lookups.image_id(given["image_ref"])}

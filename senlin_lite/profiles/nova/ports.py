@@ -119,6 +119,33 @@ class Ports:
                     by_key[key] = self._provide(key, entry, made.get(key), properties)
         self._node.data["internal_ports"] = [by_key[key] for key in entries]
 
+    def check_free(self, properties: Json) -> None:
+        """Raises ``ActionFailed`` if a port or an address that the profile names is somebody's.
+
+        What the node itself holds is free, since it is released before ``provide`` runs again.
+        """
+        own = {record["id"] for record in records(self._node)}
+        server_id = self._node.physical_id
+        for entry in properties["networks"] or ():
+            wanted: list[tuple[str, Json]] = []  # what is named, and the port that has it
+            if entry["port"]:
+                port = self._lookups.port(entry["port"])
+                wanted += [(f"port '{entry['port']}'", port)] if port["device_id"] else []
+            elif address := entry["fixed_ip"]:
+                query = {"network_id": self._lookups.network_id(entry["network"])}
+                for port in self._all("ports", query | {"fixed_ips": f"ip_address={address}"}):
+                    if any(each["ip_address"] == address for each in port["fixed_ips"]):
+                        wanted.append((f"address {address}", port))
+            if address := entry["floating_ip"]:
+                for floating in self._list("floatingips", {"floating_ip_address": address}):
+                    if floating["port_id"]:
+                        port = self._lookups.port(floating["port_id"])
+                        wanted.append((f"floating IP {address}", port))
+            for name, port in wanted:
+                idle = not port["device_id"] and (port["id"] in own or entry["port"])
+                if not idle and port["device_id"] != server_id:
+                    raise ActionFailed(f"The {name} is in use elsewhere.")
+
     def release(self, kept: list[Json]) -> None:
         """Gives up the node's ports and floating IPs, except for the records in ``kept``.
 

@@ -83,6 +83,12 @@ def bootable(properties: Json) -> bool:
     return bool(properties["image"]) or any(disk["boot_index"] == 0 for disk in disks)
 
 
+def boots_from_volume(properties: Json) -> bool:
+    """Says whether the profile's boot disk is a volume."""
+    disks = properties["block_device_mapping_v2"] or ()
+    return any(d["boot_index"] == 0 and d["destination_type"] == "volume" for d in disks)
+
+
 def borrows(properties: Json) -> bool:
     """Says whether the server uses a port or a volume of the user's, which outlives it."""
     disks = properties["block_device_mapping_v2"] or ()

@@ -1,12 +1,12 @@
 """Finds a node's server, sends requests about it, and waits until Nova has carried them out."""
 
 import time
-from collections.abc import Callable
 from typing import NoReturn
 
 from senlin_lite.cloud.rest import Service
 from senlin_lite.model.errors import ActionFailed, BadRequest, ServiceUnavailable
 from senlin_lite.model.records import Json
+from senlin_lite.profiles.nova import kept_volumes
 from senlin_lite.profiles.nova.changes import BUILDS, DELETIONS, Watch
 from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.tagged_resources import NotYet, Tracker, tag_of
@@ -83,6 +83,9 @@ class Servers(Tracker):
         return dict(reply["server"])
 
     def request_delete(self, resource: Json) -> None:
+        if resource["id"] != self.node.physical_id and kept_volumes.attached(resource, kept=True):
+            kept_volumes.note(self.node, resource)  # a twin leaves its volumes behind too
+            kept_volumes.label(self.node, self.lookups)
         self.api.delete(f"/servers/{resource['id']}")
 
     def deleting(self, resource: Json) -> bool:
@@ -110,6 +113,16 @@ class Servers(Tracker):
         self.outlast_twins()
         return self.idle(server)
 
+    def last_look(self) -> Json | None:
+        """Gives the server that is about to be removed, and notes whether it has no twin.
+
+        Without a twin, this look takes the place of the one that would end the removal.
+        """
+        found = self._poll()
+        own = next((each for each in found if each["id"] == self.node.physical_id), None)
+        self.memo["alone"] = found == [own] and tag_of(self.node) in found[0].get("tags", ())
+        return own
+
     def remove(self) -> None:
         server_id, watch = self.node.physical_id, Watch(self, DELETIONS)
         if server_id and not self.memo.get("began"):
@@ -123,6 +136,10 @@ class Servers(Tracker):
         server = watch.news(lambda each: self.deleting(each) and each["status"] not in GONE)
         if server and server["status"] in GONE:
             self.memo["gone"] = True
+            # The tags go with the server's row, and until then it counts towards the quota.
+            dropped = server["status"] == "DELETED" and not server.get("tags")
+            if dropped and self.memo.get("alone"):
+                return
         super().remove()
 
     def await_deletion(self, remaining: list[Json]) -> NoReturn:
@@ -152,12 +169,12 @@ class Servers(Tracker):
         if own not in server["tags"]:
             self.api.call("PUT", f"{self.path}/tags/{own}", tolerate=[400, 403, 404, 409])
 
-    def examine(self, ailing: Callable[[Json], bool]) -> str | None:
-        """Describes the server's trouble if it is gone or ``ailing``, and else gives None."""
-        if not (server := self.look()):
-            return self.forget()
-        self.tag(server)
-        return self.trouble(server) if ailing(server) else None
+    def examine(self) -> Json | None:
+        """Gives the server, or None if it has vanished. It tags it, and records its volumes."""
+        if server := self.look():
+            self.tag(server)
+            kept_volumes.note(self.node, server)
+        return server
 
     def idle(self, server: Json) -> Json:
         """Gives the server if Nova is doing nothing to it, and otherwise waits."""

@@ -1,6 +1,7 @@
-"""Refuses a new profile from which Nova or Neutron would make no server at all.
+"""Refuses a profile from which Nova or Neutron would make no server at all.
 
-These checks run only when a profile is created, so that a stored or imported one still loads.
+These checks run when a profile is created, and those that need the cloud again before a recreation.
+None runs as a profile is loaded, so that a stored or imported one still does.
 """
 
 import base64
@@ -34,9 +35,17 @@ def verify(lookups: Lookups, properties: Json) -> None:
     _check_texts(properties)
     _check_disks(properties)
     _check_hints(schema.hints(properties))
-    _check_flavor_and_image(lookups, properties)
+    resolve_names(lookups, properties)
     if properties["availability_zone"]:
         verify_zone(lookups.nova, properties["availability_zone"])
+    for entry in properties["networks"] or ():
+        if entry["port"] and (status := lookups.port(entry["port"])["status"]) != "DOWN":
+            raise BadRequest(f"The port '{entry['port']}' is {status}; a free one is DOWN.")
+
+
+def resolve_names(lookups: Lookups, properties: Json) -> None:
+    """Raises ``BadRequest`` if something that a server is made from is missing, or will not do."""
+    _check_flavor_and_image(lookups, properties)
     _check_key_pair(lookups, properties["key_name"])
     lookups.block_devices(properties)
     volumes.verify(lookups, properties["block_device_mapping_v2"] or [])
@@ -47,19 +56,6 @@ def verify(lookups: Lookups, properties: Json) -> None:
         _check_interface(lookups, f"networks[{at}]", entry, properties["security_groups"])
     if not properties["networks"]:
         _check_default_network(lookups)
-
-
-def resolve_names(lookups: Lookups, properties: Json) -> None:
-    """Raises ``BadRequest`` if something that a server is made from no longer exists."""
-    lookups.forget()  # what was found a moment ago may be gone
-    lookups.flavor(properties["flavor"])
-    if properties["image"]:
-        lookups.image_id(properties["image"])
-    _check_key_pair(lookups, properties["key_name"])
-    lookups.security_group_ids(properties["security_groups"] or [])
-    for entry in properties["networks"] or ():
-        if entry["network"]:
-            lookups.network_id(entry["network"])
 
 
 def _check_key_pair(lookups: Lookups, name: str | None) -> None:
@@ -165,11 +161,8 @@ def _check_flavor_and_image(lookups: Lookups, properties: Json) -> None:
     small = f"The flavor '{flavor['name']}' is too small for the image '{properties['image']}'"
     if 0 < flavor.get("ram", 0) < (ram := image.get("min_ram") or 0):
         raise BadRequest(f"{small}, which needs {ram} MiB of memory.")
-    disks = properties["block_device_mapping_v2"] or ()
     # The snapshot of a server that boots from a volume names its own volumes.
-    from_volume = image.get("block_device_mapping") or any(
-        disk["boot_index"] == 0 and disk["destination_type"] == "volume" for disk in disks
-    )
+    from_volume = image.get("block_device_mapping") or schema.boots_from_volume(properties)
     needed = max(image.get("min_disk") or 0, -(-(image.get("size") or 0) // GIB))
     if not from_volume and 0 < flavor.get("disk", 0) < needed:  # a disk of 0 fits any image
         raise BadRequest(f"{small}, which needs a disk of {needed} GiB.")
@@ -204,8 +197,7 @@ def _check_interface(lookups: Lookups, path: str, entry: Json, groups: list[str]
         if lookups.neutron.call("GET", "/floatingips", query=probe, tolerate=[404]) is None:
             raise BadRequest(f"'{path}.floating_network': this Neutron has no floating IPs.")
     if entry["port"]:
-        if (status := lookups.port(entry["port"])["status"]) != "DOWN":
-            raise BadRequest(f"The port '{entry['port']}' is {status}; a free one is DOWN.")
+        lookups.port(entry["port"])
         return
     lookups.new_port(entry, [])
     secured = lookups.network(entry["network"]).get("port_security_enabled", True)

@@ -59,3 +59,23 @@ def test_a_server_costs_one_call_for_each_thing_made_or_deleted(
     assert set(creation.values()) == {1}, creation
     assert not deletion
     assert 0 < check.total() < SIZE / 3
+
+
+@pytest.mark.parametrize("hooks", [None, {"type": "none", "timeout": 1}])
+def test_a_scale_in_of_100_servers_costs_a_call_each_and_a_share_of_few_lists(
+    api, cloud, nova, hooks
+):
+    deletion = hooks and {"version": "1.3", "hooks": hooks}
+    cluster = api.cluster(100, profile=server_profile(api), deletion=deletion)
+    tally(cloud)
+
+    api.wait(api.act(cluster, "scale_in", count=100), patience=120)
+
+    by_tag = [each.query.get("tags-any", "") for each in nova.faults.seen("GET")]
+    times_listed = Counter(tag for tags in by_tag if tags for tag in tags.split(","))
+    assert (len(times_listed), set(times_listed.values())) == (100, {1})
+    calls = tally(cloud)
+    assert calls.pop("DELETE servers") == 100
+    for listing in ("servers/detail", "servers/detail changes", "ports", "floatingips"):
+        assert calls.pop(f"GET {listing}") < 100 * 2 / 3, listing
+    assert not calls

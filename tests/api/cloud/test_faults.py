@@ -56,7 +56,7 @@ def test_an_update_survives_the_loss_of_every_reply(api, cloud, nova):
     move(api, node, server_profile(api, flavor="2", image="new_image", networks=FLOATING))
 
     (server,) = nova.servers.values()
-    assert (server["status"], server["flavor"]) == ("ACTIVE", {"original_name": "new_flavor"})
+    assert (server["status"], server["flavor"]["original_name"]) == ("ACTIVE", "new_flavor")
     assert (census(cloud), len(nova.ports_of(server))) == ((1, 1, 1), 1)
     assert len(nova.faults.seen("POST .*/action")) == 5
 

@@ -173,15 +173,15 @@ def test_servers_are_made_and_removed_in_their_regions(api, nova, deployment):
         ] == spread
 
 
-def test_a_zone_that_is_down_is_passed_over(api, nova):
+def test_a_zone_without_an_enabled_host_is_passed_over(api, nova):
     cluster = api.cluster(profile=server_profile(api))
     zones = [{"name": "AZ-1"}, {"name": "AZ-2"}]
     api.attach(cluster, api.policy("zone_placement", "1.0", zones=zones))
-    nova.host_status["host-3"] = "DOWN"
+    nova.host_status["host-3"] = "MAINTENANCE"
     api.run(cluster, "scale_out", count=2)
     assert Counter(server[ZONE] for server in nova.of_cluster(cluster)) == {"AZ-1": 2}
 
-    nova.host_status = dict.fromkeys(nova.hosts, "DOWN")
+    nova.host_status = dict.fromkeys(nova.hosts, "MAINTENANCE")
     failed = api.run(cluster, "scale_out", ends="FAILED")
     assert "None of its zones is available" in failed["status_reason"]
 

@@ -233,7 +233,7 @@ def test_an_update_stops_changes_and_restarts_the_server(api, cloud, nova, neutr
 
     assert actions(nova) == ["os-stop", "resize", "confirmResize", "rebuild", "os-start"]
     assert (server["status"], server["name"]) == ("ACTIVE", "new")
-    assert server["flavor"] == {"original_name": "new_flavor"}
+    assert server["flavor"]["original_name"] == "new_flavor"
     assert server["image"] == {"id": cloud.glance.id_of("new_image")}
     assert server["metadata"] == {"b": "2", "theirs": "x", "cluster_node_id": node["id"]}
     addresses = [port["fixed_ips"][0]["ip_address"] for port in nova.ports_of(server)]
@@ -326,7 +326,7 @@ def test_a_server_runs_again_after_a_cancelled_update(api, nova, change, during,
 
     api.wait(update, "CANCELLED")
     server = nova.servers[node["physical_id"]]
-    assert (server["status"], server["flavor"]) == ("ACTIVE", {"original_name": "m1.tiny"})
+    assert (server["status"], server["flavor"]["original_name"]) == ("ACTIVE", "m1.tiny")
     assert actions(nova)[-len(then) - 1 :] == [during, *then]
 
 

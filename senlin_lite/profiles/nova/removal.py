@@ -1,0 +1,59 @@
+"""Deleting a node's server, once the volumes that will outlive it are labelled."""
+
+import contextlib
+import sys
+
+from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.health import VANISHED
+from senlin_lite.model.records import Json
+from senlin_lite.profiles.nova import kept_volumes, ports, schema
+from senlin_lite.profiles.nova.servers import Servers
+
+
+def delete(servers: Servers, properties: Json) -> None:
+    """Deletes the node's server and its ports, and returns once they are gone."""
+    node, memo = servers.node, servers.memo
+    if not (memo.get("labelled") or memo.get("began")):
+        _label_volumes(servers)
+        memo["labelled"] = True
+    if not memo.get("removed"):
+        servers.remove()
+        memo["removed"] = True
+    last = node.physical_id or node.data.get(VANISHED)
+    if last and schema.borrows(properties):
+        servers.purge(last)
+    if properties["networks"] or "internal_ports" in node.data:
+        ports.Ports(servers).load("leftovers", plugged=True).release(kept=[])
+
+
+def _label_volumes(servers: Servers) -> None:
+    """Labels the volumes that the server has now, whoever attached them, if they will stay."""
+    memo = servers.memo
+    if "server" not in memo:
+        server = servers.last_look() if servers.node.physical_id else None
+        # Of a server whose state it does not know, Nova shows no volumes.
+        shown = server and kept_volumes.ATTACHED in server
+        memo["server"] = server and shown and {k: server[k] for k in ("id", kept_volumes.ATTACHED)}
+    if server := memo["server"]:
+        doomed = kept_volumes.attached(server, kept=False)
+        kept_volumes.note(servers.node, server, _with_snapshots(servers, doomed))
+    kept_volumes.label(servers.node, servers.lookups)
+
+
+def _with_snapshots(servers: Servers, volume_ids: list[str]) -> list[str]:
+    """Picks the volumes that have snapshots, which Cinder refuses to delete.
+
+    One list serves all nodes that are due.
+    """
+    if not volume_ids or not servers.lookups.has_cinder():
+        return []
+    cinder = servers.lookups.cinder
+
+    def fetch(keys: list[None]) -> dict[None, list[Json]]:
+        with contextlib.suppress(BadRequest):  # the deletion does not depend on it
+            return {None: cinder.list("/snapshots", "snapshots")}
+        return {}
+
+    found = servers.look_up(cinder.batches["snapshots"], "snapshots", None, fetch, sys.maxsize)
+    sources = {each["volume_id"] for each in found}
+    return [each for each in volume_ids if each in sources]
