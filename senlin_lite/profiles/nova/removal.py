@@ -2,12 +2,15 @@
 
 import contextlib
 import sys
+import time
 
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.health import VANISHED
 from senlin_lite.model.records import Json
+from senlin_lite.model.status import NodeStatus
 from senlin_lite.profiles.nova import kept_volumes, ports, schema
 from senlin_lite.profiles.nova.servers import Servers
+from senlin_lite.profiles.tagged_resources import NotYet
 
 
 def delete(servers: Servers, properties: Json) -> None:
@@ -19,6 +22,8 @@ def delete(servers: Servers, properties: Json) -> None:
     if not memo.get("removed"):
         servers.remove()
         memo["removed"] = True
+    if node.status == NodeStatus.RECOVERING:
+        _outlast_volumes(servers)
     last = node.physical_id or node.data.get(VANISHED)
     if last and schema.borrows(properties):
         servers.purge(last)
@@ -38,6 +43,18 @@ def _label_volumes(servers: Servers) -> None:
         doomed = kept_volumes.attached(server, kept=False)
         kept_volumes.note(servers.node, server, _with_snapshots(servers, doomed))
     kept_volumes.label(servers.node, servers.lookups)
+
+
+def _outlast_volumes(servers: Servers) -> None:
+    """Waits a while for Cinder to delete the server's volumes, whose quota the next may need."""
+    doomed = kept_volumes.attached(servers.memo.get("server") or {}, kept=False)
+    if not doomed or not servers.lookups.has_cinder():
+        return
+    if time.time() < servers.memo.setdefault("volumes_until", time.time() + servers.patience):
+        for volume_id in doomed:
+            volume = servers.lookups.cinder.get(f"/volumes/{volume_id}", "volume")
+            if volume and volume["status"] == "deleting":
+                raise NotYet(servers.interval)
 
 
 def _with_snapshots(servers: Servers, volume_ids: list[str]) -> list[str]:
