@@ -6,6 +6,7 @@ from senlin_lite.engine.requests import request
 from senlin_lite.engine.requests.starting import on_cluster, on_node
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.health import RECREATE
 from senlin_lite.model.records import Caller, Cluster, Json, Node
 from senlin_lite.model.status import Kind
 
@@ -40,7 +41,7 @@ def recover_node(tx: Txn, caller: Caller, *, node_id: str, inputs: Json) -> str:
 
 def _check_operation(tx: Txn, target: Cluster | Node, inputs: Json) -> None:
     """Raises ``BadRequest`` unless the target's profile can be recovered in the way asked for."""
-    if (operation := inputs.get("operation", recovery.RECREATE).upper()) == recovery.RECREATE:
+    if (operation := inputs.get("operation", RECREATE).upper()) == RECREATE:
         return
     if operation not in (profile := tx.profile(target)).recoveries:
         raise BadRequest(f"{tx.profile_type(target)} nodes cannot be recovered by {operation}.")
