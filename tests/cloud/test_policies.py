@@ -17,7 +17,6 @@ from tests.support.deployment import merged, write_config
 from tests.support.health import (
     EVENTS,
     FAST,
-    HYPERVISOR,
     Application,
     await_recovery,
     recoveries,
@@ -110,23 +109,6 @@ def test_a_stopped_server_is_recovered(api, nova, action):
     new = nova.get_server(await_recovery(api, cluster)["physical_id"])
     assert (new.status, new.id != old.id) == ("ACTIVE", action == "RECREATE")
     assert api.state(cluster) == ("ACTIVE", 1, 1)
-
-
-def test_a_server_leaves_a_disabled_host(api, deployment):
-    cluster = api.cluster(1, profile=server_profile(api, availability_zone="AZ-1"))
-    nova = nova_as(deployment, "admin")
-    host = servers(api, nova, cluster)[0].compute_host
-    (service,) = nova.services(binary="nova-compute", host=host)
-    watch(api, cluster, HYPERVISOR)
-
-    nova.disable_service(service)
-    try:
-        node = await_recovery(api, cluster)
-    finally:
-        nova.enable_service(service)
-
-    assert nova.get_server(node["physical_id"]).compute_host != host
-    assert "disabled" in node["data"]["last_ailment"]
 
 
 def test_a_notification_brings_a_check_forward(api, nova, deployment, tmp_path):

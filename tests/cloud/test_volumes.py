@@ -127,10 +127,12 @@ def test_a_server_on_a_volume_is_resized_and_recreated_but_not_rebuilt(api, sdk,
     node = new_node(api, from_volume(api))
     (root,) = ids(storage.on(node))
 
-    new_image = {"node": {"profile_id": from_volume(api, image="new_image")}}
-    for method, path, body in [("POST", "/ops", {"rebuild": {}}), ("PATCH", "", new_image)]:
-        rebuild = action_id(api.call(method, f"nodes/{node['id']}{path}", body))
-        assert "boots from a volume" in api.wait(rebuild, "FAILED")["status_reason"]
+    path, new_image = f"nodes/{node['id']}", from_volume(api, image="new_image")
+    assert (
+        "boots from a volume" in api.call("POST", f"{path}/ops", {"rebuild": {}}, expect=400).text
+    )
+    update = action_id(api.call("PATCH", path, {"node": {"profile_id": new_image}}))
+    assert "boots from a volume" in api.wait(update, "FAILED")["status_reason"]
     assert [each.action for each in sdk.compute.server_actions(node["physical_id"])] == ["create"]
 
     move(api, node, from_volume(api, flavor="new_flavor"))

@@ -108,6 +108,23 @@ def test_a_server_leaves_a_dead_host_but_not_when_all_hosts_seem_dead(api, nova)
     assert moved["OS-EXT-SRV-ATTR:host"] != host
 
 
+def test_a_server_that_is_being_moved_off_its_host_is_left_to_nova(api, nova):
+    cluster, (evacuated, migrating, dead) = servers(api, nova, 3)
+    evacuated.update({"status": "REBUILD", "OS-EXT-STS:task_state": "rebuilding"})
+    migrating.update({"status": "MIGRATING", "OS-EXT-STS:task_state": "migrating"})
+    for server, status in (evacuated, "DOWN"), (migrating, "MAINTENANCE"), (dead, "DOWN"):
+        nova.host_status[server["OS-EXT-SRV-ATTR:host"]] = status
+
+    watch(api, cluster, HYPERVISOR)
+
+    assert await_recovery(api, cluster)["index"] == 3
+    assert [node["physical_id"] for node in api.nodes(cluster)[:2]] == [
+        evacuated["id"],
+        migrating["id"],
+    ]
+    assert (len(recoveries(api, cluster)), len(nova.servers)) == (1, 3)
+
+
 def test_without_a_broker_lifecycle_events_polls_and_says_so(api, deployment):
     cluster = api.cluster(1, profile=stack_profile(api))
     (node,) = api.nodes(cluster)

@@ -7,7 +7,15 @@ import pytest
 
 from tests.standins.http import StandIn, on
 from tests.support.api import error, spec
-from tests.support.cloud import TEMPLATE, move, new_node, on_node, stack_profile, start_node
+from tests.support.cloud import (
+    TEMPLATE,
+    move,
+    new_node,
+    on_node,
+    server_profile,
+    stack_profile,
+    start_node,
+)
 from tests.support.health import recoveries, watch
 from tests.support.waiting import until
 
@@ -34,10 +42,11 @@ def stacks(api, cloud, size, **properties):
     return cluster, [cloud.heat.stacks[node["physical_id"]] for node in api.nodes(cluster)]
 
 
-def replaced(api, cluster, before):
-    """Lets the health policy go round, and gives the positions of the stacks that it replaced."""
+def replaced(api, cluster, before, count):
+    """Lets the health policy recover so many stacks, and gives the positions of all it replaced."""
     policy = watch(api, cluster)
-    for recovery in until(lambda: recoveries(api, cluster)):
+    until(lambda: len(recoveries(api, cluster)) >= count, 60)
+    for recovery in recoveries(api, cluster):
         api.wait(recovery["id"])
     api.run(cluster, "policy_detach", policy_id=policy)
     now = [node["physical_id"] for node in api.nodes(cluster)]
@@ -134,10 +143,28 @@ def test_only_a_stack_with_a_dead_resource_is_recovered(api, cloud, layout):
     for stack, condition in zip(made, dead + alive, strict=True):
         cloud.heat.servers(stack["id"])[1]["condition"] = condition
 
-    assert replaced(api, cluster, made) == [0, 1, 2]
+    assert replaced(api, cluster, made, 3) == [0, 1, 2]
 
     (warning, *_) = api.get("events", oid=cluster, action="CLUSTER_CHECK")
     assert "Heat could not check the stack" in warning["status_reason"]
+
+
+def test_a_stack_stays_if_somebody_has_set_one_of_its_servers_aside(api, cloud):
+    conditions = ["ERROR", "PAUSED", "SHELVED_OFFLOADED", "SHUTOFF"] + ["ACTIVE"] * 4
+    cluster, made = stacks(api, cloud, len(conditions), **FLAT)
+    for stack, condition in zip(made, conditions, strict=True):
+        cloud.heat.servers(stack["id"])[1]["condition"] = condition
+    locked = cloud.nova.servers[new_node(api, server_profile(api))["physical_id"]]
+    locked.update(status="SHUTOFF", locked=True)
+    cloud.heat.servers(made[3]["id"])[1]["physical_resource_id"] = locked["id"]
+
+    try:
+        assert replaced(api, cluster, made, 1) == [0]
+    finally:
+        locked["locked"] = False
+
+    (told,) = (c for c in api.get(f"clusters/{cluster}/conditions") if "SET_ASIDE" in c["type"])
+    assert all(word in told["message"] for word in ("paused", "shelved", "locked"))
 
 
 def test_the_health_policy_leaves_a_status_that_matters_alone(api, cloud):
@@ -151,7 +178,7 @@ def test_the_health_policy_leaves_a_status_that_matters_alone(api, cloud):
     for stack, status in zip(made, statuses, strict=True):
         cloud.heat.set_status(stack, status)
 
-    assert replaced(api, cluster, made) == [0, 1, 2]
+    assert replaced(api, cluster, made, 3) == [0, 1, 2]
 
     after = [stack["stack_status"] for stack in made[len(unusable) :]]
     assert after[: len(kept)] == kept
