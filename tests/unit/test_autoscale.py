@@ -433,6 +433,19 @@ def test_nodes_that_cannot_work_are_no_capacity(s, how, load):
     assert "and 2 of its nodes cannot work" in s.actions("CLUSTER_RESIZE")[0].state.reason
 
 
+@pytest.mark.parametrize(("load", "working"), [(10, 1), (0, 0)])
+def test_a_stopped_node_outlasts_a_shrink(s, load, working):
+    s.create(4)
+    stopped = s.nodes[0]
+    s.ask("node.operate", node_id=stopped.id, operation="stop", params={})
+    autoscale(s)
+
+    hold(s, load, 300)
+
+    assert (s.nodes[0].id, len(serving(s))) == (stopped.id, working)
+    assert (resizes(s), trouble(s)) == ([(60, 1 + working)], "")
+
+
 def test_nor_do_they_fill_the_min_size(s):
     s.create(2, min_size=2)
     autoscale(s)
