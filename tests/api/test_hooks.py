@@ -220,6 +220,39 @@ def test_a_redirect_is_not_followed_and_the_deadline_still_applies(api, sink):
     assert {call.path for call in sink.calls} == {"/hook"}
 
 
+def test_a_refused_message_keeps_its_node_until_the_policy_is_mended(api, sink):
+    dead = sink.hook(timeout=1) | {"params": {"url": f"{sink.url}/dead"}}
+    old, new = (
+        api.policy(version="1.3", max_draining=1, hooks=hooks) for hooks in (dead, sink.hook(1))
+    )
+    cluster, sink.status = api.cluster(2), 503
+    api.attach(cluster, old)
+    parent = api.act(cluster, "scale_in", count=2)
+    until(lambda: len(sink.calls) > 3)
+
+    assert "HOOK_UNDELIVERED" in [c["type"] for c in api.get(f"clusters/{cluster}/conditions")]
+    assert api.hooks(cluster)[0]["seconds_left"] > 3600
+
+    api.run(cluster, "policy_replace", policy_id=old, new_policy_id=new)
+    sink.status = 204
+
+    api.wait(parent)
+    assert len({call.json["node_id"] for call in sink.calls if call.path == "/hook"}) == 2
+
+
+def test_a_node_that_fetches_its_hook_is_told_though_the_message_is_refused(api, sink):
+    sink.status = 503
+    cluster = api.cluster(1, deletion={"version": "1.3", "hooks": sink.hook(timeout=2)})
+    (node,) = api.nodes(cluster)
+    parent = api.act(cluster, "scale_in")
+    until(lambda: api.hooks(cluster)[0]["delivery"]["last_error"])
+
+    (hook,) = api.get(node["lifecycle_url"].removeprefix(api.url), wait=0)
+
+    assert hook["seconds_left"] == pytest.approx(2, abs=0.5)
+    api.wait(parent)
+
+
 def test_waits_survive_a_killed_engine(api, deployment, sink):
     patient = api.cluster(1, deletion={"hooks": sink.hook()})
     hasty = api.cluster(1, deletion={"hooks": sink.hook(timeout=3)})

@@ -68,7 +68,7 @@ def test_abandon_destroys_the_node_and_fails_its_action(api, launching, sink):
 
     assert "ABANDON" in api.wait(parent, "FAILED")["status_reason"]
     assert api.node_ids(cluster) == [good["node_id"]]
-    assert api.state(cluster) == ("ACTIVE", 1, 1)
+    assert api.state(cluster) == ("WARNING", 2, 1)
 
 
 def test_a_single_node_that_never_reports_has_failed(api, launching):
@@ -77,7 +77,7 @@ def test_a_single_node_that_never_reports_has_failed(api, launching):
 
     api.wait(action_id(api.call("POST", "nodes", body)), "FAILED")
 
-    assert api.state(cluster) == ("ACTIVE", 0, 0)
+    assert api.state(cluster) == ("WARNING", 1, 0)
 
 
 def test_a_launch_with_a_timeout_of_0_is_announced_and_does_not_wait(api, launching, sink):
@@ -88,15 +88,19 @@ def test_a_launch_with_a_timeout_of_0_is_announced_and_does_not_wait(api, launch
     assert sink.await_messages(1)[0]["node_id"] == api.node_ids(cluster)[0]
 
 
-def test_a_launching_node_is_elected_first_with_no_termination_hook(api, launching, sink):
+def test_a_launching_node_is_elected_first_and_told_that_it_goes(api, launching, sink):
     cluster = launching(1, {"criteria": "OLDEST_FIRST", "hooks": sink.hook()})
     serving = api.node_ids(cluster)
     growth = api.act(cluster, "scale_out")
     (message,) = sink.await_messages(1)
 
-    assert api.run(cluster, "scale_in")["outputs"]["nodes_removed"] == [message["node_id"]]
+    removal = api.act(cluster, "scale_in")
+    termination = sink.await_messages(2)[1]
+    api.complete(cluster, termination["lifecycle_action_token"])
 
+    assert termination["lifecycle_transition_type"] == "termination"
+    assert api.wait(removal)["outputs"]["nodes_removed"] == [message["node_id"]]
     api.wait(message["lifecycle_action_token"], "CANCELLED")
     api.wait(growth)
     assert (api.node_ids(cluster), api.state(cluster)) == (serving, ("ACTIVE", 1, 1))
-    assert len(sink.calls) == 1
+    assert len(sink.calls) == 2

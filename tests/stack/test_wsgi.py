@@ -18,7 +18,7 @@ def answers(url):
         return False
 
 
-def test_a_second_api_serves_the_same_clusters(api, deployment):
+def test_another_api_serves_the_same_clusters_and_lets_hooks_time_out(api, deployment, sink):
     with reserve_port() as reserved:
         address = f"127.0.0.1:{reserved.getsockname()[1]}"
         command = [
@@ -32,8 +32,12 @@ def test_a_second_api_serves_the_same_clusters(api, deployment):
         with subprocess.Popen(command, env=env) as server:
             try:
                 until(lambda: answers(f"http://{address}"), patience=60)
-                cluster = Api(f"http://{address}", api.token).cluster(2)
+                deployment.processes[0].kill()
+                other = Api(f"http://{address}", api.token)
+                cluster = other.cluster(3, deletion={"hooks": sink.hook(timeout=1)})
+                other.run(cluster, "scale_in")
             finally:
+                deployment.revive()
                 server.kill()
 
     assert api.state(cluster) == ("ACTIVE", 2, 2)

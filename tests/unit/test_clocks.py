@@ -235,6 +235,37 @@ def test_an_effect_whose_time_ran_out_in_an_outage_is_called_again(s):
     assert s.get(Action, growth).status == "SUCCEEDED"
 
 
+@pytest.mark.parametrize(("is_outage", "status"), [(True, "SUCCEEDED"), (False, "FAILED")])
+def test_a_freeze_in_the_middle_of_a_call_is_not_charged_to_it(s, is_outage, status):
+    s.create(0)
+
+    def take_long(method, task=None):
+        if method == "create":
+            if is_outage:
+                s.outage(100)
+            else:
+                s.now += 100
+            s.engine.runner.tick()
+
+    s.world.meet = take_long
+    growth = s.scale(1)
+    s.settle()
+
+    assert s.get(Action, growth).status == status
+
+
+@pytest.mark.parametrize("engine_runs", [False, True])
+def test_an_outage_is_not_charged_to_a_grace_period(s, engine_runs):
+    s.create(2)
+    s.attach("deletion", "1.3", grace_period=30)
+    s.scale(-1)
+    s.run_for(10)
+
+    s.outage(50, engine_runs=engine_runs)
+
+    assert removed_at(s) == [80]
+
+
 # Answers that have arrived.
 
 
