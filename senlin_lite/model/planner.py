@@ -117,8 +117,11 @@ class _Budget:
 
     def __init__(self, staying: list[Member], goal: Goal) -> None:
         phases = Counter(each.phase for each in staying)
-        self._available = phases[Phase.AVAILABLE] - (goal.desired - goal.unavailable)
-        self._serving = phases[Phase.AVAILABLE] + phases[Phase.AILING] - goal.desired
+        # A node that is spared keeps its place though it does not serve, so none can fill that.
+        idle = Counter(each.phase for each in staying if each.spared and each.phase in UNHEALTHY)
+        self._available = phases[Phase.AVAILABLE] + idle.total() - (goal.desired - goal.unavailable)
+        living = phases[Phase.AVAILABLE] + phases[Phase.AILING]
+        self._serving = living + idle[Phase.FAILED] - goal.desired
         self._serving += max(goal.unavailable, goal.ailing_at_once)
         self._turns = goal.most_drains
         weights = sum(goal.spread.values())

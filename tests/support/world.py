@@ -1,10 +1,8 @@
-"""A third party's plugins, whose machines, mailboxes and registry are a ``World`` in memory.
+"""A third party's plugins, whose machines, mailboxes and registry are a ``World`` in memory."""
 
-They import only what the first release offered, so that the model test can run against it too.
-"""
+from dataclasses import dataclass, field, replace
 
-from dataclasses import dataclass, field
-
+from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.errors import ActionFailed, ServiceUnavailable
 from senlin_lite.model.records import new_id
 from senlin_lite.model.spec import Integer, Map, String
@@ -22,6 +20,9 @@ SCALINGS = ("CLUSTER_SCALE_IN", "CLUSTER_SCALE_OUT", "CLUSTER_RESIZE")
 class Machine:
     node: str
     alive: bool = True
+    off: bool = False
+    set_aside: str = ""
+    host: str = "up"  # or "down", or "disabled"
 
 
 @dataclass
@@ -36,6 +37,7 @@ class World:
     removed: list = field(default_factory=list)  # (time, node, whether its machine was alive)
     disrupted: list = field(default_factory=list)  # (time, node) of a live machine's restart
     refusals: dict = field(default_factory=dict)  # why no machine of a release can be made
+    withdrawn: set = field(default_factory=set)  # the releases that are known not to be had
     attempts: list = field(default_factory=list)  # (release, zone) of each creation
 
     def meet(self, method, task=None):
@@ -54,6 +56,9 @@ class World:
 
     def kill(self, node):
         self.machines[node.physical_id].alive = False
+
+    def machine(self, node):
+        return self.machines[node.physical_id]
 
     def is_alive(self, node):
         return node.physical_id in self.machines and self.machines[node.physical_id].alive
@@ -108,6 +113,23 @@ class Box(ProfileType):
         self.catalog.world.meet("check")
         return None if self.catalog.world.is_alive(task.node) else "It is dead."
 
+    def inspect(self, task, reported):
+        machine = self.catalog.world.machines.get(task.node.physical_id)
+        if ailment := self.check(task):
+            return Finding(Life.DEAD, ailment)
+        life, reason = (Life.OFF, "It is off.") if machine.off else (Life.ALIVE, "")
+        return Finding(life, reason, machine.set_aside)
+
+    def check_host(self, task):
+        host = self.catalog.world.machines[task.node.physical_id].host
+        if host == "down":
+            return "Its host is down."
+        return replace(self.inspect(task, False), retiring=host == "disabled")
+
+    def check_recreatable(self, task):
+        if self.properties["release"] in self.catalog.world.withdrawn:
+            raise ActionFailed("That release is withdrawn.")
+
     def update(self, task, profile):
         return self.catalog.world.disrupt("update", task)
 
@@ -120,7 +142,10 @@ class Box(ProfileType):
         return later
 
     def operate(self, task, operation, params):
-        return self.catalog.world.disrupt("operate", task)
+        world = self.catalog.world
+        if not (later := world.disrupt("operate", task)) and world.is_alive(task.node):
+            world.machines[task.node.physical_id].off = operation == "stop"
+        return later
 
     def migrate(self, task):
         return self.catalog.world.meet("migrate", task)

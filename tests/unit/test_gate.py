@@ -1,0 +1,495 @@
+"""Nothing that runs is destroyed on a guess: the gate, on a clock that the test holds."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import senlin_lite
+from senlin_lite.engine import machine
+from senlin_lite.engine.steps import effect
+from senlin_lite.model.errors import BadRequest, ResourceIsLocked
+from senlin_lite.model.records import Action
+from tests.support.health import HYPERVISOR, STATUS, Application, health
+from tests.support.scene import CALLER
+from tests.support.world import mail
+
+DOWN = (503, b"")
+
+
+@pytest.fixture
+def page():
+    with Application() as application:
+        yield application
+
+
+def drains(s, version="1.3", hooks=None, **terms):
+    hooks = hooks or mail(timeout=900)
+    s.attach("deletion", version, criteria="OLDEST_FIRST", hooks=hooks, **terms)
+
+
+def watch(s, *modes, **properties):
+    s.attach("health", "1.1", **health(*modes, **{"interval": 60} | properties))
+
+
+def protect(s, node):
+    s.ask("node.update", node_id=node.id, fields={"protected": True})
+
+
+def operate(s, node, operation):
+    action = s.ask("node.operate", node_id=node.id, operation=operation, params={})
+    s.settle()
+    return s.get(Action, action)
+
+
+# No way round it.
+
+
+@pytest.mark.parametrize("method", ["delete", "recover", "reboot", "stop", "update"])
+def test_no_worker_gets_a_destructive_call_that_has_not_passed_it(s, method):
+    s.create(1)
+    call = {
+        "delete": effect("delete"),
+        "recover": effect("recover", operation="REBOOT", params={}),
+        "update": effect("update", profile_id=s.store("profile", "box", release=2)),
+    }.get(method) or effect("operate", operation=method, params={})
+
+    def start(tx):
+        return machine.start(tx, CALLER, "NODE_UPDATE", tx.lock_node(s.nodes[0].id), [call]).id
+
+    action = s.engine.transact(start)
+    s.settle()
+
+    assert "has not passed the gate" in s.get(Action, action).status_reason
+    assert (s.world.removed, s.world.disrupted) == ([], [])
+
+
+def test_only_the_gate_clears_an_action_and_only_effects_call_a_profile():
+    root, clearing, calling = Path(senlin_lite.__file__).parent, set(), set()
+    for path in root.rglob("*.py"):
+        name = str(path.relative_to(root))
+        for each in ast.walk(ast.parse(path.read_text())):
+            if not isinstance(each, ast.Attribute):
+                continue
+            if each.attr in ("cleared", "looked") and isinstance(each.ctx, ast.Store):
+                clearing.add(name)
+            on_profile = re.search(r"profile(\b|s\.of)", ast.unparse(each.value))
+            if on_profile and each.attr in ("delete", "recover", "operate", "update"):
+                calling.add(name)
+
+    assert (clearing, calling) == ({"engine/gate.py"}, set())
+
+
+# Look first.
+
+
+@pytest.mark.parametrize("method", ["operate", "update"])
+def test_a_request_that_fails_costs_no_node(s, method):
+    s.create(2)
+    s.attach("capacity")
+    before, s.world.troubles[method] = s.nodes, "fails"
+
+    if method == "operate":
+        action = s.ask(
+            "cluster.operate", cluster_id=s.id, operation="reboot", params={}, filters={}
+        )
+    else:
+        action = s.update({"profile_id": s.store("profile", "box", release=2)})
+    s.run_for(200)
+
+    assert s.get(Action, action).status == "FAILED"
+    assert [(n.id, n.status) for n in s.nodes] == [(n.id, "ACTIVE") for n in before]
+    assert (s.world.removed, len(s.world.attempts)) == ([], 2)
+
+
+def test_a_node_whose_state_is_unknown_is_kept(s):
+    s.create(2)
+    s.world.kill(node := s.nodes[0])
+    s.ask("node.check", node_id=node.id, inputs={})
+    s.settle()
+    s.world.troubles["check"] = "fails"
+
+    s.attach("capacity")
+    s.run_for(300)
+    assert s.world.removed == []
+
+    s.world.troubles.clear()
+    s.run_for(100)
+    assert [each[1] for each in s.world.removed] == [node.id] and len(s.nodes) == 2
+
+
+def test_a_rollout_keeps_a_node_that_was_dead_and_runs_again(s):
+    s.create(2)
+    s.world.kill(node := s.nodes[0])
+    s.ask("node.check", node_id=node.id, inputs={})
+    s.settle()
+    s.world.machine(node).alive, s.world.refusals[2] = True, "It cannot be made."
+
+    s.roll_out(2)
+    s.run_for(100)
+
+    assert node.id in [each.id for each in s.nodes if each.status == "ACTIVE"]
+    assert not any(alive for _, _, alive in s.world.removed)
+
+
+def test_a_node_that_died_in_its_drain_is_not_taken_back_as_capacity(s):
+    s.create(2)
+    drains(s, reclaim=True)
+    s.scale(-1)
+    s.settle()
+    s.world.kill(dead := s.nodes[0])
+
+    growth = s.scale(1)
+    s.settle()
+
+    assert dead.id not in [node.id for node in s.nodes]
+    assert [s.world.is_alive(node) for node in s.nodes] == [True, True]
+    done = s.get(Action, growth)
+    assert (done.status, done.outputs["nodes_reclaimed"], s.cluster.desired_capacity) == (
+        "SUCCEEDED",
+        [],
+        2,
+    )
+
+
+# A living node is asked.
+
+
+@pytest.mark.parametrize(("version", "told"), [("1.1", "termination"), ("1.3", "maintenance")])
+def test_a_node_whose_page_fails_is_asked_and_has_two_minutes(s, page, version, told):
+    s.create(2)
+    drains(s, version)
+    page.replies[(node := s.nodes[0]).name] = DOWN
+    watch(s, page.mode())
+
+    s.run_for(115)
+    assert (s.world.told(node.id), s.world.removed) == ([told], [])
+    del page.replies[node.name]
+    s.run_for(10)
+
+    assert [each[1] for each in s.world.removed] == [node.id]
+
+
+def test_heartbeats_give_an_ailing_node_its_whole_time(s, page):
+    s.create(2)
+    drains(s)
+    page.replies[s.nodes[0].name] = DOWN
+    watch(s, page.mode())
+
+    s.run_for(60)
+    s.ask("hook.heartbeat", cluster_id=s.id, token=s.waiting[0].id, timeout=None)
+    s.run_for(800)
+
+    assert s.world.removed == []
+
+
+@pytest.mark.parametrize("how", ["refused", "elected"])
+def test_a_node_that_has_started_is_told_though_it_never_launched(s, how):
+    s.create(0)
+    drains(s)
+    s.attach("launch", hooks=mail(timeout=900))
+    growth = s.scale(1)
+    s.settle()
+    (node,) = s.nodes
+
+    s.answer(s.waiting[0], "ABANDON") if how == "refused" else s.scale(-1)
+    s.run_for(10)
+    assert (s.world.told(node.id), s.world.removed) == (["launch", "termination"], [])
+    s.answer(s.waiting[0], "ABANDON")  # it cannot stay
+    s.settle()
+
+    assert (s.nodes, s.cluster.desired_capacity) == ([], int(how == "refused"))
+    assert how == "elected" or s.get(Action, growth).status == "FAILED"
+
+
+@pytest.mark.parametrize(("operation", "told"), [("RECREATE", ["termination"]), ("REBOOT", [])])
+def test_older_policies_announce_what_erases_a_node(s, operation, told):
+    s.create(1)
+    drains(s, "1.2")
+
+    s.ask("node.recover", node_id=s.nodes[0].id, inputs={"operation": operation})
+    s.run_for(10)
+
+    assert (s.world.told(s.nodes[0].id), s.world.removed, len(s.waiting)) == (told, [], len(told))
+
+
+def test_a_recreation_that_is_refused_is_called_off(s):
+    s.create(1)
+    drains(s, "1.2")
+    s.ask("node.recover", node_id=s.nodes[0].id, inputs={})
+    s.settle()
+
+    s.answer(s.waiting[0], "ABANDON")
+    s.settle()
+
+    assert s.world.told(s.nodes[0].id) == ["termination", "termination_cancelled"]
+    assert (s.world.removed, s.nodes[0].lifecycle_state) == ([], "IN_SERVICE")
+
+
+def test_deleting_a_cluster_drains_it_and_cuts_no_wait_short(s):
+    s.create(3)
+    drains(s)
+    s.attach("capacity")
+    s.scale(-1)
+    s.settle()
+
+    deletion = s.ask("cluster.delete", cluster_id=s.id, force=False)
+    s.run_for(800)
+    assert (len(s.waiting), s.world.removed, len(s.nodes)) == (3, [], 3)
+    with pytest.raises(ResourceIsLocked, match="being deleted"):
+        s.scale(1)
+    s.run_for(110)
+
+    assert (s.cluster, s.world.machines, s.get(Action, deletion).status) == (None, {}, "SUCCEEDED")
+
+
+def test_a_node_that_asks_to_stay_keeps_its_cluster_until_that_is_forced(s):
+    s.create(2)
+    drains(s)
+    deletion = s.ask("cluster.delete", cluster_id=s.id, force=False)
+    s.settle()
+
+    for hook, result in zip(s.waiting, ["ABANDON", "CONTINUE"], strict=True):
+        s.answer(hook, result)
+    s.run_for(5)
+    assert (s.get(Action, deletion).status, len(s.nodes)) == ("FAILED", 1)
+    assert s.attached("deletion")
+
+    s.ask("cluster.delete", cluster_id=s.id, force=False)
+    s.settle()
+    s.ask("cluster.delete", cluster_id=s.id, force=True)
+    s.run_for(1)
+    assert (s.cluster, s.world.machines) == (None, {})
+
+
+def test_under_senlins_policy_a_clusters_deletion_fires_no_hook(s):
+    s.create(2)
+    drains(s, "1.1")
+
+    s.ask("cluster.delete", cluster_id=s.id, force=False)
+    s.run_for(1)
+
+    assert (s.cluster, s.world.inbox) == (None, [])
+
+
+def test_a_shrink_that_nobody_answers_is_no_success(s):
+    s.create(2)
+    drains(s, hooks=mail(timeout=10, default_result="ABANDON"))
+
+    shrink = s.scale(-1)
+    s.run_for(20)
+
+    assert (s.get(Action, shrink).status, len(s.nodes), s.cluster.desired_capacity) == (
+        "FAILED",
+        2,
+        2,
+    )
+
+
+# What somebody has set aside stays.
+
+
+@pytest.mark.parametrize("how", ["protected", "stopped", "locked", "shelved"])
+def test_no_policy_touches_a_node_that_is_set_aside(s, page, how):
+    s.create(4)
+    node = s.nodes[0]
+    if how == "protected":
+        protect(s, node)
+    elif how == "stopped":
+        operate(s, node, "stop")
+    else:
+        s.world.machine(node).off, s.world.machine(node).set_aside = True, how
+    page.replies[node.name], touched = DOWN, len(s.world.disrupted)
+
+    watch(s, STATUS, page.mode())
+    s.attach("capacity", max_node_age=100)
+    s.run_for(150)
+
+    assert s.nodes[0].physical_id == node.physical_id and len(s.world.disrupted) == touched
+    assert not s.actions("NODE_RECOVER") and s.cluster.desired_capacity == len(s.nodes) == 4
+    assert (s.cluster.status == "ACTIVE") == (how == "protected")
+
+
+def test_a_lock_that_nobody_has_seen_is_found_at_the_gate(s):
+    s.create(1)
+    s.world.machine(node := s.nodes[0]).set_aside = "locked"
+
+    s.attach("capacity", max_node_age=100)
+    s.run_for(150)
+
+    assert [each.id for each in s.nodes] == [node.id]
+
+
+def test_protection_that_comes_during_the_hook_holds(s, page):
+    s.create(2)
+    drains(s)
+    page.replies[(node := s.nodes[0]).name] = DOWN
+    watch(s, page.mode())
+    s.run_for(10)
+
+    protect(s, node)
+    s.run_for(200)
+
+    assert (s.world.removed, s.nodes[0].lifecycle_state) == ([], "IN_SERVICE")
+
+
+def test_a_protected_node_that_is_dead_is_recovered(s):
+    s.create(2)
+    protect(s, s.nodes[0])
+    s.world.kill(s.nodes[0])
+
+    watch(s)
+    s.run_for(10)
+
+    assert all(map(s.world.is_alive, s.nodes))
+
+
+def test_nodes_that_are_found_off_are_started_though_they_are_all(s):
+    s.create(4)
+    before = [node.physical_id for node in s.nodes]
+    for each in s.world.machines.values():
+        each.off = True
+
+    s.watch_health()
+    s.run_for(1)
+
+    assert [node.physical_id for node in s.nodes] == before
+    assert not any(each.off for each in s.world.machines.values())
+
+
+def test_a_shrink_takes_a_stopped_node_before_a_running_one(s):
+    s.create(2)
+    s.attach("deletion", "1.1", criteria="OLDEST_FIRST")
+    running, stopped = s.nodes
+    operate(s, stopped, "stop")
+
+    s.scale(-1)
+    s.settle()
+
+    assert [node.id for node in s.nodes] == [running.id]
+
+
+# The replacement comes first.
+
+
+def test_the_nodes_of_a_disabled_host_are_replaced_and_asked(s):
+    s.create(2)
+    drains(s)
+    old = s.nodes
+    for each in s.world.machines.values():
+        each.host = "disabled"
+    s.world.refusals[1] = "No valid host was found."
+
+    watch(s, HYPERVISOR)
+    s.run_for(100)
+    assert (s.world.inbox, s.world.removed) == ([], [])
+    s.world.refusals.clear()
+    for gone, node in enumerate(old):
+        s.run_for(200)
+        assert (len(s.nodes), len(s.waiting), len(s.world.removed)) == (3, 1, gone)
+        assert s.waiting[0].target in (node.id, old[1].id)
+        s.answer(s.waiting[0], "CONTINUE")
+    s.run_for(10)
+
+    assert [each.host for each in s.world.machines.values()] == ["up", "up"]
+    assert (s.cluster.desired_capacity, s.cluster.repair_id) == (2, None)
+
+
+def test_a_request_ends_when_its_host_is_enabled_again(s):
+    s.create(1)
+    s.world.machine(node := s.nodes[0]).host = "disabled"
+    s.world.refusals[1] = "No valid host was found."
+    watch(s, HYPERVISOR)
+    s.run_for(10)
+
+    s.world.machine(node).host = "up"
+    s.run_for(55)
+    s.world.refusals.clear()
+    s.run_for(100)
+
+    assert ([each.id for each in s.nodes], s.cluster.repair_id) == ([node.id], None)
+
+
+def test_a_node_on_a_host_that_is_down_is_recovered_unasked(s):
+    s.create(2)
+    drains(s)
+    s.world.machine(node := s.nodes[0]).host = "down"
+
+    watch(s, HYPERVISOR)
+    s.run_for(10)
+
+    assert s.nodes[0].physical_id != node.physical_id and s.world.inbox == []
+
+
+def test_no_node_goes_for_a_version_that_is_sure_not_to_come_up(s):
+    s.create(4)
+    s.world.withdrawn.add(2)
+
+    rollout = s.roll_out(2, max_surge=0, max_unavailable=1)
+    s.run_for(100)
+
+    assert (s.get(Action, rollout).status, s.world.removed) == ("FAILED", [])
+
+
+def test_after_a_recreation_has_failed_no_other_living_node_goes(s, page):
+    s.create(8)
+    first, second = s.nodes[:2]
+    page.replies = {first.name: DOWN, second.name: DOWN}
+    s.attach("deletion", "1.3", max_draining=1)
+    s.world.refusals[1] = "It cannot be made."
+
+    watch(s, page.mode())
+    s.run_for(130)
+
+    assert len(s.world.removed) == 1
+    assert any("from nodes that still run" in each for each in s.warnings())
+
+
+# Size.
+
+
+def test_a_replacement_that_nobody_answers_never_raises_the_size(s):
+    s.create(2)
+    drains(s, hooks=mail(timeout=5, default_result="ABANDON"))
+    s.attach("capacity", max_node_age=10, backoff=1, max_backoff=5)
+    sizes = set()
+
+    s.run_for(150, lambda: sizes.add((s.cluster.desired_capacity, len(s.nodes))))
+
+    assert sizes == {(2, 2), (2, 3)}
+
+
+def test_a_rollout_that_is_cancelled_beside_maintenance_leaves_no_surplus(s):
+    s.create(2)
+    drains(s)
+    operate(s, s.nodes[0], "reboot")
+    rollout = s.roll_out(2)
+
+    s.cancel(rollout)
+    for _ in range(3):
+        s.run_for(5)
+        for hook in s.waiting:
+            if hook.hook["transition"] == "termination":
+                s.answer(hook, "CONTINUE")
+    s.run_for(5)
+
+    assert (len(s.nodes), s.cluster.desired_capacity, s.get(Action, rollout).status) == (
+        2,
+        2,
+        "CANCELLED",
+    )
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_replacing_by_age_cannot_orphan(s, order):
+    s.create(1)
+    pair = [
+        ("capacity", "1.0", {"max_node_age": 60}),
+        ("deletion", "1.1", {"destroy_after_deletion": False}),
+    ]
+    (kind, version, properties), (other, its_version, its_properties) = pair[::order]
+    s.attach(kind, version, **properties)
+
+    with pytest.raises(BadRequest, match="max_node_age"):
+        s.attach(other, its_version, **its_properties)
