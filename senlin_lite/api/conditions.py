@@ -92,8 +92,9 @@ def _hooks(request: Request, cluster: Cluster) -> Conditions:
         cause = lost.error or "Their target is slow, or has asked for a pause."
         yield Condition(
             "HOOK_UNDELIVERED",
-            f"Waiting hooks whose message has not arrived: {lost.hooks}. {cause} Their deadlines "
-            "still apply: mend the target, or cancel the action.",
+            f"Waiting hooks whose message has not arrived: {lost.hooks}. {cause} Under deletion "
+            "1.0 and 1.1 their nodes go at the timeout, and otherwise they wait until max_timeout. "
+            "Mend the target, replace the policy, or cancel the action.",
             lost.since,
             lost.next_attempt_at,
         )

@@ -72,7 +72,7 @@ def decide(tx: Txn, action: Action, *, waits: list[Step], if_off: bool = True) -
         return None
     if not waits or (finding.life == Life.OFF and not if_off):
         return None
-    ailing = state.ailing or (finding.life == Life.OFF and not aside)
+    ailing = state.ailing or finding.ails or (finding.life == Life.OFF and not aside)
     waits = list(waits)  # the victims of one removal share it
     for at, each in enumerate(waits):
         if each["name"] == hooks.wait.name:
@@ -85,7 +85,7 @@ def decide(tx: Txn, action: Action, *, waits: list[Step], if_off: bool = True) -
 
 
 def _turns_away(tx: Txn, action: Action, finding: Finding, aside: str) -> bool:
-    revives = action.state.suspected and finding.life == Life.ALIVE
+    revives = action.state.suspected and finding.life == Life.ALIVE and not finding.ails
     if finding.life == Life.UNKNOWN:
         reason = f"The node is left alone, since its state is unknown. {finding.reason}"
         machine.fail(tx, action, reason.strip())

@@ -150,6 +150,7 @@ class ActionState:
     max_draining = Key(0)
     # Its hook is still to come or to end, so a growth can take it back.
     awaits_hook = Key(False)
+    out_for_good = Key(False)  # its node is released if it stays, as it cannot serve again
     stays = Key(False, "kept")
     destroying = Key(False)
     # Set if its lease began the drain: the hook ends by then, and no answer keeps the node.

@@ -23,6 +23,11 @@ class Finding:
     set_aside: str = ""  # what somebody has done to it, in a word such as "locked" or "shelved"
     retiring: bool = False  # it runs, but its host has been disabled
 
+    @property
+    def ails(self) -> bool:
+        """Tells whether it runs, but something is wrong with it, such as a part that has died."""
+        return self.life == Life.ALIVE and bool(self.reason) and not self.retiring
+
     @classmethod
     def of(cls, outcome: Any) -> "Finding":
         """Reads a look's outcome: a finding, its stored form, why the node is dead, or None."""

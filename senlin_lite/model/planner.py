@@ -51,6 +51,7 @@ class Plan:
     drain: list[str]
     done: bool  # nothing is left to do, or to wait for
     wake_at: float | None  # when a node may be asked again
+    partial: bool = False  # more could begin at once than this has
 
 
 UNHEALTHY = (Phase.AILING, Phase.FAILED)

@@ -123,6 +123,6 @@ def _reason(node: Node, finding: Finding) -> Reason | None:
     if finding.life != Life.ALIVE:
         return Reason.ILLNESS
     rejected = node.replacement and node.replacement["reason"] == Reason.REJECTED
-    if rejected or node.recoveries or node.status == NodeStatus.WARNING:
+    if rejected or finding.ails or node.recoveries or node.status == NodeStatus.WARNING:
         return Reason.REJECTED
     return None

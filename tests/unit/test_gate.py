@@ -493,3 +493,45 @@ def test_replacing_by_age_cannot_orphan(s, order):
 
     with pytest.raises(BadRequest, match="max_node_age"):
         s.attach(other, its_version, **its_properties)
+
+
+def test_a_released_node_that_the_gate_keeps_does_not_serve_again(s):
+    s.create(2)
+    s.attach("capacity")
+    s.world.troubles["delete"] = "fails"
+    s.scale(-1)
+    s.run_for(1)
+
+    for each in s.world.machines.values():
+        each.set_aside = "locked"
+    s.run_for(130)
+
+    assert [node.released for node in s.nodes].count(True) == 1
+
+
+def test_a_recreation_that_has_become_impossible_during_the_hook_keeps_the_node(s):
+    s.create(1)
+    drains(s)
+    recovery = s.ask("node.recover", node_id=s.nodes[0].id, inputs={})
+    s.settle()
+
+    s.world.withdrawn.add(1)
+    s.answer(s.waiting[0], "CONTINUE")
+    s.settle()
+
+    assert (s.get(Action, recovery).status, s.world.removed) == ("FAILED", [])
+    assert (s.nodes[0].status, s.nodes[0].lifecycle_state) == ("ACTIVE", "IN_SERVICE")
+
+
+def test_a_repair_that_backs_off_rests_however_many_nodes_are_missing(s):
+    s.create(1)
+    s.use_batches_of(1)
+    s.attach("capacity")
+    s.world.troubles["create"] = "fails"
+    s.scale(3)
+    s.run_for(5)
+
+    s.world.troubles.clear()
+    s.run_for(60)
+
+    assert [node.status for node in s.nodes] == ["ACTIVE"] * 4

@@ -130,12 +130,11 @@ def start(tx: Txn, action: Action, *, hooked: bool) -> list[Step]:
 def stay(tx: Txn, action: Action) -> None:
     """Puts the node back into service, tells it so, and gives back its capacity."""
     node = tx.node(action)
-    unlaunched = action.state.ailing and not node.created_at  # its launch has been given up
-    node.move_to(Lifecycle.RELEASED if unlaunched else Lifecycle.IN_SERVICE)
+    node.move_to(Lifecycle.RELEASED if action.state.out_for_good else Lifecycle.IN_SERVICE)
     action.state.stays = True
     if earlier := next(machine.predecessors(tx, action), None):
         node.action_id = earlier.id
-        if earlier.state.out_of_service and not unlaunched:
+        if earlier.state.out_of_service and not action.state.out_for_good:
             node.move_to(Lifecycle.MAINTENANCE)
         del action.state.predecessor
     if action.cluster_id:

@@ -4,6 +4,8 @@ The node keeps its place in the cluster. If it is elected before the work has be
 cancelled, since a node can wait on only one hook.
 """
 
+from collections.abc import Sequence
+
 from senlin_lite.db import clusters
 from senlin_lite.engine import budget, gate, journal, machine, policy_checks
 from senlin_lite.engine.actions import children, drain, drain_queue, hooks, policy_steps, probation
@@ -28,15 +30,17 @@ def around(
     ending: list[Step],
     *,
     erases: bool = False,
+    first: Sequence[Step] = (),
 ) -> list[Step]:
     """Gives the steps of disruptive work: the node's turn, its hook, the gate, and its return.
 
-    The node is told that it is over before ``ending``. If the work leaves it halted, the
+    The steps ``first`` may refuse the work, so they are taken before the waits and again after
+    them. The node is told that it is over before ``ending``. If the work leaves it halted, the
     policies send it nothing until it is started again.
     """
     node = tx.node(action)
     if not node.cluster_id or not availability.may_run(node):
-        return [*gate.approach(action, node, []), _go_ahead(), *work, *ending]
+        return [*first, *gate.approach(action, node, []), _go_ahead(), *work, *ending]
     action.state.maintenance = "waiting"
     limit = budget.for_restarts(tx, action.state.recoveries_at_once)
     waits = [_wait_for_turn(limit=limit), _start(), *_ask(tx, action, reason, erases)]
@@ -45,7 +49,7 @@ def around(
         [probation.await_ready()] if availability.serves(node) and not action.state.unasked else []
     )
     machine.add_cleanups(action, _tell_end(), _serve_again(), _vacate())
-    before = gate.approach(action, node, waits, if_off=erases)
+    before = [*first, *gate.approach(action, node, [*waits, *first], if_off=erases)]
     return [*before, _go_ahead(), *work, _tell_end(), *ending, *ready, _serve_again(), _vacate()]
 
 

@@ -137,7 +137,7 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
     ending = [node_steps.active(reason="Recovered."), policy_steps.tell(event="node_joined")]
     reason = f"The node is to be recovered by {operation}."
     erases = tx.profile(node).operation_erases(operation)
-    return [*first, *maintenance.around(tx, action, reason, work, ending, erases=erases)]
+    return maintenance.around(tx, action, reason, work, ending, erases=erases, first=first)
 
 
 @step("node.forget_resource")

@@ -180,6 +180,8 @@ def _spawn(
         state.lease_end = manner.deadline
     if manner.former_min_size:
         state.former_min_size = manner.former_min_size
+    if node.released or (waits and not node.created_at):
+        state.out_for_good = True
     if waits:
         state.notice, state.awaits_hook = terms.notice, hooked
         if not node.created_at or (
@@ -189,6 +191,7 @@ def _spawn(
         reservations.report_node(tx, node)
     if manner.successor and availability.may_run(node) and not availability.is_dead(node):
         child.plan += drain.ensure_successor(tx, child, manner.successor)
+        waits = waits and [*waits, *child.plan]  # again, since the waits may be long
     child.plan += gate.approach(child, node, waits)
     child.plan += [manner.hold] if manner.hold else []
     unlock = {"unlock": True} if node.id in manner.unlock else {}

@@ -144,6 +144,8 @@ def _advance(tx: Txn, action: Action) -> Next:
             f"No node is made until {iso(launching['not_before'])}. {launching['last_failure']}"
         )
     retry = launching["not_before"] if backs_off else None
+    if plan.partial and (creates or plan.drain):
+        retry = tx.now
     return replacing.wait(
         tx, action, len(nodes), plan.wake_at, retry, _next_renewal(tx, terms, nodes)
     )

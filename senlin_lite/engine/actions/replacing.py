@@ -144,7 +144,7 @@ def plan(tx: Txn, members: list[Member], goal: Goal) -> Plan:
     whole, batch = planner.plan(members, goal, tx.now), tx.context.batch
     if max(whole.create, len(whole.drain)) <= batch:
         return whole
-    return Plan(min(whole.create, batch), whole.drain[:batch], done=False, wake_at=tx.now)
+    return Plan(min(whole.create, batch), whole.drain[:batch], False, whole.wake_at, partial=True)
 
 
 def survey_first(tx: Txn, action: Action) -> list[Step]:

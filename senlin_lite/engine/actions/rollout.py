@@ -126,7 +126,7 @@ def advance(tx: Txn, action: Action) -> Next:
     run_clock(progress, tx.now, tx.outages, counting=counting)
     left = terms.progress_timeout - progress["stalled"]
     timeout = machine.after_uptime(tx, left) if counting else None
-    retry = tx.now + REFUSED_SECONDS if refused else None
+    retry = tx.now + REFUSED_SECONDS if refused else tx.now if plan.partial else None
     return replacing.wait(tx, action, len(nodes), plan.wake_at, timeout, retry)
 
 

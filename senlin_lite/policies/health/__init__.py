@@ -109,6 +109,8 @@ class Health(PolicyType):
     def check_profile(self, type_name: str, profile: ProfileType) -> None:
         if (operation := self.recovery["operation"]) not in (RECREATE, *profile.recoveries):
             raise ActionFailed(f"{type_name} nodes cannot be recovered by {operation}.")
+        if operation != RECREATE:
+            profile.check_operation(operation, self.recovery["operation_params"])
         if Mode.HYPERVISOR_STATUS_POLLING in self._modes and not profile.implements("check_host"):
             raise ActionFailed(f"{type_name} nodes have no hypervisor: use NODE_STATUS_POLLING.")
         if self.listens and not profile.needs_cloud:

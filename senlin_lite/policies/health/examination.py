@@ -62,7 +62,7 @@ def _run(
     exam.seen = found | {
         k: v for k, v in exam.seen.items() if k in exam.by_host or v.retiring or k not in found
     }
-    return {key: each for key, each in found.items() if each.life != Life.ALIVE}
+    return {key: each for key, each in found.items() if each.life != Life.ALIVE or each.ails}
 
 
 def _should_answer(node: Node) -> bool:
