@@ -5,6 +5,7 @@ import json
 import os
 import pwd
 import shutil
+import signal
 import stat
 import sys
 import time
@@ -14,6 +15,7 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
+from senlin_lite.client.agent import bundle
 from tests.support.agent import UNTIL_RELEASED, Agent
 from tests.support.api import WAITING_ON_HOOK, Api, action_id, unique
 from tests.support.cli import clean_environment, write_clouds
@@ -75,6 +77,7 @@ def test_heartbeats_keep_the_node_until_the_command_is_done(api, start):
     until(lambda: not agent.running)
     assert (agent.stop(), agent.journal) == (0, ["drain"])
     assert "The node is gone" in agent.log.read_text()
+    assert [*agent.directory.glob(".senlin-lite-agent-*/*")] == []
 
 
 def test_a_busy_node_declines_and_another_goes(api, start, tmp_path):
@@ -109,7 +112,7 @@ def test_a_command_that_fails(api, start, on_error, default, ending, journal):
     url = node["lifecycle_url"]
     agent = start("--on-error", on_error, drain=fails_once, SENLIN_LIFECYCLE_URL=url)
 
-    api.run(cluster, "scale_in")
+    api.run(cluster, "scale_in", ends="FAILED" if on_error == "wait" else "SUCCEEDED")
 
     agent.await_journal(*journal)
     callback = urlsplit((agent.directory / "url").read_text().strip()).path
@@ -228,11 +231,8 @@ def test_a_restarted_agent_resumes_without_a_state_file(
     agent.stop()
     agent.start().await_log("Listening", 3)
     agent.release()
-    api.wait(api.delete(f"nodes/{node['id']}", force=True))
-    agent.await_log("The node is gone")
-    until(lambda: not agent.running)
-    assert agent.journal.count("cancel") == 1
-    assert [*temporary.glob("*/*")] == []
+    api.act(cluster, "scale_in")
+    agent.await_journal("drain", "cancel", "drain")
 
 
 def test_a_node_tells_of_its_last_hook_only_to_its_own_url(api):
@@ -316,6 +316,19 @@ def test_what_a_finished_command_has_started_outlives_the_agent(api, start):
     psutil.Process(int((agent.directory / "pid").read_text())).kill()
 
 
+def test_a_signal_ends_the_agent_whichever_thread_gets_it(api, start):
+    cluster, node = scene(api)
+    agent = start(drain=UNTIL_RELEASED, SENLIN_LIFECYCLE_URL=node["lifecycle_url"])
+    api.act(cluster, "scale_in")
+    agent.await_journal("drain")
+
+    # Linux offers a signal first to the thread whose id it is sent to.
+    os.kill(psutil.Process(agent.pid).threads()[-1].id, signal.SIGTERM)
+
+    until(lambda: not agent.running, 15)
+    assert agent.stop() == 0
+
+
 def test_a_command_gets_what_a_login_sets(api, start):
     cluster, node = scene(api)
     unset = {"HOME": "", "USER": "", "LOGNAME": "", "SHELL": "/given"}
@@ -339,6 +352,48 @@ def test_a_launch_command_that_fails_has_failed_the_launch(api, start):
 
     api.wait(growth, "FAILED")
     assert not api.exists(f"nodes/{hook['node_id']}")
+
+
+@pytest.fixture(params=["present", "from before signatures"])
+def program(request, tmp_path):
+    """The agent of today, and one that servers have installed earlier."""
+    if request.param == "present":
+        return None
+    (tmp_path / "agent.pyz").write_bytes(bundle.unsigned())
+    return [sys.executable, "-I", "-S", tmp_path / "agent.pyz"]
+
+
+def test_a_node_whose_launch_is_refused_is_drained(api, start, program):
+    cluster = api.cluster(deletion={"version": "1.3", "hooks": SILENT})
+    api.attach(cluster, api.policy("launch", "1.0", hooks=SILENT))
+    growth = api.act(cluster, "scale_out")
+    api.hooks(cluster, wait=30)
+    options = "--on-error=abandon", "--lifecycle-url", api.nodes(cluster)[0]["lifecycle_url"]
+
+    agent = start(*options, launch="exit 1", program=program)
+
+    api.wait(growth, "FAILED")
+    agent.await_log("The node is gone")
+    assert agent.journal == ["launch", "drain"]
+
+
+@pytest.mark.standalone
+def test_a_drain_goes_on_when_its_deadline_passes_in_an_outage(api, deployment, start, program):
+    cluster, node = scene(api, hooks=SILENT | {"timeout": 4})
+    agent = start(drain=UNTIL_RELEASED, program=program, SENLIN_LIFECYCLE_URL=node["lifecycle_url"])
+    removal = api.act(cluster, "scale_in")
+    agent.await_journal("drain")
+
+    deployment.engine.kill()
+    time.sleep(6)
+    deployment.revive()
+
+    (first,) = api.hooks(cluster)
+    until(lambda: api.hooks(cluster)[0]["deadline"] > first["deadline"])  # by a heartbeat
+    agent.release()
+    api.wait(removal)
+    assert "completed with CONTINUE" in api.get(urlsplit(first["callback_url"]).path)["ending"]
+    assert agent.journal == ["drain"]
 
 
 def test_an_outage_delays_the_answer_and_shows_no_secret(api, start):

@@ -121,10 +121,10 @@ def test_a_process_is_kept_if_its_new_program_is_not_installed(api):
     assert alive(node)
 
 
-@pytest.mark.parametrize("version", ["1.3"])
+@pytest.mark.parametrize("version", ["1.1", "1.2", "1.3"])
 def test_a_new_program_does_not_inherit_the_drain_of_the_last(api, service, version):
     first, second = (api.profile("local.process", program=f"drains-{each}") for each in "12")
-    hooks = {"type": "none", "timeout": 60}
+    hooks = {"type": "zaqar", "params": {"queue": "hooks"}, "timeout": 60}
     cluster = api.cluster(1, profile=first, deletion={"version": version, "hooks": hooks})
     (node,) = api.nodes(cluster)
     directory = service.directory / "nodes" / node["id"]

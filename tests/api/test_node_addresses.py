@@ -55,6 +55,9 @@ def test_a_cluster_keeps_the_address_that_it_was_created_at(service, host):
     cluster = created_by("api.invalid", api)
 
     by(host, api, f"clusters/{cluster}/actions", {"scale_out": {}})
+    member = {"name": "member", "profile_id": api.profile(), "cluster_id": cluster}
+    by(host, api, "nodes", {"node": member})
+    by(host, api, f"nodes/{api.node_ids(cluster)[0]}/actions", {"rotate_lifecycle_url": {}})
 
     assert roots(api, cluster) == {"http://api.invalid"}
 

@@ -63,6 +63,7 @@ class Handling(threading.Thread):
         self.hook, self._commands, self._settled = hook, commands, settled
         self._earlier = earlier
         self._stopping = threading.Event()
+        self.is_settled = False  # nothing is left to do for its message, or for a repeat of it
 
     def stop(self) -> None:
         """Asks it to stop its command, and to leave its hook unanswered. It does not wait."""
@@ -79,6 +80,10 @@ class Handling(threading.Thread):
 
     def _act(self) -> None:
         raise NotImplementedError
+
+    def _settle(self) -> None:
+        self.is_settled = True
+        self._settled(self.hook)
 
     def _keep_up(self) -> None:
         """Does what must go on while a command runs."""
@@ -124,7 +129,7 @@ class Undoing(Handling):
             self._sleep(pause)
             pause = min(pause * 2, LONGEST_RETRY)
         if not self._stopping.is_set():
-            self._settled(self.hook)
+            self._settle()
 
     def _attempt(self, command: list[str]) -> int | None:
         deadline = time.monotonic() + self._commands.cancel_timeout
@@ -160,7 +165,7 @@ class Answering(Handling):
         status = self._attempts()
         if self._stopping.is_set():
             return
-        self._settled(self.hook)  # first, since the answer may be this node's end
+        self._settle()  # first, since the answer may be this node's end
         by_status: dict[int | None, Result] = {0: "CONTINUE", DECLINE_STATUS: "DECLINE"}
         default = "abandon" if self.hook.lifecycle_transition_type == LAUNCH else "wait"
         result = by_status.get(status, ON_ERROR[self._commands.on_error or default])

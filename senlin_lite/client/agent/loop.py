@@ -5,6 +5,9 @@ from __future__ import annotations
 import contextlib
 import logging
 import random
+import signal
+import socket
+import threading
 import time
 
 from senlin_lite.client.agent.handling import Answering, Commands, Handling, Undoing
@@ -24,19 +27,41 @@ class Agent:
         self._seen: set[tuple[str, str]] = set()
         self._handling: Handling | None = None
         self._connected, self._idle_rounds = False, 0
+        self._ending: Exception | None = None  # why it listens no more
+        self._mutex, self._is_stopped = threading.Lock(), False
 
     def run(self) -> bool:
-        """Listens until the node is gone, which gives True, or until a signal says to stop."""
+        """Listens until the node is gone, which gives True, or until a signal says to stop.
+
+        This thread only waits. In a long poll, it would miss a signal that another thread has got.
+        """
+        woken, waker = socket.socketpair()
+        waker.setblocking(False)
+        signal.set_wakeup_fd(waker.fileno())
         try:
             with contextlib.suppress(KeyboardInterrupt):
-                while True:
-                    self._round()
-        except Gone:
-            LOG.info("The node is gone.")
-            return True
+                threading.Thread(target=self._listen, args=(waker,), daemon=True).start()
+                while not self._ending:
+                    woken.recv(1)
         finally:
             self._stop()
-        return False
+            signal.set_wakeup_fd(-1)
+            woken.close()
+            waker.close()
+        if isinstance(self._ending, Gone):
+            LOG.info("The node is gone.")
+        elif self._ending:
+            raise self._ending
+        return bool(self._ending)
+
+    def _listen(self, waker: socket.socket) -> None:
+        try:
+            while True:
+                self._round()
+        except Exception as error:
+            self._ending = error
+            with contextlib.suppress(OSError):  # a signal may have come first
+                waker.send(b"\0")
 
     def _round(self) -> None:
         began, known = time.monotonic(), len(self._seen)
@@ -71,7 +96,7 @@ class Agent:
         transition, handling = hook.lifecycle_transition_type, self._handling
         is_current = handling is not None and handling.hook.token == hook.token
         if {(hook.token, each) for each in (transition, *RETURNS)} & self._seen:
-            if not (handling and is_current and handling.is_alive()):
+            if not (handling and is_current and handling.is_alive()) or handling.is_settled:
                 self._source.forget(hook)
             return
         self._seen.add((hook.token, transition))
@@ -81,8 +106,10 @@ class Agent:
             LOG.info("Hook %s: left to others, for want of --on-launch.", hook.token)
         else:
             kind = Undoing if transition in RETURNS else Answering
-            self._handling = kind(hook, self._commands, self._source.forget, handling)
-            self._handling.start()
+            with self._mutex:
+                if not self._is_stopped:
+                    self._handling = kind(hook, self._commands, self._source.forget, handling)
+                    self._handling.start()
 
     def _keeps_from_serving(self) -> bool:
         """Tells whether the last hook was a drain, or is a launch that is still under way."""
@@ -91,6 +118,8 @@ class Agent:
         return handling.hook.lifecycle_transition_type in UNDOING or handling.is_alive()
 
     def _stop(self) -> None:
+        with self._mutex:
+            self._is_stopped = True
         if self._handling:
             self._handling.stop()
             self._handling.join()

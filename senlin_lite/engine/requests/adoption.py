@@ -1,7 +1,7 @@
 """Adopting a resource that already exists."""
 
 from senlin_lite.db import locks, lookup
-from senlin_lite.engine import quotas
+from senlin_lite.engine import api_urls, quotas
 from senlin_lite.engine.actions import growth
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
@@ -27,5 +27,5 @@ def adopt(tx: Txn, caller: Caller, *, fields: Json, type_name: str, spec: Json) 
         admission.name_is_free(tx, type(record), caller.project, record.name)
     admission.usable_profile(tx, tx.db.add(profile).id, caller, node)
     node.set_status(NodeStatus.ACTIVE, "Adopted.")
-    growth.register(tx, node, caller.api_url)
+    growth.register(tx, node, api_urls.settled(tx, caller.api_url))
     return vars(node)

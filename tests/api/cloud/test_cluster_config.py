@@ -127,7 +127,10 @@ def test_no_update_brings_such_user_data_together_with_the_installer(api):
         return api.call("PATCH", f"clusters/{cluster}", {"cluster": fields}, expect=status)
 
     change = {"node": {"profile_id": ignition}}
+    member = {"name": "member", "profile_id": ignition, "cluster_id": drained}
     refusals = [
+        api.act(drained, "rollout", profile_id=ignition, expect=400),
+        api.call("POST", "nodes", {"node": member}, expect=400),
         update(drained, 400, profile_id=ignition),
         update(drained, 400, profile_id=ignition, profile_only=True),
         update(other, 400, config=DRAINS),
