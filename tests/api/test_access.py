@@ -80,7 +80,7 @@ def scene(shared_deployment, lease):
     assert [api.get(f"clusters/{cluster}"), api.get("actions", cluster_id=cluster)] == before
     assert api.action(child["id"])["status"] == WAITING_ON_HOOK
     assert [each.body for each in shared_deployment.queue(queue).messages(echo=True)] == [message]
-    api.wait(api.delete(f"clusters/{cluster}"))
+    api.wait(api.delete(f"clusters/{cluster}", force=True))
 
 
 def variables(route):

@@ -74,7 +74,7 @@ def test_the_example_runs_from_standard_input(me, api):
     assert api.state(me.name) == ("ACTIVE", 3, 3) and me.bindings() == {"drain": True}
     me.tap.writes.clear()
     assert run("") == f"Cluster {me.name} is unchanged.\n" and me.tap.writes == []
-    api.wait(api.delete(f"clusters/{me.name}"))
+    api.wait(api.delete(f"clusters/{me.name}", force=True))
 
 
 def test_writing_the_same_in_other_words_changes_nothing(me):

@@ -138,7 +138,10 @@ def test_default_result_abandon(api, draining, sink):
     cluster = draining(1, {"timeout": 1, "default_result": "ABANDON"})
     (node,) = api.node_ids(cluster)
 
-    assert api.run(cluster, "scale_in")["outputs"] == {"nodes_removed": [], "nodes_kept": [node]}
+    assert api.run(cluster, "scale_in", ends="FAILED")["outputs"] == {
+        "nodes_removed": [],
+        "nodes_kept": [node],
+    }
     assert api.state(cluster) == ("ACTIVE", 1, 1)
     assert transitions(sink.await_messages(2)) == [
         (node, "termination"),

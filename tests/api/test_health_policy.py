@@ -15,7 +15,7 @@ def test_the_first_check_follows_the_attachment(api, reader):
 
     assert recovered["id"] == dead["id"]
     assert recovered["physical_id"] != dead["physical_id"]
-    assert sorted(application.polled) == sorted([dead["name"]] * 2 + [well["name"]])
+    assert sorted(application.polled) == sorted([dead["name"], well["name"]] * 2)
     assert [each["cause"] for each in recoveries(api, cluster)] == ["RPC Request"]
     assert api.state(cluster) == ("ACTIVE", 2, 2)
     binding = reader.get(f"clusters/{cluster}/policies/{policy}")

@@ -120,13 +120,15 @@ def test_an_operation_runs_on_the_nodes_that_match(api):
     assert "Did you mean 'reboot'" in error(api.call("POST", path, {"rebot": {}}, expect=400))[1]
 
 
-def test_a_failed_operation_leaves_the_node_in_error(api):
-    node = api.create("nodes", profile_id=api.profile(fail=["operate"]))
+@pytest.mark.parametrize(("more", "status"), [([], "ACTIVE"), (["check"], "ERROR")])
+def test_after_a_failed_operation_a_look_at_the_node_decides_its_status(api, more, status):
+    node = api.create("nodes", profile_id=api.profile(fail=["operate", *more]))
 
     action = post(api, f"nodes/{node}/ops", "stop", "FAILED")
 
     shown = api.get(f"nodes/{node}")
-    assert (shown["status"], shown["status_reason"]) == ("ERROR", action["status_reason"])
+    assert "'operate' fails" in action["status_reason"]
+    assert shown["status"] == status and "operat" in shown["status_reason"]
 
 
 def test_a_cancelled_operation_frees_its_cluster(api):
@@ -168,7 +170,7 @@ def drain(api, sink):
 def test_actions_on_the_cluster_pass_over_a_draining_node(api, drain):
     api.run(drain.cluster, "check")
     api.run(drain.cluster, "recover", check_capacity=True)
-    post(api, f"clusters/{drain.cluster}/ops", "reboot")
+    post(api, f"clusters/{drain.cluster}/ops", "reboot", "FAILED")  # it fails its check afterwards
     update = {"cluster": {"profile_id": api.profile()}}
     api.wait(action_id(api.call("PATCH", f"clusters/{drain.cluster}", update)))
 

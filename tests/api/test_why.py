@@ -167,12 +167,12 @@ def test_a_repeating_alarm_is_refused_whatever_the_budget(api):
         call(body, 409)
 
     assert api.state(cluster) == ("RESIZING", 2, 5)
-    api.wait(api.delete(f"clusters/{cluster}"))
+    api.wait(api.delete(f"clusters/{cluster}", force=True))
 
 
 def test_a_webhook_that_asks_for_a_pause_gets_it_until_the_last_try(api, sink):
     sink.status, sink.headers = 429, {"Retry-After": "600"}
-    deletion = {"version": "1.2", "hooks": sink.hook(timeout=4), "max_draining": 5}
+    deletion = {"version": "1.2", "hooks": sink.hook(timeout=4, max_timeout=4), "max_draining": 5}
     cluster = api.cluster(2, deletion=deletion)
     first = api.act(cluster, "scale_in")
     until(lambda: [h for h in api.hooks(cluster) if h["delivery"]["last_error"]])

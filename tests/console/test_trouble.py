@@ -50,7 +50,7 @@ def test_a_hidden_tab_rests_and_so_does_that_of_a_deleted_cluster(page, console,
     assert until(lambda: calls_in_a_minute(page))
 
     page.evaluate(SET_HIDDEN, True)
-    api.wait(api.delete(f"clusters/{cluster}"))
+    api.wait(api.delete(f"clusters/{cluster}", force=True))
     assert calls_in_a_minute(page) == 0
 
     page.evaluate(SET_HIDDEN, False)

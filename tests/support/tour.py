@@ -147,7 +147,7 @@ class Tour:
         swap = {"policy_id": "drain-first", "new_policy_id": "drain-slowly"}
         self.finish("POST", path, {"policy_replace": swap})
         self.finish("POST", "nodes/web-05/actions", {"rotate_lifecycle_url": {}})
-        self.api.wait(self.api.delete("clusters/shop"))
+        self.api.wait(self.api.delete("clusters/shop", force=True))
 
     def autoscaling(self):
         self.api.create("clusters", name="workers", profile_id="small", desired_capacity=1)
@@ -159,7 +159,7 @@ class Tour:
         self.api.attach("workers", self.api.policy("autoscale", "1.0", metrics=metrics))
         until(lambda: self.api.state("workers") == ("ACTIVE", 3, 3))
         self.show("GET", "clusters/workers/autoscale")
-        self.api.wait(self.api.delete("clusters/workers"))
+        self.api.wait(self.api.delete("clusters/workers", force=True))
 
     def queue(self):
         show = functools.partial(self.show, headers={"Client-ID": str(uuid.uuid4())})
