@@ -19,9 +19,11 @@ from senlin_lite.model.status import NodeStatus
 from senlin_lite.profiles.heat.stacks import BUILDS, Stacks, action_of, path_of, undone
 from senlin_lite.profiles.nova.standing import SET_ASIDE
 
+SERVER = "OS::Nova::Server"
 ALL_LEVELS = 100  # Heat lowers it to its max_nested_stack_depth
 # A stack in one of these statuses never worked, or was being deleted.
 UNUSABLE = ("CREATE_FAILED", "ADOPT_FAILED", "DELETE_FAILED")
+CREATIONS = ("CREATE", "ADOPT")
 DEAD_STATUSES = ("ERROR", "DELETED", "SOFT_DELETED")
 OFF_STATUSES = ("SHUTOFF", *SET_ASIDE)
 
@@ -64,6 +66,8 @@ def verdict_on(resource: Json) -> Verdict | None:
 class Checks(Stacks):
     """Judges the health of a node's stack."""
 
+    _listed: list[Json] | None = None
+
     def trouble(self, resource: Json) -> str:
         """Describes the stack's status, but without the reason after an update or a rollback.
 
@@ -80,9 +84,8 @@ class Checks(Stacks):
         if "asked" not in self.memo:
             if not _checkable(self.idle(stack)):
                 return self.trouble(stack)
-            doubtful = self.node.status != NodeStatus.ACTIVE and action_of(stack) not in BUILDS
-            if (doubtful or action_of(stack) == "ROLLBACK") and (failure := self._unbuilt(stack)):
-                return failure
+            if unbuilt := self._unbuilt(stack):
+                return unbuilt.reason
         return self.trouble(stack) if self._check(stack) else None
 
     def finding(self) -> Finding:
@@ -104,8 +107,8 @@ class Checks(Stacks):
                 raise ActionFailed(
                     f"Mend the stack so that it can be checked. {self.trouble(stack)}"
                 )
-            if status == "ROLLBACK_COMPLETE" and (failure := self._unbuilt(stack)):
-                return Finding(Life.DEAD, failure)
+            if unbuilt := self._unbuilt(stack):
+                return unbuilt
         failures = self._check(stack)
         return self._judge(stack, failures) if failures else Finding()
 
@@ -133,45 +136,59 @@ class Checks(Stacks):
         return current
 
     def _judge(self, stack: Json, failures: list[tuple[Json, Verdict]]) -> Finding:
-        """Says how a stack stands whose check has failed."""
+        """Says how a stack stands whose check has failed. While one server runs, it only ails."""
         verdicts, reason = {verdict for _, verdict in failures}, self.trouble(stack)
         off = [each for each, verdict in failures if verdict is Verdict.OFF]
         # To recover the stack would also destroy the server that somebody has set aside.
-        if set_aside := next(filter(None, map(self._set_aside, off)), ""):
-            return Finding(Life.OFF, reason, set_aside)
-        if Verdict.DEAD in verdicts:
-            return Finding(Life.DEAD, reason)
-        return Finding(Life.OFF if verdicts == {Verdict.OFF} else Life.UNKNOWN, reason)
+        set_aside = next(filter(None, map(self._set_aside, off)), "")
+        if not (set_aside or Verdict.DEAD in verdicts or verdicts == {Verdict.OFF}):
+            return Finding(Life.UNKNOWN, reason)
+        if any(map(_may_run, self._resources(stack))):
+            return Finding(Life.ALIVE, reason, set_aside)
+        dead = Verdict.DEAD in verdicts and not set_aside
+        return Finding(Life.DEAD if dead else Life.OFF, reason, set_aside)
 
     def _set_aside(self, resource: Json) -> str:
         """Says in a word what somebody has done to a server that is off, or gives ""."""
         if word := SET_ASIDE.get(_status_in(resource["resource_status_reason"])):
             return word
-        if resource["resource_type"] != "OS::Nova::Server":
+        if resource["resource_type"] != SERVER:
             return ""
         path = f"/servers/{resource['physical_resource_id']}"
         server = self.cloud.api("compute", self.region).get(path, "server")
         return "locked" if server and server.get("locked") else ""
 
-    def _unbuilt(self, stack: Json) -> str | None:
-        """Says how the last build failed, or gives None if it did not.
+    def _unbuilt(self, stack: Json) -> Finding | None:
+        """Finds a failed build that the stack's status hides, or gives None if there is none.
 
-        A failure does not count if a rollback has brought back a working stack.
+        A failure does not count if a rollback has brought back a working stack. Only a failed
+        creation is death: after any other, the stack may still serve.
         """
+        doubtful = self.node.status != NodeStatus.ACTIVE and action_of(stack) not in BUILDS
+        if not (doubtful or action_of(stack) == "ROLLBACK"):
+            return None
         if not (builds := self.builds(stack)):
             return None  # Heat keeps only so many events
         last, *earlier = builds
         if not last["stack_status"].endswith("_COMPLETE"):
-            return self.trouble(last)
-        cause = undone(last, earlier)
-        emptied = cause and action_of(cause) in ("CREATE", "ADOPT")
-        return self.rolled_back(last, earlier) if emptied else None
+            life = Life.DEAD if action_of(last) in CREATIONS else Life.UNKNOWN
+            return Finding(life, self.trouble(last))
+        if (cause := undone(last, earlier)) and action_of(cause) in CREATIONS:
+            return Finding(Life.DEAD, str(self.rolled_back(last, earlier)))
+        return None
+
+    def _resources(self, stack: Json) -> list[Json]:
+        """Lists the stack's resources, nested ones too, once in a call of the effect."""
+        if self._listed is None:
+            path, query = f"{path_of(stack)}/resources", {"nested_depth": ALL_LEVELS}
+            self._listed = self.api.call("GET", path, query=query)["resources"]
+        return self._listed
 
     def _failures(self, stack: Json) -> list[tuple[Json, Verdict]]:
         """Lists the resources that have failed a check, nested ones too, each with its verdict."""
-        query = {"nested_depth": ALL_LEVELS}
-        listed = self.api.call("GET", f"{path_of(stack)}/resources", query=query)["resources"]
-        failed = [each for each in listed if each["resource_status"] == "CHECK_FAILED"]
+        failed = [
+            each for each in self._resources(stack) if each["resource_status"] == "CHECK_FAILED"
+        ]
         # A nested stack only repeats its resources' failures, so those are judged instead.
         parents = {_link(each, "stack") for each in failed}
         return [
@@ -189,6 +206,14 @@ class Checks(Stacks):
                 reason = f"Not known to be dead. {resource['resource_status_reason']}"
                 body = {"mark_unhealthy": False, "resource_status_reason": reason}
                 self.send("PATCH", f"/stacks/{name}/{stack_id}/resources/{own}", body)
+
+
+def _may_run(resource: Json) -> bool:
+    """Says whether a resource is a server that no check has found dead or off."""
+    if resource["resource_type"] != SERVER or not resource["physical_resource_id"]:
+        return False
+    verdict = verdict_on(resource) if resource["resource_status"] == "CHECK_FAILED" else None
+    return verdict not in (Verdict.DEAD, Verdict.OFF)
 
 
 def _status_in(message: str) -> str:

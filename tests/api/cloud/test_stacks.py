@@ -16,7 +16,7 @@ from tests.support.cloud import (
     stack_profile,
     start_node,
 )
-from tests.support.health import recoveries, watch
+from tests.support.health import await_recovery, recoveries, watch
 from tests.support.waiting import until
 
 pytestmark = pytest.mark.standalone
@@ -71,7 +71,9 @@ def test_a_stack_is_named_tagged_and_updated(api, cloud):
 
     shown = api.get(f"nodes/{node['id']}", show_details=True)["details"]
     assert (shown["parameters"], shown["timeout_mins"]) == ({"length": 3}, 5)
-    assert (shown["stack_status"], shown["tags"]) == ("UPDATE_COMPLETE", [*tags, "theirs"])
+    # It is checked before it counts as serving again.
+    assert (shown["stack_status"], shown["tags"]) == ("CHECK_COMPLETE", [*tags, "theirs"])
+    assert "UPDATE_COMPLETE" in [each["resource_status"] for each in cloud.heat.events[stack["id"]]]
 
 
 def test_heats_own_words_reach_the_node(api, cloud):
@@ -147,6 +149,22 @@ def test_only_a_stack_with_a_dead_resource_is_recovered(api, cloud, layout):
 
     (warning, *_) = api.get("events", oid=cluster, action="CLUSTER_CHECK")
     assert "Heat could not check the stack" in warning["status_reason"]
+
+
+@pytest.mark.parametrize(("servers", "asked"), [("a", False), ("ab", True)])
+def test_a_broken_stack_gets_its_hook_if_one_of_its_servers_still_runs(api, cloud, servers, asked):
+    template = HOT | {"resources": dict.fromkeys(servers, SERVER)}
+    cluster, (stack,) = stacks(api, cloud, 1, template=template)
+    api.attach(cluster, api.policy(version="1.3", hooks={"type": "none", "timeout": 600}))
+    cloud.heat.servers(stack["id"])[-1]["condition"] = "ERROR"
+
+    watch(api, cluster)
+
+    if asked:
+        (hook,) = until(lambda: api.hooks(cluster))
+        assert not stack["deletion_time"]
+        api.complete(cluster, hook["lifecycle_action_token"])
+    assert await_recovery(api, cluster)["physical_id"] != stack["id"]
 
 
 def test_a_stack_stays_if_somebody_has_set_one_of_its_servers_aside(api, cloud):
