@@ -8,7 +8,7 @@ import time
 from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json
-from senlin_lite.profiles.nova import labels, ports, schema, user_data
+from senlin_lite.profiles.nova import labels, ports, schema, user_data, verification
 from senlin_lite.profiles.nova.servers import Servers, busy, image_of
 from senlin_lite.profiles.nova.settings import SETTINGS, STOP_TIMEOUT
 from senlin_lite.profiles.tagged_resources import NotYet
@@ -76,6 +76,9 @@ class Update:
             if image_id != image_of(server):
                 goal["image"] = {"id": image_id, "off": server["status"] in ("ACTIVE", "SHUTOFF")}
         if ports.keyed(new).keys() != ports.keyed(old).keys():
+            # The old ports go first, so all that the new ones need must be there.
+            verification.resolve_networks(lookups, new)
+            ports.Ports(self._servers).check_free(new)
             ports.Ports(self._servers).identify(old, self._interfaces())
             goal["networks"] = {}
         restart = bool(goal) and server["status"] == "ACTIVE"

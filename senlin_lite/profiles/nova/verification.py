@@ -51,11 +51,16 @@ def resolve_names(lookups: Lookups, properties: Json) -> None:
     volumes.verify(lookups, properties["block_device_mapping_v2"] or [])
     lookups.hints(properties)
     _check_quotas(lookups, properties)
+    resolve_networks(lookups, properties)
+    if not properties["networks"]:
+        _check_default_network(lookups)
+
+
+def resolve_networks(lookups: Lookups, properties: Json) -> None:
+    """Does as ``resolve_names``, for what the server's ports are made from."""
     lookups.security_group_ids(properties["security_groups"] or [])
     for at, entry in enumerate(properties["networks"] or ()):
         _check_interface(lookups, f"networks[{at}]", entry, properties["security_groups"])
-    if not properties["networks"]:
-        _check_default_network(lookups)
 
 
 def _check_key_pair(lookups: Lookups, name: str | None) -> None:

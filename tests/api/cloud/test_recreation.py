@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from tests.support.api import action_id
-from tests.support.cloud import new_node, on_node, server_profile
+from tests.support.cloud import move, new_node, on_node, server_profile
 
 pytestmark = pytest.mark.standalone
 
@@ -125,6 +125,33 @@ def test_a_subnet_that_is_gone_keeps_the_server(api, nova, neutron):
     neutron.items["subnets"][neutron.id_of("subnets", "shaky-subnet")]["name"] = "renamed"
 
     assert "'shaky-subnet' could not be found" in refusal(api, nova, node)
+
+
+def test_a_rollout_without_room_keeps_a_server_unless_the_new_profile_can_be_made(api, cloud, nova):
+    """The address that the old server holds is no obstacle."""
+    networks, image = [{"network": "private", "fixed_ip": "127.10.9.7"}], cloud.glance.add("next")
+    cluster = api.cluster(1, profile=server_profile(api, networks=networks))
+    old, new = list(nova.servers), server_profile(api, networks=networks, image=image)
+    terms = {"profile_id": new, "max_surge": 0, "max_unavailable": 1, "min_ready": 0}
+
+    cloud.glance.images[image]["status"] = "deactivated"
+    api.run(cluster, "rollout", **terms, max_failures=0, ends="FAILED")
+    assert list(nova.servers) == old
+
+    cloud.glance.images[image]["status"] = "active"
+    api.run(cluster, "rollout", **terms)
+    assert [server["image"]["id"] for server in nova.servers.values()] == [image]
+
+
+def test_an_update_takes_no_port_away_if_the_next_cannot_be_made(api, nova):
+    networks = [{"network": "private", "fixed_ip": "127.10.9.8"}]
+    new_node(api, taken := server_profile(api, networks=networks))
+    node = new_node(api, server_profile(api))
+    nova.faults.reset()
+
+    assert "127.10.9.8 is in use" in move(api, node, taken, "FAILED")["status_reason"]
+
+    assert not nova.faults.seen("POST|DELETE")
 
 
 def test_an_address_is_free_if_the_old_server_has_it_but_not_if_another_has(api, nova, neutron):
