@@ -302,13 +302,20 @@ def test_a_launching_node_joins_only_when_its_hook_is_completed(api, sdk, sink, 
     assert_in_step(api, sdk, cluster, pool)
 
 
-def test_deleting_a_draining_cluster_leaves_nothing(api, sink, octavia, balanced):
-    cluster, *_ = balanced(2, draining(sink))
+@pytest.mark.parametrize("force", [False, True])
+def test_deleting_a_draining_cluster_leaves_nothing(api, sdk, sink, octavia, balanced, force):
+    cluster, pool, _ = balanced(2, draining(sink))
     api.act(cluster, "scale_in")
     sink.await_messages(1)
 
-    api.wait(api.delete(f"clusters/{cluster}"))
+    deletion = api.delete(f"clusters/{cluster}", force=force)
 
+    if not force:
+        messages = sink.await_messages(2)
+        assert list(weights(sdk, pool).values()) == [0, 0]
+        for message in messages:
+            api.complete(cluster, message["lifecycle_action_token"])
+    api.wait(deletion)
     assert octavia.held() == NOTHING
 
 
@@ -413,7 +420,7 @@ def test_lost_replies_make_nothing_twice(api, sdk, sink, octavia, balanced):
     api.complete(cluster, sink.await_messages(1)[0]["lifecycle_action_token"])
     api.wait(removal)
     assert_in_step(api, sdk, cluster, pool)
-    api.wait(api.delete(f"clusters/{cluster}"))
+    api.wait(api.delete(f"clusters/{cluster}", force=True))
 
     assert [len(octavia.faults.seen(change)) for change in changes] == [1] * len(changes)
     assert octavia.held() == NOTHING

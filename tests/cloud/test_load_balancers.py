@@ -67,7 +67,7 @@ def test_a_pool_follows_its_cluster_through_growth_and_a_drain(api, sdk, sink):
     assert weights(sdk, pool) == {members[stays]: 5, members[bystander]: 1}
     assert octavia.get_member(members[stays], pool).tags == []
 
-    api.wait(api.delete(f"clusters/{cluster}"), patience=PATIENCE)
+    api.wait(api.delete(f"clusters/{cluster}", force=True), patience=PATIENCE)
     assert ids["loadbalancer"] not in [each.id for each in octavia.load_balancers()]
 
 

@@ -54,7 +54,12 @@ def test_a_cluster_is_made_updated_and_drained(api, deployment, sdk, holdings):
     assert holdings(made) == recorded(made)
 
     change = {"cluster": {"profile_id": server_profile(api, image="new_image")}}
-    finish(api, "PATCH", f"clusters/{cluster}", change)
+    update = action_id(api.call("PATCH", f"clusters/{cluster}", change))
+    for _ in made:  # a rebuild erases the server, so each is asked first
+        (message,) = until(lambda: list(deployment.queue(queue).messages()), 120)
+        message.delete()
+        api.complete(cluster, message.body["lifecycle_action_token"])
+    api.wait(update)
     (new_image,) = sdk.image.images(name="new_image")
     for node in made:
         server = sdk.compute.get_server(node["physical_id"])

@@ -377,14 +377,16 @@ def test_an_administrator_evacuates_a_server(admin, nova):
     node = new_node(admin, server_profile(admin))
     server = nova.servers[node["physical_id"]]
     host = server["OS-EXT-SRV-ATTR:host"]
-    assert (
-        "still in use" in on_node(admin, node, "ops", {"evacuate": {}}, "FAILED")["status_reason"]
-    )
+
+    def failure():
+        reply = admin.call("POST", f"nodes/{node['id']}/ops", {"evacuate": {}})
+        return admin.wait(action_id(reply), "FAILED")["status_reason"]
+
+    assert "still in use" in failure()
+    assert admin.get(f"nodes/{node['id']}")["status"] == "ACTIVE"
 
     nova.host_status[host], nova.no_valid_host = "DOWN", True
-    assert (
-        "did not move" in on_node(admin, node, "ops", {"evacuate": {}}, "FAILED")["status_reason"]
-    )
+    assert "did not move" in failure()
 
     nova.no_valid_host = False
     on_node(admin, node, "ops", {"evacuate": {}})
