@@ -535,3 +535,46 @@ def test_a_repair_that_backs_off_rests_however_many_nodes_are_missing(s):
     s.run_for(60)
 
     assert [node.status for node in s.nodes] == ["ACTIVE"] * 4
+
+
+def test_a_node_that_was_released_untold_is_asked_if_it_runs_again(s):
+    s.create(2)
+    drains(s)
+    s.world.kill(node := s.nodes[0])
+    s.ask("node.check", node_id=node.id, inputs={})
+    s.world.troubles["delete"] = "fails"
+    s.settle()
+    s.scale(-1)
+    s.settle()
+    s.world.machine(node).alive = True
+
+    for hooks in 1, 0:  # and only once
+        s.ask("node.delete", node_id=node.id, force=False)
+        s.settle()
+        assert len(s.waiting) == hooks
+        s.run_for(910)
+
+
+def test_the_deletion_of_a_node_that_stays_is_no_success(s):
+    s.create(2)
+    drains(s)
+    deletion = s.ask("node.delete", node_id=s.nodes[0].id, force=False)
+    s.settle()
+
+    s.answer(s.waiting[0], "ABANDON")
+    s.settle()
+
+    assert (s.get(Action, deletion).status, len(s.nodes)) == ("CANCELLED", 2)
+
+
+def test_a_stopped_node_that_is_started_from_outside_gets_work_again(s):
+    s.create(2)
+    s.attach("registry")
+    watch(s)
+    operate(s, node := s.nodes[0], "stop")
+    assert s.world.registry[node.id] == "draining"
+
+    s.world.machine(node).off = False
+    s.run_for(70)
+
+    assert (s.world.registry[node.id], s.cluster.status) == ("serving", "ACTIVE")

@@ -73,7 +73,10 @@ def start_update(request: Request, identity: str, fields: Json) -> str:
 
 @route("DELETE", ONE, rule="clusters:delete", status=202, body=schemas.DELETE, query=schemas.DELETE)
 def delete(request: Request, cluster_id: str) -> Reply:
-    """Delete a cluster and destroy its nodes. No hook fires."""
+    """Delete a cluster and destroy its nodes.
+
+    From deletion policy 1.2 they get their hooks first, unless ``force`` is given.
+    """
     return request.accepted(start_delete(request, cluster_id, delete_options(request)), None)
 
 

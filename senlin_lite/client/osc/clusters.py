@@ -34,7 +34,10 @@ ADJUSTMENTS = {
 index = common.listing("cluster", "id name status created_at updated_at")
 show = common.showing("cluster")
 delete = common.deleting(
-    "cluster", flag("--force-delete", "Even if it is busy"), the.ABANDON, the.WAIT
+    "cluster",
+    flag("--force-delete", "Even if it is busy, and without its hooks"),
+    the.ABANDON,
+    the.WAIT,
 )
 
 

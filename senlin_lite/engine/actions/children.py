@@ -91,6 +91,8 @@ def _tally(tx: Txn, action: Action, *, since: float) -> None:
             first = culprits[0]
             reason = f"{len(culprits)} of {len(wave)} node actions ended {status}."
             machine.judge(action, status, f"{reason} Node {first.target}: {first.status_reason}")
+    if kept and action.on_node:  # then nothing that was asked for has happened
+        machine.judge(action, ActionStatus.CANCELLED, next(iter(unhappy)).status_reason)
     machine.drop_cleanups(action, machine.await_children, _tally)
     if action.verdict:
         machine.abort(tx, action)

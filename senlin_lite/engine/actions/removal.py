@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
+from senlin_lite.db import hooks as stored_hooks
 from senlin_lite.engine import (
     batches,
     capacity,
@@ -139,7 +140,7 @@ def _spawn_all(
     tx.db.get_many(Action, [node.action_id for node in victims if node.action_id])
     for node in victims:
         own_waits = waits if availability.may_run(node) else []
-        if terms.hook and _ran_unlaunched(tx, node):
+        if terms.hook and _may_run_untold(tx, node):
             own_waits = _hook_steps(terms.hook, user)
         if node.action_id:
             _cancel_other_hooks(tx, node, parent, launch=bool(own_waits))
@@ -212,14 +213,17 @@ def _hook_steps(hook: HookSettings, user: str) -> list[Step]:
     return [hooks.wait(settings=hook, transition=Transition.TERMINATION, user=user), _obey_hook()]
 
 
-def _ran_unlaunched(tx: Txn, node: Node) -> bool:
-    """Tells whether a node that never came into service may have started its application."""
-    if node.created_at or not node.physical_id:
+def _may_run_untold(tx: Txn, node: Node) -> bool:
+    """Tells whether a node that is not in service may run, and has yet to hear that it goes."""
+    if not node.physical_id:
         return False
-    if node.status == NodeStatus.ERROR:
-        return True
+    if node.released:
+        last = stored_hooks.latest(tx.db, tx.cluster.id, node.id)
+        return not (last and last.state.is_victim and last.state.committed)
+    if node.created_at:
+        return False
     holder = tx.db.get(Action, node.action_id) if node.action_id else None
-    return bool(holder and holder.hook)
+    return node.status == NodeStatus.ERROR or bool(holder and holder.hook)
 
 
 def _cancel_other_hooks(tx: Txn, node: Node, parent: Action, *, launch: bool) -> None:
@@ -238,9 +242,9 @@ def _cancel_other_hooks(tx: Txn, node: Node, parent: Action, *, launch: bool) ->
 
 @step("drain.obey_hook")
 def _obey_hook(tx: Txn, action: Action) -> None:
-    """Keeps the node if its hook said so, unless its lease ends or it never came into service."""
+    """Keeps the node if its hook said so, unless its lease ends or it cannot serve again."""
     result = hooks.outcome(tx, action)
-    if result == Result.CONTINUE or action.state.lease_end or not tx.node(action).created_at:
+    if result == Result.CONTINUE or action.state.lease_end or action.state.out_for_good:
         return
     if result == Result.DECLINE and action.state.elected:
         _elect_another(tx, action)

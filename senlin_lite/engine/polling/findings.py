@@ -10,7 +10,7 @@ from senlin_lite.model.errors import Conflict
 from senlin_lite.model.health import unchanged
 from senlin_lite.model.records import Caller, Node
 from senlin_lite.model.replacement import Replacement
-from senlin_lite.model.status import Kind
+from senlin_lite.model.status import Kind, Life
 from senlin_lite.plugin.poll import Poll
 
 
@@ -32,12 +32,14 @@ def record(tx: Txn, poll: Poll, binding_id: str, seen: list[Node]) -> None:
     stored = tx.db.get_many(Node, [node.id for node in seen])
     for then in (then for then in seen if unchanged(stored.get(then.id), then)):
         node = stored[then.id]
+        was_off = node.life == Life.OFF
         if finding := poll.seen.get(node.id):
             availability.note(node, finding, tx.now)
         if node.id in poll.well:
             node.recoveries = 0
         node.replacement = _request(poll, binding_id, node)
-        if node.id in poll.revive:
+        # The policies have sent no work to a node that was off.
+        if node.id in poll.revive or (was_off and node.life == Life.ALIVE and node.created_at):
             owner = Caller(user=tx.cluster.user, project=tx.cluster.project)
             with contextlib.suppress(Conflict):  # a user's action waits for the node
                 starting.on_node(tx, owner, Kind.NODE_CHECK, node, gate.revive(), {})
