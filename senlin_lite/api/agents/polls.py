@@ -201,7 +201,7 @@ class Watcher:
                 settle(poll.future, invalid_url())
             else:
                 shown = [views.one(action, messages, poll.api_url)] if action else []
-                if action and action.hook and action.hook.get("untold"):
+                if action and action.hook and action.hook.get("untold") and not poll.future.done():
                     fetched.append(action)
                 longest = LONGEST_PAUSE_IN_A_DRAIN if poll.subject in leaving else LONGEST_PAUSE
                 settle(poll.future, self._reply(shown, longest if send_away else 0))

@@ -11,7 +11,13 @@ revision = "0010"
 down_revision = "0009"
 
 services = sa.table("services", sa.column("updated_at"))
-actions = sa.table("actions", *map(sa.column, ("id", "status", "hook", "updated_at")))
+actions = sa.table(
+    "actions",
+    *map(
+        sa.column,
+        ("id", "status", "status_reason", "hook", "plan", "memo", "updated_at", "wake_at"),
+    ),
+)
 outbox = sa.table("outbox", *map(sa.column, ("action_id", "due_at")))
 
 
@@ -38,6 +44,7 @@ def upgrade() -> None:
     op.add_column("outbox", sa.Column("delivered_at", sa.Double))
     _begin_outage(pulses)
     _mark_untold()
+    _resume_grace_periods()
 
 
 def _begin_outage(pulses: sa.Table) -> None:
@@ -59,3 +66,20 @@ def _mark_untold() -> None:
         if hook["deadline"] <= hook["started_at"] + hook["timeout"] and not hook.get("consented"):
             marked = json.dumps(hook | {"untold": True}, separators=(",", ":"), ensure_ascii=False)
             op.execute(actions.update().where(actions.c.id == action_id).values(hook=marked))
+
+
+def _resume_grace_periods() -> None:
+    """Gives each grace period that is under way the step that leaves outages out of it."""
+    columns = actions.c["id", "status_reason", "plan", "memo", "updated_at", "wake_at"]
+    pausing = sa.select(*columns).where(
+        actions.c.status == "WAITING",
+        actions.c.wake_at.is_not(None),
+        actions.c.status_reason.startswith("In its grace period of "),
+    )
+    for action_id, reason, text, memo, since, until in op.get_bind().execute(pausing).all():
+        plan, state = json.loads(text), json.loads(memo)
+        # A forced deletion may have ended the period, and left the reason as it was.
+        if not (state.get("put_off") or state.get("committed") or state.get("awaits_predecessor")):
+            args = {"seconds": until - since, "reason": reason, "since": since}
+            resumed = json.dumps([{"name": "pause", "args": args}, *plan])
+            op.execute(actions.update().where(actions.c.id == action_id).values(plan=resumed))
