@@ -44,6 +44,7 @@ def upgraded(catalog, kind, path):
     s.world.machines = {key: Machine(**each) for key, each in s.world.machines.items()}
     s.id, s.now = moment["cluster"], moment["now"] + DOWN_SECONDS
     s.use_batches_of(kind.batch)
+    s.outage(0)  # an API is heard, which ends the outage that the upgrade was
     return kind(s), moment["until"]
 
 

@@ -34,4 +34,4 @@ def pulse(
 
 
 def _log(seconds: float) -> None:
-    LOG.warning("No answer could be heard for %.0f s. That time counts towards nothing.", seconds)
+    LOG.info("No answer could be heard for %.0f s. That time counts towards nothing.", seconds)
