@@ -155,7 +155,7 @@ def _set_aside(request: Request, cluster: Cluster) -> Conditions:
 
 
 def _standing(node: Node) -> str:
-    if node.set_aside == "protected":
+    if node.set_aside == availability.PROTECTED:
         return "protected and unhealthy"
     return node.set_aside or ("stopped" if node.halted else "protected and off")
 
@@ -180,13 +180,21 @@ def _size(request: Request, cluster: Cluster) -> Conditions:
             message += f" Broken nodes: {broken}, such as '{node.name}': {node.status_reason}"
         advice = "Recover the cluster, with check_capacity, or attach a capacity policy."
         if idle and not broken:
-            advice = f"Nodes that do not run: {idle}. Start, recover or delete them."
+            advice = f"Nodes that do not run: {idle}. Check, start, recover or delete them."
         if cluster.repair_id:
             advice = f"The capacity policy is at work on that, in action {cluster.repair_id}."
         yield Condition("BELOW_CAPACITY", f"{message} {advice}", node.since if node else changed_at)
     if NO_LIMIT < cluster.max_size < size and not cluster.planners:
         message = f"It has {size} nodes, and its max_size is {cluster.max_size}. Shrink it."
         yield Condition("ABOVE_MAX_SIZE", message, changed_at)
+    elif cluster.status == ClusterStatus.ACTIVE and not cluster.planners:
+        made = sum(each.size for each in staying if each.status != NodeStatus.INIT)
+        if made > cluster.desired_capacity:
+            message = (
+                f"It has {made} nodes, and should have {cluster.desired_capacity}, since a surplus "
+                "node has stayed. Resize it."
+            )
+            yield Condition("ABOVE_CAPACITY", message, changed_at)
     if node := conditions.first_broken(db, cluster.id, Lifecycle.RELEASED):
         count = sum(each.size for each in groups if each.lifecycle_state == Lifecycle.RELEASED)
         yield Condition(

@@ -36,9 +36,12 @@ def taken(tx: Txn, *, with_victims: bool) -> int:
     return clusters.count_members(tx.db, tx.cluster.id, [Lifecycle.MAINTENANCE, *victims])
 
 
-def free_for_removals(tx: Txn) -> float:
-    """Gives how many more nodes could begin to drain now, without having to queue."""
-    if not (limit := for_removals(tx)):
-        return math.inf
+def free(tx: Txn, limit: int) -> int:
+    """Gives how many more nodes could have a place now, without having to queue."""
     queued = clusters.count_members(tx.db, tx.cluster.id, _QUEUED)
-    return limit - queued - taken(tx, with_victims=True)
+    return limit - queued - taken(tx, with_victims=False)
+
+
+def free_for_removals(tx: Txn) -> float:
+    """Does as ``free``, for nodes that are to leave."""
+    return free(tx, limit) if (limit := for_removals(tx)) else math.inf

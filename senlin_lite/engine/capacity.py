@@ -69,7 +69,7 @@ def give_back(tx: Txn, victim: Action) -> None:
     cluster, state = tx.cluster, victim.state
     account(tx, cluster.desired_capacity + (state.capacity_taken or 0))
     cluster.min_size = max(cluster.min_size, min(state.former_min_size, cluster.desired_capacity))
-    if victim.parent_id not in tx.planners:
+    if not (state.of_surplus or victim.parent_id in tx.planners):
         tx.defer(cover_unless_replacing)
 
 

@@ -29,7 +29,8 @@ LOOK_SECONDS = 30  # a look that takes longer finds "unknown"
 
 def in_doubt(node: Node) -> bool:
     """Tells whether only a look can say if there is anybody on the node to ask."""
-    return node.status == NodeStatus.ERROR or node.life != Life.ALIVE or not node.created_at
+    unsure = node.status in (NodeStatus.ERROR, NodeStatus.RECOVERING)
+    return unsure or node.life != Life.ALIVE or not node.created_at
 
 
 def approach(action: Action, node: Node, waits: list[Step], *, if_off: bool = True) -> list[Step]:
@@ -104,7 +105,7 @@ def _turns_away(tx: Txn, action: Action, finding: Finding, aside: str) -> bool:
 def revive(tx: Txn, action: Action) -> list[Step] | None:
     """Puts a node that has just been found running back into service."""
     node = tx.node(action)
-    if node.action_id != action.id or node.status == NodeStatus.WARNING or not node.settled:
+    if node.action_id != action.id or not node.settled:
         return None
     return [
         node_steps.active(reason="It was found running."),

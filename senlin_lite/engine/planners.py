@@ -38,3 +38,9 @@ def adopt(planner: Action, started: list[Action], attempt: int = 0) -> None:
     for child in started:
         child.state.excused = True
     planner.state.awaited = (planner.state.awaited or {}) | {each.id: attempt for each in started}
+
+
+def note_resize(tx: Txn) -> None:
+    """Has the cluster's repair work towards the whole size that a request has just set."""
+    if tx.cluster.repair_id:
+        del tx.db.require(Action, tx.cluster.repair_id).state.vacant

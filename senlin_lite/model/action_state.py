@@ -150,6 +150,8 @@ class ActionState:
     max_draining = Key(0)
     # Its hook is still to come or to end, so a growth can take it back.
     awaits_hook = Key(False)
+    of_surplus = Key(False)  # the cluster had too many nodes when it was chosen
+    unconfirmed = Key(False)  # its node stays, but could not be looked at
     out_for_good = Key(False)  # its node is released if it stays, as it cannot serve again
     stays = Key(False, "kept")
     destroying = Key(False)
@@ -166,6 +168,7 @@ class ActionState:
     # "waiting" from its announcement on, "working" once it may go ahead, and "ended" after that.
     maintenance = Key[Literal["waiting", "working", "ended"] | None](None)
     out_of_service = Key(False)
+    erased = Key(False)  # a recovery has wiped its node, so a failure leaves none in its place
     warned_unannounced = Key(False)
 
     # A rollout or a repair.

@@ -10,8 +10,11 @@ from senlin_lite.model.status import SETTLED, Life, Lifecycle, NodeStatus
 
 __all__ = ["Finding", "Life", "Phase"]
 
+# As a finding's ``set_aside``: the node is unhealthy, and only its protection keeps it.
+PROTECTED = "protected"
 # A node with one of these statuses runs its application, as far as anybody knows.
 _RUNNING = (NodeStatus.ACTIVE, NodeStatus.WARNING, NodeStatus.UPDATING, NodeStatus.OPERATING)
+_IN_DOUBT = (NodeStatus.ERROR, NodeStatus.RECOVERING)
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ def may_run(node: Node) -> bool:
     """
     if not node.physical_id or node.lifecycle_state not in SETTLED:
         return False
-    return node.status in _RUNNING or (node.status == NodeStatus.ERROR and bool(node.created_at))
+    return node.status in _RUNNING or (node.status in _IN_DOUBT and bool(node.created_at))
 
 
 def is_dead(node: Node) -> bool:
@@ -80,7 +83,9 @@ def set_aside(node: Node) -> str:
     """Says in a word why nothing unasked may touch the node, or gives "" if something may."""
     if node.life == Life.DEAD or (node.status == NodeStatus.ERROR and not node.physical_id):
         return ""
-    return "protected" if node.protected else "stopped" if node.halted else node.set_aside
+    if node.protected or node.halted:
+        return PROTECTED if node.protected else "stopped"
+    return "" if node.set_aside == PROTECTED else node.set_aside
 
 
 def phase_of(node: Node) -> Phase:

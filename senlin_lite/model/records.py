@@ -102,6 +102,8 @@ class Cluster(Owned):
     rollout_id: str | None = None
     repair_id: str | None = None
     batching_id: str | None = None  # a large action that has batches yet to do
+    # The node whose recreation has failed, until any node has been made or recreated.
+    unreplaced_id: str | None = None
     # The inputs of its last rollout that succeeded, and the ``previous_profile_id``.
     last_rollout: Json = field(default_factory=dict)
     suspension: dict[str, Suspension] = field(default_factory=dict)  # by process

@@ -6,8 +6,8 @@ from typing import TypedDict
 
 class Reason(StrEnum):
     AGE = auto()
-    ILLNESS = auto()  # it was found dead or off; the gate lets it stay if it runs again
-    REJECTED = auto()  # it runs, but has failed its probation, or a policy would not take it in
+    ILLNESS = auto()  # it was found dead; the gate lets it stay if it runs again
+    REJECTED = auto()  # it runs, but ails, or has failed as a new node
     HOST = auto()  # its host is disabled
 
 

@@ -25,6 +25,7 @@ class RemovalTerms:
     max_draining: int | None = None
     # Whether the hook also announces maintenance. None if the policy does not know of that.
     maintenance: bool | None = None
+    on_cluster_deletion: bool = False  # the waits also hold when the whole cluster is deleted
 
     @property
     def notice(self) -> int:

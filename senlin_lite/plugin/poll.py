@@ -74,9 +74,10 @@ class Poll:
     dead: Sequence[Dead] = ()
     scale_to: ScaleTo | None = None
     repair: bool = False  # asks for a repair on the policy's ``capacity_terms``, if one is needed
+    recovering: Sequence[str] = ()  # the nodes that it has recovered, and that are not well yet
     seen: Mapping[str, Finding] = field(default_factory=dict)  # what it found, by node
     well: Sequence[str] = ()  # the nodes that pass all its checks
-    revive: Sequence[str] = ()  # the nodes in ``ERROR`` that it has found running
+    revive: Sequence[str] = ()  # the nodes that are not ``ACTIVE``, but that it has found running
     # The nodes to replace. An earlier request of the policy ends if ``task.nodes`` has its node.
     replace: Mapping[str, Replacement] = field(default_factory=dict)
     suspects: dict[str, int] = field(default_factory=dict)  # the polls that each node has failed

@@ -100,29 +100,36 @@ class Capacity(PolicyType):
         doubtful = [node for node in task.nodes if _is_doubtful(node)]
         inspection = Inspection(self.catalog, task.cluster, task.check_lease)
         seen = inspection.resources(doubtful)
-        unwell = [n for n in doubtful if n.status in _UNWELL and n.id in seen]
+        unwell = [node for node in doubtful if node.status in _UNWELL and node.id in seen]
         reasons = {node.id: _reason(node, seen[node.id]) for node in unwell}
+        running = [k for k, why in reasons.items() if not why and seen[k].life == Life.ALIVE]
         return Poll(
             next_at,
             repair=short or broken or renewal <= now,
             seen=seen,
-            revive=[key for key, why in reasons.items() if not why],
+            revive=_not_just_tried(task, running, now),
             replace={key: replacement.request(why, "") for key, why in reasons.items() if why},
             trouble=inspection.trouble,
         )
 
 
+def _not_just_tried(task: PollTask, node_ids: list[str], now: float) -> list[str]:
+    """Picks the nodes to put back into service. A policy may refuse one time and again."""
+    tried = {k: at for k, at in task.memo.get("revived", {}).items() if now < at + INTERVAL - 1}
+    due = [key for key in node_ids if key not in tried]
+    task.memo["revived"] = tried | dict.fromkeys(due, now)
+    return due
+
+
 def _is_doubtful(node: Node) -> bool:
     """Tells whether a node needs a look. One that is off or locked may have been given back."""
-    set_aside = node.life == Life.OFF or node.set_aside not in ("", "protected")
+    set_aside = node.life == Life.OFF or node.set_aside not in ("", availability.PROTECTED)
     return bool(node.status in _UNWELL or set_aside) and not availability.is_unmade(node)
 
 
 def _reason(node: Node, finding: Finding) -> Reason | None:
     """Says why a node that is not ``ACTIVE`` is to be replaced, or gives None if it is not."""
-    if finding.life != Life.ALIVE:
+    if finding.life == Life.DEAD:
         return Reason.ILLNESS
-    rejected = node.replacement and node.replacement["reason"] == Reason.REJECTED
-    if rejected or finding.ails or node.recoveries or node.status == NodeStatus.WARNING:
-        return Reason.REJECTED
-    return None
+    failed_probation = node.replacement and node.replacement["by"] is None
+    return Reason.REJECTED if finding.ails or failed_probation else None

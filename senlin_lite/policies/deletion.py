@@ -88,6 +88,7 @@ class Deletion(PolicyType):
             reclaim=self.properties.get("reclaim", False),
             max_draining=self.properties.get("max_draining"),
             maintenance=self.properties["hooks"].get("maintenance"),
+            on_cluster_deletion=self.version not in ("1.0", "1.1"),
         )
 
     def before(self, situation: Situation, binding: Binding) -> None:

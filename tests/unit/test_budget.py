@@ -5,16 +5,9 @@ import itertools
 import pytest
 
 from senlin_lite.model.records import Action
-from tests.support.health import Application, health
+from tests.support.gate import DOWN
+from tests.support.health import health
 from tests.support.world import Box, mail
-
-DOWN = (503, b"")
-
-
-@pytest.fixture
-def page():
-    with Application() as application:
-        yield application
 
 
 def reboot(s):

@@ -11,37 +11,10 @@ from senlin_lite.engine import machine
 from senlin_lite.engine.steps import effect
 from senlin_lite.model.errors import BadRequest, ResourceIsLocked
 from senlin_lite.model.records import Action
-from tests.support.health import HYPERVISOR, STATUS, Application, health
+from tests.support.gate import DOWN, drains, operate, protect, watch
+from tests.support.health import HYPERVISOR, STATUS
 from tests.support.scene import CALLER
 from tests.support.world import mail
-
-DOWN = (503, b"")
-
-
-@pytest.fixture
-def page():
-    with Application() as application:
-        yield application
-
-
-def drains(s, version="1.3", hooks=None, **terms):
-    hooks = hooks or mail(timeout=900)
-    s.attach("deletion", version, criteria="OLDEST_FIRST", hooks=hooks, **terms)
-
-
-def watch(s, *modes, **properties):
-    s.attach("health", "1.1", **health(*modes, **{"interval": 60} | properties))
-
-
-def protect(s, node):
-    s.ask("node.update", node_id=node.id, fields={"protected": True})
-
-
-def operate(s, node, operation):
-    action = s.ask("node.operate", node_id=node.id, operation=operation, params={})
-    s.settle()
-    return s.get(Action, action)
-
 
 # No way round it.
 

@@ -44,6 +44,7 @@ clusters = table(
     optional("rollout_id", Id),
     optional("repair_id", Id),
     optional("batching_id", Id),
+    optional("unreplaced_id", Id),
     needed("last_rollout", Document),
     needed("suspension", Document),
     index("profile_id"),

@@ -44,7 +44,7 @@ def _created(tx: Txn, action: Action) -> None:
 def asks_nodes(tx: Txn) -> RemovalTerms | None:
     """Gives the terms on which an unforced deletion drains the cluster, if it does."""
     terms = policy_checks.removal_terms(tx, skip_broken=True)
-    asks = terms.hook and terms.hook["extended"]
+    asks = terms.on_cluster_deletion and terms.notice
     return dataclasses.replace(terms, destroy=True) if asks else None
 
 

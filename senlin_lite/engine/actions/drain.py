@@ -82,7 +82,9 @@ def limit(tx: Txn, action: Action, lease_end: float | None) -> None:
         action.plan and action.plan[0]["name"] == EFFECT and "timeout" not in action.plan[0]["args"]
     ):
         journal.warn(tx, action, "Its lease is about to end, so the hook waits for no policy.")
-        machine.redirect(tx, action, [each for each in action.plan if each["name"] != EFFECT])
+        machine.redirect(
+            tx, action, [each for each in action.plan if "policy_id" not in each.get("args", ())]
+        )
     elif action.state.awaits_predecessor:
         machine.resume(tx, action)
 
@@ -166,6 +168,8 @@ def _serve_if_alive(tx: Txn, action: Action) -> list[Step] | None:
     finding = gate.found(tx, action)
     if finding.life == Life.OFF and availability.set_aside(node):
         return None
+    if finding.life == Life.UNKNOWN:
+        action.state.unconfirmed = True
     if finding.life in (Life.ALIVE, Life.UNKNOWN):
         node.updated_at = tx.now  # its application starts again, and so warms up again
         return [policy_steps.tell(event="node_staying", optional=True)]

@@ -25,6 +25,7 @@ from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
 from senlin_lite.model.cluster_config import NAME_FORMAT
+from senlin_lite.model.errors import some
 from senlin_lite.model.hook import Result, Transition
 from senlin_lite.model.naming import node_name
 from senlin_lite.model.placement import LOCATIONS
@@ -55,15 +56,23 @@ def begin(tx: Txn, parent: Action, count: int) -> list[Step]:
         return rest
     for action in taken_back:
         action.state.awaited_by = parent.id
-    looked_at = machine.await_actions(action_ids=[action.id for action in taken_back])
-    return [batches.pace(), *rest, looked_at, _replace_dead()]
+    action_ids = [action.id for action in taken_back]
+    looked_at = machine.await_actions(action_ids=action_ids)
+    return [batches.pace(), *rest, looked_at, _replace_dead(action_ids=action_ids)]
 
 
 @step("growth.replace_dead")
-def _replace_dead(tx: Txn, action: Action) -> list[Step] | None:
-    """Replaces the nodes that were taken back, but have turned out to be dead."""
-    nodes = tx.db.get_many(Node, action.outputs["nodes_reclaimed"]).values()
-    dead = [n for n in nodes if availability.is_dead(n) and n.settled and not n.action_id]
+def _replace_dead(tx: Txn, action: Action, *, action_ids: list[str]) -> list[Step] | None:
+    """Replaces the nodes that were taken back, but have died or switched themselves off."""
+    drains = tx.db.get_many(Action, action_ids).values()
+    found = tx.db.get_many(Node, [each.target for each in drains]).values()
+    idle = [node for node in found if node.settled and not node.action_id]
+    down = [node for node in idle if node.life != Life.ALIVE]
+    dead = [node for node in down if not availability.set_aside(node)]
+    doubtful = [each.target for each in drains if each.state.unconfirmed]
+    if doubtful := doubtful + [node.id for node in down if availability.set_aside(node)]:
+        reason = f"These nodes were taken back, but are not known to run: {some(doubtful)}."
+        machine.judge(action, ActionStatus.FAILED, reason)
     if not dead:
         return None
     lost = {node.id for node in dead}
@@ -72,7 +81,7 @@ def _replace_dead(tx: Txn, action: Action) -> list[Step] | None:
     ]
     places = [{k: n.placement[k] for k in LOCATIONS.values() if k in n.placement} for n in dead]
     more = removal.begin(
-        tx, action, dead, RemovalTerms(), "It died while it drained.", removal.FORCED
+        tx, action, dead, RemovalTerms(), "It was taken back, but no longer ran.", removal.FORCED
     )
     del action.state.removes
     made = make(

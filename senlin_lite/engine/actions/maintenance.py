@@ -14,7 +14,7 @@ from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
 from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Node, Step
-from senlin_lite.model.status import ActionStatus, Lifecycle
+from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
 
 UNANNOUNCED = (
     "Serving nodes are disrupted without a hook. With senlin.policy.deletion-1.3, they would be "
@@ -39,7 +39,8 @@ def around(
     policies send it nothing until it is started again.
     """
     node = tx.node(action)
-    if not node.cluster_id or not availability.may_run(node):
+    unlaunched = node.status == NodeStatus.ERROR and node.physical_id and node.settled
+    if not node.cluster_id or not (availability.may_run(node) or unlaunched):
         return [*first, *gate.approach(action, node, []), _go_ahead(), *work, *ending]
     action.state.maintenance = "waiting"
     limit = budget.for_restarts(tx, action.state.recoveries_at_once)
@@ -149,12 +150,8 @@ def _vacate(tx: Txn, action: Action) -> None:
     node = tx.db.get(Node, action.target)
     if node and node.lifecycle_state in (Lifecycle.MAINTENANCE, Lifecycle.MAINTENANCE_QUEUED):
         node.move_to(Lifecycle.IN_SERVICE)
-    if (
-        node
-        and action.verdict == ActionStatus.FAILED
-        and action.state.cleared
-        and not availability.serves(node)
-    ):
+    failed = action.verdict == ActionStatus.FAILED and action.state.cleared
+    if failed and node and (action.state.strikes or not availability.serves(node)):
         _spare_the_rest(tx, action)
     drain_queue.vacate(tx, action)
 

@@ -59,6 +59,8 @@ def active(tx: Txn, action: Action, *, reason: str) -> None:
     node = tx.node(action)
     node.set_status(NodeStatus.ACTIVE, reason)
     node.life, node.replacement = Life.OFF if node.halted else Life.ALIVE, None
+    if action.cluster_id and (node.created_at is None or action.state.erased):
+        tx.cluster.unreplaced_id = None
     if node.created_at is None:
         node.created_at = tx.now
     else:
@@ -82,6 +84,8 @@ def broken(tx: Txn, action: Action, *, status: str = NodeStatus.ERROR) -> None:
     if not node or (node.status == NodeStatus.DELETING and not removal_failed):
         return
     node.set_status(NodeStatus(status), action.status_reason)
+    if action.cluster_id and action.state.erased and status == NodeStatus.ERROR:
+        tx.cluster.unreplaced_id = node.id
     if action.action == Kind.NODE_CREATE:
         note_failed_launch(action, node)
     if removal_failed or node.lifecycle_state == Lifecycle.LAUNCHING:

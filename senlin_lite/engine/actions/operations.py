@@ -7,7 +7,7 @@ from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
 from senlin_lite.model.availability import Life
 from senlin_lite.model.records import HALTED, Action, Json, Node, Step
-from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
+from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, NodeStatus
 from senlin_lite.plugin.types import HALTS, RESTARTS
 
 LOCKED = "locked"
@@ -29,7 +29,7 @@ def operate(tx: Txn, action: Action, *, params: Json) -> list[Step]:
     node_steps.require_resource(node)
     ending = [node_steps.active(reason=f"The operation '{operation}' is done.")]
     if node.status == NodeStatus.ERROR:  # an operation that succeeds is no evidence of health
-        ending = [recovery.check()]
+        ending = [recovery.check(), *([_require_life()] if operation in RESTARTS else [])]
     elif node.status == NodeStatus.WARNING:  # a policy has yet to take it in
         ending.append(policy_steps.tell(event="node_joined"))
     elif node.halted and operation in RESTARTS:  # its maintenance may have left it drained
@@ -46,6 +46,15 @@ def operate(tx: Txn, action: Action, *, params: Json) -> list[Step]:
     return maintenance.around(
         tx, action, reason, work, ending, erases=tx.profile(node).operation_erases(operation)
     )
+
+
+@step("node.require_life")
+def _require_life(tx: Txn, action: Action) -> None:
+    """Fails a restart that has left its node as dead as it was."""
+    if (node := tx.node(action)).life == Life.DEAD:
+        machine.judge(
+            action, ActionStatus.FAILED, f"The node did not come back. {node.status_reason}"
+        )
 
 
 @step("node.guard_operation")

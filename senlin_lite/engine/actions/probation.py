@@ -3,6 +3,7 @@
 import itertools
 
 from senlin_lite.engine import machine
+from senlin_lite.engine.actions import node_steps
 from senlin_lite.engine.steps import EFFECT, effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability, replacement
@@ -28,6 +29,7 @@ def look(tx: Txn, action: Action, *, seconds: int) -> list[Step] | None:
 def await_ready(tx: Txn, action: Action) -> list[Step] | None:
     """Waits until a node that was restarted passes the policies that judge nodes."""
     node = tx.node(action)
+    machine.drop_cleanups(action, node_steps.broken)  # the work is done, whatever follows
     return _judges(tx, None) if node.settled and availability.serves(node) else None
 
 

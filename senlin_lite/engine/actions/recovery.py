@@ -137,6 +137,8 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
     ending = [node_steps.active(reason="Recovered."), policy_steps.tell(event="node_joined")]
     reason = f"The node is to be recovered by {operation}."
     erases = tx.profile(node).operation_erases(operation)
+    if erases and operation != RECREATE:
+        action.state.erased = True
     return maintenance.around(tx, action, reason, work, ending, erases=erases, first=first)
 
 
@@ -147,6 +149,7 @@ def _forget_resource(tx: Txn, action: Action) -> None:
     if action.state.gave_up == "delete" and node.physical_id:
         node.data.setdefault("superseded", []).append(node.physical_id)
     del action.state.gave_up
+    action.state.erased = True
     node_steps.report_volumes(tx, action)
     node.physical_id, node.set_aside = None, ""
     node.data.pop(VANISHED, None)

@@ -39,6 +39,7 @@ class Manner:
 
     elected: bool = False  # rather than named, so another can take the place of one that declines
     force: bool = False  # no policy can hold a victim back
+    of_surplus: bool = False  # the cluster has more nodes than it should
     suspects: Collection[str] = ()  # the victims that go only for being dead or off
     # The profile of their replacements, if the victims go before those are made.
     successor: str | None = None
@@ -177,6 +178,8 @@ def _spawn(
     if parent.inputs.get("abandon"):  # the parent succeeds even if the deletion fails
         state.abandonment = parent.id
         children.excuse(child)
+    if manner.of_surplus:
+        state.of_surplus = True
     if manner.deadline:
         state.lease_end = manner.deadline
     if manner.former_min_size:

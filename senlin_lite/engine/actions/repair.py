@@ -246,6 +246,8 @@ def _requests(
             found[node.id] = node.replacement
         elif availability.is_unmade(node) and (mandate.keeps_whole or node.index >= own_from):
             found[node.id] = replacement.request(Reason.ILLNESS, "")
+        elif replacing.has_failed(node, own_from):
+            found[node.id] = replacement.request(Reason.REJECTED, "")
         elif renews and (expiry := terms.expiry(node)) <= tx.now:
             found[node.id] = replacement.request(Reason.AGE, "", expiry)
     return found

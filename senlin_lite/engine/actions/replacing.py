@@ -6,6 +6,7 @@ wakes them whenever anything happens in their cluster.
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
@@ -119,10 +120,11 @@ def describe(
 ) -> list[Member]:
     """Describes the nodes to the planner."""
     again = (action.state.ask_again if action else None) or {}
+    own_from = action.state.own_from if action else math.inf
     return [
         Member(
             node.id,
-            availability.phase_of(node),
+            Phase.FAILED if has_failed(node, own_from) else availability.phase_of(node),
             old,
             node.id in spared or _is_set_aside(node, asked=old and not unasked),
             again[node.id][0] if node.id in again else 0,
@@ -130,6 +132,14 @@ def describe(
         )
         for node, old in zip(nodes, map(outdated, nodes), strict=True)
     ]
+
+
+def has_failed(node: Node, own_from: float) -> bool:
+    """Tells whether a node that this action has made runs, but is no replacement for another."""
+    if node.index < own_from or availability.phase_of(node) is not Phase.AILING:
+        return False
+    rejected = node.replacement and node.replacement["reason"] == Reason.REJECTED
+    return bool(rejected or node.status == NodeStatus.WARNING)
 
 
 def _is_set_aside(node: Node, *, asked: bool) -> bool:

@@ -2,7 +2,14 @@
 
 import dataclasses
 
-from senlin_lite.engine import capacity, cluster_status, policy_checks, reasons, reservations
+from senlin_lite.engine import (
+    capacity,
+    cluster_status,
+    planners,
+    policy_checks,
+    reasons,
+    reservations,
+)
 from senlin_lite.engine.actions import children, growth, policy_steps, removal
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
@@ -89,6 +96,7 @@ def scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
     cluster_status.show(tx, action, ClusterStatus.RESIZING)
     if action.state.unasked:  # its policy must be able to follow the load while nodes boot
         action.lock = None
+    planners.note_resize(tx)
     more: list[Step] = []
     if situation.deletion:
         more = _shrink(tx, action, situation, always_lower=resize.sets_capacity)
@@ -119,6 +127,9 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
     if not (victims or elected):
         raise ActionFailed("Another action was first to remove the named nodes.")
     size, taken = capacity.size(tx), 0
+    manner = removal.Manner(
+        elected=elected, force=force, of_surplus=size > tx.cluster.desired_capacity
+    )
     leaving = capacity.counted(victims) if elected else capacity.taken_by(tx, victims)
     leaving += situation.vacant if situation.criteria else 0
     if always_lower or (leaving and terms.reduce_capacity):
@@ -127,5 +138,4 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
     action.outputs["nodes_removed"] = []
     policy_checks.warn_of_missing(tx, action)
     because = situation.explain if elected else NAMED
-    manner = removal.Manner(elected=elected, force=force)
     return removal.begin(tx, action, victims, terms, because, manner, taken)

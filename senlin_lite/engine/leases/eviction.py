@@ -37,11 +37,11 @@ def prepare(tx: Txn, lease: Lease, seats: list[Seat]) -> list[float]:
     for seat in seats:
         _steer(tx, lease, seat)
     machine.run(tx)  # those that stay are back in service now
-    if tx.cluster.status == ClusterStatus.DELETING or tx.now >= lease.end_date:
+    if tx.now >= lease.end_date:
         return []
     terms = _terms(tx, lease)
     moments = _bound_other_drains(tx, lease, seats, terms)
-    if not terms.notice:
+    if not terms.notice or tx.cluster.status == ClusterStatus.DELETING:
         return moments
     if tx.now < (begins := lease.end_date - terms.notice):
         return [*moments, begins]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from senlin_lite.engine import cluster_status, journal, machine
+from senlin_lite.engine import budget, cluster_status, journal, machine
 from senlin_lite.engine.actions import drain, hooks, recovery
 from senlin_lite.engine.requests import starting
 from senlin_lite.engine.txn import Txn
@@ -10,31 +10,47 @@ from senlin_lite.model.errors import Conflict
 from senlin_lite.model.health import LAST_AILMENT, VANISHED, unchanged
 from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import Action, Caller, Node, Policy
-from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, Life, NodeStatus
+from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, Life, Lifecycle, NodeStatus
 from senlin_lite.plugin.catalog import base_name
 from senlin_lite.plugin.poll import Dead
 
 _WORDS = {Life.DEAD: "dead", Life.OFF: "off", Life.ALIVE: "unhealthy"}
 
 
-def handle(tx: Txn, policy: Policy, dead: Sequence[Dead], seen: dict[str, Node]) -> None:
+def handle(
+    tx: Txn, policy: Policy, dead: Sequence[Dead], seen: dict[str, Node], recovering: Sequence[str]
+) -> None:
     """Recovers each node, or ends its wait, unless it has changed since the policy saw it."""
     kind = base_name(policy.type).rpartition(".")[2]
     tx.asked_by = f"The {kind} policy '{policy.name}'"
     stored = tx.db.get_many(Node, [each.node_id for each in dead])
+    room = _room(tx, dead, recovering)
     for report in dead:
         node = stored.get(report.node_id)
         if not node or not unchanged(node, seen[node.id]):
             continue
         if node.action_id:
             _end_wait(tx, tx.db.require(Action, node.action_id), node, report)
-        else:
+        elif report.life != Life.ALIVE or room > 0:
+            room -= report.life == Life.ALIVE
             _recover(
                 tx,
                 node,
                 report,
                 f"The {kind} policy found it {_WORDS[report.life]}. {report.reason}",
             )
+
+
+def _room(tx: Txn, dead: Sequence[Dead], recovering: Sequence[str]) -> int:
+    """Gives how many living nodes can be recovered now. A queued one might get well."""
+    if not (living := [each for each in dead if each.life == Life.ALIVE]):
+        return 0
+    warming_up = [
+        n
+        for n in tx.db.get_many(Node, recovering).values()
+        if n.lifecycle_state == Lifecycle.IN_SERVICE
+    ]
+    return budget.free(tx, budget.for_restarts(tx, living[0].at_once)) - len(warming_up)
 
 
 def _end_wait(tx: Txn, action: Action, node: Node, report: Dead) -> None:

@@ -48,6 +48,8 @@ def record(tx: Txn, poll: Poll, binding_id: str, seen: list[Node]) -> None:
 
 def _request(poll: Poll, binding_id: str, node: Node) -> Replacement | None:
     """Gives the node's request after the poll. A policy can end only its own."""
+    if node.replacement and node.replacement["by"] is None:  # no policy's, so it stands
+        return node.replacement
     if wish := poll.replace.get(node.id):
         return wish | {"by": binding_id}
     return None if node.replacement and node.replacement["by"] == binding_id else node.replacement

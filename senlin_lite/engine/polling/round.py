@@ -72,7 +72,7 @@ class Round:
         dead = [each for each in poll.dead if each.node_id in seen]
         for start in range(0, len(dead), DEAD_PER_TRANSACTION):
             batch = dead[start : start + DEAD_PER_TRANSACTION]
-            self.transact(functools.partial(self._handle_dead, dead=batch, seen=seen))
+            self.transact(functools.partial(self._handle_dead, dead=batch, seen=seen, poll=poll))
         keeps_whole = attached.plugin.implements("capacity_terms")
         process = Process.CAPACITY if poll.repair or keeps_whole else Process.HEALTH
         news = findings.concerned(poll, attached.binding.id, task.nodes)
@@ -162,9 +162,11 @@ class Round:
             tx.asked_by = f"The {process} policy '{attached.policy.name}'"
             repair.consider(tx, attached.binding)
 
-    def _handle_dead(self, tx: Txn, dead: Sequence[Dead], seen: dict[str, Node]) -> None:
+    def _handle_dead(
+        self, tx: Txn, dead: Sequence[Dead], seen: dict[str, Node], poll: Poll
+    ) -> None:
         if attached := self._enter(tx, Process.HEALTH):
-            dead_nodes.handle(tx, attached.policy, dead, seen)
+            dead_nodes.handle(tx, attached.policy, dead, seen, poll.recovering)
 
     def _scale(self, wish: ScaleTo, seen: Cluster) -> str | None:
         """Starts a resize, and gives the reason if that is refused. A busy cluster is no reason.

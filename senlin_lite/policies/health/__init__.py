@@ -6,12 +6,13 @@ from collections.abc import Mapping
 
 from senlin_lite.cloud import outbound
 from senlin_lite.model import replacement
-from senlin_lite.model.availability import Finding, Life
+from senlin_lite.model.availability import PROTECTED, Finding, Life
 from senlin_lite.model.budget import at_once
 from senlin_lite.model.errors import ActionFailed, InvalidSpec, ServiceUnavailable, some
 from senlin_lite.model.health import RECREATE, START
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.replacement import Reason
+from senlin_lite.model.status import NodeStatus
 from senlin_lite.plugin import (
     Catalog,
     Dead,
@@ -142,14 +143,22 @@ class Health(PolicyType):
         held_back = {node.id for node in found.due}.difference(each.node_id for each in dead)
         dead += [] if decision.halted else _stopped_waiting(probes, task.waiting)
         deaf = self.listens and not self.conf.health.event_transport_url
-        unsure = probes.trouble  # some node has not been checked
+        checked = [] if probes.trouble else task.nodes
+        well = [node for node in checked if node.recoveries and node.id not in exam.failing]
         return Poll(
             min(next_at, decision.retry_at),
             dead=dead,
+            recovering=sorted(decision.recovering),
             seen=exam.seen,
-            well=[]
-            if unsure
-            else [n.id for n in task.nodes if n.recoveries and n.id not in exam.failing],
+            well=[node.id for node in well],
+            revive=[
+                n.id
+                for n in well
+                if n.status == NodeStatus.ERROR
+                and n.created_at
+                and n.id in exam.seen
+                and exam.seen[n.id].life == Life.ALIVE
+            ],
             replace={
                 key: replacement.request(Reason.HOST, RETIRING)
                 for key, each in exam.seen.items()
@@ -196,7 +205,7 @@ class Health(PolicyType):
                 if finding.life == Life.OFF:
                     off.add(node.id)
                 elif not finding.set_aside:  # so that a condition names it
-                    exam.seen[node.id] = dataclasses.replace(finding, set_aside="protected")
+                    exam.seen[node.id] = dataclasses.replace(finding, set_aside=PROTECTED)
             elif restarted or not (warm or node.id in reported):
                 warming_up.add(node.id)
             elif node.id in exam.by_url and strikes < self._tries:
@@ -212,6 +221,7 @@ class Health(PolicyType):
                 n.id for n in due if _is_gone(n, exam, probes) or self._starts(n, exam, probes)
             },
             living={node.id for node in due if exam.seen[node.id].life != Life.DEAD},
+            unreplaced_id=task.cluster.unreplaced_id,
         )
         return found, suspects
 

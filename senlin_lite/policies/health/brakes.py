@@ -4,10 +4,8 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from senlin_lite.model import availability
 from senlin_lite.model.budget import at_once
 from senlin_lite.model.errors import some
-from senlin_lite.model.health import LAST_AILMENT
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import NodeStatus
 
@@ -25,11 +23,13 @@ class Round:
     due: list[Node]  # those that have failed for long enough, and are not set aside
     harmless: Collection[str]  # their recovery destroys nothing
     living: Collection[str]
+    unreplaced_id: str | None  # as the cluster has it
 
 
 @dataclass
 class Decision:
     recover: list[Node] = field(default_factory=list)
+    recovering: set[str] = field(default_factory=set)  # those that hold a place already
     trouble: str = ""  # why others are not, in words
     halted: bool = False
     waits_for_turn: bool = False
@@ -50,7 +50,7 @@ def apply(found: Round, limits: Json, interval: int, now: float) -> Decision:
     braked = [node for node in due if node.id not in found.harmless]
 
     # A node holds its place until it is well again, or its warm-up is over.
-    recovering = {n.id for n in found.members if _is_recovering(n, found)}
+    decision.recovering = recovering = {n.id for n in found.members if _is_recovering(n, found)}
     allowed = at_once(size, limits["max_unhealthy"])
     if len(recovering.union(found.failing)) > allowed:
         if any(node.id not in found.harmless for node in found.due):
@@ -61,13 +61,14 @@ def apply(found: Round, limits: Json, interval: int, now: float) -> Decision:
                 "really dead, recover or delete some of them yourself."
             )
         return decision
-    failed = _last_failure(found.members)
-    if failed and (spared := [n for n in braked if n.id in found.living and n is not failed]):
-        braked = [node for node in braked if node not in spared]
-        decision.trouble = (
-            f"{HALTED} from nodes that still run, since that of '{failed.name}' has failed. Mend "
-            "the cause, or delete that node."
-        )
+    if unreplaced := found.unreplaced_id:
+        spared = {node.id for node in braked if node.id in found.living and node.id != unreplaced}
+        braked = [node for node in braked if node.id not in spared]
+        if spared:
+            decision.trouble = (
+                f"{HALTED} from nodes that still run, since node {unreplaced} could not be made "
+                "again. Mend the cause, and then recover or add a node."
+            )
     room = max(0, at_once(size, limits["max_at_once"]) - len(recovering))
     decision.recover += braked[:room]
     decision.waits_for_turn = len(braked) > room
@@ -87,15 +88,3 @@ def _is_recovering(node: Node, found: Round) -> bool:
         return True
     came_back = node.recoveries and node.status == NodeStatus.ACTIVE
     return bool(came_back and node.id in found.failing and node.id in found.warming_up)
-
-
-def _last_failure(members: list[Node]) -> Node | None:
-    """Gives the node whose recovery has failed, unless another's has worked since."""
-    recovered = [node for node in members if LAST_AILMENT in node.data and not node.action_id]
-    ended = [node for node in recovered if availability.serves(node) or _is_broken(node)]
-    last = max(ended, key=lambda node: node.updated_at or 0, default=None)
-    return last if last and _is_broken(last) else None
-
-
-def _is_broken(node: Node) -> bool:
-    return bool(node.recoveries) and node.status == NodeStatus.ERROR

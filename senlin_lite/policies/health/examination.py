@@ -22,7 +22,11 @@ class Examination:
 
     def look_closer(self, probes: Probes, nodes: list[Node]) -> None:
         """Looks at the resources that no mode has, if their nodes fail or were not running."""
-        doubtful = (n for n in nodes if n.id in self.failing or n.life != Life.ALIVE or n.set_aside)
+        doubtful = (
+            n
+            for n in nodes
+            if n.id in self.failing or n.life != Life.ALIVE or n.set_aside or n.recoveries
+        )
         self.seen |= probes.resources([node for node in doubtful if node.id not in self.seen])
 
 

@@ -5,7 +5,7 @@ import json
 import sqlalchemy as sa
 from alembic import op
 
-from senlin_lite.db.columns import LongText, Word
+from senlin_lite.db.columns import Id, LongText, Word
 
 revision = "0009"
 down_revision = "0008"
@@ -25,6 +25,7 @@ def upgrade() -> None:
     ):
         op.add_column("nodes", sa.Column(name, kind, nullable=False, server_default=default))
     op.execute(nodes.update().where(nodes.c.data.contains('"halted_by":')).values(life="OFF"))
+    op.add_column("clusters", sa.Column("unreplaced_id", Id))
     _clear_open_actions()
 
 
