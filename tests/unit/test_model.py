@@ -1,4 +1,4 @@
-"""Any history of a cluster keeps the manual's promises. ``tests/support/history.py`` has the rules.
+"""Any history of a cluster keeps the manual's promises. See ``tests/support/model/``.
 
 With ``TEST_MODEL_SECONDS``, it goes on with one seed after another for that long.
 """
@@ -9,15 +9,13 @@ import os
 import time
 
 import pytest
-from hypothesis import seed, settings
-from hypothesis.stateful import run_state_machine_as_test
 
-from tests.support.history import History
+from tests.support.model import history
 from tests.support.rig import open_catalog
 
 SECONDS = float(os.environ.get("TEST_MODEL_SECONDS", 0))
 FIRST_SEED = int(os.environ.get("TEST_MODEL_SEED", 0))
-EACH_SEED = settings(max_examples=60, stateful_step_count=30, derandomize=False)
+SEEDS = 3  # at least
 
 
 @pytest.mark.timeout(SECONDS + 900)  # shrinking a failure takes minutes
@@ -26,6 +24,6 @@ def test_any_history_keeps_the_promises(tmp_path, caplog):
     catalog, end = open_catalog(tmp_path), time.monotonic() + SECONDS
     for number in itertools.count(FIRST_SEED):
         print(f"TEST_MODEL_SEED={number}")
-        run_state_machine_as_test(seed(number)(lambda: History(catalog)), settings=EACH_SEED)
-        if time.monotonic() >= end:
+        history.play(catalog, number)
+        if number >= FIRST_SEED + SEEDS - 1 and time.monotonic() >= end:
             break

@@ -1,0 +1,1 @@
+"""The model test, with one safeguard after another taken out of the service."""

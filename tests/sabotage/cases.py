@@ -1,0 +1,218 @@
+"""Each case takes one safeguard out of the service, and names the promises that may then break.
+
+To be quick, it also fixes the policies without which the safeguard never comes into play. The rest
+of each history is left to chance.
+"""
+
+import dataclasses
+
+from senlin_lite.db.queue import Queue
+from senlin_lite.engine import budget, capacity, gate, registry
+from senlin_lite.engine.actions import cluster_life, hooks, maintenance, node_steps, removal
+from senlin_lite.model import hook_clock
+from senlin_lite.model.outages import Outages
+from senlin_lite.model.situation import RemovalTerms
+from senlin_lite.plugin import Finding, Life, ProfileType
+from senlin_lite.policies import hook_properties
+from senlin_lite.policies.autoscale import prometheus
+from senlin_lite.policies.health import Health, brakes
+from senlin_lite.policies.launch import Launch
+from tests.support.world import mail
+
+ALL = {}
+PLAIN = dict.fromkeys(("health", "capacity", "autoscale", "launch", "lease", "down"))
+HOOKS = mail(timeout=8, max_timeout=50)
+DELETION = {"version": "1.3", "hooks": HOOKS}
+
+
+def health(*modes, action=None):
+    detection = {"interval": 4, "node_update_timeout": 0}
+    return {"version": "1.2", "modes": modes, "detection": detection, "action": action}
+
+
+def autoscale(source):
+    return {"source": source, "properties": {"interval": 4, "warm_up": 0, "scale_in_window": 0}}
+
+
+def breaks(*promises, **given):
+    def register(undo):
+        ALL[undo.__name__] = undo, promises, PLAIN | {"troubles": []} | given
+
+    return register
+
+
+# Clocks.
+
+
+@breaks(
+    "a node has its whole time to answer",
+    "a node that sends heartbeats stays",
+    "agents get time to reconnect",
+    "a hook is announced again",
+    "a node that was not told stays",
+    deletion=DELETION,
+    job_seconds=30,
+    opening=-2,
+)
+def an_outage_counts_towards_a_hook_s_timeout(patch):
+    patch.setattr(hook_clock, "_credit", lambda *_: False)
+
+
+@breaks(
+    "an outage is no part of progress_timeout",
+    "an outage is no part of min_ready",
+    "an outage is no part of a timeout",
+    deletion=DELETION,
+    rollout={"progress_timeout": 20, "min_ready": 10},
+)
+def an_outage_counts_towards_a_rollout_s_clocks(patch):
+    patch.setattr(Outages, "uptime", lambda _self, since, now: now - since)
+
+
+@breaks("a node that was not told stays", deletion=DELETION, down="home")
+def a_node_goes_though_its_message_was_refused(patch):
+    patch.setattr(hook_clock, "ends_at", lambda hook: hook["deadline"])
+
+
+@breaks("a message reaches its policy's present target", deletion=DELETION, down="home", opening=-2)
+def a_message_goes_to_the_target_of_a_replaced_policy(patch):
+    patch.setattr(hooks, "_aim", lambda *_: False)
+
+
+@breaks("a launch that nobody confirms has failed", launch={"hooks": HOOKS})
+def a_launch_that_times_out_goes_into_service(patch):
+    def launch_hook(self):
+        return hook_properties.settings(self.properties["hooks"] | {"default_result": "CONTINUE"})
+
+    patch.setattr(Launch, "launch_hook", launch_hook)
+
+
+# The gate.
+
+
+@breaks("what somebody has set aside stays", health=health("status", "page", action="RECREATE"))
+def a_node_that_is_set_aside_is_recovered(patch):
+    weigh, turns_away = Health._weigh, gate._turns_away
+
+    def weigh_all(self, task, exam, *rest):
+        nodes = [dataclasses.replace(node, protected=False, data={}) for node in task.nodes]
+        exam.seen = {k: dataclasses.replace(each, set_aside="") for k, each in exam.seen.items()}
+        return weigh(self, dataclasses.replace(task, nodes=nodes), exam, *rest)
+
+    patch.setattr(Health, "_weigh", weigh_all)
+    patch.setattr(
+        gate, "_turns_away", lambda tx, action, found, _: turns_away(tx, action, found, "")
+    )
+
+
+@breaks("a living node is asked", deletion=DELETION, health=health("page"))
+def a_node_whose_page_fails_is_not_asked(patch):
+    ask = maintenance._ask
+    patch.setattr(
+        maintenance, "_ask", lambda tx, a, *rest: [] if a.state.unasked else ask(tx, a, *rest)
+    )
+
+
+@breaks("a living node is asked", "only a fresh check condemns", health=health("host"))
+def a_disabled_host_counts_as_dead(patch):
+    of = Finding.of
+    dead = Finding(Life.DEAD, "Its host is disabled.")
+    patch.setattr(Finding, "of", lambda outcome: dead if of(outcome).retiring else of(outcome))
+
+
+@breaks("a living node is asked", launch={"hooks": HOOKS})
+def a_node_whose_launch_has_failed_is_not_asked(patch):
+    begin = removal.begin
+
+    def begin_untold(tx, parent, victims, terms, because, *rest, **more):
+        terms = RemovalTerms() if because == "Its launch has failed." else terms
+        return begin(tx, parent, victims, terms, because, *rest, **more)
+
+    patch.setattr(removal, "begin", begin_untold)
+
+
+@breaks("a living node is asked", deletion=DELETION)
+def a_cluster_is_deleted_without_draining(patch):
+    patch.setattr(cluster_life, "asks_nodes", lambda _tx: False)
+
+
+@breaks("a server that cannot be made again is kept", job_seconds=3)
+def a_server_is_deleted_before_its_recreation_is_resolved(patch):
+    has = ProfileType.implements
+    patch.setattr(
+        ProfileType, "implements", lambda self, m: m != "check_recreatable" and has(self, m)
+    )
+
+
+@breaks(
+    "a node is checked before it counts again", deletion=DELETION | {"reclaim": True}, opening=-2
+)
+def a_dead_victim_is_taken_back(patch):
+    patch.setitem(registry.STEPS, "growth.replace_dead", lambda *_: None)
+
+
+@breaks("a volume that is left is named")
+def a_volume_is_left_in_silence(patch):
+    patch.setattr(node_steps, "report_volumes", lambda *_: None)
+
+
+# Brakes and the budget.
+
+
+@breaks("recoveries halt if most fail", health=health("page"))
+def a_health_policy_has_no_brakes(patch):
+    apply = brakes.apply
+
+    def apply_all(found, limits, *rest):
+        return apply(found, limits | {"max_unhealthy": "100%"}, *rest)
+
+    patch.setattr(brakes, "apply", apply_all)
+
+
+@breaks("recoveries back off", health=health("page"), job_seconds=3)
+def repeated_recoveries_do_not_back_off(patch):
+    patch.setattr(brakes, "_resumes_at", lambda *_: 0)
+
+
+@breaks("restarts keep to the budget", troubles=[("operate", "slow"), ("update", "slow")])
+def all_nodes_restart_at_once(patch):
+    patch.setattr(budget, "for_restarts", lambda *_: 1000)
+
+
+@breaks(
+    "a node holds its place until it is ready",
+    health=health("page") | {"detection": {"interval": 4, "node_update_timeout": 15}},
+    deletion={"version": "1.2", "hooks": HOOKS},
+)
+def a_restart_does_not_wait_for_the_last_to_be_ready(patch):
+    patch.setitem(registry.STEPS, "probation.await_ready", lambda *_: None)
+
+
+# Size and figures.
+
+
+@breaks(
+    "only a request or a scaling changes the size",
+    deletion=DELETION | {"hooks": HOOKS | {"default_result": "ABANDON"}},
+    capacity={"max_node_age": 40},
+)
+def a_repair_s_surplus_raises_the_size(patch):
+    close = registry.STEPS["replacing.close"]
+
+    def close_and_cover(tx, action):
+        close(tx, action)
+        tx.defer(capacity.cover_members)
+
+    patch.setitem(registry.STEPS, "replacing.close", close_and_cover)
+
+
+@breaks(
+    "a partial answer shrinks nothing", "only a low load shrinks", autoscale=autoscale("prometheus")
+)
+def a_partial_answer_is_believed(patch):
+    patch.setattr(prometheus, "NOTICES", ("",))
+
+
+@breaks("a queue that never existed shrinks nothing", autoscale=autoscale("misspelt queue"))
+def a_misspelt_queue_counts_as_empty(patch):
+    patch.setattr(Queue, "has_existed", lambda *_: True)

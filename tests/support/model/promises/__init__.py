@@ -1,0 +1,14 @@
+"""The manual's promises. Each class checks some at every look, and others when all is at rest."""
+
+from tests.support.model.promises.asking import Asking
+from tests.support.model.promises.brakes import Brakes
+from tests.support.model.promises.budget import Budget
+from tests.support.model.promises.clocks import Clocks
+from tests.support.model.promises.figures import Figures
+from tests.support.model.promises.looking import Looking
+from tests.support.model.promises.manual import Manual
+from tests.support.model.promises.outcomes import Outcomes
+from tests.support.model.promises.replacing import Replacing
+from tests.support.model.promises.size import Size
+
+ALL = (Asking, Looking, Replacing, Brakes, Budget, Clocks, Size, Figures, Outcomes, Manual)

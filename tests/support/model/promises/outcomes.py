@@ -1,0 +1,74 @@
+"""An action succeeds only if what was asked for is true, and names the volumes that it leaves."""
+
+from tests.support.model.observer import describe
+from tests.support.model.promises.base import Promises
+
+
+class Outcomes(Promises):
+    def check(self):
+        for action in self.seen.ended:
+            if action.status != "SUCCEEDED" or action.memo.get("abandonment"):
+                continue
+            self._check_volumes(action)
+            promise = "an action that succeeds has done its work"
+            self.require(self._is_done(action), promise, describe(action))
+            if action.action == "CLUSTER_ROLLOUT":
+                self._check_rollout(action)
+            elif action.action != "CLUSTER_REPAIR":
+                self._check_children(action)
+
+    def _calls(self, action):
+        return [each for each in self.cloud.calls if each.action_id == action.id]
+
+    def _check_volumes(self, action):
+        deleted = (each.server for each in self._calls(action) if each.verb == "delete")
+        left = {each.volume for each in deleted if each.volume}
+        named = set(action.outputs.get("volumes_kept", ()))
+        self.require(left <= named, "a volume that is left is named", describe(action))
+
+    def _is_done(self, action):
+        seen, server = self.seen, self.cloud.server_of(action.target)
+        node = seen.nodes.get(action.target)
+        match action.action:
+            case "NODE_DELETE":
+                return not server
+            case "NODE_CREATE" | "NODE_RECOVER":
+                own = self.cloud.servers_of(action.target)
+                return any(s.power == "on" for each in own for s in each.states(action.created_at))
+            case "NODE_OPERATION":
+                return any(each.verb == action.inputs["operation"] for each in self._calls(action))
+            case "NODE_UPDATE" if node and server and "new_profile_id" in action.inputs:
+                return node.action_id or self.s.release_of(node) == server.release
+            case "CLUSTER_DELETE":
+                members = {each.id for each in seen.earlier.values() if each.cluster_id}
+                gone = members.difference(seen.nodes, seen.abandoned)
+                return not any(map(self.cloud.server_of, gone))
+        return True
+
+    def _check_children(self, parent):
+        seen = self.seen
+        for child in seen.children(parent):
+            if child.status == "SUCCEEDED" or seen.is_forced(child.target, self.s.now):
+                continue
+            waits = (each for each in seen.waits_of(child.target) if each.token == child.id)
+            kept = any(each.timed_out and each.hook["result"] == "ABANDON" for each in waits)
+            promise = "a hook that nobody answers is no success"
+            self.require(not kept or seen.deleting, promise, describe(parent), describe(child))
+
+    def _check_rollout(self, rollout):
+        seen = self.seen
+        for node in seen.members:
+            server = self.cloud.server_of(node.id)
+            if not server or node.leaving or node.released or node.init_at >= rollout.end_time:
+                continue
+            if node.id in rollout.outputs["nodes_skipped"]:
+                self.require(self._may_stay(node), "a rollout skips only who may stay", node)
+            elif not (node.action_id or seen.begun):
+                is_new = server.release == self.s.release_of(seen.cluster)
+                self.require(is_new, "a rollout that succeeds is complete", node)
+
+    def _may_stay(self, node):
+        seen = self.seen
+        cancelled = any(seen.actions[key].target == node.id for key in seen.cancelled)
+        wished = any(each.answer == "ABANDON" for each in seen.waits_of(node.id))
+        return node.protected or wished or cancelled
