@@ -105,7 +105,7 @@ def _turns_away(tx: Txn, action: Action, finding: Finding, aside: str) -> bool:
 def revive(tx: Txn, action: Action) -> list[Step] | None:
     """Puts a node that has just been found running back into service."""
     node = tx.node(action)
-    if node.action_id != action.id or not node.settled:
+    if node.action_id != action.id or not (node.settled and node.created_at):
         return None
     return [
         node_steps.active(reason="It was found running."),

@@ -46,9 +46,8 @@ def around(
     limit = budget.for_restarts(tx, action.state.recoveries_at_once)
     waits = [_wait_for_turn(limit=limit), _start(), *_ask(tx, action, reason, erases)]
     # A policy's recovery holds its place through the policy's own brakes.
-    ready = (
-        [probation.await_ready()] if availability.serves(node) and not action.state.unasked else []
-    )
+    was_ready = availability.serves(node) and not action.state.unasked
+    ready = [probation.await_ready()] if was_ready else []
     machine.add_cleanups(action, _tell_end(), _serve_again(), _vacate())
     before = [*first, *gate.approach(action, node, [*waits, *first], if_off=erases)]
     return [*before, _go_ahead(), *work, _tell_end(), *ending, *ready, _serve_again(), _vacate()]
@@ -164,9 +163,8 @@ def _spare_the_rest(tx: Txn, failed: Action) -> None:
     holders = [str(node.action_id) for node in clusters.members(tx.db, tx.cluster.id, states)]
     for holder in tx.db.get_many(Action, holders).values():
         for other in holder, *machine.predecessors(tx, holder):
-            alike = (other.parent_id, other.state.unasked) == (
-                failed.parent_id,
-                failed.state.unasked,
+            alike = (
+                other.state.unasked if failed.state.unasked else other.parent_id == failed.parent_id
             )
             if alike and other.state.maintenance == "waiting":
                 reason = f"The node is left untouched, since the work broke node {failed.target}."

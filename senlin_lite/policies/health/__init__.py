@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from senlin_lite.cloud import outbound
 from senlin_lite.model import replacement
-from senlin_lite.model.availability import PROTECTED, Finding, Life
+from senlin_lite.model.availability import Life
 from senlin_lite.model.budget import at_once
 from senlin_lite.model.errors import ActionFailed, InvalidSpec, ServiceUnavailable, some
 from senlin_lite.model.health import RECREATE, START
@@ -26,11 +26,11 @@ from senlin_lite.plugin import (
     Version,
 )
 from senlin_lite.policies.health import brakes, pattern, properties
-from senlin_lite.policies.health.examination import Examination, examine
+from senlin_lite.policies.health.examination import examine
 from senlin_lite.policies.health.probes import Probes, url_for
 from senlin_lite.policies.health.properties import MAX_STRIKES, Mode
+from senlin_lite.policies.health.triage import Triage
 
-STARTS = 2  # how often a node that is off is started, before it is recreated
 RETIRING = "Its host is disabled."
 HELD_BACK_SECONDS = 3  # how soon to look whether a dead node may have its turn
 DEAF = "Dead nodes are found only by polling: the operator has set no [health] event_transport_url."
@@ -62,7 +62,8 @@ class Health(PolicyType):
 
     @property
     def _tries(self) -> int:
-        return int(self._modes[Mode.NODE_STATUS_POLL_URL]["poll_url_retry_limit"])
+        options = self._modes.get(Mode.NODE_STATUS_POLL_URL)
+        return int(options["poll_url_retry_limit"]) if options else 1
 
     @property
     def listens(self) -> bool:
@@ -128,7 +129,12 @@ class Health(PolicyType):
         reported = set(task.suspects) if self.listens else set()
         exam = examine(probes, task.nodes, self._detection, reported)
         exam.look_closer(probes, task.nodes)
-        found, suspects = self._weigh(task, exam, probes, reported, began)
+        warm_up, named = (
+            self._detection["node_update_timeout"],
+            self.properties["recovery"]["actions"],
+        )
+        triage = Triage(task, exam, probes, reported, warm_up, self._tries, may_start=not named)
+        found, suspects = triage.sort(began), triage.suspects
         limits = properties.DEFAULT_BRAKES | self.properties["recovery"]
         decision = brakes.apply(found, limits, self.interval, began)
 
@@ -138,13 +144,14 @@ class Health(PolicyType):
         if decision.waits_for_turn:
             next_at = min(next_at, task.clock() + HELD_BACK_SECONDS)
         share = at_once(len(found.members), limits["max_at_once"])
-        dead = [self._report(node, exam, probes, share) for node in decision.recover]
+        dead = [self._report(node, triage, share) for node in decision.recover]
         # Those that were held back are due at their next failure.
         held_back = {node.id for node in found.due}.difference(each.node_id for each in dead)
         dead += [] if decision.halted else _stopped_waiting(probes, task.waiting)
         deaf = self.listens and not self.conf.health.event_transport_url
         checked = [] if probes.trouble else task.nodes
         well = [node for node in checked if node.recoveries and node.id not in exam.failing]
+        running = {key for key, each in exam.seen.items() if each.life == Life.ALIVE}
         return Poll(
             min(next_at, decision.retry_at),
             dead=dead,
@@ -152,12 +159,7 @@ class Health(PolicyType):
             seen=exam.seen,
             well=[node.id for node in well],
             revive=[
-                n.id
-                for n in well
-                if n.status == NodeStatus.ERROR
-                and n.created_at
-                and n.id in exam.seen
-                and exam.seen[n.id].life == Life.ALIVE
+                node.id for node in well if node.id in running and node.status == NodeStatus.ERROR
             ],
             replace={
                 key: replacement.request(Reason.HOST, RETIRING)
@@ -186,57 +188,13 @@ class Health(PolicyType):
             return verdict
         return dataclasses.replace(verdict, strikes=self._tries, retry_after=self.retry_interval)
 
-    def _weigh(
-        self, task: PollTask, exam: Examination, probes: Probes, reported: set[str], now: float
-    ) -> tuple[brakes.Round, dict[str, int]]:
-        """Sorts the failing nodes for the brakes, and counts the strikes of the suspects."""
-        due, warming_up, off, suspects = [], set(), set(), {}
-        for node in (node for node in task.nodes if node.id in exam.failing):
-            finding = exam.seen.get(node.id, Finding(Life.UNKNOWN))
-            living = finding.life in (Life.ALIVE, Life.OFF)
-            aside = living and (
-                finding.set_aside or node.protected or (finding.life == Life.OFF and node.halted)
-            )
-            started_at = node.updated_at or node.created_at or node.init_at
-            restarted = finding.life == Life.ALIVE and node.life != Life.ALIVE
-            warm = task.outages.uptime(started_at, now) >= self._detection["node_update_timeout"]
-            strikes = task.suspects.get(node.id, 0) + 1
-            if aside:
-                if finding.life == Life.OFF:
-                    off.add(node.id)
-                elif not finding.set_aside:  # so that a condition names it
-                    exam.seen[node.id] = dataclasses.replace(finding, set_aside=PROTECTED)
-            elif restarted or not (warm or node.id in reported):
-                warming_up.add(node.id)
-            elif node.id in exam.by_url and strikes < self._tries:
-                suspects[node.id] = strikes
-            elif finding.life != Life.UNKNOWN:
-                due.append(node)
-        found = brakes.Round(
-            members=[node for node in task.members if node.settled and node.id not in off],
-            failing=exam.failing.keys() - off,
-            warming_up=warming_up,
-            due=due,
-            harmless={
-                n.id for n in due if _is_gone(n, exam, probes) or self._starts(n, exam, probes)
-            },
-            living={node.id for node in due if exam.seen[node.id].life != Life.DEAD},
-            unreplaced_id=task.cluster.unreplaced_id,
-        )
-        return found, suspects
-
-    def _starts(self, node: Node, exam: Examination, probes: Probes) -> bool:
-        """Tells whether the node's recovery is only to start it."""
-        is_off = exam.seen[node.id].life == Life.OFF
-        free = not self.properties["recovery"]["actions"] and node.recoveries < STARTS
-        return is_off and free and "start" in probes.profiles[node.id].operations
-
-    def _report(self, node: Node, exam: Examination, probes: Probes, share: int) -> Dead:
+    def _report(self, node: Node, triage: Triage, share: int) -> Dead:
+        exam = triage.exam
         return Dead(
             node.id,
             exam.failing[node.id].reason,
-            vanished=node.id in probes.vanished and bool(node.physical_id),
-            recovery={"operation": START} if self._starts(node, exam, probes) else self.recovery,
+            vanished=node.id in triage.probes.vanished and bool(node.physical_id),
+            recovery={"operation": START} if triage.only_starts(node) else self.recovery,
             life=exam.seen[node.id].life,
             by_host=node.id in exam.by_host,
             at_once=share,
@@ -251,13 +209,6 @@ class Health(PolicyType):
             pattern.validate(options["poll_url_healthy_response"])
         except ValueError as error:
             raise InvalidSpec(f"'options.poll_url_healthy_response' {error}.") from None
-
-
-def _is_gone(node: Node, exam: Examination, probes: Probes) -> bool:
-    """Tells whether nothing of the node is left to destroy."""
-    if node.id in probes.vanished:
-        return True
-    return exam.seen[node.id].life == Life.DEAD and probes.profiles[node.id].dead_is_gone
 
 
 def _stopped_waiting(probes: Probes, waiting: list[Node]) -> list[Dead]:
