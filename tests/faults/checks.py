@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 
+from senlin_lite.model.outages import RECONNECT_SECONDS
 from tests.faults import autoscaling, rolling
 from tests.faults.timeline import LIMIT, Timeline
 from tests.faults.workload import DONE, REFUSED, START, UNKNOWN
@@ -15,6 +16,7 @@ SCALING = {
     "del_nodes": "CLUSTER_DEL_NODES",
 }
 ANSWERS = {"CONTINUE": "SUCCEEDED", "ABANDON": "CANCELLED", "DECLINE": "CANCELLED"}
+ANSWER = "complete_lifecycle"
 HOOKED = "Derived Action with Lifecycle Hook"
 
 
@@ -222,11 +224,36 @@ def the_work_of_a_dead_engine_resumes_within_10_s(seen):
 
 @check
 def a_deadline_is_acted_on_within_10_s(seen):
-    timeline = Timeline(seen.faults)
-    for action in removals(seen):
-        deadline, waiting = _deadline(seen, action), seen.last_waiting.get(action["id"], 0)
+    """It counts from the message, and lies after any time that agents get to reconnect."""
+    timeline, told = Timeline(seen.faults), _told(seen)
+    for action in (each for each in removals(seen) if each["id"] in told):
+        cluster, waiting = action["cluster_id"], seen.last_waiting.get(action["id"], 0)
+        turned_away = (
+            request.answered
+            for request in seen.requests
+            if (request.cluster, request.verb, request.status) == (cluster, ANSWER, 503)
+            and request.sent < waiting
+        )
+        deadline = max(
+            told[action["id"]] + seen.clusters[cluster]["timeout"],
+            max([timeline.last_deaf(waiting), *turned_away]) + RECONNECT_SECONDS,
+        )
         if waiting > deadline and (seconds := timeline.counted(deadline, waiting)) > LIMIT:
             yield f"hook {action['id']} still waited {seconds:.1f} s after its deadline"
+
+
+@check
+def no_agent_that_sends_heartbeats_loses_its_job(seen):
+    for job in seen.jobs:
+        if job["ending"] != "The hook was completed with CONTINUE.":
+            yield f"node {job['node']} lost its job: {job['ending']}"
+
+
+@check
+def no_hook_times_out_untold(seen):
+    for action in undelivered(seen):
+        if "timed out" in action["outputs"].get("hook", {}).get("ending", ""):
+            yield f"node {action['target']} went at a deadline of which it was never told"
 
 
 @check
@@ -242,12 +269,17 @@ def removals(seen):
 
 
 def undelivered(seen):
-    told = {
-        message["lifecycle_action_token"]
+    told = _told(seen)
+    return [each for each in removals(seen) if each["cause"] == HOOKED and each["id"] not in told]
+
+
+def _told(seen):
+    """Gives the time at which each termination message last arrived, by its token."""
+    return {
+        message["lifecycle_action_token"]: message["received"]
         for message in seen.messages
         if message["lifecycle_transition_type"] == "termination"
     }
-    return [each for each in removals(seen) if each["cause"] == HOOKED and each["id"] not in told]
 
 
 def _not_serving(seen):

@@ -3,7 +3,7 @@
 from collections import Counter
 from datetime import datetime
 
-from tests.faults import checks, rolling
+from tests.faults import checks, jobs, rolling
 from tests.faults.timeline import Timeline
 
 SHOWN = 5
@@ -33,6 +33,7 @@ def figures(seen):
         f"hooks: {len(checks.removals(seen))}, of which {len(checks.undelivered(seen))} "
         f"never arrived; {repeats} repeated messages",
         f"launches: {len(launches)}; dead servers: {len(seen.killed)}; leases: {len(seen.leases)}",
+        f"jobs: {len(seen.jobs)}; the longest unheard for {jobs.longest_silence(seen.jobs):.1f} s",
         f"rollouts: {len(rolling.rollouts(seen))}",
         f"servers: {len(seen.servers)} for {len(nodes)} nodes",
         f"takeovers: {len(takeovers)}; the longest counted {counted:.1f} s, "

@@ -26,6 +26,7 @@ class Evidence:
     servers: dict = field(default_factory=dict)  # all that Nova ever made
     killed: list = field(default_factory=list)  # the servers that were made to die
     leases: list = field(default_factory=list)
+    jobs: list = field(default_factory=list)
     polls: list = field(default_factory=list)
     last_waiting: dict = field(default_factory=dict)  # when each hook was last seen to wait
     engines: dict = field(default_factory=dict)  # the name of the process, by the owner's id
@@ -54,7 +55,7 @@ def play(evidence, directory, *, seed, faults, kinds, database, concurrency, wit
         evidence.requests, evidence.messages = workload.requests, workload.messages
         evidence.polls, evidence.engines = observer.polls, observer.engines
         evidence.killed, evidence.leases = workload.killed, workload.leases
-        evidence.last_waiting = observer.last_waiting
+        evidence.last_waiting, evidence.jobs = observer.last_waiting, workload.jobs
         with observer.running(), workload.running():
             injector.run(schedule.plan(seed, kinds), faults)
             workload.stop_scaling()

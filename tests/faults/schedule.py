@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 from tests.faults.system import APIS, ENGINES
 from tests.support.link import Trap
+from tests.support.waiting import until
 
 MEAN_GAP = 1.8
 AT_ONCE = 5  # on a slow machine, restarts would pile up and leave no time for any work
@@ -18,6 +19,8 @@ TRAP_SECONDS = 6  # a trap that has not sprung by then is taken away, and is not
 DOWNTIME, OUTAGE = (0, 2), (1, 6)
 FREEZE = (7, 13)  # always past the lease, and often past the 10 s in which others must take over
 SILENCE = (2, 11)
+BLACKOUT = (9, 12)  # always past the timeout of the jobs' hooks
+GROUPS = {"engines": ENGINES, "apis": APIS}
 
 # Instants that a random one would seldom hit: the proxy, what the engine sends through it, and
 # whether the reply is waited for.
@@ -39,9 +42,11 @@ KINDS = {
     "kill:server-made": DOWNTIME,
     "kill:hook-posted": DOWNTIME,
     "kill:rpc-reply": DOWNTIME,
+    "freeze:api": FREEZE,
     "freeze:engine": FREEZE,
     "freeze:server-made": FREEZE,
     "freeze:cluster-locked": FREEZE,
+    **{f"{verb}:{group}": BLACKOUT for verb in ("kill", "freeze") for group in GROUPS},
     "cut:database": OUTAGE,
     "cut:broker": OUTAGE,
     "cut:zaqar": OUTAGE,
@@ -77,6 +82,7 @@ class Injector:
         self._system, self._webhook = system, webhook
         self.faults = []
         self._busy, self._choosing = set(), threading.Lock()
+        self._blackout = threading.Lock()
 
     def run(self, planned, count):
         """Returns when so many faults have struck, and all are over."""
@@ -96,13 +102,17 @@ class Injector:
             each.result()
 
     def _kill(self, fault, target):
-        for process in self._signal(fault, target, signal.SIGKILL):
-            process.kill()
-            process.start().await_ready()
+        with self._signalled(fault, target, signal.SIGKILL) as processes:
+            for process in processes:
+                process.kill()
+                process.start()
+            for process in processes:
+                process.await_ready()
 
     def _freeze(self, fault, target):
-        for process in self._signal(fault, target, signal.SIGSTOP):
-            process.send(signal.SIGCONT)
+        with self._signalled(fault, target, signal.SIGSTOP) as processes:
+            for process in processes:
+                process.send(signal.SIGCONT)
 
     def _cut(self, fault, service):
         self._disturb(fault, service, lambda link: link.down())
@@ -124,22 +134,32 @@ class Injector:
 
         self._at(moment, ENGINES, note, passes=False)
 
-    def _signal(self, fault, target, number):
-        """Gives the process that got the signal, if any did, when it is time to bring it back."""
+    @contextlib.contextmanager
+    def _signalled(self, fault, target, number):
+        """Gives the processes that got the signal, if any, when it is time to bring them back."""
 
-        def strike(name):
-            if self._take(fault, [name], "process"):
+        def strike(*names):
+            for name in self._take(fault, names, "process"):
                 self._system.processes[name].send(number)
 
-        names = APIS if target == "api" else ENGINES
-        free = [name for name in names if (name, "process") not in self._busy]
-        if target in MOMENTS:
-            self._at(target, free, strike, passes=number == signal.SIGSTOP)
-        elif free:
-            strike(free[int(fault.pick * len(free))])
-        for name in fault.victims:
+        def free():
+            names = GROUPS.get(target) or (APIS if target == "api" else ENGINES)
+            return [name for name in names if (name, "process") not in self._busy]
+
+        if target in GROUPS:
+            with self._blackout:  # which keeps the other faults off them until all are free
+                until(lambda: free() == GROUPS[target], 120)
+                strike(*GROUPS[target])
+        elif self._blackout.locked():
+            pass
+        elif target in MOMENTS:
+            self._at(target, free(), strike, passes=number == signal.SIGSTOP)
+        elif names := free():
+            strike(names[int(fault.pick * len(names))])
+        if fault.victims:
             time.sleep(fault.seconds)
-            yield self._system.processes[name]
+        yield [self._system.processes[name] for name in fault.victims]
+        if fault.victims:
             self._release(fault, "process")
 
     def _at(self, moment, engines, act, passes):

@@ -59,7 +59,7 @@ class System:
             {"DEFAULT": {"concurrency": concurrency, "state_dir": directory}},
             {"api": {"access_log": False}, "cloud": {"poll_seconds": 0.3}},
         )
-        self._environment = _sabotaged(without) if without else None
+        self._without = without or []
         cleanup.callback(_delete_queues, self._shared["engine"]["topic"])
         # A second service plays Zaqar, with its built-in queue.
         builtin = {"hooks": {"queue_backend": "builtin"}}
@@ -107,7 +107,9 @@ class System:
             own["api"], self.urls[name] = {"bind_port": port}, f"http://127.0.0.1:{port}"
         config = write_config(self.directory / f"{name}.conf", merged(self._shared, own))
         command = name.partition("-")[0], "--config-file", config
-        process = Process(self.directory / f"{name}.log", *command, env=self._environment)
+        without = [*self._without, "pulse"] if name == OBSERVER else self._without
+        env = _sabotaged(without) if without else None
+        process = Process(self.directory / f"{name}.log", *command, env=env)
         self.processes[name] = process
         self._cleanup.callback(process.kill)
 

@@ -1,8 +1,10 @@
 """The checks can fail: on a product that lacks a safeguard, and on evidence of a loss."""
 
 import copy
+import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -13,18 +15,35 @@ from tests.faults.schedule import Fault
 from tests.faults.timeline import Timeline
 from tests.faults.workload import DONE, REFUSED, Request
 
+OTHERS = [each for each in SAFEGUARDS if each != "outage-record"]
+# What each round lacks, how many faults it has, and their kinds. Without the wait for a hook every
+# job is lost anyway, so the record of outages needs a round of its own.
+ROUNDS = {
+    "most": (OTHERS, 6, ["lose:server-made", "lose:scaling-committed", "kill:server-made"]),
+    "outages": (["outage-record"], 1, ["kill:apis"]),
+}
 
-def test_a_product_without_its_safeguards_fails(tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    options = ["--database=mariadb", "--faults=6", *(f"--without={each}" for each in SAFEGUARDS)]
-    options += [
-        "--only=lose:server-made",
-        "--only=lose:scaling-committed",
-        "--only=kill:server-made",
-    ]
 
-    command = [sys.executable, "-m", "tests.faults", *options]
-    ran = subprocess.run(command, capture_output=True, text=True)
+@pytest.fixture(scope="module")
+def rounds(tmp_path_factory):
+    """Plays them side by side, and gives how each ended and the directory of its files."""
+
+    def play(name):
+        without, faults, kinds = ROUNDS[name]
+        options = [f"--without={each}" for each in without] + [f"--only={each}" for each in kinds]
+        command = [sys.executable, "-m", "tests.faults", "--database=mariadb", f"--faults={faults}"]
+        env = os.environ | {"TMPDIR": str(directories[name])}
+        ran = subprocess.run([*command, *options], capture_output=True, text=True, env=env)
+        return name, (ran, directories[name])
+
+    directories = {name: tmp_path_factory.mktemp(name) for name in ROUNDS}
+    with ThreadPoolExecutor() as pool:
+        return dict(pool.map(play, ROUNDS))
+
+
+@pytest.mark.timeout(400)
+def test_a_product_without_its_safeguards_fails(rounds):
+    ran, directory = rounds["most"]
 
     assert ran.returncode == 1
     assert "FAILED  no server is made twice" in ran.stdout, ran.stdout
@@ -32,8 +51,16 @@ def test_a_product_without_its_safeguards_fails(tmp_path, monkeypatch):
     assert "FAILED  no node is removed before its hook ended" in ran.stdout, ran.stdout
     assert "FAILED  the work of a dead engine resumes within 10 s" in ran.stdout, ran.stdout
     assert ran.stdout.endswith(" failed\n")
-    (kept,) = tmp_path.glob("senlin-lite-faults-*")
+    (kept,) = directory.glob("senlin-lite-faults-*")
     assert {"schedule.txt", "evidence.json", "engine-1.log"} <= {p.name for p in kept.iterdir()}
+
+
+@pytest.mark.timeout(400)
+def test_a_product_that_charges_its_outages_loses_jobs(rounds):
+    ran, _ = rounds["outages"]
+
+    assert "FAILED  no agent that sends heartbeats loses its job" in ran.stdout, ran.stdout
+    assert "lost its job: The hook timed out" in ran.stdout, ran.stdout
 
 
 def fault(kind, victims, began, ended):
@@ -51,6 +78,7 @@ def poll(moment, *owners):
 
 
 ANSWER = {"lifecycle_action_token": "hook", "result": "CONTINUE"}
+TIMED_OUT = "The hook timed out, with the result CONTINUE."
 KEPT = [f"node-{number}" for number in range(5)]
 # Six nodes are scaled in by one, whose hook is answered at 3. An engine dies at 4.
 SOUND = Evidence(
@@ -66,7 +94,10 @@ SOUND = Evidence(
         Request("c", "scale_in", {"count": 1}, 1, 1, 202, DONE, "parent"),
         Request("c", "complete_lifecycle", ANSWER, 3, 3, 202, DONE, "hook"),
     ],
-    messages=[ANSWER | {"lifecycle_transition_type": "termination", "message_id": "m"}],
+    messages=[
+        ANSWER | {"lifecycle_transition_type": "termination", "message_id": "m", "received": 2}
+    ],
+    jobs=[{"node": "worker", "ending": "The hook was completed with CONTINUE."}],
     servers={"gone": {"node": "victim", "made": 0, "deleted": 3.5}},
     polls=[poll(5, "owner"), poll(11), poll(15)],
     engines={"owner": "engine-1"},
@@ -128,7 +159,14 @@ DAMAGE = {
     checks.the_work_of_a_dead_engine_resumes_within_10_s: lambda seen: seen.polls[1].update(
         owners=["owner"]
     ),
-    checks.a_deadline_is_acted_on_within_10_s: lambda seen: seen.last_waiting.update(hook=16.5),
+    checks.a_deadline_is_acted_on_within_10_s: lambda seen: seen.last_waiting.update(hook=17.5),
+    checks.no_agent_that_sends_heartbeats_loses_its_job: lambda seen: seen.jobs[0].update(
+        ending=TIMED_OUT
+    ),
+    checks.no_hook_times_out_untold: lambda seen: (
+        seen.messages.clear(),
+        seen.actions["hook"].update(outputs={"hook": {"ending": TIMED_OUT}}),
+    ),
     checks.no_fault_shows_as_a_bug: lambda seen: setattr(seen.requests[0], "status", 500),
 }
 
@@ -161,3 +199,10 @@ def test_the_clock_stands_only_while_no_engine_can_act():
 
     assert Timeline(faults).counted(1, 20) == 16
     assert Timeline([*faults, fault("freeze:engine", [2], 14, 30)]).counted(1, 20) == 6
+
+
+def test_the_service_is_deaf_only_while_all_engines_are_out():
+    faults = [fault("kill:engine", [1], 1, 8), fault("cut:broker", [2, 3], 5, 12)]
+
+    assert Timeline(faults).last_deaf(20) == 8
+    assert Timeline(faults).last_deaf(4) < 0

@@ -1,14 +1,16 @@
 """What the faults mean for time: when a target was down, and how long engines had to act."""
 
 import itertools
+import math
 
-from tests.faults.system import ENGINES
+from tests.faults.system import APIS, ENGINES
 
 LIMIT = 10
 OUTAGES = {"zaqar": "cut:zaqar", "webhook": "refuse:webhook"}
 # These can leave a cluster locked until the database gives up on the silent client.
 SILENCING = ("freeze:", "silence:database")
 DISABLING = ("kill:", "cut:database", *SILENCING)
+DEAFENING = ("cut:broker", "silence:broker", *DISABLING)
 
 
 class Timeline:
@@ -36,6 +38,16 @@ class Timeline:
             for since, until in itertools.pairwise(sorted(edges))
             if set(ENGINES).difference(*(f.victims for f in faults if f.began <= since < f.ended))
         )
+
+    def last_deaf(self, before):
+        """Gives the end of the last time, begun by then, in which no answer could be heard."""
+        faults, ends = self.of(*DEAFENING), [-math.inf]
+        edges = sorted({moment for fault in faults for moment in (fault.began, fault.ended)})
+        for since, until in itertools.pairwise(edges):
+            out = {name for f in faults if f.began <= since < f.ended for name in f.victims}
+            if since < before and (out >= set(APIS) or out >= set(ENGINES)):
+                ends.append(until)
+        return ends[-1]
 
     def takeovers(self, polls, engines):
         """For each engine that was killed or frozen with work in hand: the fault, and when the

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import requests
 
-from tests.faults import autoscaling, rolling, unattended
+from tests.faults import autoscaling, jobs, rolling, unattended
 from tests.faults.system import APIS
 from tests.support.api import Api, action_id, error
 from tests.support.cloud import server_profile
@@ -53,7 +53,7 @@ class Workload:
     def __init__(self, system, webhook, seed):
         self._system, self._webhook, self._seed = system, webhook, seed
         self.clusters, self.requests, self.messages = {}, [], []
-        self.killed, self.leases = [], []
+        self.killed, self.leases, self.jobs = [], [], []
         self._no_more_scaling, self._over = threading.Event(), threading.Event()
         self._pool, self._running, self._drivers = ThreadPoolExecutor(64), [], []
 
@@ -76,6 +76,8 @@ class Workload:
             self._pool.submit(unattended.rent, self.renter, self._terms, stop, self.leases),
             self._pool.submit(autoscaling.vary_load, reporter, self.autoscaled, self._seed, stop),
         ]
+        self.jobs += jobs.begin(self.renter)
+        self._drivers += [self._pool.submit(jobs.work, self._system, j, stop) for j in self.jobs]
         self._running = [self._pool.submit(self._listen)]
         try:
             yield
@@ -131,7 +133,7 @@ class Workload:
             posted = self._webhook.messages[taken:]
             taken += len(posted)
             for message in posted + [each for queue in queues for each in _take(queue)]:
-                self.messages.append(message)
+                self.messages.append(message | {"received": time.time()})
                 token = message["lifecycle_action_token"]
                 if (
                     message["lifecycle_transition_type"] in ("termination", "launch")
