@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import requests
 
 from tests.faults import autoscaling, jobs, rolling, unattended
-from tests.faults.system import APIS
+from tests.faults.system import APIS, OBSERVER
 from tests.support.api import Api, action_id, error
 from tests.support.cloud import server_profile
 from tests.support.health import watch
+from tests.support.waiting import until
 
 USERS, QUEUE = ["alpha-member", "beta-member"], "hooks"
 START, SMALL, LARGE = 6, 6, 9
@@ -34,6 +35,7 @@ CLUSTERS = [
 # The indexes of the clusters with a launch hook, of the one whose servers die, and of the one
 # that is rolled out.
 LAUNCHING, MORTAL, ROLLING = (0, 5), 1, 4
+SET_UP_SECONDS = 120
 DONE, REFUSED, UNKNOWN = "done", "refused", "unknown"
 
 
@@ -47,6 +49,22 @@ class Request:
     status: int | None = None  # None if the API was dead, or died
     outcome: str = UNKNOWN
     detail: str = ""  # the action's id, or the error
+
+
+class SettingUp(Api):
+    """Bears with engines that have yet to load the cloud's libraries, which is not under test."""
+
+    def call(self, *args, expect=None, **more):
+        def answered():
+            response = Api.call(self, *args, expect=..., **more)
+            return response.status_code != 503 and [response]
+
+        (response,) = until(answered, SET_UP_SECONDS)
+        assert response.ok, response.text
+        return response
+
+    def wait(self, action, status="SUCCEEDED"):
+        return super().wait(action, status, SET_UP_SECONDS)
 
 
 class Workload:
@@ -97,7 +115,7 @@ class Workload:
     def _create(self, index):
         target, timeout, more = CLUSTERS[index]
         user = USERS[index % len(USERS)]
-        api = self._system.client(user)
+        api = SettingUp(self._system.urls[OBSERVER], self._system.token(user))
         hooks = {"type": "zaqar", "timeout": timeout, "params": {"queue": QUEUE}}
         if target == "webhook":
             hooks = self._webhook.hook(timeout)
