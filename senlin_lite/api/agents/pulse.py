@@ -73,6 +73,7 @@ class Pulse:
         return min(max(deadline - now + 0.002, SHORTEST_PAUSE), LOOK_SECONDS)
 
     def _send(self, now: float, unread: dict[str, float]) -> None:
+        began = time.monotonic()
         call = pulse(api=self._id, sent_at=now, unread=unread, interrupted=self._interrupted)
         try:
             self._engine.call(CALLER, call)
@@ -81,6 +82,7 @@ class Pulse:
             if not isinstance(error, Error):
                 LOG.exception("A pulse failed")
             self._interrupted = True
-            time.sleep(MOST_UNDER_WAY)  # which makes one try a second, and as many log lines
+            # This makes one try a second, and as many log lines.
+            time.sleep(max(0, began + MOST_UNDER_WAY - time.monotonic()))
         finally:
             self._room.release()
