@@ -234,9 +234,10 @@ def a_deadline_is_acted_on_within_10_s(seen):
             if (request.cluster, request.verb, request.status) == (cluster, ANSWER, 503)
             and request.sent < waiting
         )
+        unheard = [timeline.last_deaf(waiting), timeline.last_turned_away(waiting), *turned_away]
         deadline = max(
             told[action["id"]] + seen.clusters[cluster]["timeout"],
-            max([timeline.last_deaf(waiting), *turned_away]) + RECONNECT_SECONDS,
+            max(unheard) + RECONNECT_SECONDS,
         )
         if waiting > deadline and (seconds := timeline.counted(deadline, waiting)) > LIMIT:
             yield f"hook {action['id']} still waited {seconds:.1f} s after its deadline"

@@ -20,6 +20,7 @@ DOWNTIME, OUTAGE = (0, 2), (1, 6)
 FREEZE = (7, 13)  # always past the lease, and often past the 10 s in which others must take over
 SILENCE = (2, 11)
 BLACKOUT = (9, 12)  # always past the timeout of the jobs' hooks
+BLACKOUT_EVERY = 20  # faults
 GROUPS = {"engines": ENGINES, "apis": APIS}
 
 # Instants that a random one would seldom hit: the proxy, what the engine sends through it, and
@@ -69,12 +70,23 @@ class Fault:
 
 
 def plan(seed, kinds):
-    """Faults without end, each with the pause after it. Every kind comes once in each deal."""
+    """Faults without end, each with the pause after it.
+
+    Every kind comes once in each deal. The blackouts are dealt apart, since no work goes on in one.
+    """
     rng = random.Random(seed)
-    for _ in itertools.count():
-        for kind in rng.sample(kinds, len(kinds)):
-            fault = Fault(kind, round(rng.uniform(*KINDS[kind]), 2), rng.random())
-            yield fault, rng.uniform(0, 2 * MEAN_GAP)
+    rare = [kind for kind in kinds if kind.partition(":")[2] in GROUPS]
+    usual = [kind for kind in kinds if kind not in rare]
+    blackouts, others = _deals(rng, rare or usual), _deals(rng, usual or rare)
+    for number in itertools.count(BLACKOUT_EVERY // 2):
+        kind = next(others if number % BLACKOUT_EVERY or not rare else blackouts)
+        fault = Fault(kind, round(rng.uniform(*KINDS[kind]), 2), rng.random())
+        yield fault, rng.uniform(0, 2 * MEAN_GAP)
+
+
+def _deals(rng, kinds):
+    while True:
+        yield from rng.sample(kinds, len(kinds))
 
 
 class Injector:

@@ -49,6 +49,11 @@ class Timeline:
                 ends.append(until)
         return ends[-1]
 
+    def last_turned_away(self, before):
+        """Gives the end of the last fault in which an API may have refused anybody's answers."""
+        faults = (f for f in self.of("cut:database", *SILENCING) if set(f.victims) & set(APIS))
+        return max((f.ended for f in faults if f.began < before), default=-math.inf)
+
     def takeovers(self, polls, engines):
         """For each engine that was killed or frozen with work in hand: the fault, and when the
         API first answered that it owns nothing, or when it was thawed if that came first."""

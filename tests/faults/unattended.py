@@ -14,11 +14,19 @@ LEASE_SECONDS, HOOK_SECONDS, LEASED_NODES = 14, 4, 3
 
 
 def kill_servers(system, api, cluster, seed, stop, killed):
-    """Every few seconds, puts a serving node's server in ERROR, for the health policy to find."""
+    """Every few seconds, puts a serving node's server in ERROR, for the health policy to find.
+
+    Only one is dead at a time, since more could make the policy hold its recoveries back.
+    """
     rng, cloud = random.Random(f"{seed} kills"), system.cloud
     while not stop.wait(rng.uniform(3, 8)):
-        serving = [node["physical_id"] for node in api.nodes(cluster) if node["status"] == "ACTIVE"]
+        nodes = api.nodes(cluster)
+        serving = [node["physical_id"] for node in nodes if node["status"] == "ACTIVE"]
         with cloud.lock:
+            if cloud.nova.servers.keys() & killed or any(
+                n["status"] == "RECOVERING" for n in nodes
+            ):
+                continue
             if server := cloud.nova.servers.get(rng.choice(serving or [None])):
                 killed.append(server["id"])
                 server["status"] = "ERROR"
