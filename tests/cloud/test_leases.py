@@ -111,7 +111,7 @@ def test_migrated_servers_outlive_the_lease(api, nova, rack):
 
     found = [(each.compute_host, each.status) for each in servers(api, nova, cluster)]
     assert found == [("host-1", "ACTIVE"), ("host-1", "SHUTOFF")]
-    assert api.state(cluster) == ("ACTIVE", 2, 2)
+    assert api.state(cluster) == ("WARNING", 2, 2)  # the stopped one does not serve
 
 
 def test_a_server_that_is_not_ours_is_reported_and_left_alone(api, admin, deployment, nova, rack):
