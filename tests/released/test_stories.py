@@ -43,6 +43,8 @@ def upgraded(catalog, kind, path):
     vars(s.world).update(moment["world"])
     s.world.machines = {key: Machine(**each) for key, each in s.world.machines.items()}
     s.id, s.now = moment["cluster"], moment["now"] + DOWN_SECONDS
+    for node in (node for node in s.nodes if node.halted):
+        s.world.machine(node).off = True  # the release's world only pretends to stop one
     s.use_batches_of(kind.batch)
     s.outage(0)  # an API is heard, which ends the outage that the upgrade was
     return kind(s), moment["until"]
