@@ -1,8 +1,9 @@
 """Keeps exactly one resource in the cloud for each node, and polls for many nodes at once.
 
 Whatever is made for a node is created with the node's tag, so it is found again after a crash or a
-lost reply. The resource whose id is stored in the node is the real one. Any other with the tag is a
-duplicate, called a *twin*, and is deleted.
+lost reply. The resource whose id is stored in the node is the real one. Another that the node's own
+request has made is a duplicate, called a *twin*, and is deleted. One that only has a copy of the
+tag is left alone.
 """
 
 import contextlib
@@ -82,6 +83,7 @@ class Tracker:
         self, task: NodeTask, properties: Json, catalog: Catalog, cloud: Cloud | None = None
     ) -> None:
         self.task, self.node, self.memo, self.catalog = task, task.node, task.memo, catalog
+        self.properties = properties
         self.cloud, self.region = cloud or task.cloud, region_of(properties, task.node)
         self.api = self.cloud.api(self.service_type, self.region)
         self.interval: float = catalog.conf.cloud.poll_seconds
@@ -105,6 +107,10 @@ class Tracker:
 
     def request_delete(self, resource: Json) -> None:
         """Asks the service to delete a resource, without waiting for the outcome."""
+        raise NotImplementedError
+
+    def was_requested(self, resource: Json) -> bool:
+        """Says whether a resource with the node's tag is as the node's own request makes one."""
         raise NotImplementedError
 
     def deleting(self, resource: Json) -> bool:
@@ -292,7 +298,8 @@ class Tracker:
 
     def _counts(self, resource: Json) -> bool:
         superseded = self.node.data.get("superseded", ())
-        return resource["id"] not in superseded and not self.deleting(resource)
+        usable = resource["id"] not in superseded and not self.deleting(resource)
+        return usable and self.was_requested(resource)
 
     def _discard(self, twin: Json) -> None:
         """Asks for the deletion of a resource that the node does not use, ignoring a refusal."""
@@ -308,6 +315,8 @@ class Tracker:
         if found is None:
             # The short pause lets other nodes join the same call.
             raise NotYet(self._batch.ask(ticket, tag_of(self.node), self.interval / 10))
+        known = (self.node.physical_id, *self.node.data.get("superseded", ()))
+        found = [each for each in found if each["id"] in known or self.was_requested(each)]
         physical_id = None if self.memo.get("gone") else self.node.physical_id
         if physical_id and all(each["id"] != physical_id for each in found):
             try:

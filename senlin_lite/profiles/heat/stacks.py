@@ -47,6 +47,11 @@ class Stacks(Tracker):
     def request_delete(self, resource: Json) -> None:
         self.api.delete(path_of(resource))
 
+    def was_requested(self, resource: Json) -> bool:
+        superseded = self.node.data.get("superseded", [])
+        attempts = (superseded[:count] for count in range(len(superseded) + 1))
+        return any(resource["stack_name"].endswith(_suffix(self.node, each)) for each in attempts)
+
     def deleting(self, resource: Json) -> bool:
         return resource["stack_status"] in ("DELETE_IN_PROGRESS", "DELETE_COMPLETE")
 
@@ -146,10 +151,13 @@ def name_for(node: Node) -> str:
     It is the same on every attempt, so that Heat itself refuses a duplicate. It changes when a
     recovery leaves behind a stack that it could not delete.
     """
-    attempt = f"{node.id} {node.data.get('superseded')}"
     name = re.sub(r"[^A-Za-z0-9_.-]", "_", node.name)[:200]
     prefix = "" if name[:1].isalpha() else "node-"
-    return f"{prefix}{name}-{hashlib.sha256(attempt.encode()).hexdigest()[:8]}"
+    return f"{prefix}{name}-{_suffix(node, node.data.get('superseded'))}"
+
+
+def _suffix(node: Node, superseded: list[str] | None) -> str:
+    return hashlib.sha256(f"{node.id} {superseded or None}".encode()).hexdigest()[:8]
 
 
 def tags_for(node: Node, present: list[str] | None = None) -> str:

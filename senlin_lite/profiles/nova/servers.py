@@ -88,6 +88,11 @@ class Servers(Tracker):
             kept_volumes.label(self.node, self.lookups)
         self.api.delete(f"/servers/{resource['id']}")
 
+    def was_requested(self, resource: Json) -> bool:
+        name = (self.properties["name"] or self.node.name).strip()
+        labelled = resource.get("metadata", {}).get("cluster_node_id") == self.node.id
+        return bool(labelled and resource.get("name") == name)
+
     def deleting(self, resource: Json) -> bool:
         return resource.get(TASK) in ("deleting", "soft-deleting") or resource["status"] in GONE
 

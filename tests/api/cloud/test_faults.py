@@ -138,6 +138,21 @@ def test_a_twin_that_arrives_late_is_removed_by_the_next_check(api, deployment, 
     until(lambda: nova.region.catch_up() or list(nova.servers) == [node["physical_id"]])
 
 
+def test_a_server_that_has_only_a_copy_of_a_nodes_labels_is_no_twin(api, deployment, nova):
+    node = new_node(api, server_profile(api, networks=None))
+    (boot,) = nova.faults.seen(BOOT)
+    clone = {"server": boot.json["server"] | {"name": "my-clone"}}
+    made = deployment.session().post(f"{nova.endpoint}/servers", json=clone).json()["server"]
+
+    on_node(api, node, "actions", {"check": {}})
+    on_node(api, node, "actions", {"recover": {}})
+    api.wait(api.delete(f"nodes/{node['id']}"))
+
+    nova.region.catch_up()
+    assert list(nova.servers) == [made["id"]]
+    deployment.session().delete(f"{nova.endpoint}/servers/{made['id']}")
+
+
 def test_a_node_deleted_in_the_middle_of_its_boot_leaves_nothing(api, cloud, nova):
     with nova.faults.hold(BOOT) as arrived:
         node, _ = start_node(api, server_profile(api, networks=FLOATING))
