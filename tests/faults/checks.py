@@ -245,6 +245,8 @@ def a_deadline_is_acted_on_within_10_s(seen):
 
 @check
 def no_agent_that_sends_heartbeats_loses_its_job(seen):
+    if not seen.jobs:
+        yield "the nodes went before their agents could send a heartbeat"
     for job in seen.jobs:
         if job["ending"] != "The hook was completed with CONTINUE.":
             yield f"node {job['node']} lost its job: {job['ending']}"

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 import requests
 
 from tests.faults.system import APIS
+from tests.support.api import FINAL
 from tests.support.waiting import until
 
 # Shorter than the faults that take all engines or all APIs.
@@ -21,8 +22,8 @@ def begin(api):
     """Starts the drains, and gives a record for each job."""
     hooks = {"type": "none", "timeout": TIMEOUT}
     cluster = api.cluster(NODES, deletion={"version": "1.3", "hooks": hooks})
-    api.act(cluster, "scale_in", count=NODES)
-    until(lambda: len(api.hooks(cluster)) == NODES)
+    removal = api.act(cluster, "scale_in", count=NODES)
+    until(lambda: len(api.hooks(cluster)) == NODES or api.action(removal)["status"] in FINAL)
     return [
         {"node": hook["node_id"], "path": urlsplit(hook["callback_url"]).path, "heard": []}
         for hook in api.hooks(cluster)

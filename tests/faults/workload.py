@@ -85,6 +85,7 @@ class Workload:
 
     @contextlib.contextmanager
     def running(self):
+        self.jobs += jobs.begin(self.renter)
         self._drivers = [self._pool.submit(self._drive, each) for each in self.clusters]
         mortal, stop = list(self.clusters)[MORTAL], self._no_more_scaling
         kills = self._system, self._client(mortal), mortal, self._seed, stop, self.killed
@@ -94,7 +95,6 @@ class Workload:
             self._pool.submit(unattended.rent, self.renter, self._terms, stop, self.leases),
             self._pool.submit(autoscaling.vary_load, reporter, self.autoscaled, self._seed, stop),
         ]
-        self.jobs += jobs.begin(self.renter)
         self._drivers += [self._pool.submit(jobs.work, self._system, j, stop) for j in self.jobs]
         self._running = [self._pool.submit(self._listen)]
         try:
