@@ -142,7 +142,7 @@ def _repair(request: Request, cluster: Cluster) -> Conditions:
 
 
 def _set_aside(request: Request, cluster: Cluster) -> Conditions:
-    found = conditions.off_or_set_aside(request.db, cluster.id)
+    found = conditions.idle_or_set_aside(request.db, cluster.id)
     if nodes := [node for node in found if node.settled and availability.set_aside(node)]:
         by_word = defaultdict(list)
         for node in nodes:
@@ -180,7 +180,10 @@ def _size(request: Request, cluster: Cluster) -> Conditions:
             message += f" Broken nodes: {broken}, such as '{node.name}': {node.status_reason}"
         advice = "Recover the cluster, with check_capacity, or attach a capacity policy."
         if idle and not broken:
-            advice = f"Nodes that do not run: {idle}. Check, start, recover or delete them."
+            found = conditions.idle_or_set_aside(db, cluster.id)
+            names = some([each.name for each in found if each.life != Life.ALIVE])
+            advice = f"These do not run: {names}. Check, start, recover or delete them."
+            changed_at = max([changed_at, *(each.updated_at or 0 for each in found)])
         if cluster.repair_id:
             advice = f"The capacity policy is at work on that, in action {cluster.repair_id}."
         yield Condition("BELOW_CAPACITY", f"{message} {advice}", node.since if node else changed_at)

@@ -56,9 +56,9 @@ def first_broken(db: Reader, cluster_id: str, lifecycle_state: str) -> Broken | 
     return Broken(*row) if row else None
 
 
-def off_or_set_aside(db: Reader, cluster_id: str) -> list[Node]:
-    """Gives the members that were last found off, or that somebody has set aside."""
-    found = (nodes.c.life == Life.OFF) | (nodes.c.set_aside != "")
+def idle_or_set_aside(db: Reader, cluster_id: str) -> list[Node]:
+    """Gives the members that were last found off or dead, or that somebody has set aside."""
+    found = (nodes.c.life != Life.ALIVE) | (nodes.c.set_aside != "")
     statement = select(Node).where(nodes.c.cluster_id == cluster_id, found)
     return db.records(Node, statement.order_by(nodes.c.index))
 

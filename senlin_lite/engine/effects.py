@@ -126,11 +126,13 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
         method = getattr(attached.plugin, effect["method"])
         touched: list[Touched] = [task.cluster, task.binding, *task.nodes]
     else:
-        task = NodeTask(node=tx.node(action), cluster=cluster, **basics)
+        other = effect.get("at_node")
+        node = copy.deepcopy(tx.db.require(Node, other)) if other else tx.node(action)
+        task = NodeTask(node=node, cluster=cluster, **basics)
         plugin = tx.profile(task.node)
         if "as_profile" in effect:
             plugin = tx.catalog.profiles.of(tx.db.require(Profile, effect["as_profile"]))
-        method, touched = getattr(plugin, effect["method"]), [task.node]
+        method, touched = getattr(plugin, effect["method"]), [] if other else [node]
         if "profile_id" in arguments:
             profile = tx.db.require(Profile, arguments.pop("profile_id"))
             arguments["profile"] = tx.catalog.profiles.of(profile)

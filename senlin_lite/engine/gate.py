@@ -44,20 +44,25 @@ def approach(action: Action, node: Node, waits: list[Step], *, if_off: bool = Tr
     return waits
 
 
-def look(*, by_host: bool = False) -> Step:
-    """Gives the step that looks at the node. The next step reads the result with ``found``."""
+def look(*, by_host: bool = False, at_node: str | None = None) -> Step:
+    """Gives the step that looks at the action's node, or at another. See ``found``."""
     if by_host:
         return effect("check_host", optional=True, timeout=LOOK_SECONDS)
-    return effect("inspect", optional=True, timeout=LOOK_SECONDS, reported=False)
+    return effect("inspect", at_node=at_node, optional=True, timeout=LOOK_SECONDS, reported=False)
 
 
-def found(tx: Txn, action: Action) -> Finding:
-    """Gives what the look before this step has found, and records that on the node."""
+def outcome(action: Action) -> Finding:
+    """Gives what the look before this step has found."""
     state = action.state
     failed = state.gave_up in ("inspect", "check_host")
     finding = Finding(Life.UNKNOWN, "The check failed.") if failed else Finding.of(state.result)
     del state.result, state.gave_up
-    availability.note(tx.node(action), finding, tx.now)
+    return finding
+
+
+def found(tx: Txn, action: Action) -> Finding:
+    """Does as ``outcome``, and records that on the action's node."""
+    availability.note(tx.node(action), finding := outcome(action), tx.now)
     return finding
 
 

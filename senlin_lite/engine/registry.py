@@ -16,6 +16,7 @@ from senlin_lite.engine.txn import Transact
 # These are named from ``senlin_lite.engine``.
 STEP_MODULES = (
     "actions.bindings",
+    "actions.canary",
     "actions.children",
     "actions.cluster_life",
     "actions.drain",

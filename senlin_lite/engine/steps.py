@@ -57,12 +57,14 @@ def effect(
     *,
     policy_id: str | None = None,
     as_profile: str | None = None,
+    at_node: str | None = None,
     optional: bool = False,
     timeout: float | None = None,
     **arguments: Any,
 ) -> Step:
     """Gives the step that calls a method of the node's profile, of another, or of a policy.
 
+    A call ``at_node`` is about another node than the action's, and changes nothing in its record.
     An optional one may fail. The timeout, by default the action's, counts the calls and the pauses
     between them, but not the wait for a worker.
 
@@ -71,6 +73,7 @@ def effect(
     settings = {
         "policy_id": policy_id,
         "as_profile": as_profile,
+        "at_node": at_node,
         "optional": optional,
         "timeout": timeout,
         "with": arguments,

@@ -169,6 +169,8 @@ class ActionState:
     maintenance = Key[Literal["waiting", "working", "ended"] | None](None)
     out_of_service = Key(False)
     erased = Key(False)  # a recovery has wiped its node, so a failure leaves none in its place
+    canary = Key[str | None](None)  # in the parent: the first node that it has restarted
+    canary_died = Key(False)
     warned_unannounced = Key(False)
 
     # A rollout or a repair.

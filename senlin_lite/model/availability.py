@@ -129,4 +129,6 @@ def note(node: Node, finding: Finding, now: float) -> None:
     if finding.life == Life.ALIVE and node.life != Life.ALIVE:
         node.updated_at = now
         node.data.pop(HALTED, None)
+    if node.status == NodeStatus.ACTIVE and finding.life != node.life:
+        node.status_reason = finding.reason or "It was found running."
     node.life, node.set_aside = finding.life, finding.set_aside[:64]

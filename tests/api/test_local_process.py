@@ -136,6 +136,17 @@ def test_a_new_program_does_not_inherit_the_drain_of_the_last(api, service, vers
     assert not alive(node)
 
 
+def test_a_stopped_process_stays_stopped_through_an_update(api):
+    (node,) = api.nodes(api.cluster(1, profile=api.profile("local.process")))
+    path = f"nodes/{node['id']}"
+    change = {"node": {"profile_id": api.profile("local.process", program="drains-1")}}
+    api.wait(action_id(api.call("POST", f"{path}/ops", {"stop": {}})))
+
+    api.wait(action_id(api.call("PATCH", path, change)))
+
+    assert api.get(path)["data"]["process"] == node["data"]["process"] and not alive(node)
+
+
 def test_children_that_outlive_their_program_are_killed(api, service):
     cluster = api.cluster(1, profile=api.profile("local.process", program="parent", stop_timeout=1))
     (node,) = api.nodes(cluster)

@@ -156,3 +156,27 @@ def test_a_node_that_was_started_from_outside_warms_up_again(s, page):
     assert not s.actions("NODE_RECOVER")
     s.run_for(20)
     assert s.actions("NODE_RECOVER")
+
+
+@pytest.mark.parametrize(("size", "touched"), [(4, 2), (2, 2)])
+def test_a_version_that_crashes_after_its_start_stops_the_update_and_fails_it(s, size, touched):
+    s.create(size)
+    s.world.troubles["update"] = "slow"
+    action = update(s)
+
+    s.run_for(3)
+    s.world.kill(s.nodes[0])
+    s.run_for(20)
+
+    assert (len(s.world.disrupted), s.get(Action, action).status) == (touched, "FAILED")
+    assert s.release_of(s.cluster) == 1
+
+
+def test_a_node_that_is_gone_is_not_left_to_warm_up(s, monkeypatch):
+    monkeypatch.setattr(Box, "dead_is_gone", True)
+    s.create(2)
+    s.world.kill(s.nodes[0])
+
+    s.attach("health", "1.3", **health(interval=60, node_update_timeout=300))
+
+    assert all(map(s.world.is_alive, s.nodes))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from senlin_lite.db import actions
 from senlin_lite.engine import batches, cluster_status, machine, policy_checks
+from senlin_lite.engine.actions import canary
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Json, Node, Step
@@ -45,7 +46,7 @@ def fan_out(
     now, *later = batches.split(tx, [node.id for node in nodes if node.settled])
     _spawn(tx, action, now, kind, first, inputs)
     rest = [_begin_batch(node_ids=ids, kind=kind, first=first, inputs=inputs) for ids in later]
-    return [*batches.one_by_one(rest), *gather(tx, action)]
+    return [*batches.one_by_one(rest), *gather(tx, action), canary.heed()]
 
 
 @step("children.begin_batch")

@@ -8,7 +8,15 @@ from collections.abc import Sequence
 
 from senlin_lite.db import clusters
 from senlin_lite.engine import budget, gate, journal, machine, policy_checks
-from senlin_lite.engine.actions import children, drain, drain_queue, hooks, policy_steps, probation
+from senlin_lite.engine.actions import (
+    canary,
+    children,
+    drain,
+    drain_queue,
+    hooks,
+    policy_steps,
+    probation,
+)
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
@@ -49,7 +57,8 @@ def around(
     was_ready = availability.serves(node) and not action.state.unasked
     ready = [probation.await_ready()] if was_ready else []
     machine.add_cleanups(action, _tell_end(), _serve_again(), _vacate())
-    before = [*first, *gate.approach(action, node, [*waits, *first], if_off=erases)]
+    waits += [canary.heed(), *first] if action.parent_id else first
+    before = [*first, *gate.approach(action, node, waits, if_off=erases)]
     return [*before, _go_ahead(), *work, _tell_end(), *ending, *ready, _serve_again(), _vacate()]
 
 
@@ -145,13 +154,16 @@ def _serve_again(tx: Txn, action: Action) -> list[Step] | None:
 def _vacate(tx: Txn, action: Action) -> None:
     """Gives the next node its turn."""
     machine.drop_cleanups(action, _vacate)
-    action.state.out_of_service = False
+    had_lived, action.state.out_of_service = action.state.out_of_service, False
     node = tx.db.get(Node, action.target)
     if node and node.lifecycle_state in (Lifecycle.MAINTENANCE, Lifecycle.MAINTENANCE_QUEUED):
         node.move_to(Lifecycle.IN_SERVICE)
-    failed = action.verdict == ActionStatus.FAILED and action.state.cleared
-    if failed and node and (action.state.strikes or not availability.serves(node)):
+    state, serves = action.state, bool(node and availability.serves(node))
+    broke_it = state.cleared and node and (state.strikes or not serves)
+    if action.verdict == ActionStatus.FAILED and (broke_it or state.canary_died):
         _spare_the_rest(tx, action)
+    elif action.parent_id and had_lived and serves and not action.verdict:
+        canary.nominate(tx, action)
     drain_queue.vacate(tx, action)
 
 
@@ -167,8 +179,9 @@ def _spare_the_rest(tx: Txn, failed: Action) -> None:
                 other.state.unasked if failed.state.unasked else other.parent_id == failed.parent_id
             )
             if alike and other.state.maintenance == "waiting":
-                reason = f"The node is left untouched, since the work broke node {failed.target}."
-                machine.cancel(tx, other, reason)
+                machine.cancel(
+                    tx, other, "The node is left untouched: the work has broken another."
+                )
 
 
 def _returns(tx: Txn, action: Action) -> bool:

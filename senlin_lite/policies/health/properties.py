@@ -39,7 +39,8 @@ OPTIONS = {
 DETECTION = {
     "interval": Integer("Seconds from one check to the next.", default=60, minimum=1),
     "node_update_timeout": Integer(
-        "Seconds after a node was made, changed or recovered in which its failures are ignored.",
+        "Seconds after a node was made, changed or recovered in which its failures are ignored, "
+        "unless it is gone.",
         default=300,
         minimum=0,
     ),

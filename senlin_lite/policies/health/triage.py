@@ -59,6 +59,8 @@ class Triage:
         return self.may_start and "start" in self.probes.profiles[node.id].operations
 
     def _is_warming_up(self, node: Node, finding: Finding, now: float) -> bool:
+        if finding.life == Life.DEAD and self._is_gone(node):
+            return False  # no time will bring it up
         if finding.life == Life.ALIVE and node.life != Life.ALIVE:  # it has just been started
             return True
         uptime = self.task.outages.uptime(node.updated_at or node.created_at or node.init_at, now)

@@ -93,7 +93,9 @@ class Process(ProfileType):
     def update(self, task: NodeTask, profile: Self) -> Later | None:
         if not self.update_disrupts(profile):
             return None
-        return self._stop(task, successor=profile) or profile.create(task)
+        later = self._stop(task, successor=profile)
+        # One that somebody has stopped gets the new program at its next start.
+        return later if later or task.node.halted else profile.create(task)
 
     def recover(self, task: NodeTask, operation: str, params: Json) -> Later | None:
         return self.operate(task, "reboot", params)

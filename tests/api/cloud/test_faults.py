@@ -151,6 +151,7 @@ def test_a_server_that_has_only_a_copy_of_a_nodes_labels_is_no_twin(api, deploym
     nova.region.catch_up()
     assert list(nova.servers) == [made["id"]]
     deployment.session().delete(f"{nova.endpoint}/servers/{made['id']}")
+    until(lambda: nova.region.catch_up() or not nova.servers)
 
 
 def test_a_node_deleted_in_the_middle_of_its_boot_leaves_nothing(api, cloud, nova):
