@@ -1,7 +1,7 @@
 """Each case takes one safeguard out of the service, and names the promises that may then break.
 
-To be quick, it also fixes the policies without which the safeguard never comes into play. The rest
-of each history is left to chance.
+To be quick, it also fixes the policies without which the safeguard never comes into play, and some
+cases draw from only a few kinds of ``events``. The rest of each history is left to chance.
 """
 
 import dataclasses
@@ -34,9 +34,9 @@ def autoscale(source):
     return {"source": source, "properties": {"interval": 4, "warm_up": 0, "scale_in_window": 0}}
 
 
-def breaks(*promises, **given):
+def breaks(*promises, events=None, **given):
     def register(undo):
-        ALL[undo.__name__] = undo, promises, PLAIN | {"troubles": []} | given
+        ALL[undo.__name__] = undo, promises, events, PLAIN | {"troubles": []} | given
 
     return register
 
@@ -64,6 +64,8 @@ def an_outage_counts_towards_a_hook_s_timeout(patch):
     "an outage is no part of a timeout",
     deletion=DELETION,
     rollout={"progress_timeout": 20, "min_ready": 10},
+    opening=0,
+    events=("outage", "answer"),
 )
 def an_outage_counts_towards_a_rollout_s_clocks(patch):
     patch.setattr(Outages, "uptime", lambda _self, since, now: now - since)
@@ -90,7 +92,11 @@ def a_launch_that_times_out_goes_into_service(patch):
 # The gate.
 
 
-@breaks("what somebody has set aside stays", health=health("status", "page", action="RECREATE"))
+@breaks(
+    "what somebody has set aside stays",
+    health=health("status", "page", action="RECREATE"),
+    events=("fail_health_page", "befall", "work_on_node"),
+)
 def a_node_that_is_set_aside_is_recovered(patch):
     weigh, turns_away = Health._weigh, gate._turns_away
 
@@ -105,7 +111,12 @@ def a_node_that_is_set_aside_is_recovered(patch):
     )
 
 
-@breaks("a living node is asked", deletion=DELETION, health=health("page"))
+@breaks(
+    "a living node is asked",
+    deletion=DELETION,
+    health=health("page"),
+    events=("fail_health_page", "befall", "scale"),
+)
 def a_node_whose_page_fails_is_not_asked(patch):
     ask = maintenance._ask
     patch.setattr(
@@ -113,7 +124,12 @@ def a_node_whose_page_fails_is_not_asked(patch):
     )
 
 
-@breaks("a living node is asked", "only a fresh check condemns", health=health("host"))
+@breaks(
+    "a living node is asked",
+    "only a fresh check condemns",
+    health=health("host"),
+    events=("befall", "mend"),
+)
 def a_disabled_host_counts_as_dead(patch):
     of = Finding.of
     dead = Finding(Life.DEAD, "Its host is disabled.")
@@ -131,12 +147,18 @@ def a_node_whose_launch_has_failed_is_not_asked(patch):
     patch.setattr(removal, "begin", begin_untold)
 
 
-@breaks("a living node is asked", deletion=DELETION)
+@breaks(
+    "a living node is asked",
+    deletion=DELETION,
+    events=("delete_cluster", "work_on_cluster", "scale"),
+)
 def a_cluster_is_deleted_without_draining(patch):
     patch.setattr(cluster_life, "asks_nodes", lambda _tx: False)
 
 
-@breaks("a server that cannot be made again is kept", job_seconds=3)
+@breaks(
+    "a server that cannot be made again is kept", job_seconds=3, events=("run_out", "work_on_node")
+)
 def a_server_is_deleted_before_its_recreation_is_resolved(patch):
     has = ProfileType.implements
     patch.setattr(
@@ -145,10 +167,15 @@ def a_server_is_deleted_before_its_recreation_is_resolved(patch):
 
 
 @breaks(
-    "a node is checked before it counts again", deletion=DELETION | {"reclaim": True}, opening=-2
+    "a node is checked before it counts again",
+    deletion={"version": "1.3", "hooks": mail(timeout=600), "reclaim": True},
+    job_seconds=None,
+    min_size=1,
+    opening=-2,
+    events=("befall", "scale"),
 )
 def a_dead_victim_is_taken_back(patch):
-    patch.setitem(registry.STEPS, "growth.replace_dead", lambda *_: None)
+    patch.setitem(registry.STEPS, "growth.replace_dead", lambda *_, **__: None)
 
 
 @breaks("a volume that is left is named")
@@ -159,7 +186,11 @@ def a_volume_is_left_in_silence(patch):
 # Brakes and the budget.
 
 
-@breaks("recoveries halt if most fail", health=health("page"))
+@breaks(
+    "recoveries halt if most fail",
+    health=health("page"),
+    events=("fail_health_page", "mend", "scale"),
+)
 def a_health_policy_has_no_brakes(patch):
     apply = brakes.apply
 
@@ -169,7 +200,9 @@ def a_health_policy_has_no_brakes(patch):
     patch.setattr(brakes, "apply", apply_all)
 
 
-@breaks("recoveries back off", health=health("page"), job_seconds=3)
+@breaks(
+    "recoveries back off", health=health("page"), job_seconds=3, events=("fail_health_page", "mend")
+)
 def repeated_recoveries_do_not_back_off(patch):
     patch.setattr(brakes, "_resumes_at", lambda *_: 0)
 
@@ -195,6 +228,8 @@ def a_restart_does_not_wait_for_the_last_to_be_ready(patch):
     "only a request or a scaling changes the size",
     deletion=DELETION | {"hooks": HOOKS | {"default_result": "ABANDON"}},
     capacity={"max_node_age": 40},
+    job_seconds=None,
+    events=("patch", "mend"),
 )
 def a_repair_s_surplus_raises_the_size(patch):
     close = registry.STEPS["replacing.close"]

@@ -11,6 +11,7 @@ from tests.support.model.observer import BrokenPromise
 from tests.support.rig import open_catalog
 
 SEEDS = 100
+NO_SHRINKING = {"phases": [Phase.generate], "report_multiple_bugs": False}
 
 
 @pytest.fixture(scope="module")
@@ -21,14 +22,12 @@ def catalog(tmp_path_factory):
 @pytest.mark.parametrize("name", cases.ALL)
 def test_the_model_notices_that(name, catalog, monkeypatch, caplog):
     caplog.set_level(logging.CRITICAL)
-    undo, promises, given = cases.ALL[name]
+    undo, promises, events, given = cases.ALL[name]
     undo(monkeypatch)
 
     with pytest.raises(BrokenPromise) as broken:
         for number in range(SEEDS):
-            history.play(
-                catalog, number, given, phases=[Phase.generate], report_multiple_bugs=False
-            )
+            history.play(catalog, number, given, events, **NO_SHRINKING)
 
     if broken.value.promise not in promises:
         raise broken.value

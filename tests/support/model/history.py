@@ -14,6 +14,7 @@ from unittest import mock
 from hypothesis import seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
+    RULE_MARKER,
     RuleBasedStateMachine,
     initialize,
     precondition,
@@ -40,11 +41,25 @@ picks = st.integers(0, 7)
 pauses = one_of([0, 0, 5, 13, 25])
 
 
-def play(catalog, number, given=None, **options):
-    """Plays the histories of one seed, and raises ``BrokenPromise`` for one that breaks any."""
+def play(catalog, number, given=None, events=None, **options):
+    """Plays the histories of one seed, and raises ``BrokenPromise`` for one that breaks any.
+
+    ``given`` fixes parts of the plot, and ``events`` names the only rules to use.
+    """
+    kind = _with_only(events) if events else History
     # Beyond ten, Hypothesis spends most of its examples on near copies of earlier ones.
     each_seed = settings(max_examples=10, stateful_step_count=30, derandomize=False, **options)
-    run_state_machine_as_test(seed(number)(lambda: History(catalog, given)), settings=each_seed)
+    run_state_machine_as_test(seed(number)(lambda: kind(catalog, given)), settings=each_seed)
+
+
+def _with_only(events):
+    def plain(function):
+        return lambda *args, **kwargs: function(*args, **kwargs)
+
+    rules = {k: v for k, v in vars(History).items() if hasattr(v, RULE_MARKER)}
+    assert set(events) <= rules.keys(), events
+    others = {k: plain(v) for k, v in rules.items() if k not in (*events, "wait")}
+    return type("History", (History,), others)
 
 
 def pick(items, number):
@@ -53,7 +68,6 @@ def pick(items, number):
 
 class History(RuleBasedStateMachine):
     def __init__(self, catalog, given=None):
-        """``given`` has the parts of the plot that are not left to chance."""
         super().__init__()
         self.given = given or {}
         self.patches, self.seen, self.releases = contextlib.ExitStack(), None, 1

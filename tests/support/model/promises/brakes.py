@@ -5,8 +5,6 @@ from tests.support.model.cloud import INSTANT
 from tests.support.model.observer import describe
 from tests.support.model.promises.base import Promises
 
-ROUND_SECONDS = 10  # for the tries that a failing page gets
-
 
 class Brakes(Promises):
     def __init__(self, seen):
@@ -49,7 +47,7 @@ class Brakes(Promises):
             return state.runs and state.sick and not (state.locked or state.hangs)
 
         protected = server.node in self.seen.protected_since
-        return not protected and server.always(ails, moment - ROUND_SECONDS, moment)
+        return not protected and server.always(ails, moment - 1, moment)
 
     def _check_back_off(self, action):
         """Checks that a node which has never been well since is recovered ever more seldom."""

@@ -62,7 +62,10 @@ class Clocks(Promises):
         def has_had(seconds):
             return seen.has_passed(seconds, action.created_at, action.end_time)
 
-        if action.status == "FAILED" and reason.startswith("Timed out") and action.on_node:
+        # A deletion that only waits for another has that one's reason.
+        if reason.startswith("Timed out") and any(
+            c.action_id == action.id for c in self.cloud.calls
+        ):
             # A policy's recovery gives a deletion 20 s.
             whole = has_had(min(action.timeout, 20)) or seen.lease_end
             self.require(whole, "an outage is no part of a timeout", describe(action))

@@ -1,5 +1,7 @@
 """The manual's other promises: those about rollouts, elections, locks and coming to rest."""
 
+import re
+
 from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionCooldown
 from tests.support.model.cloud import INSTANT
@@ -22,6 +24,9 @@ class Manual(Promises):
             self._check_beginning(action)
         for action in seen.ended:
             self._check_rename(action)
+            # The bugs that a history plants are all of one type.
+            bug = re.search(r"Unexpected (?!RuntimeError)", action.status_reason)
+            self.require(not bug, "the service has no bug", describe(action))
         for node in seen.members:
             self._check_status(node, seen.earlier.get(node.id))
         self._released &= {node.id for node in seen.members}
