@@ -22,7 +22,7 @@ class Ending:
         if self.plot["autoscale"] and self.seen.cluster:
             self.history.report(self.seen.cluster.desired_capacity, silent=None, seconds=0)
             self._come_to_rest(lambda: self.s.now < self.seen.loads[-1][0] + 15)
-        self._come_to_rest(self.seen.unrecovered)
+        self._come_to_rest(lambda: self.seen.unrecovered() or self.seen.lacks_nodes())
         for each in self.history.promises.values():
             each.check_rest()
         self._follow_last_load()

@@ -158,6 +158,12 @@ class Observer:
         members = (node for node in self.members if node.created_at and not node.released)
         return [node for node in members if not self.cloud.server_of(node.id)]
 
+    def lacks_nodes(self):
+        """Tells whether a capacity policy has a place to fill."""
+        if not self.cluster or self.deleting or self.lease_end or not self.s.attached("capacity"):
+            return False
+        return sum(not node.released for node in self.members) < self.cluster.desired_capacity
+
     def has_passed(self, seconds, since, until):
         """Tells whether so much uptime has passed, as far as an engine that runs on can know."""
         unnoticed = GAP_SECONDS if any(s <= until <= e for s, e in self.s.outages) else 0

@@ -83,7 +83,10 @@ class Clocks(Promises):
         seen, end = self.seen, self.seen.lease_end
         if not end or self.s.now < end + LEASE_SECONDS or seen.troubles:
             return
-        if not any(at > self.s.now - LEASE_SECONDS for at in seen.restarts):
+        # If no engine ran at its end, its nodes still get the notice that they have missed.
+        missed = any(start < end + INSTANT and back >= end for start, back in self.s.outages)
+        since = self.s.now - LEASE_SECONDS - (self.plot["lease_seconds"] if missed else 0)
+        if not any(at > since for at in seen.restarts):
             seated = [node for node in seen.members if "reservation" in node.placement]
             servers = [self.cloud.server_of(node.id) for node in seated]
             left = [s for s in servers if s and not any(e.hangs or e.locked for e in s.states(0))]

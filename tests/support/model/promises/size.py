@@ -60,8 +60,7 @@ class Size(Promises):
         expected = "ACTIVE" if desired <= active <= cluster.max_size else "WARNING"
         expected = "ERROR" if active < cluster.min_size else expected
         self.require(cluster.status == expected, "a cluster's status follows its nodes", cluster)
-        if self.s.attached("capacity") and not (seen.deleting or seen.lease_end):
-            self.require(len(staying) >= desired, "the capacity policy fills every place", cluster)
+        self.require(not seen.lacks_nodes(), "the capacity policy fills every place", cluster)
         if self._has_been_steered():  # then a surplus may be left, or a place be empty
             return
         size = max(cluster.min_size, min(len(staying), cluster.max_size))
