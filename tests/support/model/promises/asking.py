@@ -33,7 +33,9 @@ class Asking(Promises):
         since = max(action.created_at, started)
         if action.action != "NODE_CREATE" and started > action.created_at + INSTANT:
             return False  # it was still being made when it was chosen
-        if not server.always(lambda state: state.lives if call.erases else state.runs, since):
+        # One that is off is asked before it is erased, unless it has halted while it waited.
+        if_off = call.erases and "found dead" not in action.memo.get("remark", "")
+        if not server.always(lambda state: state.lives if if_off else state.runs, since):
             return False
         if action.action != "NODE_CREATE" and self._was_launching(server.node, action):
             return False
