@@ -61,7 +61,7 @@ class Ending:
         autoscale, seen = self.plot["autoscale"], self.seen
         if not autoscale or autoscale["source"] not in ("total", "prometheus"):
             return
-        if not seen.cluster or seen.lease_end:
+        if seen.deleting or seen.lease_end:
             return
         for _ in range(30):  # a growth that has failed may wait a quarter of an hour
             self.history.report(MAX_SIZE, silent=None, seconds=35)
