@@ -4,8 +4,6 @@ To be quick, it also fixes the policies without which the safeguard never comes 
 cases draw from only a few kinds of ``events``. The rest of each history is left to chance.
 """
 
-import dataclasses
-
 from senlin_lite.db.queue import Queue
 from senlin_lite.engine import budget, capacity, gate, registry
 from senlin_lite.engine.actions import cluster_life, hooks, maintenance, node_steps, removal
@@ -15,7 +13,7 @@ from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.plugin import Finding, Life, ProfileType
 from senlin_lite.policies import hook_properties
 from senlin_lite.policies.autoscale import prometheus
-from senlin_lite.policies.health import Health, brakes
+from senlin_lite.policies.health import brakes, triage
 from senlin_lite.policies.launch import Launch
 from tests.support.world import mail
 
@@ -98,14 +96,8 @@ def a_launch_that_times_out_goes_into_service(patch):
     events=("fail_health_page", "befall", "work_on_node"),
 )
 def a_node_that_is_set_aside_is_recovered(patch):
-    weigh, turns_away = Health._weigh, gate._turns_away
-
-    def weigh_all(self, task, exam, *rest):
-        nodes = [dataclasses.replace(node, protected=False, data={}) for node in task.nodes]
-        exam.seen = {k: dataclasses.replace(each, set_aside="") for k, each in exam.seen.items()}
-        return weigh(self, dataclasses.replace(task, nodes=nodes), exam, *rest)
-
-    patch.setattr(Health, "_weigh", weigh_all)
+    turns_away = gate._turns_away
+    patch.setattr(triage, "_is_set_aside", lambda *_: False)
     patch.setattr(
         gate, "_turns_away", lambda tx, action, found, _: turns_away(tx, action, found, "")
     )
