@@ -198,20 +198,23 @@ def servers_and_stacks_that_the_cloud_works_on(s):
     )
     yield
     s.cloud.nova.delay = s.cloud.heat.delay = SECONDS
-    before = len(s.cloud.nova.faults.seen("POST .*/servers$"))
+    calls = [
+        functools.partial(service.faults.seen, call)
+        for service, call in (
+            (s.cloud.nova, "POST .*/servers$"),
+            (s.cloud.nova, "DELETE"),
+            (s.cloud.nova, "POST .*/action"),
+            (s.cloud.heat, "POST .*/stacks$"),
+        )
+    ]
+    before = [len(seen()) for seen in calls]
     started = [
         s.api.act(growing, "scale_out"),
         s.api.act(shrinking, "scale_in"),
         change_profile(s, resized, larger),
         s.api.act(stacks, "scale_out"),
     ]
-    until(lambda: len(s.cloud.nova.faults.seen("POST .*/servers$")) > before)
-    for service, call in (
-        (s.cloud.nova, "DELETE"),
-        (s.cloud.nova, "POST .*/action"),
-        (s.cloud.heat, "POST .*/stacks$"),
-    ):
-        until(functools.partial(service.faults.seen, call))
+    until(lambda: all(len(seen()) > count for seen, count in zip(calls, before, strict=True)))
     s.cloud.nova.delay = s.cloud.heat.delay = 0.02
     yield started
     for action in started:
