@@ -65,7 +65,9 @@ def capacity_changes_exactly_once(seen):
         change = _change(action["action"], action["inputs"])
         victims = [each for each in removals(seen) if action["id"] in each["depended_by"]]
         declined = sum(bool(_answers(seen, each, "DECLINE")) for each in victims)
-        if not max(0, -change) <= len(victims) <= max(0, -change) + declined:
+        # A growth removes the nodes that it has taken back and found dead.
+        dead = sum(each["target"] in _killed(seen) for each in victims) if change > 0 else 0
+        if not max(0, -change) <= len(victims) <= max(0, -change) + declined + dead:
             yield f"{action['action']} {action['id']} by {change} had {len(victims)} victims"
         reclaimed = len(action["outputs"].get("nodes_reclaimed", ()))
         gone = sum(each["status"] != "CANCELLED" for each in victims)
@@ -100,10 +102,15 @@ def no_node_is_removed_before_its_hook_ended(seen):
 @check
 def an_acknowledged_answer_stands(seen):
     reclaimed = {n for a in _scalings(seen) for n in a["outputs"].get("nodes_reclaimed", ())}
+    growths = (a for a in _scalings(seen) if _change(a["action"], a["inputs"]) > 0)
+    reclaimed |= {n for a in growths for n in a["outputs"].get("nodes_removed", ())}
+    unlaunched = _unlaunched(seen)  # no answer keeps these
     for action in removals(seen):
         for result, status in ANSWERS.items():
             done = any(request.outcome == DONE for request in _answers(seen, action, result))
-            if done and action["status"] != status:
+            if done and action["status"] != (
+                "SUCCEEDED" if action["target"] in unlaunched else status
+            ):
                 yield f"hook {action['id']} took {result}, and is {action['status']}"
         pleas = [*_answers(seen, action, "ABANDON"), *_answers(seen, action, "DECLINE")]
         asked = any(request.outcome != REFUSED for request in pleas)
@@ -286,10 +293,17 @@ def _told(seen):
 
 
 def _not_serving(seen):
-    """Gives the nodes that get no hook: those that died, and those that were still launching."""
+    """Gives the nodes that may get no hook: those that died, or were still launching."""
+    return _unlaunched(seen) | _killed(seen)
+
+
+def _unlaunched(seen):
     created = (action for action in seen.actions.values() if action["action"] == "NODE_CREATE")
-    unlaunched = {action["target"] for action in created if action["status"] == "CANCELLED"}
-    return unlaunched | {seen.servers[key]["node"] for key in seen.killed}
+    return {action["target"] for action in created if action["status"] == "CANCELLED"}
+
+
+def _killed(seen):
+    return {seen.servers[key]["node"] for key in seen.killed}
 
 
 def _scalings(seen):
