@@ -512,14 +512,14 @@ def test_a_restarted_agent_resumes_though_its_queue_tells_of_no_cancellation(api
 
     agent.start().await_journal("drain", "cancel")
 
-    until(lambda: not [*queue.messages(echo=True).stream()])
+    until(lambda: not [*queue.messages(echo=True)])
 
 
 @pytest.mark.parametrize("still_waits", [False, True])
 def test_a_message_past_its_deadline_is_obeyed_once_the_api_confirms_it(api, queued, still_waits):
     cluster, queue, start = queued("1.2")
     removal = api.act(cluster, "scale_in")
-    (message,) = until(lambda: [*queue.messages(echo=True).stream()])
+    (message,) = until(lambda: [*queue.messages(echo=True)])
     message.delete()
     if not still_waits:
         api.complete(cluster, message.body["lifecycle_action_token"])
@@ -536,7 +536,7 @@ def test_a_message_past_its_deadline_is_obeyed_once_the_api_confirms_it(api, que
 
         link.restore()
 
-        until(lambda: not [*queue.messages(echo=True).stream()])
+        until(lambda: not [*queue.messages(echo=True)])
         api.wait(removal)
     assert agent.journal == ["drain"] * still_waits
 
