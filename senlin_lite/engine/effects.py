@@ -189,6 +189,8 @@ def record(tx: Txn, action: Action, job: Job) -> None:
 def _call_again(tx: Txn, action: Action, job: Job, progress: EffectProgress, pause: float) -> None:
     """Schedules the effect's next call, or its timeout if that comes first."""
     left = job.time_left - job.took
+    if tx.outages.is_open:  # no timeout runs meanwhile
+        left = job.time_left + pause
     progress["time_left"] = left - pause
     action.state.effect, action.work_at = progress, tx.now + pause
     action.wake_at = tx.now + max(left, 0) if pause >= left else None

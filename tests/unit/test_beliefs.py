@@ -3,7 +3,7 @@
 import pytest
 
 from senlin_lite.model.records import Action
-from tests.support.gate import DOWN, destroyed_alive, drains, operate, watch
+from tests.support.gate import DOWN, destroyed_alive, drains, operate, protect, watch
 from tests.support.health import HYPERVISOR
 from tests.support.world import mail
 
@@ -218,3 +218,30 @@ def test_a_surplus_that_never_answers_does_not_become_the_size(s):
     s.run_for(30)
 
     assert (len(s.nodes), s.cluster.desired_capacity) == (3, 2)
+
+
+def test_a_repair_leaves_a_protected_node_whose_deletion_has_failed(s):
+    s.create(2)
+    s.attach("capacity")
+    protect(s, node := s.nodes[0])
+    s.world.troubles["delete"] = "fails"
+    s.ask("node.delete", node_id=node.id, force=False)
+    s.settle()
+
+    s.world.troubles.clear()
+    s.run_for(130)
+
+    assert s.nodes[0].released and all(each.ended for each in s.actions())
+
+
+def test_a_call_that_is_tried_again_does_not_time_out_while_the_apis_are_down(s):
+    s.create(2)
+    s.world.troubles["delete"] = "outage"
+    shrink = s.scale(-1)
+    s.settle()
+
+    s.outage(60, engine_runs=True)
+    s.world.troubles.clear()
+    s.run_for(40)
+
+    assert s.get(Action, shrink).status == "SUCCEEDED"

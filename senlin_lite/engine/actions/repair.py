@@ -217,6 +217,8 @@ def _describe(tx: Txn, action: Action | None, mandate: Mandate, nodes: list[Node
     state = action.state if action else ActionState({})
     # Other actions' victims take no room, or a long drain would hold up every replacement.
     nodes[:] = [n for n in nodes if not n.leaving or n.action_id in (state.awaited or ())]
+    # The gate would turn these away each time, and the repair would never end.
+    nodes[:] = [n for n in nodes if not (n.released and (n.protected or n.halted))]
     requests = _requests(tx, mandate, nodes, state.own_from or tx.cluster.next_index)
     deadlines = {key: each["deadline"] or 0 for key, each in requests.items()}
     nodes.sort(key=lambda node: deadlines.get(node.id, mandate.terms.expiry(node)))
