@@ -142,7 +142,7 @@ def _spawn_all(
     for node in victims:
         own_waits = waits if availability.may_run(node) else []
         if terms.hook and _may_run_untold(tx, node):
-            own_waits = _hook_steps(terms.hook, user)
+            own_waits = [*_hook_steps(terms.hook, user), *drain.grace(terms)]
         if node.action_id:
             _cancel_other_hooks(tx, node, parent, launch=bool(own_waits))
         child = _spawn(tx, parent, node, terms, own_waits, manner)
