@@ -184,7 +184,8 @@ def _spawn(
         state.lease_end = manner.deadline
     if manner.former_min_size:
         state.former_min_size = manner.former_min_size
-    if node.released or (waits and not node.created_at):
+    unlaunched = waits and not node.created_at and policy_checks.launch_hook(tx, skip_broken=True)
+    if node.released or unlaunched:
         state.out_for_good = True
     if waits:
         state.notice, state.awaits_hook = terms.notice, hooked

@@ -39,7 +39,7 @@ from senlin_lite.model.planner import Goal, Member
 from senlin_lite.model.records import Action, Binding, Caller, Node, Profile
 from senlin_lite.model.repair import CapacityTerms, Launching, Shortage
 from senlin_lite.model.replacement import Reason, Replacement
-from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
+from senlin_lite.model.status import ClusterStatus, Kind, Life, NodeStatus
 from senlin_lite.model.suspension import Process
 from senlin_lite.model.times import iso
 
@@ -223,7 +223,7 @@ def _describe(tx: Txn, action: Action | None, mandate: Mandate, nodes: list[Node
     deadlines = {key: each["deadline"] or 0 for key, each in requests.items()}
     nodes.sort(key=lambda node: deadlines.get(node.id, mandate.terms.expiry(node)))
     spared = {key for key, until in mandate.binding.data.get(SPARED, {}).items() if until > tx.now}
-    spared -= {node.id for node in nodes if availability.is_dead(node)}
+    spared -= {node.id for node in nodes if node.life == Life.DEAD}
     for node in (node for node in nodes if node.id not in requests):
         # One repair asks a node that is only surplus once, or it might never end. And a status
         # alone is no reason to replace a node.
