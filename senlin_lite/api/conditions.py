@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from senlin_lite.api.context import Request
 from senlin_lite.db import clusters, conditions, looks, trusts
-from senlin_lite.model import availability
+from senlin_lite.model import availability, checks
 from senlin_lite.model.errors import InvalidSpec, ServiceUnavailable, some
 from senlin_lite.model.records import NO_LIMIT, Action, Cluster, Node, Policy, Profile
 from senlin_lite.model.sizing import Bounds
@@ -20,6 +20,7 @@ from senlin_lite.model.suspension import in_force
 
 # A hook's message that is not out after so long counts as undelivered, even without an error.
 SLOW_DELIVERY_SECONDS = 10
+SLOW_START_SECONDS = 120  # after which a node that runs, but is not ready, is worth a condition
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ def of(request: Request, cluster: Cluster) -> list[Condition]:
         _hooks,
         _outage,
         _rollout,
+        _held,
+        _off_profile,
+        _unready,
         _repair,
         _set_aside,
         _size,
@@ -126,6 +130,43 @@ def _rollout(request: Request, cluster: Cluster) -> Conditions:
         message = f"The rollout (action {action.id}) is paused. {pause['reason']}"
         advice = "" if pause["until"] else " Resume it, or roll it back."
         yield Condition("ROLLOUT_PAUSED", message + advice, pause["since"], pause["until"])
+
+
+def _held(request: Request, cluster: Cluster) -> Conditions:
+    action = request.db.get(Action, cluster.rollout_id) if cluster.rollout_id else None
+    if not action or action.verdict or not action.state.on_hold or any(_rollout(request, cluster)):
+        return
+    state = action.state
+    if state.doubt or checks.is_blind(state.readings or {}):
+        message = f"The rollout (action {action.id}) drains no old node. {state.waiting_for}"
+        again = state.review_again_at or state.checks_due
+        yield Condition("ROLLOUT_HELD", message, state.newest_ready_at or None, again)
+
+
+def _off_profile(request: Request, cluster: Cluster) -> Conditions:
+    changing = cluster.rollout_id or cluster.status in (
+        ClusterStatus.UPDATING,
+        ClusterStatus.DELETING,
+    )
+    if not changing and (names := conditions.off_profile(request.db, cluster)):
+        advice = "Start a rollout, or update the cluster."
+        if cluster.last_rollout.get("previous_profile_id") == cluster.profile_id:
+            advice = "A rollout has left them. Roll it back, or start another."
+        message = f"These nodes do not have the cluster's profile: {some(names)}. {advice}"
+        yield Condition("NODES_OFF_PROFILE", message, None)
+
+
+def _unready(request: Request, cluster: Cluster) -> Conditions:
+    unready = (n for n in clusters.unready(request.db, [cluster.id]) if n.settled)
+    slow = time.time() - SLOW_START_SECONDS
+    late = [n for n in unready if availability.serves(n) and availability.awaits_since(n) < slow]
+    if first := min(late, key=availability.awaits_since, default=None):
+        yield Condition(
+            "NODE_NOT_READY",
+            f"Nodes that run, but are not ready: {len(late)}, such as '{first.name}': "
+            f"{availability.not_ready_because(first)}",
+            availability.awaits_since(first),
+        )
 
 
 def _repair(request: Request, cluster: Cluster) -> Conditions:

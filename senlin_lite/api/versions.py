@@ -11,7 +11,8 @@ HEADER = "OpenStack-API-Version"
 MIN: Version = (1, 0)
 DRAINING: Version = (1, 15)
 FLEET: Version = (1, 16)
-MAX = FLEET
+READINESS: Version = (1, 17)
+MAX = READINESS
 
 
 def text(version: Version) -> str:

@@ -17,10 +17,11 @@ _COUNT = sa.select(sa.func.count(nodes.c.id)).where(_IN_CLUSTER)
 
 _MEMBERS = select(Node).where(_IN_CLUSTER, _IN_STATES).order_by(nodes.c.index)
 _OF_MANY = select(Node).where(among(nodes.c.cluster_id))
+_UNREADY = _OF_MANY.where(sa.type_coerce(nodes.c.awaits, sa.Text) != "{}")
 _OUTLINE = (
     *("id", "index", "profile_id", "physical_id", "status", "lifecycle_state", "action_id"),
     *("protected", "tainted", "created_at", "init_at", "data"),
-    *("life", "set_aside", "replacement"),
+    *("life", "set_aside", "replacement", "awaits"),
 )
 _OUTLINES = {
     names: sa.select(*nodes.c[names]).where(_IN_CLUSTER)
@@ -60,6 +61,11 @@ def members(db: Reader, cluster_id: str, states: Collection[str] = STAYING) -> l
 def members_of_many(db: Reader, cluster_ids: Collection[str]) -> list[Node]:
     """Gives all members of a few clusters, by index."""
     return sorted(db.records(Node, _OF_MANY, {"ids": [*cluster_ids]}), key=lambda node: node.index)
+
+
+def unready(db: Reader, cluster_ids: Collection[str]) -> list[Node]:
+    """Gives the members of a few clusters that await a signal."""
+    return db.records(Node, _UNREADY, {"ids": [*cluster_ids]})
 
 
 def outlines(db: Reader, cluster_id: str, *, metadata: bool = True) -> list[Node]:

@@ -9,8 +9,8 @@ from senlin_lite.db.tables.core import actions, events, nodes, outbox
 from senlin_lite.db.tables.health import watches
 from senlin_lite.db.unit import Reader, select
 from senlin_lite.model.health import Watch
-from senlin_lite.model.records import Action, Node
-from senlin_lite.model.status import ActionStatus, Level, Life, NodeStatus
+from senlin_lite.model.records import Action, Cluster, Node
+from senlin_lite.model.status import SETTLED, ActionStatus, Level, Life, NodeStatus
 
 
 class Group(NamedTuple):
@@ -61,6 +61,16 @@ def idle_or_set_aside(db: Reader, cluster_id: str) -> list[Node]:
     found = (nodes.c.life != Life.ALIVE) | (nodes.c.set_aside != "")
     statement = select(Node).where(nodes.c.cluster_id == cluster_id, found)
     return db.records(Node, statement.order_by(nodes.c.index))
+
+
+def off_profile(db: Reader, cluster: Cluster) -> list[str]:
+    """Gives the names of the members in service that have another profile than their cluster."""
+    names = sa.select(nodes.c.name).where(
+        nodes.c.cluster_id == cluster.id,
+        nodes.c.profile_id != cluster.profile_id,
+        nodes.c.lifecycle_state.in_(sorted(SETTLED)),
+    )
+    return [*db.execute(names.order_by(nodes.c.index)).scalars()]
 
 
 def undelivered(db: Reader, cluster_id: str, older_than: float) -> Undelivered | None:

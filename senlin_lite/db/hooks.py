@@ -9,6 +9,7 @@ from senlin_lite.db.tables.core import actions, nodes, outbox
 from senlin_lite.db.unit import Reader, among, chunks, select
 from senlin_lite.model.hook import Hook
 from senlin_lite.model.records import Action
+from senlin_lite.model.signals import AGENT
 from senlin_lite.model.status import ActionStatus, NodeStatus
 
 _WAITING = actions.c.end_time.is_(None) & (
@@ -16,6 +17,9 @@ _WAITING = actions.c.end_time.is_(None) & (
 )
 _OF_NODES = select(Action).where(among(actions.c.target), _WAITING)
 _URLS = sa.select(nodes.c.id, nodes.c.lifecycle_url).where(among(nodes.c.id))
+_AWAITS = sa.select(nodes.c.id, nodes.c.cluster_id, nodes.c.awaits).where(
+    among(nodes.c.id), sa.type_coerce(nodes.c.awaits, sa.Text) != "{}"
+)
 _STATUSES = sa.select(nodes.c.id, nodes.c.status).where(among(nodes.c.id))
 _HOOKS = sa.select(actions.c.id, actions.c.cluster_id, actions.c.hook).where(among(actions.c.id))
 _TOKENS = [
@@ -76,6 +80,16 @@ def waiting_on_any(db: Reader, node_ids: Collection[str]) -> list[Action]:
 def lifecycle_urls(db: Reader, node_ids: Collection[str]) -> dict[str, str]:
     """Gives the secret URLs of those nodes that exist."""
     return {key: url for key, (url,) in db.grouped(_URLS, node_ids).items()}
+
+
+def awaiting_agents(db: Reader, node_ids: Collection[str]) -> dict[str, tuple[str, float]]:
+    """Gives the nodes that await their agent's call, each with its cluster and since when."""
+    rows = (row for ids in chunks(node_ids) for row in db.execute(_AWAITS, {"ids": ids}).all())
+    return {
+        key: (cluster_id, awaits[AGENT.name]["since"])
+        for key, cluster_id, awaits in rows
+        if AGENT.name in awaits
+    }
 
 
 def gone(db: Reader, node_ids: set[str]) -> set[str]:

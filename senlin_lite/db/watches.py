@@ -49,6 +49,16 @@ def ensure(db: Unit, binding_id: str, cluster: Cluster) -> None:
     if not (watch := locks.lock(db, Watch, binding_id)):
         db.add(Watch(id=binding_id, cluster_id=cluster.id, project=cluster.project))
     elif not watch.owner:
+        watch.due_at = watch.poll_at = 0
+
+
+def nudge(db: Unit, binding_id: str, cluster: Cluster) -> None:
+    """Has a policy's signal probed now, or again after the round that is under way."""
+    watch = locks.lock(db, Watch, binding_id) or db.add(
+        Watch(id=binding_id, cluster_id=cluster.id, project=cluster.project)
+    )
+    watch.nudges += 1
+    if not watch.owner:
         watch.due_at = 0
 
 
@@ -58,7 +68,7 @@ def hasten(db: Unit, binding_id: str, token: str) -> None:
         if watch.owner:
             watch.suspects[token] = 0
         else:
-            watch.due_at = 0
+            watch.due_at = watch.poll_at = 0
 
 
 def first_due(db: Reader, busy: Collection[str], rooms: Rooms) -> float | None:

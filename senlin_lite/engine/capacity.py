@@ -40,7 +40,7 @@ def counted(nodes: Iterable[Node]) -> int:
 def taken_by(tx: Txn, named: Collection[Node]) -> int:
     """Gives by how much the removal of nodes that a request names lowers the ``size``.
 
-    A surplus node of a rollout or a repair that does not serve, such as a failed one, has no part
+    A surplus node of a rollout or a repair that is not ready, such as a failed one, has no part
     in it.
     """
     count = counted(named)
@@ -48,7 +48,7 @@ def taken_by(tx: Txn, named: Collection[Node]) -> int:
         return count
     surplus = clusters.count_admitted(tx.db, tx.cluster.id) - tx.cluster.desired_capacity
     return count - min(
-        max(0, surplus), counted(node for node in named if not availability.serves(node))
+        max(0, surplus), counted(node for node in named if not availability.is_ready(node))
     )
 
 

@@ -11,7 +11,7 @@ import orjson
 
 from senlin_lite.cloud.errors import translated
 from senlin_lite.db import clusters
-from senlin_lite.engine import abandonment, gate, journal, machine
+from senlin_lite.engine import abandonment, gate, journal, machine, reviews
 from senlin_lite.engine.actions import bindings
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.action_state import EffectProgress
@@ -24,12 +24,12 @@ from senlin_lite.model.errors import (
     printable,
     unexpected,
 )
-from senlin_lite.model.methods import Effect
+from senlin_lite.model.methods import Effect, ReviewEffect
 from senlin_lite.model.records import Action, Binding, Cluster, Json, Node, Profile
 from senlin_lite.model.status import Lifecycle
 from senlin_lite.model.times import backoff
 from senlin_lite.plugin.poll import Verdict
-from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
+from senlin_lite.plugin.task import Later, NodeTask, PolicyTask, Task
 
 LOG = logging.getLogger(__name__)
 
@@ -112,8 +112,11 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
         "connect": connect,
         "check_lease": check_lease,
     }
-    task: NodeTask | PolicyTask
-    if "policy_id" in effect:
+    task: Task
+    touched: list[Touched] = []
+    if effect["method"] in get_args(ReviewEffect):
+        task, method = Task(**basics), reviews.prepare(tx, action, effect["method"])
+    elif "policy_id" in effect:
         attached = tx.attachment(effect["policy_id"])
         if not attached or _overtaken(tx, action, effect["method"]):  # it may have been detached
             return Job(action, lambda: None, memo, [], time_left)
@@ -124,7 +127,7 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
             **basics,
         )
         method = getattr(attached.plugin, effect["method"])
-        touched: list[Touched] = [task.cluster, task.binding, *task.nodes]
+        touched = [task.cluster, task.binding, *task.nodes]
     else:
         other = effect.get("at_node")
         node = copy.deepcopy(tx.db.require(Node, other)) if other else tx.node(action)
@@ -213,6 +216,7 @@ def give_up(tx: Txn, action: Action, reason: str) -> None:
             abandonment.note_policy_failure(tx, action, effect["policy_id"], effect["method"])
         journal.warn(tx, action, f"Going on without '{effect['method']}': {reason}")
         action.state.result, action.state.gave_up = None, effect["method"]
+        action.state.gave_up_because = reason
         machine.redirect(tx, action, action.plan[1:])
     else:
         machine.fail(tx, action, reason)

@@ -1,5 +1,6 @@
 """Which of a cluster's nodes are old and which are new, while a rollout replaces them."""
 
+import functools
 from collections.abc import Callable
 
 from senlin_lite.db import clusters
@@ -21,6 +22,20 @@ def is_old(progress: Progress, node: Node) -> bool:
     if progress["turned_back"]:
         return node.profile_id != progress["profile_id"] and node.index >= progress["own_from"]
     return node.profile_id != progress["profile_id"] or node.index < progress["first_index"]
+
+
+def is_own(progress: Progress, node: Node) -> bool:
+    """Tells whether the node is new, and was made since the rollout began."""
+    return node.index >= progress["own_from"] and not is_old(progress, node)
+
+
+def most_new(tx: Txn) -> Callable[[int], float] | None:
+    """Gives how many new nodes each size allows, if a rollout is to stop before it has all."""
+    if not (found := open_rollout(tx)) or found[1]["turned_back"] or found[0].state.undoes:
+        return None
+    terms, passed = Terms.from_inputs(found[0].inputs), found[1]["checkpoints_passed"]
+    stops = found[1]["pause"] or terms.checkpoints[passed:]
+    return functools.partial(terms.most_new, passed) if stops else None
 
 
 def outdated(tx: Txn) -> Callable[[Node], bool]:

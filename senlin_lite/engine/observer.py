@@ -7,8 +7,10 @@ from senlin_lite.engine import (
     planners,
     policy_checks,
     quotas,
+    readiness,
     reasons,
 )
+from senlin_lite.engine.actions import rollback
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action, Caller, Cluster, Node
 from senlin_lite.model.status import ActionStatus, Kind
@@ -51,3 +53,7 @@ class Observer:
             if action.action != Kind.CLUSTER_REPAIR:
                 tx.defer(policy_checks.hasten_repair, action.id)
         journal.ended(tx, action)
+        if action.action == Kind.CLUSTER_ROLLOUT:
+            rollback.note_end(tx, action)
+        elif action.on_node and (node := tx.db.get(Node, action.target)) and node.awaits:
+            readiness.advance(tx, node)

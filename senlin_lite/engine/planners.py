@@ -12,6 +12,12 @@ def tell(tx: Txn, about: Action) -> None:
             tx.defer(wake, planner_id)
 
 
+def tell_all(tx: Txn) -> None:
+    """Does as ``tell``, for news that no action has brought."""
+    for planner_id in tx.planners:
+        tx.defer(wake, planner_id)
+
+
 def wake(tx: Txn, planner_id: str) -> None:
     """Has a rollout or a repair plan again, as soon as the size of its cluster allows."""
     planner = tx.db.require(Action, planner_id)

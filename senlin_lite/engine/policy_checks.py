@@ -1,6 +1,7 @@
 """Asks a cluster's policies for their decisions. A bug in a policy counts as its objection."""
 
 import contextlib
+import dataclasses
 import functools
 import logging
 from collections.abc import Callable, Iterator
@@ -13,10 +14,19 @@ from senlin_lite.db.database import TRANSACTION_ERRORS
 from senlin_lite.engine import generations, journal
 from senlin_lite.engine.txn import Attached, Txn
 from senlin_lite.model.action_state import ActionState
-from senlin_lite.model.errors import ActionFailed, Conflict, Error, printable, unexpected
-from senlin_lite.model.hook import HookSettings
+from senlin_lite.model.cluster_config import DRAIN_COMMAND
+from senlin_lite.model.errors import (
+    ActionFailed,
+    Conflict,
+    Error,
+    InvalidSpec,
+    printable,
+    unexpected,
+)
+from senlin_lite.model.hook import DEFAULT_MAX_TIMEOUT, HookSettings, Result
 from senlin_lite.model.records import Action, Json, Profile
 from senlin_lite.model.reports import SHORTEST_LIFETIME, relative_loads
+from senlin_lite.model.signals import Signal
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.status import AT_REST, STAYING
 from senlin_lite.plugin.missing import MissingPolicy
@@ -24,6 +34,17 @@ from senlin_lite.plugin.types import PolicyType
 
 LOG = logging.getLogger(__name__)
 T = TypeVar("T")
+
+# A drain command would never run without a hook, so it brings one if no policy has.
+AGENTS_HOOK = HookSettings(
+    type="none",
+    params={},
+    timeout=120,
+    max_timeout=DEFAULT_MAX_TIMEOUT,
+    default_result=Result.CONTINUE,
+    metadata={},
+    extended=True,
+)
 
 
 def triggered(tx: Txn, kind: str) -> list[Attached]:
@@ -34,7 +55,32 @@ def triggered(tx: Txn, kind: str) -> list[Attached]:
 
 def removal_terms(tx: Txn, *, skip_broken: bool = False) -> RemovalTerms:
     """Gives the terms on which nodes leave. ``skip_broken`` is for removals that nothing stops."""
-    return _first(tx, lambda plugin: plugin.removal_terms(), skip_broken) or RemovalTerms()
+    terms = _first(tx, lambda plugin: plugin.removal_terms(), skip_broken) or RemovalTerms()
+    if terms.hook or not installs_agents(tx):
+        return terms
+    return dataclasses.replace(terms, hook=AGENTS_HOOK, maintenance=True, on_cluster_deletion=True)
+
+
+def installs_agents(tx: Txn) -> bool:
+    """Tells whether the locked cluster gives its nodes our agent, with a drain command."""
+    if not (tx.has_cluster and tx.cluster.config.get(DRAIN_COMMAND)):
+        return False
+    try:
+        return DRAIN_COMMAND in tx.profile(tx.cluster).settings
+    except InvalidSpec:  # its plugin is missing
+        return False
+
+
+def signals(tx: Txn) -> dict[str, Signal]:
+    """Gives the policies' signals of readiness, by the id of the binding."""
+    found = {}
+    for each in tx.enabled:
+        try:
+            if signal := each.plugin.signal(each.binding):
+                found[each.binding.id] = signal
+        except Exception as error:
+            _report(each, error)
+    return found
 
 
 def launch_hook(tx: Txn, *, skip_broken: bool = False) -> HookSettings | None:
@@ -99,6 +145,7 @@ def situation(
         size=size,
         vacant=max(0, size - present),
         outdated=generations.outdated(tx),
+        most_new=generations.most_new(tx),
         members=functools.cache(lambda: clusters.members(tx.db, tx.cluster.id, states)),
         profile_created_at=lambda profile_id: tx.db.require(Profile, profile_id).created_at or 0,
         now=tx.now,

@@ -7,6 +7,7 @@ and meaning can never change.
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypedDict, TypeVar
 
 if TYPE_CHECKING:
+    from senlin_lite.model.checks import Reading
     from senlin_lite.model.repair import Launching
     from senlin_lite.model.rollout import Progress
 
@@ -83,9 +84,10 @@ class ActionState:
     # Effects.
 
     effect = Key[EffectProgress | None](None)
-    # What the last effect returned, and its method if it was optional and failed.
+    # What the last effect returned, and its method and why, if it was optional and failed.
     result = Key[Any](None)
     gave_up = Key[str | None](None)
+    gave_up_because = Key("")
     # A worker is still in a call that the plan no longer wants.
     call_abandoned = Key(False, "abandoned")
     # A user who forced the action on, and whose trust serves if the others' fail.
@@ -171,6 +173,7 @@ class ActionState:
     erased = Key(False)  # a recovery has wiped its node, so a failure leaves none in its place
     canary = Key[str | None](None)  # in the parent: the first node that it has restarted
     canary_died = Key(False)
+    unready = Key(False)  # its node has not got ready again in time
     warned_unannounced = Key(False)
 
     # A rollout or a repair.
@@ -195,6 +198,28 @@ class ActionState:
     vacant = Key(0)
     rollout: "Key[Progress | None]" = Key(None)
     launching: "Key[Launching | None]" = Key(None)
+
+    # A rollout.
+
+    undoes = Key(False)  # it was started by a rollback
+    superseded = Key(False)
+    waiting_for = Key("")  # what it waits for besides hooks, as a sentence
+    on_hold = Key(False)  # that keeps old nodes from draining
+    # Its checks with their secrets, their last readings by name, and when the next are due.
+    checks = Key[list[dict[str, Any]] | None](None)
+    readings: "Key[dict[str, Reading] | None]" = Key(None)
+    checks_due = Key[float | None](None)
+    newest_ready_at = Key(0.0)
+    # It has been resumed, and has not looked at its new nodes since.
+    resumed = Key(False)
+    # Since it last waited, it has looked at its new nodes; and at whether old ones can be made.
+    reviewed = Key(False)
+    way_back_checked = Key(False)
+    no_way_back = Key("")  # why they cannot
+    # What that look has left open, how many in a row each node has failed, and when the next is.
+    doubt = Key("")
+    doubts = Key[dict[str, int] | None](None)
+    review_again_at = Key(0.0)
 
     # A new node.
 

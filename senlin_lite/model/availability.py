@@ -6,7 +6,8 @@ from enum import IntEnum, auto
 from typing import Any
 
 from senlin_lite.model.records import HALTED, Node
-from senlin_lite.model.status import SETTLED, Life, Lifecycle, NodeStatus
+from senlin_lite.model.signals import RESUMED, SENDS_WORK, STARTED, Awaited
+from senlin_lite.model.status import AT_WORK, SETTLED, Life, Lifecycle, NodeStatus
 
 __all__ = ["Finding", "Life", "Phase"]
 
@@ -14,6 +15,8 @@ __all__ = ["Finding", "Life", "Phase"]
 PROTECTED = "protected"
 # A node with one of these statuses runs its application, as far as anybody knows.
 _RUNNING = (NodeStatus.ACTIVE, NodeStatus.WARNING, NodeStatus.UPDATING, NodeStatus.OPERATING)
+# Work that would disrupt a node has taken it out of service, so these statuses do not.
+_UNDISTURBED = (NodeStatus.ACTIVE, NodeStatus.UPDATING, NodeStatus.OPERATING)
 _IN_DOUBT = (NodeStatus.ERROR, NodeStatus.RECOVERING)
 
 
@@ -46,7 +49,7 @@ class Phase(IntEnum):
     """How a member stands, for the planner."""
 
     AVAILABLE = auto()
-    STARTING = auto()  # it has never served
+    STARTING = auto()  # it is being made, or has yet to pass its signals
     BUSY = auto()  # it has served, and an action is working on it or checking it
     AILING = auto()  # it does not serve, but is not known to be dead
     FAILED = auto()  # it is dead, or never came up
@@ -57,6 +60,59 @@ class Phase(IntEnum):
 def serves(node: Node) -> bool:
     """Tells whether the node runs and is well. A victim may do so until it is removed."""
     return node.status == NodeStatus.ACTIVE and node.life == Life.ALIVE and bool(node.physical_id)
+
+
+def is_ready(node: Node) -> bool:
+    """Tells whether the node runs, takes work, and has passed all signals since it last started."""
+    runs = node.status in _UNDISTURBED and node.life == Life.ALIVE and bool(node.physical_id)
+    return runs and node.lifecycle_state in AT_WORK and not node.awaits
+
+
+def not_ready_because(node: Node) -> str:
+    """Says why the node is not ready, or gives "" if it is."""
+    if is_ready(node):
+        return ""
+    if node.lifecycle_state in (Lifecycle.DRAINING, Lifecycle.RELEASED):
+        return "It is being removed."
+    if node.status in (NodeStatus.INIT, NodeStatus.CREATING):
+        hooked = node.lifecycle_state == Lifecycle.LAUNCHING
+        return "It has not come through its launch hook." if hooked else "It is being created."
+    if node.status in _UNDISTURBED and (node.life != Life.ALIVE or not node.physical_id):
+        return "It does not run."
+    if node.status == NodeStatus.ACTIVE and node.awaits:
+        first = min(
+            node.awaits, key=lambda k: (not node.awaits[k]["before_work"], k not in SENDS_WORK)
+        )
+        return node.awaits[first]["because"]
+    if node.lifecycle_state == Lifecycle.MAINTENANCE:
+        return "It is out of service for maintenance."
+    return f"It is {node.status}. {node.status_reason}"
+
+
+def note_start(node: Node, now: float, *, resumed: bool = False) -> None:
+    """Notes that the node has started, or only ``resumed`` after a drain, so it is not ready."""
+    awaited = Awaited(because="It has just started.", before_work=True, since=now)
+    node.awaits[RESUMED if resumed else STARTED] = awaited
+
+
+def awaits_since(node: Node) -> float:
+    """Gives the time since which the node has waited for its signals, or 0 if it does not."""
+    return max((each["since"] for each in node.awaits.values()), default=0)
+
+
+def may_get_work(node: Node) -> bool:
+    """Tells whether the node has passed all signals that can be had without work."""
+    return not any(each["before_work"] for each in node.awaits.values())
+
+
+def can_pass(node: Node, signal: str) -> bool:
+    """Tells whether the node awaits the signal, and has come far enough to pass it."""
+    if signal not in node.awaits or not serves(node):
+        return False
+    if node.lifecycle_state in (Lifecycle.DRAINING, Lifecycle.RELEASED):
+        return False
+    has_work = may_get_work(node) and not node.awaits.keys() & SENDS_WORK
+    return node.awaits[signal]["before_work"] or has_work
 
 
 def may_run(node: Node) -> bool:
@@ -96,22 +152,22 @@ def phase_of(node: Node) -> Phase:
     if node.action_id:
         return Phase.BUSY if node.created_at else Phase.STARTING
     if serves(node):
-        return Phase.AVAILABLE
+        return Phase.STARTING if node.awaits else Phase.AVAILABLE
     return Phase.AILING if may_run(node) and not is_dead(node) else Phase.FAILED
 
 
 def worth(node: Node) -> int:
     """Ranks a node by how much it serves. An election takes the lowest first."""
-    return _worth(node.lifecycle_state, node.status, node.life, node.tainted)
+    return _worth(node.lifecycle_state, node.status, node.life, node.tainted, bool(node.awaits))
 
 
 @functools.cache
-def _worth(lifecycle_state: str, status: str, life: str, tainted: bool) -> int:
+def _worth(lifecycle_state: str, status: str, life: str, tainted: bool, awaits: bool) -> int:
     if lifecycle_state == Lifecycle.LAUNCHING:
         return 0
     if status in (NodeStatus.ERROR, NodeStatus.WARNING) or life != Life.ALIVE:
         return 1
-    if status != NodeStatus.ACTIVE or lifecycle_state == Lifecycle.MAINTENANCE:
+    if status != NodeStatus.ACTIVE or lifecycle_state == Lifecycle.MAINTENANCE or awaits:
         return 2
     return 3 if tainted else 4
 
@@ -128,6 +184,7 @@ def note(node: Node, finding: Finding, now: float) -> None:
         return
     if finding.life == Life.ALIVE and node.life != Life.ALIVE:
         node.updated_at = now
+        note_start(node, now)
         node.data.pop(HALTED, None)
     if node.status == NodeStatus.ACTIVE and finding.life != node.life:
         node.status_reason = finding.reason or "It was found running."

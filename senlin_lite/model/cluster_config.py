@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.naming import DEFAULT_FORMAT
 from senlin_lite.model.records import Json
-from senlin_lite.model.spec import Boolean, Property, String, suggest
+from senlin_lite.model.spec import Boolean, Integer, Property, String, suggest
 
 PREFIXES = ("node.", "cluster.")
 
@@ -23,6 +23,16 @@ class Setting:
 NAME_FORMAT = "node.name.format"
 STOP_BEFORE_DELETE = "cluster.stop_node_before_delete"
 RESERVATION = "reservation"
+DRAIN_COMMAND = "node.drain_command"  # of the profile types that can give a node our agent
+PORT = "node.port"
+SETTING_OF_PORT = Setting(
+    Integer(
+        "The port on which each node serves, for endpoints and for {port} in a health URL. A "
+        "process has its own.",
+        minimum=1,
+        maximum=65535,
+    )
+)
 
 # Those of every cluster. A profile type adds its own.
 COMMON = {
@@ -38,6 +48,7 @@ COMMON = {
         Boolean("Stop a node before it is deleted, so that it shuts down in order.", default=False)
     ),
     RESERVATION: Setting(String("The id of a lease's reservation, whose hosts the nodes use.")),
+    PORT: SETTING_OF_PORT,
 }
 
 

@@ -85,6 +85,8 @@ def explain(node: Node, criteria: str) -> str:
         return "It was not running, and such nodes go first."
     if node.lifecycle_state == Lifecycle.MAINTENANCE:
         return "It was already out of service for maintenance, and such nodes go first."
+    if node.awaits:
+        return "It was not ready, and such nodes go first."
     if node.tainted:
         return "It was tainted, and such nodes go before other ACTIVE ones."
     return f"It was next by the criteria {criteria}."

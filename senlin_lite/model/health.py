@@ -19,6 +19,8 @@ class Watch(Record):
     cluster_id: str
     project: str
     due_at: float = 0  # the next round; or, while it has an owner, the end of the claim
+    poll_at: float = 0  # a round before this only probes the policy's signal
+    nudges: int = 0  # how often a probe has been asked for
     owner: str | None = None
     # Nodes that get a round to themselves, with the polls that each has failed in a row.
     suspects: dict[str, int] = field(default_factory=dict)

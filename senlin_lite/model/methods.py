@@ -25,5 +25,7 @@ ProfileEffect = Literal[
     "snapshot",
     "update",
 ]
-Effect = Literal[PolicyEffect, ProfileEffect]
-Method = Literal[Effect, "admit", "before", "begun", "after", "poll", "capacity_terms"]
+# The engine's own, in ``engine.reviews``.
+ReviewEffect = Literal["read_check", "review_nodes"]
+Effect = Literal[PolicyEffect, ProfileEffect, ReviewEffect]
+Method = Literal[Effect, "admit", "before", "begun", "after", "poll", "probe", "capacity_terms"]

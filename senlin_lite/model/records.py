@@ -8,6 +8,7 @@ from typing import Any, NotRequired, TypedDict
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.hook import Hook
 from senlin_lite.model.replacement import Replacement
+from senlin_lite.model.signals import Awaited
 from senlin_lite.model.status import (
     FINAL,
     LEAVING,
@@ -27,6 +28,7 @@ Json = dict[str, Any]
 
 NO_LIMIT = -1
 HALTED = "halted_by"  # in a node's data: the operation
+AGENT_INSTALLED = "agent_installed"  # in a node's data, if its profile has given it our agent
 
 
 # Random digits are fetched ahead, since each fetch hands the interpreter to another thread.
@@ -104,7 +106,8 @@ class Cluster(Owned):
     batching_id: str | None = None  # a large action that has batches yet to do
     # The node whose recreation has failed, until any node has been made or recreated.
     unreplaced_id: str | None = None
-    # The inputs of its last rollout that succeeded, and the ``previous_profile_id``.
+    # Its latest rollout's terms, ``previous_profile_id`` and ``action_id``, and whether that has
+    # been or is being ``undone``.
     last_rollout: Json = field(default_factory=dict)
     suspension: dict[str, Suspension] = field(default_factory=dict)  # by process
 
@@ -136,6 +139,7 @@ class Node(Owned):
     set_aside: str = ""
     recoveries: int = 0  # how often a policy has recovered it since it was last found well
     replacement: Replacement | None = None
+    awaits: dict[str, Awaited] = field(default_factory=dict)  # the signals yet to pass, by name
 
     @property
     def leaving(self) -> bool:

@@ -6,6 +6,7 @@ from enum import auto
 from typing import Any, Literal, Self, TypedDict
 
 from senlin_lite.model import shares
+from senlin_lite.model.checks import DEFAULT_INTERVAL
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.shares import Share
@@ -25,12 +26,13 @@ class Terms:
 
     max_surge: Share = 1
     max_unavailable: Share = 0
-    min_ready: int = 0
+    min_ready: int = 0  # a request's default comes from the profile's type
     checkpoints: list[int] = field(default_factory=list)
     checkpoint_delay: int | None = None
     max_failures: int = 3
     progress_timeout: int = 600
     on_failure: str = OnFailure.ROLLBACK
+    check_interval: int = DEFAULT_INTERVAL
 
     @classmethod
     def from_inputs(cls, inputs: dict[str, Any]) -> Self:
@@ -40,7 +42,8 @@ class Terms:
         return shares.of(self.max_surge, desired, round_up=True)
 
     def unavailable(self, desired: int) -> int:
-        return shares.of(self.max_unavailable, desired)
+        """Gives ``max_unavailable``. A shrink must not round the last way forward down to 0."""
+        return shares.of(self.max_unavailable, desired) or int(not self.surge(desired))
 
     def most_new(self, passed: int, desired: int) -> float:
         """Gives how many new nodes the next checkpoint allows, after so many have been passed."""
@@ -50,7 +53,7 @@ class Terms:
     def check(self, desired: int) -> None:
         """Raises ``BadRequest`` if a rollout of so many nodes could not work on these terms."""
         size = desired or 100  # in an empty cluster, any percentage but 0 will do
-        if not (self.surge(size) or self.unavailable(size)):
+        if not (self.surge(size) or shares.of(self.max_unavailable, size)):
             raise BadRequest(
                 f"'max_surge' and 'max_unavailable' both come to 0 of {desired} nodes, so no node "
                 "could be replaced. Raise one of them."
@@ -92,7 +95,7 @@ class Progress(TypedDict):
     ends_as: str | None
     pause: Pause | None
     checkpoints_passed: int
-    # The new nodes that have yet to pass ``min_ready``, of those below the index ``seen_to``.
+    # The new nodes yet to be ready for ``min_ready``, of those below the index ``seen_to``.
     unproven: list[str]
     seen_to: int
     works: bool  # a new node has become available
@@ -129,11 +132,13 @@ def run_clock(progress: Progress, now: float, outages: Outages, *, counting: boo
     progress["counting_since"] = now if counting else None
 
 
-def failure_of(terms: Terms, progress: Progress) -> str | None:
-    """Says why the rollout has failed, or gives None if it may go on."""
-    if (count := unforgiven(progress)) > terms.max_failures:
-        failed = f"{count} new node{'s have' if count > 1 else ' has'} failed"
-        return f"{failed}, and max_failures is {terms.max_failures}. {progress['last_failure']}"
-    if progress["stalled"] >= terms.progress_timeout - 0.001:  # timers have less precision
-        return f"It has made no progress for {terms.progress_timeout} s."
-    return None
+def too_many_failures(terms: Terms, progress: Progress) -> str | None:
+    """Says so if more new nodes have failed than may."""
+    if (count := unforgiven(progress)) <= terms.max_failures:
+        return None
+    failed = f"{count} new node{'s have' if count > 1 else ' has'} failed"
+    return f"{failed}, and max_failures is {terms.max_failures}. {progress['last_failure']}"
+
+
+def has_stalled(terms: Terms, progress: Progress) -> bool:
+    return progress["stalled"] >= terms.progress_timeout - 0.001  # timers have less precision

@@ -1,7 +1,7 @@
 """What a policy sees when it decides, and the decisions that policies share."""
 
 import random
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,8 +57,11 @@ class Situation:
     node_profile: Json = field(default_factory=dict)  # its properties, if one node is created
     survey: Any = None  # what the deciding policy's ``survey`` returned
     criteria: str | None = None  # by which ``elect`` has picked the victims
+    canaries: Sequence[Node] = ()  # those of them that were beyond a rollout's share
     vacant: int = 0  # how much of ``size`` no member fills; a shrink gives that up first
     outdated: Callable[[Node], bool] = never  # tells the nodes that a rollout is to replace
+    # For a size: how many nodes may be new, if that rollout is paused or has a checkpoint ahead.
+    most_new: Callable[[int], float] | None = None
     full_zones: Collection[str] = ()  # where a launch has just found no host
     loads: Callable[[], Mapping[str, float]] = dict  # by node, from 0 to 1, loaded on demand
 
@@ -86,26 +89,44 @@ class Situation:
         members = self.members()
         self.vacant = min(self.vacant, deletion["count"])
         count = min(min(deletion["count"], self.size) - self.vacant, len(members))
-        self.outdated = self._expendable(members, criteria, self.size - self.vacant - count)
+        left, self.criteria = self.size - self.vacant - count, criteria
+        victims = [node for node in members if node.released]
+        self.canaries, last_old = self._keep_share(members, criteria, left)
+        victims = [*victims, *self.canaries][:count]
+        members = _without(members, self.canaries)
+        self.outdated = self._expendable(members, criteria, left, last_old)
+        members = _without(members, last_old)
         election = self.election(criteria)
-        self.criteria = criteria
-        victims = [node for node in members if node.released][:count]
         if plan := location_plan(deletion):
             staying = [node for node in members if not node.released]
             victims += election.elect_by_location(staying, *plan)[: count - len(victims)]
         if len(victims) < count:
             # Protection can leave a location short of victims; the others make up for it.
-            taken = {victim.id for victim in victims}
-            others = (node for node in members if node.id not in taken)
-            victims += election.elect(others, count - len(victims))
+            victims += election.elect(_without(members, victims), count - len(victims))
         if len(victims) < count and not self.best_effort:
+            present = len(self.members())
             raise ActionFailed(
-                f"Cannot remove {count} of {len(members)} nodes: {len(members) - len(victims)} "
+                f"Cannot remove {count} of {present} nodes: {present - len(victims)} "
                 "are protected. Lift the protection, or remove them by name."
             )
         deletion.update(count=len(victims), candidates=[victim.id for victim in victims])
 
-    def _expendable(self, members: list[Node], criteria: str, left: int) -> Callable[[Node], bool]:
+    def _keep_share(
+        self, members: list[Node], criteria: str, left: int
+    ) -> tuple[list[Node], list[Node]]:
+        """Gives the new nodes beyond a rollout's share of ``left``, and the old one to keep."""
+        staying = [node for node in members if not node.released]
+        old = [node for node in staying if self.outdated(node)]
+        if not (self.most_new and old and left):
+            return [], []
+        election, new = self.election(criteria), [n for n in staying if not self.outdated(n)]
+        excess = election.elect(new, max(0, len(new) - int(min(self.most_new(left), left - 1))))
+        eligible = election.elect(old, len(old))
+        return excess, eligible[-1:] if len(eligible) == len(old) else []
+
+    def _expendable(
+        self, members: list[Node], criteria: str, left: int, kept: list[Node]
+    ) -> Callable[[Node], bool]:
         """Narrows the outdated nodes, which go first, so that ``left`` nodes can still serve.
 
         Else a shrink could take all that serves, and leave only new nodes that still boot.
@@ -113,8 +134,9 @@ class Situation:
         if self.outdated is never:
             return never
         old = self.election(criteria).elect(filter(self.outdated, members), len(members))
-        spare = max(0, sum(availability.serves(node) for node in members) - left)
-        needed = {node.id for node in [each for each in old if availability.serves(each)][spare:]}
+        old = _without(old, kept)
+        spare = max(0, sum(availability.is_ready(node) for node in members) - left)
+        needed = {node.id for node in [each for each in old if availability.is_ready(each)][spare:]}
         outdated = self.outdated
         return lambda node: outdated(node) and node.id not in needed
 
@@ -122,6 +144,8 @@ class Situation:
         """Says why one of ``deletion.candidates`` was elected."""
         if not self.criteria:
             return "A policy chose it."
+        if any(each.id == victim.id for each in self.canaries):
+            return "It was new, and the rollout allows fewer new nodes in a smaller cluster."
         because = explain(victim, self.criteria)
         if self.outdated(victim):
             because = f"A rollout was to replace it, and such nodes go first. {because}"
@@ -129,3 +153,8 @@ class Situation:
         if plan and plan[1].get(place := victim.placement.get(plan[0], "")):
             because += f" The placement policy took nodes from '{place}'."
         return because
+
+
+def _without(nodes: list[Node], others: Sequence[Node]) -> list[Node]:
+    ids = {node.id for node in others}
+    return [node for node in nodes if node.id not in ids]

@@ -106,6 +106,8 @@ LIFECYCLE_TRANSITIONS: dict[str, set[Lifecycle]] = {
 
 # The members that are neither coming nor going.
 SETTLED = frozenset({Lifecycle.IN_SERVICE, Lifecycle.MAINTENANCE, Lifecycle.MAINTENANCE_QUEUED})
+# The members that take work, if they are ready.
+AT_WORK = frozenset({Lifecycle.IN_SERVICE, Lifecycle.MAINTENANCE_QUEUED, Lifecycle.QUEUED})
 # The members that count in their cluster's size.
 STAYING = SETTLED | {Lifecycle.LAUNCHING}
 # Victims, which an action is removing; and the members that no action is removing.

@@ -20,6 +20,7 @@ from senlin_lite.model.errors import (
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.records import Binding, Cluster, Json, Message, Node
 from senlin_lite.model.repair import CapacityTerms
+from senlin_lite.model.signals import Signal
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Boolean, Integer, List, Map, Number, Property, Secrecy, String
 from senlin_lite.model.status import Kind, Lifecycle, NodeStatus
@@ -71,6 +72,7 @@ __all__ = [
     "Secrecy",
     "ServiceUnavailable",
     "Setting",
+    "Signal",
     "Situation",
     "String",
     "Verdict",

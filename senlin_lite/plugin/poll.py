@@ -89,7 +89,7 @@ class Poll:
 
 @dataclass(frozen=True)
 class Verdict:
-    """What a policy says against a node that is new, or was restarted."""
+    """What a policy says against a node that is on probation."""
 
     ailment: str
     strikes: int = 1  # the node has failed after so many such verdicts in a row

@@ -12,6 +12,7 @@ from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.methods import Method
 from senlin_lite.model.records import Binding, Cluster, Json, Message, Node
 from senlin_lite.model.repair import CapacityTerms
+from senlin_lite.model.signals import Signal
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Property, Secrecy
 from senlin_lite.plugin.poll import Poll, PollTask, Verdict
@@ -94,6 +95,10 @@ class ProfileType(SpecType):
         It runs in a transaction. ``api_url`` is the root of the URLs that nodes are given.
         """
         return []
+
+    def min_ready(self, *, has_signal: bool) -> int:
+        """Gives a rollout's default ``min_ready``. Without a signal, only time shows a bad boot."""
+        return 120 if self.needs_cloud and not has_signal else 10
 
     def create(self, task: NodeTask) -> Later | None:
         """Makes the resource, unless an earlier call has, and sets ``task.node.physical_id``.
@@ -255,6 +260,10 @@ class PolicyType(SpecType):
         """Gives the hook that each new node waits on, if this policy has one."""
         return None
 
+    def signal(self, binding: Binding) -> Signal | None:
+        """Gives what a node must pass in ``probe`` before it is ready, if this policy has that."""
+        return None
+
     def batch_size(self, size: int) -> int | None:
         """Says how many of so many nodes may be restarted at once, if this policy decides that."""
         return None
@@ -285,6 +294,13 @@ class PolicyType(SpecType):
         """Looks at the cluster from time to time, if the type has this method: see ``Poll``."""
         raise NotImplementedError
 
+    def probe(self, task: PolicyTask) -> Mapping[str, Finding]:
+        """Says by id which of ``task.nodes`` do not pass ``signal``, and why. It stores nothing.
+
+        A finding whose life is ``UNKNOWN`` is no pass, but nothing against the node either.
+        """
+        return {}
+
     def condition_for(self, trouble: str) -> str:
         """Gives the type of the cluster's condition for a poll's ``trouble``."""
         return self.trouble_condition
@@ -304,11 +320,11 @@ class PolicyType(SpecType):
         return None
 
     def judge_node(self, task: PolicyTask) -> Later | Verdict | None:
-        """Looks at a rollout's new node, or a restarted one, and gives None if it is healthy."""
+        """Looks at a rollout's new node during ``min_ready``, and gives None if it is well."""
         return None
 
     def node_joined(self, task: PolicyTask) -> Later | None:
-        """Hears that the node is ready to serve. That may be said again of the same node."""
+        """Hears that the node may be sent work. That may be said again of the same node."""
         return None
 
     def node_draining(self, task: PolicyTask) -> Later | None:

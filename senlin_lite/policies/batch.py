@@ -73,4 +73,4 @@ class Batch(PolicyType):
 
 
 def _serves(node: Node) -> bool:
-    return availability.serves(node) and not node.tainted
+    return availability.is_ready(node) and not node.tainted

@@ -47,6 +47,9 @@ class Dummy(ProfileType):
     recoveries = ("REBOOT", "REBUILD")
     obeys_host = True
 
+    def min_ready(self, *, has_signal: bool) -> int:
+        return 0
+
     def create(self, task: NodeTask) -> Later | None:
         task.node.physical_id = task.node.physical_id or new_id()
         return self._pretend("create", task)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.errors import ActionFailed, ServiceUnavailable
 from senlin_lite.model.records import new_id
-from senlin_lite.model.spec import Integer, Map, String
+from senlin_lite.model.signals import Signal
+from senlin_lite.model.spec import Boolean, Integer, Map, String
 from senlin_lite.plugin.catalog import Types
 from senlin_lite.plugin.task import Later
 from senlin_lite.plugin.types import HookType, Operation, PolicyType, ProfileType, Version
@@ -23,6 +24,7 @@ class Machine:
     off: bool = False
     set_aside: str = ""
     host: str = "up"  # or "down", or "disabled"
+    fails: set = field(default_factory=set)  # the signals that it does not pass
 
 
 @dataclass
@@ -38,6 +40,9 @@ class World:
     disrupted: list = field(default_factory=list)  # (time, node) of a live machine's restart
     refusals: dict = field(default_factory=dict)  # why no machine of a release can be made
     withdrawn: set = field(default_factory=set)  # the releases that are known not to be had
+    fails: dict = field(default_factory=dict)  # by release: the signals that its machines fail
+    probed: list = field(default_factory=list)  # (signal, node)
+    min_ready: int = 0  # the default of a rollout
     attempts: list = field(default_factory=list)  # (release, zone) of each creation
 
     def meet(self, method, task=None):
@@ -86,6 +91,9 @@ class Box(ProfileType):
     recoveries = ("REBOOT",)
     obeys_host = True
 
+    def min_ready(self, *, has_signal):
+        return self.catalog.world.min_ready
+
     def create(self, task):
         world, node = self.catalog.world, task.node
         if not (later := world.meet("create", task)):
@@ -97,7 +105,9 @@ class Box(ProfileType):
             own = (k for k, machine in world.machines.items() if machine.node == node.id)
             usable = (key for key in own if key not in node.data.get("superseded", ()))
             node.physical_id = next(usable, None) or new_id()
-            world.machines.setdefault(node.physical_id, Machine(node.id))
+            world.machines.setdefault(
+                node.physical_id, Machine(node.id, fails={*world.fails.get(release, ())})
+            )
         return later
 
     def delete(self, task):
@@ -186,6 +196,27 @@ class Registry(PolicyType):
         return later
 
 
+class Doorman(PolicyType):
+    """Has a signal of readiness, as a health URL is, or with ``needs_work`` a pool's monitor."""
+
+    versions = VERSIONS
+    priority = 600
+    exclusive = False
+    properties_schema = {"needs_work": Boolean(default=False)}
+
+    def signal(self, binding):
+        needs_work = self.properties["needs_work"]
+        name = "monitor" if needs_work else "page"
+        return Signal(name, f"Its {name} has not been seen.", needs_work, patience=60)
+
+    def probe(self, task):
+        world, name = self.catalog.world, self.signal(task.binding).name
+        world.meet("probe")
+        world.probed += [(name, node.id) for node in task.nodes]
+        failing = (node for node in task.nodes if name in world.machine(node).fails)
+        return {node.id: Finding(reason=f"Its {name} says 500.") for node in failing}
+
+
 class Zones(ZonePlacement):
     profile_types = ()
 
@@ -202,8 +233,8 @@ class Mail(HookType):
 
 
 def install(catalog, **more_policies):
-    """Adds the types ``box``, ``registry``, ``zones`` and ``mail``, and gives their world."""
-    ours = {"registry": Registry, "zones": Zones, **more_policies}
+    """Adds the types above, and gives their world."""
+    ours = {"registry": Registry, "doorman": Doorman, "zones": Zones, **more_policies}
     policies = catalog.policies._installed | {f"senlin.policy.{k}": v for k, v in ours.items()}
     profiles = catalog.profiles._installed | {"box": Box}
     catalog.policies = Types(catalog, "policy", policies, lambda *_: True)

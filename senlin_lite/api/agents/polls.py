@@ -116,6 +116,8 @@ class Watcher:
                 with self._database.read() as db:
                     alike = [poll for poll in polls if bool(poll.seconds) == send_away]
                     self._answer_nodes(db, alike, send_away)
+                    heard = {poll.subject for poll in alike if not poll.is_new}
+                    self._fetches.note_calls(hooks.awaiting_agents(db, heard))
         except Exception as error:
             for poll in polls:
                 settle(poll.future, error)
@@ -170,13 +172,20 @@ class Watcher:
         node_ids = {poll.node_id for poll in polls if poll.node_id}
         tokens = hooks.tokens(db, {poll.subject for poll in polls} - node_ids, node_ids)
         urls = hooks.lifecycle_urls(db, {p.subject for p in polls if p.is_new and not p.answer})
+        quiet = {p.subject for p in polls if not p.answer and tokens.get(p.subject) == p.known}
+        awaited, calls = hooks.awaiting_agents(db, quiet), {}
         for poll in polls:
             if poll.is_new and not (poll.answer or key_fits(poll.key, urls.get(poll.subject))):
                 yield poll
                 continue
-            poll.is_new = False
-            if tokens.get(poll.subject) != poll.known:
+            is_awaited = poll.subject in awaited and not poll.answer
+            if is_awaited and poll.is_new:
+                calls[poll.subject] = awaited[poll.subject]
+            # An older poll may be of an agent that is gone, so it is asked to call again.
+            is_stale, poll.is_new = is_awaited and not poll.is_new, False
+            if is_stale or tokens.get(poll.subject) != poll.known:
                 yield poll
+        self._fetches.note_calls(calls)
 
     def _answer(self, db: Reader, polls: list[Poll], send_away: bool) -> None:
         for start in range(0, len(polls), BATCH):
@@ -200,6 +209,7 @@ class Watcher:
             if (poll.is_new or action) and not key_fits(poll.key, urls.get(poll.subject)):
                 settle(poll.future, invalid_url())
             else:
+                poll.is_new = False
                 shown = [views.one(action, messages, poll.api_url)] if action else []
                 if action and action.hook and action.hook.get("untold") and not poll.future.done():
                     fetched.append(action)

@@ -1,5 +1,6 @@
 """Rollouts, and suspending what a cluster does unasked."""
 
+from senlin_lite.api import versions
 from senlin_lite.api.context import Request
 from senlin_lite.api.reply import Reply
 from senlin_lite.api.schemas import rollouts as schemas
@@ -16,6 +17,7 @@ def rollout(request: Request, identity: str, params: Json) -> str | Reply:
 
     Old nodes leave through the deletion policy. The action's outputs have its progress.
     """
+    _require_version(request, params)
     cluster_id, rehearses = request.entrust(Cluster, identity).id, params.pop("dry_run", False)
     if "profile_id" in params:
         params["profile_id"] = request.refer(Profile, params["profile_id"]).id
@@ -31,17 +33,20 @@ def pause_rollout(request: Request, identity: str, params: Json) -> str:
     return request.engine(rollouts.pause(cluster_id=request.entrust(Cluster, identity).id))
 
 
-@verb(strict(), since=FLEET)
+@verb(schemas.RESUME_ROLLOUT, since=FLEET)
 def resume_rollout(request: Request, identity: str, params: Json) -> str:
     """Let a paused rollout go on."""
-    return request.engine(rollouts.resume(cluster_id=request.entrust(Cluster, identity).id))
+    _require_version(request, params)
+    cluster_id = request.entrust(Cluster, identity).id
+    return request.engine(rollouts.resume(cluster_id=cluster_id, **params))
 
 
 @verb(strict(), since=FLEET)
 def rollback(request: Request, identity: str, params: Json) -> str:
-    """Turn the rollout back, or after one start another to the profile before it.
+    """Undo the latest rollout. If that has been or is being done, it changes nothing.
 
-    In the first case the action ends at once, and its outputs.rollout names the one to wait for.
+    The action ends when the nodes are back, and fails if they are not. If the rollout had ended,
+    it is itself a rollout. Otherwise its outputs.rollout is the id of the one that goes back.
     """
     return request.engine(rollouts.rollback(cluster_id=request.entrust(Cluster, identity).id))
 
@@ -64,3 +69,8 @@ def resume(request: Request, identity: str, params: Json) -> str:
     """Let suspended processes go on."""
     cluster_id = request.entrust(Cluster, identity).id
     return request.engine(suspension.resume(cluster_id=cluster_id, processes=params["processes"]))
+
+
+def _require_version(request: Request, params: Json) -> None:
+    for name in (name for name in schemas.SINCE_READINESS if name in params):
+        versions.require(request.version, versions.READINESS, f"'{name}'")

@@ -2,6 +2,7 @@
 
 from senlin_lite.api.schemas.common import END, integer, reference, strict, text
 from senlin_lite.model import shares
+from senlin_lite.model.checks import DEFAULT_INTERVAL, MAX_CHECKS
 from senlin_lite.model.fields import boolean, choice, typed
 from senlin_lite.model.records import Json
 from senlin_lite.model.rollout import MAX_CHECKPOINTS, OnFailure, Terms
@@ -35,10 +36,11 @@ ROLLOUT = strict(
         Terms.max_unavailable,
     ),
     min_ready=integer(
-        "Seconds for which a new node must stay healthy before it counts as available.",
+        "Seconds for which a new node must stay ready and healthy before it counts as available. "
+        "By default 10; 120 for a server or a stack whose cluster has no signal of readiness; and "
+        "0 for local.dummy.",
         minimum=0,
         maximum=MAX_SECONDS,
-        default=Terms.min_ready,
     ),
     checkpoints=typed(
         "array",
@@ -61,7 +63,28 @@ ROLLOUT = strict(
         default=Terms.progress_timeout,
     ),
     on_failure=choice("What it does then.", OnFailure, default=str(Terms.on_failure)),
+    checks=typed(
+        "array",
+        "From 1.17. Figures about the new nodes, of which two bad readings in a row fail it. Each "
+        "has a name, a source and that source's properties as a metric of the autoscale policy "
+        "has, and a max or a min.",
+        items={"type": "object"},
+        maxItems=MAX_CHECKS,
+    ),
+    check_interval=integer(
+        f"From 1.17. Seconds between the readings of each check; by default {DEFAULT_INTERVAL}.",
+        minimum=1,
+        maximum=3600,
+    ),
+    supersede=boolean("From 1.17. Overtake a rollout that is open, rather than be refused."),
     dry_run=boolean("Change nothing, and answer with what it would do."),
+)
+# An earlier microversion refuses these, since to ignore them would not be safe.
+SINCE_READINESS = ("checks", "check_interval", "supersede", "checkpoint")
+RESUME_ROLLOUT = strict(
+    checkpoint=integer(
+        "From 1.17. Refuse unless it is paused at this checkpoint.", minimum=1, maximum=100
+    )
 )
 
 PROCESSES = typed(

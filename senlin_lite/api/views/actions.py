@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from senlin_lite.api.context import Request
-from senlin_lite.api.versions import FLEET
+from senlin_lite.api.versions import FLEET, READINESS
 from senlin_lite.api.views.base import (
     CONCERNED_CLUSTER,
     ID,
@@ -15,6 +15,7 @@ from senlin_lite.api.views.base import (
     request_only,
 )
 from senlin_lite.db import actions
+from senlin_lite.model import rollout_summary
 from senlin_lite.model.fields import (
     always,
     choice,
@@ -28,7 +29,9 @@ from senlin_lite.model.fields import (
     whole,
 )
 from senlin_lite.model.records import Action, Event, Json
+from senlin_lite.model.spec import Secrecy
 from senlin_lite.model.status import ActionStatus
+from senlin_lite.policies import rollout_checks
 
 FLEET_OUTPUTS = ("node_name", "elected_because", "hook", "nodes_skipped")
 
@@ -43,7 +46,16 @@ def _action_page(request: Request, records: Sequence[Action]) -> _ActionPage:
     return _ActionPage(request, actions.open_child_ids(request.db, parents))
 
 
+def _inputs(action: Action, page: _ActionPage) -> Json:
+    if "checks" in action.inputs and page.request.sees_secrets_of(action.project):
+        checks = rollout_checks.shown(action.state.checks or [], Secrecy.MEMBERS)
+        return action.inputs | {"checks": checks}
+    return action.inputs
+
+
 def _outputs(action: Action, page: _ActionPage) -> Json:
+    if page.request.version >= READINESS and (summary := rollout_summary.of(action)):
+        return action.outputs | {"rollout": summary}
     if page.request.version >= FLEET:
         return action.outputs
     return {key: value for key, value in action.outputs.items() if key not in FLEET_OUTPUTS}
@@ -76,7 +88,7 @@ ACTION = PageView[Action, _ActionPage](
         lambda action, _: action.created_at,
     ),
     end_time=nullable(number("When it ended, in seconds since 1970.")),
-    inputs=mapping("What was asked for."),
+    inputs=(mapping("What was asked for."), _inputs),
     reason=(
         since(FLEET, nullable(string("Who asked for a change, and from which size to which."))),
         lambda action, _: action.state.reason or None,
@@ -86,7 +98,9 @@ ACTION = PageView[Action, _ActionPage](
             "What came of it, such as nodes_added and nodes_removed, and in volumes_kept the ids "
             "of any volumes that have outlived their servers. From 1.16, a victim's has "
             "node_name and elected_because, and with a hook its result, ending and waited time. "
-            "A rollout's has progress and nodes_skipped, and perhaps needs_resuming or rolled_back."
+            "A rollout's has progress and nodes_skipped, and perhaps needs_resuming or "
+            "rolled_back. From 1.17 it also has rollout, with its direction, phase, "
+            "from_profile_id, to_profile_id, pause, waiting_for, turned_back_because and checks."
         ),
         _outputs,
     ),

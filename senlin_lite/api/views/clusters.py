@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from senlin_lite.api.context import Request
 from senlin_lite.api.schemas import clusters as schemas
-from senlin_lite.api.versions import DRAINING, FLEET
+from senlin_lite.api.versions import DRAINING, FLEET, READINESS
 from senlin_lite.api.views.base import ID, METADATA, OWNED, STATUS_REASON, PageView
 from senlin_lite.db import clusters
 from senlin_lite.db.clusters import Contents
+from senlin_lite.model import availability, rollout_summary
 from senlin_lite.model.fields import (
     ABSENT,
     View,
@@ -72,6 +73,13 @@ CLUSTER = PageView[Cluster, dict[str, Contents]](
         many("The ids of its policies."),
         lambda cluster, contents: contents[cluster.id].policy_ids,
     ),
+    rollback_profile_id=(
+        since(
+            READINESS,
+            nullable(string("The profile that a rollback would go to, if it would do anything.")),
+        ),
+        lambda cluster, _: rollout_summary.rollback_profile_id(cluster),
+    ),
 )
 
 
@@ -114,6 +122,14 @@ NODE = PageView[Node, _NodePage](
             ),
         ),
         lambda node, page: page.shown_as.get(node.lifecycle_state, node.lifecycle_state),
+    ),
+    ready=(
+        since(READINESS, boolean("Whether it runs, takes work, and has passed all its signals.")),
+        lambda node, _: availability.is_ready(node),
+    ),
+    not_ready_because=(
+        since(READINESS, nullable(string("Why it is not ready."))),
+        lambda node, _: availability.not_ready_because(node) or None,
     ),
     lifecycle_url=(
         since(DRAINING, string("Where it polls for its hook. Hidden from readers.")),

@@ -73,6 +73,7 @@ nodes = table(
     needed("set_aside", Word),
     needed("recoveries", sa.Integer),
     needed("replacement", Document),
+    needed("awaits", Document),
     index("profile_id"),
     index("cluster_id", "lifecycle_state"),
     index("cluster_id", "init_at"),

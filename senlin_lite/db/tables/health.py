@@ -13,6 +13,8 @@ watches = table(
     needed("cluster_id", Id),
     needed("project", Word),
     needed("due_at", Moment),
+    needed("poll_at", Moment),
+    needed("nudges", sa.BigInteger),
     optional("owner", Id),
     needed("suspects", Document),
     needed("trouble", LongText),

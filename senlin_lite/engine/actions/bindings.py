@@ -1,7 +1,7 @@
 """Attaching policies to a cluster, and detaching them."""
 
 from senlin_lite.db import watches
-from senlin_lite.engine import journal, machine, reservations
+from senlin_lite.engine import journal, machine, readiness, reservations
 from senlin_lite.engine.actions import hooks, repair
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
@@ -34,6 +34,7 @@ def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[St
     tx.reload_policies()
     tx.defer(reservations.reconsider)
     tx.defer(hooks.retarget)
+    tx.defer(readiness.reconsider)
     if not plugin.implements("attach"):
         start_polling(tx, policy_id)
         return None
@@ -101,6 +102,7 @@ def update(tx: Txn, action: Action, *, policy_id: str, enabled: bool | None) -> 
     attached.binding.enabled = bool(enabled)
     tx.defer(reservations.reconsider)
     tx.defer(hooks.retarget)
+    tx.defer(readiness.reconsider)
     start_polling(tx, policy_id)
     catches_up = enabled and attached.plugin.implements("node_joined")
     return [effect("attach", policy_id=policy_id)] if catches_up else []
@@ -121,3 +123,4 @@ def _unbind(tx: Txn, action: Action, *, policy_id: str) -> None:
             journal.warn(tx, action, f"{attached.plugin.reason} {left}")
         tx.db.remove(attached.binding)
         tx.reload_policies()
+        tx.defer(readiness.reconsider)

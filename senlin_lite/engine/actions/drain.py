@@ -134,6 +134,8 @@ def stay(tx: Txn, action: Action) -> None:
     node = tx.node(action)
     node.move_to(Lifecycle.RELEASED if action.state.out_for_good else Lifecycle.IN_SERVICE)
     action.state.stays = True
+    if action.hook:  # its application may have stopped
+        availability.note_start(node, tx.now, resumed=True)
     if earlier := next(machine.predecessors(tx, action), None):
         node.action_id = earlier.id
         if earlier.state.out_of_service and not action.state.out_for_good:
@@ -235,5 +237,6 @@ def orphan(tx: Txn, action: Action) -> None:
     """Takes the node out of its cluster, and lets it live on."""
     node = tx.node(action)
     node.cluster_id, node.index, node.updated_at = None, -1, tx.now
+    node.awaits = {}
     node.move_to(Lifecycle.IN_SERVICE)
     drain_queue.vacate(tx, action)

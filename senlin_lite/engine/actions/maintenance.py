@@ -15,7 +15,7 @@ from senlin_lite.engine.actions import (
     drain_queue,
     hooks,
     policy_steps,
-    probation,
+    restart,
 )
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
@@ -54,12 +54,14 @@ def around(
     limit = budget.for_restarts(tx, action.state.recoveries_at_once)
     waits = [_wait_for_turn(limit=limit), _start(), *_ask(tx, action, reason, erases)]
     # A policy's recovery holds its place through the policy's own brakes.
-    was_ready = availability.serves(node) and not action.state.unasked
-    ready = [probation.await_ready()] if was_ready else []
+    back = [_serve_again()]
+    if availability.is_ready(node) and not action.state.unasked:
+        back = [restart.await_signals(before_work=True), *back]
+        back.append(restart.await_signals(before_work=False))
     machine.add_cleanups(action, _tell_end(), _serve_again(), _vacate())
     waits += [canary.heed(), *first] if action.parent_id else first
     before = [*first, *gate.approach(action, node, waits, if_off=erases)]
-    return [*before, _go_ahead(), *work, _tell_end(), *ending, *ready, _serve_again(), _vacate()]
+    return [*before, _go_ahead(), *work, _tell_end(), *ending, *back, _vacate()]
 
 
 def _ask(tx: Txn, action: Action, reason: str, erases: bool) -> list[Step]:
@@ -127,6 +129,9 @@ def _tell_end(tx: Txn, action: Action) -> None:
     if not _returns(tx, action):
         return
     action.state.maintenance = "ended"
+    if action.hook or action.state.cleared:
+        has_restarted = action.state.cleared and not action.verdict
+        availability.note_start(tx.node(action), tx.now, resumed=not has_restarted)
     if not (hook := action.hook):
         return
     until = max(hook["deadline"], tx.now) + hooks.NOTICE_SECONDS
@@ -159,7 +164,7 @@ def _vacate(tx: Txn, action: Action) -> None:
     if node and node.lifecycle_state in (Lifecycle.MAINTENANCE, Lifecycle.MAINTENANCE_QUEUED):
         node.move_to(Lifecycle.IN_SERVICE)
     state, serves = action.state, bool(node and availability.serves(node))
-    broke_it = state.cleared and node and (state.strikes or not serves)
+    broke_it = state.cleared and node and (state.unready or not serves)
     if action.verdict == ActionStatus.FAILED and (broke_it or state.canary_died):
         _spare_the_rest(tx, action)
     elif action.parent_id and had_lived and serves and not action.verdict:

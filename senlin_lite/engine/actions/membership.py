@@ -81,6 +81,7 @@ def _join_all(tx: Txn, action: Action, node_ids: list[str]) -> list[Step]:
     for node in lock_newcomers(tx, node_ids):
         growth.enrol(tx, node)
         node.updated_at = tx.now
+        availability.note_start(node, tx.now, resumed=True)
         plan = [effect("join")] if tx.profile(node).implements("join") else []
         plan.append(policy_steps.tell(event="node_joined"))
         child = machine.spawn(tx, action, Kind.NODE_JOIN, node, plan)

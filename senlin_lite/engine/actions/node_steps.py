@@ -1,10 +1,11 @@
 """Steps that every action on a single node shares."""
 
 from senlin_lite.db import actions
-from senlin_lite.engine import machine, reservations
+from senlin_lite.engine import machine, readiness, reservations
 from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.steps import Wait, effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import HALTED, Action, Json, Node, Step
@@ -49,6 +50,8 @@ def busy(tx: Txn, action: Action, *, status: str) -> None:
     if status == NodeStatus.RECOVERING:
         reservations.require_lease(tx, node)
         node.data.pop(HALTED, None)
+    if node.status in (NodeStatus.ERROR, NodeStatus.WARNING):  # or the new status would hide that
+        availability.note_start(node, tx.now, resumed=True)
     node.set_status(NodeStatus(status), f"{action.action} is under way.")
     machine.add_cleanups(action, broken())
 
@@ -57,6 +60,10 @@ def busy(tx: Txn, action: Action, *, status: str) -> None:
 def active(tx: Txn, action: Action, *, reason: str) -> None:
     """Makes the node ``ACTIVE``. From here on, a failure is a policy's, and gives ``WARNING``."""
     node = tx.node(action)
+    was_down = node.life != Life.ALIVE or node.status in (NodeStatus.ERROR, NodeStatus.RECOVERING)
+    if was_down or node.created_at is None:
+        availability.note_start(node, tx.now)
+    readiness.look_up_signals(tx, node)
     node.set_status(NodeStatus.ACTIVE, reason)
     node.life, node.replacement = Life.OFF if node.halted else Life.ALIVE, None
     if action.cluster_id and (node.created_at is None or action.state.erased):

@@ -1,11 +1,13 @@
 """The steps that bring a cluster's policies into an action."""
 
-from senlin_lite.engine import policy_checks
+from senlin_lite.engine import machine, policy_checks, readiness
+from senlin_lite.engine.actions import node_steps
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.methods import NodeEvent
 from senlin_lite.model.records import Action, Step
-from senlin_lite.model.status import Kind
+from senlin_lite.model.signals import SENDS_WORK
+from senlin_lite.model.status import Kind, NodeStatus
 
 
 def approval(kind: str) -> list[Step]:
@@ -37,9 +39,38 @@ def tell(
     optional: bool = False,
     timeout: float | None = None,
 ) -> list[Step]:
-    """Runs the ``node_*`` effect of each policy that is attached by now and has one."""
+    """Runs the ``node_*`` effect of each policy that is attached by now and has one.
+
+    One that sends work waits for the node's signals, and then brings any that has waited with it.
+    """
+    if event not in SENDS_WORK:
+        return _effects(tx, [event], optional, timeout)
+    node = tx.node(action)
+    if readiness.withholds(tx, node, event):
+        return []
+    events = [each for each in SENDS_WORK if each == event or each in node.awaits]
+    return [*_effects(tx, events, optional, timeout), *([_work_sent()] if node.awaits else [])]
+
+
+@step(readiness.RELEASE_WORK)
+def _release_work(tx: Txn, action: Action) -> list[Step]:
+    """Tells the policies what was held back while the node awaited its signals."""
+    machine.add_cleanups(action, node_steps.broken(status=NodeStatus.WARNING))
+    events = [each for each in SENDS_WORK if each in tx.node(action).awaits]
+    return [*_effects(tx, events), _work_sent()]
+
+
+@step("policies.work_sent")
+def _work_sent(tx: Txn, action: Action) -> None:
+    readiness.note_work_sent(tx, tx.node(action))
+
+
+def _effects(
+    tx: Txn, events: list[NodeEvent], optional: bool = False, timeout: float | None = None
+) -> list[Step]:
     return [
         effect(event, policy_id=each.policy.id, optional=optional, timeout=timeout)
+        for event in events
         for each in tx.enabled
         if each.plugin.implements(event)
     ]

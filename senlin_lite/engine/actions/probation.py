@@ -1,12 +1,9 @@
-"""Watching a node until it is ready: a rollout's for ``min_ready`` seconds, or a restarted one."""
-
-import itertools
+"""Watching a rollout's new node, which is ready, for ``min_ready`` seconds."""
 
 from senlin_lite.engine import machine
-from senlin_lite.engine.actions import node_steps
-from senlin_lite.engine.steps import EFFECT, effect, step
+from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model import availability, replacement
+from senlin_lite.model import replacement
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.replacement import Reason
 from senlin_lite.model.status import ActionStatus, NodeStatus
@@ -25,15 +22,7 @@ def look(tx: Txn, action: Action, *, seconds: int) -> list[Step] | None:
     return [effect("check"), _note_check(), *_judges(tx, seconds), _note_health(seconds=seconds)]
 
 
-@step("probation.await_ready")
-def await_ready(tx: Txn, action: Action) -> list[Step] | None:
-    """Waits until a node that was restarted passes the policies that judge nodes."""
-    node = tx.node(action)
-    machine.drop_cleanups(action, node_steps.broken)  # the work is done, whatever follows
-    return _judges(tx, None) if node.settled and availability.serves(node) else None
-
-
-def _judges(tx: Txn, seconds: int | None) -> list[Step]:
+def _judges(tx: Txn, seconds: int) -> list[Step]:
     judges = (each.policy.id for each in tx.enabled if each.plugin.implements("judge_node"))
     pairs = (
         (effect("judge_node", policy_id=key), _note_verdict(seconds=seconds)) for key in judges
@@ -48,11 +37,8 @@ def _note_check(tx: Txn, action: Action) -> None:
 
 
 @step("probation.note_verdict")
-def _note_verdict(tx: Txn, action: Action, *, seconds: int | None) -> None:
-    """Fails the node, or starts its time again, if a policy has something against it.
-
-    ``seconds`` is None for a node that was restarted, which has to pass only once.
-    """
+def _note_verdict(tx: Txn, action: Action, *, seconds: int) -> None:
+    """Fails the node, or starts its time again, if a policy has something against it."""
     if not action.state.result:
         return
     verdict, state = Verdict(**action.state.result), action.state
@@ -68,11 +54,7 @@ def _note_verdict(tx: Txn, action: Action, *, seconds: int | None) -> None:
     else:
         pause = min(max(verdict.retry_after, SHORTEST_PAUSE), LONGEST_PAUSE)
         reason = f"It is not healthy yet. {verdict.ailment}"
-        rest = itertools.dropwhile(
-            lambda each: each["name"] in (EFFECT, _note_verdict.name), action.plan
-        )
-        again = [await_ready(), *rest] if seconds is None else [look(seconds=seconds)]
-        action.plan = [machine.pause(seconds=pause, reason=reason), *again]
+        action.plan = [machine.pause(seconds=pause, reason=reason), look(seconds=seconds)]
 
 
 @step("probation.note_health")

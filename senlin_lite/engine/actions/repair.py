@@ -219,7 +219,8 @@ def _describe(tx: Txn, action: Action | None, mandate: Mandate, nodes: list[Node
     nodes[:] = [n for n in nodes if not n.leaving or n.action_id in (state.awaited or ())]
     # The gate would turn these away each time, and the repair would never end.
     nodes[:] = [n for n in nodes if not (n.released and (n.protected or n.halted))]
-    requests = _requests(tx, mandate, nodes, state.own_from or tx.cluster.next_index)
+    own_from = state.own_from or tx.cluster.next_index
+    requests = _requests(tx, mandate, nodes, own_from)
     deadlines = {key: each["deadline"] or 0 for key, each in requests.items()}
     nodes.sort(key=lambda node: deadlines.get(node.id, mandate.terms.expiry(node)))
     spared = {key for key, until in mandate.binding.data.get(SPARED, {}).items() if until > tx.now}
@@ -227,7 +228,8 @@ def _describe(tx: Txn, action: Action | None, mandate: Mandate, nodes: list[Node
     for node in (node for node in nodes if node.id not in requests):
         # One repair asks a node that is only surplus once, or it might never end. And a status
         # alone is no reason to replace a node.
-        if node.id in (state.spared or ()) or availability.phase_of(node) in planner.UNHEALTHY:
+        is_unwell = availability.phase_of(node) in planner.UNHEALTHY
+        if node.id in (state.spared or ()) or is_unwell or (node.awaits and node.index < own_from):
             spared.add(node.id)
     # One that is unhealthy is to go anyway.
     outdated = {k for k, each in requests.items() if each["reason"] in (Reason.AGE, Reason.HOST)}

@@ -117,14 +117,26 @@ def describe(
     spared: Collection[str],
     *,
     unasked: bool = False,
+    is_starting: Callable[[Node], bool] | None = None,
 ) -> list[Member]:
-    """Describes the nodes to the planner."""
+    """Describes the nodes to the planner.
+
+    One that runs but is not ready ails, unless it ``is_starting``, as the action's own are.
+    """
     again = (action.state.ask_again if action else None) or {}
     own_from = action.state.own_from if action else math.inf
+
+    def phase(node: Node, old: bool) -> Phase:
+        found = Phase.FAILED if has_failed(node, own_from) else availability.phase_of(node)
+        if found is not Phase.STARTING or node.action_id:
+            return found
+        starts = not old and (is_starting(node) if is_starting else node.index >= own_from)
+        return found if starts else Phase.AILING
+
     return [
         Member(
             node.id,
-            Phase.FAILED if has_failed(node, own_from) else availability.phase_of(node),
+            phase(node, old),
             old,
             node.id in spared or _is_set_aside(node, asked=old and not unasked),
             again[node.id][0] if node.id in again else 0,
@@ -150,7 +162,9 @@ def _is_set_aside(node: Node, *, asked: bool) -> bool:
 
 def plan(tx: Txn, members: list[Member], goal: Goal) -> Plan:
     """Gives the planner's next moves, as far as the budget and one batch allow."""
-    goal = dataclasses.replace(goal, most_drains=budget.free_for_removals(tx))
+    goal = dataclasses.replace(
+        goal, most_drains=min(goal.most_drains, budget.free_for_removals(tx))
+    )
     whole, batch = planner.plan(members, goal, tx.now), tx.context.batch
     if max(whole.create, len(whole.drain)) <= batch:
         return whole
@@ -244,7 +258,7 @@ def goes_first(members: list[Member], goal: Goal, planned: Plan) -> bool:
 
 def wait(tx: Txn, action: Action, size: int, *moments: float | None) -> Wait:
     """Waits for news of a cluster of this size, or for the first of the moments."""
-    del action.state.surveys
+    del action.state.surveys, action.state.reviewed, action.state.way_back_checked
     rest = size * SECONDS_PER_NODE if size > SMALL_CLUSTER else 0
     action.state.replan_at = tx.now + rest
     action.state.replan_after_wave_at = tx.now + rest * AFTER_A_WAVE

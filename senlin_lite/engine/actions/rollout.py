@@ -1,19 +1,26 @@
 """Replacing a cluster's members by nodes of another profile, and going back if that fails."""
 
+import dataclasses
 import functools
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from senlin_lite.db import actions, hooks, locks
-from senlin_lite.engine import cluster_status, generations, journal, machine, planners
-from senlin_lite.engine.actions import drain, probation, reclaim, replacing
+from senlin_lite.engine import cluster_status, generations, journal, machine
+from senlin_lite.engine.actions import (
+    drain,
+    reclaim,
+    replacing,
+    rollback,
+    rollout_members,
+    rollout_review,
+)
 from senlin_lite.engine.steps import Next, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model import availability, planner
+from senlin_lite.model import checks
 from senlin_lite.model.availability import Phase
 from senlin_lite.model.errors import BadRequest, Conflict, Forbidden, printable, some
-from senlin_lite.model.health import LAST_AILMENT
-from senlin_lite.model.planner import Goal, Member
+from senlin_lite.model.planner import Goal, Member, Plan
 from senlin_lite.model.records import Action, Node, Profile, new_id
 from senlin_lite.model.rollout import (
     OnFailure,
@@ -22,24 +29,34 @@ from senlin_lite.model.rollout import (
     Progress,
     Terms,
     direction,
-    failure_of,
+    has_stalled,
     note_failures,
     run_clock,
+    too_many_failures,
     unforgiven,
 )
-from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, NodeStatus
+from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, Lifecycle, NodeStatus
 
 REFUSED_SECONDS = 5  # after a policy, a quota or a lease has refused new nodes
+NEEDS_A_SURGE = (
+    "The old nodes could not be made again, so none goes before a new one is ready, and that takes "
+    "a max_surge above 0."
+)
 
 
-def first_state(tx: Txn, profile_id: str, nodes: list[Node]) -> Progress:
-    """Gives the state of a rollout to this profile that begins now."""
+def first_state(
+    tx: Txn, profile_id: str, nodes: list[Node], overtaken: Progress | None = None
+) -> Progress:
+    """Gives the state of a rollout to this profile that begins now.
+
+    If it overtakes another, it counts that one's nodes as its own, so that a rollback undoes both.
+    """
     cluster = tx.cluster
     others = Counter(node.profile_id for node in nodes if node.profile_id != profile_id)
     earlier = cluster.profile_id
     if earlier == profile_id and others:
         earlier = max(others, key=others.__getitem__)
-    return Progress(
+    progress = Progress(
         profile_id=profile_id,
         first_index=cluster.next_index if profile_id == cluster.profile_id else 0,
         earlier_profile_id=earlier,
@@ -58,6 +75,10 @@ def first_state(tx: Txn, profile_id: str, nodes: list[Node]) -> Progress:
         stalled=0,
         counting_since=None,
     )
+    if overtaken:
+        for key in "earlier_profile_id", "own_from", "spread", "unproven", "seen_to":
+            progress[key] = overtaken[key]
+    return progress
 
 
 def goal_of(tx: Txn, terms: Terms, progress: Progress, *, wary: bool = False) -> Goal:
@@ -74,41 +95,85 @@ def goal_of(tx: Txn, terms: Terms, progress: Progress, *, wary: bool = False) ->
 
 
 def begin(tx: Txn, action: Action, progress: Progress) -> None:
-    """Makes a new action the cluster's rollout."""
+    """Makes a new action the cluster's rollout, in place of any that it has."""
+    if tx.cluster.rollout_id:
+        _supersede(tx, tx.db.require(Action, tx.cluster.rollout_id), action)
     replacing.begin(tx, action)
+    action.state.own_from = progress["own_from"]
     action.state.rollout, tx.cluster.rollout_id = progress, action.id
+    rollback.remember(tx, action)
     cluster_status.show(tx, action, ClusterStatus.UPDATING)
+
+
+def _supersede(tx: Txn, old: Action, new: Action) -> None:
+    """Ends a rollout where it stands. The creations and drains that it has begun go on."""
+    reason = f"Another rollout has overtaken it: action {new.id}."
+    for child in actions.open_children(tx.db, old.id):
+        if child.action == Kind.NODE_CHECK:
+            machine.cancel(tx, child, reason)
+    if not old.verdict and old.fallback:
+        old.state.superseded = True
+        machine.judge(old, ActionStatus.CANCELLED, reason)
+        machine.abort(tx, old)
+    tx.defer(rollback.wake_all)
 
 
 @step("rollout.advance")
 def advance(tx: Txn, action: Action) -> Next:
     """Takes in what has happened, and makes the planner's next moves."""
-    terms, progress = Terms.from_inputs(action.inputs), _progress(action)
+    terms, progress, state = Terms.from_inputs(action.inputs), _progress(action), action.state
     is_locked = replacing.is_locked(tx)  # first, since a query writes all that has changed
-    run_clock(progress, tx.now, tx.outages, counting=False)
-    _hear(tx, action, progress)
     if (paused := progress["pause"]) and paused["until"] and tx.now >= paused["until"]:
         resume(tx, action)
+    pause_cause = progress["pause"] and progress["pause"]["cause"]
+    if pause_cause != "failure" and (readings := rollout_review.read_checks(tx, action, terms)):
+        return [*readings, advance()]
+    run_clock(progress, tx.now, tx.outages, counting=False)
+    _hear(tx, action, progress)
     nodes = replacing.nodes_in_order(tx)
-    members = _describe(tx, action, terms, progress, nodes)
-    _report(action, progress, members)
+    members = rollout_members.describe(tx, action, terms, progress, nodes)
+    state.waiting_for = rollout_members.first_unready(tx, progress, nodes)
+    rollout_members.report(action, progress, members)
 
-    if paused := progress["pause"]:
-        return replacing.wait(tx, action, len(nodes), paused["until"])
-    if failure := failure_of(terms, progress):
+    if failure := _failure(action, terms, progress):
         return _give_up(tx, action, terms, failure)
+    if not is_locked:
+        rollout_members.begin_probations(tx, action, terms, progress, nodes)
+    if paused := progress["pause"]:
+        due = None if pause_cause == "failure" else state.checks_due
+        return replacing.wait(tx, action, len(nodes), paused["until"], due)
     if is_locked:
         return replacing.wait(tx, action, len(nodes), tx.now + replacing.LOCKED_SECONDS)
+    return _move(tx, action, terms, nodes, members)
 
-    goal = goal_of(tx, terms, progress, wary=action.state.replacement_failed)
+
+def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: list[Member]) -> Next:
+    """Plans, makes sure of what the plan rests on, and carries it out."""
+    progress, state = _progress(action), action.state
+    goal = goal_of(tx, terms, progress, wary=state.replacement_failed or bool(state.no_way_back))
+    if state.no_way_back:
+        if not goal.surge:
+            return _give_up(tx, action, terms, f"{NEEDS_A_SURGE} {state.no_way_back}")
+        goal = dataclasses.replace(goal, ailing_at_once=0)
     plan = replacing.plan(tx, members, goal)
-    if plan.done and not action.state.awaited:
-        return _arrive(tx, action, terms, members)
-    if plan.create and (survey := replacing.survey_first(tx, action)):
+    victims, arrives = _living_old(members, plan), plan.done and not state.awaited
+    first, hold = rollout_review.vet(tx, action, terms, nodes, drains=bool(victims), ends=arrives)
+    state.on_hold = bool(hold and (victims or arrives))
+    if state.on_hold:
+        state.waiting_for = f"{hold} {state.waiting_for}".strip()
+        plan = replacing.plan(tx, members, dataclasses.replace(goal, most_drains=0))
+    elif victims and replacing.goes_first(members, goal, plan):
+        first = first or rollout_review.find_way_back(tx, action, victims[0])
+    if has_stalled(terms, progress) and not (arrives and not hold):
+        failure = f"It has made no progress for {terms.progress_timeout} s. {state.waiting_for}"
+        return _give_up(tx, action, terms, failure.strip(), in_doubt=_is_blind(action))
+    if first := first or (replacing.survey_first(tx, action) if plan.create else []):
         run_clock(progress, tx.now, tx.outages, counting=True)
-        return [*survey, advance()]
-    # While a node waits to be asked again, the clock runs whatever the others do.
-    counting = bool(plan.wake_at) or not (plan.drain or _waits_on_hooks(tx, nodes))
+        return [*first, advance()]
+    if arrives and not hold:
+        return _arrive(tx, action, terms, members)
+
+    counting = not _is_excused(tx, action, nodes, members, plan)
     beside = replacing.neighbours(tx, members, goal, plan)
     refused = plan.create and not _make(tx, action, plan.create, beside)
     untried = not progress["works"] and replacing.goes_first(members, goal, plan)
@@ -116,18 +181,60 @@ def advance(tx: Txn, action: Action) -> Next:
         tx,
         action,
         plan.drain,
-        functools.partial(_because, progress),
+        functools.partial(_because, action),
         outdated=functools.partial(generations.is_old, progress),
         successor=progress["profile_id"] if untried else None,
     )
-    _begin_probations(tx, action, terms, nodes)
-
-    _report(action, progress, members, plan.drain, 0 if refused else plan.create)
+    rollout_members.report(action, progress, members, plan.drain, 0 if refused else plan.create)
     run_clock(progress, tx.now, tx.outages, counting=counting)
     left = terms.progress_timeout - progress["stalled"]
     timeout = machine.after_uptime(tx, left) if counting else None
     retry = tx.now + REFUSED_SECONDS if refused else tx.now if plan.partial else None
-    return replacing.wait(tx, action, len(nodes), plan.wake_at, timeout, retry)
+    again = state.review_again_at if state.review_again_at > tx.now else None
+    moments = plan.wake_at, timeout, retry, state.checks_due, again
+    return replacing.wait(tx, action, len(nodes), *moments)
+
+
+def _living_old(members: list[Member], plan: Plan) -> list[str]:
+    """Gives the old nodes that the plan drains, but for those that are dead or never came up."""
+    drained, living = set(plan.drain), (Phase.AVAILABLE, Phase.AILING)
+    return [m.id for m in members if m.id in drained and m.outdated and m.phase in living]
+
+
+def _failure(action: Action, terms: Terms, progress: Progress) -> str | None:
+    """Says why its new nodes have failed the rollout. Those at a checkpoint are judged too."""
+    cause = progress["pause"] and progress["pause"]["cause"]
+    if cause in (None, "checkpoint") and (failure := too_many_failures(terms, progress)):
+        return failure
+    is_checked = cause != "failure" and not progress["turned_back"]
+    return checks.failure(action.state.readings or {}) if is_checked else None
+
+
+def _is_blind(action: Action) -> bool:
+    """Tells whether a check without readings holds the rollout."""
+    state = action.state
+    return state.on_hold and not state.doubt and checks.is_blind(state.readings or {})
+
+
+def _is_excused(
+    tx: Txn, action: Action, nodes: list[Node], members: list[Member], plan: Plan
+) -> bool:
+    """Tells whether it waits for what does not count towards ``progress_timeout``."""
+    progress, state = _progress(action), action.state
+    if plan.wake_at:  # while a node waits to be asked again, the clock runs whatever the others do
+        return False
+    if state.on_hold and not state.doubt and rollout_review.only_awaits_readings(action):
+        return True
+    drained, going = set(plan.drain), []
+    for node, member in zip(nodes, members, strict=True):
+        is_draining = node.action_id and node.leaving and node.status != NodeStatus.DELETING
+        going += [member] if is_draining or node.id in drained else []
+    if not progress["works"]:  # then no time that is spent on its failed nodes is excused
+        launching = any(n.action_id and n.lifecycle_state == Lifecycle.LAUNCHING for n in nodes)
+        may_wait, going = launching and not unforgiven(progress), [m for m in going if m.outdated]
+    else:
+        may_wait = any(node.action_id for node in nodes)
+    return bool(going or (may_wait and hooks.waiting_in(tx.db, tx.cluster.id, limit=1)))
 
 
 def pause(
@@ -140,13 +247,16 @@ def pause(
 
 
 def resume(tx: Txn, action: Action) -> None:
-    """Ends a pause, with a fresh allowance of failures and of time."""
-    progress = _progress(action)
-    if (paused := progress["pause"]) and paused["cause"] == "checkpoint":
+    """Ends a pause, with a fresh allowance of time, and after a failure of failures too."""
+    progress, state = _progress(action), action.state
+    cause = progress["pause"] and progress["pause"]["cause"]
+    if cause == "checkpoint":
         progress["checkpoints_passed"] += 1
-    if unforgiven(progress) > Terms.from_inputs(action.inputs).max_failures:
-        progress["forgiven"] = len(progress["failed"])
-    progress["pause"], progress["stalled"] = None, 0
+    if cause == "failure":
+        del state.readings, state.no_way_back
+        if too_many_failures(Terms.from_inputs(action.inputs), progress):
+            progress["forgiven"] = len(progress["failed"])
+    progress["pause"], progress["stalled"], state.resumed = None, 0, True
 
 
 def turn_back(tx: Txn, action: Action, why: str, ends_as: ActionStatus) -> None:
@@ -162,6 +272,7 @@ def turn_back(tx: Txn, action: Action, why: str, ends_as: ActionStatus) -> None:
             awaited.pop(child.id, None)
     action.state.awaited = awaited
     del action.state.spared, action.state.ask_again, action.state.replacement_failed
+    del action.state.checks_due, action.state.no_way_back, action.state.on_hold
     earlier = locks.lock(tx.db, Profile, progress["earlier_profile_id"])
     if not earlier or earlier.id == progress["profile_id"]:
         why += " There is no earlier profile, so the nodes that it has replaced stay as they are."
@@ -171,6 +282,8 @@ def turn_back(tx: Txn, action: Action, why: str, ends_as: ActionStatus) -> None:
     progress["turned_back"], progress["ends_as"], progress["pause"] = why, ends_as, None
     progress["checkpoints_passed"] = len(Terms.from_inputs(action.inputs).checkpoints)
     progress["forgiven"], progress["stalled"] = len(progress["failed"]), 0
+    progress["counting_since"] = None
+    rollback.remember(tx, action)
 
 
 def _progress(action: Action) -> Progress:
@@ -180,96 +293,39 @@ def _progress(action: Action) -> Progress:
 
 def _hear(tx: Txn, action: Action, progress: Progress) -> None:
     news = replacing.hear(tx, action, lambda _times: replacing.ASK_AGAIN_SECONDS)
-    if news.succeeded or news.spared:
-        progress["stalled"] = 0
+    # Making a node is no progress until that is ready, and nor is removing one that has failed.
+    no_news = {*progress["failed"][progress["forgiven"] :]}
+    done = (each for each in news.succeeded if each.action != Kind.NODE_CREATE)
     proven = {each.target for each in news.succeeded if each.action == Kind.NODE_CHECK}
     progress["unproven"] = [key for key in progress["unproven"] if key not in proven]
+    if any(each.target not in no_news for each in done) or news.spared:
+        progress["stalled"] = min(progress["stalled"], 0)  # a probation keeps the time it was given
     action.state.spared = [*(action.state.spared or ()), *news.spared]
     failed = [child for child, attempt in news.failed if attempt == direction(progress)]
-    last = Kind.NODE_CHECK if Terms.from_inputs(action.inputs).min_ready else Kind.NODE_CREATE
-    if failed or any(each.action == last for each in news.succeeded):
+    if failed or proven:
         action.state.replacement_failed = bool(failed)
+    if not (progress["works"] or unforgiven(progress)):  # so their launch hooks were excused
+        waits = (child.outputs["hook"]["waited"] for child in failed if child.state.hook_timed_out)
+        progress["stalled"] += max(waits, default=0)
     failed += news.without_successor
     note_failures(progress, {child.target: child.status_reason for child in failed})
 
 
-def _describe(
-    tx: Txn, action: Action, terms: Terms, progress: Progress, nodes: list[Node]
-) -> list[Member]:
-    """Describes the nodes to the planner, and notes which are on probation or have failed."""
-    own_from = progress["own_from"]
-    if progress["turned_back"]:  # of equals, its own nodes go first
-        nodes.sort(key=lambda node: node.index < own_from)
-    spared = set(action.state.spared or ())
-    is_old = functools.partial(generations.is_old, progress)
-    members = replacing.describe(action, nodes, is_old, spared)
-    waiting, unproven, failed = set(progress["unproven"]), [], []
-    for at, (node, member) in enumerate(zip(nodes, members, strict=True)):
-        if node.index >= own_from and not member.outdated:
-            if (
-                member.phase in planner.UNHEALTHY and not member.spared
-            ) or LAST_AILMENT in node.data:
-                failed.append(node.id)
-            if terms.min_ready and node.index >= progress["seen_to"]:
-                waiting.add(node.id)
-        if node.id in waiting:
-            unproven.append(node.id)
-            if member.phase is Phase.AVAILABLE:
-                members[at] = member._replace(phase=Phase.AILING if member.outdated else Phase.BUSY)
-        elif member.phase is Phase.AVAILABLE and not member.outdated:
-            progress["works"] = True
-    progress["unproven"] = unproven
-    progress["seen_to"] = max([progress["seen_to"], *(node.index + 1 for node in nodes)])
-    found = tx.db.get_many(Node, set(failed).difference(progress["failed"])).values()
-    note_failures(progress, {n.id: n.data.get(LAST_AILMENT, n.status_reason) for n in found})
-    return members
-
-
-def _report(
-    action: Action,
-    progress: Progress,
-    members: list[Member],
-    draining: Iterable[str] = (),
-    made: int = 0,
-) -> None:
-    going = {*draining, *[each.id for each in members if each.phase in planner.GOING]}
-    staying = [each for each in members if each.id not in going]
-    old = [each for each in staying if each.outdated]
-    action.outputs["progress"] = counts = {
-        "old": len(old),
-        "new": len(staying) - len(old) + made,
-        "available": [each.phase for each in staying].count(Phase.AVAILABLE),
-        "draining": len(going),
-        "failed": len(progress["failed"]),
-    }
-    action.outputs["nodes_skipped"] = [each.id for each in old if each.spared]
-    why_back = progress["turned_back"]
-    doing = f"Rolling back: {why_back}" if why_back else "Rolling out."
-    action.outputs.pop("needs_resuming", None)
-    if paused := progress["pause"]:
-        doing = f"Paused: {paused['reason']}"
-        if not paused["until"]:
-            action.outputs["needs_resuming"] = paused["cause"]
-    action.status_reason = f"{doing} Nodes: {', '.join(f'{n} {k}' for k, n in counts.items())}."
-
-
-def _waits_on_hooks(tx: Txn, nodes: list[Node]) -> bool:
-    """Tells whether a node waits for its hook, its turn or the end of its grace period."""
-    if not (busy := [node for node in nodes if node.action_id]):
-        return False
-    draining = any(node.leaving and node.status != NodeStatus.DELETING for node in busy)
-    return draining or bool(hooks.waiting_in(tx.db, tx.cluster.id, limit=1))
-
-
-def _give_up(tx: Txn, action: Action, terms: Terms, failure: str) -> Next:
+def _give_up(
+    tx: Txn, action: Action, terms: Terms, failure: str, *, in_doubt: bool = False
+) -> Next:
+    """Does as ``on_failure`` says. ``in_doubt``, it only pauses, since the nodes may be good."""
     progress = _progress(action)
-    if terms.on_failure == OnFailure.PAUSE:
+    if terms.on_failure == OnFailure.PAUSE or in_doubt:
         journal.warn(tx, action, f"The rollout is paused. {failure}")
         pause(tx, action, "failure", failure)
     elif progress["turned_back"]:
         machine.fail(
             tx, action, f"{progress['turned_back']} The rollback has failed too. {failure}"
         )
+        return None
+    elif action.state.undoes:
+        machine.fail(tx, action, f"The rollback has failed. {failure}")
         return None
     else:
         journal.warn(tx, action, f"The rollout is being rolled back. {failure}")
@@ -294,11 +350,12 @@ def _arrive(tx: Txn, action: Action, terms: Terms, members: list[Member]) -> Nex
         action.outputs["rolled_back"] = True
         machine.judge(action, ActionStatus(progress["ends_as"]), reason)
     else:
-        if (earlier := progress["earlier_profile_id"]) != progress["profile_id"]:
-            cluster.last_rollout = action.inputs | {"previous_profile_id": earlier}
         cluster.profile_id, cluster.updated_at = progress["profile_id"], tx.now
         if stuck:
             reason = f"The new nodes are in service. {action.state.remark.strip()}"
+            machine.judge(action, ActionStatus.FAILED, reason)
+        if skipped and action.state.undoes:
+            reason = f"The nodes are not all back. {action.state.remark}"
             machine.judge(action, ActionStatus.FAILED, reason)
     return [replacing.close()]
 
@@ -315,21 +372,8 @@ def _make(tx: Txn, action: Action, count: int, beside: Callable[[], list[Node]])
     return True
 
 
-def _begin_probations(tx: Txn, action: Action, terms: Terms, nodes: list[Node]) -> None:
+def _because(action: Action, node: Node) -> str:
     progress = _progress(action)
-    if not (unproven := set(progress["unproven"])):
-        return
-    new = (n for n in nodes if n.id in unproven and not generations.is_old(progress, n))
-    idle = [node for node in new if availability.serves(node) and not node.action_id]
-    first = probation.look(seconds=terms.min_ready)
-    found = tx.db.get_many(Node, [node.id for node in idle]).values()
-    started = [machine.spawn(tx, action, Kind.NODE_CHECK, n, [first]) for n in found if n.settled]
-    for child in started:
-        machine.add_cleanups(child, probation.condemn())
-    planners.adopt(action, started, direction(progress))
-
-
-def _because(progress: Progress, node: Node) -> str:
     if node.released:
         return "Its removal had failed."
     if node.status not in (NodeStatus.ACTIVE, NodeStatus.CREATING):
@@ -338,4 +382,5 @@ def _because(progress: Progress, node: Node) -> str:
         )
     if not generations.is_old(progress, node):
         return "The cluster had more new nodes than it needs."
-    return "A rollback replaces it." if progress["turned_back"] else "A rollout replaces it."
+    goes_back = progress["turned_back"] or action.state.undoes
+    return "A rollback replaces it." if goes_back else "A rollout replaces it."

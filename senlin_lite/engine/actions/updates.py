@@ -3,7 +3,7 @@
 import copy
 
 from senlin_lite.db import clusters
-from senlin_lite.engine import cluster_status, journal, machine
+from senlin_lite.engine import cluster_status, journal, machine, readiness
 from senlin_lite.engine.actions import (
     children,
     maintenance,
@@ -71,6 +71,8 @@ def _set_cluster(tx: Txn, action: Action, *, fields: Json) -> None:
         tx.db.require(Profile, fields["profile_id"])  # it may have been deleted since the request
     vars(tx.cluster).update(fields, updated_at=tx.now)
     cluster_status.show(tx, action, ClusterStatus.UPDATING)
+    if "config" in fields:
+        tx.defer(readiness.reconsider)
 
 
 @step("cluster.update_batch")

@@ -23,12 +23,17 @@ class Subject(NamedTuple):
     locked: bool
     members: list[Node]
     waiting: list[Node]
+    polls: bool  # else the round only probes, and these two lists are empty
+    unready: list[Node]
 
 
 class Batch:
-    def __init__(self, catalog: Catalog, watches: Sequence[Watch], began: float) -> None:
+    def __init__(
+        self, catalog: Catalog, watches: Sequence[Watch], began: float, now: float
+    ) -> None:
         self.began = began  # by the monotonic clock
         self._catalog, self._ids = catalog, [each.id for each in watches]
+        self._polled = {each.id for each in watches if each.poll_at <= now}
         self._subjects: dict[str, Subject] | None = None
         self._left, self._lock = len(watches), threading.Lock()
 
@@ -37,7 +42,7 @@ class Batch:
         with self._lock:
             if self._subjects is None:
                 with self._catalog.database.read() as db:
-                    self._subjects = _load(db, self._catalog, self._ids)
+                    self._subjects = _load(db, self._catalog, self._ids, self._polled)
             return self._subjects.pop(watch_id, None)
 
     def finish_one(self) -> bool:
@@ -60,13 +65,23 @@ def policies_of(db: Reader, catalog: Catalog, watch_ids: Sequence[str]) -> list[
     return found
 
 
-def _load(db: Reader, catalog: Catalog, watch_ids: Sequence[str]) -> dict[str, Subject]:
+def _load(
+    db: Reader, catalog: Catalog, watch_ids: Sequence[str], due: set[str]
+) -> dict[str, Subject]:
     policies = policies_of(db, catalog, watch_ids)
     found = db.get_many(Cluster, {each.binding.cluster_id for each in policies})
     locked = actions.locked_clusters(db, found) | {c.id for c in found.values() if c.batching_id}
-    members = defaultdict(list)
-    for node in (nodes := clusters.members_of_many(db, found.keys() - locked)):
+    polled = {
+        each.binding.id: each.binding.cluster_id
+        for each in policies
+        if each.binding.id in due and each.plugin.implements("poll")
+    }
+    members, unready = defaultdict(list), defaultdict(list)
+    for node in (nodes := clusters.members_of_many(db, {*polled.values()} - locked)):
         members[node.cluster_id].append(node)
+    probed = {each.binding.cluster_id for each in policies if each.plugin.implements("probe")}
+    for node in clusters.unready(db, probed) if probed else ():
+        unready[node.cluster_id].append(node)
     waiting = _waiting(db, nodes)
     return {
         each.binding.id: Subject(
@@ -75,6 +90,8 @@ def _load(db: Reader, catalog: Catalog, watch_ids: Sequence[str]) -> dict[str, S
             cluster.id in locked,
             list(members[cluster.id]),
             [node for node in members[cluster.id] if node.id in waiting],
+            each.binding.id in polled,
+            unready[cluster.id],
         )
         for each in policies
         if (cluster := found.get(each.binding.cluster_id))

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from senlin_lite.engine import cluster_status, gate
+from senlin_lite.engine import cluster_status, gate, readiness
 from senlin_lite.engine.requests import starting
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
@@ -43,6 +43,8 @@ def record(tx: Txn, poll: Poll, binding_id: str, seen: list[Node]) -> None:
             owner = Caller(user=tx.cluster.user, project=tx.cluster.project)
             with contextlib.suppress(Conflict):  # a user's action waits for the node
                 starting.on_node(tx, owner, Kind.NODE_CHECK, node, gate.revive(), {})
+        else:
+            readiness.advance(tx, node)
     tx.defer(cluster_status.refresh)
 
 

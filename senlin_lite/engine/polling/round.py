@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import logging
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -10,12 +11,13 @@ import orjson
 
 from senlin_lite.cloud.errors import translated
 from senlin_lite.db import actions, locks, looks, watches
-from senlin_lite.engine import journal, quotas
+from senlin_lite.engine import journal, quotas, readiness
 from senlin_lite.engine.actions import repair
 from senlin_lite.engine.context import EngineContext
-from senlin_lite.engine.polling import dead_nodes, findings, lanes, resizing
+from senlin_lite.engine.polling import dead_nodes, findings, lanes, probing, resizing
 from senlin_lite.engine.polling.batch import Subject
 from senlin_lite.engine.txn import Attached, Transact, Txn
+from senlin_lite.model import availability, signals
 from senlin_lite.model.errors import (
     Conflict,
     Error,
@@ -34,6 +36,7 @@ LOG = logging.getLogger(__name__)
 
 LOCKED_SECONDS = 2  # how soon to look again at a cluster that an action has locked
 IDLE_SECONDS = 60  # the same for a policy that is disabled, is missing, or has failed
+DORMANT_SECONDS = 24 * 3600  # for one that has only a signal, which no node awaits
 SHORTEST_SECONDS = 0.1  # between two polls, whatever the policy asks for
 DEAD_PER_TRANSACTION = 50
 
@@ -47,16 +50,62 @@ class Round:
     listen: Callable[[], None]
     outages: Outages
     next_at: float = field(init=False)
+    probe_at: float = field(default=math.inf, init=False)
     poll: Poll | None = field(default=None, init=False)  # None if it was put off
 
     def __post_init__(self) -> None:
         self.next_at = self.context.clock() + IDLE_SECONDS
 
     def run(self, subject: Subject | None) -> None:
-        """Polls the policy, unless that has to be put off, and acts on the result."""
-        catalog, clock = self.context.catalog, self.context.clock
+        """Probes the policy's signal, and polls the policy if that is due."""
         if not subject:
             return
+        began = self.context.monotonic()
+        self._probe(subject)
+        self.watch.slow = self.context.monotonic() - began > lanes.SLOW_SECONDS or (
+            self.watch.slow and subject.attached.plugin.implements("poll")
+        )
+        if subject.polls:
+            self._poll(subject)
+        elif subject.attached.plugin.implements("poll"):
+            self.next_at = self.watch.poll_at
+        else:
+            self.next_at = self.context.clock() + DORMANT_SECONDS
+
+    def _probe(self, subject: Subject) -> None:
+        """Finds out which of the nodes that await the policy's signal pass it now."""
+        attached, clock = subject.attached, self.context.clock
+        if not subject.unready or not (signal := attached.plugin.signal(attached.binding)):
+            return
+        nodes = [node for node in subject.unready if availability.can_pass(node, signal.name)]
+        if len(nodes) > self.context.batch:  # at random, so that those that fail block no others
+            nodes = self.context.rng.sample(nodes, self.context.batch)
+        failing = (
+            probing.failing(attached, subject.cluster, nodes, self._task(subject)) if nodes else {}
+        )
+        news = {
+            node.id: awaited["since"]
+            for node in nodes
+            for awaited in [node.awaits[signal.name]]
+            if node.id not in failing or failing[node.id].reason != awaited["because"]
+        }
+
+        def record(tx: Txn) -> None:
+            tx.lock_scope(self.watch.cluster_id, "")
+            self.check_claim()
+            if tx.has_cluster:
+                readiness.record(tx, signal.name, news, failing)
+
+        if news:
+            self.transact(record)
+        passed = news.keys() - failing.keys()
+        left = (n for n in subject.unready if signal.name in n.awaits and n.id not in passed)
+        if since := max((node.awaits[signal.name]["since"] for node in left), default=0):
+            self.probe_at = clock() + signals.pause(clock() - since)
+
+    def _poll(self, subject: Subject) -> None:
+        """Polls the policy, unless that has to be put off, and acts on the result."""
+        catalog, clock = self.context.catalog, self.context.clock
         if subject.locked:
             self.next_at = clock() + LOCKED_SECONDS
             return
@@ -91,10 +140,12 @@ class Round:
     def give_up(self, tx: Txn, watch: Watch) -> None:
         """Writes the result into the locked watch, and gives that up until its next round."""
         reported = {k: v for k, v in watch.suspects.items() if k not in self.watch.suspects}
-        watch.owner, watch.due_at = None, tx.now if reported else self.next_at
+        watch.owner, watch.poll_at = None, tx.now if reported else self.next_at
+        probe_at = self.probe_at if watch.nudges == self.watch.nudges else tx.now
+        watch.due_at, watch.slow = min(watch.poll_at, probe_at), self.watch.slow
         if poll := self.poll:
             watch.suspects = poll.suspects | reported
-            watch.memo, watch.slow = self.watch.memo, self.watch.slow
+            watch.memo = self.watch.memo
             is_new = poll.trouble and poll.trouble != watch.trouble
             if is_new and (cluster := tx.db.get(Cluster, watch.cluster_id)):
                 journal.warn_cluster(tx, cluster, Kind.CLUSTER_CHECK, str(poll.trouble))

@@ -66,7 +66,7 @@ class PollScheduler:
             lambda db: (self._claim(db, now), pulses.hearing(db, now))
         )
         outages = hearing.outages(now, self._context.busy.span)
-        batch = Batch(self._catalog, claimed, self._context.monotonic())
+        batch = Batch(self._catalog, claimed, self._context.monotonic(), now)
         for watch in claimed:
             self._claims.hold(watch.id, watch.due_at)
             self._in_hand[watch.id] = watch, batch
@@ -153,7 +153,8 @@ class PollScheduler:
                 if watch := locks.lock(tx.db, Watch, watch_id):
                     watch.suspects[node_id] = 0
                     if not watch.owner:
-                        watch.due_at = min(watch.due_at, tx.now + REPORT_SECONDS)
+                        watch.poll_at = min(watch.poll_at, tx.now + REPORT_SECONDS)
+                        watch.due_at = min(watch.due_at, watch.poll_at)
             tx.wake("polling")
 
         if concerned:

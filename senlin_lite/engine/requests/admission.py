@@ -43,12 +43,15 @@ def growth(tx: Txn, caller: Caller) -> None:
         hooks.sender(tx, caller.user, settings)
 
 
-def profile_is_settled(tx: Txn) -> None:
+def profile_is_settled(tx: Txn, *, but_for_rollouts: bool = False) -> None:
     """Refuses to move the cluster to a profile while another action does."""
-    kinds = (Kind.CLUSTER_ROLLOUT, Kind.CLUSTER_UPDATE)
+    kinds = (Kind.CLUSTER_UPDATE, *(() if but_for_rollouts else (Kind.CLUSTER_ROLLOUT,)))
     moving = [each.id for each in actions.open_roots(tx.db, tx.cluster.id) if each.action in kinds]
     for other in tx.db.get_many(Action, moving).values():
-        if not other.lock and other.inputs.keys() & {"profile_id", "new_profile_id"}:
+        if not (other.lock or other.state.superseded) and other.inputs.keys() & {
+            "profile_id",
+            "new_profile_id",
+        }:
             raise errors.ActionConflict(
                 f"Cluster '{tx.cluster.id}' is still moving to another profile, by {other.action} "
                 f"(action {other.id}). Wait for that to end, or roll it back or cancel it."

@@ -1,6 +1,6 @@
 """Answers to lifecycle hooks."""
 
-from senlin_lite.engine import deadlines, machine
+from senlin_lite.engine import deadlines, machine, readiness
 from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
@@ -8,6 +8,7 @@ from senlin_lite.model import hook_clock
 from senlin_lite.model.errors import ActionConflict, BadRequest, ResourceNotFound, some
 from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import Action, Caller, Json, Node
+from senlin_lite.model.signals import AGENT
 from senlin_lite.model.status import ActionStatus
 
 
@@ -44,6 +45,14 @@ def fetched(tx: Txn, caller: Caller, *, cluster_id: str, tokens: list[str]) -> N
     deadlines.catch_up(tx, found)
     for action in found:
         _note_told(tx, action)
+
+
+@request("agent.called")
+def called(tx: Txn, caller: Caller, *, cluster_id: str, since: dict[str, float]) -> None:
+    """Notes the first call of the agents of nodes that have awaited it since these times."""
+    tx.lock_scope(cluster_id, "")
+    if tx.has_cluster:
+        readiness.record(tx, AGENT.name, since, {})
 
 
 @request("hook.answer_all")

@@ -1,52 +1,81 @@
 """Starting, rehearsing and steering rollouts."""
 
 from dataclasses import asdict, replace
+from typing import NamedTuple
 
-from senlin_lite.db import locks
+from senlin_lite.db import clusters, locks
 from senlin_lite.engine import (
     config_review,
     generations,
     machine,
     policy_checks,
     quotas,
+    readiness,
     reservations,
 )
-from senlin_lite.engine.actions import node_steps, replacing, rollout
+from senlin_lite.engine.actions import node_steps, replacing, rollout, rollout_members
+from senlin_lite.engine.actions.rollback import await_return
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model import planner
+from senlin_lite.model import planner, rollout_summary
 from senlin_lite.model.errors import ActionConflict, BadRequest
 from senlin_lite.model.records import Action, Caller, Json, Node, Profile
 from senlin_lite.model.rollout import Progress, Terms
-from senlin_lite.model.spec import differences
-from senlin_lite.model.status import ActionStatus, Kind
+from senlin_lite.model.spec import Secrecy, differences
+from senlin_lite.model.status import ActionStatus, Kind, Lifecycle
 from senlin_lite.plugin.catalog import base_name
+from senlin_lite.policies import rollout_checks
+
+
+class Admitted(NamedTuple):
+    profile: Profile
+    terms: Terms
+    checks: list[Json]
+    overtaken: Progress | None
 
 
 @request("rollout.start")
 def start(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> str:
     """Starts a rollout, and gives its action's id."""
-    cluster = tx.lock_cluster(cluster_id)
-    profile, terms = _admit(tx, caller, inputs)
+    tx.lock_cluster(cluster_id)
+    return _start(tx, caller, inputs).id
+
+
+def _start(tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False) -> Action:
+    cluster = tx.cluster
+    profile, terms, checks, overtaken = _admit(tx, caller, inputs, undoes=undoes)
     inputs = {"profile_id": profile.id, **asdict(terms)}
+    if checks:
+        inputs["checks"] = rollout_checks.shown(checks, Secrecy.PUBLIC)
+    else:
+        del inputs["check_interval"]
     action = machine.start(tx, caller, Kind.CLUSTER_ROLLOUT, cluster, [rollout.advance()], inputs)
     was = tx.db.require(Profile, cluster.profile_id)
     change = "" if was is profile else f" from the profile '{was.name}'"
+    asked = action.state.reason.removesuffix(".")
     action.state.reason = (
-        f"{action.state.reason.removesuffix('.')}{change} to the profile '{profile.name}', "
-        f"at a size of {cluster.desired_capacity}."
+        f"{asked.replace('for a rollout', 'for a rollback') if undoes else asked}{change} to the "
+        f"profile '{profile.name}', at a size of {cluster.desired_capacity}."
     )
-    rollout.begin(tx, action, rollout.first_state(tx, profile.id, replacing.nodes_in_order(tx)))
-    return action.id
+    action.state.checks, action.state.undoes = checks, undoes
+    progress = rollout.first_state(tx, profile.id, replacing.nodes_in_order(tx), overtaken)
+    if undoes:  # the nodes that were never replaced stay
+        progress["first_index"], progress["earlier_profile_id"] = (
+            0,
+            cluster.last_rollout["profile_id"],
+        )
+    rollout.begin(tx, action, progress)
+    return action
 
 
 @request("rollout.rehearse")
 def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> Json:
     """Gives what ``start`` would do. It is refused if that would be."""
     cluster = tx.lock_cluster(cluster_id)
-    profile, terms = _admit(tx, caller, inputs)
+    profile, terms, _checks, overtaken = _admit(tx, caller, inputs)
     nodes = replacing.nodes_in_order(tx)
-    progress = rollout.first_state(tx, profile.id, nodes)
+    progress = rollout.first_state(tx, profile.id, nodes, overtaken)
+    rollout_members.sort(progress, nodes)
     members = replacing.describe(None, nodes, lambda n: generations.is_old(progress, n), ())
     order, peak = planner.forecast(members, rollout.goal_of(tx, terms, progress))
     new, removal = tx.catalog.profiles.of(profile).properties, policy_checks.removal_terms(tx)
@@ -58,6 +87,7 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> Json:
         "candidates": order,
         "nodes_skipped": [each.id for each in members if each.outdated and each.spared],
         "peak_size": peak,
+        "min_ready": terms.min_ready,
         "hooks": hook and {"type": hook["type"], "timeout": hook["timeout"]},
         **node_steps.volumes_kept(tx, order if removal.destroy else []),
     }
@@ -71,43 +101,55 @@ def pause(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
         paused["until"] = None
     else:
         rollout.pause(tx, action, "request", f"{_user(caller)} asked for that.")
-    return _record(tx, caller, Kind.CLUSTER_PAUSE_ROLLOUT, action)
+    return _record(tx, caller, Kind.CLUSTER_PAUSE_ROLLOUT, action).id
 
 
 @request("rollout.resume")
-def resume(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
-    """Lets a paused rollout go on. For one that runs, it changes nothing."""
+def resume(tx: Txn, caller: Caller, *, cluster_id: str, checkpoint: int | None = None) -> str:
+    """Lets a paused rollout go on, perhaps only from a checkpoint. One that runs is left alone."""
     action, progress = _open(tx, cluster_id)
+    paused = (rollout_summary.of(action) or {})["pause"]
+    if checkpoint is not None and not (paused and paused["checkpoint"] == checkpoint):
+        raise ActionConflict(
+            f"The rollout is not paused at its checkpoint of {checkpoint}%. {action.status_reason}"
+        )
     if progress["pause"]:
         rollout.resume(tx, action)
-    return _record(tx, caller, Kind.CLUSTER_RESUME_ROLLOUT, action)
+    return _record(tx, caller, Kind.CLUSTER_RESUME_ROLLOUT, action).id
 
 
 @request("rollout.rollback")
 def rollback(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
-    """Turns the rollout back. Without one, it starts one to the profile before the last."""
+    """Undoes the latest rollout, unless that has been or is being done. Its action waits for it."""
     cluster = tx.lock_cluster(cluster_id)
-    if not cluster.rollout_id:
-        last = cluster.last_rollout
-        if last.get("profile_id") != cluster.profile_id:
-            raise ActionConflict(
-                f"Cluster '{cluster_id}' has nothing to roll back: no rollout gave it its profile."
-            )
-        back = {"profile_id": last["previous_profile_id"], "checkpoints": []}
-        inputs = last | back | {"checkpoint_delay": None}
-        return start.run(tx, caller, cluster_id=cluster_id, inputs=inputs)
-    action, progress = _open(tx, cluster_id)
-    if progress["turned_back"]:
-        rollout.resume(tx, action)
-    else:
-        rollout.turn_back(tx, action, f"{_user(caller)} asked for that.", ActionStatus.CANCELLED)
-    return _record(tx, caller, Kind.CLUSTER_ROLLBACK, action)
+    if cluster.rollout_id:
+        steered, progress = _open(tx, cluster_id)
+        if not (progress["turned_back"] or steered.state.undoes):
+            why = f"{_user(caller)} asked for that."
+            rollout.turn_back(tx, steered, why, ActionStatus.CANCELLED)
+        action = _record(tx, caller, Kind.CLUSTER_ROLLBACK, steered)
+        action.plan = [await_return(rollout_id=steered.id)]
+        return action.id
+    last = cluster.last_rollout
+    if last.get("undone"):
+        action = machine.start(tx, caller, Kind.CLUSTER_ROLLBACK, cluster, [])
+        action.lock, action.outputs["rollout"] = None, last["action_id"]
+        action.state.remark = "The latest rollout had already been undone, so nothing was changed."
+        return action.id
+    if not (earlier := rollout_summary.rollback_profile_id(cluster)):
+        raise ActionConflict(
+            f"Cluster '{cluster_id}' has nothing to roll back: no rollout gave it its profile."
+        )
+    back: Json = {"profile_id": earlier, "checkpoints": [], "checkpoint_delay": None}
+    return _start(tx, caller, last | back, undoes=True).id
 
 
-def _admit(tx: Txn, caller: Caller, inputs: Json) -> tuple[Profile, Terms]:
-    """Refuses a rollout that could not begin, and gives its profile and terms."""
+def _admit(tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False) -> Admitted:
+    """Refuses a rollout that could not begin, and gives what it would work with."""
     cluster, terms = tx.cluster, Terms.from_inputs(inputs)
-    terms.check(cluster.desired_capacity)
+    if not undoes:  # its terms have served before, and a shrink must not bar the way back
+        terms.check(cluster.desired_capacity)
+    checks = rollout_checks.resolve(inputs.get("checks"), terms.check_interval, tx.conf)
     profile_id = inputs.get("profile_id", cluster.profile_id)
     locks.lock(tx.db, Profile, profile_id)  # so that it is not deleted meanwhile
     profile = admission.usable_profile(tx, profile_id, caller, cluster)
@@ -117,7 +159,7 @@ def _admit(tx: Txn, caller: Caller, inputs: Json) -> tuple[Profile, Terms]:
     config_review.of_profile(tx, profile_id)
     for each in tx.enabled:
         each.plugin.check_profile(base_name(profile.type), tx.catalog.profiles.of(profile))
-    admission.profile_is_settled(tx)
+    admission.profile_is_settled(tx, but_for_rollouts=inputs.get("supersede", False))
     admission.cluster_action(tx, Kind.CLUSTER_ROLLOUT)
     admission.removal(tx, caller, elects=False)
     admission.growth(tx, caller)
@@ -125,8 +167,19 @@ def _admit(tx: Txn, caller: Caller, inputs: Json) -> tuple[Profile, Terms]:
         tx, replace(cluster, profile_id=profile_id), grows=cluster.desired_capacity > 0
     )
     surge = min(terms.surge(cluster.desired_capacity), cluster.desired_capacity)
-    quotas.admit(tx, Node, cluster.project, surge)
-    return profile, terms
+    overtaken = (
+        tx.db.require(Action, cluster.rollout_id).state.rollout if cluster.rollout_id else None
+    )
+    if overtaken:  # its surge is there already
+        surge -= (
+            clusters.count_members(tx.db, cluster.id, tuple(Lifecycle)) - cluster.desired_capacity
+        )
+    quotas.admit(tx, Node, cluster.project, max(0, surge))
+    if "min_ready" not in inputs:
+        has_signal = bool(readiness.signals(tx) or policy_checks.launch_hook(tx))
+        default = tx.catalog.profiles.of(profile).min_ready(has_signal=has_signal)
+        terms = replace(terms, min_ready=default)
+    return Admitted(profile, terms, checks, overtaken)
 
 
 def _open(tx: Txn, cluster_id: str) -> tuple[Action, Progress]:
@@ -136,13 +189,13 @@ def _open(tx: Txn, cluster_id: str) -> tuple[Action, Progress]:
     return found
 
 
-def _record(tx: Txn, caller: Caller, kind: Kind, steered: Action) -> str:
-    """Records who has steered the rollout, as an action that ends at once."""
+def _record(tx: Txn, caller: Caller, kind: Kind, steered: Action) -> Action:
+    """Records who has steered the rollout, as an action that has no steps."""
     action = machine.start(tx, caller, kind, tx.cluster, [])
     action.lock, action.outputs["rollout"] = None, steered.id
     if steered.state.replan_at is not None:
         machine.resume(tx, steered)
-    return action.id
+    return action
 
 
 def _user(caller: Caller) -> str:

@@ -1,6 +1,6 @@
 """Requests that change a cluster's size."""
 
-from senlin_lite.engine import batches, capacity, machine, quotas
+from senlin_lite.engine import batches, capacity, machine, policy_checks, quotas
 from senlin_lite.engine.actions import growth, node_steps, scaling
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
@@ -32,10 +32,12 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Jso
         raise BadRequest(str(failure)) from None
     candidates = situation.deletion.get("candidates", [])
     destroys = situation.deletion.get("destroy_after_deletion")
+    hook = policy_checks.removal_terms(tx).hook if situation.deletion else None  # a drain command's
     return {
         "count": len(candidates),
         "candidates": candidates,
-        "hooks": situation.data.get("hooks"),
+        "hooks": situation.data.get("hooks")
+        or (hook and {"type": hook["type"], "timeout": hook["timeout"]}),
         **node_steps.volumes_kept(tx, candidates if destroys else []),
     }
 

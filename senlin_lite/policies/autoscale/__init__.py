@@ -8,16 +8,15 @@ from typing import cast
 from senlin_lite import metrics
 from senlin_lite.model import autoscale, availability
 from senlin_lite.model.autoscale import Decision, Look, Memory, MetricLook, Reading, Standing, Terms
+from senlin_lite.model.availability import Phase
 from senlin_lite.model.records import NO_LIMIT
-from senlin_lite.model.reports import SHORTEST_LIFETIME
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.plugin import PolicyType, Poll, PollTask, ScaleTo, Version
 from senlin_lite.plugin.poll import CANNOT_RESIZE
-from senlin_lite.policies.autoscale import properties
+from senlin_lite.policies.autoscale import properties, sources
 from senlin_lite.policies.autoscale.members import Members
 from senlin_lite.policies.autoscale.readings import Reader
 
-STALE_INTERVALS = 3
 UNAVAILABLE = "The cluster does not shrink while a metric is unavailable."
 INCOMPLETE = "A node that does not report counts as fully used."
 KEEPS_ONE = (
@@ -48,7 +47,7 @@ class Autoscale(PolicyType):
         )
 
     def report_lifetime(self) -> float:
-        return max(SHORTEST_LIFETIME, STALE_INTERVALS * self.terms.interval)
+        return sources.report_lifetime(self.terms.interval)
 
     def condition_for(self, trouble: str) -> str:
         if trouble.startswith((UNAVAILABLE, INCOMPLETE)):
@@ -59,9 +58,9 @@ class Autoscale(PolicyType):
 
     def poll(self, task: PollTask) -> Poll:
         """Reads the metrics, decides on the size, and records what it has seen."""
-        now, lifetime = task.clock(), self.report_lifetime()
+        now = task.clock()
         members = Members(task, now, self.properties["warm_up"])
-        reader = Reader(self.catalog, task, members, now, lifetime, self.properties)
+        reader = Reader(self.catalog, task, members, now, self.properties)
         readings = [reader.read(each) for each in self.properties["metrics"]]
         floor, next_start = self._schedules(now)
         standing = self._standing(task, members, floor)
@@ -100,7 +99,7 @@ class Autoscale(PolicyType):
             vacant=len(staying) < cluster.desired_capacity and not cluster.planners,
             floor=floor,
             serving=len(members.serving),
-            booting=any(node.action_id and not node.created_at for node in staying),
+            booting=any(availability.phase_of(node) is Phase.STARTING for node in staying),
             draining=any(node.leaving for node in task.members),
             out_of_order=cluster.desired_capacity - members.places,
             newest_out_of_order=max((node.index for node in members.out_of_order), default=-1),

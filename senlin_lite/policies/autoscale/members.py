@@ -2,10 +2,8 @@
 
 from senlin_lite.model import availability
 from senlin_lite.model.availability import Phase
-from senlin_lite.model.status import STAYING, Lifecycle
+from senlin_lite.model.status import STAYING
 from senlin_lite.plugin import Node, PollTask
-
-AT_WORK = (Lifecycle.IN_SERVICE, Lifecycle.MAINTENANCE_QUEUED)
 
 
 class Members:
@@ -28,7 +26,7 @@ class Members:
 
 
 def _takes_work(node: Node) -> bool:
-    return availability.serves(node) and node.lifecycle_state in AT_WORK
+    return availability.is_ready(node) and not node.leaving
 
 
 def _is_out_of_order(node: Node) -> bool:

@@ -80,9 +80,8 @@ def _number(server: str, status: int, body: bytes | None) -> Answer:
         value = float(samples[1])
     except (ValueError, LookupError, TypeError, OverflowError):
         raise ServiceUnavailable(f"{server} did not answer as to an instant query.") from None
-    if not math.isfinite(value) or value < 0:
-        what = "negative" if value < 0 else "infinite" if value > 0 else "NaN"
-        raise BadRequest(f"The query's result is {what}.")
+    if not math.isfinite(value):
+        raise BadRequest(f"The query's result is {'NaN' if math.isnan(value) else 'infinite'}.")
     return Answer(value, partial)
 
 

@@ -28,10 +28,25 @@ DAY = 24 * 3600
 QUEUE, PROMETHEUS, REPORTED = SOURCES = ("queue", "prometheus", "reported")
 OWN_PROPERTIES = {QUEUE: ("queue",), PROMETHEUS: ("query", "url", "headers")}
 
+SOURCE: dict[str, Property] = {  # a rollout's checks have these too
+    "name": String("Its name, which a report also uses.", required=True),
+    "source": String("Where its value comes from.", required=True, allowed=SOURCES),
+    "queue": String("For 'queue': the queue whose messages are counted."),
+    "query": String(
+        "For 'prometheus': PromQL that gives one number. $cluster_id and $resource_ids are "
+        "filled in."
+    ),
+    "url": String(
+        "For 'prometheus': the server's root. By default, the cloud's metric storage.",
+        secrecy=Secrecy.MEMBERS,
+    ),
+    "headers": Map(
+        f"Up to {outbound.MAX_HEADERS} headers that are sent to 'url'.", secrecy=Secrecy.NOBODY
+    ),
+}
 METRIC = Map(
     children={
-        "name": String("Its name, which a report also uses.", required=True),
-        "source": String("Where its value comes from.", required=True, allowed=SOURCES),
+        **SOURCE,
         "target": Number(
             "The load that one node should carry; above 0.",
             required=True,
@@ -39,18 +54,6 @@ METRIC = Map(
         ),
         "per_node": Boolean(
             "The value is a mean over the nodes, and not the cluster's total.", default=False
-        ),
-        "queue": String("For 'queue': the queue whose messages are counted."),
-        "query": String(
-            "For 'prometheus': PromQL that gives one number. $cluster_id and $resource_ids are "
-            "filled in."
-        ),
-        "url": String(
-            "For 'prometheus': the server's root. By default, the cloud's metric storage.",
-            secrecy=Secrecy.MEMBERS,
-        ),
-        "headers": Map(
-            f"Up to {outbound.MAX_HEADERS} headers that are sent to 'url'.", secrecy=Secrecy.NOBODY
         ),
     }
 )
@@ -116,19 +119,20 @@ def validate(properties: Json, *, least_interval: int, has_catalog: bool) -> Non
         if properties[name] is not None and not int(properties[name].removesuffix("%")):
             raise InvalidSpec(f"'{name}' must be above 0. To hold the size, use 'mode'.")
     for at, metric in enumerate(metrics):
-        _validate_metric(metric, f"metrics[{at}]", has_catalog)
+        validate_source(metric, f"metrics[{at}]", has_catalog)
+        if metric["target"] <= 0:
+            raise InvalidSpec(f"'metrics[{at}].target' must be above 0, not {metric['target']}.")
     if repeated := [k for k, times in Counter(m["name"] for m in metrics).items() if times > 1]:
         raise InvalidSpec(f"'metrics' must have each name once, but repeats {some(repeated)}.")
     for at, entry in enumerate(schedules):
         period_of(entry).validate(f"schedules[{at}]", time.time())
 
 
-def _validate_metric(metric: Json, path: str, has_catalog: bool) -> None:
+def validate_source(metric: Json, path: str, has_catalog: bool) -> None:
+    """Raises ``InvalidSpec`` if a metric or a check names no source that could be read."""
     source = metric["source"]
     if not reports.NAME.fullmatch(metric["name"]):
         raise InvalidSpec(f"'{path}.name' must be {reports.NAME_RULE}.")
-    if metric["target"] <= 0:
-        raise InvalidSpec(f"'{path}.target' must be above 0, not {metric['target']}.")
     for other, names in OWN_PROPERTIES.items():
         for name in names:
             if other != source and metric[name] is not None:

@@ -3,27 +3,18 @@
 Whatever may make a value too low is noted on its reading, which then cannot shrink the cluster.
 """
 
-import threading
 import time
 from typing import NotRequired, TypedDict
 
 from senlin_lite import metrics
 from senlin_lite.cloud.errors import translated
-from senlin_lite.db import reports
-from senlin_lite.db.queue import Queue
 from senlin_lite.model.autoscale import Reading
 from senlin_lite.model.errors import printable
-from senlin_lite.model.queues import CLIENT_ID
-from senlin_lite.model.reports import Report
 from senlin_lite.plugin import BadRequest, Catalog, Error, Json, PollTask
 from senlin_lite.policies.autoscale import prometheus, promql
 from senlin_lite.policies.autoscale.members import Members
 from senlin_lite.policies.autoscale.properties import PROMETHEUS, QUEUE
-
-# Many looks begin at once. Beyond the pool's size, each would open a connection for its one query.
-_DATABASE_TURNS = threading.Semaphore(3)
-
-PARTIAL = "Prometheus warns that its answer may be partial, as when a remote_read source is down."
+from senlin_lite.policies.autoscale.sources import NO_QUEUE, PARTIAL, Sources, names_resources
 
 
 class Notes(TypedDict):
@@ -40,19 +31,15 @@ class Reader:
     """Reads the metrics for one look at one cluster."""
 
     def __init__(
-        self,
-        catalog: Catalog,
-        task: PollTask,
-        members: Members,
-        now: float,
-        lifetime: float,
-        properties: Json,
+        self, catalog: Catalog, task: PollTask, members: Members, now: float, properties: Json
     ) -> None:
-        self._catalog, self._task, self._members, self._now = catalog, task, members, now
-        self._lifetime, self._interval = lifetime, properties["interval"]
-        self._first_report_due = properties["warm_up"] + lifetime
+        self._task, self._members = task, members
+        self._sources = Sources(
+            catalog, task, task.cluster, task.outages, now, properties["interval"]
+        )
+        self._lifetime = self._sources.lifetime
+        self._first_report_due = properties["warm_up"] + self._lifetime
         self.notes: Notes = task.memo.get("notes") or Notes(by_nodes=[], totals={})
-        self._reports: dict[str, Report] | None = None
 
     def read(self, metric: Json) -> Reading:
         """Gives a metric's reading. A source that fails gives one with an ``error``."""
@@ -63,38 +50,22 @@ class Reader:
                 reading = read(metric)
         except Error as error:
             reading = Reading(metric["name"], metric["target"], error=printable(error))
-            reading = reading._replace(of_nodes=metric["per_node"] or _names_resources(metric))
+            reading = reading._replace(of_nodes=metric["per_node"] or names_resources(metric))
         outcome = "failed" if reading.error else "read"
         metrics.READINGS.labels(source, outcome).observe(time.monotonic() - began)
         return reading
 
     def _queue(self, metric: Json) -> Reading:
         name, known = metric["queue"], self.notes.setdefault("queues", [])
-        in_zaqar = self._catalog.conf.hooks.queue_backend == "zaqar"
-        if in_zaqar:
-            from senlin_lite.cloud import zaqar
-
-            client = zaqar.Client(self._task.cloud, CLIENT_ID)
-            count = client.count(name)
-            exists = count or name in known or client.has_queue(name)
-        else:
-            queue = Queue(self._task.cluster.project, name, self._now)
-            with _DATABASE_TURNS, self._catalog.database.read() as db:
-                count, _ = queue.count(db)
-                exists = count or name in known or queue.has_existed(db)
-        reading = _total(metric, count)
-        if not exists:
-            return reading.too_low(
-                f"No queue '{name}' exists. If the name is right, create it or post to it."
-            )
+        if (count := self._sources.queue_length(name, has_existed=name in known)) is None:
+            return _total(metric, 0).too_low(NO_QUEUE.format(name))
         if name not in known:
             known.append(name)
-        # Nobody could post to the built-in queue while we were away.
-        just_back = self._now < self._task.outages.last_end + self._interval
-        return reading.too_low() if just_back and not in_zaqar else reading
+        reading = _total(metric, count)
+        return reading.too_low() if self._sources.queues_were_shut else reading
 
     def _prometheus(self, metric: Json) -> Reading:
-        by_resource, warm = _names_resources(metric), len(self._members.warm)
+        by_resource, warm = names_resources(metric), len(self._members.warm)
         if (by_resource or metric["per_node"]) and not warm:
             return self._over_nodes(metric, None, 0, 0)
         answered = self.notes.setdefault("answered", [])
@@ -126,19 +97,18 @@ class Reader:
         return reading._replace(silent=warm - heard, error=why) if heard else reading.too_low(why)
 
     def _ask(self, metric: Json, query: str) -> prometheus.Answer:
-        nodes = self._members.warm if _names_resources(metric) else []
-        query = promql.fill(query, self._task.cluster.id, [str(n.physical_id) for n in nodes])
-        if url := metric["url"]:
-            return prometheus.ask_server(self._catalog.conf, url, metric["headers"] or {}, query)
-        return prometheus.ask_cloud(self._task.cloud, query)
+        answer = self._sources.ask(metric, query, self._members.warm)
+        if answer.value < 0:
+            raise BadRequest("The query's result is negative.")
+        return answer
 
     def _reported(self, metric: Json) -> Reading:
         """Takes the figure that a member has posted for the cluster, or else the nodes' own."""
-        name, own = metric["name"], self._report_of(self._task.cluster.id)
-        value, at = own.figures.get(name, (None, 0)) if own else (None, 0)
+        name = metric["name"]
+        value, at = self._sources.reported(name, self._task.cluster.id) or (None, 0)
         if value is None:
             return self._from_nodes(metric)
-        if not self._is_fresh(at):
+        if not self._sources.is_fresh(at):
             raise BadRequest(f"It was last reported for the cluster over {self._lifetime:g} s ago.")
         reading, totals = self._as_given(metric, value), self.notes["totals"]
         if metric["per_node"]:
@@ -150,9 +120,9 @@ class Reader:
 
     def _from_nodes(self, metric: Json) -> Reading:
         name, members = metric["name"], self._members
-        found = (self._report_of(node.id) for node in self._task.members)
-        given = {each.id: each.figures[name] for each in found if each and name in each.figures}
-        figures = {key: value for key, (value, at) in given.items() if self._is_fresh(at)}
+        found = ((node.id, self._sources.reported(name, node.id)) for node in self._task.members)
+        given = {key: each for key, each in found if each}
+        figures = {key: value for key, (value, at) in given.items() if self._sources.is_fresh(at)}
         if figures and name not in self.notes["by_nodes"]:
             self.notes["by_nodes"].append(name)
         if name not in self.notes["by_nodes"]:
@@ -170,19 +140,6 @@ class Reader:
             reading = reading._replace(silent=len(silent), error=why)
         outdated = any(given[key][1] < self._task.outages.last_end for key in figures)
         return reading.too_low() if outdated or (missing and not warm) else reading
-
-    def _is_fresh(self, at: float) -> bool:
-        return self._task.outages.uptime(at, self._now) <= self._lifetime
-
-    def _report_of(self, source_id: str) -> Report | None:
-        if self._reports is None:
-            since = self._now - self._lifetime
-            if self._task.outages.last_end > since:  # so older ones can still be fresh
-                since = 0
-            with _DATABASE_TURNS, self._catalog.database.read() as db:
-                found = reports.of_cluster(db, self._task.cluster.id, since)
-            self._reports = {each.id: each for each in found}
-        return self._reports.get(source_id)
 
     def _as_given(self, metric: Json, value: float) -> Reading:
         if metric["per_node"]:
@@ -211,7 +168,3 @@ class Reader:
 
 def _total(metric: Json, value: float) -> Reading:
     return Reading(metric["name"], metric["target"], value, value, value)
-
-
-def _names_resources(metric: Json) -> bool:
-    return bool(metric["query"]) and promql.names_resources(metric["query"])

@@ -4,9 +4,8 @@ import dataclasses
 from collections import Counter
 from collections.abc import Mapping
 
-from senlin_lite.cloud import outbound
 from senlin_lite.model import replacement
-from senlin_lite.model.availability import Life
+from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.budget import at_once
 from senlin_lite.model.errors import ActionFailed, InvalidSpec, ServiceUnavailable, some
 from senlin_lite.model.health import RECREATE, START
@@ -14,6 +13,7 @@ from senlin_lite.model.records import Json, Node
 from senlin_lite.model.replacement import Reason
 from senlin_lite.model.status import NodeStatus
 from senlin_lite.plugin import (
+    Binding,
     Catalog,
     Dead,
     PolicyTask,
@@ -22,12 +22,13 @@ from senlin_lite.plugin import (
     PollTask,
     ProfileType,
     Property,
+    Signal,
     Verdict,
     Version,
 )
 from senlin_lite.policies.health import brakes, pattern, properties
 from senlin_lite.policies.health.examination import examine
-from senlin_lite.policies.health.probes import Probes, url_for
+from senlin_lite.policies.health.probes import Probes, validate_url
 from senlin_lite.policies.health.properties import MAX_STRIKES, Mode
 from senlin_lite.policies.health.triage import Triage
 
@@ -150,7 +151,8 @@ class Health(PolicyType):
         dead += [] if decision.halted else _stopped_waiting(probes, task.waiting)
         deaf = self.listens and not self.conf.health.event_transport_url
         checked = [] if probes.trouble else task.nodes
-        well = [node for node in checked if node.recoveries and node.id not in exam.failing]
+        unwell = {*exam.failing, *found.warming_up}
+        well = [node for node in checked if node.recoveries and node.id not in unwell]
         running = {key for key, each in exam.seen.items() if each.life == Life.ALIVE}
         return Poll(
             min(next_at, decision.retry_at),
@@ -170,13 +172,29 @@ class Health(PolicyType):
             trouble=decision.trouble or probes.trouble or (DEAF if deaf else ""),
         )
 
+    def signal(self, binding: Binding) -> Signal | None:
+        if Mode.NODE_STATUS_POLL_URL not in self._modes:
+            return None
+        tries = max(self._tries, 1)
+        return Signal(
+            "health_url",
+            "It has not passed its health URL yet.",
+            patience=self._detection["node_update_timeout"] + max(tries * self.retry_interval, 1),
+            tries=tries,
+            retry_after=self.retry_interval,
+        )
+
+    def probe(self, task: PolicyTask) -> Mapping[str, Finding]:
+        probes = Probes(self.catalog, task.cluster, task.check_lease)
+        return probes.urls(task.nodes, self._modes[Mode.NODE_STATUS_POLL_URL])
+
     def condition_for(self, trouble: str) -> str:
         if trouble.startswith(brakes.BACKING_OFF):
             return "RECOVERY_BACKOFF"
         return "RECOVERY_HALTED" if trouble.startswith(brakes.HALTED) else self.trouble_condition
 
     def judge_node(self, task: PolicyTask) -> Verdict | None:
-        """Looks at a new or restarted node in each of the policy's modes."""
+        """Looks at a rollout's new node in each of the policy's modes."""
         probes = Probes(self.catalog, task.cluster, task.check_lease)
         exam = examine(probes, task.nodes, self._detection, ())
         if not (ailment := exam.failing.get(task.node.id)):
@@ -202,7 +220,7 @@ class Health(PolicyType):
 
     def _validate_poll(self, options: Json) -> None:
         try:
-            outbound.parse_url(url_for(options.get("poll_url", ""), "node"))
+            validate_url(options.get("poll_url", ""))
         except ValueError as error:
             raise InvalidSpec(f"For NODE_STATUS_POLL_URL, 'options.poll_url' {error}.") from None
         try:

@@ -19,7 +19,7 @@ class Round:
 
     members: list[Node]  # but for those that somebody has switched off
     failing: Collection[str]  # also those that are warming up, or have tries left
-    warming_up: Collection[str]
+    warming_up: Collection[str]  # they fail or are not ready, but have only just started
     due: list[Node]  # those that have failed for long enough, and are not set aside
     harmless: Collection[str]  # their recovery destroys nothing
     living: Collection[str]
@@ -87,4 +87,4 @@ def _is_recovering(node: Node, found: Round) -> bool:
     if node.status == NodeStatus.RECOVERING or (node.recoveries and node.action_id):
         return True
     came_back = node.recoveries and node.status == NodeStatus.ACTIVE
-    return bool(came_back and node.id in found.failing and node.id in found.warming_up)
+    return bool(came_back and node.id in found.warming_up)

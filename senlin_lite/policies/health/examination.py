@@ -52,7 +52,8 @@ def _run(
 ) -> dict[str, Finding]:
     """Gives the nodes that fail one mode, and notes what it has seen."""
     if mode["type"] == Mode.NODE_STATUS_POLL_URL:
-        failed = probes.urls([node for node in nodes if _should_answer(node)], mode["options"])
+        found = probes.urls([node for node in nodes if _should_answer(node)], mode["options"])
+        failed = {key: each for key, each in found.items() if each.ails}
         exam.by_url = set(failed)
         return failed
     if mode["type"] == Mode.HYPERVISOR_STATUS_POLLING:

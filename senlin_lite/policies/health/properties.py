@@ -19,7 +19,8 @@ class Mode(Named):
 
 OPTIONS = {
     "poll_url": String(
-        "The URL to get; {nodename} stands for the node's name.",
+        "The URL to get, in which {address}, {port}, {index} and {nodename} are the node's. A node "
+        "is not ready until it has passed.",
         default="",
         secrecy=Secrecy.MEMBERS,
     ),

@@ -42,6 +42,8 @@ class Triage:
                 self.suspects[node.id] = strikes
             elif finding.life != Life.UNKNOWN:
                 due.append(node)
+        unready = (node for node in task.nodes if node.awaits and node.id not in exam.failing)
+        warming_up |= {node.id for node in unready if self._is_warming_up(node, Finding(), now)}
         return brakes.Round(
             members=[node for node in task.members if node.settled and node.id not in off],
             failing=exam.failing.keys() - off,

@@ -8,6 +8,7 @@ import enum
 import functools
 import ipaddress
 
+from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import Lifecycle, NodeStatus
@@ -33,7 +34,8 @@ class Role(enum.Enum):
         ):  # it has not finished its launch
             return cls.OUT
         drained = node.lifecycle_state in (Lifecycle.DRAINING, Lifecycle.MAINTENANCE)
-        return cls.DRAINING if drained or node.halted else cls.SERVING
+        idle = node.halted or not availability.may_get_work(node)
+        return cls.DRAINING if drained or idle else cls.SERVING
 
 
 class Pool:

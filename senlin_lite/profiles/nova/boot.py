@@ -5,7 +5,7 @@ import contextlib
 from senlin_lite.cloud.errors import status_of
 from senlin_lite.cloud.zones import available_zones
 from senlin_lite.model.errors import BadRequest
-from senlin_lite.model.records import Json
+from senlin_lite.model.records import AGENT_INSTALLED, Json
 from senlin_lite.model.status import NodeStatus
 from senlin_lite.profiles.nova import kept_volumes, labels, placement, ports, schema, user_data
 from senlin_lite.profiles.nova.servers import Servers
@@ -23,9 +23,9 @@ def create(servers: Servers, properties: Json) -> None:
         kept_volumes.note(node, server)
         kept_volumes.try_to_label(node, servers.lookups)
         servers.expect(server, "ACTIVE")
-        node.data.pop(user_data.INSTALLED, None)
+        node.data.pop(AGENT_INSTALLED, None)
         if user_data.installs_agent(servers.task):
-            node.data[user_data.INSTALLED] = True
+            node.data[AGENT_INSTALLED] = True
         memo["built"] = True
     if memo.get("has_ports"):
         ports.Ports(servers).load("twins").release(kept=ports.records(node))

@@ -1,9 +1,8 @@
 """The keys of a cluster's ``config`` that servers obey."""
 
-from senlin_lite.model.cluster_config import Setting
+from senlin_lite.model.cluster_config import DRAIN_COMMAND, Setting
 from senlin_lite.model.spec import Boolean, Integer, String
 
-DRAIN_COMMAND = "node.drain_command"
 RESUME_COMMAND = "node.resume_command"
 AGENT_OPTIONS = "node.agent_options"
 URL_IN_METADATA = "node.lifecycle_url"

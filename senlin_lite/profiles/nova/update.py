@@ -7,7 +7,7 @@ import time
 
 from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import ActionFailed, BadRequest
-from senlin_lite.model.records import Json
+from senlin_lite.model.records import AGENT_INSTALLED, Json
 from senlin_lite.profiles.nova import labels, ports, schema, user_data, verification
 from senlin_lite.profiles.nova.servers import Servers, busy, image_of
 from senlin_lite.profiles.nova.settings import SETTINGS, STOP_TIMEOUT
@@ -210,7 +210,7 @@ def rebuilding(servers: Servers, image_id: str, properties: Json) -> Json:
     extras = {"adminPass": properties["admin_pass"], "personality": properties["personality"]}
     # The old user data may pin an agent that is no longer served, or hold a revoked URL. No
     # version of Nova takes both new user data and a personality.
-    is_ours = servers.node.data.get(user_data.INSTALLED) and user_data.installs_agent(servers.task)
+    is_ours = servers.node.data.get(AGENT_INSTALLED) and user_data.installs_agent(servers.task)
     if is_ours and not properties["personality"]:
         extras["user_data"] = user_data.encoded(servers.task, properties, servers.catalog.conf)
     return {"imageRef": image_id} | {name: value for name, value in extras.items() if value}

@@ -13,10 +13,11 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from senlin_lite.conf import Conf
+from senlin_lite.model.cluster_config import DRAIN_COMMAND
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.plugin.task import NodeTask
-from senlin_lite.profiles.nova.settings import AGENT_OPTIONS, DRAIN_COMMAND, RESUME_COMMAND
+from senlin_lite.profiles.nova.settings import AGENT_OPTIONS, RESUME_COMMAND
 
 MAX_USER_DATA = 65535 // 4 * 3  # Nova's limit is on the base64
 MAX_COMMAND = 4096
@@ -39,10 +40,6 @@ WINDOWS = re.compile(
 )
 AGENT_KEYS = (DRAIN_COMMAND, RESUME_COMMAND, AGENT_OPTIONS)
 CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----\s?")
-
-
-# In the data of a node whose server got the installer. Only that user data is ours to replace.
-INSTALLED = "agent_installed"
 
 
 def installs_agent(task: NodeTask) -> bool:

@@ -1,0 +1,130 @@
+"""How a rollout sees the nodes: which are old, on probation or failed, and how it reports them."""
+
+import functools
+from collections.abc import Iterable
+
+from senlin_lite.engine import generations, machine, planners
+from senlin_lite.engine.actions import probation, replacing, rollout_review
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability, planner
+from senlin_lite.model.availability import Phase
+from senlin_lite.model.health import LAST_AILMENT
+from senlin_lite.model.planner import Member
+from senlin_lite.model.records import Action, Node
+from senlin_lite.model.rollout import Progress, Terms, direction, note_failures
+from senlin_lite.model.status import Kind
+
+
+def sort(progress: Progress, nodes: list[Node]) -> None:
+    """Puts the nodes of a version that it takes back, or has overtaken, before their equals."""
+    own_from, earlier = progress["own_from"], progress["earlier_profile_id"]
+    if progress["turned_back"]:
+        nodes.sort(key=lambda node: node.index < own_from)
+    else:
+        kept = (earlier, progress["profile_id"])
+        nodes.sort(key=lambda node: node.index < own_from or node.profile_id in kept)
+
+
+def describe(
+    tx: Txn, action: Action, terms: Terms, progress: Progress, nodes: list[Node]
+) -> list[Member]:
+    """Describes the nodes to the planner, and notes which are on probation or have failed."""
+    own_from = progress["own_from"]
+    sort(progress, nodes)
+
+    def is_starting(node: Node) -> bool:
+        """Gives a node that it has not made half of its time, so that it can still replace it."""
+        waited = tx.outages.uptime(availability.awaits_since(node), tx.now)
+        return node.index >= own_from or waited < terms.progress_timeout / 2
+
+    is_old = functools.partial(generations.is_old, progress)
+    spared = set(action.state.spared or ())
+    members = replacing.describe(action, nodes, is_old, spared, is_starting=is_starting)
+    waiting, unproven, failed = set(progress["unproven"]), [], []
+    for at, (node, member) in enumerate(zip(nodes, members, strict=True)):
+        if node.index >= own_from and not member.outdated:
+            is_broken = member.phase in planner.UNHEALTHY and not member.spared
+            if is_broken or LAST_AILMENT in node.data:
+                failed.append(node.id)
+            if node.index >= progress["seen_to"]:
+                waiting.add(node.id)
+        is_available = member.phase is Phase.AVAILABLE
+        if node.id in waiting and is_available and not (terms.min_ready or member.outdated):
+            _note_ready(tx, action, terms, progress)
+            action.state.replacement_failed = False
+        elif node.id in waiting:
+            unproven.append(node.id)
+            if is_available:
+                members[at] = member._replace(phase=Phase.AILING if member.outdated else Phase.BUSY)
+            continue
+        if is_available and not member.outdated:
+            progress["works"] = True
+    progress["unproven"] = unproven
+    progress["seen_to"] = max([progress["seen_to"], *(node.index + 1 for node in nodes)])
+    if found := tx.db.get_many(Node, set(failed).difference(progress["failed"])).values():
+        note_failures(progress, {n.id: n.data.get(LAST_AILMENT, n.status_reason) for n in found})
+        action.state.replacement_failed = True
+    return members
+
+
+def begin_probations(
+    tx: Txn, action: Action, terms: Terms, progress: Progress, nodes: list[Node]
+) -> None:
+    """Watches each new node that has got ready, for ``min_ready`` seconds."""
+    if not (unproven := set(progress["unproven"])) or not terms.min_ready:
+        return
+    new = (n for n in nodes if n.id in unproven and not generations.is_old(progress, n))
+    idle = [node.id for node in new if availability.is_ready(node) and not node.action_id]
+    first = probation.look(seconds=terms.min_ready)
+    found = tx.db.get_many(Node, idle).values()
+    started = [machine.spawn(tx, action, Kind.NODE_CHECK, n, [first]) for n in found if n.settled]
+    for child in started:
+        machine.add_cleanups(child, probation.condemn())
+    planners.adopt(action, started, direction(progress))
+    if started:
+        _note_ready(tx, action, terms, progress)
+
+
+def _note_ready(tx: Txn, action: Action, terms: Terms, progress: Progress) -> None:
+    progress["stalled"] = -terms.min_ready  # its probation is no lack of progress
+    rollout_review.note_ready(tx, action, terms)
+
+
+def first_unready(tx: Txn, progress: Progress, nodes: list[Node]) -> str:
+    """Says in its signal's own words why a new node that runs is not ready, or gives ""."""
+    unready = (n for n in nodes if n.awaits and n.settled and not generations.is_old(progress, n))
+    if not (outline := min(unready, key=availability.awaits_since, default=None)):
+        return ""
+    node = tx.db.require(Node, outline.id)
+    return f"Node '{node.name}' is not ready. {availability.not_ready_because(node)}"
+
+
+def report(
+    action: Action,
+    progress: Progress,
+    members: list[Member],
+    draining: Iterable[str] = (),
+    made: int = 0,
+) -> None:
+    """Writes the rollout's ``outputs`` and its ``status_reason``."""
+    going = {*draining, *[each.id for each in members if each.phase in planner.GOING]}
+    staying = [each for each in members if each.id not in going]
+    old = [each for each in staying if each.outdated]
+    action.outputs["progress"] = counts = {
+        "old": len(old),
+        "new": len(staying) - len(old) + made,
+        "available": [each.phase for each in staying].count(Phase.AVAILABLE),
+        "draining": len(going),
+        "failed": len(progress["failed"]),
+    }
+    action.outputs["nodes_skipped"] = [each.id for each in old if each.spared]
+    why_back, waiting_for = progress["turned_back"], action.state.waiting_for
+    doing = "Rolling back." if action.state.undoes else "Rolling out."
+    doing = f"Rolling back: {why_back}" if why_back else doing
+    action.outputs.pop("needs_resuming", None)
+    if paused := progress["pause"]:
+        doing, waiting_for = f"Paused: {paused['reason']}", ""
+        if not paused["until"]:
+            action.outputs["needs_resuming"] = paused["cause"]
+    nodes = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+    action.status_reason = f"{doing} Nodes: {nodes}. {waiting_for}".strip()

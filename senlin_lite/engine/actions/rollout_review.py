@@ -1,0 +1,163 @@
+"""What a rollout makes sure of before an old node goes, and before it ends.
+
+``rollout.advance`` takes the steps that these functions give, and then plans again.
+"""
+
+from senlin_lite.engine import generations, readiness
+from senlin_lite.engine.steps import effect, step
+from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability, checks, replacement
+from senlin_lite.model.availability import Finding, Life
+from senlin_lite.model.records import Action, Node, Profile, Step
+from senlin_lite.model.replacement import Reason
+from senlin_lite.model.rollout import Terms
+from senlin_lite.model.status import NodeStatus
+
+RETRY_SECONDS = 5  # after a look that could not tell
+LOOK_SECONDS = 180
+NONE_READY = "Its checks wait for a new node to be ready."
+
+
+def note_ready(tx: Txn, action: Action, terms: Terms) -> None:
+    """Notes that a new node has got ready, and times the next readings so that they cover it."""
+    state, interval = action.state, terms.check_interval
+    state.newest_ready_at = tx.now
+    if state.checks and state.rollout and not state.rollout["turned_back"]:
+        # Nodes that keep getting ready must not put the readings off for ever.
+        last = max((each["at"] for each in (state.readings or {}).values()), default=None)
+        latest = last + 2 * interval if last else state.checks_due
+        state.checks_due = min(tx.now + interval, latest or tx.now + interval)
+
+
+def read_checks(tx: Txn, action: Action, terms: Terms) -> list[Step]:
+    """Gives the steps that read all checks, if they are due."""
+    state = action.state
+    if not state.checks_due or tx.now < state.checks_due - 0.001:  # timers have less precision
+        return []
+    state.checks_due = tx.now + terms.check_interval
+    # A node needs an interval of work before a figure can say anything about it.
+    has_worked = tx.outages.uptime(state.newest_ready_at, tx.now) >= terms.check_interval - 0.01
+    covers = state.newest_ready_at if has_worked else 0
+    return [
+        each
+        for name in (check["name"] for check in state.checks or ())
+        for each in (
+            effect("read_check", optional=True, timeout=LOOK_SECONDS, name=name),
+            _note_reading(name=name, covers=covers),
+        )
+    ]
+
+
+@step("rollout.note_reading")
+def _note_reading(tx: Txn, action: Action, *, name: str, covers: float) -> None:
+    state = action.state
+    figure = checks.Figure(*state.result or (None, state.gave_up_because))
+    del state.result, state.gave_up, state.gave_up_because
+    readings = state.readings or {}
+    check = next(each for each in state.checks or () if each["name"] == name)
+    reading = checks.judge(check, figure, readings.get(name), tx.now, covers)
+    state.readings = readings | {name: reading}
+
+
+def vet(
+    tx: Txn, action: Action, terms: Terms, nodes: list[Node], *, drains: bool, ends: bool
+) -> tuple[list[Step], str]:
+    """Gives the steps that must come before old nodes drain or the rollout ends, or why it may not.
+
+    With neither, it may.
+    """
+    state, progress = action.state, action.state.rollout
+    assert progress
+    own = [node for node in nodes if generations.is_own(progress, node) and not node.leaving]
+    ready = [node.id for node in own if availability.is_ready(node)]
+    objection = ""
+    if state.checks and not progress["turned_back"]:
+        if ready and not state.checks_due:  # it has them from a rollout that it has overtaken
+            note_ready(tx, action, terms)
+        if ready:
+            objection = checks.objection(state.checks, state.readings or {}, state.newest_ready_at)
+        else:  # without a surge, only a drain makes room for the first
+            del state.readings
+            objection = NONE_READY if drains and (own or terms.surge(len(nodes))) else ""
+    is_due = state.resumed or ((drains or ends) and not objection)
+    if not (is_due and set(ready).difference(progress["unproven"])):
+        del state.doubt, state.doubts, state.review_again_at, state.resumed
+        return [], objection
+    steps = _look_at_nodes(tx, action)
+    return steps, "" if steps else state.doubt or objection
+
+
+def only_awaits_readings(action: Action) -> bool:
+    """Tells whether the checks have nothing against the new nodes so far, and will be read soon."""
+    readings = (action.state.readings or {}).values()
+    is_good = all(each["status"] == checks.Status.GOOD for each in readings)
+    return is_good and not action.state.waiting_for.startswith(NONE_READY)
+
+
+def _look_at_nodes(tx: Txn, action: Action) -> list[Step]:
+    """Gives the steps that look at all new nodes again, unless that has just been done."""
+    if action.state.reviewed or tx.now < action.state.review_again_at - 0.001:
+        return []
+    return [effect("review_nodes", optional=True, timeout=LOOK_SECONDS), _note_doubts()]
+
+
+@step("rollout.note_doubts")
+def _note_doubts(tx: Txn, action: Action) -> None:
+    """Fails the new nodes that are broken, and holds the rollout while any is in doubt."""
+    state, known = action.state, readiness.signals(tx)
+    found, earlier = state.result or {}, state.doubts or {}
+    words = [state.gave_up_because] if state.gave_up == "review_nodes" else []
+    del state.result, state.gave_up, state.gave_up_because
+    strikes, pauses = {}, []
+    for node in tx.db.get_many(Node, found).values():
+        finding, signal = Finding.of(found[node.id]["finding"]), found[node.id].get("signal")
+        if node.action_id or not availability.is_ready(node) or signal not in (None, *known):
+            continue
+        if finding.life != Life.UNKNOWN and not signal:
+            availability.note(node, finding, tx.now)
+            _reject(node, finding)
+            continue
+        strikes[node.id] = earlier.get(node.id, 0) + (finding.life != Life.UNKNOWN)
+        if signal and finding.ails and strikes[node.id] >= known[signal].tries:
+            _reject(node, finding)
+        else:
+            words.append(f"Node '{node.name}' is in doubt. {finding.reason}")
+            pauses.append(max(known[signal].retry_after, 1) if signal else RETRY_SECONDS)
+    state.reviewed, state.doubts, state.doubt = True, strikes, words[0] if words else ""
+    state.review_again_at = tx.now + min(pauses, default=RETRY_SECONDS) if words else 0
+    state.resumed = state.resumed and bool(words)
+
+
+def _reject(node: Node, finding: Finding) -> None:
+    if not availability.set_aside(node):
+        node.set_status(NodeStatus.ERROR, finding.reason)
+        node.replacement = replacement.request(Reason.REJECTED, finding.reason)
+
+
+def find_way_back(tx: Txn, action: Action, victim_id: str) -> list[Step]:
+    """Gives the steps that find out whether an old node could be made again."""
+    state, progress = action.state, action.state.rollout
+    if not progress or progress["turned_back"] or state.undoes or state.way_back_checked:
+        return []
+    earlier = tx.db.get(Profile, progress["earlier_profile_id"])
+    if not earlier or earlier.id == progress["profile_id"]:
+        return []
+    if not tx.catalog.profiles.of(earlier).implements("check_recreatable"):
+        return []
+    look = effect(
+        "check_recreatable",
+        at_node=victim_id,
+        as_profile=earlier.id,
+        optional=True,
+        timeout=LOOK_SECONDS,
+    )
+    return [look, _note_way_back()]
+
+
+@step("rollout.note_way_back")
+def _note_way_back(tx: Txn, action: Action) -> None:
+    state = action.state
+    state.way_back_checked = True
+    if state.gave_up == "check_recreatable":
+        state.no_way_back = state.gave_up_because
+    del state.gave_up, state.gave_up_because

@@ -1,0 +1,39 @@
+"""Probes a policy's signal for the nodes that await it."""
+
+import copy
+import logging
+from collections.abc import Mapping
+
+from senlin_lite.cloud.errors import translated
+from senlin_lite.engine.txn import Attached
+from senlin_lite.model.availability import Finding, Life
+from senlin_lite.model.errors import Error, printable, unexpected
+from senlin_lite.model.records import Cluster, Node
+from senlin_lite.plugin.task import PolicyTask, Task
+
+LOG = logging.getLogger(__name__)
+
+
+def failing(
+    attached: Attached, cluster: Cluster, nodes: list[Node], outer: Task
+) -> Mapping[str, Finding]:
+    """Gives the nodes that do not pass the signal. If the policy fails, that is unknown of all."""
+    task = PolicyTask(
+        cluster=cluster,
+        binding=copy.deepcopy(attached.binding),
+        nodes=nodes,
+        memo={},
+        connect=outer.connect,
+        check_lease=outer.check_lease,
+    )
+    try:
+        with translated():
+            return attached.plugin.probe(task)
+    except Error as error:
+        outer.check_lease()  # a lost claim is our own trouble, and not the policy's
+        cause = printable(error)
+    except Exception as bug:
+        LOG.exception("Policy %s failed", attached.policy.id)
+        cause = unexpected(bug)
+    unknown = Finding(Life.UNKNOWN, f"Policy '{attached.policy.name}' cannot tell: {cause}")
+    return dict.fromkeys((node.id for node in nodes), unknown)
