@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 
 Kind = Literal["action", "cluster", "event", "node", "policy", "profile", "receiver"]
 
-# What the client asks for. A call that needs a later version asks for that, so that the others
-# still work against an older service.
-VERSION, SENLIN_VERSION, FLEET_VERSION = "1.15", "1.14", "1.16"
+# A write asks for VERSION, or for a later one that it needs, so that the others still work against
+# an older service. A read takes the newest that the service has.
+SENLIN_VERSION, VERSION, FLEET_VERSION, READINESS_VERSION = "1.14", "1.15", "1.16", "1.17"
+VERSIONS = (SENLIN_VERSION, VERSION, FLEET_VERSION, READINESS_VERSION)
 FINAL = ("SUCCEEDED", "FAILED", "CANCELLED")
 OUTAGE_SECONDS = 60
 # The kinds of action that have a reason.
@@ -34,6 +35,7 @@ FLEET_VERBS = (
     *("take_over", "policy_replace", "suspend", "resume", "rotate_lifecycle_url"),
     *("rollout", "pause_rollout", "resume_rollout", "rollback"),
 )
+READINESS_PARAMETERS = ("checks", "check_interval", "supersede", "checkpoint")
 
 
 class Changed(NamedTuple):
@@ -52,7 +54,7 @@ class Client:
     def __init__(self, url: str | Endpoint, token: str | None = None) -> None:
         """Connects to the service whose root, without ``/v1``, is ``url``."""
         self._root = root = Endpoint(url, token=token) if isinstance(url, str) else url
-        self._version = VERSION
+        self._newest = VERSIONS[-1]  # that the service has not refused
         self.endpoint: Callable[[str], Endpoint] = lambda service_type: Endpoint(
             f"{root.url}/{service_type}", root.send
         )
@@ -76,7 +78,7 @@ class Client:
         return self.pages(path_of(plural(kind)), **query)
 
     def get(self, kind: Kind, identity: str, /, **query: Any) -> Json:
-        found: Json = content(self.request("GET", _path(kind, identity), query=query))
+        found: Json = content(self.read(_path(kind, identity), query))
         return found
 
     def create(self, kind: Kind, /, **fields: Any) -> Changed:
@@ -161,13 +163,13 @@ class Client:
     def conditions(self, cluster: str) -> Sequence[Json]:
         """Gives all that keeps a cluster from being as it was asked to be."""
         path = _path("cluster", cluster, "conditions")
-        found: Sequence[Json] = content(self.request("GET", path, version=FLEET_VERSION))
+        found: Sequence[Json] = content(self.read(path, since=FLEET_VERSION))
         return found
 
     def autoscale(self, cluster: str) -> Json:
         """Gives what a cluster's autoscale policy sees and wants, with its recent history."""
         path = _path("cluster", cluster, "autoscale")
-        return dict(content(self.request("GET", path, version=FLEET_VERSION)))
+        return dict(content(self.read(path, since=FLEET_VERSION)))
 
     def report(self, cluster: str, figures: Mapping[str, float]) -> None:
         """Reports figures for a whole cluster, by their names, for its policy to follow."""
@@ -185,34 +187,25 @@ class Client:
         return (each for each in found if "elected_because" in each["outputs"])
 
     def rollout(self, cluster: str) -> Json | None:
-        """Gives the action of a cluster's rollout, or of its last one, if it has had any."""
+        """Gives the action of a cluster's rollout, or of its last one, if it has had any.
+
+        From 1.17, its ``outputs.rollout`` has its direction, its phase and its profiles.
+        """
         return next(iter(self._latest(cluster, ["CLUSTER_ROLLOUT"], 1)), None)
 
     def _latest(self, cluster: str, kinds: Sequence[str], limit: int) -> Sequence[Json]:
         query: Json = {"cluster_id": cluster, "action": [*kinds], "children": "false"}
         query |= {"sort": "created_at:desc", "limit": limit}
-        found: Sequence[Json] = content(
-            self.request("GET", "/actions", query=query, version=FLEET_VERSION)
-        )
+        found: Sequence[Json] = content(self.read("/actions", query, since=FLEET_VERSION))
         return found
 
     def action(self, identity: str) -> Json:
-        """Gives an action with its ``reason``, or as ``get`` does if the service is too old."""
-        return dict(self._newest(_path("action", identity)))
+        return self.get("action", identity)
 
     def types(self, kind: Literal["profile", "policy"]) -> Sequence[Json]:
         """Gives the types of profile or of policy that the service offers."""
-        found: Sequence[Json] = self._newest(f"/{kind}-types")
+        found: Sequence[Json] = content(self.read(f"/{kind}-types"))
         return found
-
-    def _newest(self, path: str) -> Any:
-        """Reads at the newest microversion that both this client and the service know."""
-        try:
-            return content(self.request("GET", path, version=FLEET_VERSION))
-        except ApiError as error:
-            if error.status != 406:
-                raise
-        return content(self.request("GET", path))
 
     def hooks(self, cluster: str, *, node_id: str | None = None, wait: int = 0) -> Iterator[Hook]:
         """Gives the hooks that wait. If there is none, it waits up to ``wait`` seconds for one."""
@@ -240,13 +233,22 @@ class Client:
         limit = str(query.get("limit"))
         return itertools.islice(self._items(path, query), int(limit) if limit.isdecimal() else None)
 
-    def _items(self, path: str, query: Json, version: str | None = None) -> Iterator[Json]:
+    def _items(self, path: str, query: Json, since: str = SENLIN_VERSION) -> Iterator[Json]:
         while True:
-            reply = self.request("GET", path, query=query, version=version)
+            reply = self.read(path, query, since=since)
             yield from content(reply)
             if not (link := reply.links.get("next")):
                 return
             query = query | {"marker": parse_qs(urlsplit(link["url"]).query)["marker"]}
+
+    def read(
+        self, path: str, query: Json | None = None, *, since: str = SENLIN_VERSION
+    ) -> requests.Response:
+        """Gets a path below ``/v1`` at the newest microversion that the service has.
+
+        A service that lacks the microversion ``since`` refuses it.
+        """
+        return self._call("GET", path, None, query, since, VERSIONS[-1])
 
     def request(
         self,
@@ -263,22 +265,29 @@ class Client:
         A service that lacks 1.15, such as Senlin, is spoken to at 1.14, unless ``new``.
         """
         needed = version or (VERSION if new else None)
-        asked = needed or self._version
-        headers = {"OpenStack-API-Version": f"clustering {asked}"}
-        try:
-            return self._root.call(method, f"/v1{path}", body, query=query, headers=headers)
-        except ApiError as error:
-            if error.status != 406 or needed or asked == SENLIN_VERSION:
-                raise
-        self._version = SENLIN_VERSION
-        return self.request(method, path, body, query=query)
+        return self._call(method, path, body, query, needed or SENLIN_VERSION, needed or VERSION)
+
+    def _call(
+        self, method: str, path: str, body: Json | None, query: Json | None, least: str, most: str
+    ) -> requests.Response:
+        """Asks at the latest microversion from ``least`` to ``most`` that is not refused."""
+        while True:
+            asked = max(least, min(most, self._newest))
+            headers = {"OpenStack-API-Version": f"clustering {asked}"}
+            try:
+                return self._root.call(method, f"/v1{path}", body, query=query, headers=headers)
+            except ApiError as error:
+                if error.status != 406 or asked == least:
+                    raise
+            self._newest = VERSIONS[VERSIONS.index(asked) - 1]
 
     def _post(self, kind: Kind, identity: str, leaf: str, verb: str, params: Json) -> Any:
-        params = _given(params)
+        params, version = _given(params), None
         # Senlin would ignore these, and destroy a node that was meant to stay.
         new = bool(params.keys() & {"dry_run", "result"})
-        fleet = leaf == "actions" and (verb in FLEET_VERBS or "consumer" in params)
-        path, version = _path(kind, identity, leaf), FLEET_VERSION if fleet else None
+        if leaf == "actions" and (verb in FLEET_VERBS or "consumer" in params):
+            version = READINESS_VERSION if params.keys() & READINESS_PARAMETERS else FLEET_VERSION
+        path = _path(kind, identity, leaf)
         return content(self.request("POST", path, {verb: params}, new=new, version=version))
 
     def _answer(self, cluster: str, hook: str, verb: str, **params: Any) -> str:

@@ -103,6 +103,60 @@ def test_senlin_is_never_sent_what_it_would_ignore():
     assert senlin.accepted == ({"complete_lifecycle": {"lifecycle_action_token": "t"}},)
 
 
+class Older(StandIn):
+    """It stops at the microversion ``newest``."""
+
+    newest, asked = "", ()
+
+    @on("GET", "/v1/nodes/n")
+    def node(self, call):
+        return self._answer(call, {"node": {"id": "n"}})
+
+    @on("POST", "/v1/clusters/web/actions")
+    def act(self, call):
+        return self._answer(call, {"action": "a"})
+
+    def _answer(self, call, body):
+        self.asked += (version := call.headers["OpenStack-API-Version"].split()[1],)
+        if version > self.newest:
+            return 406, {"error": {"type": "InvalidGlobalAPIVersion", "message": "Too new."}}
+        return 200, body
+
+
+@pytest.mark.parametrize(
+    ("newest", "refused"), [("1.17", ()), ("1.16", ("1.17",)), ("1.14", ("1.17", "1.16", "1.15"))]
+)
+def test_reads_find_the_newest_microversion_once(newest, refused):
+    with Older() as service:
+        service.newest, client = newest, Client(service.url)
+        assert client.get("node", "n") == client.get("node", "n") == {"id": "n"}
+    assert service.asked == (*refused, newest, newest)
+
+
+def test_a_rollout_asks_for_no_more_than_it_needs_and_never_for_less():
+    with Older() as service:
+        service.newest, client = "1.16", Client(service.url)
+        assert client.act("cluster", "web", "rollout", max_surge=2, checks=None) == "a"
+        for verb, params in ("rollout", {"supersede": True}), ("resume_rollout", {"checkpoint": 5}):
+            with pytest.raises(ApiError, match="406"):
+                client.act("cluster", "web", verb, **params)
+    assert service.asked == ("1.16", "1.17", "1.17")
+
+
+def test_the_client_reads_readiness_and_steers_a_rollout(api):
+    client, cluster, profile = Client(api.url, api.token), api.cluster(2), api.profile()
+    assert [node["ready"] for node in client.list("node", cluster_id=cluster)] == [True, True]
+    action = client.act("cluster", cluster, "rollout", profile_id=profile, checkpoints=[50])
+    client.wait(action, until=lambda now: now["outputs"]["rollout"]["phase"] == "PAUSED")
+
+    with pytest.raises(ApiError, match="409"):
+        client.act("cluster", cluster, "resume_rollout", checkpoint=25)
+    client.act("cluster", cluster, "resume_rollout", checkpoint=50)
+
+    assert client.wait(action)["outputs"]["rollout"]["to_profile_id"] == profile
+    assert client.rollout(cluster)["outputs"]["rollout"]["phase"] == "COMPLETE"
+
+
 def test_senlinclients_commands_and_options_are_all_there():
     lines = Path(__file__).with_name("senlinclient_commands.txt").read_text().splitlines()[1:]
     assert len(lines) == 59
