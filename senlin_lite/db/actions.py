@@ -15,6 +15,7 @@ from senlin_lite.model.status import LEAVING, ActionStatus, Kind, Lifecycle, Loc
 Timer = Literal["wake_at", "work_at"]
 
 _OPEN = actions.c.end_time.is_(None)
+_PAUSE = "pause"  # the stored name of the step
 
 
 class Brief(NamedTuple):
@@ -155,6 +156,23 @@ def queued_drains(db: Reader, cluster_id: str, limit: int) -> list[Action]:
     queued = (nodes.c.cluster_id == cluster_id) & nodes.c.lifecycle_state.in_(states)
     statement = select(Action).join(nodes, nodes.c.action_id == actions.c.id).where(queued)
     return db.records(Action, statement.order_by(actions.c.created_at).limit(limit))
+
+
+def queued_nodes(db: Reader, cluster_id: str, limit: int) -> list[str]:
+    """Gives the ids of the nodes that wait for their turn to drain, the next one first."""
+    states = [Lifecycle.QUEUED, Lifecycle.MAINTENANCE_QUEUED]
+    queued = (nodes.c.cluster_id == cluster_id) & nodes.c.lifecycle_state.in_(states)
+    statement = sa.select(nodes.c.id).join(actions, nodes.c.action_id == actions.c.id).where(queued)
+    return [*db.execute(statement.order_by(actions.c.created_at).limit(limit)).scalars()]
+
+
+def pause_ends(db: Reader, action_ids: Collection[str]) -> dict[str, float]:
+    """Gives the time at which each of these actions ends its pause, if it is in one."""
+    waiting = sa.select(actions.c.id, actions.c.wake_at, actions.c.plan).where(
+        among(actions.c.id), actions.c.status == ActionStatus.WAITING, actions.c.wake_at > 0
+    )
+    rows = (row for some in chunks(action_ids) for row in db.execute(waiting, {"ids": some}))
+    return {key: end for key, end, plan in rows if plan and plan[0]["name"] == _PAUSE}
 
 
 def updates_towards(db: Reader, profile_id: str) -> list[str]:

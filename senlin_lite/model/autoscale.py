@@ -38,6 +38,19 @@ class Mode(Named):
     RECOMMEND = auto()
 
 
+class Hold(Named):
+    """What keeps a cluster from the size that is wanted."""
+
+    DISABLED = auto()
+    SUSPENDED = auto()
+    MODE = auto()
+    SCALE_IN_WINDOW = auto()
+    PROTECTED_NODES = auto()
+    MAX_STEP_IN = auto()
+    MAX_STEP_OUT = auto()
+    FAILED_RESIZE = auto()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Terms:
     interval: int = 15
@@ -126,6 +139,7 @@ class Look(TypedDict):
     size: int
     serving: int
     capped_since: float | None  # since when more was needed than the bounds allow
+    held: NotRequired[tuple[str, float | None]]  # a ``Hold``, and its end if that is known
 
 
 @dataclass(frozen=True)
@@ -140,6 +154,7 @@ class Decision:
     resize: Memory = field(default_factory=Memory)
     held_up: bool = False  # it would grow, but the last growth did not take effect
     keeps_one: bool = False  # it would have no working node, if anything could bring one back
+    held: tuple[str, float | None] | None = None  # as in a ``Look``
 
 
 def wish(reading: Reading, size: int, tolerance: float) -> int:
@@ -194,6 +209,9 @@ def decide(
     repeated = asked if asked and asked["grows"] == grows else None
     failed = bool(repeated and _has_failed(repeated, cluster))
     waits = repeated and failed and now < repeated["again_at"]
+    held = _hold(terms, wanted, planned, window[0], cluster)
+    if repeated and waits and planned != size:
+        held = Hold.FAILED_RESIZE, repeated["again_at"]
     fills = cluster.vacant and known >= size
     if (planned != size or fills) and terms.mode != Mode.RECOMMEND and not waits:
         no_progress = repeated and repeated["serving"] == cluster.serving
@@ -221,6 +239,7 @@ def decide(
         resize=resize,
         held_up=failed and grows and wanted >= size,
         keeps_one=not blind and size == wanted and 0 == largest == bounds.min_size < fewest,
+        held=held,
     )
 
 
@@ -315,6 +334,20 @@ def _describe(reading: Reading) -> str:
     if reading.value is None:
         return f"{reading.name} has no value"
     return f"{reading.name} is {reading.value:.6g} with a target of {reading.target:.6g} a node"
+
+
+def _hold(
+    terms: Terms, wanted: int, planned: int, peak: tuple[float, int], cluster: Standing
+) -> tuple[str, float | None] | None:
+    """Gives what keeps the cluster from the wanted size. ``peak`` is the window's largest entry."""
+    barred = terms.mode == Mode.RECOMMEND or (terms.mode == Mode.GROW_ONLY and wanted < planned)
+    if barred and wanted != cluster.size:
+        return Hold.MODE, None
+    if planned <= wanted:
+        return None if planned == wanted else (Hold.MAX_STEP_OUT, None)
+    if peak[1] >= planned:
+        return Hold.SCALE_IN_WINDOW, peak[0] + terms.scale_in_window
+    return Hold.PROTECTED_NODES if cluster.protected >= planned else Hold.MAX_STEP_IN, None
 
 
 def _restraint(terms: Terms, wanted: int, planned: int, recently: int, protected: int) -> str:

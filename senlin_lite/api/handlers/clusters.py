@@ -44,10 +44,17 @@ def create(request: Request) -> Reply:
     return request.accepted(action_id, {"cluster": CLUSTERS.show(request, Cluster(**created))})
 
 
-@route("GET", ONE, rule="clusters:get", reply=CLUSTERS.one)
+@route("GET", ONE, rule="clusters:get", query=schemas.SHOW, reply=CLUSTERS.one)
 def show(request: Request, cluster_id: str) -> Json:
     """Show a cluster."""
-    return {"cluster": CLUSTERS.show(request, request.find(Cluster, cluster_id))}
+    shown = CLUSTERS.show(request, request.find(Cluster, cluster_id))
+    if request.query.get("show_permissions"):
+        may_write = bool(request.caller.project)  # a system-scoped token cannot
+        shown["permissions"] = {
+            "act": may_write and request.may("clusters:action"),
+            "update_nodes": may_write and request.may("nodes:update"),
+        }
+    return {"cluster": shown}
 
 
 @route("PATCH", ONE, rule="clusters:update", status=202, body=schemas.UPDATE, reply=CLUSTERS.one)

@@ -82,7 +82,7 @@ def index(request: Request, cluster_id: str) -> Reply | Future[Reply]:
             found = waiting()
             marker = found[limit - 1].id if len(found) > limit else None
             api_url = request.root if request.sees_secrets_of(cluster.project) else None
-            shown = views.show(request.db, found[:limit], api_url)
+            shown = views.show(request.db, found[:limit], api_url, request.version)
         except Exception as error:
             request.release_db(error)
             raise

@@ -2,7 +2,7 @@
 
 from senlin_lite.api.schemas import common
 from senlin_lite.api.schemas.common import NAME, any_of, integer, reference, stored
-from senlin_lite.api.versions import FLEET
+from senlin_lite.api.versions import FLEET, READINESS
 from senlin_lite.model.fields import boolean, lenient, since
 from senlin_lite.model.status import ClusterStatus
 
@@ -56,3 +56,4 @@ LIST_BINDINGS = common.strict(
     policy_type=common.text("Only policies of this type, with version."),
     sort=common.sort(BINDING_SORT_KEYS),
 )
+SHOW = lenient(show_permissions=since(READINESS, boolean("Also say what the caller may do.")))

@@ -54,11 +54,20 @@ def _inputs(action: Action, page: _ActionPage) -> Json:
 
 
 def _outputs(action: Action, page: _ActionPage) -> Json:
-    if page.request.version >= READINESS and (summary := rollout_summary.of(action)):
-        return action.outputs | {"rollout": summary}
+    if page.request.version >= READINESS:
+        return action.outputs | _derived_outputs(action)
     if page.request.version >= FLEET:
         return action.outputs
     return {key: value for key, value in action.outputs.items() if key not in FLEET_OUTPUTS}
+
+
+def _derived_outputs(action: Action) -> Json:
+    found: Json = {}
+    if summary := rollout_summary.of(action):
+        found["rollout"] = summary
+    if hook := action.outputs.get("hook"):
+        found["hook"] = hook | {"timed_out": action.state.hook_timed_out}
+    return found
 
 
 def _data(action: Action, page: _ActionPage) -> Json:
@@ -100,7 +109,8 @@ ACTION = PageView[Action, _ActionPage](
             "node_name and elected_because, and with a hook its result, ending and waited time. "
             "A rollout's has progress and nodes_skipped, and perhaps needs_resuming or "
             "rolled_back. From 1.17 it also has rollout, with its direction, phase, "
-            "from_profile_id, to_profile_id, pause, waiting_for, turned_back_because and checks."
+            "from_profile_id, to_profile_id, pause, waiting_for, turned_back_because and checks; "
+            "and a hook has timed_out. A creation that destroys its node has a victim's outputs."
         ),
         _outputs,
     ),

@@ -2,18 +2,24 @@
 
 from typing import NamedTuple
 
-from senlin_lite.model.autoscale import Look, MetricLook
+from senlin_lite.api.versions import READINESS
+from senlin_lite.model.autoscale import Hold, Look, MetricLook
 from senlin_lite.model.fields import (
     View,
     boolean,
+    choice,
     many,
     mapping,
     moment,
     nullable,
     number,
+    shape,
+    since,
     string,
     whole,
 )
+from senlin_lite.model.records import Json
+from senlin_lite.model.suspension import Suspension
 from senlin_lite.model.times import iso
 
 
@@ -22,6 +28,24 @@ class Autoscaling(NamedTuple):
     enabled: bool
     mode: str
     looks: list[Look]  # the oldest first
+    interval: int
+    suspension: Suspension | None
+
+
+def _held(state: Autoscaling, last: Look | None) -> Json | None:
+    if not state.enabled:
+        return {"by": Hold.DISABLED, "until": None}
+    if state.suspension:
+        return {"by": Hold.SUSPENDED, "until": iso(state.suspension["until"])}
+    held = last.get("held") if last else None
+    return {"by": held[0], "until": iso(held[1])} if held else None
+
+
+_HELD = shape(
+    "Why the policy does not look, or did not go to the wanted size at its last look.",
+    by=choice("What holds it.", Hold),
+    until=nullable(moment("When that ends at the earliest, if that is known.")),
+)
 
 
 METRIC = View[MetricLook, None](
@@ -57,6 +81,8 @@ AUTOSCALE = View[Autoscaling, Look | None](
     policy_id=string("The autoscale policy."),
     enabled=boolean("Whether the policy is enabled on the cluster."),
     mode=string("The policy's mode."),
+    interval=since(READINESS, whole("Seconds from one look to the next.")),
+    held=(since(READINESS, nullable(_HELD)), _held),
     wanted=(
         nullable(whole("The size wanted at the last look; null before the first.")),
         lambda _, last: last["wanted"] if last else None,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from senlin_lite.api.context import Request
 from senlin_lite.api.schemas import clusters as schemas
 from senlin_lite.api.versions import DRAINING, FLEET, READINESS
+from senlin_lite.api.views import removals
 from senlin_lite.api.views.base import ID, METADATA, OWNED, STATUS_REASON, PageView
 from senlin_lite.db import clusters
 from senlin_lite.db.clusters import Contents
@@ -22,11 +23,12 @@ from senlin_lite.model.fields import (
     moment,
     nullable,
     optional,
+    shape,
     since,
     string,
     whole,
 )
-from senlin_lite.model.records import Binding, Cluster, Node, Policy
+from senlin_lite.model.records import Binding, Cluster, Json, Node, Policy
 from senlin_lite.model.status import ClusterStatus, Lifecycle, NodeStatus
 
 _COMMON = {
@@ -39,6 +41,11 @@ _COMMON = {
 }
 _PROFILE_NAME = nullable(string("The name of that profile."))
 _DEPENDENTS = mapping("What depends on it.")
+_PERMISSIONS = shape(
+    "With show_permissions, what the caller's roles allow.",
+    act=boolean("Whether they may start its actions, and answer its hooks."),
+    update_nodes=boolean("Whether they may update its nodes."),
+)
 # The states that only the engine tells apart, and what the API shows for them.
 _SHOWN_AS: dict[str, str] = {
     Lifecycle.QUEUED: Lifecycle.IN_SERVICE,
@@ -60,6 +67,7 @@ CLUSTER = PageView[Cluster, dict[str, Contents]](
     status=choice("Its status.", ClusterStatus),
     profile_name=(_PROFILE_NAME, lambda cluster, contents: contents[cluster.id].profile_name),
     dependents=_DEPENDENTS,
+    permissions=always(since(READINESS, _PERMISSIONS), ABSENT),  # the handler adds it
     desired_capacity=schemas.DESIRED_CAPACITY,
     min_size=schemas.MIN_SIZE,
     max_size=schemas.MAX_SIZE,
@@ -87,13 +95,15 @@ class _NodePage(NamedTuple):
     profile_names: dict[str, str]
     secrets_of: str | None  # the project whose secret URLs the caller may see
     shown_as: dict[str, str]
+    removals: dict[str, Json]
 
 
 def _node_page(request: Request, records: Sequence[Node]) -> _NodePage:
     names = clusters.profile_names(request.db, [each.profile_id for each in records])
     own = request.caller.project
     shown_as = _SHOWN_AS if request.version >= FLEET else _SHOWN_BEFORE_FLEET
-    return _NodePage(names, own if request.sees_secrets_of(own) else None, shown_as)
+    going = removals.of(request.db, records) if request.version >= READINESS else {}
+    return _NodePage(names, own if request.sees_secrets_of(own) else None, shown_as, going)
 
 
 NODE = PageView[Node, _NodePage](
@@ -130,6 +140,10 @@ NODE = PageView[Node, _NodePage](
     not_ready_because=(
         since(READINESS, nullable(string("Why it is not ready."))),
         lambda node, _: availability.not_ready_because(node) or None,
+    ),
+    removal=(
+        since(READINESS, nullable(removals.REMOVAL)),
+        lambda node, page: page.removals.get(node.id),
     ),
     lifecycle_url=(
         since(DRAINING, string("Where it polls for its hook. Hidden from readers.")),

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from senlin_lite.api.versions import MIN, READINESS, Version
 from senlin_lite.db import pulses
 from senlin_lite.db.unit import Reader
 from senlin_lite.model import hook_clock
@@ -18,6 +19,7 @@ from senlin_lite.model.fields import (
     number,
     optional,
     shape,
+    since,
     string,
     whole,
 )
@@ -81,6 +83,14 @@ HOOK = View[Action, _Wait](
         nullable(string("CONTINUE, ABANDON or DECLINE; null while it waits.")),
         lambda _, w: w.hook["result"],
     ),
+    default_result=(
+        since(READINESS, string("The result if nobody answers. Only a cluster's list has it.")),
+        lambda _, w: w.hook["default_result"],
+    ),
+    goes_anyway=(
+        since(READINESS, boolean("Whether no result keeps the node. Only that list has it.")),
+        lambda action, _: bool(action.state.lease_end or action.state.out_for_good),
+    ),
     ending=(
         nullable(string("How the wait ended, in words.")),
         lambda _, w: w.hook["ending"] and f"The hook {w.hook['ending']}.",
@@ -105,10 +115,12 @@ HOOK = View[Action, _Wait](
 )
 
 
-def show(db: Reader, actions: Sequence[Action], api_url: str | None) -> list[Json]:
+def show(
+    db: Reader, actions: Sequence[Action], api_url: str | None, version: Version = MIN
+) -> list[Json]:
     """Shows the hooks of these actions. Without ``api_url``, callback URLs are left out."""
     messages = messages_of(db, actions)
-    return [one(action, messages, api_url) for action in actions if action.hook]
+    return [one(action, messages, api_url, version) for action in actions if action.hook]
 
 
 def messages_of(
@@ -133,10 +145,12 @@ def messages_of(
     return messages
 
 
-def one(action: Action, messages: dict[str, Message], api_url: str | None) -> Json:
+def one(
+    action: Action, messages: dict[str, Message], api_url: str | None, version: Version = MIN
+) -> Json:
     assert action.hook
     key = _message_id(action)
-    return HOOK.show(action, _Wait(action.hook, key, messages.get(key), api_url))
+    return HOOK.show(action, _Wait(action.hook, key, messages.get(key), api_url), version)
 
 
 def _message_id(action: Action) -> str:

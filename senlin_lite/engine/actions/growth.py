@@ -33,6 +33,8 @@ from senlin_lite.model.records import Action, Caller, Json, Node, Step, new_life
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.status import ActionStatus, Kind, Life, Lifecycle, NodeStatus
 
+LAUNCH_FAILED = "Its launch has failed."
+
 
 def begin(tx: Txn, parent: Action, count: int) -> list[Step]:
     """Gives the cluster this many more nodes, with a child action for each new one.
@@ -218,6 +220,7 @@ def _obey_hook(tx: Txn, action: Action) -> None:
     machine.judge(action, ActionStatus.FAILED, reason)
     terms = policy_checks.removal_terms(tx, skip_broken=True)
     if not terms.hook or node.leaving or node.life == Life.DEAD:
+        action.outputs |= {"node_name": node.name, "elected_because": LAUNCH_FAILED}
         action.plan = [drain.release(destroy=True, force=True)]
         return
     # It has started, so it is told that it goes. That is another hook, and so another action.
@@ -229,5 +232,5 @@ def _obey_hook(tx: Txn, action: Action) -> None:
     )
     tx.asked_by = None
     terms = dataclasses.replace(terms, destroy=True)
-    removal.begin(tx, parent, [node], terms, "Its launch has failed.", removal.FORCED)
+    removal.begin(tx, parent, [node], terms, LAUNCH_FAILED, removal.FORCED)
     parent.plan = children.gather(tx, parent)

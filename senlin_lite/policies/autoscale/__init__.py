@@ -123,7 +123,7 @@ def _trouble(readings: list[Reading], decision: Decision) -> str:
 
 
 def _look(standing: Standing, now: float, readings: list[Reading], decision: Decision) -> Look:
-    return Look(
+    look = Look(
         at=now,
         metrics=[
             MetricLook(name=each.name, value=each.value, wanted=wish, error=each.error)
@@ -136,3 +136,6 @@ def _look(standing: Standing, now: float, readings: list[Reading], decision: Dec
         serving=standing.serving,
         capped_since=decision.memory.get("capped_since"),
     )
+    if decision.held:
+        look["held"] = decision.held
+    return look
