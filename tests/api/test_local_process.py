@@ -2,15 +2,20 @@
 
 import os
 import shlex
+import socket
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
 
+from senlin_lite.client import Client
+from senlin_lite.model.errors import ActionFailed
+from senlin_lite.profiles.process import ports as process_ports
 from senlin_lite.profiles.process.supervision import Slot
 from tests.support.api import Api, action_id, error, spec
-from tests.support.deployment import Deployment
+from tests.support.deployment import Deployment, write_config
 from tests.support.process import Process, run
 from tests.support.waiting import until
 
@@ -72,6 +77,7 @@ def test_a_worker_knows_who_it_is_and_outlives_the_engine(api, service):
 
     for node in nodes:
         (port,) = ports(api, node)
+        assert (node["data"]["address"], node["data"]["port"]) == ("127.0.0.1", port)
         assert Api(f"http://127.0.0.1:{port}", None).call("GET", "/").json() == {
             "node_id": node["id"],
             "cluster_id": cluster,
@@ -188,11 +194,13 @@ def test_a_process_is_found_by_the_record_of_an_earlier_release(api, service):
     (node,) = api.nodes(cluster)
     record = service.directory / "pids" / node["id"]
     record.rename(service.directory / "nodes" / node["id"] / "pid")
+    next(service.directory.glob(f"ports/*.{node['id']}")).unlink()
 
     api.wait(action_id(api.call("POST", f"nodes/{node['id']}/ops", {"start": {}})))
     api.run(cluster, "check")
 
     assert [(n["status"], n["data"]) for n in api.nodes(cluster)] == [("ACTIVE", node["data"])]
+    assert not [*service.directory.glob(f"ports/*.{node['id']}")]
     api.run(cluster, "scale_in")
     assert not alive(node)
 
@@ -211,6 +219,160 @@ def test_the_api_cannot_supply_a_command(api, properties):
     body = {"profile": {"name": "p", "spec": spec("local.process", **properties)}}
 
     assert error(api.call("POST", "profiles", body, expect=400))[0] == "InvalidSpec"
+
+
+def environment(node):
+    return psutil.Process(node["data"]["process"]["pid"]).environ()
+
+
+def operate(api, node, operation):
+    api.wait(action_id(api.call("POST", f"nodes/{node['id']}/ops", {operation: {}})))
+    return api.get(f"nodes/{node['id']}")
+
+
+def test_a_node_keeps_its_port_unless_another_program_has_taken_it(api, service):
+    (node,) = api.nodes(cluster := api.cluster(1, profile=api.profile("local.process")))
+    (port,) = ports(api, node)
+    Api(f"http://127.0.0.1:{port}", None).call("GET", "/")  # whose connection then lingers
+
+    assert (operate(api, node, "reboot")["data"]["port"], ports(api, node)) == (port, [port])
+    operate(api, node, "stop")
+    with socket.create_server(("127.0.0.1", port)):
+        moved = operate(api, node, "start")["data"]["port"]
+        assert moved != port and ports(api, node) == [moved]
+
+    api.run(cluster, "scale_in")
+    assert not [*service.directory.glob(f"ports/*.{node['id']}")]
+
+
+def test_nodes_that_start_at_once_never_share_a_port(tmp_path, monkeypatch):
+    """None of them listens, and there are hardly more ports than nodes."""
+    monkeypatch.setattr(process_ports, "RANGE", process_ports.RANGE[-40:])
+    claim = process_ports.Ports(tmp_path).claim
+    with ThreadPoolExecutor(8) as pool:
+        given = [*pool.map(lambda n: claim(f"node-{n}", process_ports.RANGE[0]), range(32))]
+    assert len(set(given)) == 32
+    with pytest.raises(ActionFailed, match=r"No port from \d+ to \d+ is free"):
+        for n in range(9):
+            claim(f"late-{n}", None)
+
+
+def test_parameters_reach_the_program_and_a_change_restarts_it(api):
+    given = {"version": 1, "Debug": True, "motto": "it's $HOME; `é`\n"}
+    (node,) = api.nodes(api.cluster(1, profile=api.profile("local.process", parameters=given)))
+
+    def update(**parameters):
+        change = {"node": {"profile_id": api.profile("local.process", parameters=parameters)}}
+        api.wait(action_id(api.call("PATCH", f"nodes/{node['id']}", change)))
+        return api.get(f"nodes/{node['id']}")
+
+    assert {k: v for k, v in environment(node).items() if "PARAMETER" in k} == {
+        "SENLIN_PARAMETER_VERSION": "1",
+        "SENLIN_PARAMETER_DEBUG": "true",
+        "SENLIN_PARAMETER_MOTTO": given["motto"],
+    }
+    assert update(**given | {"version": "1"})["data"] == node["data"] and alive(node)
+    new = update(version=2)
+    assert (alive(node), new["data"]["port"]) == (False, node["data"]["port"])
+    assert [v for k, v in environment(new).items() if "PARAMETER" in k] == ["2"]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        (["a"], "'parameters' must be a map"),
+        ({"a=b": 1}, "not 'a=b'"),
+        ({"a\n": 1}, "1 to 64 ASCII letters"),
+        ({"a": 1, "A": 2}, "both SENLIN_PARAMETER_A"),
+        ({"a": [1]}, "'parameters.a' must be text"),
+        ({"a": None}, "'parameters.a' must be text"),
+        ({"a": "é" * 2049}, "'parameters.a' must have at most 4096 bytes"),
+        ({"a": "\0"}, "NUL"),
+        (dict.fromkeys(map(str, range(33)), 1), "at most 32 entries"),
+    ],
+)
+def test_a_parameter_that_no_environment_could_hold_is_refused(api, parameters, words):
+    body = {"profile": {"name": "p", "spec": spec("local.process", parameters=parameters)}}
+
+    assert words in error(api.call("POST", "profiles", body, expect=400))[1]
+
+
+def is_ready(api, node):
+    return Client(api.url, api.token).get("node", node["id"])["ready"]
+
+
+def test_a_drain_command_runs_beside_the_program_and_stops_with_it(api, service, tmp_path):
+    said = '"$(pwd -P) $PORT $SENLIN_PROGRAM_PID $SENLIN_PARAMETER_V"'
+    config = {
+        "node.drain_command": f"echo {said} >>{tmp_path}/drained",
+        "node.resume_command": f"echo $SENLIN_PROGRAM_PID >{tmp_path}/resumed",
+    }
+    profile = api.profile("local.process", parameters={"v": 7})
+    (first,) = api.nodes(cluster := api.cluster(1, profile=profile, config=config))
+    slot = Slot(directory := service.directory / "nodes" / first["id"])
+    until(lambda: is_ready(api, first))
+    earlier = slot.members()
+
+    second = operate(api, first, "reboot")
+    pids = [each["data"]["process"]["pid"] for each in (first, second)]
+    until(lambda: [each.read_text() for each in tmp_path.glob("resumed")] == [f"{pids[1]}\n"])
+    assert is_ready(api, second) and not {*earlier} & {*slot.members()}
+    api.run(cluster, "scale_in")
+
+    lines = [f"{directory.resolve()} {first['data']['port']} {pid} 7" for pid in pids]
+    assert ((tmp_path / "drained").read_text().splitlines(), slot.members()) == (lines, [])
+
+
+def test_a_process_is_not_ready_until_its_agent_has_called(api, service, tmp_path):
+    """The agent ends at once while its command is missing, and is started again."""
+    command = tmp_path / "count"
+    config = {"node.drain_command": "true", "node.agent_options": f"--report jobs {command}"}
+    (node,) = api.nodes(api.cluster(1, profile=api.profile("local.process"), config=config))
+    output = service.directory / "nodes" / node["id"] / "output.log"
+    until(lambda: "is not found" in output.read_text())
+    assert not is_ready(api, node)
+
+    command.symlink_to("/bin/true")
+
+    until(lambda: is_ready(api, node))
+
+
+@pytest.mark.parametrize(("tenants", "allowed"), [(True, None), (True, True), (False, False)])
+def test_tenants_run_commands_only_if_the_operator_allows_it(keystone, tmp_path, tenants, allowed):
+    settings = {} if allowed is None else {"local_process": {"allow_commands": allowed}}
+    with Deployment(tmp_path, settings, auth_url=keystone.auth_url if tenants else None) as service:
+        api, fields = service.client(), {"config": {"node.drain_command": "true"}}
+        cluster = api.cluster(profile=(profile := api.profile("local.process")))
+        new = {"name": "c", "profile_id": profile} | fields
+
+        for request in ("POST", "clusters", new), ("PATCH", f"clusters/{cluster}", fields):
+            reply = api.call(*request[:2], {"cluster": request[2]}, expect=202 if allowed else 400)
+            assert allowed or "[local_process] allow_commands" in error(reply)[1]
+
+
+def test_a_command_that_is_no_longer_allowed_is_not_started_and_costs_no_node(tmp_path):
+    with Deployment(tmp_path) as service:
+        api, config = service.client(), {"node.drain_command": "true"}
+        cluster = api.cluster(1, profile=api.profile("local.process"), config=config)
+        (node,) = api.nodes(cluster)
+        service.engine.kill()
+        forbidding = service.settings | {"local_process": {"allow_commands": False}}
+        write_config(service.config, forbidding)
+        service.revive()
+
+        reboot = action_id(api.call("POST", f"nodes/{node['id']}/ops", {"reboot": {}}))
+
+        assert "allow_commands" in api.wait(reboot, "FAILED")["status_reason"] and alive(node)
+        assert "allow_commands" in api.run(cluster, "scale_out", ends="FAILED")["status_reason"]
+
+
+def test_options_that_the_agent_would_refuse_get_a_400(api):
+    config = {"node.drain_command": "true", "node.agent_options": "--on-lunch x"}
+    body = {"name": "c", "profile_id": api.profile("local.process"), "config": config}
+
+    refusal = error(api.call("POST", "clusters", {"cluster": body}, expect=400))
+
+    assert "'node.agent_options'" in refusal[1]
 
 
 # One child leaves the session, one forgets its environment, and one takes a moment to finish.

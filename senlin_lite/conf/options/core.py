@@ -203,6 +203,12 @@ LOCAL_PROCESS = [
         help="A program that local.process nodes may run, as 'NAME: COMMAND LINE'. Repeat the "
         "option for each. 'worker', a small HTTP server, is built in.",
     ),
+    cfg.BoolOpt(
+        "allow_commands",
+        help="Whether a cluster of local.process nodes may have node.drain_command, with which "
+        "whoever can change the cluster runs any shell command on this machine, as the engine's "
+        "user. By default only if [api] auth_strategy is token, whose one user is the operator.",
+    ),
 ]
 
 GROUPS = {

@@ -2,9 +2,8 @@
 
 from senlin_lite.model.cluster_config import DRAIN_COMMAND, Setting
 from senlin_lite.model.spec import Boolean, Integer, String
+from senlin_lite.profiles.agent_settings import AGENT_OPTIONS, RESUME_COMMAND
 
-RESUME_COMMAND = "node.resume_command"
-AGENT_OPTIONS = "node.agent_options"
 URL_IN_METADATA = "node.lifecycle_url"
 STOP_TIMEOUT = "cluster.stop_timeout_before_update"
 

@@ -7,7 +7,6 @@ import gzip
 import hashlib
 import json
 import re
-import shlex
 from importlib import resources
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -17,10 +16,9 @@ from senlin_lite.model.cluster_config import DRAIN_COMMAND
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.plugin.task import NodeTask
-from senlin_lite.profiles.nova.settings import AGENT_OPTIONS, RESUME_COMMAND
+from senlin_lite.profiles import agent_settings
 
 MAX_USER_DATA = 65535 // 4 * 3  # Nova's limit is on the base64
-MAX_COMMAND = 4096
 # cloud-init runs scripts in the order of their names, and a user's own may never end.
 SCRIPT_NAME = "00-senlin-lite-agent"
 # How the kinds of user data that cloud-init acts on begin, besides MIME.
@@ -38,7 +36,6 @@ WINDOWS = re.compile(
     r"|<(script|powershell)>",
     re.IGNORECASE,
 )
-AGENT_KEYS = (DRAIN_COMMAND, RESUME_COMMAND, AGENT_OPTIONS)
 CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----\s?")
 
 
@@ -62,8 +59,7 @@ def encoded(task: NodeTask, properties: Json, conf: Conf) -> str:
 def review(config: Json, properties: Json, conf: Conf, api_url: str) -> list[str]:
     """Gives warnings about the agent's settings, or raises ``BadRequest`` if it could not start."""
     if not config.get(DRAIN_COMMAND):
-        given = [key for key in AGENT_KEYS if config.get(key)]
-        return [f"'{key}' does nothing without '{DRAIN_COMMAND}'." for key in given]
+        return agent_settings.unused(config)
     own, warnings = properties["user_data"] or "", []
     if refusal := _not_for_cloud_init(own):
         raise BadRequest(refusal)
@@ -137,7 +133,7 @@ def _installer(config: Json, lifecycle_url: str, conf: Conf) -> str:
     """Gives ``agent_installer.py`` with its settings. As JSON in a literal, they stay mere text."""
     from senlin_lite.client.agent import bundle, options
 
-    ca_file, arguments = conf.api.public_cafile, _arguments(config)
+    ca_file, arguments = conf.api.public_cafile, agent_settings.arguments(config)
     root, _, path = lifecycle_url.partition("/v1/lifecycle/nodes/")
     settings = {
         "agent_url": f"{root}/agent.pyz?node_id={path.partition('/')[0]}",
@@ -152,29 +148,6 @@ def _installer(config: Json, lifecycle_url: str, conf: Conf) -> str:
     }
     source = resources.files(__package__).joinpath("agent_installer.py").read_text()
     return source.replace('json.loads("{}")', f"json.loads({json.dumps(settings)!r})", 1)
-
-
-def _arguments(config: Json) -> list[str]:
-    """Gives the agent's command line, or raises ``BadRequest`` if the agent would refuse it."""
-    from senlin_lite.client import ClientError
-    from senlin_lite.client.agent import options
-
-    drain, resume, more = texts = [config.get(key) or "" for key in AGENT_KEYS]
-    for key, text in zip(AGENT_KEYS, texts, strict=True):
-        if not isinstance(text, str) or len(text) > MAX_COMMAND:
-            raise BadRequest(f"'{key}' must be one text of up to {MAX_COMMAND} characters.")
-    undo = ["--on-cancel", shlex.join(["/bin/sh", "-c", resume])] if resume else []
-    command = ["/bin/sh", "-c", drain]
-    try:
-        words = [*undo, *shlex.split(more), "--", *command]
-        args = options.check(words)
-    except (ValueError, ClientError) as error:
-        raise BadRequest(f"'{AGENT_OPTIONS}': {error!s:.200}") from None
-    if args.drain != command or args.queue or args.lifecycle_url:
-        raise BadRequest(
-            f"'{AGENT_OPTIONS}' may hold only options, and no --queue or --lifecycle-url."
-        )
-    return words
 
 
 def _part(content_type: str, text: str) -> str:

@@ -7,12 +7,16 @@ from pathlib import Path
 from typing import Self
 
 from senlin_lite.cloud.access import Cloud
-from senlin_lite.model.errors import ActionFailed, InvalidSpec
-from senlin_lite.model.records import Json, Node, new_id
-from senlin_lite.model.spec import Number, String, suggest
+from senlin_lite.model.addresses import ADDRESS, OWN_PORT
+from senlin_lite.model.errors import ActionFailed, BadRequest, InvalidSpec
+from senlin_lite.model.records import AGENT_INSTALLED, Json, Node, new_id
+from senlin_lite.model.spec import Map, Number, Secrecy, String, suggest
 from senlin_lite.plugin.task import Later, NodeTask
 from senlin_lite.plugin.types import Operation, ProfileType, Version
-from senlin_lite.profiles.process.supervision import Slot, require_installed
+from senlin_lite.profiles import agent_settings
+from senlin_lite.profiles.process import agent, parameters
+from senlin_lite.profiles.process.ports import LOOPBACK, Ports
+from senlin_lite.profiles.process.supervision import PROGRAM_PID, Slot, require_installed
 
 WORKER = [sys.executable, "-I", "-S", str(Path(__file__).with_name("worker.py"))]
 # A program that cannot start usually exits within this time.
@@ -28,6 +32,13 @@ class Process(ProfileType):
             "A program that the operator offers, by 'serve --program' or under [local_process].",
             default="worker",
             updatable=True,
+        ),
+        "parameters": Map(
+            f"Up to {parameters.MOST} values of up to {parameters.MAX_BYTES} bytes, which the "
+            f"program finds in {parameters.PREFIX}<NAME>. A change restarts it, as a new version.",
+            default={},
+            updatable=True,
+            secrecy=Secrecy.MEMBERS,
         ),
         "stop_timeout": Number(
             "Seconds between SIGTERM to the program, and SIGKILL to it and all its children.",
@@ -45,34 +56,52 @@ class Process(ProfileType):
     recoveries = ("REBOOT",)
     obeys_host = True
     dead_is_gone = True
+    settings = agent.SETTINGS
 
     def validate(self) -> None:
         self._command()
+        parameters.validate(self.properties["parameters"])
+
+    def review_config(self, config: Json, api_url: str) -> list[str]:
+        return [] if agent.arguments(config, self.conf) else agent_settings.unused(config)
 
     def create(self, task: NodeTask) -> Later | None:
         node, slot = task.node, self._slot(task.node)
         node.physical_id = node.physical_id or new_id()
+        arguments = self._agent_arguments(task)
         if "started" not in task.memo:
             task.check_lease()
-            node.data["process"] = {"pid": slot.start(self._command(), _environment(node))}
+            pid = slot.start(self._command(), lambda: self._first_environment(node))
+            node.data |= {"process": {"pid": pid}, ADDRESS: LOOPBACK}
+            # It has none if an earlier release has started it.
+            if port := self._ports.of(node.id):
+                node.data[OWN_PORT] = port
             task.memo["started"] = True
             return Later(SETTLE_SECONDS)
-        if not slot.process():
+        if not (program := slot.process()):
             raise ActionFailed(
                 f"The program '{self.properties['program']}' ended at once. The operator finds "
                 f"its output in {slot.keep_output()}, in the state directory."
             )
+        if arguments:
+            environment = self._environment(node, self._ports.of(node.id))
+            slot.start_agent(arguments, environment | {PROGRAM_PID: str(program.pid)})
+        node.data.pop(AGENT_INSTALLED, None)
+        if arguments or slot.agent():
+            node.data[AGENT_INSTALLED] = True
         return None
 
     def delete(self, task: NodeTask) -> Later | None:
         if later := self._stop(task):
             return later
         self._slot(task.node).clear()
+        self._ports.release(task.node.id)
         return None
 
     def check_recreatable(self, task: NodeTask) -> None:
         try:
             require_installed(self._command())
+            self._agent_arguments(task)
         except (ActionFailed, InvalidSpec) as obstacle:
             raise ActionFailed(
                 f"The process is kept, since none could replace it. {obstacle}"
@@ -85,7 +114,7 @@ class Process(ProfileType):
         return f"The process is not running. Its output is in {kept}, in the state directory."
 
     def update_disrupts(self, profile: Self) -> bool:
-        return bool(profile.properties["program"] != self.properties["program"])
+        return profile._version() != self._version()
 
     def update_erases(self, profile: Self) -> bool:
         return self.update_disrupts(profile)
@@ -135,6 +164,33 @@ class Process(ProfileType):
             slot.kill()
         return Later(min(0.5, 0.02 + waited / 2))
 
+    def _version(self) -> tuple[str, dict[str, str]]:
+        """Gives all of the profile that a running program has been started with."""
+        return self.properties["program"], parameters.variables(self.properties["parameters"])
+
+    def _agent_arguments(self, task: NodeTask) -> list[str]:
+        try:
+            return agent.arguments(task.cluster.config if task.cluster else {}, self.conf)
+        except BadRequest as refusal:  # the operator's settings may have changed since the config
+            raise ActionFailed(str(refusal)) from None
+
+    def _first_environment(self, node: Node) -> dict[str, str]:
+        return self._environment(node, self._ports.claim(node.id, node.data.get(OWN_PORT)))
+
+    def _environment(self, node: Node, port: int | None) -> dict[str, str]:
+        return {
+            "SENLIN_NODE_ID": node.id,
+            "SENLIN_CLUSTER_ID": node.cluster_id or "",
+            "SENLIN_NODE_INDEX": str(node.index),
+            "SENLIN_LIFECYCLE_URL": node.lifecycle_url,
+            **({"PORT": str(port)} if port else {}),
+            **parameters.variables(self.properties["parameters"]),
+        }
+
+    @property
+    def _ports(self) -> Ports:
+        return Ports(Path(self.conf.state_dir, "ports"))
+
     def _slot(self, node: Node) -> Slot:
         return Slot(Path(self.conf.state_dir, "nodes", node.id))
 
@@ -146,12 +202,3 @@ class Process(ProfileType):
         if not programs.get(name):
             raise InvalidSpec(f"The operator offers no program '{name}'. {suggest(name, programs)}")
         return programs[name]
-
-
-def _environment(node: Node) -> dict[str, str]:
-    return {
-        "SENLIN_NODE_ID": node.id,
-        "SENLIN_CLUSTER_ID": node.cluster_id or "",
-        "SENLIN_NODE_INDEX": str(node.index),
-        "SENLIN_LIFECYCLE_URL": node.lifecycle_url,
-    }

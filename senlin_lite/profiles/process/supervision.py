@@ -9,7 +9,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import psutil
@@ -28,54 +28,47 @@ GROUP_SECONDS = 5
 # The shell forks, so that the program is nobody's child to reap, and it lets the program start
 # only when told that its pid is on disk. A crash in between leaves no process unaccounted for.
 LAUNCHER = 'exec 3<&0; (read -r go <&3 && exec "$@" 3<&- </dev/null >>output.log 2>&1) & echo $!'
+OUR_COMMAND = [sys.executable, "-P", "-m", "senlin_lite"]
+# Starts an agent again that has failed, as systemd does on a server, while the program runs.
+PROGRAM_PID = "SENLIN_PROGRAM_PID"
+KEEPER = f'until "$@"; do sleep 5; kill -0 "${PROGRAM_PID}" || exit; done'
 
 
 class Slot:
     """Runs one node's program in a directory, which also holds its output."""
 
     def __init__(self, directory: Path) -> None:
-        self._directory = directory
+        self._directory, self._commands = directory, directory / ".bin"
         # Our records are elsewhere, since a program may write or delete any file beside it.
         self._pid_file = directory.parents[1] / "pids" / directory.name
         self._noted_file = self._pid_file.with_suffix(".signalled")
         self._seen_file = self._pid_file.with_suffix(".seen")
+        self._agent_file = self._pid_file.with_suffix(".agent")
 
-    def start(self, command: list[str], environment: Mapping[str, str]) -> int:
-        """Starts the program unless it is already running, and gives its pid."""
-        self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self._pid_file.parent.mkdir(mode=0o700, exist_ok=True)
-        with self._pid_file.open("a") as record:
-            fcntl.flock(record, fcntl.LOCK_EX)  # another engine here may be starting it too
-            if running := self.process():
-                return running.pid
-            require_installed(command)
-            path = f"{self._offer_agent()}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
-            inherited = {name: os.environ[name] for name in INHERITED if name in os.environ}
-            with subprocess.Popen(
-                ["/bin/sh", "-c", LAUNCHER, "sh", *command],
-                cwd=self._directory,
-                env={**inherited, **environment, "PATH": path, MARK: str(self._directory)},
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                start_new_session=True,
-            ) as shell:
-                assert shell.stdin and shell.stdout
-                pid = int(shell.stdout.readline())
-                record.truncate(0)
-                record.write(f"{_identity(psutil.Process(pid))} {shell.pid}\n")
-                record.flush()
-                shell.stdin.write(b"go\n")
-            return pid
+    def start(self, command: list[str], environment: Callable[[], Mapping[str, str]]) -> int:
+        """Starts the program unless it is already running, and gives its pid.
+
+        ``environment`` is called only if it has to be started.
+        """
+
+        def prepare() -> Mapping[str, str]:
+            self._offer_agent()
+            return environment()
+
+        return self._launch(self._pid_file, self.process, command, prepare)
+
+    def start_agent(self, arguments: list[str], environment: Mapping[str, str]) -> None:
+        """Starts our agent beside the program, unless it is already running."""
+        command = ["/bin/sh", "-c", KEEPER, "sh", *OUR_COMMAND, "agent", *arguments]
+        self._launch(self._agent_file, self.agent, command, lambda: environment)
 
     def process(self) -> psutil.Process | None:
-        """Gives the running program, or None. A pid that another process reuses does not count."""
-        with contextlib.suppress(ValueError, psutil.Error):
-            pid, started, _group = self._record()
-            process = psutil.Process(int(pid))
-            if _started(process) == started and process.status() != psutil.STATUS_ZOMBIE:
-                return process
-        return None
+        """Gives the running program, or None."""
+        return _running(self._record())
+
+    def agent(self) -> psutil.Process | None:
+        """Gives the process that keeps our agent running, or None."""
+        return _running(_read(self._agent_file).split())
 
     def terminate(self, told: list[str]) -> None:
         """Sends SIGTERM to the program or, once that has ended, to what it has left behind.
@@ -154,8 +147,41 @@ class Slot:
     def clear(self) -> None:
         """Removes the node's files, once its processes have ended."""
         shutil.rmtree(self._directory, ignore_errors=True)
-        for record in self._pid_file, self._noted_file, self._seen_file:
+        for record in self._pid_file, self._noted_file, self._seen_file, self._agent_file:
             record.unlink(missing_ok=True)
+
+    def _launch(
+        self,
+        pid_file: Path,
+        find: Callable[[], psutil.Process | None],
+        command: list[str],
+        environment: Callable[[], Mapping[str, str]],
+    ) -> int:
+        self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+        pid_file.parent.mkdir(mode=0o700, exist_ok=True)
+        with pid_file.open("a") as record:
+            fcntl.flock(record, fcntl.LOCK_EX)  # another engine here may be starting it too
+            if running := find():
+                return running.pid
+            require_installed(command)
+            path = f"{self._commands}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
+            inherited = {name: os.environ[name] for name in INHERITED if name in os.environ}
+            with subprocess.Popen(
+                ["/bin/sh", "-c", LAUNCHER, "sh", *command],
+                cwd=self._directory,
+                env={**inherited, **environment(), "PATH": path, MARK: str(self._directory)},
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            ) as shell:
+                assert shell.stdin and shell.stdout
+                pid = int(shell.stdout.readline())
+                record.truncate(0)
+                record.write(f"{_identity(psutil.Process(pid))} {shell.pid}\n")
+                record.flush()
+                shell.stdin.write(b"go\n")
+            return pid
 
     def _record(self) -> list[str]:
         """Gives the pid, the start time and the process group of the program's last run."""
@@ -178,21 +204,28 @@ class Slot:
             self._noted_file.parent.mkdir(mode=0o700, exist_ok=True)
             self._noted_file.write_text("\n".join(noted))
 
-    def _offer_agent(self) -> Path:
-        """Writes a ``senlin-lite`` command for the node's path, and gives its directory."""
-        command = self._directory / ".bin" / AGENT_COMMAND
+    def _offer_agent(self) -> None:
+        """Writes a ``senlin-lite`` command for the node's path."""
+        command = self._commands / AGENT_COMMAND
         command.parent.mkdir(exist_ok=True)
-        command.write_text(
-            f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -P -m senlin_lite "$@"\n'
-        )
+        command.write_text(f'#!/bin/sh\nexec {shlex.join(OUR_COMMAND)} "$@"\n')
         command.chmod(0o700)
-        return command.parent
 
 
 def require_installed(command: list[str]) -> None:
     """Raises ``ActionFailed`` if the command could not be started."""
     if command[0] != AGENT_COMMAND and not shutil.which(command[0]):
         raise ActionFailed("The program is not installed on the engine's machine.")
+
+
+def _running(record: list[str]) -> psutil.Process | None:
+    """Gives a record's process if it runs. A pid that another process reuses does not count."""
+    with contextlib.suppress(ValueError, psutil.Error):
+        pid, started, _group = record
+        process = psutil.Process(int(pid))
+        if _started(process) == started and process.status() != psutil.STATUS_ZOMBIE:
+            return process
+    return None
 
 
 def _read(path: Path) -> str:

@@ -1,4 +1,4 @@
-"""The default program of ``local.process``: an HTTP server on loopback that says who it is.
+"""The default program of ``local.process``: an HTTP server on its ``PORT`` that says who it is.
 
 It runs as a script, on the standard library alone.
 """
@@ -25,4 +25,5 @@ class Identify(BaseHTTPRequestHandler):
 
 
 if __name__ == "__main__":
-    TCPServer(("127.0.0.1", 0), Identify).serve_forever()
+    TCPServer.allow_reuse_address = True  # a restart keeps the port
+    TCPServer(("127.0.0.1", int(os.environ.get("PORT", 0))), Identify).serve_forever()

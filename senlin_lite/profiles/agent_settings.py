@@ -1,0 +1,40 @@
+"""The keys of a cluster's ``config`` that give its nodes our agent, whatever their type."""
+
+import shlex
+
+from senlin_lite.model.cluster_config import DRAIN_COMMAND
+from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.records import Json
+
+RESUME_COMMAND = "node.resume_command"
+AGENT_OPTIONS = "node.agent_options"
+KEYS = (DRAIN_COMMAND, RESUME_COMMAND, AGENT_OPTIONS)
+MAX_COMMAND = 4096
+
+
+def unused(config: Json) -> list[str]:
+    """Gives a warning for each of the keys that is set in a config without a drain command."""
+    return [f"'{key}' does nothing without '{DRAIN_COMMAND}'." for key in KEYS if config.get(key)]
+
+
+def arguments(config: Json) -> list[str]:
+    """Gives the agent's command line, or raises ``BadRequest`` if the agent would refuse it."""
+    from senlin_lite.client import ClientError
+    from senlin_lite.client.agent import options
+
+    drain, resume, more = texts = [config.get(key) or "" for key in KEYS]
+    for key, text in zip(KEYS, texts, strict=True):
+        if not isinstance(text, str) or len(text) > MAX_COMMAND:
+            raise BadRequest(f"'{key}' must be one text of up to {MAX_COMMAND} characters.")
+    undo = ["--on-cancel", shlex.join(["/bin/sh", "-c", resume])] if resume else []
+    command = ["/bin/sh", "-c", drain]
+    try:
+        words = [*undo, *shlex.split(more), "--", *command]
+        args = options.check(words)
+    except (ValueError, ClientError) as error:
+        raise BadRequest(f"'{AGENT_OPTIONS}': {error!s:.200}") from None
+    if args.drain != command or args.queue or args.lifecycle_url:
+        raise BadRequest(
+            f"'{AGENT_OPTIONS}' may hold only options, and no --queue or --lifecycle-url."
+        )
+    return words

@@ -1,0 +1,43 @@
+"""The settings that run our agent beside a process, and who may use them."""
+
+from senlin_lite.conf import Conf
+from senlin_lite.model.cluster_config import DRAIN_COMMAND, Setting
+from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.records import Json
+from senlin_lite.model.spec import String
+from senlin_lite.profiles import agent_settings
+
+SETTINGS = {
+    DRAIN_COMMAND: Setting(
+        String(
+            "Runs the agent beside each new process, with this shell command to drain it. Under "
+            "Keystone, it needs the operator's [local_process] allow_commands."
+        ),
+        at_creation=True,
+    ),
+    agent_settings.RESUME_COMMAND: Setting(
+        String("The shell command that undoes a drain when the process stays after all."),
+        at_creation=True,
+    ),
+    agent_settings.AGENT_OPTIONS: Setting(
+        String("More options for that agent, such as --on-launch or --report."), at_creation=True
+    ),
+}
+
+
+def arguments(config: Json, conf: Conf) -> list[str]:
+    """Gives the agent's command line, which is empty if the config asks for no agent.
+
+    Raises ``BadRequest`` if the agent may not run, or would refuse it.
+    """
+    if not config.get(DRAIN_COMMAND):
+        return []
+    allowed = conf.local_process.allow_commands
+    if not (conf.api.auth_strategy == "token" if allowed is None else allowed):
+        raise BadRequest(
+            f"'{DRAIN_COMMAND}' would run on the engine's machine, which the operator has not "
+            "allowed by [local_process] allow_commands. Remove it, or use a program that runs "
+            "'senlin-lite agent' itself."
+        )
+    trust = ["--cacert", conf.api.public_cafile] if conf.api.public_cafile else []
+    return [*trust, *agent_settings.arguments(config)]
