@@ -165,6 +165,9 @@ class ActionState:
     notice = Key(0)
     held_by_lease = Key(False, "held")
 
+    # It changes a node that is ready in a way that interrupts nothing.
+    undisturbed = Key(False)
+
     # Work that takes a serving node out of service for a while.
 
     # "waiting" from its announcement on, "working" once it may go ahead, and "ended" after that.

@@ -15,7 +15,8 @@ def test_the_first_check_follows_the_attachment(api, reader):
 
     assert recovered["id"] == dead["id"]
     assert recovered["physical_id"] != dead["physical_id"]
-    assert sorted(application.polled) == sorted([dead["name"], well["name"]] * 2)
+    assert sorted(application.polled[:4]) == sorted([dead["name"], well["name"]] * 2)
+    assert {*application.polled[4:]} <= {dead["name"]}  # probes of its readiness
     assert [each["cause"] for each in recoveries(api, cluster)] == ["RPC Request"]
     assert api.state(cluster) == ("ACTIVE", 2, 2)
     binding = reader.get(f"clusters/{cluster}/policies/{policy}")

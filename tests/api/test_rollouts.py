@@ -167,7 +167,7 @@ def test_a_new_node_gets_its_warm_up_and_is_then_judged_by_the_health_policy(api
 
         until(lambda: application.polled.count("web-2") >= 2)
         del application.replies["web-2"]
-        until(lambda: "It is healthy" in api.children(rollout)[0]["status_reason"])
+        until(lambda: any("It is healthy" in c["status_reason"] for c in api.children(rollout)))
         application.replies["web-2"] = 500, b"broken"
 
         assert "the status 500" in api.wait(rollout, "FAILED")["status_reason"]

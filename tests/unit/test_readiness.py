@@ -4,7 +4,7 @@ import pytest
 
 from senlin_lite.model.availability import is_ready, not_ready_because
 from senlin_lite.model.records import Action
-from tests.support.world import mail
+from tests.support.world import Box, mail
 
 
 @pytest.fixture
@@ -170,3 +170,17 @@ def test_a_repair_keeps_an_aged_node_until_its_replacement_is_ready(served):
     s.run_for(30)
 
     assert not old & {node.id for node in s.nodes}
+
+
+def test_an_update_that_interrupts_nothing_takes_no_node_out_even_if_it_fails(served, monkeypatch):
+    s, seen = served, []
+    monkeypatch.setattr(Box, "update_disrupts", lambda *_: False)
+    s.world.troubles["update"] = "slow"
+    action = s.update({"profile_id": s.store("profile", "box", release=2)})
+    s.settle()
+    s.world.troubles |= {"update": "fails", "check": "outage"}
+
+    s.run_for(100, lambda: seen.extend(map(is_ready, s.nodes)))
+
+    assert s.get(Action, action).status == "FAILED"
+    assert seen and all(seen)

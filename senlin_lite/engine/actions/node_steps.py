@@ -90,6 +90,9 @@ def broken(tx: Txn, action: Action, *, status: str = NodeStatus.ERROR) -> None:
     removal_failed = action.state.committed
     if not node or (node.status == NodeStatus.DELETING and not removal_failed):
         return
+    if action.state.undisturbed and status == NodeStatus.ERROR:  # or it would leave the endpoints
+        node.set_status(NodeStatus.ACTIVE, f"{action.action} failed, and left it as it was.")
+        return
     node.set_status(NodeStatus(status), action.status_reason)
     if action.cluster_id and action.state.erased and status == NodeStatus.ERROR:
         tx.cluster.unreplaced_id = node.id

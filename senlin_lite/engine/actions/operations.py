@@ -35,12 +35,13 @@ def operate(tx: Txn, action: Action, *, params: Json) -> list[Step]:
     elif node.halted and operation in RESTARTS:  # its maintenance may have left it drained
         ending.append(policy_steps.tell(event="node_staying", optional=True))
     work = [
-        _guard(status=node.status),
+        guard(status=node.status),
         node_steps.busy(status=NodeStatus.OPERATING),
         effect("operate", operation=operation, params=params),
         _note_power(),
     ]
     if not tx.profile(node).operation_disrupts(operation):
+        action.state.undisturbed = availability.is_ready(node)
         return [*work, *ending]
     reason = f"The operation '{operation}' is to be run on the node."
     return maintenance.around(
@@ -58,8 +59,8 @@ def _require_life(tx: Txn, action: Action) -> None:
 
 
 @step("node.guard_operation")
-def _guard(tx: Txn, action: Action, *, status: str) -> None:
-    """Has the node looked at if the operation fails, since that says nothing about the node."""
+def guard(tx: Txn, action: Action, *, status: str) -> None:
+    """Has the node looked at if the work fails, since that says nothing about the node."""
     if status != NodeStatus.ERROR:
         machine.add_cleanups(action, _look_again(status=status))
 
@@ -67,18 +68,28 @@ def _guard(tx: Txn, action: Action, *, status: str) -> None:
 @step("node.look_again")
 def _look_again(tx: Txn, action: Action, *, status: str) -> list[Step] | None:
     node = tx.db.get(Node, action.target)
-    if not node or node.status != NodeStatus.ERROR or node.released:
+    if (
+        not node
+        or node.released
+        or not (node.status == NodeStatus.ERROR or action.state.undisturbed)
+    ):
         return None
     return [gate.look(), _restore_status(status=status)]
 
 
 @step("node.restore_status")
 def _restore_status(tx: Txn, action: Action, *, status: str) -> None:
-    node, life = tx.node(action), gate.found(tx, action).life
+    node, finding = tx.node(action), gate.found(tx, action)
+    life = finding.life
     as_before = life == Life.ALIVE or (life == Life.OFF and availability.set_aside(node))
     if as_before and node.status == NodeStatus.ERROR:
-        reason = f"The operation '{action.inputs['operation']}' failed, and left it as it was."
+        work = (
+            f"The operation '{name}'" if (name := action.inputs.get("operation")) else "The update"
+        )
+        reason = f"{work} failed, and left it as it was."
         node.set_status(NodeStatus(status), reason)
+    elif not as_before and life != Life.UNKNOWN and node.status == NodeStatus.ACTIVE:
+        node.set_status(NodeStatus.ERROR, action.status_reason)
 
 
 @step("node.note_power")

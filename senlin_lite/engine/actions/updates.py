@@ -8,12 +8,14 @@ from senlin_lite.engine.actions import (
     children,
     maintenance,
     node_steps,
+    operations,
     policy_steps,
     recovery,
     scaling,
 )
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import availability
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import Action, Json, Node, Profile, Step
@@ -138,6 +140,9 @@ def of_node(tx: Txn, action: Action, *, fields: Json) -> list[Step]:
     ]
     old, new = tx.profile(node), tx.catalog.profiles.of(profile)
     if not old.update_disrupts(new):
+        if availability.is_ready(node):
+            action.state.undisturbed = True
+            work.insert(0, operations.guard(status=node.status))
         return [*work, *ending]
     reason = f"The node is to be updated to the profile '{profile.name}'."
     return maintenance.around(tx, action, reason, work, ending, erases=old.update_erases(new))
