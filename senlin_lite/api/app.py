@@ -32,7 +32,9 @@ from senlin_lite.api import (
     versions,
 )
 from senlin_lite.api.agents.answers import Answers
+from senlin_lite.api.agents.audience import Audience
 from senlin_lite.api.agents.fetches import Fetches
+from senlin_lite.api.agents.lists import Lists
 from senlin_lite.api.agents.polls import Watcher
 from senlin_lite.api.agents.pulse import Pulse
 from senlin_lite.api.context import Request, Services
@@ -67,12 +69,13 @@ def build(catalog: Catalog, transport: Transport) -> tuple[WSGIApplication, Puls
     conf = catalog.conf
     engine = EngineClient(conf, transport, catalog.database)
     pulse = Pulse(conf, catalog.database, transport)
+    lists = Lists(catalog.database, Audience(engine))
     services = Services(
         conf,
         catalog,
         engine,
         authorization.Rules(conf, rules.defaults()),
-        Watcher(conf, catalog.database, Fetches(catalog.database, engine)),
+        Watcher(conf, catalog.database, Fetches(catalog.database, engine), lists),
         Answers(conf, catalog.database, engine, pulse.unread),
     )
     app = Application(Root(services))

@@ -16,6 +16,7 @@ from senlin_lite.api.handlers import (
     clusters,
     conditions,
     discovery,
+    endpoints,
     events,
     hosts,
     leases,
@@ -52,6 +53,7 @@ SECTIONS: dict[str, list[Callable[..., Any]]] = {
         clusters.index, clusters.create, clusters.show, clusters.update, clusters.delete,
         conditions.index, attributes.collect, bindings.index, bindings.show, lifecycle.index,
     ],
+    "Endpoints": [endpoints.index, endpoints.discover],
     "Autoscaling": [autoscale.show, autoscale.report, autoscale.report_own],
     "Cluster actions": [cluster_actions.act, operations.operate_cluster],
     "Nodes": [

@@ -1,4 +1,4 @@
-"""Calls to a lifecycle URL or a callback URL, with the standard library alone.
+"""Calls to a lifecycle, callback or discovery URL, with the standard library alone.
 
 The agent that servers download has no other library. No error message holds the URL's path.
 """
@@ -16,6 +16,7 @@ import os
 import ssl
 import urllib.request
 import weakref
+import zlib
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import SplitResult, quote, unquote, urlencode, urlsplit
@@ -52,12 +53,13 @@ class Answer:
 class SecretUrl:
     """Sends JSON to one URL. It keeps its connection open, and follows no redirect."""
 
-    def __init__(self, url: str) -> None:
-        self._parts, self._url = parse_url(url), url
+    def __init__(self, url: str, *, max_reply: int = MAX_REPLY, takes_gzip: bool = False) -> None:
+        self._parts, self._url, self._max_reply = parse_url(url), url, max_reply
         self._idle: list[http.client.HTTPConnection] = []
         weakref.finalize(self, _close_all, self._idle)
         self._target = quote(self._parts.path.rstrip("/") or "/", safe="/%:@!$&'()*+,;=")
         self._headers = {"Accept": "application/json", "User-Agent": "senlin-lite"}
+        self._headers |= {"Accept-Encoding": "gzip"} if takes_gzip else {}
         self._headers |= _login("Authorization", self._parts)
         self._proxy, self._library = _proxy_for(self._parts), None
         if self._proxy and self._proxy.scheme != "http":  # http.client can speak to no other
@@ -87,7 +89,7 @@ class SecretUrl:
             with contextlib.suppress(IndexError, ConnectionError, ssl.SSLError):
                 answer = self._exchange(self._idle.pop(), *request)
             answer = answer or self._exchange(self._connection(), *request)
-        except (OSError, http.client.HTTPException, UnicodeError) as error:
+        except (OSError, http.client.HTTPException, UnicodeError, zlib.error) as error:
             raise unreachable(self._url, error) from None
         if answer.status_code >= 300:
             raise ApiError.of(answer)
@@ -109,7 +111,11 @@ class SecretUrl:
         try:
             connection.request(method, target, sent, headers)
             reply = connection.getresponse()
-            content = reply.read(MAX_REPLY)
+            content = reply.read(self._max_reply)
+            if reply.length and len(content) < self._max_reply:
+                raise http.client.IncompleteRead(b"", reply.length)
+            if reply.getheader("Content-Encoding") == "gzip":
+                content = zlib.decompressobj(wbits=31).decompress(content, self._max_reply)
         except BaseException:
             connection.close()
             raise

@@ -21,6 +21,7 @@ COMMANDS = {
     "engine": ("senlin_lite.cmd.engine", "run an engine"),
     "check": ("senlin_lite.cmd.check", "test the configuration and what it points to"),
     "agent": ("senlin_lite.client.agent", "on a node: run a command when its hook fires"),
+    "watch": ("senlin_lite.client.agent.watch", "run a command when a cluster's endpoints change"),
     "db": ("senlin_lite.cmd.db", "look after the database"),
 }
 
@@ -44,8 +45,8 @@ def main() -> NoReturn:
         print("senlin-lite", importlib.import_module("importlib.metadata").version("senlin-lite"))
         sys.exit(0)
 
-    # The agent's command line ends in another program's, whose options are not ours.
-    files = [] if name == "agent" else concurrency.config_files(sys.argv[2:])
+    # These command lines end in another program's, whose options are not ours.
+    files = [] if name in ("agent", "watch") else concurrency.config_files(sys.argv[2:])
     concurrency.choose(
         concurrency.or_default(files) if name in ("api", "engine", "check") else files
     )

@@ -25,7 +25,7 @@ _OUTLINE = (
 )
 _OUTLINES = {
     names: sa.select(*nodes.c[names]).where(_IN_CLUSTER)
-    for names in (_OUTLINE, (*_OUTLINE, "metadata"))
+    for names in (_OUTLINE, (*_OUTLINE, "metadata"), (*_OUTLINE, "name"))
 }
 _COUNT_MEMBERS = _COUNT.where(_IN_STATES)
 _COUNT_ACTIVE = _COUNT.where(nodes.c.status == NodeStatus.ACTIVE, nodes.c.life == Life.ALIVE)
@@ -71,6 +71,12 @@ def unready(db: Reader, cluster_ids: Collection[str]) -> list[Node]:
 def outlines(db: Reader, cluster_id: str, *, metadata: bool = True) -> list[Node]:
     """Gives copies of all members, with only the fields that elections and plans look at."""
     names = (*_OUTLINE, "metadata") if metadata else _OUTLINE
+    return db.outlines(Node, names, _OUTLINES[names], {"cluster_id": cluster_id})
+
+
+def named_outlines(db: Reader, cluster_id: str) -> list[Node]:
+    """Does as ``outlines``, with the names and without the metadata."""
+    names = (*_OUTLINE, "name")
     return db.outlines(Node, names, _OUTLINES[names], {"cluster_id": cluster_id})
 
 

@@ -1,7 +1,7 @@
-"""The news of whose hooks have begun or ended. Engines write it, and APIs follow it.
+"""The news of whose hooks have begun or ended, and whose endpoints have changed.
 
-A transaction adds one row, whatever the number of its nodes. So an API that holds many polls
-needs to ask only for the rows that are new.
+Engines write it, and APIs follow it. A transaction adds one row, whatever the number of its nodes.
+So an API that holds many polls needs to ask only for the rows that are new.
 """
 
 from collections.abc import Collection
@@ -25,7 +25,7 @@ _LATE = _ROWS.where(among(hook_news.c.id))
 
 
 def publish(db: Unit, subjects: Collection[str], now: float) -> None:
-    """Announces that the hooks of these nodes and clusters have changed."""
+    """Announces that the hooks of these nodes and clusters, or these endpoints, have changed."""
     db.execute(_INSERT, {"subjects": [*subjects], "expires_at": now + KEEP_SECONDS})
 
 

@@ -148,6 +148,8 @@ class Unit(Reader):
         # Since ``checkpoint``: each record as it was when first given out, and those appended.
         self._undo: dict[int, tuple[Record, bytes | str | None]] | None = None
         self._held_back: list[Record] = []
+        # Each hears of every row of its kind that is written: as it was, and as it is.
+        self.listeners: dict[type[Record], Callable[[Json | None, Json | None], None]] = {}
 
     def checkpoint(self) -> None:
         """Begins a piece of work whose changes to records can be undone.
@@ -220,7 +222,10 @@ class Unit(Reader):
                 self.connection.execute(_delete(table), {"ids": gone})
                 if self.contest:
                     self.contest.wrote(table, gone)
+                listener = self.listeners.get(kind)
                 for each in gone:
+                    if listener:
+                        listener(orjson.loads(stored[each]), None)
                     del stored[each]
 
     def forget(self, kind: type[R], matches: Callable[[R], bool]) -> None:
@@ -264,16 +269,23 @@ class Unit(Reader):
         )
 
     def _write(self, kind: type[Record]) -> None:
-        stored = self._stored[kind]
+        stored, listener = self._stored[kind], self.listeners.get(kind)
         new = [vars(record) for record in self._appended.pop(kind, ())]
         alike: dict[str, tuple[Json, list[str]]] = {}  # each change, and the ids that have it
         for key, record in self._records[kind].items():
             before, after = stored.get(key), _image(record)
             if before is None:
                 new.append(vars(record))
-            elif before != after and (change := _difference(orjson.loads(before), vars(record))):
-                alike.setdefault(_image(change), (change, []))[1].append(key)
+            elif before != after:
+                old = orjson.loads(before)
+                if change := _difference(old, vars(record)):
+                    alike.setdefault(_image(change), (change, []))[1].append(key)
+                    if listener:
+                        listener(old, vars(record))
             stored[key] = after
+        if listener:
+            for row in new:
+                listener(None, row)
         if self.contest and (new or alike):
             self.contest.wrote(TABLE_OF[kind], (key for _, ids in alike.values() for key in ids))
         if self._layout and len(new) > FEW:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from oslo_db.exception import DBDuplicateEntry, DBReferenceError
 
-from senlin_lite.db import hook_news, receipts
+from senlin_lite.db import endpoints, hook_news, receipts
 from senlin_lite.db.unit import Unit
 from senlin_lite.engine import batches, logs, machine, quotas, registry
 from senlin_lite.engine.context import EngineContext
@@ -133,15 +133,16 @@ class Engine:
 
     def _transact(self, work: Callable[[Txn], T], tries: int) -> T:
         def whole(db: Unit) -> tuple[T, Txn]:
-            tx = Txn(db, self._context)
+            tx, changes = Txn(db, self._context), endpoints.Changes(db)
             result = work(tx)
             machine.run(tx)
             self.runner.claim_offered(tx)
             db.let_go()
             while tx.last_writes:  # one that stayed would keep the transaction in memory
                 tx.last_writes.pop()()
-            if tx.hook_news:  # last, so that the commit follows soon after the news gets its id
-                hook_news.publish(db, tx.hook_news, tx.now)
+            # Last, so that the commit follows soon after the news gets its id.
+            if news := tx.hook_news | changes.conclude(db):
+                hook_news.publish(db, news, tx.now)
             return result, tx
 
         result, tx = self._database.write(whole, tries)

@@ -108,6 +108,9 @@ class ActionState:
     # The most nodes that the policy which began it lets recover at once.
     recoveries_at_once = Key[int | None](None)
 
+    # While its node has a head start: since when that has been off the list of endpoints.
+    unlisted_at = Key[float | None](None)
+
     # Policies and quotas.
 
     # What each policy's ``survey`` returned, by the policy's id.

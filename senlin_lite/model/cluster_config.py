@@ -33,6 +33,16 @@ SETTING_OF_PORT = Setting(
         maximum=65535,
     )
 )
+HEAD_START = "node.head_start"
+SETTING_OF_HEAD_START = Setting(
+    Integer(
+        "While the cluster's endpoints are watched: the seconds from when a node leaves them until "
+        "it is told, removed or restarted.",
+        default=5,
+        minimum=0,
+        maximum=60,
+    )
+)
 
 # Those of every cluster. A profile type adds its own.
 COMMON = {
@@ -49,6 +59,7 @@ COMMON = {
     ),
     RESERVATION: Setting(String("The id of a lease's reservation, whose hosts the nodes use.")),
     PORT: SETTING_OF_PORT,
+    HEAD_START: SETTING_OF_HEAD_START,
 }
 
 

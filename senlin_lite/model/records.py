@@ -110,6 +110,9 @@ class Cluster(Owned):
     # been or is being ``undone``.
     last_rollout: Json = field(default_factory=dict)
     suspension: dict[str, Suspension] = field(default_factory=dict)  # by process
+    discovery_key: str = field(default_factory=new_key)  # secret
+    endpoints_serial: int = 0  # ``db.endpoints`` raises it whenever they may have changed
+    watched_at: float | None = None  # roughly when its endpoints were last read
 
     @property
     def planners(self) -> list[str]:

@@ -142,6 +142,7 @@ class Kind(Named):
     CLUSTER_REPAIR = auto()
     CLUSTER_SUSPEND = auto()
     CLUSTER_RESUME = auto()
+    CLUSTER_ROTATE_DISCOVERY_URL = auto()
     NODE_CREATE = auto()
     NODE_DELETE = auto()
     NODE_UPDATE = auto()

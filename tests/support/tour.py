@@ -29,6 +29,7 @@ class Tour:
         self.members()
         self.hooks()
         self.rollouts()
+        self.endpoints()
         self.autoscaling()
         self.queue()
         self.receivers()
@@ -148,6 +149,21 @@ class Tour:
         self.finish("POST", path, {"policy_replace": swap})
         self.finish("POST", "nodes/web-05/actions", {"rotate_lifecycle_url": {}})
         self.api.wait(self.api.delete("clusters/shop", force=True))
+
+    def endpoints(self):
+        self.api.create(
+            "clusters",
+            name="site",
+            profile_id="small",
+            desired_capacity=2,
+            config={"node.port": 80},
+        )
+        self.show("GET", "clusters/site/endpoints")
+        self.finish("POST", "clusters/site/actions", {"rotate_discovery_url": {}})
+        secret = urlsplit(self.api.get("clusters/site")["discovery_url"]).path
+        self.show("GET", secret, by=self.nobody.at(None))
+        self.show("GET", secret, by=self.nobody.at(None), format="prometheus")
+        self.api.wait(self.api.delete("clusters/site", force=True))
 
     def autoscaling(self):
         self.api.create("clusters", name="workers", profile_id="small", desired_capacity=1)

@@ -1,14 +1,16 @@
-"""Long polls: requests that wait for a hook. One thread looks after all of them.
+"""Long polls: requests that wait for a hook or for endpoints. One thread looks after all of them.
 
 It reads a poll's state from the database once, together with those of all other new polls. From
 then on it only follows the news, so a poll to which nothing happens costs the database no more.
 """
 
 import contextlib
+import functools
 import logging
 import random
 import threading
 import time
+import weakref
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,6 +18,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from senlin_lite.api.agents.fetches import Fetches
+from senlin_lite.api.agents.lists import Lists, Wish
 from senlin_lite.api.agents.replies import invalid_url, key_fits, settle
 from senlin_lite.api.deferred import Host
 from senlin_lite.api.reply import Reply
@@ -26,6 +29,7 @@ from senlin_lite.db.database import Database
 from senlin_lite.db.hook_news import Feed
 from senlin_lite.db.unit import Reader
 from senlin_lite.internals.concurrent import share_condition
+from senlin_lite.model import endpoints
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.hook import Transition
 from senlin_lite.model.records import Action
@@ -38,12 +42,16 @@ BATCH = 1000  # polls that are answered at a time
 # When so many get news at once, they are sent away, or their next polls would hold up the rest.
 CROWD = 250
 LONGEST_PAUSE, LONGEST_PAUSE_IN_A_DRAIN = 5, 20  # a node that serves must not miss a short hook
+LIST_PAUSE = 1  # a watcher of endpoints that is sent away must be back within a node's head start
 RETURNS_PER_SECOND = 500  # the pace at which those that are sent away are asked to come back
 
 
-@dataclass(eq=False, slots=True, kw_only=True)
+@dataclass(eq=False, slots=True, weakref_slot=True, kw_only=True)
 class Poll:
-    """A wait until a node's hook, or without ``node_id`` any in a cluster, is not ``known``."""
+    """A wait until a node's hook, or without ``node_id`` any in a cluster, is not ``known``.
+
+    With a ``wish``, it is a wait for a cluster's endpoints, and ``Lists`` answers it.
+    """
 
     seconds: float
     node_id: str | None = None
@@ -54,23 +62,28 @@ class Poll:
     key: str = ""
     api_url: str = ""
     answer: Callable[[], Reply] | None = None
+    wish: Wish | None = None
     is_new: bool = True  # it has not been compared with the database yet
 
     @property
     def subject(self) -> str:
+        if self.wish:
+            return endpoints.subject(self.wish.cluster_id)
         return str(self.node_id or self.cluster_id)
 
 
 class Watcher:
     """Holds the waiting polls, and answers each when its hook appears, changes or ends."""
 
-    def __init__(self, conf: Conf, database: Database, fetches: Fetches) -> None:
+    def __init__(self, conf: Conf, database: Database, fetches: Fetches, lists: Lists) -> None:
         self._options, self._database, self._fetches = conf.api, database, fetches
+        self._lists = lists
         self._mutex, self._is_looking = threading.Lock(), False
         self._count = self._crowd = 0  # how many wait; and did, before any was sent away
         self._host: Host | None = None
         self._arrived: deque[Poll] = deque()
         self._unheld: deque[Poll] = deque()
+        self._granted: deque[Poll] = deque()  # those with a wish, once they are over
         self._answering = ThreadPoolExecutor(2, "poll")
         # Only the watcher's thread uses the rest.
         self._waiting: dict[str, set[Poll]] = {}
@@ -95,6 +108,8 @@ class Watcher:
                     threading.Thread(target=self._keep_looking, daemon=True).start()
         if waits:
             poll.future.add_done_callback(self._uncount)
+        elif poll.wish:
+            self._lists.answer(poll.wish, LIST_PAUSE if poll.seconds else 0)
         elif poll.answer:
             _answer_itself(poll)
         elif len(self._unheld) >= MAX_UNHELD:
@@ -139,8 +154,12 @@ class Watcher:
     def _look(self, feed: Feed) -> None:
         """Answers the polls whose hook has changed, and those whose time is up."""
         new = [self._arrived.popleft() for _ in range(len(self._arrived))]
+        unfollowed = {poll.subject for poll in new if poll.wish} - self._waiting.keys()
         for poll in new:
             self._add(poll)
+        for _ in range(len(self._granted)):  # each holds a whole list
+            if (poll := self._granted.popleft()) in self._end_of:
+                self._remove(poll)
         closing = bool(self._host and self._host.closing)
         due = [*self._end_of] if closing else self._due()
         feed.mark()
@@ -149,7 +168,9 @@ class Watcher:
                 # The news first, so that nothing falls between it and the new polls' state.
                 subjects = feed.read(db, time.monotonic())
                 touched = {poll for each in subjects for poll in self._waiting.get(each, ())}
-                changed = [*self._changed(db, touched.union(new))]
+                asking = touched.union(new)
+                self._pass_on(asking, subjects | unfollowed, due, closing)
+                changed = [*self._changed(db, {poll for poll in asking if not poll.wish})]
                 crowded = len(changed) >= CROWD or bool(self._host and self._host.is_crowded)
                 self._answer(db, changed, closing or crowded)
                 due = [poll for poll in due if poll in self._end_of]
@@ -166,6 +187,16 @@ class Watcher:
                 if poll in self._end_of:
                     self._remove(poll)
                     settle(poll.future, error)
+
+    def _pass_on(self, asking: set[Poll], news: set[str], due: list[Poll], closing: bool) -> None:
+        """Hands the polls of endpoints to ``Lists``. Without ``news``, that needs no query."""
+        wishes = [(poll.wish, poll.subject in news) for poll in asking if poll.wish]
+        self._lists.compare([wish for wish, has_news in wishes if has_news], reread=True)
+        self._lists.compare([wish for wish, has_news in wishes if not has_news], reread=False)
+        self._lists.conclude([poll.wish for poll in due if poll.wish], LIST_PAUSE if closing else 0)
+        for poll in due:
+            if poll.wish:
+                self._remove(poll)
 
     def _changed(self, db: Reader, polls: set[Poll]) -> Iterable[Poll]:
         """Gives the polls that are to be answered now: of a changed hook, or with a wrong URL."""
@@ -229,6 +260,13 @@ class Watcher:
         end = self._end_of[poll] = int((time.monotonic() + poll.seconds) / LOOK_SECONDS) + 1
         self._ends[end].add(poll)
         self._waiting.setdefault(poll.subject, set()).add(poll)
+        if poll.wish:
+            poll.future.add_done_callback(functools.partial(self._note_end, weakref.ref(poll)))
+
+    def _note_end(self, held: "weakref.ref[Poll]", _future: Future[Reply]) -> None:
+        """Has the next look let go of a poll. A strong reference would be a cycle with its list."""
+        if poll := held():
+            self._granted.append(poll)
 
     def _remove(self, poll: Poll) -> None:
         _discard(self._ends, self._end_of.pop(poll), poll)

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from senlin_lite.api import verbs, versions
 from senlin_lite.api.context import Request
-from senlin_lite.api.handlers import lifecycle, recovery, rollouts
+from senlin_lite.api.handlers import endpoints, lifecycle, recovery, rollouts
 from senlin_lite.api.handlers.clusters import check_sizes
 from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
@@ -153,6 +153,7 @@ VERBS = verbs.table(
     policy_detach,
     policy_replace,
     take_over,
+    endpoints.rotate_discovery_url,
     lifecycle.complete_lifecycle,
     lifecycle.heartbeat_lifecycle,
     recovery.check_cluster,

@@ -11,7 +11,7 @@ from senlin_lite.api.views import removals
 from senlin_lite.api.views.base import ID, METADATA, OWNED, STATUS_REASON, PageView
 from senlin_lite.db import clusters
 from senlin_lite.db.clusters import Contents
-from senlin_lite.model import availability, rollout_summary
+from senlin_lite.model import availability, endpoints, rollout_summary
 from senlin_lite.model.fields import (
     ABSENT,
     View,
@@ -55,17 +55,34 @@ _SHOWN_AS: dict[str, str] = {
 _SHOWN_BEFORE_FLEET = _SHOWN_AS | {Lifecycle.MAINTENANCE: Lifecycle.DRAINING}
 
 
-def _contents(request: Request, records: Sequence[Cluster]) -> dict[str, Contents]:
-    return defaultdict(Contents, clusters.contents(request.db, [each.id for each in records]))
+class _ClusterPage(NamedTuple):
+    contents: dict[str, Contents]
+    secrets_of: str | None  # the project whose secret URLs the caller may see
+    request: Request
 
 
-CLUSTER = PageView[Cluster, dict[str, Contents]](
+def _cluster_page(request: Request, records: Sequence[Cluster]) -> _ClusterPage:
+    contents = clusters.contents(request.db, [each.id for each in records])
+    own = request.caller.project
+    sees = request.version >= READINESS and request.sees_secrets_of(own)
+    return _ClusterPage(defaultdict(Contents, contents), own if sees else None, request)
+
+
+def _discovery_url(cluster: Cluster, page: _ClusterPage) -> object:
+    if cluster.project != page.secrets_of:
+        return ABSENT
+    own = None if page.request.conf.api.public_url else cluster.api_url
+    path = endpoints.PATH.format(cluster_id=cluster.id, key=cluster.discovery_key)
+    return (own or page.request.root) + path
+
+
+CLUSTER = PageView[Cluster, _ClusterPage](
     "Cluster",
     "A group of nodes of one profile type.",
-    _contents,
+    _cluster_page,
     **_COMMON,
     status=choice("Its status.", ClusterStatus),
-    profile_name=(_PROFILE_NAME, lambda cluster, contents: contents[cluster.id].profile_name),
+    profile_name=(_PROFILE_NAME, lambda cluster, page: page.contents[cluster.id].profile_name),
     dependents=_DEPENDENTS,
     permissions=always(since(READINESS, _PERMISSIONS), ABSENT),  # the handler adds it
     desired_capacity=schemas.DESIRED_CAPACITY,
@@ -75,11 +92,11 @@ CLUSTER = PageView[Cluster, dict[str, Contents]](
     config=schemas.CONFIG,
     nodes=(
         many("The ids of its members, with those that drain."),
-        lambda cluster, contents: contents[cluster.id].node_ids,
+        lambda cluster, page: page.contents[cluster.id].node_ids,
     ),
     policies=(
         many("The ids of its policies."),
-        lambda cluster, contents: contents[cluster.id].policy_ids,
+        lambda cluster, page: page.contents[cluster.id].policy_ids,
     ),
     rollback_profile_id=(
         since(
@@ -87,6 +104,10 @@ CLUSTER = PageView[Cluster, dict[str, Contents]](
             nullable(string("The profile that a rollback would go to, if it would do anything.")),
         ),
         lambda cluster, _: rollout_summary.rollback_profile_id(cluster),
+    ),
+    discovery_url=(
+        since(READINESS, string("Gives its endpoints without credentials. Hidden from readers.")),
+        _discovery_url,
     ),
 )
 

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import importlib.util
 import json
-import logging
 import os
-import pwd
 import shutil
 import signal
 import sys
 from pathlib import Path
 
 from senlin_lite.client import secret_url
-from senlin_lite.client.agent import options
+from senlin_lite.client.agent import options, setting_up, watch
 from senlin_lite.client.agent.handling import Commands
 from senlin_lite.client.agent.loop import Agent
 from senlin_lite.client.agent.memory import Memory
@@ -29,10 +26,17 @@ __all__ = ["add_arguments", "main", "run"]
 
 def main() -> int:
     """Runs the agent as a program of its own, ``agent.pyz``, and gives the exit status."""
-    parser = argparse.ArgumentParser(description="Run a command when this node's hook fires.")
-    add_arguments(parser)
+    parser = argparse.ArgumentParser(
+        description="Run a command when this node's hook fires.",
+        epilog="'%(prog)s watch' runs a command when a cluster's endpoints change.",
+    )
     try:
-        run(parser.parse_args())
+        if sys.argv[1:2] == ["watch"]:
+            watch.add_arguments(parser := argparse.ArgumentParser(prog=f"{parser.prog} watch"))
+            watch.run(parser.parse_args(sys.argv[2:]))
+        else:
+            add_arguments(parser)
+            run(parser.parse_args())
     except (ClientError, OSError) as error:
         print(f"senlin-lite: {error}", file=sys.stderr)
         return 1
@@ -41,8 +45,8 @@ def main() -> int:
 
 def run(args: argparse.Namespace) -> None:
     """Listens for the node's hooks until the node is gone, or a signal says to stop."""
-    _start_logging()
-    _complete_environment()
+    setting_up.start_logging("agent")
+    setting_up.complete_environment()
     if args.cacert:
         secret_url.trust(secret_url.tls_context(), args.cacert, "--cacert")
     reports = options.reports(args.report)
@@ -111,15 +115,6 @@ def _queued(args: argparse.Namespace, node: str, memory: Memory) -> Source:
     return Queued(Client.from_cloud(args.os_cloud, cacert=args.cacert), args.queue, node, memory)
 
 
-def _complete_environment() -> None:
-    """Gives commands what a login sets, and what systemd, cron and cloud-init may leave out."""
-    with contextlib.suppress(KeyError):  # a container's user may have no account
-        user = pwd.getpwuid(os.geteuid())
-        names = dict.fromkeys(("USER", "LOGNAME"), user.pw_name)
-        for name, value in {"HOME": user.pw_dir, "SHELL": user.pw_shell, **names}.items():
-            os.environ[name] = os.environ.get(name) or value
-
-
 def _server(given: Path | None) -> Json:
     """Reads what the config drive says about this server."""
     path = given or CONFIG_DRIVE
@@ -131,13 +126,3 @@ def _server(given: Path | None) -> Json:
         return dict(json.loads(path.read_bytes()))
     except (ValueError, TypeError):
         raise ClientError(f"{path} does not hold a server's metadata as a JSON object.") from None
-
-
-def _start_logging() -> None:
-    """Shows only our own log lines, since those of libraries quote URLs, which are secret."""
-    logging.getLogger().addHandler(logging.NullHandler())
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("senlin-lite agent: %(message)s"))
-    log = logging.getLogger("senlin_lite.client")
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)

@@ -13,6 +13,7 @@ MODULES = (
     "client/http.py",
     "client/secret_url.py",
     "client/agent/__init__.py",
+    "client/agent/discovery.py",
     "client/agent/guard.py",
     "client/agent/handling.py",
     "client/agent/job.py",
@@ -20,7 +21,9 @@ MODULES = (
     "client/agent/memory.py",
     "client/agent/options.py",
     "client/agent/reporting.py",
+    "client/agent/setting_up.py",
     "client/agent/sources.py",
+    "client/agent/watch.py",
 )
 # Written so that an older Python can still read it, and say what is wrong.
 MAIN = """\

@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--on-cancel-timeout",
-        type=_seconds,
+        type=seconds,
         default=300,
         metavar="SECONDS",
         help="after which --on-cancel is stopped, and run again (default: 300)",
@@ -53,11 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="between SIGTERM and SIGKILL when a command is stopped (default: 10)",
     )
-    add(
-        "--cacert",
-        metavar="FILE",
-        help="a private CA to trust, beside the system's, $SSL_CERT_FILE and $OS_CACERT",
-    )
+    add_cacert(parser)
     add(
         "--config-drive",
         type=Path,
@@ -81,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--report-interval",
-        type=_seconds,
+        type=seconds,
         default=15,
         metavar="SECONDS",
         help="between two reports (default: 15)",
@@ -97,6 +93,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--node-id",
         metavar="ID",
         help="the node's id or physical_id (default: $SENLIN_NODE_ID, or the config drive)",
+    )
+
+
+def add_cacert(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--cacert",
+        metavar="FILE",
+        help="a private CA to trust, beside the system's, $SSL_CERT_FILE and $OS_CACERT",
     )
 
 
@@ -130,7 +134,7 @@ def reports(given: list[list[str]]) -> dict[str, list[str]]:
     return commands
 
 
-def _seconds(text: str) -> float:
+def seconds(text: str) -> float:
     with contextlib.suppress(ValueError):
         if 0 < float(text) <= MOST_SECONDS:
             return float(text)

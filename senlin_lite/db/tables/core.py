@@ -47,6 +47,9 @@ clusters = table(
     optional("unreplaced_id", Id),
     needed("last_rollout", Document),
     needed("suspension", Document),
+    needed("discovery_key", Word),
+    needed("endpoints_serial", sa.BigInteger),
+    optional("watched_at", Moment),
     index("profile_id"),
 )
 

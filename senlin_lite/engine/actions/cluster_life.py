@@ -64,7 +64,7 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
         *([_drain_all(), machine.await_lock()] if asks else []),
         _await_others(),
     ]
-    return [*first, _detach_all(force=force), _destroy_all(), _await_others(), _forget()]
+    return [*first, _detach_all(force=force), _destroy_all(force=force), _await_others(), _forget()]
 
 
 def _make_way(tx: Txn, other: Action, hurried_by: str | None) -> None:
@@ -91,7 +91,7 @@ def _drain_all(tx: Txn, action: Action) -> list[Step] | Wait | None:
     if not (terms := asks_nodes(tx)):
         return None
     if members := clusters.members(tx.db, tx.cluster.id, AT_REST):
-        more = removal.begin(tx, action, members, terms, BECAUSE, removal.FORCED)
+        more = removal.begin(tx, action, members, terms, BECAUSE, removal.THOROUGH)
         return [*more, *children.gather(tx, action), _drain_all()]
     if clusters.any_member(tx.db, tx.cluster.id, LEAVING):  # another removal's may yet stay
         action.lock, action.status_reason = (
@@ -125,9 +125,10 @@ def _detach_all(tx: Txn, action: Action, *, force: bool) -> list[Step]:
 
 
 @step("cluster.destroy_all")
-def _destroy_all(tx: Txn, action: Action) -> list[Step]:
+def _destroy_all(tx: Txn, action: Action, *, force: bool = True) -> list[Step]:
     members = clusters.members(tx.db, tx.cluster.id, AT_REST)
-    more = removal.begin(tx, action, members, RemovalTerms(), BECAUSE, removal.FORCED)
+    manner = removal.FORCED if force else removal.THOROUGH
+    more = removal.begin(tx, action, members, RemovalTerms(), BECAUSE, manner)
     return [*more, *children.gather(tx, action)]
 
 

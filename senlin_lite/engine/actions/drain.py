@@ -1,4 +1,4 @@
-"""One victim's way out: its turn, its hook, its grace period, and then its removal.
+"""One victim's way out: its turn, its head start, its hook, its grace period, and then its removal.
 
 Until ``release``, the node can still stay: cancelling its action runs ``stay``. ``removal.py`` puts
 these steps together.
@@ -85,7 +85,7 @@ def limit(tx: Txn, action: Action, lease_end: float | None) -> None:
         machine.redirect(
             tx, action, [each for each in action.plan if "policy_id" not in each.get("args", ())]
         )
-    elif action.state.awaits_predecessor:
+    elif action.state.awaits_predecessor or action.state.unlisted_at:
         machine.resume(tx, action)
 
 

@@ -13,6 +13,7 @@ from senlin_lite.engine.actions import (
     children,
     drain,
     drain_queue,
+    head_start,
     hooks,
     policy_steps,
     restart,
@@ -94,10 +95,11 @@ def _wait_for_turn(tx: Txn, action: Action, *, limit: int) -> Wait:
 
 @step("maintenance.start")
 def _start(tx: Txn, action: Action) -> list[Step]:
-    """Tells the policies to send no more work to the node."""
+    """Has the policies and the cluster's watchers send no more work to the node."""
     tx.node(action).move_to(Lifecycle.MAINTENANCE)
     action.state.out_of_service = True
-    return [policy_steps.tell(event="node_draining", optional=True)]
+    lead = [head_start.wait()] if head_start.seconds(tx) else []
+    return [policy_steps.tell(event="node_draining", optional=True), *lead]
 
 
 @step("maintenance.obey_hook")

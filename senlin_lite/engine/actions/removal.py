@@ -19,7 +19,7 @@ from senlin_lite.engine import (
     policy_checks,
     reservations,
 )
-from senlin_lite.engine.actions import children, drain, drain_queue, hooks
+from senlin_lite.engine.actions import children, drain, drain_queue, head_start, hooks
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
@@ -39,6 +39,7 @@ class Manner:
 
     elected: bool = False  # rather than named, so another can take the place of one that declines
     force: bool = False  # no policy can hold a victim back
+    patient: bool = False  # though it has ``force``, its victims get their head start
     of_surplus: bool = False  # the cluster has more nodes than it should
     suspects: Collection[str] = ()  # the victims that go only for being dead or off
     # The profile of their replacements, if the victims go before those are made.
@@ -52,6 +53,7 @@ class Manner:
 
 
 PLAIN, FORCED = Manner(), Manner(force=True)
+THOROUGH = Manner(force=True, patient=True)
 
 
 def begin(
@@ -137,10 +139,15 @@ def _spawn_all(
 ) -> int:
     """Gives each victim its action, and gives how much of ``capacity_taken`` is left over."""
     user = hooks.sender(tx, parent.user, terms.hook) if terms.hook else parent.user
-    waits, started = _waits(terms, user), []
+    waits, started = _waits(terms, user, leads=False), []
+    # The cluster may come to be watched while its victims queue.
+    leads = (manner.patient or not manner.force) and (terms.max_draining or head_start.seconds(tx))
+    if_listed = _waits(terms, user, leads=True) if leads else waits
     tx.db.get_many(Action, [node.action_id for node in victims if node.action_id])
     for node in victims:
-        own_waits = waits if availability.may_run(node) else []
+        own_waits = []
+        if availability.may_run(node):
+            own_waits = waits if gate.in_doubt(node) else if_listed
         if terms.hook and _may_run_untold(tx, node):
             own_waits = [*_hook_steps(terms.hook, user), *drain.grace(terms)]
         if node.action_id:
@@ -204,12 +211,14 @@ def _spawn(
     return child
 
 
-def _waits(terms: RemovalTerms, user: str) -> list[Step]:
+def _waits(terms: RemovalTerms, user: str, *, leads: bool) -> list[Step]:
     plan = []
     if terms.max_draining:
         plan.append(drain_queue.wait_for_turn(limit=terms.max_draining, hooked=bool(terms.hook)))
     if terms.hook or terms.grace_period:
         plan.append(drain.start(hooked=bool(terms.hook)))
+    if leads:
+        plan.append(head_start.wait())
     return [*plan, *(_hook_steps(terms.hook, user) if terms.hook else ()), *drain.grace(terms)]
 
 
