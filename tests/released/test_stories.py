@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 from senlin_lite.db import schema
+from senlin_lite.model import rollout_summary
+from senlin_lite.model.availability import is_ready
 from senlin_lite.model.records import Node
 from tests.released import checkout, recording, stories
 from tests.support.rig import open_catalog
@@ -61,7 +63,11 @@ def check_rest(story):
         assert (cluster.status, cluster.desired_capacity) == ("ACTIVE", size)
         assert not (cluster.rollout_id or cluster.repair_id or cluster.batching_id)
     assert sorted(world.machines) == sorted(node.physical_id for node in s.all(Node))
-    assert all(world.is_alive(node) for node in s.nodes)
+    assert all(world.is_alive(node) and (is_ready(node) or node.halted) for node in s.nodes)
+    if cluster and (rollouts := s.actions("CLUSTER_ROLLOUT")):  # a rollback undoes only the latest
+        way = rollout_summary.of(rollouts[-1])
+        expected = way["from_profile_id"] if way["direction"] == "FORWARD" else None
+        assert rollout_summary.rollback_profile_id(cluster) == expected
     untold = [key for _, key, alive in world.removed if alive and not world.told(key)]
     assert story.forced or not untold
 
