@@ -9,6 +9,7 @@ import pytest
 from senlin_lite.client import Client, ClientError
 from senlin_lite.client.apply.file import ClusterFile
 from senlin_lite.client.apply.running import Apply
+from tests.standins.http import StandIn, on
 from tests.support.api import spec, unique
 from tests.support.cli import Cli
 from tests.support.cluster_files import Author, Tap
@@ -127,7 +128,6 @@ def test_a_shrink_and_a_rollout_drain_by_the_new_policy_and_are_not_waited_for(m
     assert {hook["timeout"] for hook in until(lambda: api.hooks(me.name))} == {600}
     assert set(old) <= set(api.node_ids(me.name))
     assert "A rollout is under way" in me.apply("") and me.tap.writes == []
-    assert "has a rollout to another profile" in me.is_refused(profile=dummy(3))
 
     # Hooks that wait outlive the policy that they came from.
     me.apply("", policies={"gentle": drain(0)})
@@ -174,10 +174,113 @@ def test_a_paused_rollout_is_left_alone_and_a_reverted_file_rolls_it_back(me, ap
     me.assert_settled("--wait")
     me.take_export()
     assert (me.content["profile"], me.content["rollout"]) == (dummy(2), {"checkpoints": [50]})
-    assert "must first end or be rolled back" in me.is_refused("--wait", profile=dummy(3))
     assert "is rolled back" in me.apply(profile=dummy(1))
     assert [node["profile_id"] for node in api.nodes(me.name)] == [first, first]
     assert versions(me) == [1]
+
+
+def running(me):
+    """The version of each node."""
+    known = {each["id"]: each["spec"]["properties"]["labels"]["v"] for each in me.made("profiles")}
+    return sorted(known[node["profile_id"]] for node in me.api.nodes(me.name))
+
+
+def test_a_new_version_overtakes_a_paused_one_and_goes_back_to_the_one_before_both(me):
+    me.apply()
+    me.apply(profile=dummy(2), rollout={"checkpoints": [50]})
+    assert running(me) == [1, 2]
+
+    said = me.apply(profile=dummy(3), rollout=None)
+
+    assert "labels.v: 2 -> 3\n    the rollout under way is overtaken" in said
+    assert (running(me), versions(me)) == ([3, 3], [1, 3])
+    back = me.cli(f"rollout rollback {me.name} --wait")
+    assert (back["direction"], back["phase"], running(me)) == ("BACK", "COMPLETE", [1, 1])
+
+
+@pytest.mark.parametrize("finished", [False, True], ids=["turned back", "undone"])
+def test_a_rollback_under_way_is_followed_or_overtaken_as_the_file_says(me, api, finished):
+    me.apply()
+    me.apply(profile=dummy(2), rollout=None if finished else {"checkpoints": [50]})
+    me.apply("", policies={"drain": drain()}, rollout=None)
+    api.act(me.name, "rollback")
+    until(lambda: api.hooks(me.name))
+
+    me.take_export()
+    assert me.content["profile"] == dummy(1)
+    assert "tries the profile again" in me.apply("--dry-run", profile=dummy(2)) or finished
+    me.cli(f"rollout pause {me.name}")
+    assert "not all back" in me.fails("--wait", profile=dummy(1))
+    assert "not all back" in me.cli.fails(f"rollout rollback {me.name} --wait")
+
+    said = me.apply("", profile=dummy(3), policies={"drain": drain(0)})
+    assert "labels.v: 1 -> 3\n    the rollback under way is overtaken" in said
+    let_go(api, me.name)
+    me.apply()
+    assert running(me) == [3, 3]
+
+
+def test_an_unchanged_file_does_not_overtake_a_rollout_that_was_started_by_hand(me, api):
+    me.apply()
+    me.cli(f"rollout start {me.name} --profile {api.profile()} --checkpoints 50 --wait")
+
+    assert "must first end or be rolled back" in me.is_refused("--wait")
+
+
+class Unwilling(StandIn):
+    """A Prometheus that notes who asks, and gives no reading."""
+
+    tokens = ()
+
+    @on("GET", ".*")
+    def query(self, call):
+        self.tokens += (call.headers["Authorization"],)
+        return 503, None
+
+
+@pytest.fixture
+def prometheus():
+    with Unwilling() as running:
+        yield running
+
+
+def test_checks_are_sent_and_their_secrets_are_neither_shown_nor_lost(me, reader, prometheus):
+    (me.path.parent / "token").write_text(f"{SECRET}\n")
+    url = f"{prometheus.url}/private"
+    check = {"name": "errors", "source": "prometheus", "query": "vector(0)", "max": 0.01}
+    whole = check | {"url": url, "headers": {"Authorization": {"get_file": "token"}}}
+    said = me.apply(rollout={"checks": [whole], "check_interval": 1, "min_ready": 0})
+    assert "rollout.checks.0.url: set (not shown)" in said
+    me.assert_settled()
+    written = me.content
+
+    text, warnings = me.take_export()
+    assert me.content["rollout"] == {
+        "checks": [check | {"keep_secrets": True}],
+        "check_interval": 1,
+        "min_ready": 0,
+    }
+    assert "leaves out its headers and url" in warnings[0]
+    assert "remove 'keep_secrets'" in me.is_refused(profile=dummy(2))
+
+    said += me.apply("", **written | {"profile": dummy(2)})
+    assert until(lambda: prometheus.tokens)[0] == SECRET
+    text += me.take_export()[0]
+    assert me.content["rollout"]["checks"] == [check | {"url": url, "keep_secrets": True}]
+    (me.path.parent / "token").write_text(OTHER_SECRET)
+    said += me.apply("", rollout=written["rollout"])
+    assert "rollout.checks.0.headers: changed (not shown)" in said
+    public = f"{said} {reader.get(f'clusters/{me.name}')}"
+    assert "private" not in public and not any(s in public + text for s in (SECRET, OTHER_SECRET))
+    me.apply(profile=dummy(1))
+
+
+def test_a_check_that_the_service_would_refuse_is_named_before_any_rollout(me):
+    check = {"name": "e", "source": "prometheus", "url": "http://127.0.0.1:9", "max": 1}
+
+    complaint = me.is_refused(rollout={"checks": [check | {"query": "rate(("}]})
+
+    assert complaint.startswith("cluster.yaml:15: 'checks[0].query' is not PromQL")
 
 
 def test_a_failed_rollout_exits_with_1_and_is_tried_again_when_asked(me, api):

@@ -130,6 +130,7 @@ def test_nodes_and_members(cli, api):
     cli(f"node unprotect {spare} --wait")
     rows = cli(f"members list {cluster} --long --full-id --sort index")
     assert [(row["id"], row["protected"]) for row in rows] == [(made["id"], True), (spare, False)]
+    assert [(row["ready"], row["not_ready_because"]) for row in rows] == [(True, None)] * 2
     (row,) = cli(f"node list --cluster {cluster} --limit 1 --sort index:desc")
     assert (row["id"], row["cluster_id"], row["tainted"]) == (spare[:8], cluster[:8], False)
 

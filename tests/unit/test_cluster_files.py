@@ -10,15 +10,25 @@ from hypothesis import strategies as st
 from senlin_lite.api.handlers import cluster_actions
 from senlin_lite.api.receivers import triggers
 from senlin_lite.api.schemas import common, rollouts
-from senlin_lite.client.apply import comparing, file, live, names, rollout_terms, values
+from senlin_lite.client.apply import (
+    comparing,
+    file,
+    live,
+    names,
+    rollout_checks,
+    rollout_terms,
+    values,
+)
 from senlin_lite.client.apply.export import Export
 from senlin_lite.client.apply.file import ClusterFile
 from senlin_lite.client.apply.planning import receivers
 from senlin_lite.client.specs.document import Document, SpecError, SpecLoader
-from senlin_lite.model import metadata, status
+from senlin_lite.model import checks, metadata, reports, status
 from senlin_lite.model.rollout import Terms
+from senlin_lite.policies.rollout_checks import CHECK
 
 HEAD = "name: web\nprofile: {type: local.dummy, version: 1.0, properties: }\n"
+CHECKS = "rollout:\n  checks:\n  - name: a\n    source: reported\n"
 POLICY = "{type: t, version: 1.0, properties: {}}"
 
 
@@ -84,6 +94,18 @@ def test_other_files_are_found_beside_it(read, tmp_path):
         ("rollout:\n  checkpoints: [50, 10]", "4: 'checkpoints' must be up to 20 ascending"),
         ("rollout:\n  checkpoint_delay: 5", "4: 'checkpoint_delay' needs 'checkpoints'."),
         ("rollout:\n  min_ready: 600", "4: 'min_ready' must be below 'progress_timeout'"),
+        ("rollout:\n  check_interval: 0", "4: 'check_interval' must be from 1 to 3600"),
+        ("rollout:\n  checks: {a: 1}", "4: 'checks' must be a list"),
+        ("rollout:\n  checks:\n  - a", "5: 'rollout.checks.0' must be a map"),
+        (f"rollout:\n  checks: {[{}] * 11}", "4: A rollout has at most 10 checks, not 11."),
+        ("rollout:\n  checks:\n  - name: a", "5: 'rollout.checks.0.source' is required."),
+        (CHECKS, "5: The check 'a' needs a 'max' or a 'min'."),
+        (CHECKS + "    maxx: 1", "7: 'maxx' is not known. Did you mean 'max'?"),
+        (CHECKS + "    max: 5%", "7: 'max' must be a number"),
+        (CHECKS + "    max: nan", "7: 'max' must be a number"),
+        (CHECKS + "    max: 1\n    min: 2", "8: 'min' (2) must not be above 'max'."),
+        (CHECKS + "    query: {job: web}", "7: 'query' must be text"),
+        (CHECKS + "    max: 1\n  - {name: a, source: queue, min: 1}", "8: Two checks have the"),
     ],
     ids=lambda text: text[:30],
 )
@@ -112,7 +134,12 @@ def test_the_rules_are_the_services():
     assert values.MAX_MAP_BYTES == metadata.MAX_BYTES
     assert set(file.RECEIVER_ACTIONS) == set(status.TRIGGERABLE)
     assert set(live.OPEN) == set(status.ActionStatus) - status.FINAL
-    assert dataclasses.asdict(Terms()) == rollout_terms.DEFAULTS
+    assert dataclasses.asdict(Terms()) | {"min_ready": None, "checks": []} == rollout_terms.DEFAULTS
+    assert set(rollout_checks.KEYS) == set(CHECK)
+    assert set(rollout_checks.SECRETS) == {key for key, each in CHECK.items() if each.secrecy}
+    assert CHECK["source"].allowed == rollout_checks.SOURCES
+    assert rollout_checks.MAX_CHECKS == checks.MAX_CHECKS
+    assert rollout_checks.MAX_VALUE == reports.MAX_VALUE
     for key, bounds in rollout_terms.RANGES.items():
         rules = rollouts.ROLLOUT["properties"][key]
         assert bounds == (rules["minimum"], rules["maximum"])
@@ -121,6 +148,20 @@ def test_the_rules_are_the_services():
         table = triggers.OWN_ROUTES if verb in triggers.OWN_ROUTES else cluster_actions.VERBS
         inputs.update(table[verb].schema["properties"])
     assert set(receivers.INPUTS) == inputs - {"dry_run"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "seconds", "is_kept"),
+    [
+        ("os.nova.server", 0, False),
+        ("os.nova.server", 10, True),
+        ("local.process", 10, False),
+        ("local.process", 5, True),
+    ],
+)
+def test_an_export_does_not_pin_a_min_ready_that_nobody_chose(kind, seconds, is_kept):
+    inputs = dataclasses.asdict(Terms(min_ready=seconds))
+    assert rollout_terms.chosen(inputs, kind) == ({"min_ready": seconds} if is_kept else {})
 
 
 def test_the_names_are_a_stored_format():

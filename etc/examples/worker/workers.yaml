@@ -8,8 +8,6 @@ profile:
   version: "1.0"
   properties:
     program: v1
-rollout:
-  min_ready: 5  # seconds that a new node must stay up before an old one goes
 policies:
   restart:  # a worker that has died
     type: senlin.policy.health

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from senlin_lite.client.api import Client
-from senlin_lite.client.apply import comparing, names, secrecy
+from senlin_lite.client.apply import comparing, names, rollout_checks, secrecy
 from senlin_lite.client.apply.file import ClusterFile
 from senlin_lite.client.apply.live import AUTOSCALE, Attached, Live, Observer, Stored
 from senlin_lite.client.apply.record import RECORD_KEY
@@ -48,7 +48,7 @@ def export(client: Client, identity: str) -> Export:
         warnings.append("Another cluster has the same name. Rename one before you apply this.")
     content = _settings(live, cluster) | {
         "profile": _profile(live, warnings),
-        "rollout": live.pace,
+        "rollout": _rollout(live, cluster["name"], warnings),
         "policies": {
             key: _policy(cluster["name"], key, each, warnings)
             for key, each in live.attached.items()
@@ -56,7 +56,8 @@ def export(client: Client, identity: str) -> Export:
         "receivers": {key: _receiver(each) for key, each in live.receivers.items()},
     }
     specs = [content["profile"], *content["policies"].values()]
-    if private := sorted(set(secrecy.private_keys([each["properties"] for each in specs]))):
+    parts = [content["rollout"], *(each["properties"] for each in specs)]
+    if private := sorted(set(secrecy.private_keys(parts))):
         warnings.append(f"Before you share this file, look for secrets in: {', '.join(private)}.")
     result = Export({key: value for key, value in content.items() if value != {}}, warnings)
     _check_reads_back(result)
@@ -74,7 +75,7 @@ def _settings(live: Live, cluster: Json) -> Json:
 
 def _profile(live: Live, warnings: list[str]) -> Json:
     """Gives the profile that the cluster has, or is on its way to."""
-    profile = (None if live.is_rolling_back else live.rollout_profile) or live.profile
+    profile = live.rollout_profile or live.profile
     assert profile
     spec = _spec(profile)
     if not (passwords := secrecy.passwords(spec["properties"])):
@@ -86,6 +87,31 @@ def _profile(live: Live, warnings: list[str]) -> Json:
         | spec
         | {"properties": secrecy.without_passwords(spec["properties"])}
     )
+
+
+def _rollout(live: Live, cluster: str, warnings: list[str]) -> Json:
+    """Gives the ``rollout``. A check's URL is known only if the last rollout has had it too."""
+    if live.record.rollout is None:
+        for name, check in rollout_checks.by_name(live.last_terms).items():
+            if "url" in check:
+                warnings.append(f"Check {name!a} may have headers, which the service never shows.")
+        return live.last_terms
+    last = rollout_checks.by_name(live.last_terms).values()
+    urls = {
+        rollout_checks.seal(cluster, each["url"]): each["url"] for each in last if "url" in each
+    }
+    checks = []
+    for name, sealed in rollout_checks.by_name(live.pace).items():
+        check = {key: value for key, value in sealed.items() if key not in rollout_checks.SECRETS}
+        check |= _given({"url": urls.get(str(sealed.get("url")))})
+        if missing := sorted(sealed.keys() - check.keys()):
+            check[rollout_checks.KEEP] = True
+            warnings.append(
+                f"Check {name!a} leaves out its {' and '.join(missing)}. With keep_secrets, this "
+                "file starts no rollout."
+            )
+        checks.append({"name": name} | check)
+    return live.pace | {"checks": checks} if checks else live.pace
 
 
 def _policy(cluster: str, key: str, attached: Attached, warnings: list[str]) -> Json:

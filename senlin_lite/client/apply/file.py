@@ -57,7 +57,8 @@ class ClusterFile:
         if RECORD_KEY in self.metadata:
             raise top.error(f"Leave out '{RECORD_KEY}': apply keeps it.", "metadata", RECORD_KEY)
         self.profile = _entry(top, "profile", "keep_secrets")
-        self.rollout = rollout_terms.read(top.section("rollout"))
+        self.rollout_section = top.section("rollout")
+        self.rollout = rollout_terms.read(self.rollout_section)
         policies = _named(top, "policies", MAX_POLICIES)
         self.policies = {k: _entry(policies, k, "enabled", "keep_secrets") for k in policies.keys}
         receivers = _named(top, "receivers", MAX_RECEIVERS)

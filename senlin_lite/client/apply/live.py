@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
-from senlin_lite.client.api import FINAL, FLEET_VERSION, Client
-from senlin_lite.client.apply import comparing, names, rollout_terms
+from senlin_lite.client.api import FINAL, READINESS_VERSION, Client
+from senlin_lite.client.apply import comparing, names, rollout_checks, rollout_terms
 from senlin_lite.client.apply.record import Record
 from senlin_lite.client.http import ApiError, ClientError, Json, content, path_of
 
@@ -62,7 +62,7 @@ class Live:
     message_receivers: list[Json] = field(default_factory=list)  # all in the project
     open_actions: list[Json] = field(default_factory=list)
     last_rollout: Json | None = None  # which may still be under way
-    rollout_profile: Stored | None = None  # where a rollout that is under way was sent
+    rollout_profile: Stored | None = None  # where a rollout that is under way is going
     strays: int = 0  # nodes that the last rollout has left with another profile
 
     @property
@@ -76,15 +76,18 @@ class Live:
         return last if last and last["status"] not in FINAL else None
 
     @property
-    def pace(self) -> Json:
-        """Gives the ``rollout`` that was last applied, or else the terms of the last rollout."""
-        if (terms := Record.of(self.cluster).rollout) is None:
-            terms = self.last_rollout["inputs"] if self.last_rollout else {}
-        return rollout_terms.unusual(terms)
+    def last_terms(self) -> Json:
+        """Gives the unusual terms of the last rollout. Its checks lack their headers."""
+        if not (self.last_rollout and self.profile):
+            return {}
+        return rollout_terms.chosen(self.last_rollout["inputs"], self.profile.base_type)
 
     @property
-    def is_rolling_back(self) -> bool:
-        return bool(self.rollout and self.rollout["status_reason"].startswith("Rolling back"))
+    def pace(self) -> Json:
+        """Gives, sealed, the ``rollout`` that was last applied, or else the last one's terms."""
+        if (terms := self.record.rollout) is not None:
+            return rollout_terms.unusual(terms)
+        return rollout_checks.sealed(self.cluster["name"], self.last_terms) if self.cluster else {}
 
 
 class Observer:
@@ -126,10 +129,10 @@ class Observer:
         return comparing.normal_form(shown["type"], properties, schema)
 
     def actions(self, **query: object) -> Iterator[Json]:
-        """Gives the actions that have no parent, with their reasons, newest first."""
+        """Gives the actions that have no parent, newest first."""
         query |= {"children": "false", "sort": "created_at:desc"}
         while True:
-            reply = self.client.request("GET", "/actions", query=query, version=FLEET_VERSION)
+            reply = self.client.read("/actions", query, since=READINESS_VERSION)
             yield from (page := content(reply))
             if "next" not in reply.links:
                 return
@@ -168,7 +171,7 @@ class Observer:
         # Read again, so that a rollout which has just ended is not seen with the profile before it.
         cluster |= self.client.get("cluster", cluster["id"])
         if rollout := live.rollout:
-            target = self.client.get("profile", rollout["inputs"]["profile_id"])
+            target = self.client.get("profile", rollout["outputs"]["rollout"]["to_profile_id"])
             live.rollout_profile = self._stored("profile", target)
         elif (last := live.last_rollout) and (
             last["status"] != "SUCCEEDED" or last["outputs"].get("nodes_skipped")

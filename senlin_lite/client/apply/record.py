@@ -18,6 +18,7 @@ class Record:
     # The cluster was made empty, and has yet to get its first size.
     unsized: bool = False
     # The file's ``rollout``, for an export. The service knows only the terms of the last rollout.
+    # Readers see it, so its checks are sealed.
     rollout: Json | None = None
 
     @classmethod

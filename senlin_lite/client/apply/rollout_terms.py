@@ -1,7 +1,8 @@
-"""Reads the ``rollout`` part of a cluster file: the pace at which a changed profile is shipped."""
+"""Reads the ``rollout`` part of a cluster file: how a changed profile is shipped."""
 
 import re
 
+from senlin_lite.client.apply import rollout_checks
 from senlin_lite.client.apply.values import Section
 from senlin_lite.client.http import Json
 
@@ -10,19 +11,23 @@ MAX_CHECKPOINTS = 20
 DEFAULTS: Json = {
     "max_surge": 1,
     "max_unavailable": 0,
-    "min_ready": 0,
+    "min_ready": None,  # the service chooses it by the profile's type
     "checkpoints": [],
     "checkpoint_delay": None,
     "max_failures": 3,
     "progress_timeout": 600,
     "on_failure": "ROLLBACK",
+    "check_interval": 15,
+    "checks": [],
 }
 RANGES = {
     "min_ready": (0, MAX_SECONDS),
     "checkpoint_delay": (0, MAX_SECONDS),
     "max_failures": (0, 10_000),
     "progress_timeout": (1, MAX_SECONDS),
+    "check_interval": (1, 3600),
 }
+PROCESS_MIN_READY = 10
 
 
 def read(section: Section) -> Json:
@@ -36,6 +41,8 @@ def read(section: Section) -> Json:
             terms[key] = section.choice(key, ("ROLLBACK", "PAUSE"))
         elif key == "checkpoints":
             terms[key] = _checkpoints(section)
+        elif key == "checks":
+            terms[key] = rollout_checks.read(section)
         else:
             terms[key] = _share(section, key)
     whole = DEFAULTS | terms
@@ -43,7 +50,7 @@ def read(section: Section) -> Json:
         raise section.error(problem, "max_surge")
     if "checkpoint_delay" in terms and not whole["checkpoints"]:
         raise section.error("'checkpoint_delay' needs 'checkpoints'.", "checkpoint_delay")
-    if whole["min_ready"] >= whole["progress_timeout"]:
+    if terms.get("min_ready", 0) >= whole["progress_timeout"]:
         limit = f"'progress_timeout' ({whole['progress_timeout']})"
         raise section.error(f"'min_ready' must be below {limit}.", "min_ready")
     return terms
@@ -52,6 +59,16 @@ def read(section: Section) -> Json:
 def unusual(terms: Json) -> Json:
     """Gives those of a rollout's terms that differ from the defaults."""
     return {key: terms[key] for key, usual in DEFAULTS.items() if terms.get(key, usual) != usual}
+
+
+def chosen(inputs: Json, profile_type: str) -> Json:
+    """Gives those of a rollout's inputs that somebody may have chosen, and that are unusual.
+
+    The inputs have the ``min_ready`` that the service has filled in. That was 0 for all types
+    before 1.17, which a file must not keep for ever.
+    """
+    usual = (0, PROCESS_MIN_READY) if profile_type == "local.process" else (0,)
+    return unusual(inputs | {"min_ready": None} if inputs.get("min_ready") in usual else inputs)
 
 
 def standstill(terms: Json, size: int) -> str | None:

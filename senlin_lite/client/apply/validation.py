@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from senlin_lite.client.api import plural
-from senlin_lite.client.apply import comparing, names, secrecy
+from senlin_lite.client.apply import comparing, names, rollout_checks, secrecy
 from senlin_lite.client.apply.file import ClusterFile, Entry
 from senlin_lite.client.apply.live import Live, Observer, SpecKind, Stored
 from senlin_lite.client.http import ApiError, Json, content, path_of
@@ -58,8 +58,7 @@ def validate(observer: Observer, file: ClusterFile, live: Live) -> Goal:
     """Checks every spec of the file. Raises ``SpecError`` for the first that is refused."""
     spec = file.profile.source.spec
     if file.profile.keep_secrets:
-        coming = None if live.is_rolling_back else live.rollout_profile
-        if not (present := coming or live.profile):
+        if not (present := live.rollout_profile or live.profile):
             raise file.error(
                 ("profile", "keep_secrets"),
                 f"There is no cluster '{file.name}' whose secrets could be kept. Put them into the "
@@ -73,6 +72,7 @@ def validate(observer: Observer, file: ClusterFile, live: Live) -> Goal:
         _checked(observer, "policy", key, entry, entry.source.spec)
         for key, entry in file.policies.items()
     ]
+    rollout_checks.verify(observer.client, file.rollout_section, file.rollout)
     return Goal(file, profile, policies)
 
 

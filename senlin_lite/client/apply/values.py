@@ -4,6 +4,7 @@ The service has no call that only validates a cluster, a receiver or a rollout. 
 repeated here, to refuse a bad file before the first write. A test keeps the two in step.
 """
 
+import contextlib
 import difflib
 import json
 import re
@@ -67,6 +68,22 @@ class Section:
         if not least <= (number := int(text.partition(".")[0])) <= most:
             raise self.refusal(key, f"from {least} to {most}")
         return number
+
+    def number(self, key: str, most: float) -> float:
+        """Gives a number that is no further from 0 than ``most``."""
+        with contextlib.suppress(ValueError):
+            if abs(number := float(str(self.data[key]))) <= most:
+                return int(number) if number.is_integer() else number
+        raise self.refusal(key, f"a number from {-most:g} to {most:g}")
+
+    def text(self, key: str) -> str:
+        """Gives text, which may come from a file. An error does not quote it."""
+        value = self.document.rewrite(self.data[key], (*self.place, key), self.document.include)
+        if isinstance(value, dict | list):
+            raise self.error(
+                f"'{key}' must be text (put one that begins with '{{' in quotes).", key
+            )
+        return str(value).strip()
 
     def boolean(self, key: str, default: bool) -> bool:
         if (word := str(self.data.get(key, default)).lower()) not in TRUE_WORDS + FALSE_WORDS:

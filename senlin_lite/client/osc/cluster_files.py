@@ -5,9 +5,9 @@ import sys
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from senlin_lite.client import ActionFailed, ClientError
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc.command import Call, Output, shows
+from senlin_lite.client.osc.following import follow
 
 if TYPE_CHECKING:  # every ``openstack`` call imports this module, so the rest is imported on use
     from senlin_lite.client.apply.planning.steps import Change, Plan
@@ -47,7 +47,8 @@ def apply(call: Call, args: Namespace) -> Output:
     for action in run.configuring:
         call.pass_on_warnings(action)
     if args.wait:
-        for action in actions:
+        # A rollback's own action would not tell of a pause, so its rollout comes first.
+        for action in sorted(actions, key=lambda each: each != plan.rollback):
             if pause := _follow(call, plan, action):
                 plan.notes.append(pause)
                 say(pause)
@@ -93,16 +94,9 @@ def _lines(changes: list["Change"]) -> list[str]:
 
 def _follow(call: Call, plan: "Plan", action_id: str) -> str | None:
     """Waits until an action succeeds, or pauses with no end in sight, and then says why it has."""
-    try:
-        action = call.wait(action_id, until=lambda now: bool(now["outputs"].get("needs_resuming")))
-    except ActionFailed as end:
-        if plan.rolls_back and end.action["outputs"].get("rolled_back"):
-            return None
-        raise
-    if not (action and (cause := action["outputs"].get("needs_resuming"))):
+    action = follow(call, action_id, back=action_id == plan.rollback)
+    if not action["outputs"].get("needs_resuming"):
         return None
-    if cause == "failure":
-        raise ClientError(f"The rollout has failed. {action['status_reason']}")
     return f"The rollout waits for 'openstack cluster rollout resume'. {action['status_reason']}"
 
 

@@ -10,6 +10,7 @@ from senlin_lite.client.osc.command import Call, Output, lists
 from senlin_lite.client.osc.output import Table
 
 DEFAULT_CHANGES, MOST_CHANGES = 10, 1000
+MOST_UNREADY = 10  # that get a row each
 MOST_SEARCHED = 50_000  # removals, for --node
 
 
@@ -32,6 +33,7 @@ def explain(call: Call, args: Namespace) -> Output:
             raise ClientError(f"No removal of a node '{args.node}' from this cluster is on record.")
         return Table(["time", "node", "status", "explanation"], rows)
     rows = [*map(_condition, call.client.conditions(args.cluster))]
+    rows += _unready(call, args.cluster)
     rows += map(_change, call.client.changes(args.cluster, count) if count else ())
     return Table(["time", "what", "status", "explanation"], rows)
 
@@ -67,6 +69,19 @@ def _condition(found: Json) -> Json:
         "status": "CONDITION",
         "explanation": found["message"] + retry,
     }
+
+
+def _unready(call: Call, cluster: str) -> list[Json]:
+    """Gives rows for the nodes that look well in a list of nodes, but are not ready."""
+    nodes = [
+        node
+        for node in call.client.list("node", cluster_id=cluster, status="ACTIVE", sort="index")
+        if node.get("ready") is False and node["lifecycle_state"] == "IN_SERVICE"
+    ]
+    told = [(node["name"], node["not_ready_because"]) for node in nodes[:MOST_UNREADY]]
+    if (more := len(nodes) - MOST_UNREADY) > 0:
+        told.append((f"{more} more", "'openstack cluster members list --long' shows them all."))
+    return [{"time": None, "what": w, "status": "NOT_READY", "explanation": e} for w, e in told]
 
 
 def _change(action: Json) -> Json:

@@ -17,7 +17,7 @@ NODES = option(
     type=the.words,
 )
 POLICY = option("--policy", "The policy, by name or ID", required=True)
-LONG = the.flag("--long", "Also show lifecycle_state and protected")
+LONG = the.flag("--long", "Also show lifecycle_state, protected, and whether and why not ready")
 
 
 @lists(CLUSTER, *the.PAGE, LONG)
@@ -101,7 +101,7 @@ def show_binding(call: Call, args: Namespace) -> Output:
 def list_nodes(call: Call, args: Namespace, columns: str) -> Output:
     """Lists nodes in these columns, for both the list of members and the list of nodes."""
     nodes = call.client.list("node", **{"cluster_id": args.cluster} | common.query(call, args))
-    more = ["lifecycle_state", "protected"] if args.long else []
+    more = ["lifecycle_state", "protected", "ready", "not_ready_because"] if args.long else []
     return common.page(args, columns.split() + more, nodes)
 
 

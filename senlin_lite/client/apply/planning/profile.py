@@ -1,6 +1,6 @@
 """Plans the cluster's profile: a rollout to it, or what to do about one that is under way."""
 
-from senlin_lite.client.apply import rollout_terms
+from senlin_lite.client.apply import rollout_checks, rollout_terms
 from senlin_lite.client.apply.live import Live, Stored
 from senlin_lite.client.apply.planning import specs
 from senlin_lite.client.apply.planning.steps import Change, Obstacle, Plan, Write
@@ -20,7 +20,7 @@ def plan_profile(plan: Plan, goal: Goal, live: Live) -> None:
     if live.rollout:
         _beside_rollout(plan, goal, live)
     elif not wanted.is_met_by(live.profile):
-        _roll_out(plan, goal, live)
+        _roll_out(plan, goal, live, live.profile)
     elif live.strays:
         plan.notes.append(
             f"Nodes that still have another profile: {live.strays}. They are left alone; "
@@ -43,19 +43,25 @@ def _beside_rollout(plan: Plan, goal: Goal, live: Live) -> None:
     name, target = goal.file.name, live.rollout_profile
     state = " ".join(live.rollout["status_reason"].split())
     paused = bool(live.rollout["outputs"].get("needs_resuming"))
-    is_target, is_origin = goal.profile.is_met_by(target), goal.profile.is_met_by(live.profile)
-    if is_target or (is_origin and live.is_rolling_back):
+    rollout = live.rollout["outputs"]["rollout"]
+    goes_back = rollout["direction"] == "BACK"
+    is_origin = rollout["from_profile_id"] == live.profile.id and goal.profile.is_met_by(
+        live.profile
+    )
+    if goal.profile.is_met_by(target):
         advice = f" 'openstack cluster rollout resume {name}' lets it go on." if paused else ""
         plan.notes.append(f"A rollout is under way. {state}{advice}")
         plan.under_way.append(live.rollout["id"])
-        plan.rolls_back = not is_target
-    elif is_origin and target.mark:  # the file was changed, applied, and changed back
+        plan.rollback = live.rollout["id"] if goes_back else None
+    elif goes_back or not is_origin:
+        _roll_out(plan, goal, live, target)
+    elif target.mark:  # the file was changed, applied, and changed back
         lines = [*specs.details(target, goal.profile), "the rollout under way is rolled back"]
         plan.changes.append(Change("change", "profile", name, lines))
         plan.act("rollback", ("profile",), lasting=True)
         plan.under_way.append(live.rollout["id"])
-        plan.rolls_back = True
-    else:
+        plan.rollback = live.rollout["id"]
+    else:  # the file is as it was, so it is no answer to what somebody has started by hand
         plan.changes.append(Change("change", "profile", name, specs.details(target, goal.profile)))
         plan.obstacle = Obstacle(
             f"Cluster '{name}' has a rollout to another profile, '{target.name}', which must first "
@@ -64,23 +70,38 @@ def _beside_rollout(plan: Plan, goal: Goal, live: Live) -> None:
         )
 
 
-def _roll_out(plan: Plan, goal: Goal, live: Live) -> None:
+def _roll_out(plan: Plan, goal: Goal, live: Live, present: Stored) -> None:
+    """Plans a rollout in place of the profile that the cluster has, or is on its way to."""
     assert live.cluster
-    name, terms, count = goal.file.name, goal.file.rollout, live.cluster["desired_capacity"]
+    name, count = goal.file.name, live.cluster["desired_capacity"]
+    terms = rollout_checks.to_send(goal.file.rollout_section, goal.file.rollout)
     is_empty = not (count or live.cluster["nodes"])
     if problem := rollout_terms.standstill(terms, count):
         raise goal.file.error(("rollout", "max_unavailable"), problem)
     if any("new_profile_id" in each["inputs"] for each in live.open_actions):
         plan.obstacle = Obstacle(f"Cluster '{name}' is being updated to another profile.", "later")
     profile_id = specs.obtain(plan, "profile", goal.profile, live.made_profiles)
-    lines = specs.details(live.profile, goal.profile)
+    lines = specs.details(present, goal.profile)
+    if live.rollout:
+        what = (
+            "rollback" if live.rollout["outputs"]["rollout"]["direction"] == "BACK" else "rollout"
+        )
+        lines.append(f"the {what} under way is overtaken")
     if count:
         lines.append(f"a rollout replaces {count} node{'s' if count > 1 else ''}")
     if is_empty:  # it then ends at once, so that a growth after it has the new profile
-        terms = {key: value for key, value in terms.items() if not key.startswith("checkpoint")}
+        terms = {key: value for key, value in terms.items() if not key.startswith("check")}
     plan.changes.append(Change("change", "profile", name, lines))
-    plan.act("rollout", ("profile",), lasting=not is_empty, profile_id=profile_id, **terms)
+    plan.act(
+        "rollout",
+        ("profile",),
+        lasting=not is_empty,
+        profile_id=profile_id,
+        supersede=True,
+        **terms,
+    )
     last = live.last_rollout
     if last and last["status"] != "SUCCEEDED" and last["inputs"]["profile_id"] == profile_id:
-        ending = f"{last['status']}: {' '.join(last['status_reason'].split())}"
-        plan.notes.append(f"This tries the profile again. Its last rollout ended {ending}")
+        how = "is being undone" if live.rollout else f"ended {last['status']}"
+        state = " ".join(last["status_reason"].split())
+        plan.notes.append(f"This tries the profile again. Its last rollout {how}: {state}")

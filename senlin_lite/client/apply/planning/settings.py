@@ -6,7 +6,7 @@ is removed, or gets its default again. Each write carries the record of what it 
 
 from dataclasses import replace
 
-from senlin_lite.client.apply import comparing, rollout_terms, values
+from senlin_lite.client.apply import comparing, rollout_checks, rollout_terms, values
 from senlin_lite.client.apply.file import NO_LIMIT, SIZES, ClusterFile, disorder
 from senlin_lite.client.apply.planning.steps import Change, Id, Plan, Write
 from senlin_lite.client.apply.record import Record
@@ -120,9 +120,14 @@ class Settings:
 
     def _record_pace(self) -> None:
         """Notes the file's ``rollout`` in the record, if an export would give another."""
-        wanted = rollout_terms.unusual(self._file.rollout)
+        given = rollout_terms.unusual(self._file.rollout)
+        wanted = rollout_checks.sealed(self._file.name, given, self._pace)
         if wanted != self._pace and (wanted or self._record.rollout is not None):
-            self._lines += _differences({"rollout": self._pace}, {"rollout": wanted})
+            self._lines += comparing.differences(
+                {"rollout": self._pace},
+                {"rollout": wanted},
+                lambda place: place[-1] in rollout_checks.SECRETS,
+            )
             self._record = replace(self._record, rollout=wanted)
 
     def _changed(self, keys: list[str]) -> Json:

@@ -59,7 +59,7 @@ class Plan:
     sizes: Json = field(default_factory=dict)  # the sizes that it sets, if any
     # Actions that earlier applies have started, and that --wait follows too.
     under_way: list[str] = field(default_factory=list)
-    rolls_back: bool = False  # the file asks for the profile that a rollback returns to
+    rollback: str | None = None  # the one of those that goes back to the file's profile
 
     def act(self, verb: str, origin: Place, *, lasting: bool = False, **params: object) -> None:
         """Adds a write that starts an action on the cluster."""
