@@ -15,6 +15,7 @@ class Signal:
     name: str  # it is stored, and goes on counting if its policy is replaced
     waiting: str  # what a node shows until it has been probed, as a sentence
     needs_work: bool = False  # it can pass only once the node is sent work
+    may_be_idle: bool = False  # it may turn out to test nothing, so no default relies on it
     patience: int = 600  # the seconds that it may take after a restart in place
     # A node that has passed it has failed after so many probes in a row, so many seconds apart.
     tries: int = 3

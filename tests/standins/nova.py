@@ -46,6 +46,23 @@ class Nova(Inventory, Service):
         self.down_cell = set()
         self.reclaims = False  # as with reclaim_instance_interval, so deletions are soft
         self.frozen_hosts = set()  # dead, though Nova knows it only from ``host_status``
+        # While guests are slow, one that boots is in ``silent`` until the test takes it out.
+        self.slow_guests, self.silent = False, set()
+        self.quotas = {}  # by their names in the list of limits
+
+    def boot_guest(self, server):
+        if self.slow_guests:
+            self.silent.add(server["id"])
+
+    def answers_at(self, address):
+        """Whether a guest's application answers there. ACTIVE does not say that it has booted."""
+        for port in self.neutron.ports.values():
+            if any(each["ip_address"] == address for each in port["fixed_ips"]):
+                server = self.servers.get(port["device_id"])
+                return bool(server and server["status"] == "ACTIVE") and (
+                    server["id"] not in self.silent
+                )
+        return False
 
     def of_cluster(self, cluster_id):
         with self.region.lock:
@@ -81,6 +98,7 @@ class Nova(Inventory, Service):
             raise refusal(400, "The requested availability zone is not available")
         if "group" in hints and hints["group"] not in self.groups:
             raise refusal(400, f"Instance group {hints['group']} could not be found.")
+        self.check_quotas(call, self.flavor(asked["flavorRef"]))
         from_volume = "imageRef" not in asked and "block_device_mapping_v2" in asked
         server = Server()
         server |= {
@@ -223,6 +241,7 @@ class Nova(Inventory, Service):
         if server[TASK] == "deleting":
             return
         server.update({"status": "ACTIVE", TASK: None})
+        self.boot_guest(server)
         if not self.schedule(server):
             server.update(
                 status="ERROR", fault={"code": 500, "message": "No valid host was found."}

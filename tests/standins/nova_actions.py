@@ -90,4 +90,6 @@ class Actions:
                 server.update(outcome | {TASK: None})
 
         server[TASK] = name
+        if name in ("reboot", "rebuild", "os-start"):
+            self._nova.boot_guest(server)
         self._nova.region.later(self._nova.delay, finish)

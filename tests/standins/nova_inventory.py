@@ -60,7 +60,13 @@ class Inventory:
             "totalCoresUsed": sum(each["vcpus"] for each in own),
             "totalRAMUsed": sum(each["ram"] for each in own),
         }
-        return 200, {"limits": {"absolute": absolute}}
+        return 200, {"limits": {"absolute": absolute | self.quotas}}
+
+    def check_quotas(self, call, flavor):
+        shown = self.quotas and self.limits(call)[1]["limits"]["absolute"]
+        for name, amount in (("Instances", 1), ("Cores", flavor["vcpus"])) if shown else ():
+            if 0 <= shown[f"maxTotal{name}"] < shown[f"total{name}Used"] + amount:
+                raise refusal(403, f"Quota exceeded for {name.lower()}: Requested {amount}.")
 
     @on("GET", "/os-keypairs/key")
     def key_pair(self, call):
@@ -82,6 +88,7 @@ class Inventory:
         states = {"UP": "up", "MAINTENANCE": "up"}
         found = [
             {"hypervisor_hostname": host, "state": states.get(status, "down")}
+            | {"status": "disabled" if status == "MAINTENANCE" else "enabled"}
             for host, status in self.host_status.items()
         ]
         return 200, {"hypervisors": found}
@@ -89,6 +96,8 @@ class Inventory:
     @on("GET", "/os-server-groups")
     def list_groups(self, call):
         own = [group for group in self.groups.values() if group["project_id"] == project_of(call)]
+        for group in own:
+            group["members"] = [s["id"] for s in self.servers.values() if s["group"] == group["id"]]
         return 200, {"server_groups": own[int(call.query.get("offset", 0)) :][: self.page_size]}
 
     @on("POST", "/os-server-groups")

@@ -1,14 +1,16 @@
 """Octavia's API v2, as far as load balancers, their pools and the members of those go.
 
 Each change keeps its load balancer ``PENDING_*`` for ``delay`` seconds, and others get a 409.
-It has the limits of two providers, amphora and OVN.
+It has the limits of two providers, amphora and OVN. ``octavia_health`` has the members' states.
 """
 
+import collections
 import contextlib
 import time
 from urllib.parse import urlencode
 
 from tests.standins.http import Refusal, on
+from tests.standins.octavia_health import Checked
 from tests.standins.service import Service, is_admin, new_id, project_of
 
 BALANCER, MEMBERS = "/lbaas/loadbalancers/([^/]+)", "/lbaas/pools/([^/]+)/members"
@@ -34,22 +36,46 @@ class Octavia(Service):
     def __init__(self, cloud):
         super().__init__(cloud)
         cloud.services["load-balancer"] = self
-        self.neutron = cloud.neutron
+        self.neutron, self.nova = cloud.neutron, cloud.nova
         self.balancers, self.listeners, self.pools, self.monitors = {}, {}, {}, {}
-        self.members = {}
+        self.members, self._checked = {}, collections.defaultdict(Checked)
         self.flavors = [{"id": new_id(), "name": "small", "enabled": True}]
         self._frozen = None
         self.reset()
 
     def reset(self):
-        self.delay, self.conflicts = 0.02, 0
+        self.delay, self.heartbeat, self.conflicts = 0.02, 0.2, 0
         self.failing = set()  # of "loadbalancer", "pool" and "member": changes end in ERROR
         self.default_provider, self.page, self.allow_filtering = "amphora", PAGE, True
 
     def answer(self, call):
         if len(call.raw) > MAX_BODY:
             raise _fault(413, "Request is too large.")
+        self.run_monitors()
         return super().answer(call)
+
+    def run_monitors(self):
+        """Brings the members' states up to date. Every call does that."""
+        with self.region.lock:
+            self.region.catch_up()
+            for member in [each for each in self.members.values() if each[STATUS] == "ACTIVE"]:
+                monitor = self.monitors.get(self.pools[member["pool_id"]].get("healthmonitor_id"))
+                if monitor and monitor["admin_state_up"]:
+                    ovn = self.balancers[member["loadbalancer_id"]]["provider"] == "ovn"
+                    answers = self.nova.answers_at(member["address"])
+                    self._checked[member["id"]].report(
+                        member, monitor, answers=answers, ovn=ovn, heartbeat=self.heartbeat
+                    )
+                else:
+                    up = member["admin_state_up"]
+                    member["operating_status"] = "NO_MONITOR" if up else "OFFLINE"
+
+    def add_monitor(self, pool_id, **fields):
+        with self.region.lock:
+            pool = self.pools[pool_id]
+            owner = {name: pool[name] for name in ("loadbalancer_id", "project_id")}
+            monitor = _add(self.monitors, {"admin_state_up": True} | fields, **owner)
+            pool["healthmonitor_id"] = monitor["id"]
 
     def reached(self, pool_id):
         """The ids of the members that get new connections. OVN pays no heed to a weight."""
@@ -92,6 +118,14 @@ class Octavia(Service):
     @on("GET", BALANCER)
     def show(self, call, balancer_id):
         return 200, {"loadbalancer": _one(call, self.balancers, balancer_id)}
+
+    @on("GET", "/lbaas/pools/([^/]+)")
+    def show_pool(self, call, pool_id):
+        return 200, {"pool": _one(call, self.pools, pool_id)}
+
+    @on("GET", "/lbaas/healthmonitors/([^/]+)")
+    def show_monitor(self, call, monitor_id):
+        return 200, {"healthmonitor": _one(call, self.monitors, monitor_id)}
 
     @on("POST", "/lbaas/loadbalancers")
     def create(self, call):
@@ -178,7 +212,7 @@ class Octavia(Service):
         pool[STATUS] = "ERROR" if "pool" in self.failing else "ACTIVE"
         listener = _add(self.listeners, asked, **owner, default_pool_id=pool["id"])
         if monitor := pool.pop("healthmonitor", None):
-            pool["healthmonitor_id"] = _add(self.monitors, monitor, **owner)["id"]
+            self.add_monitor(pool["id"], **monitor)
         pool["listeners"] = [{"id": listener["id"]}]
         balancer["listeners"].append({"id": listener["id"]})
         balancer["pools"].append({"id": pool["id"]})
@@ -194,9 +228,9 @@ class Octavia(Service):
 
     def _add_member(self, pool_id, asked):
         owner = {name: self.pools[pool_id][name] for name in ("loadbalancer_id", "project_id")}
-        return _add(
-            self.members, {"weight": 1, "admin_state_up": True} | asked, **owner, pool_id=pool_id
-        )
+        state = "OFFLINE" if self.pools[pool_id].get("healthmonitor_id") else "NO_MONITOR"
+        defaults = {"weight": 1, "admin_state_up": True, "operating_status": state}
+        return _add(self.members, defaults | asked, **owner, pool_id=pool_id)
 
     def _mutable(self, call, pool_id):
         pool = _one(call, self.pools, pool_id)

@@ -194,6 +194,12 @@ CLOUD = [
         min=0.01,
         help="How often Nova and Heat are asked about the servers and stacks that we wait for.",
     ),
+    cfg.IntOpt(
+        "octavia_heartbeat_seconds",
+        default=10,
+        min=0,
+        help="Octavia's [health_manager] heartbeat_interval: how old a pool member's state can be.",
+    ),
 ]
 
 LOCAL_PROCESS = [

@@ -2,13 +2,16 @@
 
 import functools
 import time
+from collections.abc import Mapping
 
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Binding, Json, Node
+from senlin_lite.model.signals import Signal
 from senlin_lite.plugin.task import Later, PolicyTask
 from senlin_lite.plugin.types import PolicyType, Version
-from senlin_lite.policies.loadbalance import balancer, change_queue, properties
+from senlin_lite.policies.loadbalance import balancer, change_queue, members, monitoring, properties
 from senlin_lite.policies.loadbalance.members import MEMBER_KEY, Pool, Role
 
 BINDING_KEY = "LoadBalancingPolicy"
@@ -51,6 +54,28 @@ class LoadBalance(PolicyType):
         built = not self.properties["loadbalancer"] and _ids_in(binding).get("loadbalancer")
         return {built: "load balancer"} if built else {}
 
+    def signal(self, binding: Binding) -> Signal | None:
+        """Offers the pool's monitor. A user's own pool may have got one since it was attached."""
+        monitor, patience = self.properties["health_monitor"], Signal.patience
+        if self.properties["loadbalancer"]:
+            is_known = "healthmonitor" in _ids_in(binding)
+        elif is_known := bool(monitor and monitor["admin_state_up"]):
+            patience += monitoring.seconds_to_notice(monitor, self._heartbeat)
+        else:
+            return None
+        return Signal(
+            members.SIGNAL,
+            "Its member in the load balancer is not ONLINE yet.",
+            needs_work=True,
+            patience=patience,
+            may_be_idle=not is_known,
+        )
+
+    def probe(self, task: PolicyTask) -> Mapping[str, Finding]:
+        if pool := _ids(task).get("pool"):
+            return monitoring.failing(task, pool, self._heartbeat)
+        return {node.id: Finding(Life.UNKNOWN, monitoring.NO_MEMBER) for node in task.nodes}
+
     def attach(self, task: PolicyTask) -> Later | None:
         task.binding.data.pop(DETACHING, None)
         if "loadbalancer" not in _ids(task):
@@ -79,7 +104,7 @@ class LoadBalance(PolicyType):
             waiting = self._turn(task, lambda state: self._pool(task, state).settle_all(roles))
         if not waiting:
             for node in task.nodes:
-                node.data.pop(MEMBER_KEY, None)
+                members.forget(node)
             task.cluster.data.pop("loadbalancers", None)  # a cluster has only one such policy
         return waiting
 
@@ -103,6 +128,10 @@ class LoadBalance(PolicyType):
     def _patience(self) -> int:
         return int(self.properties["lb_status_timeout"])
 
+    @property
+    def _heartbeat(self) -> int:
+        return int(self.conf.cloud.octavia_heartbeat_seconds)
+
     def _note(self, task: PolicyTask, **ids: object) -> None:
         task.binding.data[BINDING_KEY] = {"version": self.version, "data": _ids(task) | ids}
 
@@ -123,8 +152,8 @@ class LoadBalance(PolicyType):
         state = balancer.require_active(_ids(task)["loadbalancer"], state)
         if self.properties["loadbalancer"]:
             ids = {"pool": self.properties["pool"]["id"]}
-            if monitor := (self.properties["health_monitor"] or {}).get("id"):
-                ids["healthmonitor"] = monitor
+            if monitor := balancer.monitor_of(task.cloud, ids["pool"]):
+                ids["healthmonitor"] = monitor["id"]
         else:
             ids = balancer.parts(task, state)
         vip = {"vip_address": state["vip_address"]}

@@ -42,6 +42,15 @@ def pool_ids(balancer: Json | None) -> list[str]:
     return [pool["id"] for pool in balancer["pools"]] if balancer else []
 
 
+def monitor_of(cloud: Cloud, pool_id: str) -> Json | None:
+    """Gives the pool's monitor, if it has one that is switched on."""
+    pool = octavia(cloud).call("GET", f"/lbaas/pools/{pool_id}")["pool"]
+    if not (monitor_id := pool.get("healthmonitor_id")):
+        return None
+    monitor = octavia(cloud).get(f"/lbaas/healthmonitors/{monitor_id}", "healthmonitor")
+    return monitor if monitor and monitor["admin_state_up"] else None
+
+
 def placement(cloud: Cloud, spec: Json) -> Json:
     """Gives a new load balancer's address, subnet, network, zone and flavor, for its request.
 

@@ -7,6 +7,7 @@ its cluster and node, so that it is found even if its id never reached us.
 import enum
 import functools
 import ipaddress
+import time
 
 from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionFailed
@@ -15,7 +16,9 @@ from senlin_lite.model.status import Lifecycle, NodeStatus
 from senlin_lite.plugin.task import PolicyTask
 from senlin_lite.policies.loadbalance import balancer, draining
 
-MEMBER_KEY = "lb_member"
+SIGNAL = "load_balancer"
+# In a node's data: its member's id, and when that last began to serve while the node was not ready.
+MEMBER_KEY, SERVING_SINCE = "lb_member", "lb_member_since"
 # Octavia takes a body of 112 KiB by default, which is about 550 members.
 MEMBERS_PER_CALL = 200
 
@@ -62,7 +65,7 @@ class Pool:
         else:
             changed = role is Role.SERVING and self._add(node)
         if not changed:
-            _record(node, member)
+            _record(node, member, role)
         return changed
 
     def settle_all(self, roles: dict[str, Role]) -> bool:
@@ -91,7 +94,7 @@ class Pool:
         if missing:
             return self._add_all(missing[:MEMBERS_PER_CALL], everyone)
         for node in nodes.values():
-            _record(node, ours.get(node.id))
+            _record(node, ours.get(node.id), roles[node.id])
         return False
 
     def _adjust(self, node: Node, member: Json, role: Role) -> bool:
@@ -184,11 +187,19 @@ class Pool:
         return found
 
 
-def _record(node: Node, member: Json | None) -> None:
-    if member:
-        node.data[MEMBER_KEY] = member["id"]
-    else:
-        node.data.pop(MEMBER_KEY, None)
+def forget(node: Node) -> None:
+    """Takes all that is about its member out of a node's data."""
+    for key in MEMBER_KEY, SERVING_SINCE:
+        node.data.pop(key, None)
+
+
+def _record(node: Node, member: Json | None, role: Role) -> None:
+    if not member:
+        forget(node)
+        return
+    node.data[MEMBER_KEY] = member["id"]
+    if role is Role.SERVING and SIGNAL in node.awaits:
+        node.data[SERVING_SINCE] = time.time()
 
 
 def _taken(node: Node, rival: Json) -> ActionFailed:

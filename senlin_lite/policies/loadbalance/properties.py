@@ -57,7 +57,7 @@ MONITOR = {
     "http_method": String("For HTTP and HTTPS.", allowed=METHODS),
     "url_path": String("For HTTP and HTTPS: the path to ask for."),
     "expected_codes": String("For HTTP and HTTPS: healthy statuses, as 200,202 or 200-204."),
-    "id": String("With 'loadbalancer': the id of its monitor, which is only recorded."),
+    "id": String("With 'loadbalancer': not needed, since the pool's monitor is found."),
 }
 SCHEMA = {
     "pool": Map("The pool that the nodes join.", children=POOL),
