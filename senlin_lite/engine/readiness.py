@@ -80,12 +80,20 @@ def record(tx: Txn, name: str, then: Mapping[str, float], failing: Mapping[str, 
 
 
 def reconsider(tx: Txn) -> None:
-    """Stops the locked cluster's nodes from awaiting the signals that it no longer has."""
+    """Brings what the locked cluster's nodes await in line with the policies that it has now."""
     if not tx.has_cluster or not (nodes := clusters.unready(tx.db, [tx.cluster.id])):
         return
-    wanted = {*signals(tx), *SENDS_WORK, STARTED, RESUMED}
+    known = signals(tx)
+    wanted = {*known, *SENDS_WORK, STARTED, RESUMED}
     for node in nodes:
         node.awaits = {name: each for name, each in node.awaits.items() if name in wanted}
+        # A policy that comes while a node may get no work has passed it over, and must hear of it.
+        if not node.awaits.keys() & SENDS_WORK:
+            withholds(tx, node, "node_joined")
+        if not availability.may_get_work(node):
+            for each in (each for each in known.values() if each.needs_work):
+                awaited = Awaited(because=each.waiting, before_work=False, since=tx.now)
+                node.awaits.setdefault(each.name, awaited)
         advance(tx, node)
     _probe_soon(tx)
     planners.tell_all(tx)
