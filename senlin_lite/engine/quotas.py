@@ -68,6 +68,12 @@ def limit_on(tx: Txn, kind: type[Owned], project: str) -> int | None:
     return tx.limits.get(RESOURCES[kind])
 
 
+def room_for_nodes(tx: Txn, project: str) -> int | None:
+    """Gives how many more nodes the project may have, or None if it has no limit."""
+    limit = limit_on(tx, Node, project)
+    return None if limit is None or limit < 0 else limit - lookup.count(tx.db, Node, project)
+
+
 def note_limit(tx: Txn, state: ActionState) -> None:
     """Gives a new action the limit on nodes, if the request fetched it. No step asks Keystone."""
     if tx.limits is not None:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from senlin_lite.model.checks import Reading
     from senlin_lite.model.repair import Launching
     from senlin_lite.model.rollout import Progress
+    from senlin_lite.model.surge import Limit
 
 T = TypeVar("T")
 
@@ -226,6 +227,9 @@ class ActionState:
     doubt = Key("")
     doubts = Key[dict[str, int] | None](None)
     review_again_at = Key(0.0)
+    # Since a creation has lacked room: the most nodes there were beyond its size, and the advice.
+    most_surge = Key[int | None](None)
+    surge_limit: "Key[Limit | None]" = Key(None)
 
     # A new node.
 

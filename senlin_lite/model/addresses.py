@@ -9,8 +9,17 @@ ADDRESS, OWN_PORT = "address", "port"
 
 
 def address_of(node: Node) -> str | None:
-    address: str | None = node.data.get(ADDRESS)
+    """Gives the recorded address. A server that has none recorded yet has its ports to go by."""
+    if ADDRESS not in node.data:
+        return next(iter(of_first_port(node)), None)
+    address: str | None = node.data[ADDRESS]
     return address
+
+
+def of_first_port(node: Node) -> list[str]:
+    """Gives the fixed addresses of a server's first recorded port, in Senlin's format and ours."""
+    ports = node.data.get("internal_ports") or [{}]
+    return [each["ip_address"] for each in ports[0].get("fixed_ips") or () if "ip_address" in each]
 
 
 def port_of(node: Node, config: Json) -> int | None:

@@ -43,6 +43,7 @@ def of(action: Action) -> Json | None:
         "waiting_for": (state.waiting_for or None)
         if phase in (Phase.RUNNING, Phase.HELD)
         else None,
+        "surge_limit": state.surge_limit,
         "pause": pause
         and {
             "cause": pause["cause"],

@@ -24,8 +24,10 @@ from senlin_lite.model.signals import Signal
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Boolean, Integer, List, Map, Number, Property, Secrecy, String
 from senlin_lite.model.status import Kind, Lifecycle, NodeStatus
+from senlin_lite.model.surge import Room
 from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.plugin.poll import Dead, Poll, PollTask, ScaleTo, Verdict
+from senlin_lite.plugin.room import Rehearsal
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
 from senlin_lite.plugin.types import HookType, Operation, PolicyType, ProfileType, Version
 
@@ -67,7 +69,9 @@ __all__ = [
     "ProfileType",
     "Property",
     "RateLimited",
+    "Rehearsal",
     "RemovalTerms",
+    "Room",
     "ScaleTo",
     "Secrecy",
     "ServiceUnavailable",

@@ -26,6 +26,10 @@ class Placer:
         """Writes its choice into ``place``, or raises ``ActionFailed``. It runs on a worker."""
         raise NotImplementedError
 
+    def common_place(self, binding: Binding) -> Json:
+        """Gives the part of a placement that is the same for every new node. It does no I/O."""
+        return {}
+
 
 def place_again(catalog: Catalog, recreation: Recreation) -> Json:
     """Gives the place that the policies which are in force now choose for the node."""

@@ -15,11 +15,13 @@ from senlin_lite.model.repair import CapacityTerms
 from senlin_lite.model.signals import Signal
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Property, Secrecy
+from senlin_lite.model.surge import Room, of_single_use
 from senlin_lite.plugin.poll import Poll, PollTask, Verdict
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
 
 if TYPE_CHECKING:
     from senlin_lite.plugin.catalog import Catalog
+    from senlin_lite.plugin.room import Rehearsal
 
 
 @dataclass(frozen=True)
@@ -213,6 +215,14 @@ class ProfileType(SpecType):
         """
         return []
 
+    def single_use(self) -> list[str]:
+        """Names what only one node can have at a time, such as "the port 'db'". It does no I/O."""
+        return []
+
+    def room(self, rehearsal: "Rehearsal", cloud: Cloud) -> list[Room]:
+        """Gives the limits on a rollout to this profile. It runs in the API, as the caller."""
+        return of_single_use(self.single_use(), rehearsal.held, rehearsal.cluster.desired_capacity)
+
     def details(self, node: Node, cloud: Cloud) -> Json:
         """Gives what the resource says about itself. It runs in the API, as the caller."""
         return {}
@@ -221,6 +231,11 @@ class ProfileType(SpecType):
     def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:
         """Gives the properties of an existing resource. It runs in the API, as the caller."""
         raise BadRequest("Resources of this type cannot be adopted.")
+
+    @classmethod
+    def adopted_data(cls, physical_id: str, cloud: Cloud) -> Json:
+        """Gives the ``data`` of the node for a resource that ``adopt`` has just described."""
+        return {}
 
 
 class PolicyType(SpecType):

@@ -59,6 +59,10 @@ class Affinity(PolicyType, Placer):
         if zone := self.properties["availability_zone"]:
             place.setdefault("zone", zone)  # a zone placement policy's choice wins
 
+    def common_place(self, binding: Binding) -> Json:
+        group, zone = _notes(binding).get("servergroup_id"), self.properties["availability_zone"]
+        return {key: value for key, value in (("servergroup", group), ("zone", zone)) if value}
+
     def resources(self, binding: Binding, node: Node | None) -> dict[str, str]:
         notes = _notes(binding)
         made = not notes.get("inherited_group", True) and "servergroup_id" in notes

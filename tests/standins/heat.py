@@ -99,6 +99,16 @@ class Heat(Service):
             "encrypted_param_names": [],
         }
 
+    @on("GET", f"{STACK}/outputs/([^/]+)")
+    def show_output(self, call, stack_id, key):
+        """An output is a constant, or a parameter."""
+        stack = self._one(call, stack_id)
+        if key not in (outputs := stack["template"].get("outputs", {})):
+            raise refusal(404, f"Specified output key {key} not found.")
+        value = outputs[key]["value"]
+        value = stack["parameters"][value["get_param"]] if isinstance(value, dict) else value
+        return 200, {"output": {"output_key": key, "output_value": value}}
+
     @on("GET", f"{STACK}/events")
     def index_events(self, call, stack_id):
         """Only the stack's own are kept."""

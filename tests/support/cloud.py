@@ -70,6 +70,14 @@ def new_node(api, profile):
     return api.get(f"nodes/{api.create('nodes', profile_id=profile)}")
 
 
+def own_server(deployment, cloud, user="alpha-member"):
+    """The id of one that a user made without us."""
+    body = {"name": "own", "flavorRef": "1", "imageRef": cloud.glance.id_of(IMAGE)}
+    body |= {"networks": "auto", "metadata": {"k": "v"}}
+    reply = deployment.session(user).post(f"{cloud.nova.endpoint}/servers", json={"server": body})
+    return reply.json()["server"]["id"]
+
+
 def on_node(api, node, path, body, ends="SUCCEEDED"):
     """The node as it is after one of its ``actions`` or ``ops``."""
     api.wait(action_id(api.call("POST", f"nodes/{node['id']}/{path}", body)), ends)

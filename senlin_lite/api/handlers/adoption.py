@@ -23,6 +23,8 @@ def adopt(request: Request) -> Json:
     body = request.body
     spec = _spec(request, snapshot=body["snapshot"])
     fields = {name: body[name] for name in ("name", "role", "metadata") if name in body}
+    plugin = request.catalog.profiles.find(body["type"])
+    fields["data"] = plugin.adopted_data(body["identity"], request.cloud)
     request.delegate()
     call = adoption.adopt(
         fields=fields | {"physical_id": body["identity"]}, type_name=body["type"], spec=spec

@@ -36,6 +36,14 @@ PLAN = shape(
     differences=optional(many("For a rollout: the properties that differ from the cluster's.")),
     nodes_skipped=optional(many("For a rollout: the old nodes that are protected.")),
     peak_size=optional(whole("For a rollout: the most nodes that there would be at once.")),
+    surge_limit=optional(
+        nullable(
+            mapping(
+                "For a rollout, from 1.17: null if its surge fits. Otherwise wanted, fits (null if "
+                "that cannot be known), because, advice, and the pace that would work, if any."
+            )
+        )
+    ),
 )
 
 

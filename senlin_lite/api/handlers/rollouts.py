@@ -8,7 +8,10 @@ from senlin_lite.api.schemas.common import strict
 from senlin_lite.api.verbs import verb
 from senlin_lite.api.versions import FLEET
 from senlin_lite.engine.requests import rollouts, suspension
+from senlin_lite.model import surge
 from senlin_lite.model.records import Cluster, Json, Profile
+from senlin_lite.model.rollout import Terms
+from senlin_lite.plugin import room
 
 
 @verb(schemas.ROLLOUT, since=FLEET)
@@ -18,11 +21,14 @@ def rollout(request: Request, identity: str, params: Json) -> str | Reply:
     Old nodes leave through the deletion policy. The action's outputs have its progress.
     """
     _require_version(request, params)
-    cluster_id, rehearses = request.entrust(Cluster, identity).id, params.pop("dry_run", False)
+    cluster = request.entrust(Cluster, identity)
+    cluster_id, rehearses = cluster.id, params.pop("dry_run", False)
     if "profile_id" in params:
         params["profile_id"] = request.refer(Profile, params["profile_id"]).id
     if rehearses:
         plan = request.engine(rollouts.dry_run(cluster_id=cluster_id, inputs=params))
+        if request.version >= versions.READINESS:
+            plan["surge_limit"] = _surge_limit(request, cluster, Terms.from_inputs(params), plan)
         return Reply({"plan": plan}, status=200)
     return request.engine(rollouts.start(cluster_id=cluster_id, inputs=params))
 
@@ -69,6 +75,15 @@ def resume(request: Request, identity: str, params: Json) -> str:
     """Let suspended processes go on."""
     cluster_id = request.entrust(Cluster, identity).id
     return request.engine(suspension.resume(cluster_id=cluster_id, processes=params["processes"]))
+
+
+def _surge_limit(
+    request: Request, cluster: Cluster, terms: Terms, plan: Json
+) -> surge.Limit | None:
+    desired = cluster.desired_capacity
+    rooms = room.rooms(request.catalog, request.cloud, cluster, plan)
+    wanted = max(0, min(terms.surge(desired), plan["peak_size"] - desired))
+    return surge.limit(wanted, terms.unavailable(desired), rooms)
 
 
 def _require_version(request: Request, params: Json) -> None:

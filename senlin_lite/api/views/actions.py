@@ -109,8 +109,9 @@ ACTION = PageView[Action, _ActionPage](
             "node_name and elected_because, and with a hook its result, ending and waited time. "
             "A rollout's has progress and nodes_skipped, and perhaps needs_resuming or "
             "rolled_back. From 1.17 it also has rollout, with its direction, phase, "
-            "from_profile_id, to_profile_id, pause, waiting_for, turned_back_because and checks; "
-            "and a hook has timed_out. A creation that destroys its node has a victim's outputs."
+            "from_profile_id, to_profile_id, pause, waiting_for, turned_back_because, checks, and "
+            "surge_limit as in a dry run; and a hook has timed_out. A creation that destroys its "
+            "node has a victim's outputs."
         ),
         _outputs,
     ),

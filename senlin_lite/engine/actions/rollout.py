@@ -14,6 +14,7 @@ from senlin_lite.engine.actions import (
     rollback,
     rollout_members,
     rollout_review,
+    rollout_room,
 )
 from senlin_lite.engine.steps import Next, step
 from senlin_lite.engine.txn import Txn
@@ -133,10 +134,12 @@ def advance(tx: Txn, action: Action) -> Next:
     nodes = replacing.nodes_in_order(tx)
     members = rollout_members.describe(tx, action, terms, progress, nodes)
     state.waiting_for = rollout_members.first_unready(tx, progress, nodes)
+    if advice := rollout_room.advise(tx, action, terms, progress, nodes):
+        state.waiting_for = f"{state.waiting_for} {advice}".strip()
     rollout_members.report(action, progress, members)
 
     if failure := _failure(action, terms, progress):
-        return _give_up(tx, action, terms, failure)
+        return _give_up(tx, action, terms, f"{failure} {advice}".strip())
     if not is_locked:
         rollout_members.begin_probations(tx, action, terms, progress, nodes)
     if paused := progress["pause"]:
@@ -185,6 +188,9 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
         outdated=functools.partial(generations.is_old, progress),
         successor=progress["profile_id"] if untried else None,
     )
+    if refused and not state.surge_limit:
+        advice = rollout_room.advise(tx, action, terms, progress, nodes)
+        state.waiting_for = f"{state.waiting_for} {advice}".strip()
     rollout_members.report(action, progress, members, plan.drain, 0 if refused else plan.create)
     run_clock(progress, tx.now, tx.outages, counting=counting)
     left = terms.progress_timeout - progress["stalled"]

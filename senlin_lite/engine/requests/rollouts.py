@@ -17,8 +17,8 @@ from senlin_lite.engine.actions import node_steps, replacing, rollout, rollout_m
 from senlin_lite.engine.actions.rollback import await_return
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model import planner, rollout_summary
-from senlin_lite.model.errors import ActionConflict, BadRequest
+from senlin_lite.model import planner, rollout_summary, surge
+from senlin_lite.model.errors import ActionConflict, BadRequest, OverQuota
 from senlin_lite.model.records import Action, Caller, Json, Node, Profile
 from senlin_lite.model.rollout import Progress, Terms
 from senlin_lite.model.spec import Secrecy, differences
@@ -166,20 +166,30 @@ def _admit(tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False) -> Ad
     reservations.admit(
         tx, replace(cluster, profile_id=profile_id), grows=cluster.desired_capacity > 0
     )
-    surge = min(terms.surge(cluster.desired_capacity), cluster.desired_capacity)
     overtaken = (
         tx.db.require(Action, cluster.rollout_id).state.rollout if cluster.rollout_id else None
     )
-    if overtaken:  # its surge is there already
-        surge -= (
-            clusters.count_members(tx.db, cluster.id, tuple(Lifecycle)) - cluster.desired_capacity
-        )
-    quotas.admit(tx, Node, cluster.project, max(0, surge))
+    _admit_surge(tx, terms, overtakes=bool(overtaken))
     if "min_ready" not in inputs:
-        has_signal = bool(readiness.signals(tx) or policy_checks.launch_hook(tx))
+        tested = any(not each.may_be_idle for each in readiness.signals(tx).values())
+        has_signal = tested or bool(policy_checks.launch_hook(tx))
         default = tx.catalog.profiles.of(profile).min_ready(has_signal=has_signal)
         terms = replace(terms, min_ready=default)
     return Admitted(profile, terms, checks, overtaken)
+
+
+def _admit_surge(tx: Txn, terms: Terms, *, overtakes: bool) -> None:
+    """Refuses a surge that the quota of nodes has no room for, and says which pace would fit."""
+    cluster, desired = tx.cluster, tx.cluster.desired_capacity
+    wanted = min(terms.surge(desired), desired)
+    # The surge of a rollout that it overtakes is there already.
+    has = clusters.count_members(tx.db, cluster.id, tuple(Lifecycle)) - desired if overtakes else 0
+    try:
+        quotas.admit(tx, Node, cluster.project, max(0, wanted - has))
+    except OverQuota as refusal:
+        room = surge.Room((quotas.room_for_nodes(tx, cluster.project) or 0) + has, str(refusal))
+        found = surge.limit(wanted, terms.unavailable(desired), [room])
+        raise OverQuota(surge.in_words(found) or str(refusal)) from None
 
 
 def _open(tx: Txn, cluster_id: str) -> tuple[Action, Progress]:

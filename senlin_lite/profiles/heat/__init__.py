@@ -15,7 +15,7 @@ from senlin_lite.model.spec import Boolean, Integer, Map, Secrecy, String
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import Operation, ProfileType, Version
 from senlin_lite.profiles import cloud_spec
-from senlin_lite.profiles.heat import key_pairs
+from senlin_lite.profiles.heat import address, key_pairs
 from senlin_lite.profiles.heat.checks import Checks
 from senlin_lite.profiles.heat.hidden import MASK, Hidden
 from senlin_lite.profiles.heat.stacks import (
@@ -100,7 +100,8 @@ class Stack(ProfileType):
         if not task.node.physical_id:
             labels = {"stack_name": name_for(task.node), "tags": tags_for(task.node)}
             stacks.establish(lambda: self._definition(stacks.api) | labels)
-        stacks.expect(stacks.idle(stacks.require()), "CREATE_COMPLETE")
+        stacks.expect(stack := stacks.idle(stacks.require()), "CREATE_COMPLETE")
+        address.note(stacks, stack, self.properties)
 
     @resumable
     @discreet
@@ -133,6 +134,14 @@ class Stack(ProfileType):
                 tags = tags_for(task.node, stack.get("tags") or [])
                 stacks.ask(stack, "PUT", "", profile._definition(stacks.api) | {"tags": tags})
             stacks.expect(stacks.idle(stack), "UPDATE_COMPLETE")
+            address.note(stacks, stack, profile.properties)
+
+    @resumable
+    @discreet
+    def join(self, task: NodeTask) -> None:
+        stacks = self._stacks(task)
+        if address.may_have(self.properties) and (stack := stacks.look()):
+            address.note(stacks, stack, self.properties)
 
     @resumable
     @discreet

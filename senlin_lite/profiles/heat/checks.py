@@ -16,6 +16,7 @@ from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json
 from senlin_lite.model.status import NodeStatus
+from senlin_lite.profiles.heat import address
 from senlin_lite.profiles.heat.stacks import BUILDS, Stacks, action_of, path_of, undone
 from senlin_lite.profiles.nova.standing import SET_ASIDE
 
@@ -86,7 +87,10 @@ class Checks(Stacks):
                 return self.trouble(stack)
             if unbuilt := self._unbuilt(stack):
                 return unbuilt.reason
-        return self.trouble(stack) if self._check(stack) else None
+        if self._check(stack):
+            return self.trouble(stack)
+        address.note(self, stack, self.properties)
+        return None
 
     def finding(self) -> Finding:
         """Says how the stack stands.

@@ -4,13 +4,17 @@ import time
 from typing import Self
 
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.addresses import ADDRESS
 from senlin_lite.model.availability import Finding
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
+from senlin_lite.model.surge import Room
+from senlin_lite.plugin.room import Rehearsal
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import ProfileType, Version
 from senlin_lite.profiles import cloud_spec
 from senlin_lite.profiles.nova import (
+    address,
     boot,
     describe,
     kept_volumes,
@@ -20,6 +24,7 @@ from senlin_lite.profiles.nova import (
     ports,
     recreation,
     removal,
+    room,
     schema,
     standing,
     user_data,
@@ -136,6 +141,7 @@ class Server(ProfileType):
         servers = self._servers(task)
         server = servers.idle(servers.require())
         servers.tag(server)
+        address.note(task.node, server)
         kept_volumes.note(task.node, server)
         kept_volumes.try_to_label(task.node, servers.lookups)
         labels.write(servers, server, labels.of(task), set(labels.OF_MEMBERS))
@@ -169,6 +175,13 @@ class Server(ProfileType):
         key = self.properties["key_name"]
         return [f"the key pair '{key}'"] if key else []
 
+    def single_use(self) -> list[str]:
+        return schema.single_use(self.properties)
+
+    def room(self, rehearsal: Rehearsal, cloud: Cloud) -> list[Room]:
+        lookups = Lookups(cloud, cloud_spec.region_of(self.properties))
+        return room.limits(lookups, self.properties, rehearsal)
+
     def details(self, node: Node, cloud: Cloud) -> Json:
         lookups = Lookups(cloud, cloud_spec.region_of(self.properties, node))
         return describe.details(lookups, str(node.physical_id))
@@ -176,6 +189,10 @@ class Server(ProfileType):
     @classmethod
     def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:
         return describe.properties(cloud, physical_id, snapshot)
+
+    @classmethod
+    def adopted_data(cls, physical_id: str, cloud: Cloud) -> Json:
+        return {ADDRESS: address.of(describe.adoptable(cloud, physical_id))}
 
     def _require_bootable(self) -> None:
         if not schema.bootable(self.properties):

@@ -7,19 +7,28 @@ from senlin_lite.cloud.zones import available_zones
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import AGENT_INSTALLED, Json
 from senlin_lite.model.status import NodeStatus
-from senlin_lite.profiles.nova import kept_volumes, labels, placement, ports, schema, user_data
+from senlin_lite.profiles.nova import (
+    address,
+    kept_volumes,
+    labels,
+    placement,
+    ports,
+    schema,
+    user_data,
+)
 from senlin_lite.profiles.nova.servers import Servers
 from senlin_lite.profiles.tagged_resources import NotYet, tag_of
 
 
 def create(servers: Servers, properties: Json) -> None:
-    """Creates the node's server, waits until it is ACTIVE, and records its zone and ports."""
+    """Creates the node's server, waits until it is ACTIVE, and records its zone and addresses."""
     node, memo = servers.node, servers.memo
     if not node.physical_id:
         _request(servers, properties)
     if not memo.get("built"):
         server = servers.built()
         placement.note_outcome(servers, server)
+        address.note(node, server)
         kept_volumes.note(node, server)
         kept_volumes.try_to_label(node, servers.lookups)
         servers.expect(server, "ACTIVE")

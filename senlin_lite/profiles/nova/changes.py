@@ -30,7 +30,7 @@ BRIDGE_SECONDS = 60
 # The only fields that are kept of a server that has changed.
 FIELDS = (
     *("id", "status", "fault", "tags", "OS-EXT-STS:task_state", "OS-EXT-AZ:availability_zone"),
-    "os-extended-volumes:volumes_attached",
+    *("os-extended-volumes:volumes_attached", "addresses"),
 )
 
 

@@ -27,16 +27,23 @@ def details(lookups: Lookups, physical_id: str) -> Json:
     }
 
 
+def adoptable(cloud: Cloud, physical_id: str) -> Json:
+    """Gives a server of the caller's project, or raises ``BadRequest``. It is fetched once."""
+    nova, server = cloud.api("compute"), None
+    if UUID.fullmatch(physical_id):
+        server = nova.remember(f"server {physical_id}", lambda: Servers.get(nova, physical_id))
+    # An administrator sees all servers, but the node would be managed from this project alone.
+    if not server or server["tenant_id"] != cloud.session.get_project_id():
+        raise BadRequest(f"The server '{physical_id:.255}' could not be found in this project.")
+    return dict(server)
+
+
 def properties(cloud: Cloud, physical_id: str, snapshot: bool) -> Json:
     """Gives the properties of a profile that describes a server which is being adopted.
 
     With ``snapshot``, it has Nova take a snapshot of the server, which becomes the profile's image.
     """
-    lookups = Lookups(cloud)
-    server = Servers.get(lookups.nova, physical_id) if UUID.fullmatch(physical_id) else None
-    # An administrator sees all servers, but the node would be managed from this project alone.
-    if not server or server["tenant_id"] != cloud.session.get_project_id():
-        raise BadRequest(f"The server '{physical_id:.255}' could not be found in this project.")
+    lookups, server = Lookups(cloud), adoptable(cloud, physical_id)
     path, image_id = f"/servers/{server['id']}", image_of(known(server))
     if snapshot:
         action = {"createImage": {"name": f"{server['name']:.200}-adopted"}}

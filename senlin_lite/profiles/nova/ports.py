@@ -192,7 +192,7 @@ class Ports:
                 addresses = [None, *(each["ip_address"] for each in interface["fixed_ips"])]
                 fits = interface[field] == wanted and (entry["fixed_ip"] or None) in addresses
                 if fits and "key" not in record:
-                    known[port_id] = record | {"key": key}
+                    known[port_id] = record | {"key": key, "fixed_ips": interface["fixed_ips"]}
                     break
         self._node.data["internal_ports"] = list(known.values())
 

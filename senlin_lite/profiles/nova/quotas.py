@@ -15,10 +15,24 @@ NOVA = {"instances": "Instances", "cores": "Cores", "ram": "RAM"}
 HIDDEN = (403, 404)
 
 
+def of_nova(lookups: Lookups) -> dict[str, int]:
+    """Gives Nova's limits and their use, under its own names."""
+    reply = lookups.nova.call("GET", "/limits", tolerate=HIDDEN)
+    return dict(reply["limits"]["absolute"]) if reply else {}
+
+
+def needs(lookups: Lookups, properties: Json, *, only_freed: bool = False) -> Counter[str]:
+    """Says how much of each quota a server takes, or only how much its deletion gives back."""
+    needed = _of_flavor(lookups.flavor(properties["flavor"]))
+    for disk in _new_volumes(properties):
+        if disk["delete_on_termination"] or not only_freed:
+            needed += _of_volume(disk["volume_size"], disk["volume_type"])
+    return needed
+
+
 def room(lookups: Lookups, properties: Json) -> dict[str, int]:
     """Says what is left of each quota that has a limit. It is negative for one that is exceeded."""
-    reply = lookups.nova.call("GET", "/limits", tolerate=HIDDEN)
-    shown = reply["limits"]["absolute"] if reply else {}
+    shown = of_nova(lookups)
     usage = {
         name: (shown.get(f"maxTotal{word}", shown.get(f"maxTotal{word}Size", -1)), used)
         for name, word in NOVA.items()
@@ -35,9 +49,7 @@ def room(lookups: Lookups, properties: Json) -> dict[str, int]:
 
 def check_room(lookups: Lookups, properties: Json, left: dict[str, int], old: Json) -> None:
     """Raises ``BadRequest`` if a new server would exceed a quota even without the ``old`` one."""
-    needed = _of_flavor(lookups.flavor(properties["flavor"]))
-    for disk in _new_volumes(properties):
-        needed += _of_volume(disk["volume_size"], disk["volume_type"])
+    needed = needs(lookups, properties)
     short = [name for name, amount in needed.items() if amount > left.get(name, amount)]
     freed = _held(lookups, old, with_volumes=not NOVA.keys() >= {*short}) if old else Counter()
     for name in short:

@@ -91,9 +91,27 @@ def boots_from_volume(properties: Json) -> bool:
 
 def borrows(properties: Json) -> bool:
     """Says whether the server uses a port or a volume of the user's, which outlives it."""
-    disks = properties["block_device_mapping_v2"] or ()
     has_port = any(entry["port"] for entry in properties["networks"] or ())
-    return has_port or any(disk["source_type"] == "volume" for disk in disks)
+    return has_port or bool(own_volumes(properties))
+
+
+def own_volumes(properties: Json) -> list[str]:
+    """Gives the ids of the existing volumes that the profile names."""
+    disks = properties["block_device_mapping_v2"] or ()
+    return [disk["uuid"] for disk in disks if disk["source_type"] == "volume"]
+
+
+def single_use(properties: Json) -> list[str]:
+    """Names what the profile asks for that only one server can have at a time."""
+    named = []
+    for entry in properties["networks"] or ():
+        words = {
+            "port": f"the port '{entry['port']}'",
+            "fixed_ip": f"the address {entry['fixed_ip']} on '{entry['network']}'",
+            "floating_ip": f"the floating IP {entry['floating_ip']}",
+        }
+        named += [words[key] for key in words if entry[key]]
+    return named + [f"the volume {each}" for each in own_volumes(properties)]
 
 
 def hints(properties: Json) -> Json:

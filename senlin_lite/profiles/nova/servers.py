@@ -6,7 +6,7 @@ from typing import NoReturn
 from senlin_lite.cloud.rest import Service
 from senlin_lite.model.errors import ActionFailed, BadRequest, ServiceUnavailable
 from senlin_lite.model.records import Json
-from senlin_lite.profiles.nova import kept_volumes
+from senlin_lite.profiles.nova import address, kept_volumes
 from senlin_lite.profiles.nova.changes import BUILDS, DELETIONS, Watch
 from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.tagged_resources import NotYet, Tracker, tag_of
@@ -175,9 +175,10 @@ class Servers(Tracker):
             self.api.call("PUT", f"{self.path}/tags/{own}", tolerate=[400, 403, 404, 409])
 
     def examine(self) -> Json | None:
-        """Gives the server, or None if it has vanished. It tags it, and records its volumes."""
+        """Gives the server, or None if it has vanished. It tags it, and records what it has."""
         if server := self.look():
             self.tag(server)
+            address.note(self.node, server)
             kept_volumes.note(self.node, server)
         return server
 

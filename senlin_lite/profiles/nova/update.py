@@ -8,7 +8,7 @@ import time
 from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import AGENT_INSTALLED, Json
-from senlin_lite.profiles.nova import labels, ports, schema, user_data, verification
+from senlin_lite.profiles.nova import address, labels, ports, schema, user_data, verification
 from senlin_lite.profiles.nova.servers import Servers, busy, image_of
 from senlin_lite.profiles.nova.settings import SETTINGS, STOP_TIMEOUT
 from senlin_lite.profiles.tagged_resources import NotYet
@@ -158,6 +158,7 @@ class Update:
                     memo["detached"] = [*memo.get("detached", ()), port_id]
                 servers.wait()
             own.release(kept)
+            address.note_ports(servers.node)
             try:
                 own.provide(self._new, kept)
             except BadRequest:
@@ -170,6 +171,7 @@ class Update:
                 servers.task.check_lease()
                 servers.api.call("POST", path, {"interfaceAttachment": {"port_id": record["id"]}})
         own.release(kept=records)  # deletes duplicate ports, if there are any
+        address.note_ports(servers.node)
 
     def _interfaces(self) -> list[Json]:
         return self._servers.api.list(f"{self._servers.path}/os-interface", "interfaceAttachments")

@@ -12,6 +12,7 @@ from tests.support.cloud import (
     move,
     new_node,
     on_node,
+    own_server,
     server_profile,
     start_node,
 )
@@ -25,14 +26,6 @@ DISK = {"source_type": "image", "destination_type": "volume", "volume_size": 5, 
 
 def actions(nova):
     return [name for call in nova.faults.seen(ACTION) for name in call.json]
-
-
-def own_server(deployment, cloud, user="alpha-member"):
-    """The id of one that a user made without us."""
-    body = {"name": "own", "flavorRef": "1", "imageRef": cloud.glance.id_of(IMAGE)}
-    body |= {"networks": "auto", "metadata": {"k": "v"}}
-    reply = deployment.session(user).post(f"{cloud.nova.endpoint}/servers", json={"server": body})
-    return reply.json()["server"]["id"]
 
 
 def test_the_whole_profile_reaches_the_cloud(api, reader, cloud, nova, neutron):
