@@ -5,9 +5,18 @@ cases draw from only a few kinds of ``events``. The rest of each history is left
 """
 
 from senlin_lite.db.queue import Queue
-from senlin_lite.engine import budget, capacity, gate, registry
-from senlin_lite.engine.actions import cluster_life, hooks, maintenance, node_steps, removal
-from senlin_lite.model import hook_clock
+from senlin_lite.engine import budget, capacity, gate, generations, readiness, registry
+from senlin_lite.engine.actions import (
+    cluster_life,
+    hooks,
+    maintenance,
+    node_steps,
+    removal,
+    rollback,
+    rollout,
+    rollout_review,
+)
+from senlin_lite.model import checks, hook_clock
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.plugin import Finding, Life, ProfileType
@@ -15,10 +24,12 @@ from senlin_lite.policies import hook_properties
 from senlin_lite.policies.autoscale import prometheus
 from senlin_lite.policies.health import brakes, triage
 from senlin_lite.policies.launch import Launch
+from tests.support.model.plots import CHECKED
 from tests.support.world import mail
 
 ALL = {}
 PLAIN = dict.fromkeys(("health", "capacity", "autoscale", "launch", "lease", "down"))
+PLAIN |= {"signals": (), "build": "good", "first_build": "good", "troubles": []}
 HOOKS = mail(timeout=8, max_timeout=50)
 DELETION = {"version": "1.3", "hooks": HOOKS}
 
@@ -34,7 +45,7 @@ def autoscale(source):
 
 def breaks(*promises, events=None, **given):
     def register(undo):
-        ALL[undo.__name__] = undo, promises, events, PLAIN | {"troubles": []} | given
+        ALL[undo.__name__] = undo, promises, events, PLAIN | given
 
     return register
 
@@ -210,7 +221,87 @@ def all_nodes_restart_at_once(patch):
     deletion={"version": "1.2", "hooks": HOOKS},
 )
 def a_restart_does_not_wait_for_the_last_to_be_ready(patch):
-    patch.setitem(registry.STEPS, "probation.await_ready", lambda *_: None)
+    patch.setitem(registry.STEPS, "restart.await_signals", lambda *_, **__: None)
+
+
+# Readiness and rollouts.
+
+
+@breaks("no node gets work before its signals", signals=("page",), opening=1)
+def a_node_gets_work_as_soon_as_it_is_made(patch):
+    patch.setattr(readiness, "withholds", lambda *_: False)
+
+
+@breaks(
+    "a node that passes its signals gets ready",
+    signals=("page", "monitor"),
+    opening=1,
+    rollout=None,
+    events=("answer",),
+)
+def work_that_was_held_back_is_never_sent(patch):
+    patch.setattr(readiness, "advance", lambda *_: None)
+
+
+@breaks(
+    "a rollout goes on only after a good reading of its new nodes",
+    rollout=CHECKED | {"min_ready": 0},
+    opening=0,
+    events=("carry_on",),
+)
+def an_old_node_drains_whatever_the_checks_say(patch):
+    patch.setattr(checks, "objection", lambda *_: "")
+
+
+@breaks(
+    "a rollout leaves enough nodes that work",
+    "a rollout succeeds only if its new nodes work",
+    rollout={},
+    build="crashes later",
+    opening=0,
+    events=("carry_on",),
+)
+def a_new_node_is_not_looked_at_after_its_probation(patch):
+    patch.setattr(rollout_review, "_look_at_nodes", lambda *_: [])
+
+
+@breaks(
+    "a pause keeps its last old node",
+    "a pause keeps its share of new nodes",
+    rollout={"checkpoints": [50], "min_ready": 0},
+    min_size=1,
+    opening=0,
+    events=("scale_in_a_pause",),
+)
+def a_shrink_in_a_pause_takes_the_old_nodes_first(patch):
+    patch.setattr(generations, "most_new", lambda _tx: None)
+
+
+@breaks(
+    "a repeated rollback changes nothing",
+    rollout={"min_ready": 0},
+    opening=0,
+    events=("roll_back", "carry_on"),
+)
+def a_rollback_is_forgotten(patch):
+    remember = rollback.remember
+
+    def remember_less(tx, action):
+        remember(tx, action)
+        tx.cluster.last_rollout["undone"] = False
+
+    patch.setattr(rollback, "remember", remember_less)
+
+
+@breaks(
+    "a rollback returns to the release from before",
+    rollout={"checkpoints": [50], "min_ready": 0},
+    opening=0,
+    events=("roll_out", "roll_back", "carry_on"),
+)
+def a_rollback_leaves_the_nodes_of_an_overtaken_rollout(patch):
+    first_state = rollout.first_state
+    patch.setattr(rollout, "first_state", lambda *args: first_state(*args[:3]))
 
 
 # Size and figures.

@@ -13,6 +13,7 @@ from senlin_lite.plugin import (
     Finding,
     Life,
     Operation,
+    ProfileType,
     ServiceUnavailable,
 )
 from tests.support import world
@@ -43,6 +44,16 @@ class State:
         return self.runs and not self.sick
 
 
+@dataclass(frozen=True)
+class Build:
+    """How the application of one release behaves after each start."""
+
+    boot_seconds: int = 0  # for which its page fails
+    sick: bool = False  # its page never passes
+    crashes_after: float = float("inf")
+    error_rate: float = 0
+
+
 @dataclass
 class Server:
     node: str
@@ -51,6 +62,9 @@ class Server:
     started_at: float
     past: list  # (time, state)
     id: str = field(default_factory=new_id)
+    booted_at: float = 0
+    crashes_at: float = float("inf")
+    passed: frozenset = frozenset()  # the signals that have been seen to pass since its start
 
     @property
     def state(self):
@@ -87,7 +101,10 @@ class Call:
 @dataclass
 class Cloud(world.World):
     servers: dict = field(default_factory=dict)  # by id, also those that are gone
-    boot_seconds: int = 0  # for which a health page fails after a start
+    boot_seconds: int = 0  # for which a health page fails after a start, at least
+    builds: dict = field(default_factory=dict)  # by release, of those that are not plain
+    work: list = field(default_factory=list)  # a copy of each server as it was sent work
+    works_since: dict = field(default_factory=dict)  # by node
     quota: int | None = None
     sick_nodes: set = field(default_factory=set)  # no new server cures these
     refused_since: dict = field(default_factory=dict)  # the releases that cannot be made
@@ -111,15 +128,35 @@ class Cloud(world.World):
         server.past.append((self.clock(), replace(server.state, **changes)))
 
     def start(self, server):
-        self.change(server, power="on", sick=server.node in self.sick_nodes)
-        server.started_at = self.clock()
+        build, now = self.build_of(server), self.clock()
+        self.change(server, power="on", sick=build.sick or server.node in self.sick_nodes)
+        server.started_at, server.passed = now, frozenset()
+        server.booted_at = now + max(self.boot_seconds, build.boot_seconds)
+        server.crashes_at = now + build.crashes_after
+
+    def build_of(self, server):
+        return self.builds.get(server.release, Build())
+
+    def catch_up(self):
+        """Lets the applications crash whose time has come."""
+        for server in (each for each in self.servers.values() if each.crashes_at <= self.clock()):
+            if server.state.runs:
+                server.past.append((server.crashes_at, replace(server.state, power="error")))
+            server.crashes_at = float("inf")
 
     def mend(self, server):
         self.sick_nodes.discard(server.node)
+        server.crashes_at = float("inf")
         self.change(server, **vars(State()))
 
     def page_is_well(self, server):
-        return server.state.is_well and self.clock() >= server.started_at + self.boot_seconds
+        return server.state.is_well and self.clock() >= server.booted_at
+
+    def probe(self, server, signal):
+        """Tells whether the application answers well, and notes that the signal has seen it."""
+        if is_well := bool(server and self.page_is_well(server)):
+            server.passed |= {signal}
+        return is_well
 
 
 class Box(world.Box):
@@ -128,6 +165,7 @@ class Box(world.Box):
     properties_schema = world.Box.properties_schema | {"volume": Boolean(default=True)}
     operations = dict.fromkeys(("reboot", "stop", "start", "unlock"), Operation("Do so."))
     recoveries = ("REBOOT", "REBUILD")
+    min_ready = ProfileType.min_ready
 
     @property
     def cloud(self):
@@ -149,8 +187,9 @@ class Box(world.Box):
             raise
         if not server:
             volume = new_id() if self.properties["volume"] else None
-            past = [(now, State(sick=node.id in cloud.sick_nodes))]
-            server = Server(node.id, self.properties["release"], volume, now, past)
+            server = Server(node.id, self.properties["release"], volume, now, [(now, State())])
+            cloud.start(server)
+            del server.past[0]
             cloud.servers[server.id] = server
         cloud.creations.append((now, self._acting(task, "create"), True))
         node.physical_id, node.data["volume"] = server.id, server.volume

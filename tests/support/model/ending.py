@@ -1,9 +1,11 @@
 """Every history's end: the world gets well, nobody asks for more, and all must come to rest."""
 
+from senlin_lite.model import availability
 from senlin_lite.model.records import Message, Policy
 from tests.support.model.plots import MAX_SIZE
 
 PATIENCE = 60  # the seconds after which a person answers a hook
+READY_SECONDS = 120  # for the slowest boot, and then a probe of each signal
 LONGEST_SECONDS = 20_000  # some back-offs take half an hour
 
 
@@ -13,16 +15,24 @@ class Ending:
         self.s, self.seen, self.cloud = history.s, history.seen, history.cloud
 
     def play(self):
+        seen, mended_at = self.seen, self.s.now
+
+        def may_get_ready():
+            starts = (max(mended_at, availability.awaits_since(node)) for node in seen.unready())
+            return any(self.s.now < each + READY_SECONDS for each in starts)
+
         self.history.end_troubles()
         self.cloud.dead_targets.clear()
         self.cloud.sick_nodes.clear()
+        self.cloud.builds.clear()
+        self.history.network.scrapes, self.history.network.partial_since = True, None
         for server in self.cloud.existing:
             self.cloud.mend(server)
         self.s.run_for(7)
         if self.plot["autoscale"] and self.seen.cluster:
             self.history.report(self.seen.cluster.desired_capacity, silent=None, seconds=0)
             self._come_to_rest(lambda: self.s.now < self.seen.loads[-1][0] + 15)
-        self._come_to_rest(lambda: self.seen.unrecovered() or self.seen.lacks_nodes())
+        self._come_to_rest(lambda: seen.unrecovered() or seen.lacks_nodes() or may_get_ready())
         for each in self.history.promises.values():
             each.check_rest()
         self._follow_last_load()

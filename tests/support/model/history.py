@@ -91,10 +91,12 @@ class History(RuleBasedStateMachine):
         s.use_batches_of(plot["batch"])
         self.network.load = 4
         plots.attach_policies(s, plot)
+        self.cloud.builds[1] = plots.BUILDS[plot["first_build"]]
         self.applications = Applications(s, plot["job_seconds"])
         self.seen = Observer(s, self.applications, self.network, plot)
         self.promises = {kind: kind(self.seen) for kind in promises.ALL}
         self.manual = self.promises[promises.Manual]
+        self.undoing = self.promises[promises.Undoing]
         self.seen.loads.append((s.now, 4))
         self.seen.look()
         s.look, s.act = self.look, self.applications.act
@@ -107,7 +109,7 @@ class History(RuleBasedStateMachine):
         slow = plot["health"] and not plot["health"]["detection"]
         self.wait(plot["age"] * (10 if slow else 1))  # perhaps beyond the warm-up
         if plot["rollout"] is not None:
-            self.roll_out(plot["rollout"], new_profile=True, seconds=0)
+            self.roll_out(plot["rollout"], plot["build"], supersede=False, seconds=0)
         if plot["opening"]:
             self.scale(plot["opening"], seconds=0)
 
@@ -280,12 +282,12 @@ class History(RuleBasedStateMachine):
         self.go_on(seconds)
 
     @precondition(lambda self: self.seen.cluster)
-    @rule(again=st.booleans(), seconds=pauses)
-    def update_profile(self, again, seconds):
+    @rule(build=st.none() | plots.builds, seconds=pauses)
+    def update_profile(self, build, seconds):
+        """Updates the nodes in place: to a new release, or else to the cluster's own again."""
         profile_id = self.seen.cluster.profile_id
-        if not again:
-            self.releases += 1
-            profile_id = self.s.store("profile", "box", release=self.releases)
+        if build:
+            profile_id = self.s.store("profile", "box", release=self._release(build))
         self.s.update({"profile_id": profile_id}, self.ask)
         self.manual.check_repeat(self.refusal, profile_id)
         self.go_on(seconds)
@@ -310,17 +312,66 @@ class History(RuleBasedStateMachine):
 
     # Rollouts, and what the cluster does unasked.
 
-    @rule(terms=plots.rollouts, new_profile=st.booleans(), seconds=pauses)
-    def roll_out(self, terms, new_profile, seconds):
+    def _release(self, build):
         self.releases += 1
-        self.s.roll_out(new_profile and self.releases, ask=self.ask, **terms)
+        self.cloud.builds[self.releases] = plots.BUILDS[build]
+        return self.releases
+
+    @precondition(lambda self: self.seen.cluster)
+    @rule(
+        terms=plots.rollouts,
+        build=plots.builds | st.none(),
+        supersede=one_of([True, True, False]),
+        seconds=pauses,
+    )
+    def roll_out(self, terms, build, supersede, seconds):
+        """Rolls out a new release, or else the cluster's own again."""
+        release, terms = build and self._release(build), terms | {"supersede": supersede}
+        if action_id := self.s.roll_out(release, ask=self.ask, **terms):
+            self.undoing.note_rollout(action_id, release)
         self.go_on(seconds)
 
     @precondition(lambda self: self.seen.of_kind("CLUSTER_ROLLOUT"))
-    @rule(verb=one_of(["rollback", "pause", "resume"]))
+    @rule(again_after=one_of([None, 0, 13, 70]))
+    def roll_back(self, again_after):
+        """Asks for a rollback, and perhaps once more, as a job does that is retried."""
+        if action_id := self.ask("rollout.rollback", cluster_id=self.s.id):
+            self.undoing.note_rollback(action_id)
+        self.go_on()
+        if again_after is not None:
+            self.carry_on(again_after)
+            self.roll_back(None)
+
+    @precondition(lambda self: self.seen.rollout)
+    @rule(verb=one_of(["pause", "resume"]))
     def steer(self, verb):
         self.ask(f"rollout.{verb}", cluster_id=self.s.id)
         self.go_on()
+
+    @precondition(lambda self: self.seen.rollout)
+    @rule(seconds=one_of([25, 70]))
+    def carry_on(self, seconds):
+        """Answers every hook for a while, so that a rollout gets to its next pause or its end."""
+        end = self.s.now + seconds
+        while self.s.now < end and (self.applications.waiting or self.seen.is_rolling):
+            for wait in self.applications.waiting:
+                self.applications.answer(wait, "CONTINUE", self.ask)
+            self.go_on(4)
+
+    @precondition(lambda self: self.seen.rollout)
+    @rule(count=one_of([-2, 2, -3, -1, 1]))
+    def scale_in_a_pause(self, count):
+        self.carry_on(45)
+        self.steer("pause")
+        self.carry_on(10)
+        self.scale(count, seconds=0)
+        self.carry_on(10)
+
+    @precondition(lambda self: self.seen.rollout and "checks" in self.seen.rollout.inputs)
+    @rule(seconds=pauses)
+    def toggle_scraping(self, seconds):
+        self.network.scrapes = not self.network.scrapes
+        self.go_on(seconds)
 
     @rule(duration=one_of([5, 30]))
     def suspend(self, duration):

@@ -5,7 +5,9 @@ from types import SimpleNamespace
 from unittest import mock
 
 from senlin_lite.api import conditions
+from senlin_lite.model import availability, rollout_summary
 from senlin_lite.model.records import Node
+from tests.support.model import plots
 from tests.support.model.cloud import INSTANT
 
 TAKEOVER_SECONDS = 7  # after which the work of a dead engine goes on
@@ -39,6 +41,7 @@ class Observer:
         self.restarts = []  # when an engine has started or woken
         self.loads = []  # (time, total)
         self.reporters, self.silent_since = set(), {}  # nodes with a figure, and with none
+        self.before_rollout = {}  # the members that each rollout has found, by its action
         self.renames, self.deleting, self.suspended_until = {}, False, 0
         self.had_quota, self.had_dead_target = False, False
         # What is stored now.
@@ -47,6 +50,7 @@ class Observer:
         self.was, self.earlier, self.begun, self.ended, self.calls = None, {}, [], [], []
         # What has been seen over time.
         self.protected_since, self.started_at, self.sizes = {}, {}, []
+        self.ready_since = {}  # of the members that the service calls ready
         self._version, self._calls_seen, self._first_calls = None, 0, set()
 
     def require(self, holds, promise, *evidence):
@@ -66,6 +70,9 @@ class Observer:
         done = {key for key, action in known.items() if action.ended}
         self.ended = [a for a in self.actions.values() if a.ended and a.id not in done]
         self.applications.look(self.actions)
+        for action in (each for each in self.begun if each.action == "CLUSTER_ROLLOUT"):
+            older = (node for node in self.members if node.index < self.was.next_index)
+            self.before_rollout[action.id] = {node.id for node in older}
         self._take_in_calls()
         self._take_in_nodes()
 
@@ -87,6 +94,8 @@ class Observer:
                 self.protected_since.pop(node.id, None)
             if node.physical_id and (node.status == "ACTIVE" or node.id in launching):
                 self.started_at.setdefault(node.physical_id, now)
+        ready = filter(availability.is_ready, self.members)
+        self.ready_since = {node.id: self.ready_since.get(node.id, now) for node in ready}
         if self.cluster:
             self.sizes.append((now, self.cluster.desired_capacity))
 
@@ -101,6 +110,20 @@ class Observer:
     @property
     def open(self):
         return [action for action in self.actions.values() if not action.ended]
+
+    @property
+    def rollout(self):
+        """Gives the rollout that is under way, if one is."""
+        return self.actions.get(self.cluster and self.cluster.rollout_id)
+
+    @property
+    def signals(self):
+        """Gives those that a node is sure to need. A cluster's deletion detaches its policies."""
+        return set() if self.deleting else plots.signals_of(self.plot)
+
+    @property
+    def is_rolling(self):
+        return bool(self.rollout) and not rollout_summary.of(self.rollout)["pause"]
 
     @property
     def harms(self):
@@ -157,6 +180,12 @@ class Observer:
             return []
         members = (node for node in self.members if node.created_at and not node.released)
         return [node for node in members if not self.cloud.server_of(node.id)]
+
+    def unready(self):
+        """Gives the members that are ``ACTIVE`` and whose servers run, but that are not ready."""
+        active = (n for n in self.members if availability.serves(n) and not n.released)
+        pairs = ((node, self.cloud.servers[node.physical_id]) for node in active)
+        return [n for n, server in pairs if server.state.runs and n.id not in self.ready_since]
 
     def lacks_nodes(self):
         """Tells whether a capacity policy has a place to fill."""

@@ -6,6 +6,7 @@ A property that a plot leaves out has its default, and no plot switches any safe
 from hypothesis import strategies as st
 
 from tests.support.model import network
+from tests.support.model.cloud import Build
 
 MIN_SIZE, MAX_SIZE, MAX_TIMEOUT = 1, 7, 50
 TARGETS = ("home", "away")
@@ -15,6 +16,7 @@ TROUBLES = [
     *((method, "fails") for method in ("operate", "recover", "migrate", "before", "node_leaving")),
     *((method, "outage") for method in ("check", "delete", "node_draining", "node_joined")),
     *((method, "bug") for method in ("before", "after", "create")),
+    ("probe", "outage"),
 ]
 # What can befall a server without the service's doing.
 FATES = {
@@ -28,6 +30,20 @@ FATES = {
     "hangs": {"hangs": True},
     "has its host disabled": {"host": "disabled"},
     "loses its host": {"host": "down"},
+}
+BUILDS = {
+    "good": Build(),
+    "boots slowly": Build(boot_seconds=12),
+    "never gets ready": Build(sick=True),
+    "crashes at once": Build(crashes_after=1),
+    "crashes soon": Build(crashes_after=8),
+    "crashes later": Build(crashes_after=14),
+    "fails requests": Build(error_rate=0.2),
+}
+CHECK = {"name": "errors", "source": "prometheus", "max": network.MAX_ERROR_RATE}
+CHECKED = {
+    "checks": [CHECK | {"url": network.PROMETHEUS, "query": network.ERROR_RATE}],
+    "check_interval": 4,
 }
 POLL = {"poll_url": network.PAGE}
 MODES = {
@@ -113,21 +129,24 @@ autoscale_policies = st.fixed_dictionaries(
         ),
     }
 )
-rollouts = st.just({}) | merged(
+builds = st.just("good") | one_of(list(BUILDS))
+paces = st.just({}) | merged(
     st.fixed_dictionaries({"max_failures": st.just(1), "progress_timeout": st.just(20)}),
     some_of(
         max_surge=[2, 0],
         max_unavailable=[1, "50%"],
-        min_ready=[3, 10],
-        checkpoints=[[50]],
+        min_ready=[0, 3],
+        checkpoints=[[50], [25]],
         on_failure=["PAUSE"],
     ),
 )
+rollouts = merged(paces, one_of([{}, CHECKED]))
 plots = st.fixed_dictionaries(
     {
         "deletion": deletion_policies,
         "launch": seldom(launch_policies),
         "health": st.none() | health_policies,
+        "signals": one_of([(), ("page", "monitor"), ("page",), ("monitor",)]),
         "capacity": st.none() | capacity_policies,
         "autoscale": seldom(autoscale_policies),
         "cooldown": one_of([False, False, True]),
@@ -141,7 +160,9 @@ plots = st.fixed_dictionaries(
         "down": one_of([None, None, *TARGETS]),
         "age": one_of([0, 16, 35]),
         "opening": one_of([0, -2, -1, 1]),
-        "rollout": seldom(rollouts),
+        "rollout": st.none() | rollouts,
+        "build": builds,  # of that rollout's release
+        "first_build": one_of(["good", "good", "boots slowly"]),
     }
 )
 
@@ -151,8 +172,18 @@ def detection_of(health):
     return {"interval": 60, "node_update_timeout": 300} | health["detection"]
 
 
+def signals_of(plot):
+    """Gives the names of all the signals that the cluster has."""
+    has_url = plot["health"] and "page" in plot["health"]["modes"]
+    return {*plot["signals"], *([network.HEALTH_URL] if has_url else ())}
+
+
 def attach_policies(s, plot):
     s.attach("registry")
+    for server in s.world.existing:  # a signal asks nothing of the nodes that are already there
+        server.passed, s.world.registry[server.node] = frozenset(signals_of(plot)), "serving"
+    for name in plot["signals"]:
+        s.attach("doorman", needs_work=name == "monitor")
     s.attach("deletion", **plot["deletion"])
     if plot["launch"]:
         s.attach("launch", **plot["launch"])

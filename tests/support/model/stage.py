@@ -3,7 +3,7 @@
 import sqlite3
 from pathlib import Path
 
-from tests.support.model import cloud
+from tests.support.model import cloud, traffic
 from tests.support.scene import Scene
 
 LONGEST_SLEEP = 60
@@ -11,13 +11,23 @@ LONGEST_SLEEP = 60
 
 class Stage(Scene):
     def __init__(self, catalog):
-        super().__init__(catalog)
+        self.world = own = cloud.Cloud(clock=lambda: self.now)
+        super().__init__(catalog, registry=traffic.Registry, doorman=traffic.Doorman)
         catalog.profiles._installed["box"] = cloud.Box
-        self.world = catalog.world = cloud.Cloud(clock=lambda: self.now)
+        self.world = catalog.world = own
         self.outages = []  # (start, end)
         self.look = lambda: None  # is called whenever the engine has come to rest
         self.act = lambda: float("inf")  # lets applications act, and gives their next time
         self._onlooker = sqlite3.connect(Path(catalog.conf.state_dir, "senlin-lite.db"))
+
+    @property
+    def now(self):
+        return self._now
+
+    @now.setter
+    def now(self, moment):
+        self._now = moment
+        self.world.catch_up()
 
     def close(self):
         self._onlooker.close()

@@ -117,8 +117,7 @@ class Asking(Promises):
     def _ails(self, wait):
         server = self.cloud.servers[wait.hook["resource_id"]]
         since = self.seen.actions[wait.token].created_at - POLL_SECONDS
-        booted = since - self.cloud.boot_seconds
-        is_new = self.cloud.boot_seconds and server.started_at >= booted
+        is_new = server.started_at < server.booted_at >= since
         unwell = not all(state.is_well for state in server.states(since))
         refused = self.seen.has_failed_launch(wait.node)
         return wait.transition != "launch" and bool(unwell or is_new or refused)

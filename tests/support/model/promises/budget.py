@@ -25,8 +25,7 @@ class Budget(Promises):
         busy = [each for each in others if not each.ended or each.end_time > call.at + INSTANT]
         limit = self._limit(min(seen.root(each).created_at for each in [action, *busy]))
         self.require(len(busy) < limit, "restarts keep to the budget", *map(describe, busy))
-        health = self.plot["health"]
-        if health and "page" in health["modes"] and action.parent_id:
+        if seen.signals and action.parent_id:
             done = (a for a in others if a.parent_id == action.parent_id and a not in busy)
             booting = [each for each in done if self._still_boots(each, call.at)]
             promise = "a node holds its place until it is ready"
@@ -42,7 +41,7 @@ class Budget(Promises):
         if action.status != "SUCCEEDED" or not server or server.started_at > action.end_time:
             return False
         is_well = server.always(lambda state: state.is_well, action.created_at)
-        return is_well and server.started_at <= moment < server.started_at + self.cloud.boot_seconds
+        return is_well and server.started_at <= moment < server.booted_at
 
     def _was_elected(self, node_id):
         own = (each for each in self.seen.actions.values() if each.target == node_id)

@@ -41,5 +41,5 @@ class Figures(Promises):
             self.require(size >= least, "only a low load shrinks", *evidence)
 
     def _is_silent(self, node, moment):
-        at_work = node.cluster_id and availability.serves(node) and not node.action_id
+        at_work = node.cluster_id and availability.is_ready(node) and not node.action_id
         return at_work and self.seen.silent_since.get(node.id, moment) < moment

@@ -41,7 +41,7 @@ class Looking(Promises):
             tried = any(c.verb == "start" and c.server.id == server.id for c in self.cloud.calls)
             self.require(tried, "a server that is off is started first", *evidence)
         if server.always(lambda state: state.runs, began):
-            booting = began <= server.started_at + self.cloud.boot_seconds
+            booting = began <= server.booted_at
             ails = booting or not server.always(lambda state: state.is_well, began, began)
             failed = ails and "page" in health["modes"]
             self.require(failed, "only a fresh check condemns", *evidence)

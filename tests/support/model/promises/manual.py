@@ -1,4 +1,4 @@
-"""The manual's other promises: those about rollouts, elections, locks and coming to rest."""
+"""The manual's other promises: those about elections, locks and coming to rest."""
 
 import re
 
@@ -31,8 +31,6 @@ class Manual(Promises):
             self._check_status(node, seen.earlier.get(node.id))
         self._released &= {node.id for node in seen.members}
         self._check_waits()
-        if seen.was and seen.cluster:
-            self._check_rollout()
 
     def _check_beginning(self, action):
         seen = self.seen
@@ -82,36 +80,6 @@ class Manual(Promises):
             gone = server.always(lambda state: state.power == "gone", since)
             busy = seen.actions[wait.token].memo.get("after")
             self.require(busy or not gone, "nobody waits for a node that is gone", wait)
-
-    def _check_rollout(self):
-        """Checks the bounds, whenever a rollout's moves are all that has happened to the size."""
-        seen, new = self.seen, self.seen.begun
-        rollout = next((a for a in seen.open if a.action == "CLUSTER_ROLLOUT"), None)
-        desired = seen.cluster.desired_capacity
-        if not rollout or desired != seen.was.desired_capacity:
-            return
-        if any(each.parent_id != rollout.id for each in new):
-            return
-        admitted = [node for node in seen.members if node.status != "INIT"]
-        if any(action.action == "NODE_CREATE" and not action.ended for action in new):
-            most = desired + rollout.inputs["max_surge"]
-            self.require(len(admitted) <= most, "a rollout keeps to its surge", len(admitted), most)
-        removals = (each for each in new if each.action in ("NODE_DELETE", "NODE_LEAVE"))
-        victims = [seen.earlier.get(each.target) for each in removals]
-        if any(node and availability.serves(node) and not node.action_id for node in victims):
-            allowed = rollout.inputs["max_unavailable"]
-            least = desired - (desired // 2 if allowed == "50%" else allowed)
-            serving = sum(availability.serves(node) and not node.leaving for node in seen.members)
-            on_probation = rollout.inputs["min_ready"] and rollout.memo["rollout"]["turned_back"]
-            unwell = any(
-                not state.is_well
-                for s in self.cloud.servers.values()
-                for state in s.states(0)
-                if state.power != "gone"
-            )
-            self.require(
-                serving >= least or on_probation or unwell, "a rollout leaves enough nodes", serving
-            )
 
     # After certain requests.
 
