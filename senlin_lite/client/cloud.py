@@ -14,6 +14,10 @@ from openstack.exceptions import SDKException
 from senlin_lite.client.http import ApiError, ClientError, Endpoint, unreachable
 
 
+class KeystoneError(ApiError):
+    """Keystone has refused a login."""
+
+
 class Cloud:
     """A session with one cloud, which finds the endpoints of its services."""
 
@@ -63,7 +67,7 @@ def _translated(url: str | None = None) -> Iterator[None]:
     try:
         yield
     except keystone.HttpError as error:
-        raise ApiError(f"Keystone: {error}", error.http_status) from None
+        raise KeystoneError(f"Keystone: {error}", error.http_status) from None
     except (keystone.ConnectionError, keystone.DiscoveryFailure) as error:
         raise (unreachable(url, error) if url else ApiError(f"Keystone: {error}")) from None
     except (keystone.ClientException, SDKException) as error:

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import uuid
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
@@ -52,7 +53,7 @@ def test_it_reads_a_cluster_without_its_secrets(console, api):
     (hook,) = console.read(cluster, "hooks")
     listed = until(lambda: cluster in (text := console.call("GET", "/api/clusters").text) and text)
 
-    assert [each["action"] for each in overview["changes"]] == [
+    assert [each["kind"] for each in overview["changes"]] == [
         "CLUSTER_SCALE_IN",
         "CLUSTER_CREATE",
     ]
@@ -162,12 +163,32 @@ def test_a_button_acts_only_on_what_was_confirmed(console, api):
 
     rollout = api.act(cluster, "rollout", profile_id=api.profile())
     (old,) = api.hooks(cluster, wait=30)
-    assert failure(console.press(cluster, "rollback", rollout=foreign)) == (409, "refused")
-    assert console.press(cluster, "rollback", rollout=rollout).status_code == 204
+    earlier = api.get(f"clusters/{cluster}")["profile_id"]
+    seen = {"rollout": rollout, "direction": "FORWARD", "profile": earlier}
+
+    def refusal(button, **other):
+        reply = console.press(cluster, button, **seen | other)
+        assert failure(reply) == (409, "refused")
+        return reply.json()["message"]
+
+    assert "Another rollout" in refusal("rollback", rollout=foreign)
+    assert "no longer leads to that profile" in refusal("rollback", profile=foreign)
+    assert "already been resumed" in refusal("resume", pause={})
+    assert "chosen to go" in refusal("protect", node=old["node_id"])
+    api.run(cluster, "pause_rollout")
+    assert "already paused" in refusal("pause")
+    assert console.press(cluster, "rollback", **seen).status_code == 204
+    assert "now being rolled back" in refusal("pause")
     (surplus,) = until(lambda: [h for h in api.hooks(cluster) if h["node_id"] != old["node_id"]])
     api.complete(cluster, surplus["lifecycle_action_token"])
     api.wait(rollout, "CANCELLED")
-    assert "has ended" in console.press(cluster, "rollback", rollout=rollout).json()["message"]
+    assert "has ended" in refusal("rollback")
+    assert "has been removed" in refusal("protect", node=surplus["node_id"])
+    assert "already over" in refusal("complete", token=surplus["lifecycle_action_token"])
+
+
+def test_a_search_has_a_limit(console):
+    assert failure(console.call("GET", f"/api/clusters?find={'x' * 256}")) == (400, "refused")
 
 
 def test_a_reader_sees_but_may_not_act(clouds, api, stranger):
@@ -244,6 +265,20 @@ def test_openstack_starts_without_the_consoles_server():
 
 def test_a_dear_reading_rests_longer():
     assert [feeds.rest_after(took, 9) for took in (0.01, 2, 70)] == [1, 18, 60]
+
+
+def test_one_slow_reading_is_dated_from_its_start_and_earns_no_long_rest(monkeypatch):
+    clock, durations = [0.0], [0.01, 30, 0.01]
+    monkeypatch.setattr(feeds, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+
+    def read():
+        clock[0] += durations.pop(0)
+
+    feed, taken = feeds.Feed(read), []
+    for _ in range(3):
+        taken.append(round(feed.get().taken_at))
+        clock[0] += 2
+    assert taken == [0, 2, 34]
 
 
 def test_tabs_share_a_reading_and_a_failure():

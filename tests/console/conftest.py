@@ -10,7 +10,8 @@ from tests.support.deployment import Deployment
 
 @pytest.fixture(scope="session")
 def shared_deployment(tmp_path_factory):
-    with Deployment(tmp_path_factory.mktemp("embedded"), EVERY_SECOND) as running:
+    settings = EVERY_SECOND | {"DEFAULT": {"health_check_interval_min": 1}}
+    with Deployment(tmp_path_factory.mktemp("embedded"), settings) as running:
         yield running
 
 
@@ -30,7 +31,8 @@ def browser():
 def page(browser):
     """A test fails if a script throws during it, or the page breaks its own security policy."""
     bugs = []
-    with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
+    viewer = {"timezone_id": "Asia/Kathmandu", "locale": "en-GB"}  # 5:45 ahead of UTC
+    with browser.new_context(viewport={"width": 1280, "height": 900}, **viewer) as context:
         context.on("weberror", lambda each: bugs.append(each.error))
         context.on("console", lambda each: "Policy" in each.text and bugs.append(each.text))
         yield context.new_page()

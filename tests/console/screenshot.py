@@ -50,18 +50,29 @@ def lively_cluster(api):
     report(api, cluster, PEAK[:5])
     await_size(api, cluster, 24)
     api.call("PATCH", f"nodes/{api.node_ids(cluster)[15]}", {"node": {"protected": True}})
-    api.act(cluster, "rollout", profile_id=new, max_surge=4, checkpoints=[75])
+    checks = [{"name": "error-rate", "source": "reported", "max": 0.05}]
+    terms = {"max_surge": 4, "checkpoints": [75], "checks": checks, "check_interval": 1}
+    api.act(cluster, "rollout", profile_id=new, **terms)
+
+    def four_hooks():
+        for node in api.nodes(cluster):
+            if node["profile_id"] == new:
+                path = node["lifecycle_url"].removeprefix(api.url)
+                api.call("POST", path, {"metrics": {"error-rate": 0.002}})
+        return len(found := api.hooks(cluster)) == 4 and found
+
     for count in 4, 2, 1, 1:
-        waiting = until(lambda: len(found := api.hooks(cluster)) == 4 and found)
+        waiting = until(four_hooks)
         report(api, cluster, PEAK[5:8] if count == 4 else PEAK[8 + count :][:4])
         for hook in waiting[:count]:
             api.complete(cluster, hook["lifecycle_action_token"])
+    until(four_hooks)
     report(api, cluster, PEAK[-2:])
     return cluster
 
 
 def main(directory=None):
-    views = [(FIGURE, "light", 1280, 860)]
+    views = [(FIGURE, "light", 1280, 940)]
     if directory:
         looks = [("light", "light", 1280), ("dark", "dark", 1280), ("narrow", "light", 390)]
         views = [(Path(directory, f"{name}.png"), *rest, 860) for name, *rest in looks]

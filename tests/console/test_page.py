@@ -1,31 +1,36 @@
 """What the page shows, and what its buttons do."""
 
 import re
+from urllib.parse import quote
 
 from playwright.sync_api import expect
 
-from tests.support.api import spec, unique
+from tests.console.using import NAMED, confirm, is_cut_off
+from tests.support.api import unique
 from tests.support.autoscale import autoscale, await_size, reported
 from tests.support.console import hooked
 from tests.support.waiting import until
 
-NAMED = {"node.name.format": "n-$1I"}
 MARKUP = "<img src=x onerror=alert(1)><b>&amp;"
 
 
-def confirm(page, part, button):
-    """Presses a button, and then the one of that name in the dialog."""
-    page.locator(part).get_by_role("button", name=button).click()
-    page.get_by_role("dialog").get_by_role("button", name=button.split()[0]).click()
-    expect(page.get_by_role("dialog")).to_be_hidden()
-
-
-def test_from_the_list_to_an_empty_cluster(page, console, api):
-    name = unique("empty")
+def test_clusters_are_told_apart_and_found_by_name(page, console, api):
+    name, twin = unique("集群"), unique("w" * 200)
     api.cluster(name=name)
-    page.goto(console.address)
-    page.get_by_role("link", name=name).click()
+    twins = [api.cluster(name=twin) for _ in range(2)]
+    page.goto(console.address_of(twin))
+    expect(page.locator("tbody code")).to_have_count(2)
+    assert {*page.locator("tbody code").all_inner_texts()} == {each[:8] for each in twins}
+    assert not is_cut_off(page.locator("#list"))
 
+    page.goto(console.address_of(twins[0][:8]))
+    expect(page.locator("#heading")).to_contain_text(f"ID {twins[0][:8]}")
+    page.get_by_role("link", name="All clusters").click()
+    expect(page.get_by_role("link", name=name)).to_be_visible()
+    page.goto(console.address_of("nowhere"))
+    expect(page.locator("#list")).to_have_text("This project has none of that name.")
+
+    page.goto(console.address_of(quote(name)))
     expect(page.get_by_role("heading", level=1)).to_have_text(name)
     for words in "Nothing is wrong.", "has no nodes.", "No hook waits.", "asked for the creation":
         expect(page.locator("#cluster")).to_contain_text(words)
@@ -33,7 +38,8 @@ def test_from_the_list_to_an_empty_cluster(page, console, api):
 
 
 def test_hooks_count_down_and_are_answered(page, console, api):
-    cluster = api.cluster(4, deletion=hooked(consumers=["app"]), config=NAMED)
+    consumer = "W" * 64
+    cluster = api.cluster(4, deletion=hooked(consumers=[consumer]), config=NAMED)
     ids = {node["name"]: node["id"] for node in api.nodes(cluster)}
     action = api.act(cluster, "del_nodes", nodes=[ids["n-1"], ids["n-2"]])
     page.goto(console.address_of(cluster))
@@ -44,9 +50,12 @@ def test_hooks_count_down_and_are_answered(page, console, api):
     )
     expect(square).to_have_attribute("data-left", re.compile(r"^(9|10):\d\d$"))
     expect(timer).not_to_have_text(timer.inner_text())
+    expect(page.locator("#hooks li").first).to_contain_text("at 0:00 the node goes")
 
     page.get_by_role("button", name="Complete n-2").click()
     expect(page.get_by_role("dialog")).to_contain_text("The node is removed")
+    expect(page.get_by_role("radio", name=consumer)).to_be_checked()
+    assert not is_cut_off(page.get_by_role("dialog"))
     page.keyboard.press("Enter")  # the focus begins on Cancel
     expect(page.get_by_role("dialog")).to_be_hidden()
     assert len(api.hooks(cluster)) == 2
@@ -56,36 +65,9 @@ def test_hooks_count_down_and_are_answered(page, console, api):
     outputs = api.wait(action)["outputs"]
     assert (outputs["nodes_removed"], outputs["nodes_kept"]) == ([ids["n-1"]], [ids["n-2"]])
     expect(page.locator("#legend")).to_have_text("3 serving")
-    expect(page.locator("#changes")).to_contain_text("1 node removed. 1 node kept.")
+    expect(page.locator("#changes")).to_contain_text("1 node removed. 1 node kept. Gone: n-1.")
+    expect(page.locator("#removals li", has_text="n-2")).to_contain_text("Stayed")
     expect(page.locator("#hooks")).to_be_focused()
-
-
-def test_a_rollout_is_paused_resumed_and_rolled_back(page, console, api):
-    cluster, name = api.cluster(2, deletion=hooked()), unique("v2")
-    action = api.act(
-        cluster, "rollout", profile_id=api.create("profiles", name=name, spec=spec("local.dummy"))
-    )
-    page.goto(console.address_of(cluster))
-    expect(page.get_by_role("listbox", name=name).get_by_role("option")).to_have_count(1)
-    expect(page.locator("#rollout")).to_contain_text(f"Rollout to {name}")
-    expect(page.get_by_role("progressbar")).to_have_attribute("aria-valuenow", "50")
-
-    confirm(page, "#rollout", "Pause")
-    expect(page.locator("#conditions")).to_contain_text("Rollout paused.")
-    expect(page.get_by_role("button", name="Resume")).to_be_focused()
-    assert api.action(action)["outputs"]["needs_resuming"] == "request"
-
-    confirm(page, "#rollout", "Resume")
-    expect(page.locator("#rollout .badge")).to_have_text("Rolling out")
-
-    confirm(page, "#rollout", "Roll back")
-    expect(page.locator("#rollout .badge")).to_have_text("Rolling back")
-    (surplus,) = api.hooks(cluster, wait=30)
-    api.complete(cluster, surplus["lifecycle_action_token"])
-    expect(page.locator("#rollout .badge")).to_have_text("Rolled back")
-    expect(page.locator("#changes b")).to_have_text(
-        ["Rollback", "Resume rollout", "Pause rollout", "Rollout", "Create"]
-    )
 
 
 def test_the_keyboard_is_enough_and_refreshes_do_not_disturb_it(page, console, api):
@@ -134,7 +116,7 @@ def test_what_is_wrong_comes_first_and_text_stays_text(page, console, api):
 
 def test_load_and_size_over_time(page, console, api):
     cluster = api.cluster(1, max_size=9)
-    autoscale(api, cluster, reported())
+    policy = autoscale(api, cluster, reported(), scale_in_window=600)
     until(lambda: api.get(f"clusters/{cluster}/autoscale")["history"])
     api.call("POST", f"clusters/{cluster}/metrics", {"metrics": {"load": 45}})
     await_size(api, cluster, 5)
@@ -146,6 +128,16 @@ def test_load_and_size_over_time(page, console, api):
     expect(page.locator("#changes")).to_contain_text("because load is 45")
     charts.press("Home")
     expect(charts).to_have_attribute("aria-valuetext", re.compile("load unknown, serving 1"))
+    charts.press("End")
+
+    api.call("POST", f"clusters/{cluster}/metrics", {"metrics": {"load": 5}})
+    expect(charts).to_have_attribute("aria-valuetext", re.compile("size 5, wanted 1$"))
+    expect(page.locator("#history")).to_contain_text(re.compile(r"scale-in window.* until .*:\d\d"))
+
+    api.run(cluster, "policy_update", policy_id=policy, enabled=False)
+    api.run(cluster, "scale_out", count=2)
+    expect(charts).to_have_attribute("aria-valuetext", re.compile("size 7, wanted unknown$"))
+    expect(page.locator("#history")).to_contain_text("The policy is disabled.")
     assert "NaN" not in charts.inner_html()
 
 

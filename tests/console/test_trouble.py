@@ -1,10 +1,14 @@
 """The page when something is missing or goes wrong, and when nobody looks."""
 
+import re
+import signal
+
 from playwright.sync_api import expect
 
 from senlin_lite.client.console import browser as opener
+from tests.support.autoscale import autoscale, reported
 from tests.support.cli import write_clouds
-from tests.support.console import Console
+from tests.support.console import Console, hooked
 from tests.support.deployment import Deployment
 from tests.support.waiting import until
 
@@ -59,6 +63,49 @@ def test_a_hidden_tab_rests_and_so_does_that_of_a_deleted_cluster(page, console,
     assert calls_in_a_minute(page) == 0
 
 
+def test_it_says_which_part_is_old(page, console, api):
+    cluster = api.cluster(2, deletion=hooked())
+    api.act(cluster, "scale_in")
+    page.goto(console.address_of(cluster))
+    expect(page.locator(".square[data-left]")).to_have_count(1)
+    outage = {"status": 502, "json": {"kind": "outage", "message": "It is down."}}
+
+    for part in "hooks", "nodes":
+        page.unroute_all()
+        page.route(f"**/{part}", lambda route: route.fulfill(**outage))
+        expect(page.locator("#freshness")).to_have_text(f"Not live: the {part}")
+        expect(page.locator("#trouble")).to_contain_text(f"The {part} are from")
+        expect(page.locator(".old:visible")).to_have_id(part)
+        expect(page.locator(".square[data-left]")).to_have_count(int(part == "nodes"))
+    expect(page.get_by_role("slider")).to_have_attribute("aria-valuetext", re.compile("g unknown"))
+
+
+def test_a_hang_leaves_a_gap_in_the_charts(page, console, api, deployment):
+    plain, following = api.cluster(1), api.cluster(1, min_size=1)
+    autoscale(api, following, reported())
+    until(lambda: api.get(f"clusters/{following}/autoscale")["history"])
+    tabs = {plain: page, following: page.context.new_page()}
+    for cluster, tab in tabs.items():
+        tab.goto(console.address_of(cluster))
+        expect(tab.locator("#freshness")).to_have_text("Live")
+    charts = page.get_by_role("slider")
+
+    deployment.engine.send(signal.SIGSTOP)
+    try:
+        expect(page.locator("#freshness")).to_contain_text("behind")
+        last = charts.get_attribute("aria-valuetext")
+        expect(page.locator("#trouble")).to_contain_text("slow to answer")
+        expect(page.locator("#freshness")).to_have_text("Not live")
+        expect(page.locator("#conditions")).to_contain_text("Nothing was wrong at")
+        assert charts.get_attribute("aria-valuetext") == last
+    finally:
+        deployment.engine.send(signal.SIGCONT)
+
+    for tab in tabs.values():
+        expect(tab.locator("path.size")).to_have_attribute("d", re.compile("M.+M"))
+        expect(tab.locator("#freshness")).to_have_text("Live")
+
+
 def test_a_reader_through_an_outage_and_a_lost_login(page, keystone, tmp_path):
     user, uncached = "alpha-reader_console", {"keystone_authtoken": {"token_cache_time": -1}}
     with (
@@ -68,10 +115,8 @@ def test_a_reader_through_an_outage_and_a_lost_login(page, keystone, tmp_path):
         trouble, retry = page.locator("#trouble"), page.get_by_role("button", name="Try again")
         page.goto(console.address_of(service.client().cluster(1)))
         page.get_by_role("option").click()
-        page.get_by_role("button", name="Protect").click()
-        page.get_by_role("dialog").get_by_role("button", name="Protect").click()
-        expect(page.get_by_role("dialog")).to_contain_text("Your role may not do this.")
-        page.keyboard.press("Escape")
+        expect(page.locator("#heading")).to_contain_text("Read only")
+        expect(page.locator("#node button")).to_have_count(0)
 
         service.engine.kill()
         expect(trouble).to_contain_text("The service does not answer. Cannot reach 127.0.0.1")

@@ -1,44 +1,133 @@
-"""What the page's buttons do. The console can change nothing else."""
+"""What the page's buttons do. The console can change nothing else.
+
+A confirmation may stay open for long. So each button first reads whether what the user was asked
+about still holds, and otherwise says what has happened, and does nothing.
+"""
 
 import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
-from senlin_lite.client.api import FINAL
+from senlin_lite.client.console import calls, rollouts
 from senlin_lite.client.console.feeds import ClusterFeeds
 from senlin_lite.client.hooks import Result
-from senlin_lite.client.http import ApiError, ClientError, Json
+from senlin_lite.client.http import ApiError, ClientError, Json, path_of
 
 ID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
+ENDINGS = {
+    "COMPLETE": "is complete",
+    "FAILED": "has failed",
+    "CANCELLED": "was cancelled",
+    "SUPERSEDED": "was overtaken",
+}
+
+
+class Outdated(ApiError):
+    """What the user has confirmed no longer holds."""
+
+    def __init__(self, happened: str) -> None:
+        super().__init__(f"{happened} Nothing was done.", 409)
+
+
+@contextlib.contextmanager
+def _guarded(check: Callable[[], None]) -> Iterator[None]:
+    """Checks first, and again if the service refuses, since the check can say why."""
+    check()
+    try:
+        yield
+    except ApiError as error:
+        if error.status == 409:
+            check()
+        raise
 
 
 def _answer_hook(result: Result, feeds: ClusterFeeds, given: Json) -> None:
     consumer = given.get("consumer")
     if not isinstance(consumer, str | None):
         raise ApiError("'consumer' must be text.", 400)
-    feeds.client.complete(feeds.cluster_id, _id(given, "token"), result, consumer=consumer)
+    token = _id(given, "token")
+
+    def check(*, only_timeout: bool = False) -> None:
+        ended = calls.get(feeds.client, path_of("actions", token))["outputs"].get("hook")
+        if ended and (ended["timed_out"] or not only_timeout):
+            raise Outdated(f"The wait was already over. {ended['ending']}")
+
+    with _guarded(check):
+        feeds.client.complete(feeds.cluster_id, token, result, consumer=consumer)
+    # The service accepts a late answer that agrees with the timeout's result.
+    check(only_timeout=True)
 
 
 def _protect(protected: bool, feeds: ClusterFeeds, given: Json) -> None:
     node_id = _id(given, "node")
-    if feeds.client.get("node", node_id)["cluster_id"] != feeds.cluster_id:
-        raise ApiError("The node is no longer in this cluster.", 409)
-    feeds.client.update("node", node_id, protected=protected)
+
+    def check() -> None:
+        try:
+            node = calls.get(feeds.client, path_of("nodes", node_id))
+        except ApiError as error:
+            if error.status != 404 or error.transient:
+                raise
+            raise Outdated("The node has been removed.") from None
+        if node["cluster_id"] != feeds.cluster_id:
+            raise Outdated("The node is no longer in this cluster.")
+        if node["removal"]:
+            raise Outdated(f"{node['name']} has already been chosen to go.")
+
+    with _guarded(check):
+        feeds.client.update("node", node_id, protected=protected)
     with contextlib.suppress(ClientError):  # it is done, and the next reading will show that
         feeds.reread_node(node_id)
 
 
-def _steer(verb: str, feeds: ClusterFeeds, given: Json) -> None:
-    """Steers the rollout, if it is still the one that the user was asked about.
+def _pause(feeds: ClusterFeeds, given: Json) -> None:
+    def check() -> None:
+        if (pause := _confirmed_rollout(feeds, given)["pause"]) and not pause["until"]:
+            raise Outdated(f"It is already paused. {pause['reason']}")
 
-    A confirmation may stay open for long, and what a rollback does depends on the latest rollout.
-    """
-    confirmed = _id(given, "rollout"), given.get("ended") is True
-    latest = feeds.client.rollout(feeds.cluster_id)
-    if not latest or (latest["id"], latest["status"] in FINAL) != confirmed:
-        raise ApiError("The rollout has ended or another has begun, so nothing was done.", 409)
-    feeds.client.act("cluster", feeds.cluster_id, verb)
+    with _guarded(check):
+        calls.act(feeds.client, feeds.cluster_id, "pause_rollout", {})
+
+
+def _resume(feeds: ClusterFeeds, given: Json) -> None:
+    if not isinstance(seen := given.get("pause"), dict):
+        raise ApiError("'pause' must be an object.", 400)
+
+    def check() -> None:
+        if not (pause := _confirmed_rollout(feeds, given)["pause"]):
+            raise Outdated("It has already been resumed.")
+        if any(pause[key] != seen.get(key) for key in ("cause", "checkpoint", "since")):
+            raise Outdated(f"It has been resumed, and has paused again. {pause['reason']}")
+
+    with _guarded(check):
+        guard = {"checkpoint": seen["checkpoint"]} if seen.get("checkpoint") else {}
+        calls.act(feeds.client, feeds.cluster_id, "resume_rollout", guard)
+
+
+def _roll_back(feeds: ClusterFeeds, given: Json) -> None:
+    profile_id = _id(given, "profile")
+
+    def check() -> None:
+        if (_confirmed_rollout(feeds, given)["way_back"] or {}).get("id") != profile_id:
+            raise Outdated("A rollback no longer leads to that profile.")
+
+    with _guarded(check):
+        calls.act(feeds.client, feeds.cluster_id, "rollback", {})
+
+
+def _confirmed_rollout(feeds: ClusterFeeds, given: Json) -> Json:
+    """Reads the rollout, and refuses it unless it is as the user has seen it."""
+    rollout_id, client = _id(given, "rollout"), feeds.client
+    latest = rollouts.latest(client, calls.get(client, path_of("clusters", feeds.cluster_id)))
+    if not latest or latest["id"] != rollout_id:
+        goes_back = latest and latest["direction"] == "BACK"
+        raise Outdated("A rollback has begun." if goes_back else "Another rollout has begun.")
+    what = "rollback" if latest["direction"] == "BACK" else "rollout"
+    if latest["ended"] and given.get("ended") is not True:
+        raise Outdated(f"The {what} has ended: it {ENDINGS[latest['phase']]}.")
+    if latest["direction"] != given.get("direction"):
+        raise Outdated("The rollout is now being rolled back.")
+    return latest
 
 
 def _id(given: Json, name: str) -> str:
@@ -52,7 +141,7 @@ BUTTONS: dict[str, Callable[[ClusterFeeds, Json], None]] = {
     "abandon": partial(_answer_hook, "ABANDON"),
     "protect": partial(_protect, True),
     "unprotect": partial(_protect, False),
-    "pause": partial(_steer, "pause_rollout"),
-    "resume": partial(_steer, "resume_rollout"),
-    "rollback": partial(_steer, "rollback"),
+    "pause": _pause,
+    "resume": _resume,
+    "rollback": _roll_back,
 }

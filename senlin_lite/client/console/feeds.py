@@ -7,11 +7,12 @@ import hashlib
 import json
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 from senlin_lite.client.api import Client
-from senlin_lite.client.console import readings
+from senlin_lite.client.console import readings, removals
 from senlin_lite.client.http import ClientError, Json
 
 T = TypeVar("T")
@@ -20,7 +21,7 @@ SHORTEST_REST_SECONDS, LONGEST_REST_SECONDS = 1.0, 60.0
 # After a reading, a feed rests for so many times as long as that reading took.
 REST_FACTOR, CHANGING_NODES_FACTOR, QUIET_NODES_FACTOR = 9, 4, 40
 # A node leaves these states soon, and nothing else need show that it has.
-PASSING = ("starting", "busy", "deleting")
+PASSING = ("starting", "unready", "busy", "deleting")
 
 
 class Snapshot(NamedTuple):
@@ -28,7 +29,9 @@ class Snapshot(NamedTuple):
 
     body: bytes
     version: str  # the same for equal readings, so that a page need not fetch one twice
-    taken_at: float  # by ``time.monotonic``
+    # By ``time.monotonic``: when the reading began, and by when the next should have been taken.
+    taken_at: float
+    due_at: float = 0
 
 
 def rest_after(seconds_taken: float, factor: float) -> float:
@@ -42,19 +45,21 @@ class Feed(Generic[T]):
     def __init__(self, read: Callable[[], T]) -> None:
         self._read, self._lock = read, threading.Lock()
         self._outcome: Snapshot | ClientError | None = None
-        self._ended_at = self._took = 0.0
+        self._ended_at = 0.0
+        self._took: deque[float] = deque(maxlen=2)
         self._expired = False
         self.value: T | None = None
 
     def get(self, factor: float = REST_FACTOR) -> Snapshot:
         """Gives the last reading, or takes a new one if the rest after that is over."""
         with self._lock:
-            rested = time.monotonic() - self._ended_at >= rest_after(self._took, factor)
+            rested = time.monotonic() - self._ended_at >= rest_after(self._cost, factor)
             if self._outcome is None or self._expired or rested:
                 self._outcome = self._take()
             if isinstance(self._outcome, ClientError):
                 raise self._outcome.with_traceback(None)
-            return self._outcome
+            lasts = 2 * self._cost + rest_after(self._cost, factor)
+            return self._outcome._replace(due_at=self._outcome.taken_at + lasts)
 
     def expire(self) -> None:
         """Has the next ``get`` take a new reading."""
@@ -67,6 +72,11 @@ class Feed(Generic[T]):
                 self.value = change(self.value)
                 self._outcome = _snapshot(self.value, self._outcome.taken_at)
 
+    @property
+    def _cost(self) -> float:
+        """Gives the seconds that a reading takes. A single slow one was a hang, and no cost."""
+        return min(self._took, default=0.0)
+
     def _take(self) -> Snapshot | ClientError:
         began, self._expired = time.monotonic(), False
         try:
@@ -76,8 +86,8 @@ class Feed(Generic[T]):
             self._ended_at = time.monotonic()
             return error
         self._ended_at = time.monotonic()
-        self._took = self._ended_at - began
-        return _snapshot(self.value, self._ended_at)
+        self._took.append(self._ended_at - began)
+        return _snapshot(self.value, began)
 
 
 class ClusterFeeds:
@@ -87,6 +97,7 @@ class ClusterFeeds:
         self.client, self.cluster_id = client, cluster_id
         self.overview = Feed(lambda: readings.overview(client, cluster_id))
         self.hooks = Feed(lambda: readings.hooks(client, cluster_id))
+        self.removals = Feed(lambda: removals.latest(client, cluster_id))
         self._nodes = Feed(self._read_nodes)
         self._signs_at_reading: object = None
 

@@ -1,19 +1,28 @@
-"""Reads from the API what the page shows.
-
-Each field is copied by name, so secret URLs, metadata and specs never reach the browser.
-"""
+"""Reads from the API what the page shows. ``rollouts`` and ``removals`` read their own parts."""
 
 import itertools
+import re
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, Literal, TypeVar
-from urllib.parse import parse_qs, urlsplit
+from collections.abc import Callable
+from typing import Literal, TypeVar
 
-from senlin_lite.client.api import CHANGES, FINAL, FLEET_VERSION, Client
-from senlin_lite.client.http import ApiError, ClientError, Json, content, path_of
+from senlin_lite.client.api import CHANGES, Client
+from senlin_lite.client.console import rollouts
+from senlin_lite.client.console.calls import VERSION, get, only, pages, who_asked
+from senlin_lite.client.http import ApiError, ClientError, Json, path_of
 
 T = TypeVar("T")
-State = Literal["unhealthy", "draining", "maintenance", "deleting", "starting", "busy", "serving"]
+State = Literal[
+    "unhealthy",
+    "draining",
+    "queued",
+    "maintenance",
+    "deleting",
+    "starting",
+    "unready",
+    "busy",
+    "serving",
+]
 
 MOST_CLUSTERS = 1000
 MOST_CHANGES = 50
@@ -28,19 +37,23 @@ def check_service(client: Client, cluster: str | None) -> str | None:
     """Makes sure that the service can feed a console, and gives the named cluster's id."""
     try:
         if cluster is not None:
-            return str(_get(client, path_of("clusters", cluster))["id"])
-        _get(client, "/clusters", limit=1)
+            return str(get(client, path_of("clusters", cluster))["id"])
+        get(client, "/clusters", limit=1)
     except ApiError as error:
         if error.status != 406:
             raise
-        lack = f"The console needs API microversion {FLEET_VERSION}, which this service lacks."
+        lack = f"The console needs API microversion {VERSION}, which this service lacks."
         raise ClientError(lack) from None
     return None
 
 
-def clusters(client: Client) -> Json:
-    """Reads the project's clusters, in the order of their names."""
-    found = [*itertools.islice(_pages(client, "/clusters", sort="name"), MOST_CLUSTERS + 1)]
+def clusters(client: Client, name: str | None = None) -> Json:
+    """Reads the project's clusters by name: all, or those that a name or a short id stands for."""
+    listed = pages(client, "/clusters", sort="name", name=name)
+    found = [*itertools.islice(listed, MOST_CLUSTERS + 1)]
+    if name and not found and re.fullmatch("[0-9a-f-]+", name):
+        every = pages(client, "/clusters", sort="name")
+        found = [each for each in every if each["id"].startswith(name)]
     return {"clusters": [*map(_cluster, found[:MOST_CLUSTERS])], "cut": len(found) > MOST_CLUSTERS}
 
 
@@ -61,13 +74,15 @@ def overview(client: Client, cluster_id: str) -> Json:
                 raise
         return None
 
-    cluster = _get(client, path_of("clusters", cluster_id))
-    conditions = part("conditions", lambda: client.conditions(cluster_id))
+    path = path_of("clusters", cluster_id)
+    cluster = get(client, path, show_permissions="true")
+    conditions = part("conditions", lambda: get(client, f"{path}/conditions"))
     return {
         "cluster": _cluster(cluster),
+        "permissions": only(cluster["permissions"], "act", "update_nodes"),
         "conditions": conditions
-        and [_only(each, "type", "message", "since", "next_attempt_at") for each in conditions],
-        "rollout": part("rollout", lambda: _rollout(client, cluster)),
+        and [only(each, "type", "message", "since", "next_attempt_at") for each in conditions],
+        "rollout": part("rollout", lambda: rollouts.latest(client, cluster)),
         "autoscale": part("autoscale", lambda: _autoscale(client, cluster_id)),
         "changes": part("changes", lambda: _changes(client, cluster_id)),
         "denied": denied,
@@ -76,12 +91,12 @@ def overview(client: Client, cluster_id: str) -> Json:
 
 def nodes(client: Client, cluster_id: str) -> list[Json]:
     """Reads a cluster's nodes."""
-    return [*map(_node, _pages(client, "/nodes", cluster_id=cluster_id))]
+    return [*map(_node, pages(client, "/nodes", cluster_id=cluster_id))]
 
 
 def node(client: Client, node_id: str) -> Json:
     """Reads one node, in the form that ``nodes`` gives."""
-    return _node(_get(client, path_of("nodes", node_id)))
+    return _node(get(client, path_of("nodes", node_id)))
 
 
 def hooks(client: Client, cluster_id: str) -> list[Json]:
@@ -95,14 +110,14 @@ def hooks(client: Client, cluster_id: str) -> list[Json]:
             and each["delivery"]["last_error"],
             "awaited": [c for c in each.get("consumers", ()) if c not in each["consented"]],
             "reason": each.get("reason"),
-            **_only(each, "node_id", "deadline", "timeout"),
+            **only(each, "node_id", "deadline", "timeout", "default_result", "goes_anyway"),
         }
-        for each in _pages(client, path_of("clusters", cluster_id, "lifecycle_hooks"))
+        for each in pages(client, path_of("clusters", cluster_id, "lifecycle_hooks"))
     ]
 
 
 def state_of(node: Json) -> State:
-    """Sums up a node's ``status`` and ``lifecycle_state`` in the one word that its square shows."""
+    """Sums up a node's fields in the one word that its square shows."""
     status, lifecycle = node["status"], node["lifecycle_state"]
     if status == "DELETING":
         return "deleting"
@@ -110,63 +125,38 @@ def state_of(node: Json) -> State:
         return "unhealthy"
     if lifecycle == "DRAINING":
         return "draining"
+    if node["removal"]:
+        return "queued"
     if lifecycle == "MAINTENANCE":
         return "maintenance"
     if lifecycle == "LAUNCHING" or status in ("INIT", "CREATING"):
         return "starting"
-    return "serving" if status == "ACTIVE" else "busy"
+    if status != "ACTIVE":
+        return "busy"
+    return "serving" if node["ready"] else "unready"
 
 
 def _cluster(cluster: Json) -> Json:
     return {
         "size": len(cluster["nodes"]),
-        **_only(cluster, "id", "name", "status", "status_reason", "profile_id", "profile_name"),
-        **_only(cluster, "desired_capacity", "min_size", "max_size"),
+        **only(cluster, "id", "name", "status", "status_reason", "profile_id", "profile_name"),
+        **only(cluster, "desired_capacity", "min_size", "max_size", "init_at"),
     }
 
 
 def _node(node: Json) -> Json:
     return {
         "state": state_of(node),
-        # An unhealthy node may drain too, which its state does not show.
-        "leaving": node["lifecycle_state"] == "DRAINING",
-        **_only(node, "id", "name", "index", "status", "status_reason", "protected"),
-        **_only(node, "profile_id", "profile_name", "physical_id", "init_at"),
+        **only(node, "ready", "not_ready_because", "removal"),
+        **only(node, "id", "name", "index", "status", "status_reason", "protected"),
+        **only(node, "profile_id", "profile_name", "physical_id", "init_at"),
     }
-
-
-def _rollout(client: Client, cluster: Json) -> Json | None:
-    if not (action := client.rollout(cluster["id"])):
-        return None
-    profile_id, outputs = action["inputs"]["profile_id"], action["outputs"]
-    return {
-        "ended": action["status"] in FINAL,
-        "profile_name": _profile_name(client, cluster, profile_id),
-        "progress": outputs.get("progress"),
-        "skipped": len(outputs.get("nodes_skipped", ())),
-        "needs_resuming": outputs.get("needs_resuming"),
-        "rolled_back": bool(outputs.get("rolled_back")),
-        **_only(action, "id", "status", "status_reason", "created_at"),
-        **_only(action["inputs"], "profile_id", "checkpoints", "max_surge", "max_unavailable"),
-    }
-
-
-def _profile_name(client: Client, cluster: Json, profile_id: str) -> str:
-    """Gives a profile's name, or the start of its id if it is deleted or may not be read."""
-    if profile_id == cluster["profile_id"]:
-        return str(cluster["profile_name"])
-    try:
-        return str(client.get("profile", profile_id)["name"])
-    except ApiError as error:
-        if error.status not in (403, 404):
-            raise
-    return profile_id[:8]
 
 
 def _autoscale(client: Client, cluster_id: str) -> Json:
-    found = client.autoscale(cluster_id)
-    looks = [_only(each, "time", "load", "wanted", "size", "serving") for each in found["history"]]
-    return {"history": looks, **_only(found, "enabled", "mode")}
+    found = get(client, path_of("clusters", cluster_id, "autoscale"))
+    looks = [only(each, "time", "load", "wanted", "size", "serving") for each in found["history"]]
+    return {"history": looks, **only(found, "enabled", "mode", "interval", "held")}
 
 
 def _changes(client: Client, cluster_id: str) -> list[Json]:
@@ -176,29 +166,18 @@ def _changes(client: Client, cluster_id: str) -> list[Json]:
             "added": len(action["outputs"].get("nodes_added", ())),
             "removed": len(action["outputs"].get("nodes_removed", ())),
             "kept": len(action["outputs"].get("nodes_kept", ())),
-            "reason": action["reason"] or f"User {action['user']} asked for this.",
-            **_only(action, "id", "action", "status", "status_reason", "created_at"),
+            "reason": who_asked(action),
+            "kind": _kind(action),
+            **only(action, "id", "status", "status_reason", "created_at"),
         }
-        for action in _get(client, "/actions", sort="created_at:desc", limit=MOST_CHANGES, **query)
+        for action in get(client, "/actions", sort="created_at:desc", limit=MOST_CHANGES, **query)
     ]
 
 
-def _only(item: Json, *names: str) -> Json:
-    return {name: item[name] for name in names}
-
-
-def _get(client: Client, path: str, **query: Any) -> Any:
-    return content(client.request("GET", path, query=query, version=FLEET_VERSION))
-
-
-def _pages(client: Client, path: str, **query: Any) -> Iterator[Json]:
-    """Gives every item of a list.
-
-    ``Client.pages`` asks for 1.15, at which a node in maintenance looks like one that is to go.
-    """
-    while True:
-        reply = client.request("GET", path, query=query, version=FLEET_VERSION)
-        yield from content(reply)
-        if not (link := reply.links.get("next")):
-            return
-        query["marker"] = parse_qs(urlsplit(link["url"]).query)["marker"]
+def _kind(action: Json) -> str:
+    """Gives an action's kind. The rollback of a rollout that had ended is stored as a rollout."""
+    if action["action"] == "CLUSTER_ROLLOUT":
+        summary = action["outputs"]["rollout"]
+        if summary["direction"] == "BACK" and not summary["turned_back_because"]:
+            return "CLUSTER_ROLLBACK"
+    return str(action["action"])

@@ -17,8 +17,10 @@ from collections.abc import Callable, Mapping
 from http.server import BaseHTTPRequestHandler
 from importlib import resources
 from typing import Any, NamedTuple
+from urllib.parse import parse_qsl
 
 from senlin_lite.client.api import Client
+from senlin_lite.client.cloud import KeystoneError
 from senlin_lite.client.console.routes import Routes
 from senlin_lite.client.http import ApiError, ClientError, Json
 
@@ -117,12 +119,15 @@ class Handler(BaseHTTPRequestHandler):
         if file := self.server.files.get(path):
             return file
         self._check_caller()
-        snapshot = self.server.routes.read(path)
+        find = dict(parse_qsl(self.path.partition("?")[2])).get("find")
+        snapshot, now = self.server.routes.read(path, find), time.time()
+        offset = now - time.monotonic()
         headers = {
             "ETag": f'"{snapshot.version}"',
-            "Age": str(int(time.monotonic() - snapshot.taken_at)),
+            "Console-Taken": f"{snapshot.taken_at + offset:.3f}",
+            "Console-Due": f"{snapshot.due_at + offset:.3f}",
             # Through a tunnel, the browser has another clock than the one in the readings.
-            "Console-Time": f"{time.time():.3f}",
+            "Console-Time": f"{now:.3f}",
         }
         if self.headers["If-None-Match"] == headers["ETag"]:
             return Reply(304, headers=headers)
@@ -175,7 +180,7 @@ def _translated(error: ClientError) -> Reply:
     if not isinstance(error, ApiError) or not error.status or not 400 <= error.status < 500:
         return _failure(502, "outage", error)
     # Keystone answers a login with an expired token by 404.
-    if error.status == 401 or str(error).startswith("Keystone:"):
+    if error.status == 401 or isinstance(error, KeystoneError):
         return _failure(401, "credentials", error)
     if error.status == 404 and error.type:  # a proxy's own 404 has no type, and proves nothing
         return _failure(404, "gone", error)

@@ -39,7 +39,8 @@ export async function read(path, known) {
   const ahead = Number(headers.get("Console-Time")) - Date.now() / 1000;
   // A slow reply must not make the countdowns jump.
   if (Math.abs(ahead - clockAhead) > 2) clockAhead = ahead;
-  return { data, version: headers.get("ETag"), takenAt: now() - Number(headers.get("Age")) };
+  const [takenAt, dueAt] = ["Taken", "Due"].map((name) => Number(headers.get(`Console-${name}`)));
+  return { data, version: headers.get("ETag"), takenAt, dueAt };
 }
 
 /** Presses one of the server's buttons. */

@@ -20,8 +20,8 @@ export function chart(frame, lines, { height, hasTimes = false }) {
     svg("text", { x: x(at), y: height - 2, "text-anchor": anchor }, clock(at));
   const draw = ({ look, values, isCount }) => {
     const places = values.map((value, at) => value !== null && [x(frame.times[at]), y(value)]);
-    const closing = look === "serving" ? `V${floor}H${x(frame.times[0])}Z` : "";
-    return svg("path", { class: look, d: pathThrough(places, isCount) + closing });
+    const path = pathThrough(places, isCount, look === "serving" ? floor : null);
+    return svg("path", { class: look, d: path });
   };
   const cursor = frame.cursor && x(frame.cursor);
   return svg(
@@ -55,13 +55,18 @@ function roundUp(highest, isCount) {
   return ends.find((end) => end >= highest && (!isCount || end % 2 === 0));
 }
 
-/** Gives the path through these places. A count holds until it changes, so it is drawn in steps. */
-function pathThrough(places, inSteps) {
+/**
+ * Gives the path through these places. A count holds until it changes, so it is drawn in steps.
+ * With a `floor`, each stretch between gaps is an area that stands on that.
+ */
+function pathThrough(places, inSteps, floor) {
   const parts = places.map((place, at) => {
     if (!place) return "";
     const [x, y] = place.map((each) => each.toFixed(1));
-    if (!places[at - 1]) return `M${x},${y}h0`; // with round caps, a lone value is a dot
-    return inSteps ? `H${x}V${y}` : `L${x},${y}`;
+    // With round caps, a lone value is a dot.
+    const start = floor === null ? `M${x},${y}h0` : `M${x},${floor}V${y}`;
+    const step = inSteps ? `H${x}V${y}` : `L${x},${y}`;
+    return (places[at - 1] ? step : start) + (floor === null || places[at + 1] ? "" : `V${floor}Z`);
   });
   return parts.join("");
 }

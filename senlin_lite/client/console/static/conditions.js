@@ -1,18 +1,19 @@
 // Shows what is wrong with the cluster.
 
 import { byId, el, show } from "./dom.js";
-import { ago, countdown, secondsOf, spoken, whole } from "./words.js";
+import { ago, clock, countdown, prose, secondsOf, spoken, whole } from "./words.js";
 
 // Somebody has chosen these, so they are no faults.
 const DELIBERATE = ["ROLLOUT_PAUSED", "SUSPENDED"];
 
-export function showConditions({ cluster, conditions, rollout }, unhealthy) {
+export function showConditions(overview, unhealthy) {
+  const { conditions, rollout } = overview.data;
   const isFault = ({ type }) =>
     !DELIBERATE.includes(type) ||
-    (type === "ROLLOUT_PAUSED" && rollout?.needs_resuming === "failure");
+    (type === "ROLLOUT_PAUSED" && rollout?.pause?.cause === "failure");
   const sorted = conditions?.toSorted((a, b) => isFault(b) - isFault(a));
   const notices = sorted?.map((each) => notice(each, isFault(each) ? "bad" : "warn"));
-  show(byId("conditions"), notices?.length ? notices : without(cluster, conditions, unhealthy));
+  show(byId("conditions"), notices?.length ? notices : without(overview, unhealthy));
 }
 
 function notice({ type, message, since, next_attempt_at: next }, tone) {
@@ -20,7 +21,7 @@ function notice({ type, message, since, next_attempt_at: next }, tone) {
   return el(
     "div",
     { class: `notice ${tone}` },
-    el("p", {}, el("strong", { title: type }, `${spoken(type)}.`), " ", message),
+    el("p", {}, el("strong", { title: type }, `${spoken(type)}.`), " ", prose(message)),
     el(
       "p",
       { class: "when" },
@@ -31,14 +32,19 @@ function notice({ type, message, since, next_attempt_at: next }, tone) {
 }
 
 /** Makes the notice for a cluster that has no condition to show. */
-function without(cluster, conditions, unhealthy) {
+function without({ data: { cluster, conditions, rollout }, isOld, takenAt }, unhealthy) {
   const line = (tone, ...text) => el("div", { class: `notice ${tone}` }, el("p", {}, text));
   if (["ERROR", "WARNING"].includes(cluster.status)) {
     const heading = el("strong", {}, `Its status is ${cluster.status}.`);
-    return line("warn", heading, " ", cluster.status_reason);
+    return line("warn", heading, " ", prose(cluster.status_reason));
+  }
+  // All nodes have the cluster's profile then, but that is the one which was to go.
+  if (rollout?.phase === "FAILED" && rollout.to.id !== cluster.profile_id) {
+    return line("warn", el("strong", {}, `The nodes have not got to ${rollout.to.name}.`));
   }
   // During a rollout, they make no condition.
   if (unhealthy) return line("warn", el("strong", {}, `Unhealthy nodes: ${whole(unhealthy)}.`));
   if (!conditions) return line("plain", "You may not see this cluster's conditions.");
+  if (isOld) return line("plain", `Nothing was wrong at ${clock(takenAt)}.`);
   return line("good", el("strong", {}, "Nothing is wrong."));
 }

@@ -1,6 +1,7 @@
 // Asks for confirmation. Refreshes never touch the dialog, so it means what it said when it opened.
 
 import { byId, el, show } from "./dom.js";
+import { prose } from "./words.js";
 
 const DONE_SECONDS = 6;
 const PREFIXES = {
@@ -11,7 +12,6 @@ const PREFIXES = {
 };
 
 const dialog = document.querySelector("dialog");
-const select = dialog.querySelector("select");
 const confirm = byId("confirm");
 let current = null;
 let doneTimer;
@@ -27,11 +27,11 @@ export function ask(question, act) {
   show(byId("refusal"));
   show(byId("cancel"), "Cancel");
   byId("choice").hidden = !choice;
-  show(byId("choice").firstElementChild, choice?.label);
-  select.replaceChildren(...(choice?.options ?? []).map((value) => el("option", { value }, value)));
+  const options = choice?.options.map(option) ?? [];
+  byId("choice").replaceChildren(el("legend", {}, choice?.label), ...options);
   show(confirm, question.label);
   confirm.className = question.grave ? "grave" : "primary";
-  confirm.ariaDisabled = false;
+  confirm.ariaDisabled = confirm.hidden = false;
 
   // The button that has opened the dialog may be gone by the time it closes.
   const part = document.activeElement.closest("[tabindex='-1']");
@@ -50,17 +50,25 @@ export function ask(question, act) {
     // The user may close the dialog, and even open another, while the call is under way.
     const isShown = () => current === asking && dialog.open;
     try {
-      await act(choice ? { [choice.name]: select.value } : {});
+      await act(choice ? { [choice.name]: dialog.querySelector(":checked").value } : {});
       if (isShown()) dialog.close();
       report(question.done);
     } catch (failure) {
-      const why = `${PREFIXES[failure.kind] ?? ""} ${failure.message}`.trim();
+      const why = `${PREFIXES[failure.kind] ?? ""} ${prose(failure.message)}`.trim();
       if (!isShown()) return report(`${question.label} has failed. ${why}`);
       show(byId("refusal"), why);
       confirm.ariaDisabled = asking.isSent = false;
+      confirm.hidden = failure.kind === "refused"; // asking again would mend nothing
+      if (confirm.hidden) byId("cancel").focus();
     }
   };
   dialog.showModal();
+}
+
+// A list of options would cut a long name off.
+function option(value, index) {
+  const input = el("input", { type: "radio", name: "choice", value, checked: index === 0 });
+  return el("label", {}, input, value);
 }
 
 function report(text) {

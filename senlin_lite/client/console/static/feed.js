@@ -3,6 +3,7 @@
 import { Failure, now, read } from "./api.js";
 
 const POLL_SECONDS = 2;
+const OVERDUE_SECONDS = 6;
 const LONGEST_RETRY_SECONDS = 8;
 // Asking again mends none of these, and repeating a bad password could lock the account.
 const FINAL = ["credentials", "stranger", "gone"];
@@ -10,7 +11,9 @@ const FINAL = ["credentials", "stranger", "gone"];
 export class Feed {
   data = null;
   failure = null;
+  /** When the reading began, and by when the next one should have been taken. */
   takenAt = null;
+  dueAt = null;
   /** When the call that is under way began, or null if there is none. */
   askedAt = null;
   /** Whether it has stopped polling until `refresh` is called. */
@@ -29,6 +32,11 @@ export class Feed {
     this.#onNews = onNews;
     document.addEventListener("visibilitychange", () => this.halted || this.refresh());
     this.refresh();
+  }
+
+  /** Whether it holds a reading that has not been renewed in time. */
+  get isOld() {
+    return this.data !== null && (this.failure !== null || now() > this.dueAt + OVERDUE_SECONDS);
   }
 
   halt() {
@@ -54,8 +62,8 @@ export class Feed {
 
   async #read() {
     try {
-      const { data, version, takenAt } = await read(this.#path, this.#version);
-      Object.assign(this, { data: data ?? this.data, takenAt, failure: null });
+      const { data, version, takenAt, dueAt } = await read(this.#path, this.#version);
+      Object.assign(this, { data: data ?? this.data, takenAt, dueAt, failure: null });
       this.#version = version;
       this.#pause = POLL_SECONDS;
     } catch (error) {

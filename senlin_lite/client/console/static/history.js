@@ -1,41 +1,70 @@
 // Shows load, wanted size and actual size over time.
 //
-// An autoscale policy has its own history. Without one, the page records the sizes itself.
+// An autoscale policy has its own history. Without one, and after that ends, the page records the
+// sizes itself. Each point has the time of its reading, and where readings are missing is a gap.
 
-import { now } from "./api.js";
 import { chart, indexAt } from "./chart.js";
 import { badge, byId, el, show } from "./dom.js";
 import { clock, secondsOf, short, spoken, whole } from "./words.js";
 
-const SAMPLE_SECONDS = 2;
 const MOST_SAMPLES = 900;
+// A reading that comes this long after it was due leaves a gap.
+const LATE_SECONDS = 4;
+const GAP = { load: {}, wanted: null, size: null, serving: null };
+const HOLDS = {
+  DISABLED: "The policy is disabled",
+  SUSPENDED: "Autoscaling is suspended",
+  MODE: "The policy's mode does not let it go to the wanted size",
+  SCALE_IN_WINDOW: "More nodes were wanted within the scale-in window, so it keeps them",
+  PROTECTED_NODES: "The remaining nodes are protected or set aside, so it keeps them",
+  MAX_STEP_IN: "It shrinks by max_step_in at a time",
+  MAX_STEP_OUT: "It grows by max_step_out at a time",
+  FAILED_RESIZE: "Its last resize failed or fell short, so it waits",
+};
 
 export class History {
   #autoscale = null;
   #isDenied = false;
   #samples = [];
-  /** Each has `at`, `load`, `wanted`, `size` and `serving`. */
+  /** Each has `at`, `load`, `wanted`, `size` and `serving`, and the time when the next is `due`. */
   #points = [];
   /** The time that the user points at, or null for the latest. */
   #cursor = null;
 
+  /** `serving` is null if that is not known. */
   update(overview, serving) {
-    const { cluster, autoscale, denied } = overview.data;
+    const { autoscale, denied } = overview.data;
     this.#autoscale = autoscale;
     this.#isDenied = denied.includes("autoscale");
-    if (serving !== null && !overview.failure) this.#sample(cluster, serving);
-    const looks = autoscale?.history.map((look) => ({ ...look, at: secondsOf(look.time) }));
-    this.#points = looks?.length ? looks : this.#samples;
+    this.#sample(overview, serving);
+    this.#points = withGaps(autoscale?.history.length ? this.#looks() : this.#samples);
     this.#draw();
   }
 
-  #sample(cluster, serving) {
+  #sample({ data: { cluster }, takenAt: at, dueAt: due }, serving) {
     const last = this.#samples.at(-1);
+    if (last && at - last.at < 0.1) {
+      // It is the same reading. The nodes may have come a moment after it.
+      last.serving ??= serving;
+      return;
+    }
     const { desired_capacity: wanted, size } = cluster;
-    const isSame = last?.wanted === wanted && last.size === size && last.serving === serving;
-    if (isSame && now() - last.at < SAMPLE_SECONDS) return;
-    this.#samples.push({ at: now(), load: {}, wanted, size, serving });
+    this.#samples.push({ at, due, load: {}, wanted, size, serving });
     if (this.#samples.length > MOST_SAMPLES) this.#samples.shift();
+  }
+
+  /** Gives the policy's looks, and after them our own samples if it has stopped looking. */
+  #looks() {
+    const { history, interval, held } = this.#autoscale;
+    const looks = history.map((look) => {
+      const at = secondsOf(look.time);
+      return { ...look, at, due: at + 1.5 * interval };
+    });
+    const last = looks.at(-1);
+    const rests = ["DISABLED", "SUSPENDED"].includes(held?.by);
+    const end = rests ? last.at : last.due + LATE_SECONDS;
+    const later = this.#samples.filter(({ at }) => at > end);
+    return [...looks, ...later.map((each) => ({ ...each, size: each.wanted, wanted: null }))];
   }
 
   get #index() {
@@ -51,7 +80,7 @@ export class History {
 
   #draw() {
     const point = this.#points[this.#index];
-    const { enabled = true, mode = "APPLY" } = this.#autoscale ?? {};
+    const { enabled = true, mode = "APPLY", held } = this.#autoscale ?? {};
     const why = this.#isDenied ? "You may not see the load" : "No autoscale policy has read a load";
     show(
       byId("history"),
@@ -63,7 +92,8 @@ export class History {
         point && el("p", { class: "quiet" }, `at ${clock(point.at)}`),
       ),
       point && this.#charts(point),
-      this.#points === this.#samples &&
+      held && el("p", {}, describeHold(held)),
+      !this.#autoscale?.history.length &&
         el("p", { class: "quiet" }, `${why}, so these are the sizes since you opened the page.`),
     );
   }
@@ -74,14 +104,15 @@ export class History {
     const width = part.clientWidth - 2 * parseFloat(getComputedStyle(part).paddingLeft);
     const cursor = this.#cursor === null ? null : point.at;
     const frame = { times: points.map((each) => each.at), width, cursor };
-    const loads = Object.keys(points.at(-1).load).map((name) => {
+    const loads = Object.keys(this.#autoscale?.history.at(-1)?.load ?? {}).map((name) => {
       const value = point.load[name] ?? null;
       const values = points.map((each) => each.load[name] ?? null);
       return { name, look: "load", values, reading: value === null ? "unknown" : short(value) };
     });
     const sizes = ["serving", "size", "wanted"].map((name) => {
       const values = points.map((each) => each[name]);
-      return { name, look: name, values, reading: whole(point[name]), isCount: true };
+      const reading = point[name] === null ? "unknown" : whole(point[name]);
+      return { name, look: name, values, reading, isCount: true };
     });
     const readings = [...loads, ...sizes].map(({ name, reading }) => `${name} ${reading}`);
     const attributes = {
@@ -115,6 +146,19 @@ export class History {
     event.preventDefault();
     this.#pointAt(event.key === "End" ? null : this.#index + steps[event.key]);
   }
+}
+
+/** Puts a point without values wherever the next one came late. */
+function withGaps(points) {
+  return points.flatMap((point, index) => {
+    const next = points[index + 1];
+    const isLate = next && next.at > point.due + LATE_SECONDS;
+    return isLate ? [point, { ...GAP, at: (point.at + next.at) / 2 }] : [point];
+  });
+}
+
+function describeHold({ by, until }) {
+  return `${HOLDS[by] ?? spoken(by)}${until ? ` until ${clock(secondsOf(until))}` : ""}.`;
 }
 
 function legend(lines) {

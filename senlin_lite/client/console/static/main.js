@@ -9,6 +9,6 @@ document.querySelector("a.home").href = addressOf(null);
 // The address of a console that was started again may differ only after the "#".
 addEventListener("hashchange", () => location.reload());
 
-const clusterId = new URLSearchParams(location.search).get("cluster");
-if (/^[0-9a-f-]{36}$/.test(clusterId)) showCluster(clusterId);
-else showList();
+const named = new URLSearchParams(location.search).get("cluster");
+if (/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/.test(named)) showCluster(named);
+else showList(named);

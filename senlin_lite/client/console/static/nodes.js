@@ -1,21 +1,24 @@
 // The part of the page about the nodes: the legend, the search, and the node that is selected.
 
+import { describeRemoval } from "./departures.js";
 import { byId, el, show } from "./dom.js";
 import { describeHook } from "./hooks.js";
 import * as questions from "./questions.js";
-import { STATES, Squares } from "./squares.js";
-import { ago, countdown, whole } from "./words.js";
+import { finds, story } from "./removals.js";
+import { STATES, Squares, standing, wordsFor } from "./squares.js";
+import { ago, countdown, names, prose, secondsOf, whole } from "./words.js";
 
 const HINT = "Click a square, or Tab to the squares and use the arrow keys and Enter.";
 
 export class Nodes {
   #offer;
+  #removals;
   #squares;
   #feed;
   #all = null;
   #byId = new Map();
   #counts = new Map();
-  #hooks = null;
+  #going = [];
   #hookOf = new Map();
   #roles = {};
   /** The node that is selected, as it was last seen. */
@@ -24,16 +27,17 @@ export class Nodes {
   #only = null;
 
   /** `offer` makes the button for a question. */
-  constructor(offer) {
+  constructor(offer, removals) {
     this.#offer = offer;
+    this.#removals = removals;
     this.#squares = new Squares(byId("squares"), {
       onSelect: (id) => this.#select(id),
       onEnter: () => (byId("node").querySelector("button") ?? byId("node")).focus(),
     });
     const find = byId("find");
-    find.oninput = () => this.#draw(true);
+    find.oninput = () => this.#narrow();
     find.onkeydown = ({ key }) => {
-      if (key === "Enter") this.#squares.focusFirst();
+      if (key === "Enter") this.#goToFound();
     };
     byId("node").onkeydown = ({ key }) => {
       if (key === "Escape") this.#squares.focusSelected();
@@ -48,37 +52,39 @@ export class Nodes {
     });
   }
 
-  /** Gives the number of nodes in a state, or null if the nodes have not been read. */
+  /** Gives the number of nodes in a state or "ready", or null if the nodes have not been read. */
   count(state) {
     return this.#all && (this.#counts.get(state) ?? 0);
   }
 
-  /** Gives a node's name, or the start of its id if the node has not been read yet. */
-  nameOf(id) {
-    return this.#byId.get(id)?.name ?? id.slice(0, 8);
+  /** The nodes that are queued to drain, or in their grace period. */
+  get going() {
+    return this.#going;
   }
 
   /** Selects a node and moves the focus to its square, even if a filter hides that. */
   reveal(id) {
     this.#only = null;
     byId("find").value = "";
-    this.#draw(true);
+    this.#narrow();
     this.#select(id);
     this.#squares.focusSelected();
   }
 
-  update(feed, hooks, { cluster, rollout }) {
+  update(feed, hookFeed, { cluster, rollout }) {
     const roles = { [cluster.profile_id]: "the cluster's profile" };
-    if (rollout && !rollout.ended) roles[rollout.profile_id] = "the rollout's profile";
+    if (rollout && !rollout.ended) {
+      const isBack = rollout.direction === "BACK";
+      if (isBack) roles[rollout.from.id] = "being rolled back";
+      roles[rollout.to.id] = `the ${isBack ? "rollback" : "rollout"}'s profile`;
+    }
     const isNew = feed.data !== this.#all;
     const regroup = isNew || JSON.stringify(roles) !== JSON.stringify(this.#roles);
     this.#feed = feed;
     this.#roles = roles;
     if (isNew) this.#takeIn(feed.data);
-    if (hooks !== this.#hooks) {
-      this.#hooks = hooks;
-      this.#hookOf = new Map(hooks.map((hook) => [hook.node_id, hook]));
-    }
+    const hooks = hookFeed.isOld ? [] : (hookFeed.data ?? []);
+    this.#hookOf = new Map(hooks.map((hook) => [hook.node_id, hook]));
     this.#draw(regroup);
   }
 
@@ -88,6 +94,9 @@ export class Nodes {
     const byState = Map.groupBy(nodes, (node) => node.state);
     this.#counts = new Map([...byState].map(([state, found]) => [state, found.length]));
     this.#counts.set("protected", nodes.filter((node) => node.protected).length);
+    this.#counts.set("ready", nodes.filter((node) => node.ready).length);
+    this.#going = nodes.filter(({ removal }) => removal && removal.stage !== "DRAINING");
+    names.living = new Map(nodes.map((node) => [node.id, node.name]));
     this.#selected = this.#byId.get(this.#selected?.id) ?? this.#selected;
   }
 
@@ -97,9 +106,42 @@ export class Nodes {
     show(byId("node"), this.#details());
   }
 
+  /** Follows the search and the filter. A node that they hide must not keep its buttons. */
+  #narrow() {
+    if (!this.#all) return;
+    if (!this.#matching().includes(this.#selected)) this.#select(null);
+    this.#removals.update();
+    this.#draw(true);
+  }
+
+  /** Selects the node that the search names. A part of a name may be another node's whole name. */
+  #goToFound() {
+    const typed = byId("find").value.trim();
+    if (!this.#all || !typed) return this.#squares.focusBox();
+    const text = typed.toLowerCase();
+    const tests = [
+      ({ name }) => name === typed,
+      ({ name }) => name.toLowerCase() === text,
+      ({ id, physical_id: resource }) => finds(text, "", id, resource),
+    ];
+    const [node, another] = tests.map((test) => this.#all.filter(test)).find((f) => f.length) ?? [];
+    if (node && !another) {
+      this.#only = null;
+      this.#draw(true);
+      this.#select(node.id);
+      return this.#squares.focusSelected();
+    }
+    this.#select(null);
+    this.#squares.focusBox();
+    if (!node) this.#removals.searchAll();
+  }
+
   #draw(regroup) {
     if (regroup && this.#all) this.#squares.draw(this.#matching(), this.#roles);
-    this.#squares.showHooks(this.#hookOf);
+    const graced = this.#feed.isOld ? [] : this.#going.filter(({ removal }) => removal.goes_at);
+    const ends = new Map(graced.map(({ id, removal }) => [id, secondsOf(removal.goes_at)]));
+    for (const [id, hook] of this.#hookOf) ends.set(id, hook.ends_at);
+    this.#squares.showCountdowns(ends);
     show(byId("legend"), [...STATES, "protected"].map((state) => this.#filter(state)));
     show(byId("no-squares"), this.#whyEmpty());
     show(byId("node"), this.#details());
@@ -108,10 +150,7 @@ export class Nodes {
   #matching() {
     const text = byId("find").value.trim().toLowerCase();
     const only = this.#only;
-    const isFound = ({ name, id, physical_id: resource }) =>
-      name.toLowerCase().includes(text) ||
-      // A short text would be the start of many ids by chance.
-      (text.length >= 6 && (id.startsWith(text) || resource?.toLowerCase().startsWith(text)));
+    const isFound = (node) => finds(text, node.name, node.id, node.physical_id);
     const isInState = (node) => (only === "protected" ? node.protected : node.state === only);
     return this.#all.filter((node) => (!only || isInState(node)) && isFound(node));
   }
@@ -119,7 +158,8 @@ export class Nodes {
   #whyEmpty() {
     if (!this.#all) return this.#feed.failure?.message ?? "Reading the nodes…";
     if (!this.#all.length) return "This cluster has no nodes.";
-    return this.#squares.isEmpty && "No node matches.";
+    if (!this.#squares.isEmpty) return null;
+    return `No node matches.${this.#removals.hasFound ? " See the removals below." : ""}`;
   }
 
   #filter(state) {
@@ -127,7 +167,7 @@ export class Nodes {
     const isChosen = this.#only === state;
     const onclick = () => {
       this.#only = isChosen ? null : state;
-      this.#draw(true);
+      this.#narrow();
     };
     const look = state === "protected" ? "serving protected" : state;
     return (
@@ -137,7 +177,7 @@ export class Nodes {
         { "data-key": state, "aria-pressed": String(isChosen), onclick },
         el("span", { class: `square ${look}` }),
         el("b", {}, whole(count)),
-        ` ${state}`,
+        ` ${wordsFor(state)}`,
       )
     );
   }
@@ -146,29 +186,31 @@ export class Nodes {
     const node = this.#selected;
     if (!node) return this.#all?.length > 0 && el("p", { class: "quiet" }, HINT);
     if (!this.#byId.has(node.id)) {
-      return el("p", { class: "quiet" }, `${node.name} is no longer in this cluster.`);
+      const removal = this.#removals.of(node.id);
+      return el("p", {}, `${node.name} is no longer in this cluster. `, removal && story(removal));
     }
     const hook = this.#hookOf.get(node.id);
     const asked = [
       hook && questions.complete(hook, node.name),
       hook && questions.abandon(hook, node.name),
-      !node.leaving && questions.protection(node),
+      !node.removal && questions.protection(node),
     ];
     const facts = {
-      Status: `${node.status}: ${node.status_reason}`,
+      Status: `${node.status}: ${prose(node.status_reason)}`,
+      Ready: node.ready ? "Yes" : `No. ${prose(node.not_ready_because)}`,
+      Removal: node.removal && describeRemoval(node.removal, this.#feed.isOld),
       Hook: hook && [`${countdown(hook.ends_at)} left · `, describeHook(hook)],
       Profile: node.profile_name,
       Made: ago(node.init_at),
       ID: el("code", {}, node.id),
       Resource: node.physical_id && el("code", {}, node.physical_id),
     };
-    const state = `${node.state}${node.protected ? ", protected" : ""}`;
     const entry = ([term, value]) => value && [el("dt", {}, term), el("dd", {}, value)];
     return [
       el(
         "div",
         { class: "title" },
-        el("h3", {}, node.name, " ", el("span", { class: "quiet" }, state)),
+        el("h3", {}, node.name, " ", el("span", { class: "quiet" }, standing(node))),
         el("div", { class: "buttons" }, asked.filter(Boolean).map(this.#offer)),
       ),
       el("dl", {}, Object.entries(facts).map(entry)),

@@ -2,6 +2,7 @@
 //
 // `button` and `body` make the call. `title` and `text` ask, and `done` reports. `grave` marks
 // what destroys something. Buttons with one `key` take each other's place, and keep the focus.
+// `needs` names the permission, if that is not "act".
 
 // What CONTINUE and ABANDON do, for each transition.
 const OUTCOMES = {
@@ -44,9 +45,11 @@ export function abandon(hook, name) {
     label: "Abandon",
     subject: name,
     title: `Abandon the hook of ${name}?`,
-    text: OUTCOMES[hook.transition]?.[1] ?? "The wait ends, and the work is not done.",
+    text: hook.goes_anyway
+      ? "The wait ends, and the node is removed all the same, since it cannot stay."
+      : (OUTCOMES[hook.transition]?.[1] ?? "The wait ends, and the work is not done."),
     done: `Abandoned the hook of ${name}.`,
-    grave: hook.transition === "launch",
+    grave: hook.transition === "launch" || hook.goes_anyway,
   };
 }
 
@@ -56,6 +59,7 @@ export function protection(node) {
   return {
     button: label.toLowerCase(),
     key: "protection",
+    needs: "update_nodes",
     body: { node: node.id },
     label,
     subject: node.name,
@@ -67,7 +71,8 @@ export function protection(node) {
   };
 }
 
-const steering = (rollout) => ({ rollout: rollout.id, ended: rollout.ended });
+const steering = ({ id, ended, direction }) => ({ rollout: id, ended, direction });
+const nounOf = (rollout) => (rollout.direction === "BACK" ? "rollback" : "rollout");
 
 export function pause(rollout) {
   return {
@@ -75,35 +80,38 @@ export function pause(rollout) {
     key: "pace",
     body: steering(rollout),
     label: "Pause",
-    title: "Pause the rollout?",
+    title: `Pause the ${nounOf(rollout)}?`,
     text: "It makes and drains no more nodes until you resume it. What has begun goes on.",
-    done: "Paused the rollout.",
+    done: `Paused the ${nounOf(rollout)}.`,
   };
 }
 
 export function resume(rollout) {
-  const allowance = rollout.needs_resuming === "failure" ? ", and may fail as often again" : "";
+  const { cause, checkpoint, since } = rollout.pause;
+  const passing = checkpoint ? `passes its checkpoint at ${checkpoint}%, and ` : "";
+  const allowance = cause === "failure" ? " It may fail as often again." : "";
   return {
     button: "resume",
     key: "pace",
-    body: steering(rollout),
+    body: { ...steering(rollout), pause: { cause, checkpoint, since } },
     label: "Resume",
-    title: "Resume the rollout?",
-    text: `It goes on replacing nodes${allowance}.`,
-    done: "Resumed the rollout.",
+    title: `Resume the ${nounOf(rollout)}?`,
+    text: `It ${passing}goes on replacing nodes by ones of ${rollout.to.name}.${allowance}`,
+    done: `Resumed the ${nounOf(rollout)}.`,
   };
 }
 
 export function rollBack(rollout) {
+  const { way_back: back } = rollout;
+  const onlyStops = !rollout.ended && (back.deleted || back.id === rollout.to.id);
   return {
     button: "rollback",
-    body: steering(rollout),
+    body: { ...steering(rollout), profile: back.id },
     label: "Roll back",
-    title: `Roll back from ${rollout.profile_name}?`,
-    text: rollout.ended
-      ? "A new rollout replaces the nodes by ones of the profile that the cluster had before."
-      : "The nodes that this rollout has made are replaced by ones of the earlier profile. " +
-        "If there is none, it only stops.",
+    title: onlyStops ? "Stop the rollout?" : `Roll back to ${back.name}?`,
+    text: onlyStops
+      ? "There is no earlier profile, so the nodes that it has replaced stay as they are."
+      : `Each node that does not have the profile ${back.name} is replaced by one that does.`,
     done: "The rollback has begun.",
     grave: true,
   };

@@ -10,16 +10,29 @@ import { countdown, counted } from "./words.js";
 export const STATES = [
   "unhealthy",
   "draining",
+  "queued",
   "maintenance",
   "deleting",
   "starting",
+  "unready",
   "busy",
   "serving",
 ];
 // Each size of square, and the most nodes for which it is used. Only "large" has room for text.
 const SIZES = { large: 120, medium: 600, small: 3000, tiny: Infinity };
+const WORDS = { queued: "queued to drain", unready: "not ready" };
 const ROWS_IN_A_PAGE = 10;
 const RANK = Object.fromEntries(STATES.map((state, rank) => [state, rank]));
+
+/** Gives a state in words. */
+export const wordsFor = (state) => WORDS[state] ?? state;
+
+/** Says in a few words how a node stands. One that is unhealthy may be going too. */
+export function standing({ state, removal, protected: isProtected }) {
+  const going = state === "unhealthy" && removal && "to be removed";
+  const grace = removal?.stage === "GRACE_PERIOD" && "in its grace period";
+  return [wordsFor(state), grace || going, isProtected && "protected"].filter(Boolean).join(", ");
+}
 
 export class Squares {
   #container;
@@ -27,7 +40,7 @@ export class Squares {
   #groups = new Map();
   #squares = new Map();
   #shown = [];
-  #hookOf = new Map();
+  #ends = new Map();
   #selectedId = null;
 
   /** `handlers` has `onSelect`, which gets a node's id, and `onEnter`. */
@@ -68,16 +81,16 @@ export class Squares {
     }
   }
 
-  /** Marks the squares whose hooks wait, and writes the countdown into those that have room. */
-  showHooks(hookOf) {
-    for (const id of this.#hookOf.keys()) {
-      if (!hookOf.has(id)) this.#squares.get(id)?.removeAttribute("data-left");
+  /** Writes a countdown into the squares that have room. `ends` has a time by node id. */
+  showCountdowns(ends) {
+    for (const id of this.#ends.keys()) {
+      if (!ends.has(id)) this.#squares.get(id)?.removeAttribute("data-left");
     }
-    this.#hookOf = hookOf;
+    this.#ends = ends;
     if (this.#container.className !== "large") return;
-    for (const { id } of this.#shown.filter((node) => hookOf.has(node.id))) {
+    for (const { id } of this.#shown.filter((node) => ends.has(node.id))) {
       // "1:04:07" would not fit.
-      const left = countdown(hookOf.get(id).ends_at).replace(/^(\d+):\d+:\d+$/, "$1 h");
+      const left = countdown(ends.get(id)).replace(/^(\d+):\d+:\d+$/, "$1 h");
       this.#squares.get(id).dataset.left = left;
     }
   }
@@ -97,8 +110,9 @@ export class Squares {
     this.#goTo(this.#selected);
   }
 
-  focusFirst() {
-    this.#goTo(this.#container.querySelector(".square"));
+  /** Moves the focus to the squares, and selects none. */
+  focusBox() {
+    this.#container.querySelector(".box")?.focus();
   }
 
   get #selected() {
@@ -109,7 +123,7 @@ export class Squares {
     const square =
       this.#squares.get(node.id) ??
       el("div", { id: node.id, role: "option", "aria-selected": "false" });
-    const label = `${node.name}: ${node.state}${node.protected ? ", protected" : ""}`;
+    const label = `${node.name}: ${standing(node)}`;
     if (square.title !== label) {
       square.title = square.ariaLabel = label;
       square.className = `square ${node.state}${node.protected ? " protected" : ""}`;

@@ -7,6 +7,8 @@ const WHOLE = new Intl.NumberFormat("en");
 const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
 const DAY = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
+const IDS = /[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}/g;
+const TIMES = /\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ/g;
 const TONES = {
   ACTIVE: "good",
   SUCCEEDED: "good",
@@ -52,6 +54,19 @@ export function roughly(seconds) {
   if (seconds < 90 * 60) return `${Math.round(seconds / 60)} min`;
   if (seconds < 48 * 3600) return `${Math.round(seconds / 3600)} h`;
   return `${Math.round(seconds / 86400)} days`;
+}
+
+/** The node names that `prose` knows, by their ids. The parts that read nodes fill it. */
+export const names = { living: new Map(), gone: new Map() };
+
+/** Gives a node's name, or the start of its id if that is not known. */
+export const nameOf = (id) => names.living.get(id) ?? names.gone.get(id) ?? id.slice(0, 8);
+
+/** Gives the service's words for display, with nodes by name, and times in the viewer's zone. */
+export function prose(text) {
+  return text
+    ?.replace(IDS, (id) => names.living.get(id) ?? names.gone.get(id) ?? id)
+    .replace(TIMES, (time) => (secondsOf(time) ? clock(secondsOf(time)) : time));
 }
 
 /** Makes an element that says how long ago a time of the API was. */
