@@ -35,6 +35,7 @@ FLEET_VERBS = (
     *("take_over", "policy_replace", "suspend", "resume", "rotate_lifecycle_url"),
     *("rollout", "pause_rollout", "resume_rollout", "rollback"),
 )
+READINESS_VERBS = ("rotate_discovery_url",)
 READINESS_PARAMETERS = ("checks", "check_interval", "supersede", "checkpoint")
 
 
@@ -166,6 +167,15 @@ class Client:
         found: Sequence[Json] = content(self.read(path, since=FLEET_VERSION))
         return found
 
+    def endpoints(self, cluster: str, *, known: str | None = None, wait: int = 0) -> Json:
+        """Gives a cluster's ready nodes as ``endpoints``, with their ``version``.
+
+        If that is still the ``known`` one, it waits up to ``wait`` seconds for another.
+        """
+        path, query = _path("cluster", cluster, "endpoints"), {"known": known, "wait": wait}
+        reply = self.request("GET", path, query=query, version=READINESS_VERSION)
+        return {key: content(reply, key) for key in ("endpoints", "version")}
+
     def autoscale(self, cluster: str) -> Json:
         """Gives what a cluster's autoscale policy sees and wants, with its recent history."""
         path = _path("cluster", cluster, "autoscale")
@@ -287,6 +297,8 @@ class Client:
         new = bool(params.keys() & {"dry_run", "result"})
         if leaf == "actions" and (verb in FLEET_VERBS or "consumer" in params):
             version = READINESS_VERSION if params.keys() & READINESS_PARAMETERS else FLEET_VERSION
+        elif leaf == "actions" and verb in READINESS_VERBS:
+            version = READINESS_VERSION
         path = _path(kind, identity, leaf)
         return content(self.request("POST", path, {verb: params}, new=new, version=version))
 

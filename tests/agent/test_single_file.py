@@ -11,6 +11,7 @@ from tests.support.api import Api
 from tests.support.cli import clean_environment
 from tests.support.deployment import Deployment, reserve_port
 from tests.support.tls import behind_tls, self_signed
+from tests.support.watch import Watch
 
 HOOKS = {"type": "none", "timeout": 60}
 CA_VARIABLES = ("SSL_CERT_FILE", "OS_CACERT", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
@@ -136,3 +137,16 @@ def test_a_bad_start_gives_one_line(program, options, environment, words, newest
 
     (line,) = result.stderr.splitlines()
     assert (result.returncode, words in line) == (1, True), line
+
+
+def test_it_watches_a_long_list_of_endpoints(api, program, tls, tmp_path):
+    cluster = api.cluster(120)
+    url = api.get(f"clusters/{cluster}")["discovery_url"]
+    options = "--cacert", tls / "cert.pem"
+
+    with Watch(tmp_path, *options, program=program, SENLIN_DISCOVERY_URL=url) as watch:
+        watch.await_sizes(120)
+        api.run(cluster, "scale_out")
+        watch.await_sizes(120, 121)
+
+        assert watch.stop() == 0

@@ -6,7 +6,9 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from senlin_lite.client import Client
 from tests.support.api import Api, action_id, error
+from tests.support.cli import Cli, write_clouds
 from tests.support.waiting import until
 
 HOOKED = {"version": "1.3", "hooks": {"type": "none", "timeout": 60}}
@@ -136,7 +138,8 @@ def test_only_members_see_the_url_and_it_needs_no_header(api, reader, admin, nob
     for caller in reader, admin, api.at("1.16"):
         seen = [caller.get(f"clusters/{cluster}"), caller.get("clusters"), caller.get("actions")]
         assert key not in str(seen)
-    nobody.call("GET", path.replace(cluster, other), expect=404)
+    for wrong in other, "\N{SNOWMAN}", "a" * 1000:
+        nobody.call("GET", path.replace(cluster, wrong), expect=404)
     nobody.call("GET", f"lifecycle/nodes/{api.node_ids(cluster)[0]}/{key}", expect=404)
     nobody.call("POST", path, {}, expect=405)
 
@@ -209,3 +212,21 @@ def test_a_watcher_hears_that_a_node_leaves_before_the_node_does(api, later):
     until(lambda: "left the endpoints" in api.children(removal)[0]["status_reason"])
     assert api.hooks(cluster) == []
     api.wait(api.delete(f"nodes/{victim}", force=True))
+
+
+def test_the_commands_list_the_nodes_and_rotate_the_url(api, deployment, tmp_path):
+    cli, cluster = Cli(write_clouds(tmp_path, deployment)), api.cluster(2)
+    old = cli(f"show {cluster}")["discovery_url"]
+
+    assert cli(f"endpoints {cluster}") == listed(api, cluster)["endpoints"]
+    new = cli(f"rotate url {cluster}")["discovery_url"]
+    assert old != new == api.get(f"clusters/{cluster}")["discovery_url"]
+
+
+def test_the_python_client_waits_for_a_change(api, later):
+    client, cluster = Client(api.url, api.token), api.cluster(1)
+    held = later(client.endpoints, cluster, known=client.endpoints(cluster)["version"], wait=30)
+
+    api.run(cluster, "scale_out")
+
+    assert held.result(20) == listed(api, cluster)

@@ -7,6 +7,7 @@ from senlin_lite.api import deferred, versions
 from senlin_lite.api.agents.listing import FORMATS, JSON
 from senlin_lite.api.agents.lists import Wish
 from senlin_lite.api.agents.polls import Poll
+from senlin_lite.api.agents.replies import invalid_url
 from senlin_lite.api.context import Request
 from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
@@ -40,6 +41,7 @@ LIST = shape(
     endpoints=many("The ready nodes, by index.", ENDPOINT),
     version=string("It differs whenever the list does."),
 ) | {"type": ["object", "array"], "items": TARGET_GROUP}
+ID = re.compile(r"[\w-]{1,36}", re.ASCII)
 GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
 
 
@@ -61,6 +63,8 @@ def index(request: Request, cluster_id: str) -> Future[Reply]:
 @route("GET", endpoints.PATH, rule=None, query=QUERY, reply=LIST, never_blocks=True)
 def discover(request: Request, cluster_id: str, key: str) -> Future[Reply]:
     """List a cluster's ready nodes without credentials. This is its discovery_url."""
+    if not ID.fullmatch(cluster_id):  # it would share a query with the ids of others
+        raise invalid_url()
     return _ask(request, cluster_id, key)
 
 
