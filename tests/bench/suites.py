@@ -11,6 +11,7 @@ from senlin_lite.model.times import iso
 from tests.bench import services
 from tests.bench.cloud.suite import cloud
 from tests.bench.elasticity.suite import elasticity
+from tests.bench.endpoints.suite import endpoints
 from tests.bench.figure import Figure, in_turns, median
 from tests.bench.fleet.suite import fleet
 from tests.bench.floors.suite import floors
@@ -200,5 +201,17 @@ def soak():
         yield Figure("Memory: the tenth minute against the second", tenth / second, "x", 1.05)
 
 
-PUBLISHED = cloud, embedded, peer, floors, fleet, growth, rollout, elasticity, looks, soak
+PUBLISHED = (
+    cloud,
+    embedded,
+    peer,
+    floors,
+    fleet,
+    endpoints,
+    growth,
+    rollout,
+    elasticity,
+    looks,
+    soak,
+)
 SUITES = {suite.__name__: suite for suite in (*PUBLISHED, release)}
