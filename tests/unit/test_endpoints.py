@@ -2,8 +2,12 @@
 
 import json
 
+import sqlalchemy as sa
+
+from senlin_lite import conf as configuration
 from senlin_lite.api.agents.listing import PROMETHEUS, Listing
-from senlin_lite.db import endpoints
+from senlin_lite.db import endpoints, schema
+from senlin_lite.db.database import Database
 from senlin_lite.model.endpoints import Endpoint
 from tests.support.world import mail
 
@@ -72,3 +76,24 @@ def test_prometheus_gets_each_address_as_a_target_with_labels_that_are_text():
         "profile_id": "profile",
         "__meta_senlin_index": "7",
     }
+
+
+def test_an_upgrade_gives_each_cluster_a_key_of_its_own(tmp_path):
+    configuration.embed(conf := configuration.load(), tmp_path)
+    schema.upgrade(database := Database(conf), "0012")
+    with database.patient_engine().begin() as sql:
+        tables = sa.MetaData()
+        for name, ids in ("profiles", ["p"]), ("clusters", ["a", "b"]):
+            table = sa.Table(name, tables, autoload_with=sql)
+            row = {
+                column.name: "{}" if column.type.python_type is str else 0
+                for column in table.c
+                if not column.nullable
+            }
+            sql.execute(table.insert(), [row | {"id": each, "profile_id": "p"} for each in ids])
+
+    schema.upgrade(database)
+
+    with database.read() as db:
+        keys = {head.discovery_key for head in endpoints.heads(db, ["a", "b"]).values()}
+    assert [len(key) for key in keys] == [32, 32]

@@ -118,6 +118,21 @@ def test_a_cancellation_puts_the_node_back_untold(s):
     assert not s.world.inbox
 
 
+def test_a_growth_takes_the_node_back_untold(s):
+    s.create(1)
+    s.attach("deletion", "1.3", hooks=mail(), reclaim=True)
+    watch(s)
+    (victim,) = s.nodes
+    s.scale(-1)
+    s.run_for(2)
+
+    s.scale(1)
+    s.run_for(30)
+
+    assert [(node.id, is_ready(node)) for node in s.nodes] == [(victim.id, True)]
+    assert not s.world.inbox
+
+
 def test_a_node_that_was_never_listed_has_none(s):
     s.create(0)
     s.attach("doorman")

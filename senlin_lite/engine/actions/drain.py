@@ -14,7 +14,14 @@ from senlin_lite.engine import (
     planners,
     reservations,
 )
-from senlin_lite.engine.actions import children, drain_queue, hooks, node_steps, policy_steps
+from senlin_lite.engine.actions import (
+    children,
+    drain_queue,
+    head_start,
+    hooks,
+    node_steps,
+    policy_steps,
+)
 from senlin_lite.engine.steps import EFFECT, effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
@@ -85,7 +92,7 @@ def limit(tx: Txn, action: Action, lease_end: float | None) -> None:
         machine.redirect(
             tx, action, [each for each in action.plan if "policy_id" not in each.get("args", ())]
         )
-    elif action.state.awaits_predecessor or action.state.unlisted_at:
+    elif action.state.awaits_predecessor or head_start.is_next(action):
         machine.resume(tx, action)
 
 

@@ -38,6 +38,11 @@ def wait(tx: Txn, action: Action) -> Wait | None:
     return None
 
 
+def is_next(action: Action) -> bool:
+    """Tells whether the action has come to its node's head start, and is not past it."""
+    return bool(action.plan) and action.plan[0]["name"] == wait.name
+
+
 def _would_be_listed(tx: Txn, action: Action) -> bool:
     in_service = dataclasses.replace(tx.node(action), lifecycle_state=Lifecycle.IN_SERVICE)
     return availability.is_ready(in_service)
