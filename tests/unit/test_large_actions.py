@@ -357,6 +357,7 @@ def test_many_rows_are_stored_whole_or_not_at_all(s, count):
 
 def test_news_that_commits_late_is_not_missed(s):
     database, feed = s.catalog.database, hook_news.Feed()
+    database.write(lambda db: db.execute(table.delete()))  # the news of the cluster's creation
 
     def read_after(*ids, now):
         for each in ids:
