@@ -33,7 +33,8 @@ def every_acknowledged_action_ends(seen):
     removed = {action["target"] for action in removals(seen)}
     for key, action in seen.actions.items():
         # A victim may stay, and a removal cancels a launch or a recovery.
-        excused = action["status"] == "CANCELLED" and action["target"] in removed
+        gave_way = action["target"] in removed or rolling.is_overtaken(seen, action)
+        excused = action["status"] == "CANCELLED" and gave_way
         if action["status"] != "SUCCEEDED" and not excused:
             yield f"{action['action']} {key} is {action['status']}: {action['status_reason']}"
 
@@ -60,7 +61,6 @@ def a_request_takes_effect_once_and_a_refused_one_never(seen):
 @check
 def capacity_changes_exactly_once(seen):
     expected, surplus = dict.fromkeys(seen.clusters, START), Counter()
-    unfinished = {n for each in rolling.rollouts(seen) for n in rolling.unfinished(seen, each)}
     for action in _scalings(seen):
         change = _change(action["action"], action["inputs"])
         victims = [each for each in removals(seen) if action["id"] in each["depended_by"]]
@@ -74,7 +74,7 @@ def capacity_changes_exactly_once(seen):
         expected[action["target"]] += max(0, change) - reclaimed - gone
         if action["action"] == "CLUSTER_DEL_NODES":
             # Naming a rollout's booting node lowers nothing, as long as that node is surplus.
-            surplus[action["target"]] += sum(each["target"] in unfinished for each in victims)
+            surplus[action["target"]] += sum(rolling.may_be_unready(seen, v) for v in victims)
     for cluster, about in seen.clusters.items():
         desired, members = about["found"]["desired_capacity"], len(about["found"]["nodes"])
         if desired != members or not 0 <= desired - expected[cluster] <= surplus[cluster]:
@@ -180,7 +180,41 @@ def a_rollout_replaces_every_node_within_its_surge(seen):
     for rollout in rolling.rollouts(seen):
         if (most := rolling.surplus(seen, rollout)) > rolling.SURGE:
             yield f"rollout {rollout['id']} had a surge of {most}"
-        yield from (f"node {key} outlived a rollout" for key in rolling.survivors(seen, rollout))
+        left = () if rolling.overtaker(seen, rollout) else rolling.survivors(seen, rollout)
+        yield from (f"node {key} outlived a rollout" for key in left)
+
+
+@check
+def a_node_is_ready_after_its_page_has_passed_and_not_before(seen):
+    for key, called in seen.ready.items():
+        if called["at"] < seen.pages.get(called["name"], seen.calm):
+            yield f"node {key} was ready before its page had passed"
+    for node in (each for each in seen.nodes if not each["ready"]):
+        yield f"node {node['id']} is still not ready: {node['not_ready_because']}"
+
+
+@check
+def no_old_node_drains_before_the_check_has_read_the_new_ones(seen):
+    for rollout in rolling.rollouts(seen):
+        for removal in rolling.unchecked_drains(seen, rollout):
+            yield f"rollout {rollout['id']} drained node {removal['target']} unchecked"
+
+
+@check
+def a_rollout_is_overtaken_only_on_request_and_then_stops(seen):
+    asked = [r for r in seen.requests if r.params.get("supersede") and r.outcome != REFUSED]
+    for rollout in rolling.rollouts(seen):
+        if not (later := rolling.overtaker(seen, rollout)):
+            continue
+        if not any(
+            request.detail == later["id"] or request.outcome == UNKNOWN for request in asked
+        ):
+            yield f"rollout {later['id']} has overtaken another unasked"
+        moves = rolling.children(seen, rollout, "NODE_CREATE", "NODE_DELETE")
+        if rollout["status"] != "CANCELLED" or any(
+            each["start_time"] > later["start_time"] for each in moves
+        ):
+            yield f"rollout {rollout['id']} went on after it was overtaken"
 
 
 @check

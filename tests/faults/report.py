@@ -26,6 +26,8 @@ def figures(seen):
     nodes = {server["node"] for server in seen.servers.values()}
     launches = {m["node_id"] for m in seen.messages if m["lifecycle_transition_type"] == "launch"}
     repeats = len(seen.messages) - len({message["message_id"] for message in seen.messages})
+    rollouts = rolling.rollouts(seen)
+    overtaken = sum(rolling.is_overtaken(seen, each) for each in rollouts)
     return [
         f"faults: {_tally(fault.kind.partition(':')[0] for fault in timeline.faults)}",
         f"requests: {_tally(f'{r.outcome} {_told(r)}' for r in seen.requests)}",
@@ -34,7 +36,8 @@ def figures(seen):
         f"never arrived; {repeats} repeated messages",
         f"launches: {len(launches)}; dead servers: {len(seen.killed)}; leases: {len(seen.leases)}",
         f"jobs: {len(seen.jobs)}; the longest unheard for {jobs.longest_silence(seen.jobs):.1f} s",
-        f"rollouts: {len(rolling.rollouts(seen))}",
+        f"rollouts: {len(rollouts)}, of which {overtaken} overtaken; "
+        f"{len(seen.pages)} pages passed; {len(seen.readings)} readings",
         f"servers: {len(seen.servers)} for {len(nodes)} nodes",
         f"takeovers: {len(takeovers)}; the longest counted {counted:.1f} s, "
         f"and the longest by the wall clock {elapsed:.1f} s",

@@ -6,6 +6,7 @@ import time
 from dataclasses import dataclass, field
 
 from tests.faults import autoscaling, schedule, unattended
+from tests.faults.application import Application
 from tests.faults.system import APIS, System
 from tests.faults.witnesses import CloudLog, Observer
 from tests.faults.workload import Workload
@@ -30,6 +31,9 @@ class Evidence:
     polls: list = field(default_factory=list)
     last_waiting: dict = field(default_factory=dict)  # when each hook was last seen to wait
     engines: dict = field(default_factory=dict)  # the name of the process, by the owner's id
+    ready: dict = field(default_factory=dict)  # the rolled-out nodes that the API called ready
+    pages: dict = field(default_factory=dict)  # when each first passed, by its node's name
+    readings: list = field(default_factory=list)  # of the rollouts' check
     calm: float = 0  # when the following was taken
     actions: dict = field(default_factory=dict)
     autoscaled: dict = field(default_factory=dict)
@@ -48,7 +52,9 @@ def play(evidence, directory, *, seed, faults, kinds, database, concurrency, wit
         webhook = cleanup.enter_context(Sink())
         system = System(cleanup, directory, database, concurrency, without)
         evidence.servers = CloudLog(system.cloud.nova, seed).servers
-        workload, injector = Workload(system, webhook, seed), schedule.Injector(system, webhook)
+        application = cleanup.enter_context(Application())
+        workload = Workload(system, webhook, application, seed)
+        injector = schedule.Injector(system, webhook)
         observer, admin = Observer(system.client("admin")), system.client("admin")
         workload.prepare()
         evidence.faults, evidence.clusters = injector.faults, workload.clusters
@@ -56,6 +62,8 @@ def play(evidence, directory, *, seed, faults, kinds, database, concurrency, wit
         evidence.polls, evidence.engines = observer.polls, observer.engines
         evidence.killed, evidence.leases = workload.killed, workload.leases
         evidence.last_waiting, evidence.jobs = observer.last_waiting, workload.jobs
+        evidence.ready, evidence.pages = workload.ready, application.passed
+        evidence.readings = application.readings
         with observer.running(), workload.running():
             injector.run(schedule.plan(seed, kinds), faults)
             workload.stop_scaling()
@@ -64,6 +72,7 @@ def play(evidence, directory, *, seed, faults, kinds, database, concurrency, wit
             _await(lambda: autoscaling.has_settled(workload.renter, workload.autoscaled))
             settled = _await_calm(admin)
             _await(lambda: not _still_due(evidence, admin), 15)
+            _await(lambda: all(map(workload.is_ready, workload.clusters)), 15)
         _take_stock(evidence, system, admin)
         unattended.take_stock(workload.renter, evidence.leases)
         evidence.autoscaled = autoscaling.take_stock(workload.renter, workload.autoscaled)

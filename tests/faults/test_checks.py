@@ -101,6 +101,8 @@ SOUND = Evidence(
     servers={"gone": {"node": "victim", "made": 0, "deleted": 3.5}},
     polls=[poll(5, "owner"), poll(11), poll(15)],
     engines={"owner": "engine-1"},
+    ready={"victim": {"name": "victim", "at": 0.5}},
+    pages={"victim": 0.4},
     calm=100,
     autoscaled={
         "state": ("ACTIVE", 3, 3),
@@ -121,6 +123,27 @@ SOUND = Evidence(
         "hook": action("hook", "NODE_DELETE", "victim", end_time=11),
     },
 )
+
+
+def roll_out(seen):
+    """Lets a rollout drain the victim at 1, after its new node has been read."""
+    seen.actions |= {
+        "old": action("old", "NODE_CREATE", "victim", start_time=0),
+        "rollout": action("rollout", "CLUSTER_ROLLOUT", "c", start_time=0.1, end_time=20),
+    }
+    seen.actions["hook"]["depended_by"] = ["rollout"]
+    seen.servers["server"] = {"node": "new"}
+    seen.ready["new"] = {"name": "new", "at": 0.7}
+    seen.readings.append({"at": 0.9, "servers": ["server"]})
+
+
+def overtake(seen):
+    roll_out(seen)
+    seen.actions["rollout"].update(status="CANCELLED", end_time=2)
+    seen.actions["next"] = action("next", "CLUSTER_ROLLOUT", "c", start_time=2, end_time=30)
+    seen.requests.append(Request("c", "rollout", {"supersede": True}, 2, 2, 202, DONE, "next"))
+
+
 DAMAGE = {
     checks.every_acknowledged_action_ends: lambda seen: seen.actions["parent"].update(
         status="WAITING"
@@ -150,6 +173,17 @@ DAMAGE = {
         made=action("made", "NODE_CREATE", KEPT[0], start_time=0),
         rollout=action("rollout", "CLUSTER_ROLLOUT", "c"),
     ),
+    checks.a_node_is_ready_after_its_page_has_passed_and_not_before: lambda seen: seen.pages.update(
+        victim=0.6
+    ),
+    checks.no_old_node_drains_before_the_check_has_read_the_new_ones: lambda seen: (
+        roll_out(seen),
+        seen.readings.clear(),
+    ),
+    checks.a_rollout_is_overtaken_only_on_request_and_then_stops: lambda seen: (
+        overtake(seen),
+        seen.requests.pop(),
+    ),
     checks.autoscaling_acts_once_on_each_look_and_follows_the_load: lambda seen: seen.autoscaled[
         "actions"
     ].append(action("again", "CLUSTER_RESIZE", "a", inputs={"number": 5})),
@@ -171,17 +205,42 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize(("creation", "excused"), [("CANCELLED", True), ("SUCCEEDED", False)])
-def test_only_a_rollouts_booting_node_goes_without_lowering_the_capacity(creation, excused):
+@pytest.mark.parametrize(("ready_at", "excused"), [(1.5, True), (0.5, False)])
+def test_only_a_rollouts_booting_node_goes_without_lowering_the_capacity(ready_at, excused):
     seen = copy.deepcopy(SOUND)
     seen.actions["parent"]["action"] = "CLUSTER_DEL_NODES"
     seen.actions["rollout"] = action("rollout", "CLUSTER_ROLLOUT", "c")
-    seen.actions["made"] = action(
-        "made", "NODE_CREATE", "victim", status=creation, depended_by=["rollout"]
-    )
+    seen.ready["victim"]["at"] = ready_at
     seen.clusters["c"]["found"].update(desired_capacity=6, nodes=[*KEPT, "successor"])
 
     assert (list(checks.capacity_changes_exactly_once(seen)) == []) == excused
+
+
+def test_a_reading_must_cover_every_new_node_that_is_ready():
+    check = checks.no_old_node_drains_before_the_check_has_read_the_new_ones
+    roll_out(seen := copy.deepcopy(SOUND))
+    assert list(check(seen)) == []
+
+    seen.ready["newer"] = {"name": "newer", "at": 0.95}
+
+    assert list(check(seen))
+
+
+def test_an_overtaken_rollout_may_be_cancelled_but_may_begin_nothing_more():
+    check = checks.a_rollout_is_overtaken_only_on_request_and_then_stops
+    overtake(seen := copy.deepcopy(SOUND))
+    assert [*check(seen), *checks.every_acknowledged_action_ends(seen)] == []
+
+    seen.actions["hook"]["start_time"] = 3
+
+    assert list(check(seen))
+
+
+def test_a_node_that_never_gets_ready_is_noticed():
+    seen = copy.deepcopy(SOUND)
+    seen.nodes.append({"id": "stuck", "ready": False, "not_ready_because": "It has just started."})
+
+    assert list(checks.a_node_is_ready_after_its_page_has_passed_and_not_before(seen))
 
 
 @pytest.mark.parametrize("check", checks.CHECKS)

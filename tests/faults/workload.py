@@ -68,8 +68,9 @@ class SettingUp(Api):
 
 
 class Workload:
-    def __init__(self, system, webhook, seed):
+    def __init__(self, system, webhook, application, seed):
         self._system, self._webhook, self._seed = system, webhook, seed
+        self._application, self.ready = application, {}
         self.clusters, self.requests, self.messages = {}, [], []
         self.killed, self.leases, self.jobs = [], [], []
         self._no_more_scaling, self._over = threading.Event(), threading.Event()
@@ -96,7 +97,10 @@ class Workload:
             self._pool.submit(autoscaling.vary_load, reporter, self.autoscaled, self._seed, stop),
         ]
         self._drivers += [self._pool.submit(jobs.work, self._system, j, stop) for j in self.jobs]
-        self._running = [self._pool.submit(self._listen)]
+        rolled = list(self.clusters)[ROLLING]
+        looks = self._client(rolled), rolled, self._over, self.ready
+        self._running += [self._pool.submit(rolling.note_ready, *looks)]
+        self._running += [self._pool.submit(self._listen)]
         try:
             yield
         finally:
@@ -111,6 +115,9 @@ class Workload:
         self._no_more_scaling.set()
         for each in self._drivers + [each for each in self._running if each.done()]:
             each.result()
+
+    def is_ready(self, cluster):
+        return all(node["ready"] for node in self._client(cluster).nodes(cluster))
 
     def _create(self, index):
         target, timeout, more = CLUSTERS[index]
@@ -127,6 +134,8 @@ class Workload:
             api.attach(cluster, api.policy("launch", "1.0", hooks=hooks))
         if index == MORTAL:
             watch(api, cluster, interval=2)
+        if index == ROLLING:
+            rolling.add_signal(api, cluster, self._application)
         return cluster, {"index": index, "user": user, "target": target, "timeout": timeout}
 
     def _drive(self, cluster):
@@ -141,7 +150,7 @@ class Workload:
                 named = {"nodes": rng.sample(found["nodes"], count), "destroy_after_deletion": True}
                 choices = [("scale_in", {"count": count}), _resize(-count), ("del_nodes", named)]
             if about["index"] == ROLLING and rng.random() < 0.7:
-                choices = [("rollout", rolling.TERMS)]  # refused while the last one is under way
+                choices = [("rollout", rolling.terms(observer, cluster, self._application))]
             self._send(cluster, *rng.choice(choices), rng.choice(APIS))
 
     def _listen(self):
