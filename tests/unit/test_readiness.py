@@ -143,6 +143,21 @@ def test_a_node_that_stays_after_its_hook_gets_work_only_when_its_page_is_back(s
     assert all(map(is_ready, s.nodes))
 
 
+@pytest.mark.parametrize("was_off", [True, False])
+def test_a_start_brings_the_signals_back_only_if_the_node_had_halted_unnoticed(served, was_off):
+    s = served
+    node = s.nodes[0]
+    s.world.machine(node).off, s.world.machine(node).fails = was_off, {"page"}
+
+    s.ask("node.operate", node_id=node.id, operation="start", params={})
+    s.run_for(5)
+    assert not_ready_because(s.nodes[0]) == ("Its page says 500." if was_off else "")
+
+    s.world.machine(node).fails = set()
+    s.run_for(5)
+    assert is_ready(s.nodes[0])
+
+
 def test_a_shrink_takes_the_node_that_is_not_ready(served):
     s = served
     s.attach("deletion", "1.2", criteria="OLDEST_FIRST")

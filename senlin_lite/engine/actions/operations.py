@@ -1,6 +1,6 @@
 """Running a profile type's operation, such as a reboot, on one node or on a cluster's."""
 
-from senlin_lite.engine import gate, machine
+from senlin_lite.engine import gate, machine, readiness
 from senlin_lite.engine.actions import children, maintenance, node_steps, policy_steps, recovery
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
@@ -42,6 +42,9 @@ def operate(tx: Txn, action: Action, *, params: Json) -> list[Step]:
     ]
     if not tx.profile(node).operation_disrupts(operation):
         action.state.undisturbed = availability.is_ready(node)
+        if action.state.undisturbed and operation in RESTARTS and readiness.signals(tx):
+            # If it has halted unnoticed, this starts it, and it must pass its signals again.
+            work[:0] = [gate.look(), recovery.note_look()]
         return [*work, *ending]
     reason = f"The operation '{operation}' is to be run on the node."
     return maintenance.around(
