@@ -20,7 +20,9 @@ def open_rollout(tx: Txn) -> tuple[Action, Progress] | None:
 def is_old(progress: Progress, node: Node) -> bool:
     """Tells whether a rollout is to replace the node."""
     if progress["turned_back"]:
-        return node.profile_id != progress["profile_id"] and node.index >= progress["own_from"]
+        is_undone = node.profile_id == progress.get("undone_profile_id")
+        is_ours = is_undone or node.index >= progress["own_from"]
+        return is_ours and node.profile_id != progress["profile_id"]
     return node.profile_id != progress["profile_id"] or node.index < progress["first_index"]
 
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, fields
 from enum import auto
-from typing import Any, Literal, Self, TypedDict
+from typing import Any, Literal, NotRequired, Self, TypedDict
 
 from senlin_lite.model import shares
 from senlin_lite.model.checks import DEFAULT_INTERVAL
@@ -89,6 +89,8 @@ class Progress(TypedDict):
     # back, the old nodes are those from the index ``own_from`` on that do not have it.
     earlier_profile_id: str
     own_from: int
+    # If it has overtaken a rollback: the profile that this was undoing. Its nodes are old too.
+    undone_profile_id: NotRequired[str]
     spread: dict[str, int]  # how many nodes each zone had
     # Why it rolls back, and how it will end if that works. Empty while it goes forward.
     turned_back: str

@@ -435,6 +435,19 @@ def test_a_rollback_that_is_overtaken_fails(s):
     assert s.get(Action, back).status == "FAILED"
 
 
+def test_a_rollout_that_overtakes_a_rollback_never_goes_back_to_what_that_was_undoing(s):
+    s.create(3)
+    drains(s)
+    run_out(s, s.roll_out(2))
+    steer(s, "rollback")
+    answer_all(s)
+
+    third = s.roll_out(3, shape="broken", supersede=True)
+
+    assert (run_out(s, third).status, way(s, third)) == ("FAILED", ("BACK", "COMPLETE"))
+    assert (releases(s), s.release_of(s.cluster)) == ({1: 3}, 1)
+
+
 def test_a_resume_that_names_a_checkpoint_passes_no_other(s):
     s.create(4)
     rollout = s.roll_out(2, checkpoints=[25, 50])

@@ -79,6 +79,8 @@ def first_state(
     if overtaken:
         for key in "earlier_profile_id", "own_from", "spread", "unproven", "seen_to":
             progress[key] = overtaken[key]
+        if undone := overtaken.get("undone_profile_id"):
+            progress["undone_profile_id"] = undone
     return progress
 
 
@@ -98,7 +100,11 @@ def goal_of(tx: Txn, terms: Terms, progress: Progress, *, wary: bool = False) ->
 def begin(tx: Txn, action: Action, progress: Progress) -> None:
     """Makes a new action the cluster's rollout, in place of any that it has."""
     if tx.cluster.rollout_id:
-        _supersede(tx, tx.db.require(Action, tx.cluster.rollout_id), action)
+        old = tx.db.require(Action, tx.cluster.rollout_id)
+        if old.state.undoes:  # the way back must not lead to the profile that was being undone
+            progress["undone_profile_id"] = progress["earlier_profile_id"]
+            progress["earlier_profile_id"] = tx.cluster.profile_id = _progress(old)["profile_id"]
+        _supersede(tx, old, action)
     replacing.begin(tx, action)
     action.state.own_from = progress["own_from"]
     action.state.rollout, tx.cluster.rollout_id = progress, action.id
