@@ -7,6 +7,12 @@ from tests.support.autoscale import EVERY_SECOND
 from tests.support.console import Console
 from tests.support.deployment import Deployment
 
+# Most of a test's time would go to waiting for the page's next poll.
+HASTE = """{
+    const real = setTimeout;
+    window.setTimeout = (call, milliseconds) => real(call, milliseconds / 5);
+}"""
+
 
 @pytest.fixture(scope="session")
 def shared_deployment(tmp_path_factory):
@@ -33,6 +39,7 @@ def page(browser):
     bugs = []
     viewer = {"timezone_id": "Asia/Kathmandu", "locale": "en-GB"}  # 5:45 ahead of UTC
     with browser.new_context(viewport={"width": 1280, "height": 900}, **viewer) as context:
+        context.add_init_script(HASTE)
         context.on("weberror", lambda each: bugs.append(each.error))
         context.on("console", lambda each: "Policy" in each.text and bugs.append(each.text))
         yield context.new_page()
