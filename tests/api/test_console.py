@@ -61,6 +61,7 @@ def test_it_reads_a_cluster_without_its_secrets(console, api):
     assert states(nodes) == ["draining", "serving", "serving"]
     assert hook["token"] == waiting["lifecycle_action_token"]
     urls = [waiting["callback_url"], *(node["lifecycle_url"] for node in api.nodes(cluster))]
+    urls.append(api.get(f"clusters/{cluster}")["discovery_url"])
     secrets = ["hunter2", *(url.rpartition("/")[2] for url in urls)]
     shown = json.dumps([overview, nodes, hook]) + listed
     assert [secret for secret in secrets if secret in shown] == []

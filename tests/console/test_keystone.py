@@ -75,6 +75,7 @@ def test_a_reader_sees_all_but_buttons_and_secrets(page, service, cluster, tmp_p
         api.hooks(cluster)[0]["callback_url"],
         *(n["lifecycle_url"] for n in api.nodes(cluster)),
     ]
+    urls.append(api.get(f"clusters/{cluster}")["discovery_url"])
     secrets = ["hunter2", *(url.rpartition("/")[2] for url in urls)]
     assert "n-1" in "".join(told)
     assert [each for each in secrets if each in "".join(told)] == []
@@ -100,7 +101,8 @@ def test_a_second_project_sees_nothing_of_the_first(page, service, cluster, tmp_
 def test_an_expired_token_is_not_shown_as_live(page, service, cluster, tmp_path):
     # A token ends with the application credential that it was issued for.
     login = service.session("alpha-member")
-    wanted = {"name": unique("brief"), "expires_at": (datetime.now(UTC) + LIFETIME).isoformat()}
+    end = datetime.now(UTC) + LIFETIME
+    wanted = {"name": unique("brief"), "expires_at": f"{end:%Y-%m-%dT%H:%M:%SZ}"}
     url = f"{service.auth_url}/users/{login.get_user_id()}/application_credentials"
     made = login.post(url, json={"application_credential": wanted}).json()["application_credential"]
     auth = identity.V3ApplicationCredential(
