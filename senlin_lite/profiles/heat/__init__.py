@@ -99,7 +99,7 @@ class Stack(ProfileType):
         stacks = self._stacks(task)
         if not task.node.physical_id:
             labels = {"stack_name": name_for(task.node), "tags": tags_for(task.node)}
-            stacks.establish(lambda: self._definition(stacks.api) | labels)
+            stacks.establish(lambda: address.preview(stacks, self._definition(stacks.api)) | labels)
         stacks.expect(stack := stacks.idle(stacks.require()), "CREATE_COMPLETE")
         address.note(stacks, stack, self.properties)
 

@@ -89,7 +89,7 @@ class Checks(Stacks):
                 return unbuilt.reason
         if self._check(stack):
             return self.trouble(stack)
-        address.note(self, stack, self.properties)
+        address.refresh(self, stack, self.properties)
         return None
 
     def finding(self) -> Finding:

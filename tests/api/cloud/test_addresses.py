@@ -1,5 +1,7 @@
 """The address that a server or a stack gives its node."""
 
+import json
+
 import pytest
 
 from senlin_lite.model.addresses import address_of
@@ -15,6 +17,7 @@ from tests.support.cloud import (
     server_profile,
     stack_profile,
 )
+from tests.support.health import Application
 
 pytestmark = pytest.mark.standalone
 
@@ -94,6 +97,11 @@ def test_a_stack_has_its_output_named_address_if_that_is_one(api, cloud):
     cloud.heat.stacks[node["physical_id"]]["parameters"]["ip"] = "10.0.0.6"
     assert on_node(api, node, "actions", CHECK)["data"]["address"] == "10.0.0.6"
     assert "address" not in move(api, node, profile("no address/at all"))["data"]
+
+    with Application() as site:
+        site.replies["stack"] = 200, json.dumps(WITH_ADDRESS).encode()
+        fetched = {"template": {}, "template_url": f"{site.url}/stack", "parameters": {"ip": "::2"}}
+        assert new_node(api, stack_profile(api, **fetched))["data"]["address"] == "::2"
 
     cloud.heat.faults.reset()
     assert "address" not in new_node(api, stack_profile(api))["data"]
