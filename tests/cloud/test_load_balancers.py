@@ -1,5 +1,10 @@
 """``senlin.policy.loadbalance`` on real Octavia, Nova and Neutron, as an ordinary user."""
 
+import json
+import subprocess
+from pathlib import Path
+
+import openstack
 import pytest
 
 from tests.support.api import action_id
@@ -14,10 +19,13 @@ from tests.support.balancing import (
     weights,
 )
 from tests.support.cloud import server_profile
+from tests.support.stack import TESTBED
+from tests.support.waiting import until
 
 pytestmark = pytest.mark.timeout(600)  # several servers, one after another
 
 PATIENCE = 120
+HEARTBEAT = Path(__file__).parents[1] / "testbed/python/octavia_heartbeat.py"
 
 
 @pytest.fixture
@@ -32,7 +40,21 @@ def run(api, cluster, verb, **params):
     return api.wait(api.act(cluster, verb, **params), patience=PATIENCE)
 
 
-def test_a_pool_follows_its_cluster_through_growth_and_a_drain(api, sdk, sink):
+def report(deployment, ids, members):
+    """Tells Octavia what HAProxy thinks of these members, as the balancer's amphora would."""
+    operator = openstack.connection.Connection(session=deployment.session("admin")).load_balancer
+    (amphora,) = operator.amphorae(loadbalancer_id=ids["loadbalancer"])
+    heartbeat = {
+        "id": amphora.id,
+        "ver": 2,
+        "listeners": {ids["listener"]: {"status": "OPEN"}},
+        "pools": {f"{ids['pool']}:{ids['listener']}": {"status": "UP", "members": members}},
+    }
+    command = [TESTBED / "compute-venv/bin/python", HEARTBEAT, TESTBED / "octavia/octavia.conf"]
+    subprocess.run(command, input=json.dumps(heartbeat), text=True, check=True, timeout=PATIENCE)
+
+
+def test_a_pool_follows_its_cluster_through_growth_and_a_drain(api, deployment, sdk, sink):
     octavia = sdk.load_balancer
     deletion = {"version": "1.2", "criteria": "OLDEST_FIRST", "hooks": sink.hook()}
     cluster = api.cluster(profile=server_profile(api), deletion=deletion)
@@ -41,7 +63,8 @@ def test_a_pool_follows_its_cluster_through_growth_and_a_drain(api, sdk, sink):
         api,
         pool={"subnet": SUBNET, "protocol_port": 8080, "session_persistence": persistence},
         vip={"network": "private", "connection_limit": 100},
-        health_monitor={"type": "HTTP", "url_path": "/health", "expected_codes": "200,202"},
+        health_monitor={"type": "HTTP", "url_path": "/health", "expected_codes": "200,202"}
+        | {"delay": 1, "timeout": 1},
     )
 
     run(api, cluster, "policy_attach", policy_id=policy)
@@ -56,6 +79,17 @@ def test_a_pool_follows_its_cluster_through_growth_and_a_drain(api, sdk, sink):
     assert_in_step(api, sdk, cluster, pool)
 
     members = member_ids(api, cluster)
+
+    def states():
+        nodes = (api.get(f"nodes/{each}") for each in members)
+        return ["" if node["ready"] else node["not_ready_because"].split(":")[0] for node in nodes]
+
+    offline, error = (f"Its member in the load balancer is {s}" for s in ("OFFLINE", "ERROR"))
+    until(lambda: states() == [offline] * 3)
+    _, failing, working = members.values()
+    report(deployment, ids, {failing: "DOWN", working: "UP"})
+    until(lambda: states() == [offline, error, ""], PATIENCE)
+
     octavia.update_member(next(iter(members.values())), pool, weight=5)
     removal = api.act(cluster, "scale_in", count=2)
     tokens = {each["node_id"]: each["lifecycle_action_token"] for each in sink.await_messages(2)}

@@ -53,6 +53,8 @@ def test_a_quota_of_the_size_and_the_surge_is_enough_for_a_new_image(api, sdk, n
     pool = bound_ids(api, cluster, policy)["pool"]
 
     new = server_profile(api, image="new_image")
+    plan = api.act(cluster, "rollout", max_surge=2, dry_run=True, expect=200).json()["plan"]
+    assert plan["surge_limit"]["pace"] == {"max_surge": 1, "max_unavailable": 0}
     rollout = api.act(cluster, "rollout", profile_id=new, min_ready=1, max_failures=0)
     for _ in range(2):
         hook = next_hook(api, cluster)
@@ -64,6 +66,9 @@ def test_a_quota_of_the_size_and_the_surge_is_enough_for_a_new_image(api, sdk, n
     assert [server.image.id for server in live_servers(sdk.compute)] == [image] * 2
     assert_in_step(api, sdk, cluster, pool)
 
+    addresses = {server.addresses["private"][0]["addr"] for server in live_servers(sdk.compute)}
+    assert {each["address"] for each in api.get(f"clusters/{cluster}/endpoints")} == addresses
+
     node = api.node_ids(cluster)[0]
     reboot = action_id(api.call("POST", f"nodes/{node}/ops", {"reboot": {}}))
     hook = next_hook(api, cluster)
@@ -71,6 +76,28 @@ def test_a_quota_of_the_size_and_the_surge_is_enough_for_a_new_image(api, sdk, n
     api.complete(cluster, hook["lifecycle_action_token"])
     api.wait(reboot)
     assert_in_step(api, sdk, cluster, pool)
+
+
+def test_no_good_server_goes_when_there_is_no_room_and_no_way_back(api, sdk, nova, member):
+    image = sdk.image.create_image(
+        unique("outgoing"), data=b"disk", disk_format="raw", container_format="bare"
+    )
+    cluster = api.cluster(profile=server_profile(api, image=image.id))
+    api.attach(cluster, api.policy("affinity", "1.0"))
+    api.run(cluster, "scale_out")
+    (old,) = api.nodes(cluster)
+    limit(nova, member, server_group_members=1)
+    sdk.image.delete_image(image)
+    terms = {"profile_id": server_profile(api), "max_unavailable": 1, "max_failures": 0}
+
+    plan = api.act(cluster, "rollout", **terms, dry_run=True, expect=200).json()["plan"]
+    crowded = api.run(cluster, "rollout", **terms, ends="FAILED")
+    in_place = api.run(cluster, "rollout", **terms, max_surge=0, ends="FAILED")
+
+    assert "has 1 of its 1 members" in plan["surge_limit"]["because"]
+    assert "Try max_surge 0 with max_unavailable 1." in crowded["status_reason"]
+    assert "could not be made again" in in_place["status_reason"]
+    assert [server.id for server in live_servers(sdk.compute)] == [old["physical_id"]]
 
 
 @pytest.mark.parametrize(

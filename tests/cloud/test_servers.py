@@ -194,9 +194,11 @@ def test_the_agents_installer_is_hidden_from_readers_and_renewed_by_a_rebuild(ap
     assert node["lifecycle_url"] in as_nova_shows("admin")
     assert node["lifecycle_url"] not in as_nova_shows("alpha-reader")
     finish(api, "POST", f"nodes/{node['id']}/actions", {"rotate_lifecycle_url": {}})
-    finish(api, "POST", f"nodes/{node['id']}/ops", {"rebuild": {}})
+    rebuild = action_id(api.call("POST", f"nodes/{node['id']}/ops", {"rebuild": {}}))
+    api.complete(cluster, until(lambda: api.hooks(cluster, wait=10))[0]["lifecycle_action_token"])
+    api.wait(rebuild)
 
     renewed = api.get(f"nodes/{node['id']}")["lifecycle_url"]
     assert renewed != node["lifecycle_url"]
     assert renewed in as_nova_shows("admin")
-    api.wait(api.delete(f"clusters/{cluster}"))
+    api.wait(api.delete(f"clusters/{cluster}", force=True))

@@ -41,11 +41,14 @@ def test_a_cluster_is_made_updated_checked_and_drained(api, deployment, sdk):
     cluster = api.cluster(2, profile=stack_profile(api), deletion={"hooks": hooks})
     assert stack_ids(sdk, cluster) == {node["physical_id"] for node in api.nodes(cluster)}
 
-    change = {"cluster": {"profile_id": stack_profile(api, parameters={"length": 20})}}
+    template = TEMPLATE | {"outputs": TEMPLATE["outputs"] | {"address": {"value": "127.10.7.7"}}}
+    changed = stack_profile(api, template=template, parameters={"length": 20})
+    change = {"cluster": {"profile_id": changed}}
     api.wait(action_id(api.call("PATCH", f"clusters/{cluster}", change)))
     for node in api.node_ids(cluster):
-        (output,) = api.get(f"nodes/{node}", show_details=True)["details"]["outputs"]
-        assert len(output["output_value"]) == 20
+        shown = api.get(f"nodes/{node}", show_details=True)
+        outputs = {each["output_key"]: each["output_value"] for each in shown["details"]["outputs"]}
+        assert (len(outputs["text"]), shown["data"]["address"]) == (20, "127.10.7.7")
 
     scale_in = api.act(cluster, "scale_in")
     (message,) = until(lambda: list(deployment.queue(queue).messages()))

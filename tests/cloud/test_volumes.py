@@ -183,6 +183,31 @@ def test_a_users_own_volume_serves_one_node_at_a_time_and_outlives_it(api, sdk, 
     assert own in api.wait(start_node(api, profile)[1], "FAILED")["status_reason"]
 
 
+def test_a_surge_has_no_room_beside_a_users_own_volume_or_in_a_full_quota(
+    api, sdk, operator, storage
+):
+    own = disk("volume", storage.volume(bootable=True), delete_on_termination=False)
+    cluster = api.cluster(1, profile=from_volume(api, own))
+    quotas, project = operator.block_storage, sdk.current_project_id
+
+    def surge_limit(**terms):
+        reply = api.act(cluster, "rollout", dry_run=True, expect=200, **terms)
+        return reply.json()["plan"]["surge_limit"]
+
+    assert surge_limit()["pace"] == {"max_surge": 0, "max_unavailable": 1}
+    failed = api.run(cluster, "rollout", max_failures=0, ends="FAILED")
+    assert "Try max_surge 0 with max_unavailable 1." in failed["status_reason"]
+
+    new = from_volume(api)
+    assert surge_limit(profile_id=new) is None
+    quotas.update_quota_set(project, volumes=1)
+    try:
+        found = surge_limit(profile_id=new)
+    finally:
+        quotas.update_quota_set(project, volumes=-1)
+    assert (found["pace"], "quota of volumes has 0 left" in found["because"]) == (None, True)
+
+
 def test_a_spent_quota_is_told_and_leaves_no_volume(api, sdk, operator, storage):
     quotas, project = operator.block_storage, sdk.current_project_id
     quotas.update_quota_set(project, volumes=1)

@@ -213,3 +213,14 @@ def test_autoscaling_grows_as_far_as_the_quota_allows_and_says_so(limited):
     await_size(api, cluster, 3)
     assert "fell short" in until(lambda: conditions(api, cluster))["RESIZE_FAILING"]
     api.wait(api.delete(f"clusters/{cluster}"))
+
+
+def test_a_rollout_without_room_for_its_surge_is_told_a_pace_that_fits(limited):
+    api = member_with(limited, nodes=4)
+    cluster = api.cluster(3)
+
+    for dry_run in True, False:
+        reply = api.act(cluster, "rollout", max_surge=2, dry_run=dry_run, expect=403)
+        assert error(reply)[1].endswith("Try max_surge 1 with max_unavailable 0.")
+
+    api.run(cluster, "rollout", max_surge=1)

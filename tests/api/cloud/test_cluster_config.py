@@ -4,7 +4,8 @@ import pytest
 
 from tests.support.api import action_id, error, unique
 from tests.support.cli import Cli, own_lines, write_clouds
-from tests.support.cloud import new_node, on_node, server_profile
+from tests.support.cloud import new_node, server_profile
+from tests.support.waiting import until
 
 pytestmark = pytest.mark.standalone
 
@@ -173,7 +174,10 @@ def test_a_rebuild_replaces_only_user_data_that_has_the_installer(api, nova):
     api.run(cluster, "add_nodes", nodes=[stranger["id"]])
 
     for node in api.nodes(cluster):
-        on_node(api, node, "ops", {"rebuild": {}})
+        rebuild = action_id(api.call("POST", f"nodes/{node['id']}/ops", {"rebuild": {}}))
+        (hook,) = until(lambda: api.hooks(cluster, wait=5))
+        api.complete(cluster, hook["lifecycle_action_token"])
+        api.wait(rebuild)
 
     rebuilds = [call.json["rebuild"] for call in nova.faults.seen("POST .*/action")]
     assert ["user_data" in each for each in rebuilds] == [True, False]
