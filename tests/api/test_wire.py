@@ -200,7 +200,8 @@ def test_an_admin_reaches_other_projects_only_on_purpose(api, admin):
     assert not admin.exists(f"clusters/{cluster[:10]}")
     assert admin.get("clusters", name=name) == []
     (listed,) = admin.get("clusters", name=name, global_project=True)
-    assert listed == api.get(f"clusters/{cluster}")
+    own = api.get(f"clusters/{cluster}")
+    assert own.pop("discovery_url") and listed == own  # a secret of the project's members
     api.wait(admin.act(cluster, "scale_out"))
     assert admin.node_ids(cluster) == api.node_ids(cluster)
 

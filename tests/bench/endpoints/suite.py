@@ -44,8 +44,7 @@ async def _measure(service, size, tally):
     await watchers.stop()
     threads, queries, renewals = (more - less for more, less in zip(many, few, strict=True))
     figures = [
-        # The API's pools grow by themselves now and then, such as when two pulses overlap.
-        Figure("threads that 98 more idle watchers add", max(0, threads), "", 2),
+        Figure("threads that 98 more idle watchers add", max(0, threads), "", 0),
         Figure("queries that they add, per 100 polls", max(0, 100 * queries / renewals), "", 10),
     ]
 
