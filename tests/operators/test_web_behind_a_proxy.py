@@ -59,7 +59,8 @@ class Site:
         cleanup.callback(watch.start().stop)
 
         def is_fed():
-            assert "has exited" not in (said := watch.log.read_text()), said
+            said = watch.log.read_text()
+            assert "has exited" not in said, said
             return "Endpoints: 2." in said
 
         until(is_fed, 90)
