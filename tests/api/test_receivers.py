@@ -204,6 +204,17 @@ def test_messages_start_actions_and_bad_ones_are_discarded(api, stranger, deploy
     api.call("DELETE", path, expect=204)
 
 
+def test_a_trigger_cannot_choose_what_nodes_run(api):
+    cluster, agreed = api.cluster(0), {"node.drain_command": "true"}
+    receiver = webhook(api, cluster, "UPDATE", config=agreed)
+
+    for key in "node.drain_command", "node.resume_command", "node.agent_options":
+        assert key in error(trigger(api, receiver, {"config": {key: "id"}}, expect=403))[1]
+    fire(api, receiver)
+
+    assert api.get(f"clusters/{cluster}")["config"] == agreed
+
+
 def test_a_webhook_cannot_be_notified(api):
     receiver = webhook(api, api.cluster(), "CHECK")
 

@@ -16,8 +16,9 @@ from senlin_lite.engine.requests import Call, receivers
 from senlin_lite.model.errors import Forbidden, HTTPBadRequest
 from senlin_lite.model.fields import lenient
 from senlin_lite.model.receiver import Receiver
-from senlin_lite.model.records import Caller, Json
+from senlin_lite.model.records import Caller, Cluster, Json
 from senlin_lite.model.status import Kind
+from senlin_lite.profiles import agent_settings
 
 T = TypeVar("T")
 
@@ -39,7 +40,7 @@ class Relayed(Request):
 
     def __init__(self, outer: Request, receiver: Receiver) -> None:
         super().__init__(outer.http, outer.services, versions.MAX)
-        self._outer, self._receiver = outer, receiver
+        self._outer, self.receiver = outer, receiver
         self.message_id: str | None = None
         self.alarm = Alarm()
         self.credentials = outer.credentials
@@ -67,7 +68,7 @@ class Relayed(Request):
 
     def engine(self, call: Call[T]) -> T:
         relay = receivers.relay(
-            receiver_id=self._receiver.id,
+            receiver_id=self.receiver.id,
             message_id=self.message_id,
             name=call.name,
             args=call.args,
@@ -94,9 +95,20 @@ def start(request: Relayed, action: str, cluster: str, inputs: Json) -> str:
     if action == Kind.CLUSTER_RESIZE and given.get("strict") is None:
         given["strict"] = False
     params = {key: _typed(known[key], value) for key, value in given.items() if key in known}
+    if isinstance(params.get("config"), dict):
+        _refuse_new_commands(request, cluster, params["config"])
     outcome = table.run(request, name, cluster, params)
     assert not isinstance(outcome, Reply)
     return outcome
+
+
+def _refuse_new_commands(request: Relayed, cluster: str, config: Json) -> None:
+    """Keeps whoever has only a receiver's URL or queue from choosing what the nodes run."""
+    own = request.receiver.params.get("config")
+    agreed = [request.find(Cluster, cluster).config, own if isinstance(own, dict) else {}]
+    for key in agent_settings.KEYS:
+        if config.get(key) and all(each.get(key) != config[key] for each in agreed):
+            raise Forbidden(f"A trigger cannot change '{key}'. Put it in the receiver's params.")
 
 
 def _verb_of(action: str) -> str:
