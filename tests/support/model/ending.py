@@ -21,6 +21,13 @@ class Ending:
             starts = (max(mended_at, availability.awaits_since(node)) for node in seen.unready())
             return any(self.s.now < each + READY_SECONDS for each in starts)
 
+        def act():
+            """Confirms each late launch at once, since its hook may be shorter than a wait."""
+            is_late = self.s.now > mended_at + PATIENCE
+            self._answer(lambda wait: is_late and wait.transition == "launch")
+            return self.history.applications.act()
+
+        self.s.act = act
         self.history.end_troubles()
         self.cloud.dead_targets.clear()
         self.cloud.sick_nodes.clear()
