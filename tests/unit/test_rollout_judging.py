@@ -423,6 +423,23 @@ def test_overtaking_keeps_to_the_surge_and_takes_no_unproven_node_for_capacity(s
     assert (run_out(s, third).status, releases(s)) == ("SUCCEEDED", {3: 3})
 
 
+@pytest.mark.parametrize("terms", [{}, {"max_unavailable": 2}])
+def test_checks_let_one_node_go_if_an_overtaken_rollout_has_filled_the_surge(s, terms):
+    s.create(3)
+    s.roll_out(2, max_surge=2, checks=LOAD)
+    assert releases(s) == {1: 3, 2: 2}
+
+    third = s.roll_out(3, max_surge=2, checks=LOAD, supersede=True, **terms)
+    s.run_for(20)
+    assert releases(s) == {1: 3, 2: 1, 3: 1}
+
+    for _ in range(20):
+        for node in new_nodes(s, 3):
+            s.report(0, node)
+        s.run_for(5)
+    assert (s.get(Action, third).status, releases(s)) == ("SUCCEEDED", {3: 3})
+
+
 def test_a_rollback_that_is_overtaken_fails(s):
     s.create(2)
     drains(s)

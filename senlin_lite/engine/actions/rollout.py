@@ -164,6 +164,8 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
         if not goal.surge:
             return _give_up(tx, action, terms, f"{NEEDS_A_SURGE} {state.no_way_back}")
         goal = dataclasses.replace(goal, ailing_at_once=0)
+    if needed := rollout_review.drains_for_room(tx, action, terms, nodes):
+        goal = dataclasses.replace(goal, most_drains=needed)
     plan = replacing.plan(tx, members, goal)
     victims, arrives = _living_old(members, plan), plan.done and not state.awaited
     first, hold = rollout_review.vet(tx, action, terms, nodes, drains=bool(victims), ends=arrives)

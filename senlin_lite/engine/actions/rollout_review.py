@@ -78,13 +78,29 @@ def vet(
             objection = checks.objection(state.checks, state.readings or {}, state.newest_ready_at)
         else:  # without a surge, only a drain makes room for the first
             del state.readings
-            objection = NONE_READY if drains and (own or terms.surge(len(nodes))) else ""
+            has_room = terms.surge(len(nodes)) and not drains_for_room(tx, action, terms, nodes)
+            objection = NONE_READY if drains and (own or has_room) else ""
     is_due = state.resumed or ((drains or ends) and not objection)
     if not (is_due and set(ready).difference(progress["unproven"])):
         del state.doubt, state.doubts, state.review_again_at, state.resumed
         return [], objection
     steps = _look_at_nodes(tx, action)
     return steps, "" if steps else state.doubt or objection
+
+
+def drains_for_room(tx: Txn, action: Action, terms: Terms, nodes: list[Node]) -> int:
+    """Gives how many old nodes must go unchecked, since they fill the surge and none is new.
+
+    That is so after it has overtaken another rollout, whose nodes go first.
+    """
+    progress, desired = action.state.rollout, tx.cluster.desired_capacity
+    assert progress
+    if not (action.state.checks and terms.surge(desired)) or progress["turned_back"]:
+        return 0
+    staying = [node for node in nodes if not node.leaving]
+    if any(generations.is_own(progress, node) for node in staying):
+        return 0
+    return max(0, len(staying) + 1 - desired - terms.surge(desired))
 
 
 def only_awaits_readings(action: Action) -> bool:
