@@ -102,8 +102,15 @@ def unchecked_drains(seen, rollout):
         read = {seen.servers[key]["node"] for each in readings for key in each["servers"]} - old
         new = {key for key in seen.ready.keys() - old if _was_ready(seen, key, at)}
         is_old = removal["target"] in old and _was_ready(seen, removal["target"], at)
-        if is_old and not (read and new <= read):
+        if is_old and not (read and new <= read) and not _makes_room(seen, rollout, at):
             yield removal
+
+
+def _makes_room(seen, rollout, moment):
+    """Tells whether the nodes of an overtaken rollout may still have left no room for a new one."""
+    overtakes = any(overtaker(seen, each) == rollout for each in rollouts(seen))
+    made = children(seen, rollout, "NODE_CREATE")
+    return overtakes and not any(each["start_time"] < moment for each in made)
 
 
 def _was_ready(seen, node, moment):

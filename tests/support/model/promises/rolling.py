@@ -61,6 +61,8 @@ class Rolling(Promises):
     def _check_pace(self, rollout, drain):
         """Counts an old node as the service does, since only the new ones are looked at again."""
         seen, new, at = self.seen, self._new_servers(rollout), drain.created_at
+        made = {each.target for each in seen.children(rollout) if each.action == "NODE_CREATE"}
+        goes_back = rollout_summary.of(rollout)["turned_back_because"]
 
         def counts(node):
             if availability.set_aside(node) or node.id in rollout.memo.get("spared", ()):
@@ -68,6 +70,7 @@ class Rolling(Promises):
             if not (server := new.get(node.id)):
                 return node.id in seen.ready_since or self._was_ready(node.id)
             proven = seen.has_passed(rollout.inputs["min_ready"], server.past[0][0], at)
+            proven |= bool(goes_back) and node.id not in made  # a growth has made it, as an old one
             return proven and node.id in seen.ready_since and self._works(server, at)
 
         if drain.target in new:
@@ -90,7 +93,10 @@ class Rolling(Promises):
         }
         covered = {key for each in readings if each.is_good for key in each.nodes}
         self.require(ready <= covered, promise, ready, readings)
-        if ready or (rollout.inputs["max_surge"] and not rollout.ended):
+        # If old nodes fill the surge, only a drain makes room for the first new one.
+        present = sum(bool(node.cluster_id) for node in seen.earlier.values())
+        has_room = present < seen.was.desired_capacity + rollout.inputs["max_surge"]
+        if ready or (rollout.inputs["max_surge"] and has_room and not rollout.ended):
             self.require(readings and readings[-1].is_good, promise, readings)
 
     def _check_end(self, rollout):
