@@ -28,6 +28,9 @@ _OUTLINES = {
     for names in (_OUTLINE, (*_OUTLINE, "metadata"), (*_OUTLINE, "name"))
 }
 _COUNT_MEMBERS = _COUNT.where(_IN_STATES)
+_COUNT_OVERDUE = _COUNT_MEMBERS.where(
+    sa.type_coerce(nodes.c.awaits, sa.Text).contains('"overdue":true')
+)
 _COUNT_ACTIVE = _COUNT.where(nodes.c.status == NodeStatus.ACTIVE, nodes.c.life == Life.ALIVE)
 _COUNT_ADMITTED = _COUNT_MEMBERS.where(nodes.c.status != NodeStatus.INIT)
 _ANY_MEMBER = sa.select(nodes.c.id).where(_IN_CLUSTER, _IN_STATES).limit(1)
@@ -88,6 +91,11 @@ def count_members(db: Reader, cluster_id: str, states: Collection[str] = STAYING
     return int(
         db.execute(_COUNT_MEMBERS, {"cluster_id": cluster_id, "states": [*states]}).scalar_one()
     )
+
+
+def count_overdue(db: Reader, cluster_id: str, states: Collection[str]) -> int:
+    values = {"cluster_id": cluster_id, "states": [*states]}
+    return int(db.execute(_COUNT_OVERDUE, values).scalar_one())
 
 
 def count_active(db: Reader, cluster_id: str) -> int:

@@ -36,6 +36,11 @@ def taken(tx: Txn, *, with_victims: bool) -> int:
     return clusters.count_members(tx.db, tx.cluster.id, [Lifecycle.MAINTENANCE, *victims])
 
 
+def overdue(tx: Txn) -> int:
+    """Counts the nodes that still hold a place, since their restart has left them not ready."""
+    return clusters.count_overdue(tx.db, tx.cluster.id, [Lifecycle.IN_SERVICE, *_QUEUED])
+
+
 def free(tx: Txn, limit: int) -> int:
     """Gives how many more nodes could have a place now, without having to queue."""
     queued = clusters.count_members(tx.db, tx.cluster.id, _QUEUED)

@@ -29,7 +29,9 @@ LOOK_SECONDS = 30  # a look that takes longer finds "unknown"
 
 def in_doubt(node: Node) -> bool:
     """Tells whether only a look can say if there is anybody on the node to ask."""
-    unsure = node.status in (NodeStatus.ERROR, NodeStatus.RECOVERING)
+    unsure = node.status in (NodeStatus.ERROR, NodeStatus.RECOVERING) or availability.fails_signal(
+        node
+    )
     return unsure or node.life != Life.ALIVE or not node.created_at
 
 
@@ -78,7 +80,8 @@ def decide(tx: Txn, action: Action, *, waits: list[Step], if_off: bool = True) -
         return None
     if not waits or (finding.life == Life.OFF and not if_off):
         return None
-    ailing = state.ailing or finding.ails or (finding.life == Life.OFF and not aside)
+    is_unwell = state.ailing or finding.ails or availability.fails_signal(node)
+    ailing = is_unwell or (finding.life == Life.OFF and not aside)
     waits = list(waits)  # the victims of one removal share it
     for at, each in enumerate(waits):
         if each["name"] == hooks.wait.name:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from senlin_lite.db import clusters
 from senlin_lite.engine.txn import Txn
+from senlin_lite.model import checks
 from senlin_lite.model.election import never
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.rollout import Progress, Terms
@@ -26,15 +27,18 @@ def is_old(progress: Progress, node: Node) -> bool:
     return node.profile_id != progress["profile_id"] or node.index < progress["first_index"]
 
 
-def is_own(progress: Progress, node: Node) -> bool:
-    """Tells whether the node is new, and was made since the rollout began."""
-    return node.index >= progress["own_from"] and not is_old(progress, node)
+def _is_unvouched(action: Action) -> bool:
+    """Tells whether a check, or a look at a new node, has left the new version in doubt."""
+    state = action.state
+    return bool(state.doubt or checks.objection(state.checks or [], state.readings or {}, 0))
 
 
 def most_new(tx: Txn) -> Callable[[int], float] | None:
-    """Gives how many new nodes each size allows, if a rollout is to stop before it has all."""
+    """Gives how many new nodes each size allows, if a rollout may not yet have them all."""
     if not (found := open_rollout(tx)) or found[1]["turned_back"] or found[0].state.undoes:
         return None
+    if _is_unvouched(found[0]):
+        return lambda _size: 0
     terms, passed = Terms.from_inputs(found[0].inputs), found[1]["checkpoints_passed"]
     stops = found[1]["pause"] or terms.checkpoints[passed:]
     return functools.partial(terms.most_new, passed) if stops else None
@@ -53,7 +57,9 @@ def profiles_for_growth(tx: Txn, count: int) -> list[str]:
     In a rollout that is the new one, once that is known to work, and up to the next checkpoint.
     """
     cluster, found = tx.cluster, open_rollout(tx)
-    if not found or not (progress := found[1])["works"]:
+    if found and found[0].state.undoes:
+        return [found[1]["profile_id"]] * count
+    if not found or not (progress := found[1])["works"] or _is_unvouched(found[0]):
         return [cluster.profile_id] * count
     terms, new_profile = Terms.from_inputs(found[0].inputs), progress["profile_id"]
     most = terms.most_new(progress["checkpoints_passed"], cluster.desired_capacity)

@@ -44,6 +44,14 @@ def look_up_signals(tx: Txn, node: Node) -> None:
         )
 
 
+def revoke(tx: Txn, node: Node, signal: Signal, because: str) -> None:
+    """Has a ready node pass a signal again, which it has been found to fail."""
+    node.awaits[signal.name] = Awaited(
+        because=because, before_work=not signal.needs_work, since=tx.now, fails=True
+    )
+    tx.defer(_probe_soon)
+
+
 def withholds(tx: Txn, node: Node, event: str) -> bool:
     """Tells whether the node may get no work yet, and then notes the event for later."""
     look_up_signals(tx, node)
@@ -72,7 +80,7 @@ def record(tx: Txn, name: str, then: Mapping[str, float], failing: Mapping[str, 
         if node.cluster_id != tx.cluster.id or not awaited or awaited["since"] != then[node.id]:
             continue
         if node.id in failing:
-            awaited["because"] = failing[node.id].reason
+            awaited["because"], awaited["fails"] = failing[node.id].reason, failing[node.id].ails
         else:
             del node.awaits[name]
             advance(tx, node)

@@ -30,7 +30,11 @@ def prepare(tx: Txn, action: Action, method: str) -> Callable[..., Any]:
     if method == "review_nodes":
         signals = policy_checks.signals(tx)
         probes = [(p, signals[p.binding.id]) for p in tx.enabled if p.binding.id in signals]
-        return functools.partial(review.nodes, probes)
+        # A rollback asks of the nodes that it has not made only that they run.
+        goes_back = action.state.undoes or review.progress["turned_back"]
+        return functools.partial(
+            review.nodes, probes, review.progress["own_from"] if goes_back else 0
+        )
     interval = Terms.from_inputs(action.inputs).check_interval
     sources = functools.partial(
         Sources,
@@ -50,7 +54,9 @@ class Review:
     cluster: Cluster
     progress: Progress
 
-    def nodes(self, probes: list[tuple[Attached, Signal]], task: Task) -> dict[str, Json]:
+    def nodes(
+        self, probes: list[tuple[Attached, Signal]], probed_from: int, task: Task
+    ) -> dict[str, Json]:
         """Looks at the new nodes that count as available, and gives those that are in doubt."""
         unproven = set(self.progress["unproven"])
         nodes = [n for n in self._new_and_ready() if n.id not in unproven and not n.action_id]
@@ -63,7 +69,7 @@ class Review:
             if (finding := seen.get(node.id, unknown)).life != Life.ALIVE or finding.ails
         }
         for attached, signal in probes:
-            if living := [node for node in nodes if node.id not in doubts]:
+            if living := [n for n in nodes if n.id not in doubts and n.index >= probed_from]:
                 for key, finding in probing.failing(attached, self.cluster, living, task).items():
                     doubts[key] = {"finding": dataclasses.asdict(finding), "signal": signal.name}
         return doubts
@@ -85,5 +91,7 @@ class Review:
         with self.catalog.database.read() as db:
             members = clusters.members(db, self.cluster.id)
         return [
-            n for n in members if generations.is_own(self.progress, n) and availability.is_ready(n)
+            n
+            for n in members
+            if availability.is_ready(n) and not generations.is_old(self.progress, n)
         ]

@@ -157,7 +157,7 @@ class ActionState:
     # Its hook is still to come or to end, so a growth can take it back.
     awaits_hook = Key(False)
     of_surplus = Key(False)  # the cluster had too many nodes when it was chosen
-    unconfirmed = Key(False)  # its node stays, but could not be looked at
+    unconfirmed = Key(False)  # its node could not be looked at; also in a probation
     out_for_good = Key(False)  # its node is released if it stays, as it cannot serve again
     stays = Key(False, "kept")
     destroying = Key(False)
@@ -180,6 +180,7 @@ class ActionState:
     erased = Key(False)  # a recovery has wiped its node, so a failure leaves none in its place
     canary = Key[str | None](None)  # in the parent: the first node that it has restarted
     canary_died = Key(False)
+    budget_is_spent = Key(False)  # it has its turn only because waiting would not help
     unready = Key(False)  # its node has not got ready again in time
     warned_unannounced = Key(False)
 

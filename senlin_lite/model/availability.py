@@ -105,6 +105,11 @@ def may_get_work(node: Node) -> bool:
     return not any(each["before_work"] for each in node.awaits.values())
 
 
+def fails_signal(node: Node) -> bool:
+    """Tells whether the node was seen to fail a signal without which it gets no work."""
+    return any(each["before_work"] and each.get("fails") for each in node.awaits.values())
+
+
 def can_pass(node: Node, signal: str) -> bool:
     """Tells whether the node awaits the signal, and has come far enough to pass it."""
     if signal not in node.awaits or not serves(node):

@@ -24,6 +24,7 @@ class Figure(NamedTuple):
 
     value: float | None = None
     doubt: str = ""  # why there is no value, or why that may be too low
+    at: float | None = None  # when it was measured, if that was before it was read
 
 
 class Reading(TypedDict):
@@ -39,7 +40,7 @@ class Reading(TypedDict):
 
 def judge(check: Json, figure: Figure, last: Reading | None, now: float, covers: float) -> Reading:
     """Gives the reading for a figure. One that may be too low can only be found too high."""
-    (value, doubt), name = figure, check["name"]
+    (value, doubt, measured_at), name = figure, check["name"]
     most, least = check.get("max"), check.get("min")
     status, because = Status.GOOD, ""
     if value is not None and most is not None and value > most:
@@ -49,13 +50,14 @@ def judge(check: Json, figure: Figure, last: Reading | None, now: float, covers:
     elif least is not None and value < least:
         status, because = Status.BAD, f"The check '{name}' reads {value:.4g}; its min is {least:g}."
     bad = 0 if status == Status.GOOD or not last else last["bad_in_a_row"]
+    is_new = not (bad and last and measured_at and measured_at < last["at"])
     return Reading(
         status=status,
         value=value,
         because=because,
         at=now,
         covers=covers,
-        bad_in_a_row=bad + (status == Status.BAD),
+        bad_in_a_row=bad + (status == Status.BAD and is_new),
     )
 
 

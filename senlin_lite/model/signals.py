@@ -1,7 +1,7 @@
 """The signals that a node must pass after each start, before it is ready."""
 
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from senlin_lite.model.methods import NodeEvent
 
@@ -28,6 +28,8 @@ class Awaited(TypedDict):
     because: str
     before_work: bool  # the node gets no work meanwhile
     since: float
+    fails: NotRequired[bool]  # by its last probe; false if that could not tell
+    overdue: NotRequired[bool]  # a restart in place has given up waiting for it
 
 
 AGENT = Signal("agent", "Its agent has not called yet.")

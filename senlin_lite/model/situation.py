@@ -120,9 +120,12 @@ class Situation:
         if not (self.most_new and old and left):
             return [], []
         election, new = self.election(criteria), [n for n in staying if not self.outdated(n)]
-        excess = election.elect(new, max(0, len(new) - int(min(self.most_new(left), left - 1))))
+        most = int(min(self.most_new(left), left - 1))
+        if not any(map(availability.is_ready, old)) and any(map(availability.is_ready, new)):
+            most = max(most, 1)  # or nothing would serve
         eligible = election.elect(old, len(old))
-        return excess, eligible[-1:] if len(eligible) == len(old) else []
+        keeps_old = len(eligible) == len(old) and left > most
+        return election.elect(new, max(0, len(new) - most)), eligible[-1:] if keeps_old else []
 
     def _expendable(
         self, members: list[Node], criteria: str, left: int, kept: list[Node]

@@ -81,13 +81,16 @@ def _prometheus(sources: Sources, check: Json, nodes: Sequence[Node]) -> Figure:
 
 def _reported(sources: Sources, check: Json, nodes: Sequence[Node], since: float) -> Figure:
     given = {node.id: sources.reported(check["name"], node.id) for node in nodes}
-    fresh = {key: each[0] for key, each in given.items() if each and sources.is_fresh(each[1])}
+    fresh = {key: each for key, each in given.items() if each and sources.is_fresh(each[1])}
     if not fresh:  # then it may come from a test of the whole cluster
         whole = sources.reported(check["name"], sources.cluster.id)
         if whole and whole[1] >= since and sources.is_fresh(whole[1]):
-            return Figure(whole[0])
-    silent = [node.name for node in nodes if node.id not in fresh]
+            return Figure(whole[0], at=whole[1])
+    silent = [node.name for node in nodes if node.id not in fresh or fresh[node.id][1] < since]
     doubt = f"It has not been reported lately by {some(silent)}." if silent else ""
     if not fresh:
         return Figure(doubt=doubt)
-    return Figure(sum(fresh.values()) / (1 if check["per_node"] is False else len(fresh)), doubt)
+    values, times = zip(*fresh.values(), strict=True)
+    return Figure(
+        sum(values) / (1 if check["per_node"] is False else len(values)), doubt, max(times)
+    )

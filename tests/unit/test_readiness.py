@@ -3,7 +3,7 @@
 import pytest
 
 from senlin_lite.model.availability import is_ready, not_ready_because
-from senlin_lite.model.records import Action
+from senlin_lite.model.records import Action, Node
 from tests.support.world import Box, mail
 
 
@@ -199,3 +199,59 @@ def test_an_update_that_interrupts_nothing_takes_no_node_out_even_if_it_fails(se
 
     assert s.get(Action, action).status == "FAILED"
     assert seen and all(seen)
+
+
+def test_a_node_that_gets_ready_while_it_queues_holds_its_place(s):
+    s.create(0, timeout=600)
+    s.attach("doorman")
+    s.world.fails[1] = {"page"}
+    s.scale(4)
+    s.run_for(1)
+    s.world.troubles["operate"] = "slow"
+    action = reboot(s)  # a moment before they pass
+    for node in s.nodes:
+        s.world.machine(node).fails = set()
+    s.run_for(1)
+    assert sum(map(is_ready, s.nodes)) == 3
+    for node in s.nodes:  # none will come back from its restart
+        s.world.machine(node).fails = {"page"}
+    s.run_for(200)
+    assert (s.get(Action, action).status, sum(map(is_ready, s.nodes))) == ("FAILED", 3)
+
+
+def test_a_retried_update_does_not_break_one_more_node_each_time(s):
+    s.create(4, timeout=600)
+    s.attach("doorman")
+    for node in s.nodes:
+        s.world.machine(node).fails = {"page"}  # seen only after a restart
+    profile, outcomes = s.store("profile", "box", release=2), []
+    for _ in range(4):
+        action = s.update({"profile_id": profile})
+        s.run_for(100)
+        outcomes.append((s.get(Action, action).status, sum(map(is_ready, s.nodes))))
+    assert sum(map(is_ready, s.nodes)) == 3, outcomes
+
+
+def test_a_retried_reboot_does_not_succeed_while_its_node_is_not_ready(s):
+    s.create(1, timeout=600)
+    s.attach("doorman")
+    s.world.machine(s.nodes[0]).fails = {"page"}
+    first = reboot(s)
+    s.run_for(100)
+    second = reboot(s)
+    s.run_for(100)
+    assert [s.get(Action, each).status for each in (first, second)] == ["FAILED", "FAILED"]
+
+
+def test_replace_nodes_keeps_the_old_node_until_the_new_is_ready(s):
+    s.create(1)
+    s.attach("registry")
+    s.attach("doorman")
+    (old,) = s.nodes
+    s.world.fails[1] = {"page"}
+    s.ask("node.create", cluster_id=None, fields={"name": "n", "profile_id": old.profile_id})
+    s.settle()
+    new = next(n for n in s.all(Node) if not n.cluster_id)
+    action = s.ask("cluster.replace_nodes", cluster_id=s.id, pairs={old.id: new.id})
+    s.run_for(20)
+    assert any(map(is_ready, s.nodes)), (s.get(Action, action).status, s.world.registry)

@@ -398,13 +398,15 @@ def test_a_rollout_moves_a_cluster_off_its_lease(s):
         steer(s, "rollback")
 
 
-def test_a_check_that_cannot_be_made_fails_the_node_and_is_not_repeated(s):
+def test_a_check_that_cannot_be_made_fails_no_node_and_pauses_it_in_the_end(s):
     s.create(1)
     s.world.troubles["check"] = "fails"
-
     rollout = s.roll_out(2, min_ready=10, max_failures=0)
 
-    assert (s.get(Action, rollout).status, len(s.actions("NODE_CHECK"))) == ("FAILED", 1)
+    s.run_for(700)
+
+    assert s.get(Action, rollout).outputs["needs_resuming"] == "failure"
+    assert (releases(s), len(s.actions("NODE_CHECK"))) == ({1: 1, 2: 1}, 1)
 
 
 def test_a_stopped_node_is_not_available_and_goes_first(s):

@@ -50,7 +50,12 @@ def _give_turns(tx: Txn) -> None:
     if not queued or (first := _in_queue(tx, queued[0])).state.put_off:
         return  # one that is put off leaves the queue with its batch, and brings us back here
     taken = budget.taken(tx, with_victims=first.state.is_victim)
-    if (room := first.state.max_draining - taken) > 0:
+    room = first.state.max_draining - taken
+    if room > 0 and first.state.maintenance and not first.state.unasked:
+        room -= budget.overdue(tx)
+        if room <= 0 and not taken:  # nobody would ever make room
+            room, first.state.budget_is_spent = 1, True
+    if room > 0:
         turns = actions.queued_drains(tx.db, tx.cluster.id, limit=room)
         tx.db.get_many(Node, [action.target for action in turns])
         for action in (_in_queue(tx, each) for each in turns):

@@ -21,10 +21,15 @@ from senlin_lite.engine.actions import (
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
+from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
 
+BUDGET_SPENT = (
+    "The node is left untouched, since others are not ready after their own restarts. Mend or "
+    "remove those first."
+)
 UNANNOUNCED = (
     "Serving nodes are disrupted without a hook. With senlin.policy.deletion-1.3, they would be "
     "asked first."
@@ -56,7 +61,7 @@ def around(
     waits = [_wait_for_turn(limit=limit), _start(), *_ask(tx, action, reason, erases)]
     # A policy's recovery holds its place through the policy's own brakes.
     back = [_serve_again()]
-    if availability.is_ready(node) and not action.state.unasked:
+    if not action.state.unasked:
         back = [restart.await_signals(before_work=True), *back]
         back.append(restart.await_signals(before_work=False))
     machine.add_cleanups(action, _tell_end(), _serve_again(), _vacate())
@@ -96,6 +101,8 @@ def _wait_for_turn(tx: Txn, action: Action, *, limit: int) -> Wait:
 @step("maintenance.start")
 def _start(tx: Txn, action: Action) -> list[Step]:
     """Has the policies and the cluster's watchers send no more work to the node."""
+    if action.state.budget_is_spent and not tx.node(action).awaits:
+        raise ActionFailed(BUDGET_SPENT)
     tx.node(action).move_to(Lifecycle.MAINTENANCE)
     action.state.out_of_service = True
     lead = [head_start.wait()] if head_start.seconds(tx) else []

@@ -19,6 +19,7 @@ from senlin_lite.engine.actions import (
     node_steps,
     policy_steps,
     removal,
+    restart,
 )
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
@@ -68,7 +69,8 @@ def replace(tx: Txn, action: Action, *, pairs: dict[str, str]) -> list[Step]:
     size = capacity.size(tx)
     reasons.note_sizes(action, size, size)
     machine.add_cleanups(action, _recount())
-    return [*_join_all(tx, action, [*pairs.values()]), _dismiss(node_ids=[*pairs]), _recount()]
+    joining = _join_all(tx, action, [*pairs.values()], until_ready=True)
+    return [*joining, _dismiss(node_ids=[*pairs]), _recount()]
 
 
 @step("members.recount")
@@ -77,13 +79,17 @@ def _recount(tx: Txn, action: Action) -> None:
     capacity.cover_members(tx)
 
 
-def _join_all(tx: Txn, action: Action, node_ids: list[str]) -> list[Step]:
+def _join_all(
+    tx: Txn, action: Action, node_ids: list[str], *, until_ready: bool = False
+) -> list[Step]:
     for node in lock_newcomers(tx, node_ids):
         growth.enrol(tx, node)
         node.updated_at = tx.now
         availability.note_start(node, tx.now, resumed=True)
         plan = [effect("join")] if tx.profile(node).implements("join") else []
+        plan += [restart.await_signals(before_work=True)] if until_ready else []
         plan.append(policy_steps.tell(event="node_joined"))
+        plan += [restart.await_signals(before_work=False)] if until_ready else []
         child = machine.spawn(tx, action, Kind.NODE_JOIN, node, plan)
         machine.add_cleanups(child, node_steps.broken(status=NodeStatus.WARNING))
     action.data.setdefault("creation", {})["nodes"] = node_ids

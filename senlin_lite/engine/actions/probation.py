@@ -11,6 +11,7 @@ from senlin_lite.plugin.poll import Verdict
 
 # A node is looked at this often during its probation, but within these intervals.
 LOOKS, SHORTEST_PAUSE, LONGEST_PAUSE = 10, 0.5, 10
+LONGEST_RETRY = 60
 
 
 @step("probation.look")
@@ -19,13 +20,15 @@ def look(tx: Txn, action: Action, *, seconds: int) -> list[Step] | None:
     if tx.node(action).leaving:
         machine.cancel(tx, action, "The node is being removed.")
         return None
-    return [effect("check"), _note_check(), *_judges(tx, seconds), _note_health(seconds=seconds)]
+    check = effect("check", optional=True)
+    return [check, _note_check(), *_judges(tx, seconds), _note_health(seconds=seconds)]
 
 
 def _judges(tx: Txn, seconds: int) -> list[Step]:
     judges = (each.policy.id for each in tx.enabled if each.plugin.implements("judge_node"))
     pairs = (
-        (effect("judge_node", policy_id=key), _note_verdict(seconds=seconds)) for key in judges
+        (effect("judge_node", policy_id=key, optional=True), _note_verdict(seconds=seconds))
+        for key in judges
     )
     return [each for pair in pairs for each in pair]
 
@@ -61,6 +64,12 @@ def _note_verdict(tx: Txn, action: Action, *, seconds: int) -> None:
 def _note_health(tx: Txn, action: Action, *, seconds: int) -> list[Step] | None:
     """Ends the probation if the node has been healthy for long enough."""
     state = action.state
+    state.unconfirmed = bool(state.gave_up)
+    if state.unconfirmed:  # a look that has failed says nothing about the node
+        reason = f"It could not be looked at. {state.gave_up_because}"
+        del state.gave_up, state.gave_up_because
+        pause = min(max(tx.now - action.created_at, 1), LONGEST_RETRY)
+        return [machine.pause(seconds=pause, reason=reason), look(seconds=seconds)]
     state.proved_alive, state.strikes = True, 0
     state.healthy_since = since = state.healthy_since or tx.now
     if (left := seconds - tx.outages.uptime(since, tx.now)) <= 0:
@@ -72,7 +81,7 @@ def _note_health(tx: Txn, action: Action, *, seconds: int) -> list[Step] | None:
 
 @step("probation.condemn")
 def condemn(tx: Txn, action: Action) -> None:
-    """Puts the node in ``ERROR`` if its probation has failed, even for want of a working check."""
+    """Puts the node in ``ERROR`` if its probation has failed."""
     node = tx.db.get(Node, action.target)
     if node and node.status != NodeStatus.DELETING and action.verdict == ActionStatus.FAILED:
         node.set_status(NodeStatus.ERROR, action.status_reason)

@@ -1,4 +1,4 @@
-"""Waiting until a node that was restarted in place is ready again."""
+"""Waiting until a node is ready that was restarted in place, or that replaces a member."""
 
 from senlin_lite.engine import gate, machine, readiness
 from senlin_lite.engine.actions import node_steps
@@ -17,7 +17,8 @@ def await_signals(
 ) -> list[Step] | None:
     """Waits for the node's signals, or only for those that come before work."""
     node = tx.node(action)
-    machine.drop_cleanups(action, node_steps.broken)  # the work is done, whatever follows
+    if action.state.maintenance:  # the work is done, whatever follows
+        machine.drop_cleanups(action, node_steps.broken)
     readiness.look_up_signals(tx, node)
     known = readiness.signals(tx)
     pending = {
@@ -29,8 +30,8 @@ def await_signals(
         return None
     for name, each in pending.items():
         if (waited := tx.outages.uptime(each["since"], tx.now)) >= known[name].patience:
-            reason = f"The node is not ready {known[name].patience} s after its restart."
-            action.state.unready = True
+            reason = f"The node is still not ready after {known[name].patience} s."
+            action.state.unready = each["overdue"] = True
             machine.fail(tx, action, f"{reason} {each['because']}")
             return None
     pause = machine.pause(

@@ -79,6 +79,8 @@ def first_state(
     if overtaken:
         for key in "earlier_profile_id", "own_from", "spread", "unproven", "seen_to":
             progress[key] = overtaken[key]
+        if overtaken["profile_id"] != profile_id:  # those that have this profile are not its doing
+            progress["first_index"] = 0
         if undone := overtaken.get("undone_profile_id"):
             progress["undone_profile_id"] = undone
     return progress
@@ -161,8 +163,9 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
     progress, state = _progress(action), action.state
     goal = goal_of(tx, terms, progress, wary=state.replacement_failed or bool(state.no_way_back))
     if state.no_way_back:
-        if not goal.surge:
-            return _give_up(tx, action, terms, f"{NEEDS_A_SURGE} {state.no_way_back}")
+        if not goal.surge:  # once it has new nodes, it cannot go back either
+            failure = f"{NEEDS_A_SURGE} {state.no_way_back}"
+            return _give_up(tx, action, terms, failure, in_doubt=progress["works"])
         goal = dataclasses.replace(goal, ailing_at_once=0)
     if needed := rollout_review.drains_for_room(tx, action, terms, nodes):
         goal = dataclasses.replace(goal, most_drains=needed)
@@ -177,7 +180,8 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
         first = first or rollout_review.find_way_back(tx, action, victims[0])
     if has_stalled(terms, progress) and not (arrives and not hold):
         failure = f"It has made no progress for {terms.progress_timeout} s. {state.waiting_for}"
-        return _give_up(tx, action, terms, failure.strip(), in_doubt=_is_blind(action))
+        in_doubt = rollout_review.is_in_doubt(tx, action, nodes)
+        return _give_up(tx, action, terms, failure.strip(), in_doubt=in_doubt)
     if first := first or (replacing.survey_first(tx, action) if plan.create else []):
         run_clock(progress, tx.now, tx.outages, counting=True)
         return [*first, advance()]
@@ -187,14 +191,13 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
     counting = not _is_excused(tx, action, nodes, members, plan)
     beside = replacing.neighbours(tx, members, goal, plan)
     refused = plan.create and not _make(tx, action, plan.create, beside)
-    untried = not progress["works"] and replacing.goes_first(members, goal, plan)
     replacing.remove(
         tx,
         action,
         plan.drain,
         functools.partial(_because, action),
         outdated=functools.partial(generations.is_old, progress),
-        successor=progress["profile_id"] if untried else None,
+        successor=progress["profile_id"] if replacing.goes_first(members, goal, plan) else None,
     )
     if refused and not state.surge_limit:
         advice = rollout_room.advise(tx, action, terms, progress, nodes)
@@ -222,12 +225,6 @@ def _failure(action: Action, terms: Terms, progress: Progress) -> str | None:
         return failure
     is_checked = cause != "failure" and not progress["turned_back"]
     return checks.failure(action.state.readings or {}) if is_checked else None
-
-
-def _is_blind(action: Action) -> bool:
-    """Tells whether a check without readings holds the rollout."""
-    state = action.state
-    return state.on_hold and not state.doubt and checks.is_blind(state.readings or {})
 
 
 def _is_excused(

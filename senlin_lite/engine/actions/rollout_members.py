@@ -29,18 +29,22 @@ def describe(
     tx: Txn, action: Action, terms: Terms, progress: Progress, nodes: list[Node]
 ) -> list[Member]:
     """Describes the nodes to the planner, and notes which are on probation or have failed."""
-    own_from = progress["own_from"]
+    own_from, waiting = progress["own_from"], set(progress["unproven"])
     sort(progress, nodes)
 
     def is_starting(node: Node) -> bool:
-        """Gives a node that it has not made half of its time, so that it can still replace it."""
+        """Gives a node that has served half of the time, so that it can still be replaced."""
         waited = tx.outages.uptime(availability.awaits_since(node), tx.now)
-        return node.index >= own_from or waited < terms.progress_timeout / 2
+        return (
+            node.index >= progress["seen_to"]
+            or node.id in waiting
+            or waited < terms.progress_timeout / 2
+        )
 
     is_old = functools.partial(generations.is_old, progress)
     spared = set(action.state.spared or ())
     members = replacing.describe(action, nodes, is_old, spared, is_starting=is_starting)
-    waiting, unproven, failed = set(progress["unproven"]), [], []
+    unproven, failed = [], []
     for at, (node, member) in enumerate(zip(nodes, members, strict=True)):
         if node.index >= own_from and not member.outdated:
             is_broken = member.phase in planner.UNHEALTHY and not member.spared

@@ -6,12 +6,11 @@
 from senlin_lite.engine import generations, readiness
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model import availability, checks, replacement
+from senlin_lite.model import availability, checks
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.records import Action, Node, Profile, Step
-from senlin_lite.model.replacement import Reason
-from senlin_lite.model.rollout import Terms
-from senlin_lite.model.status import NodeStatus
+from senlin_lite.model.rollout import Terms, note_failures
+from senlin_lite.model.status import Kind, NodeStatus
 
 RETRY_SECONDS = 5  # after a look that could not tell
 LOOK_SECONDS = 180
@@ -68,18 +67,18 @@ def vet(
     """
     state, progress = action.state, action.state.rollout
     assert progress
-    own = [node for node in nodes if generations.is_own(progress, node) and not node.leaving]
-    ready = [node.id for node in own if availability.is_ready(node)]
+    new = [node for node in nodes if not (generations.is_old(progress, node) or node.leaving)]
+    ready = [node.id for node in new if availability.is_ready(node)]
     objection = ""
     if state.checks and not progress["turned_back"]:
-        if ready and not state.checks_due:  # it has them from a rollout that it has overtaken
+        if ready and not state.checks_due:  # it has them from an earlier rollout
             note_ready(tx, action, terms)
         if ready:
             objection = checks.objection(state.checks, state.readings or {}, state.newest_ready_at)
         else:  # without a surge, only a drain makes room for the first
             del state.readings
             has_room = terms.surge(len(nodes)) and not drains_for_room(tx, action, terms, nodes)
-            objection = NONE_READY if drains and (own or has_room) else ""
+            objection = NONE_READY if drains and (new or has_room) else ""
     is_due = state.resumed or ((drains or ends) and not objection)
     if not (is_due and set(ready).difference(progress["unproven"])):
         del state.doubt, state.doubts, state.review_again_at, state.resumed
@@ -98,7 +97,7 @@ def drains_for_room(tx: Txn, action: Action, terms: Terms, nodes: list[Node]) ->
     if not (action.state.checks and terms.surge(desired)) or progress["turned_back"]:
         return 0
     staying = [node for node in nodes if not node.leaving]
-    if any(generations.is_own(progress, node) for node in staying):
+    if not all(generations.is_old(progress, node) for node in staying):
         return 0
     return max(0, len(staying) + 1 - desired - terms.surge(desired))
 
@@ -121,7 +120,8 @@ def _look_at_nodes(tx: Txn, action: Action) -> list[Step]:
 def _note_doubts(tx: Txn, action: Action) -> None:
     """Fails the new nodes that are broken, and holds the rollout while any is in doubt."""
     state, known = action.state, readiness.signals(tx)
-    found, earlier = state.result or {}, state.doubts or {}
+    found, earlier, progress = state.result or {}, state.doubts or {}, state.rollout
+    assert progress
     words = [state.gave_up_because] if state.gave_up == "review_nodes" else []
     del state.result, state.gave_up, state.gave_up_because
     strikes, pauses = {}, []
@@ -129,13 +129,14 @@ def _note_doubts(tx: Txn, action: Action) -> None:
         finding, signal = Finding.of(found[node.id]["finding"]), found[node.id].get("signal")
         if node.action_id or not availability.is_ready(node) or signal not in (None, *known):
             continue
-        if finding.life != Life.UNKNOWN and not signal:
-            availability.note(node, finding, tx.now)
-            _reject(node, finding)
-            continue
         strikes[node.id] = earlier.get(node.id, 0) + (finding.life != Life.UNKNOWN)
+        if not signal and finding.life != Life.UNKNOWN and _note_broken(tx, node, finding):
+            continue
         if signal and finding.ails and strikes[node.id] >= known[signal].tries:
-            _reject(node, finding)
+            # It keeps running until it is replaced, since the cause may be one that all share.
+            readiness.revoke(tx, node, known[signal], finding.reason)
+            note_failures(progress, {node.id: finding.reason})
+            state.replacement_failed = True
         else:
             words.append(f"Node '{node.name}' is in doubt. {finding.reason}")
             pauses.append(max(known[signal].retry_after, 1) if signal else RETRY_SECONDS)
@@ -144,10 +145,28 @@ def _note_doubts(tx: Txn, action: Action) -> None:
     state.resumed = state.resumed and bool(words)
 
 
-def _reject(node: Node, finding: Finding) -> None:
+def _note_broken(tx: Txn, node: Node, finding: Finding) -> bool:
+    """Records what is wrong with a node's resource, and tells whether it now counts as broken."""
+    availability.note(node, finding, tx.now)
     if not availability.set_aside(node):
         node.set_status(NodeStatus.ERROR, finding.reason)
-        node.replacement = replacement.request(Reason.REJECTED, finding.reason)
+    return not availability.is_ready(node)
+
+
+def is_in_doubt(tx: Txn, action: Action, nodes: list[Node]) -> bool:
+    """Tells whether the rollout stands still for want of knowledge, and not for a known fault."""
+    state, progress = action.state, action.state.rollout
+    assert progress
+    if state.on_hold and (state.doubt or checks.is_blind(state.readings or {})):
+        return True
+    # Its first new nodes must show that they work, whatever keeps them from that.
+    for child in tx.db.get_many(Action, state.awaited or {}).values():
+        cannot_look = child.state.unconfirmed or (child.state.effect or {}).get("error")
+        if cannot_look and (progress["works"] or child.action == Kind.NODE_CHECK):
+            return True
+    awaits = (node.awaits for node in nodes if not generations.is_old(progress, node))
+    probed = [each["fails"] for signals in awaits for each in signals.values() if "fails" in each]
+    return bool(progress["works"] and probed and not any(probed))
 
 
 def find_way_back(tx: Txn, action: Action, victim_id: str) -> list[Step]:
