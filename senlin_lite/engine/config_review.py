@@ -31,6 +31,7 @@ def of_config(
     except InvalidSpec:  # its plugin is missing, which the cluster's conditions say
         return []
     settings = cluster_config.COMMON | dict(profile.settings)
+    cluster_config.check(old or {}, new, settings)
     offered = tx.catalog.profiles.offered.items()
     elsewhere = {key: name for name, plugin in offered for key in plugin.settings}
     warnings = profile.review_config(new, api_urls.of_cluster(tx, caller))

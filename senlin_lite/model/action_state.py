@@ -218,6 +218,9 @@ class ActionState:
     readings: "Key[dict[str, Reading] | None]" = Key(None)
     checks_due = Key[float | None](None)
     newest_ready_at = Key(0.0)
+    # The age at which an available new node has failed, and when another will be older.
+    failed_at_age = Key(0.0)
+    survivor_at = Key[float | None](None)
     # It has been resumed, and has not looked at its new nodes since.
     resumed = Key(False)
     # Since it last waited, it has looked at its new nodes; and at whether old ones can be made.

@@ -18,6 +18,7 @@ class Setting:
 
     value: Property  # its type and its description
     at_creation: bool = False  # it is read when a node is made, so it cannot reach existing ones
+    strict: bool = False  # a wrong value is refused, and not only warned of
 
 
 NAME_FORMAT = "node.name.format"
@@ -31,7 +32,8 @@ SETTING_OF_PORT = Setting(
         "process has its own.",
         minimum=1,
         maximum=65535,
-    )
+    ),
+    strict=True,
 )
 HEAD_START = "node.head_start"
 SETTING_OF_HEAD_START = Setting(
@@ -41,7 +43,8 @@ SETTING_OF_HEAD_START = Setting(
         default=5,
         minimum=0,
         maximum=60,
-    )
+    ),
+    strict=True,
 )
 
 # Those of every cluster. A profile type adds its own.
@@ -80,6 +83,13 @@ def mistakes(
             yield f"'{key}' does nothing here: it is for nodes of the type {elsewhere[key]}."
         elif key.startswith(PREFIXES) or _resembles(key, settings):
             yield f"'{key:.80}' is not a setting, and does nothing. {suggest(key, settings)}"
+
+
+def check(old: Json, new: Json, settings: Mapping[str, Setting]) -> None:
+    """Raises ``InvalidSpec`` if a strict setting is given a wrong value."""
+    for key, each in settings.items():
+        if each.strict and new.get(key) != old.get(key):
+            each.value.resolve(new.get(key), key)
 
 
 def changed_for_new_nodes(old: Json, new: Json, settings: Mapping[str, Setting]) -> list[str]:

@@ -78,6 +78,8 @@ class Poll:
     seen: Mapping[str, Finding] = field(default_factory=dict)  # what it found, by node
     well: Sequence[str] = ()  # the nodes that pass all its checks
     revive: Sequence[str] = ()  # the nodes that are not ``ACTIVE``, but that it has found running
+    # The ready nodes that must pass the policy's ``signal`` again, each with why.
+    lapsed: Mapping[str, str] = field(default_factory=dict)
     # The nodes to replace. An earlier request of the policy ends if ``task.nodes`` has its node.
     replace: Mapping[str, Replacement] = field(default_factory=dict)
     suspects: dict[str, int] = field(default_factory=dict)  # the polls that each node has failed

@@ -244,6 +244,19 @@ def prometheus():
         yield running
 
 
+def test_a_corrected_check_reaches_the_rollout_that_it_holds(me, api):
+    check = {"name": "erors", "source": "reported", "max": 0.1}
+    me.apply()
+    me.apply("", profile=dummy(2), rollout={"checks": [check], "check_interval": 1})
+    api.call("POST", f"clusters/{me.name}/metrics", {"metrics": {"errors": 0}}, expect=204)
+
+    said = me.apply("", rollout={"checks": [check | {"name": "errors"}], "check_interval": 1})
+
+    assert "the rollout under way is overtaken" in said
+    assert [each["name"] for each in me.cli(f"rollout status {me.name}")["checks"]] == ["errors"]
+    assert "overtaken" not in me.apply("")
+
+
 def test_checks_are_sent_and_their_secrets_are_neither_shown_nor_lost(me, reader, prometheus):
     (me.path.parent / "token").write_text(f"{SECRET}\n")
     url = f"{prometheus.url}/private"

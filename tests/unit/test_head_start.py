@@ -4,6 +4,7 @@ import pytest
 
 from senlin_lite.model.availability import is_ready
 from senlin_lite.model.endpoints import WATCHED_SECONDS
+from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.records import Action
 from tests.support.scene import START
 from tests.support.world import mail
@@ -66,7 +67,21 @@ def test_every_batch_of_a_large_removal_has_it(s):
     assert len(s.world.removed) == 5
 
 
-@pytest.mark.parametrize(("setting", "lead"), [(0, 0), ("20", 20), (3600, 5), ("soon", 5)])
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("node.head_start", 3600),
+        ("node.head_start", "soon"),
+        ("node.port", 0),
+        ("node.port", "http"),
+    ],
+)
+def test_a_wrong_value_is_refused(s, key, value):
+    with pytest.raises(InvalidSpec, match=key):
+        s.create(1, config={key: value})
+
+
+@pytest.mark.parametrize(("setting", "lead"), [(0, 0), ("20", 20)])
 def test_a_setting_gives_its_length(s, setting, lead):
     s.create(1, config={"node.head_start": setting})
     watch(s)

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from senlin_lite.cloud.notifications import resource_of
 from senlin_lite.engine.requests import bindings, clusters, operations, recovery, scaling
+from senlin_lite.model.availability import is_ready
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.health import Watch
 from senlin_lite.model.records import Action, Binding, Cluster, Event, Node
@@ -137,9 +138,11 @@ def test_a_failed_recovery_is_tried_again_after_the_update_timeout(rig, applicat
     assert counts == [0, 1, 1, 2, 2]
     assert rig.get(Cluster, cluster).status == "WARNING"
 
+    application.replies.clear()
     rig.call(recovery.recover_node(node_id=node.id, inputs={}))
     rig.settle()
     rig.round(after=60)
+    rig.round(after=1)
     assert rig.get(Cluster, cluster).status == "ACTIVE"
 
 
@@ -376,3 +379,22 @@ def test_unknown_health_is_one_event_and_no_recovery(
 )
 def test_which_notifications_alarm(event_type, payload, resource):
     assert resource_of(event_type, payload) == resource
+
+
+@pytest.mark.parametrize(("failing", "ready"), [(1, [False, True, True]), (3, [True] * 3)])
+def test_a_ready_node_that_keeps_failing_its_url_is_not_ready_unless_all_do(
+    rig, application, failing, ready
+):
+    mode = application.mode(poll_url_retry_limit=3)
+    cluster = rig.watched(3, mode, node_update_timeout=3600, recovery={"max_unhealthy": "50%"})
+    application.replies = {node.name: DOWN for node in rig.nodes(cluster)[:failing]}
+
+    for after in 60, 3:
+        rig.round(after=after)
+        assert all(map(is_ready, rig.nodes(cluster)))
+    rig.round(after=3)
+    assert ([*map(is_ready, rig.nodes(cluster))], rig.recovered(cluster)) == (ready, [])
+
+    application.replies.clear()
+    rig.round(after=3)
+    assert all(map(is_ready, rig.nodes(cluster)))

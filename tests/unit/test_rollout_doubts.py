@@ -10,7 +10,7 @@ from senlin_lite.model.availability import is_ready
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.records import Action, Cluster
 from tests.support.world import Box, mail
-from tests.unit.test_rollout_judging import LOAD, ids, new_nodes, report, summary, way
+from tests.unit.test_rollout_judging import LOAD, crash_after, ids, new_nodes, report, summary, way
 from tests.unit.test_rollouts import answer_all, drains, releases, steer
 
 
@@ -260,12 +260,12 @@ def test_a_page_that_fails_on_all_new_nodes_at_once_removes_none_before_its_repl
     for node in new_nodes(s):
         s.world.machine(node).fails = {"page"}
     s.world.fails |= {1: {"page"}, 2: {"page"}}
-    running = ids(s)
+    sizes = []
 
     steer(s, "resume")
-    s.run_for(2000)
+    s.run_for(2000, lambda: sizes.append(len(living(s))))
 
-    assert running <= ids(s)
+    assert min(sizes) == 8
 
 
 def test_an_upgrade_knows_a_rollback_that_was_stored_as_a_plain_rollout(s):
@@ -283,3 +283,35 @@ def test_an_upgrade_knows_a_rollback_that_was_stored_as_a_plain_rollout(s):
     steer(s, "rollback")
 
     assert (releases(s), s.get(Cluster, s.id).profile_id) == ({1: 1}, first)
+
+
+@pytest.mark.parametrize("seconds", [15, 25])
+def test_a_crash_later_than_min_ready_is_waited_for_again(s, seconds):
+    s.world.min_ready = 10
+    s.create(3)
+    rollout, crash = s.roll_out(2), crash_after(s, seconds)
+
+    for _ in range(600):
+        s.run_for(1, crash)
+
+    assert (s.get(Action, rollout).status, releases(s), len(living(s))) == ("FAILED", {1: 3}, 3)
+
+
+def test_one_late_crash_only_delays_it_and_is_named_at_its_end(s):
+    s.world.min_ready = 10
+    s.create(3)
+    rollout = s.roll_out(2)
+    s.run_for(15)
+    s.world.kill(new_nodes(s)[0])
+
+    s.run_for(100)
+
+    assert s.get(Action, rollout).status == "SUCCEEDED"
+    assert "failed on the way: 1. It is dead." in s.get(Action, rollout).status_reason
+
+
+def test_it_names_the_node_whose_drain_it_waits_for(s):
+    s.create(1)
+    drains(s)
+    name, rollout = s.nodes[0].name, s.roll_out(2)
+    assert summary(s, rollout)["waiting_for"] == f"Node '{name}' is draining."

@@ -2,11 +2,10 @@
 
 import dataclasses
 import functools
-from collections import Counter
 from collections.abc import Callable
 
 from senlin_lite.db import actions, hooks, locks
-from senlin_lite.engine import cluster_status, generations, journal, machine
+from senlin_lite.engine import generations, journal, machine
 from senlin_lite.engine.actions import (
     drain,
     reclaim,
@@ -36,54 +35,13 @@ from senlin_lite.model.rollout import (
     too_many_failures,
     unforgiven,
 )
-from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
 
 REFUSED_SECONDS = 5  # after a policy, a quota or a lease has refused new nodes
 NEEDS_A_SURGE = (
     "The old nodes could not be made again, so none goes before a new one is ready, and that takes "
     "a max_surge above 0."
 )
-
-
-def first_state(
-    tx: Txn, profile_id: str, nodes: list[Node], overtaken: Progress | None = None
-) -> Progress:
-    """Gives the state of a rollout to this profile that begins now.
-
-    If it overtakes another, it counts that one's nodes as its own, so that a rollback undoes both.
-    """
-    cluster = tx.cluster
-    others = Counter(node.profile_id for node in nodes if node.profile_id != profile_id)
-    earlier = cluster.profile_id
-    if earlier == profile_id and others:
-        earlier = max(others, key=others.__getitem__)
-    progress = Progress(
-        profile_id=profile_id,
-        first_index=cluster.next_index if profile_id == cluster.profile_id else 0,
-        earlier_profile_id=earlier,
-        own_from=cluster.next_index,
-        spread=dict(Counter(n.placement.get("zone") or "" for n in nodes if not n.leaving)),
-        turned_back="",
-        ends_as=None,
-        pause=None,
-        checkpoints_passed=0,
-        unproven=[],
-        seen_to=cluster.next_index,
-        works=False,
-        failed=[],
-        forgiven=0,
-        last_failure="",
-        stalled=0,
-        counting_since=None,
-    )
-    if overtaken:
-        for key in "earlier_profile_id", "own_from", "spread", "unproven", "seen_to":
-            progress[key] = overtaken[key]
-        if overtaken["profile_id"] != profile_id:  # those that have this profile are not its doing
-            progress["first_index"] = 0
-        if undone := overtaken.get("undone_profile_id"):
-            progress["undone_profile_id"] = undone
-    return progress
 
 
 def goal_of(tx: Txn, terms: Terms, progress: Progress, *, wary: bool = False) -> Goal:
@@ -97,34 +55,6 @@ def goal_of(tx: Txn, terms: Terms, progress: Progress, *, wary: bool = False) ->
         most_new=terms.most_new(progress["checkpoints_passed"], desired),
         spread=progress["spread"],
     )
-
-
-def begin(tx: Txn, action: Action, progress: Progress) -> None:
-    """Makes a new action the cluster's rollout, in place of any that it has."""
-    if tx.cluster.rollout_id:
-        old = tx.db.require(Action, tx.cluster.rollout_id)
-        if old.state.undoes:  # the way back must not lead to the profile that was being undone
-            progress["undone_profile_id"] = progress["earlier_profile_id"]
-            progress["earlier_profile_id"] = tx.cluster.profile_id = _progress(old)["profile_id"]
-        _supersede(tx, old, action)
-    replacing.begin(tx, action)
-    action.state.own_from = progress["own_from"]
-    action.state.rollout, tx.cluster.rollout_id = progress, action.id
-    rollback.remember(tx, action)
-    cluster_status.show(tx, action, ClusterStatus.UPDATING)
-
-
-def _supersede(tx: Txn, old: Action, new: Action) -> None:
-    """Ends a rollout where it stands. The creations and drains that it has begun go on."""
-    reason = f"Another rollout has overtaken it: action {new.id}."
-    for child in actions.open_children(tx.db, old.id):
-        if child.action == Kind.NODE_CHECK:
-            machine.cancel(tx, child, reason)
-    if not old.verdict and old.fallback:
-        old.state.superseded = True
-        machine.judge(old, ActionStatus.CANCELLED, reason)
-        machine.abort(tx, old)
-    tx.defer(rollback.wake_all)
 
 
 @step("rollout.advance")
@@ -202,13 +132,15 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
     if refused and not state.surge_limit:
         advice = rollout_room.advise(tx, action, terms, progress, nodes)
         state.waiting_for = f"{state.waiting_for} {advice}".strip()
+    if not (plan.create or plan.drain):
+        state.waiting_for = state.waiting_for or rollout_members.first_draining(tx, nodes)
     rollout_members.report(action, progress, members, plan.drain, 0 if refused else plan.create)
     run_clock(progress, tx.now, tx.outages, counting=counting)
     left = terms.progress_timeout - progress["stalled"]
     timeout = machine.after_uptime(tx, left) if counting else None
     retry = tx.now + REFUSED_SECONDS if refused else tx.now if plan.partial else None
     again = state.review_again_at if state.review_again_at > tx.now else None
-    moments = plan.wake_at, timeout, retry, state.checks_due, again
+    moments = plan.wake_at, timeout, retry, state.checks_due, again, state.survivor_at
     return replacing.wait(tx, action, len(nodes), *moments)
 
 
@@ -234,7 +166,7 @@ def _is_excused(
     progress, state = _progress(action), action.state
     if plan.wake_at:  # while a node waits to be asked again, the clock runs whatever the others do
         return False
-    if state.on_hold and not state.doubt and rollout_review.only_awaits_readings(action):
+    if state.on_hold and not state.doubt and rollout_review.only_awaits_time(action):
         return True
     drained, going = set(plan.drain), []
     for node, member in zip(nodes, members, strict=True):
@@ -362,6 +294,10 @@ def _arrive(tx: Txn, action: Action, terms: Terms, members: list[Member]) -> Nex
         machine.judge(action, ActionStatus(progress["ends_as"]), reason)
     else:
         cluster.profile_id, cluster.updated_at = progress["profile_id"], tx.now
+        if count := len(progress["failed"]):
+            failures = f"New nodes that failed on the way: {count}. {progress['last_failure']}"
+            journal.warn(tx, action, failures)
+            action.state.remark = f"{action.state.remark} {failures}".strip()
         if stuck:
             reason = f"The new nodes are in service. {action.state.remark.strip()}"
             machine.judge(action, ActionStatus.FAILED, reason)

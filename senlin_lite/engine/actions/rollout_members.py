@@ -12,7 +12,7 @@ from senlin_lite.model.health import LAST_AILMENT
 from senlin_lite.model.planner import Member
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.rollout import Progress, Terms, direction, note_failures
-from senlin_lite.model.status import Kind
+from senlin_lite.model.status import Kind, Lifecycle
 
 
 def sort(progress: Progress, nodes: list[Node]) -> None:
@@ -48,7 +48,9 @@ def describe(
     for at, (node, member) in enumerate(zip(nodes, members, strict=True)):
         if node.index >= own_from and not member.outdated:
             is_broken = member.phase in planner.UNHEALTHY and not member.spared
-            if is_broken or LAST_AILMENT in node.data:
+            was_available = node.index < progress["seen_to"] and node.id not in waiting
+            has_lapsed = was_available and availability.fails_signal(node)
+            if is_broken or has_lapsed or LAST_AILMENT in node.data:
                 failed.append(node.id)
             if node.index >= progress["seen_to"]:
                 waiting.add(node.id)
@@ -66,9 +68,18 @@ def describe(
     progress["unproven"] = unproven
     progress["seen_to"] = max([progress["seen_to"], *(node.index + 1 for node in nodes)])
     if found := tx.db.get_many(Node, set(failed).difference(progress["failed"])).values():
-        note_failures(progress, {n.id: n.data.get(LAST_AILMENT, n.status_reason) for n in found})
+        note_failures(progress, {node.id: _ailment(node) for node in found})
         action.state.replacement_failed = True
+        ages = (tx.now - n.created_at for n in found if n.created_at and n.id not in waiting)
+        latest = max([action.state.failed_at_age, *ages])
+        action.state.failed_at_age = min(latest, terms.progress_timeout)
     return members
+
+
+def _ailment(node: Node) -> str:
+    if availability.fails_signal(node):
+        return availability.not_ready_because(node)
+    return str(node.data.get(LAST_AILMENT, node.status_reason))
 
 
 def begin_probations(
@@ -101,6 +112,14 @@ def first_unready(tx: Txn, progress: Progress, nodes: list[Node]) -> str:
         return ""
     node = tx.db.require(Node, outline.id)
     return f"Node '{node.name}' is not ready. {availability.not_ready_because(node)}"
+
+
+def first_draining(tx: Txn, nodes: list[Node]) -> str:
+    """Names a node whose drain is under way, or gives ""."""
+    draining = (n for n in nodes if n.lifecycle_state == Lifecycle.DRAINING and n.action_id)
+    if not (outline := next(draining, None)):
+        return ""
+    return f"Node '{tx.db.require(Node, outline.id).name}' is draining."
 
 
 def report(

@@ -3,17 +3,18 @@
 ``rollout.advance`` takes the steps that these functions give, and then plans again.
 """
 
-from senlin_lite.engine import generations, readiness
+from senlin_lite.engine import generations, machine, readiness
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability, checks
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.records import Action, Node, Profile, Step
-from senlin_lite.model.rollout import Terms, note_failures
+from senlin_lite.model.rollout import Terms
 from senlin_lite.model.status import Kind, NodeStatus
 
 RETRY_SECONDS = 5  # after a look that could not tell
 LOOK_SECONDS = 180
+MARGIN_SECONDS = 5
 NONE_READY = "Its checks wait for a new node to be ready."
 
 
@@ -79,12 +80,28 @@ def vet(
             del state.readings
             has_room = terms.surge(len(nodes)) and not drains_for_room(tx, action, terms, nodes)
             objection = NONE_READY if drains and (new or has_room) else ""
+    objection = objection or _await_survivor(tx, action, new)
     is_due = state.resumed or ((drains or ends) and not objection)
     if not (is_due and set(ready).difference(progress["unproven"])):
         del state.doubt, state.doubts, state.review_again_at, state.resumed
         return [], objection
     steps = _look_at_nodes(tx, action)
     return steps, "" if steps else state.doubt or objection
+
+
+def _await_survivor(tx: Txn, action: Action, new: list[Node]) -> str:
+    """Objects until a new node has outlived one that failed later than ``min_ready`` could show."""
+    state, progress = action.state, action.state.rollout
+    assert progress
+    failed, age = set(progress["failed"]), state.failed_at_age
+    starts = [n.created_at for n in new if n.created_at and n.id not in failed]
+    del state.survivor_at
+    if not (age and starts) or progress["turned_back"] or state.undoes:
+        return ""
+    if (left := age + MARGIN_SECONDS - tx.outages.uptime(min(starts), tx.now)) < 0.001:
+        return ""
+    state.survivor_at = machine.after_uptime(tx, left)
+    return f"A new node was found broken after {age:.0f} s, so another must run for longer."
 
 
 def drains_for_room(tx: Txn, action: Action, terms: Terms, nodes: list[Node]) -> int:
@@ -102,8 +119,8 @@ def drains_for_room(tx: Txn, action: Action, terms: Terms, nodes: list[Node]) ->
     return max(0, len(staying) + 1 - desired - terms.surge(desired))
 
 
-def only_awaits_readings(action: Action) -> bool:
-    """Tells whether the checks have nothing against the new nodes so far, and will be read soon."""
+def only_awaits_time(action: Action) -> bool:
+    """Tells whether only time has to pass: for the next readings, or for a node to live longer."""
     readings = (action.state.readings or {}).values()
     is_good = all(each["status"] == checks.Status.GOOD for each in readings)
     return is_good and not action.state.waiting_for.startswith(NONE_READY)
@@ -120,8 +137,7 @@ def _look_at_nodes(tx: Txn, action: Action) -> list[Step]:
 def _note_doubts(tx: Txn, action: Action) -> None:
     """Fails the new nodes that are broken, and holds the rollout while any is in doubt."""
     state, known = action.state, readiness.signals(tx)
-    found, earlier, progress = state.result or {}, state.doubts or {}, state.rollout
-    assert progress
+    found, earlier = state.result or {}, state.doubts or {}
     words = [state.gave_up_because] if state.gave_up == "review_nodes" else []
     del state.result, state.gave_up, state.gave_up_because
     strikes, pauses = {}, []
@@ -135,8 +151,6 @@ def _note_doubts(tx: Txn, action: Action) -> None:
         if signal and finding.ails and strikes[node.id] >= known[signal].tries:
             # It keeps running until it is replaced, since the cause may be one that all share.
             readiness.revoke(tx, node, known[signal], finding.reason)
-            note_failures(progress, {node.id: finding.reason})
-            state.replacement_failed = True
         else:
             words.append(f"Node '{node.name}' is in doubt. {finding.reason}")
             pauses.append(max(known[signal].retry_after, 1) if signal else RETRY_SECONDS)

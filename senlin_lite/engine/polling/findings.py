@@ -2,7 +2,7 @@
 
 import contextlib
 
-from senlin_lite.engine import cluster_status, gate, readiness
+from senlin_lite.engine import cluster_status, gate, planners, policy_checks, readiness
 from senlin_lite.engine.requests import starting
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
@@ -23,6 +23,7 @@ def concerned(poll: Poll, binding_id: str, nodes: list[Node]) -> list[Node]:
         if (node.id in poll.seen and availability.is_news(node, poll.seen[node.id]))
         or (node.recoveries and node.id in well)
         or node.id in revived
+        or node.id in poll.lapsed
         or node.replacement != _request(poll, binding_id, node)
     ]
 
@@ -30,11 +31,15 @@ def concerned(poll: Poll, binding_id: str, nodes: list[Node]) -> list[Node]:
 def record(tx: Txn, poll: Poll, binding_id: str, seen: list[Node]) -> None:
     """Writes the poll's findings to the nodes, unless they have changed since it saw them."""
     stored = tx.db.get_many(Node, [node.id for node in seen])
+    signal = policy_checks.signals(tx).get(binding_id) if poll.lapsed else None
     for then in (then for then in seen if unchanged(stored.get(then.id), then)):
         node = stored[then.id]
         was_off = node.life == Life.OFF
         if finding := poll.seen.get(node.id):
             availability.note(node, finding, tx.now)
+        if signal and node.id in poll.lapsed and availability.is_ready(node):
+            readiness.revoke(tx, node, signal, poll.lapsed[node.id])
+            planners.tell_all(tx)
         if node.id in poll.well:
             node.recoveries = 0
         node.replacement = _request(poll, binding_id, node)

@@ -13,7 +13,13 @@ from senlin_lite.engine import (
     readiness,
     reservations,
 )
-from senlin_lite.engine.actions import node_steps, replacing, rollout, rollout_members
+from senlin_lite.engine.actions import (
+    node_steps,
+    replacing,
+    rollout,
+    rollout_members,
+    rollout_start,
+)
 from senlin_lite.engine.actions.rollback import await_return
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
@@ -58,13 +64,13 @@ def _start(tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False) -> Ac
         f"profile '{profile.name}', at a size of {cluster.desired_capacity}."
     )
     action.state.checks, action.state.undoes = checks, undoes
-    progress = rollout.first_state(tx, profile.id, replacing.nodes_in_order(tx), overtaken)
+    progress = rollout_start.first_state(tx, profile.id, replacing.nodes_in_order(tx), overtaken)
     if undoes:  # the nodes that were never replaced stay
         progress["first_index"], progress["earlier_profile_id"] = (
             0,
             cluster.last_rollout["profile_id"],
         )
-    rollout.begin(tx, action, progress)
+    rollout_start.begin(tx, action, progress)
     return action
 
 
@@ -74,7 +80,7 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> Json:
     cluster = tx.lock_cluster(cluster_id)
     profile, terms, _checks, overtaken = _admit(tx, caller, inputs)
     nodes = replacing.nodes_in_order(tx)
-    progress = rollout.first_state(tx, profile.id, nodes, overtaken)
+    progress = rollout_start.first_state(tx, profile.id, nodes, overtaken)
     rollout_members.sort(progress, nodes)
     members = replacing.describe(None, nodes, lambda n: generations.is_old(progress, n), ())
     order, peak = planner.forecast(members, rollout.goal_of(tx, terms, progress))

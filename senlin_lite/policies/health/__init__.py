@@ -148,6 +148,7 @@ class Health(PolicyType):
         dead = [self._report(node, triage, share) for node in decision.recover]
         # Those that were held back are due at their next failure.
         held_back = {node.id for node in found.due}.difference(each.node_id for each in dead)
+        held_back.update(found.lapsed if decision.halted else ())
         dead += [] if decision.halted else _stopped_waiting(probes, task.waiting)
         deaf = self.listens and not self.conf.health.event_transport_url
         checked = [] if probes.trouble else task.nodes
@@ -159,6 +160,7 @@ class Health(PolicyType):
             dead=dead,
             recovering=sorted(decision.recovering),
             seen=exam.seen,
+            lapsed={key: exam.failing[key].reason for key in decision.lapsed},
             well=[node.id for node in well],
             revive=[
                 node.id for node in well if node.id in running and node.status == NodeStatus.ERROR

@@ -21,6 +21,7 @@ class Round:
     failing: Collection[str]  # also those that are warming up, or have tries left
     warming_up: Collection[str]  # they fail or are not ready, but have only just started
     due: list[Node]  # those that have failed for long enough, and are not set aside
+    lapsed: Collection[str]  # they are ready, but have used up the tries of their URL
     harmless: Collection[str]  # their recovery destroys nothing
     living: Collection[str]
     unreplaced_id: str | None  # as the cluster has it
@@ -30,6 +31,7 @@ class Round:
 class Decision:
     recover: list[Node] = field(default_factory=list)
     recovering: set[str] = field(default_factory=set)  # those that hold a place already
+    lapsed: Collection[str] = ()  # those that are to stop being ready
     trouble: str = ""  # why others are not, in words
     halted: bool = False
     waits_for_turn: bool = False
@@ -53,7 +55,7 @@ def apply(found: Round, limits: Json, interval: int, now: float) -> Decision:
     decision.recovering = recovering = {n.id for n in found.members if _is_recovering(n, found)}
     allowed = at_once(size, limits["max_unhealthy"])
     if len(recovering.union(found.failing)) > allowed:
-        if any(node.id not in found.harmless for node in found.due):
+        if found.lapsed or any(node.id not in found.harmless for node in found.due):
             decision.halted = True
             decision.trouble = (
                 f"{HALTED}, since more nodes are unhealthy than the {allowed} that max_unhealthy "
@@ -61,6 +63,7 @@ def apply(found: Round, limits: Json, interval: int, now: float) -> Decision:
                 "really dead, recover or delete some of them yourself."
             )
         return decision
+    decision.lapsed = found.lapsed
     if unreplaced := found.unreplaced_id:
         spared = {node.id for node in braked if node.id in found.living and node.id != unreplaced}
         braked = [node for node in braked if node.id not in spared]

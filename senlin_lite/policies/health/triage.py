@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Container
 
+from senlin_lite.model import availability
 from senlin_lite.model.availability import PROTECTED, Finding, Life
 from senlin_lite.model.records import Node
 from senlin_lite.plugin import PollTask
@@ -27,7 +28,7 @@ class Triage:
     def sort(self, now: float) -> brakes.Round:
         """Gives the failing nodes as the brakes need them, and fills in ``suspects``."""
         task, exam = self.task, self.exam
-        due, warming_up, off = [], set(), set()
+        due, warming_up, off, lapsed = [], set(), set(), set()
         for node in (node for node in task.nodes if node.id in exam.failing):
             finding = exam.seen.get(node.id, Finding(Life.UNKNOWN))
             strikes = task.suspects.get(node.id, 0) + 1
@@ -36,11 +37,17 @@ class Triage:
                     off.add(node.id)
                 elif not finding.set_aside:  # so that a condition names it
                     exam.seen[node.id] = dataclasses.replace(finding, set_aside=PROTECTED)
-            elif self._is_warming_up(node, finding, now):
-                warming_up.add(node.id)
-            elif node.id in exam.by_url and strikes < self.tries:
+                continue
+            is_warm = not self._is_warming_up(node, finding, now)
+            # A warm-up delays only the recovery, and not the end of being ready.
+            is_counted = node.id in exam.by_url and (is_warm or availability.is_ready(node))
+            if is_counted and strikes < self.tries:
                 self.suspects[node.id] = strikes
-            elif finding.life != Life.UNKNOWN:
+            elif is_counted and availability.is_ready(node):
+                lapsed.add(node.id)
+            if not is_warm:
+                warming_up.add(node.id)
+            elif node.id not in self.suspects and finding.life != Life.UNKNOWN:
                 due.append(node)
         unready = (node for node in task.nodes if node.awaits and node.id not in exam.failing)
         warming_up |= {node.id for node in unready if self._is_warming_up(node, Finding(), now)}
@@ -49,6 +56,7 @@ class Triage:
             failing=exam.failing.keys() - off,
             warming_up=warming_up,
             due=due,
+            lapsed=lapsed,
             harmless={node.id for node in due if self._is_gone(node) or self.only_starts(node)},
             living={node.id for node in due if exam.seen[node.id].life != Life.DEAD},
             unreplaced_id=task.cluster.unreplaced_id,

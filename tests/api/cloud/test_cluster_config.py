@@ -1,5 +1,7 @@
 """What a cluster's config does to its servers."""
 
+from urllib.parse import urlsplit
+
 import pytest
 
 from tests.support.api import action_id, error, unique
@@ -177,6 +179,8 @@ def test_a_rebuild_replaces_only_user_data_that_has_the_installer(api, nova):
         rebuild = action_id(api.call("POST", f"nodes/{node['id']}/ops", {"rebuild": {}}))
         (hook,) = until(lambda: api.hooks(cluster, wait=5))
         api.complete(cluster, hook["lifecycle_action_token"])
+        agent = urlsplit(api.get(f"nodes/{node['id']}")["lifecycle_url"]).path
+        until(lambda url=agent, a=rebuild: api.call("GET", url) and api.action(a)["end_time"])
         api.wait(rebuild)
 
     rebuilds = [call.json["rebuild"] for call in nova.faults.seen("POST .*/action")]

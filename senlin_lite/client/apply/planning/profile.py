@@ -48,7 +48,9 @@ def _beside_rollout(plan: Plan, goal: Goal, live: Live) -> None:
     is_origin = rollout["from_profile_id"] == live.profile.id and goal.profile.is_met_by(
         live.profile
     )
-    if goal.profile.is_met_by(target):
+    if goal.profile.is_met_by(target) and not goes_back and _changes_checks(goal, live):
+        _roll_out(plan, goal, live, target)
+    elif goal.profile.is_met_by(target):
         advice = f" 'openstack cluster rollout resume {name}' lets it go on." if paused else ""
         plan.notes.append(f"A rollout is under way. {state}{advice}")
         plan.under_way.append(live.rollout["id"])
@@ -68,6 +70,13 @@ def _beside_rollout(plan: Plan, goal: Goal, live: Live) -> None:
             f"end or be rolled back ('openstack cluster rollout rollback {name}'). {state}",
             "never" if paused else "later",
         )
+
+
+def _changes_checks(goal: Goal, live: Live) -> bool:
+    """Tells whether the file has other checks than when it was last applied."""
+    given = rollout_terms.unusual(goal.file.rollout)
+    wanted = rollout_checks.sealed(goal.file.name, given, live.pace)
+    return any(wanted.get(key) != live.pace.get(key) for key in ("checks", "check_interval"))
 
 
 def _roll_out(plan: Plan, goal: Goal, live: Live, present: Stored) -> None:
@@ -101,7 +110,9 @@ def _roll_out(plan: Plan, goal: Goal, live: Live, present: Stored) -> None:
         **terms,
     )
     last = live.last_rollout
-    if last and last["status"] != "SUCCEEDED" and last["inputs"]["profile_id"] == profile_id:
+    goes_on = live.rollout and present.id == profile_id
+    is_retry = last and last["status"] != "SUCCEEDED" and last["inputs"]["profile_id"] == profile_id
+    if last and is_retry and not goes_on:
         how = "is being undone" if live.rollout else f"ended {last['status']}"
         state = " ".join(last["status_reason"].split())
         plan.notes.append(f"This tries the profile again. Its last rollout {how}: {state}")
