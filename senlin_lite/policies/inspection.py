@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import orjson
+
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.errors import translated
 from senlin_lite.model.availability import Finding, Life
@@ -87,8 +89,10 @@ class Inspection:
                 if not unchanged(db.get(Node, node.id), node):
                     raise ServiceUnavailable("An action took a node during its check.")
 
+        own = copy.copy(node)  # a check changes no more than this, and a deep copy is slow
+        own.data = orjson.loads(orjson.dumps(node.data))
         return NodeTask(
-            node=copy.deepcopy(node),
+            node=own,
             cluster=self.cluster,
             memo={},
             connect=lambda: self._cloud,
