@@ -138,8 +138,9 @@ class Service:
         self.wait(self.act(cluster, "policy_attach", policy_id=policy))
         return cluster
 
-    def delete(self, cluster):
-        self.wait(self.fetch("DELETE", f"/v1/clusters/{cluster}")[1])
+    def delete(self, cluster, force=False):
+        body = {"force": True} if force else None
+        self.wait(self.fetch("DELETE", f"/v1/clusters/{cluster}", body)[1])
 
     def come_and_go(self, size):
         """Creates a cluster, drains all its nodes and deletes it. It gives the cluster's id."""

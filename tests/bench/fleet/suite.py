@@ -94,7 +94,7 @@ async def _only_drain(service, size):
     cluster, agents = await _with_agents(service, size)
     drain = await _drain(service, cluster, agents)
     await agents.stop()
-    service.delete(cluster)
+    service.delete(cluster, force=True)  # or it would wait for the hooks
     return drain
 
 
