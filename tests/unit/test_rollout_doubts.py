@@ -315,3 +315,13 @@ def test_it_names_the_node_whose_drain_it_waits_for(s):
     drains(s)
     name, rollout = s.nodes[0].name, s.roll_out(2)
     assert summary(s, rollout)["waiting_for"] == f"Node '{name}' is draining."
+
+
+def test_overtaking_with_the_clusters_own_profile_again_replaces_all_present_members(s):
+    s.create(4)
+    s.roll_out(None, checkpoints=[50])
+    present = ids(s)
+
+    s.roll_out(None, supersede=True)
+
+    assert len(s.nodes) == 4 and not present & ids(s)

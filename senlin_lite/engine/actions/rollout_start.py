@@ -50,8 +50,8 @@ def first_state(
     if overtaken:
         for key in "earlier_profile_id", "own_from", "spread", "unproven", "seen_to":
             progress[key] = overtaken[key]
-        goes_on = overtaken["profile_id"] == profile_id
-        progress["first_index"] = overtaken["first_index"] if goes_on else 0
+        if overtaken["profile_id"] != profile_id:  # then it only has to undo that one
+            progress["first_index"] = 0
         if undone := overtaken.get("undone_profile_id"):
             progress["undone_profile_id"] = undone
     return progress
