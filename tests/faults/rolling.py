@@ -107,10 +107,20 @@ def unchecked_drains(seen, rollout):
 
 
 def _makes_room(seen, rollout, moment):
-    """Tells whether the nodes of an overtaken rollout may still have left no room for a new one."""
+    """Tells whether old nodes may fill the surge, with no new node that a check could read.
+
+    That is so once it has overtaken another rollout, and when a shrink has taken its new nodes.
+    """
     overtakes = any(overtaker(seen, each) == rollout for each in rollouts(seen))
     made = children(seen, rollout, "NODE_CREATE")
-    return overtakes and not any(each["start_time"] < moment for each in made)
+    new = {each["target"] for each in made if each["start_time"] < moment}
+    taken = {
+        each["target"]
+        for each in _of_kind(seen, "NODE_DELETE")
+        if each["start_time"] <= moment and rollout["id"] not in each["depended_by"]
+        if each["status"] == "SUCCEEDED" or moment <= each["end_time"]
+    }
+    return new <= taken if new else overtakes
 
 
 def _was_ready(seen, node, moment):

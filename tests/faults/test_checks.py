@@ -226,6 +226,27 @@ def test_a_reading_must_cover_every_new_node_that_is_ready():
     assert list(check(seen))
 
 
+@pytest.mark.parametrize(
+    ("removal", "excused"),
+    [
+        ({"start_time": 0.8}, True),
+        ({"start_time": 1.5}, False),
+        ({"start_time": 0.8, "end_time": 0.9, "status": "CANCELLED"}, False),
+        ({"start_time": 0.8, "depended_by": ["rollout"]}, False),
+    ],
+)
+def test_a_drain_may_make_room_only_while_a_shrink_has_the_new_nodes(removal, excused):
+    check = checks.no_old_node_drains_before_the_check_has_read_the_new_ones
+    roll_out(seen := copy.deepcopy(SOUND))
+    seen.readings.clear()
+    seen.actions["new"] = action(
+        "new", "NODE_CREATE", "new", start_time=0.2, depended_by=["rollout"]
+    )
+    seen.actions["shrink"] = action("shrink", "NODE_DELETE", "new", **removal)
+
+    assert (list(check(seen)) == []) == excused
+
+
 def test_an_overtaken_rollout_may_be_cancelled_but_may_begin_nothing_more():
     check = checks.a_rollout_is_overtaken_only_on_request_and_then_stops
     overtake(seen := copy.deepcopy(SOUND))

@@ -107,7 +107,8 @@ def _await_survivor(tx: Txn, action: Action, new: list[Node]) -> str:
 def drains_for_room(tx: Txn, action: Action, terms: Terms, nodes: list[Node]) -> int:
     """Gives how many old nodes must go unchecked, since they fill the surge and none is new.
 
-    That is so after it has overtaken another rollout, whose nodes go first.
+    That is so after it has overtaken another rollout, whose nodes go first, and after a shrink
+    that has taken its new nodes.
     """
     progress, desired = action.state.rollout, tx.cluster.desired_capacity
     assert progress
