@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from senlin_lite.api.context import Request
-from senlin_lite.db import clusters, conditions, looks, trusts
+from senlin_lite.db import clusters, conditions, looks, lookup, trusts
 from senlin_lite.model import availability, checks
-from senlin_lite.model.errors import InvalidSpec, ServiceUnavailable, some
-from senlin_lite.model.records import NO_LIMIT, Action, Cluster, Node, Policy, Profile
+from senlin_lite.model.errors import InvalidSpec, MultipleChoices, ServiceUnavailable, some
+from senlin_lite.model.records import NO_LIMIT, Action, Caller, Cluster, Node, Policy, Profile
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.status import STAYING, ClusterStatus, Life, Lifecycle, NodeStatus
 from senlin_lite.model.suspension import in_force
@@ -148,12 +148,27 @@ def _off_profile(request: Request, cluster: Cluster) -> Conditions:
         ClusterStatus.UPDATING,
         ClusterStatus.DELETING,
     )
-    if not changing and (names := conditions.off_profile(request.db, cluster)):
+    if changing or not (others := conditions.off_profile(request.db, cluster)):
+        return
+    allowed = set(_fallback_profile_ids(request, cluster))
+    if names := [name for name, profile_id in others if profile_id not in allowed]:
         advice = "Start a rollout, or update the cluster."
         if cluster.last_rollout.get("previous_profile_id") == cluster.profile_id:
             advice = "A rollout has left them. Roll it back, or start another."
         message = f"These nodes do not have the cluster's profile: {some(names)}. {advice}"
         yield Condition("NODES_OFF_PROFILE", message, None)
+
+
+def _fallback_profile_ids(request: Request, cluster: Cluster) -> Iterator[str]:
+    db, project = request.db, Caller(user="", project=cluster.project)
+    enabled = [each.policy_id for each in clusters.bindings_of(db, cluster.id) if each.enabled]
+    for policy in db.get_many(Policy, enabled).values():
+        with contextlib.suppress(InvalidSpec):  # ``_plugins`` reports that
+            terms = request.catalog.policies.of(policy).capacity_terms()
+            for identity in terms.fallback_profiles if terms else ():
+                with contextlib.suppress(MultipleChoices):
+                    if profile := lookup.find(db, Profile, identity, project):
+                        yield profile.id
 
 
 def _unready(request: Request, cluster: Cluster) -> Conditions:

@@ -63,14 +63,14 @@ def idle_or_set_aside(db: Reader, cluster_id: str) -> list[Node]:
     return db.records(Node, statement.order_by(nodes.c.index))
 
 
-def off_profile(db: Reader, cluster: Cluster) -> list[str]:
-    """Gives the names of the members in service that have another profile than their cluster."""
-    names = sa.select(nodes.c.name).where(
+def off_profile(db: Reader, cluster: Cluster) -> list[tuple[str, str]]:
+    """Gives the name and profile id of each member in service that lacks its cluster's profile."""
+    found = sa.select(nodes.c.name, nodes.c.profile_id).where(
         nodes.c.cluster_id == cluster.id,
         nodes.c.profile_id != cluster.profile_id,
         nodes.c.lifecycle_state.in_(sorted(SETTLED)),
     )
-    return [*db.execute(names.order_by(nodes.c.index)).scalars()]
+    return [(name, key) for name, key in db.execute(found.order_by(nodes.c.index))]
 
 
 def undelivered(db: Reader, cluster_id: str, older_than: float) -> Undelivered | None:

@@ -203,6 +203,18 @@ def test_the_capacity_policy_says_that_it_backs_off_and_can_be_suspended(api, cl
     assert "asked for a repair" in cli(f"explain {cluster}")[0]["explanation"]
 
 
+def test_a_node_of_a_fallback_profile_is_as_the_cluster_was_asked_to_be(api):
+    cluster, spare = api.cluster(1), api.profile()
+    node = api.create("nodes", profile_id=spare, cluster_id=cluster)
+    until(lambda: api.get(f"nodes/{node}")["status"] == "ACTIVE")
+    assert "NODES_OFF_PROFILE" in conditions(api, cluster)
+
+    name = api.get(f"profiles/{spare}")["name"]
+    api.attach(cluster, api.policy("capacity", "1.0", fallback_profiles=[name]))
+
+    assert "NODES_OFF_PROFILE" not in conditions(api, cluster)
+
+
 def test_a_fallback_that_does_not_exist_is_refused_at_the_attachment(api):
     policy = api.policy("capacity", "1.0", fallback_profiles=["nowhere"])
 

@@ -3,6 +3,7 @@
 import base64
 
 import pytest
+import requests
 
 from tests.support.api import action_id, spec, unique
 from tests.support.cloud import IMAGE, SERVER, live_servers, server_profile
@@ -196,9 +197,11 @@ def test_the_agents_installer_is_hidden_from_readers_and_renewed_by_a_rebuild(ap
     finish(api, "POST", f"nodes/{node['id']}/actions", {"rotate_lifecycle_url": {}})
     rebuild = action_id(api.call("POST", f"nodes/{node['id']}/ops", {"rebuild": {}}))
     api.complete(cluster, until(lambda: api.hooks(cluster, wait=10))[0]["lifecycle_action_token"])
+    until(lambda: "agent has not called" in api.action(rebuild)["status_reason"], PATIENCE)
+    renewed = api.get(f"nodes/{node['id']}")["lifecycle_url"]
+    requests.get(renewed, timeout=30).raise_for_status()
     api.wait(rebuild)
 
-    renewed = api.get(f"nodes/{node['id']}")["lifecycle_url"]
     assert renewed != node["lifecycle_url"]
     assert renewed in as_nova_shows("admin")
     api.wait(api.delete(f"clusters/{cluster}", force=True))
