@@ -141,7 +141,13 @@ def test_it_shows_what_a_rollout_waits_for(page, console, api):
         expect(card.locator(".checks")).to_contain_text("Unknown errors")
 
         url = api.nodes(cluster)[-1]["lifecycle_url"].removeprefix(api.url)
-        api.call("POST", url, {"metrics": {"errors": 0.25}})
+
+        def report():
+            """Each report counts once, and the node may be gone before the rollout has ended."""
+            api.call("POST", url, {"metrics": {"errors": 0.25}}, expect=...)
+            return api.action(action)["end_time"]
+
+        until(report)
         api.wait(action, "FAILED")
         expect(card.locator(".checks")).to_contain_text("Bad errors reads 0.25 · max 0.1")
         expect(card.locator(".title .badge")).to_have_text("Rolled back")
