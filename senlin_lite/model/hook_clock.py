@@ -67,9 +67,9 @@ def catch_up(hook: Hook, outages: Outages, delivered_at: float | None) -> bool:
 
 def _credit(hook: Hook, outages: Outages, until: float) -> bool:
     outlasted = False
-    for outage in outages.spans:
+    for outage in (each for each in outages.spans if each[0] < until):
         start, end = max(outage[0], hook.get("credited", hook["started_at"])), min(outage[1], until)
-        reconnected = outage[1] + time_to_reconnect(outage)
+        reconnected = end + time_to_reconnect(outage)  # the rest of the outage is added later
         if end > start:
             hook["limit"], hook["credited"] = _limit(hook) + end - start, end
             _postpone(hook, max(hook["deadline"] + end - start, reconnected))

@@ -4,8 +4,9 @@ import pytest
 
 from senlin_lite.client.agent import handling, loop
 from senlin_lite.db import pulses
+from senlin_lite.model import hook_clock
 from senlin_lite.model.errors import ActionConflict
-from senlin_lite.model.outages import RECONNECT_SECONDS, time_to_reconnect
+from senlin_lite.model.outages import RECONNECT_SECONDS, Outages, time_to_reconnect
 from senlin_lite.model.records import Action, Message
 from senlin_lite.model.times import iso
 from tests.support.scene import START
@@ -444,3 +445,14 @@ def test_a_launch_that_times_out_in_a_rollout_costs_no_good_node(s):
 
     assert s.get(Action, rollout).status != "SUCCEEDED"
     assert [node.id for node in s.nodes] == good
+
+
+@pytest.mark.parametrize("kind", ["webhook", "none"])
+@pytest.mark.parametrize("delivered_at", [100.5, 102, 110])
+def test_an_outage_counts_once_whenever_the_message_arrives(kind, delivered_at):
+    hook = {"type": kind, "timeout": 5, "max_timeout": 600, "latest": None}
+    hook |= {"started_at": 100, "deadline": 105, "untold": True}
+
+    hook_clock.catch_up(hook, Outages([(101, 111)]), delivered_at)
+
+    assert hook["deadline"] == 111 + RECONNECT_SECONDS
