@@ -13,8 +13,8 @@ from senlin_lite.engine.actions import (
     node_steps,
     removal,
     rollback,
-    rollout,
     rollout_review,
+    rollout_start,
 )
 from senlin_lite.model import checks, hook_clock
 from senlin_lite.model.outages import Outages
@@ -300,8 +300,8 @@ def a_rollback_is_forgotten(patch):
     events=("roll_out", "roll_back", "carry_on"),
 )
 def a_rollback_leaves_the_nodes_of_an_overtaken_rollout(patch):
-    first_state = rollout.first_state
-    patch.setattr(rollout, "first_state", lambda *args: first_state(*args[:3]))
+    first_state = rollout_start.first_state
+    patch.setattr(rollout_start, "first_state", lambda *args: first_state(*args[:3]))
 
 
 # Size and figures.

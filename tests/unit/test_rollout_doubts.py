@@ -310,6 +310,27 @@ def test_one_late_crash_only_delays_it_and_is_named_at_its_end(s):
     assert "failed on the way: 1. It is dead." in s.get(Action, rollout).status_reason
 
 
+@pytest.mark.parametrize(
+    ("verb", "args"),
+    [
+        ("node.recover", {"inputs": {"operation": "RECREATE"}}),
+        ("node.operate", {"operation": "reboot", "params": {}}),
+    ],
+)
+def test_a_new_node_that_starts_again_must_prove_itself_again(s, verb, args):
+    s.create(4)
+    rollout = s.roll_out(2, min_ready=10)
+    s.run_for(18)
+    first, old = new_nodes(s)[0], releases(s)[1]
+    s.ask(verb, node_id=first.id, **args)
+
+    s.run_for(9)
+
+    assert releases(s)[1] == old == 3
+    s.run_for(60)
+    assert s.get(Action, rollout).status == "SUCCEEDED"
+
+
 def test_it_names_the_node_whose_drain_it_waits_for(s):
     s.create(1)
     drains(s)

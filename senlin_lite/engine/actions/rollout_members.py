@@ -45,6 +45,7 @@ def describe(
     spared = set(action.state.spared or ())
     members = replacing.describe(action, nodes, is_old, spared, is_starting=is_starting)
     unproven, failed = [], []
+    returned = _back_from_a_lapse(action, progress, nodes, members)
     for at, (node, member) in enumerate(zip(nodes, members, strict=True)):
         if node.index >= own_from and not member.outdated:
             is_broken = member.phase in planner.UNHEALTHY and not member.spared
@@ -52,7 +53,7 @@ def describe(
             has_lapsed = was_available and availability.fails_signal(node)
             if is_broken or has_lapsed or LAST_AILMENT in node.data:
                 failed.append(node.id)
-            if node.index >= progress["seen_to"]:
+            if node.index >= progress["seen_to"] or node.id in returned:
                 waiting.add(node.id)
         is_available = member.phase is Phase.AVAILABLE
         if node.id in waiting and is_available and not (terms.min_ready or member.outdated):
@@ -70,10 +71,32 @@ def describe(
     if found := tx.db.get_many(Node, set(failed).difference(progress["failed"])).values():
         note_failures(progress, {node.id: _ailment(node) for node in found})
         action.state.replacement_failed = True
-        ages = (tx.now - n.created_at for n in found if n.created_at and n.id not in waiting)
+        young = waiting - returned
+        ages = (tx.now - n.created_at for n in found if n.created_at and n.id not in young)
         latest = max([action.state.failed_at_age, *ages])
         action.state.failed_at_age = min(latest, terms.progress_timeout)
     return members
+
+
+def _back_from_a_lapse(
+    action: Action, progress: Progress, nodes: list[Node], members: list[Member]
+) -> set[str]:
+    """Gives the proven new nodes that serve again after a restart or a time of not being ready."""
+    state, unproven, returned = action.state, set(progress["unproven"]), set()
+    earlier, seen, lapsed = set(state.lapsed or ()), state.last_restart_at, []
+    for node, member in zip(nodes, members, strict=True):
+        is_own = progress["own_from"] <= node.index < progress["seen_to"]
+        if not is_own or member.outdated or node.id in unproven:
+            continue
+        # A whole recovery can lie between two looks.
+        if node.id in earlier or (node.updated_at or 0) > seen or not availability.is_ready(node):
+            if member.phase is Phase.AVAILABLE:
+                returned.add(node.id)
+            else:
+                lapsed.append(node.id)
+    state.lapsed = lapsed
+    state.last_restart_at = max([seen, *(node.updated_at or 0 for node in nodes)])
+    return returned
 
 
 def _ailment(node: Node) -> str:
