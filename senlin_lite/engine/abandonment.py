@@ -8,11 +8,11 @@ overtaken, may come before the one that abandons.
 from collections.abc import Iterable
 
 from senlin_lite.db import actions, clusters
-from senlin_lite.engine import journal
+from senlin_lite.engine import journal, machine
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.records import Action, Node
-from senlin_lite.model.status import Lifecycle
+from senlin_lite.model.status import Kind, Lifecycle
 from senlin_lite.plugin.types import ProfileType
 
 # With the backoff between them, these take about half a minute.
@@ -61,11 +61,26 @@ def forget_nodes(tx: Txn, deletion: Action, nodes: Iterable[Node]) -> None:
         except InvalidSpec:  # its package is gone
             resources = ProfileType.resources(node)
         _note(deletion, resources, f"node '{node.name}'")
+        if deletion.on_node:  # a cluster's deletion has waited for the others to end
+            _tell_other_deletions(tx, deletion, node, resources)
         if not node.physical_id:  # the reply to its creation may have been lost
             uncertain.append(node.id)
         deletion.state.first_failure = deletion.state.first_failure or node.status_reason
         tx.db.remove(node)
     _warn(tx, deletion, "It could not be checked that nothing was made for these nodes", uncertain)
+
+
+def _tell_other_deletions(tx: Txn, deletion: Action, node: Node, resources: dict[str, str]) -> None:
+    """Keeps those that wait for the node to go from taking its record's end for its resource's."""
+    found = tx.db.get_many(Action, [each.id for each in actions.open_on(tx.db, node.id)])
+    for other in found.values():
+        if other is deletion or other.action != Kind.NODE_DELETE or other.verdict:
+            continue
+        if other.inputs.get("abandon"):
+            _note(other, resources, f"node '{node.name}'")
+        else:
+            reason = f"Action {deletion.id} has abandoned the node. {node.status_reason}"
+            machine.fail(tx, other, reason)
 
 
 def report(tx: Txn, deletion: Action) -> None:

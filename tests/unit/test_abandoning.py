@@ -82,3 +82,22 @@ def test_an_outage_is_not_waited_out(rig, whole):
     assert bool(rig.all(Cluster)) != whole
     assert any("entry entry-1 of policy" in event.status_reason for event in rig.all(Event))
     assert all(each.ended for each in rig.all(Action))
+
+
+@pytest.mark.parametrize("abandon", [False, True])
+def test_a_second_deletion_does_not_take_an_abandoned_server_for_deleted(rig, abandon):
+    rig.cluster(2)
+    rig.settle()
+    node = rig.all(Node)[0]
+    first = rig.call(nodes.delete(node_id=node.id, force=False, abandon=True))
+    run_for(rig, 3)
+
+    second = rig.call(nodes.delete(node_id=node.id, force=True, abandon=abandon))
+    run_for(rig, 100)
+
+    assert rig.get(Action, first).outputs["abandoned"] == [node.physical_id]
+    ended = rig.get(Action, second)
+    if abandon:
+        assert (ended.status, ended.outputs["abandoned"]) == ("SUCCEEDED", [node.physical_id])
+    else:
+        assert ended.status == "FAILED" and "The cloud is down." in ended.status_reason
