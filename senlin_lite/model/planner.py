@@ -27,6 +27,7 @@ class Member(NamedTuple):
     spared: bool = False  # it keeps its place, for instance because it is protected
     ask_at: float = 0  # if it has declined or could not be deleted: when to try again
     zone: str = ""
+    unproven: bool = False  # it is ready, and ``AILING`` only since it has had no probation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,6 +122,7 @@ class _Budget:
         # A node that is spared keeps its place though it does not serve, so none can fill that.
         idle = Counter(each.phase for each in staying if each.spared and each.phase in UNHEALTHY)
         self._available = phases[Phase.AVAILABLE] + idle.total() - (goal.desired - goal.unavailable)
+        self._ready = self._available + sum(each.unproven for each in staying)
         living = phases[Phase.AVAILABLE] + phases[Phase.AILING]
         self._serving = living + idle[Phase.FAILED] - goal.desired
         self._serving += max(goal.unavailable, goal.ailing_at_once)
@@ -134,17 +136,15 @@ class _Budget:
         """Gives up to ``count``: first those that serve least, and last those that declined."""
         if not count:
             return
-        queues: dict[tuple[Phase, float], dict[str, deque[Member]]] = defaultdict(dict)
+        queues: dict[tuple[Phase, float, bool], dict[str, deque[Member]]] = defaultdict(dict)
         for each in candidates:
-            if each.ask_at <= now:
-                queues[each.phase, each.ask_at].setdefault(each.zone, deque()).append(each)
+            if each.ask_at <= now and each.phase is not Phase.BUSY:
+                queue = queues[each.phase, each.ask_at, each.unproven]
+                queue.setdefault(each.zone, deque()).append(each)
         order = (Phase.FAILED, Phase.STARTING, Phase.AILING, Phase.AVAILABLE)
-        turns = sorted(
-            (order.index(phase), ask_at) for phase, ask_at in queues if phase is not Phase.BUSY
-        )
-        for rank, ask_at in turns:
-            zones = queues[order[rank], ask_at]
-            while zones and count and self._spend(order[rank]):
+        for key in sorted(queues, key=lambda key: (order.index(key[0]), key[1], not key[2])):
+            (phase, _, unproven), zones = key, queues[key]
+            while zones and count and self._spend(phase, unproven):
                 zone = max((self._excess[name], len(left), name) for name, left in zones.items())[2]
                 yield zones[zone].popleft().id
                 self._excess[zone] -= 1
@@ -152,13 +152,16 @@ class _Budget:
                 if not zones[zone]:
                     del zones[zone]
 
-    def _spend(self, phase: Phase) -> bool:
+    def _spend(self, phase: Phase, unproven: bool) -> bool:
         """Accounts for the removal of one node in this phase, if the bounds allow it."""
         if phase not in (Phase.AVAILABLE, Phase.AILING):
             return True
         if min(self._turns, self._available if phase is Phase.AVAILABLE else self._serving) <= 0:
             return False
+        if unproven and self._ready <= 0:  # a node that does not serve cannot stand in for it
+            return False
         self._available -= phase is Phase.AVAILABLE
+        self._ready -= unproven or phase is Phase.AVAILABLE
         self._serving -= 1
         self._turns -= 1
         return True

@@ -184,6 +184,14 @@ def test_nodes_that_are_unhealthy_but_may_serve_wait_for_their_replacements():
     assert (first.create, first.drain) == (1, [])
 
 
+@pytest.mark.parametrize("other, goes", [(Phase.AILING, "other"), (Phase.AVAILABLE, "unproven")])
+def test_only_a_node_that_serves_stands_in_for_an_unproven_one(other, goes):
+    unproven = planner.Member("unproven", Phase.AILING, outdated=True, unproven=True)
+    members = [unproven, planner.Member("other", other)]
+
+    assert planner.plan(members, planner.Goal(desired=1, surge=1), 0).drain == [goes]
+
+
 def test_a_forecast_gives_the_order_and_the_peak():
     s = Simulation([Phase.AVAILABLE, Phase.AVAILABLE, Phase.AILING, Phase.AVAILABLE], 9, 0, {1})
 

@@ -62,7 +62,8 @@ def describe(
         elif node.id in waiting:
             unproven.append(node.id)
             if is_available:
-                members[at] = member._replace(phase=Phase.AILING if member.outdated else Phase.BUSY)
+                phase = Phase.AILING if member.outdated else Phase.BUSY
+                members[at] = member._replace(phase=phase, unproven=member.outdated)
             continue
         if is_available and not member.outdated:
             progress["works"] = True
