@@ -33,7 +33,7 @@ class Broken(NamedTuple):
 class Undelivered(NamedTuple):
     hooks: int
     since: float
-    next_attempt_at: float
+    next_attempt_at: float | None
     error: str | None
 
 
@@ -82,7 +82,8 @@ def undelivered(db: Reader, cluster_id: str, older_than: float) -> Undelivered |
         actions.c.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION,
         outbox.c.subject == actions.c.target,
         outbox.c.action_id == actions.c.id,
-        outbox.c.due_at.is_not(None),
+        # An outage can prolong a wait whose message has just been given up.
+        outbox.c.due_at.is_not(None) | (outbox.c.state == "FAILED"),
         outbox.c.last_error.is_not(None) | (actions.c.updated_at < older_than),
     )
     found = Undelivered(*db.execute(summary).one())

@@ -52,6 +52,8 @@ class Observer:
             tx.defer(cluster_status.refresh)
             if action.action != Kind.CLUSTER_REPAIR:
                 tx.defer(policy_checks.hasten_repair, action.id)
+        if action.action == Kind.CLUSTER_DELETE and action.status != ActionStatus.SUCCEEDED:
+            tx.defer(readiness.reconsider)  # the nodes that have stayed were sent no work meanwhile
         journal.ended(tx, action)
         if action.action == Kind.CLUSTER_ROLLOUT:
             rollback.note_end(tx, action)

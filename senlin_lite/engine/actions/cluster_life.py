@@ -116,7 +116,10 @@ def _await_others(tx: Txn, action: Action) -> Wait | None:
         return is_open_root and each.cluster_id == action.cluster_id and each.id != action.id
 
     busy = tx.db.any_loaded(Action, is_other) or _others(tx, action)
-    return Wait(tx.now + OTHERS_SECONDS, again=True) if busy else None
+    # A removal can outlive a cancelled repair or rollout.
+    if busy or clusters.any_member(tx.db, tx.cluster.id, LEAVING):
+        return Wait(tx.now + OTHERS_SECONDS, again=True)
+    return None
 
 
 @step("cluster.detach_all")

@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from senlin_lite.db import actions, clusters
+from senlin_lite.db import actions, clusters, hooks
 from senlin_lite.db.unit import Reader
 from senlin_lite.engine.txn import Attached
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.health import Watch
-from senlin_lite.model.records import Action, Binding, Cluster, Node, Policy
-from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
+from senlin_lite.model.records import Binding, Cluster, Node, Policy
+from senlin_lite.model.status import Lifecycle, NodeStatus
 from senlin_lite.plugin.catalog import Catalog
 
 
@@ -101,12 +101,8 @@ def _load(
 def _waiting(db: Reader, members: list[Node]) -> set[str]:
     """Picks the nodes that only wait, so that no work of ours explains a resource that is off."""
     states = (Lifecycle.LAUNCHING, Lifecycle.MAINTENANCE)
-    holders = [str(node.action_id) for node in members if node.lifecycle_state in states]
-    on_hook = {
-        action.target
-        for action in db.get_many(Action, holders).values()
-        if action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION
-    }
+    out = [node.id for node in members if node.lifecycle_state in states]
+    on_hook = {action.target for action in hooks.waiting_on_any(db, out)}
     idle = (NodeStatus.ACTIVE, NodeStatus.WARNING, NodeStatus.ERROR)
     return {
         node.id

@@ -60,12 +60,14 @@ def _end_wait(tx: Txn, action: Action, node: Node, report: Dead) -> None:
         if not (action.state.committed or any(machine.predecessors(tx, action))):
             node.set_status(NodeStatus.ERROR, report.reason)
             drain.found_dead(tx, action, report.reason)
-    elif action.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION:
-        # A dead node is not worth launching, and has nothing to lose by maintenance.
-        result = Result.CONTINUE if action.state.maintenance else Result.ABANDON
-        ending = f"ended, because its node was found dead ({report.reason.removesuffix('.')})"
-        hooks.end(tx, action, EndReason.NODE_DIED, result, ending)
-        machine.resume(tx, action)
+        return
+    for each in action, *machine.predecessors(tx, action):  # later work may be queued behind it
+        if each.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION:
+            # A dead node is not worth launching, and has nothing to lose by maintenance.
+            result = Result.CONTINUE if each.state.maintenance else Result.ABANDON
+            ending = f"ended, because its node was found dead ({report.reason.removesuffix('.')})"
+            hooks.end(tx, each, EndReason.NODE_DIED, result, ending)
+            machine.resume(tx, each)
 
 
 def _recover(tx: Txn, node: Node, report: Dead, finding: str) -> None:

@@ -14,7 +14,9 @@ class Budget(Promises):
 
     def check(self):
         for call, action in self.seen.harms_to_running:
-            if action.action in IN_PLACE:
+            node = self.seen.nodes.get(action.target)
+            # One that is out of service for good takes nothing away.
+            if action.action in IN_PLACE and not (node and node.released):
                 self._check_restart(call, action)
                 self._restarts.add(action.id)
 

@@ -18,6 +18,9 @@ class Rolling(Promises):
             return
         own = [each for each in seen.begun if each.parent_id == rollout.id]
         drains = [each for each in own if each.action in REMOVALS and self._was_ready(each.target)]
+        # It may only retry a removal that another action has begun and failed since the last look.
+        taken = {each.target for each in seen.begun if each.action in REMOVALS and each not in own}
+        drains = [each for each in drains if each.target not in taken]
         is_forward = not rollout_summary.of(rollout)["turned_back_because"]
         for drain in (each for each in drains if is_forward and self._is_old(rollout, each.target)):
             self._check_readings(rollout, drain.created_at)

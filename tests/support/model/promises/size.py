@@ -44,6 +44,8 @@ class Size(Promises):
         server = node and node.cluster_id and self.cloud.servers.get(node.physical_id)
         if not server or node.action_id or self.seen.root(check).action == "CLUSTER_ROLLOUT":
             return
+        if not (check.parent_id or check.id in self.seen.asked):  # it only sends a ready node work
+            return
         if server.always(lambda state: state.power != "on", check.created_at):
             self.require(not availability.serves(node), "only a node that runs counts", node)
         shelved = server.always(lambda s: s.power == "shelved" and not s.hangs, check.created_at)

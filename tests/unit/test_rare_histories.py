@@ -1,0 +1,72 @@
+"""Histories that the model's first seeds do not reach. Each must keep all of its promises."""
+
+import pytest
+
+from tests.support.model.history import History
+from tests.support.rig import open_catalog
+from tests.support.world import mail
+
+PLOT = dict.fromkeys(("health", "capacity", "autoscale", "launch", "lease", "down", "rollout"))
+PLOT |= {"signals": (), "build": "good", "first_build": "good", "troubles": [], "min_size": 1}
+PLOT |= {"age": 35, "opening": 0, "batch": 2, "job_seconds": None, "lease_seconds": 60}
+PLOT |= {"cooldown": False, "hurried": False}
+DETECTION = {"interval": 4, "node_update_timeout": 0}
+
+
+@pytest.fixture
+def history(tmp_path):
+    played = History(open_catalog(tmp_path))
+    with played.patches:
+        yield played
+
+
+def test_nodes_that_outlast_their_clusters_deletion_get_work_again(history):
+    hooks = {"type": "none", "timeout": 8, "default_result": "ABANDON"}
+    deletion = {"version": "1.2", "hooks": hooks, "max_draining": 1}
+    history.create(PLOT | {"signals": ("page",), "deletion": deletion})
+
+    history.delete_cluster(force=False, seconds=45)
+
+    assert len(history.seen.ready_since) == 4
+    history.teardown()
+
+
+def test_a_hook_ends_for_a_node_that_is_gone_though_other_work_is_queued_on_it(history):
+    health = {"version": "1.2", "detection": DETECTION, "action": None, "modes": ("status",)}
+    deletion = {"version": "1.2", "hooks": {"type": "none"}}
+    history.create(PLOT | {"health": health, "deletion": deletion})
+    history.work_on_node(verb="REBUILD", which=0, seconds=5)
+    history.update_profile(build="good", seconds=25)
+
+    history.befall(which=0, count=1, fate="vanishes", noticed=True, seconds=25)
+
+    gone = history.nodes[0].id
+    assert not [each for each in history.seen.applications.waiting if each.node == gone]
+    history.teardown()
+
+
+def test_a_hook_shows_as_undelivered_when_an_outage_prolongs_it_past_its_last_try(history):
+    deletion = {"version": "1.1", "hooks": mail("away", timeout=20)}
+    history.create(PLOT | {"deletion": deletion, "down": "away"})
+    history.scale(count=-1, seconds=19)
+
+    history.outage(what="only the APIs", length=70, seconds=0)
+
+    assert "HOOK_UNDELIVERED" in history.seen.conditions()
+    history.teardown()
+
+
+def test_a_deletion_waits_for_the_removal_that_a_cancelled_repair_has_begun(history):
+    hooks = {"type": "none", "timeout": 20}
+    plot = {"deletion": {"version": "1.3", "hooks": hooks}, "capacity": {"max_node_age": 40}}
+    history.create(PLOT | plot | {"age": 0, "troubles": [("delete", "slow")]})
+    while not (going := [node for node in history.nodes if node.status == "DELETING"]):
+        history.wait(1)
+    history.cloud.change(history.cloud.server_of(going[0].id), hangs=True)
+    history.s.cancel(history.s.cluster.repair_id)
+
+    history.delete_cluster(force=True, seconds=13)
+
+    (deletion,) = history.seen.of_kind("CLUSTER_DELETE")
+    assert not deletion.ended
+    history.teardown()
