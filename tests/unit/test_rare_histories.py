@@ -70,3 +70,22 @@ def test_a_deletion_waits_for_the_removal_that_a_cancelled_repair_has_begun(hist
     (deletion,) = history.seen.of_kind("CLUSTER_DELETE")
     assert not deletion.ended
     history.teardown()
+
+
+@pytest.mark.parametrize(("answer", "runs"), [("CONTINUE", False), ("ABANDON", True)])
+def test_a_node_whose_launch_was_cancelled_is_asked_before_it_is_stopped(history, answer, runs):
+    launch, deletion = {"hooks": mail("away")}, {"version": "1.3", "hooks": mail("home")}
+    history.create(PLOT | {"launch": launch, "deletion": deletion, "down": "away"})
+    history.scale(count=1, seconds=5)
+    history.s.cancel(history.seen.of_kind("CLUSTER_SCALE_OUT")[0].id)
+    history.wait(1)
+    (node,) = (each for each in history.nodes if each.released)
+    server = history.cloud.server_of(node.id)
+
+    history.work_on_node(verb="stop", which=history.nodes.index(node), seconds=5)
+
+    assert server.state.runs
+    history.answer(result=answer, which=0)
+    history.wait(5)
+    assert server.state.runs == runs
+    history.teardown()

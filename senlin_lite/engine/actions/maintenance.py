@@ -16,6 +16,7 @@ from senlin_lite.engine.actions import (
     head_start,
     hooks,
     policy_steps,
+    removal,
     restart,
 )
 from senlin_lite.engine.steps import Wait, step
@@ -55,7 +56,14 @@ def around(
     node = tx.node(action)
     unlaunched = node.status == NodeStatus.ERROR and node.physical_id and node.settled
     if not node.cluster_id or not (availability.may_run(node) or unlaunched):
-        return [*first, *gate.approach(action, node, []), _go_ahead(), *work, *ending]
+        # A released node needs no turn, but its application may run without knowing that.
+        is_untold = node.cluster_id and node.released and removal.may_run_untold(tx, node)
+        if waits := _ask(tx, action, reason, erases) if is_untold else []:
+            action.state.maintenance = "waiting"
+            machine.add_cleanups(action, _tell_end())
+            waits, work = [*waits, *first], [*work, _tell_end()]
+        before = [*first, *gate.approach(action, node, waits, if_off=erases)]
+        return [*before, _go_ahead(), *work, *ending]
     action.state.maintenance = "waiting"
     limit = budget.for_restarts(tx, action.state.recoveries_at_once)
     waits = [_wait_for_turn(limit=limit), _start(), *_ask(tx, action, reason, erases)]

@@ -148,7 +148,7 @@ def _spawn_all(
         own_waits = []
         if availability.may_run(node):
             own_waits = waits if gate.in_doubt(node) else if_listed
-        if terms.hook and _may_run_untold(tx, node):
+        if terms.hook and may_run_untold(tx, node):
             own_waits = [*_hook_steps(terms.hook, user), *drain.grace(terms)]
         if node.action_id:
             _cancel_other_hooks(tx, node, parent, launch=bool(own_waits))
@@ -226,7 +226,7 @@ def _hook_steps(hook: HookSettings, user: str) -> list[Step]:
     return [hooks.wait(settings=hook, transition=Transition.TERMINATION, user=user), _obey_hook()]
 
 
-def _may_run_untold(tx: Txn, node: Node) -> bool:
+def may_run_untold(tx: Txn, node: Node) -> bool:
     """Tells whether a node that is not in service may run, and has yet to hear that it goes."""
     if not node.physical_id:
         return False
