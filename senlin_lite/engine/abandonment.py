@@ -71,7 +71,7 @@ def forget_nodes(tx: Txn, deletion: Action, nodes: Iterable[Node]) -> None:
 
 
 def _tell_other_deletions(tx: Txn, deletion: Action, node: Node, resources: dict[str, str]) -> None:
-    """Keeps those that wait for the node to go from taking its record's end for its resource's."""
+    """Fails the node's other deletions, or has those that abandon it name what is left too."""
     found = tx.db.get_many(Action, [each.id for each in actions.open_on(tx.db, node.id)])
     for other in found.values():
         if other is deletion or other.action != Kind.NODE_DELETE or other.verdict:

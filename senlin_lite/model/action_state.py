@@ -218,8 +218,9 @@ class ActionState:
     readings: "Key[dict[str, Reading] | None]" = Key(None)
     checks_due = Key[float | None](None)
     newest_ready_at = Key(0.0)
-    # The new nodes that were available and need a new probation, and the last restart it has seen.
+    # The new nodes that were available, are not now, and need another probation when they return.
     lapsed = Key[list[str] | None](None)
+    # The newest ``updated_at`` that it has seen on a node. A later one means a restart.
     last_restart_at = Key(0.0)
     # The age at which an available new node has failed, and when another will be older.
     failed_at_age = Key(0.0)
