@@ -176,11 +176,15 @@ class ProfileType(SpecType):
         return operation.lower() in ("recreate", "rebuild", "evacuate")
 
     def update_erases(self, profile: Self) -> bool:
-        """Tells whether ``update`` wipes what runs on the node. It does no I/O."""
+        """Tells whether ``update`` may wipe what runs on the node. It does no I/O."""
         return False
 
     def volumes_kept(self, node: Node) -> list[str]:
         """Gives the ids of the volumes that outlive the node's resource. It does no I/O."""
+        return []
+
+    def volumes_left(self, node: Node) -> list[str]:
+        """Gives those of them that an update has taken from the resource. It does no I/O."""
         return []
 
     def join(self, task: NodeTask) -> Later | None:

@@ -1,6 +1,7 @@
 """What is destroyed on real Nova and Cinder, and what is not, with default settings."""
 
 import contextlib
+import json
 import time
 
 import openstack
@@ -9,7 +10,7 @@ import pytest
 from tests.cloud.test_volumes import Storage, disk, ids
 from tests.support import stack
 from tests.support.api import action_id, error
-from tests.support.cloud import ALL_PROFILE_TYPES, on_node, server_profile
+from tests.support.cloud import ALL_PROFILE_TYPES, IMAGE, on_node, server_profile, stack_profile
 from tests.support.deployment import merged
 from tests.support.health import FAST, HYPERVISOR, await_recovery, health, recoveries, watch
 from tests.support.tenants import Tenant
@@ -216,6 +217,51 @@ def test_a_volume_is_found_when_its_server_goes_whatever_keeps_it(api, sdk, stor
     until(lambda: added not in ids(sdk.block_storage.volumes()), PATIENCE)
     assert api.run(cluster, "scale_in")["outputs"]["volumes_kept"] == [saved]
     storage.holds(free=[saved])
+
+
+def stack_with_volumes(api, user_data):
+    """A server in a nested stack, with a retained volume, one of Heat's, and one of Nova's."""
+    mapping = [
+        {"volume_id": {"get_resource": "scratch"}, "boot_index": -1},
+        {"image": IMAGE, "volume_size": 1, "boot_index": 0, "delete_on_termination": False},
+    ]
+    server = {"flavor": "m1.tiny", "networks": [{"network": "private"}], "user_data": user_data}
+    server |= {"user_data_format": "RAW", "block_device_mapping_v2": mapping}
+    volume, hot = {"type": "OS::Cinder::Volume"}, {"heat_template_version": "2021-04-16"}
+    resources = {
+        "data": volume | {"properties": {"size": 1, "name": "data"}, "deletion_policy": "retain"},
+        "scratch": volume | {"properties": {"size": 1, "name": "scratch"}},
+        "web": {"type": "OS::Nova::Server", "properties": server},
+    }
+    if user_data == "empty":
+        resources = {"data": resources["data"]}
+    files = {"part.yaml": json.dumps(hot | {"resources": resources})}
+    template = hot | {"resources": {"part": {"type": "part.yaml"}}}
+    return stack_profile(api, template=template, files=files)
+
+
+@pytest.mark.timeout(600)
+def test_a_stack_is_asked_before_an_update_and_its_volumes_are_reported(api, sdk, storage):
+    hooks = {"type": "none", "timeout": 600}
+    deletion = {"version": "1.2", "hooks": hooks}
+    cluster = api.cluster(1, profile=stack_with_volumes(api, "one"), deletion=deletion)
+    (node,) = api.node_ids(cluster)
+    named = {each.name or "boot": each.id for each in sdk.block_storage.volumes()}
+    kept = {named["data"], named["boot"]}
+    assert owners(sdk, kept) == [(cluster, node)] * 2
+    plan = api.act(cluster, "scale_in", dry_run=True, expect=200).json()["plan"]
+    assert {*plan["volumes_kept"]} == kept
+
+    change = {"cluster": {"profile_id": stack_with_volumes(api, "empty")}}
+    update = action_id(api.call("PATCH", f"clusters/{cluster}", change))
+    (hook,) = until(lambda: api.hooks(cluster))
+    assert hook["lifecycle_transition_type"] == "termination"
+    api.complete(cluster, hook["lifecycle_action_token"])
+    assert api.wait(update, patience=PATIENCE)["outputs"]["volumes_kept"] == [named["boot"]]
+
+    deleted = api.wait(api.delete(f"clusters/{cluster}", force=True), patience=PATIENCE)
+    assert {*deleted["outputs"]["volumes_kept"]} == kept
+    storage.holds(free=kept)
 
 
 def test_a_server_stays_if_a_quota_has_no_room_for_the_next(api, sdk, operator, storage):

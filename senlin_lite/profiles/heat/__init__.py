@@ -15,7 +15,7 @@ from senlin_lite.model.spec import Boolean, Integer, Map, Secrecy, String
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import Operation, ProfileType, Version
 from senlin_lite.profiles import cloud_spec
-from senlin_lite.profiles.heat import address, key_pairs
+from senlin_lite.profiles.heat import address, contents, key_pairs
 from senlin_lite.profiles.heat.checks import Checks
 from senlin_lite.profiles.heat.hidden import MASK, Hidden
 from senlin_lite.profiles.heat.stacks import (
@@ -26,6 +26,8 @@ from senlin_lite.profiles.heat.stacks import (
     path_of,
     tags_for,
 )
+from senlin_lite.profiles.nova import kept_volumes
+from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.tagged_resources import resumable
 
 P = ParamSpec("P")
@@ -99,15 +101,25 @@ class Stack(ProfileType):
         stacks = self._stacks(task)
         if not task.node.physical_id:
             labels = {"stack_name": name_for(task.node), "tags": tags_for(task.node)}
-            stacks.establish(lambda: address.preview(stacks, self._definition(stacks.api)) | labels)
+            stacks.establish(lambda: address.preview(stacks, self._requested(stacks)) | labels)
         stacks.expect(stack := stacks.idle(stacks.require()), "CREATE_COMPLETE")
         address.note(stacks, stack, self.properties)
+        contents.try_to_label_volumes(stacks, stack, self.properties)
 
     @resumable
     @discreet
     def delete(self, task: NodeTask) -> None:
-        if not (stacks := self._stacks(task)).out_of_reach():
-            stacks.remove()
+        if (stacks := self._stacks(task)).out_of_reach():
+            return
+        if not task.memo.get("labelled"):
+            may_have = task.node.physical_id and contents.may_have_volumes(
+                task.node, self.properties
+            )
+            if may_have and (stack := stacks.look()):
+                contents.label_volumes(stacks, stack, self.properties)
+            task.memo["labelled"] = True
+        stacks.remove()
+        kept_volumes.label(task.node, Lookups(stacks.cloud, stacks.region))  # some may have gone
 
     @resumable
     @discreet
@@ -131,10 +143,21 @@ class Stack(ProfileType):
         with profile.hidden.scrubbing_errors():
             if "asked" not in task.memo:
                 self._checks(task).acquit(stacks.idle(stack))
+                contents.label_volumes(stacks, stack, self.properties)
                 tags = tags_for(task.node, stack.get("tags") or [])
-                stacks.ask(stack, "PUT", "", profile._definition(stacks.api) | {"tags": tags})
+                stacks.ask(stack, "PUT", "", profile._requested(stacks) | {"tags": tags})
             stacks.expect(stacks.idle(stack), "UPDATE_COMPLETE")
             address.note(stacks, stack, profile.properties)
+            contents.label_volumes(stacks, stack, profile.properties)
+
+    def update_erases(self, profile: Self) -> bool:
+        return contents.may_be_replaced(self.properties, profile.properties)
+
+    def volumes_kept(self, node: Node) -> list[str]:
+        return kept_volumes.of(node)
+
+    def volumes_left(self, node: Node) -> list[str]:
+        return kept_volumes.left(node)
 
     @resumable
     @discreet
@@ -197,6 +220,9 @@ class Stack(ProfileType):
 
     def _checks(self, task: NodeTask) -> Checks:
         return Checks(task, self.properties, self.catalog)
+
+    def _requested(self, stacks: Stacks) -> Json:
+        return contents.note_fetched(stacks.node, self._definition(stacks.api))
 
     def _definition(self, heat: Service | None = None) -> Json:
         """Builds the body of a request to preview, create or update the stack.

@@ -10,18 +10,24 @@ That check cannot be taken at its word:
 
 import enum
 import re
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json
 from senlin_lite.model.status import NodeStatus
-from senlin_lite.profiles.heat import address
-from senlin_lite.profiles.heat.stacks import BUILDS, Stacks, action_of, path_of, undone
+from senlin_lite.profiles.heat import address, contents
+from senlin_lite.profiles.heat.stacks import (
+    BUILDS,
+    SERVER,
+    Stacks,
+    action_of,
+    link_of,
+    stack_path_of,
+    undone,
+)
 from senlin_lite.profiles.nova.standing import SET_ASIDE
 
-SERVER = "OS::Nova::Server"
-ALL_LEVELS = 100  # Heat lowers it to its max_nested_stack_depth
 # A stack in one of these statuses never worked, or was being deleted.
 UNUSABLE = ("CREATE_FAILED", "ADOPT_FAILED", "DELETE_FAILED")
 CREATIONS = ("CREATE", "ADOPT")
@@ -67,8 +73,6 @@ def verdict_on(resource: Json) -> Verdict | None:
 class Checks(Stacks):
     """Judges the health of a node's stack."""
 
-    _listed: list[Json] | None = None
-
     def trouble(self, resource: Json) -> str:
         """Describes the stack's status, but without the reason after an update or a rollback.
 
@@ -90,6 +94,7 @@ class Checks(Stacks):
         if self._check(stack):
             return self.trouble(stack)
         address.refresh(self, stack, self.properties)
+        contents.try_to_label_volumes(self, stack, self.properties)
         return None
 
     def finding(self) -> Finding:
@@ -147,7 +152,7 @@ class Checks(Stacks):
         set_aside = next(filter(None, map(self._set_aside, off)), "")
         if not (set_aside or Verdict.DEAD in verdicts or verdicts == {Verdict.OFF}):
             return Finding(Life.UNKNOWN, reason)
-        if any(map(_may_run, self._resources(stack))):
+        if any(map(_may_run, self.resources(stack))):
             return Finding(Life.ALIVE, reason, set_aside)
         dead = Verdict.DEAD in verdicts and not set_aside
         return Finding(Life.DEAD if dead else Life.OFF, reason, set_aside)
@@ -181,35 +186,27 @@ class Checks(Stacks):
             return Finding(Life.DEAD, str(self.rolled_back(last, earlier)))
         return None
 
-    def _resources(self, stack: Json) -> list[Json]:
-        """Lists the stack's resources, nested ones too, once in a call of the effect."""
-        if self._listed is None:
-            path, query = f"{path_of(stack)}/resources", {"nested_depth": ALL_LEVELS}
-            self._listed = self.api.call("GET", path, query=query)["resources"]
-        return self._listed
-
     def _failures(self, stack: Json) -> list[tuple[Json, Verdict]]:
         """Lists the resources that have failed a check, nested ones too, each with its verdict."""
         failed = [
-            each for each in self._resources(stack) if each["resource_status"] == "CHECK_FAILED"
+            each for each in self.resources(stack) if each["resource_status"] == "CHECK_FAILED"
         ]
         # A nested stack only repeats its resources' failures, so those are judged instead.
-        parents = {_link(each, "stack") for each in failed}
+        parents = {link_of(each, "stack") for each in failed}
         return [
             (each, verdict)
             for each in failed
-            if _link(each, "nested") not in parents and (verdict := verdict_on(each))
+            if link_of(each, "nested") not in parents and (verdict := verdict_on(each))
         ]
 
     def _unmark(self, failures: list[tuple[Json, Verdict]]) -> None:
         """Marks as healthy the failed resources that are neither dead nor nested stacks."""
         for resource, verdict in failures:
             if verdict is not Verdict.DEAD and not _is_nested(resource):
-                *_, name, stack_id = urlsplit(_link(resource, "stack")).path.split("/")
                 own = quote(resource["resource_name"], safe="")
                 reason = f"Not known to be dead. {resource['resource_status_reason']}"
                 body = {"mark_unhealthy": False, "resource_status_reason": reason}
-                self.send("PATCH", f"/stacks/{name}/{stack_id}/resources/{own}", body)
+                self.send("PATCH", f"{stack_path_of(resource)}/resources/{own}", body)
 
 
 def _may_run(resource: Json) -> bool:
@@ -243,8 +240,4 @@ def _is_current(resource: Json, stack: Json) -> bool:
 
 
 def _is_nested(resource: Json) -> bool:
-    return bool(_link(resource, "nested"))
-
-
-def _link(resource: Json, relation: str) -> str:
-    return next((link["href"] for link in resource["links"] if link["rel"] == relation), "")
+    return bool(link_of(resource, "nested"))

@@ -3,7 +3,7 @@
 import hashlib
 import re
 import time
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.errors import status_of
@@ -21,12 +21,15 @@ SETTLE_SECONDS = 2
 BUILDS = ("CREATE", "ADOPT", "UPDATE", "RESTORE", "ROLLBACK")
 # To resolve a stack's outputs, Heat asks other services.
 WITHOUT_OUTPUTS = "?resolve_outputs=false"
+ALL_LEVELS = 100  # Heat lowers it to its max_nested_stack_depth
+SERVER = "OS::Nova::Server"
 
 
 class Stacks(Tracker):
     """Tracks a node's stack in Heat."""
 
     noun, service_type = "stack", "orchestration"
+    _listed: list[Json] | None = None
 
     def list_tagged(self, tags: list[str]) -> list[Json]:
         return own_stacks(self.cloud, self.api, {"tags_any": ",".join(tags)})
@@ -96,6 +99,13 @@ class Stacks(Tracker):
         if last["stack_status"] != status:
             raise ActionFailed(self.rolled_back(last, earlier) or self.trouble(last))
 
+    def resources(self, stack: Json) -> list[Json]:
+        """Lists the stack's resources, nested ones too, once in a call of the effect."""
+        if self._listed is None:
+            path, query = f"{path_of(stack)}/resources", {"nested_depth": ALL_LEVELS}
+            self._listed = self.api.call("GET", path, query=query)["resources"]
+        return self._listed
+
     def builds(self, stack: Json) -> list[Json]:
         """Reads from the stack's events the last few statuses of its builds, newest first."""
         query = {
@@ -143,6 +153,16 @@ def own_stacks(cloud: Cloud, heat: Service, query: Json) -> list[Json]:
 
 def path_of(stack: Json) -> str:
     return f"/stacks/{quote(stack['stack_name'], safe='')}/{stack['id']}"
+
+
+def link_of(resource: Json, relation: str) -> str:
+    return next((link["href"] for link in resource["links"] if link["rel"] == relation), "")
+
+
+def stack_path_of(resource: Json) -> str:
+    """Gives the path of the stack, perhaps a nested one, that has this resource."""
+    *_, name, stack_id = urlsplit(link_of(resource, "stack")).path.split("/")
+    return f"/stacks/{name}/{stack_id}"
 
 
 def name_for(node: Node) -> str:

@@ -7,8 +7,9 @@ from senlin_lite.model.errors import BadRequest, ServiceUnavailable
 from senlin_lite.model.records import Json, Node
 from senlin_lite.profiles.nova.lookups import Lookups
 
-# In a node's data: for each such volume, the id of the server that had it.
+# In a node's data: for each such volume, the id of the server or the stack that had it, or LEFT.
 KEPT = "kept_volumes"
+LEFT = ""  # its stack has let go of it
 ATTACHED = "os-extended-volumes:volumes_attached"
 MAX_EARLIER = 100  # volumes of a node's earlier servers that stay in its record
 
@@ -16,6 +17,11 @@ MAX_EARLIER = 100  # volumes of a node's earlier servers that stay in its record
 def of(node: Node) -> list[str]:
     """Gives the ids of the volumes that outlive the node's server, or outlived an earlier one."""
     return list(node.data.get(KEPT, ()))
+
+
+def left(node: Node) -> list[str]:
+    """Gives those of them that the node's stack no longer has."""
+    return [key for key, holder in node.data.get(KEPT, {}).items() if holder == LEFT]
 
 
 def attached(server: Json, *, kept: bool) -> list[str]:
@@ -28,6 +34,20 @@ def note(node: Node, server: Json, also: Sequence[str] = ()) -> None:
     earlier = [each for each in node.data.get(KEPT, {}).items() if each[1] != server["id"]]
     present = dict.fromkeys([*attached(server, kept=True), *also], str(server["id"]))
     _store(node, dict(earlier[-MAX_EARLIER:]) | present)
+
+
+def note_stack(node: Node, present: dict[str, str], doomed: set[str]) -> None:
+    """Records the volumes that will outlive a stack, and keeps those that it has had before."""
+    earlier = [key for key in of(node) if key not in doomed and key not in present]
+    _store(node, dict.fromkeys(earlier[-MAX_EARLIER:], LEFT) | present)
+
+
+def with_snapshots(lookups: Lookups) -> set[str]:
+    """Gives the project's volumes that have snapshots, which Cinder refuses to delete."""
+    with contextlib.suppress(BadRequest):  # no deletion depends on it
+        if lookups.has_cinder():
+            return {each["volume_id"] for each in lookups.cinder.list("/snapshots", "snapshots")}
+    return set()
 
 
 def label(node: Node, lookups: Lookups) -> None:

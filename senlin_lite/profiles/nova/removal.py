@@ -1,10 +1,8 @@
 """Deleting a node's server, once the volumes that will outlive it are labelled."""
 
-import contextlib
 import sys
 import time
 
-from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.health import VANISHED
 from senlin_lite.model.records import Json
 from senlin_lite.model.status import NodeStatus
@@ -67,10 +65,8 @@ def _with_snapshots(servers: Servers, volume_ids: list[str]) -> list[str]:
     cinder = servers.lookups.cinder
 
     def fetch(keys: list[None]) -> dict[None, list[Json]]:
-        with contextlib.suppress(BadRequest):  # the deletion does not depend on it
-            return {None: cinder.list("/snapshots", "snapshots")}
-        return {}
+        return {None: [{"id": each} for each in kept_volumes.with_snapshots(servers.lookups)]}
 
     found = servers.look_up(cinder.batches["snapshots"], "snapshots", None, fetch, sys.maxsize)
-    sources = {each["volume_id"] for each in found}
+    sources = {each["id"] for each in found}
     return [each for each in volume_ids if each in sources]
