@@ -6,7 +6,8 @@ import time
 
 import pytest
 
-from tests.support.deployment import Deployment
+from tests.support.deployment import Deployment, reserve_port
+from tests.support.link import Link
 from tests.support.long_job import OUTAGE, frozen, killed, long_job
 from tests.support.waiting import until
 
@@ -61,3 +62,26 @@ def test_a_good_rollout_outlasts_a_freeze_that_is_longer_than_its_progress_timeo
 
     api.wait(rollout)
     assert {node["profile_id"] for node in api.nodes(cluster)} == {new}
+
+
+@pytest.mark.parametrize("trouble", ["down", "silent"])
+def test_a_job_outlasts_an_outage_of_the_proxy(tmp_path, trouble):
+    with contextlib.closing(Link(0)) as proxy:
+        public = {"api": {"public_url": f"http://127.0.0.1:{proxy.port}"}}
+        with Deployment(tmp_path / "service", public) as service:
+            proxy.lead_to(service.port)
+            with long_job(service.client(), tmp_path / "agent"):
+                time.sleep(2)  # in which the API gets through to itself
+                with getattr(proxy, trouble)():
+                    time.sleep(OUTAGE)
+
+
+def test_hooks_time_out_if_the_api_could_never_reach_its_public_address(tmp_path):
+    with reserve_port() as closed:
+        public = {"api": {"public_url": f"http://127.0.0.1:{closed.getsockname()[1]}"}}
+        with Deployment(tmp_path / "service", public) as service:
+            api, hooks = service.client(), {"type": "none", "timeout": 4}
+            cluster = api.cluster(1, deletion={"version": "1.3", "hooks": hooks})
+            time.sleep(2)
+
+            assert "timed out" in api.run(cluster, "scale_in")["status_reason"]

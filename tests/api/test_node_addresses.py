@@ -66,7 +66,7 @@ def test_public_url_moves_the_new_nodes_of_existing_clusters(service):
     api = service.client()
     cluster = created_by("old.invalid", api)
     service.engine.stop()
-    public = {"api": {"public_url": "https://new.invalid/clustering/"}}
+    public = {"api": {"public_url": "https://new.invalid/clustering/", "watch_public_url": False}}
     write_config(service.config, merged(service.settings, public))
     service.revive()
 

@@ -150,7 +150,7 @@ def test_alertmanager_scales_when_an_alert_fires_and_not_when_it_is_over(serving
 
 def test_servers_get_the_agent_and_a_colleague_takes_them_over(environment, tmp_path):
     # A reserved name, which nothing here calls: the servers of the stand-in do not boot.
-    public = {"api": {"public_url": "https://clustering.invalid"}}
+    public = {"api": {"public_url": "https://clustering.invalid", "watch_public_url": False}}
     with on_stand_ins(tmp_path / "service", public) as service:
         clouds = write_clouds(tmp_path, service, ("alpha-member", "alpha-member_two"))
         with shell(tmp_path, environment | {"OS_CLIENT_CONFIG_FILE": str(clouds)}) as user:

@@ -2,6 +2,7 @@
 
 A pulse takes the way of an answer. It is sent when no API has sent one of late, when a hook's
 deadline has come, since no engine judges that before the next pulse, and while answers are unread.
+None is sent while the API's public address is down.
 """
 
 import logging
@@ -9,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from senlin_lite.api.agents.entrance import Entrance
 from senlin_lite.api.agents.unread import Unread
 from senlin_lite.conf import Conf
 from senlin_lite.db import hooks, pulses
@@ -29,7 +31,7 @@ CALLER = Caller(user="", project="")
 
 class Pulse:
     def __init__(self, conf: Conf, database: Database, transport: Transport) -> None:
-        self.unread = Unread()
+        self.unread, self._entrance = Unread(), Entrance(conf)
         self._id, self._database = new_id(), database
         self._engine = EngineClient(conf, transport)
         self._room = threading.Semaphore(MOST_UNDER_WAY)
@@ -39,6 +41,7 @@ class Pulse:
 
     def start(self, stopping: Callable[[], bool] = lambda: False) -> None:
         """Sends pulses until ``stopping`` gives true, which is when the API takes no more calls."""
+        self._entrance.start(stopping)
         threading.Thread(target=self._run, args=(stopping,), name="pulse", daemon=True).start()
 
     def _run(self, stopping: Callable[[], bool]) -> None:
@@ -56,6 +59,9 @@ class Pulse:
 
     def _look(self) -> float:
         """Sends a pulse if one is needed, and gives the seconds until the next look."""
+        if self._entrance.is_blocked:
+            self._interrupted = True
+            return LOOK_SECONDS
         now = time.time()
         with self._database.read() as db:
             heard_at = pulses.last_heard(db, now)

@@ -71,6 +71,12 @@ API = [
         help="The root of the URLs that we hand out. By default, that of the request, and for "
         "nodes that of their cluster's creation. Set it behind a proxy, for engines too.",
     ),
+    cfg.BoolOpt(
+        "watch_public_url",
+        default=True,
+        help="Call public_url once a second. While that fails, after it has once succeeded, no "
+        "timeout runs, since no node could be heard.",
+    ),
     cfg.StrOpt(
         "public_cafile",
         help="A PEM file, of up to 16 KiB, with the private CA behind public_url. Engines "
