@@ -51,6 +51,8 @@ def refuse(hook: Hook, at: float) -> None:
 
 def extend(hook: Hook, now: float, timeout: int | None) -> None:
     """Moves the deadline for a heartbeat: never back, and never beyond ``max_timeout``."""
+    if shortened := hook["timeout"] - hook.pop("first_timeout", hook["timeout"]):
+        _postpone(hook, min(hook["deadline"] + shortened, _limit(hook)))  # it ails, but it answers
     _postpone(hook, min(now + (hook["timeout"] if timeout is None else timeout), _limit(hook)))
 
 

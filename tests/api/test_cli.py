@@ -242,11 +242,12 @@ def test_waiting_on_a_terminal_shows_each_node(cli, api):
 
     seen = re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", err)
     assert re.search(rf"{nodes[0]['name']} +on its hook +\d+:\d\d left", seen)
-    last = seen.rpartition("CLUSTER_SCALE_IN")[2].strip().splitlines()
+    last = seen.rpartition("CLUSTER_SCALE_IN ")[2].strip().splitlines()
     assert last[0].endswith("1 cancelled, 9 done")
     assert re.match(rf" +{nodes[-1]['name']} +cancelled +The node stays", last[1])
-    assert last[-1].strip() == "and 2 more"
-    assert status == 0 and "\x1b" not in out and nodes[-1]["id"] in out
+    assert last[-2].strip() == "and 2 more"
+    assert status == 1 and "\x1b" not in out
+    assert f"has left these nodes as they were: {nodes[-1]['id']}." in last[-1]
 
 
 def test_a_terminal_is_asked_before_a_deletion(cli, api):

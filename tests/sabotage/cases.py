@@ -7,6 +7,7 @@ cases draw from only a few kinds of ``events``. The rest of each history is left
 from senlin_lite.db.queue import Queue
 from senlin_lite.engine import budget, capacity, gate, generations, readiness, registry
 from senlin_lite.engine.actions import (
+    canary,
     cluster_life,
     hooks,
     maintenance,
@@ -334,3 +335,14 @@ def a_partial_answer_is_believed(patch):
 @breaks("a queue that never existed shrinks nothing", autoscale=autoscale("misspelt queue"))
 def a_misspelt_queue_counts_as_empty(patch):
     patch.setattr(Queue, "has_existed", lambda *_: True)
+
+
+@breaks(
+    "an update to a program that crashes is no success",
+    events=["update_profile"],
+    deletion={"version": "1.1"},
+    rollout=None,
+    opening=0,
+)
+def a_new_program_has_no_trial(patch):
+    patch.setattr(canary, "TRIAL_SECONDS", 0)

@@ -89,3 +89,17 @@ def test_a_node_whose_launch_was_cancelled_is_asked_before_it_is_stopped(history
     history.wait(5)
     assert server.state.runs == runs
     history.teardown()
+
+
+def test_a_short_heartbeat_gives_an_ailing_node_the_policys_timeout(history):
+    deletion = {"version": "1.3", "hooks": mail(timeout=300)}
+    history.create(PLOT | {"deletion": deletion})
+    history.befall(which=0, count=1, fate="halts", noticed=True, seconds=1)
+    history.scale(count=-1, seconds=5)
+    (wait,) = history.applications.waiting
+
+    history.heartbeat(which=0, timeout=1)
+    history.wait(250)
+
+    assert history.applications.waiting == [wait]
+    history.teardown()

@@ -16,6 +16,8 @@ from senlin_lite.client.osc.output import Table, cell
 
 LOG = logging.getLogger(__name__)
 
+NAMED = 5  # nodes in one message
+
 Output = Json | Table | None
 Function = Callable[["Call", argparse.Namespace], Output]
 
@@ -86,12 +88,13 @@ class Call:
     def wait(self, action: str | None, until: Callable[[Json], bool] | None = None) -> Json | None:
         """Waits for an action and gives it as it ended. Without --wait, gives None at once.
 
-        However it ends, the volumes that it has left behind are named on standard error.
+        However it ends, the volumes that it has left behind are named on standard error. It raises
+        ``ClientError`` if the action has succeeded without some of its nodes.
         """
         if not (action and getattr(self._args, "wait", False)):
             return None
         try:
-            return _tell_of_volumes(self._follow(action, until))
+            return _require_whole(_tell_of_volumes(self._follow(action, until)))
         except ActionFailed as end:
             _tell_of_volumes(end.action)
             raise
@@ -123,6 +126,20 @@ class Call:
 def _tell_of_volumes(action: Json) -> Json:
     if kept := action["outputs"].get("volumes_kept"):
         LOG.warning("Volumes that outlive their servers: %s", ", ".join(kept))
+    return action
+
+
+def _require_whole(action: Json) -> Json:
+    """Raises if a node was passed over, since a script reads no more than the exit status."""
+    outputs = action["outputs"]
+    left = [*dict.fromkeys([*outputs.get("nodes_kept", ()), *outputs.get("nodes_skipped", ())])]
+    if left and action["status"] == "SUCCEEDED":
+        more = f" and {len(left) - NAMED} more" if len(left) > NAMED else ""
+        raise ClientError(
+            f"Action {action['id']} ({action['action']}) has left these nodes as they were: "
+            f"{', '.join(left[:NAMED])}{more}. They asked to stay, are protected, or were "
+            "coming or going."
+        )
     return action
 
 

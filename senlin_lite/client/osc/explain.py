@@ -86,8 +86,6 @@ def _unready(call: Call, cluster: str) -> list[Json]:
 
 def _change(action: Json) -> Json:
     outcome = action["status_reason"].removeprefix("Completed.").strip()
-    if kept := action["outputs"].get("nodes_kept"):
-        outcome = f"{outcome} Nodes that stayed after all: {len(kept)}.".strip()
     told = [action["reason"] or "No reason is recorded.", outcome, _volumes(action)]
     return {
         "time": action["created_at"],

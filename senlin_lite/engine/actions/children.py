@@ -85,8 +85,10 @@ def _tally(tx: Txn, action: Action, *, since: float) -> None:
     unhappy = tx.db.get_many(Action, others).values()
     if kept := [child.target for child in unhappy if child.state.stays]:
         action.outputs["nodes_kept"] = kept
+        action.state.remark = f"Nodes that stayed after all: {len(kept)}."
     if action.state.has_hooks and (late := actions.count_timed_out(tx.db, action.id)):
-        action.state.remark = f"The hooks of {late} of its {len(wave)} nodes timed out."
+        timed_out = f"The hooks of {late} of its {len(wave)} nodes timed out."
+        action.state.remark = f"{action.state.remark} {timed_out}" if kept else timed_out
     for status in ActionStatus.FAILED, ActionStatus.CANCELLED:
         if culprits := [c for c in unhappy if c.status == status and not c.state.excused]:
             first = culprits[0]

@@ -234,7 +234,7 @@ def _remove(tx: Txn, action: Action, *, destroy: bool, force: bool, unlock: bool
 @step("drain.forget")
 def _forget(tx: Txn, action: Action) -> None:
     """Removes the record of a node whose resource is gone."""
-    node_steps.report_volumes(tx, action)
+    node_steps.report_volumes.run(tx, action)
     tx.db.remove(tx.node(action))
     drain_queue.vacate(tx, action)
 

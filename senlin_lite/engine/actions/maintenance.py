@@ -184,8 +184,8 @@ def _vacate(tx: Txn, action: Action) -> None:
     broke_it = state.cleared and node and (state.unready or not serves)
     if action.verdict == ActionStatus.FAILED and (broke_it or state.canary_died):
         _spare_the_rest(tx, action)
-    elif action.parent_id and had_lived and serves and not action.verdict:
-        canary.nominate(tx, action)
+    elif node and had_lived and serves and not action.verdict:
+        canary.nominate(tx, action, node, on_trial=state.new_version)
     drain_queue.vacate(tx, action)
 
 

@@ -124,10 +124,11 @@ def require_resource(node: Node) -> None:
         raise ActionFailed("The node has no resource behind it. Recover it first.")
 
 
-def report_volumes(tx: Txn, action: Action) -> None:
+@step("node.report_volumes")
+def report_volumes(tx: Txn, action: Action, *, after_update: bool = False) -> None:
     """Names the volumes that have outlived the node's resource, also in the parent's outputs."""
-    node = tx.node(action)
-    if kept := tx.profile(node).volumes_kept(node):
+    profile = tx.profile(node := tx.node(action))
+    if kept := profile.volumes_left(node) if after_update else profile.volumes_kept(node):
         for each in (
             action,
             *([tx.db.require(Action, action.parent_id)] if action.parent_id else ()),

@@ -20,17 +20,21 @@ def look(tx: Txn, action: Action, *, seconds: int) -> list[Step] | None:
     if tx.node(action).leaving:
         machine.cancel(tx, action, "The node is being removed.")
         return None
-    check = effect("check", optional=True)
-    return [check, _note_check(), *_judges(tx, seconds), _note_health(seconds=seconds)]
+    check, verdicts = effect("check", optional=True), judges(tx, _note_verdict(seconds=seconds))
+    return [check, _note_check(), *verdicts, _note_health(seconds=seconds)]
 
 
-def _judges(tx: Txn, seconds: int) -> list[Step]:
-    judges = (each.policy.id for each in tx.enabled if each.plugin.implements("judge_node"))
-    pairs = (
-        (effect("judge_node", policy_id=key, optional=True), _note_verdict(seconds=seconds))
-        for key in judges
-    )
-    return [each for pair in pairs for each in pair]
+def judges(tx: Txn, then: Step, at_node: str | None = None) -> list[Step]:
+    """Gives the steps in which each policy judges a node. ``then`` takes in each verdict."""
+    keys = (each.policy.id for each in tx.enabled if each.plugin.implements("judge_node"))
+    calls = (effect("judge_node", policy_id=key, at_node=at_node, optional=True) for key in keys)
+    return [each for call in calls for each in (call, then)]
+
+
+def pause_after(verdict: Verdict) -> Step:
+    """Gives the wait before a node is judged again."""
+    pause = min(max(verdict.retry_after, SHORTEST_PAUSE), LONGEST_PAUSE)
+    return machine.pause(seconds=pause, reason=f"It is not healthy yet. {verdict.ailment}")
 
 
 @step("probation.note_check")
@@ -55,9 +59,7 @@ def _note_verdict(tx: Txn, action: Action, *, seconds: int) -> None:
     if state.strikes >= max(verdict.strikes, 1):
         machine.fail(tx, action, verdict.ailment)
     else:
-        pause = min(max(verdict.retry_after, SHORTEST_PAUSE), LONGEST_PAUSE)
-        reason = f"It is not healthy yet. {verdict.ailment}"
-        action.plan = [machine.pause(seconds=pause, reason=reason), look(seconds=seconds)]
+        action.plan = [pause_after(verdict), look(seconds=seconds)]
 
 
 @step("probation.note_health")

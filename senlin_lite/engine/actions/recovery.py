@@ -151,7 +151,7 @@ def _forget_resource(tx: Txn, action: Action) -> None:
         node.data.setdefault("superseded", []).append(node.physical_id)
     del action.state.gave_up
     action.state.erased = True
-    node_steps.report_volumes(tx, action)
+    node_steps.report_volumes.run(tx, action)
     node.physical_id, node.set_aside = None, ""
     node.data.pop(VANISHED, None)
     node.data["recovery"] = RECREATE

@@ -5,6 +5,7 @@ import copy
 from senlin_lite.db import clusters
 from senlin_lite.engine import cluster_status, journal, machine, readiness
 from senlin_lite.engine.actions import (
+    canary,
     children,
     maintenance,
     node_steps,
@@ -19,7 +20,7 @@ from senlin_lite.model import availability
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import Action, Json, Node, Profile, Step
-from senlin_lite.model.status import ClusterStatus, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.status import ClusterStatus, Kind, Life, Lifecycle, NodeStatus
 
 
 def cluster_plan(fields: Json, profile_id: str | None, resize: Json | None) -> list[Step]:
@@ -55,10 +56,15 @@ def _begin(
         n.profile_id: n for n in behind(tx, profile_id) if n.settled and n.physical_id
     }.values():
         _check_updatable(tx, node, profile_id)
+    if profile_id != tx.cluster.profile_id:  # an earlier try may show that the version is bad
+        tried = (n for n in clusters.members(tx.db, tx.cluster.id) if n.profile_id == profile_id)
+        if dead := next((n for n in tried if n.settled and n.life == Life.DEAD), None):
+            canary.nominate(tx, action, dead)
     if resize:  # a dry run, since the resize itself follows the nodes' update
         state = ActionState(copy.deepcopy(action.memo))
         scaling.decide(tx, Kind.CLUSTER_RESIZE, resize, {}, state)
     return [
+        canary.heed(),
         _batch(profile_id=profile_id, number=0),
         _set_cluster(fields={"profile_id": profile_id}),
         _note_skipped(),
@@ -145,7 +151,10 @@ def of_node(tx: Txn, action: Action, *, fields: Json) -> list[Step]:
             work.insert(0, operations.guard(status=node.status))
         return [*work, *ending]
     reason = f"The node is to be updated to the profile '{profile.name}'."
-    return maintenance.around(tx, action, reason, work, ending, erases=old.update_erases(new))
+    action.state.new_version = erases = old.update_erases(new)
+    work += [node_steps.report_volumes(after_update=True)] if erases else []
+    plan = maintenance.around(tx, action, reason, work, ending, erases=erases)
+    return [*plan, canary.heed()] if erases and not action.parent_id else plan
 
 
 @step("node.guard_update")

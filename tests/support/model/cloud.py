@@ -159,6 +159,11 @@ class Cloud(world.World):
         return is_well
 
 
+def is_new_program(release):
+    """Tells whether an update to the release erases a server, as every second one does."""
+    return release % 2 == 0
+
+
 class Box(world.Box):
     """Its nodes are the cloud's servers. It answers as the profile for Nova does."""
 
@@ -213,6 +218,9 @@ class Box(world.Box):
     def leave(self, task):
         if server := self.cloud.server_of(task.node.id):
             self._note(task, "leave", "leave", server)
+
+    def update_erases(self, profile):
+        return is_new_program(profile.properties["release"])
 
     def update(self, task, profile):
         server = self._server(task)

@@ -1,7 +1,10 @@
 """An action succeeds only if what was asked for is true, and names the volumes that it leaves."""
 
+from tests.support.model.cloud import INSTANT, is_new_program
 from tests.support.model.observer import describe
 from tests.support.model.promises.base import Promises
+
+TRIAL_SECONDS = 10
 
 
 class Outcomes(Promises):
@@ -12,6 +15,8 @@ class Outcomes(Promises):
             self._check_volumes(action)
             promise = "an action that succeeds has done its work"
             self.require(self._is_done(action), promise, describe(action))
+            if action.action == "CLUSTER_UPDATE":
+                self._check_new_program(action)
             if action.action == "CLUSTER_ROLLOUT":
                 self._check_rollout(action)
             elif action.action != "CLUSTER_REPAIR":
@@ -44,6 +49,25 @@ class Outcomes(Promises):
                 gone = members.difference(seen.nodes, seen.abandoned)
                 return not any(map(self.cloud.server_of, gone))
         return True
+
+    def _check_new_program(self, update):
+        """Checks that one server at least has run a new program for long enough."""
+        done = {each.id for each in self.seen.children(update) if each.status == "SUCCEEDED"}
+        last = {c.action_id: c for c in self.cloud.calls if c.verb == "update"}
+        started = [(c.at, self.cloud.servers[c.server.id]) for k, c in last.items() if k in done]
+        tried = [
+            (at, server)
+            for at, server in started
+            if is_new_program(server.release)
+            and server.always(lambda state: state.runs, at, at + INSTANT)
+        ]
+        has_lasted = any(
+            at + TRIAL_SECONDS <= update.end_time + INSTANT
+            and all(state.power != "error" for state in server.states(at, at + TRIAL_SECONDS - 1))
+            for at, server in tried
+        )
+        promise = "an update to a program that crashes is no success"
+        self.require(has_lasted or not tried, promise, describe(update))
 
     def _check_children(self, parent):
         seen = self.seen
