@@ -26,7 +26,7 @@ from senlin_lite.model.errors import (
 )
 from senlin_lite.model.methods import Effect, ReviewEffect
 from senlin_lite.model.records import Action, Binding, Cluster, Json, Node, Profile
-from senlin_lite.model.status import Lifecycle
+from senlin_lite.model.status import Life, Lifecycle
 from senlin_lite.model.times import backoff
 from senlin_lite.plugin.poll import Verdict
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask, Task
@@ -89,7 +89,10 @@ class Job:
                     stored.data.pop(key, None)
                 stored.data.update({k: v for k, v in record.data.items() if data.get(k, ...) != v})
                 if isinstance(record, Node) and record.physical_id != physical_id:
-                    tx.db.require(Node, record.id).physical_id = record.physical_id
+                    node = tx.db.require(Node, record.id)
+                    node.physical_id = record.physical_id
+                    if not node.physical_id:  # also if the action is cancelled before it can say so
+                        node.life = Life.DEAD
 
 
 def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
@@ -97,9 +100,9 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
     effect = action.plan[0]["args"]
     if effect["method"] not in METHODS:
         raise ActionFailed(f"This engine does not know the effect '{effect['method']}'.")
-    time_left = _progress(action).get("time_left", effect.get("timeout") or action.timeout)
-    if action.wake_at is not None:  # as an earlier release stored the timeout
-        time_left = action.wake_at - tx.now
+    left = time_left(tx, action)
+    if action.wake_at is not None:  # an outage has put the timeout off, or a release stored it so
+        left = action.wake_at - tx.now
     arguments = dict(effect.get("with", {}))
     cluster = tx.cluster if action.cluster_id else None
     owner = cluster or tx.node(action)
@@ -119,7 +122,7 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
     elif "policy_id" in effect:
         attached = tx.attachment(effect["policy_id"])
         if not attached or _overtaken(tx, action, effect["method"]):  # it may have been detached
-            return Job(action, lambda: None, memo, [], time_left)
+            return Job(action, lambda: None, memo, [], left)
         task = PolicyTask(
             cluster=copy.deepcopy(tx.cluster),
             binding=copy.deepcopy(attached.binding),
@@ -152,7 +155,7 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
                 return Later(0)
             raise Forbidden(f"{refusal} {WITHOUT_AN_OWNER}") from refusal
 
-    return Job(action, call, memo, touched, time_left)
+    return Job(action, call, memo, touched, left)
 
 
 def record(tx: Txn, action: Action, job: Job) -> None:
@@ -194,9 +197,18 @@ def _call_again(tx: Txn, action: Action, job: Job, progress: EffectProgress, pau
     left = job.time_left - job.took
     if tx.outages.is_open:  # no timeout runs meanwhile
         left = job.time_left + pause
+    else:
+        progress["pause"] = tx.now, tx.now + pause
     progress["time_left"] = left - pause
     action.state.effect, action.work_at = progress, tx.now + pause
     action.wake_at = tx.now + max(left, 0) if pause >= left else None
+
+
+def time_left(tx: Txn, action: Action) -> float:
+    """Gives what is left of the effect's timeout, of which no outage in its last pause is part."""
+    progress, whole = _progress(action), action.plan[0]["args"].get("timeout") or action.timeout
+    start, end = progress.get("pause", (0, 0))
+    return progress.get("time_left", whole) + end - start - tx.outages.uptime(start, end)
 
 
 def time_out(tx: Txn, action: Action) -> None:

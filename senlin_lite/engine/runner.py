@@ -124,6 +124,8 @@ class Runner:
             elif tx.outages.last_end >= tx.now - late[action.id] and not action.state.deadline:
                 # Its time ran out in an outage. ``effects.prepare`` takes this for the time left.
                 action.wake_at = max(action.work_at, tx.now) + LAST_CALL_SECONDS
+            elif not action.state.deadline and (left := effects.time_left(tx, action)) > 0:
+                action.wake_at = max(action.work_at, tx.now) + left  # an outage lay in its pause
             else:
                 effects.time_out(tx, action)
 

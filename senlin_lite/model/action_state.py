@@ -42,6 +42,7 @@ class EffectProgress(TypedDict, total=False):
     failures: int  # outages in a row
     error: str  # the last of them
     time_left: float  # of its timeout, at its next call
+    pause: tuple[float, float]  # from when to when it waits for that call
 
 
 class ActionState:

@@ -139,8 +139,8 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
     left = terms.progress_timeout - progress["stalled"]
     timeout = machine.after_uptime(tx, left) if counting else None
     retry = tx.now + REFUSED_SECONDS if refused else tx.now if plan.partial else None
-    again = state.review_again_at if state.review_again_at > tx.now else None
-    moments = plan.wake_at, timeout, retry, state.checks_due, again, state.survivor_at
+    ahead = (at for at in (state.review_again_at, state.survivor_at) if at and at > tx.now)
+    moments = plan.wake_at, timeout, retry, state.checks_due, *ahead
     return replacing.wait(tx, action, len(nodes), *moments)
 
 

@@ -139,6 +139,7 @@ class Manual(Promises):
             told = [each for each in self.cloud.told(node.id) if each != "launch"][-1]
             over = told in ("termination_cancelled", "maintenance_ended")
             excused = node.id in seen.forced or last.memo.get("committed") or not untouched
+            excused = excused or waits[-1].hook["resource_id"] != node.physical_id  # it has gone
             self.require(over or excused, "a node that stays is told so", node, told)
         if not any(method == "node_joined" for method, _ in seen.troubles):
             role = self.cloud.registry.get(node.id, "serving")

@@ -37,7 +37,9 @@ class Pausing(Promises):
         if all(each.status == "SUCCEEDED" for each in since):
             counts = (last.old, last.new), (now.old, now.new)
             self.require(now.old or not last.old, "a pause keeps its last old node", counts)
-            kept = self._has_share(now) or not self._has_share(last)
+            # Checks that have no new node to read vouch for nothing, so a growth makes old ones.
+            unvouched = not last.new and self.seen.rollout.inputs.get("checks")
+            kept = self._has_share(now) or not self._has_share(last) or unvouched
             self.require(kept, "a pause keeps its share of new nodes", now.pause, counts)
 
     def _lull(self):
