@@ -17,7 +17,9 @@ from senlin_lite.conf import options, senlin, unused
 from senlin_lite.db.database import Database
 from senlin_lite.model import cluster_config
 from senlin_lite.model.spec import List, Map, Property
-from senlin_lite.plugin.catalog import Catalog, base_name
+from senlin_lite.plugin.catalog import discover
+from senlin_lite.plugin.installed import base_name
+from senlin_lite.plugin.types import Catalog
 
 
 class Generated(SphinxDirective):
@@ -125,7 +127,7 @@ def _catalog() -> Catalog:
     for noun, group in ("profile", "profiles"), ("policy", "policies"):
         installed = entry_points(group=f"senlin_lite.{group}").names
         conf.set_override(f"enabled_{noun}_types", list(installed))
-    return Catalog(conf, Database(conf))
+    return discover(conf, Database(conf))
 
 
 def _flatten(schema: Mapping[str, Property], prefix: str = "") -> Iterator[tuple[str, Property]]:

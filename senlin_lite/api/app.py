@@ -40,13 +40,14 @@ from senlin_lite.api.agents.pulse import Pulse
 from senlin_lite.api.context import Request, Services
 from senlin_lite.api.deferred import Headers, Response
 from senlin_lite.api.framework import pecan
+from senlin_lite.api.openapi import document
 from senlin_lite.api.reply import Reply
 from senlin_lite.cloud.errors import translated
 from senlin_lite.conf import Conf
 from senlin_lite.engine import logs
 from senlin_lite.model import errors
 from senlin_lite.model.records import Caller, new_id
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 from senlin_lite.rpc import EngineClient, Transport
 
 LOG = logging.getLogger(__name__)
@@ -77,6 +78,7 @@ def build(catalog: Catalog, transport: Transport) -> tuple[WSGIApplication, Puls
         authorization.Rules(conf, rules.defaults()),
         Watcher(conf, catalog.database, Fetches(catalog.database, engine), lists),
         Answers(conf, catalog.database, engine, pulse.unread),
+        document.encoded,
     )
     app = Application(Root(services))
     metrics.expect(metrics.REQUESTS, ((r.method, r.path, r.status) for r in routing.table()))

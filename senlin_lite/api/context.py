@@ -1,6 +1,7 @@
 """What a handler is given."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -20,7 +21,7 @@ from senlin_lite.engine.requests import Call
 from senlin_lite.engine.requests import trusts as trust_requests
 from senlin_lite.model.errors import BadRequest, Forbidden, HTTPBadRequest, ResourceNotFound, some
 from senlin_lite.model.records import Caller, Json, Node
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 from senlin_lite.rpc import EngineClient
 
 T = TypeVar("T")
@@ -39,6 +40,7 @@ class Services:
     rules: authorization.Rules
     watcher: Watcher
     answers: Answers
+    openapi: Callable[[], bytes]  # gives the document, which is made from the route table
 
 
 class Request:

@@ -17,7 +17,8 @@ from senlin_lite.db import schema
 from senlin_lite.db.database import Database
 from senlin_lite.metrics import prometheus
 from senlin_lite.model.errors import ServiceUnavailable
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.catalog import discover
+from senlin_lite.plugin.types import Catalog
 
 LOG = logging.getLogger(__name__)
 
@@ -59,7 +60,7 @@ def load_catalog(conf: Conf, database: Database, command: str) -> Catalog:
 
     Those would otherwise be set up at their first use, and a bad option would fail only then.
     """
-    catalog = Catalog(conf, database)
+    catalog = discover(conf, database)
     brokers.prepare(conf, command)
     section = conf.cloud.auth_section
     if conf.api.auth_strategy == "keystone" and conf.written(section.lower(), "auth_type"):

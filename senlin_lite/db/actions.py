@@ -9,8 +9,9 @@ import sqlalchemy as sa
 from senlin_lite.db import clusters, ranked
 from senlin_lite.db.tables.core import actions, nodes
 from senlin_lite.db.unit import Reader, Select, Unit, among, chunks, select
+from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Action, Node
-from senlin_lite.model.status import LEAVING, ActionStatus, Kind, Lifecycle, Lock
+from senlin_lite.model.status import LEAVING, ActionStatus, Lifecycle, Lock
 
 Timer = Literal["wake_at", "work_at"]
 

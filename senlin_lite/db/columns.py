@@ -1,5 +1,6 @@
 """Column types that behave the same on SQLite, MariaDB, MySQL and PostgreSQL."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import orjson
@@ -51,6 +52,16 @@ class Document(sa.TypeDecorator[Any]):
 
     def result_processor(self, dialect: sa.Dialect, coltype: Any) -> Any:
         return orjson.loads
+
+
+def values_of(column: sa.Column[Any], rows: Sequence[dict[str, Any]]) -> list[Any]:
+    """Gives a column's value in each row, as a driver takes it without SQLAlchemy's help."""
+    name = column.name
+    if isinstance(column.type, Document):
+        return [orjson.dumps(row[name]).decode() for row in rows]
+    if isinstance(column.type, sa.Boolean):
+        return [int(row[name]) for row in rows]
+    return [row[name] for row in rows]
 
 
 Id = Exact(36)

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from oslo_db import exception as db_errors
 
 from senlin_lite.conf import Conf
-from senlin_lite.db import engines, galera, session, url
+from senlin_lite.db.backends import engines, galera, session, url
 from senlin_lite.db.limits import LOCK_SECONDS
 from senlin_lite.db.unit import Reader, Unit
 from senlin_lite.model.errors import ServiceUnavailable

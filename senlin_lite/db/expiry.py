@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from senlin_lite.db import galera
+from senlin_lite.db.backends import galera
 from senlin_lite.db.tables.autoscale import reports
 from senlin_lite.db.tables.core import actions, hook_news, outbox, queue_messages, receipts
 from senlin_lite.db.tables.queues import queues

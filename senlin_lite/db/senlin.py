@@ -8,7 +8,7 @@ from urllib.parse import quote
 import sqlalchemy as sa
 
 from senlin_lite.conf import ConfigError
-from senlin_lite.db import engines
+from senlin_lite.db.backends import engines
 from senlin_lite.model.records import Json
 from senlin_lite.model.status import FINAL
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from senlin_lite.db import session
+from senlin_lite.db.backends import session
 from senlin_lite.db.database import Database
 from senlin_lite.db.unit import Unit
 
@@ -26,7 +26,7 @@ def take(database: Database) -> Survey | None:
 
 
 def _of_mysql(db: Unit) -> Survey:
-    from senlin_lite.db import mysql
+    from senlin_lite.db.backends import mysql
 
     server, names = session.of(db.connection), ["version", "wsrep_sync_wait", *mysql.LIMITS]
     found = mysql.variables(db.connection.connection, names)
@@ -43,7 +43,7 @@ def _of_mysql(db: Unit) -> Survey:
 
 
 def _of_postgresql(db: Unit) -> Survey:
-    from senlin_lite.db import postgresql
+    from senlin_lite.db.backends import postgresql
 
     settings = db.connection.exec_driver_sql("SELECT name, setting FROM pg_settings")
     found = {row.name: row.setting for row in settings}

@@ -10,8 +10,8 @@ from typing import Any, TypeVar, cast
 import orjson
 import sqlalchemy as sa
 
-from senlin_lite.db import packing, sqlite
-from senlin_lite.db.galera import Contest
+from senlin_lite.db.backends import packing, sqlite
+from senlin_lite.db.backends.galera import Contest
 from senlin_lite.db.tables.base import TABLE_OF, metadata
 from senlin_lite.model.errors import ResourceNotFound
 from senlin_lite.model.records import Json, Record

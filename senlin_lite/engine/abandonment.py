@@ -10,9 +10,10 @@ from collections.abc import Iterable
 from senlin_lite.db import actions, clusters
 from senlin_lite.engine import journal, machine
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.records import Action, Node
-from senlin_lite.model.status import Kind, Lifecycle
+from senlin_lite.model.status import Lifecycle
 from senlin_lite.plugin.types import ProfileType
 
 # With the backoff between them, these take about half a minute.

@@ -12,24 +12,23 @@ from collections.abc import Collection, Iterable
 from senlin_lite.db import actions, clusters
 from senlin_lite.engine import cluster_status, policy_checks
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.sizing import Bounds
-from senlin_lite.model.status import STAYING, Kind, NodeStatus
+from senlin_lite.model.status import STAYING, NodeStatus
 
 
 def size(tx: Txn) -> int:
     """Counts the members that stay, leaving out those whose creation still waits for its turn."""
-    if policy_checks.is_steered(tx):
-        return policy_checks.steered_size(tx)
-    return clusters.count_admitted(tx.db, tx.cluster.id)
+    target = policy_checks.target_size(tx)
+    return clusters.count_admitted(tx.db, tx.cluster.id) if target is None else target
 
 
 def size_with_waiting(tx: Txn) -> int:
     """Does as ``size``, but also counts the members whose creation waits for its turn."""
-    if policy_checks.is_steered(tx):
-        return policy_checks.steered_size(tx)
-    return clusters.count_members(tx.db, tx.cluster.id)
+    target = policy_checks.target_size(tx)
+    return clusters.count_members(tx.db, tx.cluster.id) if target is None else target
 
 
 def counted(nodes: Iterable[Node]) -> int:

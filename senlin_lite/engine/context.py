@@ -3,15 +3,24 @@
 import random
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from senlin_lite.engine.busy import Busy
-from senlin_lite.model.records import new_id
+from senlin_lite.model.records import Action, Caller, Cluster, Node, new_id
 from senlin_lite.model.times import Clock
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 
-if TYPE_CHECKING:
-    from senlin_lite.engine.observer import Observer
+
+class Observer(Protocol):
+    """Hears of each action's progress, in its transaction. See ``engine.observer``."""
+
+    def requested(self, tx: Any, action: Action, caller: Caller) -> None: ...
+    def spawned(self, tx: Any, child: Action, parent: Action) -> None: ...
+    def started(self, tx: Any, action: Action, target: Cluster | Node) -> None: ...
+    def wait_changed(self, tx: Any, action: Action) -> None: ...
+    def childless(self, tx: Any, parent: Action) -> None: ...
+    def ending(self, tx: Any, action: Action) -> None: ...
+    def ended(self, tx: Any, action: Action) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -25,7 +34,7 @@ class EngineContext:
     # By name, from ``engine.registry``.
     steps: Mapping[str, Callable[..., Any]]
     requests: Mapping[str, Callable[..., Any]]
-    observer: "Observer"
+    observer: Observer
     batch: int  # the most child actions that one transaction starts, cancels or hurries
     engine_id: str = field(default_factory=new_id)
     busy: Busy = field(default_factory=Busy)

@@ -13,9 +13,10 @@ from senlin_lite.db import actions
 from senlin_lite.db.database import TRANSACTION_ERRORS
 from senlin_lite.engine.steps import EFFECT, Next, StepType, Wait, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ActionFailed, Error, printable, unexpected
 from senlin_lite.model.records import Action, Caller, Cluster, Json, Node, Step
-from senlin_lite.model.status import ActionStatus, Cause, Kind, Lock
+from senlin_lite.model.status import ActionStatus, Cause, Lock
 
 LOG = logging.getLogger(__name__)
 

@@ -12,8 +12,9 @@ from senlin_lite.engine import (
 )
 from senlin_lite.engine.actions import rollback
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Action, Caller, Cluster, Node
-from senlin_lite.model.status import ActionStatus, Kind
+from senlin_lite.model.status import ActionStatus
 
 
 class Observer:

@@ -93,23 +93,17 @@ def batch_size(tx: Txn, size: int) -> int | None:
     return _first(tx, lambda plugin: plugin.batch_size(size), True)
 
 
-def is_steered(tx: Txn) -> bool:
-    """Tells whether a rollout, a repair or a policy works towards the ``desired_capacity``.
+def target_size(tx: Txn) -> int | None:
+    """Gives the size that a rollout, a repair or a policy works towards, if any does.
 
     That is then the cluster's size, however many members it has at the moment.
     """
-    return bool(tx.planners or _first(tx, lambda plugin: plugin.capacity_terms(), True))
-
-
-def steered_size(tx: Txn) -> int:
-    """Gives the size of a cluster that ``is_steered``.
-
-    Victims that stayed can take it above its ``max_size``, where ``desired_capacity`` cannot
-    follow. Unless a rollout or a repair is at work, a shrink must then count from the members.
-    """
+    if not tx.planners and not _first(tx, lambda plugin: plugin.capacity_terms(), True):
+        return None
     cluster = tx.cluster
     if cluster.planners or cluster.desired_capacity != cluster.max_size:
         return cluster.desired_capacity
+    # Victims that stayed can take it above ``max_size``, where ``desired_capacity`` cannot follow.
     return max(cluster.desired_capacity, clusters.count_admitted(tx.db, cluster.id))
 
 
@@ -133,10 +127,10 @@ def situation(
     tx: Txn, kind: str, inputs: Json, data: Json, *, with_released: bool = False
 ) -> Situation:
     """Describes an action to the policies. A shrink also counts the released nodes as members."""
-    steered = is_steered(tx)
-    states = AT_REST if with_released and not steered else STAYING
+    target = target_size(tx)
+    states = AT_REST if with_released and target is None else STAYING
     present = clusters.count_members(tx.db, tx.cluster.id, states)
-    size = steered_size(tx) if steered else present
+    size = present if target is None else target
     return Situation(
         kind=kind,
         inputs=inputs,

@@ -15,7 +15,7 @@ from senlin_lite.model.errors import OverQuota
 from senlin_lite.model.leases.records import Lease
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Cluster, Node, Owned, Policy, Profile
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 
 T = TypeVar("T")
 

@@ -9,11 +9,12 @@ from collections.abc import Mapping
 from senlin_lite.db import clusters, watches
 from senlin_lite.engine import machine, planners, policy_checks
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.availability import Finding
 from senlin_lite.model.records import AGENT_INSTALLED, Caller, Node, Step
 from senlin_lite.model.signals import AGENT, RESUMED, SENDS_WORK, STARTED, Awaited, Signal
-from senlin_lite.model.status import ClusterStatus, Kind
+from senlin_lite.model.status import ClusterStatus
 
 WITHHELD = "The cluster's policies have yet to send it work."
 RELEASE_WORK = "policies.release_work"  # the step, in ``actions.policy_steps``

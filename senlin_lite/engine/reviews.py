@@ -16,8 +16,8 @@ from senlin_lite.model.checks import Figure
 from senlin_lite.model.records import Action, Cluster, Json, Node
 from senlin_lite.model.rollout import Progress, Terms
 from senlin_lite.model.signals import Signal
-from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.plugin.task import Task
+from senlin_lite.plugin.types import Catalog
 from senlin_lite.policies import rollout_checks
 from senlin_lite.policies.autoscale.sources import Sources
 from senlin_lite.policies.inspection import Inspection

@@ -24,7 +24,7 @@ from senlin_lite.engine.txn import BatchesPending, Txn
 from senlin_lite.model.errors import BehindBatches, Error, ResourceInUse, ServiceUnavailable
 from senlin_lite.model.records import Caller, Json
 from senlin_lite.model.times import Clock
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 
 T = TypeVar("T")
 

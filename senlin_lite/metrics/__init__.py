@@ -7,8 +7,9 @@ from typing import Any
 import prometheus_client
 from prometheus_client import Counter, Histogram
 
+from senlin_lite.kinds import Kind
 from senlin_lite.model.hook import EndReason, Result, Transition
-from senlin_lite.model.status import FINAL, Kind
+from senlin_lite.model.status import FINAL
 
 QUICK = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60)
 SLOW = (1, 5, 15, 60, 300, 900, 3600, 6 * 3600, 48 * 3600)

@@ -4,13 +4,12 @@ It is stored as the JSON object ``Action.memo``. Actions outlive releases, so a 
 and meaning can never change.
 """
 
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypedDict, TypeVar
+from typing import Any, Generic, Literal, TypedDict, TypeVar
 
-if TYPE_CHECKING:
-    from senlin_lite.model.checks import Reading
-    from senlin_lite.model.repair import Launching
-    from senlin_lite.model.rollout import Progress
-    from senlin_lite.model.surge import Limit
+from senlin_lite.model.checks import Reading
+from senlin_lite.model.repair import Launching
+from senlin_lite.model.rollout import Progress
+from senlin_lite.model.surge import Limit
 
 T = TypeVar("T")
 

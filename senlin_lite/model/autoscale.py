@@ -21,6 +21,7 @@ from senlin_lite.model import shares
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.status import Named
+from senlin_lite.model.times import backoff
 
 POLICY_TYPE = "senlin.policy.autoscale"
 GAP_INTERVALS = 3  # a longer time without a full reading is a gap in what the policy has seen
@@ -216,7 +217,7 @@ def decide(
     if (planned != size or fills) and terms.mode != Mode.RECOMMEND and not waits:
         no_progress = repeated and repeated["serving"] == cluster.serving
         tries = repeated["tries"] + failed if repeated and no_progress else 1
-        again_at = now + min(RETRY_SECONDS * 2 ** min(tries - 1, 10), LONGEST_RETRY)
+        again_at = now + backoff(tries, RETRY_SECONDS, LONGEST_RETRY)
         asked = Asked(
             size=planned,
             grows=grows,

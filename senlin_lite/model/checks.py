@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from enum import auto
 from typing import NamedTuple, TypedDict
 
-from senlin_lite.model.records import Json
+from senlin_lite.model.documents import Json
 from senlin_lite.model.status import Named
 
 MAX_CHECKS = 10

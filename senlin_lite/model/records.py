@@ -3,9 +3,10 @@
 import os
 import secrets
 from dataclasses import dataclass, field
-from typing import Any, NotRequired, TypedDict
+from typing import NotRequired, TypedDict
 
 from senlin_lite.model.action_state import ActionState
+from senlin_lite.model.documents import Json as Json
 from senlin_lite.model.hook import Hook
 from senlin_lite.model.replacement import Replacement
 from senlin_lite.model.signals import Awaited
@@ -23,8 +24,6 @@ from senlin_lite.model.status import (
     NodeStatus,
 )
 from senlin_lite.model.suspension import Suspension
-
-Json = dict[str, Any]
 
 NO_LIMIT = -1
 HALTED = "halted_by"  # in a node's data: the operation

@@ -6,13 +6,20 @@ import re
 import zlib
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TypedDict
+from typing import Protocol, TypedDict
 
-from senlin_lite.model.records import Node
 from senlin_lite.model.schedule import Period
+from senlin_lite.model.times import backoff
 
 AGE_SPREAD = 0.1
 JITTER = 0.2
+
+
+class Aging(Protocol):
+    """What a node's expiry depends on."""
+
+    id: str
+    created_at: float | None
 
 
 @dataclass(frozen=True)
@@ -25,10 +32,9 @@ class CapacityTerms:
 
     def pause(self, failures: int, rng: random.Random) -> float:
         """Gives the seconds to wait after so many failures in a row."""
-        doubled: float = self.backoff * 2 ** min(failures - 1, 32)
-        return min(doubled * (1 + JITTER * rng.random()), self.max_backoff)
+        return backoff(failures, self.backoff * (1 + JITTER * rng.random()), self.max_backoff)
 
-    def expiry(self, node: Node) -> float:
+    def expiry(self, node: Aging) -> float:
         """Gives the time at which a node is too old. Its id decides by how much that is early."""
         if not self.max_node_age or node.created_at is None:
             return math.inf
@@ -37,9 +43,7 @@ class CapacityTerms:
 
     def may_renew_at(self, moment: float) -> float:
         """Gives the first time, from this one on, at which a replacement by age may begin."""
-        if not self.window or moment == math.inf or self.window.holds(moment):
-            return moment
-        return self.window.next_start(moment) or math.inf
+        return self.window.holds_from(moment) if self.window and moment < math.inf else moment
 
 
 class Shortage(Enum):

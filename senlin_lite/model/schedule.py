@@ -1,5 +1,6 @@
 """Periods that recur, such as every night from two to five."""
 
+import math
 import zoneinfo
 from dataclasses import dataclass
 from datetime import datetime
@@ -60,3 +61,7 @@ class Period:
         """Tells whether this moment lies in the period."""
         start = self.next_start(now - self.duration)
         return start is not None and start <= now
+
+    def holds_from(self, moment: float) -> float:
+        """Gives the first time, from this one on, at which the period holds. It may be infinite."""
+        return moment if self.holds(moment) else self.next_start(moment) or math.inf

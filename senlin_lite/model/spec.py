@@ -8,8 +8,8 @@ from dataclasses import KW_ONLY, dataclass
 from enum import IntEnum
 from typing import Any, NoReturn
 
+from senlin_lite.model.documents import Json
 from senlin_lite.model.errors import InvalidSpec
-from senlin_lite.model.records import Json
 
 TRUE_WORDS = frozenset({"1", "t", "true", "on", "y", "yes"})
 FALSE_WORDS = frozenset({"0", "f", "false", "off", "n", "no"})

@@ -115,66 +115,6 @@ LEAVING = frozenset({Lifecycle.QUEUED, Lifecycle.DRAINING})
 AT_REST = STAYING | {Lifecycle.RELEASED}
 
 
-class Kind(Named):
-    """What an action does: its ``action`` field."""
-
-    CLUSTER_CREATE = auto()
-    CLUSTER_DELETE = auto()
-    CLUSTER_UPDATE = auto()
-    CLUSTER_ADD_NODES = auto()
-    CLUSTER_DEL_NODES = auto()
-    CLUSTER_REPLACE_NODES = auto()
-    CLUSTER_RESIZE = auto()
-    CLUSTER_SCALE_OUT = auto()
-    CLUSTER_SCALE_IN = auto()
-    CLUSTER_CHECK = auto()
-    CLUSTER_RECOVER = auto()
-    CLUSTER_ATTACH_POLICY = auto()
-    CLUSTER_DETACH_POLICY = auto()
-    CLUSTER_UPDATE_POLICY = auto()
-    CLUSTER_OPERATION = auto()
-    CLUSTER_TAKE_OVER = auto()
-    CLUSTER_REPLACE_POLICY = auto()
-    CLUSTER_ROLLOUT = auto()
-    CLUSTER_PAUSE_ROLLOUT = auto()
-    CLUSTER_RESUME_ROLLOUT = auto()
-    CLUSTER_ROLLBACK = auto()
-    CLUSTER_REPAIR = auto()
-    CLUSTER_SUSPEND = auto()
-    CLUSTER_RESUME = auto()
-    CLUSTER_ROTATE_DISCOVERY_URL = auto()
-    NODE_CREATE = auto()
-    NODE_DELETE = auto()
-    NODE_UPDATE = auto()
-    NODE_JOIN = auto()
-    NODE_LEAVE = auto()
-    NODE_CHECK = auto()
-    NODE_RECOVER = auto()
-    NODE_OPERATION = auto()
-    NODE_SNAPSHOT = auto()
-    NODE_MIGRATE = auto()
-    NODE_ROTATE_LIFECYCLE_URL = auto()
-
-
-# What a receiver can start.
-TRIGGERABLE = [
-    Kind.CLUSTER_DELETE,
-    Kind.CLUSTER_UPDATE,
-    Kind.CLUSTER_ADD_NODES,
-    Kind.CLUSTER_DEL_NODES,
-    Kind.CLUSTER_REPLACE_NODES,
-    Kind.CLUSTER_RESIZE,
-    Kind.CLUSTER_SCALE_OUT,
-    Kind.CLUSTER_SCALE_IN,
-    Kind.CLUSTER_CHECK,
-    Kind.CLUSTER_RECOVER,
-    Kind.CLUSTER_ATTACH_POLICY,
-    Kind.CLUSTER_DETACH_POLICY,
-    Kind.CLUSTER_UPDATE_POLICY,
-    Kind.CLUSTER_OPERATION,
-]
-
-
 class Cause(StrEnum):
     REQUEST = "RPC Request"
     DERIVED = "Derived Action"

@@ -42,6 +42,6 @@ def _iso_second(second: int) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(second))
 
 
-def backoff(failures: int) -> float:
-    """Gives the seconds to wait after the nth failure in a row: 0.5, doubling up to 30."""
-    return min(30.0, 0.25 * 2.0 ** min(failures, 7))
+def backoff(failures: int, first: float = 0.5, longest: float = 30) -> float:
+    """Gives the seconds to wait after the nth failure in a row. They double with each."""
+    return min(first * 2.0 ** (min(failures, 64) - 1), longest)

@@ -5,6 +5,7 @@ A package adds a type with an entry point, named as the type, in the group
 """
 
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.kinds import Kind
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.cluster_config import Setting
 from senlin_lite.model.errors import (
@@ -23,13 +24,12 @@ from senlin_lite.model.repair import CapacityTerms
 from senlin_lite.model.signals import Signal
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Boolean, Integer, List, Map, Number, Property, Secrecy, String
-from senlin_lite.model.status import Kind, Lifecycle, NodeStatus
+from senlin_lite.model.status import Lifecycle, NodeStatus
 from senlin_lite.model.surge import Room
-from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.plugin.poll import Dead, Poll, PollTask, ScaleTo, Verdict
-from senlin_lite.plugin.room import Rehearsal
+from senlin_lite.plugin.rehearsal import Rehearsal
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
-from senlin_lite.plugin.types import HookType, Operation, PolicyType, ProfileType, Version
+from senlin_lite.plugin.types import Catalog, HookType, Operation, PolicyType, ProfileType, Version
 
 __all__ = [
     "ActionFailed",

@@ -1,148 +1,40 @@
-"""The installed profile, policy and hook types, and the specs that are written for them."""
+"""Finds the installed profile, policy and hook types by their entry points."""
 
-import functools
 import logging
-from collections.abc import Callable, Mapping
-from typing import Any, Generic, TypeVar
+from typing import Any
 
-import orjson
 import stevedore
 
-from senlin_lite.cloud.access import Clouds
-from senlin_lite.cloud.limits import Limits
-from senlin_lite.cloud.trusts import Trusts
-from senlin_lite.conf import Conf, ConfigError
+from senlin_lite.conf import Conf
 from senlin_lite.db.database import Database
-from senlin_lite.model.errors import Error, InvalidSpec, ResourceNotFound
-from senlin_lite.model.records import Json, Policy, Profile
-from senlin_lite.model.spec import Map, Secrecy, String, suggest
+from senlin_lite.plugin.installed import Types
 from senlin_lite.plugin.notifier import BUS, Notifier
-from senlin_lite.plugin.types import HookType, PolicyType, ProfileType, SpecType
+from senlin_lite.plugin.types import Catalog, PolicyType, ProfileType
 
 LOG = logging.getLogger(__name__)
-S = TypeVar("S", bound=SpecType)
-
-ENVELOPE = Map(
-    children={
-        "type": String(required=True),
-        "version": String(required=True),
-        "description": String(),
-        "properties": Map(required=True),
-    }
-)
 
 
-def base_name(full_name: str) -> str:
-    """Gives a type's name without its version: ``os.nova.server`` for ``os.nova.server-1.0``."""
-    return full_name.rpartition("-")[0]
-
-
-class Catalog:
-    """Holds the installed types, and what they may use: configuration, database and cloud."""
-
-    def __init__(self, conf: Conf, database: Database) -> None:
-        self.conf, self.database = conf, database
-        self.clouds = Clouds(conf, database)
-        self.trusts, self.limits = Trusts(self.clouds), Limits(conf)
-        keystone = conf.api.auth_strategy == "keystone"
-        self.profiles: Types[ProfileType] = Types(
-            self,
-            "profile",
-            _load("senlin_lite.profiles"),
-            # Local nodes run on the engine's machine, which a cloud's tenants must not use.
-            lambda name, plugin: (
-                not (name.startswith("local.") if keystone else plugin.needs_cloud)
-            ),
-        )
-        self.policies: Types[PolicyType] = Types(
-            self,
-            "policy",
-            _load("senlin_lite.policies"),
-            lambda name, plugin: keystone or not plugin.needs_cloud,
-        )
-        self.hooks: dict[str, HookType] = {
-            name: plugin(self) for name, plugin in _load("senlin_lite.hooks").items()
-        }
-        # What the outbox delivers with. Users choose only among the hooks.
-        self.carriers = self.hooks | {BUS: Notifier(self)}
-
-
-class Types(Generic[S]):
-    """The profile types, or the policy types. One that is not offered still serves old records."""
-
-    def __init__(
-        self,
-        catalog: Catalog,
-        noun: str,
-        installed: Mapping[str, type[S]],
-        by_default: Callable[[str, type[S]], bool],
-    ) -> None:
-        self._catalog, self._noun, self._installed = catalog, noun, installed
-        self._cached = functools.lru_cache(maxsize=256)(self._instantiate)
-        option = f"enabled_{noun}_types"
-        chosen = catalog.conf[option]
-        if chosen is None:
-            chosen = [name for name, plugin in installed.items() if by_default(name, plugin)]
-        everything = {
-            f"{name}-{version}": plugin
-            for name, plugin in sorted(installed.items())
-            for version in plugin.versions
-        }
-        for name in set(chosen) - installed.keys() - everything.keys():
-            raise ConfigError(f"{option}: '{name}' is not installed. {suggest(name, installed)}")
-        self.offered = {
-            name: plugin
-            for name, plugin in everything.items()
-            if name in chosen or base_name(name) in chosen
-        }
-
-    def find(self, full_name: str) -> type[S]:
-        if full_name not in self.offered:
-            raise ResourceNotFound(
-                f"The {self._noun} type '{full_name:.255}' could not be found. "
-                + suggest(full_name, self.offered)
-            )
-        return self.offered[full_name]
-
-    def schema(self, full_name: str) -> Map:
-        name, _, version = full_name.rpartition("-")
-        return Map(children=self._installed[name].schema(version, self._catalog))
-
-    def parse(self, spec: Json) -> tuple[str, S]:
-        """Validates a new spec, and gives its full type name and its plugin."""
-        envelope = ENVELOPE.resolve(spec, "spec")
-        # JSON has one kind of number, so a client may send version 1.0 as 1.
-        version = envelope["version"] + (".0" if envelope["version"].isdigit() else "")
-        full_name = f"{envelope['type']}-{version}"
-        self.find(full_name)
-        plugin = self._instantiate(full_name, orjson.dumps(envelope["properties"]))
-        plugin.validate()
-        return full_name, plugin
-
-    def of(self, record: Profile | Policy) -> S:
-        """Gives the plugin for a stored spec, or raises ``InvalidSpec`` if it cannot be loaded."""
-        if base_name(record.type) not in self._installed:
-            raise InvalidSpec(f"The {self._noun} type '{record.type}' is no longer installed.")
-        try:
-            return self._cached(record.type, orjson.dumps(record.spec["properties"]))
-        except Error:
-            raise
-        except Exception as bug:
-            LOG.debug("The %s type %s cannot be loaded", self._noun, record.type, exc_info=True)
-            cause = f"its package raises {type(bug).__name__}"
-            raise InvalidSpec(f"The {self._noun} type '{record.type}' is broken: {cause}.") from bug
-
-    def redact(self, full_name: str, spec: Json, clearance: Secrecy) -> Json:
-        """Gives a spec without its secrets. Of an unknown type, any property may be one."""
-        if base_name(full_name) not in self._installed:
-            return spec | {"properties": {}}
-        shown = self.schema(full_name).redact(spec["properties"], clearance)
-        return spec | {"properties": self._installed[base_name(full_name)].redact(shown, clearance)}
-
-    def _instantiate(self, full_name: str, properties: bytes) -> S:
-        name, _, version = full_name.rpartition("-")
-        resolved = self.schema(full_name).resolve(orjson.loads(properties), "")
-        return self._installed[name](resolved, version, self._catalog)
+def discover(conf: Conf, database: Database) -> Catalog:
+    """Gives the catalog of all that is installed."""
+    catalog, keystone = Catalog(conf, database), conf.api.auth_strategy == "keystone"
+    catalog.profiles = Types[ProfileType](
+        conf,
+        catalog,
+        "profile",
+        _load("senlin_lite.profiles"),
+        # Local nodes run on the engine's machine, which a cloud's tenants must not use.
+        lambda name, plugin: not (name.startswith("local.") if keystone else plugin.needs_cloud),
+    )
+    catalog.policies = Types[PolicyType](
+        conf,
+        catalog,
+        "policy",
+        _load("senlin_lite.policies"),
+        lambda name, plugin: keystone or not plugin.needs_cloud,
+    )
+    catalog.hooks = {name: plugin(catalog) for name, plugin in _load("senlin_lite.hooks").items()}
+    catalog.carriers = catalog.hooks | {BUS: Notifier(catalog)}
+    return catalog
 
 
 def _load(group: str) -> dict[str, Any]:

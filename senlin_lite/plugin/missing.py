@@ -1,9 +1,9 @@
 """The placeholder for an attached policy whose package is no longer installed."""
 
+from senlin_lite.kinds import TRAITS
 from senlin_lite.model.errors import ActionFailed, Conflict
 from senlin_lite.model.records import Binding
 from senlin_lite.model.situation import Situation
-from senlin_lite.model.status import Kind
 from senlin_lite.plugin.types import PolicyType
 
 
@@ -14,17 +14,7 @@ class MissingPolicy(PolicyType):
     be the one that protects them. Its ``properties`` hold the ``reason`` why it cannot be loaded.
     """
 
-    triggers = (
-        Kind.CLUSTER_SCALE_OUT,
-        Kind.CLUSTER_SCALE_IN,
-        Kind.CLUSTER_RESIZE,
-        Kind.CLUSTER_UPDATE,
-        Kind.CLUSTER_ADD_NODES,
-        Kind.CLUSTER_REPLACE_NODES,
-        Kind.CLUSTER_RECOVER,
-        Kind.NODE_CREATE,
-        Kind.NODE_RECOVER,
-    )
+    triggers = tuple(kind for kind, traits in TRAITS.items() if traits.needs_policies)
 
     @property
     def reason(self) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from senlin_lite.db import clusters
 from senlin_lite.model.records import Binding, Json, Node, Policy
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,6 @@
 """Asks a profile type what room the cloud has for a rollout. It changes nothing."""
 
 from collections import Counter
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.errors import translated
@@ -10,26 +8,13 @@ from senlin_lite.db import clusters
 from senlin_lite.db.unit import Reader
 from senlin_lite.model import surge
 from senlin_lite.model.errors import Error, InvalidSpec, printable
-from senlin_lite.model.records import Cluster, Json, Node, Policy, Profile
+from senlin_lite.model.records import Cluster, Json, Policy, Profile
 from senlin_lite.plugin.placer import Placer
-
-if TYPE_CHECKING:
-    from senlin_lite.plugin.catalog import Catalog
-
-
-@dataclass(frozen=True)
-class Rehearsal:
-    """A rollout that has not begun."""
-
-    cluster: Cluster
-    members: list[Node]
-    replaced: list[Node]  # the members that it would remove
-    old: Json  # the properties that most of those were made from
-    held: list[str]  # the ``single_use`` of their profiles
-    place: Json  # what the policies give every new node
+from senlin_lite.plugin.rehearsal import Rehearsal
+from senlin_lite.plugin.types import Catalog
 
 
-def rooms(catalog: "Catalog", cloud: Cloud, cluster: Cluster, plan: Json) -> list[surge.Room]:
+def rooms(catalog: Catalog, cloud: Cloud, cluster: Cluster, plan: Json) -> list[surge.Room]:
     """Gives the limits on the rollout that a dry run has planned, as ``cloud`` shows them."""
     with catalog.database.read() as db:
         members, candidates = clusters.members(db, cluster.id), set(plan["candidates"])
@@ -55,7 +40,7 @@ def rooms(catalog: "Catalog", cloud: Cloud, cluster: Cluster, plan: Json) -> lis
         return [surge.Room(None, f"The room in the cloud is not known. {printable(error)}")]
 
 
-def _common_place(catalog: "Catalog", db: Reader, cluster: Cluster) -> Json:
+def _common_place(catalog: Catalog, db: Reader, cluster: Cluster) -> Json:
     place: Json = {}
     for binding in (each for each in clusters.bindings_of(db, cluster.id) if each.enabled):
         try:

@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
-from senlin_lite.cloud.access import Cloud
+from senlin_lite.cloud.access import Cloud, Clouds
+from senlin_lite.cloud.limits import Limits
+from senlin_lite.cloud.trusts import Trusts
+from senlin_lite.conf import Conf
+from senlin_lite.db.database import Database
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.cluster_config import Setting
 from senlin_lite.model.errors import ActionFailed, BadRequest
@@ -16,12 +20,25 @@ from senlin_lite.model.signals import Signal
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.spec import Property, Secrecy
 from senlin_lite.model.surge import Room, of_single_use
+from senlin_lite.plugin.installed import Types
 from senlin_lite.plugin.poll import Poll, PollTask, Verdict
+from senlin_lite.plugin.rehearsal import Rehearsal
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask
 
-if TYPE_CHECKING:
-    from senlin_lite.plugin.catalog import Catalog
-    from senlin_lite.plugin.room import Rehearsal
+
+class Catalog:
+    """What a plugin may use: the configuration, the database, the cloud, and the other plugins."""
+
+    # ``discover`` fills these in.
+    profiles: "Types[ProfileType]"
+    policies: "Types[PolicyType]"
+    hooks: "dict[str, HookType]"
+    carriers: "dict[str, HookType]"  # what the outbox delivers with; users choose only among hooks
+
+    def __init__(self, conf: Conf, database: Database) -> None:
+        self.conf, self.database = conf, database
+        self.clouds = Clouds(conf, database)
+        self.trusts, self.limits = Trusts(self.clouds), Limits(conf)
 
 
 @dataclass(frozen=True)
@@ -38,14 +55,14 @@ class SpecType:
     properties_schema: ClassVar[Mapping[str, Property]] = {}
     needs_cloud: ClassVar[bool] = False  # it acts as its owner, through a Keystone trust
 
-    def __init__(self, properties: Json, version: str, catalog: "Catalog") -> None:
+    def __init__(self, properties: Json, version: str, catalog: Catalog) -> None:
         self.properties = properties
         self.version = version
         self.catalog = catalog
         self.conf = catalog.conf
 
     @classmethod
-    def schema(cls, version: str, catalog: "Catalog") -> Mapping[str, Property]:
+    def schema(cls, version: str, catalog: Catalog) -> Mapping[str, Property]:
         return cls.properties_schema
 
     @classmethod
@@ -223,7 +240,7 @@ class ProfileType(SpecType):
         """Names what only one node can have at a time, such as "the port 'db'". It does no I/O."""
         return []
 
-    def room(self, rehearsal: "Rehearsal", cloud: Cloud) -> list[Room]:
+    def room(self, rehearsal: Rehearsal, cloud: Cloud) -> list[Room]:
         """Gives the limits on a rollout to this profile. It runs in the API, as the caller."""
         return of_single_use(self.single_use(), rehearsal.held, rehearsal.cluster.desired_capacity)
 
@@ -366,7 +383,7 @@ class HookType:
     batch_size: ClassVar[int] = 1  # the most messages for one call of ``deliver``
     sends: ClassVar[bool] = True  # False for a type whose consumers poll
 
-    def __init__(self, catalog: "Catalog") -> None:
+    def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
         self.conf = catalog.conf
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from senlin_lite.cloud import outbound
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.records import Json, Policy, Profile
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 
 LOOKUPS_AT_ONCE = 16
 

@@ -4,11 +4,11 @@ from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import Service, only
 from senlin_lite.cloud.server_groups import GROUPS, server_groups
 from senlin_lite.cloud.zones import verify_zone
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ActionFailed, InvalidSpec
 from senlin_lite.model.records import Binding, Json, Node, Profile
 from senlin_lite.model.situation import Situation
 from senlin_lite.model.spec import Boolean, Map, String
-from senlin_lite.model.status import Kind
 from senlin_lite.plugin.placer import Placer, Recreation
 from senlin_lite.plugin.task import Later, PolicyTask
 from senlin_lite.plugin.types import PolicyType, Version

@@ -12,7 +12,7 @@ from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.hook import DEFAULT_MAX_TIMEOUT, HookSettings, Result
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import Boolean, Integer, List, Map, Property, Secrecy, String
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 
 MAX_METADATA_BYTES = 4096
 MAX_CONSUMERS = 16

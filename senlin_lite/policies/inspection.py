@@ -14,9 +14,8 @@ from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.errors import Error, ServiceUnavailable, printable
 from senlin_lite.model.health import unchanged
 from senlin_lite.model.records import Cluster, Node, Profile
-from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.plugin.task import Later, NodeTask
-from senlin_lite.plugin.types import ProfileType
+from senlin_lite.plugin.types import Catalog, ProfileType
 
 PATIENCE_SECONDS = 120  # for a check that keeps saying "later"
 GATHER_SECONDS = 1  # for which the first check that is due waits for the others

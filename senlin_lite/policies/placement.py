@@ -8,13 +8,13 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from senlin_lite.cloud.access import Cloud
+from senlin_lite.kinds import Kind
 from senlin_lite.model import placement
 from senlin_lite.model.errors import ActionFailed, InvalidSpec, some
 from senlin_lite.model.placement import LOCATIONS, Place
 from senlin_lite.model.records import Binding, Json, Node, Profile
 from senlin_lite.model.situation import Situation
 from senlin_lite.model.spec import Integer, suggest
-from senlin_lite.model.status import Kind
 from senlin_lite.plugin.task import PolicyTask
 from senlin_lite.plugin.types import PolicyType, Version
 

@@ -19,8 +19,8 @@ from senlin_lite.model.errors import ActionFailed, BadRequest, Forbidden, Servic
 from senlin_lite.model.health import VANISHED
 from senlin_lite.model.records import Json, Node, new_key
 from senlin_lite.model.status import NodeStatus
-from senlin_lite.plugin.catalog import Catalog
 from senlin_lite.plugin.task import Later, NodeTask
+from senlin_lite.plugin.types import Catalog
 from senlin_lite.profiles.cloud_spec import region_of
 
 P = ParamSpec("P")

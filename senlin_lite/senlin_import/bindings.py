@@ -8,7 +8,8 @@ from senlin_lite.cloud.errors import translated
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.health import Watch
 from senlin_lite.model.records import Binding, Cluster, Json, Policy, Profile, Record
-from senlin_lite.plugin.catalog import Catalog, base_name
+from senlin_lite.plugin.installed import base_name
+from senlin_lite.plugin.types import Catalog
 from senlin_lite.senlin_import.convert import document
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import orjson
 
+from senlin_lite.kinds import TRIGGERABLE
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.receiver import MESSAGE, WEBHOOK, Receiver
 from senlin_lite.model.records import (
@@ -18,8 +19,8 @@ from senlin_lite.model.records import (
     Profile,
     new_lifecycle_url,
 )
-from senlin_lite.model.status import TRIGGERABLE, NodeStatus
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.model.status import NodeStatus
+from senlin_lite.plugin.types import Catalog
 
 AT_REST = ("ACTIVE", "WARNING", "ERROR")
 # What Senlin stores when a creation failed before there was a resource.

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from senlin_lite.cloud.errors import translated
 from senlin_lite.conf import ConfigError
 from senlin_lite.model.errors import BadRequest, Forbidden
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 
 CHECKS_AT_ONCE = 8
 

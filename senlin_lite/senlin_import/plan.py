@@ -14,7 +14,7 @@ from senlin_lite.model.errors import BadRequest, ResourceNotFound, some
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Binding, Cluster, Json, Node, Owned, Policy, Profile, Record
 from senlin_lite.plugin import url_review
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 from senlin_lite.senlin_import import bindings, convert, identity
 from senlin_lite.senlin_import.identity import Owner
 

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from senlin_lite import conf as configuration
 from senlin_lite.db import schema
 from senlin_lite.db.database import Database
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.catalog import discover
 from tests.support import stack
 from tests.support.deployment import Deployment, merged, write_config
 from tests.support.servers import free_ports, program, running
@@ -134,7 +134,7 @@ def catalog(url, directory, **options):
     configuration.embed(conf, directory)
     with contextlib.closing(Database(conf)) as database:
         schema.upgrade(database)
-        yield Catalog(conf, database)
+        yield discover(conf, database)
 
 
 @contextlib.contextmanager

@@ -20,11 +20,11 @@ from senlin_lite.engine.registry import REQUESTS, STEPS
 from senlin_lite.engine.requests import hosts, leases, scaling, specs
 from senlin_lite.engine.runner import BATCH
 from senlin_lite.engine.txn import EngineContext, Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ResourceInUse
 from senlin_lite.model.leases.allocation import NotEnoughHostsAvailable
 from senlin_lite.model.leases.records import Lease
 from senlin_lite.model.records import Action, Cluster, Message, Node, Policy, Profile, new_id
-from senlin_lite.model.status import Kind
 from tests.support.rig import CALLER
 from tests.support.waiting import until
 

@@ -73,7 +73,7 @@ def types():
     """Each version of the profile and policy types, with its properties; and the hook types."""
     from senlin_lite import conf as configuration
     from senlin_lite.db.database import Database
-    from senlin_lite.plugin.catalog import Catalog
+    from senlin_lite.plugin.catalog import discover
 
     def properties(prefix, described):
         for name, each in described.get("schema", {}).items():
@@ -83,7 +83,7 @@ def types():
     conf = configuration.load()
     with tempfile.TemporaryDirectory() as directory:
         configuration.embed(conf, directory)
-        catalog = Catalog(conf, Database(conf))
+        catalog = discover(conf, Database(conf))
     for group, known in ("profiles", catalog.profiles), ("policies", catalog.policies):
         for point in metadata.entry_points(group=f"senlin_lite.{group}"):
             plugin = point.load()

@@ -9,9 +9,9 @@ from senlin_lite import conf as configuration
 from senlin_lite.db import locks, schema
 from senlin_lite.db.database import Database
 from senlin_lite.engine.requests import scaling
+from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Action, Cluster
-from senlin_lite.model.status import Kind
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.catalog import discover
 from tests.support import stack
 from tests.support.api import error, spec
 from tests.support.rig import Rig
@@ -42,7 +42,7 @@ def rig(request, tmp_path):
         configuration.embed(conf, tmp_path)
         with contextlib.closing(Database(conf)) as database:
             schema.upgrade(database)
-            yield Rig(Catalog(conf, database))
+            yield Rig(discover(conf, database))
 
 
 def while_locked(rig, kind, record_id, work):

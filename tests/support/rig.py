@@ -10,7 +10,7 @@ from senlin_lite.db.unit import select
 from senlin_lite.engine.requests import bindings, clusters, specs
 from senlin_lite.engine.service import Engine
 from senlin_lite.model.records import Caller, new_id
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.catalog import discover
 from tests.support.api import spec
 
 CALLER = Caller(user="user", project="project")
@@ -22,7 +22,7 @@ def open_catalog(directory):
     conf.set_override("sqlite_synchronous", False, "database")
     database = Database(conf)
     schema.upgrade(database)
-    return Catalog(conf, database)
+    return discover(conf, database)
 
 
 class Workers(Executor):

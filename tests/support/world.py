@@ -7,7 +7,7 @@ from senlin_lite.model.errors import ActionFailed, ServiceUnavailable
 from senlin_lite.model.records import new_id
 from senlin_lite.model.signals import Signal
 from senlin_lite.model.spec import Boolean, Integer, Map, String
-from senlin_lite.plugin.catalog import Types
+from senlin_lite.plugin.installed import Types
 from senlin_lite.plugin.task import Later
 from senlin_lite.plugin.types import HookType, Operation, PolicyType, ProfileType, Version
 from senlin_lite.policies.zone_placement import ZonePlacement

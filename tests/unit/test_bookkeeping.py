@@ -2,9 +2,9 @@
 
 from senlin_lite.engine import capacity, cluster_status
 from senlin_lite.engine.requests import receivers, scaling
+from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Cluster, Event, Message
 from senlin_lite.model.service import DOWN_AFTER_SECONDS, Service
-from senlin_lite.model.status import Kind
 from tests.support.rig import CALLER, Rig, open_catalog
 
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from senlin_lite import kinds
 from senlin_lite.api.handlers import cluster_actions
 from senlin_lite.api.receivers import triggers
 from senlin_lite.api.schemas import common, rollouts
@@ -132,7 +133,7 @@ def test_what_is_no_cluster_file(read, text, expected):
 def test_the_rules_are_the_services():
     assert f"^{values.NAME}{common.END}" == common.NAME["pattern"]
     assert values.MAX_MAP_BYTES == metadata.MAX_BYTES
-    assert set(file.RECEIVER_ACTIONS) == set(status.TRIGGERABLE)
+    assert set(file.RECEIVER_ACTIONS) == set(kinds.TRIGGERABLE)
     assert set(live.OPEN) == set(status.ActionStatus) - status.FINAL
     assert dataclasses.asdict(Terms()) | {"min_ready": None, "checks": []} == rollout_terms.DEFAULTS
     assert set(rollout_checks.KEYS) == set(CHECK)
@@ -144,7 +145,7 @@ def test_the_rules_are_the_services():
         rules = rollouts.ROLLOUT["properties"][key]
         assert bounds == (rules["minimum"], rules["maximum"])
     inputs = set(triggers.ALIASES)
-    for verb in map(triggers._verb_of, status.TRIGGERABLE):
+    for verb in map(triggers._verb_of, kinds.TRIGGERABLE):
         table = triggers.OWN_ROUTES if verb in triggers.OWN_ROUTES else cluster_actions.VERBS
         inputs.update(table[verb].schema["properties"])
     assert set(receivers.INPUTS) == inputs - {"dry_run"}

@@ -4,9 +4,10 @@ import pytest
 import sqlalchemy as sa
 
 from senlin_lite.engine.requests import cancellation, clusters, lifecycle, scaling
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.records import Action, Cluster, Message, Node
-from senlin_lite.model.status import TRANSITIONS, Kind
+from senlin_lite.model.status import TRANSITIONS
 from tests.support.rig import Rig, open_catalog
 
 

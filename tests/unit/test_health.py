@@ -10,11 +10,11 @@ import sqlalchemy as sa
 
 from senlin_lite.cloud.notifications import resource_of
 from senlin_lite.engine.requests import bindings, clusters, operations, recovery, scaling
+from senlin_lite.kinds import Kind
 from senlin_lite.model.availability import is_ready
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.health import Watch
 from senlin_lite.model.records import Action, Binding, Cluster, Event, Node
-from senlin_lite.model.status import Kind
 from senlin_lite.plugin.task import Later
 from senlin_lite.policies.health.probes import Probes, inconclusive
 from tests.support.api import spec

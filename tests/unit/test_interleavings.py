@@ -12,11 +12,11 @@ from senlin_lite.engine.requests import (
     trusts,
     updates,
 )
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Binding, Cluster, Event, Message, Node
 from senlin_lite.model.spec import Boolean
-from senlin_lite.model.status import Kind
-from senlin_lite.plugin.catalog import Types
+from senlin_lite.plugin.installed import Types
 from senlin_lite.plugin.types import PolicyType, Version
 from senlin_lite.policies.deletion import Deletion
 from senlin_lite.policies.launch import Launch

@@ -12,10 +12,10 @@ from senlin_lite.engine.requests import (
     trusts,
     updates,
 )
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import BadRequest, Conflict
 from senlin_lite.model.leases.records import Allocation, Lease, Reservation
 from senlin_lite.model.records import Action, Cluster, Event, Message
-from senlin_lite.model.status import Kind
 from tests.support.lease_rig import LeaseRig
 
 OVER = ("TERMINATED", "DONE", "DONE", "DONE")

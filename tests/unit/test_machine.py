@@ -7,7 +7,7 @@ from senlin_lite.model.errors import Conflict
 from senlin_lite.model.records import Action, Binding, Caller, Event, Node
 from senlin_lite.model.times import SteadyClock
 from senlin_lite.plugin import Dead, PolicyType, Poll, ScaleTo
-from senlin_lite.plugin.catalog import Types
+from senlin_lite.plugin.installed import Types
 from tests.support.rig import open_catalog
 from tests.support.scene import START, Scene
 from tests.support.world import VERSIONS, mail

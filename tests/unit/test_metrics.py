@@ -6,10 +6,10 @@ import pytest
 
 from senlin_lite.engine import logs
 from senlin_lite.engine.requests import clusters, lifecycle, scaling
+from senlin_lite.kinds import Kind
 from senlin_lite.metrics import prometheus
 from senlin_lite.model.errors import Conflict
 from senlin_lite.model.records import Action, Caller, new_id
-from senlin_lite.model.status import Kind
 from tests.support.metrics import Metrics
 from tests.support.rig import CALLER, Rig, open_catalog
 

@@ -4,7 +4,7 @@ import orjson
 from hypothesis import given
 from hypothesis import strategies as st
 
-from senlin_lite.db import packing
+from senlin_lite.db.backends import packing
 
 TEXT = st.text('ab"\\%é', max_size=12)
 

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from senlin_lite.engine.requests import scaling
+from senlin_lite.kinds import Kind
 from senlin_lite.model.placement import Place, grow, ideal, shrink
 from senlin_lite.model.records import Node
-from senlin_lite.model.status import Kind
 from tests.support.rig import Rig, open_catalog
 
 WEIGHTS = st.lists(st.integers(0, 1000), min_size=1, max_size=8).filter(any)

@@ -4,8 +4,8 @@ import pytest
 
 from senlin_lite.db import history
 from senlin_lite.engine.requests import lifecycle, scaling
+from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Action, Event
-from senlin_lite.model.status import Kind
 from tests.support.rig import Rig, open_catalog
 
 DAY = 86400

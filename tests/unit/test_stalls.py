@@ -4,9 +4,9 @@ import pytest
 
 from senlin_lite import rpc
 from senlin_lite.engine.requests import lifecycle, scaling
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ResourceIsLocked, ServiceUnavailable
 from senlin_lite.model.records import Action, Cluster, Message, Node
-from senlin_lite.model.status import Kind
 from tests.support.rig import CALLER, Rig, open_catalog
 
 

@@ -1,8 +1,8 @@
 """An engine that stops hands back its leases, on a clock that does not move."""
 
 from senlin_lite.engine.requests import scaling
+from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Cluster
-from senlin_lite.model.status import Kind
 from tests.support.rig import Rig, open_catalog
 
 

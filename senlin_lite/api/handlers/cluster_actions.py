@@ -12,6 +12,7 @@ from senlin_lite.api.schemas import cluster_actions as schemas
 from senlin_lite.api.verbs import verb
 from senlin_lite.api.views.base import STARTED
 from senlin_lite.engine.requests import bindings, membership, ownership, scaling
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import HTTPBadRequest
 from senlin_lite.model.fields import (
     many,
@@ -24,7 +25,6 @@ from senlin_lite.model.fields import (
 )
 from senlin_lite.model.records import Cluster, Json, Policy
 from senlin_lite.model.sizing import Adjustment, Resize
-from senlin_lite.model.status import Kind
 
 PLAN = shape(
     "What a dry run would remove.",

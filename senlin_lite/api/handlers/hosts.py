@@ -26,7 +26,7 @@ from senlin_lite.model.fields import (
 from senlin_lite.model.leases import views
 from senlin_lite.model.leases.records import HYPERVISOR_FACTS, Host
 from senlin_lite.model.records import Json
-from senlin_lite.plugin.catalog import base_name
+from senlin_lite.plugin.installed import base_name
 
 ALL, ONE = "/os-hosts", "/os-hosts/{host_id}"
 PROPERTIES = f"{ALL}/properties"

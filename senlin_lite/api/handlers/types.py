@@ -13,7 +13,7 @@ from senlin_lite.model.fields import (
 )
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import describe
-from senlin_lite.plugin.catalog import Types
+from senlin_lite.plugin.installed import Types
 from senlin_lite.plugin.types import Operation
 
 ON_OFFER = many("Those on offer.", LISTED_TYPE.schema)

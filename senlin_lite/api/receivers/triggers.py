@@ -13,11 +13,11 @@ from senlin_lite.api.schemas import receivers as schemas
 from senlin_lite.db import trusts
 from senlin_lite.db.unit import Reader
 from senlin_lite.engine.requests import Call, receivers
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import Forbidden, HTTPBadRequest
 from senlin_lite.model.fields import lenient
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Caller, Cluster, Json
-from senlin_lite.model.status import Kind
 from senlin_lite.profiles import agent_settings
 
 T = TypeVar("T")

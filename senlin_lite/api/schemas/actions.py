@@ -2,8 +2,9 @@
 
 from senlin_lite.api.schemas.common import any_of, wrapped
 from senlin_lite.api.versions import FLEET
+from senlin_lite.kinds import Kind
 from senlin_lite.model.fields import boolean, choice, lenient, since
-from senlin_lite.model.status import ActionStatus, Kind
+from senlin_lite.model.status import ActionStatus
 
 FILTERS = {
     "name": any_of("Only these names."),

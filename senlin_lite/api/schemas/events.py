@@ -1,7 +1,8 @@
 """Events."""
 
 from senlin_lite.api.schemas.common import any_of
-from senlin_lite.model.status import Kind, Level
+from senlin_lite.kinds import Kind
+from senlin_lite.model.status import Level
 
 FILTERS = {
     "oid": any_of("Only those about these objects, by id."),

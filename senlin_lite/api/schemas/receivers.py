@@ -2,9 +2,9 @@
 
 from senlin_lite.api.schemas import common, operations
 from senlin_lite.api.schemas.common import NAME, any_of, reference
+from senlin_lite.kinds import TRIGGERABLE, Kind
 from senlin_lite.model.fields import choice, lenient, mapping, since
 from senlin_lite.model.receiver import MESSAGE, WEBHOOK
-from senlin_lite.model.status import TRIGGERABLE, Kind
 
 ACTION = choice("The action that it starts.", TRIGGERABLE)
 PARAMS = common.stored("The action's inputs.")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from senlin_lite.model.fields import Version as ApiVersion
 from senlin_lite.model.fields import View, mapping, since, string
 from senlin_lite.model.records import Json
-from senlin_lite.plugin.catalog import Types, base_name
+from senlin_lite.plugin.installed import Types, base_name
 from senlin_lite.plugin.types import Version
 
 WITH_VERSIONS = (1, 5)

@@ -10,13 +10,14 @@ from senlin_lite.db.unit import select
 from senlin_lite.model.errors import Error, ServiceUnavailable
 from senlin_lite.model.records import Policy, Profile
 from senlin_lite.plugin import url_review
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.catalog import discover
+from senlin_lite.plugin.types import Catalog
 
 
 def probe(conf: Conf, embedded: bool) -> Findings:
     """Checks the connection, the schema, the server's settings and the size of the pool."""
     database = Database(conf)
-    Catalog(conf, database)  # it refuses types that are not installed
+    discover(conf, database)  # it refuses types that are not installed
     where = database.url.set(query={}).render_as_string(hide_password=True)
     try:
         stored = schema.stored_revision(database) if _exists(database) else None
@@ -75,7 +76,7 @@ def open_catalog(conf: Conf) -> Catalog | None:
         if not _exists(database):
             return None
         schema.require_current(database)
-        return Catalog(conf, database)
+        return discover(conf, database)
     except (ConfigError, Error):
         return None
 

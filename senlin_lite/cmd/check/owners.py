@@ -11,7 +11,7 @@ from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.db.unit import select
 from senlin_lite.model.errors import Error, InvalidSpec
 from senlin_lite.model.records import Binding, Cluster, Policy, Profile
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 
 QUESTIONS_AT_ONCE = 8
 

@@ -7,7 +7,7 @@ from senlin_lite.conf import Conf
 from senlin_lite.db import schema, senlin
 from senlin_lite.db.database import Database
 from senlin_lite.model.errors import Conflict
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.catalog import discover
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def run(args: argparse.Namespace, conf: Conf, database: Database) -> None:
 
     logging.disable()
     schema.require_current(database)
-    plan = Planner(senlin.read(args.url), Catalog(conf, database), args.skip).plan()
+    plan = Planner(senlin.read(args.url), discover(conf, database), args.skip).plan()
     with database.read() as db:
         store.refuse_repetition(db, plan)
     report = {"Left out": plan.left_out, "Warning": plan.warnings, "Obstacle": plan.obstacles}

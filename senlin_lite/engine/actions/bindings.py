@@ -7,7 +7,7 @@ from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Binding, Policy, Profile, Step
-from senlin_lite.plugin.catalog import base_name
+from senlin_lite.plugin.installed import base_name
 from senlin_lite.plugin.missing import MissingPolicy
 from senlin_lite.plugin.types import PolicyType
 

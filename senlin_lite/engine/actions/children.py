@@ -7,8 +7,9 @@ from senlin_lite.engine import batches, cluster_status, machine, policy_checks
 from senlin_lite.engine.actions import canary
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Action, Json, Node, Step
-from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind
+from senlin_lite.model.status import ActionStatus, ClusterStatus
 
 OUTPUT_OF: dict[str, str] = {
     Kind.NODE_CREATE: "nodes_added",

@@ -15,10 +15,11 @@ from senlin_lite.engine import (
 from senlin_lite.engine.actions import bindings, children, drain, growth, removal
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import Action, Step
 from senlin_lite.model.situation import RemovalTerms
-from senlin_lite.model.status import AT_REST, LEAVING, ActionStatus, ClusterStatus, Kind
+from senlin_lite.model.status import AT_REST, LEAVING, ActionStatus, ClusterStatus
 
 OTHERS_SECONDS, DRAINS_SECONDS = 0.1, 1
 BECAUSE = "Its cluster is being deleted."

@@ -24,6 +24,7 @@ from senlin_lite.engine.actions import (
 )
 from senlin_lite.engine.steps import EFFECT, effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.availability import Life
 from senlin_lite.model.cluster_config import STOP_BEFORE_DELETE
@@ -31,7 +32,7 @@ from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Profile, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.spec import is_true
-from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
 
 # Before a lease ends, a policy that is slow may use this share of the time that the node has left.
 POLICIES_SHARE = 0.25

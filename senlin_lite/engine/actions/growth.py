@@ -23,6 +23,7 @@ from senlin_lite.engine.actions import (
 )
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.cluster_config import NAME_FORMAT
 from senlin_lite.model.errors import some
@@ -31,7 +32,7 @@ from senlin_lite.model.naming import node_name
 from senlin_lite.model.placement import LOCATIONS
 from senlin_lite.model.records import Action, Caller, Json, Node, Step, new_lifecycle_url
 from senlin_lite.model.situation import RemovalTerms
-from senlin_lite.model.status import ActionStatus, Kind, Life, Lifecycle, NodeStatus
+from senlin_lite.model.status import ActionStatus, Life, Lifecycle, NodeStatus
 
 LAUNCH_FAILED = "Its launch has failed."
 

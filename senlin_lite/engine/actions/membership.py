@@ -23,12 +23,13 @@ from senlin_lite.engine.actions import (
 )
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.sizing import Bounds
-from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
+from senlin_lite.model.status import ClusterStatus, NodeStatus
 
 
 def lock_newcomers(tx: Txn, node_ids: list[str]) -> list[Node]:

@@ -20,11 +20,12 @@ from senlin_lite.engine.actions import (
 )
 from senlin_lite.engine.steps import Next, Wait, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.sizing import Bounds, check_ceiling
-from senlin_lite.model.status import ClusterStatus, Kind
+from senlin_lite.model.status import ClusterStatus
 
 GONE_SECONDS = 0.1
 

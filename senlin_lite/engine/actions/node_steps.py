@@ -5,11 +5,12 @@ from senlin_lite.engine import machine, readiness, reservations
 from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.steps import Wait, effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import HALTED, Action, Json, Node, Step
-from senlin_lite.model.status import ActionStatus, Kind, Life, Lifecycle, NodeStatus
+from senlin_lite.model.status import ActionStatus, Life, Lifecycle, NodeStatus
 
 TURN_SECONDS = 0.25
 RESTORE_SECONDS = 900

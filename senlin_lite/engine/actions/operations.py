@@ -4,10 +4,11 @@ from senlin_lite.engine import gate, machine, readiness
 from senlin_lite.engine.actions import children, maintenance, node_steps, policy_steps, recovery
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.availability import Life
 from senlin_lite.model.records import HALTED, Action, Json, Node, Step
-from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, NodeStatus
+from senlin_lite.model.status import ActionStatus, ClusterStatus, NodeStatus
 from senlin_lite.plugin.types import HALTS, RESTARTS
 
 LOCKED = "locked"

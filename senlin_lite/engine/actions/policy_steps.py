@@ -4,10 +4,11 @@ from senlin_lite.engine import machine, policy_checks, readiness
 from senlin_lite.engine.actions import node_steps
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.methods import NodeEvent
 from senlin_lite.model.records import Action, Step
 from senlin_lite.model.signals import SENDS_WORK
-from senlin_lite.model.status import Kind, NodeStatus
+from senlin_lite.model.status import NodeStatus
 
 
 def approval(kind: str) -> list[Step]:

@@ -5,13 +5,14 @@ from senlin_lite.engine import gate, machine, policy_checks
 from senlin_lite.engine.actions import children, maintenance, node_steps, policy_steps, scaling
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.availability import Life
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.health import RECREATE, START, VANISHED
 from senlin_lite.model.records import HALTED, Action, Node, Step
 from senlin_lite.model.sizing import Adjustment
-from senlin_lite.model.status import ClusterStatus, Kind, NodeStatus
+from senlin_lite.model.status import ClusterStatus, NodeStatus
 
 HEALTHY = "The check found it healthy."
 UNLAUNCHED = "It has never come through its launch hook. Recover it, or delete it."

@@ -22,13 +22,14 @@ from senlin_lite.engine import (
 from senlin_lite.engine.actions import children, drain, drain_queue, head_start, hooks
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.election import explain, location_plan
 from senlin_lite.model.hook import HookSettings, Result, Transition
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.replacement import Reason
 from senlin_lite.model.situation import RemovalTerms
-from senlin_lite.model.status import Cause, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.status import Cause, Lifecycle, NodeStatus
 
 Because = str | Callable[[Node], str]
 

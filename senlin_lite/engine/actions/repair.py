@@ -23,6 +23,7 @@ from senlin_lite.engine import (
 from senlin_lite.engine.actions import replacing
 from senlin_lite.engine.steps import Next, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability, planner, repair, replacement, suspension
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.availability import Phase
@@ -39,7 +40,7 @@ from senlin_lite.model.planner import Goal, Member
 from senlin_lite.model.records import Action, Binding, Caller, Node, Profile
 from senlin_lite.model.repair import CapacityTerms, Launching, Shortage
 from senlin_lite.model.replacement import Reason, Replacement
-from senlin_lite.model.status import ClusterStatus, Kind, Life, NodeStatus
+from senlin_lite.model.status import ClusterStatus, Life, NodeStatus
 from senlin_lite.model.suspension import Process
 from senlin_lite.model.times import iso
 

@@ -22,6 +22,7 @@ from senlin_lite.engine import (
 from senlin_lite.engine.actions import growth, policy_steps, removal
 from senlin_lite.engine.steps import Next, Wait, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability, planner
 from senlin_lite.model.availability import Life, Phase
 from senlin_lite.model.election import Criteria, Election, never
@@ -29,7 +30,7 @@ from senlin_lite.model.hook import Result
 from senlin_lite.model.planner import Goal, Member, Plan
 from senlin_lite.model.records import Action, Json, Node, Profile, Step
 from senlin_lite.model.replacement import Reason
-from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, NodeStatus
+from senlin_lite.model.status import ActionStatus, ClusterStatus, NodeStatus
 
 ASK_AGAIN_SECONDS = 60
 LOCKED_SECONDS = 1

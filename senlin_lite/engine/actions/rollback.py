@@ -4,11 +4,12 @@ from senlin_lite.db import actions
 from senlin_lite.engine import machine
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import rollout_summary
 from senlin_lite.model.records import Action
 from senlin_lite.model.rollout_summary import Phase
 from senlin_lite.model.spec import Secrecy
-from senlin_lite.model.status import ActionStatus, Kind
+from senlin_lite.model.status import ActionStatus
 from senlin_lite.policies import rollout_checks
 
 _FORWARD_ONLY = ("checks", "check_interval", "checkpoints", "checkpoint_delay")

@@ -17,6 +17,7 @@ from senlin_lite.engine.actions import (
 )
 from senlin_lite.engine.steps import Next, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import checks
 from senlin_lite.model.availability import Phase
 from senlin_lite.model.errors import BadRequest, Conflict, Forbidden, printable, some
@@ -35,7 +36,7 @@ from senlin_lite.model.rollout import (
     too_many_failures,
     unforgiven,
 )
-from senlin_lite.model.status import ActionStatus, Kind, Lifecycle, NodeStatus
+from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
 
 REFUSED_SECONDS = 5  # after a policy, a quota or a lease has refused new nodes
 NEEDS_A_SURGE = (

@@ -6,13 +6,14 @@ from collections.abc import Iterable
 from senlin_lite.engine import generations, machine, planners
 from senlin_lite.engine.actions import probation, replacing, rollout_review
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability, planner
 from senlin_lite.model.availability import Phase
 from senlin_lite.model.health import LAST_AILMENT
 from senlin_lite.model.planner import Member
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.rollout import Progress, Terms, direction, note_failures
-from senlin_lite.model.status import Kind, Lifecycle
+from senlin_lite.model.status import Lifecycle
 
 
 def sort(progress: Progress, nodes: list[Node]) -> None:

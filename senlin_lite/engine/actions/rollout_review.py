@@ -6,11 +6,12 @@
 from senlin_lite.engine import generations, machine, readiness
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability, checks
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.records import Action, Node, Profile, Step
 from senlin_lite.model.rollout import Terms
-from senlin_lite.model.status import Kind, NodeStatus
+from senlin_lite.model.status import NodeStatus
 
 RETRY_SECONDS = 5  # after a look that could not tell
 LOOK_SECONDS = 180

@@ -9,11 +9,12 @@ from senlin_lite.engine.actions import (
     rollback,
 )
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.rollout import (
     Progress,
 )
-from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind
+from senlin_lite.model.status import ActionStatus, ClusterStatus
 
 
 def first_state(

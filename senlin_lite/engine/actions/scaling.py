@@ -13,12 +13,13 @@ from senlin_lite.engine import (
 from senlin_lite.engine.actions import children, growth, policy_steps, removal
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.sizing import Adjustment, Bounds, Resize, check_ceiling
-from senlin_lite.model.status import ClusterStatus, Kind
+from senlin_lite.model.status import ClusterStatus
 
 NAMED = "It was named in the request."
 
@@ -101,7 +102,7 @@ def scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
     if situation.deletion:
         more = _shrink(tx, action, situation, always_lower=resize.sets_capacity)
     else:
-        size = situation.size if policy_checks.is_steered(tx) else capacity.size(tx)
+        size = capacity.size(tx) if policy_checks.target_size(tx) is None else situation.size
         count = situation.creation.get("count", 0)
         capacity.account(tx, size + count)
         reasons.note_sizes(action, size, size + count)

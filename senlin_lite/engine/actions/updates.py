@@ -16,11 +16,12 @@ from senlin_lite.engine.actions import (
 )
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import Action, Json, Node, Profile, Step
-from senlin_lite.model.status import ClusterStatus, Kind, Life, Lifecycle, NodeStatus
+from senlin_lite.model.status import ClusterStatus, Life, Lifecycle, NodeStatus
 
 
 def cluster_plan(fields: Json, profile_id: str | None, resize: Json | None) -> list[Step]:

@@ -5,6 +5,7 @@ from senlin_lite.engine.leases import notifications, timeline
 from senlin_lite.engine.leases.timeline import BEFORE_END
 from senlin_lite.engine.steps import Next, Wait, effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.leases.records import (
     METHOD_OF,
     BeforeEnd,
@@ -15,7 +16,7 @@ from senlin_lite.model.leases.records import (
 )
 from senlin_lite.model.records import Action, Caller, Node
 from senlin_lite.model.spec import MAX_INTEGER
-from senlin_lite.model.status import ActionStatus, Kind, NodeStatus
+from senlin_lite.model.status import ActionStatus, NodeStatus
 
 BUSY_SECONDS = 0.5
 

@@ -18,14 +18,15 @@ from senlin_lite.engine.actions.removal import Manner
 from senlin_lite.engine.leases import before_end, timeline
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.errors import Forbidden
 from senlin_lite.model.hook import Result
 from senlin_lite.model.leases.records import Lease, Seat
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.situation import RemovalTerms
-from senlin_lite.model.status import ClusterStatus, Kind
-from senlin_lite.model.times import iso
+from senlin_lite.model.status import ClusterStatus
+from senlin_lite.model.times import backoff, iso
 
 STAYING_SECONDS = 0.05  # how soon to look again at a victim that is on its way back
 # A deletion that fails is repeated at once, and from then on with growing pauses.
@@ -99,8 +100,8 @@ def enforce(tx: Txn, lease: Lease, seats: list[Seat], *, in_cluster: bool) -> li
         if tx.now >= seat.retry_at:
             seat.removals += 1
             if seat.removals >= PROMPT_TRIES:
-                seat.retry_at = tx.now + min(
-                    RETRY_SECONDS * 2**seat.removals, LONGEST_RETRY_SECONDS
+                seat.retry_at = tx.now + backoff(
+                    seat.removals + 1, RETRY_SECONDS, LONGEST_RETRY_SECONDS
                 )
             victims.append(node)
         moments.append(seat.retry_at)

@@ -11,7 +11,7 @@ from senlin_lite.model.errors import Error, printable, some
 from senlin_lite.model.leases.records import Lease, Seat
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import Level
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 from senlin_lite.profiles.tagged_resources import TAG_PREFIX
 
 LOG = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.health import Watch
 from senlin_lite.model.records import Binding, Cluster, Node, Policy
 from senlin_lite.model.status import Lifecycle, NodeStatus
-from senlin_lite.plugin.catalog import Catalog
+from senlin_lite.plugin.types import Catalog
 
 
 class Subject(NamedTuple):

@@ -6,12 +6,13 @@ from senlin_lite.engine import budget, cluster_status, journal, machine
 from senlin_lite.engine.actions import drain, hooks, recovery
 from senlin_lite.engine.requests import starting
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import Conflict
 from senlin_lite.model.health import LAST_AILMENT, VANISHED, unchanged
 from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import Action, Caller, Node, Policy
-from senlin_lite.model.status import ActionStatus, ClusterStatus, Kind, Life, Lifecycle, NodeStatus
-from senlin_lite.plugin.catalog import base_name
+from senlin_lite.model.status import ActionStatus, ClusterStatus, Life, Lifecycle, NodeStatus
+from senlin_lite.plugin.installed import base_name
 from senlin_lite.plugin.poll import Dead
 
 _WORDS = {Life.DEAD: "dead", Life.OFF: "off", Life.ALIVE: "unhealthy"}

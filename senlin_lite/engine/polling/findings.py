@@ -5,12 +5,13 @@ import contextlib
 from senlin_lite.engine import cluster_status, gate, planners, policy_checks, readiness
 from senlin_lite.engine.requests import starting
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.errors import Conflict
 from senlin_lite.model.health import unchanged
 from senlin_lite.model.records import Caller, Node
 from senlin_lite.model.replacement import Replacement
-from senlin_lite.model.status import Kind, Life
+from senlin_lite.model.status import Life
 from senlin_lite.plugin.poll import Poll
 
 

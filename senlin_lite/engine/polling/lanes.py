@@ -26,18 +26,19 @@ class Lanes:
 
     def room(self, slow: bool) -> Room:
         """Gives how many more polls a lane takes, and the projects that have had their share."""
-        lane, both = self._lanes[slow], self._lanes[False] + self._lanes[True]
-        free = min(self._size - lane.total(), IN_ALL * self._size - both.total())
-        return Room(max(0, free), [project for project in both if self._is_full(project, slow)])
+        projects = self._lanes[False] | self._lanes[True]
+        return Room(self._free(slow), [each for each in projects if self._is_full(each, slow)])
 
     def admit(self, project: str, slow: bool) -> bool:
         """Counts one more poll, if there is room for it."""
-        total = sum(lane.total() for lane in self._lanes.values())
-        crowded = self._lanes[slow].total() >= self._size or total >= IN_ALL * self._size
-        if crowded or self._is_full(project, slow):
+        if not self._free(slow) or self._is_full(project, slow):
             return False
         self._lanes[slow][project] += 1
         return True
+
+    def _free(self, slow: bool) -> int:
+        total = sum(lane.total() for lane in self._lanes.values())
+        return max(0, min(self._size - self._lanes[slow].total(), IN_ALL * self._size - total))
 
     def _is_full(self, project: str, slow: bool) -> bool:
         own = sum(lane[project] for lane in self._lanes.values())

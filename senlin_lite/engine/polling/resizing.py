@@ -5,9 +5,9 @@ from senlin_lite.engine import capacity, machine, policy_checks, quotas, reserva
 from senlin_lite.engine.actions import reclaim, scaling
 from senlin_lite.engine.requests import scaling as requests
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Caller, Node, Policy
 from senlin_lite.model.sizing import Adjustment
-from senlin_lite.model.status import Kind
 from senlin_lite.plugin.poll import ScaleTo
 
 

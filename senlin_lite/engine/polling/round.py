@@ -17,6 +17,7 @@ from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.polling import dead_nodes, findings, lanes, probing, resizing
 from senlin_lite.engine.polling.batch import Subject
 from senlin_lite.engine.txn import Attached, Transact, Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability, signals
 from senlin_lite.model.errors import (
     Conflict,
@@ -28,7 +29,6 @@ from senlin_lite.model.errors import (
 from senlin_lite.model.health import Watch
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.records import Binding, Cluster, Json, Node
-from senlin_lite.model.status import Kind
 from senlin_lite.model.suspension import Process, in_force
 from senlin_lite.plugin.poll import CANNOT_RESIZE, Dead, Poll, PollTask, ScaleTo
 

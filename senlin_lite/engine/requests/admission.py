@@ -6,9 +6,10 @@ from senlin_lite.db import actions, locks, lookup, trusts
 from senlin_lite.engine import policy_checks
 from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import errors
 from senlin_lite.model.records import Action, Caller, Cluster, Json, Node, Owned, Profile, Record
-from senlin_lite.model.status import TOO_BUSY_TO_DELETE, ClusterStatus, Kind
+from senlin_lite.model.status import TOO_BUSY_TO_DELETE, ClusterStatus
 
 
 def cluster_action(tx: Txn, kind: Kind) -> None:

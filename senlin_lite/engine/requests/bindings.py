@@ -4,10 +4,10 @@ from senlin_lite.engine import machine
 from senlin_lite.engine.actions import bindings
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Caller, Json, Policy, Step
-from senlin_lite.model.status import Kind
-from senlin_lite.plugin.catalog import base_name
+from senlin_lite.plugin.installed import base_name
 
 
 @request("binding.attach")

@@ -5,9 +5,10 @@ from senlin_lite.engine import batches, config_review, machine, quotas, reservat
 from senlin_lite.engine.actions import cluster_life
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ResourceInUse
 from senlin_lite.model.records import Caller, Cluster, Json, Node, Step
-from senlin_lite.model.status import ClusterStatus, Kind, Lifecycle
+from senlin_lite.model.status import ClusterStatus, Lifecycle
 
 
 @request("cluster.create")

@@ -3,8 +3,8 @@
 from senlin_lite.engine import machine
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Caller, new_key
-from senlin_lite.model.status import Kind
 
 
 @request("cluster.rotate_discovery_url")

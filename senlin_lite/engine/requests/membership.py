@@ -5,10 +5,10 @@ from senlin_lite.engine.actions import membership, policy_steps
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.requests.scaling import members
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Caller
 from senlin_lite.model.sizing import Bounds, check_ceiling
-from senlin_lite.model.status import Kind
 
 
 @request("cluster.add_nodes")

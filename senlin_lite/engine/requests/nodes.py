@@ -5,9 +5,9 @@ from senlin_lite.engine.actions import growth, node_life
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.steps import effect
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.records import Caller, Json, Node, new_lifecycle_url
-from senlin_lite.model.status import Kind
 
 
 @request("node.create")

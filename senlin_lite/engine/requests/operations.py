@@ -7,10 +7,10 @@ from senlin_lite.engine.actions import operations
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.requests.starting import on_cluster, on_node
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import BadRequest, InvalidSpec
 from senlin_lite.model.records import Caller, Cluster, Json, Node
 from senlin_lite.model.spec import Map, Secrecy, suggest
-from senlin_lite.model.status import Kind
 
 
 @request("cluster.operate")

@@ -4,10 +4,11 @@ from senlin_lite.db import clusters, lookup
 from senlin_lite.engine import journal, machine
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import Forbidden, InvalidSpec
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Caller, Cluster, Node
-from senlin_lite.model.status import Kind, Lifecycle
+from senlin_lite.model.status import Lifecycle
 
 
 @request("cluster.take_over")

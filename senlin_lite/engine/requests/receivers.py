@@ -10,10 +10,10 @@ from senlin_lite.engine import quotas
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.hooks.zaqar import MAX_TTL
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ActionConflict, ResourceNotFound
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Action, Caller, Json
-from senlin_lite.model.status import Kind
 from senlin_lite.model.suspension import Process, in_force
 
 

@@ -5,10 +5,10 @@ from senlin_lite.engine.actions import recovery
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.requests.starting import on_cluster, on_node
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.health import RECREATE
 from senlin_lite.model.records import Caller, Cluster, Json, Node
-from senlin_lite.model.status import Kind
 
 
 @request("cluster.check")

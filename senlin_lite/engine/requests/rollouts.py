@@ -23,13 +23,14 @@ from senlin_lite.engine.actions import (
 from senlin_lite.engine.actions.rollback import await_return
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import planner, rollout_summary, surge
 from senlin_lite.model.errors import ActionConflict, BadRequest, OverQuota
 from senlin_lite.model.records import Action, Caller, Json, Node, Profile
 from senlin_lite.model.rollout import Progress, Terms
 from senlin_lite.model.spec import Secrecy, differences
-from senlin_lite.model.status import ActionStatus, Kind, Lifecycle
-from senlin_lite.plugin.catalog import base_name
+from senlin_lite.model.status import ActionStatus, Lifecycle
+from senlin_lite.plugin.installed import base_name
 from senlin_lite.policies import rollout_checks
 
 
@@ -129,12 +130,12 @@ def rollback(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
     """Undoes the latest rollout, unless that has been or is being done. Its action waits for it."""
     cluster = tx.lock_cluster(cluster_id)
     if cluster.rollout_id:
-        steered, progress = _open(tx, cluster_id)
-        if not (progress["turned_back"] or steered.state.undoes):
+        opened, progress = _open(tx, cluster_id)
+        if not (progress["turned_back"] or opened.state.undoes):
             why = f"{_user(caller)} asked for that."
-            rollout.turn_back(tx, steered, why, ActionStatus.CANCELLED)
-        action = _record(tx, caller, Kind.CLUSTER_ROLLBACK, steered)
-        action.plan = [await_return(rollout_id=steered.id)]
+            rollout.turn_back(tx, opened, why, ActionStatus.CANCELLED)
+        action = _record(tx, caller, Kind.CLUSTER_ROLLBACK, opened)
+        action.plan = [await_return(rollout_id=opened.id)]
         return action.id
     last = cluster.last_rollout
     if last.get("undone"):
@@ -205,12 +206,12 @@ def _open(tx: Txn, cluster_id: str) -> tuple[Action, Progress]:
     return found
 
 
-def _record(tx: Txn, caller: Caller, kind: Kind, steered: Action) -> Action:
-    """Records who has steered the rollout, as an action that has no steps."""
+def _record(tx: Txn, caller: Caller, kind: Kind, opened: Action) -> Action:
+    """Records who has paused, resumed or turned back the rollout, as an action."""
     action = machine.start(tx, caller, kind, tx.cluster, [])
-    action.lock, action.outputs["rollout"] = None, steered.id
-    if steered.state.replan_at is not None:
-        machine.resume(tx, steered)
+    action.lock, action.outputs["rollout"] = None, opened.id
+    if opened.state.replan_at is not None:
+        machine.resume(tx, opened)
     return action
 
 

@@ -4,11 +4,12 @@ from senlin_lite.engine import batches, capacity, machine, policy_checks, quotas
 from senlin_lite.engine.actions import growth, node_steps, scaling
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, BadRequest, some
 from senlin_lite.model.records import Caller, Json, Node
 from senlin_lite.model.sizing import Bounds, Resize, check_ceiling
-from senlin_lite.model.status import ClusterStatus, Kind
+from senlin_lite.model.status import ClusterStatus
 
 
 @request("cluster.scale")

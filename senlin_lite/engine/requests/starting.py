@@ -4,14 +4,9 @@ from senlin_lite.engine import batches, machine
 from senlin_lite.engine.actions import node_steps, policy_steps
 from senlin_lite.engine.requests import admission
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import TRAITS, Kind
 from senlin_lite.model.records import Action, Caller, Json, Node, Step
-from senlin_lite.model.status import ClusterStatus, Kind
-
-SHOWS = {
-    Kind.CLUSTER_CHECK: ClusterStatus.CHECKING,
-    Kind.CLUSTER_RECOVER: ClusterStatus.RECOVERING,
-    Kind.CLUSTER_OPERATION: ClusterStatus.OPERATING,
-}
+from senlin_lite.model.status import ClusterStatus
 
 
 def on_node(tx: Txn, caller: Caller, kind: Kind, node: Node, step: Step, inputs: Json) -> Action:
@@ -27,4 +22,5 @@ def on_cluster(tx: Txn, caller: Caller, kind: Kind, step: Step, inputs: Json) ->
     action = machine.start(
         tx, caller, kind, tx.cluster, [*policy_steps.approval(kind), step], inputs
     )
-    return batches.answer_first(tx, action, tx.cluster.desired_capacity, SHOWS[kind])
+    shows = ClusterStatus(TRAITS[kind].shows)
+    return batches.answer_first(tx, action, tx.cluster.desired_capacity, shows)

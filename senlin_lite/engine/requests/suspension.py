@@ -4,8 +4,8 @@ from senlin_lite.db import watches
 from senlin_lite.engine import machine
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Caller, Json
-from senlin_lite.model.status import Kind
 from senlin_lite.model.suspension import Suspension, in_force
 
 

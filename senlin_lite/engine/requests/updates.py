@@ -4,11 +4,12 @@ from senlin_lite.engine import batches, config_review, machine, reservations
 from senlin_lite.engine.actions import node_steps, updates
 from senlin_lite.engine.requests import admission, request, scaling
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import metadata
 from senlin_lite.model.errors import BadRequest, FeatureNotSupported
 from senlin_lite.model.records import Caller, Cluster, Json, Node
 from senlin_lite.model.sizing import Adjustment, Bounds, Resize
-from senlin_lite.model.status import ClusterStatus, Kind
+from senlin_lite.model.status import ClusterStatus
 
 
 @request("cluster.update")

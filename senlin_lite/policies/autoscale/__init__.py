@@ -82,10 +82,10 @@ class Autoscale(PolicyType):
         """Gives the floor that is in force, and the time at which a schedule begins next."""
         floor, next_start = 0, math.inf
         for entry in self.properties["schedules"]:
-            if (period := properties.period_of(entry)).holds(now):
+            if (start := properties.period_of(entry).holds_from(now)) == now:
                 floor = max(floor, entry["min_size"])
             else:
-                next_start = min(next_start, period.next_start(now) or math.inf)
+                next_start = min(next_start, start)
         return floor, next_start
 
     def _standing(self, task: PollTask, members: Members, floor: int) -> Standing:

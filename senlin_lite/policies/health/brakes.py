@@ -8,6 +8,7 @@ from senlin_lite.model.budget import at_once
 from senlin_lite.model.errors import some
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import NodeStatus
+from senlin_lite.model.times import backoff
 
 HALTED, BACKING_OFF = "Recoveries are held back", "Recovering has not helped"
 LONGEST_PAUSE = 1800
@@ -82,7 +83,7 @@ def _resumes_at(node: Node, interval: int) -> float:
     """Gives the time before which a node that has not got well has no further recovery."""
     if not node.recoveries:
         return 0
-    pause: float = min(interval * 2 ** min(node.recoveries, 20), max(LONGEST_PAUSE, interval))
+    pause = backoff(node.recoveries, 2 * interval, max(LONGEST_PAUSE, interval))
     return (node.updated_at or 0) + pause
 
 

@@ -9,7 +9,7 @@ from senlin_lite.model.availability import Finding
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.surge import Room
-from senlin_lite.plugin.room import Rehearsal
+from senlin_lite.plugin.rehearsal import Rehearsal
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import ProfileType, Version
 from senlin_lite.profiles import cloud_spec

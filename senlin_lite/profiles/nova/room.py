@@ -5,7 +5,7 @@ from senlin_lite.model import surge
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.model.surge import Room
-from senlin_lite.plugin.room import Rehearsal
+from senlin_lite.plugin.rehearsal import Rehearsal
 from senlin_lite.profiles.nova import quotas, schema
 from senlin_lite.profiles.nova.lookups import Lookups
 

@@ -5,8 +5,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from senlin_lite.conf import ConfigError
+from senlin_lite.db.backends.session import Session
 from senlin_lite.db.limits import IDLE_SECONDS, LOCK_SECONDS
-from senlin_lite.db.session import Session
 
 # In milliseconds.
 LIMITS = {

@@ -9,8 +9,8 @@ import pymysql
 import sqlalchemy as sa
 
 from senlin_lite.conf import Conf, ConfigError
+from senlin_lite.db.backends.session import Session
 from senlin_lite.db.limits import IDLE_SECONDS, LOCK_SECONDS
-from senlin_lite.db.session import Session
 from senlin_lite.internals.pymysql import CachedTlsConnection
 
 # Session variables, each of which is set if the server has it. MySQL lacks the first two.

@@ -5,10 +5,9 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-import orjson
 import sqlalchemy as sa
 
-from senlin_lite.db.columns import Document
+from senlin_lite.db.columns import values_of
 from senlin_lite.model.records import Json
 
 # Rows in one INSERT. After each statement, the driver waits for the interpreter's lock.
@@ -42,13 +41,7 @@ class Layout:
         connection.exec_driver_sql(sql, self._tuples([*names, "id"], rows))
 
     def _tuples(self, names: Sequence[str], rows: Sequence[Json]) -> list[tuple[Any, ...]]:
-        columns = (
-            [orjson.dumps(row[name]).decode() for row in rows]
-            if isinstance(self._table.c[name].type, Document)
-            else [row[name] for row in rows]
-            for name in names
-        )
-        return [*zip(*columns, strict=True)]
+        return [*zip(*(values_of(self._table.c[name], rows) for name in names), strict=True)]
 
 
 @functools.cache

@@ -9,9 +9,9 @@ import sqlalchemy as sa
 from oslo_db.sqlalchemy import exc_filters
 
 from senlin_lite.conf import Conf, ConfigError
-from senlin_lite.db import session, sqlite_file
+from senlin_lite.db.backends import session, sqlite_file
+from senlin_lite.db.backends.session import Session
 from senlin_lite.db.limits import CONNECT_SECONDS, SILENCE_SECONDS
-from senlin_lite.db.session import Session
 
 # MySQL's and PostgreSQL's error codes for a write to a server that has become a read-only replica.
 _READ_ONLY = (1290, "25006")
@@ -48,7 +48,7 @@ def pooled(url: sa.URL, conf: Conf, *, writes: bool) -> sa.Engine:
         "pool_recycle": given.connection_recycle_time,
     }
     if url.get_driver_name() == "psycopg2":
-        from senlin_lite.db.psycopg2_timeouts import impatient
+        from senlin_lite.db.backends.psycopg2_timeouts import impatient
 
         arguments = arguments | {"connection_factory": impatient(CONNECT_SECONDS, SILENCE_SECONDS)}
         options["executemany_mode"] = "values_plus_batch"  # else updates go one by one
@@ -91,7 +91,7 @@ def patient(url: sa.URL, conf: Conf) -> sa.Engine:
     engine = create(url, poolclass=sa.NullPool)
     _keep_private(engine)
     if engine.name == "mysql":
-        from senlin_lite.db import mysql
+        from senlin_lite.db.backends import mysql
 
         sa.event.listen(engine, "connect", lambda new, _: mysql.prepare(new, conf, limited=False))
     return engine
@@ -110,11 +110,11 @@ def create(url: sa.URL, **options: Any) -> sa.Engine:
     """
     backend = url.get_backend_name()
     if backend == "mysql":
-        from senlin_lite.db import mysql
+        from senlin_lite.db.backends import mysql
 
         mysql.check_parameters(url)
     elif url.get_driver_name() == "psycopg2":
-        from senlin_lite.db import postgresql
+        from senlin_lite.db.backends import postgresql
 
         postgresql.check_parameters(url)
     try:
@@ -136,11 +136,11 @@ def _keep_private(engine: sa.Engine) -> None:
 def _prepare(backend: str, connection: Any, conf: Conf) -> Session:
     """Gives a new connection its settings, and returns what is known about its server."""
     if backend == "mysql":
-        from senlin_lite.db import mysql
+        from senlin_lite.db.backends import mysql
 
         return mysql.prepare(connection, conf, limited=True)
     if backend == "postgresql":
-        from senlin_lite.db import postgresql
+        from senlin_lite.db.backends import postgresql
 
         return postgresql.prepare(connection)
     synchronous = "FULL" if conf.database.sqlite_synchronous else "OFF"

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import orjson
 import sqlalchemy as sa
 
-from senlin_lite.db.columns import Document
+from senlin_lite.db.columns import Document, values_of
 from senlin_lite.model.records import Json
 
 # The most that one statement sends. That is well below the default max_allowed_packet, even though
@@ -103,15 +103,8 @@ class Layout:
         starts = [0, *range(1 if apart else MAX_ROWS, len(rows), MAX_ROWS)]
         for start, end in itertools.pairwise([*starts, len(rows)]):
             some = rows[start:end]
-            columns = {name: self._values(name, some) for name in self._names}
+            columns = {name: values_of(self._table.c[name], some) for name in self._names}
             yield from _split(columns, self._documents)
-
-    def _values(self, name: str, rows: Sequence[Json]) -> list[Any]:
-        if name in self._documents:
-            return [orjson.dumps(row[name]).decode() for row in rows]
-        if name in self._booleans:
-            return [int(row[name]) for row in rows]
-        return [row[name] for row in rows]
 
 
 def _unlike(one: Json, other: Json) -> int:

@@ -1,0 +1,1 @@
+"""What differs between SQLite, MariaDB, MySQL, Galera and PostgreSQL, and their drivers."""

@@ -1,0 +1,124 @@
+"""The installed types of one sort, and the specs that are written for them."""
+
+import functools
+import logging
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+import orjson
+
+from senlin_lite.conf import Conf, ConfigError
+from senlin_lite.model.errors import Error, InvalidSpec, ResourceNotFound
+from senlin_lite.model.records import Json, Policy, Profile
+from senlin_lite.model.spec import Map, Property, Secrecy, String, suggest
+
+LOG = logging.getLogger(__name__)
+
+ENVELOPE = Map(
+    children={
+        "type": String(required=True),
+        "version": String(required=True),
+        "description": String(),
+        "properties": Map(required=True),
+    }
+)
+
+
+class Described(Protocol):
+    """What is needed here of a profile type or a policy type. See ``types.SpecType``."""
+
+    versions: ClassVar[Mapping[str, Any]]
+
+    def __init__(self, properties: Json, version: str, catalog: Any) -> None: ...
+    @classmethod
+    def schema(cls, version: str, catalog: Any) -> Mapping[str, Property]: ...
+    @classmethod
+    def redact(cls, properties: Json, clearance: Secrecy) -> Json: ...
+    def validate(self) -> None: ...
+
+
+S = TypeVar("S", bound=Described)
+
+
+def base_name(full_name: str) -> str:
+    """Gives a type's name without its version: ``os.nova.server`` for ``os.nova.server-1.0``."""
+    return full_name.rpartition("-")[0]
+
+
+class Types(Generic[S]):
+    """The profile types, or the policy types. One that is not offered still serves old records."""
+
+    def __init__(
+        self,
+        conf: Conf,
+        catalog: object,
+        noun: str,
+        installed: Mapping[str, type[S]],
+        by_default: Callable[[str, type[S]], bool],
+    ) -> None:
+        self._catalog, self._noun, self._installed = catalog, noun, installed
+        self._cached = functools.lru_cache(maxsize=256)(self._instantiate)
+        option = f"enabled_{noun}_types"
+        chosen = conf[option]
+        if chosen is None:
+            chosen = [name for name, plugin in installed.items() if by_default(name, plugin)]
+        everything = {
+            f"{name}-{version}": plugin
+            for name, plugin in sorted(installed.items())
+            for version in plugin.versions
+        }
+        for name in set(chosen) - installed.keys() - everything.keys():
+            raise ConfigError(f"{option}: '{name}' is not installed. {suggest(name, installed)}")
+        self.offered = {
+            name: plugin
+            for name, plugin in everything.items()
+            if name in chosen or base_name(name) in chosen
+        }
+
+    def find(self, full_name: str) -> type[S]:
+        if full_name not in self.offered:
+            raise ResourceNotFound(
+                f"The {self._noun} type '{full_name:.255}' could not be found. "
+                + suggest(full_name, self.offered)
+            )
+        return self.offered[full_name]
+
+    def schema(self, full_name: str) -> Map:
+        name, _, version = full_name.rpartition("-")
+        return Map(children=self._installed[name].schema(version, self._catalog))
+
+    def parse(self, spec: Json) -> tuple[str, S]:
+        """Validates a new spec, and gives its full type name and its plugin."""
+        envelope = ENVELOPE.resolve(spec, "spec")
+        # JSON has one kind of number, so a client may send version 1.0 as 1.
+        version = envelope["version"] + (".0" if envelope["version"].isdigit() else "")
+        full_name = f"{envelope['type']}-{version}"
+        self.find(full_name)
+        plugin = self._instantiate(full_name, orjson.dumps(envelope["properties"]))
+        plugin.validate()
+        return full_name, plugin
+
+    def of(self, record: Profile | Policy) -> S:
+        """Gives the plugin for a stored spec, or raises ``InvalidSpec`` if it cannot be loaded."""
+        if base_name(record.type) not in self._installed:
+            raise InvalidSpec(f"The {self._noun} type '{record.type}' is no longer installed.")
+        try:
+            return self._cached(record.type, orjson.dumps(record.spec["properties"]))
+        except Error:
+            raise
+        except Exception as bug:
+            LOG.debug("The %s type %s cannot be loaded", self._noun, record.type, exc_info=True)
+            cause = f"its package raises {type(bug).__name__}"
+            raise InvalidSpec(f"The {self._noun} type '{record.type}' is broken: {cause}.") from bug
+
+    def redact(self, full_name: str, spec: Json, clearance: Secrecy) -> Json:
+        """Gives a spec without its secrets. Of an unknown type, any property may be one."""
+        if base_name(full_name) not in self._installed:
+            return spec | {"properties": {}}
+        shown = self.schema(full_name).redact(spec["properties"], clearance)
+        return spec | {"properties": self._installed[base_name(full_name)].redact(shown, clearance)}
+
+    def _instantiate(self, full_name: str, properties: bytes) -> S:
+        name, _, version = full_name.rpartition("-")
+        resolved = self.schema(full_name).resolve(orjson.loads(properties), "")
+        return self._installed[name](resolved, version, self._catalog)
