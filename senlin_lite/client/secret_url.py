@@ -32,7 +32,13 @@ from senlin_lite.client.http import (
     unreachable,
 )
 
-CA_VARIABLES = ("SSL_CERT_FILE", "OS_CACERT", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
+CA_VARIABLES = (
+    "SENLIN_CACERT",
+    "SSL_CERT_FILE",
+    "OS_CACERT",
+    "REQUESTS_CA_BUNDLE",
+    "CURL_CA_BUNDLE",
+)
 MAX_REPLY = 2**20
 
 

@@ -3,25 +3,29 @@
 Rows are only added, so no pulse waits for a lock that a frozen engine holds.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import sqlalchemy as sa
 
 from senlin_lite.db.tables.services import outages, pulses
 from senlin_lite.db.unit import Reader, Unit, chunks
 from senlin_lite.model.outages import GAP_SECONDS, Hearing, Span
+from senlin_lite.model.records import Json
 
 KEEP_OUTAGES = 200
 # A pulse that lies further ahead is from before the clocks were set back.
 AHEAD_SECONDS = 60
 
 _PLAUSIBLE = pulses.c.heard_at < sa.bindparam("horizon")
-_LAST = sa.select(sa.func.max(pulses.c.heard_at)).where(_PLAUSIBLE).correlate(None)
+_LAST = (
+    sa.select(sa.func.max(pulses.c.heard_at)).where(_PLAUSIBLE, ~pulses.c.blocked).correlate(None)
+)
 _FRESH = (
-    sa.select(*pulses.c["api", "heard_at", "sent_at", "unread"])
+    sa.select(*pulses.c["api", "heard_at", "sent_at", "unread", "blocked"])
     .where(_PLAUSIBLE, pulses.c.heard_at >= _LAST.scalar_subquery() - GAP_SECONDS)
     .order_by(pulses.c.sent_at)
 )
+_REACHED = sa.select(pulses.c.id).where(pulses.c.reached == sa.bindparam("address")).limit(1)
 _OUTAGES = (
     sa.select(outages.c.began_at, outages.c.ended_at)
     .order_by(outages.c.ended_at.desc())
@@ -31,8 +35,13 @@ _ADD_PULSE, _ADD_OUTAGE = pulses.insert(), outages.insert()
 
 
 def last_heard(db: Reader, now: float) -> float | None:
-    """Gives the time of the last pulse, or None if there has been none."""
+    """Gives the time of the last pulse that was not blocked, or None if there has been none."""
     return db.execute(_LAST, {"horizon": now + AHEAD_SECONDS}).scalar()
+
+
+def has_reached(db: Reader, address: str) -> bool:
+    """Tells whether the last pulses say that an API has got through to this public address."""
+    return db.execute(_REACHED, {"address": address}).first() is not None
 
 
 def hearing(db: Reader, now: float) -> Hearing:
@@ -46,19 +55,15 @@ def hearing(db: Reader, now: float) -> Hearing:
     for pulse in {each.api: each for each in fresh}.values():
         for cluster_id, since in pulse.unread.items():
             unread[cluster_id] = min(since, unread.get(cluster_id, since))
-    return Hearing(recorded, max(each.heard_at for each in fresh), fresh[-1].sent_at, unread)
+    heard = [each for each in fresh if not each.blocked]
+    heard_at = max(each.heard_at for each in heard)
+    blocked = any(each.blocked and each.heard_at >= heard_at for each in fresh)
+    return Hearing(recorded, heard_at, heard[-1].sent_at, unread, blocked)
 
 
-def add(
-    db: Unit,
-    api: str,
-    sent_at: float,
-    now: float,
-    unread: Mapping[str, float],
-    ends: Sequence[Span],
-) -> None:
-    """Stores a pulse, and the outages that it ends."""
-    db.execute(_ADD_PULSE, {"api": api, "sent_at": sent_at, "heard_at": now, "unread": unread})
+def add(db: Unit, pulse: Json, ends: Sequence[Span]) -> None:
+    """Stores a pulse's row, and the outages that it ends."""
+    db.execute(_ADD_PULSE, pulse)
     for start, end in ends:
         db.execute(_ADD_OUTAGE, {"began_at": start, "ended_at": end})
 

@@ -130,7 +130,7 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
             **basics,
         )
         method = getattr(attached.plugin, effect["method"])
-        touched = [] if "at_node" in effect else [task.cluster, task.binding, *task.nodes]
+        touched = [task.cluster, task.binding, *task.nodes]
     else:
         other = effect.get("at_node")
         node = copy.deepcopy(tx.db.require(Node, other)) if other else tx.node(action)
@@ -247,8 +247,6 @@ def _overtaken(tx: Txn, action: Action, method: str) -> bool:
 
 def _concerned(tx: Txn, action: Action, method: str) -> list[Node]:
     """Gives copies of the nodes that a policy's effect is about."""
-    if other := action.plan[0]["args"].get("at_node"):
-        return [copy.deepcopy(tx.db.require(Node, other))]
     if method.startswith("node_") or method == "judge_node":
         return [copy.deepcopy(tx.node(action))]
     if method == "survey":

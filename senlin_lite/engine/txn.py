@@ -99,6 +99,10 @@ class Txn:
             self._hearing = pulses.hearing(self.db, self.now)
         return self._hearing
 
+    def root(self, action: Action) -> Action:
+        """Gives the action's parent, or the action itself if it has none."""
+        return self.db.require(Action, action.parent_id) if action.parent_id else action
+
     def begin_step(self, action: Action) -> None:
         """Notes how things stand before a step of this action, so that it can be undone."""
         self.db.checkpoint()

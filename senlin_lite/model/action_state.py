@@ -179,9 +179,9 @@ class ActionState:
     out_of_service = Key(False)
     erased = Key(False)  # a recovery has wiped its node, so a failure leaves none in its place
     canary = Key[str | None](None)  # in the parent: the first node that it has restarted
-    trial_since = Key[float | None](None)  # beside it, until that node has proved its new version
     canary_died = Key(False)
-    new_version = Key(False)  # its update gives the node another program
+    trial_since = Key[float | None](None)  # its node is watched running a new version
+    version_proved = Key(False)  # in the parent: a node has passed that trial
     budget_is_spent = Key(False)  # it has its turn only because waiting would not help
     unready = Key(False)  # its node has not got ready again in time
     warned_unannounced = Key(False)

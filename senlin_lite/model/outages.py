@@ -43,6 +43,7 @@ class Hearing:
     sent_at: float = math.inf  # when an API sent it
     # By cluster, the arrival of the oldest answer that an API holds or had to turn away.
     unread: Mapping[str, float] = field(default_factory=dict)
+    blocked: bool = False  # since the last pulse, an API has found its public address down
 
     def gaps(self, now: float, busy: Span | None = None, limit: float = GAP_SECONDS) -> list[Span]:
         """Gives the outages since the last pulse.
@@ -52,7 +53,7 @@ class Hearing:
         if self.heard_at is None:
             return []
         found = [(self.heard_at, now)]
-        if busy and self.heard_at < busy[1] <= now + GAP_SECONDS:
+        if busy and not self.blocked and self.heard_at < busy[1] <= now + GAP_SECONDS:
             found = [(self.heard_at, busy[0]), (busy[1], now)]
         return [(start, end) for start, end in found if end - start > limit]
 

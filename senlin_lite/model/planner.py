@@ -122,7 +122,7 @@ class _Budget:
         # A node that is spared keeps its place though it does not serve, so none can fill that.
         idle = Counter(each.phase for each in staying if each.spared and each.phase in UNHEALTHY)
         self._available = phases[Phase.AVAILABLE] + idle.total() - (goal.desired - goal.unavailable)
-        self._ready = self._available + sum(each.unproven for each in staying)
+        self._ready = self._available + sum(each.unproven and not each.spared for each in staying)
         living = phases[Phase.AVAILABLE] + phases[Phase.AILING]
         self._serving = living + idle[Phase.FAILED] - goal.desired
         self._serving += max(goal.unavailable, goal.ailing_at_once)

@@ -27,6 +27,7 @@ from senlin_lite.model.suspension import Suspension
 
 NO_LIMIT = -1
 HALTED = "halted_by"  # in a node's data: the operation
+HALF_UPDATED = "half_updated"  # in a node's data, if its profile says that an update is unfinished
 AGENT_INSTALLED = "agent_installed"  # in a node's data, if its profile has given it our agent
 
 

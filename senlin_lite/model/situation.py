@@ -58,6 +58,7 @@ class Situation:
     survey: Any = None  # what the deciding policy's ``survey`` returned
     criteria: str | None = None  # by which ``elect`` has picked the victims
     canaries: Sequence[Node] = ()  # those of them that were beyond a rollout's share
+    spared: Sequence[Node] = ()  # those that a best-effort shrink needed, but could not elect
     vacant: int = 0  # how much of ``size`` no member fills; a shrink gives that up first
     outdated: Callable[[Node], bool] = never  # tells the nodes that a rollout is to replace
     # For a size: how many nodes may be new, if that rollout is paused or has a checkpoint ahead.
@@ -109,6 +110,7 @@ class Situation:
                 f"Cannot remove {count} of {present} nodes: {present - len(victims)} "
                 "are protected. Lift the protection, or remove them by name."
             )
+        self.spared = _without(members, victims) if len(victims) < count else ()
         deletion.update(count=len(victims), candidates=[victim.id for victim in victims])
 
     def _keep_share(

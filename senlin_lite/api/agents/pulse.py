@@ -2,7 +2,7 @@
 
 A pulse takes the way of an answer. It is sent when no API has sent one of late, when a hook's
 deadline has come, since no engine judges that before the next pulse, and while answers are unread.
-None is sent while the API's public address is down.
+While the API's public address is down, a pulse says so, and does not count as heard.
 """
 
 import logging
@@ -38,6 +38,7 @@ class Pulse:
         self._heard_at: float | None = None  # as of the last look
         self._looked_at = time.time()
         self._interrupted, self._holds = True, False
+        self._told = "", False  # what its last pulse said of the public address
 
     def start(self, stopping: Callable[[], bool] = lambda: False) -> None:
         """Sends pulses until ``stopping`` gives true, which is when the API takes no more calls."""
@@ -59,28 +60,37 @@ class Pulse:
 
     def _look(self) -> float:
         """Sends a pulse if one is needed, and gives the seconds until the next look."""
-        if self._entrance.is_blocked:
-            self._interrupted = True
-            return LOOK_SECONDS
-        now = time.time()
+        now, entrance = time.time(), self._entrance
         with self._database.read() as db:
             heard_at = pulses.last_heard(db, now)
             deadline = hooks.next_wake(db, after=self._looked_at)
+            if entrance.address and not entrance.was_reached:
+                entrance.was_reached |= pulses.has_reached(db, entrance.address)
         unread = self.unread.oldest()
         is_slow = min(unread.values(), default=now) < now - SLOW_SECONDS
         is_due = deadline is not None and deadline <= now
-        if is_slow or is_due or self._holds or self._interrupted or heard_at == self._heard_at:
-            self._holds = bool(unread)
+        state = entrance.address if entrance.was_reached else "", entrance.is_blocked
+        is_missed = heard_at == self._heard_at and not state[1]
+        is_news = self._interrupted or state != self._told
+        if is_slow or is_due or self._holds or is_news or is_missed:
+            self._holds, self._told = bool(unread), state
             if self._room.acquire(blocking=False):
-                threading.Thread(target=self._send, args=(now, unread), daemon=True).start()
+                threading.Thread(target=self._send, args=(now, unread, *state), daemon=True).start()
         self._heard_at, self._looked_at = heard_at, now
         if deadline is None:
             return LOOK_SECONDS
         return min(max(deadline - now + 0.002, SHORTEST_PAUSE), LOOK_SECONDS)
 
-    def _send(self, now: float, unread: dict[str, float]) -> None:
+    def _send(self, now: float, unread: dict[str, float], reached: str, blocked: bool) -> None:
         began = time.monotonic()
-        call = pulse(api=self._id, sent_at=now, unread=unread, interrupted=self._interrupted)
+        call = pulse(
+            api=self._id,
+            sent_at=now,
+            unread=unread,
+            interrupted=self._interrupted,
+            reached=reached,
+            blocked=blocked,
+        )
         try:
             self._engine.call(CALLER, call)
             self._interrupted = False

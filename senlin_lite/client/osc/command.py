@@ -94,7 +94,7 @@ class Call:
         if not (action and getattr(self._args, "wait", False)):
             return None
         try:
-            return _require_whole(_tell_of_volumes(self._follow(action, until)))
+            return self._require_whole(_tell_of_volumes(self._follow(action, until)))
         except ActionFailed as end:
             _tell_of_volumes(end.action)
             raise
@@ -118,6 +118,27 @@ class Call:
                 return self.client.wait(action, progress.show, until)
         return self.client.wait(action, until=until)
 
+    def _require_whole(self, action: Json) -> Json:
+        """Raises if a node was passed over, since a script reads no more than the exit status."""
+        outputs, removal = action["outputs"], action["data"].get("deletion")
+        # Another node may have gone in the place of one that declined.
+        enough_went = removal and len(outputs.get("nodes_removed", ())) >= removal["count"]
+        passed = {*outputs.get("nodes_skipped", ())}
+        passed.update(() if enough_went else outputs.get("nodes_kept", ()))
+        if action["status"] != "SUCCEEDED" or not passed:
+            return action
+        members = self.client.list("node", cluster_id=action["cluster_id"], sort="index")
+        left = [
+            n["name"] for n in members if n["id"] in passed and n["lifecycle_state"] != "DRAINING"
+        ]
+        if not left:
+            return action
+        more = f" and {len(left) - NAMED} more" if len(left) > NAMED else ""
+        raise ClientError(
+            f"Action {action['id']} ({action['action']}) has left these nodes as they were: "
+            f"{', '.join(left[:NAMED])}{more}. They are protected, launching, or asked to stay."
+        )
+
     def _say(self, line: str) -> None:
         if self._for_people:
             print(line, file=self._app.stdout, flush=True)
@@ -126,20 +147,6 @@ class Call:
 def _tell_of_volumes(action: Json) -> Json:
     if kept := action["outputs"].get("volumes_kept"):
         LOG.warning("Volumes that outlive their servers: %s", ", ".join(kept))
-    return action
-
-
-def _require_whole(action: Json) -> Json:
-    """Raises if a node was passed over, since a script reads no more than the exit status."""
-    outputs = action["outputs"]
-    left = [*dict.fromkeys([*outputs.get("nodes_kept", ()), *outputs.get("nodes_skipped", ())])]
-    if left and action["status"] == "SUCCEEDED":
-        more = f" and {len(left) - NAMED} more" if len(left) > NAMED else ""
-        raise ClientError(
-            f"Action {action['id']} ({action['action']}) has left these nodes as they were: "
-            f"{', '.join(left[:NAMED])}{more}. They asked to stay, are protected, or were "
-            "coming or going."
-        )
     return action
 
 

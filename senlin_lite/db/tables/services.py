@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from senlin_lite.db.columns import Document, Id, Moment, Name, Serial
+from senlin_lite.db.columns import Document, Id, Moment, Name, Serial, Word
 from senlin_lite.db.tables.base import index, key, needed, table
 from senlin_lite.model.service import Service
 
@@ -23,6 +23,8 @@ pulses = table(
     needed("sent_at", Moment),
     needed("heard_at", Moment),
     needed("unread", Document),
+    needed("reached", Word),
+    needed("blocked", sa.Boolean),
     index("heard_at"),
 )
 

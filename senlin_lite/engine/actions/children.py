@@ -84,8 +84,9 @@ def _tally(tx: Txn, action: Action, *, since: float) -> None:
             action.outputs.setdefault(OUTPUT_OF[child.action], []).append(child.target)
     others = [child.id for child in wave if child.status != ActionStatus.SUCCEEDED]
     unhappy = tx.db.get_many(Action, others).values()
+    earlier = action.outputs.get("nodes_kept", ())
     if kept := [child.target for child in unhappy if child.state.stays]:
-        action.outputs["nodes_kept"] = kept
+        kept = action.outputs["nodes_kept"] = [*dict.fromkeys([*earlier, *kept])]
         action.state.remark = f"Nodes that stayed after all: {len(kept)}."
     if action.state.has_hooks and (late := actions.count_timed_out(tx.db, action.id)):
         timed_out = f"The hooks of {late} of its {len(wave)} nodes timed out."

@@ -87,7 +87,7 @@ def _drain_all(tx: Txn, action: Action) -> list[Step] | Wait | None:
     """Removes every member on the deletion policy's terms, with the policies still attached."""
     if kept := action.outputs.get("nodes_kept"):
         raise ActionFailed(
-            f"The cluster is kept, since these nodes stay: {some(kept)}. Delete it with force."
+            f"The cluster is kept, since these nodes stay: {some(kept)}. To delete it anyway, use force (--force-delete)."
         )
     if not (terms := asks_nodes(tx)):
         return None

@@ -46,24 +46,27 @@ def around(
     *,
     erases: bool = False,
     first: Sequence[Step] = (),
+    last: Sequence[Step] = (),
 ) -> list[Step]:
     """Gives the steps of disruptive work: the node's turn, its hook, the gate, and its return.
 
     The steps ``first`` may refuse the work, so they are taken before the waits and again after
     them. The node is told that it is over before ``ending``. If the work leaves it halted, the
-    policies send it nothing until it is started again.
+    policies send it nothing until it is started again. The steps ``last`` come when it is back, and
+    the next node waits for them.
     """
     node = tx.node(action)
     unlaunched = node.status == NodeStatus.ERROR and node.physical_id and node.settled
     if not node.cluster_id or not (availability.may_run(node) or unlaunched):
         # A released node needs no turn, but its application may run without knowing that.
         is_untold = node.cluster_id and node.released and removal.may_run_untold(tx, node)
-        if waits := _ask(tx, action, reason, erases) if is_untold else []:
+        waits = _ask(tx, action, reason, erases) if is_untold else []
+        if waits:
             action.state.maintenance = "waiting"
             machine.add_cleanups(action, _tell_end())
             waits, work = [*waits, *first], [*work, _tell_end()]
         before = [*first, *gate.approach(action, node, waits, if_off=erases)]
-        return [*before, _go_ahead(), *work, *ending]
+        return [*before, _go_ahead(), *work, *ending, *last]
     action.state.maintenance = "waiting"
     limit = budget.for_restarts(tx, action.state.recoveries_at_once)
     waits = [_wait_for_turn(limit=limit), _start(), *_ask(tx, action, reason, erases)]
@@ -75,13 +78,16 @@ def around(
     machine.add_cleanups(action, _tell_end(), _serve_again(), _vacate())
     waits += [canary.heed(), *first] if action.parent_id else first
     before = [*first, *gate.approach(action, node, waits, if_off=erases)]
-    return [*before, _go_ahead(), *work, _tell_end(), *ending, *back, _vacate()]
+    # A node that nobody waits for need not be kept off the endpoints meanwhile.
+    is_alone = not action.parent_id or tx.cluster.desired_capacity == 1
+    back += [_vacate(), *last] if is_alone else [*last, _vacate()]
+    return [*before, _go_ahead(), *work, _tell_end(), *ending, *back]
 
 
 def _ask(tx: Txn, action: Action, reason: str, erases: bool) -> list[Step]:
     """Gives the hook and the grace period, if the deletion policy announces such work."""
     terms = policy_checks.removal_terms(tx, skip_broken=True)
-    root = tx.db.require(Action, action.parent_id) if action.parent_id else action
+    root = tx.root(action)
     if terms.max_draining:  # it may have to queue behind long drains
         root.lock = None
     if not terms.hook:
@@ -184,8 +190,8 @@ def _vacate(tx: Txn, action: Action) -> None:
     broke_it = state.cleared and node and (state.unready or not serves)
     if action.verdict == ActionStatus.FAILED and (broke_it or state.canary_died):
         _spare_the_rest(tx, action)
-    elif node and had_lived and serves and not action.verdict:
-        canary.nominate(tx, action, node, on_trial=state.new_version)
+    elif action.parent_id and had_lived and serves and not action.verdict:
+        canary.nominate(tx, action)
     drain_queue.vacate(tx, action)
 
 

@@ -1,4 +1,4 @@
-"""Watching a rollout's new node, which is ready, for ``min_ready`` seconds."""
+"""Watching a ready node run a new version for a while: in a rollout, for ``min_ready`` seconds."""
 
 from senlin_lite.engine import machine
 from senlin_lite.engine.steps import effect, step
@@ -18,23 +18,20 @@ LONGEST_RETRY = 60
 def look(tx: Txn, action: Action, *, seconds: int) -> list[Step] | None:
     """Checks the node by its profile, and then by each policy that judges nodes."""
     if tx.node(action).leaving:
+        action.state.excused = True
         machine.cancel(tx, action, "The node is being removed.")
         return None
-    check, verdicts = effect("check", optional=True), judges(tx, _note_verdict(seconds=seconds))
-    return [check, _note_check(), *verdicts, _note_health(seconds=seconds)]
+    check = effect("check", optional=True)
+    return [check, _note_check(), *_judges(tx, seconds), _note_health(seconds=seconds)]
 
 
-def judges(tx: Txn, then: Step, at_node: str | None = None) -> list[Step]:
-    """Gives the steps in which each policy judges a node. ``then`` takes in each verdict."""
-    keys = (each.policy.id for each in tx.enabled if each.plugin.implements("judge_node"))
-    calls = (effect("judge_node", policy_id=key, at_node=at_node, optional=True) for key in keys)
-    return [each for call in calls for each in (call, then)]
-
-
-def pause_after(verdict: Verdict) -> Step:
-    """Gives the wait before a node is judged again."""
-    pause = min(max(verdict.retry_after, SHORTEST_PAUSE), LONGEST_PAUSE)
-    return machine.pause(seconds=pause, reason=f"It is not healthy yet. {verdict.ailment}")
+def _judges(tx: Txn, seconds: int) -> list[Step]:
+    judges = (each.policy.id for each in tx.enabled if each.plugin.implements("judge_node"))
+    pairs = (
+        (effect("judge_node", policy_id=key, optional=True), _note_verdict(seconds=seconds))
+        for key in judges
+    )
+    return [each for pair in pairs for each in pair]
 
 
 @step("probation.note_check")
@@ -59,7 +56,9 @@ def _note_verdict(tx: Txn, action: Action, *, seconds: int) -> None:
     if state.strikes >= max(verdict.strikes, 1):
         machine.fail(tx, action, verdict.ailment)
     else:
-        action.plan = [pause_after(verdict), look(seconds=seconds)]
+        pause = min(max(verdict.retry_after, SHORTEST_PAUSE), LONGEST_PAUSE)
+        reason = f"It is not healthy yet. {verdict.ailment}"
+        action.plan = [machine.pause(seconds=pause, reason=reason), look(seconds=seconds)]
 
 
 @step("probation.note_health")
@@ -70,6 +69,9 @@ def _note_health(tx: Txn, action: Action, *, seconds: int) -> list[Step] | None:
     if state.unconfirmed:  # a look that has failed says nothing about the node
         reason = f"It could not be looked at. {state.gave_up_because}"
         del state.gave_up, state.gave_up_because
+        if state.trial_since and tx.outages.uptime(state.trial_since, tx.now) > action.timeout:
+            machine.fail(tx, action, reason)  # a rollout has its ``progress_timeout`` for that
+            return None
         pause = min(max(tx.now - action.created_at, 1), LONGEST_RETRY)
         return [machine.pause(seconds=pause, reason=reason), look(seconds=seconds)]
     state.proved_alive, state.strikes = True, 0

@@ -20,8 +20,8 @@ from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, some
-from senlin_lite.model.records import Action, Json, Node, Profile, Step
-from senlin_lite.model.status import ClusterStatus, Life, Lifecycle, NodeStatus
+from senlin_lite.model.records import HALF_UPDATED, Action, Json, Node, Profile, Step
+from senlin_lite.model.status import ClusterStatus, Lifecycle, NodeStatus
 
 
 def cluster_plan(fields: Json, profile_id: str | None, resize: Json | None) -> list[Step]:
@@ -35,11 +35,16 @@ def cluster_plan(fields: Json, profile_id: str | None, resize: Json | None) -> l
     return [*plan, _begin(fields=fields, profile_id=profile_id, resize=resize)]
 
 
+def lacks(node: Node, profile_id: str) -> bool:
+    """Tells whether the node has another profile, or a part of one after a failed update."""
+    return node.profile_id != profile_id or HALF_UPDATED in node.data
+
+
 def behind(tx: Txn, profile_id: str) -> list[Node]:
     """Gives the members that have another profile, but for those that are going for good."""
     members = clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle))
     staying = (n for n in members if not n.released and n.status != NodeStatus.DELETING)
-    return [node for node in staying if node.profile_id != profile_id]
+    return [node for node in staying if lacks(node, profile_id)]
 
 
 @step("cluster.update")
@@ -57,20 +62,32 @@ def _begin(
         n.profile_id: n for n in behind(tx, profile_id) if n.settled and n.physical_id
     }.values():
         _check_updatable(tx, node, profile_id)
-    if profile_id != tx.cluster.profile_id:  # an earlier try may show that the version is bad
-        tried = (n for n in clusters.members(tx.db, tx.cluster.id) if n.profile_id == profile_id)
-        if dead := next((n for n in tried if n.settled and n.life == Life.DEAD), None):
-            canary.nominate(tx, action, dead)
     if resize:  # a dry run, since the resize itself follows the nodes' update
         state = ActionState(copy.deepcopy(action.memo))
         scaling.decide(tx, Kind.CLUSTER_RESIZE, resize, {}, state)
     return [
-        canary.heed(),
+        _retry_trials(profile_id=profile_id),
         _batch(profile_id=profile_id, number=0),
         _set_cluster(fields={"profile_id": profile_id}),
         _note_skipped(),
         *([machine.await_lock(), *scaling.plan(Kind.CLUSTER_RESIZE, resize)] if resize else ()),
     ]
+
+
+@step("cluster.retry_trials")
+def _retry_trials(tx: Txn, action: Action, *, profile_id: str) -> list[Step] | None:
+    """Tries the version on the nodes that an earlier update has broken, before any other."""
+    if not (broken := [*filter(canary.has_failed_trial, clusters.members(tx.db, tx.cluster.id))]):
+        return None
+    first, inputs = _retry(profile_id=profile_id), {"new_profile_id": profile_id}
+    status = ClusterStatus.UPDATING
+    return children.fan_out(tx, action, status, Kind.NODE_UPDATE, broken, first, inputs)
+
+
+@step("node.retry_update")
+def _retry(tx: Txn, action: Action, *, profile_id: str) -> list[Step]:
+    is_behind = lacks(tx.node(action), profile_id)
+    return [of_node(fields={"profile_id": profile_id}) if is_behind else canary.trial()]
 
 
 @step("cluster.set")
@@ -101,7 +118,7 @@ def _batch(tx: Txn, action: Action, *, profile_id: str, number: int) -> list[Ste
         action,
         ClusterStatus.UPDATING,
         Kind.NODE_UPDATE,
-        [node for node in nodes if node.profile_id != profile_id],
+        [node for node in nodes if lacks(node, profile_id)],
         of_node(fields={"profile_id": profile_id}),
         {"new_profile_id": profile_id},
     )
@@ -152,10 +169,10 @@ def of_node(tx: Txn, action: Action, *, fields: Json) -> list[Step]:
             work.insert(0, operations.guard(status=node.status))
         return [*work, *ending]
     reason = f"The node is to be updated to the profile '{profile.name}'."
-    action.state.new_version = erases = old.update_erases(new)
-    work += [node_steps.report_volumes(after_update=True)] if erases else []
-    plan = maintenance.around(tx, action, reason, work, ending, erases=erases)
-    return [*plan, canary.heed()] if erases and not action.parent_id else plan
+    if not (old.update_erases(new) or HALF_UPDATED in node.data):
+        return maintenance.around(tx, action, reason, work, ending)
+    work.append(node_steps.report_volumes(after_update=True))
+    return maintenance.around(tx, action, reason, work, ending, erases=True, last=[canary.trial()])
 
 
 @step("node.guard_update")

@@ -100,7 +100,7 @@ def _load(
 
 def _waiting(db: Reader, members: list[Node]) -> set[str]:
     """Picks the nodes that only wait, so that no work of ours explains a resource that is off."""
-    states = (Lifecycle.LAUNCHING, Lifecycle.MAINTENANCE)
+    states = (Lifecycle.LAUNCHING, Lifecycle.MAINTENANCE, Lifecycle.RELEASED)
     out = [node.id for node in members if node.lifecycle_state in states]
     on_hook = {action.target for action in hooks.waiting_on_any(db, out)}
     idle = (NodeStatus.ACTIVE, NodeStatus.WARNING, NodeStatus.ERROR)

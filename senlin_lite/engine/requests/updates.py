@@ -63,7 +63,9 @@ def node(tx: Txn, caller: Caller, *, node_id: str, fields: Json) -> str:
         admission.not_draining([node])
         changes, plan = fields, [updates.set_node(fields=fields)]
     else:
-        changes = _changes(tx, node, fields)
+        is_behind = "profile_id" in fields and updates.lacks(node, fields["profile_id"])
+        changes = _changes(tx, node, fields, or_else=is_behind)
+        changes |= {"profile_id": fields["profile_id"]} if is_behind else {}
         if node.cluster_id and "profile_id" in changes:
             config_review.of_profile(tx, changes["profile_id"])
         admission.node_action(tx, node, kind)

@@ -10,7 +10,7 @@ from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import Service, only
 from senlin_lite.model.availability import Finding
 from senlin_lite.model.errors import ActionFailed, BadRequest, InvalidSpec, ServiceUnavailable
-from senlin_lite.model.records import Json, Node, new_key
+from senlin_lite.model.records import HALF_UPDATED, Json, Node, new_key
 from senlin_lite.model.spec import Boolean, Integer, Map, Secrecy, String
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import Operation, ProfileType, Version
@@ -100,11 +100,12 @@ class Stack(ProfileType):
     def create(self, task: NodeTask) -> None:
         stacks = self._stacks(task)
         if not task.node.physical_id:
+            task.node.data.pop(HALF_UPDATED, None)
             labels = {"stack_name": name_for(task.node), "tags": tags_for(task.node)}
             stacks.establish(lambda: address.preview(stacks, self._requested(stacks)) | labels)
         stacks.expect(stack := stacks.idle(stacks.require()), "CREATE_COMPLETE")
         address.note(stacks, stack, self.properties)
-        contents.try_to_label_volumes(stacks, stack, self.properties)
+        contents.foresee(stacks, stack, self.properties)
 
     @resumable
     @discreet
@@ -112,14 +113,11 @@ class Stack(ProfileType):
         if (stacks := self._stacks(task)).out_of_reach():
             return
         if not task.memo.get("labelled"):
-            may_have = task.node.physical_id and contents.may_have_volumes(
-                task.node, self.properties
-            )
-            if may_have and (stack := stacks.look()):
-                contents.label_volumes(stacks, stack, self.properties)
+            if task.node.physical_id and (stack := stacks.look()):
+                contents.label_all(stacks, stack)
             task.memo["labelled"] = True
         stacks.remove()
-        kept_volumes.label(task.node, Lookups(stacks.cloud, stacks.region))  # some may have gone
+        kept_volumes.label(task.node, stacks.lookups)  # some may have gone
 
     @resumable
     @discreet
@@ -136,19 +134,21 @@ class Stack(ProfileType):
     @resumable
     @discreet
     def update(self, task: NodeTask, profile: Self) -> None:
-        if profile.properties == self.properties:
+        if profile.properties == self.properties and HALF_UPDATED not in task.node.data:
             return
         stacks = self._stacks(task)
         stack = stacks.require()
         with profile.hidden.scrubbing_errors():
             if "asked" not in task.memo:
                 self._checks(task).acquit(stacks.idle(stack))
-                contents.label_volumes(stacks, stack, self.properties)
+                contents.label_all(stacks, stack)
                 tags = tags_for(task.node, stack.get("tags") or [])
                 stacks.ask(stack, "PUT", "", profile._requested(stacks) | {"tags": tags})
+            task.node.data[HALF_UPDATED] = True
             stacks.expect(stacks.idle(stack), "UPDATE_COMPLETE")
+            del task.node.data[HALF_UPDATED]
             address.note(stacks, stack, profile.properties)
-            contents.label_volumes(stacks, stack, profile.properties)
+            contents.foresee(stacks, stack, profile.properties)
 
     def update_erases(self, profile: Self) -> bool:
         return contents.may_be_replaced(self.properties, profile.properties)

@@ -94,7 +94,7 @@ class Checks(Stacks):
         if self._check(stack):
             return self.trouble(stack)
         address.refresh(self, stack, self.properties)
-        contents.try_to_label_volumes(self, stack, self.properties)
+        contents.foresee(self, stack, self.properties)
         return None
 
     def finding(self) -> Finding:

@@ -1,19 +1,27 @@
 """What a stack holds: whether anything can run or be stored in it, and which volumes outlive it."""
 
 import contextlib
-from typing import Any
+import functools
+from collections.abc import Callable
 
 from senlin_lite.model.errors import BadRequest, ServiceUnavailable
-from senlin_lite.model.records import Json, Node
+from senlin_lite.model.records import HALF_UPDATED, Json, Node
 from senlin_lite.profiles.heat import documents
-from senlin_lite.profiles.heat.stacks import SERVER, Stacks, stack_path_of
+from senlin_lite.profiles.heat.stacks import (
+    ALL_LEVELS,
+    SERVER,
+    Stacks,
+    link_of,
+    path_of,
+    stack_path_of,
+)
 from senlin_lite.profiles.nova import kept_volumes
-from senlin_lite.profiles.nova.lookups import Lookups
 
 VOLUMES = ("OS::Cinder::Volume", "AWS::EC2::Volume")
 # Any other type may be a server or a volume, or stand for a template that has one.
 INERT = ("OS::Heat::None", "OS::Heat::RandomString", "OS::Heat::Value", "OS::Neutron::")
 IS_INERT = "inert_template"  # in a node's data
+MAX_EVENTS = 1000
 DEFINITION = ("template", "parameters", "files", "environment")
 
 
@@ -38,10 +46,6 @@ def note_fetched(node: Node, definition: Json) -> Json:
     return definition
 
 
-def may_have_volumes(node: Node, properties: Json) -> bool:
-    return not (node.data.get(IS_INERT) or is_inert(properties))
-
-
 def may_be_replaced(old: Json, new: Json) -> bool:
     """Tells whether an update may replace a server or a volume.
 
@@ -52,52 +56,76 @@ def may_be_replaced(old: Json, new: Json) -> bool:
     return differs and old != new and not is_inert(old)
 
 
-def label_volumes(stacks: Stacks, stack: Json, properties: Json) -> None:
-    """Records and labels the volumes that Heat and Nova would leave if the stack went now."""
-    lookups = Lookups(stacks.cloud, stacks.region)
-    if may_have_volumes(stacks.node, properties):
-        with contextlib.suppress(BadRequest):  # a broken stack must still be deletable
-            kept_volumes.note_stack(stacks.node, *_sort_volumes(stacks, stack, lookups))
-    else:
-        kept_volumes.note_stack(stacks.node, {}, set())
-    kept_volumes.label(stacks.node, lookups)
+def label_all(stacks: Stacks, stack: Json) -> None:
+    """Records and labels every volume that a deletion or an update may leave.
+
+    It trusts no template, since a failed update leaves a part of another. The volumes that do go
+    are forgotten by the next ``kept_volumes.label``.
+    """
+    with contextlib.suppress(BadRequest):  # a broken stack must still be deletable
+        own = dict.fromkeys(_ids(VOLUMES, stacks, stack), stack["id"])
+        kept_volumes.note_stack(stacks.node, own | _of_servers(stacks, stack), set())
+    kept_volumes.label(stacks.node, stacks.lookups)
 
 
-def try_to_label_volumes(stacks: Stacks, stack: Json, properties: Json) -> None:
-    """Does ``label_volumes`` unless a service is down, for a stack that stays as it is."""
-    with contextlib.suppress(ServiceUnavailable):
-        label_volumes(stacks, stack, properties)
+def foresee(stacks: Stacks, stack: Json, properties: Json) -> None:
+    """Records and labels the volumes that would outlive the stack, unless a service is down."""
+    with contextlib.suppress(BadRequest, ServiceUnavailable):
+        kept, doomed = {}, set()
+        if not (stacks.node.data.get(IS_INERT) or is_inert(properties)):
+            is_retained = _retention(stacks, stack)
+            made = (each for each in stacks.resources(stack) if each["physical_resource_id"])
+            for volume in (v for v in made if v["resource_type"] in _names(VOLUMES, properties)):
+                if is_retained(volume):
+                    kept[volume["physical_resource_id"]] = stack["id"]
+                else:
+                    doomed.add(volume["physical_resource_id"])
+            kept |= {k: v for k, v in _of_servers(stacks, stack).items() if k not in doomed}
+        kept_volumes.note_stack(stacks.node, kept, doomed)
+        kept_volumes.label(stacks.node, stacks.lookups)
 
 
-def _sort_volumes(stacks: Stacks, stack: Json, lookups: Lookups) -> tuple[dict[str, str], set[str]]:
-    """Gives the volumes that stay, each with its server or else its stack, and those that go."""
-    made = [each for each in stacks.resources(stack) if each["physical_resource_id"]]
-    kept, doomed, templates = {}, set(), {}
-    for volume in (each for each in made if each["resource_type"] in VOLUMES):
-        if (path := stack_path_of(volume)) not in templates:
-            templates[path] = stacks.api.call("GET", f"{path}/template")
-        if _is_retained(templates[path], volume["resource_name"]):
-            kept[volume["physical_resource_id"]] = stack["id"]
-        else:
-            doomed.add(volume["physical_resource_id"])
-    with_servers = set()
-    for resource in (each for each in made if each["resource_type"] == SERVER):
-        if server := lookups.nova.get(f"/servers/{resource['physical_resource_id']}", "server"):
+def _names(types: tuple[str, ...], properties: Json) -> list[str]:
+    """Gives these types of resource, and the names that the environment gives them."""
+    registry = properties["environment"].get("resource_registry") or {}
+    return [*types, *(name for name, meant in registry.items() if meant in types)]
+
+
+def _ids(types: tuple[str, ...], stacks: Stacks, stack: Json) -> set[str]:
+    """Gives the ids of the resources of these types that the stack has, or may have."""
+    names = _names(types, stacks.properties)
+    found = [each for each in stacks.resources(stack) if each["resource_type"] in names]
+    if HALF_UPDATED in stacks.node.data or stack["stack_status"].endswith("_FAILED"):
+        # Of a resource and its replacement, Heat lists only one.
+        query = {"resource_type": names, "nested_depth": ALL_LEVELS, "limit": MAX_EVENTS}
+        query |= {"sort_keys": "event_time", "sort_dir": "desc"}
+        found += stacks.api.call("GET", f"{path_of(stack)}/events", query=query)["events"]
+    return {each["physical_resource_id"] for each in found if each["physical_resource_id"]}
+
+
+def _of_servers(stacks: Stacks, stack: Json) -> dict[str, str]:
+    """Gives the volumes that Nova would keep of the stack's servers, each with its server."""
+    kept, doomed = {}, {}
+    for server_id in _ids((SERVER,), stacks, stack):
+        if server := stacks.lookups.nova.get(f"/servers/{server_id}", "server"):
             kept |= dict.fromkeys(kept_volumes.attached(server, kept=True), server["id"])
-            with_servers |= {
-                (each, server["id"]) for each in kept_volumes.attached(server, kept=False)
-            }
-    saved = kept_volumes.with_snapshots(lookups) if with_servers else set()
-    for volume_id, server_id in with_servers:
-        if volume_id in saved:
-            kept[volume_id] = server_id
-        else:
-            doomed.add(volume_id)
-    return {key: holder for key, holder in kept.items() if key not in doomed}, doomed
+            doomed |= dict.fromkeys(kept_volumes.attached(server, kept=False), server["id"])
+    saved = kept_volumes.with_snapshots(stacks.lookups) if doomed else set()
+    return kept | {key: holder for key, holder in doomed.items() if key in saved}
 
 
-def _is_retained(template: Json, name: str) -> bool:
-    """Tells whether a resource may be retained. Its policy can be a function of a parameter."""
-    definition: Any = (template.get("resources") or template.get("Resources") or {}).get(name, {})
-    policy = definition.get("deletion_policy") or definition.get("DeletionPolicy") or "delete"
-    return str(policy).lower() not in ("delete", "snapshot")
+def _retention(stacks: Stacks, stack: Json) -> Callable[[Json], bool]:
+    """Gives the test whether a resource, or a nested stack around it, may be retained."""
+    template_of = functools.cache(lambda path: stacks.api.call("GET", f"{path}/template"))
+    parents = {link_of(each, "nested"): each for each in stacks.resources(stack)}
+
+    def is_retained(resource: Json) -> bool:
+        template = template_of(stack_path_of(resource))
+        listed = template.get("resources") or template.get("Resources") or {}
+        own = listed.get(resource["resource_name"], {})
+        # The policy can be a function of a parameter.
+        policy = str(own.get("deletion_policy") or own.get("DeletionPolicy") or "delete")
+        parent = parents.get(link_of(resource, "stack"))
+        return policy.lower() not in ("delete", "snapshot") or bool(parent and is_retained(parent))
+
+    return is_retained

@@ -1,5 +1,6 @@
 """Finds a node's stack, sends requests about it, and waits until Heat has carried them out."""
 
+import functools
 import hashlib
 import re
 import time
@@ -11,6 +12,7 @@ from senlin_lite.cloud.rest import Service
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json, Node
 from senlin_lite.profiles import tagged_resources
+from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.tagged_resources import Tracker
 
 # How long to wait for a stack to show a request. Heat may answer before the stack shows it, and its
@@ -30,6 +32,10 @@ class Stacks(Tracker):
 
     noun, service_type = "stack", "orchestration"
     _listed: list[Json] | None = None
+
+    @functools.cached_property
+    def lookups(self) -> Lookups:
+        return Lookups(self.cloud, self.region)
 
     def list_tagged(self, tags: list[str]) -> list[Json]:
         return own_stacks(self.cloud, self.api, {"tags_any": ",".join(tags)})

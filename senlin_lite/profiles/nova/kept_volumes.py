@@ -65,7 +65,11 @@ def label(node: Node, lookups: Lookups) -> None:
         with contextlib.suppress(BadRequest):
             volume = lookups.cinder.get(f"/volumes/{volume_id}", "volume")
             holders = [each["server_id"] for each in volume["attachments"]] if volume else []
-            if not volume or (holders and server_id not in holders):
+            if (
+                not volume
+                or volume["status"] == "deleting"
+                or (holders and server_id not in holders)
+            ):
                 del kept[volume_id]
             elif not labels.items() <= volume["metadata"].items():
                 path = f"/volumes/{volume_id}/metadata"

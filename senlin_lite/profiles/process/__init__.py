@@ -183,6 +183,7 @@ class Process(ProfileType):
             "SENLIN_CLUSTER_ID": node.cluster_id or "",
             "SENLIN_NODE_INDEX": str(node.index),
             "SENLIN_LIFECYCLE_URL": node.lifecycle_url,
+            **({"SENLIN_CACERT": ca} if (ca := self.conf.api.public_cafile) else {}),
             **({"PORT": str(port)} if port else {}),
             **parameters.variables(self.properties["parameters"]),
         }
