@@ -51,7 +51,7 @@ def test_random_victims_vary(api):
     assert len(places) > 2
 
 
-def test_s1_del_nodes(api):
+def test_del_nodes_takes_the_named_nodes(api):
     cluster = api.cluster(3, deletion={})
     first, second, third = api.node_ids(cluster)
 
@@ -61,7 +61,7 @@ def test_s1_del_nodes(api):
     assert api.node_ids(cluster) == [second]
 
 
-def test_s2_scale_in_takes_one_by_default(api):
+def test_scale_in_takes_one_by_default(api):
     cluster = api.cluster(3, deletion={"criteria": "OLDEST_FIRST"})
     nodes = api.node_ids(cluster)
 
@@ -69,7 +69,7 @@ def test_s2_scale_in_takes_one_by_default(api):
     assert api.node_ids(cluster) == nodes[1:]
 
 
-def test_s4_resize(api):
+def test_a_resize_elects_victims_only_if_it_shrinks(api):
     cluster = api.cluster(4, deletion={"criteria": "OLDEST_FIRST"})
     nodes = api.node_ids(cluster)
 
@@ -81,7 +81,7 @@ def test_s4_resize(api):
     assert "deletion" not in growth["data"]
 
 
-def test_s7_node_delete_always_destroys(api):
+def test_node_delete_always_destroys(api):
     cluster = api.cluster(2, deletion={"destroy_after_deletion": False})
     victim, other = api.node_ids(cluster)
 

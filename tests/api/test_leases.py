@@ -1,4 +1,4 @@
-"""The reservation API. What leases do over time is in tests/unit/test_lease_events.py."""
+"""The reservation API. What leases do over time is in tests/unit/engine/leases/."""
 
 import json
 import time

@@ -1,4 +1,4 @@
-"""The zone and region placement policies as labels, and scenario S6 of the deletion policy."""
+"""The zone and region placement policies as labels, and their part in electing victims."""
 
 from collections import Counter
 
@@ -33,7 +33,7 @@ def spread(api, cluster, key="zone"):
     return Counter(node["data"].get("placement", {}).get(key) for node in serving)
 
 
-def check_s6(api, noun, key, first, second):
+def check_shares_of_victims(api, noun, key, first, second):
     places = [{"name": first, "weight": 200}, {"name": second}]
     cluster = placed(api, 6, deletion={"criteria": "OLDEST_FIRST"}, **{noun: places})
     where = {node["id"]: node["data"]["placement"][key] for node in api.nodes(cluster)}
@@ -56,13 +56,13 @@ def check_s6(api, noun, key, first, second):
     assert api.node_ids(cluster) == [node for node in nodes if node not in victims]
 
 
-def test_s6_zones(api):
-    check_s6(api, "zones", "zone", "AZ-1", "AZ-2")
+def test_each_zone_gives_its_share_of_the_victims(api):
+    check_shares_of_victims(api, "zones", "zone", "AZ-1", "AZ-2")
 
 
 @pytest.mark.standalone
-def test_s6_regions(embedded):
-    check_s6(embedded, "regions", "region_name", "R-1", "R-2")
+def test_each_region_gives_its_share_of_the_victims(embedded):
+    check_shares_of_victims(embedded, "regions", "region_name", "R-1", "R-2")
 
 
 def test_every_way_to_grow_and_shrink_follows_the_weights(api):

@@ -1,4 +1,4 @@
-"""``senlin.policy.scaling``, and scenarios S3 and S5 of the deletion policy."""
+"""``senlin.policy.scaling``, alone and beside the deletion policy."""
 
 import time
 
@@ -134,8 +134,8 @@ def test_a_cooldown_holds_while_the_nodes_drain(api, sink):
 @pytest.mark.parametrize(
     ("verb", "request_", "count"),
     [
-        pytest.param("scale_in", {}, 2, id="s3"),
-        pytest.param("resize", {"adjustment_type": EXACT, "number": 2}, 3, id="s5"),
+        pytest.param("scale_in", {}, 2, id="scale_in"),
+        pytest.param("resize", {"adjustment_type": EXACT, "number": 2}, 3, id="resize"),
     ],
 )
 def test_the_deletion_policy_elects_behind_a_scaling_policy(api, verb, request_, count):

@@ -1,0 +1,1 @@
+"""What the unit tests of the engine share, beside ``rig`` and ``scene``."""

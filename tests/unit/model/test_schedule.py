@@ -1,0 +1,32 @@
+"""Periods that recur."""
+
+from datetime import datetime
+
+import pytest
+
+from senlin_lite.model.errors import InvalidSpec
+from senlin_lite.model.schedule import Period
+from tests.support.scene import START
+
+
+@pytest.mark.parametrize(
+    "moment, holds",
+    [
+        ("2027-03-28T01:10Z", True),  # 02:30 is skipped, so it begins at 03:00
+        ("2027-03-28T00:59Z", False),
+        ("2027-10-31T00:40Z", True),
+        ("2027-10-31T01:40Z", False),  # 02:30 comes again
+    ],
+)
+def test_a_window_comes_once_on_the_days_that_the_clocks_change(moment, holds):
+    window = Period("30 2 * * *", 1200, "Europe/Berlin")
+    assert window.holds(datetime.fromisoformat(moment).timestamp()) is holds
+
+
+@pytest.mark.parametrize(
+    "cron, zone",
+    [("* * *", "UTC"), ("0 0 31 2 *", "UTC"), ("61 * * * *", "UTC"), ("* * * * *", "../Mars")],
+)
+def test_a_window_that_never_comes_is_refused(cron, zone):
+    with pytest.raises(InvalidSpec, match="'window"):
+        Period(cron, 60, zone).validate("window", START)
