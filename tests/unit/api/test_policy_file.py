@@ -9,7 +9,7 @@ from senlin_lite.api import policy_file, rules
 from senlin_lite.conf import ConfigError
 
 STRICT = '"clusters:delete": "role:admin"\n'
-SAMPLE = Path(__file__).parents[2] / "etc/policy.yaml.sample"
+SAMPLE = Path(__file__).parents[3] / "etc/policy.yaml.sample"
 
 
 @pytest.fixture
