@@ -3,8 +3,10 @@
 import pytest
 
 from senlin_lite.engine.requests import recovery, scaling
+from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.records import Cluster, Node
 from senlin_lite.model.status import Kind
+from tests.support.api import spec
 from tests.support.engine.health import DEAD, unbraked
 from tests.support.engine.scenes import DOWN, drains, watch
 from tests.support.health import HYPERVISOR, health
@@ -203,3 +205,8 @@ def test_a_node_whose_start_was_refused_counts_again_once_it_runs(s):
     s.run_for(61)
 
     assert s.cluster.status == "ACTIVE"
+
+
+def test_the_shortest_interval_is_the_operators(health_catalog):
+    with pytest.raises(InvalidSpec, match="at least 60, the operator's health_check_interval_min"):
+        health_catalog.policies.parse(spec("senlin.policy.health", "1.1", **health(interval=59)))

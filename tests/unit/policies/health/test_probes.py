@@ -3,10 +3,13 @@
 import errno
 import socket
 import ssl
+import time
 
 import pytest
 
-from senlin_lite.policies.health.probes import inconclusive
+from senlin_lite.model.records import Cluster
+from senlin_lite.plugin.task import Later
+from senlin_lite.policies.health.probes import Probes, inconclusive
 from tests.support.deployment import reserve_port
 from tests.support.engine.scenes import DOWN
 
@@ -56,3 +59,22 @@ def test_a_connection_error_counts_if_the_policy_says_so(health_rig, unhealthy, 
 )
 def test_a_poll_that_would_fail_for_any_node_says_nothing_of_this_one(error, ours):
     assert inconclusive(error) == ours
+
+
+def test_checks_that_wait_a_moment_come_back_together(health_rig):
+    cluster = health_rig.cluster(2)
+    health_rig.settle()
+    came_back = []
+
+    def check(_profile, task):
+        if "asked" not in task.memo:
+            task.memo["asked"] = time.monotonic()
+            return Later(0.2 if task.node.index == 2 else 0.001)
+        came_back.append(time.monotonic() - task.memo["asked"])
+        return None
+
+    Probes(health_rig.catalog, health_rig.get(Cluster, cluster), lambda: None).resources(
+        health_rig.nodes(cluster), check
+    )
+
+    assert [seconds >= 0.2 for seconds in came_back] == [True, True]
