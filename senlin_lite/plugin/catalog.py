@@ -18,7 +18,6 @@ def discover(conf: Conf, database: Database) -> Catalog:
     """Gives the catalog of all that is installed."""
     catalog, keystone = Catalog(conf, database), conf.api.auth_strategy == "keystone"
     catalog.profiles = Types[ProfileType](
-        conf,
         catalog,
         "profile",
         _load("senlin_lite.profiles"),
@@ -26,7 +25,6 @@ def discover(conf: Conf, database: Database) -> Catalog:
         lambda name, plugin: not (name.startswith("local.") if keystone else plugin.needs_cloud),
     )
     catalog.policies = Types[PolicyType](
-        conf,
         catalog,
         "policy",
         _load("senlin_lite.policies"),

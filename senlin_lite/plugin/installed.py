@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import orjson
 
-from senlin_lite.conf import Conf, ConfigError
+from senlin_lite.conf import ConfigError
 from senlin_lite.model.errors import Error, InvalidSpec, ResourceNotFound
 from senlin_lite.model.records import Json, Policy, Profile
 from senlin_lite.model.spec import Map, Property, Secrecy, String, suggest
@@ -50,8 +50,7 @@ class Types(Generic[S]):
 
     def __init__(
         self,
-        conf: Conf,
-        catalog: object,
+        catalog: Any,  # a ``types.Catalog``, which holds this
         noun: str,
         installed: Mapping[str, type[S]],
         by_default: Callable[[str, type[S]], bool],
@@ -59,7 +58,7 @@ class Types(Generic[S]):
         self._catalog, self._noun, self._installed = catalog, noun, installed
         self._cached = functools.lru_cache(maxsize=256)(self._instantiate)
         option = f"enabled_{noun}_types"
-        chosen = conf[option]
+        chosen = catalog.conf[option]
         if chosen is None:
             chosen = [name for name, plugin in installed.items() if by_default(name, plugin)]
         everything = {

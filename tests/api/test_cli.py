@@ -302,3 +302,14 @@ def test_a_refused_spec_is_located(cli, tmp_path, version, properties, words):
     path = tmp_path / "drain.yaml"
     path.write_text(f"type: senlin.policy.deletion\nversion: {version}\nproperties:{properties}\n")
     assert cli.fails(f"policy create drain --spec-file {path}").startswith(f"{path}{words}")
+
+
+def test_a_shrink_is_whole_if_another_node_goes_for_one_that_declines(cli, api):
+    cluster = api.cluster(3, deletion=HOOKED)
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(cli.run, f"shrink {cluster} --wait")
+        for result in "DECLINE", "CONTINUE":
+            (hook,) = until(lambda: api.hooks(cluster))
+            api.complete(cluster, hook["lifecycle_action_token"], result=result)
+
+    assert (running.result()[0], len(api.nodes(cluster))) == (0, 2)

@@ -85,3 +85,26 @@ def test_hooks_time_out_if_the_api_could_never_reach_its_public_address(tmp_path
             time.sleep(2)
 
             assert "timed out" in api.run(cluster, "scale_in")["status_reason"]
+
+
+@pytest.mark.parametrize("meanwhile", ["direct calls", "a restart"])
+def test_nothing_hides_an_outage_of_the_proxy(tmp_path, meanwhile):
+    with contextlib.closing(Link(0)) as proxy:
+        public = {"api": {"public_url": f"http://127.0.0.1:{proxy.port}"}}
+        with Deployment(tmp_path / "service", public) as service:
+            proxy.lead_to(service.port)
+            api, hooks = service.client(), {"type": "none", "timeout": 5}
+            cluster = api.cluster(1, deletion={"version": "1.3", "hooks": hooks})
+            time.sleep(2)
+            api.act(cluster, "scale_in")
+            with proxy.down():
+                if meanwhile == "a restart":
+                    with killed(service.engine):
+                        pass
+                for _ in range(OUTAGE if meanwhile == "direct calls" else 25):
+                    if meanwhile == "direct calls":
+                        api.profile()
+                    time.sleep(1)
+            time.sleep(4)  # of the 20 s in which agents may reconnect
+
+            assert api.hooks(cluster)

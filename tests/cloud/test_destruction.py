@@ -301,3 +301,71 @@ def test_a_server_stays_if_the_volume_that_the_next_needs_would_go_with_it(api, 
 
     assert "would be deleted with it" in api.wait(recreation, "FAILED")["status_reason"]
     storage.holds(attached=[own])
+
+
+HOT, RETAIN = {"heat_template_version": "2021-04-16"}, {"deletion_policy": "Retain"}
+VOLUME = {"type": "OS::Cinder::Volume", "properties": {"size": 1}}
+RETAINING = {
+    "by another name": {
+        "template": HOT | {"resources": {"data": VOLUME | RETAIN | {"type": "My::Disk"}}},
+        "environment": {"resource_registry": {"My::Disk": "OS::Cinder::Volume"}},
+    },
+    "in a retained part": {
+        "template": HOT | {"resources": {"part": {"type": "part.yaml"} | RETAIN}},
+        "files": {"part.yaml": json.dumps(HOT | {"resources": {"data": VOLUME}})},
+    },
+}
+
+
+def update(api, cluster, profile, ends="SUCCEEDED"):
+    reply = api.call("PATCH", f"clusters/{cluster}", {"cluster": {"profile_id": profile}})
+    return api.wait(action_id(reply), ends, patience=PATIENCE)
+
+
+def assert_all_are_reported(api, sdk, cluster, count):
+    deleted = api.wait(api.delete(f"clusters/{cluster}"), patience=PATIENCE)
+    left = ids(sdk.block_storage.volumes())
+    assert sorted(deleted["outputs"]["volumes_kept"]) == sorted(left)
+    assert [owner for owner, _ in owners(sdk, left)] == [cluster] * count
+
+
+@pytest.mark.parametrize("how", RETAINING)
+def test_a_retained_volume_is_foreseen_and_reported(api, sdk, storage, how):
+    cluster = api.cluster(1, profile=stack_profile(api, **RETAINING[how]))
+
+    plan = api.act(cluster, "scale_in", dry_run=True, expect=200).json()["plan"]
+
+    assert plan["volumes_kept"] == [*ids(sdk.block_storage.volumes())]
+    assert_all_are_reported(api, sdk, cluster, 1)
+
+
+def booting_from_a_volume(api, user_data, **more):
+    boot = {"image": IMAGE, "volume_size": 1, "boot_index": 0, "delete_on_termination": False}
+    server = {"flavor": "m1.tiny", "networks": [{"network": "private"}], "user_data": user_data}
+    server |= {"user_data_format": "RAW", "block_device_mapping_v2": [boot]}
+    resources = {"web": {"type": "OS::Nova::Server", "properties": server}, **more}
+    return stack_profile(api, template=HOT | {"resources": resources})
+
+
+BREAKS = {"type": "OS::Heat::TestResource", "properties": {"fail": True}, "depends_on": "web"}
+
+
+@pytest.mark.timeout(600)
+def test_the_volumes_that_a_failed_update_has_made_are_reported(api, sdk, storage):
+    cluster = api.cluster(1, profile=booting_from_a_volume(api, "one"))
+
+    update(api, cluster, booting_from_a_volume(api, "two", bad=BREAKS), "FAILED")
+
+    assert_all_are_reported(api, sdk, cluster, 2)
+
+
+@pytest.mark.timeout(600)
+def test_a_stack_whose_update_has_failed_can_be_updated_back(api, sdk, storage):
+    good, web = stack_profile(api), {"type": "OS::Heat::None"}
+    cluster = api.cluster(2, profile=good)
+    bad = stack_profile(api, template=HOT | {"resources": {"web": web, "bad": BREAKS}})
+    update(api, cluster, bad, "FAILED")
+
+    update(api, cluster, good)
+
+    assert api.state(cluster) == ("ACTIVE", 2, 2)

@@ -27,7 +27,6 @@ from senlin_lite.profiles.heat.stacks import (
     tags_for,
 )
 from senlin_lite.profiles.nova import kept_volumes
-from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.tagged_resources import resumable
 
 P = ParamSpec("P")

@@ -63,7 +63,7 @@ def label_all(stacks: Stacks, stack: Json) -> None:
     are forgotten by the next ``kept_volumes.label``.
     """
     with contextlib.suppress(BadRequest):  # a broken stack must still be deletable
-        own = dict.fromkeys(_ids(VOLUMES, stacks, stack), stack["id"])
+        own = dict.fromkeys(_ids(VOLUMES, stacks, stack), str(stack["id"]))
         kept_volumes.note_stack(stacks.node, own | _of_servers(stacks, stack), set())
     kept_volumes.label(stacks.node, stacks.lookups)
 
@@ -100,16 +100,17 @@ def _ids(types: tuple[str, ...], stacks: Stacks, stack: Json) -> set[str]:
         query = {"resource_type": names, "nested_depth": ALL_LEVELS, "limit": MAX_EVENTS}
         query |= {"sort_keys": "event_time", "sort_dir": "desc"}
         found += stacks.api.call("GET", f"{path_of(stack)}/events", query=query)["events"]
-    return {each["physical_resource_id"] for each in found if each["physical_resource_id"]}
+    return {str(each["physical_resource_id"]) for each in found if each["physical_resource_id"]}
 
 
 def _of_servers(stacks: Stacks, stack: Json) -> dict[str, str]:
     """Gives the volumes that Nova would keep of the stack's servers, each with its server."""
-    kept, doomed = {}, {}
+    kept: dict[str, str] = {}
+    doomed: dict[str, str] = {}
     for server_id in _ids((SERVER,), stacks, stack):
         if server := stacks.lookups.nova.get(f"/servers/{server_id}", "server"):
-            kept |= dict.fromkeys(kept_volumes.attached(server, kept=True), server["id"])
-            doomed |= dict.fromkeys(kept_volumes.attached(server, kept=False), server["id"])
+            kept |= dict.fromkeys(kept_volumes.attached(server, kept=True), server_id)
+            doomed |= dict.fromkeys(kept_volumes.attached(server, kept=False), server_id)
     saved = kept_volumes.with_snapshots(stacks.lookups) if doomed else set()
     return kept | {key: holder for key, holder in doomed.items() if key in saved}
 
