@@ -106,7 +106,8 @@ def test_a_short_heartbeat_gives_an_ailing_node_the_policys_timeout(history):
 
 
 def test_an_outage_between_two_calls_is_no_part_of_their_timeout(history):
-    history.create(PLOT | {"deletion": {"version": "1.1"}, "troubles": [("delete", "outage")]})
+    deletion = {"version": "1.1", "hooks": mail(timeout=0)}
+    history.create(PLOT | {"deletion": deletion, "troubles": [("delete", "outage")]})
     history.scale(count=-1, seconds=16)
 
     history.outage(length=12, what="frozen", seconds=8)
@@ -117,7 +118,7 @@ def test_an_outage_between_two_calls_is_no_part_of_their_timeout(history):
 
 
 def test_a_cancelled_check_that_has_found_a_server_gone_leaves_its_node_uncounted(history):
-    history.create(PLOT | {"deletion": {"version": "1.1"}, "hurried": True})
+    history.create(PLOT | {"deletion": {"version": "1.1", "hooks": mail()}, "hurried": True})
     history.befall(which=0, count=1, fate="vanishes", noticed=True, seconds=0)
     history.s.tick()
     history.s.engine.workers.run()

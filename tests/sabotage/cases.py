@@ -340,7 +340,7 @@ def a_misspelt_queue_counts_as_empty(patch):
 @breaks(
     "an update to a program that crashes is no success",
     events=["update_profile"],
-    deletion={"version": "1.1"},
+    deletion={"version": "1.1", "hooks": mail(timeout=0)},
     rollout=None,
     opening=0,
 )

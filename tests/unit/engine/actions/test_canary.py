@@ -109,7 +109,6 @@ class TestANewVersionIsOnTrial:
 
         s.run_for(3)
         s.world.kill(s.nodes[0])
-        s.ask("node.check", node_id=s.nodes[0].id, inputs={})
         s.run_for(60)
 
         assert (len(s.world.disrupted), s.get(Action, action).status) == (1, "FAILED")
@@ -240,7 +239,9 @@ def test_a_node_in_no_cluster_is_on_trial_too(s):
 
 @pytest.mark.usefixtures("new_programs")
 @pytest.mark.parametrize("how", ["halts", "page", "profile_only"])
-def test_the_same_update_again_takes_no_further_node(s, page, how):
+def test_the_same_update_again_takes_no_further_node(s, page, how, monkeypatch):
+    if how == "halts":
+        monkeypatch.setattr(Box, "check", lambda _, task: s.world.machine(task.node).off and "Off.")
     s.create(4)
     fields = release(s)
     if how == "page":
@@ -259,7 +260,7 @@ def test_the_same_update_again_takes_no_further_node(s, page, how):
             s.world.machine(node).off = True
         else:
             s.world.kill(node)
-        s.run_for(20)
+        s.run_for(320)  # beyond the health policy's warm-up
         assert ended(s, action)[0] == "FAILED"
 
     assert len(s.world.disrupted) == 1
