@@ -8,7 +8,6 @@ import collections
 import difflib
 import logging
 import os
-import re
 import threading
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -120,12 +119,10 @@ def _stamp(path: str) -> tuple[int, ...]:
 
 
 def _read(path: str) -> list[tuple[str, Rule]]:
-    from senlin_lite.client.specs.document import Document, SpecError, read_text
+    from senlin_lite.client.specs.document import Document, SpecError
 
     try:
-        if not re.sub(r"(?m)#.*|^---|^\.\.\.|^null$", "", read_text(path)).strip():
-            return []  # it has only comments, like the sample file
-        document = Document(path)
+        document = Document(path, may_be_empty=True)  # as the sample file is
     except SpecError as error:
         raise ConfigError(str(error)) from None
     return [(name, Rule(check, document)) for name, check in document.data.items()]

@@ -19,15 +19,13 @@ import weakref
 import zlib
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import SplitResult, quote, unquote, urlencode, urlsplit
+from urllib.parse import SplitResult, quote, unquote, urlencode
 
 from senlin_lite.client.http import (
     LOOPBACK,
     ApiError,
     ClientError,
-    Endpoint,
     Json,
-    Reply,
     parse_url,
     unreachable,
 )
@@ -61,25 +59,18 @@ class SecretUrl:
         self._headers = {"Accept": "application/json", "User-Agent": "senlin-lite"}
         self._headers |= {"Accept-Encoding": "gzip"} if takes_gzip else {}
         self._headers |= _login("Authorization", self._parts)
-        self._proxy, self._library = _proxy_for(self._parts), None
-        if self._proxy and self._proxy.scheme != "http":  # http.client can speak to no other
-            try:
-                self._library = Endpoint(url)
-            except ImportError:
-                raise ClientError("agent.pyz can use only a proxy at an http:// URL.") from None
+        self._proxy = _proxy_for(self._parts)
         if self._proxy and self._parts.scheme == "http":
             self._target = f"http://{self._parts.netloc.rpartition('@')[2]}{self._target}"
             self._headers |= _login("Proxy-Authorization", self._proxy)
 
     def call(
         self, method: str, body: Json | None = None, *, query: Json | None = None, timeout: float
-    ) -> Reply:
+    ) -> Answer:
         """Sends a request and gives its reply.
 
         Raises ``ApiError`` if there is no reply, or if its status is 300 or more.
         """
-        if self._library:
-            return self._library.call(method, body=body, query=query, timeout=timeout)
         given = urlencode({k: v for k, v in (query or {}).items() if v is not None})
         given = "&".join(filter(None, (self._parts.query, given)))
         request = method, self._target + (f"?{given}" if given else ""), body, timeout
@@ -180,7 +171,10 @@ def _proxy_for(url: SplitResult) -> SplitResult | None:
     if not proxy or url.hostname in LOOPBACK or _is_exempt(url, proxies.get("no", "")):
         return None
     if "://" in proxy and not proxy.startswith("http://"):
-        return urlsplit(f"{proxy.partition('://')[0]}://")
+        raise ClientError(  # http.client can speak to no other
+            f"A node can use only a proxy at an http:// URL. Set {url.scheme}_proxy to one, "
+            f"or add {url.hostname} to no_proxy."
+        )
     return parse_url(proxy if "://" in proxy else f"http://{proxy}", "The proxy's URL")
 
 

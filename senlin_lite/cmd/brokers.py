@@ -8,8 +8,8 @@ import tempfile
 from typing import Any
 
 from senlin_lite.conf import Conf, ConfigError, values
-from senlin_lite.conf.files import Key
 from senlin_lite.conf.review import silenced
+from senlin_lite.files.ini import Key
 from senlin_lite.internals import oslo_messaging as internals
 
 RABBIT = "oslo_messaging_rabbit"

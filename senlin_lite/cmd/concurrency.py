@@ -1,21 +1,17 @@
 """Chooses between native threads and eventlet. No other module knows which is in use.
 
-eventlet must patch the standard library before anything else is imported, oslo.config included. So
-``[DEFAULT] concurrency`` is read here without oslo.config.
+eventlet must patch the standard library before any library that starts threads or makes locks is
+imported. So ``[DEFAULT] concurrency`` is read here, before the configuration is loaded.
 """
 
 import argparse
 import contextlib
 import ctypes
-import json
 import os
-import re
 import sys
 import warnings
-from pathlib import Path
 
 DEFAULT_CONFIG = "/etc/senlin-lite/senlin-lite.conf"
-MAX_BYTES = 4 * 1024 * 1024
 M_ARENA_MAX = -8  # glibc's mallopt() parameter for the most heaps that malloc may use
 
 
@@ -34,9 +30,6 @@ def add_config_argument(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="a directory whose *.conf files are read, in the order of their names",
     )
-    # Without this, these abbreviations of --config-file would also match --config-dir.
-    abbreviations = ["--config-"[:length] for length in range(3, 10)]
-    parser.add_argument(*abbreviations, action="append", dest="config_file", help=argparse.SUPPRESS)
 
 
 def config_files(argv: list[str]) -> list[str]:
@@ -66,28 +59,27 @@ def choose(files: list[str]) -> None:
             eventlet.monkey_patch()
         warnings.filterwarnings("ignore", message=r"(?is).*eventlet")
     else:
-        keep_eventlet_out()
-        _share_one_heap()
+        use_threads()
+
+
+def use_threads() -> None:
+    """Sets the process up for native threads."""
+    keep_eventlet_out()
+    # glibc's default of a heap per thread doubles our memory, and under the GIL it gains nothing.
+    with contextlib.suppress(AttributeError):  # the C library has no mallopt()
+        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 
 
 def _wanted(files: list[str]) -> str:
-    """Reads ``[DEFAULT] concurrency`` from the environment or else from the files.
+    """Gives the last value of ``[DEFAULT] concurrency``, if it has one."""
+    from senlin_lite.files import ini, text  # which the agent does without
 
-    A file that cannot be read is skipped. That is reported later, when the configuration is loaded.
-    """
-    lines = []
-    for given in (Path(each).expanduser() for each in files):
-        for path in sorted(given.glob("*.conf")) if os.path.isdir(given) else [given]:
-            with contextlib.suppress(OSError, UnicodeError), path.open("rb") as file:
-                raw = file.read(MAX_BYTES)
-                lines += raw.decode(json.detect_encoding(raw)).splitlines()
-    wanted, in_default = "", False
-    for line in (each.strip().lower() for each in lines):
-        if line.startswith("["):
-            in_default = line.strip("[ ]") == "default"
-        elif in_default and (found := re.match(r"concurrency\s*[=:]\W*(\w+)", line)):
-            wanted = found[1]
-    return os.environ.get("OS_DEFAULT__CONCURRENCY", "").strip("\"' ").lower() or wanted
+    try:
+        settings = ini.read([*ini.expand(files)])
+    except text.BadFile:
+        return ""  # loading the configuration reports it
+    values = [ini.bare(each.value) for each in settings if each.key == ("DEFAULT", "concurrency")]
+    return next(filter(None, reversed(values)), "").lower()
 
 
 def keep_eventlet_out() -> None:
@@ -102,12 +94,3 @@ def return_free_memory() -> None:
     """Makes glibc's malloc give back what it has kept, which after a large action is a lot."""
     with contextlib.suppress(AttributeError):  # the C library has no malloc_trim()
         ctypes.CDLL(None).malloc_trim(0)
-
-
-def _share_one_heap() -> None:
-    """Makes glibc's malloc use one heap for all threads.
-
-    Its default of a heap per thread doubles our memory, and under the GIL it gains nothing.
-    """
-    with contextlib.suppress(AttributeError):  # the C library has no mallopt()
-        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)

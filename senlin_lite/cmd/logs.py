@@ -6,8 +6,8 @@ from collections.abc import Callable
 from oslo_log import handlers, log
 
 from senlin_lite.conf import Conf
-from senlin_lite.conf.files import Key
 from senlin_lite.engine import logs
+from senlin_lite.files.ini import Key
 
 LOG = logging.getLogger(__name__)
 

@@ -45,11 +45,12 @@ def main() -> NoReturn:
         print("senlin-lite", importlib.import_module("importlib.metadata").version("senlin-lite"))
         sys.exit(0)
 
-    # These command lines end in another program's, whose options are not ours.
-    files = [] if name in ("agent", "watch") else concurrency.config_files(sys.argv[2:])
-    concurrency.choose(
-        concurrency.or_default(files) if name in ("api", "engine", "check") else files
-    )
+    if name in ("agent", "watch"):  # their command lines end in another program's
+        concurrency.use_threads()
+    else:
+        files = concurrency.config_files(sys.argv[2:])
+        has_default = name in ("api", "engine", "check")
+        concurrency.choose(concurrency.or_default(files) if has_default else files)
     gc.set_threshold(20_000)  # imports and large steps make many objects, and few cycles
     if name in ("serve", "api", "engine"):
         gc.disable()  # until ``startup.started``, since it would search imports and free little

@@ -8,9 +8,10 @@ from urllib.parse import quote
 from oslo_db import options as db_options
 from oslo_log import log
 
-from senlin_lite.conf import files, options, values
+from senlin_lite.conf import options, values
 from senlin_lite.conf.base import Conf, ConfigError, literal
 from senlin_lite.conf.review import Review, silenced
+from senlin_lite.files import ini, text
 
 __all__ = ["Conf", "ConfigError", "embed", "load", "read"]
 
@@ -33,12 +34,11 @@ def read(paths: Sequence[str], *, api: bool = True) -> Conf:
     They are all listed in ``conf.remarks``. It still raises ``ConfigError`` for a file or a source
     that cannot be read, and for a bad value that shows only after the review.
     """
-    paths = list(files.expand(paths))
+    paths = list(ini.expand(paths))
     try:
-        written = [setting for path in paths for setting in files.read(path)]
-    except ValueError as error:
+        review = Review(ini.read(paths), api)
+    except text.BadFile as error:
         raise ConfigError(str(error)) from None
-    review = Review([*written, *files.environment()], api)
     conf = Conf(review.accepted, paths)
     conf.remarks, conf.mask = review.remarks, review.mask
     groups = [*options.list_opts(), ("database", db_options.database_opts)]

@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from senlin_lite.conf.files import Key, Setting
 from senlin_lite.conf.masking import Mask
+from senlin_lite.files.ini import Key, Setting
 from senlin_lite.internals.oslo_config import PreloadedOpts, Sections
 
 

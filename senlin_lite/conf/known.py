@@ -14,7 +14,7 @@ from oslo_config import cfg
 from oslo_db import options as db_options
 
 from senlin_lite.conf import options
-from senlin_lite.conf.files import Key, Setting
+from senlin_lite.files.ini import Key, Setting
 from senlin_lite.internals import oslo_log as log_options
 
 # For each library, by the name of its oslo.config entry point: the prefixes of its sections.

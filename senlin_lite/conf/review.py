@@ -10,9 +10,9 @@ from oslo_config import cfg
 
 from senlin_lite.conf import senlin, unused, values
 from senlin_lite.conf.base import Conf, Remarks
-from senlin_lite.conf.files import ENVIRONMENT, Key, Setting
 from senlin_lite.conf.known import Known
 from senlin_lite.conf.masking import SECRET_NAME, Mask
+from senlin_lite.files.ini import ENVIRONMENT, Key, Setting
 
 
 class Review:

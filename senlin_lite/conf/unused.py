@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from senlin_lite.conf.files import Key, Setting
+from senlin_lite.files.ini import Key, Setting
 
 
 def keys(names: str) -> Iterator[Key]:

@@ -10,6 +10,7 @@ from urllib.parse import parse_qsl
 from oslo_config import cfg, types
 
 from senlin_lite.conf.masking import SECRET_NAME
+from senlin_lite.files import ini
 
 MAX_PUBLIC_CA = 16 * 1024
 STRAY_DOLLAR = "A '$' in it refers to an option that does not exist. For the sign, write '$$'."
@@ -17,7 +18,6 @@ BAD_URL = (
     "This is not a URL like {}://USER:PASSWORD@HOST:PORT/NAME. In a password, write each of "
     "@ / ? # , [ ] % as '%' and its code, such as %40 for @."
 )
-COMMENT = re.compile(r"\s+[#;].*")
 HOST = r"(\[[0-9A-Fa-f:.%\w]+\]|[^\s:/?#@,\[\]]*)(:[0-9]{1,5})?"
 LOGIN = r"[^:/?#,\[\]]*:[^/?#,\[\]]*@"
 # A URL must match one of these patterns. If it does not because of a character in its password,
@@ -47,8 +47,7 @@ def tidy(opt: "cfg.Opt[Any]", value: str) -> str | None:
     if is_text(opt):
         return value
     if not isinstance(opt.type, types.Dict):
-        value = COMMENT.sub("", f" {value}").strip()
-        value = re.sub(r"""^(["'])([^"']*)\1$""", r"\2", value)
+        value = ini.bare(value)
     if not (value or isinstance(opt.type, types.List | types.Dict)):
         return None
     choices = getattr(opt.type, "choices", None) or ()

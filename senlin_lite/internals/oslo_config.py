@@ -1,4 +1,4 @@
-"""oslo.config has no public way to take settings that are not in a file of its own encoding."""
+"""oslo.config has no public way to take settings from memory, such as Senlin's once translated."""
 
 from typing import Any
 

@@ -191,5 +191,6 @@ def test_the_plugin_loads_in_peace_and_without_the_server(embedded, tmp_path, be
     listed, modules = (part.split() for part in result.stdout.split("\n\n"))
     assert (own_lines(result.stderr), cluster in listed) == ([], True)
     assert ("senlinclient" in modules) == beside_senlinclient
-    assert {m.split(".")[1] for m in modules if m.startswith("senlin_lite.")} == {"client"}
+    packages = {m.split(".")[1] for m in modules if m.startswith("senlin_lite.")}
+    assert packages - {"files"} == {"client"}
     assert not {"sqlalchemy", "pecan", "senlin_lite.client.osc.progress"} & {*modules}

@@ -132,5 +132,5 @@ def test_a_started_service_collects_garbage_and_has_not_imported_the_client(tmp_
         collects, *modules = server.log.read_text().partition("Probe:")[2].split()
 
     assert collects == "True"
-    assert "senlin_lite.conf.files" in modules
+    assert "senlin_lite.files.ini" in modules
     assert "senlin_lite.client" not in modules

@@ -42,7 +42,7 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_encodings_and_line_ends(read, encoding):
     text = f"---\n{HEAD}metadata: {{café: 1.10, on: 2026-01-01}}\npolicies: []\nreceivers:\n"
     found = read(text.replace("\n", "\r\n").encode(encoding))

@@ -40,7 +40,7 @@ def load(tmp_path, monkeypatch):
     [
         codecs.BOM_UTF8 + TEXT.encode(),
         TEXT.encode("utf-16"),
-        TEXT.encode("utf-16-be"),
+        codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
         TEXT.replace("\n", "\r\n").encode("utf-16"),
         TEXT.replace("\n", "\r"),
         TEXT.replace("token", "Token").replace("eventlet", "EVENTLET"),
@@ -49,6 +49,9 @@ def load(tmp_path, monkeypatch):
         TEXT.replace("3", "3  # few").replace("token", '"token" ; ours').replace("let", "let # !"),
         TEXT.replace("3\n", "3\n  # max_limit = 5\nmax_limit =\n"),
         "".join(f"    {line}\n" for line in TEXT.splitlines()),
+        "# From the manual\n" + "".join(f"\t{line}\r\n" for line in TEXT.splitlines()),
+        TEXT.replace("café\n", "café\n  ; or tea\n").replace("[api]\n", "[api]\n  # Few.\n"),
+        TEXT + "[DEFAULT]\nconcurrency = # threading\n",
     ],
 )
 def test_a_file_means_the_same_however_it_was_saved(load, content):
@@ -64,6 +67,11 @@ def test_a_file_means_the_same_however_it_was_saved(load, content):
     ("content", "words"),
     [
         (b"[api]\n# caf\xe9\n", "2: The byte 0xe9 is not valid UTF-8"),
+        *(
+            ("[api]".encode(encoding), "1: The byte 0x00 is not valid UTF-8 text. Save the file as")
+            for encoding in ("utf-32", "utf-32-be", "utf-16-le")
+        ),
+        pytest.param("#" * (4 * 2**20 + 1), " The file is too large", id="large"),
         ("password = hush", "1: A section, such as [DEFAULT], must come first"),
         ("[api]\nhush", "2: No ':' or '=' found"),
         ("[api]\n\n  password = hush", "3: This line is indented"),
@@ -319,8 +327,3 @@ def test_a_file_with_our_own_sections_is_not_senlins_whatever_its_name(tmp_path)
     file.write_text("[api]\nthreads = 3\n[engine]\nworkers = 4\n")
 
     assert configuration.load([str(file)]).engine.workers == 4
-
-
-@pytest.mark.parametrize("flag", ["--c", "--conf", "--config", "--config-", "--config-f"])
-def test_the_flag_may_be_abbreviated(flag):
-    assert concurrency.config_files([flag, "a.conf"]) == ["a.conf"]

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from senlin_lite.client import ApiError
+from senlin_lite.client import ApiError, ClientError
 from senlin_lite.client.secret_url import SecretUrl, _proxy_for, parse_url
 
 
@@ -81,9 +81,10 @@ def test_a_proxy_is_used_with_its_password(server, monkeypatch):
 def test_a_proxy_that_speaks_tls_gets_nothing_in_the_clear(server, monkeypatch):
     monkeypatch.setenv("https_proxy", f"https://me:secret@{server.address}")
 
-    with pytest.raises(ApiError, match="Cannot reach"):
+    with pytest.raises(ClientError, match="only a proxy at an http:// URL") as refusal:
         get(SecretUrl("https://clustering.invalid/key"))
 
+    assert "secret" not in str(refusal.value)
     assert server.tunnels == []
 
 

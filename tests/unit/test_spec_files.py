@@ -39,7 +39,7 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_encodings_and_line_ends(read, encoding, newline):
     for text in YAML, json.dumps(SPEC, indent="\t"), json.dumps(SPEC, separators=(",", ":")):
         assert read(text.replace("\n", newline).encode(encoding)) == SPEC
@@ -71,13 +71,16 @@ def test_values_keep_their_meaning(read):
         (HEAD + "  a:\xa01\n  b: 2", 4, "no-break space"),
         (HEAD + "  a: {{ name }}", 4, "quote a value"),
         (HEAD + "  a: [1,\n  b: 2", 5, "flow sequence, line 4"),
-        (HEAD + "  a: \x00", 4, "the code 0x0"),
+        (HEAD + "  a: \x00", 4, "0x00 is not valid UTF-8 text"),
+        (HEAD + "  a: \x1b", 4, "the code 0x1b"),
+        (HEAD.encode("utf-32"), 1, "Save the file as UTF-8"),
+        (HEAD.encode("utf-16-be"), 1, "Save the file as UTF-8"),
         (HEAD + "  a: !!python/name:os.system", 4, "tag"),
         (HEAD + "  a: {get_file: lost.sh}", 4, "There is no file"),
         (HEAD + "---\n" + HEAD, 4, "another document"),
         ("```yaml\n" + HEAD, 1, "Markdown"),
         ('// web\n{\n"type": "t"}', 1, "a comment must"),
-        ('{"type": "t"\n "version": 1}', 2, "expecting ',' delimiter"),
+        ('{"type": "t"\n "version": 1}', 2, "expected ',' or '}'"),
         ("", 1, "must hold a map"),
         ("Type: t\n", 1, "needs the key 'type'. This one has: Type."),
         (HEAT + "  template: lost.yaml", 4, "There is no file"),
@@ -98,9 +101,10 @@ def test_what_has_no_line(read, tmp_path):
         SpecFile(tmp_path / "lost.yaml")
 
 
-def test_get_file_in_any_spec(read):
-    spec = read(HEAD + "  user_data: {get_file: boot.sh}", boot_sh="a\r\n".encode("utf-8-sig"))
-    assert spec["properties"] == {"user_data": "a\n"}
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_get_file_in_any_spec(read, encoding):
+    spec = read(HEAD + "  user_data: {get_file: boot.sh}", boot_sh="é\x1b\r\n".encode(encoding))
+    assert spec["properties"] == {"user_data": "é\x1b\n"}
 
 
 def test_a_heat_profile_gathers_its_files(read):

@@ -10,7 +10,7 @@ from senlin_lite.client.apply.record import RECORD_KEY
 from senlin_lite.client.apply.values import Section
 from senlin_lite.client.http import Json
 from senlin_lite.client.specs import Spec, SpecFile
-from senlin_lite.client.specs.document import Document, Place, SpecError, SpecLoader, read_stream
+from senlin_lite.client.specs.document import Document, Place, SpecError, SpecLoader, read_text
 
 MAX_POLICIES, MAX_RECEIVERS = 50, 100
 NO_LIMIT = -1
@@ -68,7 +68,7 @@ class ClusterFile:
     def read(cls, path: str) -> Self:
         """Reads the file at a path, or for ``-`` the standard input."""
         if path == "-":
-            return cls(Document("<stdin>", SpecLoader, read_stream(sys.stdin.buffer, "<stdin>")))
+            return cls(Document("<stdin>", SpecLoader, read_text("<stdin>", sys.stdin.buffer)))
         return cls(Document(path, SpecLoader))
 
     @property

@@ -1,4 +1,4 @@
-"""Reads a YAML or JSON file in any Unicode encoding, with errors that name their line."""
+"""Reads a YAML or JSON file, with errors that name their line."""
 
 import json
 import os
@@ -9,10 +9,10 @@ from typing import Any, BinaryIO
 import yaml
 
 from senlin_lite.client.http import ClientError, Json
+from senlin_lite.files.text import BadFile, read
 
 Place = tuple[str, ...]  # the keys and indexes that lead to a value
 
-MAX_BYTES = 1024 * 1024  # what the API takes
 TAG = "tag:yaml.org,2002:"
 # Mistakes that look right to a reader, and that the parser trips over only further on.
 LOOK_ALIKES = {
@@ -28,6 +28,13 @@ class SpecError(ClientError):
 
 class Loader(yaml.SafeLoader):
     """A YAML loader that gives only what JSON can hold: keys and dates stay text, as written."""
+
+    def scan_to_next_token(self) -> None:
+        """Passes over tabs too within brackets, where JSON and YAML allow them, but not PyYAML."""
+        super().scan_to_next_token()
+        while self.flow_level and self.peek() == "\t":
+            self.forward()
+            super().scan_to_next_token()
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         self.flatten_mapping(node)
@@ -78,20 +85,26 @@ for kind in "int", "float":
 class Document:
     """A parsed file: its content in ``data``, and the line of each value for error messages.
 
-    If ``text`` is given, no file is read, and ``path`` only names it.
+    If ``text`` is given, no file is read, and ``path`` only names it. With ``may_be_empty``, a file
+    that has only comments counts as an empty map.
     """
 
-    def __init__(self, path: str, loader: type[Loader] = Loader, text: str | None = None) -> None:
-        self.path = path
-        text, json_error = read_text(path) if text is None else text, None
-        if text.lstrip().startswith("{"):
-            json_error = _json_error(text)
-            text = text.replace("\t", " ")  # JSON may be indented with tabs, and YAML may not
+    def __init__(
+        self,
+        path: str,
+        loader: type[Loader] = Loader,
+        text: str | None = None,
+        *,
+        may_be_empty: bool = False,
+    ) -> None:
+        self.path, text = path, read_text(path) if text is None else text
         try:
             self._root, data = _parse(text, loader)
         except yaml.YAMLError as error:
-            line, cause = json_error or _explain(error, text)
+            line, cause = _explain(error, text)
             raise SpecError(f"{path}:{line}: Not valid YAML or JSON: {cause}.") from None
+        if data is None and may_be_empty:
+            data = {}
         if not isinstance(data, dict):
             raise SpecError(f"{path}:1: The file must hold a map, with a 'key: value' a line.")
         try:
@@ -147,45 +160,18 @@ class Document:
         return read_text(self.find(value["get_file"], (*place, "get_file")))
 
 
-def read_text(path: str) -> str:
-    """Reads a file in UTF-8, UTF-16 or UTF-32, and normalises its line ends.
-
-    Raises ``SpecError`` if it cannot be read or decoded, or is too large.
-    """
+def read_text(path: str, stream: BinaryIO | None = None) -> str:
+    """Gives the text of a file, or of the ``stream`` that ``path`` names. Raises ``SpecError``."""
     try:
-        with open(path, "rb") as file:
-            return read_stream(file, path)
-    except OSError as error:
-        raise SpecError(f"{path}: {error.strerror}.") from None
-
-
-def read_stream(stream: BinaryIO, path: str) -> str:
-    """Does as ``read_text`` for a file that is already open. ``path`` names it in errors."""
-    raw = stream.read(4 * MAX_BYTES + 1)
-    if len(raw) > 4 * MAX_BYTES:  # even in UTF-32
-        raise SpecError(f"{path}: The file is too large: a spec holds at most 1 MiB.")
-    encoding = json.detect_encoding(raw)
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
-        cause = f"The byte {raw[error.start]:#04x} is not valid {error.encoding.upper()}"
-        raise SpecError(f"{path}:{line}: {cause}. Save the file as UTF-8.") from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        return read(path, stream)
+    except BadFile as error:
+        raise SpecError(str(error)) from None
 
 
 def _parse(text: str, loader: type[Loader]) -> tuple[Any, Any]:
     reader = loader(text)
     root = reader.get_single_node()
     return root, root and reader.construct_document(root)
-
-
-def _json_error(text: str) -> tuple[int, str] | None:
-    try:
-        json.loads(text)
-    except json.JSONDecodeError as error:
-        return error.lineno, error.msg.lower()
-    return None
 
 
 def _explain(error: yaml.YAMLError, text: str) -> tuple[int, str]:
