@@ -8,6 +8,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import requests
 
+from senlin_lite.client.backoff import backoff
 from senlin_lite.client.hooks import Hook, Result
 from senlin_lite.client.http import ApiError, ClientError, Endpoint, Json, content, path_of
 from senlin_lite.client.queue import Queue
@@ -17,10 +18,15 @@ if TYPE_CHECKING:
 
 Kind = Literal["action", "cluster", "event", "node", "policy", "profile", "receiver"]
 
-# A write asks for VERSION, or for a later one that it needs, so that the others still work against
-# an older service. A read takes the newest that the service has.
-SENLIN_VERSION, VERSION, FLEET_VERSION, READINESS_VERSION = "1.14", "1.15", "1.16", "1.17"
-VERSIONS = (SENLIN_VERSION, VERSION, FLEET_VERSION, READINESS_VERSION)
+VERSIONS = ("1.14", "1.15", "1.16", "1.17")
+SENLIN_VERSION, DRAINING_VERSION, FLEET_VERSION, READINESS_VERSION = VERSIONS
+# The first microversion of each parameter that must never be ignored. Senlin, for one, would ignore
+# a dry run, and destroy a node that was meant to stay.
+SINCE = {
+    **dict.fromkeys(("dry_run", "result", "protected"), DRAINING_VERSION),
+    **dict.fromkeys(("abandon", "consumer"), FLEET_VERSION),
+    **dict.fromkeys(("checks", "check_interval", "supersede", "checkpoint"), READINESS_VERSION),
+}
 FINAL = ("SUCCEEDED", "FAILED", "CANCELLED")
 OUTAGE_SECONDS = 60
 # The kinds of action that have a reason.
@@ -31,12 +37,6 @@ CHANGES = [
     *(f"CLUSTER_{each}_NODES" for each in ("ADD", "DEL", "REPLACE")),
     *(f"NODE_{each}" for each in ("CREATE", "DELETE", "RECOVER")),
 ]
-FLEET_VERBS = (
-    *("take_over", "policy_replace", "suspend", "resume", "rotate_lifecycle_url"),
-    *("rollout", "pause_rollout", "resume_rollout", "rollback"),
-)
-READINESS_VERBS = ("rotate_discovery_url",)
-READINESS_PARAMETERS = ("checks", "check_interval", "supersede", "checkpoint")
 
 
 class Changed(NamedTuple):
@@ -55,7 +55,7 @@ class Client:
     def __init__(self, url: str | Endpoint, token: str | None = None) -> None:
         """Connects to the service whose root, without ``/v1``, is ``url``."""
         self._root = root = Endpoint(url, token=token) if isinstance(url, str) else url
-        self._newest = VERSIONS[-1]  # that the service has not refused
+        self._version = VERSIONS[-1]  # the newest that the service has not refused
         self.endpoint: Callable[[str], Endpoint] = lambda service_type: Endpoint(
             f"{root.url}/{service_type}", root.send
         )
@@ -79,7 +79,7 @@ class Client:
         return self.pages(path_of(plural(kind)), **query)
 
     def get(self, kind: Kind, identity: str, /, **query: Any) -> Json:
-        found: Json = content(self.read(_path(kind, identity), query))
+        found: Json = self.read(_path(kind, identity), query)
         return found
 
     def create(self, kind: Kind, /, **fields: Any) -> Changed:
@@ -87,8 +87,8 @@ class Client:
         return Changed(content(reply), _action(reply))
 
     def update(self, kind: Kind, identity: str, /, **fields: Any) -> Changed:
-        new = fields.get("protected") is not None
-        reply = self.request("PATCH", _path(kind, identity), {kind: _given(fields)}, new=new)
+        given = _given(fields)
+        reply = self.request("PATCH", _path(kind, identity), {kind: given}, since=_since(given))
         return Changed(content(reply), _action(reply))
 
     def delete(
@@ -99,8 +99,8 @@ class Client:
         With ``abandon``, whatever a forced delete cannot delete is forgotten.
         """
         body = {name: True for name, chosen in (("force", force), ("abandon", abandon)) if chosen}
-        version = FLEET_VERSION if abandon else None
-        return _action(self.request("DELETE", _path(kind, identity), body or None, version=version))
+        reply = self.request("DELETE", _path(kind, identity), body or None, since=_since(body))
+        return _action(reply)
 
     def act(self, kind: Kind, identity: str, verb: str, /, **params: Any) -> str:
         """Starts an action such as ``scale_in`` on a cluster or a node, and gives its id."""
@@ -110,7 +110,7 @@ class Client:
         """Starts an operation of the profile type, such as ``reboot``."""
         return str(self._post(kind, identity, "ops", operation, params))
 
-    def rehearse(self, cluster: str, verb: str, /, **params: Any) -> Json:
+    def dry_run(self, cluster: str, verb: str, /, **params: Any) -> Json:
         """Makes a dry run of ``scale_in``, ``resize`` or ``rollout``, and gives its plan."""
         return dict(self._post("cluster", cluster, "actions", verb, params | {"dry_run": True}))
 
@@ -124,7 +124,7 @@ class Client:
 
         ``watch`` is called with each reading.
         """
-        pause, heard_at = 0.02, time.monotonic()
+        tries, heard_at = 0, time.monotonic()
         while True:
             try:
                 action = self.get("action", action_id)
@@ -141,7 +141,7 @@ class Client:
                 if until and until(action):
                     return action
                 heard_at = time.monotonic()
-            time.sleep(pause := min(pause * 1.5, 0.5))
+            time.sleep(backoff(tries := tries + 1, 0.02, 0.5))
 
     def warnings(self, action_id: str) -> Sequence[str]:
         """Gives the warnings with which a request was accepted, or none if they cannot be read."""
@@ -164,7 +164,7 @@ class Client:
     def conditions(self, cluster: str) -> Sequence[Json]:
         """Gives all that keeps a cluster from being as it was asked to be."""
         path = _path("cluster", cluster, "conditions")
-        found: Sequence[Json] = content(self.read(path, since=FLEET_VERSION))
+        found: Sequence[Json] = self.read(path, since=FLEET_VERSION)
         return found
 
     def endpoints(self, cluster: str, *, known: str | None = None, wait: int = 0) -> Json:
@@ -173,18 +173,18 @@ class Client:
         If that is still the ``known`` one, it waits up to ``wait`` seconds for another.
         """
         path, query = _path("cluster", cluster, "endpoints"), {"known": known, "wait": wait}
-        reply = self.request("GET", path, query=query, version=READINESS_VERSION)
+        reply = self.request("GET", path, query=query, since=READINESS_VERSION)
         return {key: content(reply, key) for key in ("endpoints", "version")}
 
     def autoscale(self, cluster: str) -> Json:
         """Gives what a cluster's autoscale policy sees and wants, with its recent history."""
         path = _path("cluster", cluster, "autoscale")
-        return dict(content(self.read(path, since=FLEET_VERSION)))
+        return dict(self.read(path, since=FLEET_VERSION))
 
     def report(self, cluster: str, figures: Mapping[str, float]) -> None:
         """Reports figures for a whole cluster, by their names, for its policy to follow."""
         path = _path("cluster", cluster, "metrics")
-        self.request("POST", path, {"metrics": dict(figures)}, version=FLEET_VERSION)
+        self.request("POST", path, {"metrics": dict(figures)}, since=FLEET_VERSION)
 
     def changes(self, cluster: str, limit: int = 10) -> Sequence[Json]:
         """Gives the last actions that changed a cluster, each with its ``reason``, newest first."""
@@ -193,7 +193,7 @@ class Client:
     def removals(self, cluster: str) -> Iterator[Json]:
         """Gives the actions that removed a node from a cluster, or set out to, newest first."""
         query: Json = {"cluster_id": cluster, "action": ["NODE_DELETE", "NODE_LEAVE"]}
-        found = self._items("/actions", query | {"sort": "created_at:desc"}, FLEET_VERSION)
+        found = self.items("/actions", query | {"sort": "created_at:desc"}, FLEET_VERSION)
         return (each for each in found if "elected_because" in each["outputs"])
 
     def rollout(self, cluster: str) -> Json | None:
@@ -206,7 +206,7 @@ class Client:
     def _latest(self, cluster: str, kinds: Sequence[str], limit: int) -> Sequence[Json]:
         query: Json = {"cluster_id": cluster, "action": [*kinds], "children": "false"}
         query |= {"sort": "created_at:desc", "limit": limit}
-        found: Sequence[Json] = content(self.read("/actions", query, since=FLEET_VERSION))
+        found: Sequence[Json] = self.read("/actions", query, since=FLEET_VERSION)
         return found
 
     def action(self, identity: str) -> Json:
@@ -214,7 +214,7 @@ class Client:
 
     def types(self, kind: Literal["profile", "policy"]) -> Sequence[Json]:
         """Gives the types of profile or of policy that the service offers."""
-        found: Sequence[Json] = content(self.read(f"/{kind}-types"))
+        found: Sequence[Json] = self.read(f"/{kind}-types")
         return found
 
     def hooks(self, cluster: str, *, node_id: str | None = None, wait: int = 0) -> Iterator[Hook]:
@@ -241,24 +241,20 @@ class Client:
     def pages(self, path: str, /, **query: Any) -> Iterator[Json]:
         """Gives every item of a list, or its first ``limit``, and fetches pages as needed."""
         limit = str(query.get("limit"))
-        return itertools.islice(self._items(path, query), int(limit) if limit.isdecimal() else None)
+        return itertools.islice(self.items(path, query), int(limit) if limit.isdecimal() else None)
 
-    def _items(self, path: str, query: Json, since: str = SENLIN_VERSION) -> Iterator[Json]:
+    def items(self, path: str, query: Json, since: str = SENLIN_VERSION) -> Iterator[Json]:
+        """Gives every item of a list. A ``limit`` in the query is the size of a page."""
         while True:
-            reply = self.read(path, query, since=since)
+            reply = self.request("GET", path, query=query, since=since)
             yield from content(reply)
             if not (link := reply.links.get("next")):
                 return
             query = query | {"marker": parse_qs(urlsplit(link["url"]).query)["marker"]}
 
-    def read(
-        self, path: str, query: Json | None = None, *, since: str = SENLIN_VERSION
-    ) -> requests.Response:
-        """Gets a path below ``/v1`` at the newest microversion that the service has.
-
-        A service that lacks the microversion ``since`` refuses it.
-        """
-        return self._call("GET", path, None, query, since, VERSIONS[-1])
+    def read(self, path: str, query: Json | None = None, *, since: str = SENLIN_VERSION) -> Any:
+        """Gives an object, or the first page of a list."""
+        return content(self.request("GET", path, query=query, since=since))
 
     def request(
         self,
@@ -267,40 +263,25 @@ class Client:
         body: Json | None = None,
         *,
         query: Json | None = None,
-        new: bool = False,
-        version: str | None = None,
+        since: str = SENLIN_VERSION,
     ) -> requests.Response:
-        """Makes any call below ``/v1``, at the microversion 1.15 unless ``version`` names another.
+        """Makes any call below ``/v1``, at the newest microversion that both sides know.
 
-        A service that lacks 1.15, such as Senlin, is spoken to at 1.14, unless ``new``.
+        A service that lacks the microversion ``since`` refuses the call with 406.
         """
-        needed = version or (VERSION if new else None)
-        return self._call(method, path, body, query, needed or SENLIN_VERSION, needed or VERSION)
-
-    def _call(
-        self, method: str, path: str, body: Json | None, query: Json | None, least: str, most: str
-    ) -> requests.Response:
-        """Asks at the latest microversion from ``least`` to ``most`` that is not refused."""
         while True:
-            asked = max(least, min(most, self._newest))
+            asked = max(since, self._version)
             headers = {"OpenStack-API-Version": f"clustering {asked}"}
             try:
                 return self._root.call(method, f"/v1{path}", body, query=query, headers=headers)
             except ApiError as error:
-                if error.status != 406 or asked == least:
+                if error.status != 406 or asked == since:
                     raise
-            self._newest = VERSIONS[VERSIONS.index(asked) - 1]
+            self._version = VERSIONS[VERSIONS.index(asked) - 1]
 
     def _post(self, kind: Kind, identity: str, leaf: str, verb: str, params: Json) -> Any:
-        params, version = _given(params), None
-        # Senlin would ignore these, and destroy a node that was meant to stay.
-        new = bool(params.keys() & {"dry_run", "result"})
-        if leaf == "actions" and (verb in FLEET_VERBS or "consumer" in params):
-            version = READINESS_VERSION if params.keys() & READINESS_PARAMETERS else FLEET_VERSION
-        elif leaf == "actions" and verb in READINESS_VERBS:
-            version = READINESS_VERSION
-        path = _path(kind, identity, leaf)
-        return content(self.request("POST", path, {verb: params}, new=new, version=version))
+        path, given = _path(kind, identity, leaf), _given(params)
+        return content(self.request("POST", path, {verb: given}, since=_since(given)))
 
     def _answer(self, cluster: str, hook: str, verb: str, **params: Any) -> str:
         for name in "lifecycle_action_token", "node_id":
@@ -322,6 +303,11 @@ def _path(kind: Kind, *segments: str) -> str:
 
 def _given(fields: Json) -> Json:
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _since(params: Json) -> str:
+    """Gives the oldest microversion at which these parameters may be sent."""
+    return max((SINCE.get(name, SENLIN_VERSION) for name in params), default=SENLIN_VERSION)
 
 
 def _action(reply: requests.Response) -> str | None:

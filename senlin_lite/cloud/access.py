@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from keystoneauth1.session import Session
     from openstack.connection import Connection
 
-SERVICE_USER_GROUP = "keystone_authtoken"
 _SCOPE_OPTIONS = {
     "project_id",
     "project_name",

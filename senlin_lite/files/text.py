@@ -15,7 +15,8 @@ class BadFile(Exception):
 class _Reader(reader.Reader):
     """PyYAML's decoder, which takes UTF-8, and UTF-16 with a byte-order mark."""
 
-    NON_PRINTABLE = re.compile("\0")  # a script may hold other control codes, which YAML may not
+    # A script may hold the other control codes, though YAML may not.
+    NON_PRINTABLE = re.compile("\0")  # type: ignore[misc]
 
 
 def read(path: str, stream: BinaryIO | None = None) -> str:

@@ -97,9 +97,11 @@ def test_senlin_is_never_sent_what_it_would_ignore():
         client = Client(senlin.url)
         assert client.complete("web", "t") == "a"
         with pytest.raises(ApiError, match="406"):
-            client.rehearse("web", "scale_in")
+            client.dry_run("web", "scale_in")
         with pytest.raises(ApiError, match="406"):
             client.complete("web", "t", "ABANDON")
+        with pytest.raises(ApiError, match="406"):
+            client.complete("web", "t", consumer="cache")
     assert senlin.accepted == ({"complete_lifecycle": {"lifecycle_action_token": "t"}},)
 
 
@@ -111,6 +113,14 @@ class Older(StandIn):
     @on("GET", "/v1/nodes/n")
     def node(self, call):
         return self._answer(call, {"node": {"id": "n"}})
+
+    @on("PATCH", "/v1/nodes/n")
+    def update(self, call):
+        return self._answer(call, {"node": {"id": "n"}})
+
+    @on("DELETE", "/v1/nodes/n")
+    def delete(self, call):
+        return self._answer(call, {})
 
     @on("POST", "/v1/clusters/web/actions")
     def act(self, call):
@@ -126,21 +136,33 @@ class Older(StandIn):
 @pytest.mark.parametrize(
     ("newest", "refused"), [("1.17", ()), ("1.16", ("1.17",)), ("1.14", ("1.17", "1.16", "1.15"))]
 )
-def test_reads_find_the_newest_microversion_once(newest, refused):
+def test_the_client_finds_the_newest_microversion_once(newest, refused):
     with Older() as service:
         service.newest, client = newest, Client(service.url)
-        assert client.get("node", "n") == client.get("node", "n") == {"id": "n"}
+        assert client.act("cluster", "web", "check") == "a"
+        assert client.get("node", "n") == {"id": "n"}
     assert service.asked == (*refused, newest, newest)
 
 
-def test_a_rollout_asks_for_no_more_than_it_needs_and_never_for_less():
+def test_an_older_service_gets_a_rollout_but_no_parameter_that_it_lacks():
     with Older() as service:
         service.newest, client = "1.16", Client(service.url)
         assert client.act("cluster", "web", "rollout", max_surge=2, checks=None) == "a"
         for verb, params in ("rollout", {"supersede": True}), ("resume_rollout", {"checkpoint": 5}):
             with pytest.raises(ApiError, match="406"):
                 client.act("cluster", "web", verb, **params)
-    assert service.asked == ("1.16", "1.17", "1.17")
+    assert service.asked == ("1.17", "1.16", "1.17", "1.17")
+
+
+def test_an_older_service_is_not_asked_to_protect_or_abandon():
+    with Older() as service:
+        service.newest, client = "1.14", Client(service.url)
+        client.update("node", "n", name="m", protected=None)
+        client.delete("node", "n", force=True)
+        with pytest.raises(ApiError, match="406"):
+            client.update("node", "n", protected=True)
+        with pytest.raises(ApiError, match="406"):
+            client.delete("node", "n", force=True, abandon=True)
 
 
 def test_the_client_reads_readiness_and_steers_a_rollout(api):

@@ -16,10 +16,7 @@ from senlin_lite.api.views import hooks as views
 from senlin_lite.db import hooks, last_hook, lookup
 from senlin_lite.engine.requests import lifecycle
 from senlin_lite.model.errors import HTTPBadRequest, ResourceNotFound
-from senlin_lite.model.fields import (
-    many,
-    shape,
-)
+from senlin_lite.model.fields import many, shape
 from senlin_lite.model.hook import Result
 from senlin_lite.model.records import Action, Cluster, Json, Node
 
@@ -38,7 +35,7 @@ def complete_lifecycle(request: Request, identity: str, params: Json) -> str:
         versions.require(request.version, versions.DRAINING, f"The result {result}")
     cluster_id, token = _named(request, identity, params)
     strict = request.version >= versions.DRAINING
-    answer = {"result": result, "strict": strict, **_consumer(params)}
+    answer = {"result": result, "strict": strict, "consumer": params.get("consumer", "")}
     with request.services.answers.unread.passing_on(cluster_id):
         request.engine(lifecycle.complete(cluster_id=cluster_id, token=token, **answer))
     return token
@@ -131,7 +128,7 @@ def call_back(request: Request, token: str, key: str) -> Future[Reply]:
     if ("result" in body) == body.get("heartbeat", False):
         says = None  # refused once its URL is checked, since a wrong URL is the graver mistake
     elif "result" in body:
-        says = {"result": body["result"], **_consumer(body)}
+        says = {"result": body["result"], "consumer": body.get("consumer", "")}
     else:
         says = {"timeout": body.get("timeout")}
     return request.services.answers.take(Answer(token, key, says, request.caller))
@@ -143,11 +140,6 @@ def node_with_key(request: Request, node_id: str, key: str) -> Node:
     if not (node and key_fits(key, node.lifecycle_url)):
         raise invalid_url()
     return node
-
-
-def _consumer(given: Json) -> Json:
-    """Gives the argument only if it is needed, so that an older engine can take other answers."""
-    return {"consumer": given["consumer"]} if "consumer" in given else {}
 
 
 def _named(request: Request, identity: str, params: Json) -> tuple[str, str]:

@@ -9,6 +9,7 @@ from importlib import resources
 
 # These modules may use only the standard library, and only the language of Python 3.9.
 MODULES = (
+    "client/backoff.py",
     "client/hooks.py",
     "client/http.py",
     "client/secret_url.py",
@@ -70,5 +71,9 @@ def signature(lifecycle_url: str) -> str:
 
 @functools.cache
 def unsigned() -> bytes:
-    """Gives the last agent from before signatures. Its installers take no other file."""
+    """Gives the last agent from before signatures.
+
+    Servers of that time have its checksum in their user data, and after a rebuild or an evacuation
+    they download it again and take no other file. So it is stored data, and must never change.
+    """
     return resources.files(__package__).joinpath("unsigned.pyz").read_bytes()

@@ -8,6 +8,7 @@ import random
 import time
 from typing import NamedTuple
 
+from senlin_lite.client.backoff import backoff
 from senlin_lite.client.http import ApiError, ClientError, Reply, retry_after
 from senlin_lite.client.secret_url import SecretUrl
 
@@ -37,7 +38,7 @@ class Discovery:
 
     def next(self) -> Listed:
         """Gives the list, and from then on waits for another. Raises if the URL is of no use."""
-        pause, trouble = FIRST_PAUSE, None
+        failures, trouble = 0, None
         while True:
             time.sleep(max(0, self._not_before - time.monotonic()))
             began = time.monotonic()
@@ -51,8 +52,9 @@ class Discovery:
                     raise ClientError(f"Cannot watch this discovery URL. {error}") from None
                 if trouble != (trouble := str(error)):
                     LOG.warning("%s Trying again.", trouble)
+                pause = backoff(failures := failures + 1, FIRST_PAUSE, LONGEST_PAUSE)
                 rest = max(error.retry_after, random.uniform(pause / 2, pause))
-                self._not_before, pause = time.monotonic() + rest, min(pause * 2, LONGEST_PAUSE)
+                self._not_before = time.monotonic() + rest
                 continue
             self._not_before = time.monotonic() + retry_after(reply)
             if trouble:
@@ -62,7 +64,7 @@ class Discovery:
             if listed.version != self._known:
                 self._known = listed.version
                 return listed
-            pause, trouble = FIRST_PAUSE, None
+            failures, trouble = 0, None
 
     def _is_final(self, error: ApiError) -> bool:
         """Tells a wrong URL from an outage. Once it has worked, only the service can revoke it."""

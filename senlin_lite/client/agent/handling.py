@@ -17,6 +17,7 @@ from pathlib import Path
 from senlin_lite.client.agent.guard import Turn
 from senlin_lite.client.agent.job import Job
 from senlin_lite.client.agent.sources import LAUNCH, MAINTENANCE_ENDED
+from senlin_lite.client.backoff import backoff
 from senlin_lite.client.hooks import CALLBACK_SECONDS, Callback, Hook, Result
 from senlin_lite.client.http import ApiError
 
@@ -34,7 +35,7 @@ TICK_SECONDS = 0.05
 RETRY_SECONDS, LONGEST_RETRY = 1, 60
 LONGEST_CALL = 30
 SHORTEST_BEAT, LONGEST_BEAT = 0.2, 60
-MOST_FAILURES_COUNTED = 5  # each one in a row spreads the next try over a second more
+LONGEST_CALL_RETRY = 5  # short, since the hook's deadline draws near meanwhile
 
 
 @dataclass(frozen=True)
@@ -124,10 +125,9 @@ class Undoing(Handling):
             if self.hook.lifecycle_transition_type == MAINTENANCE_ENDED
             else "the node stays in service."
         )
-        pause = RETRY_SECONDS
+        failures = 0
         while (command := self._commands.cancel) and self._sleep(0) and self._attempt(command) != 0:
-            self._sleep(pause)
-            pause = min(pause * 2, LONGEST_RETRY)
+            self._sleep(backoff(failures := failures + 1, RETRY_SECONDS, LONGEST_RETRY))
         if not self._stopping.is_set():
             self._settle()
 
@@ -181,15 +181,14 @@ class Answering(Handling):
 
     def _attempts(self) -> int | None:
         """Gives the last exit status. A heartbeat tells a stale message from a live one."""
-        status, pause = None, RETRY_SECONDS
+        status, failures = None, 0
         while self._may_be_stale() and self._open and self._sleep(TICK_SECONDS):
             pass
         while self._sleep(0) and self._open:
             status = self._attempt()
             if status in (0, DECLINE_STATUS) or self._commands.on_error != "retry":
                 break
-            self._sleep(pause)
-            pause = min(pause * 2, LONGEST_RETRY)
+            self._sleep(backoff(failures := failures + 1, RETRY_SECONDS, LONGEST_RETRY))
         return status
 
     def _may_be_stale(self) -> bool:
@@ -228,8 +227,8 @@ class Answering(Handling):
             return hook
         except ApiError as error:
             self._failures += 1
-            spread = random.uniform(0.5, min(self._failures, MOST_FAILURES_COUNTED))
-            self._retry_in = error.retry_after + RETRY_SECONDS * spread
+            pause = backoff(self._failures, RETRY_SECONDS, LONGEST_CALL_RETRY)
+            self._retry_in = error.retry_after + random.uniform(RETRY_SECONDS / 2, pause)
             if error.status in (400, 404, 409) and not error.transient:
                 self._beat_at = math.inf
             if self._trouble != str(error):

@@ -12,6 +12,7 @@ import time
 
 from senlin_lite.client.agent.handling import Answering, Commands, Handling, Undoing
 from senlin_lite.client.agent.sources import LAUNCH, RETURNS, UNDOING, Gone, Source
+from senlin_lite.client.backoff import backoff
 from senlin_lite.client.hooks import Hook
 from senlin_lite.client.http import ApiError
 
@@ -73,7 +74,7 @@ class Agent:
 
     def _news(self) -> list[Hook]:
         """Waits for messages, through any outage. A refusal at the start means bad settings."""
-        pause, trouble = FIRST_PAUSE, None
+        failures, trouble = 0, None
         while True:
             try:
                 news = self._source.news()
@@ -84,8 +85,8 @@ class Agent:
                 if trouble != (trouble := str(error)):
                     LOG.warning("%s Trying again.", trouble)
                 asked = error.retry_after
+            pause = backoff(failures := failures + 1, FIRST_PAUSE, LONGEST_PAUSE)
             time.sleep(asked + random.uniform(pause / 16, pause))  # every node is here at once
-            pause = min(pause * 2, LONGEST_PAUSE)
         if trouble or not self._connected:
             LOG.info("Listening for this node's hooks.")
         self._connected = True

@@ -19,6 +19,7 @@ from senlin_lite.client import secret_url
 from senlin_lite.client.agent import options, setting_up
 from senlin_lite.client.agent.discovery import Discovery, Listed
 from senlin_lite.client.agent.guard import guarding, stop_group
+from senlin_lite.client.backoff import backoff
 from senlin_lite.client.http import ClientError
 
 LOG = logging.getLogger(__name__)
@@ -89,7 +90,7 @@ class Watch:
         for number in signal.SIGTERM, signal.SIGINT:
             signal.signal(number, self._stop)
         threading.Thread(target=self._follow, daemon=True).start()
-        tried, retry_at, pause = None, None, FIRST_PAUSE
+        tried, retry_at, failures = None, None, 0
         while not self._is_stopped:
             ending, newest = self._ending, self._newest
             is_due = retry_at is not None and retry_at <= time.monotonic() and not ending
@@ -97,10 +98,11 @@ class Watch:
                 tried, trouble = newest.version, self._apply(newest)
                 if not trouble:
                     LOG.info("The command has taken the list. Endpoints: %d.", newest.size)
-                    retry_at, pause = None, FIRST_PAUSE
+                    retry_at, failures = None, 0
                 elif not self._is_stopped:
+                    pause = backoff(failures := failures + 1, FIRST_PAUSE, LONGEST_PAUSE)
                     LOG.warning("The command %s. Trying again in %g s.", trouble, pause)
-                    retry_at, pause = time.monotonic() + pause, min(pause * 2, LONGEST_PAUSE)
+                    retry_at = time.monotonic() + pause
             elif ending:
                 raise ending
             else:

@@ -8,7 +8,7 @@ from typing import Literal
 from senlin_lite.client.api import FINAL, READINESS_VERSION, Client
 from senlin_lite.client.apply import comparing, names, rollout_checks, rollout_terms
 from senlin_lite.client.apply.record import Record
-from senlin_lite.client.http import ApiError, ClientError, Json, content, path_of
+from senlin_lite.client.http import ApiError, ClientError, Json, path_of
 
 SpecKind = Literal["profile", "policy"]
 
@@ -131,22 +131,16 @@ class Observer:
     def actions(self, **query: object) -> Iterator[Json]:
         """Gives the actions that have no parent, newest first."""
         query |= {"children": "false", "sort": "created_at:desc"}
-        while True:
-            reply = self.client.read("/actions", query, since=READINESS_VERSION)
-            yield from (page := content(reply))
-            if "next" not in reply.links:
-                return
-            query["marker"] = page[-1]["id"]
+        return self.client.items("/actions", query, READINESS_VERSION)
 
     def _read_schema(self, kind: SpecKind, full_type: str) -> Json | None:
         """Gives the schema of a type, or None if the service no longer offers it."""
         try:
-            reply = self.client.request("GET", path_of(f"{kind}-types", full_type))
+            return dict(self.client.read(path_of(f"{kind}-types", full_type))["schema"])
         except ApiError as error:
             if error.status != 404:
                 raise
             return None
-        return dict(content(reply)["schema"])
 
     def _receivers(self) -> list[Json]:
         try:

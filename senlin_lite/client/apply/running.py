@@ -12,6 +12,7 @@ from senlin_lite.client.apply.live import Observer
 from senlin_lite.client.apply.planning import make_plan
 from senlin_lite.client.apply.planning.profile import plan_removals
 from senlin_lite.client.apply.planning.steps import IdOf, Obstacle, Plan, Write
+from senlin_lite.client.backoff import backoff
 from senlin_lite.client.http import ApiError, ClientError
 from senlin_lite.client.specs import Spec, SpecError
 
@@ -48,7 +49,7 @@ class Apply:
         if plan.writes:
             plan_removals(plan, goal, leftovers.spare_profiles(self._observer, live))
         if plan.sizes and not plan.obstacle:
-            self._rehearse_sizes(plan)
+            self._try_sizes(plan)
         return plan
 
     def plan_when_free(self) -> Plan:
@@ -89,7 +90,7 @@ class Apply:
         """Gives the id that an ``IdOf`` stands for, and any other value as it is."""
         return self._created.get(value) if isinstance(value, IdOf) else value
 
-    def _rehearse_sizes(self, plan: Plan) -> None:
+    def _try_sizes(self, plan: Plan) -> None:
         """Asks the service whether it would take the sizes, before anything else is written."""
         sizes, place = plan.sizes, (next(key for key in SIZES if key in plan.sizes),)
         exists = isinstance(plan.cluster, str)
@@ -99,7 +100,7 @@ class Apply:
                 number = sizes.get("desired_capacity")
                 exact = {} if number is None else {"adjustment_type": "EXACT_CAPACITY"}
                 asked = bounds | exact | {"number": number, "strict": False}
-                self._client.rehearse(self.id_of(plan.cluster), "resize", **asked)
+                self._client.dry_run(self.id_of(plan.cluster), "resize", **asked)
             elif max(sizes.values()) > SURELY_ALLOWED:
                 # A creation has no dry run. This one must fail, but its sizes are checked first.
                 self._client.create("cluster", name="rehearsal", profile_id=NO_PROFILE, **sizes)
@@ -182,7 +183,7 @@ class _Waiting:
 
     def __init__(self, patient: bool, say: Callable[[str], None]) -> None:
         self._patient, self._say = patient, say
-        self._began, self._pause, self._has_said = time.monotonic(), FIRST_PAUSE, False
+        self._began, self._tries, self._has_said = time.monotonic(), 0, False
 
     def pause(self, obstacle: Obstacle) -> bool:
         """Sleeps until the next try, or gives False if there is to be none."""
@@ -190,9 +191,10 @@ class _Waiting:
         briefly = obstacle.ends == "soon" and waited < LOCK_SECONDS
         if not (briefly or (self._patient and obstacle.ends != "never")):
             return False
-        if not self._has_said and (obstacle.ends == "later" or self._pause > 1):
+        self._tries += 1
+        pause = backoff(self._tries, FIRST_PAUSE, LONGEST_PAUSE)
+        if not self._has_said and (obstacle.ends == "later" or pause > 1):
             self._say(f"Waiting: {obstacle.reason}")
             self._has_said = True
-        time.sleep(self._pause)
-        self._pause = min(self._pause * 1.5, LONGEST_PAUSE)
+        time.sleep(pause)
         return True

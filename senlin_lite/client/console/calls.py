@@ -2,33 +2,27 @@
 
 from collections.abc import Iterator
 from typing import Any
-from urllib.parse import parse_qs, urlsplit
 
-from senlin_lite.client.api import Client
-from senlin_lite.client.http import Json, content, path_of
+from senlin_lite.client.api import READINESS_VERSION, Client
+from senlin_lite.client.http import Json, path_of
 
-VERSION = "1.17"
+VERSION = READINESS_VERSION
 
 
 def get(client: Client, path: str, **query: Any) -> Any:
     """Gives an object, or the first page of a list."""
-    return content(client.request("GET", path, query=query, version=VERSION))
+    return client.read(path, query, since=VERSION)
 
 
 def pages(client: Client, path: str, **query: Any) -> Iterator[Json]:
     """Gives every item of a list."""
-    while True:
-        reply = client.request("GET", path, query=query, version=VERSION)
-        yield from content(reply)
-        if not (link := reply.links.get("next")):
-            return
-        query["marker"] = parse_qs(urlsplit(link["url"]).query)["marker"]
+    return client.items(path, query, VERSION)
 
 
 def act(client: Client, cluster_id: str, verb: str, params: Json) -> None:
     """Starts an action on a cluster."""
     path = path_of("clusters", cluster_id, "actions")
-    client.request("POST", path, {verb: params}, version=VERSION)
+    client.request("POST", path, {verb: params}, since=VERSION)
 
 
 def only(item: Json, *names: str) -> Json:

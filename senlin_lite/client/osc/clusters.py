@@ -150,7 +150,7 @@ def collect(call: Call, args: Namespace) -> Output:
 def act(call: Call, args: Namespace, verb: str, **params: Any) -> Output:
     """Starts an action on the cluster and reports it, or with --dry-run shows what it would do."""
     if getattr(args, "dry_run", False):
-        plan = call.client.rehearse(args.cluster, verb, **params)
+        plan = call.client.dry_run(args.cluster, verb, **params)
         names = node_names(call.client, args.cluster)
         return plan | {"candidate_names": [names.get(each, "") for each in plan["candidates"]]}
     action = call.client.act("cluster", args.cluster, verb, **params)

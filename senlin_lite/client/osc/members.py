@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from senlin_lite.client.http import content, path_of
+from senlin_lite.client.http import path_of
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc import common
 from senlin_lite.client.osc.arguments import boolean, option, pairs
@@ -95,7 +95,7 @@ def list_bindings(call: Call, args: Namespace) -> Output:
 def show_binding(call: Call, args: Namespace) -> Output:
     """Show how a policy is attached to a cluster."""
     path = path_of("clusters", args.cluster, "policies", args.policy)
-    return shown(content(call.client.request("GET", path)))
+    return shown(call.client.read(path))
 
 
 def list_nodes(call: Call, args: Namespace, columns: str) -> Output:

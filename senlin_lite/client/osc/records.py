@@ -6,7 +6,6 @@ import time
 from argparse import Namespace
 
 from senlin_lite.client import ActionFailed, Json
-from senlin_lite.client.http import content
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc import common
 from senlin_lite.client.osc.command import Call, Output, lists, shows
@@ -88,7 +87,7 @@ def list_services(call: Call, args: Namespace) -> Output:
 @shows()
 def build_info(call: Call, args: Namespace) -> Output:
     """Show the clustering service's version."""
-    return dict(content(call.client.request("GET", "/build-info")))
+    return dict(call.client.read("/build-info"))
 
 
 def _target_names(call: Call, action: Json) -> dict[str, str]:

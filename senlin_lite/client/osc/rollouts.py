@@ -96,7 +96,7 @@ def start(call: Call, args: Namespace) -> Output:
     params = _read_checks(call, args.checks_file) if args.checks_file else call.given("checks")
     params |= call.given(*PARAMETERS) | {"supersede": args.supersede or None}
     if args.dry_run:
-        plan = call.client.rehearse(args.cluster, "rollout", **params)
+        plan = call.client.dry_run(args.cluster, "rollout", **params)
         names = node_names(call.client, args.cluster) if args.formatter == "table" else {}
         lists = ("candidates", "nodes_skipped")
         return plan | {key: [names.get(each, each) for each in plan[key]] for key in lists}

@@ -66,7 +66,7 @@ class Commands:
         return Table(["name", "version", "support_status"], rows)
 
     def _show_type(self, call: Call, args: Namespace) -> Output:
-        found = content(call.client.request("GET", path_of(f"{self._kind}-types", args.type_name)))
+        found = call.client.read(path_of(f"{self._kind}-types", args.type_name))
         return {"id": found["name"], **found}
 
 
@@ -85,4 +85,4 @@ policy = Commands("policy")
 def operations(call: Call, args: Namespace) -> Output:
     """Show the operations of a type of profile."""
     path = path_of("profile-types", args.type_name, "ops")
-    return {"operations": content(call.client.request("GET", path))}
+    return {"operations": call.client.read(path)}
