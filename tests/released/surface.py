@@ -1,6 +1,7 @@
 """Lists what programs and stored data can depend on, one fact to a line.
 
-At a release, run this file to add that release's facts to ``manifest/``. Lines are never removed.
+At a release, run this file to add that release's facts to ``manifest/``. It removes no line, and of
+the Python names it adds only those that the manual shows.
 """
 
 import argparse
@@ -9,6 +10,7 @@ import dataclasses
 import importlib
 import inspect
 import json
+import re
 import tempfile
 import typing
 from importlib import metadata
@@ -17,19 +19,11 @@ from pathlib import Path
 import senlin_lite
 
 MANIFEST = Path(__file__).with_name("manifest")
-PUBLIC_MODULES = (
-    "client",
-    "client.specs",
-    "cloud.access",
-    "model.errors",
-    "model.records",
-    "model.situation",
-    "model.spec",
-    "plugin",
-    "plugin.catalog",
-    "plugin.task",
-    "plugin.types",
-)
+MANUAL = Path(__file__).parents[2] / "doc/source"
+PUBLIC_MODULES = ("client", "client.specs", "plugin")
+# The manual calls the docstrings of these classes the contract, so it shows all their members.
+CONTRACTS = ("plugin.HookType", "plugin.PolicyType", "plugin.ProfileType")
+NOT_FOR_USERS = ("changelog.rst", "contributing.rst")
 
 
 def api():
@@ -121,11 +115,8 @@ def commands():
             yield from flags(f"openstack {point.name.replace('_', ' ')}", parser)
 
 
-def python(own_only=False):
-    """The public modules' names, their classes' members, and the parameters of all that is called.
-
-    A name that a module only imports is no promise, but it keeps one when a definition moves.
-    """
+def python():
+    """The public modules' names, their classes' members, and all their parameters."""
 
     def described(name, thing):
         yield name
@@ -135,30 +126,43 @@ def python(own_only=False):
 
     for short in PUBLIC_MODULES:
         module = importlib.import_module(f"senlin_lite.{short}")
-        for name in _defined_in(module) if own_only else dir(module):
+        for name in module.__all__:
             thing = getattr(module, name)
-            if name.startswith("_") or name == "LOG" or type(thing).__name__ == "TypeVar":
-                continue
             yield from described(f"{short}.{name}", thing)
-            for member in _members(thing, own_only) if inspect.isclass(thing) else ():
+            for member in _members(thing) if inspect.isclass(thing) else ():
                 yield from described(f"{short}.{name}.{member}", getattr(thing, member, None))
 
 
-def _defined_in(module):
-    if hasattr(module, "__all__"):
-        return module.__all__
-    body = ast.parse(inspect.getsource(module)).body
-    assigned = [target for node in body if isinstance(node, ast.Assign) for target in node.targets]
-    named = [node.name for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
-    return named + [target.id for target in assigned if isinstance(target, ast.Name)]
+def shown(lines, manual):
+    """Gives those lines of ``python`` whose names are in the code of the manual in a directory.
+
+    Only the sections that name the package count. A member may be shown on a variable, as in
+    ``hook.token``. The manual offers a plugin's author all that ``plugin`` exports.
+    """
+    pages = [page for page in manual.rglob("*.rst") if page.name not in NOT_FOR_USERS]
+    sections = [part for page in pages for part in re.split(r"\n[-=~]{3,}\n", page.read_text())]
+    words = {}
+    for package in "client", "plugin":
+        text = "\n".join(part for part in sections if f"senlin_lite.{package}" in part)
+        code = re.findall(r"``.+?``|code-block:: python\n(?:\n|    .*\n)+", text)
+        words[package] = set(re.findall(r"\w+", " ".join(code)))
+
+    def is_shown(line):
+        package, name, *member = line.partition("(")[0].replace(".specs.", ".").split(".")
+        if f"{package}.{name}" in CONTRACTS or (package == "plugin" and not member):
+            return True
+        known = words[package]
+        if member in ([], ["__init__"]):
+            return name in known
+        return member[0] in known and bool({name, name.lower()} & known)
+
+    return set(filter(is_shown, lines))
 
 
-def _members(kind, own_only):
+def _members(kind):
     ours = [each for each in kind.__mro__ if each.__module__.startswith("senlin_lite")]
     names = {
-        name
-        for each in (ours[:1] if own_only else ours)
-        for name in (*vars(each), *vars(each).get("__annotations__", ()))
+        name for each in ours for name in (*vars(each), *vars(each).get("__annotations__", ()))
     }
     if not dataclasses.is_dataclass(kind) and "__init__" in names:
         yield "__init__"
@@ -220,5 +224,5 @@ def released(kind):
 
 if __name__ == "__main__":
     for kind, facts in KINDS.items():
-        lines = released(kind) | set(facts(own_only=True) if facts is python else facts())
+        lines = released(kind) | (shown(facts(), MANUAL) if facts is python else set(facts()))
         (MANIFEST / f"{kind}.txt").write_text("".join(f"{line}\n" for line in sorted(lines)))
