@@ -2,13 +2,21 @@
 
 import configparser
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from tests.released import checkout
+
 ROOT = Path(__file__).parents[2]
+SETUP = configparser.ConfigParser()
+SETUP.read(ROOT / "setup.cfg")
+VERSION = SETUP["metadata"]["version"]
+
+pytestmark = pytest.mark.timeout(600)
 
 
 def run(*command, cwd):
@@ -18,10 +26,15 @@ def run(*command, cwd):
     return result.stdout
 
 
-@pytest.mark.timeout(600)
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs(tmp_path, source):
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def source(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def venv(source, tmp_path_factory):
     """The wheel gets the pinned dependencies, and the git URL the oldest that setup.cfg allows."""
+    tmp_path = tmp_path_factory.mktemp(source)
     run("uv", "venv", "--python", sys.executable, "venv", cwd=tmp_path)
     if source == "wheel":
         run("uv", "build", "--out-dir", tmp_path, ROOT, cwd=tmp_path)
@@ -30,17 +43,40 @@ def test_the_demo_runs(tmp_path, source):
         wanted = [
             "--resolution=lowest-direct",
             f"senlin-lite @ git+{ROOT.as_uri()}",
-            *requirements(),
+            *SETUP["options"]["install_requires"].split(),
         ]
     run("uv", "pip", "install", "--python", "venv", *wanted, cwd=tmp_path)
+    return tmp_path / "venv"
 
-    demo = tmp_path / "venv/bin/senlin-lite", "demo"
+
+def test_the_demo_runs(venv, source, tmp_path):
+    demo = venv / "bin/senlin-lite", "demo"
     assert "All checks passed" in run(*demo, cwd=tmp_path)
     if source == "wheel":
         assert run(*demo, "autoscale", cwd=tmp_path).count("ok: ") == 5
 
 
-def requirements():
-    settings = configparser.ConfigParser()
-    settings.read(ROOT / "setup.cfg")
-    return settings["options"]["install_requires"].split()
+def test_it_brings_the_units_the_examples_and_the_samples(venv):
+    def files(paths, root):
+        return {p.relative_to(root): (p.read_bytes(), os.access(p, os.X_OK)) for p in paths}
+
+    etc, share = ROOT / "etc", venv / "share/senlin-lite"
+    ours = [etc / name for name in run("git", "ls-files", cwd=etc).split()]
+    ours.remove(etc / "config-generator.conf")
+    # pip compiles the examples too.
+    installed = [p for p in share.rglob("*") if p.is_file() and p.suffix != ".pyc"]
+
+    assert files(installed, share) == files(ours, etc)
+
+
+def test_it_says_its_version(venv):
+    assert run(venv / "bin/senlin-lite", "--version", cwd=venv) == f"senlin-lite {VERSION}\n"
+
+
+def test_the_version_heads_the_changelog_and_no_other_code_was_released_under_it():
+    changelog = (ROOT / "doc/source/changelog.rst").read_text()
+    assert re.search(r"(.+)\n-{3,}\n", changelog)[1] == VERSION
+
+    for commit in checkout.RELEASES.values():
+        if f"\nversion = {VERSION}\n" in run("git", "show", f"{commit}:setup.cfg", cwd=ROOT):
+            assert not run("git", "diff", "--name-only", commit, "senlin_lite", cwd=ROOT)
