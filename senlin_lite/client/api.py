@@ -83,7 +83,8 @@ class Client:
         return found
 
     def create(self, kind: Kind, /, **fields: Any) -> Changed:
-        reply = self.request("POST", path_of(plural(kind)), {kind: _given(fields)})
+        given = _given(fields)
+        reply = self.request("POST", path_of(plural(kind)), {kind: given}, since=_since(given))
         return Changed(content(reply), _action(reply))
 
     def update(self, kind: Kind, identity: str, /, **fields: Any) -> Changed:
