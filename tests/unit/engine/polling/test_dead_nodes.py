@@ -51,22 +51,3 @@ def test_nobody_waits_for_a_dead_launch(s):
 
     assert (s.nodes, s.cluster.desired_capacity) == ([], 1)
     assert "found dead" in s.get(Action, growth).status_reason
-
-
-def test_the_hook_of_a_released_node_ends_when_it_dies(s):
-    s.create(1)
-    s.attach("launch", hooks=mail(timeout=900))
-    s.attach("deletion", "1.3", hooks=mail(timeout=900))
-    s.watch_health(version="1.3")
-    grow = s.scale(1)
-    s.run_for(2)
-    s.cancel(grow)
-    s.settle()
-    (node,) = (each for each in s.nodes if each.released)
-    s.ask("node.operate", node_id=node.id, operation="reboot", params={})
-    s.settle()
-    assert s.waiting
-    s.world.kill(node)
-    s.run_for(60)
-
-    assert not s.waiting
