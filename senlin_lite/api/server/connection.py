@@ -39,6 +39,7 @@ class Connection(asyncio.Protocol):
         self._unparsed = b""  # what was sent behind a request that has yet to be answered
         self._serving: Incoming | None = None
         self._awaited: Future[Any] | None = None  # if the reply is deferred
+        self._buffered = 0  # bytes of replies, which stay in memory until the last has been sent
         self._client_is_done = False  # it will send no more
         self._ending = False  # we will answer no more
 
@@ -66,6 +67,19 @@ class Connection(asyncio.Protocol):
 
     def resume_writing(self) -> None:
         self._report()
+
+    @property
+    def unsent(self) -> int:
+        """Counts the bytes of replies that wait for the client to read on."""
+        return self._transport.get_write_buffer_size()
+
+    def time_out(self, cause: str) -> None:
+        """Refuses the request that is arriving. Without one, it closes the connection."""
+        if self._parser and not self._ending and not self.unsent:
+            self._serving = self._parser.arriving
+            self._refuse(Refusal(cause, HTTPStatus.REQUEST_TIMEOUT))
+        else:
+            self.drop()
 
     def drop(self) -> None:
         """Closes the connection at once."""
@@ -99,14 +113,14 @@ class Connection(asyncio.Protocol):
             self._parser = None
 
     def _report(self) -> None:
-        held = len(self._unparsed) + self._transport.get_write_buffer_size()
-        held += self._parser.size if self._parser else 0
+        self._buffered = self.unsent and max(self._buffered, self.unsent)
+        held = len(self._unparsed) + self._buffered + (self._parser.size if self._parser else 0)
         self._host.roster.update(self, held, is_served=bool(self._serving))
 
     def _serve(self, request: Incoming) -> None:
         self._serving = request
         try:
-            if self._transport.get_write_buffer_size() > MAX_UNREAD_BYTES:
+            if self.unsent > MAX_UNREAD_BYTES:
                 raise Refusal("Read the earlier replies first")
             if request.refusal:
                 raise request.refusal

@@ -21,6 +21,7 @@ from senlin_lite.api.server.parsing import Incoming, Refusal
 from senlin_lite.model.records import new_id
 
 KINDS = {
+    HTTPStatus.REQUEST_TIMEOUT: "RequestLimitExceeded",
     HTTPStatus.INTERNAL_SERVER_ERROR: "InternalError",
     HTTPStatus.SERVICE_UNAVAILABLE: "ServiceUnavailable",
 }
@@ -129,7 +130,9 @@ def refusing(request: Incoming, refusal: Refusal) -> Response:
 def _split(target: bytes) -> tuple[str, str]:
     """Gives a request's path, decoded, and its query."""
     path, _, query = target.partition(b"#")[0].partition(b"?")
-    if not path.startswith(b"/"):  # a whole URL, as it is sent to a proxy
+    if path == b"*":  # the server as a whole, which OPTIONS may ask about
+        path = b"/"
+    elif not path.startswith(b"/"):  # a whole URL, as it is sent to a proxy
         try:
             path = urlsplit(path).path
         except ValueError:

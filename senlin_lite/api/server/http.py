@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import sys
 import time
 from collections.abc import Callable
 from wsgiref.types import WSGIApplication
@@ -17,6 +18,9 @@ SWEEP_SECONDS = 5
 BACKLOG = 16384  # of connections that the kernel holds for us; its somaxconn may be lower
 AT_A_TIME = 64  # connections that are accepted in one turn of the loop
 MAX_BACKLOG = 2000  # requests that wait for the event loop, beyond which no connection is accepted
+# Of a reply that the kernel takes in advance. It would take megabytes, and while a slow client read
+# those, the connection would look idle.
+KERNEL_BYTES = 128 * 1024
 POLLS_SHARE = 0.8  # of all connections; the rest stay free for the answers to hooks
 
 
@@ -35,6 +39,8 @@ class Server:
         except OSError as error:
             raise ConfigError(f"Cannot listen on {host} port {port}: {error.strerror}.") from error
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
+        if sys.platform == "linux":
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, KERNEL_BYTES)
         port = self._socket.getsockname()[1]
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
         self.constants = gateway.constants(host, port, {deferred.HOST: self})
@@ -66,7 +72,7 @@ class Server:
             await asyncio.sleep(0.2)
             if time.monotonic() > sweep_at:
                 sweep_at = time.monotonic() + SWEEP_SECONDS
-                self.roster.close_idle()
+                self.roster.close_overdue()
         accepting.cancel()
         await asyncio.wait([accepting])
         self._socket.close()

@@ -44,7 +44,7 @@ class Parser:
         self._has_begun = False
         self.expects_continue = False
         self._max_body, self._in_head = max_body, False
-        self._request = Incoming()
+        self.arriving = Incoming()
         self._parser = httptools.HttpRequestParser(self)
 
     @property
@@ -89,26 +89,26 @@ class Parser:
                 self._parser = httptools.HttpRequestParser(self)
 
     def _refuse(self, refusal: Refusal) -> None:
-        self._request.refusal = refusal
-        self.complete.append(self._request)
+        self.arriving.refusal = refusal
+        self.complete.append(self.arriving)
 
     def on_message_begin(self) -> None:
         self._has_begun = self._in_head = True
 
     def on_url(self, part: bytes) -> None:
-        self._request.target += part
+        self.arriving.target += part
 
     def on_header(self, name: bytes, value: bytes) -> None:
         if self._in_head:  # else it is a trailer, which must not pass for a header
-            self._request.headers.append((name.lower(), value.strip(b" \t")))
+            self.arriving.headers.append((name.lower(), value.strip(b" \t")))
             self._kept += OVERHEAD
-            if len(self._request.headers) > MAX_HEADERS:
+            if len(self.arriving.headers) > MAX_HEADERS:
                 raise Refusal(
                     f"There are over {MAX_HEADERS}", HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE
                 )
 
     def on_headers_complete(self) -> None:
-        request, parser = self._request, self._parser
+        request, parser = self.arriving, self._parser
         request.method, request.version = parser.get_method().decode(), parser.get_http_version()
         request.keep_alive, self._in_head = parser.should_keep_alive(), False
         head = len(request.target) + sum(len(k) + len(v) + 4 for k, v in request.headers)
@@ -126,7 +126,7 @@ class Parser:
                 self.expects_continue = request.version == "1.1"
 
     def on_body(self, part: bytes) -> None:
-        request, self._pending = self._request, 0
+        request, self._pending = self.arriving, 0
         if request.length <= self._max_body:
             request.body.append(part)
             self._kept += len(part) + OVERHEAD
@@ -134,8 +134,8 @@ class Parser:
         self._check_length(request.length)
 
     def on_message_complete(self) -> None:
-        self.complete.append(self._request)
-        self._request, self._kept, self._pending = Incoming(), 0, 0
+        self.complete.append(self.arriving)
+        self.arriving, self._kept, self._pending = Incoming(), 0, 0
         self._has_begun = self.expects_continue = False
 
     def _check_length(self, length: int) -> None:

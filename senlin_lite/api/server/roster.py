@@ -6,20 +6,27 @@ from collections import OrderedDict
 from typing import NamedTuple, Protocol
 
 MAX_CONNECTIONS = 30_000
-OTHER_FILES = (
-    1000  # kept for the database, the broker and the cloud; or half of all, if that is less
-)
+OTHER_FILES = 1000  # kept for the database, the broker and the cloud; or half of all, if less
 MAX_HELD_BYTES = 256 * 1024 * 1024  # of unfinished requests and unread replies
 IDLE_SECONDS = 60
+REQUEST_SECONDS = 300  # that a client has to send a whole request, however steadily it trickles in
 GRACE_SECONDS = 1  # that a client has to send its request, however crowded we are
 
 
 class Wait(NamedTuple):
-    began: float
+    began: float  # or when the client last read some of a reply
     last_heard: float
+    unsent: int  # bytes of replies, at that time
 
 
-class Droppable(Protocol):
+class Client(Protocol):
+    """What the roster needs of a connection."""
+
+    @property
+    def unsent(self) -> int: ...
+
+    def time_out(self, cause: str) -> None: ...
+
     def drop(self) -> None: ...
 
 
@@ -42,9 +49,9 @@ class Roster:
     """To make room, it closes the connection that has waited longest for its client."""
 
     def __init__(self) -> None:
-        self._held: dict[Droppable, int] = {}  # by every connection
+        self._held: dict[Client, int] = {}  # by every connection
         # Those that wait for their client, the longest wait first.
-        self._idle: OrderedDict[Droppable, Wait] = OrderedDict()
+        self._idle: OrderedDict[Client, Wait] = OrderedDict()
         self._bytes = 0
 
     @property
@@ -62,11 +69,11 @@ class Roster:
             self._drop(oldest)
         return True
 
-    def admit(self, connection: Droppable) -> None:
+    def admit(self, connection: Client) -> None:
         self._held[connection] = 0
         self.update(connection, 0, is_served=False)
 
-    def update(self, connection: Droppable, held: int, *, is_served: bool) -> None:
+    def update(self, connection: Client, held: int, *, is_served: bool) -> None:
         """Notes that something has happened on a connection, and how many bytes it now holds."""
         if connection not in self._held:
             return
@@ -76,19 +83,25 @@ class Roster:
             self._idle.pop(connection, None)
         else:
             now, earlier = time.monotonic(), self._idle.get(connection)
-            self._idle[connection] = Wait(earlier.began if earlier else now, now)
+            self._idle[connection] = Wait(earlier.began if earlier else now, now, connection.unsent)
         if self._bytes > MAX_HELD_BYTES:
             self._free_memory()
 
-    def remove(self, connection: Droppable) -> None:
+    def remove(self, connection: Client) -> None:
         self._bytes -= self._held.pop(connection, 0)
         self._idle.pop(connection, None)
 
-    def close_idle(self) -> None:
-        """Closes the connections on which nothing has happened for ``IDLE_SECONDS``."""
-        since = time.monotonic() - IDLE_SECONDS
-        for connection in [each for each, wait in self._idle.items() if wait.last_heard < since]:
-            self._drop(connection)
+    def close_overdue(self) -> None:
+        """Closes the idle and the late connections, but none whose reply is being read."""
+        now = time.monotonic()
+        for connection, wait in list(self._idle.items()):
+            if connection.unsent < wait.unsent:
+                self._idle[connection] = Wait(now, now, connection.unsent)
+                self._idle.move_to_end(connection)
+            elif now > wait.last_heard + IDLE_SECONDS:
+                connection.time_out(f"Nothing came for {IDLE_SECONDS} s")
+            elif now > wait.began + REQUEST_SECONDS:
+                connection.time_out(f"It was not complete after {REQUEST_SECONDS} s")
 
     def _free_memory(self) -> None:
         """Closes those that hold the most, until there is room to spare."""
@@ -96,6 +109,6 @@ class Roster:
             if self._bytes > MAX_HELD_BYTES * 0.75:
                 self._drop(connection)
 
-    def _drop(self, connection: Droppable) -> None:
+    def _drop(self, connection: Client) -> None:
         self.remove(connection)
         connection.drop()
