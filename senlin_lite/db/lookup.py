@@ -11,7 +11,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from senlin_lite.db.tables.base import TABLE_OF
-from senlin_lite.db.unit import R, Reader, select
+from senlin_lite.db.unit import R, Reader, Select, select
 from senlin_lite.model.errors import MultipleChoices
 from senlin_lite.model.records import Caller
 
@@ -76,7 +76,12 @@ class Listing:
 
 
 def page(db: Reader, kind: type[R], listing: Listing) -> list[R]:
-    """Gives one page of records, filtered and sorted as ``listing`` says.
+    """Gives one page of records, filtered and sorted as ``listing`` says."""
+    return db.records(kind, selecting(db, kind, listing))
+
+
+def selecting(db: Reader, kind: type[R], listing: Listing) -> Select:
+    """Builds the statement for one page of records.
 
     Nulls sort lowest, and the id breaks ties. An unknown marker is ignored.
     """
@@ -104,7 +109,7 @@ def page(db: Reader, kind: type[R], listing: Listing) -> list[R]:
         if column.nullable and nulls_sort_high:
             term = term.nulls_last() if descending else term.nulls_first()
         statement = statement.order_by(term)
-    return db.records(kind, statement.limit(listing.limit))
+    return statement.limit(listing.limit)
 
 
 def _after(
