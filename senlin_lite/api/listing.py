@@ -1,20 +1,27 @@
 """Lists: the common query parameters, and one page of a collection."""
 
-from collections.abc import Mapping, Sequence
+import io
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 from urllib.parse import parse_qsl, quote, urlencode
+
+import orjson
 
 from senlin_lite.api import versions
 from senlin_lite.api.context import Request
 from senlin_lite.api.reply import Reply
 from senlin_lite.api.schemas import common
 from senlin_lite.api.views.base import PageView
-from senlin_lite.db import lookup
+from senlin_lite.db import batches, lookup
 from senlin_lite.db.unit import R
-from senlin_lite.model.errors import Forbidden, HTTPBadRequest
+from senlin_lite.model.errors import Forbidden, HTTPBadRequest, RequestLimitExceeded
 from senlin_lite.model.fields import boolean, many, shape
 from senlin_lite.model.records import Cluster, Json
+
+MIB = 1024 * 1024
+MAX_PAGE_BYTES = 16 * MIB
+MAX_WHOLE_BYTES = 240 * MIB  # of a list without pages; the HTTP server holds little more
 
 
 @dataclass(frozen=True)
@@ -78,12 +85,42 @@ class Collection(Generic[R]):
             unset=unset,
             sort=parse_sort(query.get("sort", self.sort_keys[0]), self.sort_keys),
             marker=query.get("marker"),
-            limit=limit and limit + 1,
+            limit=limit,
         )
-        found = lookup.page(request.db, self.kind, listing)
-        page = found[:limit]
-        marker = page[-1].id if len(found) > len(page) else None
-        return page_reply(request, self.key, self.view.page(request, page), marker)
+        found = batches.page(request.db, self.kind, listing)
+        shown = (item for records in found.batches for item in self.view.page(request, records))
+        if limit is None:
+            return Reply({self.key: whole(shown, "Give a limit, and follow the link 'next'.")})
+        page = _encode(shown, MAX_PAGE_BYTES)
+        return page_reply(request, self.key, page.items, page.cut_after or found.marker)
+
+
+class _Encoded(NamedTuple):
+    items: orjson.Fragment  # a JSON array
+    cut_after: str | None  # the id of its last item, if the next did not fit
+
+
+def _encode(items: Iterable[Json], most: int) -> _Encoded:
+    """Encodes as many items as fit in so many bytes, and at least one."""
+    array, last, cut_after = io.BytesIO(), None, None
+    array.write(b"[")
+    for item in items:
+        encoded = orjson.dumps(item)
+        if last and array.tell() + len(encoded) > most:
+            cut_after = last["id"]
+            break
+        array.write(b"," + encoded if last else encoded)
+        last = item
+    array.write(b"]")
+    return _Encoded(orjson.Fragment(array.getvalue()), cut_after)
+
+
+def whole(items: Iterable[Json], advice: str) -> orjson.Fragment:
+    """Encodes a list that has no pages. One that is too large is refused, with the advice."""
+    encoded = _encode(items, MAX_WHOLE_BYTES)
+    if encoded.cut_after:
+        raise RequestLimitExceeded(f"The list exceeds {MAX_WHOLE_BYTES // MIB} MiB. {advice}")
+    return encoded.items
 
 
 def lists_everywhere(request: Request) -> bool:
@@ -124,7 +161,9 @@ def parse_sort(text: str, keys: Sequence[str]) -> list[tuple[str, bool]]:
     return list(order.items())
 
 
-def page_reply(request: Request, key: str, items: list[Json], marker: str | None) -> Reply:
+def page_reply(
+    request: Request, key: str, items: list[Json] | orjson.Fragment, marker: str | None
+) -> Reply:
     """Builds one page of a list. If more follows, ``marker`` is the id of the page's last item.
 
     Each client looks for the next page in its own place: gophercloud in ``links.next``,

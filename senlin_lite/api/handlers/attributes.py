@@ -2,6 +2,7 @@
 
 from senlin_lite.api import details, jsonpath
 from senlin_lite.api.context import Request
+from senlin_lite.api.listing import whole
 from senlin_lite.api.routes import route
 from senlin_lite.api.views.clusters import NODE
 from senlin_lite.db import clusters
@@ -34,5 +35,5 @@ def collect(request: Request, cluster_id: str, path: str) -> Json:
     shown = NODE.page(request, nodes)
     if "details" in path:
         shown = [a | b for a, b in zip(shown, details.fetch(request, nodes), strict=True)]
-    found = [{"id": node["id"], "value": v} for node in shown for v in expression.first(node)]
-    return {"cluster_attributes": found}
+    found = ({"id": node["id"], "value": v} for node in shown for v in expression.first(node))
+    return {"cluster_attributes": whole(found, "Give a path that matches less.")}

@@ -1,6 +1,9 @@
 """The hosts that leases can reserve."""
 
+import orjson
+
 from senlin_lite.api.context import Request
+from senlin_lite.api.listing import whole
 from senlin_lite.api.reservation import route
 from senlin_lite.api.schemas import leases as schemas
 from senlin_lite.cloud.pool import Pool
@@ -59,9 +62,9 @@ ALLOCATION = named(
 
 
 @route("GET", ALL, "hosts", rule="hosts:index", role="admin", reply=many("The hosts.", HOST))
-def index(request: Request) -> list[Json]:
+def index(request: Request) -> orjson.Fragment:
     """List hosts."""
-    return [views.host(each) for each in leases.all_hosts(request.db)]
+    return whole(map(views.host, leases.all_hosts(request.db)), "Shorten the hosts' properties.")
 
 
 @route(

@@ -1,13 +1,15 @@
 """Leases."""
 
+import orjson
+
 from senlin_lite.api import routes
 from senlin_lite.api.context import Request
-from senlin_lite.api.listing import lists_everywhere
+from senlin_lite.api.listing import lists_everywhere, whole
 from senlin_lite.api.reservation import ROOT, route
 from senlin_lite.api.schemas import leases as schemas
 from senlin_lite.api.views.base import LINKS
+from senlin_lite.db import batches, lookup
 from senlin_lite.db import leases as queries
-from senlin_lite.db import lookup
 from senlin_lite.engine.requests import leases
 from senlin_lite.model.errors import ResourceNotFound
 from senlin_lite.model.fields import (
@@ -49,14 +51,16 @@ def list_versions(request: Request) -> Json:
     query=schemas.LIST,
     reply=many("The leases.", LEASE),
 )
-def index(request: Request) -> list[Json]:
+def index(request: Request) -> orjson.Fragment:
     """List leases."""
     listing = lookup.Listing(
         projects=None if lists_everywhere(request) else [request.caller.project],
         filters={"deleted": [False]},
         sort=[("created_at", False)],
     )
-    return _shown(request, lookup.page(request.db, Lease, listing))
+    found = batches.page(request.db, Lease, listing)
+    shown = (each for some in found.batches for each in _shown(request, some))
+    return whole(shown, "Delete leases that have ended.")
 
 
 @route(
