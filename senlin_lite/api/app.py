@@ -241,7 +241,9 @@ class Front:
 
     def _answer(self, environ: WSGIEnvironment, headers: Headers) -> tuple[str, Iterable[bytes]]:
         """Runs the request, and puts a refusal by keystonemiddleware into our error envelope."""
-        route = self._prepare(environ, headers)
+        if not (route := self._prepare(environ, headers)):
+            headers.append(("Content-Length", "0"))
+            return _status_line(HTTPStatus.OK), []
         answered: list[Any] = []
 
         def note(status: str, sent: Headers, _exc_info: Any = None) -> Any:
@@ -255,12 +257,19 @@ class Front:
         headers += sent
         return status, content
 
-    def _prepare(self, environ: WSGIEnvironment, headers: Headers) -> routes.Route:
-        """Finds the route, negotiates the microversion and reads the body, all into ``environ``."""
+    def _prepare(self, environ: WSGIEnvironment, headers: Headers) -> routes.Route | None:
+        """Finds the route, negotiates the microversion and reads the body, all into ``environ``.
+
+        Gives None for OPTIONS, whose answer is only the header ``Allow``.
+        """
         method, path = environ["REQUEST_METHOD"], _decoded(environ["PATH_INFO"], "The path") or "/"
+        if method == "OPTIONS" and path.rstrip("/") == "/healthcheck":
+            method = "GET"  # HAProxy probes with OPTIONS, and must hear of an outage
         match = environ[MATCH] = routing.match(method, path)
         if match.allowed:
             headers.append(("Allow", ", ".join(match.allowed)))
+            if method == "OPTIONS":
+                return None
             raise errors.MethodNotAllowed(f"This path takes only {', '.join(match.allowed)}.")
         if not match.route:
             raise errors.ResourceNotFound("No such path. GET / tells what this service offers.")

@@ -18,14 +18,25 @@ CORS_DEFAULTS = {
 def wrap(conf: Conf, app: WSGIApplication) -> WSGIApplication:
     """Wraps the application in CORS and in the parsing of proxy headers, if they are configured."""
     if conf.written("cors", "allowed_origin"):
-        from oslo_middleware import cors
-
-        cors.set_defaults(**CORS_DEFAULTS)
-        with conf.blame("cors"):
-            app = cors.CORS(app, conf)
+        app = _for_browsers(conf, app)
     if conf.written("oslo_middleware", "enable_proxy_headers_parsing"):
         app = _behind_proxy(conf, app)
     return app
+
+
+def _for_browsers(conf: Conf, app: WSGIApplication) -> WSGIApplication:
+    from oslo_middleware import cors
+
+    cors.set_defaults(**CORS_DEFAULTS)
+    with conf.blame("cors"):
+        with_cors: WSGIApplication = cors.CORS(app, conf)
+
+    def choose(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        # oslo answers every OPTIONS with 200, which would hide an outage from a load balancer.
+        is_probe = environ["REQUEST_METHOD"] == "OPTIONS" and "HTTP_ORIGIN" not in environ
+        return (app if is_probe else with_cors)(environ, start_response)
+
+    return choose
 
 
 def _behind_proxy(conf: Conf, app: WSGIApplication) -> WSGIApplication:

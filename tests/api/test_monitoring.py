@@ -1,5 +1,11 @@
 """The health check and the metrics of the API."""
 
+import http.client
+import socket
+from urllib.parse import urlsplit
+
+import pytest
+
 from tests.support.api import Api
 from tests.support.metrics import Metrics
 
@@ -13,6 +19,30 @@ def test_the_health_check_needs_no_token(deployment):
 
     assert anybody.call("GET", "/healthcheck").json() == {"status": "OK"}
     anybody.call("HEAD", "/healthcheck", expect=200)
+
+
+@pytest.mark.parametrize(
+    ("probe", "status", "allowed"),
+    [
+        ("OPTIONS /", 200, "GET"),  # HAProxy's default
+        ("OPTIONS *", 200, "GET"),
+        ("OPTIONS /v1/profiles", 200, "GET, POST"),
+        ("OPTIONS /healthcheck", 200, None),
+        ("OPTIONS /nothing", 404, None),
+        ("HEAD /", 300, None),
+        ("HEAD /v1", 200, None),
+        ("HEAD /v1/profiles", 401, None),
+    ],
+)
+def test_a_load_balancers_probe_needs_no_header(deployment, probe, status, allowed):
+    with socket.create_connection(("127.0.0.1", urlsplit(deployment.url).port), 60) as client:
+        client.sendall(f"{probe} HTTP/1.0\r\n\r\n".encode())
+        with client.makefile("rb") as stream:
+            answered, headers = int(stream.readline().split()[1]), http.client.parse_headers(stream)
+            body = stream.read()
+
+    assert (answered, headers["Allow"]) == (status, allowed)
+    assert len(body) == (0 if probe.startswith("HEAD") else int(headers["Content-Length"]))
 
 
 def test_only_admins_read_the_metrics(deployment, api, admin):

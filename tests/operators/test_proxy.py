@@ -165,6 +165,12 @@ def test_a_large_body_is_refused_by_the_api_and_not_by_nginx(api):
     assert error(api.call("POST", "profiles", body, expect=400))[0] == "RequestLimitExceeded"
 
 
+def test_cors_leaves_a_load_balancers_probe_alone(api):
+    assert api.call("OPTIONS", "/healthcheck").json() == {"status": "OK"}
+    assert api.call("OPTIONS", "/").headers["Allow"] == "GET"
+    api.call("OPTIONS", "/nothing", expect=404)
+
+
 def test_a_browser_is_let_in_only_from_the_allowed_origin(api):
     asked = {
         "Access-Control-Request-Method": "GET",

@@ -99,7 +99,8 @@ def test_without_the_database_the_health_check_fails_and_metrics_are_still_serve
     anybody = Api(service.url, None)
 
     with service.links["database"].down():
-        anybody.call("GET", "/healthcheck", expect=503)
+        for method in "GET", "HEAD", "OPTIONS":
+            anybody.call(method, "/healthcheck", expect=503)
         assert "senlin_lite_database_up 0.0" in scrape(service, "engine").text
 
     until(lambda: anybody.call("GET", "/healthcheck", expect=...).ok)
