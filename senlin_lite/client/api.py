@@ -8,10 +8,11 @@ from urllib.parse import parse_qs, urlsplit
 
 import requests
 
-from senlin_lite.client.backoff import backoff
+from senlin_lite.backoff import backoff
 from senlin_lite.client.hooks import Hook, Result
 from senlin_lite.client.http import ApiError, ClientError, Endpoint, Json, content, path_of
 from senlin_lite.client.queue import Queue
+from senlin_lite.kinds import CHANGES
 
 if TYPE_CHECKING:
     from openstack.config.cloud_region import CloudRegion
@@ -29,14 +30,6 @@ SINCE = {
 }
 FINAL = ("SUCCEEDED", "FAILED", "CANCELLED")
 OUTAGE_SECONDS = 60
-# The kinds of action that have a reason.
-CHANGES = [
-    *(f"CLUSTER_{each}" for each in ("CREATE", "DELETE", "UPDATE", "RECOVER", "RESIZE")),
-    *(f"CLUSTER_{each}" for each in ("ROLLOUT", "REPAIR")),
-    *(f"CLUSTER_{each}" for each in ("SCALE_IN", "SCALE_OUT")),
-    *(f"CLUSTER_{each}_NODES" for each in ("ADD", "DEL", "REPLACE")),
-    *(f"NODE_{each}" for each in ("CREATE", "DELETE", "RECOVER")),
-]
 
 
 class Changed(NamedTuple):

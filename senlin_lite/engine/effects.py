@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 import orjson
 
+from senlin_lite.backoff import backoff
 from senlin_lite.cloud.errors import translated
 from senlin_lite.db import clusters
 from senlin_lite.engine import abandonment, gate, journal, machine, reviews
@@ -27,7 +28,6 @@ from senlin_lite.model.errors import (
 from senlin_lite.model.methods import Effect, ReviewEffect
 from senlin_lite.model.records import Action, Binding, Cluster, Json, Node, Profile
 from senlin_lite.model.status import Life, Lifecycle
-from senlin_lite.model.times import backoff
 from senlin_lite.plugin.poll import Verdict
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask, Task
 

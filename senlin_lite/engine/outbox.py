@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import orjson
 
 from senlin_lite import metrics
+from senlin_lite.backoff import backoff
 from senlin_lite.cloud.errors import translated
 from senlin_lite.db import hooks as stored_hooks
 from senlin_lite.db import locks, outbox
@@ -23,7 +24,7 @@ from senlin_lite.model import hook_clock
 from senlin_lite.model.errors import Error, RateLimited, printable, unexpected
 from senlin_lite.model.hook import Hook, message_id
 from senlin_lite.model.records import Action, Message
-from senlin_lite.model.times import backoff, iso
+from senlin_lite.model.times import iso
 
 LOG = logging.getLogger(__name__)
 

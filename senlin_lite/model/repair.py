@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol, TypedDict
 
+from senlin_lite.backoff import backoff
 from senlin_lite.model.schedule import Period
-from senlin_lite.model.times import backoff
 
 AGE_SPREAD = 0.1
 JITTER = 0.2

@@ -40,8 +40,3 @@ def iso(moment: float | None) -> str | None:
 @functools.lru_cache(maxsize=1024)
 def _iso_second(second: int) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(second))
-
-
-def backoff(failures: int, first: float = 0.5, longest: float = 30) -> float:
-    """Gives the seconds to wait after the nth failure in a row. They double with each."""
-    return min(first * 2.0 ** (min(failures, 64) - 1), longest)

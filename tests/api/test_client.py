@@ -214,5 +214,5 @@ def test_the_plugin_loads_in_peace_and_without_the_server(embedded, tmp_path, be
     assert (own_lines(result.stderr), cluster in listed) == ([], True)
     assert ("senlinclient" in modules) == beside_senlinclient
     packages = {m.split(".")[1] for m in modules if m.startswith("senlin_lite.")}
-    assert packages - {"files"} == {"client"}
+    assert packages - {"backoff", "files", "kinds"} == {"client"}
     assert not {"sqlalchemy", "pecan", "senlin_lite.client.osc.progress"} & {*modules}

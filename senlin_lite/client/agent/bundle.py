@@ -9,7 +9,7 @@ from importlib import resources
 
 # These modules may use only the standard library, and only the language of Python 3.9.
 MODULES = (
-    "client/backoff.py",
+    "backoff.py",
     "client/hooks.py",
     "client/http.py",
     "client/secret_url.py",

@@ -8,7 +8,7 @@ import random
 import time
 from typing import NamedTuple
 
-from senlin_lite.client.backoff import backoff
+from senlin_lite.backoff import backoff
 from senlin_lite.client.http import ApiError, ClientError, Reply, retry_after
 from senlin_lite.client.secret_url import SecretUrl
 

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from senlin_lite.backoff import backoff
 from senlin_lite.client.agent.guard import Turn
 from senlin_lite.client.agent.job import Job
 from senlin_lite.client.agent.sources import LAUNCH, MAINTENANCE_ENDED
-from senlin_lite.client.backoff import backoff
 from senlin_lite.client.hooks import CALLBACK_SECONDS, Callback, Hook, Result
 from senlin_lite.client.http import ApiError
 

@@ -10,9 +10,9 @@ import socket
 import threading
 import time
 
+from senlin_lite.backoff import backoff
 from senlin_lite.client.agent.handling import Answering, Commands, Handling, Undoing
 from senlin_lite.client.agent.sources import LAUNCH, RETURNS, UNDOING, Gone, Source
-from senlin_lite.client.backoff import backoff
 from senlin_lite.client.hooks import Hook
 from senlin_lite.client.http import ApiError
 

@@ -15,11 +15,11 @@ import tempfile
 import threading
 import time
 
+from senlin_lite.backoff import backoff
 from senlin_lite.client import secret_url
 from senlin_lite.client.agent import options, setting_up
 from senlin_lite.client.agent.discovery import Discovery, Listed
 from senlin_lite.client.agent.guard import guarding, stop_group
-from senlin_lite.client.backoff import backoff
 from senlin_lite.client.http import ClientError
 
 LOG = logging.getLogger(__name__)

@@ -11,6 +11,7 @@ from senlin_lite.client.apply.values import Section
 from senlin_lite.client.http import Json
 from senlin_lite.client.specs import Spec, SpecFile
 from senlin_lite.client.specs.document import Document, Place, SpecError, SpecLoader, read_text
+from senlin_lite.kinds import TRIGGERABLE
 
 MAX_POLICIES, MAX_RECEIVERS = 50, 100
 NO_LIMIT = -1
@@ -20,14 +21,6 @@ KEYS = (
     *("profile", "rollout", "policies", "receivers"),
 )
 SPEC_KEYS = ("type", "version", "description", "properties")
-RECEIVER_ACTIONS = tuple(
-    f"CLUSTER_{each}"
-    for each in (
-        *("SCALE_OUT", "SCALE_IN", "RESIZE", "ADD_NODES", "DEL_NODES", "REPLACE_NODES"),
-        *("CHECK", "RECOVER", "OPERATION", "UPDATE", "DELETE"),
-        *("ATTACH_POLICY", "DETACH_POLICY", "UPDATE_POLICY"),
-    )
-)
 
 
 @dataclass(frozen=True)
@@ -140,7 +133,7 @@ def _receiver(section: Section) -> Json:
     action = None
     if kind == "webhook":
         section.require("action")
-        action = section.choice("action", RECEIVER_ACTIONS)
+        action = section.choice("action", [*map(str, TRIGGERABLE)])
     elif "action" in section.data:
         raise section.error("A message receiver has no 'action': each message names one.", "action")
     return {"type": kind, "action": action, "params": section.free_map("params")}

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from senlin_lite.backoff import backoff
 from senlin_lite.client.api import FINAL, ActionFailed, Client
 from senlin_lite.client.apply import leftovers, validation
 from senlin_lite.client.apply.file import SIZES, ClusterFile
@@ -12,7 +13,6 @@ from senlin_lite.client.apply.live import Observer
 from senlin_lite.client.apply.planning import make_plan
 from senlin_lite.client.apply.planning.profile import plan_removals
 from senlin_lite.client.apply.planning.steps import IdOf, Obstacle, Plan, Write
-from senlin_lite.client.backoff import backoff
 from senlin_lite.client.http import ApiError, ClientError
 from senlin_lite.client.specs import Spec, SpecError
 

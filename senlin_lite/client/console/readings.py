@@ -6,10 +6,11 @@ import time
 from collections.abc import Callable
 from typing import Literal, TypeVar
 
-from senlin_lite.client.api import CHANGES, Client
+from senlin_lite.client.api import Client
 from senlin_lite.client.console import rollouts
 from senlin_lite.client.console.calls import VERSION, get, only, pages, who_asked
 from senlin_lite.client.http import ApiError, ClientError, Json, path_of
+from senlin_lite.kinds import CHANGES
 
 T = TypeVar("T")
 State = Literal[
@@ -160,7 +161,7 @@ def _autoscale(client: Client, cluster_id: str) -> Json:
 
 
 def _changes(client: Client, cluster_id: str) -> list[Json]:
-    query = {"cluster_id": cluster_id, "action": CHANGES + STEERING, "children": "false"}
+    query = {"cluster_id": cluster_id, "action": [*CHANGES, *STEERING], "children": "false"}
     return [
         {
             "added": len(action["outputs"].get("nodes_added", ())),

@@ -6,10 +6,12 @@ browser would send a cookie to every port of 127.0.0.1, and so to other users' s
 
 import contextlib
 import hmac
+import io
 import json
 import logging
 import re
 import secrets
+import shutil
 import socketserver
 import threading
 import time
@@ -172,7 +174,8 @@ class Handler(BaseHTTPRequestHandler):
         if reply.body:
             self.send_header("Content-Length", str(len(reply.body)))
         self.end_headers()
-        self.wfile.write(reply.body)
+        # In pieces, since the socket's timeout is for a whole write, however slow the browser.
+        shutil.copyfileobj(io.BytesIO(reply.body), self.wfile)
 
 
 def _translated(error: ClientError) -> Reply:

@@ -55,6 +55,8 @@ def apply(call: Call, args: Namespace) -> Output:
         plan.changes += (removed := run.tidy().changes)
         for line in _lines(removed):
             say(line)
+        if plan.strays:
+            raise ClientError(f"Cluster {file.name} is not yet as its file says.")
     say(_outcome(args, plan, file.name, is_working=bool(actions)))
     if args.formatter == "table":
         return None

@@ -5,6 +5,7 @@ Both functions give the moments at which they want to be called again.
 
 import dataclasses
 
+from senlin_lite.backoff import backoff
 from senlin_lite.engine import (
     capacity,
     cluster_status,
@@ -26,7 +27,7 @@ from senlin_lite.model.leases.records import Lease, Seat
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.status import ClusterStatus
-from senlin_lite.model.times import backoff, iso
+from senlin_lite.model.times import iso
 
 STAYING_SECONDS = 0.05  # how soon to look again at a victim that is on its way back
 # A deletion that fails is repeated at once, and from then on with growing pauses.

@@ -22,6 +22,7 @@ def plan_profile(plan: Plan, goal: Goal, live: Live) -> None:
     elif not wanted.is_met_by(live.profile):
         _roll_out(plan, goal, live, live.profile)
     elif live.strays:
+        plan.strays = live.strays
         plan.notes.append(
             f"Nodes that still have another profile: {live.strays}. They are left alone; "
             f"'openstack cluster rollout start {name}' replaces all nodes."

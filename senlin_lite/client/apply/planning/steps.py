@@ -60,6 +60,7 @@ class Plan:
     # Actions that earlier applies have started, and that --wait follows too.
     under_way: list[str] = field(default_factory=list)
     rollback: str | None = None  # the one of those that goes back to the file's profile
+    strays: int = 0  # the nodes that it leaves with another profile
 
     def act(self, verb: str, origin: Place, *, lasting: bool = False, **params: object) -> None:
         """Adds a write that starts an action on the cluster."""

@@ -13,7 +13,6 @@ from senlin_lite.api.receivers import triggers
 from senlin_lite.api.schemas import common, rollouts
 from senlin_lite.client.apply import (
     comparing,
-    file,
     live,
     names,
     rollout_checks,
@@ -133,7 +132,6 @@ def test_what_is_no_cluster_file(read, text, expected):
 def test_the_rules_are_the_services():
     assert f"^{values.NAME}{common.END}" == common.NAME["pattern"]
     assert values.MAX_MAP_BYTES == metadata.MAX_BYTES
-    assert set(file.RECEIVER_ACTIONS) == set(kinds.TRIGGERABLE)
     assert set(live.OPEN) == set(status.ActionStatus) - status.FINAL
     assert dataclasses.asdict(Terms()) | {"min_ready": None, "checks": []} == rollout_terms.DEFAULTS
     assert set(rollout_checks.KEYS) == set(CHECK)
