@@ -100,7 +100,8 @@ def add_cacert(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cacert",
         metavar="FILE",
-        help="a private CA to trust, beside the system's, $SENLIN_CACERT, $SSL_CERT_FILE and $OS_CACERT",
+        help="a private CA to trust, beside the system's, $SENLIN_CACERT, "
+        "$SSL_CERT_FILE and $OS_CACERT",
     )
 
 

@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
+from senlin_lite.client import ClientError
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc.command import Call, Output, shows
 from senlin_lite.client.osc.following import follow
