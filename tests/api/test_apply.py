@@ -10,7 +10,7 @@ from senlin_lite.client import Client, ClientError
 from senlin_lite.client.apply.file import ClusterFile
 from senlin_lite.client.apply.running import Apply
 from tests.standins.http import StandIn, on
-from tests.support.api import spec, unique
+from tests.support.api import action_id, spec, unique
 from tests.support.cli import Cli
 from tests.support.cluster_files import Author, Tap
 from tests.support.waiting import until
@@ -524,3 +524,15 @@ def test_an_apply_that_is_cut_off_after_every_write_still_arrives(me, deployment
         assert me.tap.writes == writes
         me.assert_settled("--wait")
         assert me.snapshot() == outcome
+
+
+@pytest.mark.parametrize("change", [{"profile": dummy(2)}, {"desired_capacity": 1}])
+def test_waiting_fails_each_time_while_protected_nodes_keep_the_file_from_being_true(
+    me, api, change
+):
+    me.apply("--wait", rollout={"min_ready": 0})
+    for node in api.node_ids(me.name):
+        api.wait(action_id(api.call("PATCH", f"nodes/{node}", {"node": {"protected": True}})))
+    me.save(**change)
+
+    assert [me.cli.run(f"apply {me.path} --wait")[0] for _ in range(2)] == [1, 1]

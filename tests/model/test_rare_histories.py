@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.model.history import History
+from tests.support.model.plots import CHECKED
 from tests.support.rig import open_catalog
 from tests.support.world import mail
 
@@ -127,4 +128,29 @@ def test_a_cancelled_check_that_has_found_a_server_gone_leaves_its_node_uncounte
     history.wait(1)
 
     assert history.s.cluster.status == "WARNING"
+    history.teardown()
+
+
+def test_a_rollout_comes_to_rest_when_the_wait_for_a_survivor_is_over(history):
+    health = {"version": "1.3", "action": "RECREATE", "modes": ("status", "page"), "detection": {}}
+    deletion = {"version": "1.3", "hooks": mail("away", timeout=8), "destroy_after_deletion": False}
+    plot = {"health": health, "deletion": deletion, "rollout": CHECKED, "min_size": 4, "age": 16}
+    plot |= {"first_build": "boots slowly", "troubles": [("probe", "outage")], "hurried": True}
+    scaling = {"interval": 4, "warm_up": 0, "scale_in_window": 10, "max_step_out": 1}
+    plot |= {"autoscale": {"source": "nodes", "properties": scaling}, "capacity": {}}
+    history.create(PLOT | plot | {"opening": -1, "batch": 1000, "cooldown": True, "down": "home"})
+
+    for verb, seconds in ("recover", 13), ("reboot", 25), ("check", 5):
+        history.work_on_cluster(verb=verb, seconds=seconds)
+    history.suspend(duration=5)
+    for verb, seconds in (
+        ("check", 25),
+        ("reboot", 13),
+        ("recover", 0),
+        ("reboot", 5),
+        ("reboot", 5),
+        ("check", 13),
+    ):
+        history.work_on_cluster(verb=verb, seconds=seconds)
+
     history.teardown()

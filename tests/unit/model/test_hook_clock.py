@@ -10,7 +10,7 @@ from senlin_lite.model.outages import RECONNECT_SECONDS, Outages, time_to_reconn
 def test_the_time_to_reconnect_covers_the_agents_pauses():
     retry_after = 2
     assert loop.LONGEST_PAUSE + retry_after < RECONNECT_SECONDS
-    assert handling.MOST_FAILURES_COUNTED + retry_after < time_to_reconnect((0, 1.5))
+    assert handling.LONGEST_CALL_RETRY + retry_after < time_to_reconnect((0, 1.5))
 
 
 @pytest.mark.parametrize("kind", ["webhook", "none"])
