@@ -292,8 +292,6 @@ def _fault(
     if not isinstance(error, errors.Error):
         LOG.error("The request failed", exc_info=error)
         error = errors.InternalError(f"This is a fault of ours; the log has it as {request_id}.")
-    content = orjson.dumps(faults.envelope(path, error.status, type(error).__name__, str(error)))
-    headers += [("Content-Type", "application/json"), ("Content-Length", str(len(content)))]
-    if error.status == HTTPStatus.SERVICE_UNAVAILABLE:
-        headers.append(("Retry-After", "2"))
-    return _status_line(error.status), [content]
+    status, own, content = faults.response(path, error.status, type(error).__name__, str(error))
+    headers += own
+    return status, [content]

@@ -3,11 +3,13 @@
 Both strategies leave the caller's identity in the headers that keystonemiddleware sets.
 """
 
+import contextlib
 import hmac
 import os
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from senlin_lite.api import keystone
@@ -49,15 +51,10 @@ def admin_token(conf: Conf) -> str:
     path = token_path(conf)
     if not path.exists():
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        draft = path.with_name(f"token.{os.getpid()}")
-        draft.touch(mode=0o600)
-        draft.write_text(secrets.token_hex(24))
-        try:
-            os.link(draft, path)
-        except FileExistsError:
-            pass
-        finally:
-            draft.unlink()
+        with NamedTemporaryFile(dir=path.parent, buffering=0) as draft:  # its mode is 0600
+            draft.write(secrets.token_hex(24).encode())
+            with contextlib.suppress(FileExistsError):
+                os.link(draft.name, path)
     if token := path.read_text(encoding="utf-8-sig", errors="replace").strip():
         return token
     raise ConfigError(f"{path} is empty. Delete it to get a new token.")

@@ -13,7 +13,7 @@ from senlin_lite.api.context import Request
 from senlin_lite.db import clusters, conditions, looks, lookup, trusts
 from senlin_lite.model import availability, checks
 from senlin_lite.model.errors import InvalidSpec, MultipleChoices, ServiceUnavailable, some
-from senlin_lite.model.records import NO_LIMIT, Action, Caller, Cluster, Node, Policy, Profile
+from senlin_lite.model.records import NO_LIMIT, Action, Caller, Cluster, Node, Profile
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.status import STAYING, ClusterStatus, Life, Lifecycle, NodeStatus
 from senlin_lite.model.suspension import in_force
@@ -76,12 +76,10 @@ def _plugins(request: Request, cluster: Cluster) -> Conditions:
     except InvalidSpec as cause:
         advice = "Ask the operator to install its package again."
         yield Condition("PLUGIN_MISSING", f"{cause} {advice}", None)
-    bindings = [each for each in clusters.bindings_of(db, cluster.id) if each.enabled]
-    policies = db.get_many(Policy, [each.policy_id for each in bindings])
     watches = {each.id: each for each in conditions.troubled_watches(db, cluster.id)}
-    for binding in bindings:
+    for binding, policy in clusters.policies_of(db, cluster.id, enabled_only=True):
         try:
-            plugin = catalog.policies.of(policies[binding.policy_id])
+            plugin = catalog.policies.of(policy)
         except InvalidSpec as cause:
             advice = f"Detach policy {binding.policy_id}, or ask the operator for its package."
             yield Condition("PLUGIN_MISSING", f"{cause} {advice}", None)
@@ -161,8 +159,7 @@ def _off_profile(request: Request, cluster: Cluster) -> Conditions:
 
 def _fallback_profile_ids(request: Request, cluster: Cluster) -> Iterator[str]:
     db, project = request.db, Caller(user="", project=cluster.project)
-    enabled = [each.policy_id for each in clusters.bindings_of(db, cluster.id) if each.enabled]
-    for policy in db.get_many(Policy, enabled).values():
+    for _, policy in clusters.policies_of(db, cluster.id, enabled_only=True):
         with contextlib.suppress(InvalidSpec):  # ``_plugins`` reports that
             terms = request.catalog.policies.of(policy).capacity_terms()
             for identity in terms.fallback_profiles if terms else ():

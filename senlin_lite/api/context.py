@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import webob
 
-from senlin_lite.api import authorization
+from senlin_lite.api import authorization, deferred
 from senlin_lite.api.agents.answers import Answers
-from senlin_lite.api.agents.polls import Watcher
+from senlin_lite.api.agents.polls import Poll, Watcher
 from senlin_lite.api.credentials import Credentials
 from senlin_lite.api.reply import Reply
 from senlin_lite.api.versions import Version
@@ -51,7 +52,8 @@ class Request:
         self.query: Json = {}
         self.credentials = Credentials()
         self.root: str = (self.conf.api.public_url or http.application_url).rstrip("/")
-        self.caller = self._caller_named("", "")
+        request_id = http.environ["openstack.request_id"]
+        self.caller = Caller(user="", project="", request_id=request_id, api_url=self.root)
         self._db: Reader | None = None
         self._reading: Any = None
 
@@ -66,7 +68,11 @@ class Request:
             # For reading, what sets an admin apart is only the reach into every project.
             reads = self.http.method in READING
             is_admin = is_admin or (reads and self.may(authorization.IS_SYSTEM_READER))
-        self.caller = self._caller_named(user, project, is_admin)
+        # The name comes from the token, where it is text and not a header's bytes.
+        name = environ.get("keystone.token_info", {}).get("token", {}).get("user", {}).get("name")
+        self.caller = replace(
+            self.caller, user=user, project=project, is_admin=is_admin, user_name=name
+        )
         self.require(rule)
 
     def require(self, rule: str) -> None:
@@ -135,6 +141,9 @@ class Request:
         self.release_db()
         return self.services.engine.call(self.caller, call)
 
+    def hold(self, poll: Poll) -> Future[Reply]:
+        return self.services.watcher.hold(poll, self.http.environ.get(deferred.HOST))
+
     def accepted(self, action_id: str, body: Json | None) -> Reply:
         return Reply(body, {"Location": f"{self.root}/v1/actions/{action_id}"})
 
@@ -165,19 +174,3 @@ class Request:
             raise Forbidden(
                 "A system-scoped token can only read and delete. This needs a project's token."
             )
-
-    def _user_name(self) -> str | None:
-        """Gives the caller's name from their token, where it is text and not a header's bytes."""
-        token = self.http.environ.get("keystone.token_info", {}).get("token", {})
-        name: str | None = token.get("user", {}).get("name")
-        return name
-
-    def _caller_named(self, user: str, project: str, is_admin: bool = False) -> Caller:
-        return Caller(
-            user=user,
-            project=project,
-            is_admin=is_admin,
-            request_id=self.http.environ["openstack.request_id"],
-            api_url=self.root,
-            user_name=self._user_name() if user else None,
-        )

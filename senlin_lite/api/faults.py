@@ -2,6 +2,9 @@
 
 from http import HTTPStatus
 
+import orjson
+
+from senlin_lite.api.deferred import Response
 from senlin_lite.model.fields import (
     named,
     shape,
@@ -11,7 +14,16 @@ from senlin_lite.model.fields import (
 from senlin_lite.model.records import Json
 
 
-def envelope(path: str, status: int, kind: str, message: str) -> Json:
+def response(path: str, status: int, kind: str, message: str) -> Response:
+    """Gives the response for an error, in the envelope that goes with the path."""
+    content = orjson.dumps(_envelope(path, status, kind, message))
+    headers = [("Content-Type", "application/json"), ("Content-Length", str(len(content)))]
+    if status == HTTPStatus.SERVICE_UNAVAILABLE:
+        headers.append(("Retry-After", "2"))
+    return Response(f"{status} {HTTPStatus(status).phrase}", headers, content)
+
+
+def _envelope(path: str, status: int, kind: str, message: str) -> Json:
     meaning = HTTPStatus(status)
     if path.startswith("/messaging"):
         return {"title": meaning.phrase, "description": message}
@@ -28,7 +40,7 @@ def envelope(path: str, status: int, kind: str, message: str) -> Json:
 _STATUS, _PHRASE = whole("The HTTP status."), string("The name of that status.")
 _KIND = string("The kind of error, such as ResourceNotFound.")
 _CAUSE = string("What is wrong, and what would be right.")
-# The schema of ``envelope``'s result, by the start of the path. The first that fits applies.
+# The schema of ``_envelope``'s result, by the start of the path. The first that fits applies.
 SCHEMAS = {
     "/messaging": named("QueueError", "As Zaqar's.", title=_PHRASE, description=_CAUSE),
     "/reservation": named(

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic
 from urllib.parse import parse_qsl, quote, urlencode
 
 import orjson
@@ -55,8 +55,9 @@ class Collection(Generic[R]):
         """Gives the schema of a reply with a page of items."""
         return shape(**{self.key: many(f"The {self.key}.", self.view.schema)})
 
-    def show(self, request: Request, record: R) -> Json:
-        return self.view.one(request, record)
+    def show(self, request: Request, record: R, **changed: Any) -> Json:
+        """Gives the reply with one item, in which ``changed`` replaces or adds fields."""
+        return {self.kind.__name__.lower(): self.view.page(request, [record])[0] | changed}
 
     def list(
         self,
@@ -91,17 +92,15 @@ class Collection(Generic[R]):
         shown = (item for records in found.batches for item in self.view.page(request, records))
         if limit is None:
             return Reply({self.key: whole(shown, "Give a limit, and follow the link 'next'.")})
-        page = _encode(shown, MAX_PAGE_BYTES)
-        return page_reply(request, self.key, page.items, page.cut_after or found.marker)
+        items, cut_after = _encode(shown, MAX_PAGE_BYTES)
+        return page_reply(request, self.key, items, cut_after or found.marker)
 
 
-class _Encoded(NamedTuple):
-    items: orjson.Fragment  # a JSON array
-    cut_after: str | None  # the id of its last item, if the next did not fit
+def _encode(items: Iterable[Json], most: int) -> tuple[orjson.Fragment, str | None]:
+    """Encodes as many items as fit in so many bytes, and at least one, as a JSON array.
 
-
-def _encode(items: Iterable[Json], most: int) -> _Encoded:
-    """Encodes as many items as fit in so many bytes, and at least one."""
+    If some did not fit, it also gives the id of the last one that did.
+    """
     array, last, cut_after = io.BytesIO(), None, None
     array.write(b"[")
     for item in items:
@@ -112,15 +111,15 @@ def _encode(items: Iterable[Json], most: int) -> _Encoded:
         array.write(b"," + encoded if last else encoded)
         last = item
     array.write(b"]")
-    return _Encoded(orjson.Fragment(array.getvalue()), cut_after)
+    return orjson.Fragment(array.getvalue()), cut_after
 
 
 def whole(items: Iterable[Json], advice: str) -> orjson.Fragment:
     """Encodes a list that has no pages. One that is too large is refused, with the advice."""
-    encoded = _encode(items, MAX_WHOLE_BYTES)
-    if encoded.cut_after:
+    encoded, cut_after = _encode(items, MAX_WHOLE_BYTES)
+    if cut_after:
         raise RequestLimitExceeded(f"The list exceeds {MAX_WHOLE_BYTES // MIB} MiB. {advice}")
-    return encoded.items
+    return encoded
 
 
 def lists_everywhere(request: Request) -> bool:

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
 from senlin_lite.api import versions
@@ -23,13 +23,13 @@ class Route:
     name: str  # its ``operationId`` in the OpenAPI document, which must never change
     rule: str | None  # of oslo.policy; None needs no token
     role: Role  # who passes that rule by default
-    status: int
-    since: versions.Version
-    body: Json | None
-    query: Json | None
-    reply: Json | None  # None if the reply has no body
-    other_replies: Replies  # the successes with another status
-    never_blocks: bool  # so our own server can run it without a thread
+    status: int = 200
+    since: versions.Version = versions.MIN
+    body: Json | None = None
+    query: Json | None = None
+    reply: Json | None = None  # None if the reply has no body
+    other_replies: Replies = field(default_factory=dict)  # the successes with another status
+    never_blocks: bool = False  # so our own server can run it without a thread
 
     @functools.cached_property
     def pattern(self) -> re.Pattern[str]:
@@ -44,38 +44,19 @@ def route(
     *,
     rule: str | None,
     role: Role | None = None,
-    status: int = 200,
-    since: versions.Version = versions.MIN,
-    body: Json | None = None,
-    query: Json | None = None,
-    reply: Json | None = None,
-    other_replies: Replies | None = None,
     name: str | None = None,
-    never_blocks: bool = False,
+    **more: Any,
 ) -> Callable[[H], H]:
     """Gives a handler a route. By default readers may GET, and members may do the rest.
 
     The route is named ``module.function``. A handler that moves must give its old ``name``.
+    ``more`` sets any of the fields of ``Route`` that have a default.
     """
 
     def declare(handler: H) -> H:
-        routes_of(handler).append(
-            Route(
-                method=method,
-                path=path,
-                handler=handler,
-                name=name or f"{handler.__module__.rpartition('.')[2]}.{handler.__name__}",
-                rule=rule,
-                role=role or ("reader" if method == "GET" else "member"),
-                status=status,
-                since=since,
-                body=body,
-                query=query,
-                reply=reply,
-                other_replies=other_replies or {},
-                never_blocks=never_blocks,
-            )
-        )
+        named = name or f"{handler.__module__.rpartition('.')[2]}.{handler.__name__}"
+        needed = role or ("reader" if method == "GET" else "member")
+        routes_of(handler).append(Route(method, path, handler, named, rule, needed, **more))
         return handler
 
     return declare

@@ -130,7 +130,7 @@ def has_open_children(db: Unit, parent_id: str) -> bool:
 def count_timed_out(db: Reader, parent_id: str) -> int:
     """Counts an action's children whose hooks have timed out."""
     counted = sa.select(sa.func.count(actions.c.id)).where(_OF_PARENT, memo_has("hook_timed_out"))
-    return int(db.execute(counted, {"parent_id": parent_id}).scalar_one())
+    return db.count(counted, {"parent_id": parent_id})
 
 
 def with_abandoned_calls(db: Reader, owner: str) -> set[str]:
@@ -145,8 +145,7 @@ def memo_has(key: Literal["abandoned", "failures", "hook_timed_out"]) -> sa.Colu
 
 
 def open_child_ids(db: Reader, parent_ids: Collection[str]) -> dict[str, list[str]]:
-    found = db.grouped(_OPEN_CHILD_IDS, parent_ids)
-    return {parent_id: ranked.in_order(listed) for parent_id, (listed,) in found.items()}
+    return {key: ranked.in_order(listed) for key, listed in db.rows(_OPEN_CHILD_IDS, parent_ids)}
 
 
 def queued_drains(db: Reader, cluster_id: str, limit: int) -> list[Action]:
@@ -172,7 +171,7 @@ def pause_ends(db: Reader, action_ids: Collection[str]) -> dict[str, float]:
     waiting = sa.select(actions.c.id, actions.c.wake_at, actions.c.plan).where(
         among(actions.c.id), actions.c.status == ActionStatus.WAITING, actions.c.wake_at > 0
     )
-    rows = (row for some in chunks(action_ids) for row in db.execute(waiting, {"ids": some}))
+    rows = db.rows(waiting, action_ids)
     return {key: end for key, end, plan in rows if plan and plan[0]["name"] == _PAUSE}
 
 

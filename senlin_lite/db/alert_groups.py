@@ -2,8 +2,6 @@
 
 import dataclasses
 
-from oslo_db.exception import DBDuplicateEntry
-
 from senlin_lite.db import locks
 from senlin_lite.db.database import Database
 from senlin_lite.db.unit import Unit
@@ -22,7 +20,4 @@ def exchange(database: Database, post: AlertGroup) -> AlertGroup | None:
         stored.heard_at, stored.expires_at = post.heard_at, post.expires_at
         return last
 
-    try:
-        return database.write(write)
-    except DBDuplicateEntry:  # two first posts have raced
-        return database.write(write)
+    return database.write_racing(write)

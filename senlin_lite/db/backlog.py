@@ -23,7 +23,7 @@ def measure(db: Reader, now: float) -> Backlog:
     """Counts the waiting hooks and the queued work, and finds how far behind the engines are."""
 
     def count(*conditions: sa.ColumnElement[bool]) -> int:
-        return db.execute(sa.select(sa.func.count()).where(*conditions)).scalar() or 0
+        return db.count(sa.select(sa.func.count()).where(*conditions))
 
     on_hook = actions.c.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION
     earliest = db.execute(sa.select(sa.func.min(actions.c.wake_at))).scalar()

@@ -6,7 +6,7 @@ from typing import Generic
 
 from senlin_lite.db import lookup
 from senlin_lite.db.tables.base import TABLE_OF
-from senlin_lite.db.unit import R, Reader
+from senlin_lite.db.unit import R, Reader, chunks
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Action, Cluster, Event, Node, Record
 
@@ -42,7 +42,7 @@ def _load(
 ) -> Iterator[list[R]]:
     """Leaves out the records that have meanwhile gone, or no longer pass the filters."""
     filters = [(name, set(values)) for name, values in listing.filters.items()]
-    for start in range(0, len(ids), rows):
-        loaded = db.get_many(kind, some := ids[start : start + rows])
+    for some in chunks(ids, rows):
+        loaded = db.get_many(kind, some)
         records = (loaded[key] for key in some if key in loaded)
         yield [each for each in records if all(vars(each)[k] in values for k, values in filters)]

@@ -7,8 +7,8 @@ import sqlalchemy as sa
 
 from senlin_lite.db import ranked
 from senlin_lite.db.tables.core import bindings, clusters, nodes, profiles
-from senlin_lite.db.unit import Reader, among, chunks, select
-from senlin_lite.model.records import Binding, Node
+from senlin_lite.db.unit import Reader, among, select
+from senlin_lite.model.records import Binding, Node, Policy
 from senlin_lite.model.status import STAYING, Life, NodeStatus
 
 _IN_CLUSTER = nodes.c.cluster_id == sa.bindparam("cluster_id")
@@ -88,30 +88,26 @@ def any_member(db: Reader, cluster_id: str, states: Collection[str]) -> bool:
 
 
 def count_members(db: Reader, cluster_id: str, states: Collection[str] = STAYING) -> int:
-    return int(
-        db.execute(_COUNT_MEMBERS, {"cluster_id": cluster_id, "states": [*states]}).scalar_one()
-    )
+    return db.count(_COUNT_MEMBERS, {"cluster_id": cluster_id, "states": [*states]})
 
 
 def count_overdue(db: Reader, cluster_id: str, states: Collection[str]) -> int:
-    values = {"cluster_id": cluster_id, "states": [*states]}
-    return int(db.execute(_COUNT_OVERDUE, values).scalar_one())
+    return db.count(_COUNT_OVERDUE, {"cluster_id": cluster_id, "states": [*states]})
 
 
 def count_active(db: Reader, cluster_id: str) -> int:
-    return int(db.execute(_COUNT_ACTIVE, {"cluster_id": cluster_id}).scalar_one())
+    return db.count(_COUNT_ACTIVE, {"cluster_id": cluster_id})
 
 
 def count_admitted(db: Reader, cluster_id: str) -> int:
     """Counts the members that stay, but for those whose creation has not begun."""
-    values = {"cluster_id": cluster_id, "states": [*STAYING]}
-    return int(db.execute(_COUNT_ADMITTED, values).scalar_one())
+    return db.count(_COUNT_ADMITTED, {"cluster_id": cluster_id, "states": [*STAYING]})
 
 
 def count_made_from(db: Reader, cluster_id: str, profile_id: str, first_index: int) -> int:
     """Counts the members that stay, and that have this profile and at least this index."""
     counted = _COUNT_MEMBERS.where(nodes.c.profile_id == profile_id, nodes.c.index >= first_index)
-    return int(db.execute(counted, {"cluster_id": cluster_id, "states": [*STAYING]}).scalar_one())
+    return db.count(counted, {"cluster_id": cluster_id, "states": [*STAYING]})
 
 
 def cluster_of(db: Reader, node_id: str) -> str | None:
@@ -123,6 +119,15 @@ def bindings_of(db: Reader, cluster_id: str) -> list[Binding]:
     return db.records(Binding, _BINDINGS, {"cluster_id": cluster_id})
 
 
+def policies_of(
+    db: Reader, cluster_id: str, *, enabled_only: bool = False
+) -> list[tuple[Binding, Policy]]:
+    """Does as ``bindings_of``, and gives each binding with its policy."""
+    found = [each for each in bindings_of(db, cluster_id) if each.enabled or not enabled_only]
+    policies = db.get_many(Policy, [each.policy_id for each in found])
+    return [(each, policies[each.policy_id]) for each in found if each.policy_id in policies]
+
+
 class Contents(NamedTuple):
     profile_name: str | None = None
     node_ids: Sequence[str] = ()
@@ -132,13 +137,12 @@ class Contents(NamedTuple):
 def contents(db: Reader, cluster_ids: Collection[str]) -> dict[str, Contents]:
     return {
         cluster_id: Contents(profile_name, ranked.in_order(members), ranked.in_order(policies))
-        for some in chunks(cluster_ids)
-        for cluster_id, profile_name, members, policies in db.execute(_CONTENTS, {"ids": some})
+        for cluster_id, profile_name, members, policies in db.rows(_CONTENTS, cluster_ids)
     }
 
 
 def profile_names(db: Reader, profile_ids: Collection[str]) -> dict[str, str]:
-    return {key: name for key, (name,) in db.grouped(_PROFILE_NAMES, set(profile_ids)).items()}
+    return dict(db.rows(_PROFILE_NAMES, set(profile_ids)))
 
 
 def profile_in_use(db: Reader, profile_id: str) -> bool:

@@ -64,6 +64,13 @@ class Database:
                 raise Contended(TOO_BUSY) from None
             raise
 
+    def write_racing(self, work: Callable[[Unit], T], tries: int = 6) -> T:
+        """Does as ``write``, and once more if another has meanwhile added the same row."""
+        try:
+            return self.write(work, tries)
+        except db_errors.DBDuplicateEntry:
+            return self.write(work, tries)
+
     def patient_engine(self) -> sa.Engine:
         """Gives an engine without the service's time limits."""
         return engines.patient(self.url, self._conf)

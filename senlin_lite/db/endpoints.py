@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from senlin_lite.db import clusters as members
 from senlin_lite.db.tables.core import clusters
-from senlin_lite.db.unit import Reader, Unit, among, chunks
+from senlin_lite.db.unit import Reader, Unit, among
 from senlin_lite.model import endpoints
 from senlin_lite.model.cluster_config import PORT
 from senlin_lite.model.endpoints import Endpoint
@@ -33,8 +33,7 @@ _RAISE = (
 
 
 def heads(db: Reader, cluster_ids: Collection[str]) -> dict[str, Head]:
-    rows = (row for some in chunks(cluster_ids) for row in db.execute(_HEADS, {"ids": some}))
-    return {row.id: Head(*row) for row in rows}
+    return {row.id: Head(*row) for row in db.rows(_HEADS, cluster_ids)}
 
 
 def load(db: Reader, head: Head) -> list[Endpoint]:

@@ -4,8 +4,7 @@ import sqlalchemy as sa
 
 from senlin_lite.db.backends import galera
 from senlin_lite.db.tables.autoscale import reports
-from senlin_lite.db.tables.core import actions, hook_news, outbox, queue_messages, receipts
-from senlin_lite.db.tables.queues import queues
+from senlin_lite.db.tables.core import actions, hook_news, outbox, queue_messages, queues, receipts
 from senlin_lite.db.tables.receivers import alert_groups
 from senlin_lite.db.unit import Unit
 
@@ -17,20 +16,13 @@ def remove_expired(db: Unit, now: float) -> bool:
     # A waiting hook shows whether its message was delivered, so the message stays until the action
     # has ended.
     still_open = sa.exists().where(actions.c.id == outbox.c.action_id, actions.c.end_time.is_(None))
-    spent = {
-        receipts: sa.true(),
-        reports: sa.true(),
-        hook_news: sa.true(),
-        queue_messages: sa.true(),
-        queues: sa.true(),
-        alert_groups: sa.true(),
-        outbox: outbox.c.due_at.is_(None) & ~still_open,
-    }
     if db.contest:
         galera.forget_tickets(db.connection)
     more = False
-    for table, condition in spent.items():
-        expired = sa.select(table.c.id).where(table.c.expires_at < now, condition).limit(BATCH)
+    for table in receipts, reports, hook_news, queue_messages, queues, alert_groups, outbox:
+        expired = sa.select(table.c.id).where(table.c.expires_at < now).limit(BATCH)
+        if table is outbox:
+            expired = expired.where(outbox.c.due_at.is_(None), ~still_open)
         if ids := db.execute(expired).scalars().all():
             db.execute(table.delete().where(table.c.id.in_(ids)))
         more = more or len(ids) == BATCH

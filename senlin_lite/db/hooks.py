@@ -65,13 +65,8 @@ def waiting_in(db: Reader, cluster_id: str, limit: int, after: float = 0) -> lis
     return db.records(Action, statement.order_by(actions.c.created_at).limit(limit))
 
 
-def waiting_on(db: Reader, node_id: str) -> list[Action]:
-    """Gives the node's actions that wait on a hook."""
-    return waiting_on_any(db, [node_id])
-
-
 def waiting_on_any(db: Reader, node_ids: Collection[str]) -> list[Action]:
-    """Does as ``waiting_on``, for many nodes."""
+    """Gives the nodes' actions that wait on a hook."""
     return [
         each for ids in chunks(node_ids) for each in db.records(Action, _OF_NODES, {"ids": ids})
     ]
@@ -79,28 +74,27 @@ def waiting_on_any(db: Reader, node_ids: Collection[str]) -> list[Action]:
 
 def lifecycle_urls(db: Reader, node_ids: Collection[str]) -> dict[str, str]:
     """Gives the secret URLs of those nodes that exist."""
-    return {key: url for key, (url,) in db.grouped(_URLS, node_ids).items()}
+    return dict(db.rows(_URLS, node_ids))
 
 
 def awaiting_agents(db: Reader, node_ids: Collection[str]) -> dict[str, tuple[str, float]]:
     """Gives the nodes that await their agent's call, each with its cluster and since when."""
-    rows = (row for ids in chunks(node_ids) for row in db.execute(_AWAITS, {"ids": ids}).all())
     return {
         key: (cluster_id, awaits[AGENT.name]["since"])
-        for key, cluster_id, awaits in rows
+        for key, cluster_id, awaits in db.rows(_AWAITS, node_ids)
         if AGENT.name in awaits
     }
 
 
 def gone(db: Reader, node_ids: set[str]) -> set[str]:
     """Gives those of the nodes that are being deleted, or no longer exist."""
-    statuses = db.grouped(_STATUSES, node_ids)
-    return node_ids - {key for key, (status,) in statuses.items() if status != NodeStatus.DELETING}
+    statuses = db.rows(_STATUSES, node_ids)
+    return node_ids - {key for key, status in statuses if status != NodeStatus.DELETING}
 
 
 def with_clusters(db: Reader, tokens: Collection[str]) -> dict[str, tuple[Hook, str]]:
     """Gives those of these hooks that exist, each with the id of its cluster."""
-    rows = (row for ids in chunks(tokens) for row in db.execute(_HOOKS, {"ids": ids}).all())
+    rows = db.rows(_HOOKS, tokens)
     return {token: (hook, cluster_id) for token, cluster_id, hook in rows if hook}
 
 
@@ -109,6 +103,13 @@ def latest(db: Reader, cluster_id: str, node_id: str) -> Action | None:
     found = db.records(Action, select(Action).where(actions.c.target == node_id))
     hooked = (action for action in found if action.hook and action.cluster_id == cluster_id)
     return max(hooked, key=lambda action: action.created_at, default=None)
+
+
+def latest_anywhere(db: Reader, node_id: str) -> Action | None:
+    """Gives the action of the node's hook that began last, in whichever cluster."""
+    rows = db.execute(sa.select(actions.c.id, actions.c.hook).where(actions.c.target == node_id))
+    began = {token: hook["started_at"] for token, hook in rows.all() if hook}
+    return db.get(Action, max(began, key=began.__getitem__)) if began else None
 
 
 def node_of_resource(db: Reader, cluster_id: str, resource_id: str) -> str | None:
@@ -135,5 +136,4 @@ def tokens(db: Reader, cluster_ids: Collection[str], node_ids: Collection[str]) 
 
     The keys are the ids of the clusters and nodes. A hook's token is the id of its action.
     """
-    found = db.grouped(_TOKENS[0], cluster_ids) | db.grouped(_TOKENS[1], node_ids)
-    return {key: token for key, (token,) in found.items()}
+    return dict(db.rows(_TOKENS[0], cluster_ids) + db.rows(_TOKENS[1], node_ids))

@@ -33,9 +33,7 @@ def add(db: Unit, taken: Sequence[tuple[Watch, Look]]) -> None:
 
 def autoscaler(db: Reader, cluster_id: str) -> tuple[Binding, Policy] | None:
     """Gives a cluster's autoscale policy with its binding, whose id its history is kept under."""
-    bindings = clusters.bindings_of(db, cluster_id)
-    policies = db.get_many(Policy, [each.policy_id for each in bindings])
-    pairs = ((each, policies[each.policy_id]) for each in bindings if each.policy_id in policies)
+    pairs = clusters.policies_of(db, cluster_id)
     return next((pair for pair in pairs if pair[1].type.startswith(f"{POLICY_TYPE}-")), None)
 
 

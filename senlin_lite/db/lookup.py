@@ -58,9 +58,8 @@ def find(db: Reader, kind: type[R], identity: str, caller: Caller) -> R | None:
 
 def count(db: Reader, kind: type[R], project: str, **equal: str | None) -> int:
     """Counts a project's records of one kind whose columns have the values in ``equal``."""
-    table = TABLE_OF[kind]
-    statement = sa.select(sa.func.count(table.c.id)).filter_by(project=project, **equal)
-    return int(db.execute(statement).scalar_one())
+    counted = sa.select(sa.func.count(TABLE_OF[kind].c.id))
+    return db.count(counted.filter_by(project=project, **equal))
 
 
 @dataclass(frozen=True, kw_only=True)

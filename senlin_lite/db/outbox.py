@@ -33,12 +33,12 @@ _UNDELIVERED = sa.select(outbox.c.id, outbox.c.cluster_id).where(
 
 def delivery_times(db: Reader, ids: Collection[str]) -> dict[str, float]:
     """Gives when each of these messages was delivered, if it was, by the id of its action."""
-    return {key: at for key, (at,) in db.grouped(_DELIVERED, ids).items()}
+    return dict(db.rows(_DELIVERED, ids))
 
 
 def undelivered(db: Reader, ids: Collection[str]) -> dict[str, str]:
     """Gives the id of the cluster for each of these messages that has not been delivered."""
-    return {key: cluster_id for key, (cluster_id,) in db.grouped(_UNDELIVERED, ids).items()}
+    return dict(db.rows(_UNDELIVERED, ids))
 
 
 def lock_due(

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from senlin_lite.db import locks
 from senlin_lite.db.tables.core import queue_messages as messages
-from senlin_lite.db.tables.queues import queues
+from senlin_lite.db.tables.core import queues
 from senlin_lite.db.unit import Reader, Row, Select, Unit
 from senlin_lite.model.records import Json
 

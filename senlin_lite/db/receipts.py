@@ -3,7 +3,6 @@
 from typing import Any
 
 import sqlalchemy as sa
-from oslo_db.exception import DBDuplicateEntry
 
 from senlin_lite.db.database import Database
 from senlin_lite.db.tables.core import receipts
@@ -41,7 +40,4 @@ def revoke(database: Database, key: str, now: float) -> list[Any]:
 
     # The read is part of the transaction, since another connection may lead to a database node that
     # lags behind.
-    try:
-        return database.write(take, tries=3)
-    except DBDuplicateEntry:
-        return database.write(take, tries=3)
+    return database.write_racing(take, tries=3)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import sqlalchemy as sa
-from oslo_db.exception import DBDuplicateEntry
 
 from senlin_lite.db import locks
 from senlin_lite.db.database import Database
@@ -36,7 +35,4 @@ def store(
             report.cluster_id, report.figures = cluster_id, {}
         report.add(values, now)
 
-    try:
-        database.write(write)
-    except DBDuplicateEntry:  # two first reports have raced
-        database.write(write)
+    database.write_racing(write)

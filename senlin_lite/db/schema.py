@@ -30,9 +30,7 @@ def stored_revision(database: Database) -> str | None:
 
 def upgrade(database: Database, revision: str = "head") -> None:
     """Creates the schema or migrates it to ``revision``. Refuses a schema newer than ours."""
-    stored = stored_revision(database)
-    _refuse_newer(stored)
-    if stored == latest_revision():
+    if _is_current(database):
         return
     from alembic import command, config
 
@@ -50,15 +48,16 @@ def upgrade(database: Database, revision: str = "head") -> None:
 
 def require_current(database: Database) -> None:
     """Raises ``ConfigError`` unless the database is at the latest revision."""
-    stored = stored_revision(database)
-    _refuse_newer(stored)
-    if stored != latest_revision():
+    if not _is_current(database):
         raise ConfigError("The database schema is not current: run 'senlin-lite db upgrade'.")
 
 
-def _refuse_newer(stored: str | None) -> None:
+def _is_current(database: Database) -> bool:
+    """Tells whether the schema is the latest, and refuses one that is newer."""
+    stored = stored_revision(database)
     if stored and (not stored.isdigit() or stored > latest_revision()):
         raise ConfigError(
             f"The database has schema {stored}, which this release does not know: it belongs "
             "to a newer senlin-lite or to another service."
         )
+    return stored == latest_revision()

@@ -25,7 +25,7 @@ FEW = 3  # rows that are not worth packing
 # The databases for which we have a faster way to write many rows.
 _LAYOUTS: dict[str, Callable[[sa.Table, tuple[str, ...]], packing.Layout | sqlite.Layout]] = {
     "mysql": packing.layout,
-    "sqlite": sqlite.layout,
+    "sqlite": sqlite.Layout,
 }
 
 
@@ -54,9 +54,9 @@ def select(kind: type[Record]) -> Select:
     return _SELECT[kind]
 
 
-def chunks(items: Collection[T]) -> Iterator[list[T]]:
+def chunks(items: Collection[T], size: int = CHUNK) -> Iterator[list[T]]:
     listed = list(items)
-    return (listed[start : start + CHUNK] for start in range(0, len(listed), CHUNK))
+    return (listed[start : start + size] for start in range(0, len(listed), size))
 
 
 class Reader:
@@ -100,13 +100,12 @@ class Reader:
             return record
         raise ResourceNotFound.of(kind.__name__.lower(), record_id)
 
-    def grouped(self, pairs: Select, ids: Collection[str]) -> dict[str, list[Any]]:
-        """Runs a statement that is ``among`` the ids, and groups its second column by its first."""
-        groups = defaultdict(list)
-        for some in chunks(ids):
-            for key, item in self.execute(pairs, {"ids": some}).all():
-                groups[key].append(item)
-        return groups
+    def rows(self, statement: Select, ids: Collection[str]) -> list[Any]:
+        """Runs a statement that is ``among`` the ids, however many they are."""
+        return [row for some in chunks(ids) for row in self.execute(statement, {"ids": some}).all()]
+
+    def count(self, statement: Select, values: Any = None) -> int:
+        return int(self.execute(statement, values).scalar_one())
 
     def _prepare_for(self, statement: sa.Executable) -> None:
         """A reader has no changes to write first."""

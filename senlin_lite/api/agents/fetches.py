@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 
 from senlin_lite.db import outbox
 from senlin_lite.db.database import Database
+from senlin_lite.db.unit import chunks
 from senlin_lite.engine.requests import lifecycle
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.hook import message_id
@@ -45,10 +46,8 @@ class Fetches:
                 for key, cluster_id in outbox.undelivered(db, tokens).items():
                     by_cluster[cluster_id].append(tokens[key])
             for cluster_id, found in by_cluster.items():
-                for start in range(0, len(found), BATCH):
-                    call = lifecycle.fetched(
-                        cluster_id=cluster_id, tokens=found[start : start + BATCH]
-                    )
+                for some in chunks(found, BATCH):
+                    call = lifecycle.fetched(cluster_id=cluster_id, tokens=some)
                     self._engine.call(Caller(user="", project=""), call)
 
     def note_calls(
@@ -69,9 +68,8 @@ class Fetches:
             by_cluster[cluster_id].append((node_id, since))
         try:
             for cluster_id, found in by_cluster.items():
-                for start in range(0, len(found), BATCH):
-                    since_by_node = dict(found[start : start + BATCH])
-                    call = lifecycle.called(cluster_id=cluster_id, since=since_by_node)
+                for some in chunks(found, BATCH):
+                    call = lifecycle.called(cluster_id=cluster_id, since=dict(some))
                     self._engine.call(Caller(user="", project=""), call)
         except ServiceUnavailable:
             self.note_calls(calls, RETRY_SECONDS)

@@ -27,7 +27,7 @@ from senlin_lite.conf import Conf
 from senlin_lite.db import hooks
 from senlin_lite.db.database import Database
 from senlin_lite.db.hook_news import Feed
-from senlin_lite.db.unit import Reader
+from senlin_lite.db.unit import Reader, chunks
 from senlin_lite.internals.concurrent import share_condition
 from senlin_lite.model import endpoints
 from senlin_lite.model.errors import ServiceUnavailable
@@ -219,8 +219,7 @@ class Watcher:
         self._fetches.note_calls(calls)
 
     def _answer(self, db: Reader, polls: list[Poll], send_away: bool) -> None:
-        for start in range(0, len(polls), BATCH):
-            some = polls[start : start + BATCH]
+        for some in chunks(polls, BATCH):
             self._answer_nodes(db, [poll for poll in some if not poll.answer], send_away)
             for poll in some:
                 self._remove(poll)

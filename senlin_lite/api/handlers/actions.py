@@ -31,7 +31,7 @@ def create(request: Request) -> None:
 @route("GET", ONE, rule="actions:get", reply=ACTIONS.one)
 def show(request: Request, action_id: str) -> Json:
     """Show an action."""
-    return {"action": ACTIONS.show(request, request.find(Action, action_id))}
+    return ACTIONS.show(request, request.find(Action, action_id))
 
 
 @route(

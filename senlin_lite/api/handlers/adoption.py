@@ -29,7 +29,7 @@ def adopt(request: Request) -> Json:
     call = adoption.adopt(
         fields=fields | {"physical_id": body["identity"]}, type_name=body["type"], spec=spec
     )
-    return {"node": NODES.show(request, Node(**request.engine(call)))}
+    return NODES.show(request, Node(**request.engine(call)))
 
 
 @route(

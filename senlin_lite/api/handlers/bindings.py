@@ -53,10 +53,5 @@ def show(request: Request, cluster_id: str, policy_id: str) -> Json:
 
 
 def _bindings(request: Request, cluster: Cluster) -> list[Json]:
-    bindings = clusters.bindings_of(request.db, cluster.id)
-    policies = request.db.get_many(Policy, [each.policy_id for each in bindings])
-    return [
-        BINDING.show(each, Bound(cluster, policy))
-        for each in bindings
-        if (policy := policies.get(each.policy_id))
-    ]
+    attached = clusters.policies_of(request.db, cluster.id)
+    return [BINDING.show(binding, Bound(cluster, policy)) for binding, policy in attached]

@@ -41,7 +41,7 @@ def create(request: Request) -> Reply:
     fields["timeout"] = fields.get("timeout") or request.conf.default_action_timeout
     request.delegate()
     created, action_id = request.engine(clusters.create(fields=fields))
-    return request.accepted(action_id, {"cluster": CLUSTERS.show(request, Cluster(**created))})
+    return request.accepted(action_id, CLUSTERS.show(request, Cluster(**created)))
 
 
 @route("GET", ONE, rule="clusters:get", query=schemas.SHOW, reply=CLUSTERS.one)
@@ -50,19 +50,19 @@ def show(request: Request, cluster_id: str) -> Json:
     shown = CLUSTERS.show(request, request.find(Cluster, cluster_id))
     if request.query.get("show_permissions"):
         may_write = bool(request.caller.project)  # a system-scoped token cannot
-        shown["permissions"] = {
+        shown["cluster"]["permissions"] = {
             "act": may_write and request.may("clusters:action"),
             "update_nodes": may_write and request.may("nodes:update"),
         }
-    return {"cluster": shown}
+    return shown
 
 
 @route("PATCH", ONE, rule="clusters:update", status=202, body=schemas.UPDATE, reply=CLUSTERS.one)
 def update(request: Request, cluster_id: str) -> Reply:
     """Change a cluster's fields, its profile or its size."""
-    fields = request.body["cluster"]
-    shown = CLUSTERS.show(request, request.find(Cluster, cluster_id))  # as it was
-    return request.accepted(start_update(request, shown["id"], fields), {"cluster": shown})
+    fields, cluster = request.body["cluster"], request.find(Cluster, cluster_id)
+    shown = CLUSTERS.show(request, cluster)  # as it was
+    return request.accepted(start_update(request, cluster.id, fields), shown)
 
 
 def start_update(request: Request, identity: str, fields: Json) -> str:

@@ -3,7 +3,7 @@
 import re
 from concurrent.futures import Future
 
-from senlin_lite.api import deferred, versions
+from senlin_lite.api import versions
 from senlin_lite.api.agents.listing import FORMATS, JSON
 from senlin_lite.api.agents.lists import Wish
 from senlin_lite.api.agents.polls import Poll
@@ -85,4 +85,4 @@ def _ask(request: Request, cluster_id: str, key: str | None) -> Future[Reply]:
         takes_gzip=bool(GZIP.search(environ.get("HTTP_ACCEPT_ENCODING", "")[:200])),
     )
     poll = Poll(seconds=query["wait"] if wish.known else 0, wish=wish, future=wish.future)
-    return request.services.watcher.hold(poll, environ.get(deferred.HOST))
+    return request.hold(poll)

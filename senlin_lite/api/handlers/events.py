@@ -20,4 +20,4 @@ def index(request: Request) -> Reply:
 @route("GET", "/v1/events/{event_id}", rule="events:get", reply=EVENTS.one)
 def show(request: Request, event_id: str) -> Json:
     """Show an event."""
-    return {"event": EVENTS.show(request, request.find(Event, event_id))}
+    return EVENTS.show(request, request.find(Event, event_id))

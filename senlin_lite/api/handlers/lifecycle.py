@@ -2,7 +2,7 @@
 
 from concurrent.futures import Future
 
-from senlin_lite.api import deferred, versions
+from senlin_lite.api import versions
 from senlin_lite.api.agents.answers import Answer
 from senlin_lite.api.agents.polls import Poll
 from senlin_lite.api.agents.replies import invalid_url, key_fits
@@ -13,7 +13,7 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import lifecycle as schemas
 from senlin_lite.api.verbs import verb
 from senlin_lite.api.views import hooks as views
-from senlin_lite.db import hooks, last_hook, lookup
+from senlin_lite.db import hooks, lookup
 from senlin_lite.engine.requests import lifecycle
 from senlin_lite.model.errors import HTTPBadRequest, ResourceNotFound
 from senlin_lite.model.fields import many, shape
@@ -71,7 +71,7 @@ def index(request: Request, cluster_id: str) -> Reply | Future[Reply]:
             return hooks.waiting_in(
                 request.db, cluster.id, limit + 1, last.created_at if last else 0
             )
-        found = hooks.waiting_on(request.db, min(node_ids)) if len(node_ids) == 1 else []
+        found = hooks.waiting_on_any(request.db, node_ids) if len(node_ids) == 1 else []
         return [action for action in found if action.cluster_id == cluster.id]
 
     def answer() -> Reply:
@@ -91,8 +91,8 @@ def index(request: Request, cluster_id: str) -> Reply | Future[Reply]:
     request.release_db()
     request.http = request.http.copy_get()  # the server empties the original when the handler ends
     node_id = min(node_ids, default=None)
-    return _hold(
-        request, Poll(seconds=query["wait"], cluster_id=cluster.id, node_id=node_id, answer=answer)
+    return request.hold(
+        Poll(seconds=query["wait"], cluster_id=cluster.id, node_id=node_id, answer=answer)
     )
 
 
@@ -100,15 +100,15 @@ def index(request: Request, cluster_id: str) -> Reply | Future[Reply]:
 def poll(request: Request, node_id: str, key: str) -> Future[Reply]:
     """Wait for a node's own hook. This is its lifecycle_url."""
     seconds, known = request.query["wait"], request.query.get("known")
-    return _hold(
-        request, Poll(seconds=seconds, node_id=node_id, known=known, key=key, api_url=request.root)
+    return request.hold(
+        Poll(seconds=seconds, node_id=node_id, known=known, key=key, api_url=request.root)
     )
 
 
 @route("GET", f"{NODE_URL}/last_hook", rule=None, reply=LAST)
 def show_last(request: Request, node_id: str, key: str) -> Json:
     """Show a node's latest hook, waiting or ended."""
-    action = last_hook.of_node(request.db, node_with_key(request, node_id, key).id)
+    action = hooks.latest_anywhere(request.db, node_with_key(request, node_id, key).id)
     return {"lifecycle_hooks": views.show(request.db, [action] if action else [], request.root)}
 
 
@@ -166,7 +166,3 @@ def _nodes_named(request: Request, cluster: Cluster, given: Json) -> set[str]:
     if (resource := given.get("resource_id")) is not None:
         named.add(hooks.node_of_resource(request.db, cluster.id, resource) or "-")
     return named
-
-
-def _hold(request: Request, poll: Poll) -> Future[Reply]:
-    return request.services.watcher.hold(poll, request.http.environ.get(deferred.HOST))

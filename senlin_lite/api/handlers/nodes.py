@@ -33,7 +33,7 @@ def create(request: Request) -> Reply:
     cluster_id = request.refer(Cluster, identity).id if identity else None
     request.delegate()
     created, action_id = request.engine(nodes.create(fields=fields, cluster_id=cluster_id))
-    return request.accepted(action_id, {"node": NODES.show(request, Node(**created))})
+    return request.accepted(action_id, NODES.show(request, Node(**created)))
 
 
 @route("GET", ONE, rule="nodes:get", query=schemas.SHOW, reply=NODES.one)
@@ -42,8 +42,8 @@ def show(request: Request, node_id: str) -> Json:
     node = request.find(Node, node_id)
     shown = NODES.show(request, node)
     if request.query["show_details"]:
-        shown |= details.fetch(request, [node])[0]
-    return {"node": shown}
+        shown["node"] |= details.fetch(request, [node])[0]
+    return shown
 
 
 @route("PATCH", ONE, rule="nodes:update", status=202, body=schemas.UPDATE, reply=NODES.one)
@@ -53,9 +53,7 @@ def update(request: Request, node_id: str) -> Reply:
     if "profile_id" in fields:
         fields["profile_id"] = request.refer(Profile, fields["profile_id"]).id
     shown = NODES.show(request, node)  # as it was
-    return request.accepted(
-        request.engine(updates.node(node_id=node.id, fields=fields)), {"node": shown}
-    )
+    return request.accepted(request.engine(updates.node(node_id=node.id, fields=fields)), shown)
 
 
 @route("DELETE", ONE, rule="nodes:delete", status=202, body=schemas.DELETE, query=schemas.DELETE)

@@ -36,7 +36,7 @@ def create(request: Request) -> Json:
     if request.conf.api.auth_strategy == "keystone":
         plugin.verify(request.cloud)
     call = specs.create(kind="policy", fields=request.body["policy"] | {"type": type_name})
-    return _shown(request, Policy(**request.engine(call)))
+    return POLICIES.show(request, Policy(**request.engine(call)))
 
 
 @route(
@@ -52,13 +52,13 @@ def validate(request: Request) -> Json:
     spec = request.body["policy"]["spec"]
     type_name, _ = request.catalog.policies.parse(spec)
     policy = Policy(name="validated_policy", type=type_name, spec=spec, **request.caller.ownership)
-    return {"policy": POLICIES.show(request, policy) | {"id": None}}
+    return POLICIES.show(request, policy, id=None)
 
 
 @route("GET", ONE, rule="policies:get", reply=POLICIES.one)
 def show(request: Request, policy_id: str) -> Json:
     """Show a policy."""
-    return _shown(request, request.find(Policy, policy_id))
+    return POLICIES.show(request, request.find(Policy, policy_id))
 
 
 @route("PATCH", ONE, rule="policies:update", body=schemas.UPDATE_POLICY, reply=POLICIES.one)
@@ -66,14 +66,10 @@ def update(request: Request, policy_id: str) -> Json:
     """Rename a policy."""
     found = request.find(Policy, policy_id)
     call = specs.update(kind="policy", record_id=found.id, fields=request.body["policy"])
-    return _shown(request, Policy(**request.engine(call)))
+    return POLICIES.show(request, Policy(**request.engine(call)))
 
 
 @route("DELETE", ONE, rule="policies:delete", status=204)
 def delete(request: Request, policy_id: str) -> None:
     """Delete a policy that is attached to no cluster."""
     request.engine(specs.delete(kind="policy", record_id=request.find(Policy, policy_id).id))
-
-
-def _shown(request: Request, policy: Policy) -> Json:
-    return {"policy": POLICIES.show(request, policy)}

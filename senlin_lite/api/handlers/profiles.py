@@ -32,8 +32,8 @@ def index(request: Request) -> Reply:
 )
 def create(request: Request) -> Json:
     """Create a profile."""
-    fields = _checked(request)
-    return _shown(request, Profile(**request.engine(specs.create(kind="profile", fields=fields))))
+    call = specs.create(kind="profile", fields=_checked(request))
+    return PROFILES.show(request, Profile(**request.engine(call)))
 
 
 @route(
@@ -47,13 +47,13 @@ def create(request: Request) -> Json:
 def validate(request: Request) -> Json:
     """Check a profile's spec, and store nothing."""
     profile = Profile(name="validated_profile", **_checked(request), **request.caller.ownership)
-    return {"profile": PROFILES.show(request, profile) | {"id": None}}
+    return PROFILES.show(request, profile, id=None)
 
 
 @route("GET", ONE, rule="profiles:get", reply=PROFILES.one)
 def show(request: Request, profile_id: str) -> Json:
     """Show a profile."""
-    return _shown(request, request.find(Profile, profile_id))
+    return PROFILES.show(request, request.find(Profile, profile_id))
 
 
 @route("PATCH", ONE, rule="profiles:update", body=schemas.UPDATE_PROFILE, reply=PROFILES.one)
@@ -61,7 +61,7 @@ def update(request: Request, profile_id: str) -> Json:
     """Change a profile's name or metadata."""
     found = request.find(Profile, profile_id)
     call = specs.update(kind="profile", record_id=found.id, fields=request.body["profile"])
-    return _shown(request, Profile(**request.engine(call)))
+    return PROFILES.show(request, Profile(**request.engine(call)))
 
 
 @route("DELETE", ONE, rule="profiles:delete", status=204)
@@ -75,7 +75,3 @@ def _checked(request: Request) -> Json:
     type_name, plugin = request.catalog.profiles.parse(fields["spec"])
     plugin.verify(request.cloud)
     return fields | {"type": type_name}
-
-
-def _shown(request: Request, profile: Profile) -> Json:
-    return {"profile": PROFILES.show(request, profile)}

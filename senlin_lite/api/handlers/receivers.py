@@ -49,13 +49,13 @@ def create(request: Request) -> Json:
     )
     created = (_create_webhook if receiver.type == WEBHOOK else _create_queue)(request, receiver)
     # Even an admin from another project needs the URL once.
-    return {"receiver": RECEIVERS.show(request, created) | {"channel": created.channel}}
+    return RECEIVERS.show(request, created, channel=created.channel)
 
 
 @route("GET", ONE, rule="receivers:get", role="member", reply=RECEIVERS.one)
 def show(request: Request, receiver_id: str) -> Json:
     """Show a receiver."""
-    return {"receiver": RECEIVERS.show(request, request.find(Receiver, receiver_id))}
+    return RECEIVERS.show(request, request.find(Receiver, receiver_id))
 
 
 @route("PATCH", ONE, rule="receivers:update", body=schemas.UPDATE, reply=RECEIVERS.one)
@@ -67,7 +67,7 @@ def update(request: Request, receiver_id: str) -> Json:
     if action := fields.get("action", receiver.action):
         request.require(triggers.rule_of(action))
     updated = request.engine(receivers.update(receiver_id=receiver.id, fields=fields))
-    return {"receiver": RECEIVERS.show(request, Receiver(**updated))}
+    return RECEIVERS.show(request, Receiver(**updated))
 
 
 @route("DELETE", ONE, rule="receivers:delete", status=204)

@@ -1,8 +1,9 @@
 """The queue of a message receiver: in Zaqar, or the built-in one."""
 
+import functools
 import time
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Any
 
 from senlin_lite.api.context import Request
 from senlin_lite.db.queue import Queue
@@ -16,22 +17,12 @@ CLAIM_SECONDS = 60
 SUBSCRIPTION_SECONDS = 100 * 365 * 24 * 3600
 
 
-class Inbox(Protocol):
-    """The queue of one message receiver. ``open`` sets it up, and ``close`` deletes it."""
+def of(request: Request, receiver: Receiver) -> "_Zaqar | _Builtin":
+    """Gives the receiver's inbox in the queue service that ``[hooks] queue_backend`` names.
 
-    def open(self, notify_url: str) -> None: ...
-
-    def close(self) -> None: ...
-
-    def messages(self) -> Iterator[tuple[str, Any]]:
-        """Yields the id and the body of each message in one batch.
-
-        A message is deleted only when the caller asks for the next one.
-        """
-
-
-def of(request: Request, receiver: Receiver) -> Inbox:
-    """Gives the receiver's inbox in the queue service that ``[hooks] queue_backend`` names."""
+    ``open`` sets it up, and ``close`` deletes it. ``messages`` yields the id and the body of each
+    message in one batch, and deletes a message only when the caller asks for the next one.
+    """
     kind = _Zaqar if request.conf.hooks.queue_backend == "zaqar" else _Builtin
     return kind(request, receiver)
 
@@ -92,7 +83,4 @@ class _Builtin:
             rows = self._queue.browse(db, after=0, limit=BATCH, claimed_too=False, not_from=None)
         for row in rows:
             yield str(row.id), row.body
-            self._delete(row.id)
-
-    def _delete(self, message_id: int) -> None:
-        self._database.write(lambda db: self._queue.delete(db, [message_id]))
+            self._database.write(functools.partial(self._queue.delete, ids=[row.id]))

@@ -13,8 +13,6 @@ from typing import Any
 from urllib.parse import unquote_to_bytes, urlsplit
 from wsgiref.types import WSGIApplication, WSGIEnvironment
 
-import orjson
-
 from senlin_lite.api import deferred, faults
 from senlin_lite.api.deferred import Headers, Response
 from senlin_lite.api.server.parsing import Incoming, Refusal
@@ -118,13 +116,9 @@ def refusing(request: Incoming, refusal: Refusal) -> Response:
     status = refusal.status
     kind = "RequestLimitExceeded" if status in TOO_LARGE else KINDS.get(status, "HTTPBadRequest")
     message = f"{TOO_LARGE.get(status, 'The request cannot be served')}: {refusal!s:.200}."
-    content = orjson.dumps(
-        faults.envelope(request.target[:20].decode("latin-1"), status, kind, message)
-    )
-    headers = [("Content-Type", "application/json"), ("X-OpenStack-Request-ID", f"req-{new_id()}")]
-    if status == HTTPStatus.SERVICE_UNAVAILABLE:
-        headers.append(("Retry-After", "2"))
-    return Response(f"{status} {status.phrase}", headers, content)
+    response = faults.response(request.target[:20].decode("latin-1"), status, kind, message)
+    response.headers.append(("X-OpenStack-Request-ID", f"req-{new_id()}"))
+    return response
 
 
 def _split(target: bytes) -> tuple[str, str]:

@@ -45,10 +45,6 @@ class PageView(View[R, X]):
         extra = self._load(request, records)
         return [self.show(each, extra, request.version) for each in records]
 
-    def one(self, request: Request, record: R) -> Json:
-        """Shows a single record."""
-        return self.page(request, [record])[0]
-
 
 def request_only(request: Request, _records: Sequence[Any]) -> Request:
     """Serves as the ``load`` of a view that needs no queries."""

@@ -1,6 +1,5 @@
 """Writes many rows to SQLite as plain tuples, which spares SQLAlchemy's work on each value."""
 
-import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -42,8 +41,3 @@ class Layout:
 
     def _tuples(self, names: Sequence[str], rows: Sequence[Json]) -> list[tuple[Any, ...]]:
         return [*zip(*(values_of(self._table.c[name], rows) for name in names), strict=True)]
-
-
-@functools.cache
-def layout(table: sa.Table, names: tuple[str, ...]) -> Layout:
-    return Layout(table, names)

@@ -220,6 +220,9 @@ hook_news.dialect_kwargs["sqlite_autoincrement"] = True
 # Rows that exist to be locked, for rules that span records: a quota, a unique name.
 latches = table("latches", None, sa.Column("name", Name, primary_key=True))
 
+# The built-in queues that are known to exist. The id is made from the project and the queue's name.
+queues = table("queues", None, key(), needed("expires_at", Moment), index("expires_at"))
+
 queue_messages = table(
     "queue_messages",
     None,
