@@ -11,7 +11,6 @@ from typing import Any
 
 from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import BadRequest, Error, ServiceUnavailable
-from senlin_lite.model.records import Json
 
 # So many node tags make a query of about 1,000 bytes; see rest.MAX_TARGET.
 KEYS_PER_CALL = 16
@@ -22,7 +21,7 @@ IDLE_PER_BUSY = 10
 MAX_STRETCH = 16
 
 # Looks up several keys at once, and gives the items that it found for each.
-Fetch = Callable[[list[Any]], Mapping[Any, list[Json]]]
+Fetch = Callable[[list[Any]], Mapping[Any, list[Any]]]
 
 
 @dataclass(eq=False)
@@ -33,7 +32,7 @@ class _Question:
     due: float
     faults: int = 0  # how many calls that it was part of were answered with 500
     call: threading.Event | None = None  # set when the call that it is part of has ended
-    answer: list[Json] | Error | None = None
+    answer: list[Any] | Error | None = None
 
 
 class Batch:
@@ -77,7 +76,7 @@ class Batch:
         factor = max(1, min(waiters / WAITERS_PER_STRETCH, by_cost, MAX_STRETCH))
         return interval * 2.0 ** int(math.log2(factor))
 
-    def collect(self, ticket: str, fetch: Fetch, room: int = KEYS_PER_CALL) -> list[Json] | None:
+    def collect(self, ticket: str, fetch: Fetch, room: int = KEYS_PER_CALL) -> list[Any] | None:
         """Gives the answer for a ticket, or None if this process does not know the ticket.
 
         It calls ``fetch`` with up to ``room`` keys, unless another waiter's call covers the

@@ -178,7 +178,7 @@ def _left(deadline: float) -> float:
     return left
 
 
-class _Hurried:
+class _Hurried(io.RawIOBase):
     """A socket with one deadline for the whole exchange, so that a dripping reply ends too."""
 
     def __init__(self, connected: socket.socket, deadline: float) -> None:
@@ -188,16 +188,13 @@ class _Hurried:
         self._timed().sendall(data)
 
     def makefile(self, _mode: str) -> io.BufferedReader:
-        timed = self._timed
+        return io.BufferedReader(self)
 
-        class Incoming(io.RawIOBase):
-            def readable(self) -> bool:
-                return True
+    def readable(self) -> bool:
+        return True
 
-            def readinto(self, buffer: Any) -> int:
-                return timed().recv_into(buffer)
-
-        return io.BufferedReader(Incoming())
+    def readinto(self, buffer: Any) -> int:
+        return self._timed().recv_into(buffer)
 
     def close(self) -> None:
         """``http.client`` closes before it reads the body; the socket's maker closes it."""

@@ -2,14 +2,25 @@
 
 import shlex
 
-from senlin_lite.model.cluster_config import DRAIN_COMMAND
+from senlin_lite.model.cluster_config import DRAIN_COMMAND, Setting
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
+from senlin_lite.model.spec import String
 
 RESUME_COMMAND = "node.resume_command"
 AGENT_OPTIONS = "node.agent_options"
 KEYS = (DRAIN_COMMAND, RESUME_COMMAND, AGENT_OPTIONS)
 MAX_COMMAND = 4096
+
+
+def settings(noun: str, drain_description: str) -> dict[str, Setting]:
+    """Declares the keys for a type whose resource is a ``noun``."""
+    meanings = {
+        DRAIN_COMMAND: drain_description,
+        RESUME_COMMAND: f"The shell command that undoes a drain when the {noun} stays after all.",
+        AGENT_OPTIONS: "More options for that agent, such as --on-launch or --report.",
+    }
+    return {key: Setting(String(text), at_creation=True) for key, text in meanings.items()}
 
 
 def unused(config: Json) -> list[str]:

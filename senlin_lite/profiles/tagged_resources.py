@@ -133,7 +133,7 @@ class Tracker:
 
     def look_up(
         self, batch: Batch, slot: str, key: Any, fetch: Fetch, room: int = KEYS_PER_CALL
-    ) -> list[Json]:
+    ) -> list[Any]:
         """Gives what ``fetch`` finds for the key, in a call that up to ``room`` nodes share.
 
         It is safe to create what the answer lacks. A ticket is known to one engine, is stored
@@ -294,12 +294,9 @@ class Tracker:
 
     def _usable(self, tagged: list[Json]) -> Json | None:
         """Picks a resource that an earlier attempt created, but whose id was never stored."""
-        return next((each for each in tagged if self._counts(each)), None)
-
-    def _counts(self, resource: Json) -> bool:
         superseded = self.node.data.get("superseded", ())
-        usable = resource["id"] not in superseded and not self.deleting(resource)
-        return usable and self.was_requested(resource)
+        alive = (r for r in tagged if r["id"] not in superseded and not self.deleting(r))
+        return next(filter(self.was_requested, alive), None)
 
     def _discard(self, twin: Json) -> None:
         """Asks for the deletion of a resource that the node does not use, ignoring a refusal."""

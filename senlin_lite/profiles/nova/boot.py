@@ -79,11 +79,9 @@ def _request(servers: Servers, properties: Json) -> None:
 def _place_again(servers: Servers, properties: Json) -> None:
     """Chooses where a recreated server goes: once, so that every attempt asks for the same."""
 
-    def fetch(keys: list[None]) -> dict[None, list[Json]]:
-        return {None: [{"zones": available_zones(servers.api)}]}
-
     def zones() -> list[str]:
-        return list(servers.look_up(servers.api.batches["zones"], "zones", None, fetch)[0]["zones"])
+        batch = servers.api.batches["zones"]
+        return servers.look_up(batch, "zones", None, lambda _: {None: available_zones(servers.api)})
 
     servers.node.data["placement"] = placement.anew(servers, properties, zones)
     servers.memo["placed"] = True

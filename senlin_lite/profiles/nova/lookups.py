@@ -53,9 +53,7 @@ class Lookups:
 
     def flavor(self, identity: str) -> Json:
         def look_up() -> Json:
-            listed = self.nova.list("/flavors/detail", "flavors")
-            by_id = [each for each in listed if each["id"] == identity]
-            return only(by_id or [f for f in listed if f["name"] == identity], "flavor", identity)
+            return _by_id_or_name(self.nova.list("/flavors/detail", "flavors"), "flavor", identity)
 
         return dict(self.nova.resolve(f"flavor {identity}", look_up))
 
@@ -150,9 +148,11 @@ class Lookups:
 
     def _server_group_id(self, identity: str) -> str:
         def look_up() -> Json:
-            listed = server_groups(self.nova)
-            by_id = [each for each in listed if each["id"] == identity]
-            named = [each for each in listed if each["name"] == identity]
-            return only(by_id or named, "server group", identity)
+            return _by_id_or_name(server_groups(self.nova), "server group", identity)
 
         return str(self.nova.resolve(f"server group {identity}", look_up)["id"])
+
+
+def _by_id_or_name(listed: list[Json], noun: str, identity: str) -> Json:
+    by_id = [each for each in listed if each["id"] == identity]
+    return only(by_id or [each for each in listed if each["name"] == identity], noun, identity)

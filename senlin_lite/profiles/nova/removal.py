@@ -62,11 +62,10 @@ def _with_snapshots(servers: Servers, volume_ids: list[str]) -> list[str]:
     """
     if not volume_ids or not servers.lookups.has_cinder():
         return []
-    cinder = servers.lookups.cinder
 
-    def fetch(keys: list[None]) -> dict[None, list[Json]]:
-        return {None: [{"id": each} for each in kept_volumes.with_snapshots(servers.lookups)]}
+    def fetch(keys: list[None]) -> dict[None, list[str]]:
+        return {None: [*kept_volumes.with_snapshots(servers.lookups)]}
 
-    found = servers.look_up(cinder.batches["snapshots"], "snapshots", None, fetch, sys.maxsize)
-    sources = {each["id"] for each in found}
+    batch = servers.lookups.cinder.batches["snapshots"]
+    sources = set(servers.look_up(batch, "snapshots", None, fetch, sys.maxsize))
     return [each for each in volume_ids if each in sources]

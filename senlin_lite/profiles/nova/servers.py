@@ -209,19 +209,8 @@ class Servers(Tracker):
         So the code after it runs only in a later call of the effect, once Nova has accepted the
         action.
         """
-        if action not in self.memo.get("asked", ()):
-            self._ask(server, action, params)
-
-    def confirm_resize(self) -> NoReturn:
-        """Confirms a resize or a cold migration, and waits."""
-        # A refusal means that an earlier confirmation is under way; no task state shows it.
-        if not self.memo.get("confirmed"):
-            body = {"confirmResize": None}
-            reply = self.api.call("POST", f"{self.path}/action", body, tolerate=[400])
-            self.memo["confirmed"] = reply is not None
-        self.wait()
-
-    def _ask(self, server: Json, action: str, params: Json | None) -> NoReturn:
+        if action in self.memo.get("asked", ()):
+            return
         self.task.check_lease()
         body, secrets = {action: params}, _secrets(params or {})
         version = REBUILD_USER_DATA_SINCE if "user_data" in (params or {}) else None
@@ -236,4 +225,13 @@ class Servers(Tracker):
                 raise
         else:
             self.memo["asked"] = [*self.memo.get("asked", ()), action]
+        self.wait()
+
+    def confirm_resize(self) -> NoReturn:
+        """Confirms a resize or a cold migration, and waits."""
+        # A refusal means that an earlier confirmation is under way; no task state shows it.
+        if not self.memo.get("confirmed"):
+            body = {"confirmResize": None}
+            reply = self.api.call("POST", f"{self.path}/action", body, tolerate=[400])
+            self.memo["confirmed"] = reply is not None
         self.wait()

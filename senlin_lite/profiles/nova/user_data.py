@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 
 from senlin_lite.conf import Conf
 from senlin_lite.model.cluster_config import DRAIN_COMMAND
-from senlin_lite.model.errors import ActionFailed, BadRequest
+from senlin_lite.model.errors import ActionFailed, BadRequest, Error
 from senlin_lite.model.records import Json
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.profiles import agent_settings
@@ -48,11 +48,7 @@ def encoded(task: NodeTask, properties: Json, conf: Conf) -> str:
     own = properties["user_data"] or ""
     if not (task.cluster and installs_agent(task)):
         return base64.b64encode(own.encode()).decode()
-    if refusal := _not_for_cloud_init(own):
-        raise ActionFailed(refusal)
-    whole = _combined(own, task.cluster.config, task.node.lifecycle_url, conf)
-    if len(whole) > MAX_USER_DATA:
-        raise ActionFailed(_too_large(whole))
+    whole = _with_installer(own, task.cluster.config, task.node.lifecycle_url, conf, ActionFailed)
     return base64.b64encode(whole).decode()
 
 
@@ -61,10 +57,7 @@ def review(config: Json, properties: Json, conf: Conf, api_url: str) -> list[str
     if not config.get(DRAIN_COMMAND):
         return agent_settings.unused(config)
     own, warnings = properties["user_data"] or "", []
-    if refusal := _not_for_cloud_init(own):
-        raise BadRequest(refusal)
-    if len(whole := _combined(own, config, api_url, conf)) > MAX_USER_DATA:
-        raise BadRequest(_too_large(whole))
+    _with_installer(own, config, api_url, conf, BadRequest)
     if own.strip() and not (_is_mime(own) or own.lstrip().lower().startswith(KINDS)):
         warnings.append(
             f"The profile's user_data is not for cloud-init. With '{DRAIN_COMMAND}' it becomes one "
@@ -77,15 +70,20 @@ def review(config: Json, properties: Json, conf: Conf, api_url: str) -> list[str
     return warnings
 
 
-def _not_for_cloud_init(own: str) -> str | None:
-    """Says why the installer cannot be added to this user data, if it is for another program."""
-    if not (reader := _other_reader(own)):
-        return None
-    return (
-        f"The profile's user_data is for {reader}, and '{DRAIN_COMMAND}' works only with "
-        "cloud-init on Linux: it would wrap the user data in a MIME message that is not read "
-        f"there. Remove '{DRAIN_COMMAND}', and answer the hooks from your own image."
-    )
+def _with_installer(own: str, config: Json, url: str, conf: Conf, refusal: type[Error]) -> bytes:
+    """Adds the installer to the user data, or raises ``refusal`` if the result would not work."""
+    if reader := _other_reader(own):
+        raise refusal(
+            f"The profile's user_data is for {reader}, and '{DRAIN_COMMAND}' works only with "
+            "cloud-init on Linux: it would wrap the user data in a MIME message that is not read "
+            f"there. Remove '{DRAIN_COMMAND}', and answer the hooks from your own image."
+        )
+    if len(whole := _combined(own, config, url, conf)) > MAX_USER_DATA:
+        raise refusal(
+            f"With the agent's installer, the user data has {len(whole)} bytes even when "
+            f"compressed, and Nova takes {MAX_USER_DATA}. Shorten the profile's user_data."
+        )
+    return whole
 
 
 def _other_reader(own: str) -> str | None:
@@ -162,10 +160,3 @@ def _part(content_type: str, text: str) -> str:
 def _is_mime(text: str) -> bool:
     """Tells a MIME message as cloud-init does, but is not misled by a script that sends mail."""
     return "mime-version:" in text[:4096].lower() and not text.lstrip().startswith("#")
-
-
-def _too_large(whole: bytes) -> str:
-    return (
-        f"With the agent's installer, the user data has {len(whole)} bytes even when compressed, "
-        f"and Nova takes {MAX_USER_DATA}. Shorten the profile's user_data."
-    )

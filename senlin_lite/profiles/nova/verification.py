@@ -14,7 +14,7 @@ from senlin_lite.cloud.rest import UUID
 from senlin_lite.cloud.zones import verify_zone
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
-from senlin_lite.profiles.nova import schema, volumes
+from senlin_lite.profiles.nova import quotas, schema, volumes
 from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.nova.user_data import MAX_USER_DATA
 
@@ -178,8 +178,7 @@ def _check_quotas(lookups: Lookups, properties: Json) -> None:
     files = properties["personality"] or ()
     if not (files or properties["metadata"]):
         return
-    reply = lookups.nova.call("GET", "/limits", tolerate=[403, 404])
-    limits = reply["limits"]["absolute"] if reply else {}
+    limits = quotas.of_nova(lookups)
     largest = max((len(base64.b64decode(file["contents"])) for file in files), default=0)
     keys = len(schema.metadata(properties)) + OWN_METADATA
     for limit, amount, what in [

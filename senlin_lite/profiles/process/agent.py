@@ -1,28 +1,16 @@
 """The settings that run our agent beside a process, and who may use them."""
 
 from senlin_lite.conf import Conf
-from senlin_lite.model.cluster_config import DRAIN_COMMAND, Setting
+from senlin_lite.model.cluster_config import DRAIN_COMMAND
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
-from senlin_lite.model.spec import String
 from senlin_lite.profiles import agent_settings
 
-SETTINGS = {
-    DRAIN_COMMAND: Setting(
-        String(
-            "Runs the agent beside each new process, with this shell command to drain it. Under "
-            "Keystone, it needs the operator's [local_process] allow_commands."
-        ),
-        at_creation=True,
-    ),
-    agent_settings.RESUME_COMMAND: Setting(
-        String("The shell command that undoes a drain when the process stays after all."),
-        at_creation=True,
-    ),
-    agent_settings.AGENT_OPTIONS: Setting(
-        String("More options for that agent, such as --on-launch or --report."), at_creation=True
-    ),
-}
+SETTINGS = agent_settings.settings(
+    "process",
+    "Runs the agent beside each new process, with this shell command to drain it. Under "
+    "Keystone, it needs the operator's [local_process] allow_commands.",
+)
 
 
 def arguments(config: Json, conf: Conf) -> list[str]:

@@ -1,11 +1,9 @@
 """Gives each process a port of its own."""
 
-import contextlib
 import fcntl
 import os
 import random
 import socket
-from collections.abc import Iterator
 from pathlib import Path
 
 from senlin_lite.model.errors import ActionFailed
@@ -30,7 +28,9 @@ class Ports:
 
     def claim(self, node_id: str, earlier: int | None) -> int:
         """Gives the port for a program that is about to start: its last one, if that is free."""
-        with self._locked():
+        self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with (self._directory / "lock").open("a") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
             last = self.of(node_id) or earlier
             others = {port for port, holder in self._held().items() if holder != node_id}
             if last and last not in others and _is_free(last, again=True):
@@ -51,13 +51,6 @@ class Ports:
         except FileNotFoundError:
             return {}
         return {int(port): holder for port, _, holder in names if port.isdecimal()}
-
-    @contextlib.contextmanager
-    def _locked(self) -> Iterator[None]:
-        self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with (self._directory / "lock").open("a") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            yield
 
 
 def _any_free(taken: set[int]) -> int:
