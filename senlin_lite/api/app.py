@@ -40,7 +40,6 @@ from senlin_lite.api.agents.pulse import Pulse
 from senlin_lite.api.context import Request, Services
 from senlin_lite.api.deferred import Headers, Response
 from senlin_lite.api.framework import pecan
-from senlin_lite.api.openapi import document
 from senlin_lite.api.reply import Reply
 from senlin_lite.cloud.errors import translated
 from senlin_lite.conf import Conf
@@ -78,11 +77,17 @@ def build(catalog: Catalog, transport: Transport) -> tuple[WSGIApplication, Puls
         authorization.Rules(conf, rules.defaults()),
         Watcher(conf, catalog.database, Fetches(catalog.database, engine), lists),
         Answers(conf, catalog.database, engine, pulse.unread),
-        document.encoded,
+        _openapi,
     )
     app = Application(Root(services))
     metrics.expect(metrics.REQUESTS, ((r.method, r.path, r.status) for r in routing.table()))
     return middleware.wrap(conf, Front(app, auth.guard(conf, app), conf)), pulse
+
+
+def _openapi() -> bytes:
+    from senlin_lite.api.openapi import document  # most processes are never asked for it
+
+    return document.encoded()
 
 
 class Application(pecan.core.ExplicitPecan):  # type: ignore[misc]
