@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from senlin_lite.conf import unused
-from senlin_lite.conf.options.core import DEFAULT_WORKERS
+from senlin_lite.conf.options import DEFAULT_WORKERS
 from senlin_lite.files.ini import ENVIRONMENT, Key, Setting
 
 TLS = ("cafile", "certfile", "keyfile", "insecure")

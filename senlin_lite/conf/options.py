@@ -1,7 +1,8 @@
-"""The options of the API, the engine, and what they reach out to."""
+"""Our own options, by section."""
 
 import ipaddress
 import socket
+from typing import Any
 
 from oslo_config import cfg, types
 
@@ -60,6 +61,27 @@ DEFAULT = [
         default=False,
         help="Refuse a new object whose name is taken in its project.",
     ),
+    cfg.IntOpt(
+        "health_check_interval_min",
+        default=60,
+        min=1,
+        help="The shortest detection interval that a new health policy may have, in seconds.",
+    ),
+    cfg.IntOpt(
+        "retention_days",
+        default=0,
+        min=0,
+        max=36500,
+        help="Engines remove finished actions, and events, that are older than this. 0 keeps them "
+        "until 'senlin-lite db purge' is run.",
+    ),
+    cfg.BoolOpt(
+        "use_keystone_limits",
+        default=False,
+        help="Enforce Keystone's unified limits on each project's clusters, nodes, profiles, "
+        "policies, receivers and leases. They are read as the user of [keystone_authtoken], "
+        "unless [oslo_limit] names another.",
+    ),
 ]
 
 API = [
@@ -108,6 +130,11 @@ API = [
         help="Seconds to wait for an engine before answering 503. The engine drops a request "
         "that it cannot commit a second before that, so the clocks must agree to within it.",
     ),
+    cfg.BoolOpt(
+        "access_log",
+        default=True,
+        help="Log each request's route, status and duration. For 'serve' the default is false.",
+    ),
 ]
 
 ENGINE = [
@@ -138,7 +165,7 @@ ENGINE = [
     ),
 ]
 
-HOOKS = [
+HOOKS: "list[cfg.Opt[Any]]" = [
     cfg.StrOpt(
         "queue_backend",
         default="zaqar",
@@ -223,12 +250,119 @@ LOCAL_PROCESS = [
     ),
 ]
 
-GROUPS = {
-    "DEFAULT": DEFAULT,
-    "api": API,
-    "engine": ENGINE,
-    "hooks": HOOKS,
-    "outbound": OUTBOUND,
-    "cloud": CLOUD,
-    "local_process": LOCAL_PROCESS,
-}
+AUTOSCALE = [
+    cfg.IntOpt(
+        "min_interval",
+        default=10,
+        min=1,
+        help="The fewest seconds between two looks that a new autoscale policy may have. For "
+        "'serve' the default is 1.",
+    ),
+    cfg.ListOpt(
+        "allowed_networks",
+        item_type=Network(),
+        default=[],
+        help="Networks, in CIDR form, that a metric's 'url' may reach besides those of [outbound]. "
+        "They stay closed to webhooks and health checks. Every project can then query any "
+        "Prometheus there.",
+    ),
+]
+
+HEALTH = [
+    cfg.IntOpt(
+        "workers",
+        default=64,
+        min=4,
+        help="Health checks and other polls that one engine makes at once. Those that take over a "
+        "second are counted apart, up to the same number. One project gets a quarter of each.",
+    ),
+    cfg.StrOpt(
+        "event_transport_url",
+        secret=True,
+        help="The message bus on which Nova and Heat publish their notifications. Without it, "
+        "LIFECYCLE_EVENTS finds a dead node only by polling, once per interval.",
+    ),
+    cfg.ListOpt(
+        "event_exchanges", default=["nova", "heat"], help="Their control_exchange settings."
+    ),
+    cfg.ListOpt(
+        "event_topics",
+        default=["notifications", "versioned_notifications"],
+        help="The topics of their notifications.",
+    ),
+]
+
+LEASES = [
+    cfg.StrOpt(
+        "before_end_action",
+        default="notification",
+        choices=["notification", "snapshot", "migration"],
+        help="What is done before the end of a lease whose reservation does not say.",
+    ),
+    cfg.FloatOpt(
+        "hours_before_end_lease",
+        default=1,
+        min=0,
+        help="How long before its end that is done, if the lease gives no before_end_date. "
+        "With 0, such a lease has no before-end event.",
+    ),
+    cfg.IntOpt(
+        "catch_up_seconds",
+        default=300,
+        min=0,
+        help="If no engine ran at the end of a lease, its unfinished before-end actions get "
+        "up to this long before their nodes are deleted.",
+    ),
+    cfg.IntOpt(
+        "handover_seconds",
+        default=60,
+        min=0,
+        help="How long a lease waits at its start for the one before it to clear its hosts.",
+    ),
+    cfg.StrOpt(
+        "aggregate",
+        default="senlin-lite-reservable",
+        help="The Nova aggregate that keeps other servers off the hosts. It is made on demand.",
+    ),
+]
+
+NOTIFICATIONS = [
+    cfg.BoolOpt(
+        "enabled",
+        default=False,
+        help="Publish each event on the message bus, which [oslo_messaging_notifications] "
+        "transport_url names, or else [DEFAULT] transport_url.",
+    ),
+    cfg.StrOpt("exchange", default="senlin", help="The exchange that they are published to."),
+    cfg.StrOpt("topic", default="versioned_notifications", help="Their topic."),
+]
+
+METRICS = [
+    cfg.HostAddressOpt(
+        "bind_host",
+        default="127.0.0.1",
+        help="The address of the two ports below. Whoever reaches them reads the metrics.",
+    ),
+    cfg.PortOpt(
+        "api_port", min=1, help="Where 'api' or 'serve' offers its metrics without a token."
+    ),
+    cfg.PortOpt("engine_port", min=1, help="Where 'engine' offers its metrics without a token."),
+]
+
+
+def list_opts() -> "list[tuple[str, list[cfg.Opt[Any]]]]":
+    """Lists all our options by section. The sample configuration is generated from this too."""
+    return [
+        ("DEFAULT", DEFAULT),
+        ("api", API),
+        ("engine", ENGINE),
+        ("hooks", HOOKS),
+        ("outbound", OUTBOUND),
+        ("cloud", CLOUD),
+        ("local_process", LOCAL_PROCESS),
+        ("autoscale", AUTOSCALE),
+        ("health", HEALTH),
+        ("physical:host", LEASES),
+        ("notifications", NOTIFICATIONS),
+        ("metrics", METRICS),
+    ]
