@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from senlin_lite.conf.masking import Mask
 from senlin_lite.files.ini import Key, Setting
-from senlin_lite.internals.oslo_config import PreloadedOpts, Sections
+from senlin_lite.internals.oslo_config import PreloadedOpts
 
 
 class ConfigError(Exception):
@@ -25,7 +25,10 @@ class Conf(PreloadedOpts):
     """An oslo.config ``ConfigOpts`` whose settings we have read and checked ourselves."""
 
     def __init__(self, settings: Sequence[Setting] = (), paths: Sequence[str] = ()) -> None:
-        super().__init__()
+        sections: dict[str, dict[str, list[str]]] = {}
+        for each in settings:
+            sections.setdefault(each.section, {}).setdefault(each.name, []).append(each.value)
+        super().__init__(", ".join(paths), sections)
         self.settings, self.paths = settings, paths
         self.remarks, self.mask = Remarks({}, [], []), Mask([])
         self.own_url = ""  # where this machine reaches the API, if that is in the engine's process
@@ -63,12 +66,6 @@ class Conf(PreloadedOpts):
             if isinstance(option, str):
                 raise ConfigError(f"[{option}]: {cause}.") from None
             raise self.refuse(option, f"{cause}.") from None
-
-    def preloaded(self) -> tuple[str, Sections]:
-        sections: Sections = {}
-        for each in self.settings:
-            sections.setdefault(each.section, {}).setdefault(each.name, []).append(each.value)
-        return ", ".join(self.paths), sections
 
 
 def literal(text: object) -> str:

@@ -4,22 +4,20 @@ from typing import Any
 
 from oslo_config import cfg
 
-Sections = dict[str, dict[str, list[str]]]
-
 
 class PreloadedOpts(cfg.ConfigOpts):
-    """Takes its settings from ``preloaded`` as though they had been read from a file."""
+    """Takes values, by section and option, as though it had read them from the file ``origin``."""
 
-    def preloaded(self) -> tuple[str, Sections]:
-        """Gives a name for the settings' origin, and their values by section and option."""
-        raise NotImplementedError
+    def __init__(self, origin: str, sections: dict[str, dict[str, list[str]]]) -> None:
+        super().__init__()
+        self._preloaded = origin, sections
 
     def count_open_sources(self) -> int:
         """Counts the sources named in ``config_source`` that could be opened."""
         return len(self._sources)
 
     def _parse_config_files(self) -> Any:
-        origin, sections = self.preloaded()
+        origin, sections = self._preloaded
         namespace = super()._parse_config_files()
         namespace._add_parsed_config_file(origin, sections, sections)
         return namespace

@@ -50,11 +50,7 @@ def test_no_other_module_imports_a_private_name():
 
 
 def test_oslo_config_takes_preloaded_settings():
-    class Preloaded(PreloadedOpts):
-        def preloaded(self):
-            return "memory", {"DEFAULT": {"size": ["3"]}}
-
-    conf = Preloaded()
+    conf = PreloadedOpts("memory", {"DEFAULT": {"size": ["3"]}})
     conf.register_opt(cfg.IntOpt("size"))
     conf([], default_config_files=[], default_config_dirs=[], use_env=False)
 
