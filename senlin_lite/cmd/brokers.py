@@ -35,11 +35,6 @@ def prepare(conf: Conf, command: str) -> None:
             _try(conf, option, url, command)
 
 
-def rabbit_options(conf: Conf, url: Any) -> Any:
-    """Returns the RabbitMQ driver's options, with any overrides from the URL's query."""
-    return internals.driver_options(conf, url, RABBIT)
-
-
 def _try(conf: Conf, option: Key, text: str | None, command: str) -> None:
     import oslo_messaging as messaging
 
@@ -53,7 +48,7 @@ def _try(conf: Conf, option: Key, text: str | None, command: str) -> None:
         )
     messaging.get_notification_transport(conf, url)  # this loads the driver
     if url.transport.startswith(("rabbit", "kombu")):
-        _try_rabbit(conf, rabbit_options(conf, url))
+        _try_rabbit(conf, internals.driver_options(conf, url, RABBIT))
         if conf[RABBIT].use_queue_manager:
             _prepare_queue_manager(conf, command)
 

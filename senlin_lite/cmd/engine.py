@@ -2,6 +2,7 @@
 
 import argparse
 import threading
+import time
 
 from senlin_lite import conf as configuration
 from senlin_lite.cmd import concurrency, startup
@@ -33,7 +34,8 @@ def run(args: argparse.Namespace) -> None:
     # because the engine must keep its deadlines even then.
     engine.start()
     threading.Thread(target=listen, daemon=True).start()
-    startup.sleep_until(stopping)
+    while not stopping():  # under eventlet, a signal handler could not wake a waiting thread
+        time.sleep(0.2)
     closing = threading.Thread(target=hang_up, daemon=True)
     closing.start()
     closing.join(STOP_SECONDS)

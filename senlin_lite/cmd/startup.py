@@ -115,12 +115,3 @@ def _work_during(seconds: float) -> float:
     before = time.process_time()
     time.sleep(seconds)
     return time.process_time() - before
-
-
-def sleep_until(stopping: Callable[[], bool]) -> None:
-    """Sleeps until ``stopping`` gives true.
-
-    It polls, because under eventlet a signal handler cannot wake a waiting thread.
-    """
-    while not stopping():
-        time.sleep(0.2)

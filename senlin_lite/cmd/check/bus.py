@@ -10,6 +10,7 @@ from senlin_lite.cmd import brokers
 from senlin_lite.cmd.check.finding import Finding, Findings
 from senlin_lite.conf import Conf
 from senlin_lite.engine.requests.ping import ping
+from senlin_lite.internals.oslo_messaging import driver_options
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.records import Caller
 from senlin_lite.rpc.bus import Bus
@@ -19,7 +20,7 @@ ENGINE_SECONDS = 4
 
 
 def is_configured(conf: Conf) -> bool:
-    return bool(_url(conf).hosts)
+    return bool(messaging.TransportURL.parse(conf).hosts)
 
 
 def probe(conf: Conf, embedded: bool) -> Findings:
@@ -31,7 +32,7 @@ def probe(conf: Conf, embedded: bool) -> Findings:
         brokers.prepare(conf, "serve")
         yield Finding("skip", "'serve' needs none.")
         return
-    url = _url(conf)
+    url = messaging.TransportURL.parse(conf)
     if not url.hosts:
         yield Finding("FAIL", "Set [DEFAULT] transport_url; or, for 'serve', give --state-dir.")
         return
@@ -49,10 +50,6 @@ def probe(conf: Conf, embedded: bool) -> Findings:
         yield _ask_engine(conf, client)
 
 
-def _url(conf: Conf) -> Any:
-    return messaging.TransportURL.parse(conf)
-
-
 def _log_in(conf: Conf, url: Any, host: Any) -> Finding:
     """Logs in to one RabbitMQ host, and reports how that went.
 
@@ -60,7 +57,7 @@ def _log_in(conf: Conf, url: Any, host: Any) -> Finding:
     """
     from kombu.connection import Connection
 
-    options = brokers.rabbit_options(conf, url)
+    options = driver_options(conf, url, brokers.RABBIT)
     files = {
         "ca_certs": options.ssl_ca_file,
         "certfile": options.ssl_cert_file,

@@ -15,10 +15,15 @@ from senlin_lite.conf import Conf, ConfigError
 def probe(conf: Conf, embedded: bool) -> Findings:
     """Reports bad settings, and tries the logging, policy files, middleware and admin token."""
     failures = [*conf.remarks.errors, *conf.remarks.unknown]
-    steps: list[Callable[[Conf], object]] = [_start_logging, _load_rules, _wrap, _read_token]
+    steps: list[Callable[[], object]] = [
+        lambda: _start_logging(conf),
+        lambda: policy_file.Enforcer(conf, rules.defaults()),
+        lambda: middleware.wrap(conf, lambda _environ, _start_response: []),
+        lambda: _read_token(conf),
+    ]
     for step in steps:
         try:
-            step(conf)
+            step()
         except ConfigError as error:
             failures.append(str(error))
     yield from (Finding("FAIL", text) for text in failures)
@@ -45,14 +50,6 @@ def _start_logging(conf: Conf) -> None:
                 status = os.stat(path := vars(handler).get("baseFilename", ""))
                 if os.path.isfile(path) and not status.st_size and status.st_mtime > began:
                     os.unlink(path)
-
-
-def _load_rules(conf: Conf) -> None:
-    policy_file.Enforcer(conf, rules.defaults())
-
-
-def _wrap(conf: Conf) -> None:
-    middleware.wrap(conf, lambda _environ, _start_response: [])
 
 
 def _read_token(conf: Conf) -> None:

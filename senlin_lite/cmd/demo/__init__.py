@@ -26,6 +26,6 @@ def run(args: argparse.Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that SIGTERM cleans up too
     with tempfile.TemporaryDirectory(prefix="senlin-lite-demo-") as name:
         demo, directory = DEMOS[args.topic], Path(name)
-        with stage.serving(directory, demo.configuration(directory)) as url:
+        with stage.serving(directory, demo.programs(directory)) as url:
             demo(url, directory).play()
     print("\nAll checks passed, and nothing is left running.")

@@ -1,6 +1,5 @@
 """The demo of autoscaling: workers follow their queue from zero and back, through a rollout."""
 
-import shlex
 import sys
 import time
 import uuid
@@ -33,11 +32,9 @@ class Autoscaling(Demo):
         self._jobs, self._nodes = 0, list[Json]()
 
     @classmethod
-    def configuration(cls, directory: Path) -> str:
+    def programs(cls, directory: Path) -> dict[str, list[str]]:
         worker = [sys.executable, "-P", str(Path(__file__).with_name("worker.py")), str(directory)]
-        command = shlex.join(worker).replace("$", "$$")
-        lines = [f"program = {version}: {command} {version}" for version in VERSIONS]
-        return "\n".join(["[local_process]", *lines])
+        return {version: [*worker, version] for version in VERSIONS}
 
     def play(self) -> None:
         self._say(f"senlin-lite is serving at {self._url}")

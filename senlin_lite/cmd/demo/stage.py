@@ -1,6 +1,7 @@
 """What the demos share: a service of their own, and the way they tell what happens."""
 
 import contextlib
+import shlex
 import subprocess
 import sys
 import time
@@ -18,12 +19,10 @@ class DemoFailed(Exception):
 
 
 @contextlib.contextmanager
-def serving(directory: Path, configuration: str) -> Iterator[str]:
+def serving(directory: Path, programs: dict[str, list[str]]) -> Iterator[str]:
     """Runs 'serve' in a child process and yields its URL. Afterwards kills it and its nodes."""
     command = [sys.executable, "-m", "senlin_lite", "serve", "--port=0", f"--state-dir={directory}"]
-    if configuration:
-        (directory / "demo.conf").write_text(configuration)
-        command.append(f"--config-file={directory / 'demo.conf'}")
+    command += [f"--program={name}={shlex.join(words)}" for name, words in programs.items()]
     with (directory / "log").open("w+") as log:
         server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True)
         try:
@@ -46,9 +45,9 @@ class Demo:
         self._client = Client(url, (directory / "token").read_text())
 
     @classmethod
-    def configuration(cls, directory: Path) -> str:
-        """Gives the text of the service's configuration file, if it needs one."""
-        return ""
+    def programs(cls, directory: Path) -> dict[str, list[str]]:
+        """Gives the commands that its nodes run, by name, beside the built-in one."""
+        return {}
 
     def play(self) -> None:
         raise NotImplementedError
