@@ -10,7 +10,16 @@ import requests
 
 from senlin_lite.backoff import backoff
 from senlin_lite.client.hooks import Hook, Result
-from senlin_lite.client.http import ApiError, ClientError, Endpoint, Json, content, path_of
+from senlin_lite.client.http import (
+    ApiError,
+    ClientError,
+    Endpoint,
+    Json,
+    content,
+    ignoring,
+    path_of,
+    without_none,
+)
 from senlin_lite.client.queue import Queue
 from senlin_lite.kinds import CHANGES
 
@@ -76,12 +85,12 @@ class Client:
         return found
 
     def create(self, kind: Kind, /, **fields: Any) -> Changed:
-        given = _given(fields)
+        given = without_none(fields)
         reply = self.request("POST", path_of(plural(kind)), {kind: given}, since=_since(given))
         return Changed(content(reply), _action(reply))
 
     def update(self, kind: Kind, identity: str, /, **fields: Any) -> Changed:
-        given = _given(fields)
+        given = without_none(fields)
         reply = self.request("PATCH", _path(kind, identity), {kind: given}, since=_since(given))
         return Changed(content(reply), _action(reply))
 
@@ -206,11 +215,6 @@ class Client:
     def action(self, identity: str) -> Json:
         return self.get("action", identity)
 
-    def types(self, kind: Literal["profile", "policy"]) -> Sequence[Json]:
-        """Gives the types of profile or of policy that the service offers."""
-        found: Sequence[Json] = self.read(f"/{kind}-types")
-        return found
-
     def hooks(self, cluster: str, *, node_id: str | None = None, wait: int = 0) -> Iterator[Hook]:
         """Gives the hooks that wait. If there is none, it waits up to ``wait`` seconds for one."""
         path = _path("cluster", cluster, "lifecycle_hooks")
@@ -274,16 +278,13 @@ class Client:
             self._version = VERSIONS[VERSIONS.index(asked) - 1]
 
     def _post(self, kind: Kind, identity: str, leaf: str, verb: str, params: Json) -> Any:
-        path, given = _path(kind, identity, leaf), _given(params)
+        path, given = _path(kind, identity, leaf), without_none(params)
         return content(self.request("POST", path, {verb: given}, since=_since(given)))
 
     def _answer(self, cluster: str, hook: str, verb: str, **params: Any) -> str:
         for name in "lifecycle_action_token", "node_id":
-            try:
+            with ignoring(404):
                 return self.act("cluster", cluster, verb, **{name: hook}, **params)
-            except ApiError as error:
-                if error.status != 404:
-                    raise
         return self.act("cluster", cluster, verb, resource_id=hook, **params)
 
 
@@ -293,10 +294,6 @@ def plural(kind: Kind) -> str:
 
 def _path(kind: Kind, *segments: str) -> str:
     return path_of(plural(kind), *segments)
-
-
-def _given(fields: Json) -> Json:
-    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _since(params: Json) -> str:

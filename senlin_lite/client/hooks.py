@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from senlin_lite.client.http import Json, content, retry_after
 from senlin_lite.client.secret_url import SecretUrl
-
-if TYPE_CHECKING:
-    from typing import Self
 
 Result = Literal["CONTINUE", "ABANDON", "DECLINE"]
 
@@ -43,7 +40,7 @@ class Hook:
     consented: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, body: Json) -> Self:
+    def of(cls, body: Json) -> Hook:
         """Builds a hook from the body of a reply or a message, and ignores unknown keys."""
         return cls(**{each.name: body[each.name] for each in fields(cls) if each.name in body})
 

@@ -5,15 +5,17 @@ from __future__ import annotations
 import contextlib
 import functools
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from email.utils import parsedate_to_datetime
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 from urllib.parse import SplitResult, quote, urlsplit
 
-if TYPE_CHECKING:  # agent.pyz holds this module, and runs without these
-    from typing import Self
-
+if TYPE_CHECKING:  # agent.pyz holds this module, and runs without requests
     import requests
+
+    from senlin_lite.client.secret_url import Answer
+
+    Reply = requests.Response | Answer
 
 Json = dict[str, Any]
 Send = Callable[..., "requests.Response"]
@@ -21,22 +23,6 @@ Send = Callable[..., "requests.Response"]
 TIMEOUT_SECONDS = 70
 LONGEST_RETRY_AFTER = 60  # since a node that does not listen cannot be warned
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
-
-
-class Reply(Protocol):
-    """What is read of a reply, whichever library fetched it."""
-
-    @property
-    def url(self) -> str: ...
-    @property
-    def status_code(self) -> int: ...
-    @property
-    def reason(self) -> str: ...
-    @property
-    def headers(self) -> Mapping[str, str]: ...
-    @property
-    def content(self) -> bytes: ...
-    def json(self) -> Any: ...
 
 
 class ClientError(Exception):
@@ -64,7 +50,7 @@ class ApiError(ClientError):
         return not (self.status and self.type) or self.status >= 500 or self.status == 429
 
     @classmethod
-    def of(cls, reply: Reply) -> Self:
+    def of(cls, reply: Reply) -> ApiError:
         """Builds the error from a reply in the clustering API's format, the leases' or Zaqar's."""
         message, kind = f"{_host(reply.url)} answered {reply.reason}.", None
         with contextlib.suppress(ValueError, KeyError, TypeError):
@@ -108,7 +94,7 @@ class Endpoint:
                 method=method,
                 url=self.url + path,
                 json=body,
-                params={k: v for k, v in (query or {}).items() if v is not None},
+                params=without_none(query or {}),
                 headers={"Accept": "application/json", **(headers or {})},
                 timeout=timeout,
             )
@@ -117,6 +103,20 @@ class Endpoint:
         if reply.status_code >= 300:
             raise ApiError.of(reply)
         return reply
+
+
+@contextlib.contextmanager
+def ignoring(status: int) -> Iterator[None]:
+    """Suppresses an ``ApiError`` that has this status."""
+    try:
+        yield
+    except ApiError as error:
+        if error.status != status:
+            raise
+
+
+def without_none(values: Mapping[str, Any]) -> Json:
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def retry_after(reply: Reply) -> float:

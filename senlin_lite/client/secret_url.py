@@ -28,6 +28,7 @@ from senlin_lite.client.http import (
     Json,
     parse_url,
     unreachable,
+    without_none,
 )
 
 CA_VARIABLES = (
@@ -77,7 +78,7 @@ class SecretUrl:
 
         Raises ``ApiError`` if there is no reply, or if its status is 300 or more.
         """
-        given = urlencode({k: v for k, v in (query or {}).items() if v is not None})
+        given = urlencode(without_none(query or {}))
         given = "&".join(filter(None, (self._parts.query, given)))
         request = method, self._target + (f"?{given}" if given else ""), body, timeout
         answer = None

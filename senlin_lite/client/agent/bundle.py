@@ -17,7 +17,6 @@ MODULES = (
     "client/agent/discovery.py",
     "client/agent/guard.py",
     "client/agent/handling.py",
-    "client/agent/job.py",
     "client/agent/loop.py",
     "client/agent/memory.py",
     "client/agent/options.py",

@@ -9,8 +9,8 @@ import time
 from typing import NamedTuple
 
 from senlin_lite.backoff import backoff
-from senlin_lite.client.http import ApiError, ClientError, Reply, retry_after
-from senlin_lite.client.secret_url import SecretUrl
+from senlin_lite.client.http import ApiError, ClientError, retry_after
+from senlin_lite.client.secret_url import Answer, SecretUrl
 
 LOG = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ class Discovery:
         return bool(refused) or isinstance(error, NoList)
 
 
-def _listed(reply: Reply) -> Listed:
+def _listed(reply: Answer) -> Listed:
     with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
         body = reply.json()
         version, endpoints = body["version"], body["endpoints"]

@@ -12,6 +12,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 LOG = logging.getLogger(__name__)
 
@@ -58,7 +59,7 @@ class Turn:
             noted = os.pread(descriptor, 256, 0).decode(errors="replace")
             if (pid := noted.partition(" ")[0]).isdecimal() and noted == _identity(int(pid)):
                 LOG.warning("Stopping a command that an earlier agent has left running.")
-                stop_group(int(pid), stop_timeout, meanwhile)
+                _stop_group(int(pid), stop_timeout, meanwhile)
         return True
 
     def note(self, pid: int) -> None:
@@ -73,12 +74,14 @@ class Turn:
 
 
 @contextlib.contextmanager
-def guarding(stop_timeout: float, turn: Turn | None = None) -> Iterator[Callable[[int], None]]:
-    """Starts a guard, and yields the function that gives it the pid of a session's leader.
+def running(
+    command: list[str], stop_timeout: float, turn: Turn | None = None, **options: Any
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Runs a command with these options of ``Popen``, or raises ``OSError``.
 
-    If the agent dies inside the block, the guard stops that process's group.
+    If it still runs when the block ends, or when the agent dies, it is stopped with its children.
     """
-    guard = None
+    guard = process = None
     try:
         guard = subprocess.Popen(
             [sys.executable, "-I", "-S", "-c", GUARD, str(stop_timeout)],
@@ -90,23 +93,24 @@ def guarding(stop_timeout: float, turn: Turn | None = None) -> Iterator[Callable
         )
     except OSError as error:  # an upgrade may have removed this Python, and the node must drain
         LOG.warning("Cannot start the command's guard: %s.", error.strerror)
-
-    def watch(pid: int) -> None:
+    try:
+        process = subprocess.Popen(command, start_new_session=True, **options)
         if guard and guard.stdin:
             with contextlib.suppress(OSError):
-                guard.stdin.write(b"%d" % pid)
+                guard.stdin.write(b"%d" % process.pid)
         if turn:
-            turn.note(pid)
-
-    try:
-        yield watch
+            turn.note(process.pid)
+        yield process
     finally:
+        if process and process.poll() is None:
+            _stop_group(process.pid, stop_timeout, process.poll)
+            process.wait()
         if guard:
             guard.kill()
             guard.communicate()
 
 
-def stop_group(group: int, timeout: float, meanwhile: Callable[[], object]) -> None:
+def _stop_group(group: int, timeout: float, meanwhile: Callable[[], object]) -> None:
     """Sends SIGTERM to a process group, and SIGKILL if any of it outlasts the timeout."""
     deadline = time.monotonic() + timeout
     # macOS refuses a signal to a group of zombies.

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import json
 import logging
 import math
+import os
 import random
 import threading
 import time
@@ -13,16 +15,29 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from subprocess import DEVNULL
 
 from senlin_lite.backoff import backoff
-from senlin_lite.client.agent.guard import Turn
-from senlin_lite.client.agent.job import Job
+from senlin_lite.client.agent.guard import Turn, running
 from senlin_lite.client.agent.sources import LAUNCH, MAINTENANCE_ENDED
 from senlin_lite.client.hooks import CALLBACK_SECONDS, Callback, Hook, Result
 from senlin_lite.client.http import ApiError
 
 LOG = logging.getLogger(__name__)
 
+# The fields of a hook that a command gets in its environment.
+FIELDS = (
+    "lifecycle_action_token",
+    "lifecycle_transition_type",
+    "node_id",
+    "resource_id",
+    "cluster_id",
+    "deadline",
+    "message_id",
+    "callback_url",
+    "reason",
+)
+CANNOT_RUN = 127  # as in a shell
 DECLINE_STATUS = 75  # EX_TEMPFAIL
 ON_ERROR: dict[str, Result | None] = {
     "wait": None,
@@ -91,15 +106,19 @@ class Handling(threading.Thread):
 
     def _run(self, command: list[str], goes_on: Callable[[], bool]) -> int | None:
         """Runs a command, and gives its exit status, or None if it had to be stopped."""
-        stop_timeout = self._commands.stop_timeout
+        stop_timeout, environment = self._commands.stop_timeout, _environment(self.hook)
         with contextlib.closing(Turn(self._commands.lock_file())) as turn:
             if not turn.take(stop_timeout, lambda: self._sleep(0)):
                 return None
-            with Job(command, self.hook, stop_timeout, turn) as job:
-                while (status := job.poll()) is None:
-                    if not (self._sleep(TICK_SECONDS) and goes_on()):
-                        self._say("stopping the command.")
-                        return None
+            try:
+                with running(command, stop_timeout, turn, env=environment, stdin=DEVNULL) as job:
+                    while (status := job.poll()) is None:
+                        if not (self._sleep(TICK_SECONDS) and goes_on()):
+                            self._say("stopping the command.")
+                            return None
+            except OSError as error:
+                LOG.error("Cannot run '%s': %s.", command[0], error.strerror)
+                return CANNOT_RUN
         return status
 
     def _sleep(self, seconds: float) -> bool:
@@ -235,6 +254,11 @@ class Answering(Handling):
                 self._trouble = str(error)
                 self._say(f"{error} Trying again." if self._open else str(error))
             return None
+
+
+def _environment(hook: Hook) -> dict[str, str]:
+    fields = {f"SENLIN_{name.upper()}": getattr(hook, name) or "" for name in FIELDS}
+    return os.environ | fields | {"SENLIN_METADATA": json.dumps(hook.metadata)}
 
 
 def _next_beat(hook: Hook, earliest: float) -> float:

@@ -13,7 +13,7 @@ import tempfile
 import threading
 import time
 
-from senlin_lite.client.agent.guard import guarding
+from senlin_lite.client.agent.guard import running
 from senlin_lite.client.hooks import LifecycleUrl
 from senlin_lite.client.http import ClientError
 
@@ -53,9 +53,6 @@ class Reporter(threading.Thread):
     def stop(self) -> None:
         """Ends the reports, and a command that still runs."""
         self._stopping.set()
-        self._kill()
-
-    def _kill(self) -> None:
         if (process := self._process) and process.poll() is None:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
@@ -74,16 +71,12 @@ class Reporter(threading.Thread):
 
     def _run(self) -> tuple[int, bytes]:
         # A file, since a pipe would stay open for as long as any child of the command has it.
-        with tempfile.TemporaryFile() as output, guarding(stop_timeout=0) as watch:
-            self._process = process = subprocess.Popen(
-                self._command, stdin=subprocess.DEVNULL, stdout=output, start_new_session=True
-            )
-            watch(process.pid)
+        with tempfile.TemporaryFile() as output:
             try:
-                process.wait(patience := max(COMMAND_SECONDS, self._interval))
+                with running(self._command, 0, stdin=subprocess.DEVNULL, stdout=output) as process:
+                    self._process = process
+                    process.wait(patience := max(COMMAND_SECONDS, self._interval))
             except subprocess.TimeoutExpired:
-                self._kill()
-                process.wait()
                 raise ClientError(f"Its command took over {patience:g} s.") from None
             output.seek(0)
             return process.returncode, output.read(MAX_OUTPUT + 1)

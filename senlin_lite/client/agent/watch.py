@@ -19,7 +19,7 @@ from senlin_lite.backoff import backoff
 from senlin_lite.client import secret_url
 from senlin_lite.client.agent import options, setting_up
 from senlin_lite.client.agent.discovery import Discovery, Listed
-from senlin_lite.client.agent.guard import guarding, stop_group
+from senlin_lite.client.agent.guard import running
 from senlin_lite.client.http import ClientError
 
 LOG = logging.getLogger(__name__)
@@ -130,12 +130,11 @@ class Watch:
         """Runs the command to its end, and says what went wrong, if anything did."""
         try:
             # A pipe would hold us up if the command read nothing, and could end in half a list.
-            with tempfile.TemporaryFile() as given, guarding(STOP_SECONDS) as guard:
+            with tempfile.TemporaryFile() as given:
                 given.write(listed.content + b"\n")
                 given.seek(0)
-                process = subprocess.Popen(self._command, stdin=given, start_new_session=True)
-                guard(process.pid)
-                return self._await(process)
+                with running(self._command, STOP_SECONDS, stdin=given) as process:
+                    return self._await(process)
         except OSError as error:
             return f"cannot be run: {error.strerror}"
 
@@ -143,8 +142,6 @@ class Watch:
         deadline = time.monotonic() + self._timeout
         while (status := process.poll()) is None:
             if self._is_stopped or time.monotonic() >= deadline:
-                stop_group(process.pid, STOP_SECONDS, process.poll)
-                process.wait()
                 return f"was stopped after {self._timeout:g} s"
             self._sleep(deadline)
         if status < 0:

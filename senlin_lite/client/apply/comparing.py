@@ -4,7 +4,8 @@ import json
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from senlin_lite.client.apply.values import TRUE_WORDS
+from oslo_utils.strutils import TRUE_STRINGS
+
 from senlin_lite.client.http import Json
 from senlin_lite.client.specs.document import Place
 
@@ -39,7 +40,7 @@ def _resolved(value: Any, rules: Json) -> Any:
         number = float(value)
         return int(number) if kind == "Integer" or number.is_integer() else number
     if kind == "Boolean":
-        return str(value).lower() in TRUE_WORDS
+        return str(value).lower() in TRUE_STRINGS
     return str(value) if kind == "String" else value
 
 

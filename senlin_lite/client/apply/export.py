@@ -10,7 +10,7 @@ from senlin_lite.client.apply import comparing, names, rollout_checks, secrecy
 from senlin_lite.client.apply.file import ClusterFile
 from senlin_lite.client.apply.live import AUTOSCALE, Attached, Live, Observer, Stored
 from senlin_lite.client.apply.record import RECORD_KEY
-from senlin_lite.client.http import ClientError, Json
+from senlin_lite.client.http import ClientError, Json, without_none
 from senlin_lite.client.specs.document import TAG, Document, SpecError, SpecLoader
 
 # Characters that YAML takes for line ends, or that a reader of files drops or refuses.
@@ -68,7 +68,7 @@ def _settings(live: Live, cluster: Json) -> Json:
     keys = ["name", "desired_capacity", "min_size", "max_size", "timeout"]
     if any(each.enabled and each.policy.base_type == AUTOSCALE for each in live.attached.values()):
         keys.remove("desired_capacity")
-    maps = {part: _given(cluster[part]) for part in ("config", "metadata")}
+    maps = {part: without_none(cluster[part]) for part in ("config", "metadata")}
     maps["metadata"].pop(RECORD_KEY, None)
     return {key: cluster[key] for key in keys} | maps
 
@@ -103,7 +103,7 @@ def _rollout(live: Live, cluster: str, warnings: list[str]) -> Json:
     checks = []
     for name, sealed in rollout_checks.by_name(live.pace).items():
         check = {key: value for key, value in sealed.items() if key not in rollout_checks.SECRETS}
-        check |= _given({"url": urls.get(str(sealed.get("url")))})
+        check |= without_none({"url": urls.get(str(sealed.get("url")))})
         if missing := sorted(sealed.keys() - check.keys()):
             check[rollout_checks.KEEP] = True
             warnings.append(
@@ -132,17 +132,13 @@ def _policy(cluster: str, key: str, attached: Attached, warnings: list[str]) -> 
 
 def _spec(stored: Stored) -> Json:
     kind, _, version = stored.normal["type"].rpartition("-")
-    about = _given({"description": stored.spec.get("description")})
+    about = without_none({"description": stored.spec.get("description")})
     return {"type": kind, "version": version, **about, "properties": stored.spec["properties"]}
 
 
 def _receiver(receiver: Json) -> Json:
     fields = {"type": receiver["type"], "action": receiver["action"]}
-    return _given(fields | {"params": _given(receiver["params"]) or None})
-
-
-def _given(values: Json) -> Json:
-    return {key: value for key, value in values.items() if value is not None}
+    return without_none(fields | {"params": without_none(receiver["params"]) or None})
 
 
 def _check_reads_back(result: Export) -> None:

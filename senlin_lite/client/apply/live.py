@@ -8,7 +8,7 @@ from typing import Literal
 from senlin_lite.client.api import FINAL, READINESS_VERSION, Client
 from senlin_lite.client.apply import comparing, names, rollout_checks, rollout_terms
 from senlin_lite.client.apply.record import Record
-from senlin_lite.client.http import ApiError, ClientError, Json, path_of
+from senlin_lite.client.http import ClientError, Json, ignoring, path_of
 
 SpecKind = Literal["profile", "policy"]
 
@@ -135,22 +135,16 @@ class Observer:
 
     def _read_schema(self, kind: SpecKind, full_type: str) -> Json | None:
         """Gives the schema of a type, or None if the service no longer offers it."""
-        try:
+        with ignoring(404):
             return dict(self.client.read(path_of(f"{kind}-types", full_type))["schema"])
-        except ApiError as error:
-            if error.status != 404:
-                raise
-            return None
+        return None
 
     def _receivers(self) -> list[Json]:
-        try:
+        with ignoring(403):
             return list(self.client.list("receiver"))
-        except ApiError as error:
-            if error.status != 403:
-                raise
-            raise ClientError(
-                "This needs the role 'member': a reader sees neither receivers nor whole specs."
-            ) from None
+        raise ClientError(
+            "This needs the role 'member': a reader sees neither receivers nor whole specs."
+        )
 
     def _made(self, kind: SpecKind, found: list[Json]) -> list[Stored]:
         return [self._stored(kind, each) for each in found if names.mark(self.name, each["name"])]

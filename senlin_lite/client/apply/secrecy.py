@@ -15,8 +15,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import yaml
+from oslo_utils.strutils import TRUE_STRINGS
 
-from senlin_lite.client.apply.values import TRUE_WORDS
 from senlin_lite.client.http import Json
 from senlin_lite.client.specs.document import Loader, Place
 
@@ -109,7 +109,7 @@ def _hidden_parameters(properties: Json) -> set[str]:
         for parameters in declared
         if isinstance(parameters, dict)
         for name, rules in parameters.items()
-        if str(_at(rules, ("hidden",))).lower() in TRUE_WORDS
+        if str(_at(rules, ("hidden",))).lower() in TRUE_STRINGS
     }
 
 

@@ -11,14 +11,14 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from senlin_lite.client.http import Json
+from oslo_utils.strutils import FALSE_STRINGS, TRUE_STRINGS
+
+from senlin_lite.client.http import Json, without_none
 from senlin_lite.client.specs.document import Document, Place, SpecError
 
 NAME = "[A-Za-z0-9._~\u4e00-\u9fa5-]{1,255}"
 MAX_INTEGER = 2**31 - 1
 MAX_MAP_BYTES = 128 * 1024
-TRUE_WORDS = ("1", "t", "true", "on", "y", "yes")
-FALSE_WORDS = ("0", "f", "false", "off", "n", "no")
 
 
 class Section:
@@ -29,7 +29,7 @@ class Section:
         if not isinstance(data, dict | None):
             raise self.error(f"'{'.'.join(place)}' must be a map, with a 'key: value' a line.")
         # A key without a value counts as left out, as it does in the API.
-        self.data: Json = {key: value for key, value in (data or {}).items() if value is not None}
+        self.data: Json = without_none(data or {})
         self.keys: list[str] = list(data or {})
 
     def error(self, message: str, *keys: str) -> SpecError:
@@ -86,9 +86,9 @@ class Section:
         return str(value).strip()
 
     def boolean(self, key: str, default: bool) -> bool:
-        if (word := str(self.data.get(key, default)).lower()) not in TRUE_WORDS + FALSE_WORDS:
+        if (word := str(self.data.get(key, default)).lower()) not in TRUE_STRINGS + FALSE_STRINGS:
             raise self.refusal(key, "true or false")
-        return word in TRUE_WORDS
+        return word in TRUE_STRINGS
 
     def choice(self, key: str, choices: Collection[str]) -> str:
         if (word := str(self.data[key])) not in choices:

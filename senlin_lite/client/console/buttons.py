@@ -86,7 +86,7 @@ def _pause(feeds: ClusterFeeds, given: Json) -> None:
             raise Outdated(f"It is already paused. {pause['reason']}")
 
     with _guarded(check):
-        calls.act(feeds.client, feeds.cluster_id, "pause_rollout", {})
+        feeds.client.act("cluster", feeds.cluster_id, "pause_rollout")
 
 
 def _resume(feeds: ClusterFeeds, given: Json) -> None:
@@ -100,8 +100,8 @@ def _resume(feeds: ClusterFeeds, given: Json) -> None:
             raise Outdated(f"It has been resumed, and has paused again. {pause['reason']}")
 
     with _guarded(check):
-        guard = {"checkpoint": seen["checkpoint"]} if seen.get("checkpoint") else {}
-        calls.act(feeds.client, feeds.cluster_id, "resume_rollout", guard)
+        checkpoint = seen.get("checkpoint") or None
+        feeds.client.act("cluster", feeds.cluster_id, "resume_rollout", checkpoint=checkpoint)
 
 
 def _roll_back(feeds: ClusterFeeds, given: Json) -> None:
@@ -112,7 +112,7 @@ def _roll_back(feeds: ClusterFeeds, given: Json) -> None:
             raise Outdated("A rollback no longer leads to that profile.")
 
     with _guarded(check):
-        calls.act(feeds.client, feeds.cluster_id, "rollback", {})
+        feeds.client.act("cluster", feeds.cluster_id, "rollback")
 
 
 def _confirmed_rollout(feeds: ClusterFeeds, given: Json) -> Json:

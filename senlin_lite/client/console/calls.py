@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from senlin_lite.client.api import READINESS_VERSION, Client
-from senlin_lite.client.http import Json, path_of
+from senlin_lite.client.http import Json
 
 VERSION = READINESS_VERSION
 
@@ -17,12 +17,6 @@ def get(client: Client, path: str, **query: Any) -> Any:
 def pages(client: Client, path: str, **query: Any) -> Iterator[Json]:
     """Gives every item of a list."""
     return client.items(path, query, VERSION)
-
-
-def act(client: Client, cluster_id: str, verb: str, params: Json) -> None:
-    """Starts an action on a cluster."""
-    path = path_of("clusters", cluster_id, "actions")
-    client.request("POST", path, {verb: params}, since=VERSION)
 
 
 def only(item: Json, *names: str) -> Json:

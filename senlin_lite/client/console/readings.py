@@ -9,7 +9,7 @@ from typing import Literal, TypeVar
 from senlin_lite.client.api import Client
 from senlin_lite.client.console import rollouts
 from senlin_lite.client.console.calls import VERSION, get, only, pages, who_asked
-from senlin_lite.client.http import ApiError, ClientError, Json, path_of
+from senlin_lite.client.http import ApiError, ClientError, Json, ignoring, path_of
 from senlin_lite.kinds import CHANGES
 
 T = TypeVar("T")
@@ -36,16 +36,12 @@ STEERING = [
 
 def check_service(client: Client, cluster: str | None) -> str | None:
     """Makes sure that the service can feed a console, and gives the named cluster's id."""
-    try:
+    with ignoring(406):
         if cluster is not None:
             return str(get(client, path_of("clusters", cluster))["id"])
         get(client, "/clusters", limit=1)
-    except ApiError as error:
-        if error.status != 406:
-            raise
-        lack = f"The console needs API microversion {VERSION}, which this service lacks."
-        raise ClientError(lack) from None
-    return None
+        return None
+    raise ClientError(f"The console needs API microversion {VERSION}, which this service lacks.")
 
 
 def clusters(client: Client, name: str | None = None) -> Json:

@@ -5,6 +5,8 @@ import json
 from collections.abc import Callable
 from typing import Any
 
+from oslo_utils import strutils
+
 from senlin_lite.client import Json
 
 Argument = Callable[[Any], object]  # a function that adds an argument to a parser or a group
@@ -71,11 +73,10 @@ def json_object(text: str) -> Json:
 
 
 def _boolean(text: str) -> bool:
-    if text.lower() in ("1", "t", "true", "on", "y", "yes"):
-        return True
-    if text.lower() in ("0", "f", "false", "off", "n", "no"):
-        return False
-    raise argparse.ArgumentTypeError(f"{text!r} is neither true nor false")
+    try:
+        return strutils.bool_from_string(text, strict=True)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither true nor false") from None
 
 
 class _Pairs(argparse.Action):

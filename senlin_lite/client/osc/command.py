@@ -150,22 +150,26 @@ def _tell_of_volumes(action: Json) -> Json:
     return action
 
 
-def shows(*arguments: Argument, default_format: str = "table") -> Callable[[Function], type]:
+def shows(
+    *arguments: Argument, help: str = "", default_format: str = "table"
+) -> Callable[[Function], type]:
     """Gives a decorator that makes a command of a function that returns one object, or nothing.
 
-    The function's docstring is the command's help.
+    The command's ``help`` is by default the function's docstring.
     """
-    return lambda function: _command(command.ShowOne, function, arguments, default_format)
+    return lambda function: _command(command.ShowOne, function, arguments, help, default_format)
 
 
-def lists(*arguments: Argument) -> Callable[[Function], type]:
+def lists(*arguments: Argument, help: str = "") -> Callable[[Function], type]:
     """Gives a decorator that makes a command of a function that returns a ``Table``, or nothing."""
-    return lambda function: _command(command.Lister, function, arguments, "table")
+    return lambda function: _command(command.Lister, function, arguments, help, "table")
 
 
-def _command(base: Any, function: Function, arguments: Sequence[Argument], default: str) -> type:
+def _command(
+    base: Any, function: Function, arguments: Sequence[Argument], help: str, default: str
+) -> type:
     class Command(base):  # type: ignore[misc]
-        __doc__ = function.__doc__
+        __doc__ = help or function.__doc__
         formatter_default = default
 
         def get_parser(self, prog_name: str) -> argparse.ArgumentParser:

@@ -1,15 +1,15 @@
 """The commands that every kind of object has: list, show and delete."""
 
 import argparse
-import functools
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from senlin_lite.client import Json
 from senlin_lite.client.api import Kind, plural
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc.arguments import Argument
-from senlin_lite.client.osc.command import Call, Function, Output, lists, shows
-from senlin_lite.client.osc.output import FIELDS, ID_LISTS, Table, shown, table
+from senlin_lite.client.osc.command import Call, Output, lists, shows
+from senlin_lite.client.osc.output import FIELDS, ID_LISTS, SHORT_ID, Table, shown
 
 
 def show(call: Call, kind: Kind, identity: str, **query: bool) -> Json:
@@ -25,7 +25,9 @@ def page(
     Ids are shortened unless --full-id is given, except in the column that ``whole`` names.
     """
     ids = {name for name in columns if name == "id" or name.endswith("_id") or name in ID_LISTS}
-    return table(columns, items, short=() if args.full_id else ids - {whole})
+    short = () if args.full_id else ids - {whole}
+    rows = [shown(item) for item in items]
+    return Table(columns, [row | {name: _cut(row.get(name)) for name in short} for row in rows])
 
 
 def query(call: Call, args: argparse.Namespace) -> Json:
@@ -45,7 +47,7 @@ def listing(kind: Kind, columns: str, owners: str = "project_id", whole: str = "
         names = f"{columns} {owners if args.global_project else ''}".split()
         return page(args, names, call.client.list(kind, **query(call, args)), whole)
 
-    return lists(*the.PAGE, the.GLOBAL_PROJECT)(described(run, f"List {plural(kind)}."))
+    return lists(*the.PAGE, the.GLOBAL_PROJECT, help=f"List {plural(kind)}.")(run)
 
 
 def showing(kind: Kind) -> type:
@@ -54,7 +56,7 @@ def showing(kind: Kind) -> type:
     def run(call: Call, args: argparse.Namespace) -> Output:
         return show(call, kind, getattr(args, kind))
 
-    return shows(the.named(kind))(described(run, f"Show one {kind}."))
+    return shows(the.named(kind), help=f"Show one {kind}.")(run)
 
 
 def deleting(kind: Kind, *more: Argument) -> type:
@@ -66,15 +68,8 @@ def deleting(kind: Kind, *more: Argument) -> type:
         call.confirm(f"Delete {kind} {', '.join(names)}?")
         return call.each(names, lambda name: call.client.delete(kind, name, **how))
 
-    arguments = the.named(kind, many=True), the.FORCE, *more
-    return lists(*arguments)(described(run, f"Delete {plural(kind)}."))
+    return lists(the.named(kind, many=True), the.FORCE, *more, help=f"Delete {plural(kind)}.")(run)
 
 
-def described(function: Function, description: str) -> Function:
-    """Gives a copy of the function with ``description`` as its help text.
-
-    This lets one function serve several commands, each with its own help.
-    """
-    copy = functools.partial(function)
-    copy.__doc__ = description
-    return copy
+def _cut(ids: Any) -> Any:
+    return [_cut(each) for each in ids] if isinstance(ids, list) else ids and ids[:SHORT_ID]

@@ -1,10 +1,11 @@
 """Objects as the commands show them, under the field names that openstacksdk gives them."""
 
 import json
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from senlin_lite.client import ApiError, Client, Json
+from senlin_lite.client import Client, Json
+from senlin_lite.client.http import ignoring
 
 SHOWN_AS = {
     "domain": "domain_id",
@@ -37,12 +38,6 @@ def shown(item: Json) -> Json:
     return {SHOWN_AS.get(field, field): value for field, value in item.items()}
 
 
-def table(columns: Sequence[str], items: Iterable[Json], *, short: Collection[str] = ()) -> Table:
-    """Makes a table of the items, with the ids shortened in the columns that ``short`` names."""
-    rows = [shown(item) for item in items]
-    return Table(columns, [row | {name: _cut(row.get(name)) for name in short} for row in rows])
-
-
 def cell(row: Json, column: str, output_format: str, *, in_list: bool) -> Any:
     """Prepares a value for cliff, which would print a list or a map as Python does.
 
@@ -65,13 +60,6 @@ def cell(row: Json, column: str, output_format: str, *, in_list: bool) -> Any:
 
 def node_names(client: Client, cluster: str) -> dict[str, str]:
     """Gives the names of a cluster's nodes by id, or an empty dict if the cluster is gone."""
-    try:
+    with ignoring(400):
         return {node["id"]: node["name"] for node in client.list("node", cluster_id=cluster)}
-    except ApiError as error:
-        if error.status != 400:
-            raise
-        return {}
-
-
-def _cut(ids: Any) -> Any:
-    return [_cut(each) for each in ids] if isinstance(ids, list) else ids and ids[:SHORT_ID]
+    return {}

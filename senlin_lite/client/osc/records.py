@@ -9,7 +9,7 @@ from senlin_lite.client import ActionFailed, Json
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc import common
 from senlin_lite.client.osc.command import Call, Output, lists, shows
-from senlin_lite.client.osc.output import SHORT_ID, Table, node_names, shown
+from senlin_lite.client.osc.output import SHORT_ID, Table, node_names
 
 ACTION = the.named("action")
 HOOKED = "Derived Action with Lifecycle Hook"
@@ -24,13 +24,8 @@ list_actions = common.listing(
 list_events = common.listing(
     "event", "id generated_at obj_type obj_id obj_name action status level cluster_id meta_data"
 )
+show_action = common.showing("action")
 show_event = common.showing("event")
-
-
-@shows(ACTION)
-def show_action(call: Call, args: Namespace) -> Output:
-    """Show one action."""
-    return shown(call.client.action(args.action))
 
 
 @shows(ACTION, the.option("--status", "Only CANCELLED", type=str.upper, required=True), the.WAIT)

@@ -4,7 +4,8 @@ import argparse
 import re
 from argparse import Namespace
 
-from senlin_lite.client import ApiError, ClientError, Json
+from senlin_lite.client import ClientError, Json
+from senlin_lite.client.http import ignoring
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc.clusters import CLUSTER
 from senlin_lite.client.osc.command import Call, Output, shows
@@ -102,7 +103,7 @@ def start(call: Call, args: Namespace) -> Output:
         return plan | {key: [names.get(each, each) for each in plan[key]] for key in lists}
     action = call.client.act("cluster", args.cluster, "rollout", **params)
     call.announce(action)
-    return _follow(call, args, action) if args.wait else call.reported(action)
+    return _summary(args, follow(call, action)) if args.wait else call.reported(action)
 
 
 @shows(CLUSTER, WAIT)
@@ -110,7 +111,7 @@ def status(call: Call, args: Namespace) -> Output:
     """Show how far a cluster's rollout has come, or how its last one ended."""
     if not (action := call.client.rollout(args.cluster)):
         raise ClientError(f"Cluster '{args.cluster}' has had no rollout.")
-    return _follow(call, args, action["id"]) if args.wait else _summary(args, action)
+    return _summary(args, follow(call, action["id"]) if args.wait else action)
 
 
 @shows(CLUSTER)
@@ -124,7 +125,7 @@ def resume(call: Call, args: Namespace) -> Output:
     """Let a paused rollout go on."""
     own = call.client.act("cluster", args.cluster, "resume_rollout", checkpoint=args.checkpoint)
     rollout = _steered(call, own)
-    return _follow(call, args, rollout["id"]) if args.wait else _summary(args, rollout)
+    return _summary(args, follow(call, rollout["id"]) if args.wait else rollout)
 
 
 @shows(CLUSTER, the.flag("--wait", "Wait for the nodes to be back; exit with 1 if they are not"))
@@ -155,18 +156,10 @@ def _read_checks(call: Call, path: str) -> Json:
 def _steered(call: Call, action_id: str) -> Json:
     """Gives the rollout that an action concerns, or the action itself if that has been purged."""
     action = call.client.action(action_id)
-    if not isinstance(rollout := action["outputs"].get("rollout"), str):
-        return action
-    try:
-        return call.client.action(rollout)
-    except ApiError as error:
-        if error.status != 404:
-            raise
-        return action
-
-
-def _follow(call: Call, args: Namespace, action_id: str) -> Json:
-    return _summary(args, follow(call, action_id))
+    if isinstance(rollout := action["outputs"].get("rollout"), str):
+        with ignoring(404):
+            return call.client.action(rollout)
+    return action
 
 
 def _summary(args: Namespace, action: Json) -> Json:

@@ -9,7 +9,6 @@ from senlin_lite.client.http import content, path_of
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc import common
 from senlin_lite.client.osc.command import Call, Output, lists, shows
-from senlin_lite.client.osc.common import described
 from senlin_lite.client.osc.output import Table, shown
 from senlin_lite.client.specs import SpecFile
 
@@ -28,17 +27,17 @@ class Commands:
         self.index = common.listing(kind, "id name type created_at")
         self.show = common.showing(kind)
         self.delete = common.deleting(kind)
-        self.create = shows(name, SPEC_FILE, *fields)(described(self._create, f"Create a {kind}."))
-        self.update = shows(the.named(kind), the.NEW_NAME, *fields)(
-            described(self._update, f"Change a {kind}, but for its spec.")
+        self.create = shows(name, SPEC_FILE, *fields, help=f"Create a {kind}.")(self._create)
+        self.update = shows(
+            the.named(kind), the.NEW_NAME, *fields, help=f"Change a {kind}, but for its spec."
+        )(self._update)
+        self.validate = shows(SPEC_FILE, help=f"Check a {kind}'s spec, and store nothing.")(
+            self._validate
         )
-        self.validate = shows(SPEC_FILE)(
-            described(self._validate, f"Check a {kind}'s spec, and store nothing.")
-        )
-        self.list_types = lists()(described(self._list_types, f"List the types of {kind}."))
-        self.show_type = shows(TYPE, default_format="yaml")(
-            described(self._show_type, f"Show the properties of a type of {kind}.")
-        )
+        self.list_types = lists(help=f"List the types of {kind}.")(self._list_types)
+        self.show_type = shows(
+            TYPE, help=f"Show the properties of a type of {kind}.", default_format="yaml"
+        )(self._show_type)
 
     def _create(self, call: Call, args: Namespace) -> Output:
         file, fields = _read(args.spec_file), call.given("name", "metadata")
@@ -58,7 +57,7 @@ class Commands:
         return domain | (shown(found) if self._kind == "profile" else found)
 
     def _list_types(self, call: Call, args: Namespace) -> Output:
-        rows = list(call.client.types(self._kind))
+        rows = call.client.read(f"/{self._kind}-types")
         for row in rows:
             history = row["support_status"].get(row["version"], [])
             row["support_status"] = "\n".join(f"{s['status']} since {s['since']}" for s in history)

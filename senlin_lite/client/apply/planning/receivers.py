@@ -6,7 +6,7 @@ from senlin_lite.client.apply import comparing, names
 from senlin_lite.client.apply.file import ClusterFile
 from senlin_lite.client.apply.live import Live
 from senlin_lite.client.apply.planning.steps import Change, Plan, Write
-from senlin_lite.client.http import Json
+from senlin_lite.client.http import Json, without_none
 
 # The inputs of the actions that a receiver can start. The service ignores any other in silence.
 INPUTS = (
@@ -39,7 +39,7 @@ def plan_receivers(plan: Plan, file: ClusterFile, live: Live) -> None:
         if old and old["type"] != wanted["type"]:
             message = f"A {old['type']} receiver cannot change its type. Give it another key."
             raise file.error(("receivers", key, "type"), message)
-        before = {"action": old["action"], "params": _given(old["params"])} if old else {}
+        before = {"action": old["action"], "params": without_none(old["params"])} if old else {}
         after = {"action": wanted["action"], "params": wanted["params"]}
         if old and old["action"] == wanted["action"] and _mean_the_same(old, wanted):
             continue
@@ -65,15 +65,11 @@ def plan_receivers(plan: Plan, file: ClusterFile, live: Live) -> None:
             plan.notes.append(f"Receiver '{old['name']}' stays, since apply did not make it.")
 
 
-def _given(params: Json) -> Json:
-    return {key: value for key, value in params.items() if value is not None}
-
-
 def _mean_the_same(one: Json, other: Json) -> bool:
     """Compares two receivers' parameters. The service takes "2" for 2, and "true" for true."""
 
     def as_text(receiver: Json) -> Json:
-        params = _given(receiver["params"]).items()
+        params = without_none(receiver["params"]).items()
         return {k: str(v).lower() if isinstance(v, int | float) else v for k, v in params}
 
     return comparing.same(as_text(one), as_text(other))
