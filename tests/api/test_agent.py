@@ -573,6 +573,7 @@ def test_it_imports_none_of_the_server(api):
 
     modules = {line.split("'")[1] for line in trace.splitlines() if line.startswith("import '")}
     ours = {m for m in modules if m.startswith("senlin_lite.") and ".client" not in m}
+    ours -= {"senlin_lite.backoff", "senlin_lite.kinds"}  # which the client shares
     assert ours == {"senlin_lite.cmd", "senlin_lite.cmd.main", "senlin_lite.cmd.concurrency"}
     assert "senlin_lite.client.agent.loop" in modules
     assert not modules & {"sqlalchemy", "oslo_config", "openstack", "keystoneauth1"}
