@@ -23,6 +23,8 @@ from tests.support.link import Link
 from tests.support.process import run
 from tests.support.waiting import until
 
+pytestmark = [pytest.mark.slow, pytest.mark.client]
+
 SILENT = {"type": "none", "timeout": 60}
 
 

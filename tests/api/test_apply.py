@@ -15,6 +15,8 @@ from tests.support.cli import Cli
 from tests.support.cluster_files import Author, Tap
 from tests.support.waiting import until
 
+pytestmark = [pytest.mark.slow, pytest.mark.client]
+
 EXAMPLE = Path(__file__).parents[2] / "etc/examples/clusters/web.yaml"
 GROW = {"type": "webhook", "action": "CLUSTER_SCALE_OUT", "params": {"count": 1}}
 SECRET, OTHER_SECRET = "c2VjcmV0LW9uZQ==", "c2VjcmV0LXR3bw=="

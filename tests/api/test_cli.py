@@ -14,6 +14,8 @@ from tests.support.api import unique
 from tests.support.cli import Cli, Terminal, own_lines, write_clouds
 from tests.support.waiting import until
 
+pytestmark = [pytest.mark.slow, pytest.mark.client]
+
 EXAMPLES = Path(__file__).parents[2] / "etc/examples"
 HOOKED = {"version": "1.2", "criteria": "OLDEST_FIRST", "hooks": {"type": "none", "timeout": 600}}
 NAMED = {"node.name.format": "$6r-$1I"}

@@ -17,6 +17,8 @@ from tests.support.cli import clean_environment, own_lines
 from tests.support.deployment import Deployment
 from tests.support.link import Link
 
+pytestmark = pytest.mark.client
+
 OURS = {
     each.name: each
     for each in entry_points(group="openstack.extension")

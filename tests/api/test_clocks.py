@@ -11,7 +11,7 @@ from tests.support.link import Link
 from tests.support.long_job import OUTAGE, frozen, killed, long_job
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.slow]
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from tests.support.deployment import Deployment
 from tests.support.process import Process, run
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.slow]
 
 
 @pytest.mark.parametrize("concurrency", ["threading", "eventlet"])

@@ -21,6 +21,8 @@ from tests.support.console import Console, hooked
 from tests.support.deployment import Deployment
 from tests.support.waiting import until
 
+pytestmark = [pytest.mark.slow, pytest.mark.client]
+
 USERS = ("alpha-member", "alpha-reader")
 
 

@@ -16,7 +16,7 @@ from tests.support.api import spec
 from tests.support.deployment import Deployment
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.slow]
 
 SILENT = {"version": "1.3", "hooks": {"type": "none", "timeout": 300}}
 MOST_POLLS = 300

@@ -19,7 +19,7 @@ from tests.support.deployment import Deployment, write_config
 from tests.support.process import Process, run
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.slow]
 
 STUBBORN = (
     "import signal, time; signal.signal(15, lambda *_: print('TERM', flush=True)); "

@@ -13,6 +13,8 @@ from tests.support.process import run
 from tests.support.waiting import until
 from tests.support.watch import Watch
 
+pytestmark = pytest.mark.client
+
 
 @pytest.fixture
 def cluster(api):
