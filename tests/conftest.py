@@ -4,11 +4,13 @@ By default it is ``senlin-lite serve`` on SQLite, under a stand-in Keystone. ``-
 same tests against separate processes on real services.
 """
 
+import gc
 import re
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.standins import faults
 from tests.standins.keystone import Keystone
 from tests.support import stack
 from tests.support.autoscale import EVERY_SECOND
@@ -24,7 +26,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-STACKS = [f"{kind}-{threads}" for kind in stack.DATABASES for threads in ("threading", "eventlet")]
+DATABASES = (*stack.DATABASES, "mysql")
+STACKS = [f"{kind}-{threads}" for kind in DATABASES for threads in ("threading", "eventlet")]
+# In seconds, by folder, for the tests that need more than the timeout in pyproject.toml.
+TIMEOUTS = {"cloud": 600, "galera": 600, "migration": 900, "released": 400, "sabotage": 900}
 
 
 def pytest_addoption(parser):
@@ -32,8 +37,30 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        folder = item.path.relative_to(config.rootpath / "tests").parts[0]
+        if folder in TIMEOUTS and not item.get_closest_marker("timeout"):
+            item.add_marker(pytest.mark.timeout(TIMEOUTS[folder]))
     if config.getoption("--stack"):
         items[:] = [item for item in items if not item.get_closest_marker("standalone")]
+
+
+def pytest_collection_finish():
+    # Else every full collection of garbage walks through all that the tests have imported.
+    gc.freeze()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Fails a test that passed without meeting a fault that it gave to a stand-in."""
+    try:
+        result = yield
+        for rule in faults.injected:
+            if rule.missed:
+                pytest.fail(f"The fault for {rule.calls!r} met {rule.met} of {rule.times} calls.")
+        return result
+    finally:
+        faults.injected.clear()
 
 
 @pytest.fixture(scope="session")

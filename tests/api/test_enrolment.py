@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.standins.faults import ALWAYS
 from tests.standins.nova_pool import with_hypervisors
 from tests.support.leases import HOSTS
 
@@ -66,7 +67,7 @@ def test_a_host_that_cannot_be_stored_is_not_left_fenced(admin, nova):
 
 
 def test_a_fence_that_cannot_be_undone_is_named(admin, nova):
-    nova.faults.fail("os-aggregates", 503, times=100)
+    nova.faults.fail("os-aggregates", 503, times=ALWAYS)
 
     assert "Enrol it again" in enrol(admin, "host-4", 503)["error_message"]
     nova.faults.reset()

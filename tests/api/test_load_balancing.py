@@ -1,10 +1,12 @@
 """``senlin.policy.loadbalance`` on the stand-ins."""
 
+import contextlib
 import time
 
 import openstack
 import pytest
 
+from tests.standins.faults import ALWAYS
 from tests.standins.octavia import Octavia
 from tests.support.api import action_id, error, spec
 from tests.support.balancing import (
@@ -20,7 +22,7 @@ from tests.support.balancing import (
 from tests.support.cloud import on_stand_ins, server_profile
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 NOTHING = (0, 0, 0, 0, 0)
 BUILD = "POST .*/loadbalancers"
@@ -506,9 +508,10 @@ def test_patience_ends_at_lb_status_timeout_and_the_server_lives(
 ):
     cluster, *_ = balanced(1, lb_status_timeout=1)
     if fault == "refusing":
-        octavia.faults.fail(REMOVE, 409, "The pool is immutable.", times=100)
+        octavia.faults.fail(REMOVE, 409, "The pool is immutable.", times=ALWAYS)
+    during = {"frozen": octavia.frozen, "down": octavia.faults.down}
 
-    with octavia.faults.down() if fault == "down" else octavia.frozen():
+    with during.get(fault, contextlib.nullcontext)():
         removal = api.run(cluster, "scale_in", ends="FAILED")
 
     assert "lb_status_timeout" in removal["status_reason"]

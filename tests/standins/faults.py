@@ -1,6 +1,7 @@
 """Making a stand-in misbehave, and seeing what it was asked.
 
 Calls are named by a regular expression that is searched for in ``"METHOD /path"``.
+A test fails if one of its faults meets fewer calls than it was set for: see ``tests/conftest.py``.
 """
 
 import contextlib
@@ -12,6 +13,8 @@ from dataclasses import dataclass
 
 from tests.support.waiting import PATIENCE
 
+ALWAYS = math.inf  # as ``times``: every call, of which there must be at least one
+
 
 class HangUp(Exception):
     """The connection is closed without a reply."""
@@ -20,8 +23,20 @@ class HangUp(Exception):
 @dataclass(eq=False)
 class Rule:
     calls: str
-    left: float
+    times: float
     act: Callable
+    met: int = 0
+    ended: bool = False
+
+    def takes(self, named):
+        return not self.ended and self.met < self.times and re.search(self.calls, named)
+
+    @property
+    def missed(self):
+        return self.met < (1 if self.times == ALWAYS else self.times)
+
+
+injected: list[Rule] = []  # into any stand-in, and kept through a ``reset``
 
 
 class Faults:
@@ -59,11 +74,11 @@ class Faults:
         def act(carry_out):
             raise HangUp
 
-        rule = self._add("", math.inf, act)
+        rule = self._add("", ALWAYS, act)
         try:
             yield
         finally:
-            rule.left = 0
+            rule.ended = True
 
     @contextlib.contextmanager
     def hold(self, calls, *, carried_out=False, times=1):
@@ -80,7 +95,7 @@ class Faults:
         try:
             yield arrived
         finally:
-            rule.left = 0
+            rule.ended = True
             released.set()
 
     def apply(self, call, answer):
@@ -89,9 +104,9 @@ class Faults:
             self._running += 1
             self.peak = max(self.peak, self._running)
             named = f"{call.method} {call.path}"
-            rule = next((r for r in self._rules if r.left > 0 and re.search(r.calls, named)), None)
+            rule = next((r for r in self._rules if r.takes(named)), None)
             if rule:
-                rule.left -= 1
+                rule.met += 1
         try:
             return rule.act(lambda: answer(call)) if rule else answer(call)
         finally:
@@ -100,4 +115,5 @@ class Faults:
 
     def _add(self, calls, times, act):
         self._rules.append(rule := Rule(calls, times, act))
+        injected.append(rule)
         return rule

@@ -6,6 +6,7 @@ from senlin_lite.engine.requests import clusters
 from senlin_lite.model.health import Watch
 from senlin_lite.model.records import Cluster
 from tests.support.engine.health import HealthRig
+from tests.support.engine.troubles import Troubles
 from tests.support.health import Application
 from tests.support.rig import Rig, open_catalog
 from tests.support.scene import Scene
@@ -25,7 +26,10 @@ def scene_catalog(tmp_path_factory):
 @pytest.fixture
 def s(scene_catalog, no_bug_is_logged):
     """An empty scene: one cluster, whose nodes are machines in a small world of the test's."""
-    return Scene(scene_catalog)
+    scene = Scene(scene_catalog)
+    troubles = scene.world.troubles = Troubles()
+    yield scene
+    assert not troubles.missed, "The test planted a trouble that no call met."
 
 
 @pytest.fixture

@@ -19,7 +19,7 @@ from tests.support.cloud import (
 )
 from tests.support.health import Application
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 CHECK = {"check": {}}
 WITH_ADDRESS = TEMPLATE | {

@@ -5,7 +5,7 @@ import pytest
 from tests.support.api import error, spec
 from tests.support.cloud import server_profile
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 
 def affinity(api, **properties):

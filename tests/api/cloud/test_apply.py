@@ -9,7 +9,7 @@ from tests.support.balancing import PROPERTIES
 from tests.support.cloud import SERVER, TEMPLATE, on_stand_ins
 from tests.support.cluster_files import Author, Tap
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.cloud import FLOATING, SERVER, WORKERS, server_profile
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 SIZE = 48
 

@@ -9,7 +9,7 @@ from tests.support.cli import Cli, own_lines, write_clouds
 from tests.support.cloud import new_node, server_profile
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 DRAINS = {"node.drain_command": "systemctl stop my-worker"}
 

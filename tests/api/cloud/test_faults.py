@@ -24,7 +24,7 @@ from tests.support.deployment import Deployment, merged
 from tests.support.health import await_recovery
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 BOOT, LIST = "POST /v2.1/servers$", "GET /v2.1/servers/detail"
 PORT, FLOATING_IP, STACK = "POST .*/ports", "POST .*/floatingips", "POST .*/stacks$"
@@ -198,12 +198,19 @@ def test_an_unreachable_nova_says_nothing_about_a_node(api, nova):
 
 def test_services_that_are_down_at_first_contact_are_used_once_they_are_back(deployment, cloud):
     api = deployment.client("newcomer-member")
-    profiles = [server_profile(api), stack_profile(api)]
-    with contextlib.ExitStack() as outage:
+    profiles = [server_profile(api, networks=FLOATING), stack_profile(api)]
+    cloud.reset()
+    with contextlib.ExitStack() as cleanup:
+        outages = {}
         for service in cloud.services.values():
-            outage.enter_context(service.faults.down())
+            outages[service] = cleanup.enter_context(contextlib.ExitStack())
+            outages[service].enter_context(service.faults.down())
         started = [start_node(api, profile) for profile in profiles]
         until(lambda: all("Trying again" in api.action(a)["status_reason"] for _, a in started))
+        # A server needs one service after another, so each comes back only once it has been missed.
+        while outages:
+            missed = until(lambda: next((each for each in outages if each.faults.log), None))
+            outages.pop(missed).close()
     for node, action in started:
         api.wait(action)
         api.wait(api.delete(f"nodes/{node}"))

@@ -6,6 +6,7 @@ from collections import Counter
 
 import pytest
 
+from tests.standins.faults import ALWAYS
 from tests.support.api import error, spec
 from tests.support.cloud import server_profile, stack_profile
 from tests.support.health import (
@@ -20,7 +21,7 @@ from tests.support.health import (
 )
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 LISTING = "GET /v2.1/servers/detail"
 ZONE = "OS-EXT-AZ:availability_zone"
@@ -73,7 +74,7 @@ def test_only_dead_servers_are_recovered(api, nova):
 def test_an_unreachable_nova_is_not_taken_for_dead_nodes(api, nova):
     cluster, (server, *_) = servers(api, nova, 10)
     nova.faults.reset()
-    nova.faults.fail(LISTING, 503, times=1000)
+    nova.faults.fail(LISTING, 503, times=ALWAYS)
     watch(api, cluster)
 
     assert "unknown" in await_warning(api, cluster)

@@ -5,7 +5,7 @@ import pytest
 from tests.support.cli import Cli, own_lines, write_clouds
 from tests.support.cloud import server_profile
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 
 def test_the_command_line_names_them_before_and_after(api, deployment, nova, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from tests.support.api import error
 from tests.support.cloud import IMAGE, server_profile, stack_profile
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 ROOT = {"source_type": "image", "uuid": IMAGE, "destination_type": "volume", "volume_size": 1}
 ON_A_VOLUME = {"image": None, "block_device_mapping_v2": [ROOT | {"boot_index": 0}]}

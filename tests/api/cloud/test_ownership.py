@@ -8,7 +8,7 @@ from tests.support.cli import Cli, own_lines, write_clouds
 from tests.support.cloud import server_profile
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 
 @pytest.fixture

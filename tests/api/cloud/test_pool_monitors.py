@@ -11,7 +11,7 @@ from tests.support.cloud import on_stand_ins, server_profile
 from tests.support.health import FAST, Application, watch
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 MONITOR = {"type": "TCP", "delay": 1, "timeout": 0, "max_retries": 1}
 LAYER_4 = {

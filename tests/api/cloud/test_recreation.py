@@ -7,7 +7,7 @@ import pytest
 from tests.support.api import action_id
 from tests.support.cloud import move, new_node, on_node, server_profile
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 ZONE = "OS-EXT-AZ:availability_zone"
 RECREATE = {"recover": {"operation": "RECREATE"}}

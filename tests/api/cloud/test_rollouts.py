@@ -7,7 +7,7 @@ from tests.support.api import action_id
 from tests.support.cloud import server_profile
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 IN_PLACE = {"max_surge": 0, "max_unavailable": 1}
 ADVICE = "Try max_surge 0 with max_unavailable 1."

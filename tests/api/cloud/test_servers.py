@@ -4,6 +4,7 @@ import base64
 
 import pytest
 
+from tests.standins.faults import ALWAYS
 from tests.support.api import action_id, error, spec
 from tests.support.cloud import (
     FLOATING,
@@ -18,7 +19,7 @@ from tests.support.cloud import (
 )
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 BOOT, ACTION = "POST /v2.1/servers$", "POST .*/action"
 DISK = {"source_type": "image", "destination_type": "volume", "volume_size": 5, "uuid": IMAGE}
@@ -266,7 +267,7 @@ def test_the_stop_before_an_update_has_a_time_limit(api, nova, seconds, words):
 
 def test_a_server_runs_again_after_an_interface_that_cannot_be_attached(api, nova):
     node = new_node(api, server_profile(api))
-    nova.faults.fail("POST .*/os-interface", 501, "The hypervisor cannot.", times=100)
+    nova.faults.fail("POST .*/os-interface", 501, "The hypervisor cannot.", times=ALWAYS)
 
     failed = move(api, node, server_profile(api, networks=FLOATING), "FAILED")
 

@@ -19,7 +19,7 @@ from tests.support.cloud import (
 from tests.support.health import await_recovery, recoveries, watch
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 
 SERVER = {"type": "OS::Nova::Server"}
@@ -269,8 +269,12 @@ def test_after_a_failed_update_only_a_stack_that_was_rolled_back_is_sound(api, r
 def test_a_stack_that_is_busy_when_it_is_asked_is_asked_again(api, cloud):
     node = new_node(api, stack_profile(api))
     cloud.heat.faults.fail("PUT", 409, "Stack already has an action (CHECK) in progress.")
+    profile = stack_profile(api, timeout=5)
 
-    move(api, node, stack_profile(api, timeout=5))
+    moved = move(api, node, profile)
+
+    assert len(cloud.heat.faults.seen("PUT")) == 2
+    assert (moved["status"], moved["profile_id"]) == ("ACTIVE", profile)
 
 
 def test_a_cluster_of_120_stacks_shares_its_polls_and_its_template(api, cloud):

@@ -12,6 +12,7 @@ from senlin_lite.cloud import errors
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import MAX_TARGET, Service
 from senlin_lite.model.errors import BadRequest, ServiceUnavailable
+from tests.standins.faults import ALWAYS
 from tests.standins.http import StandIn, on
 
 
@@ -58,7 +59,7 @@ def test_a_500_is_permanent_only_for_a_change_that_fails_alone(
     server, nova, monkeypatch, method, others_work, ends
 ):
     monkeypatch.setattr(errors, "FAULT_SECONDS", 0)
-    server.faults.fail("os-interface", 500, "Failed to attach.", times=100)
+    server.faults.fail("os-interface", 500, "Failed to attach.", times=ALWAYS)
     kinds = []
     for _ in range(errors.FAULT_TRIES):
         if others_work:
@@ -72,7 +73,7 @@ def test_a_500_is_permanent_only_for_a_change_that_fails_alone(
 def test_an_outage_behind_nova_is_never_permanent(server, nova, monkeypatch):
     monkeypatch.setattr(errors, "FAULT_SECONDS", 0)
     words = "Unexpected API Error.\n<class 'keystoneauth1.exceptions.connection.ConnectFailure'>"
-    server.faults.fail("POST", 500, words, times=100)
+    server.faults.fail("POST", 500, words, times=ALWAYS)
     for _ in range(errors.FAULT_TRIES + 1):
         nova.call("GET", "/servers")
         with pytest.raises(ServiceUnavailable):

@@ -27,7 +27,7 @@ def test_work_in_place_takes_a_quarter_unless_a_policy_says_otherwise(s, work, p
     s.create(8)
     if policy:
         s.attach(policy[0], policy[1], **policy[2])
-    s.world.troubles |= {"operate": "slow", "update": "slow"}
+    s.world.troubles["operate" if work is reboot else "update"] = "slow"
 
     action = work(s)
     s.run_for(20)

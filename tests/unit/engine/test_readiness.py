@@ -140,7 +140,7 @@ def test_an_update_that_interrupts_nothing_takes_no_node_out_even_if_it_fails(se
     s.world.troubles["update"] = "slow"
     action = s.update({"profile_id": s.store("profile", "box", release=2)})
     s.settle()
-    s.world.troubles |= {"update": "fails", "check": "outage"}
+    s.world.troubles.update(update="fails", check="outage")
 
     s.run_for(100, lambda: seen.extend(map(is_ready, s.nodes)))
 

@@ -3,11 +3,12 @@
 import pytest
 
 from senlin_lite.engine import capacity
+from senlin_lite.model.availability import Finding
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Action
 from tests.support.engine.scenes import drains, protect, whole
 from tests.support.scene import START
-from tests.support.world import mail
+from tests.support.world import Box, mail
 
 
 def launches(s):
@@ -131,18 +132,26 @@ def test_a_paused_rollout_is_repaired_without_losing_its_surge(s):
     assert s.get(Action, rollout).status == "SUCCEEDED" and whole(s)
 
 
-def test_nodes_that_all_ail_but_live_are_replaced_before_they_go(s):
+def test_nodes_that_all_ail_but_live_are_replaced_before_they_go(s, monkeypatch):
     s.create(4)
-    s.attach("capacity")
-    s.world.troubles.update(update="fails", create="fails")
+    ailing = {node.id: "A part has died." for node in s.nodes}
 
-    s.update({"profile_id": s.store("profile", "box", release=2)})
+    def inspect(_box, task, reported):
+        return Finding(reason=ailing.get(task.node.id, ""))
+
+    monkeypatch.setattr(Box, "check", lambda _box, task: ailing.get(task.node.id))
+    monkeypatch.setattr(Box, "inspect", inspect)
+    s.ask("cluster.check", cluster_id=s.id, inputs={})
+    s.settle()
+    s.world.troubles["create"] = "fails"
+
+    s.attach("capacity", backoff=5, max_backoff=5)
     s.run_for(20)
-    assert not s.world.removed
+    assert ailing.keys() <= {node.id for node in s.nodes}
     s.world.troubles.clear()
     s.run_for(20)
 
-    assert whole(s)
+    assert whole(s) and not ailing.keys() & {node.id for node in s.nodes}
 
 
 def test_a_repair_ends_though_its_surplus_never_answers(s):
