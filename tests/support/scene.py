@@ -6,6 +6,8 @@ import inspect
 import random
 from datetime import UTC, datetime
 
+import sqlalchemy as sa
+
 from senlin_lite.db import looks, reports
 from senlin_lite.db.tables.base import metadata
 from senlin_lite.db.unit import select
@@ -29,6 +31,17 @@ from tests.support.rig import Workers
 CALLER = Caller(user="user", project="project")
 START = 1_800_000_000.0
 HOUSEKEEPING = ("heartbeat", "retention", "tidy")
+
+
+class Commits:
+    """Counts the transactions of this process."""
+
+    count = 0
+
+
+@sa.event.listens_for(sa.Engine, "commit")
+def _count_commit(_connection):
+    Commits.count += 1
 
 
 class Scene:
@@ -70,9 +83,10 @@ class Scene:
         quiet = 0
         for _ in range(1000):
             self.engine.workers.run()
-            due = self.tick()
+            commits, due = Commits.count, self.tick()
             quiet = quiet + 1 if due > self.now and not self.engine.workers.waiting else 0
-            if quiet == 2:  # one loop may have made work for another that had already run
+            # A loop that wrote may have made work for another that had already run.
+            if quiet >= (1 if commits == Commits.count else 2):
                 return due
         raise AssertionError("The engine does not come to rest.")
 
@@ -81,8 +95,9 @@ class Scene:
         while (due := self.settle()) <= end:
             look()
             self.now = due
-        self.now = end
-        self.settle()
+        if self.now != end:
+            self.now = end
+            self.settle()
         look()
 
     def outage(self, seconds, *, engine_runs=False):
