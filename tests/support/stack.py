@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 import sqlalchemy as sa
 
+from tests.support import mysql
 from tests.support.deployment import Deployment, merged
 from tests.support.link import Link
 
@@ -31,8 +32,15 @@ def testbed(variable):
 
 @contextlib.contextmanager
 def database(kind):
-    """The URL of a new, empty database."""
-    server = sa.create_engine(DATABASES[kind], isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
+    """The URL of a new, empty database. One on "mysql" comes with a server of its own."""
+    server = mysql.server() if kind == "mysql" else contextlib.nullcontext(DATABASES[kind])
+    with server as server_url, _new_database(server_url, kind) as url:
+        yield url
+
+
+@contextlib.contextmanager
+def _new_database(server_url, kind):
+    server = sa.create_engine(server_url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
     name = f"senlin_lite_{uuid.uuid4().hex[:12]}"
     with server.connect() as sql:
         sql.exec_driver_sql(f"CREATE DATABASE {name}")
