@@ -6,6 +6,8 @@ import pytest
 
 from tests.support.api import FINAL, WAITING_ON_HOOK, error
 
+pytestmark = pytest.mark.main_flow
+
 
 @pytest.fixture
 def drain(api, sink):

@@ -8,6 +8,8 @@ import pytest
 from tests.support.api import WAITING_ON_HOOK, error, unique
 from tests.support.waiting import until
 
+pytestmark = pytest.mark.main_flow
+
 PATHS = {
     "scale_in": lambda api, cluster, node: api.act(cluster, "scale_in"),
     "resize": lambda api, cluster, node: api.act(

@@ -13,6 +13,8 @@ from senlin_lite.model.errors import BadRequest
 from tests.support.api import Api, spec, unique
 from tests.support.waiting import until
 
+pytestmark = pytest.mark.main_flow
+
 
 @pytest.fixture
 def name():

@@ -10,6 +10,8 @@ from tests.support.deployment import Deployment
 from tests.support.link import Link
 from tests.support.waiting import until
 
+pytestmark = pytest.mark.main_flow
+
 
 @pytest.fixture
 def remote(deployment, request, tmp_path):

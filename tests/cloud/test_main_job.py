@@ -13,6 +13,7 @@ def _leave_nothing_behind():
     """The job clears up after itself, so the shared service need not be started for that."""
 
 
+@pytest.mark.alone  # it takes both cores, and other tests' calls would time out behind it
 @pytest.mark.timeout(1800)
 def test_a_hundred_servers_are_made_drained_and_deleted(tmp_path):
     with kolla(tmp_path) as service:

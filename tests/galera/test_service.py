@@ -95,6 +95,7 @@ def test_a_name_is_given_out_once(sites):
         assert Counter(reply.status_code for reply in replies) == {201: 1, 400: 5}
 
 
+@pytest.mark.alone  # a dozen requests must each get their turn within the engine's time limit
 def test_a_crowd_on_one_cluster_gets_no_503(sites):
     apis, size = clients(sites, 12), 120
     deletion = {"hooks": {"type": "zaqar", "timeout": 600, "params": {"queue": unique("drain")}}}

@@ -18,6 +18,7 @@ FIRST_SEED = int(os.environ.get("TEST_MODEL_SEED", 0))
 SEEDS = 3  # at least
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(SECONDS + 900)  # shrinking a failure takes minutes
 def test_any_history_keeps_the_promises(tmp_path, caplog):
     caplog.set_level(logging.CRITICAL)  # the bugs that it plants would fill the memory

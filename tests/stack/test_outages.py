@@ -8,6 +8,8 @@ from tests.support.api import error, spec, unique
 from tests.support.schema import differences
 from tests.support.waiting import until
 
+pytestmark = pytest.mark.main_flow
+
 
 @contextlib.contextmanager
 def outage(deployment, part):
