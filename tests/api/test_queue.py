@@ -140,7 +140,7 @@ def test_a_post_that_is_too_large_goes_in_parts_and_a_refusal_keeps_its_words(de
         ("GET", "messages?limit=21", None),
     ],
 )
-def test_bad_requests(deployment, name, method, path, body):
+def test_a_bad_request_gets_a_400_in_zaqars_form(deployment, name, method, path, body):
     raw = Api(deployment.queue_url, deployment.token(), None)
     headers = {"Client-ID": str(uuid.uuid4())}
 

@@ -49,7 +49,7 @@ def test_build_info_and_services(api, admin):
     api.call("GET", "services", expect=403)
 
 
-def test_bindings(api):
+def test_a_clusters_bindings_are_shown_filtered_and_sorted(api):
     cluster, deletion, batch = api.cluster(), api.policy(), api.policy("batch", "1.0")
     path = f"clusters/{cluster}/policies"
     assert error(api.call("GET", f"{path}/{batch}", expect=404))[0] == "PolicyBindingNotFound"

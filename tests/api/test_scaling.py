@@ -65,7 +65,7 @@ def test_scaling_across_a_bound_fails_and_changes_nothing(api, verb, bound):
         ({"max_size": 3, "strict": False}, 3),
     ],
 )
-def test_resize(api, params, size):
+def test_a_resize_reaches_the_size_that_it_asks_for(api, params, size):
     cluster = api.cluster(4, min_size=1, max_size=6)
 
     api.run(cluster, "resize", **params)

@@ -143,7 +143,7 @@ def test_pages_add_up_to_the_whole_list(api, sort):
         assert [node["created_at"] is None for node in whole] == [True] * 3 + [False] * 4
 
 
-def test_filters(api):
+def test_a_filter_takes_any_of_its_values_and_all_filters_apply(api):
     names = [unique("p") for _ in range(3)]
     for name in names:
         api.create("profiles", name=name, spec=DUMMY)

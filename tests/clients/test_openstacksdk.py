@@ -74,7 +74,7 @@ def test_a_clusters_life(sdk, cluster, api):
     assert sdk.find_cluster(cluster.name) is None
 
 
-def test_members(sdk, cluster, profile, api):
+def test_it_manages_nodes_and_members(sdk, cluster, profile, api):
     made = sdk.create_node(name="spare", profile_id=profile.id)
     node = sdk.wait_for_status(made, "ACTIVE", interval=0.05, wait=30)
     adopted = sdk.adopt_node(identity=unique("resource"), type="local.dummy-1.0")

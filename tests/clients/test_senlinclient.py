@@ -130,7 +130,7 @@ def test_a_clusters_life(cli, api):
     assert "web" not in cli.column("list")
 
 
-def test_members(cli, api):
+def test_it_manages_nodes_and_members(cli, api):
     profile = api.profile()
     cluster = api.cluster(profile=profile)
 

@@ -79,7 +79,7 @@ def search(label, strategy, examples, attempt):
 @pytest.mark.parametrize(
     "operation", operations.everything(), ids=lambda each: f"{each.route.method} {each.path}"
 )
-def test_an_operation(operation, schema, api, sink, send):
+def test_an_operation_answers_as_its_document_says(operation, schema, api, sink, send):
     described = schema[operation.path][operation.route.method]
     # A verb that succeeds leaves its cluster busy or empty, so each has its own.
     scenes, statuses = {verb: Scene(api, sink) for verb in [*operation.verbs, None]}, []

@@ -57,7 +57,9 @@ def test_a_server_without_galera_takes_its_option_and_postgresql_takes_its_own(c
         ("localhost", "ssl_ca={ca}", "mismatch"),
     ],
 )
-def test_tls(nodes, urls, connect, caplog, host, parameters, outcome):
+def test_the_urls_tls_parameters_are_obeyed(
+    nodes, urls, connect, caplog, host, parameters, outcome
+):
     url = urls[0].set(host=host).update_query_string(parameters.format(ca=nodes[0].certificate))
 
     if outcome in ("encrypted", "plain"):

@@ -29,7 +29,7 @@ def create_profile(api, name):
 
 
 @pytest.mark.parametrize("part", ["database", "broker", "engine"])
-def test_an_outage(api, deployment, sink, part):
+def test_an_outage_gets_a_503_and_a_drain_outlasts_it(api, deployment, sink, part):
     cluster = api.cluster(1, deletion={"hooks": sink.hook(timeout=2)})
     parent, name = api.act(cluster, "scale_in"), unique("never")
 

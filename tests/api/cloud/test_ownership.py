@@ -158,7 +158,7 @@ def test_nothing_is_abandoned_below_its_microversion_or_by_a_webhook(api):
     assert api.wait(api.delete(f"clusters/{cluster}", abandon=True))["outputs"]["abandoned"]
 
 
-def test_the_commands(deployment, owner, api, tmp_path):
+def test_the_commands_take_a_cluster_over_and_abandon_it(deployment, owner, api, tmp_path):
     cli = Cli(write_clouds(tmp_path, deployment))
     cluster = owner.cluster(2, profile=owner.profile(fail=["delete"]))
     first, second = api.nodes(cluster)

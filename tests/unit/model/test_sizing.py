@@ -66,7 +66,7 @@ def target(resize, stored, current):
         (1000, 0.7, None, 1007),
     ],
 )
-def test_percentages(current, percent, min_step, size):
+def test_a_percentage_is_rounded_to_whole_nodes(current, percent, min_step, size):
     resize = Resize(Adjustment.CHANGE_IN_PERCENTAGE, percent, min_step=min_step)
 
     assert resize.wanted(current) == size

@@ -27,7 +27,7 @@ from senlin_lite.model.leases import properties
         (["and", [">", "$speed", "2"], ["==", "$gpu", "A100"]], False),
     ],
 )
-def test_an_expression(expression, holds):
+def test_an_expression_holds_by_the_hosts_properties(expression, holds):
     host = {"memory_mb": 16384, "speed": "2.5", "gpu": "a100", "ssd": True}
 
     assert all(each.holds(host) for each in properties.parse("p", json.dumps(expression))) is holds

@@ -8,7 +8,7 @@ from tests.support.health import STATUS
 
 
 @pytest.mark.parametrize(("rule", "recovered"), [("ANY_FAILED", [1, 2, 3]), ("ALL_FAILED", [2])])
-def test_several_modes(health_rig, page, rule, recovered):
+def test_the_rule_says_whether_one_failed_mode_is_enough(health_rig, page, rule, recovered):
     profile = DEAD | {"fail_indexes": [1, 2]}
     cluster = health_rig.watched(4, page.mode(), STATUS, profile=profile, recovery_conditional=rule)
     page.replies = {node.name: DOWN for node in health_rig.nodes(cluster)[1:3]}
