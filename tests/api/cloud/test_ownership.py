@@ -8,7 +8,7 @@ from tests.support.cli import Cli, own_lines, write_clouds
 from tests.support.cloud import server_profile
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
 
 @pytest.fixture
@@ -158,7 +158,7 @@ def test_nothing_is_abandoned_below_its_microversion_or_by_a_webhook(api):
     assert api.wait(api.delete(f"clusters/{cluster}", abandon=True))["outputs"]["abandoned"]
 
 
-def test_the_commands(deployment, owner, api, tmp_path):
+def test_the_commands_take_a_cluster_over_and_abandon_it(deployment, owner, api, tmp_path):
     cli = Cli(write_clouds(tmp_path, deployment))
     cluster = owner.cluster(2, profile=owner.profile(fail=["delete"]))
     first, second = api.nodes(cluster)
