@@ -470,7 +470,7 @@ def test_a_policy_that_does_not_suit_leaves_a_new_cluster_without_nodes(me, api)
     assert api.state(me.name) == ("ACTIVE", 1, 1) and not me.made("policies")
 
 
-def test_names(me, api):
+def test_the_longest_names_work_and_one_that_two_clusters_have_is_refused(me, api):
     me.name = (unique("集群") + "x" * 255)[:255]
     keys = ["排空" + "y" * 253, "排空" + "y" * 252 + "z"]
     me.apply(desired_capacity=0, policies={keys[0]: drain()}, receivers=dict.fromkeys(keys, GROW))

@@ -201,7 +201,7 @@ def test_hooks_and_their_timeline(cli, api):
     assert cli(f"event show {event['id']}")["obj_type"] == event["obj_type"] == "CLUSTER"
 
 
-def test_leases(cli, api, admin):
+def test_a_lease_is_made_changed_listed_and_deleted(cli, api, admin):
     name = unique("night")
     warning, later_warning, end, later_end = map(leases.date, (5000, 6000, 7000, 8000))
     with leases.rack(admin) as rack:
@@ -282,7 +282,7 @@ def test_an_admin_sees_the_service(cli, api):
         ("node update n --protected perhaps", 2, "neither true nor false"),
     ],
 )
-def test_mistakes(cli, line, status, words):
+def test_a_mistake_gets_one_line_that_names_it(cli, line, status, words):
     result, out, err = cli.run(line)
     assert (result, out) == (status, "")
     assert words in err.splitlines()[-1]

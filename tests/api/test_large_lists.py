@@ -87,6 +87,7 @@ def test_records_that_change_while_a_page_is_loaded_leave_it_and_the_next_page_s
 
 @pytest.mark.standalone
 @pytest.mark.skipif(sys.platform != "linux", reason="It reads a process's peak from /proc.")
+@pytest.mark.slow
 def test_a_list_that_is_larger_than_the_server_can_hold(tmp_path):
     def peak():
         status = Path(f"/proc/{deployment.engine.pid}/status").read_text()

@@ -17,7 +17,7 @@ from senlin_lite.api.server import green, roster
 from senlin_lite.api.server.http import Server
 from tests.support.waiting import PATIENCE
 
-pytestmark = pytest.mark.standalone
+pytestmark = [pytest.mark.standalone, pytest.mark.slow]
 
 KIB, MIB = 2**10, 2**20
 

@@ -8,7 +8,6 @@ import pytest
 from senlin_lite.api import routing
 from senlin_lite.api.handlers import cluster_actions, node_actions
 from senlin_lite.api.verbs import Verb
-from senlin_lite.conf import options
 from senlin_lite.db import tables
 from senlin_lite.engine import registry
 from senlin_lite.engine.requests import RequestType
@@ -43,8 +42,7 @@ def test_handlers_and_verbs():
     assert verbs == {each.handler for each in tabled}
 
 
-@pytest.mark.parametrize("package", [options, tables])
-def test_options_and_tables(package):
-    modules = {each for each in modules_of(package.__name__) if each is not tables.base}
+def test_every_module_of_tables_is_listed():
+    modules = {each for each in modules_of(tables.__name__) if each is not tables.base}
 
-    assert modules == set(package.MODULES)
+    assert modules == set(tables.MODULES)

@@ -63,7 +63,9 @@ class Asking(Promises):
         self.require(waits, "a living node is asked", call.verb, describe(action), server)
         wait = waits[-1]
         self.require(wait.ended is not None, "a node has its whole time to answer", wait)
-        if seen.has_failed_launch(server.node):
+        creations = (each for each in seen.of_kind("NODE_CREATE") if each.target == server.node)
+        # No answer keeps a node that has never come into service.
+        if seen.has_failed_launch(server.node) or any(c.status == "CANCELLED" for c in creations):
             return
         # A node that switches itself off has nothing left to answer with.
         runs = server.always(lambda state: state.runs, wait.began)
