@@ -56,8 +56,12 @@ def triggered(tx: Txn, kind: str) -> list[Attached]:
 def removal_terms(tx: Txn, *, skip_broken: bool = False) -> RemovalTerms:
     """Gives the terms on which nodes leave. ``skip_broken`` is for removals that nothing stops."""
     terms = _first(tx, lambda plugin: plugin.removal_terms(), skip_broken) or RemovalTerms()
-    if terms.hook or not installs_agents(tx):
+    # Senlin's hook waits for 0 s by default, in which no drain command could run.
+    never_waits = terms.hook and not (terms.hook["extended"] or terms.hook["timeout"])
+    if (terms.hook and not never_waits) or not installs_agents(tx):
         return terms
+    if terms.hook:
+        return dataclasses.replace(terms, hook=terms.hook | {"timeout": AGENTS_HOOK["timeout"]})
     return dataclasses.replace(terms, hook=AGENTS_HOOK, maintenance=True, on_cluster_deletion=True)
 
 

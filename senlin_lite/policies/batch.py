@@ -36,7 +36,12 @@ class Batch(PolicyType):
         if self.properties["max_batch_size"] == 0:
             raise InvalidSpec("'max_batch_size' must be at least 1, or -1 for no limit.")
 
-    def batch_size(self, size: int) -> int:
+    def batch_size(self, size: int) -> int | None:
+        """Gives no limit for the defaults, which would raise the budget to all nodes but one."""
+        is_stated = self.properties["max_batch_size"] != NO_LIMIT
+        return self._size(size) if is_stated or self.properties["min_in_service"] != 1 else None
+
+    def _size(self, size: int) -> int:
         keep, limit = self.properties["min_in_service"], self.properties["max_batch_size"]
         most = size - keep if size > keep else math.ceil(size / 2)
         return int(most if limit == NO_LIMIT else min(most, limit))
@@ -57,7 +62,7 @@ class Batch(PolicyType):
         ``spare`` of them are serving. If the cluster has no more nodes than ``min_in_service``,
         both are half of its nodes, rounded up. ``max_batch_size`` caps ``size`` in either case.
         """
-        keep, size = self.properties["min_in_service"], self.batch_size(len(nodes))
+        keep, size = self.properties["min_in_service"], self._size(len(nodes))
         # An update may not mend a broken node, so only serving nodes count as in service.
         spare = max(1, sum(map(_serves, nodes)) - keep) if len(nodes) > keep else size
 

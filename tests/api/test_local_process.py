@@ -476,3 +476,14 @@ def test_new_nodes_follow_serve_to_another_port(tmp_path):
         assert api.nodes(cluster)[0]["lifecycle_url"].startswith(f"{api.url}/")
     finally:
         server.kill()
+
+
+def test_a_drain_command_runs_though_senlins_hook_would_not_wait(api, sink, tmp_path):
+    config = {"node.drain_command": f"sleep 1; touch {tmp_path}/drained"}
+    deletion = {"version": "1.1", "hooks": sink.hook(timeout=0)}
+    cluster = api.cluster(1, profile=api.profile("local.process"), config=config, deletion=deletion)
+    until(lambda: is_ready(api, api.nodes(cluster)[0]))
+
+    api.run(cluster, "scale_in")
+
+    assert (tmp_path / "drained").exists()

@@ -21,6 +21,7 @@ def waves(s):
         (None, [2, 2, 2, 2]),
         (("deletion", "1.2", {"max_draining": 3}), [3, 3, 2]),
         (("batch", "1.0", {"max_batch_size": 4, "pause_time": 0}), [4, 4]),
+        (("batch", "1.0", {"min_in_service": 4, "pause_time": 0}), [4, 4]),
     ],
 )
 def test_work_in_place_takes_a_quarter_unless_a_policy_says_otherwise(s, work, policy, expected):
@@ -85,3 +86,14 @@ def test_a_recovered_node_holds_its_place_under_max_draining(s, page):
     s.run_for(100)
 
     assert len(s.world.disrupted) == 1
+
+
+def test_a_batch_policy_that_states_no_size_leaves_the_budget_as_it_is(s):
+    s.create(8)
+    s.attach("batch")
+    s.world.troubles["operate"] = "slow"
+
+    reboot(s)
+    s.run_for(20)
+
+    assert waves(s) == [2, 2, 2, 2]
