@@ -4,12 +4,16 @@ from dataclasses import dataclass
 from enum import StrEnum, auto
 
 
-class Kind(StrEnum):
-    """What an action does: its ``action`` field."""
+class Named(StrEnum):
+    """An enumeration whose values are its names."""
 
     @staticmethod
     def _generate_next_value_(name: str, start: int, count: int, last_values: list[str]) -> str:
         return name
+
+
+class Kind(Named):
+    """What an action does: its ``action`` field."""
 
     CLUSTER_CREATE = auto()
     CLUSTER_DELETE = auto()
@@ -55,14 +59,16 @@ class Traits:
     triggerable: bool = False  # a receiver can start it
     # It creates, elects or disturbs nodes, so it is refused while a policy cannot be loaded.
     needs_policies: bool = False
-    shows: str = ""  # the cluster's status meanwhile, if ``starting.on_cluster`` starts it
+    shows: str = ""  # the cluster's status, for ``starting.on_cluster`` and ``children.fan_out``
 
 
 # A kind that is not listed has the defaults.
 TRAITS: dict[str, Traits] = dict.fromkeys(Kind, Traits()) | {
     Kind.CLUSTER_CREATE: Traits("the creation of the cluster"),
     Kind.CLUSTER_DELETE: Traits("the deletion of the cluster", triggerable=True),
-    Kind.CLUSTER_UPDATE: Traits("an update", triggerable=True, needs_policies=True),
+    Kind.CLUSTER_UPDATE: Traits(
+        "an update", triggerable=True, needs_policies=True, shows="UPDATING"
+    ),
     Kind.CLUSTER_ADD_NODES: Traits("the addition of nodes", triggerable=True, needs_policies=True),
     Kind.CLUSTER_DEL_NODES: Traits("the removal of nodes", triggerable=True),
     Kind.CLUSTER_REPLACE_NODES: Traits(

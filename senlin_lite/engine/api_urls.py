@@ -12,11 +12,6 @@ from senlin_lite.model.records import Caller
 LOOPBACK = re.compile(r"http://(localhost|127(\.\d+){3}|\[::1\])(:\d+)?", re.IGNORECASE)
 
 
-def note(tx: Txn, caller: Caller) -> None:
-    """Brings the locked cluster's address up to date, when an action starts in it."""
-    tx.cluster.api_url = of_cluster(tx, caller)
-
-
 def of_cluster(tx: Txn, caller: Caller) -> str:
     """Gives the root of the URLs of the locked cluster's new nodes and hooks."""
     return settled(tx, tx.cluster.api_url or caller.api_url)

@@ -40,9 +40,7 @@ def answer_first(tx: Txn, action: Action, nodes: int, status: ClusterStatus) -> 
 def split(tx: Txn, items: Sequence[T]) -> list[Sequence[T]]:
     """Cuts items into batches. It gives just one, which may be empty, if that is all."""
     size = tx.context.batch
-    if len(items) <= size:
-        return [items]
-    return [items[start : start + size] for start in range(0, len(items), size)]
+    return [items[start : start + size] for start in range(0, len(items), size)] or [items]
 
 
 def one_by_one(steps: list[Step]) -> list[Step]:

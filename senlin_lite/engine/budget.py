@@ -9,7 +9,7 @@ import math
 from senlin_lite.db import clusters
 from senlin_lite.engine import policy_checks
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model.budget import at_once
+from senlin_lite.model.shares import at_once
 from senlin_lite.model.status import Lifecycle
 
 _QUEUED = (Lifecycle.QUEUED, Lifecycle.MAINTENANCE_QUEUED)

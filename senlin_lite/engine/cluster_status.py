@@ -7,13 +7,13 @@ from senlin_lite.model.records import Action, Cluster
 from senlin_lite.model.status import ClusterStatus
 
 # A drain shows for as long as it lasts, whatever else goes on meanwhile.
-PRECEDENCE = {ClusterStatus.DELETING: 2, ClusterStatus.RESIZING: 1}
+PRECEDENCE: dict[str | None, int] = {ClusterStatus.DELETING: 2, ClusterStatus.RESIZING: 1}
 
 
 def show(tx: Txn, action: Action, status: ClusterStatus) -> None:
     """Gives the cluster this status for as long as the action is open."""
     action.shows = status
-    if _precedence(status) >= _precedence(tx.cluster.status):
+    if PRECEDENCE.get(status, 0) >= PRECEDENCE.get(tx.cluster.status, 0):
         _set_busy(tx.cluster, status, action.action)
 
 
@@ -23,15 +23,11 @@ def refresh(tx: Txn) -> None:
         return
     cluster = tx.cluster
     if busy := [each for each in actions.open_roots(tx.db, cluster.id) if each.shows]:
-        top = max(busy, key=lambda each: _precedence(each.shows))
+        top = max(busy, key=lambda each: PRECEDENCE.get(each.shows, 0))
         _set_busy(cluster, str(top.shows), top.action)
     else:
         active = clusters.count_active(tx.db, cluster.id)
         cluster.status, cluster.status_reason = sizing.evaluate(cluster, active)
-
-
-def _precedence(status: str | None) -> int:
-    return PRECEDENCE.get(ClusterStatus(status), 0) if status else 0
 
 
 def _set_busy(cluster: Cluster, status: str, kind: str) -> None:

@@ -8,9 +8,8 @@ from senlin_lite.engine import api_urls, journal
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import cluster_config
 from senlin_lite.model.errors import InvalidSpec
-from senlin_lite.model.records import Action, Caller, Json, Profile
+from senlin_lite.model.records import Action, Caller, Json
 from senlin_lite.model.status import STAYING
-from senlin_lite.plugin.types import ProfileType
 
 MAX_WARNINGS = 10
 ROLL_OUT = "To replace them with new ones, start a rollout."
@@ -27,7 +26,7 @@ def of_config(
     if not (old or new):
         return []
     try:
-        profile = _profile(tx, profile_id or tx.cluster.profile_id)
+        profile = tx.profile_by_id(profile_id or tx.cluster.profile_id)
     except InvalidSpec:  # its plugin is missing, which the cluster's conditions say
         return []
     settings = cluster_config.COMMON | dict(profile.settings)
@@ -52,7 +51,7 @@ def of_profile(tx: Txn, profile_id: str) -> None:
     """Raises ``BadRequest`` if the locked cluster's config rules out nodes of this profile."""
     if tx.cluster.config:
         with contextlib.suppress(InvalidSpec):
-            _profile(tx, profile_id).review_config(tx.cluster.config, tx.cluster.api_url)
+            tx.profile_by_id(profile_id).review_config(tx.cluster.config, tx.cluster.api_url)
 
 
 def of_newcomers(tx: Txn) -> list[str]:
@@ -74,10 +73,6 @@ def record(tx: Txn, action: Action, warnings: list[str]) -> str:
     for each in warnings:
         journal.warn(tx, action, each)
     return action.id
-
-
-def _profile(tx: Txn, profile_id: str) -> ProfileType:
-    return tx.catalog.profiles.of(tx.db.require(Profile, profile_id))
 
 
 def _listed(keys: list[str]) -> str:

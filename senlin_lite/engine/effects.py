@@ -27,6 +27,7 @@ from senlin_lite.model.errors import (
 )
 from senlin_lite.model.methods import Effect, ReviewEffect
 from senlin_lite.model.records import Action, Binding, Cluster, Json, Node, Profile
+from senlin_lite.model.signals import SENDS_WORK
 from senlin_lite.model.status import Life, Lifecycle
 from senlin_lite.plugin.poll import Verdict
 from senlin_lite.plugin.task import Later, NodeTask, PolicyTask, Task
@@ -137,7 +138,7 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
         task = NodeTask(node=node, cluster=cluster, **basics)
         plugin = tx.profile(task.node)
         if "as_profile" in effect:
-            plugin = tx.catalog.profiles.of(tx.db.require(Profile, effect["as_profile"]))
+            plugin = tx.profile_by_id(effect["as_profile"])
         method, touched = getattr(plugin, effect["method"]), [] if other else [node]
         if "profile_id" in arguments:
             profile = tx.db.require(Profile, arguments.pop("profile_id"))
@@ -240,9 +241,9 @@ def _progress(action: Action) -> EffectProgress:
 
 def _overtaken(tx: Txn, action: Action, method: str) -> bool:
     """Tells whether this would send work to a node whose drain, for its lease, has gone ahead."""
-    if method not in ("node_joined", "node_staying") or not (node := tx.node(action)).leaving:
+    if method not in SENDS_WORK or not (node := tx.node(action)).leaving:
         return False
-    return bool(tx.db.require(Action, str(node.action_id)).state.deadline)
+    return bool(tx.holder(node).state.deadline)
 
 
 def _concerned(tx: Txn, action: Action, method: str) -> list[Node]:

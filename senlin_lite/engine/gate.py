@@ -29,10 +29,9 @@ LOOK_SECONDS = 30  # a look that takes longer finds "unknown"
 
 def in_doubt(node: Node) -> bool:
     """Tells whether only a look can say if there is anybody on the node to ask."""
-    unsure = node.status in (NodeStatus.ERROR, NodeStatus.RECOVERING) or availability.fails_signal(
-        node
-    )
-    return unsure or node.life != Life.ALIVE or not node.created_at
+    if node.status in (NodeStatus.ERROR, NodeStatus.RECOVERING) or availability.fails_signal(node):
+        return True
+    return node.life != Life.ALIVE or not node.created_at
 
 
 def approach(action: Action, node: Node, waits: list[Step], *, if_off: bool = True) -> list[Step]:

@@ -11,11 +11,10 @@ from senlin_lite.model.records import Action, Node
 from senlin_lite.model.rollout import Progress, Terms
 
 
-def open_rollout(tx: Txn) -> tuple[Action, Progress] | None:
-    """Gives the locked cluster's rollout and its state, unless it has none or that is ending."""
+def open_rollout(tx: Txn) -> Action | None:
+    """Gives the locked cluster's rollout, unless it has none or that is ending."""
     action = tx.db.get(Action, tx.cluster.rollout_id) if tx.cluster.rollout_id else None
-    progress = action.state.rollout if action and not action.verdict else None
-    return (action, progress) if action and progress else None
+    return action if action and action.state.rollout and not action.verdict else None
 
 
 def is_old(progress: Progress, node: Node) -> bool:
@@ -35,20 +34,20 @@ def _is_unvouched(action: Action) -> bool:
 
 def most_new(tx: Txn) -> Callable[[int], float] | None:
     """Gives how many new nodes each size allows, if a rollout may not yet have them all."""
-    if not (found := open_rollout(tx)) or found[1]["turned_back"] or found[0].state.undoes:
+    if not (rollout := open_rollout(tx)) or rollout.state.goes_back:
         return None
-    if _is_unvouched(found[0]):
+    if _is_unvouched(rollout):
         return lambda _size: 0
-    terms, passed = Terms.from_inputs(found[0].inputs), found[1]["checkpoints_passed"]
-    stops = found[1]["pause"] or terms.checkpoints[passed:]
+    progress = rollout.state.progress
+    terms, passed = Terms.from_inputs(rollout.inputs), progress["checkpoints_passed"]
+    stops = progress["pause"] or terms.checkpoints[passed:]
     return functools.partial(terms.most_new, passed) if stops else None
 
 
 def outdated(tx: Txn) -> Callable[[Node], bool]:
     """Gives the test for the nodes that the cluster's rollout, if it has one, is to replace."""
-    if not (found := open_rollout(tx)):
-        return never
-    return lambda node: is_old(found[1], node)
+    rollout = open_rollout(tx)
+    return functools.partial(is_old, rollout.state.progress) if rollout else never
 
 
 def profiles_for_growth(tx: Txn, count: int) -> list[str]:
@@ -56,12 +55,12 @@ def profiles_for_growth(tx: Txn, count: int) -> list[str]:
 
     In a rollout that is the new one, once that is known to work, and up to the next checkpoint.
     """
-    cluster, found = tx.cluster, open_rollout(tx)
-    if found and found[0].state.undoes:
-        return [found[1]["profile_id"]] * count
-    if not found or not (progress := found[1])["works"] or _is_unvouched(found[0]):
+    cluster, rollout = tx.cluster, open_rollout(tx)
+    if rollout and rollout.state.undoes:
+        return [rollout.state.progress["profile_id"]] * count
+    if not rollout or not (progress := rollout.state.progress)["works"] or _is_unvouched(rollout):
         return [cluster.profile_id] * count
-    terms, new_profile = Terms.from_inputs(found[0].inputs), progress["profile_id"]
+    terms, new_profile = Terms.from_inputs(rollout.inputs), progress["profile_id"]
     most = terms.most_new(progress["checkpoints_passed"], cluster.desired_capacity)
     if (pause := progress["pause"]) and pause["cause"] != "checkpoint":
         most = 0  # somebody, or a failure, has cast doubt on the new profile

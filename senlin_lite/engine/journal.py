@@ -10,7 +10,8 @@ from senlin_lite import metrics
 from senlin_lite.engine import logs
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import payloads
-from senlin_lite.model.records import Action, Cluster, Event, Json, Message, Node, new_id
+from senlin_lite.model.leases.records import Lease
+from senlin_lite.model.records import Action, Cluster, Event, Json, Message, Node, Owned, new_id
 from senlin_lite.model.spec import Secrecy
 from senlin_lite.model.status import ActionStatus, Cause, Level
 from senlin_lite.plugin.notifier import BUS
@@ -48,20 +49,26 @@ def warn(tx: Txn, action: Action, reason: str) -> None:
     _record(tx, action, Level.WARN, "error", reason)
 
 
-def warn_cluster(tx: Txn, cluster: Cluster, kind: str, reason: str) -> None:
-    """Records trouble that concerns a cluster, but none of its actions."""
+def record_about(
+    tx: Txn, about: Owned, what: str, reason: str, level: Level, lease: Lease | None = None
+) -> None:
+    """Records an event about a cluster or a lease, which no action has caused.
+
+    If it comes from a ``lease``, it has the status and the owner of that.
+    """
+    owner = lease or about
     event = Event(
         timestamp=tx.stamp(),
-        oid=cluster.id,
-        oname=cluster.name,
-        otype="CLUSTER",
-        cluster_id=cluster.id,
-        level=Level.WARN,
-        action=kind,
-        status="error",
+        oid=about.id,
+        oname=about.name,
+        otype=type(about).__name__.upper(),
+        cluster_id=about.id if isinstance(about, Cluster) else None,
+        level=level,
+        action=what.upper(),
+        status=lease.status if lease else "error",
         status_reason=reason,
-        user=cluster.user,
-        project=cluster.project,
+        user=owner.user,
+        project=owner.project,
     )
     tx.db.append(event)
 

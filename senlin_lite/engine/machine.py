@@ -135,7 +135,7 @@ def add_cleanups(action: Action, *steps: Step) -> None:
     action.fallback = [*steps, *(each for each in action.fallback if each["name"] not in kinds)]
 
 
-def drop_cleanups(action: Action, *kinds: StepType[Any]) -> None:
+def drop_cleanups(action: Action, *kinds: StepType[Any, Any]) -> None:
     """Removes clean-ups that are no longer needed."""
     names = {each.name for each in kinds}
     action.fallback = [each for each in action.fallback if each["name"] not in names]
@@ -227,10 +227,6 @@ def await_actions(tx: Txn, action: Action, *, action_ids: list[str]) -> Wait | N
 @step("await_predecessor")
 def await_predecessor(tx: Txn, action: Action) -> Wait | None:
     """Waits until the actions that had the node before this one have ended."""
-    return _handover(tx, action)
-
-
-def _handover(tx: Txn, action: Action) -> Wait | None:
     if not action.state.predecessor:
         return None
     if not any(predecessors(tx, action)):
@@ -291,7 +287,7 @@ def _advance(tx: Txn, action: Action) -> None:
     # A deadline leaves no time to wait for the node's other work before the node is told.
     urgent = action.state.deadline and not action.hook
     if action.plan and not wait and (action.state.committed or not urgent):
-        wait = _handover(tx, action)
+        wait = await_predecessor.run(tx, action)
     if wait:
         action.move_to(wait.status)
         action.wake_at = wait.until

@@ -23,11 +23,12 @@ class Observer:
         quotas.note_limit(tx, action.state)
         reasons.note_request(action, tx.asked_by or f"User {caller.user_name or caller.user}")
         if action.cluster_id:
-            api_urls.note(tx, caller)
+            tx.cluster.api_url = api_urls.of_cluster(tx, caller)
 
     def spawned(self, tx: Txn, child: Action, parent: Action) -> None:
-        """Completes a new child action."""
-        reasons.inherit(child, parent)
+        """Gives a new child action its parent's reason."""
+        if reason := parent.state.reason:
+            child.state.reason = reason
 
     def started(self, tx: Txn, action: Action, target: Cluster | Node) -> None:
         journal.started(tx, action, target)

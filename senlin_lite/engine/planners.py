@@ -5,17 +5,11 @@ from senlin_lite.engine.txn import Txn
 from senlin_lite.model.records import Action
 
 
-def tell(tx: Txn, about: Action) -> None:
-    """Has the cluster's rollout and repair, if it has any, plan again because of this action."""
+def tell(tx: Txn, about: Action | None = None) -> None:
+    """Has the cluster's rollout and repair plan again, unless the news is about themselves."""
     for planner_id in tx.planners:
-        if planner_id != about.id:
+        if not about or planner_id != about.id:
             tx.defer(wake, planner_id)
-
-
-def tell_all(tx: Txn) -> None:
-    """Does as ``tell``, for news that no action has brought."""
-    for planner_id in tx.planners:
-        tx.defer(wake, planner_id)
 
 
 def wake(tx: Txn, planner_id: str) -> None:

@@ -79,7 +79,7 @@ def signals(tx: Txn) -> dict[str, Signal]:
             if signal := each.plugin.signal(each.binding):
                 found[each.binding.id] = signal
         except Exception as error:
-            _report(each, error)
+            explain_error(each, error)
     return found
 
 
@@ -167,7 +167,8 @@ def admit(tx: Txn, kind: str) -> None:
         except (Error, *TRANSACTION_ERRORS):
             raise
         except Exception as bug:
-            raise Conflict(f"Policy '{each.policy.name}' objects: {_report(each, bug)}") from bug
+            reason = explain_error(each, bug)
+            raise Conflict(f"Policy '{each.policy.name}' objects: {reason}") from bug
 
 
 def before(tx: Txn, facts: Situation, state: ActionState) -> None:
@@ -175,7 +176,7 @@ def before(tx: Txn, facts: Situation, state: ActionState) -> None:
     surveys, profile_id = state.surveys or {}, state.node_profile_id
     del state.surveys, state.node_profile_id
     if profile_id:
-        facts.node_profile = tx.catalog.profiles.of(tx.db.require(Profile, profile_id)).properties
+        facts.node_profile = tx.profile_by_id(profile_id).properties
     for each in triggered(tx, facts.kind):
         facts.survey = surveys.get(each.policy.id)
         with _speaking_for(each, facts.data):
@@ -209,7 +210,7 @@ def _first(tx: Txn, ask: Callable[[PolicyType], T | None], skip_broken: bool) ->
             if answer := ask(each.plugin):
                 return answer
         except Exception as error:
-            reason = _report(each, error)
+            reason = explain_error(each, error)
             if not skip_broken:
                 raise ActionFailed(f"Policy '{each.policy.name}' objects: {reason}") from error
     return None
@@ -224,14 +225,14 @@ def _speaking_for(attached: Attached, data: Json) -> Iterator[None]:
     except TRANSACTION_ERRORS:
         raise
     except Exception as error:
-        reason = _report(attached, error)
+        reason = explain_error(attached, error)
         if not isinstance(error, Error):
             data.clear()  # it may hold what cannot be stored
         data.update(status="ERROR", reason=reason)
         raise ActionFailed(f"Policy '{attached.policy.name}' objects: {reason}") from error
 
 
-def _report(attached: Attached, error: Exception) -> str:
+def explain_error(attached: Attached, error: Exception) -> str:
     """Gives a policy's error in words for users, and logs it if it is a bug."""
     if isinstance(error, Error):
         return printable(error)

@@ -85,7 +85,7 @@ def record(tx: Txn, name: str, then: Mapping[str, float], failing: Mapping[str, 
         else:
             del node.awaits[name]
             advance(tx, node)
-    planners.tell_all(tx)
+    planners.tell(tx)
 
 
 def reconsider(tx: Txn) -> None:
@@ -105,7 +105,7 @@ def reconsider(tx: Txn) -> None:
                 node.awaits.setdefault(each.name, awaited)
         advance(tx, node)
     _probe_soon(tx)
-    planners.tell_all(tx)
+    planners.tell(tx)
 
 
 def advance(tx: Txn, node: Node) -> None:
@@ -119,7 +119,7 @@ def advance(tx: Txn, node: Node) -> None:
     if not (is_free and is_owed and availability.serves(node)):
         return
     if tx.cluster.status != ClusterStatus.DELETING:
-        owner = Caller(user=tx.cluster.user, project=tx.cluster.project)
+        owner = Caller.of(tx.cluster)
         action = machine.start(tx, owner, Kind.NODE_CHECK, node, [Step(name=RELEASE_WORK)])
         machine.take(node, action)
 

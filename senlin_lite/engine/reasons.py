@@ -15,9 +15,3 @@ def note_sizes(action: Action, before: int, after: int) -> None:
     if reason := action.state.reason:
         nodes = f"{after} node{'' if after == 1 else 's'}"
         action.state.reason = f"{reason.removesuffix('.')}, from {before} to {nodes}."
-
-
-def inherit(child: Action, parent: Action) -> None:
-    """Gives a child action its parent's reason."""
-    if reason := parent.state.reason:
-        child.state.reason = reason

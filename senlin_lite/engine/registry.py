@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Callable, Iterable
-from typing import Any, Protocol
+from typing import Any
 
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.leases import scheduler as lease_scheduler
@@ -74,26 +74,19 @@ REQUEST_MODULES = (
 )
 
 
-class Periodic(Protocol):
-    """A module whose work runs in a loop of its own, besides the runner's and the outbox's."""
-
-    @property
-    def LONGEST_SLEEP(self) -> float: ...
-
-    def build(self, context: EngineContext, transact: Transact, threads: Threads) -> Tick: ...
-
-
-PERIODIC: dict[LoopName, Periodic] = {
-    "heartbeat": heartbeat,
-    "leases": lease_scheduler,
-    "polling": poll_scheduler,
-    "retention": retention,
-    "tidy": tidy,
+Build = Callable[[EngineContext, Transact, Threads], Tick]
+# The loops besides the runner's and the outbox's, each with the longest time that it sleeps.
+PERIODIC: dict[LoopName, tuple[Build, float]] = {
+    "heartbeat": (heartbeat.build, heartbeat.LONGEST_SLEEP),
+    "leases": (lease_scheduler.build, lease_scheduler.LONGEST_SLEEP),
+    "polling": (poll_scheduler.build, poll_scheduler.LONGEST_SLEEP),
+    "retention": (retention.build, retention.LONGEST_SLEEP),
+    "tidy": (tidy.build, tidy.LONGEST_SLEEP),
 }
 
 
 def _collect(
-    modules: Iterable[str], kind: type[StepType[Any] | RequestType[Any, Any]]
+    modules: Iterable[str], kind: type[StepType[Any, Any] | RequestType[Any, Any]]
 ) -> dict[str, Callable[..., Any]]:
     found: dict[str, Callable[..., Any]] = {}
     for module in modules:

@@ -25,16 +25,13 @@ from senlin_lite.policies.inspection import Inspection
 
 def prepare(tx: Txn, action: Action, method: str) -> Callable[..., Any]:
     """Gives the function that a worker calls with a task, and with the effect's arguments."""
-    assert action.state.rollout
-    review = Review(tx.catalog, copy.deepcopy(tx.cluster), copy.deepcopy(action.state.rollout))
+    review = Review(tx.catalog, copy.deepcopy(tx.cluster), copy.deepcopy(action.state.progress))
     if method == "review_nodes":
         signals = policy_checks.signals(tx)
         probes = [(p, signals[p.binding.id]) for p in tx.enabled if p.binding.id in signals]
         # A rollback asks of the nodes that it has not made only that they run.
-        goes_back = action.state.undoes or review.progress["turned_back"]
-        return functools.partial(
-            review.nodes, probes, review.progress["own_from"] if goes_back else 0
-        )
+        probed_from = review.progress["own_from"] if action.state.goes_back else 0
+        return functools.partial(review.nodes, probes, probed_from)
     interval = Terms.from_inputs(action.inputs).check_interval
     sources = functools.partial(
         Sources,

@@ -65,10 +65,8 @@ class Runner:
         timeouts = self._time_out_calls()
         now, paused = self._clock(), self._backoff.current()
         scopes, projects = self.workers.crowded()
-        to_wake, to_work = (
-            actions.Skip(frozenset(paused)),
-            actions.Skip(frozenset([*paused, *scopes]), frozenset(projects)),
-        )
+        to_wake = actions.Skip(frozenset(paused))
+        to_work = actions.Skip(frozenset([*paused, *scopes]), frozenset(projects))
         waking: list[actions.Brief] = []
         working: list[actions.Brief] = []
         with self._database.read() as db:

@@ -57,9 +57,9 @@ class Engine:
         self.runner = Runner(self._context, self.transact, self._workers)
         self.outbox = Outbox(self._context, self.transact, threads)
         self.loops: dict[LoopName, Loop] = {"runner": self.runner.loop, "outbox": self.outbox.loop}
-        for name, module in registry.PERIODIC.items():
-            tick = module.build(self._context, self.transact, threads)
-            self.loops[name] = Loop(tick, clock, module.LONGEST_SLEEP)
+        for name, (build, longest_sleep) in registry.PERIODIC.items():
+            tick = build(self._context, self.transact, threads)
+            self.loops[name] = Loop(tick, clock, longest_sleep)
 
     def start(self) -> None:
         for loop in self.loops.values():

@@ -12,7 +12,7 @@ Plans outlive releases, so a step's name and arguments may be added to but never
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Concatenate, Generic, ParamSpec
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.methods import Effect
@@ -33,21 +33,22 @@ class Wait:
 
 
 Next = Wait | list[Step] | None
+N = TypeVar("N", bound=Next)
 
 
 @dataclass(frozen=True)
-class StepType(Generic[P]):
+class StepType(Generic[P, N]):
     """A kind of step. Calling it does not run it, but gives its entry for a plan."""
 
     name: str
-    run: Callable[Concatenate[Txn, Action, P], Next]
+    run: Callable[Concatenate[Txn, Action, P], N]
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> Step:
         assert not args, "a plan stores arguments by name"
         return Step(name=self.name, args=kwargs) if kwargs else Step(name=self.name)
 
 
-def step(name: str) -> Callable[[Callable[Concatenate[Txn, Action, P], Next]], StepType[P]]:
+def step(name: str) -> Callable[[Callable[Concatenate[Txn, Action, P], N]], StepType[P, N]]:
     """Makes a step of a function. Its module must be listed in ``engine.registry``."""
     return lambda function: StepType(name, function)
 

@@ -11,15 +11,7 @@ from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import LoopName
 from senlin_lite.model.errors import ActionConflict, InvalidSpec, ResourceNotFound
 from senlin_lite.model.outages import Hearing, Outages
-from senlin_lite.model.records import (
-    Action,
-    Binding,
-    Cluster,
-    Message,
-    Node,
-    Policy,
-    Profile,
-)
+from senlin_lite.model.records import Action, Binding, Cluster, Message, Node, Policy, Profile
 from senlin_lite.model.times import TICK
 from senlin_lite.plugin.missing import MissingPolicy
 from senlin_lite.plugin.types import PolicyType, ProfileType
@@ -160,8 +152,15 @@ class Txn:
     def node(self, action: Action) -> Node:
         return self.db.require(Node, action.target)
 
+    def holder(self, node: Node) -> Action:
+        """Gives the action that has the node. There must be one."""
+        return self.db.require(Action, str(node.action_id))
+
     def profile(self, user: Node | Cluster) -> ProfileType:
-        return self.catalog.profiles.of(self.db.require(Profile, user.profile_id))
+        return self.profile_by_id(user.profile_id)
+
+    def profile_by_id(self, profile_id: str) -> ProfileType:
+        return self.catalog.profiles.of(self.db.require(Profile, profile_id))
 
     def profile_type(self, user: Node | Cluster) -> str:
         return self.db.require(Profile, user.profile_id).type

@@ -62,6 +62,17 @@ class ActionState:
         """Tells whether it is the action that removes a node."""
         return self.capacity_taken is not None
 
+    @property
+    def progress(self) -> Progress:
+        """Gives ``rollout``, for an action that is known to be one."""
+        assert self.rollout
+        return self.rollout
+
+    @property
+    def goes_back(self) -> bool:
+        """Tells whether a rollout was started by a rollback, or has turned back."""
+        return bool(self.undoes or self.progress["turned_back"])
+
     def end_wait(self) -> None:
         """Forgets the keys that last only while the action waits."""
         del self.awaits_predecessor, self.awaits_others, self.replan_at, self.put_off

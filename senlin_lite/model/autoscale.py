@@ -18,10 +18,10 @@ from enum import auto
 from typing import NamedTuple, NotRequired, TypedDict
 
 from senlin_lite.backoff import backoff
+from senlin_lite.kinds import Named
 from senlin_lite.model import shares
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.sizing import Bounds
-from senlin_lite.model.status import Named
 
 POLICY_TYPE = "senlin.policy.autoscale"
 GAP_INTERVALS = 3  # a longer time without a full reading is a gap in what the policy has seen

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from enum import auto
 from typing import NamedTuple, TypedDict
 
+from senlin_lite.kinds import Named
 from senlin_lite.model.documents import Json
-from senlin_lite.model.status import Named
 
 MAX_CHECKS = 10
 DEFAULT_INTERVAL = 15

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import auto
 
+from senlin_lite.kinds import Named
 from senlin_lite.model import availability
 from senlin_lite.model.records import Json, Node
-from senlin_lite.model.status import Lifecycle, Named, NodeStatus
+from senlin_lite.model.status import Lifecycle, NodeStatus
 
 
 class Criteria(Named):
@@ -35,7 +36,9 @@ class Election:
 
     def elect(self, nodes: Iterable[Node], count: int) -> list[Node]:
         """Picks up to ``count`` unprotected nodes: those that serve nobody, then by criteria."""
-        eligible = [node for node in nodes if not (node.protected or self._spares(node))]
+        eligible = [node for node in nodes if not node.protected]
+        if self.unasked:
+            eligible = [node for node in eligible if not availability.set_aside(node)]
         return self.order(eligible)[:count]
 
     def order(self, nodes: Iterable[Node]) -> list[Node]:
@@ -54,9 +57,6 @@ class Election:
             for place, count in sorted(plan.items())
             for victim in self.elect((n for n in nodes if n.placement.get(key) == place), count)
         ]
-
-    def _spares(self, node: Node) -> bool:
-        return self.unasked and bool(availability.set_aside(node))
 
     def _ranking(self) -> Callable[[Node], tuple[float, ...]]:
         match self.criteria:

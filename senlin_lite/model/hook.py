@@ -3,7 +3,7 @@
 from enum import StrEnum, auto
 from typing import Any, NotRequired, TypedDict
 
-from senlin_lite.model.status import Named
+from senlin_lite.kinds import Named
 from senlin_lite.model.times import iso
 
 DEFAULT_MAX_TIMEOUT = 48 * 3600

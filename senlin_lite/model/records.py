@@ -303,6 +303,11 @@ class Caller:
     api_url: str = ""
     user_name: str | None = None
 
+    @classmethod
+    def of(cls, record: Owned | Action) -> "Caller":
+        """Gives a record's user, for an action that the engine starts in their name."""
+        return cls(user=record.user, project=record.project)
+
     @property
     def ownership(self) -> Json:
         """Gives the fields that make a new record this caller's."""

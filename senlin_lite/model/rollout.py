@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, fields
 from enum import auto
 from typing import Any, Literal, NotRequired, Self, TypedDict
 
+from senlin_lite.kinds import Named
 from senlin_lite.model import shares
 from senlin_lite.model.checks import DEFAULT_INTERVAL
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.shares import Share
-from senlin_lite.model.status import Named
 
 MAX_CHECKPOINTS = 20
 

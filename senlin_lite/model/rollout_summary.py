@@ -2,10 +2,11 @@
 
 from enum import auto
 
+from senlin_lite.kinds import Named
 from senlin_lite.model import checks
 from senlin_lite.model.records import Action, Cluster, Json
 from senlin_lite.model.rollout import Terms
-from senlin_lite.model.status import ActionStatus, Named
+from senlin_lite.model.status import ActionStatus
 from senlin_lite.model.times import iso
 
 
@@ -33,7 +34,7 @@ def of(action: Action) -> Json | None:
     pause = progress["pause"] if phase == Phase.PAUSED else None
     ahead = Terms.from_inputs(action.inputs).checkpoints[progress["checkpoints_passed"] :]
     return {
-        "direction": Direction.BACK if turned_back or state.undoes else Direction.FORWARD,
+        "direction": Direction.BACK if state.goes_back else Direction.FORWARD,
         "phase": phase,
         "from_profile_id": (
             action.inputs["profile_id"] if turned_back else progress["earlier_profile_id"]

@@ -9,6 +9,7 @@ from senlin_lite.model.spec import String
 
 PATTERN = "[0-9]{1,9}|(100|[0-9]{1,2})%"
 IN_WORDS = 'a count, or a whole percentage up to "100%"'
+QUARTER = "25%"
 
 Share = int | str
 
@@ -32,3 +33,8 @@ class ShareProperty(String):
         if not re.fullmatch(PATTERN, str(value)):
             raise InvalidSpec(f"'{path}' must be {IN_WORDS}, not {value!r:.80}.")
         return str(value)
+
+
+def at_once(size: int, share: Share = QUARTER) -> int:
+    """Gives how many nodes of a cluster of this size may be out at once: at least one."""
+    return max(1, of(share, size))

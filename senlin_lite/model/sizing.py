@@ -5,9 +5,10 @@ from dataclasses import dataclass, fields
 from enum import auto
 from fractions import Fraction
 
+from senlin_lite.kinds import Named
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import NO_LIMIT, Cluster, Json
-from senlin_lite.model.status import ClusterStatus, Named
+from senlin_lite.model.status import ClusterStatus
 
 
 class Adjustment(Named):

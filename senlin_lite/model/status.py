@@ -2,13 +2,7 @@
 
 from enum import StrEnum, auto
 
-
-class Named(StrEnum):
-    """An enumeration whose values are its names."""
-
-    @staticmethod
-    def _generate_next_value_(name: str, start: int, count: int, last_values: list[str]) -> str:
-        return name
+from senlin_lite.kinds import Named
 
 
 class ActionStatus(Named):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from senlin_lite.db import clusters
-from senlin_lite.model.records import Binding, Json, Node, Policy
+from senlin_lite.model.records import Binding, Json, Node
 from senlin_lite.plugin.types import Catalog
 
 
@@ -37,9 +37,8 @@ def place_again(catalog: Catalog, recreation: Recreation) -> Json:
     if not (cluster_id := recreation.node.cluster_id):
         return place
     with catalog.database.read() as db:
-        bindings = [each for each in clusters.bindings_of(db, cluster_id) if each.enabled]
-        policies = db.get_many(Policy, [each.policy_id for each in bindings])
-    for binding in bindings:
-        if isinstance(policy := catalog.policies.of(policies[binding.policy_id]), Placer):
+        enabled = clusters.policies_of(db, cluster_id, enabled_only=True)
+    for binding, record in enabled:
+        if isinstance(policy := catalog.policies.of(record), Placer):
             policy.place_again(recreation, binding, place)
     return place

@@ -8,7 +8,7 @@ from senlin_lite.db import clusters
 from senlin_lite.db.unit import Reader
 from senlin_lite.model import surge
 from senlin_lite.model.errors import Error, InvalidSpec, printable
-from senlin_lite.model.records import Cluster, Json, Policy, Profile
+from senlin_lite.model.records import Cluster, Json, Profile
 from senlin_lite.plugin.placer import Placer
 from senlin_lite.plugin.rehearsal import Rehearsal
 from senlin_lite.plugin.types import Catalog
@@ -42,9 +42,9 @@ def rooms(catalog: Catalog, cloud: Cloud, cluster: Cluster, plan: Json) -> list[
 
 def _common_place(catalog: Catalog, db: Reader, cluster: Cluster) -> Json:
     place: Json = {}
-    for binding in (each for each in clusters.bindings_of(db, cluster.id) if each.enabled):
+    for binding, record in clusters.policies_of(db, cluster.id, enabled_only=True):
         try:
-            policy = catalog.policies.of(db.require(Policy, binding.policy_id))
+            policy = catalog.policies.of(record)
         except InvalidSpec:  # its plugin is missing
             continue
         if isinstance(policy, Placer):

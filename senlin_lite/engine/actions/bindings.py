@@ -81,7 +81,7 @@ def replace(
     if not undoing:
         back = replace(policy_id=new_policy_id, new_policy_id=policy_id, undoing=True)
         machine.add_cleanups(action, back)
-    return steps if isinstance(steps, list) else None
+    return steps
 
 
 @step("binding.detach")

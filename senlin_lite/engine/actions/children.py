@@ -7,7 +7,7 @@ from senlin_lite.engine import batches, cluster_status, machine, policy_checks
 from senlin_lite.engine.actions import canary
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.kinds import Kind
+from senlin_lite.kinds import TRAITS, Kind
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.status import ActionStatus, ClusterStatus
 
@@ -28,24 +28,18 @@ def gather(tx: Txn, parent: Action) -> list[Step]:
 
 
 def fan_out(
-    tx: Txn,
-    action: Action,
-    status: ClusterStatus,
-    kind: Kind,
-    nodes: list[Node],
-    first: Step,
-    inputs: Json | None = None,
+    tx: Txn, action: Action, kind: Kind, nodes: list[Node], first: Step, inputs: Json | None = None
 ) -> list[Step]:
     """Gives each settled node a child action that starts with ``first``, and waits for them.
 
     A node that another action has gets its turn when that action has ended.
     """
-    cluster_status.show(tx, action, status)
+    cluster_status.show(tx, action, ClusterStatus(TRAITS[action.action].shows))
     busy = any(node.action_id and node.settled for node in nodes)
     if busy and policy_checks.removal_terms(tx, skip_broken=True).hook:
         action.lock = None  # what it waits behind may be waiting on a hook
     now, *later = batches.split(tx, [node.id for node in nodes if node.settled])
-    _spawn(tx, action, now, kind, first, inputs)
+    _begin_batch.run(tx, action, node_ids=now, kind=kind, first=first, inputs=inputs)
     rest = [_begin_batch(node_ids=ids, kind=kind, first=first, inputs=inputs) for ids in later]
     return [*batches.one_by_one(rest), *gather(tx, action), canary.heed()]
 
@@ -54,16 +48,10 @@ def fan_out(
 def _begin_batch(
     tx: Txn, action: Action, *, node_ids: Sequence[str], kind: str, first: Step, inputs: Json | None
 ) -> None:
-    _spawn(tx, action, node_ids, Kind(kind), first, inputs)
-
-
-def _spawn(
-    tx: Txn, parent: Action, node_ids: Sequence[str], kind: Kind, first: Step, inputs: Json | None
-) -> None:
     for node in tx.db.get_many(Node, node_ids).values():
-        if node.settled and node.cluster_id == parent.cluster_id:
+        if node.settled and node.cluster_id == action.cluster_id:
             plan = [machine.await_predecessor(), first] if node.action_id else [first]
-            machine.spawn(tx, parent, kind, node, plan, inputs=inputs)
+            machine.spawn(tx, action, Kind(kind), node, plan, inputs=inputs)
 
 
 def excuse(child: Action) -> None:

@@ -96,10 +96,8 @@ def _drain_all(tx: Txn, action: Action) -> list[Step] | Wait | None:
         more = removal.begin(tx, action, members, terms, BECAUSE, removal.THOROUGH)
         return [*more, *children.gather(tx, action), _drain_all()]
     if clusters.any_member(tx.db, tx.cluster.id, LEAVING):  # another removal's may yet stay
-        action.lock, action.status_reason = (
-            None,
-            "Waiting for the nodes that were already draining.",
-        )
+        action.lock = None
+        action.status_reason = "Waiting for the nodes that were already draining."
         return Wait(tx.now + DRAINS_SECONDS, again=True)
     return None
 

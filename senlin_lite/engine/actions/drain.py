@@ -29,7 +29,7 @@ from senlin_lite.model import availability
 from senlin_lite.model.availability import Life
 from senlin_lite.model.cluster_config import STOP_BEFORE_DELETE
 from senlin_lite.model.hook import EndReason, Result, Transition
-from senlin_lite.model.records import Action, Profile, Step
+from senlin_lite.model.records import Action, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.spec import is_true
 from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
@@ -112,9 +112,7 @@ def grace(terms: RemovalTerms) -> list[Step]:
 
 def ensure_successor(tx: Txn, action: Action, profile_id: str) -> list[Step]:
     """Gives the steps that keep the victim if a node of this profile is sure not to come up."""
-    if not tx.catalog.profiles.of(tx.db.require(Profile, profile_id)).implements(
-        "check_recreatable"
-    ):
+    if not tx.profile_by_id(profile_id).implements("check_recreatable"):
         return []
     action.state.successor_in_doubt = True
     return [effect("check_recreatable", as_profile=profile_id), _note_successor()]

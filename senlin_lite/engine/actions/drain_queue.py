@@ -39,10 +39,7 @@ def vacate(tx: Txn, action: Action) -> None:
         tx.defer(_give_turns)
 
 
-@step("drain.vacated")
-def vacated(tx: Txn, action: Action) -> None:
-    """Does ``vacate``, as the clean-up of a removal that fails."""
-    vacate(tx, action)
+vacated = step("drain.vacated")(vacate)  # the clean-up of a removal that fails
 
 
 def _give_turns(tx: Txn) -> None:

@@ -228,9 +228,7 @@ def _obey_hook(tx: Txn, action: Action) -> None:
     action.plan = []
     node.set_status(NodeStatus.ERROR, reason)
     tx.asked_by = "The launch policy"
-    parent = machine.start(
-        tx, Caller(user=action.user, project=action.project), Kind.NODE_DELETE, node, []
-    )
+    parent = machine.start(tx, Caller.of(action), Kind.NODE_DELETE, node, [])
     tx.asked_by = None
     terms = dataclasses.replace(terms, destroy=True)
     removal.begin(tx, parent, [node], terms, LAUNCH_FAILED, removal.FORCED)

@@ -171,11 +171,9 @@ def _serve_again(tx: Txn, action: Action) -> list[Step] | None:
     machine.drop_cleanups(action, _serve_again)
     node = tx.db.get(Node, action.target)
     returns = action.state.out_of_service and _returns(tx, action)
-    return (
-        [drain.check_before_serving()]
-        if node and returns and node.physical_id and not node.halted
-        else None
-    )
+    if node and returns and node.physical_id and not node.halted:
+        return [drain.check_before_serving()]
+    return None
 
 
 @step("maintenance.vacate")
@@ -217,5 +215,5 @@ def _returns(tx: Txn, action: Action) -> bool:
     node = tx.db.get(Node, action.target)
     if not node or node.released or not node.leaving:
         return bool(node and not node.released)
-    removal = tx.db.require(Action, str(node.action_id))
+    removal = tx.holder(node)
     return bool(removal.state.notice and not (removal.hook or removal.state.committed))

@@ -75,7 +75,7 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
     """Deletes a node as a removal by name. If one is under way, force ends its waits."""
     node = tx.node(action)
     if node.leaving:
-        drain.hurry(tx, tx.db.require(Action, str(node.action_id)), "a forced delete", action.user)
+        drain.hurry(tx, tx.holder(node), "a forced delete", action.user)
         return [_await_gone()]
     if not node.cluster_id:
         removal.begin(tx, action, [node], RemovalTerms(), scaling.NAMED)

@@ -130,10 +130,7 @@ def report_volumes(tx: Txn, action: Action, *, after_update: bool = False) -> No
     """Names the volumes that have outlived the node's resource, also in the parent's outputs."""
     profile = tx.profile(node := tx.node(action))
     if kept := profile.volumes_left(node) if after_update else profile.volumes_kept(node):
-        for each in (
-            action,
-            *([tx.db.require(Action, action.parent_id)] if action.parent_id else ()),
-        ):
+        for each in action, tx.root(action):
             named = each.outputs.get("volumes_kept", [])
             each.outputs["volumes_kept"] = [*dict.fromkeys([*named, *kept])]
 

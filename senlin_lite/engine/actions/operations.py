@@ -8,7 +8,7 @@ from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.availability import Life
 from senlin_lite.model.records import HALTED, Action, Json, Node, Step
-from senlin_lite.model.status import ActionStatus, ClusterStatus, NodeStatus
+from senlin_lite.model.status import ActionStatus, NodeStatus
 from senlin_lite.plugin.types import HALTS, RESTARTS
 
 LOCKED = "locked"
@@ -19,8 +19,7 @@ def operate_cluster(tx: Txn, action: Action, *, params: Json) -> list[Step]:
     """Runs an operation on the nodes that the request's filters have chosen."""
     nodes = list(tx.db.get_many(Node, action.inputs["nodes"]).values())
     inputs = {name: action.inputs[name] for name in ("operation", "params")}
-    status, first = ClusterStatus.OPERATING, operate(params=params)
-    return children.fan_out(tx, action, status, Kind.NODE_OPERATION, nodes, first, inputs)
+    return children.fan_out(tx, action, Kind.NODE_OPERATION, nodes, operate(params=params), inputs)
 
 
 @step("node.operate")

@@ -23,12 +23,11 @@ def survey(tx: Txn, action: Action, *, kind: str) -> list[Step]:
         action.state.surveys = {}
         if kind == Kind.NODE_CREATE:
             action.state.node_profile_id = tx.node(action).profile_id
-    return [
-        entry
-        for each in policies
-        if each.plugin.implements("survey")
-        for entry in (effect("survey", policy_id=each.policy.id), _keep(policy_id=each.policy.id))
-    ]
+    plan = []
+    for each in policies:
+        if each.plugin.implements("survey"):
+            plan += [effect("survey", policy_id=each.policy.id), _keep(policy_id=each.policy.id)]
+    return plan
 
 
 @step("policies.tell")

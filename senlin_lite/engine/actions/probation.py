@@ -21,17 +21,12 @@ def look(tx: Txn, action: Action, *, seconds: int) -> list[Step] | None:
         action.state.excused = True
         machine.cancel(tx, action, "The node is being removed.")
         return None
-    check = effect("check", optional=True)
-    return [check, _note_check(), *_judges(tx, seconds), _note_health(seconds=seconds)]
-
-
-def _judges(tx: Txn, seconds: int) -> list[Step]:
-    judges = (each.policy.id for each in tx.enabled if each.plugin.implements("judge_node"))
-    pairs = (
-        (effect("judge_node", policy_id=key, optional=True), _note_verdict(seconds=seconds))
-        for key in judges
-    )
-    return [each for pair in pairs for each in pair]
+    plan = [effect("check", optional=True), _note_check()]
+    for each in tx.enabled:
+        if each.plugin.implements("judge_node"):
+            judge = effect("judge_node", policy_id=each.policy.id, optional=True)
+            plan += [judge, _note_verdict(seconds=seconds)]
+    return [*plan, _note_health(seconds=seconds)]
 
 
 @step("probation.note_check")

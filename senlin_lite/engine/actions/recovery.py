@@ -12,19 +12,22 @@ from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.health import RECREATE, START, VANISHED
 from senlin_lite.model.records import HALTED, Action, Node, Step
 from senlin_lite.model.sizing import Adjustment
-from senlin_lite.model.status import ClusterStatus, NodeStatus
+from senlin_lite.model.status import NodeStatus
 
 HEALTHY = "The check found it healthy."
 UNLAUNCHED = "It has never come through its launch hook. Recover it, or delete it."
 
 
 @step("cluster.check")
-def check_cluster(tx: Txn, action: Action, *, status: str = ClusterStatus.CHECKING) -> list[Step]:
-    """Checks each member that has a resource, and that no other action is working on."""
+def check_cluster(tx: Txn, action: Action, *, status: str = "") -> list[Step]:
+    """Checks each member that has a resource, and that no other action is working on.
+
+    Only the plans of an earlier release have ``status``, which is what the action's kind shows.
+    """
     if action.inputs.get("delete_check_action"):
         tx.defer(_forget_finished_checks, action.id)
     nodes = [node for node in _idle_members(tx) if node.physical_id]
-    return children.fan_out(tx, action, ClusterStatus(status), Kind.NODE_CHECK, nodes, check())
+    return children.fan_out(tx, action, Kind.NODE_CHECK, nodes, check())
 
 
 def _forget_finished_checks(tx: Txn, but_for: str) -> None:
@@ -40,7 +43,7 @@ def recover_cluster(tx: Txn, action: Action) -> list[Step]:
     """Recovers the members that are not ``ACTIVE``, perhaps after a check or before a resize."""
     inputs = action.inputs
     return [
-        *([check_cluster(status=ClusterStatus.RECOVERING)] if inputs.get("check") else []),
+        *([check_cluster()] if inputs.get("check") else []),
         _recover_members(),
         *([machine.await_lock(), _restore_capacity()] if inputs.get("check_capacity") else []),
     ]
@@ -52,8 +55,7 @@ def _recover_members(tx: Txn, action: Action) -> list[Step]:
         n for n in _idle_members(tx) if n.status != NodeStatus.ACTIVE or availability.is_dead(n)
     ]
     inputs = {k: v for k, v in action.inputs.items() if k in ("operation", "operation_params")}
-    status = ClusterStatus.RECOVERING
-    return children.fan_out(tx, action, status, Kind.NODE_RECOVER, ailing, recover(), inputs)
+    return children.fan_out(tx, action, Kind.NODE_RECOVER, ailing, recover(), inputs)
 
 
 @step("cluster.restore_capacity")

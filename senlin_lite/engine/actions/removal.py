@@ -171,10 +171,8 @@ def _spawn(
     # A node that a policy has made, and no longer wants before it is up, is of use to nobody.
     destroys = terms.destroy or (parent.state.unasked and node.status == NodeStatus.CREATING)
     hooked = bool(waits and terms.hook) and not gate.in_doubt(node)
-    kind, cause = (
-        Kind.NODE_DELETE if destroys else Kind.NODE_LEAVE,
-        Cause.HOOK if hooked else Cause.DERIVED,
-    )
+    kind = Kind.NODE_DELETE if destroys else Kind.NODE_LEAVE
+    cause = Cause.HOOK if hooked else Cause.DERIVED
     child = machine.spawn(tx, parent, kind, node, [], cause=cause)
     state = child.state
     machine.add_cleanups(child, drain.stay())
@@ -242,7 +240,7 @@ def may_run_untold(tx: Txn, node: Node) -> bool:
 
 def _cancel_other_hooks(tx: Txn, node: Node, parent: Action, *, launch: bool) -> None:
     """Cancels the victim's work that waits to ask it, since a node can wait on only one hook."""
-    holder = tx.db.require(Action, str(node.action_id))
+    holder = tx.holder(node)
     for other in holder, *machine.predecessors(tx, holder):
         launches = (
             launch and other.action == Kind.NODE_CREATE and not (node.created_at or other.verdict)
@@ -271,7 +269,7 @@ def _obey_hook(tx: Txn, action: Action) -> None:
 
 def _elect_another(tx: Txn, declined: Action) -> None:
     """Elects a node in place of a victim that has declined, if one is left."""
-    parent = tx.db.require(Action, str(declined.parent_id))
+    parent = tx.root(declined)
     terms = RemovalTerms(**parent.state.terms or {})
     situation = policy_checks.situation(tx, parent.action, parent.inputs, parent.data)
     situation.unasked = parent.state.unasked

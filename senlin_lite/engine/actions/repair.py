@@ -27,7 +27,6 @@ from senlin_lite.kinds import Kind
 from senlin_lite.model import availability, planner, repair, replacement, suspension
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.availability import Phase
-from senlin_lite.model.budget import at_once
 from senlin_lite.model.errors import (
     ActionFailed,
     BadRequest,
@@ -40,6 +39,7 @@ from senlin_lite.model.planner import Goal, Member
 from senlin_lite.model.records import Action, Binding, Caller, Node, Profile
 from senlin_lite.model.repair import CapacityTerms, Launching, Shortage
 from senlin_lite.model.replacement import Reason, Replacement
+from senlin_lite.model.shares import at_once
 from senlin_lite.model.status import ClusterStatus, Life, NodeStatus
 from senlin_lite.model.suspension import Process
 from senlin_lite.model.times import iso
@@ -73,8 +73,7 @@ def consider(tx: Txn, asking: Binding) -> None:
     plan = replacing.plan(tx, members, _goal(tx, None, members, cluster.desired_capacity - vacant))
     if not (plan.create or plan.drain):
         return
-    owner = Caller(user=cluster.user, project=cluster.project)
-    action = machine.start(tx, owner, Kind.CLUSTER_REPAIR, cluster, [_advance()])
+    action = machine.start(tx, Caller.of(cluster), Kind.CLUSTER_REPAIR, cluster, [_advance()])
     action.state.reason = (
         f"{action.state.reason} {_finding(nodes, members, cluster.desired_capacity - vacant)}"
     )
@@ -166,7 +165,7 @@ def _policy(tx: Txn, asking_id: str | None) -> Mandate | None:
 def _yields_to_rollout(tx: Txn) -> bool:
     """Tells whether a rollout runs, which replaces broken and missing nodes by itself."""
     found = generations.open_rollout(tx)
-    return bool(tx.cluster.rollout_id) and not (found and found[1]["pause"])
+    return bool(tx.cluster.rollout_id) and not (found and found.state.progress["pause"])
 
 
 def _launching(action: Action) -> Launching:

@@ -286,16 +286,10 @@ def _trim(tx: Txn, action: Action) -> Next:
         return wait(tx, action, tx.cluster.desired_capacity, tx.now + LOCKED_SECONDS)
     nodes, own_from = nodes_in_order(tx), action.state.own_from
     nodes = [node for node in nodes if node.index >= own_from or not node.released]
-    left_alone = {
-        *spared,
-        *(action.state.ask_again or ()),
-        *(
-            n.id
-            for n in nodes
-            if n.index < own_from and availability.phase_of(n) not in planner.UNHEALTHY
-        ),
-    }
-    members = describe(action, nodes, lambda _node: False, left_alone)
+    earlier = [node for node in nodes if node.index < own_from]
+    healthy = [node.id for node in earlier if availability.phase_of(node) not in planner.UNHEALTHY]
+    left_alone = {*spared, *(action.state.ask_again or ()), *healthy}
+    members = describe(action, nodes, never, left_alone)
     # The nodes that other work has taken out of service would be out without the surplus too.
     busy = [each for each in members if each.phase is Phase.BUSY]
     goal = Goal(

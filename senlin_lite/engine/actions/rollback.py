@@ -17,14 +17,13 @@ _FORWARD_ONLY = ("checks", "check_interval", "checkpoints", "checkpoint_delay")
 
 def remember(tx: Txn, rollout: Action) -> None:
     """Records on the cluster what a rollback would need, and whether one has begun or is done."""
-    cluster, progress = tx.cluster, rollout.state.rollout
-    assert progress
-    goes_back = rollout.state.undoes or progress["turned_back"]
-    undone = goes_back and rollout_summary.phase_of(rollout) not in (Phase.FAILED, Phase.CANCELLED)
+    cluster, progress = tx.cluster, rollout.state.progress
+    gave_up = rollout_summary.phase_of(rollout) in (Phase.FAILED, Phase.CANCELLED)
+    undone = rollout.state.goes_back and not gave_up
     if not rollout.state.undoes:
         terms = {k: v for k, v in rollout.inputs.items() if k not in _FORWARD_ONLY}
         cluster.last_rollout = terms | {"previous_profile_id": progress["earlier_profile_id"]}
-    cluster.last_rollout = cluster.last_rollout | {"undone": bool(undone), "action_id": rollout.id}
+    cluster.last_rollout = cluster.last_rollout | {"undone": undone, "action_id": rollout.id}
 
 
 def note_end(tx: Txn, rollout: Action) -> None:

@@ -61,7 +61,7 @@ def goal_of(tx: Txn, terms: Terms, progress: Progress, *, wary: bool = False) ->
 @step("rollout.advance")
 def advance(tx: Txn, action: Action) -> Next:
     """Takes in what has happened, and makes the planner's next moves."""
-    terms, progress, state = Terms.from_inputs(action.inputs), _progress(action), action.state
+    terms, progress, state = Terms.from_inputs(action.inputs), action.state.progress, action.state
     is_locked = replacing.is_locked(tx)  # first, since a query writes all that has changed
     if (paused := progress["pause"]) and paused["until"] and tx.now >= paused["until"]:
         resume(tx, action)
@@ -91,7 +91,7 @@ def advance(tx: Txn, action: Action) -> Next:
 
 def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: list[Member]) -> Next:
     """Plans, makes sure of what the plan rests on, and carries it out."""
-    progress, state = _progress(action), action.state
+    progress, state = action.state.progress, action.state
     goal = goal_of(tx, terms, progress, wary=state.replacement_failed or bool(state.no_way_back))
     if state.no_way_back:
         if not goal.surge:  # once it has new nodes, it cannot go back either
@@ -164,7 +164,7 @@ def _is_excused(
     tx: Txn, action: Action, nodes: list[Node], members: list[Member], plan: Plan
 ) -> bool:
     """Tells whether it waits for what does not count towards ``progress_timeout``."""
-    progress, state = _progress(action), action.state
+    progress, state = action.state.progress, action.state
     if plan.wake_at:  # while a node waits to be asked again, the clock runs whatever the others do
         return False
     if state.on_hold and not state.doubt and rollout_review.only_awaits_time(action):
@@ -187,12 +187,12 @@ def pause(
     """Stops making and draining nodes. What has begun goes on."""
     until = None if seconds is None else tx.now + seconds
     paused = Pause(reason=reason, since=tx.now, until=until, cause=cause)
-    _progress(action)["pause"] = paused
+    action.state.progress["pause"] = paused
 
 
 def resume(tx: Txn, action: Action) -> None:
     """Ends a pause, with a fresh allowance of time, and after a failure of failures too."""
-    progress, state = _progress(action), action.state
+    progress, state = action.state.progress, action.state
     cause = progress["pause"] and progress["pause"]["cause"]
     if cause == "checkpoint":
         progress["checkpoints_passed"] += 1
@@ -205,7 +205,7 @@ def resume(tx: Txn, action: Action) -> None:
 
 def turn_back(tx: Txn, action: Action, why: str, ends_as: ActionStatus) -> None:
     """Aims the rollout at the earlier profile, and takes back what still drains."""
-    progress = _progress(action)
+    progress = action.state.progress
     _hear(tx, action, progress)
     awaited = dict(action.state.awaited or {})
     for child in actions.open_children(tx.db, action.id):
@@ -228,11 +228,6 @@ def turn_back(tx: Txn, action: Action, why: str, ends_as: ActionStatus) -> None:
     progress["forgiven"], progress["stalled"] = len(progress["failed"]), 0
     progress["counting_since"] = None
     rollback.remember(tx, action)
-
-
-def _progress(action: Action) -> Progress:
-    assert action.state.rollout
-    return action.state.rollout
 
 
 def _hear(tx: Txn, action: Action, progress: Progress) -> None:
@@ -259,7 +254,7 @@ def _give_up(
     tx: Txn, action: Action, terms: Terms, failure: str, *, in_doubt: bool = False
 ) -> Next:
     """Does as ``on_failure`` says. ``in_doubt``, it only pauses, since the nodes may be good."""
-    progress = _progress(action)
+    progress = action.state.progress
     if terms.on_failure == OnFailure.PAUSE or in_doubt:
         journal.warn(tx, action, f"The rollout is paused. {failure}")
         pause(tx, action, "failure", failure)
@@ -280,7 +275,7 @@ def _give_up(
 
 def _arrive(tx: Txn, action: Action, terms: Terms, members: list[Member]) -> Next:
     """Pauses at a checkpoint, or ends the rollout."""
-    progress, cluster = _progress(action), tx.cluster
+    progress, cluster = action.state.progress, tx.cluster
     if ahead := terms.checkpoints[progress["checkpoints_passed"] :]:
         reason = f"It has reached its checkpoint at {ahead[0]}%."
         pause(tx, action, "checkpoint", reason, terms.checkpoint_delay)
@@ -310,7 +305,7 @@ def _arrive(tx: Txn, action: Action, terms: Terms, members: list[Member]) -> Nex
 
 def _make(tx: Txn, action: Action, count: int, beside: Callable[[], list[Node]]) -> bool:
     """Creates new nodes, and tells whether that was allowed."""
-    progress = _progress(action)
+    progress = action.state.progress
     try:
         places = replacing.place(tx, action, progress["profile_id"], count, beside)
     except (BadRequest, Conflict, Forbidden) as refusal:
@@ -321,14 +316,12 @@ def _make(tx: Txn, action: Action, count: int, beside: Callable[[], list[Node]])
 
 
 def _because(action: Action, node: Node) -> str:
-    progress = _progress(action)
     if node.released:
         return "Its removal had failed."
     if node.status not in (NodeStatus.ACTIVE, NodeStatus.CREATING):
         return (
             f"It was {node.status}, and a rollout replaces such nodes first. {node.status_reason}"
         )
-    if not generations.is_old(progress, node):
+    if not generations.is_old(action.state.progress, node):
         return "The cluster had more new nodes than it needs."
-    goes_back = progress["turned_back"] or action.state.undoes
-    return "A rollback replaces it." if goes_back else "A rollout replaces it."
+    return "A rollback replaces it." if action.state.goes_back else "A rollout replaces it."

@@ -39,14 +39,11 @@ def read_checks(tx: Txn, action: Action, terms: Terms) -> list[Step]:
     # A node needs an interval of work before a figure can say anything about it.
     has_worked = tx.outages.uptime(state.newest_ready_at, tx.now) >= terms.check_interval - 0.01
     covers = state.newest_ready_at if has_worked else 0
-    return [
-        each
-        for name in (check["name"] for check in state.checks or ())
-        for each in (
-            effect("read_check", optional=True, timeout=LOOK_SECONDS, name=name),
-            _note_reading(name=name, covers=covers),
-        )
-    ]
+    plan = []
+    for check in state.checks or ():
+        plan.append(effect("read_check", optional=True, timeout=LOOK_SECONDS, name=check["name"]))
+        plan.append(_note_reading(name=check["name"], covers=covers))
+    return plan
 
 
 @step("rollout.note_reading")
@@ -67,8 +64,7 @@ def vet(
 
     With neither, it may.
     """
-    state, progress = action.state, action.state.rollout
-    assert progress
+    state, progress = action.state, action.state.progress
     new = [node for node in nodes if not (generations.is_old(progress, node) or node.leaving)]
     ready = [node.id for node in new if availability.is_ready(node)]
     objection = ""
@@ -92,12 +88,11 @@ def vet(
 
 def _await_survivor(tx: Txn, action: Action, new: list[Node]) -> str:
     """Objects until a new node has outlived one that failed later than ``min_ready`` could show."""
-    state, progress = action.state, action.state.rollout
-    assert progress
+    state, progress = action.state, action.state.progress
     failed, age = set(progress["failed"]), state.failed_at_age
     starts = [n.created_at for n in new if n.created_at and n.id not in failed]
     del state.survivor_at
-    if not (age and starts) or progress["turned_back"] or state.undoes:
+    if not (age and starts) or state.goes_back:
         return ""
     if (left := age + MARGIN_SECONDS - tx.outages.uptime(min(starts), tx.now)) < 0.001:
         return ""
@@ -111,8 +106,7 @@ def drains_for_room(tx: Txn, action: Action, terms: Terms, nodes: list[Node]) ->
     That is so after it has overtaken another rollout, whose nodes go first, and after a shrink
     that has taken its new nodes.
     """
-    progress, desired = action.state.rollout, tx.cluster.desired_capacity
-    assert progress
+    progress, desired = action.state.progress, tx.cluster.desired_capacity
     if not (action.state.checks and terms.surge(desired)) or progress["turned_back"]:
         return 0
     staying = [node for node in nodes if not node.leaving]
@@ -171,8 +165,7 @@ def _note_broken(tx: Txn, node: Node, finding: Finding) -> bool:
 
 def is_in_doubt(tx: Txn, action: Action, nodes: list[Node]) -> bool:
     """Tells whether the rollout stands still for want of knowledge, and not for a known fault."""
-    state, progress = action.state, action.state.rollout
-    assert progress
+    state, progress = action.state, action.state.progress
     if state.on_hold and (state.doubt or checks.is_blind(state.readings or {})):
         return True
     # Its first new nodes must show that they work, whatever keeps them from that.
@@ -187,8 +180,8 @@ def is_in_doubt(tx: Txn, action: Action, nodes: list[Node]) -> bool:
 
 def find_way_back(tx: Txn, action: Action, victim_id: str) -> list[Step]:
     """Gives the steps that find out whether an old node could be made again."""
-    state, progress = action.state, action.state.rollout
-    if not progress or progress["turned_back"] or state.undoes or state.way_back_checked:
+    state, progress = action.state, action.state.progress
+    if state.goes_back or state.way_back_checked:
         return []
     earlier = tx.db.get(Profile, progress["earlier_profile_id"])
     if not earlier or earlier.id == progress["profile_id"]:

@@ -2,7 +2,7 @@
 
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import surge
-from senlin_lite.model.records import Action, Node, Profile
+from senlin_lite.model.records import Action, Node
 from senlin_lite.model.rollout import Progress, Terms, unforgiven
 
 
@@ -16,7 +16,7 @@ def advise(tx: Txn, action: Action, terms: Terms, progress: Progress, nodes: lis
         return ""
     lack = ""
     if unforgiven(progress) and (wanted := min(terms.surge(desired), desired)):
-        profile = tx.catalog.profiles.of(tx.db.require(Profile, progress["profile_id"]))
+        profile = tx.profile_by_id(progress["profile_id"])
         lack = surge.lack_behind(progress["last_failure"], profile.single_use())
     made = sum(bool(node.created_at and node.physical_id) for node in nodes) - desired
     if not lack or (made < 0 and state.most_surge is None):  # an old node's place was no help

@@ -4,16 +4,11 @@ from collections import Counter
 
 from senlin_lite.db import actions
 from senlin_lite.engine import cluster_status, machine
-from senlin_lite.engine.actions import (
-    replacing,
-    rollback,
-)
+from senlin_lite.engine.actions import replacing, rollback
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Action, Node
-from senlin_lite.model.rollout import (
-    Progress,
-)
+from senlin_lite.model.rollout import Progress
 from senlin_lite.model.status import ActionStatus, ClusterStatus
 
 

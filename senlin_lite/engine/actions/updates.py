@@ -56,11 +56,9 @@ def _begin(
     if not profile_id:
         if not resize:
             return []
-        steps = scaling.scale.run(tx, action, kind=Kind.CLUSTER_RESIZE, request=resize)
-        return steps if isinstance(steps, list) else []
-    for node in {
-        n.profile_id: n for n in behind(tx, profile_id) if n.settled and n.physical_id
-    }.values():
+        return scaling.scale.run(tx, action, kind=Kind.CLUSTER_RESIZE, request=resize)
+    one_of_each = {n.profile_id: n for n in behind(tx, profile_id) if n.settled and n.physical_id}
+    for node in one_of_each.values():
         _check_updatable(tx, node, profile_id)
     if resize:  # a dry run, since the resize itself follows the nodes' update
         state = ActionState(copy.deepcopy(action.memo))
@@ -80,8 +78,7 @@ def _retry_trials(tx: Txn, action: Action, *, profile_id: str) -> list[Step] | N
     if not (broken := [*filter(canary.has_failed_trial, clusters.members(tx.db, tx.cluster.id))]):
         return None
     first, inputs = _retry(profile_id=profile_id), {"new_profile_id": profile_id}
-    status = ClusterStatus.UPDATING
-    return children.fan_out(tx, action, status, Kind.NODE_UPDATE, broken, first, inputs)
+    return children.fan_out(tx, action, Kind.NODE_UPDATE, broken, first, inputs)
 
 
 @step("node.retry_update")
@@ -113,15 +110,9 @@ def _batch(tx: Txn, action: Action, *, profile_id: str, number: int) -> list[Ste
         nodes = list(tx.db.get_many(Node, batches[number]).values())
     else:
         nodes = clusters.members(tx.db, tx.cluster.id)
-    plan = children.fan_out(
-        tx,
-        action,
-        ClusterStatus.UPDATING,
-        Kind.NODE_UPDATE,
-        [node for node in nodes if lacks(node, profile_id)],
-        of_node(fields={"profile_id": profile_id}),
-        {"new_profile_id": profile_id},
-    )
+    outdated = [node for node in nodes if lacks(node, profile_id)]
+    first, inputs = of_node(fields={"profile_id": profile_id}), {"new_profile_id": profile_id}
+    plan = children.fan_out(tx, action, Kind.NODE_UPDATE, outdated, first, inputs)
     if batches and number + 1 < len(batches):
         reason = f"Pausing after batch {number + 1} of {len(batches)}."
         pause = machine.pause(seconds=update.get("pause_time", 0), reason=reason)
@@ -190,7 +181,7 @@ def set_node(tx: Txn, action: Action, *, fields: Json) -> None:
 
 
 def _check_updatable(tx: Txn, node: Node, profile_id: str) -> None:
-    old, new = tx.profile(node), tx.catalog.profiles.of(tx.db.require(Profile, profile_id))
+    old, new = tx.profile(node), tx.profile_by_id(profile_id)
     fixed = [
         name
         for name, rules in old.schema(old.version, tx.catalog).items()

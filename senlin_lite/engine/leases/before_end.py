@@ -58,16 +58,12 @@ def will_migrate(tx: Txn, lease: Lease, seat: Seat) -> bool:
     return chosen == BeforeEnd.MIGRATION and not is_over(lease, seat)
 
 
-def caller(lease: Lease) -> Caller:
-    return Caller(user=lease.user, project=lease.project)
-
-
 def _start(tx: Txn, lease: Lease, seat: Seat, chosen: str) -> Action:
     moves = chosen == BeforeEnd.MIGRATION
     node, report = tx.db.require(Node, seat.id), reservations.report(lease_id=lease.id)
     kind = Kind.NODE_MIGRATE if moves else Kind.NODE_SNAPSHOT
     plan = [_when_idle(moves=moves), report]
-    action = machine.start(tx, caller(lease), kind, node, plan, {"lease_id": lease.id})
+    action = machine.start(tx, Caller.of(lease), kind, node, plan, {"lease_id": lease.id})
     action.timeout = min(max(action.timeout, int(lease.end_date - tx.now)), MAX_INTEGER)
     machine.add_cleanups(action, report)
     return action

@@ -24,7 +24,7 @@ from senlin_lite.model import availability
 from senlin_lite.model.errors import Forbidden
 from senlin_lite.model.hook import Result
 from senlin_lite.model.leases.records import Lease, Seat
-from senlin_lite.model.records import Action, Node
+from senlin_lite.model.records import Action, Caller, Node
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.status import ClusterStatus
 from senlin_lite.model.times import iso
@@ -67,7 +67,7 @@ def _bound_other_drains(
     """Makes the victims of other removals hear of the lease's end in time, whatever their queue."""
     moments = []
     for node in tx.db.get_many(Node, [seat.id for seat in seats]).values():
-        action = tx.db.require(Action, str(node.action_id)) if node.leaving else None
+        action = tx.holder(node) if node.leaving else None
         if not action or action.state.lease_end or action.state.committed:
             continue
         begins = lease.end_date - (action.state.notice or terms.notice)
@@ -86,14 +86,9 @@ def enforce(tx: Txn, lease: Lease, seats: list[Seat], *, in_cluster: bool) -> li
         if tx.now < lease.cutoff and not before_end.is_over(lease, seat):
             continue
         if node.leaving:
-            action, report = (
-                tx.db.require(Action, str(node.action_id)),
-                reservations.report(lease_id=lease.id),
-            )
-            if (
-                not drain.hurry(tx, action, "the end of its lease", then=[report])
-                and action.verdict
-            ):
+            action, report = tx.holder(node), reservations.report(lease_id=lease.id)
+            hurried = drain.hurry(tx, action, "the end of its lease", then=[report])
+            if not hurried and action.verdict:
                 moments.append(tx.now + STAYING_SECONDS)  # it is on its way back into service
             continue
         if seat.removals >= PROMPT_TRIES:
@@ -157,7 +152,7 @@ def _remove(tx: Txn, lease: Lease, nodes: list[Node], terms: RemovalTerms, manne
     in_cluster = bool(nodes[0].cluster_id)
     parent = machine.start(
         tx,
-        before_end.caller(lease),
+        Caller.of(lease),
         Kind.CLUSTER_DEL_NODES if in_cluster else Kind.NODE_DELETE,
         tx.cluster if in_cluster else nodes[0],
         [],

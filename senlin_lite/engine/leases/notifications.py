@@ -10,7 +10,7 @@ from senlin_lite.engine.txn import Txn
 from senlin_lite.model.errors import Forbidden
 from senlin_lite.model.leases import views
 from senlin_lite.model.leases.records import Lease, Reservation
-from senlin_lite.model.records import Cluster, Event, Json, new_id
+from senlin_lite.model.records import Json, new_id
 from senlin_lite.model.status import Level
 from senlin_lite.model.times import iso
 
@@ -39,7 +39,7 @@ def publish(
     tx: Txn, lease: Lease, what: LeaseEvent, reason: str, level: Level = Level.INFO
 ) -> None:
     """Records an event, logs a line, and publishes the notification ``lease.WHAT``."""
-    _record(tx, lease, lease, what.rpartition(".")[2], reason, level)
+    journal.record_about(tx, lease, what.rpartition(".")[2], reason, level, lease=lease)
     tx.after_commit(LOG.info, "Lease %s: %s", lease.id, reason)
     if tx.conf.notifications.enabled:
         payload = describe(tx, lease) | {"lease_id": lease.id, "reason": reason}
@@ -74,24 +74,4 @@ def warn_cluster(tx: Txn, lease: Lease, reservation: Reservation) -> None:
             )
         except Forbidden as refusal:
             reason += f" {refusal}"
-    _record(tx, lease, cluster, LEASE_ENDING, reason, Level.WARN)
-
-
-def _record(
-    tx: Txn, lease: Lease, about: Lease | Cluster, what: str, reason: str, level: Level
-) -> None:
-    tx.db.append(
-        Event(
-            timestamp=tx.stamp(),
-            oid=about.id,
-            oname=about.name,
-            otype=type(about).__name__.upper(),
-            cluster_id=None if about is lease else about.id,
-            level=level,
-            action=what.upper(),
-            status=lease.status,
-            status_reason=reason,
-            user=lease.user,
-            project=lease.project,
-        )
-    )
+    journal.record_about(tx, cluster, LEASE_ENDING, reason, Level.WARN, lease=lease)

@@ -34,12 +34,8 @@ def handle(
             _end_wait(tx, tx.db.require(Action, node.action_id), node, report)
         elif report.life != Life.ALIVE or room > 0:
             room -= report.life == Life.ALIVE
-            _recover(
-                tx,
-                node,
-                report,
-                f"The {kind} policy found it {_WORDS[report.life]}. {report.reason}",
-            )
+            finding = f"The {kind} policy found it {_WORDS[report.life]}. {report.reason}"
+            _recover(tx, node, report, finding)
 
 
 def _room(tx: Txn, dead: Sequence[Dead], recovering: Sequence[str]) -> int:
@@ -72,7 +68,7 @@ def _end_wait(tx: Txn, action: Action, node: Node, report: Dead) -> None:
 
 
 def _recover(tx: Txn, node: Node, report: Dead, finding: str) -> None:
-    owner = Caller(user=tx.cluster.user, project=tx.cluster.project)
+    owner = Caller.of(tx.cluster)
     try:
         step = recovery.recover()
         action = starting.on_node(tx, owner, Kind.NODE_RECOVER, node, step, report.recovery)

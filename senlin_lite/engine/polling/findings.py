@@ -40,13 +40,13 @@ def record(tx: Txn, poll: Poll, binding_id: str, seen: list[Node]) -> None:
             availability.note(node, finding, tx.now)
         if signal and node.id in poll.lapsed and availability.is_ready(node):
             readiness.revoke(tx, node, signal, poll.lapsed[node.id])
-            planners.tell_all(tx)
+            planners.tell(tx)
         if node.id in poll.well:
             node.recoveries = 0
         node.replacement = _request(poll, binding_id, node)
         # The policies have sent no work to a node that was off.
         if node.id in poll.revive or (was_off and node.life == Life.ALIVE and node.created_at):
-            owner = Caller(user=tx.cluster.user, project=tx.cluster.project)
+            owner = Caller.of(tx.cluster)
             with contextlib.suppress(Conflict):  # a user's action waits for the node
                 starting.on_node(tx, owner, Kind.NODE_CHECK, node, gate.revive(), {})
         else:

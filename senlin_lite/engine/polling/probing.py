@@ -1,17 +1,15 @@
 """Probes a policy's signal for the nodes that await it."""
 
 import copy
-import logging
 from collections.abc import Mapping
 
 from senlin_lite.cloud.errors import translated
+from senlin_lite.engine import policy_checks
 from senlin_lite.engine.txn import Attached
 from senlin_lite.model.availability import Finding, Life
-from senlin_lite.model.errors import Error, printable, unexpected
+from senlin_lite.model.errors import Error
 from senlin_lite.model.records import Cluster, Node
 from senlin_lite.plugin.task import PolicyTask, Task
-
-LOG = logging.getLogger(__name__)
 
 
 def failing(
@@ -29,11 +27,9 @@ def failing(
     try:
         with translated():
             return attached.plugin.probe(task)
-    except Error as error:
-        outer.check_lease()  # a lost claim is our own trouble, and not the policy's
-        cause = printable(error)
-    except Exception as bug:
-        LOG.exception("Policy %s failed", attached.policy.id)
-        cause = unexpected(bug)
+    except Exception as error:
+        if isinstance(error, Error):
+            outer.check_lease()  # a lost claim is our own trouble, and not the policy's
+        cause = policy_checks.explain_error(attached, error)
     unknown = Finding(Life.UNKNOWN, f"Policy '{attached.policy.name}' cannot tell: {cause}")
     return dict.fromkeys((node.id for node in nodes), unknown)

@@ -1,12 +1,11 @@
 """The resize that a poll asks for."""
 
-from senlin_lite.db import lookup
 from senlin_lite.engine import capacity, machine, policy_checks, quotas, reservations
 from senlin_lite.engine.actions import reclaim, scaling
 from senlin_lite.engine.requests import scaling as requests
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
-from senlin_lite.model.records import Caller, Node, Policy
+from senlin_lite.model.records import Caller, Policy
 from senlin_lite.model.sizing import Adjustment
 from senlin_lite.plugin.poll import ScaleTo
 
@@ -20,7 +19,7 @@ def start(tx: Txn, policy: Policy, wish: ScaleTo) -> None:
     """
     cluster, kind = tx.cluster, Kind.CLUSTER_RESIZE
     tx.asked_by = f"Policy '{policy.name}', because {wish.because:.255},"
-    owner = Caller(user=cluster.user, project=cluster.project)
+    owner = Caller.of(cluster)
     inputs = {
         "adjustment_type": Adjustment.EXACT_CAPACITY,
         "number": _within_quota(tx, wish.size),
@@ -35,9 +34,8 @@ def start(tx: Txn, policy: Policy, wish: ScaleTo) -> None:
 
 def _within_quota(tx: Txn, wanted: int) -> int:
     """Cuts a growth down to what the quota leaves. If that is nothing, it is left to be refused."""
-    size, project = capacity.size_with_waiting(tx), tx.cluster.project
-    limit = quotas.limit_on(tx, Node, project) if wanted > size else None
-    if limit is None or limit < 0:
+    size = capacity.size_with_waiting(tx)
+    if wanted <= size or (left := quotas.room_for_nodes(tx, tx.cluster.project)) is None:
         return wanted
-    room = max(0, limit - lookup.count(tx.db, Node, project)) + len(reclaim.candidates(tx))
+    room = max(0, left) + len(reclaim.candidates(tx))
     return min(wanted, size + room) if room else wanted

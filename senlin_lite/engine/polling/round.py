@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -11,7 +10,7 @@ import orjson
 
 from senlin_lite.cloud.errors import translated
 from senlin_lite.db import actions, locks, looks, watches
-from senlin_lite.engine import journal, quotas, readiness
+from senlin_lite.engine import journal, policy_checks, quotas, readiness
 from senlin_lite.engine.actions import repair
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.polling import dead_nodes, findings, lanes, probing, resizing
@@ -19,20 +18,13 @@ from senlin_lite.engine.polling.batch import Subject
 from senlin_lite.engine.txn import Attached, Transact, Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import availability, signals
-from senlin_lite.model.errors import (
-    Conflict,
-    Error,
-    ServiceUnavailable,
-    printable,
-    unexpected,
-)
+from senlin_lite.model.errors import Conflict, Error, ServiceUnavailable, printable
 from senlin_lite.model.health import Watch
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.records import Binding, Cluster, Json, Node
+from senlin_lite.model.status import Level
 from senlin_lite.model.suspension import Process, in_force
 from senlin_lite.plugin.poll import CANNOT_RESIZE, Dead, Poll, PollTask, ScaleTo
-
-LOG = logging.getLogger(__name__)
 
 LOCKED_SECONDS = 2  # how soon to look again at a cluster that an action has locked
 IDLE_SECONDS = 60  # the same for a policy that is disabled, is missing, or has failed
@@ -148,7 +140,7 @@ class Round:
             watch.memo = self.watch.memo
             is_new = poll.trouble and poll.trouble != watch.trouble
             if is_new and (cluster := tx.db.get(Cluster, watch.cluster_id)):
-                journal.warn_cluster(tx, cluster, Kind.CLUSTER_CHECK, str(poll.trouble))
+                journal.record_about(tx, cluster, Kind.CLUSTER_CHECK, str(poll.trouble), Level.WARN)
             if poll.trouble is not None:
                 watch.trouble = poll.trouble
 
@@ -178,12 +170,10 @@ class Round:
             if poll.trouble:
                 poll = dataclasses.replace(poll, trouble=printable(Error(poll.trouble)))
             return poll
-        except Error as error:
-            self.check_claim()  # a lost claim is our own trouble, and not the policy's
-            cause = printable(error)
-        except Exception as bug:
-            LOG.exception("Policy %s failed", attached.policy.id)
-            cause = unexpected(bug)
+        except Exception as error:
+            if isinstance(error, Error):
+                self.check_claim()  # a lost claim is our own trouble, and not the policy's
+            cause = policy_checks.explain_error(attached, error)
         task.binding, task.memo = attached.binding, self.watch.memo
         return Poll(self.next_at, trouble=f"Policy '{attached.policy.name}' failed: {cause}")
 

@@ -1,14 +1,12 @@
 """The checks that refuse a request before any action is recorded."""
 
-import copy
-
 from senlin_lite.db import actions, locks, lookup, trusts
 from senlin_lite.engine import policy_checks
 from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import errors
-from senlin_lite.model.records import Action, Caller, Cluster, Json, Node, Owned, Profile, Record
+from senlin_lite.model.records import Action, Caller, Cluster, Json, Node, Owned, Profile
 from senlin_lite.model.status import TOO_BUSY_TO_DELETE, ClusterStatus
 
 
@@ -49,10 +47,8 @@ def profile_is_settled(tx: Txn, *, but_for_rollouts: bool = False) -> None:
     kinds = (Kind.CLUSTER_UPDATE, *(() if but_for_rollouts else (Kind.CLUSTER_ROLLOUT,)))
     moving = [each.id for each in actions.open_roots(tx.db, tx.cluster.id) if each.action in kinds]
     for other in tx.db.get_many(Action, moving).values():
-        if not (other.lock or other.state.superseded) and other.inputs.keys() & {
-            "profile_id",
-            "new_profile_id",
-        }:
+        changes_profile = other.inputs.keys() & {"profile_id", "new_profile_id"}
+        if changes_profile and not (other.lock or other.state.superseded):
             raise errors.ActionConflict(
                 f"Cluster '{tx.cluster.id}' is still moving to another profile, by {other.action} "
                 f"(action {other.id}). Wait for that to end, or roll it back or cancel it."
@@ -148,8 +144,3 @@ def amend(tx: Txn, record: Owned, fields: Json) -> Json:
         raise errors.BadRequest(f"The request changes nothing in the {noun}.")
     vars(record).update(fields, updated_at=tx.now)
     return vars(record)
-
-
-def snapshot(record: Record) -> Json:
-    """Copies a record for a reply, before the action's first steps change it."""
-    return copy.deepcopy(vars(record))

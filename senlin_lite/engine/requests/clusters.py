@@ -1,5 +1,7 @@
 """Creating and deleting clusters."""
 
+import dataclasses
+
 from senlin_lite.db import actions, clusters
 from senlin_lite.engine import batches, config_review, machine, quotas, reservations
 from senlin_lite.engine.actions import cluster_life
@@ -23,7 +25,7 @@ def create(tx: Txn, caller: Caller, *, fields: Json) -> tuple[Json, str]:
     tx.add_cluster(cluster)
     warnings = config_review.of_config(tx, caller, None, cluster.config)
     action = machine.start(tx, caller, Kind.CLUSTER_CREATE, cluster, [cluster_life.create()])
-    snapshot = admission.snapshot(cluster)
+    snapshot = dataclasses.asdict(cluster)  # before the action's first steps change it
     batches.answer_first(tx, action, cluster.desired_capacity, ClusterStatus.CREATING)
     return snapshot, config_review.record(tx, action, warnings)
 
@@ -33,8 +35,7 @@ def delete(tx: Txn, caller: Caller, *, cluster_id: str, force: bool, abandon: bo
     """Starts a cluster's deletion, and gives its action's id. With ``abandon`` none is refused."""
     cluster = tx.lock_cluster(cluster_id)
     if abandon:
-        plan = [cluster_life.abandon()]
-        return _start_deletion(tx, caller, plan, {"abandon": True})
+        return _start_deletion(tx, caller, [cluster_life.abandon()], {"abandon": True})
     if cluster.dependents.get("profiles"):
         raise ResourceInUse(f"Cluster '{cluster_id}' is still needed by its dependents.profiles.")
     # A rollout, or work that waits on hooks, shows such a status without holding the cluster.
@@ -43,8 +44,7 @@ def delete(tx: Txn, caller: Caller, *, cluster_id: str, force: bool, abandon: bo
         admission.deletable(cluster)
     if not force and cluster_life.asks_nodes(tx):
         admission.removal(tx, caller, elects=False)
-    plan = [cluster_life.delete(force=force)]
-    return _start_deletion(tx, caller, plan, {})
+    return _start_deletion(tx, caller, [cluster_life.delete(force=force)], {})
 
 
 def _start_deletion(tx: Txn, caller: Caller, plan: list[Step], inputs: Json) -> str:

@@ -83,11 +83,8 @@ def answer_all(
 def _complete(tx: Txn, action: Action, result: str, consumer: str, *, strict: bool) -> None:
     if _waits(tx, action):
         if _decides(action, result, consumer):
-            by = (
-                f" by '{consumer}'"
-                if action.hook and "consumers" in action.hook and consumer
-                else ""
-            )
+            is_named = consumer and action.hook and "consumers" in action.hook
+            by = f" by '{consumer}'" if is_named else ""
             hooks.end(tx, action, EndReason.COMPLETED, result, f"was completed with {result}{by}")
             machine.resume(tx, action)
         else:

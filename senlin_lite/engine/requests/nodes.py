@@ -1,5 +1,7 @@
 """Creating and deleting single nodes, and revoking their secret URLs."""
 
+import dataclasses
+
 from senlin_lite.engine import api_urls, config_review, machine, quotas, reservations
 from senlin_lite.engine.actions import growth, node_life
 from senlin_lite.engine.requests import admission, request
@@ -31,7 +33,7 @@ def create(tx: Txn, caller: Caller, *, fields: Json, cluster_id: str | None) -> 
     growth.register(tx, node, root)
     action = machine.start(tx, caller, Kind.NODE_CREATE, node, [node_life.create()])
     machine.take(node, action)
-    return admission.snapshot(node), action.id
+    return dataclasses.asdict(node), action.id  # before the action's first steps change it
 
 
 @request("node.rotate_lifecycle_url")

@@ -1,7 +1,6 @@
 """Starting, rehearsing and steering rollouts."""
 
 from dataclasses import asdict, replace
-from typing import NamedTuple
 
 from senlin_lite.db import clusters, locks
 from senlin_lite.engine import (
@@ -34,13 +33,6 @@ from senlin_lite.plugin.installed import base_name
 from senlin_lite.policies import rollout_checks
 
 
-class Admitted(NamedTuple):
-    profile: Profile
-    terms: Terms
-    checks: list[Json]
-    overtaken: Progress | None
-
-
 @request("rollout.start")
 def start(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> str:
     """Starts a rollout, and gives its action's id."""
@@ -67,10 +59,8 @@ def _start(tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False) -> Ac
     action.state.checks, action.state.undoes = checks, undoes
     progress = rollout_start.first_state(tx, profile.id, replacing.nodes_in_order(tx), overtaken)
     if undoes:  # the nodes that were never replaced stay
-        progress["first_index"], progress["earlier_profile_id"] = (
-            0,
-            cluster.last_rollout["profile_id"],
-        )
+        progress["first_index"] = 0
+        progress["earlier_profile_id"] = cluster.last_rollout["profile_id"]
     rollout_start.begin(tx, action, progress)
     return action
 
@@ -103,8 +93,8 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> Json:
 @request("rollout.pause")
 def pause(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
     """Pauses the rollout until it is resumed, also if it has only paused for a while."""
-    action, progress = _open(tx, cluster_id)
-    if paused := progress["pause"]:
+    action = _open(tx, cluster_id)
+    if paused := action.state.progress["pause"]:
         paused["until"] = None
     else:
         rollout.pause(tx, action, "request", f"{_user(caller)} asked for that.")
@@ -114,13 +104,13 @@ def pause(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
 @request("rollout.resume")
 def resume(tx: Txn, caller: Caller, *, cluster_id: str, checkpoint: int | None = None) -> str:
     """Lets a paused rollout go on, perhaps only from a checkpoint. One that runs is left alone."""
-    action, progress = _open(tx, cluster_id)
+    action = _open(tx, cluster_id)
     paused = (rollout_summary.of(action) or {})["pause"]
     if checkpoint is not None and not (paused and paused["checkpoint"] == checkpoint):
         raise ActionConflict(
             f"The rollout is not paused at its checkpoint of {checkpoint}%. {action.status_reason}"
         )
-    if progress["pause"]:
+    if action.state.progress["pause"]:
         rollout.resume(tx, action)
     return _record(tx, caller, Kind.CLUSTER_RESUME_ROLLOUT, action).id
 
@@ -130,8 +120,8 @@ def rollback(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
     """Undoes the latest rollout, unless that has been or is being done. Its action waits for it."""
     cluster = tx.lock_cluster(cluster_id)
     if cluster.rollout_id:
-        opened, progress = _open(tx, cluster_id)
-        if not (progress["turned_back"] or opened.state.undoes):
+        opened = _open(tx, cluster_id)
+        if not opened.state.goes_back:
             why = f"{_user(caller)} asked for that."
             rollout.turn_back(tx, opened, why, ActionStatus.CANCELLED)
         action = _record(tx, caller, Kind.CLUSTER_ROLLBACK, opened)
@@ -151,8 +141,13 @@ def rollback(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
     return _start(tx, caller, last | back, undoes=True).id
 
 
-def _admit(tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False) -> Admitted:
-    """Refuses a rollout that could not begin, and gives what it would work with."""
+def _admit(
+    tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False
+) -> tuple[Profile, Terms, list[Json], Progress | None]:
+    """Refuses a rollout that could not begin, or gives what it would work with.
+
+    That is its profile, its terms, its checks, and the state of any rollout that it overtakes.
+    """
     cluster, terms = tx.cluster, Terms.from_inputs(inputs)
     if not undoes:  # its terms have served before, and a shrink must not bar the way back
         terms.check(cluster.desired_capacity)
@@ -182,7 +177,7 @@ def _admit(tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False) -> Ad
         has_signal = tested or bool(policy_checks.launch_hook(tx))
         default = tx.catalog.profiles.of(profile).min_ready(has_signal=has_signal)
         terms = replace(terms, min_ready=default)
-    return Admitted(profile, terms, checks, overtaken)
+    return profile, terms, checks, overtaken
 
 
 def _admit_surge(tx: Txn, terms: Terms, *, overtakes: bool) -> None:
@@ -199,7 +194,7 @@ def _admit_surge(tx: Txn, terms: Terms, *, overtakes: bool) -> None:
         raise OverQuota(surge.in_words(found) or str(refusal)) from None
 
 
-def _open(tx: Txn, cluster_id: str) -> tuple[Action, Progress]:
+def _open(tx: Txn, cluster_id: str) -> Action:
     tx.lock_cluster(cluster_id)
     if not (found := generations.open_rollout(tx)):
         raise ActionConflict(f"Cluster '{cluster_id}' has no rollout under way.")

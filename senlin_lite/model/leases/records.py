@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
 
+from senlin_lite.kinds import Named
 from senlin_lite.model.methods import ProfileEffect
 from senlin_lite.model.records import Json, Owned, Record
-from senlin_lite.model.status import Named
 
 RESOURCE_TYPE = "physical:host"  # also the name of the section of options
 FIGURES = ("vcpus", "memory_mb", "local_gb", "availability_zone")

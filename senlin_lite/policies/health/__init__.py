@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 from senlin_lite.model import replacement
 from senlin_lite.model.availability import Finding, Life
-from senlin_lite.model.budget import at_once
 from senlin_lite.model.errors import ActionFailed, InvalidSpec, ServiceUnavailable, some
 from senlin_lite.model.health import RECREATE, START
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.replacement import Reason
+from senlin_lite.model.shares import at_once
 from senlin_lite.model.status import NodeStatus
 from senlin_lite.plugin import (
     Binding,
@@ -130,10 +130,8 @@ class Health(PolicyType):
         reported = set(task.suspects) if self.listens else set()
         exam = examine(probes, task.nodes, self._detection, reported)
         exam.look_closer(probes, task.nodes)
-        warm_up, named = (
-            self._detection["node_update_timeout"],
-            self.properties["recovery"]["actions"],
-        )
+        warm_up = self._detection["node_update_timeout"]
+        named = self.properties["recovery"]["actions"]
         triage = Triage(task, exam, probes, reported, warm_up, self._tries, may_start=not named)
         found, suspects = triage.sort(began), triage.suspects
         limits = properties.DEFAULT_BRAKES | self.properties["recovery"]

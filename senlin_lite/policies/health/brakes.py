@@ -5,9 +5,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from senlin_lite.backoff import backoff
-from senlin_lite.model.budget import at_once
 from senlin_lite.model.errors import some
 from senlin_lite.model.records import Json, Node
+from senlin_lite.model.shares import at_once
 from senlin_lite.model.status import NodeStatus
 
 HALTED, BACKING_OFF = "Recoveries are held back", "Recovering has not helped"

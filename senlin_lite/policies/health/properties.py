@@ -2,10 +2,9 @@
 
 from enum import auto
 
-from senlin_lite.model.budget import QUARTER
-from senlin_lite.model.shares import ShareProperty
+from senlin_lite.kinds import Named
+from senlin_lite.model.shares import QUARTER, ShareProperty
 from senlin_lite.model.spec import Boolean, Integer, List, Map, Property, Secrecy, String
-from senlin_lite.model.status import Named
 
 MAX_STRIKES = 100
 

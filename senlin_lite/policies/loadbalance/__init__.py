@@ -51,14 +51,14 @@ class LoadBalance(PolicyType):
         if node:
             member = node.data.get(MEMBER_KEY)
             return {member: "pool member"} if member else {}
-        built = not self.properties["loadbalancer"] and _ids_in(binding).get("loadbalancer")
+        built = not self.properties["loadbalancer"] and _ids(binding).get("loadbalancer")
         return {built: "load balancer"} if built else {}
 
     def signal(self, binding: Binding) -> Signal | None:
         """Offers the pool's monitor. A user's own pool may have got one since it was attached."""
         monitor, patience = self.properties["health_monitor"], Signal.patience
         if self.properties["loadbalancer"]:
-            is_known = "healthmonitor" in _ids_in(binding)
+            is_known = "healthmonitor" in _ids(binding)
         elif is_known := bool(monitor and monitor["admin_state_up"]):
             patience += monitoring.seconds_to_notice(monitor, self._heartbeat)
         else:
@@ -72,22 +72,22 @@ class LoadBalance(PolicyType):
         )
 
     def probe(self, task: PolicyTask) -> Mapping[str, Finding]:
-        if pool := _ids(task).get("pool"):
+        if pool := _ids(task.binding).get("pool"):
             return monitoring.failing(task, pool, self._heartbeat)
         return {node.id: Finding(Life.UNKNOWN, monitoring.NO_MEMBER) for node in task.nodes}
 
     def attach(self, task: PolicyTask) -> Later | None:
         task.binding.data.pop(DETACHING, None)
-        if "loadbalancer" not in _ids(task):
+        if "loadbalancer" not in _ids(task.binding):
             with change_queue.outage_limit(task, self._patience):
                 self._note(task, **self._obtain(task))
-        if "pool" not in _ids(task):
+        if "pool" not in _ids(task.binding):
             # Return Later even on success, to read afresh the nodes that changed while there was no
             # pool.
             return self._turn(task, functools.partial(self._open, task)) or Later(0)
         roles = {node.id: Role.of(node) for node in task.nodes}
         waiting = self._turn(task, lambda state: self._pool(task, state).settle_all(roles))
-        return waiting or self._demolish(task, spare=_ids(task)["loadbalancer"])
+        return waiting or self._demolish(task, spare=_ids(task.binding)["loadbalancer"])
 
     def detach(self, task: PolicyTask) -> Later | None:
         """Deletes the load balancer that the policy built, or takes the nodes out of the user's.
@@ -99,7 +99,7 @@ class LoadBalance(PolicyType):
             task.binding.data[DETACHING] = True
             return Later(0)
         waiting = self._demolish(task)
-        if self.properties["loadbalancer"] and "pool" in _ids(task):
+        if self.properties["loadbalancer"] and "pool" in _ids(task.binding):
             roles = {node.id: Role.OUT for node in task.nodes}
             waiting = self._turn(task, lambda state: self._pool(task, state).settle_all(roles))
         if not waiting:
@@ -133,7 +133,7 @@ class LoadBalance(PolicyType):
         return int(self.conf.cloud.octavia_heartbeat_seconds)
 
     def _note(self, task: PolicyTask, **ids: object) -> None:
-        task.binding.data[BINDING_KEY] = {"version": self.version, "data": _ids(task) | ids}
+        task.binding.data[BINDING_KEY] = {"version": self.version, "data": _ids(task.binding) | ids}
 
     def _obtain(self, task: PolicyTask) -> Json:
         """Finds or builds the load balancer, and gives the ids to record in the binding."""
@@ -149,7 +149,7 @@ class LoadBalance(PolicyType):
 
         It gives False, which tells ``change_queue`` that nothing in Octavia was changed.
         """
-        state = balancer.require_active(_ids(task)["loadbalancer"], state)
+        state = balancer.require_active(_ids(task.binding)["loadbalancer"], state)
         if self.properties["loadbalancer"]:
             ids = {"pool": self.properties["pool"]["id"]}
             if monitor := balancer.monitor_of(task.cloud, ids["pool"]):
@@ -172,34 +172,28 @@ class LoadBalance(PolicyType):
         with change_queue.outage_limit(task, self._patience):
             built = balancer.built(task)
         work = functools.partial(balancer.demolish, task)
-        for each in dict.fromkeys([_ids(task).get("loadbalancer"), *built]):
-            if (
-                each
-                and each != spare
-                and (later := change_queue.take(task, each, self._patience, work))
-            ):
+        for each in dict.fromkeys([_ids(task.binding).get("loadbalancer"), *built]):
+            if not each or each == spare:
+                continue
+            if later := change_queue.take(task, each, self._patience, work):
                 return later
         return None
 
     def _settle(self, task: PolicyTask, role: Role) -> Later | None:
         """Brings the member of the task's node in line with a role."""
-        if "pool" not in _ids(task):
+        if "pool" not in _ids(task.binding):
             return None  # the attach is still under way, and will see to the node
         return self._turn(task, lambda state: self._pool(task, state).settle(task.node, role))
 
     def _turn(self, task: PolicyTask, work: change_queue.Work) -> Later | None:
         """Runs ``work`` through the change queue of the binding's load balancer."""
-        return change_queue.take(task, _ids(task)["loadbalancer"], self._patience, work)
+        return change_queue.take(task, _ids(task.binding)["loadbalancer"], self._patience, work)
 
     def _pool(self, task: PolicyTask, state: Json | None) -> Pool:
-        return Pool(task, _ids(task), self.properties["pool"], state)
+        return Pool(task, _ids(task.binding), self.properties["pool"], state)
 
 
-def _ids(task: PolicyTask) -> Json:
-    return _ids_in(task.binding)
-
-
-def _ids_in(binding: Binding) -> Json:
+def _ids(binding: Binding) -> Json:
     """Gives the ids that the binding records, which are stored as Senlin stores them.
 
     They include a ``pool`` once nodes can join.

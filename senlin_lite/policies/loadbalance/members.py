@@ -32,9 +32,8 @@ class Role(enum.Enum):
 
     @classmethod
     def of(cls, node: Node) -> "Role":
-        if node.released or not (
-            node.physical_id and node.created_at
-        ):  # it has not finished its launch
+        has_launched = node.physical_id and node.created_at
+        if node.released or not has_launched:
             return cls.OUT
         drained = node.lifecycle_state in (Lifecycle.DRAINING, Lifecycle.MAINTENANCE)
         idle = node.halted or not availability.may_get_work(node)

@@ -45,9 +45,7 @@ class Hidden:
         everything: list[Any] = [properties.get("template"), *parsed.values()]
         self.templates = [each for each in everything if _is_template(each)]
         try:
-            for document in properties.get("template"), properties.get("environment"):
-                self._survey(document)
-            for document in parsed.values():
+            for document in *everything, properties.get("environment"):
                 self._survey(document)
             self.shown = self._mask(properties, parsed)
         except RecursionError:
