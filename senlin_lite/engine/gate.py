@@ -35,7 +35,10 @@ def in_doubt(node: Node) -> bool:
 
 
 def approach(action: Action, node: Node, waits: list[Step], *, if_off: bool = True) -> list[Step]:
-    """Gives the steps that lead to the gate. ``waits`` ask the node, also ``if_off``."""
+    """Gives the steps that lead to the gate.
+
+    ``waits`` are the steps that ask the node. One that is found off is asked only with ``if_off``.
+    """
     # Of a node that is still being made, there is nothing to look at, and nothing runs on it.
     exists = node.physical_id and (waits or node.status != NodeStatus.CREATING)
     if exists and (action.state.unasked or (waits and in_doubt(node))):

@@ -17,7 +17,7 @@ ONE_SPARE_IN = 8
 
 
 class Workers:
-    """A free worker goes to the project that has the fewest, and there to the cluster that has."""
+    """Gives a free worker to the least busy project, and within that to the least busy cluster."""
 
     def __init__(
         self, threads: Executor, size: int, monotonic: Clock, on_done: Callable[[Job], None]

@@ -298,7 +298,7 @@ def _window(
     # A size that somebody else has set, or that a node's refusal has restored, counts as wanted.
     if size > memory.get("size", -1):
         wanted = max(wanted, size)
-    # After a gap, the last wish counts as if it had lasted until now.
+    # After a gap in the metrics, the scale-in window restarts from the last wanted size.
     informed_at, last_wish = memory.get("informed", (now, 0))
     if now - informed_at > GAP_INTERVALS * terms.interval:
         wanted = max(wanted, last_wish)

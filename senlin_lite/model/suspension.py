@@ -1,4 +1,4 @@
-"""Holding back what a cluster does unasked."""
+"""Suspending what a cluster does by itself: autoscaling, repairs, recoveries and receivers."""
 
 from enum import StrEnum, auto
 from typing import TypedDict

@@ -46,7 +46,7 @@ class ZonePlacement(Placement, Placer):
             return
         weighted = {each.name: each.name in offered for each in self._places if each.weight}
         places = self._available(weighted)
-        # If all have been found full, it tries the one of which that is the oldest news.
+        # If all are full, it tries the one that was found full longest ago.
         places = [each for each in places if each.name not in full] or [
             min(places, key=lambda each: full.index(each.name))
         ]

@@ -194,7 +194,7 @@ def _vacate(tx: Txn, action: Action) -> None:
 
 
 def _spare_the_rest(tx: Txn, failed: Action) -> None:
-    """Cancels the like work that has yet to touch its node, since this has broken one."""
+    """Cancels the same work on the nodes that still wait for it, since it has broken one."""
     if not (failed.parent_id or failed.state.unasked):
         return
     states = (Lifecycle.MAINTENANCE_QUEUED, Lifecycle.MAINTENANCE)

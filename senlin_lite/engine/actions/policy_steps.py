@@ -41,7 +41,8 @@ def tell(
 ) -> list[Step]:
     """Runs the ``node_*`` effect of each policy that is attached by now and has one.
 
-    One that sends work waits for the node's signals, and then brings any that has waited with it.
+    An event that sends work is held back until the node has passed its signals. When one goes out,
+    those that were held back go with it.
     """
     if event not in SENDS_WORK:
         return _effects(tx, [event], optional, timeout)

@@ -68,7 +68,7 @@ def begin(
 ) -> list[Step]:
     """Gives the first batch of victims their child actions, and gives the steps for the others.
 
-    ``because`` says of what each was chosen. ``capacity_taken`` is how far ``desired_capacity`` was
+    ``because`` says why each was chosen. ``capacity_taken`` is how far ``desired_capacity`` was
     lowered, and each victim that stays gives one back.
     """
     why = (lambda _node: because) if isinstance(because, str) else because

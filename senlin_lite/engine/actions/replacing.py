@@ -180,7 +180,7 @@ def survey_first(tx: Txn, action: Action) -> list[Step]:
 
 
 def neighbours(tx: Txn, members: list[Member], goal: Goal, plan: Plan) -> Callable[[], list[Node]]:
-    """Gives what ``place`` needs. It is worked out only if a policy asks."""
+    """Gives a function that finds the nodes to place new ones beside, should a policy ask."""
 
     def find() -> list[Node]:
         chosen = planner.neighbours(members, goal, plan)

@@ -90,7 +90,7 @@ def advance(tx: Txn, action: Action) -> Next:
 
 
 def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: list[Member]) -> Next:
-    """Plans, makes sure of what the plan rests on, and carries it out."""
+    """Plans the next moves, checks the new nodes if those need it, and carries them out."""
     progress, state = action.state.progress, action.state
     goal = goal_of(tx, terms, progress, wary=state.replacement_failed or bool(state.no_way_back))
     if state.no_way_back:
@@ -191,7 +191,7 @@ def pause(
 
 
 def resume(tx: Txn, action: Action) -> None:
-    """Ends a pause, with a fresh allowance of time, and after a failure of failures too."""
+    """Ends a pause and restarts ``progress_timeout``. If failures caused it, they are forgiven."""
     progress, state = action.state.progress, action.state
     cause = progress["pause"] and progress["pause"]["cause"]
     if cause == "checkpoint":
@@ -253,7 +253,7 @@ def _hear(tx: Txn, action: Action, progress: Progress) -> None:
 def _give_up(
     tx: Txn, action: Action, terms: Terms, failure: str, *, in_doubt: bool = False
 ) -> Next:
-    """Does as ``on_failure`` says. ``in_doubt``, it only pauses, since the nodes may be good."""
+    """Does as ``on_failure`` says. If ``in_doubt``, it only pauses: the nodes may be good."""
     progress = action.state.progress
     if terms.on_failure == OnFailure.PAUSE or in_doubt:
         journal.warn(tx, action, f"The rollout is paused. {failure}")

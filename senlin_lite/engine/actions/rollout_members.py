@@ -17,7 +17,7 @@ from senlin_lite.model.status import Lifecycle
 
 
 def sort(progress: Progress, nodes: list[Node]) -> None:
-    """Puts the nodes of a version that it takes back, or has overtaken, before their equals."""
+    """Moves to the front the nodes of a version that is being rolled back, or was overtaken."""
     own_from, earlier = progress["own_from"], progress["earlier_profile_id"]
     if progress["turned_back"]:
         nodes.sort(key=lambda node: node.index < own_from)
@@ -34,7 +34,7 @@ def describe(
     sort(progress, nodes)
 
     def is_starting(node: Node) -> bool:
-        """Gives a node that has served half of the time, so that it can still be replaced."""
+        """Tells whether a node is still starting. One that has served gets half the timeout."""
         waited = tx.outages.uptime(availability.awaits_since(node), tx.now)
         return (
             node.index >= progress["seen_to"]

@@ -83,7 +83,7 @@ def order_inspection(tx: Txn, lease: Lease) -> None:
 
 
 def soon(tx: Txn, since: float) -> float:
-    """Gives the time for another look at what may end unannounced: the older, the less often."""
+    """Gives the time to check again on something that sends no news. The pause grows with age."""
     return tx.now + min(max((tx.now - since) / 2, 0.5), 30)
 
 

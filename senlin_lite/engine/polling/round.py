@@ -130,7 +130,7 @@ class Round:
             self.poll = dataclasses.replace(poll, trouble=f"{poll.trouble or ''} {refusal}".strip())
 
     def give_up(self, tx: Txn, watch: Watch) -> None:
-        """Writes the result into the locked watch, and gives that up until its next round."""
+        """Writes the result into the locked watch, and releases the claim on that."""
         reported = {k: v for k, v in watch.suspects.items() if k not in self.watch.suspects}
         watch.owner, watch.poll_at = None, tx.now if reported else self.next_at
         probe_at = self.probe_at if watch.nudges == self.watch.nudges else tx.now

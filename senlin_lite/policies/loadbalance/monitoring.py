@@ -30,7 +30,7 @@ def seconds_to_notice(monitor: Json, heartbeat: int) -> int:
 
 
 def failing(task: PolicyTask, pool_id: str, heartbeat: int) -> dict[str, Finding]:
-    """Gives the task's nodes that do not pass. Without a monitor that is switched on, all do."""
+    """Gives the task's nodes that do not pass. Without a monitor that is on, all pass."""
     if not (monitor := balancer.monitor_of(task.cloud, pool_id)):
         return {}
     listed = balancer.matching(task.cloud, f"/lbaas/pools/{pool_id}/members")
