@@ -29,14 +29,16 @@ LOOK_SECONDS = 30  # a look that takes longer finds "unknown"
 
 def in_doubt(node: Node) -> bool:
     """Tells whether only a look can say if there is anybody on the node to ask."""
-    unsure = node.status in (NodeStatus.ERROR, NodeStatus.RECOVERING) or availability.fails_signal(
-        node
-    )
-    return unsure or node.life != Life.ALIVE or not node.created_at
+    if node.status in (NodeStatus.ERROR, NodeStatus.RECOVERING) or availability.fails_signal(node):
+        return True
+    return node.life != Life.ALIVE or not node.created_at
 
 
 def approach(action: Action, node: Node, waits: list[Step], *, if_off: bool = True) -> list[Step]:
-    """Gives the steps that lead to the gate. ``waits`` ask the node, also ``if_off``."""
+    """Gives the steps that lead to the gate.
+
+    ``waits`` are the steps that ask the node. One that is found off is asked only with ``if_off``.
+    """
     # Of a node that is still being made, there is nothing to look at, and nothing runs on it.
     exists = node.physical_id and (waits or node.status != NodeStatus.CREATING)
     if exists and (action.state.unasked or (waits and in_doubt(node))):

@@ -23,12 +23,11 @@ def survey(tx: Txn, action: Action, *, kind: str) -> list[Step]:
         action.state.surveys = {}
         if kind == Kind.NODE_CREATE:
             action.state.node_profile_id = tx.node(action).profile_id
-    return [
-        entry
-        for each in policies
-        if each.plugin.implements("survey")
-        for entry in (effect("survey", policy_id=each.policy.id), _keep(policy_id=each.policy.id))
-    ]
+    plan = []
+    for each in policies:
+        if each.plugin.implements("survey"):
+            plan += [effect("survey", policy_id=each.policy.id), _keep(policy_id=each.policy.id)]
+    return plan
 
 
 @step("policies.tell")
@@ -42,7 +41,8 @@ def tell(
 ) -> list[Step]:
     """Runs the ``node_*`` effect of each policy that is attached by now and has one.
 
-    One that sends work waits for the node's signals, and then brings any that has waited with it.
+    An event that sends work is held back until the node has passed its signals. When one goes out,
+    those that were held back go with it.
     """
     if event not in SENDS_WORK:
         return _effects(tx, [event], optional, timeout)
