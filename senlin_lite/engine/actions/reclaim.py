@@ -3,7 +3,7 @@
 import math
 
 from senlin_lite.db import clusters
-from senlin_lite.engine import policy_checks
+from senlin_lite.engine import machine, policy_checks
 from senlin_lite.engine.actions import drain
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import availability
@@ -34,6 +34,8 @@ def take_back(tx: Txn, count: int, creation: Json) -> list[Action]:
     taken = prefer_planned(waiting[::-1], tx.node, creation)[:count]
     for action in taken:
         action.state.capacity_taken = 0  # the growth has already counted it
+        # Also one that only queued is checked before it counts again.
+        machine.add_cleanups(action, drain.stay(), drain.check_before_serving())
         drain.keep(tx, action, "was reclaimed by a growth of the cluster")
     return taken
 

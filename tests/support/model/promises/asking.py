@@ -63,9 +63,14 @@ class Asking(Promises):
         self.require(waits, "a living node is asked", call.verb, describe(action), server)
         wait = waits[-1]
         self.require(wait.ended is not None, "a node has its whole time to answer", wait)
-        creations = (each for each in seen.of_kind("NODE_CREATE") if each.target == server.node)
-        # No answer keeps a node that has never come into service.
-        if seen.has_failed_launch(server.node) or any(c.status == "CANCELLED" for c in creations):
+        earlier = (a for a in seen.actions.values() if a.target == server.node and a.ended)
+        # No answer keeps a node whose launch was cancelled, or whose deletion has been tried.
+        is_out = any(
+            (a.action, a.status) == ("NODE_CREATE", "CANCELLED")
+            or (a.id != action.id and a.action == "NODE_DELETE" and a.memo.get("committed"))
+            for a in earlier
+        )
+        if is_out or seen.has_failed_launch(server.node):
             return
         # A node that switches itself off has nothing left to answer with.
         runs = server.always(lambda state: state.runs, wait.began)

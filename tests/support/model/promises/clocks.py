@@ -7,6 +7,7 @@ from tests.support.model.promises.base import Promises
 
 RETRY_SECONDS = 31  # the longest pause between two tries of a message
 LEASE_SECONDS = 12  # for slow deletions after a lease has ended
+RECONNECT_SECONDS = 20
 
 
 class Clocks(Promises):
@@ -48,6 +49,9 @@ class Clocks(Promises):
             self._polled_since.setdefault(id(wait), self.s.now)
         told = self._polled_since.get(id(wait), max(wait.told, default=None))
         if told is None or self.seen.was_disturbed(wait.began):
+            return
+        reconnecting = any(wait.began < end + RECONNECT_SECONDS for _, end in self.s.outages)
+        if reconnecting and wait.hook["type"] == "none":
             return
         action, timeout = self.seen.actions[wait.token], wait.hook["timeout"]
         ailing = action.action == "NODE_RECOVER" and self.seen.is_unasked(action)

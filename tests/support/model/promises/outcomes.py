@@ -55,16 +55,21 @@ class Outcomes(Promises):
         done = {each.id for each in self.seen.children(update) if each.status == "SUCCEEDED"}
         last = {c.action_id: c for c in self.cloud.calls if c.verb == "update"}
         started = [(c.at, self.cloud.servers[c.server.id]) for k, c in last.items() if k in done]
+        staying = {node.id for node in self.seen.members if not node.leaving}
         tried = [
             (at, server)
             for at, server in started
             if is_new_program(server.release)
+            and server.node in staying
             and server.always(lambda state: state.runs, at, at + INSTANT)
         ]
+        # Somebody may have mended it meanwhile, so the time can begin with any change.
         has_lasted = any(
-            at + TRIAL_SECONDS <= update.end_time + INSTANT
-            and all(state.power != "error" for state in server.states(at, at + TRIAL_SECONDS - 1))
+            since + TRIAL_SECONDS <= update.end_time + INSTANT
+            and all(s.power != "error" for s in server.states(since + 1, since + TRIAL_SECONDS - 1))
             for at, server in tried
+            for since, _ in server.past
+            if since >= at - INSTANT
         )
         promise = "an update to a program that crashes is no success"
         self.require(has_lasted or not tried, promise, describe(update))

@@ -43,7 +43,8 @@ class Replacing(Promises):
         seen, began = self.seen, removal.created_at
         if seen.had_quota or seen.has_failed_launch(server.node):
             return
-        if seen.was_released(server.node, removal):
+        creations = (each for each in seen.of_kind("NODE_CREATE") if each.target == server.node)
+        if seen.was_released(server.node, removal) or any(c.status == "FAILED" for c in creations):
             return
         # A server that has died unnoticed still counts.
         made = {s.node for s in self.cloud.servers.values() if s.past[0][0] <= began + INSTANT}

@@ -60,3 +60,18 @@ def test_a_node_that_could_not_be_told_that_it_stays_is_not_reclaimed(rig):
 
     assert len(rig.get(Action, growth).outputs.get("nodes_added", ())) == 1
     assert rig.get(Action, victim.id).status == "WAITING_LIFECYCLE_COMPLETION"
+
+
+def test_a_node_that_only_queued_is_checked_before_it_is_taken_back(s):
+    s.create(3)
+    s.attach("deletion", "1.3", hooks=mail(timeout=900), reclaim=True, max_draining=1)
+    s.scale(-2)
+    s.settle()
+    (queued,) = (node for node in s.nodes if node.lifecycle_state == "QUEUED")
+    s.world.kill(queued)
+
+    s.scale(1)
+    s.settle()
+
+    staying = [node for node in s.nodes if not node.leaving]
+    assert [*map(s.world.is_alive, staying)] == [True, True]
