@@ -538,3 +538,19 @@ def test_waiting_fails_each_time_while_protected_nodes_keep_the_file_from_being_
     me.save(**change)
 
     assert [me.cli.run(f"apply {me.path} --wait")[0] for _ in range(2)] == [1, 1]
+
+
+def test_an_apply_that_removes_the_last_stray_succeeds(me, api):
+    oldest = policy("deletion", "1.3", criteria="OLDEST_PROFILE_FIRST")
+    me.apply(policies={"drain": oldest})
+    first = api.nodes(me.name)[0]["id"]
+    api.call("PATCH", f"nodes/{first}", {"node": {"protected": True}})
+    me.save(profile=dummy(2), rollout={"min_ready": 0})
+    me.cli.run(f"apply {me.path} --wait")
+    api.call("PATCH", f"nodes/{first}", {"node": {"protected": False}})
+
+    me.save(desired_capacity=1)
+    status, out, err = me.cli.run(f"apply {me.path} --wait")
+
+    assert [n["profile_id"] for n in api.nodes(me.name)] == [me.cluster["profile_id"]]
+    assert status == 0, (out, err)

@@ -154,3 +154,17 @@ def test_a_rollout_comes_to_rest_when_the_wait_for_a_survivor_is_over(history):
         history.work_on_cluster(verb=verb, seconds=seconds)
 
     history.teardown()
+
+
+def test_no_brake_keeps_a_hook_waiting_for_a_node_that_is_gone(history):
+    health = {"version": "1.3", "modes": ("status", "page"), "detection": DETECTION, "action": None}
+    history.create(PLOT | {"health": health, "deletion": {"version": "1.2", "hooks": mail()}})
+    history.fail_health_page(which=0, count=4, for_good=True, also=None)
+    history.scale(count=-1, seconds=1)
+    (wait,) = history.applications.waiting
+
+    history.cloud.change(history.cloud.server_of(wait.node), power="gone")
+    history.wait(25)
+
+    assert not history.applications.waiting
+    history.teardown()

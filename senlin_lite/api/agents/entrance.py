@@ -20,6 +20,7 @@ LOG = logging.getLogger(__name__)
 
 PAUSE_SECONDS, LONGEST_PAUSE = 1, 60
 TIMEOUT_SECONDS = 5
+DOWN = "[api] public_url is down (%s), so no timeout runs. See [api] watch_public_url."
 ONLY_FOR_US = (401, 403, 429)  # a proxy that refuses this caller so is up
 STALE_SECONDS = 2.5  # after which a call that is still under way counts as failed
 
@@ -58,7 +59,7 @@ class Entrance:
                 self._open_until = 0
                 if time.monotonic() > warned_at + LONGEST_PAUSE:
                     warned_at = time.monotonic()
-                    LOG.warning("[api] public_url is down, so no timeout runs: %s", failure)
+                    LOG.warning(DOWN, failure)
             in_vain = 0 if self.was_reached else time.monotonic() - began
             time.sleep(min(max(PAUSE_SECONDS, in_vain / 4), LONGEST_PAUSE))
 

@@ -56,7 +56,7 @@ def apply(call: Call, args: Namespace) -> Output:
         plan.changes += (removed := run.tidy().changes)
         for line in _lines(removed):
             say(line)
-        if plan.strays:
+        if plan.strays and run.plan().strays:  # a shrink may have taken them
             raise ClientError(f"Cluster {file.name} is not yet as its file says.")
     say(_outcome(args, plan, file.name, is_working=bool(actions)))
     if args.formatter == "table":

@@ -26,13 +26,16 @@ class SpecError(ClientError):
     pass
 
 
+OUTSIDE = re.compile(r"[\t ]*[\r\n\0{]")  # blanks before the end of a line, or before a brace
+
+
 class Loader(yaml.SafeLoader):
     """A YAML loader that gives only what JSON can hold: keys and dates stay text, as written."""
 
     def scan_to_next_token(self) -> None:
-        """Passes over tabs too within brackets, where JSON and YAML allow them, but not PyYAML."""
+        """Passes over tabs in and around brackets, where JSON allows them, but not PyYAML."""
         super().scan_to_next_token()
-        while self.flow_level and self.peek() == "\t":
+        while self.peek() == "\t" and (self.flow_level or OUTSIDE.match(self.buffer, self.pointer)):
             self.forward()
             super().scan_to_next_token()
 

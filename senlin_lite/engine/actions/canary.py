@@ -41,6 +41,8 @@ def _obey(tx: Txn, action: Action, *, node_id: str) -> None:
         return
     if not node.action_id:
         availability.note(node, finding, tx.now)
+    if tx.root(action).state.version_proved:  # too soon, as it turns out
+        node.data[FAILED_TRIAL] = node.profile_id
     action.state.canary_died = True
     reason = f"Node {node_id} has died since this work restarted it. {finding.reason}"
     if action.parent_id:
@@ -77,9 +79,12 @@ def _pass_trial(tx: Txn, action: Action) -> None:
 def _fail_trial(tx: Txn, action: Action) -> list[Step] | None:
     """Marks the node, so that the same update again begins with it and not with another."""
     node = tx.db.get(Node, action.target)
-    if not node or node.leaving or action.verdict != ActionStatus.FAILED:
+    if not node or node.leaving:
         return None
-    node.data[FAILED_TRIAL], action.state.canary_died = node.profile_id, True
+    node.data[FAILED_TRIAL] = node.profile_id
+    if action.verdict != ActionStatus.FAILED:
+        return None
+    action.state.canary_died = True
     action.status_reason = f"The new version has failed on it. {action.status_reason}"
     return [gate.look(), _note_look()] if node.physical_id else None
 

@@ -53,7 +53,11 @@ def _note_verdict(tx: Txn, action: Action, *, seconds: int) -> None:
     else:
         pause = min(max(verdict.retry_after, SHORTEST_PAUSE), LONGEST_PAUSE)
         reason = f"It is not healthy yet. {verdict.ailment}"
-        action.plan = [machine.pause(seconds=pause, reason=reason), look(seconds=seconds)]
+        end = [each["name"] for each in action.plan].index(_note_health.name)  # of this look
+        action.plan[: end + 1] = [
+            machine.pause(seconds=pause, reason=reason),
+            look(seconds=seconds),
+        ]
 
 
 @step("probation.note_health")

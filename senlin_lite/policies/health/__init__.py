@@ -147,7 +147,8 @@ class Health(PolicyType):
         # Those that were held back are due at their next failure.
         held_back = {node.id for node in found.due}.difference(each.node_id for each in dead)
         held_back.update(found.lapsed if decision.halted else ())
-        dead += [] if decision.halted else _stopped_waiting(probes, task.waiting)
+        stopped = _stopped_waiting(probes, task.waiting)
+        dead += [each for each in stopped if not decision.halted or each.node_id in probes.vanished]
         deaf = self.listens and not self.conf.health.event_transport_url
         checked = [] if probes.trouble else task.nodes
         unwell = {*exam.failing, *found.warming_up}

@@ -142,10 +142,13 @@ class Stack(ProfileType):
                 self._checks(task).acquit(stacks.idle(stack))
                 contents.label_all(stacks, stack)
                 tags = tags_for(task.node, stack.get("tags") or [])
-                stacks.ask(stack, "PUT", "", profile._requested(stacks) | {"tags": tags})
-            task.node.data[HALF_UPDATED] = True
+                try:
+                    stacks.ask(stack, "PUT", "", profile._requested(stacks) | {"tags": tags})
+                finally:  # asking ends this call, and the action may be cancelled before the next
+                    if "asked" in task.memo:
+                        task.node.data[HALF_UPDATED] = True
             stacks.expect(stacks.idle(stack), "UPDATE_COMPLETE")
-            del task.node.data[HALF_UPDATED]
+            task.node.data.pop(HALF_UPDATED, None)
             address.note(stacks, stack, profile.properties)
             contents.foresee(stacks, stack, profile.properties)
 

@@ -334,3 +334,21 @@ def test_adoption_takes_no_mask_for_a_value(api, cloud):
     adopted = reply.json()["node_profile"]["node_preview"]["properties"]
     assert adopted["parameters"] == {"c": "plain"}
     assert adopted["environment"] == {"parameters": {"c": "plain"}, "parameter_defaults": {}}
+
+
+def test_a_stack_whose_update_was_cancelled_after_the_put_can_be_put_back(api, cloud):
+    old, new = (stack_profile(api, parameters={"length": n}) for n in (2, 3))
+    node = new_node(api, old)
+    path, stack = f"nodes/{node['id']}", cloud.heat.stacks[node["physical_id"]]
+    cloud.heat.faults.reset()
+    with cloud.heat.faults.hold("PUT", carried_out=True):
+        action = action_id(api.call("PATCH", path, {"node": {"profile_id": new}}))
+        until(lambda: stack["parameters"] == {"length": 3})
+        api.cancel(action)
+    api.wait(action, "CANCELLED")
+    shown = api.get(path)
+    assert (shown["profile_id"], stack["parameters"]) == (old, {"length": 3})
+
+    api.wait(action_id(api.call("PATCH", path, {"node": {"profile_id": old}}, expect=202)))
+
+    assert stack["parameters"] == {"length": 2}

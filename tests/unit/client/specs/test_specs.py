@@ -5,6 +5,7 @@ import json
 import pytest
 
 from senlin_lite.client.specs import SpecError, SpecFile, heat
+from senlin_lite.client.specs.document import Document
 from senlin_lite.profiles.heat import Stack
 
 YAML = """\
@@ -161,3 +162,9 @@ def test_no_property_of_a_heat_profile_is_taken_for_a_stray():
 def test_an_error_in_a_template_names_that_file(read):
     with pytest.raises(SpecError, match=r"top\.yaml:2: There is no file '.*/lost\.sh'"):
         read(HEAT + "  template: top.yaml", top_yaml="a:\n  b: {get_file: lost.sh}")
+
+
+@pytest.mark.parametrize("text", ['\t{\n\t\t"a": 1\n\t}\n', '{"a": 1}\t\n', '{\n\t"a": 1\n}\n\t\n'])
+def test_json_may_have_tabs_outside_its_braces(tmp_path, text):
+    (path := tmp_path / "spec.json").write_text(text)
+    assert Document(str(path)).data == {"a": 1}

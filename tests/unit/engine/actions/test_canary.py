@@ -318,3 +318,54 @@ def test_a_recovery_does_not_spare_the_version_its_next_trial(s):
         assert ended(s, action)[0] == "FAILED"
         s.ask("node.recover", node_id=s.nodes[0].id, inputs={"operation": "REBOOT"})
         s.run_for(1)
+
+
+@pytest.mark.usefixtures("new_programs")
+def test_one_missed_health_check_in_the_trial_does_not_stall_the_update(s, page):
+    s.create(4)
+    mode = page.mode(poll_url_retry_limit=3, poll_url_retry_interval=1)
+    s.attach("health", "1.3", **health(mode, interval=600, node_update_timeout=300))
+    action = s.update(release(s))
+    s.run_for(4.5)
+    page.replies[s.nodes[0].name] = DOWN
+    s.run_for(1)
+    del page.replies[s.nodes[0].name]
+    s.run_for(3600)
+
+    assert {n.lifecycle_state for n in s.nodes} == {"IN_SERVICE"}
+    assert s.get(Action, action).status == "SUCCEEDED"
+
+
+@pytest.mark.usefixtures("new_programs")
+def test_the_same_update_again_takes_no_further_node_after_a_late_crash(s):
+    s.create(4)
+    s.attach("batch", max_batch_size=1, pause_time=60)
+    fields = release(s)
+    for _ in range(3):
+        action = s.update(fields)
+        s.run_for(30)
+        for _, node_id in s.world.disrupted:
+            s.world.kill(s.get(Node, node_id))
+        s.run_for(300)
+        assert s.get(Action, action).status == "FAILED"
+
+    assert len(s.world.disrupted) == 1
+
+
+@pytest.mark.usefixtures("new_programs")
+@pytest.mark.parametrize("size", [1, 4])
+def test_a_cancelled_trial_is_not_forgotten(s, size):
+    s.create(size)
+    fields = release(s)
+    action = s.update(fields)
+    s.run_for(2.5)
+    s.cancel(action)
+    s.run_for(2)
+    s.world.kill(s.nodes[0])
+    s.ask("node.check", node_id=s.nodes[0].id, inputs={})
+    s.run_for(5)
+
+    again = s.update(fields)
+    s.run_for(60)
+
+    assert (s.get(Action, again).status, len(s.world.disrupted)) == ("FAILED", 1)

@@ -7,6 +7,7 @@ from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Action, Binding
 from tests.support.engine.rigs import SILENT_HOOK, child_of, ready, scale
 from tests.support.engine.scenes import drains
+from tests.support.world import mail
 
 
 def test_a_node_that_died_in_its_drain_is_not_taken_back_as_capacity(s):
