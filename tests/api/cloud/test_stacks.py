@@ -6,7 +6,7 @@ import re
 import pytest
 
 from tests.standins.http import StandIn, on
-from tests.support.api import error, spec
+from tests.support.api import action_id, error, spec
 from tests.support.cloud import (
     TEMPLATE,
     move,
