@@ -141,6 +141,8 @@ class Manual(Promises):
             excused = node.id in seen.forced or last.memo.get("committed") or not untouched
             excused = excused or waits[-1].hook["resource_id"] != node.physical_id  # it has gone
             self.require(over or excused, "a node that stays is told so", node, told)
-        if not any(method == "node_joined" for method, _ in seen.troubles):
+        # A forced deletion detaches the policies, also if it then fails.
+        is_told = not any(method == "node_joined" for method, _ in seen.troubles)
+        if is_told and (self.s.attached("registry") or not seen.of_kind("CLUSTER_DELETE")):
             role = self.cloud.registry.get(node.id, "serving")
             self.require(role == "serving", "a node that stays gets work again", node, role)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from senlin_lite.model import rollout_summary
+from senlin_lite.model.records import Profile
 from tests.support.model.promises.base import Promises
 
 SCALINGS = ("CLUSTER_SCALE_IN", "CLUSTER_SCALE_OUT", "CLUSTER_RESIZE")
@@ -37,8 +38,11 @@ class Pausing(Promises):
         if all(each.status == "SUCCEEDED" for each in since):
             counts = (last.old, last.new), (now.old, now.new)
             self.require(now.old or not last.old, "a pause keeps its last old node", counts)
-            # Checks that have no new node to read vouch for nothing, so a growth makes old ones.
-            unvouched = not last.new and self.seen.rollout.inputs.get("checks")
+            # Checks vouch for nothing while no new node runs, so a growth then makes old ones.
+            new = self.s.get(Profile, self.seen.rollout.inputs["profile_id"])
+            release = new.spec["properties"].get("release", 1)
+            runs = any(s.release == release and s.state.runs for s in self.cloud.existing)
+            unvouched = not runs and self.seen.rollout.inputs.get("checks")
             kept = self._has_share(now) or not self._has_share(last) or unvouched
             self.require(kept, "a pause keeps its share of new nodes", now.pause, counts)
 
