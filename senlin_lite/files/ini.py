@@ -95,7 +95,8 @@ class _Parser(iniparser.BaseParser):
 
     def error_unexpected_continuation(self, line: str) -> None:  # type: ignore[override]
         if not COMMENT.match(line):
-            raise self.parse_exc("This line is indented, but continues no value", self.lineno)
+            cause = "This line is indented, but continues no value. Remove the spaces before it"
+            raise self.parse_exc(cause, self.lineno)
 
     def parse_exc(self, cause: str, number: int, _line: str = "") -> Exception:  # type: ignore[override]
         return text.BadFile(f"{self._path}:{number}: {cause}.")

@@ -15,6 +15,7 @@ from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.status import ActionStatus
 
 TRIAL_SECONDS = 10
+NEXT = "Recover or delete it, or update to another version."
 FAILED_TRIAL = "failed_trial"  # in a node's data: the id of the profile
 
 
@@ -85,7 +86,7 @@ def _fail_trial(tx: Txn, action: Action) -> list[Step] | None:
     if action.verdict != ActionStatus.FAILED:
         return None
     action.state.canary_died = True
-    action.status_reason = f"The new version has failed on it. {action.status_reason}"
+    action.status_reason = f"The new version has failed. {action.status_reason} {NEXT}"
     return [gate.look(), _note_look()] if node.physical_id else None
 
 

@@ -39,4 +39,4 @@ def pulse(
 
 
 def _log(seconds: float) -> None:
-    LOG.info("No answer could be heard for %.0f s. That time counts towards nothing.", seconds)
+    LOG.info("Hooks could not be answered for %.0f s. No timeout counts that time.", seconds)
