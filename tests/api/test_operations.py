@@ -108,4 +108,7 @@ def test_each_unit_starts_its_command(command, tmp_path):
     _, *args = shlex.split(unit["Service"]["ExecStart"].replace(" /", f" {tmp_path}/"))
 
     assert args[0] == command
+    if command != "serve":  # the others read the default file, and the directory beside it
+        assert args == [command]
+        args += ["--config-file", f"{tmp_path}/etc/senlin-lite/senlin-lite.conf"]
     assert f"{tmp_path}/etc/senlin-lite/senlin-lite.conf: No such file" in run(*args).stderr
