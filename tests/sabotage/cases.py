@@ -17,6 +17,7 @@ from senlin_lite.engine.actions import (
     rollout_review,
     rollout_start,
 )
+from senlin_lite.engine.steps import step
 from senlin_lite.model import checks, hook_clock
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.situation import RemovalTerms
@@ -184,7 +185,7 @@ def a_dead_victim_is_taken_back(patch):
 
 @breaks("a volume that is left is named")
 def a_volume_is_left_in_silence(patch):
-    patch.setattr(node_steps, "report_volumes", lambda *_: None)
+    patch.setattr(node_steps, "report_volumes", step("node.report_volumes")(lambda *_, **__: None))
 
 
 # Brakes and the budget.
