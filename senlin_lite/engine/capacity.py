@@ -68,7 +68,9 @@ def give_back(tx: Txn, victim: Action) -> None:
     cluster, state = tx.cluster, victim.state
     account(tx, cluster.desired_capacity + (state.capacity_taken or 0))
     cluster.min_size = max(cluster.min_size, min(state.former_min_size, cluster.desired_capacity))
-    if not (state.of_surplus or victim.parent_id in tx.planners):
+    # Also a rollout that another has overtaken only removes its surplus.
+    replaces = tx.root(victim).action in (Kind.CLUSTER_ROLLOUT, Kind.CLUSTER_REPAIR)
+    if not (state.of_surplus or replaces):
         tx.defer(cover_unless_replacing)
 
 

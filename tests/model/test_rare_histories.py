@@ -168,3 +168,16 @@ def test_no_brake_keeps_a_hook_waiting_for_a_node_that_is_gone(history):
 
     assert not history.applications.waiting
     history.teardown()
+
+
+def test_a_victim_of_an_overtaken_rollout_that_stays_does_not_raise_the_size(history):
+    deletion = {"version": "1.3", "hooks": mail(timeout=300)}
+    first = {"max_surge": 0, "max_unavailable": 1, "checkpoints": [25]}
+    history.create(PLOT | {"deletion": deletion, "rollout": first})
+    history.roll_out(build=None, terms={"min_ready": 3}, supersede=True, seconds=13)
+
+    history.answer(result="ABANDON", which=None)
+    history.wait(5)
+
+    assert history.s.cluster.desired_capacity == 4
+    history.teardown()
