@@ -53,8 +53,11 @@ class Rolling(Promises):
 
     def _works(self, server, moment):
         """Tells whether the server runs, and would pass the cluster's signals."""
-        has_signals = self.seen.signals
-        return any(s.is_well if has_signals else s.runs for s in server.states(moment, moment))
+        states, health = server.states(moment, moment), self.plot["health"]
+        if self.seen.signals:
+            return any(each.is_well for each in states)
+        sees_hosts = health and "host" in health["modes"]  # else Nova shows it as ACTIVE
+        return any(each.runs if sees_hosts else each.power == "on" for each in states)
 
     def _check_surge(self, rollout):
         admitted = sum(node.status != "INIT" for node in self.seen.members)
