@@ -284,6 +284,26 @@ def test_one_slow_reading_is_dated_from_its_start_and_earns_no_long_rest(monkeyp
     assert taken == [0, 2, 34]
 
 
+def test_a_failed_reading_is_tried_again_sooner_than_a_quiet_one(monkeypatch):
+    clock, outcomes = [0.0], [1, ApiError("It is down."), 2]
+    monkeypatch.setattr(feeds, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+
+    def read():
+        clock[0] += 1
+        if isinstance(outcome := outcomes.pop(0), Exception):
+            raise outcome
+        return outcome
+
+    feed = feeds.Feed(read)
+    feed.get(feeds.QUIET_NODES_FACTOR)
+    clock[0] += 60
+    with pytest.raises(ApiError):
+        feed.get(feeds.QUIET_NODES_FACTOR)
+    clock[0] += 5
+
+    assert feed.get(feeds.QUIET_NODES_FACTOR).body == b"2"
+
+
 def test_tabs_share_a_reading_and_a_failure():
     endless = float("inf")  # as a factor, it gives the longest rest
     outcomes = [1, ApiError("It is down."), 2]

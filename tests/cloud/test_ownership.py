@@ -1,8 +1,11 @@
 """Clusters whose owner or project has gone, and users who are not the simplest kind."""
 
+import time
+
 import openstack
 import pytest
 
+from senlin_lite.cloud.trusts import RECHECK_SECONDS
 from tests.support.api import action_id, error
 from tests.support.check import check
 from tests.support.cloud import live_servers, server_profile, stack_profile
@@ -44,6 +47,7 @@ def test_a_colleague_runs_the_cluster_of_an_owner_who_has_left(deployment, tenan
     cluster = api.cluster(1, profile=server_profile(api), deletion=HOOKED)
     alarm = api.create("receivers", type="webhook", cluster_id=cluster, action="CLUSTER_SCALE_OUT")
     DEPARTURES[departure](owner)
+    noticed_by = time.monotonic() + RECHECK_SECONDS
     api, nova = colleague.api(), cloud_of(colleague).compute
 
     api.wait(api.at(None).act(cluster, "scale_out"))
@@ -51,6 +55,7 @@ def test_a_colleague_runs_the_cluster_of_an_owner_who_has_left(deployment, tenan
     removal = api.act(cluster, "scale_in")
     api.complete(cluster, *colleague.hook_tokens("drain"))
     api.wait(removal)
+    time.sleep(max(0, noticed_by - time.monotonic()))
     refused = api.call("POST", f"webhooks/{alarm}/trigger", V=2, expect=403)
     assert "take the cluster over" in error(refused)[1]
     assert departure in said_of(deployment, cluster)

@@ -53,7 +53,9 @@ class Feed(Generic[T]):
     def get(self, factor: float = REST_FACTOR) -> Snapshot:
         """Gives the last reading, or takes a new one if the rest after that is over."""
         with self._lock:
-            rested = time.monotonic() - self._ended_at >= rest_after(self._cost, factor)
+            has_failed = isinstance(self._outcome, ClientError)  # the page then waits for this one
+            rest = rest_after(self._cost, CHANGING_NODES_FACTOR if has_failed else factor)
+            rested = time.monotonic() - self._ended_at >= rest
             if self._outcome is None or self._expired or rested:
                 self._outcome = self._take()
             if isinstance(self._outcome, ClientError):
@@ -82,7 +84,7 @@ class Feed(Generic[T]):
         try:
             self.value = self._read()
         except ClientError as error:
-            # It rests as after the last success, since a timeout says nothing about the cost.
+            # Its rest goes by the last success, since a timeout says nothing about the cost.
             self._ended_at = time.monotonic()
             return error
         self._ended_at = time.monotonic()
