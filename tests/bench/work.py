@@ -146,7 +146,7 @@ class Service:
         """Creates a cluster, drains all its nodes and deletes it. It gives the cluster's id."""
         cluster = self.hooked(size, **SILENT)
         self.act(cluster, "scale_in", count=size)
-        self.delete(cluster)
+        self.delete(cluster, force=True)  # or it would wait for the hooks
         return cluster
 
     # Each of these gives the seconds of one run.

@@ -25,6 +25,9 @@ class Budget(Promises):
         others = [seen.actions[key] for key in self._restarts if key != action.id]
         others = [each for each in others if not self._was_elected(each.target)]
         busy = [each for each in others if not each.ended or each.end_time > call.at + INSTANT]
+        # A node that nobody waits for is back in service during its trial.
+        serving = {node.id for node in seen.members if node.lifecycle_state == "IN_SERVICE"}
+        busy = [a for a in busy if not (a.memo.get("trial_since") and a.target in serving)]
         limit = self._limit(min(seen.root(each).created_at for each in [action, *busy]))
         self.require(len(busy) < limit, "restarts keep to the budget", *map(describe, busy))
         if seen.signals and action.parent_id:

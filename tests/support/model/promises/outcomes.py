@@ -67,7 +67,7 @@ class Outcomes(Promises):
         has_lasted = any(
             since + TRIAL_SECONDS <= update.end_time + INSTANT
             and all(s.power != "error" for s in server.states(since + 1, since + TRIAL_SECONDS - 1))
-            for at, server in tried
+            for at, server in started
             for since, _ in server.past
             if since >= at - INSTANT
         )
