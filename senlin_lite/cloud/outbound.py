@@ -159,13 +159,13 @@ def _connect(
             continue
         connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if secure:
-            return _tls(verify).wrap_socket(connected, server_hostname=parts.hostname)
+            return tls_context(verify).wrap_socket(connected, server_hostname=parts.hostname)
         return connected
     raise failure or OSError("its name has no address")
 
 
 @functools.cache
-def _tls(verify: bool) -> ssl.SSLContext:
+def tls_context(verify: bool) -> ssl.SSLContext:
     context = ssl.create_default_context()
     if not verify:
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE

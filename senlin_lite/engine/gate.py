@@ -70,6 +70,12 @@ def found(tx: Txn, action: Action) -> Finding:
     return finding
 
 
+@step("node.note_look")
+def note_look(tx: Txn, action: Action) -> None:
+    """Records on the node what the look before this step has found."""
+    found(tx, action)
+
+
 @step("drain.wait_if_alive")
 def decide(tx: Txn, action: Action, *, waits: list[Step], if_off: bool = True) -> list[Step] | None:
     """Takes in a look, and does as the table above says."""

@@ -64,16 +64,23 @@ def test_a_good_rollout_outlasts_a_freeze_that_is_longer_than_its_progress_timeo
     assert {node["profile_id"] for node in api.nodes(cluster)} == {new}
 
 
-@pytest.mark.parametrize("trouble", ["down", "silent"])
-def test_a_job_outlasts_an_outage_of_the_proxy(tmp_path, trouble):
+@pytest.fixture
+def proxied(tmp_path):
+    """A proxy, and a service that has it as its public address."""
     with contextlib.closing(Link(0)) as proxy:
         public = {"api": {"public_url": f"http://127.0.0.1:{proxy.port}"}}
         with Deployment(tmp_path / "service", public) as service:
             proxy.lead_to(service.port)
-            with long_job(service.client(), tmp_path / "agent"):
-                time.sleep(2)  # in which the API gets through to itself
-                with getattr(proxy, trouble)():
-                    time.sleep(OUTAGE)
+            yield proxy, service
+
+
+@pytest.mark.parametrize("trouble", ["down", "silent"])
+def test_a_job_outlasts_an_outage_of_the_proxy(proxied, tmp_path, trouble):
+    proxy, service = proxied
+    with long_job(service.client(), tmp_path / "agent"):
+        time.sleep(2)  # in which the API gets through to itself
+        with getattr(proxy, trouble)():
+            time.sleep(OUTAGE)
 
 
 def test_hooks_time_out_if_the_api_could_never_reach_its_public_address(tmp_path):
@@ -88,23 +95,20 @@ def test_hooks_time_out_if_the_api_could_never_reach_its_public_address(tmp_path
 
 
 @pytest.mark.parametrize("meanwhile", ["direct calls", "a restart"])
-def test_nothing_hides_an_outage_of_the_proxy(tmp_path, meanwhile):
-    with contextlib.closing(Link(0)) as proxy:
-        public = {"api": {"public_url": f"http://127.0.0.1:{proxy.port}"}}
-        with Deployment(tmp_path / "service", public) as service:
-            proxy.lead_to(service.port)
-            api, hooks = service.client(), {"type": "none", "timeout": 5}
-            cluster = api.cluster(1, deletion={"version": "1.3", "hooks": hooks})
-            time.sleep(2)
-            api.act(cluster, "scale_in")
-            with proxy.down():
-                if meanwhile == "a restart":
-                    with killed(service.engine):
-                        pass
-                for _ in range(OUTAGE if meanwhile == "direct calls" else 25):
-                    if meanwhile == "direct calls":
-                        api.profile()
-                    time.sleep(1)
-            time.sleep(4)  # of the 20 s in which agents may reconnect
+def test_nothing_hides_an_outage_of_the_proxy(proxied, meanwhile):
+    proxy, service = proxied
+    api, hooks = service.client(), {"type": "none", "timeout": 5}
+    cluster = api.cluster(1, deletion={"version": "1.3", "hooks": hooks})
+    time.sleep(2)
+    api.act(cluster, "scale_in")
+    with proxy.down():
+        if meanwhile == "a restart":
+            with killed(service.engine):
+                pass
+        for _ in range(OUTAGE if meanwhile == "direct calls" else 25):
+            if meanwhile == "direct calls":
+                api.profile()
+            time.sleep(1)
+    time.sleep(4)  # of the 20 s in which agents may reconnect
 
-            assert api.hooks(cluster)
+    assert api.hooks(cluster)

@@ -7,13 +7,13 @@ their own public address at all, so a failure counts only after some API's call 
 import hashlib
 import logging
 import math
-import ssl
 import threading
 import time
 import urllib.request
 from collections.abc import Callable
 from http.client import HTTPException
 
+from senlin_lite.cloud import outbound
 from senlin_lite.conf import Conf
 
 LOG = logging.getLogger(__name__)
@@ -21,7 +21,7 @@ LOG = logging.getLogger(__name__)
 PAUSE_SECONDS, LONGEST_PAUSE = 1, 60
 TIMEOUT_SECONDS = 5
 DOWN = "[api] public_url is down (%s), so no timeout runs. See [api] watch_public_url."
-ONLY_FOR_US = (401, 403, 429)  # a proxy that refuses this caller so is up
+ONLY_FOR_US = (401, 403, 429)  # these refuse only this caller, so the proxy is up
 STALE_SECONDS = 2.5  # after which a call that is still under way counts as failed
 
 
@@ -46,8 +46,7 @@ class Entrance:
 
     def _run(self, stopping: Callable[[], bool]) -> None:
         # The call carries no secret, and nodes may trust a CA that this host does not.
-        tls = ssl.create_default_context()
-        tls.check_hostname, tls.verify_mode = False, ssl.CERT_NONE
+        tls = outbound.tls_context(verify=False)
         opener = urllib.request.build_opener(
             urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=tls)
         )

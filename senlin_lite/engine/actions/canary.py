@@ -87,9 +87,4 @@ def _fail_trial(tx: Txn, action: Action) -> list[Step] | None:
         return None
     action.state.canary_died = True
     action.status_reason = f"The new version has failed. {action.status_reason} {NEXT}"
-    return [gate.look(), _note_look()] if node.physical_id else None
-
-
-@step("canary.note_look")
-def _note_look(tx: Txn, action: Action) -> None:
-    gate.found(tx, action)
+    return [gate.look(), gate.note_look()] if node.physical_id else None

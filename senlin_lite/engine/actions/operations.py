@@ -44,7 +44,7 @@ def operate(tx: Txn, action: Action, *, params: Json) -> list[Step]:
         action.state.undisturbed = availability.is_ready(node)
         if action.state.undisturbed and operation in RESTARTS and readiness.signals(tx):
             # If it has halted unnoticed, this starts it, and it must pass its signals again.
-            work[:0] = [gate.look(), recovery.note_look()]
+            work[:0] = [gate.look(), gate.note_look()]
         return [*work, *ending]
     reason = f"The operation '{operation}' is to be run on the node."
     return maintenance.around(

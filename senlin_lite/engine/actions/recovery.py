@@ -79,7 +79,9 @@ def _note_health(tx: Txn, action: Action) -> list[Step] | None:
     if node.status == NodeStatus.DELETING or (node.released and node.status == NodeStatus.ERROR):
         return None
     # A check does not tell a node that is dead from one that is set aside.
-    closer = [gate.look(), note_look()] if node.physical_id and (ailment or node.set_aside) else []
+    closer = (
+        [gate.look(), gate.note_look()] if node.physical_id and (ailment or node.set_aside) else []
+    )
     if node.released:  # after an update or an operation, perhaps to make it deletable
         node.set_status(NodeStatus.ERROR, "It is out of service for good. Delete it.")
     elif ailment or (unlaunched and node.status != NodeStatus.ACTIVE):
@@ -94,12 +96,6 @@ def _note_health(tx: Txn, action: Action) -> list[Step] | None:
     elif node.status == NodeStatus.ACTIVE:
         node.status_reason = HEALTHY
     return closer
-
-
-@step("node.note_look")
-def note_look(tx: Txn, action: Action) -> None:
-    """Records on the node what the look before this step has found."""
-    gate.found(tx, action)
 
 
 @step("node.recover")
