@@ -15,7 +15,7 @@ from senlin_lite.api.versions import Version
 from senlin_lite.model import metadata
 from senlin_lite.model.errors import HTTPBadRequest
 from senlin_lite.model.records import Json
-from senlin_lite.model.spec import suggest
+from senlin_lite.model.spec import FALSE_WORDS, TRUE_WORDS, is_true, suggest
 
 NOUNS = {
     "array": "a list",
@@ -87,6 +87,16 @@ def validate_query(schema: Json, pairs: list[tuple[str, str]], version: Version)
 def as_boolean(text: str) -> bool | str:
     """Converts "true" or "false", in any case. Other text is left for the schema to refuse."""
     return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def with_flags(schema: Json, params: Json) -> Json:
+    """Converts words such as yes and off, wherever the schema wants true or false."""
+    flags = {name for name, each in schema["properties"].items() if each.get("type") == "boolean"}
+    return params | {
+        name: is_true(value)
+        for name, value in params.items()
+        if name in flags and isinstance(value, str) and value.lower() in TRUE_WORDS | FALSE_WORDS
+    }
 
 
 def _normalise(schema: Json, value: Any) -> Any:

@@ -97,7 +97,7 @@ def start(request: Relayed, action: str, cluster: str, inputs: Json) -> str:
     params = {key: _typed(known[key], value) for key, value in given.items() if key in known}
     if isinstance(params.get("config"), dict):
         _refuse_new_commands(request, cluster, params["config"])
-    outcome = table.run(request, name, cluster, params)
+    outcome = table.run(request, name, cluster, validation.with_flags(table[name].schema, params))
     assert not isinstance(outcome, Reply)
     return outcome
 
@@ -118,8 +118,6 @@ def _verb_of(action: str) -> str:
 
 def _typed(schema: Json, value: Any) -> Any:
     """Converts a string to a parameter's type, since the command line can give only strings."""
-    if isinstance(value, str) and schema["type"] == "boolean":
-        return validation.as_boolean(value)
     if isinstance(value, str) and schema["type"] == "array":
         return value.split(",")
     return value

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 from senlin_lite.client.http import ApiError, Json
 from senlin_lite.client.specs import heat
-from senlin_lite.client.specs.document import Document, Place, SpecError, SpecLoader
+from senlin_lite.client.specs.document import Document, Place, SpecError, SpecLoader, as_released
 
-__all__ = ["Spec", "SpecError", "SpecFile"]
+__all__ = ["Spec", "SpecError", "SpecFile", "as_released"]
 
 
 class Spec:

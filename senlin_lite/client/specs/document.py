@@ -2,136 +2,106 @@
 
 import json
 import os
-import re
-from collections.abc import Callable
-from typing import Any, BinaryIO
+from collections.abc import Callable, Sequence
+from typing import Any, BinaryIO, Self
 
 import yaml
 
 from senlin_lite.client.http import ClientError, Json
+from senlin_lite.client.specs.loaders import TAG, Loader, SpecLoader, Word, explain
 from senlin_lite.files.text import BadFile, read
 
-Place = tuple[str, ...]  # the keys and indexes that lead to a value
+__all__ = ["TAG", "Document", "Loader", "Place", "SpecError", "SpecLoader", "read_text"]
 
-TAG = "tag:yaml.org,2002:"
-# Mistakes that look right to a reader, and that the parser trips over only further on.
-LOOK_ALIKES = {
-    r" *([\w-]+:?)?\xa0": "it has a no-break space, as in text from a web page",
-    r" *(//|/\*)": "a comment must begin with '#'",
-    r"```": "Markdown's ``` is not part of a spec",
-}
+Place = tuple[str, ...]  # the keys and indexes that lead to a value
+Edit = Callable[["Document"], "Document"]
+
+MAX_DOCUMENTS = 100
+VERBATIM = "user_data", "files"  # the keys below which a file's text becomes a file again
 
 
 class SpecError(ClientError):
     pass
 
 
-OUTSIDE = re.compile(r"[\t ]*[\r\n\0{]")  # blanks before the end of a line, or before a brace
+class Line(str):
+    """The text of a file of one line, such as a token, without the line's end."""
 
-
-class Loader(yaml.SafeLoader):
-    """A YAML loader that gives only what JSON can hold: keys and dates stay text, as written."""
-
-    def scan_to_next_token(self) -> None:
-        """Passes over tabs in and around brackets, where JSON allows them, but not PyYAML."""
-        super().scan_to_next_token()
-        while self.peek() == "\t" and (self.flow_level or OUTSIDE.match(self.buffer, self.pointer)):
-            self.forward()
-            super().scan_to_next_token()
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        self.flatten_mapping(node)
-        return {self.text(key): self.construct_object(value, deep) for key, value in node.value}
-
-    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
-        node, seen = super().compose_mapping_node(anchor), set()
-        for key, _ in node.value:
-            if not isinstance(key, yaml.ScalarNode):
-                raise _problem(key, "a key must be text; quote a value that begins with '{{'")
-            if key.value.startswith("\xa0"):
-                raise _problem(key, "it is indented with no-break spaces")
-            if key.value in seen and key.tag != TAG + "merge":
-                raise _problem(key, f"the key '{key.value}' is given twice")
-            seen.add(key.value)
-        return node
-
-    def text(self, node: yaml.ScalarNode) -> str:
-        """Gives a scalar as text, with any surrogate pairs joined.
-
-        JSON writes a character beyond U+FFFF as two escapes, which YAML leaves apart.
-        """
-        return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-
-
-class SpecLoader(Loader):
-    """A loader that keeps a number as text if converting it would change how it is written.
-
-    Examples are 1.10, 007 and 12:30. The service reads such text as a number wherever the property
-    is one.
-    """
-
-    def number(self, node: yaml.ScalarNode) -> int | float | str:
-        try:
-            number: int | float = json.loads(node.value)
-        except ValueError:
-            return self.text(node)
-        return number if str(number) == node.value else self.text(node)
-
-
-for loader in Loader, SpecLoader:
-    for kind in "str", "timestamp", "binary", "value":
-        loader.add_constructor(TAG + kind, Loader.text)
-for kind in "int", "float":
-    SpecLoader.add_constructor(TAG + kind, SpecLoader.number)
+    whole: str
 
 
 class Document:
     """A parsed file: its content in ``data``, and the line of each value for error messages.
 
-    If ``text`` is given, no file is read, and ``path`` only names it. With ``may_be_empty``, a file
-    that has only comments counts as an empty map.
+    If ``text`` is given, perhaps already parsed, no file is read, and ``path`` only names it. With
+    ``may_be_empty``, a file that has only comments counts as an empty map.
     """
 
     def __init__(
         self,
         path: str,
         loader: type[Loader] = Loader,
-        text: str | None = None,
+        text: str | yaml.Node | None = None,
         *,
         may_be_empty: bool = False,
     ) -> None:
-        self.path, text = path, read_text(path) if text is None else text
+        root, *others = (
+            [text]
+            if isinstance(text, yaml.Node)
+            else _parse(path, loader, text, may_be_empty=may_be_empty)
+        )
+        if others:
+            raise SpecError(
+                f"{path}:{others[0].start_mark.line + 1}: Here begins another document, after "
+                "'---'. This file can hold only one."
+            )
+        self.path, self.root = path, root
+        # What ``overrides`` leaves here: the options that have removed values, by their places,
+        # and the changes to the files that this one names.
+        self.removed: dict[Place, str] = {}
+        self.edits: list[tuple[Place, Edit]] = []
+        if not isinstance(root, yaml.MappingNode):
+            raise self.error((), "The file must hold a map, with a 'key: value' a line.")
         try:
-            self._root, data = _parse(text, loader)
+            self.data: Json = loader("").construct_document(root)
+            json.dumps(self.data, allow_nan=False)
         except yaml.YAMLError as error:
-            line, cause = _explain(error, text)
-            raise SpecError(f"{path}:{line}: Not valid YAML or JSON: {cause}.") from None
-        if data is None and may_be_empty:
-            data = {}
-        if not isinstance(data, dict):
-            raise SpecError(f"{path}:1: The file must hold a map, with a 'key: value' a line.")
-        try:
-            json.dumps(data, allow_nan=False)
+            raise _invalid(path, error, "") from None
         except (TypeError, ValueError) as error:
             raise SpecError(f"{path}: The content cannot be sent as JSON: {error}.") from None
-        self.data: Json = data
 
-    def error(self, place: Place, message: str) -> SpecError:
+    @classmethod
+    def several(cls, path: str, loader: type[Loader], text: str | None = None) -> list[Self]:
+        """Reads a file that may hold several documents, between lines of ``---``."""
+        return [cls(path, loader, root) for root in _parse(path, loader, text)]
+
+    def error(self, place: Sequence[str | int], message: str) -> SpecError:
         """Builds an error that begins with the file and the line of the value at ``place``.
 
-        If the file has no such value, the line is that of the nearest enclosing one.
+        If the file has no such value, the line is that of the nearest enclosing one. For a value
+        that an option has set or removed, it begins with that option.
         """
-        node = at = self._root
-        for step in place:
-            if isinstance(node, yaml.MappingNode):
-                children = {key.value: (key, value) for key, value in node.value}
+        node = at = self.root
+        steps = tuple(map(str, place))
+        for depth, step in enumerate(steps, 1):
+            if step in (children := children_of(node)):
+                at, node = children[step]
+            elif option := self.removed.get(steps[:depth]):
+                return SpecError(f"{option}: {message}")
             else:
-                items = node.value if isinstance(node, yaml.SequenceNode) else ()
-                children = {str(index): (item, item) for index, item in enumerate(items)}
-            if step not in children:
                 break
-            at, node = children[step]
-        return SpecError(f"{self.path}:{at.start_mark.line + 1}: {message}")
+        where = at.start_mark.name or f"{self.path}:{at.start_mark.line + 1}"
+        return SpecError(f"{where}: {message}")
+
+    def open(self, place: Place) -> "Document":
+        """Reads the spec file that this one names at ``place``, with its overrides."""
+        name: Any = self.data
+        for step in place:
+            name = name[step]
+        opened = Document(self.find(name, place), SpecLoader)
+        for edit in (edit for where, edit in self.edits if where == place):
+            opened = edit(opened)
+        return opened
 
     def find(self, name: object, place: Place) -> str:
         """Gives the path of a file that this one names at ``place``.
@@ -157,10 +127,39 @@ class Document:
         return value
 
     def include(self, value: Json, place: Place) -> Json | str:
-        """Replaces ``{get_file: NAME}`` with that file's text. Pass it to ``rewrite``."""
+        """Replaces ``{get_file: NAME}`` with that file's text. Pass it to ``rewrite``.
+
+        A file of one line holds a value, of which the newline that editors add is no part.
+        """
         if value.keys() != {"get_file"}:
             return value
-        return read_text(self.find(value["get_file"], (*place, "get_file")))
+        text = read_text(self.find(value["get_file"], (*place, "get_file")))
+        line = Line(text.rstrip("\n"))
+        line.whole = text
+        below = place[place.index("properties") + 1 :] if "properties" in place else ()
+        return text if "\n" in line or (below and below[0] in VERBATIM) else line
+
+
+def children_of(node: yaml.Node) -> dict[str, tuple[yaml.Node, yaml.Node]]:
+    """Gives the values in a map or a list by key or index, each after the node that begins it."""
+    if isinstance(node, yaml.MappingNode):
+        return {key.value: (key, value) for key, value in node.value}
+    items = node.value if isinstance(node, yaml.SequenceNode) else ()
+    return {str(index): (item, item) for index, item in enumerate(items)}
+
+
+def as_released(value: Any) -> Any:
+    """Gives a value as releases up to API 1.16 read it, which is how their clusters store it.
+
+    They took yes, no, on and off for booleans, as Heat does, and kept a file's final newline.
+    """
+    if isinstance(value, dict):
+        return {key: as_released(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [as_released(each) for each in value]
+    if isinstance(value, Word):
+        return value.truth
+    return value.whole if isinstance(value, Line) else value
 
 
 def read_text(path: str, stream: BinaryIO | None = None) -> str:
@@ -171,29 +170,26 @@ def read_text(path: str, stream: BinaryIO | None = None) -> str:
         raise SpecError(str(error)) from None
 
 
-def _parse(text: str, loader: type[Loader]) -> tuple[Any, Any]:
-    reader = loader(text)
-    root = reader.get_single_node()
-    return root, root and reader.construct_document(root)
+def _parse(
+    path: str, loader: type[Loader], text: str | None, *, may_be_empty: bool = False
+) -> list[yaml.Node]:
+    """Gives the root of each document that is not empty, and at least one."""
+    text, roots = read_text(path) if text is None else text, list[yaml.Node]()
+    try:
+        reader = loader(text)
+        reader.name = ""  # only a value that an option gives has a name in its marks
+        while reader.check_node():
+            if (root := reader.get_node()) and root.tag != TAG + "null":
+                roots.append(root)
+            if len(roots) > MAX_DOCUMENTS:
+                raise SpecError(f"{path}: A file can hold at most {MAX_DOCUMENTS} documents.")
+    except yaml.YAMLError as error:
+        raise _invalid(path, error, text) from None
+    except RecursionError:
+        raise SpecError(f"{path}: Its maps and lists are nested too deeply.") from None
+    return roots or _parse(path, loader, "{}" if may_be_empty else "''")
 
 
-def _explain(error: yaml.YAMLError, text: str) -> tuple[int, str]:
-    """Gives the line of a YAML error, and its likely cause in plain words."""
-    if isinstance(error, yaml.reader.ReaderError):
-        return text.count("\n", 0, error.position) + 1, f"it holds the code {error.character:#x}"
-    assert isinstance(error, yaml.MarkedYAMLError) and error.problem_mark
-    mark = error.problem_mark
-    if text[mark.index : mark.index + 1] == "\t":
-        return mark.line + 1, "it has a tab where only spaces may be"
-    for number, line in enumerate(text.split("\n")[: mark.line + 1], 1):
-        for pattern, cause in LOOK_ALIKES.items():
-            if re.match(pattern, line):
-                return number, cause
-    context = (
-        f" ({error.context}, line {error.context_mark.line + 1})" if error.context_mark else ""
-    )
-    return mark.line + 1, f"{error.problem}{context}"
-
-
-def _problem(node: yaml.Node, text: str) -> yaml.YAMLError:
-    return yaml.MarkedYAMLError(problem=text, problem_mark=node.start_mark)
+def _invalid(path: str, error: yaml.YAMLError, text: str) -> SpecError:
+    line, cause = explain(error, text)
+    return SpecError(f"{path}:{line}: Not valid YAML or JSON: {cause}.")

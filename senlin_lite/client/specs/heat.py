@@ -9,7 +9,7 @@ import os
 from typing import Any
 
 from senlin_lite.client.http import Json
-from senlin_lite.client.specs.document import Document, Place, read_text
+from senlin_lite.client.specs.document import Document, Place, as_released, read_text
 
 TEMPLATE_SUFFIXES = (".yaml", ".template")  # by which Heat tells a nested template from a type
 PROPERTIES = (
@@ -41,12 +41,13 @@ def strays(properties: Json) -> list[str]:
 def gather(spec: Document, properties: Json, start: Place) -> Json:
     """Returns the properties with the content of every local file that they lead to filled in.
 
-    ``start`` is where the properties are in the document.
+    ``start`` is where the properties are in the document. In a template or an environment that is
+    written out there, yes and no are booleans, as Heat would read them.
     """
     given = properties.get("files") or {}
     if not isinstance(given, dict):
         return properties  # the service says what is wrong
-    files = Files(spec, spec.rewrite(given, (*start, "files"), spec.include))
+    files = Files(spec, spec.rewrite(as_released(given), (*start, "files"), spec.include))
     gathered, place = dict(properties), (*start, "template")
     template = properties.get("template")
     if _is_url(template):
@@ -54,9 +55,9 @@ def gather(spec: Document, properties: Json, start: Place) -> Json:
     elif isinstance(template, str):
         gathered["template"] = files.template(Document(spec.find(template, place)))
     elif template:
-        gathered["template"] = files.resolve(spec, template, place)
+        gathered["template"] = files.resolve(spec, as_released(template), place)
     if "environment" in properties:
-        environments = properties["environment"] or []
+        environments = as_released(properties["environment"]) or []
         gathered["environment"] = files.environment(environments, (*start, "environment"))
     return gathered | ({"files": files.contents} if files.contents else {})
 

@@ -61,7 +61,7 @@ def test_other_files_are_found_beside_it(read, tmp_path):
     (tmp_path / "drain.yaml").write_text(POLICY)
     (tmp_path / "drain.sh").write_text("true\n")
     found = read(f"{HEAD}policies: {{drain: drain.yaml}}\nconfig: {{a: {{get_file: drain.sh}}}}")
-    assert found.policies["drain"].source.spec["type"] == "t" and found.config == {"a": "true\n"}
+    assert found.policies["drain"].source.spec["type"] == "t" and found.config == {"a": "true"}
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_mistakes_name_their_line(read, text, expected):
     [
         (POLICY, "This is a spec."),
         ("name: web", "'profile' is required."),
-        (HEAD.replace("web", "no"), "in quotes"),
+        (HEAD.replace("web", "false"), "in quotes"),
         (HEAD.replace("web", "x" * 256), "A name must be 1 to 255"),
     ],
 )

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from senlin_lite.client.specs import SpecError, SpecFile, heat
-from senlin_lite.client.specs.document import Document
+from senlin_lite.client.specs import SpecError, SpecFile, as_released, heat
+from senlin_lite.client.specs.document import MAX_DOCUMENTS, Document, SpecLoader
 from senlin_lite.profiles.heat import Stack
 
 YAML = """\
@@ -58,7 +58,7 @@ def test_values_keep_their_meaning(read):
     values = "a: 010, b: 12:30, c: 2026-01-02, d: 1.50, e: .inf, f: -3, g: 0.5, h: yes, on: 1, 2: ~"
     spec = read(HEAD + f"  base: &base {{{values}}}\n  copy: {{<<: *base, f: 4}}")
     texts = {"a": "010", "b": "12:30", "c": "2026-01-02", "d": "1.50", "e": ".inf"}
-    base = texts | {"f": -3, "g": 0.5, "h": True, "on": 1, "2": None}
+    base = texts | {"f": -3, "g": 0.5, "h": "yes", "on": 1, "2": None}
     assert spec["properties"] == {"base": base, "copy": base | {"f": 4}}
 
 
@@ -78,7 +78,11 @@ def test_values_keep_their_meaning(read):
         (HEAD.encode("utf-16-be"), 1, "Save the file as UTF-8"),
         (HEAD + "  a: !!python/name:os.system", 4, "tag"),
         (HEAD + "  a: {get_file: lost.sh}", 4, "There is no file"),
-        (HEAD + "---\n" + HEAD, 4, "another document"),
+        (HEAD + "---\n" + HEAD, 5, "another document"),
+        (HEAD + "  a: *.example.org", 4, "must be in quotes"),
+        (HEAD + "  a:\n    * one\n    * two", 5, "must be in quotes"),
+        (HEAD + "  a: *web", 4, "an anchor in the same document"),
+        ("# a list\n---\n- a", 3, "must hold a map"),
         ("```yaml\n" + HEAD, 1, "Markdown"),
         ('// web\n{\n"type": "t"}', 1, "a comment must"),
         ('{"type": "t"\n "version": 1}', 2, "expected ',' or '}'"),
@@ -168,3 +172,64 @@ def test_an_error_in_a_template_names_that_file(read):
 def test_json_may_have_tabs_outside_its_braces(tmp_path, text):
     (path := tmp_path / "spec.json").write_text(text)
     assert Document(str(path)).data == {"a": 1}
+
+
+@pytest.mark.parametrize("form", ["{}---\n", "---\n{}...\n", "---\n# none\n---\n{}---\n# end\n"])
+def test_empty_documents_are_skipped(read, form):
+    assert read(form.format(YAML)) == SPEC
+
+
+def test_each_of_several_documents_has_the_files_own_lines():
+    first, second = Document.several("f", SpecLoader, "a: 1\n---\n---\n# two\nb:\n  c: [1,\n   2]")
+    assert (first.data, second.data) == ({"a": 1}, {"b": {"c": [1, 2]}})
+    assert str(second.error(("b", "c", 1), "No.")) == "f:7: No."
+    assert str(second.error(("lost",), "No.")) == "f:5: No."
+
+
+def test_the_number_of_documents_is_limited():
+    text = "a: 1\n---\n" * MAX_DOCUMENTS
+    assert len(Document.several("f", SpecLoader, text)) == MAX_DOCUMENTS
+    with pytest.raises(SpecError, match="at most 100 documents"):
+        Document.several("f", SpecLoader, text + "a: 1")
+
+
+def test_keys_that_hold_anchors_are_dropped_only_at_the_top(read):
+    spec = read("x-base: &base {a: 1}\n" + HEAD + "  <<: *base\n  x-b: 2")
+    assert spec == {"type": "t", "version": "1.0", "properties": {"a": 1, "x-b": 2}}
+
+
+def test_only_true_and_false_are_booleans(read):
+    properties = read(HEAD + "  a: [NO, on, Off, yes, 'no', true, False]")["properties"]
+    assert json.dumps(properties["a"]) == '["NO", "on", "Off", "yes", "no", true, false]'
+    assert as_released(properties) == {"a": [False, True, False, True, "no", True, False]}
+
+
+def test_heats_own_documents_keep_heats_booleans(read):
+    inline = "  template: {a: yes}\n  environment: {parameters: {b: off}}\n  parameters: {c: NO}"
+    assert read(HEAT + inline)["properties"] == {
+        "template": {"a": True},
+        "environment": {"parameters": {"b": False}},
+        "parameters": {"c": "NO"},
+    }
+    in_a_file = read(HEAT + "  template: top.yaml", top_yaml="a: yes")
+    assert in_a_file["properties"] == {"template": {"a": True}}
+
+
+@pytest.mark.parametrize("cron", ["*/5 * * * *", "* 9-17 * * mon-fri", "* * * * *", "@hourly"])
+def test_a_schedule_needs_no_quotes(read, cron):
+    properties = read(HEAD + f"  a: {cron}  # often\n  b: {{cron: {cron}, c: 1}}")["properties"]
+    assert properties == {"a": cron, "b": {"cron": cron, "c": 1}}
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\n\n", ""])
+def test_a_file_of_one_line_gives_a_value_without_the_lines_end(read, end):
+    text = HEAD + "  a: {get_file: token}\n  b: {get_file: pem}\n  user_data: {get_file: token}"
+    properties = read(text, token=f"Bearer x{end}", pem="one\ntwo\n")["properties"]
+    whole = f"Bearer x{end}".replace("\r", "")
+    assert properties == {"a": "Bearer x", "b": "one\ntwo\n", "user_data": whole}
+    assert as_released(properties) == properties | {"a": whole}
+
+
+def test_heats_files_keep_their_final_newline(read):
+    spec = read(HEAT + "  files: {key: {get_file: key}}", key="ssh-ed25519 AAAA\n")
+    assert spec["properties"] == {"files": {"key": "ssh-ed25519 AAAA\n"}}
