@@ -13,3 +13,9 @@ exactly the writes that remain.
 
 ``export`` goes the other way, from ``live`` to a file.
 """
+
+from senlin_lite.client.apply.exporting import Export, export
+from senlin_lite.client.apply.facade import NEW, Apply, NotApplied, Result, delete
+from senlin_lite.client.apply.file import ClusterFile
+
+__all__ = ["NEW", "Apply", "ClusterFile", "Export", "NotApplied", "Result", "delete", "export"]

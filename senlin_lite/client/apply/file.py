@@ -1,6 +1,7 @@
 """Reads a cluster file, and refuses whatever can be seen to be wrong without the service."""
 
 import itertools
+import json
 import sys
 from dataclasses import dataclass
 from typing import Self
@@ -63,6 +64,12 @@ class ClusterFile:
         if path == "-":
             return cls(Document("<stdin>", SpecLoader, read_text("<stdin>", sys.stdin.buffer)))
         return cls(Document(path, SpecLoader))
+
+    @classmethod
+    def parse(cls, content: str | Json, label: str = "spec") -> Self:
+        """Reads text, or the map that it would hold. Errors begin with the ``label``."""
+        text = content if isinstance(content, str) else json.dumps(content)
+        return cls(Document(label, SpecLoader, text))
 
     @property
     def warnings(self) -> list[str]:

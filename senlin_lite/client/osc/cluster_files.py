@@ -72,7 +72,7 @@ def apply(call: Call, args: Namespace) -> Output:
 @shows(the.named("cluster"), default_format="yaml")
 def export(call: Call, args: Namespace) -> Output:
     """Print the cluster file of an existing cluster."""
-    from senlin_lite.client.apply.export import export as describe
+    from senlin_lite.client.apply.exporting import export as describe
 
     result = describe(call.client, args.cluster)
     for warning in result.warnings:

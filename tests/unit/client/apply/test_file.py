@@ -19,7 +19,7 @@ from senlin_lite.client.apply import (
     rollout_terms,
     values,
 )
-from senlin_lite.client.apply.export import Export
+from senlin_lite.client.apply.exporting import Export
 from senlin_lite.client.apply.file import ClusterFile
 from senlin_lite.client.apply.planning import receivers
 from senlin_lite.client.specs.document import Document, SpecError, SpecLoader
