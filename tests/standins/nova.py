@@ -54,13 +54,13 @@ class Nova(Inventory, Service):
         if self.slow_guests:
             self.silent.add(server["id"])
 
-    def answers_at(self, address):
-        """Whether a guest's application answers there. ACTIVE does not say that it has booted."""
+    def answers_at(self, address, *, to_ping=False):
+        """Whether a guest's application answers there. ACTIVE does not say that it has started."""
         for port in self.neutron.ports.values():
             if any(each["ip_address"] == address for each in port["fixed_ips"]):
                 server = self.servers.get(port["device_id"])
                 return bool(server and server["status"] == "ACTIVE") and (
-                    server["id"] not in self.silent
+                    to_ping or server["id"] not in self.silent
                 )
         return False
 

@@ -62,7 +62,9 @@ class Octavia(Service):
                 monitor = self.monitors.get(self.pools[member["pool_id"]].get("healthmonitor_id"))
                 if monitor and monitor["admin_state_up"]:
                     ovn = self.balancers[member["loadbalancer_id"]]["provider"] == "ovn"
-                    answers = self.nova.answers_at(member["address"])
+                    answers = self.nova.answers_at(
+                        member["address"], to_ping=monitor["type"] == "PING"
+                    )
                     self._checked[member["id"]].report(
                         member, monitor, answers=answers, ovn=ovn, heartbeat=self.heartbeat
                     )

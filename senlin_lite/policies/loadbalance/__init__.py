@@ -57,18 +57,19 @@ class LoadBalance(PolicyType):
     def signal(self, binding: Binding) -> Signal | None:
         """Offers the pool's monitor. A user's own pool may have got one since it was attached."""
         monitor, patience = self.properties["health_monitor"], Signal.patience
-        if self.properties["loadbalancer"]:
-            is_known = "healthmonitor" in _ids(binding)
-        elif is_known := bool(monitor and monitor["admin_state_up"]):
+        kind = _ids(binding).get("monitor_type")
+        if not self.properties["loadbalancer"]:
+            if not (monitor and monitor["admin_state_up"]):
+                return None
             patience += monitoring.seconds_to_notice(monitor, self._heartbeat)
-        else:
-            return None
+            # Releases that recorded no type made a PING monitor by default.
+            kind = kind or monitor["type"]
         return Signal(
             members.SIGNAL,
             "Its member in the load balancer is not ONLINE yet.",
             needs_work=True,
             patience=patience,
-            may_be_idle=not is_known,
+            may_be_idle=not kind or kind in properties.WEAK_PROBES,
         )
 
     def probe(self, task: PolicyTask) -> Mapping[str, Finding]:
@@ -153,9 +154,11 @@ class LoadBalance(PolicyType):
         if self.properties["loadbalancer"]:
             ids = {"pool": self.properties["pool"]["id"]}
             if monitor := balancer.monitor_of(task.cloud, ids["pool"]):
-                ids["healthmonitor"] = monitor["id"]
+                ids |= {"healthmonitor": monitor["id"], "monitor_type": monitor["type"]}
         else:
             ids = balancer.parts(task, state)
+            if monitor := balancer.monitor_of(task.cloud, ids["pool"]):
+                ids["monitor_type"] = monitor["type"]
         vip = {"vip_address": state["vip_address"]}
         self._note(task, **ids, **vip)
         task.cluster.data["loadbalancers"] = {task.binding.policy_id: vip}

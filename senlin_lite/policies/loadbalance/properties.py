@@ -9,6 +9,8 @@ from senlin_lite.model.spec import Boolean, Integer, Map, String
 PROTOCOLS = ("HTTP", "HTTPS", "TCP", "UDP", "SCTP")
 PROBES = ("PING", "TCP", "HTTP", "HTTPS", "TLS-HELLO", "UDP-CONNECT", "SCTP")
 METHODS = ("GET", "POST", "PUT", "DELETE", "HEAD", "OPTIONS", "PATCH", "CONNECT", "TRACE")
+# These pass while no application answers: UDP-CONNECT takes silence for health.
+WEAK_PROBES = ("PING", "UDP-CONNECT")
 MAX_PORT = 65535
 HTTP_CHECK = ("http_method", "url_path", "expected_codes")
 
@@ -47,7 +49,11 @@ VIP = {
     "admin_state_up": Boolean("Whether the load balancer is switched on.", default=True),
 }
 MONITOR = {
-    "type": String("The kind of probe.", default="PING", allowed=PROBES),
+    "type": String(
+        "The kind of probe. By default it connects to the pool's port, or in an HTTP or HTTPS pool "
+        "makes the request that is described here.",
+        allowed=PROBES,
+    ),
     "delay": Integer("Seconds between probes.", default=10, minimum=0),
     "timeout": Integer("Seconds that a probe may take.", default=5, minimum=0),
     "max_retries": Integer(
@@ -98,6 +104,16 @@ def validate(properties: Json) -> None:
             ) from None
 
 
+def monitor_type(properties: Json) -> str:
+    """Gives the type of the spec's monitor: the chosen one, or else one that suits the pool."""
+    monitor, protocol = properties["health_monitor"], properties["pool"]["protocol"]
+    if monitor["type"]:
+        return str(monitor["type"])
+    if protocol in ("HTTP", "HTTPS") and _pick(monitor, *HTTP_CHECK):
+        return str(protocol)
+    return {"UDP": "UDP-CONNECT", "SCTP": "SCTP"}.get(protocol, "TCP")
+
+
 def listener(properties: Json, name: str) -> Json:
     """Builds the listener for a new load balancer's request, with its pool and monitor.
 
@@ -112,9 +128,10 @@ def listener(properties: Json, name: str) -> Json:
         cookie = ("cookie_name",) if persistence["type"] == "APP_COOKIE" else ()
         backend["session_persistence"] = _pick(persistence, "type", *cookie)
     if monitor:
-        http = HTTP_CHECK if monitor["type"] in ("HTTP", "HTTPS") else ()
-        probe = _pick(monitor, "type", "delay", "timeout", "max_retries", "admin_state_up", *http)
-        backend["healthmonitor"] = probe | {"name": name}
+        kind = monitor_type(properties)
+        http = HTTP_CHECK if kind in ("HTTP", "HTTPS") else ()
+        probe = _pick(monitor, "delay", "timeout", "max_retries", "admin_state_up", *http)
+        backend["healthmonitor"] = probe | {"name": name, "type": kind}
     front = ("protocol", "protocol_port", "connection_limit", "admin_state_up")
     return _pick(properties["vip"], *front) | {"name": name, "default_pool": backend}
 

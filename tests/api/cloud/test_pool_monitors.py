@@ -6,7 +6,7 @@ import requests
 
 from tests.standins.octavia import Octavia
 from tests.support.api import action_id
-from tests.support.balancing import SUBNET, lb_policy, own_balancer
+from tests.support.balancing import PROPERTIES, SUBNET, bound_ids, lb_policy, own_balancer
 from tests.support.cloud import on_stand_ins, server_profile
 from tests.support.health import FAST, Application, watch
 from tests.support.waiting import until
@@ -53,6 +53,10 @@ def monitored(api, size, **fields):
     return cluster
 
 
+def default_min_ready(api, cluster):
+    return api.act(cluster, "rollout", dry_run=True, expect=200).json()["plan"]["min_ready"]
+
+
 def newest(api, cluster):
     return api.nodes(cluster)[-1]
 
@@ -94,8 +98,12 @@ def test_no_old_node_drains_before_a_new_member_is_online(api, nova, octavia, pr
     api.wait(rollout)
 
 
-def test_a_version_that_never_gets_online_is_rolled_back(api, nova, octavia):
-    cluster = monitored(api, 2)
+@pytest.mark.parametrize("version", ["1.0", "1.3"])
+def test_a_version_that_never_listens_is_rolled_back(api, nova, octavia, version):
+    """Its guests answer a ping, and the policy names no type of monitor."""
+    cluster = api.cluster(2, profile=server_profile(api))
+    monitor = {name: value for name, value in MONITOR.items() if name != "type"}
+    api.attach(cluster, api.policy("loadbalance", version, **PROPERTIES, health_monitor=monitor))
     old, members = api.node_ids(cluster), set(octavia.members)
     nova.slow_guests = True
 
@@ -108,6 +116,43 @@ def test_a_version_that_never_gets_online_is_rolled_back(api, nova, octavia):
     assert (api.node_ids(cluster), set(octavia.members)) == (old, members)
 
 
+@pytest.mark.parametrize(
+    ("protocol", "monitor", "made", "min_ready"),
+    [
+        ("HTTP", {}, "TCP", 10),
+        ("HTTP", {"url_path": "/health"}, "HTTP", 10),
+        ("TCP", {"url_path": "/health"}, "TCP", 10),
+        ("UDP", {}, "UDP-CONNECT", 120),
+        ("HTTP", {"type": "PING"}, "PING", 120),
+    ],
+)
+def test_only_a_monitor_that_reaches_the_application_shortens_min_ready(
+    api, octavia, protocol, monitor, made, min_ready
+):
+    cluster, end = (
+        api.cluster(profile=server_profile(api)),
+        {"subnet": SUBNET, "protocol": protocol},
+    )
+
+    api.attach(cluster, lb_policy(api, pool=end, vip=end, health_monitor=monitor))
+
+    assert [each["type"] for each in octavia.monitors.values()] == [made]
+    assert default_min_ready(api, cluster) == min_ready
+
+
+def test_a_users_ping_monitor_does_not_shorten_min_ready(api, deployment, octavia):
+    sdk = openstack.connection.Connection(session=deployment.session(), region_name="RegionOne")
+    balancer, pool = own_balancer(sdk)
+    octavia.add_monitor(pool, **MONITOR | {"type": "PING"})
+    cluster = api.cluster(profile=server_profile(api))
+    policy = lb_policy(api, loadbalancer=balancer.id, pool={"subnet": SUBNET, "id": pool})
+
+    api.attach(cluster, policy)
+
+    assert bound_ids(api, cluster, policy)["healthmonitor"] in octavia.monitors
+    assert default_min_ready(api, cluster) == 120
+
+
 @pytest.mark.parametrize("added", ["before", "after"])
 def test_the_monitor_of_a_users_pool_counts_unnamed(api, deployment, nova, octavia, added):
     sdk = openstack.connection.Connection(session=deployment.session(), region_name="RegionOne")
@@ -118,8 +163,7 @@ def test_the_monitor_of_a_users_pool_counts_unnamed(api, deployment, nova, octav
     api.attach(
         cluster, lb_policy(api, loadbalancer=balancer.id, pool={"subnet": SUBNET, "id": pool})
     )
-    plan = api.act(cluster, "rollout", dry_run=True, expect=200).json()["plan"]
-    assert plan["min_ready"] == {"before": 10, "after": 120}[added]
+    assert default_min_ready(api, cluster) == {"before": 10, "after": 120}[added]
     nova.slow_guests = True
     if added == "after":
         api.run(cluster, "scale_out")
