@@ -45,7 +45,7 @@ from senlin_lite.cloud.errors import translated
 from senlin_lite.conf import Conf
 from senlin_lite.engine import logs
 from senlin_lite.model import errors
-from senlin_lite.model.records import Caller, new_id
+from senlin_lite.model.records import Caller, Json, new_id
 from senlin_lite.plugin.types import Catalog
 from senlin_lite.rpc import EngineClient, Transport
 
@@ -54,6 +54,7 @@ ACCESS = logging.getLogger("senlin_lite.access")
 
 MATCH, BODY, VERSION = "senlin_lite.match", "senlin_lite.body", "senlin_lite.version"
 CALLER, LATER = "senlin_lite.caller", "senlin_lite.later"
+ASKED = "HTTP_OPENSTACK_API_VERSION"
 # What to tell the caller when keystonemiddleware answers in our place.
 REFUSALS: dict[int, errors.Error] = {
     401: errors.Unauthorized("Send a valid Keystone token as X-Auth-Token."),
@@ -161,8 +162,18 @@ def _handle(
     if route.body:
         sent = {} if environ[BODY] is None else environ[BODY]
         request.body = validation.validate(route.body, sent, request.version)
-    reply = route.handler(request, **arguments)
+    try:
+        reply = route.handler(request, **arguments)
+    except errors.Error as error:
+        error.field = error.field and (*_wrapper(route.body or {}), *error.field)
+        raise
     return reply if isinstance(reply, Reply | Future) else Reply(reply)
+
+
+def _wrapper(schema: Json) -> list[str]:
+    """Gives the key, such as ``cluster``, below which a body has all its fields, if it has one."""
+    fields = schema.get("properties", {})
+    return [key for key in fields if len(fields) == 1 and "properties" in fields[key]]
 
 
 def _query(environ: WSGIEnvironment) -> list[tuple[str, str]]:
@@ -186,6 +197,7 @@ class _Visit(NamedTuple):
     caller: Caller
     peer: str
     began: float
+    asked: str  # the header for the microversion
 
 
 class Front:
@@ -203,14 +215,14 @@ class Front:
         began, request_id = time.perf_counter(), f"req-{new_id()}"
         environ["openstack.request_id"] = request_id
         environ[CALLER] = Caller(user="", project="", request_id=request_id)
-        headers = [("X-OpenStack-Request-ID", request_id)]
+        headers, asked = [("X-OpenStack-Request-ID", request_id)], environ.get(ASKED, "")
         with logs.about(environ[CALLER]):
             try:
                 status, content = self._answer(environ, headers)
             except Exception as error:
-                status, content = _fault(environ["PATH_INFO"], error, request_id, headers)
+                status, content = _fault(environ["PATH_INFO"], asked, error, request_id, headers)
         route = environ[MATCH].route if MATCH in environ else None
-        visit = _Visit(route, environ[CALLER], environ.get("REMOTE_ADDR", "-"), began)
+        visit = _Visit(route, environ[CALLER], environ.get("REMOTE_ADDR", "-"), began, asked)
         environ[deferred.PROJECT] = visit.caller.project
         if later := environ.pop(LATER, None):
             complete = functools.partial(self._complete, visit, later)
@@ -226,7 +238,9 @@ class Front:
         if error := later.exception():
             with logs.about(visit.caller):
                 request_id = str(visit.caller.request_id)
-                status, (content,) = _fault(visit.route.path, error, request_id, headers)
+                status, (content,) = _fault(
+                    visit.route.path, visit.asked, error, request_id, headers
+                )
         else:
             status, own, content = _encoded(visit.route, later.result())
             headers += own
@@ -260,7 +274,7 @@ class Front:
         status, sent = answered
         if (refusal := REFUSALS.get(int(status[:3]))) and "pecan.locals" not in environ:
             headers += [each for each in sent if each[0].lower() == "www-authenticate"]
-            return _fault(environ["PATH_INFO"], refusal, environ["openstack.request_id"], headers)
+            raise type(refusal).like(refusal)
         headers += sent
         return status, content
 
@@ -279,10 +293,12 @@ class Front:
                 return None
             raise errors.MethodNotAllowed(f"This path takes only {', '.join(match.allowed)}.")
         if not match.route:
-            raise errors.ResourceNotFound("No such path. GET / tells what this service offers.")
+            raise errors.ResourceNotFound(
+                "No such path. GET / tells what this service offers.", errors.Condition.NO_SUCH_PATH
+            )
         environ[VERSION] = versions.MIN
         if path.startswith("/v1"):
-            environ[VERSION] = versions.negotiate(environ.get("HTTP_OPENSTACK_API_VERSION", ""))
+            environ[VERSION] = versions.negotiate(environ.get(ASKED, ""))
             headers.append((versions.HEADER, f"clustering {versions.text(environ[VERSION])}"))
             headers.append(("Vary", versions.HEADER))
         if match.route.body:
@@ -291,12 +307,12 @@ class Front:
 
 
 def _fault(
-    path: str, error: BaseException, request_id: str, headers: Headers
+    path: str, asked: str, error: BaseException, request_id: str, headers: Headers
 ) -> tuple[str, list[bytes]]:
     """Gives the status and the body for an error, and adds its headers. A bug is logged."""
     if not isinstance(error, errors.Error):
         LOG.error("The request failed", exc_info=error)
         error = errors.InternalError(f"This is a fault of ours; the log has it as {request_id}.")
-    status, own, content = faults.response(path, error.status, type(error).__name__, str(error))
+    status, own, content = faults.response(path, asked, error.status, error)
     headers += own
     return status, [content]

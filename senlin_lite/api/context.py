@@ -20,7 +20,15 @@ from senlin_lite.db import lookup, trusts
 from senlin_lite.db.unit import R, Reader
 from senlin_lite.engine.requests import Call
 from senlin_lite.engine.requests import trusts as trust_requests
-from senlin_lite.model.errors import BadRequest, Forbidden, HTTPBadRequest, ResourceNotFound, some
+from senlin_lite.model.errors import (
+    BadRequest,
+    Condition,
+    Forbidden,
+    HTTPBadRequest,
+    ResourceNotFound,
+    about,
+    some,
+)
 from senlin_lite.model.records import Caller, Json, Node
 from senlin_lite.plugin.types import Catalog
 from senlin_lite.rpc import EngineClient
@@ -114,12 +122,16 @@ class Request:
         self.delegate()
         return found
 
-    def refer(self, kind: type[R], identity: str) -> R:
-        """Gives an object that the body or the query names, or raises a 400."""
-        try:
-            return self.find(kind, identity)
-        except ResourceNotFound as missing:
-            raise BadRequest(str(missing)) from None
+    def refer(self, kind: type[R], identity: str, field: str = "") -> R:
+        """Gives an object that the body or the query names, or raises a 400.
+
+        ``field`` is where it does so, if that is not named after the kind, as ``profile_id`` is.
+        """
+        with about(field or f"{kind.__name__.lower()}_id"):
+            try:
+                return self.find(kind, identity)
+            except ResourceNotFound as missing:
+                raise BadRequest(str(missing), Condition.REFERENCE_NOT_FOUND) from None
 
     def node_ids(self, identities: list[str], noun: str = "node") -> list[str]:
         by_id = lookup.find_by_id(self.db, Node, identities, self.caller)
@@ -132,9 +144,11 @@ class Request:
             if len(missing) == MISSES_TO_TELL:
                 break
         if missing:
-            raise BadRequest(f"Not found: {noun} {some(missing)}.")
+            raise BadRequest(
+                f"Not found: {noun} {some(missing)}.", Condition.REFERENCE_NOT_FOUND, field="nodes"
+            )
         if len(set(ids)) < len(ids):
-            raise HTTPBadRequest("'nodes' must not name the same node twice.")
+            raise HTTPBadRequest.at("nodes", "must not name the same node twice.")
         return ids
 
     def engine(self, call: Call[T]) -> T:

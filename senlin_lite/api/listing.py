@@ -15,7 +15,7 @@ from senlin_lite.api.schemas import common
 from senlin_lite.api.views.base import PageView
 from senlin_lite.db import batches, lookup
 from senlin_lite.db.unit import R
-from senlin_lite.model.errors import Forbidden, HTTPBadRequest, RequestLimitExceeded
+from senlin_lite.model.errors import Condition, Forbidden, HTTPBadRequest, RequestLimitExceeded
 from senlin_lite.model.fields import boolean, many, shape
 from senlin_lite.model.records import Cluster, Json
 
@@ -153,9 +153,17 @@ def parse_sort(text: str, keys: Sequence[str]) -> list[tuple[str, bool]]:
     for term in text.split(","):
         key, _, direction = term.strip().partition(":")
         if key not in keys:
-            raise HTTPBadRequest(f"The sort key {key!r:.40} is not one of {', '.join(keys)}.")
+            raise HTTPBadRequest(
+                f"The sort key {key!r:.40} is not one of {', '.join(keys)}.",
+                Condition.INVALID_VALUE,
+                field="sort",
+            )
         if direction not in ("", "asc", "desc"):
-            raise HTTPBadRequest(f"The sort direction must be asc or desc, not {direction!r:.40}.")
+            raise HTTPBadRequest(
+                f"The sort direction must be asc or desc, not {direction!r:.40}.",
+                Condition.INVALID_VALUE,
+                field="sort",
+            )
         order.setdefault(key, direction == "desc")
     return list(order.items())
 

@@ -7,15 +7,16 @@ dropped, ``x-alias`` is another name for a field, and ``x-max-bytes`` bounds its
 
 import copy
 import re
-from typing import Any
+from typing import Any, cast
 
 import jsonschema
 
 from senlin_lite.api.versions import Version
 from senlin_lite.model import metadata
-from senlin_lite.model.errors import HTTPBadRequest
+from senlin_lite.model.errors import Condition, HTTPBadRequest
+from senlin_lite.model.paths import Path, Steps, below
 from senlin_lite.model.records import Json
-from senlin_lite.model.spec import FALSE_WORDS, TRUE_WORDS, is_true, suggest
+from senlin_lite.model.spec import FALSE_WORDS, TRUE_WORDS, is_true, suggest, unknown
 
 NOUNS = {
     "array": "a list",
@@ -39,7 +40,7 @@ class _Checker:
         if (text := repr(value)) in self._passed:
             return
         for error in self._validator.iter_errors(value):
-            raise HTTPBadRequest(_explain(error, name))
+            raise _refusal(error, name)
         if len(text) <= SHORT:
             if len(self._passed) >= REMEMBERED:
                 self._passed.clear()
@@ -54,7 +55,8 @@ def validate(schema: Json, value: Any, version: Version, name: str = "") -> Any:
     """Checks a value against a schema, and returns it in the form that handlers want.
 
     Fields that are null are dropped, numbers in strings are converted, and defaults are filled in.
-    Raises ``HTTPBadRequest`` for the first error, in which ``name`` names the value.
+    Raises ``HTTPBadRequest`` for the first error, in which ``name`` names the value. The error's
+    field starts within the value.
     """
     value = _normalise(schema, value)
     checker = _CHECKERS.get(id(schema)) or _CHECKERS.setdefault(id(schema), _Checker(schema))
@@ -70,11 +72,19 @@ def validate_query(schema: Json, pairs: list[tuple[str, str]], version: Version)
         if name not in known:
             if schema.get("additionalProperties", True):
                 continue
-            raise HTTPBadRequest(f"The parameter {name!r:.80} is not known. {suggest(name, known)}")
+            raise HTTPBadRequest(
+                f"The parameter {name!r:.80} is not known. {suggest(name, known)}",
+                Condition.UNKNOWN_FIELD,
+                field=(name,),
+            )
         if known[name]["type"] == "array":
             query.setdefault(name, []).append(text)
         elif name in query:
-            raise HTTPBadRequest(f"The parameter '{name}' can be given only once.")
+            raise HTTPBadRequest(
+                f"The parameter '{name}' can be given only once.",
+                Condition.INVALID_VALUE,
+                field=(name,),
+            )
         elif known[name]["type"] == "boolean":
             query[name] = as_boolean(text)
         else:
@@ -125,10 +135,10 @@ def _normalise(schema: Json, value: Any) -> Any:
     return value
 
 
-def _complete(schema: Json, value: Any, version: Version) -> Any:
+def _complete(schema: Json, value: Any, version: Version, at: Steps = ()) -> Any:
     """Drops the fields of later microversions, checks sizes in bytes, and fills in defaults."""
     if isinstance(value, list) and "properties" in schema.get("items", ()):
-        return [_complete(schema["items"], each, version) for each in value]
+        return [_complete(schema["items"], v, version, (*at, i)) for i, v in enumerate(value)]
     if not isinstance(value, dict) or "properties" not in schema:
         return value
     complete = dict(value)
@@ -137,28 +147,32 @@ def _complete(schema: Json, value: Any, version: Version) -> Any:
             complete.pop(name, None)
         if name in complete:
             if most := each.get("x-max-bytes"):
-                metadata.check_size(complete[name], f"'{name}'", most)
-            complete[name] = _complete(each, complete[name], version)
+                metadata.check_size(complete[name], f"'{name}'", most, (*at, name))
+            complete[name] = _complete(each, complete[name], version, (*at, name))
         elif "default" in each:
             complete[name] = copy.deepcopy(each["default"])
     return complete
 
 
-def _explain(error: jsonschema.ValidationError, root: str) -> str:
-    """Words a schema error as a sentence that names the field and says what it must be."""
-    parts = (f"[{part}]" if isinstance(part, int) else f".{part:.80}" for part in error.path)
-    path = (root + "".join(parts)).lstrip(".")
-    subject, prefix = (f"'{path}'", f"{path}.") if path else ("The body", "")
+def _refusal(error: jsonschema.ValidationError, root: str) -> HTTPBadRequest:
+    """Turns a schema error into one of ours, which names the field."""
+    path, value = below(Path(root), *error.path), cast(Json, error.instance)
+    if error.validator == "required":
+        missing = next(name for name in cast(list[str], error.validator_value) if name not in value)
+        return HTTPBadRequest.at(below(path, missing), "is required.", Condition.MISSING_FIELD)
+    if error.validator == "additionalProperties":
+        known = cast(Json, error.schema)["properties"]
+        return HTTPBadRequest.like(unknown(path, next(k for k in value if k not in known), known))
+    subject = f"'{path}'" if path else "The body"
+    return HTTPBadRequest(_explain(error, subject), Condition.INVALID_VALUE, field=path)
+
+
+def _explain(error: jsonschema.ValidationError, subject: str) -> str:
+    """Words a wrong value as a sentence that says what it must be."""
     schema: Any = error.schema
     value: Any = error.instance
     rule: Any = error.validator_value
     match error.validator:
-        case "required":
-            missing = next(name for name in rule if name not in value)
-            return f"'{prefix}{missing}' is required."
-        case "additionalProperties":
-            unknown = next(name for name in value if name not in schema["properties"])
-            return f"'{prefix}{unknown:.80}' is not known. {suggest(unknown, schema['properties'])}"
         case "minItems" | "minProperties" | "minLength":
             return f"{subject} must not be empty."
         case "uniqueItems":

@@ -7,7 +7,7 @@ from typing import Any
 from senlin_lite.api import validation, versions
 from senlin_lite.api.context import Request
 from senlin_lite.api.reply import Reply
-from senlin_lite.model.errors import HTTPBadRequest
+from senlin_lite.model.errors import Condition, Error, HTTPBadRequest
 from senlin_lite.model.records import Json, Record
 from senlin_lite.model.spec import suggest
 
@@ -47,9 +47,19 @@ class Verbs(dict[str, Verb]):
         """Runs the verb that the request's body names, if the request's microversion has it."""
         name, params = only_entry(request.body, "action")
         if name not in self:
-            raise HTTPBadRequest(f"The action {name!r:.80} is not known. {suggest(name, self)}")
+            raise HTTPBadRequest(
+                f"The action {name!r:.80} is not known. {suggest(name, self)}",
+                Condition.UNKNOWN_FIELD,
+                field=(name,),
+            )
         versions.require(request.version, self[name].since, f"The action '{name}'")
-        outcome = self.run(request, name, identity, params)
+        try:
+            outcome = self.run(request, name, identity, params)
+        except Error as error:
+            if error.field:
+                is_bare = error.field[0] == "nodes" and _is_bare(params, self[name].schema)
+                error.field = (name, *error.field[is_bare:])
+            raise
         return request.started(outcome) if isinstance(outcome, str) else outcome
 
     def run(self, request: Request, name: str, identity: str, params: Any) -> str | Reply:

@@ -31,6 +31,16 @@ def negotiate(header: str) -> Version:
     return MIN
 
 
+def reaches(header: str, needed: Version) -> bool:
+    """Tells whether a header asks for at least this microversion. A malformed one does not."""
+    try:
+        return negotiate(header) >= needed
+    except InvalidGlobalAPIVersion:  # so it is later than any that we have
+        return True
+    except HTTPBadRequest:
+        return False
+
+
 def require(version: Version, needed: Version, what: str) -> None:
     """Raises ``MethodVersionNotFound`` if ``version`` is older than the one that ``what`` needs."""
     if version < needed:

@@ -30,8 +30,14 @@ class ClientError(Exception):
 
 
 class ApiError(ClientError):
-    """A request that the server refused or, if ``status`` is None, that got no usable answer."""
+    """A request that the server refused or, if ``status`` is None, that got no usable answer.
 
+    From API 1.17, ``condition`` says why in a word that never changes, and ``field`` has the keys
+    and indexes that lead from the root of the request's body to the value in question.
+    """
+
+    condition: str | None = None
+    field: tuple[str | int, ...] = ()
     retry_after = 0.0  # the seconds for which the server has asked to be left alone
 
     def __init__(self, message: str, status: int | None = None, type: str | None = None) -> None:
@@ -53,6 +59,7 @@ class ApiError(ClientError):
     def of(cls, reply: Reply) -> ApiError:
         """Builds the error from a reply in the clustering API's format, the leases' or Zaqar's."""
         message, kind = f"{_host(reply.url)} answered {reply.reason}.", None
+        condition, field = None, ()
         with contextlib.suppress(ValueError, KeyError, TypeError):
             body = reply.json()
             if "error_message" in body:  # leases
@@ -61,9 +68,11 @@ class ApiError(ClientError):
                 message, kind = body["description"], body["title"]
             else:
                 message, kind = body["error"]["message"], body["error"].get("type")
+                condition = body["error"].get("condition")
+                field = tuple(body["error"].get("field") or ())
         line = " ".join(str(message).split())
         error = cls(f"{line} (HTTP {reply.status_code})", reply.status_code, kind)
-        error.retry_after = retry_after(reply)
+        error.condition, error.field, error.retry_after = condition, field, retry_after(reply)
         return error
 
 

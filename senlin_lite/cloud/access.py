@@ -9,7 +9,7 @@ from senlin_lite.cloud.rest import Service
 from senlin_lite.conf import Conf, ConfigError
 from senlin_lite.db import trusts
 from senlin_lite.db.database import Database
-from senlin_lite.model.errors import Forbidden
+from senlin_lite.model.errors import Condition, Forbidden
 
 if TYPE_CHECKING:
     from keystoneauth1.access import AccessInfo
@@ -127,7 +127,10 @@ class Clouds:
     def as_user(self, user: str, project: str) -> Cloud:
         """Gives access through the user's trust, or raises ``Forbidden`` if they gave none."""
         if (trust_id := self.trust_of(user, project)) is None:
-            raise Forbidden(f"User {user} has given senlin-lite no trust for project {project}.")
+            raise Forbidden(
+                f"User {user} has given senlin-lite no trust for project {project}.",
+                Condition.TRUST_NEEDED,
+            )
         return self.by_trust(trust_id)
 
     def trust_of(self, user: str, project: str) -> str | None:

@@ -102,7 +102,7 @@ class Batch:
             else:
                 self._questions.pop(ticket, None)
         if isinstance(answer, Error):
-            raise type(answer)(str(answer))
+            raise type(answer).like(answer)
         return answer
 
     def _share(self, own: _Question, room: int) -> list[_Question]:

@@ -11,7 +11,7 @@ import time
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
-from senlin_lite.model.errors import BadRequest, Forbidden, ServiceUnavailable
+from senlin_lite.model.errors import BadRequest, Condition, Forbidden, ServiceUnavailable
 
 LIBRARIES = ("keystoneauth1.", "openstack.", "requests.", "zaqarclient.")
 PASSING_4XX = (408, 429)
@@ -95,6 +95,9 @@ def _translate(error: Exception, service: str | None) -> Exception:
     if isinstance(error, keystone.HttpError) and status in (401, 403):
         return Forbidden(
             f"Keystone refuses the owner's trust ({status}): it was deleted, or its user or "
-            "project is gone, disabled or has lost a role."
+            "project is gone, disabled or has lost a role.",
+            Condition.TRUST_NEEDED,
         )
-    return BadRequest(f"{service} refuses: {words}" if service and status else words)
+    return BadRequest(
+        f"{service} refuses: {words}" if service and status else words, Condition.CLOUD_REFUSES
+    )

@@ -17,6 +17,7 @@ from urllib.parse import SplitResult, urlsplit
 
 from senlin_lite.conf import Conf
 from senlin_lite.model.errors import BadRequest, InvalidSpec, ServiceUnavailable
+from senlin_lite.model.paths import below
 
 MAX_REPLY = 512 * 1024
 MAX_PAUSE = 3600  # the most seconds that a Retry-After counts for
@@ -65,15 +66,18 @@ def parse_url(url: str) -> SplitResult:
 def validate_headers(headers: Mapping[str, Any], path: str) -> None:
     """Raises ``InvalidSpec`` for a header that cannot be sent. Its value is never quoted."""
     if len(headers) > MAX_HEADERS:
-        raise InvalidSpec(f"'{path}' must have at most {MAX_HEADERS} entries.")
+        raise InvalidSpec.at(path, f"must have at most {MAX_HEADERS} entries.")
     for name, value in headers.items():
         if not HEADER_NAME.fullmatch(name) or OUR_HEADERS.fullmatch(name):
-            raise InvalidSpec(f"'{path}' cannot have the header {name!r:.80}.")
+            raise InvalidSpec(
+                f"'{path}' cannot have the header {name!r:.80}.", field=below(path, name)
+            )
         fits = isinstance(value, str) and len(value) <= MAX_HEADER_BYTES
         if not (fits and HEADER_VALUE.fullmatch(value)):
-            raise InvalidSpec(
-                f"'{path}.{name}' must be text of at most {MAX_HEADER_BYTES} "
-                "printable ASCII characters, with no space at either end."
+            raise InvalidSpec.at(
+                below(path, name),
+                f"must be text of at most {MAX_HEADER_BYTES} "
+                "printable ASCII characters, with no space at either end.",
             )
 
 

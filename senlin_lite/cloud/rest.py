@@ -17,7 +17,7 @@ from urllib.parse import parse_qs, quote, urlencode, urlsplit
 from senlin_lite.cloud.batch import Batch
 from senlin_lite.cloud.errors import OUTAGE, RepeatedFaults, status_of, translated
 from senlin_lite.cloud.memory import Memory
-from senlin_lite.model.errors import BadRequest, ServiceUnavailable
+from senlin_lite.model.errors import BadRequest, Condition, ServiceUnavailable
 from senlin_lite.model.records import Json
 
 if TYPE_CHECKING:
@@ -108,7 +108,8 @@ class Service:
             if fault and self._faults.is_permanent(request, time.monotonic()):
                 kind, words = BadRequest, f"{self.name} keeps failing: {words.partition(': ')[2]}"
             # A library's error that quotes a secret must not reach a traceback either.
-            raise kind(words) from (error.__cause__ if words == str(error) else None)
+            condition = Condition.CLOUD_REFUSES if kind is BadRequest else None
+            raise kind(words, condition) from (error.__cause__ if words == str(error) else None)
         self._faults.worked(request)
         return content
 
@@ -230,9 +231,13 @@ class Service:
 def only(found: list[Json], noun: str, identity: str) -> Json:
     """Gives the single item that was found, or raises ``BadRequest`` for none or several."""
     if not found:
-        raise BadRequest(f"The {noun} '{identity:.255}' could not be found.")
+        raise BadRequest(
+            f"The {noun} '{identity:.255}' could not be found.", Condition.REFERENCE_NOT_FOUND
+        )
     if len(found) > 1:
-        raise BadRequest(f"More than one {noun} is named '{identity}'. Use its id.")
+        raise BadRequest(
+            f"More than one {noun} is named '{identity}'. Use its id.", Condition.AMBIGUOUS_NAME
+        )
     return found[0]
 
 

@@ -10,7 +10,13 @@ from zaqarclient.transport.http import HttpTransport
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.errors import status_of, translated
 from senlin_lite.cloud.outbound import pause_asked
-from senlin_lite.model.errors import BadRequest, Forbidden, RateLimited, ServiceUnavailable
+from senlin_lite.model.errors import (
+    BadRequest,
+    Condition,
+    Forbidden,
+    RateLimited,
+    ServiceUnavailable,
+)
 from senlin_lite.model.records import Json
 
 TOO_LARGE = (400, 413)  # from Zaqar; from a web server in front of it
@@ -88,7 +94,7 @@ class Client(client.Client):  # type: ignore[misc]
             with contextlib.suppress(ValueError, LookupError, TypeError):
                 error.details = response.json()["description"]
             if response.status_code == 403:  # not Keystone's, so the trust is not to blame
-                raise Forbidden(f"Zaqar refuses: {error.details or error}")
+                raise Forbidden(f"Zaqar refuses: {error.details or error}", Condition.CLOUD_REFUSES)
             raise error
 
     def _get_transport(self, request: Any) -> Any:

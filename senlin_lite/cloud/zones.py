@@ -1,7 +1,7 @@
 """Nova's availability zones."""
 
 from senlin_lite.cloud.rest import Service
-from senlin_lite.model.errors import InvalidSpec
+from senlin_lite.model.errors import Condition, InvalidSpec
 from senlin_lite.model.spec import suggest
 
 
@@ -24,5 +24,7 @@ def verify_zone(nova: Service, name: str) -> None:
     zones = available_zones(nova)
     if name.partition(":")[0] not in zones:
         raise InvalidSpec(
-            f"The availability zone '{name:.255}' could not be found. {suggest(name, zones)}"
+            f"The availability zone '{name:.255}' could not be found. {suggest(name, zones)}",
+            Condition.REFERENCE_NOT_FOUND,
+            field="availability_zone",
         )

@@ -7,7 +7,7 @@ from senlin_lite.db import clusters
 from senlin_lite.engine import api_urls, journal
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import cluster_config
-from senlin_lite.model.errors import InvalidSpec
+from senlin_lite.model.errors import BadRequest, InvalidSpec, about, within
 from senlin_lite.model.records import Action, Caller, Json
 from senlin_lite.model.status import STAYING
 
@@ -30,10 +30,12 @@ def of_config(
     except InvalidSpec:  # its plugin is missing, which the cluster's conditions say
         return []
     settings = cluster_config.COMMON | dict(profile.settings)
-    cluster_config.check(old or {}, new, settings)
+    with within("config"):
+        cluster_config.check(old or {}, new, settings)
     offered = tx.catalog.profiles.offered.items()
     elsewhere = {key: name for name, plugin in offered for key in plugin.settings}
-    warnings = profile.review_config(new, api_urls.of_cluster(tx, caller))
+    with about("config"):
+        warnings = profile.review_config(new, api_urls.of_cluster(tx, caller))
     warnings += itertools.islice(cluster_config.mistakes(new, settings, elsewhere), MAX_WARNINGS)
     if old is None:
         return warnings
@@ -50,8 +52,12 @@ def of_config(
 def of_profile(tx: Txn, profile_id: str) -> None:
     """Raises ``BadRequest`` if the locked cluster's config rules out nodes of this profile."""
     if tx.cluster.config:
-        with contextlib.suppress(InvalidSpec):
-            tx.profile_by_id(profile_id).review_config(tx.cluster.config, tx.cluster.api_url)
+        try:
+            with contextlib.suppress(InvalidSpec):
+                tx.profile_by_id(profile_id).review_config(tx.cluster.config, tx.cluster.api_url)
+        except BadRequest as refusal:
+            refusal.field = ("profile_id",)  # the config is not in the request
+            raise
 
 
 def of_newcomers(tx: Txn) -> list[str]:

@@ -154,7 +154,7 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
             # The owner's trust may have stopped working since it was last checked.
             if "cloud" in vars(task) and connect(recheck=True) is not task.cloud:
                 return Later(0)
-            raise Forbidden(f"{refusal} {WITHOUT_AN_OWNER}") from refusal
+            raise Forbidden.like(refusal, f"{refusal} {WITHOUT_AN_OWNER}") from refusal
 
     return Job(action, call, memo, touched, left)
 

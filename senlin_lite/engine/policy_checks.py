@@ -17,6 +17,7 @@ from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.cluster_config import DRAIN_COMMAND
 from senlin_lite.model.errors import (
     ActionFailed,
+    Condition,
     Conflict,
     Error,
     InvalidSpec,
@@ -172,7 +173,9 @@ def admit(tx: Txn, kind: str) -> None:
             raise
         except Exception as bug:
             reason = explain_error(each, bug)
-            raise Conflict(f"Policy '{each.policy.name}' objects: {reason}") from bug
+            raise Conflict(
+                f"Policy '{each.policy.name}' objects: {reason}", Condition.POLICY_OBJECTS
+            ) from bug
 
 
 def before(tx: Txn, facts: Situation, state: ActionState) -> None:
@@ -216,7 +219,9 @@ def _first(tx: Txn, ask: Callable[[PolicyType], T | None], skip_broken: bool) ->
         except Exception as error:
             reason = explain_error(each, error)
             if not skip_broken:
-                raise ActionFailed(f"Policy '{each.policy.name}' objects: {reason}") from error
+                raise ActionFailed(
+                    f"Policy '{each.policy.name}' objects: {reason}", Condition.POLICY_OBJECTS
+                ) from error
     return None
 
 
@@ -233,7 +238,9 @@ def _speaking_for(attached: Attached, data: Json) -> Iterator[None]:
         if not isinstance(error, Error):
             data.clear()  # it may hold what cannot be stored
         data.update(status="ERROR", reason=reason)
-        raise ActionFailed(f"Policy '{attached.policy.name}' objects: {reason}") from error
+        raise ActionFailed(
+            f"Policy '{attached.policy.name}' objects: {reason}", Condition.POLICY_OBJECTS
+        ) from error
 
 
 def explain_error(attached: Attached, error: Exception) -> str:

@@ -13,7 +13,7 @@ from senlin_lite.db.lookup import UUID
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.cluster_config import RESERVATION
-from senlin_lite.model.errors import BadRequest, Conflict, InvalidSpec
+from senlin_lite.model.errors import BadRequest, Condition, Conflict, InvalidSpec
 from senlin_lite.model.leases import allocation
 from senlin_lite.model.leases.records import METHOD_OF, Lease, LeaseStatus, Reservation, Seat
 from senlin_lite.model.records import Action, Cluster, Json, Node
@@ -53,7 +53,8 @@ def admit(
     if not lease or lease.deleted or lease.project != user.project:
         raise BadRequest(
             f"The reservation {chosen!r:.80} could not be found in this project. Give the id of "
-            "one of a lease's reservations, or none."
+            "one of a lease's reservations, or none.",
+            Condition.REFERENCE_NOT_FOUND,
         )
     reservation = tx.db.require(Reservation, chosen)
     check_able(tx, user, reservation.before_end_action)
@@ -72,11 +73,14 @@ def admit_change(tx: Txn, cluster: Cluster, changes: Json) -> None:
 def check_able(tx: Txn, user: Cluster | Node, action: str) -> None:
     profile, kind = tx.profile(user), tx.profile_type(user)
     if not profile.obeys_host:
-        raise BadRequest(f"{kind} nodes cannot be placed on reserved hosts.")
+        raise BadRequest(
+            f"{kind} nodes cannot be placed on reserved hosts.", Condition.NOT_SUPPORTED
+        )
     if action in METHOD_OF and not profile.implements(METHOD_OF[action]):
         raise BadRequest(
             f"The {kind} nodes of '{user.name}' cannot do the before_end_action '{action}'. Give "
-            "the reservation another."
+            "the reservation another.",
+            Condition.NOT_SUPPORTED,
         )
 
 
@@ -132,10 +136,13 @@ def refuse_near_end(tx: Txn, notice: int) -> None:
     try:
         reservation = admit(tx, tx.cluster)
     except Conflict as inactive:
-        raise BadRequest(str(inactive)) from None
+        raise BadRequest.like(inactive) from None
     lease = tx.db.require(Lease, reservation.lease_id) if reservation else None
     if lease and tx.now >= lease.end_date - notice:
-        raise BadRequest(f"Lease '{lease.id}' is about to end. Extend it, or use another.")
+        raise BadRequest(
+            f"Lease '{lease.id}' is about to end. Extend it, or use another.",
+            Condition.LEASE_NOT_ACTIVE,
+        )
 
 
 def reconsider(tx: Txn) -> None:
@@ -176,8 +183,12 @@ def report(tx: Txn, action: Action, *, lease_id: str) -> None:
 
 def _require_active(tx: Txn, lease: Lease) -> None:
     if lease.ended or tx.now >= lease.end_date:
-        raise Conflict(f"Lease '{lease.id}' has ended. Use another reservation, or none.")
+        raise Conflict(
+            f"Lease '{lease.id}' has ended. Use another reservation, or none.",
+            Condition.LEASE_NOT_ACTIVE,
+        )
     if lease.status != LeaseStatus.ACTIVE:
         raise Conflict(
-            f"Lease '{lease.id}' is {lease.status}. Nodes can be made once it is ACTIVE."
+            f"Lease '{lease.id}' is {lease.status}. Nodes can be made once it is ACTIVE.",
+            Condition.LEASE_NOT_ACTIVE,
         )

@@ -21,7 +21,13 @@ from senlin_lite.engine.outbox import Outbox
 from senlin_lite.engine.requests.pulse import pulse
 from senlin_lite.engine.runner import BATCH, Runner
 from senlin_lite.engine.txn import BatchesPending, Txn
-from senlin_lite.model.errors import BehindBatches, Error, ResourceInUse, ServiceUnavailable
+from senlin_lite.model.errors import (
+    BehindBatches,
+    Condition,
+    Error,
+    ResourceInUse,
+    ServiceUnavailable,
+)
 from senlin_lite.model.records import Caller, Json
 from senlin_lite.model.times import Clock
 from senlin_lite.plugin.types import Catalog
@@ -113,7 +119,8 @@ class Engine:
                 return quotas.transact_with_limits(self._context.catalog, self.transact, answer)
         except DBReferenceError as error:
             raise ResourceInUse(
-                "Another request has just started to use the object, or deleted one that it needs."
+                "Another request has just started to use the object, or deleted one that it needs.",
+                Condition.RACE_LOST,
             ) from error
         except ServiceUnavailable:
             raise  # the API finds out what became of it

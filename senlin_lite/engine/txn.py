@@ -9,7 +9,7 @@ from senlin_lite.db import clusters, locks, pulses
 from senlin_lite.db.unit import Unit
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import LoopName
-from senlin_lite.model.errors import ActionConflict, InvalidSpec, ResourceNotFound
+from senlin_lite.model.errors import ActionConflict, Condition, InvalidSpec, ResourceNotFound
 from senlin_lite.model.outages import Hearing, Outages
 from senlin_lite.model.records import Action, Binding, Cluster, Message, Node, Policy, Profile
 from senlin_lite.model.times import TICK
@@ -142,7 +142,10 @@ class Txn:
         self.lock_scope(cluster_id, node_id)
         node = self.db.require(Node, node_id)
         if node.cluster_id != cluster_id:
-            raise ActionConflict(f"Node '{node_id}' has just joined or left a cluster. Try again.")
+            raise ActionConflict(
+                f"Node '{node_id}' has just joined or left a cluster. Try again.",
+                Condition.RACE_LOST,
+            )
         return node
 
     def add_cluster(self, cluster: Cluster) -> None:

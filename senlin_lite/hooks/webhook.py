@@ -38,10 +38,12 @@ class Webhook(HookType):
         try:
             outbound.parse_url(params.get("url") or "")
         except ValueError as error:
-            raise InvalidSpec(f"For a webhook, 'hooks.params.url' {error}.") from None
-        if params.get("secret") is not None and not _key(params["secret"]):
             raise InvalidSpec(
-                "'hooks.params.secret' must be base64, as 'openssl rand -base64 32' prints it."
+                f"For a webhook, 'hooks.params.url' {error}.", field="hooks.params.url"
+            ) from None
+        if params.get("secret") is not None and not _key(params["secret"]):
+            raise InvalidSpec.at(
+                "hooks.params.secret", "must be base64, as 'openssl rand -base64 32' prints it."
             )
         outbound.validate_headers(params.get("headers") or {}, "hooks.params.headers")
 

@@ -27,7 +27,10 @@ class Zaqar(HookType):
 
     def validate(self, params: Json) -> None:
         if not QUEUE_NAME.fullmatch(params.get("queue") or ""):
-            raise InvalidSpec(f"For a zaqar hook, 'hooks.params.queue' must be {QUEUE_NAME_RULE}.")
+            raise InvalidSpec(
+                f"For a zaqar hook, 'hooks.params.queue' must be {QUEUE_NAME_RULE}.",
+                field="hooks.params.queue",
+            )
 
     def deliver(self, messages: Sequence[Message]) -> None:
         first = messages[0]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.naming import DEFAULT_FORMAT
+from senlin_lite.model.paths import below
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import Boolean, Integer, Property, String, suggest
 
@@ -89,7 +90,7 @@ def check(old: Json, new: Json, settings: Mapping[str, Setting]) -> None:
     """Raises ``InvalidSpec`` if a strict setting is given a wrong value."""
     for key, each in settings.items():
         if each.strict and new.get(key) != old.get(key):
-            each.value.resolve(new.get(key), key)
+            each.value.resolve(new.get(key), below("", key))
 
 
 def changed_for_new_nodes(old: Json, new: Json, settings: Mapping[str, Setting]) -> list[str]:

@@ -1,16 +1,81 @@
 """Errors that a caller can see. The class name is ``error.type`` on the wire."""
 
-from typing import ClassVar
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import ClassVar, Self
+
+from senlin_lite.model.error_conditions import Condition as Condition
+from senlin_lite.model.paths import Steps, steps_of
+
+Packed = tuple[str, str, str, Steps]
 
 
 class Error(Exception):
-    """The message names the field or object, what is wrong, and what would be right."""
+    """The message names the field or object, what is wrong, and what would be right.
+
+    For programs there is the ``condition``, by default that of the class, and the ``field``. That
+    starts at the value which the raising code was given, and ``within`` extends it on the way up.
+    """
 
     status: ClassVar[int] = 500
     by_name: ClassVar[dict[str, type["Error"]]] = {}
+    condition = Condition.INTERNAL_ERROR
+    field: Steps = ()
 
     def __init_subclass__(cls) -> None:
         Error.by_name[cls.__name__] = cls
+
+    def __init__(
+        self, message: str = "", condition: Condition | None = None, *, field: str | Steps = ()
+    ) -> None:
+        super().__init__(message)
+        self.condition, self.field = condition or self.condition, steps_of(field)
+
+    @classmethod
+    def at(cls, path: str, text: str, condition: Condition = Condition.INVALID_VALUE) -> Self:
+        """Builds an error about a field, whose message is its quoted path and then the text."""
+        return cls(f"'{path}' {text}", condition, field=path)
+
+    @classmethod
+    def like(cls, other: "Error", message: str = "") -> Self:
+        """Builds an error of this class with the condition and the field of another."""
+        error = cls(message or str(other))
+        error.condition, error.field = other.condition, other.field
+        return error
+
+    def packed(self) -> Packed:
+        """Gives the error in a form that JSON can carry from an engine, for ``unpacked``."""
+        return type(self).__name__, str(self), self.condition.name, self.field
+
+
+def unpacked(
+    kind: str, message: str, condition: str = "", field: Iterable[str | int] = ()
+) -> Error:
+    """Rebuilds an engine's error. An engine of another release may know other conditions."""
+    error = Error.by_name.get(kind, InternalError)(message)
+    error.condition, error.field = Condition.__members__.get(condition, error.condition), (*field,)
+    return error
+
+
+@contextlib.contextmanager
+def within(*steps: str | int) -> Iterator[None]:
+    """Puts these steps before the field of an error that has one."""
+    try:
+        yield
+    except Error as error:
+        error.field = error.field and (*steps, *error.field)
+        raise
+
+
+@contextlib.contextmanager
+def about(*steps: str | int) -> Iterator[None]:
+    """Does as ``within``, and makes these steps the field of a ``BadRequest`` that has none."""
+    try:
+        with within(*steps):
+            yield
+    except BadRequest as error:
+        error.field = error.field or steps
+        raise
 
 
 class InternalError(Error):
@@ -21,42 +86,48 @@ class BadRequest(Error):
     """The request is well formed but cannot be met."""
 
     status = 400
+    condition = Condition.CANNOT_BE_MET
 
 
 class HTTPBadRequest(BadRequest):
     """A body, field or query parameter is malformed."""
 
+    condition = Condition.MALFORMED_REQUEST
+
 
 class InvalidSpec(BadRequest):
-    pass
+    condition = Condition.INVALID_VALUE
 
 
 class MultipleChoices(BadRequest):
-    pass
+    condition = Condition.AMBIGUOUS_NAME
 
 
 class MethodVersionNotFound(BadRequest):
-    pass
+    condition = Condition.VERSION_TOO_OLD
 
 
 class RequestLimitExceeded(BadRequest):
-    pass
+    condition = Condition.TOO_LARGE
 
 
 class Unauthorized(Error):
     status = 401
+    condition = Condition.UNAUTHENTICATED
 
 
 class Forbidden(Error):
     status = 403
+    condition = Condition.NOT_ALLOWED
 
 
 class OverQuota(Forbidden):
-    pass
+    condition = Condition.OVER_QUOTA
 
 
 class ResourceNotFound(Error):
     status = 404
+    condition = Condition.NOT_FOUND
 
     @classmethod
     def of(cls, kind: str, identity: str) -> "ResourceNotFound":
@@ -64,27 +135,30 @@ class ResourceNotFound(Error):
 
 
 class PolicyBindingNotFound(ResourceNotFound):
-    pass
+    condition = Condition.NOT_ATTACHED
 
 
 class MethodNotAllowed(Error):
     status = 405
+    condition = Condition.METHOD_NOT_ALLOWED
 
 
 class InvalidGlobalAPIVersion(Error):
     status = 406
+    condition = Condition.VERSION_NOT_OFFERED
 
 
 class Conflict(Error):
     status = 409
+    condition = Condition.CONFLICT
 
 
 class ResourceInUse(Conflict):
-    pass
+    condition = Condition.IN_USE
 
 
 class ResourceIsLocked(Conflict):
-    pass
+    condition = Condition.LOCKED
 
 
 class ActionConflict(Conflict):
@@ -92,25 +166,26 @@ class ActionConflict(Conflict):
 
 
 class ActionCooldown(Conflict):
-    pass
+    condition = Condition.COOLDOWN
 
 
 class ActionInProgress(Conflict):
-    pass
+    condition = Condition.LOCKED
 
 
 class ActionImmutable(Conflict):
-    pass
+    condition = Condition.ALREADY_ENDED
 
 
 class FeatureNotSupported(Conflict):
-    pass
+    condition = Condition.NOT_SUPPORTED
 
 
 class ServiceUnavailable(Error):
     """Something we depend on is down. Work that meets this error is tried again later."""
 
     status = 503
+    condition = Condition.UNAVAILABLE
 
 
 class BehindBatches(ServiceUnavailable):

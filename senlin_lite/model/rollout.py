@@ -54,18 +54,20 @@ class Terms:
         """Raises ``BadRequest`` if a rollout of so many nodes could not work on these terms."""
         size = desired or 100  # in an empty cluster, any percentage but 0 will do
         if not (self.surge(size) or shares.of(self.max_unavailable, size)):
-            raise BadRequest(
-                f"'max_surge' and 'max_unavailable' both come to 0 of {desired} nodes, so no node "
-                "could be replaced. Raise one of them."
+            raise BadRequest.at(
+                "max_surge",
+                f"and 'max_unavailable' both come to 0 of {desired} nodes, so no node "
+                "could be replaced. Raise one of them.",
             )
         if self.checkpoints != sorted(set(self.checkpoints)):
-            raise BadRequest("'checkpoints' must be in ascending order, without repeats.")
+            raise BadRequest.at("checkpoints", "must be in ascending order, without repeats.")
         if self.checkpoint_delay is not None and not self.checkpoints:
-            raise BadRequest("'checkpoint_delay' needs 'checkpoints'.")
+            raise BadRequest.at("checkpoint_delay", "needs 'checkpoints'.")
         if self.min_ready >= self.progress_timeout:
-            raise BadRequest(
-                f"'min_ready' ({self.min_ready}) must be below 'progress_timeout' "
-                f"({self.progress_timeout}), or no node could become available in time."
+            raise BadRequest.at(
+                "min_ready",
+                f"({self.min_ready}) must be below 'progress_timeout' "
+                f"({self.progress_timeout}), or no node could become available in time.",
             )
 
 

@@ -31,9 +31,9 @@ class Period:
         try:
             zoneinfo.ZoneInfo(self.time_zone)
         except (ValueError, KeyError, OSError, TypeError, RecursionError):
-            raise InvalidSpec(
-                f"'{path}.time_zone' must be a zone such as Europe/Berlin, not "
-                f"{self.time_zone!r:.80}."
+            raise InvalidSpec.at(
+                f"{path}.time_zone",
+                f"must be a zone such as Europe/Berlin, not {self.time_zone!r:.80}.",
             ) from None
         try:
             if len(self.cron) > MAX_CRON_LENGTH or len(self.cron.split()) != 5:
@@ -41,8 +41,8 @@ class Period:
             if self.next_start(now) is None:
                 raise CronSimError("That day never comes")
         except CronSimError as error:
-            raise InvalidSpec(
-                f"'{path}.cron' is no cron expression: {self.cron!r:.80}. {error}."
+            raise InvalidSpec.at(
+                f"{path}.cron", f"is no cron expression: {self.cron!r:.80}. {error}."
             ) from None
 
     def next_start(self, after: float) -> float | None:

@@ -31,7 +31,7 @@ class ShareProperty(String):
 
     def _convert(self, value: Any, path: str) -> str:
         if not re.fullmatch(PATTERN, str(value)):
-            raise InvalidSpec(f"'{path}' must be {IN_WORDS}, not {value!r:.80}.")
+            raise InvalidSpec.at(path, f"must be {IN_WORDS}, not {value!r:.80}.")
         return str(value)
 
 

@@ -6,7 +6,7 @@ from enum import auto
 from fractions import Fraction
 
 from senlin_lite.kinds import Named
-from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.errors import BadRequest, Condition, about
 from senlin_lite.model.records import NO_LIMIT, Cluster, Json
 from senlin_lite.model.status import ClusterStatus
 
@@ -35,15 +35,23 @@ class Bounds:
         if self.max_size != NO_LIMIT and self.min_size > self.max_size:
             raise BadRequest(
                 f"min_size ({self.min_size}) would be above max_size ({self.max_size}): "
-                "lower the first or raise the second."
+                "lower the first or raise the second.",
+                Condition.SIZE_OUT_OF_BOUNDS,
+                field="min_size",
             )
 
     def check(self, size: int, whose: str = "the cluster's") -> None:
         """Raises ``BadRequest`` if the size is outside the bounds."""
         if size < self.min_size:
-            raise BadRequest(f"A size of {size} is below {whose} min_size ({self.min_size}).")
+            raise BadRequest(
+                f"A size of {size} is below {whose} min_size ({self.min_size}).",
+                Condition.SIZE_OUT_OF_BOUNDS,
+            )
         if size != self.clamp(size):
-            raise BadRequest(f"A size of {size} is above {whose} max_size ({self.max_size}).")
+            raise BadRequest(
+                f"A size of {size} is above {whose} max_size ({self.max_size}).",
+                Condition.SIZE_OUT_OF_BOUNDS,
+            )
 
     def check_change(self, current: int, change: int) -> None:
         """Raises ``BadRequest`` if a change of size ends beyond the bound that it moves towards.
@@ -58,7 +66,10 @@ class Bounds:
 def check_ceiling(size: int, ceiling: int, what: str = "A size") -> None:
     """Raises ``BadRequest`` if the size is above the service's limit of nodes per cluster."""
     if size > ceiling:
-        raise BadRequest(f"{what} of {size} is above the limit of {ceiling} nodes per cluster.")
+        raise BadRequest(
+            f"{what} of {size} is above the limit of {ceiling} nodes per cluster.",
+            Condition.SIZE_OVER_LIMIT,
+        )
 
 
 @dataclass(frozen=True)
@@ -115,11 +126,12 @@ class Resize:
         bounds, wanted = self.bounds(Bounds.of(cluster)), self.wanted(current)
         adjusts = self.number is not None
         if adjusts:
-            check_ceiling(wanted, ceiling)
-            if self.min_size is not None or wanted >= 0:
-                self.bounds(Bounds()).check(wanted, "the requested")
-            if self.strict:
-                bounds.check(wanted)
+            with about("number"):
+                check_ceiling(wanted, ceiling)
+                if self.min_size is not None or wanted >= 0:
+                    self.bounds(Bounds()).check(wanted, "the requested")
+                if self.strict:
+                    bounds.check(wanted)
         bounds.check_order()
         if (
             self.strict
@@ -129,7 +141,9 @@ class Resize:
             raise BadRequest(
                 f"The new bounds ({bounds.min_size} to {bounds.max_size}) exclude the cluster's "
                 f"desired_capacity ({cluster.desired_capacity}): send strict=false to resize "
-                "into them."
+                "into them.",
+                Condition.SIZE_OUT_OF_BOUNDS,
+                field="min_size" if cluster.desired_capacity < bounds.min_size else "max_size",
             )
         return bounds.clamp(wanted)
 

@@ -9,7 +9,8 @@ from enum import IntEnum
 from typing import Any, NoReturn
 
 from senlin_lite.model.documents import Json
-from senlin_lite.model.errors import InvalidSpec
+from senlin_lite.model.errors import Condition, InvalidSpec
+from senlin_lite.model.paths import below
 
 TRUE_WORDS = frozenset({"1", "t", "true", "on", "y", "yes"})
 FALSE_WORDS = frozenset({"0", "f", "false", "off", "n", "no"})
@@ -43,7 +44,7 @@ class Property:
         """
         if self.is_omitted(value):
             if self.required:
-                raise InvalidSpec(f"'{path}' is required.")
+                raise InvalidSpec.at(path, "is required.", Condition.MISSING_FIELD)
             return copy.deepcopy(self.default)
         converted = self._convert(value, path)
         if self.allowed and converted not in self.allowed:
@@ -87,7 +88,7 @@ class Property:
 class String(Property):
     def _convert(self, value: Any, path: str) -> str:
         if isinstance(value, dict | list):
-            raise InvalidSpec(f"'{path}' must be text, not a list or a map.")
+            raise InvalidSpec.at(path, "must be text, not a list or a map.")
         return str(value)
 
 
@@ -143,8 +144,8 @@ class List(Property):
             _refuse(path, "a list", value)
         for at, each in enumerate(value):
             if self.item.is_omitted(each):
-                raise InvalidSpec(f"'{path}[{at}]' is empty: fill it in or remove it.")
-        return [self.item.resolve(each, f"{path}[{at}]") for at, each in enumerate(value)]
+                raise InvalidSpec.at(below(path, at), "is empty: fill it in or remove it.")
+        return [self.item.resolve(each, below(path, at)) for at, each in enumerate(value)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,12 +177,12 @@ class Map(Property):
             _refuse(path, "a map", value)
         if self.children is None:
             return copy.deepcopy(value)
-        prefix = f"{path}." if path else ""
         for key in value:
             if key not in self.children:
-                raise InvalidSpec(f"'{prefix}{key}' is not known. {suggest(key, self.children)}")
+                raise unknown(path, key, self.children)
         return {
-            key: child.resolve(value.get(key), prefix + key) for key, child in self.children.items()
+            key: child.resolve(value.get(key), below(path, key))
+            for key, child in self.children.items()
         }
 
 
@@ -206,5 +207,11 @@ def suggest(wrong: str, right: Iterable[str]) -> str:
     return f"Use one of: {', '.join(names)}." if names else "Leave it out."
 
 
+def unknown(path: str, key: str, known: Iterable[str]) -> InvalidSpec:
+    """Builds the error for a key that the map at ``path`` cannot have."""
+    advice = suggest(key, known)
+    return InvalidSpec.at(below(path, key), f"is not known. {advice}", Condition.UNKNOWN_FIELD)
+
+
 def _refuse(path: str, expected: str, value: Any) -> NoReturn:
-    raise InvalidSpec(f"'{path}' must be {expected}, not {value!r:.80}.")
+    raise InvalidSpec.at(path, f"must be {expected}, not {value!r:.80}.")

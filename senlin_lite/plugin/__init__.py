@@ -11,6 +11,7 @@ from senlin_lite.model.cluster_config import Setting
 from senlin_lite.model.errors import (
     ActionFailed,
     BadRequest,
+    Condition,
     Conflict,
     Error,
     Forbidden,
@@ -40,6 +41,7 @@ __all__ = [
     "Catalog",
     "Cloud",
     "Cluster",
+    "Condition",
     "Conflict",
     "Dead",
     "Error",

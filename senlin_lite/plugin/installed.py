@@ -8,7 +8,8 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 import orjson
 
 from senlin_lite.conf import ConfigError
-from senlin_lite.model.errors import Error, InvalidSpec, ResourceNotFound
+from senlin_lite.model.errors import Condition, Error, InvalidSpec, ResourceNotFound, about
+from senlin_lite.model.paths import Path
 from senlin_lite.model.records import Json, Policy, Profile
 from senlin_lite.model.spec import Map, Property, Secrecy, String, suggest
 
@@ -76,9 +77,11 @@ class Types(Generic[S]):
 
     def find(self, full_name: str) -> type[S]:
         if full_name not in self.offered:
+            has_versions = base_name(full_name) in map(base_name, self.offered)
             raise ResourceNotFound(
                 f"The {self._noun} type '{full_name:.255}' could not be found. "
-                + suggest(full_name, self.offered)
+                + suggest(full_name, self.offered),
+                Condition.UNKNOWN_TYPE_VERSION if has_versions else Condition.UNKNOWN_TYPE,
             )
         return self.offered[full_name]
 
@@ -88,27 +91,39 @@ class Types(Generic[S]):
 
     def parse(self, spec: Json) -> tuple[str, S]:
         """Validates a new spec, and gives its full type name and its plugin."""
-        envelope = ENVELOPE.resolve(spec, "spec")
+        envelope = ENVELOPE.resolve(spec, Path("spec"))
         # JSON has one kind of number, so a client may send version 1.0 as 1.
         version = envelope["version"] + (".0" if envelope["version"].isdigit() else "")
         full_name = f"{envelope['type']}-{version}"
-        self.find(full_name)
-        plugin = self._instantiate(full_name, orjson.dumps(envelope["properties"]))
-        plugin.validate()
+        try:
+            self.find(full_name)
+        except ResourceNotFound as missing:
+            missing.field = ("type" if missing.condition is Condition.UNKNOWN_TYPE else "version",)
+            raise
+        with about("properties"):
+            plugin = self._instantiate(full_name, orjson.dumps(envelope["properties"]))
+            plugin.validate()
         return full_name, plugin
 
     def of(self, record: Profile | Policy) -> S:
         """Gives the plugin for a stored spec, or raises ``InvalidSpec`` if it cannot be loaded."""
         if base_name(record.type) not in self._installed:
-            raise InvalidSpec(f"The {self._noun} type '{record.type}' is no longer installed.")
+            raise InvalidSpec(
+                f"The {self._noun} type '{record.type}' is no longer installed.",
+                Condition.PLUGIN_MISSING,
+            )
         try:
             return self._cached(record.type, orjson.dumps(record.spec["properties"]))
-        except Error:
+        except Error as error:
+            error.field = ()  # the spec is not in the request
             raise
         except Exception as bug:
             LOG.debug("The %s type %s cannot be loaded", self._noun, record.type, exc_info=True)
             cause = f"its package raises {type(bug).__name__}"
-            raise InvalidSpec(f"The {self._noun} type '{record.type}' is broken: {cause}.") from bug
+            raise InvalidSpec(
+                f"The {self._noun} type '{record.type}' is broken: {cause}.",
+                Condition.PLUGIN_MISSING,
+            ) from bug
 
     def redact(self, full_name: str, spec: Json, clearance: Secrecy) -> Json:
         """Gives a spec without its secrets. Of an unknown type, any property may be one."""

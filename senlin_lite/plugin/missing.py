@@ -1,7 +1,7 @@
 """The placeholder for an attached policy whose package is no longer installed."""
 
 from senlin_lite.kinds import TRAITS
-from senlin_lite.model.errors import ActionFailed, Conflict
+from senlin_lite.model.errors import ActionFailed, Condition, Conflict
 from senlin_lite.model.records import Binding
 from senlin_lite.model.situation import Situation
 from senlin_lite.plugin.types import PolicyType
@@ -21,10 +21,10 @@ class MissingPolicy(PolicyType):
         return str(self.properties["reason"])
 
     def admit(self, kind: str, binding: Binding, now: float) -> None:
-        raise Conflict(self._refusal(binding))
+        raise Conflict(self._refusal(binding), Condition.PLUGIN_MISSING)
 
     def before(self, situation: Situation, binding: Binding) -> None:
-        raise ActionFailed(self._refusal(binding))
+        raise ActionFailed(self._refusal(binding), Condition.PLUGIN_MISSING)
 
     def _refusal(self, binding: Binding) -> str:
         return (

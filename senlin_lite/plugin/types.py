@@ -11,7 +11,7 @@ from senlin_lite.conf import Conf
 from senlin_lite.db.database import Database
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.cluster_config import Setting
-from senlin_lite.model.errors import ActionFailed, BadRequest
+from senlin_lite.model.errors import ActionFailed, BadRequest, Condition
 from senlin_lite.model.hook import HookSettings
 from senlin_lite.model.methods import Method
 from senlin_lite.model.records import Binding, Cluster, Json, Message, Node
@@ -171,11 +171,15 @@ class ProfileType(SpecType):
 
     def recover(self, task: NodeTask, operation: str, params: Json) -> Later | None:
         """Carries out one of ``recoveries``."""
-        raise ActionFailed(f"Nodes of this type cannot be recovered by {operation}.")
+        raise ActionFailed(
+            f"Nodes of this type cannot be recovered by {operation}.", Condition.NOT_SUPPORTED
+        )
 
     def operate(self, task: NodeTask, operation: str, params: Json) -> Later | None:
         """Carries out one of ``operations``."""
-        raise ActionFailed(f"Nodes of this type have no operation '{operation}'.")
+        raise ActionFailed(
+            f"Nodes of this type have no operation '{operation}'.", Condition.NOT_SUPPORTED
+        )
 
     def check_operation(self, operation: str, params: Json) -> None:
         """Raises ``BadRequest`` if parameters break a rule that their schema cannot state."""
@@ -214,11 +218,13 @@ class ProfileType(SpecType):
 
     def snapshot(self, task: NodeTask) -> Later | str:
         """Saves the node, whose lease ends soon, and gives the id of the finished image."""
-        raise ActionFailed("Nodes of this type cannot be saved to an image.")
+        raise ActionFailed(
+            "Nodes of this type cannot be saved to an image.", Condition.NOT_SUPPORTED
+        )
 
     def migrate(self, task: NodeTask) -> Later | None:
         """Moves the node, whose lease ends soon, to a host that no lease can reserve."""
-        raise ActionFailed("Nodes of this type cannot be migrated.")
+        raise ActionFailed("Nodes of this type cannot be migrated.", Condition.NOT_SUPPORTED)
 
     @classmethod
     def resources(cls, node: Node) -> dict[str, str]:
@@ -251,7 +257,7 @@ class ProfileType(SpecType):
     @classmethod
     def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:
         """Gives the properties of an existing resource. It runs in the API, as the caller."""
-        raise BadRequest("Resources of this type cannot be adopted.")
+        raise BadRequest("Resources of this type cannot be adopted.", Condition.NOT_SUPPORTED)
 
     @classmethod
     def adopted_data(cls, physical_id: str, cloud: Cloud) -> Json:

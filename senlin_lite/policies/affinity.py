@@ -40,7 +40,9 @@ class Affinity(PolicyType, Placer):
 
     def validate(self) -> None:
         if self.properties["enable_drs_extension"]:
-            raise InvalidSpec("'enable_drs_extension' must be false: VMware DRS is not supported.")
+            raise InvalidSpec.at(
+                "enable_drs_extension", "must be false: VMware DRS is not supported."
+            )
 
     def verify(self, cloud: Cloud) -> None:
         if zone := self.properties["availability_zone"]:

@@ -34,7 +34,7 @@ class Batch(PolicyType):
 
     def validate(self) -> None:
         if self.properties["max_batch_size"] == 0:
-            raise InvalidSpec("'max_batch_size' must be at least 1, or -1 for no limit.")
+            raise InvalidSpec.at("max_batch_size", "must be at least 1, or -1 for no limit.")
 
     def batch_size(self, size: int) -> int | None:
         """Gives no limit for the defaults, which would raise the budget to all nodes but one."""

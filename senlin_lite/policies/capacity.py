@@ -63,15 +63,18 @@ class Capacity(PolicyType):
     def validate(self) -> None:
         terms = self.capacity_terms()
         if terms.backoff > terms.max_backoff:
-            raise InvalidSpec(
-                f"'backoff' ({terms.backoff}) must not exceed 'max_backoff' ({terms.max_backoff})."
+            raise InvalidSpec.at(
+                "backoff", f"({terms.backoff}) must not exceed 'max_backoff' ({terms.max_backoff})."
             )
         if len(terms.fallback_profiles) > MAX_FALLBACKS:
-            raise InvalidSpec(f"'fallback_profiles' must have at most {MAX_FALLBACKS} entries.")
+            raise InvalidSpec.at("fallback_profiles", f"must have at most {MAX_FALLBACKS} entries.")
         if not all(0 < len(each) <= 255 for each in terms.fallback_profiles):
-            raise InvalidSpec("Each of the 'fallback_profiles' must have 1 to 255 characters.")
+            raise InvalidSpec(
+                "Each of the 'fallback_profiles' must have 1 to 255 characters.",
+                field="fallback_profiles",
+            )
         if terms.window and not terms.max_node_age:
-            raise InvalidSpec("'window' is for replacing by age, so it needs 'max_node_age'.")
+            raise InvalidSpec.at("window", "is for replacing by age, so it needs 'max_node_age'.")
         if terms.window:
             terms.window.validate("window", time.time())
 

@@ -89,31 +89,39 @@ def validate(hooks: Json, catalog: Catalog) -> None:
         return
     catalog.hooks[hooks["type"]].validate(hooks["params"])
     if hooks["params"].get("secret") is not None and hooks["type"] in ("zaqar", "none"):
-        raise InvalidSpec(
-            f"'hooks.params.secret' signs webhooks, not hooks of type {hooks['type']}."
+        raise InvalidSpec.at(
+            "hooks.params.secret", f"signs webhooks, not hooks of type {hooks['type']}."
         )
     if hooks["params"].get("headers") and hooks["type"] in ("zaqar", "none"):
-        raise InvalidSpec(
-            f"'hooks.params.headers' are for webhooks, not for hooks of type {hooks['type']}."
+        raise InvalidSpec.at(
+            "hooks.params.headers", f"are for webhooks, not for hooks of type {hooks['type']}."
         )
     consumers = hooks.get("consumers") or []
     if len(consumers) > MAX_CONSUMERS or len(set(consumers)) < len(consumers):
-        raise InvalidSpec(f"'hooks.consumers' must have at most {MAX_CONSUMERS} names, each once.")
+        raise InvalidSpec.at(
+            "hooks.consumers", f"must have at most {MAX_CONSUMERS} names, each once."
+        )
     if not all(map(CONSUMER.fullmatch, consumers)):
         raise InvalidSpec(
-            "Each of the 'hooks.consumers' must be 1 to 64 ASCII letters, digits, '.', '_' or '-'."
+            "Each of the 'hooks.consumers' must be 1 to 64 ASCII letters, digits, '.', '_' or '-'.",
+            field="hooks.consumers",
         )
     if "max_timeout" not in hooks:
         return
     if hooks["timeout"] > hooks["max_timeout"]:
-        raise InvalidSpec(
-            f"'hooks.timeout' ({hooks['timeout']}) must not be above 'hooks.max_timeout' "
-            f"({hooks['max_timeout']})."
+        raise InvalidSpec.at(
+            "hooks.timeout",
+            f"({hooks['timeout']}) must not be above 'hooks.max_timeout' ({hooks['max_timeout']}).",
         )
     if not hooks["timeout"] and hooks.get("default_result") == Result.ABANDON:
-        raise InvalidSpec("With 'hooks.default_result' ABANDON, 'hooks.timeout' must be above 0.")
+        raise InvalidSpec(
+            "With 'hooks.default_result' ABANDON, 'hooks.timeout' must be above 0.",
+            field="hooks.timeout",
+        )
     if len(json.dumps(hooks["metadata"])) > MAX_METADATA_BYTES:
-        raise InvalidSpec(f"'hooks.metadata' must be at most {MAX_METADATA_BYTES} bytes as JSON.")
+        raise InvalidSpec.at(
+            "hooks.metadata", f"must be at most {MAX_METADATA_BYTES} bytes as JSON."
+        )
 
 
 def settings(hooks: Json, default_result: Result = Result.CONTINUE) -> HookSettings | None:

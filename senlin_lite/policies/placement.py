@@ -10,7 +10,7 @@ from typing import ClassVar
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.kinds import Kind
 from senlin_lite.model import placement
-from senlin_lite.model.errors import ActionFailed, InvalidSpec, some
+from senlin_lite.model.errors import ActionFailed, Condition, InvalidSpec, some
 from senlin_lite.model.placement import LOCATIONS, Place
 from senlin_lite.model.records import Binding, Json, Node, Profile
 from senlin_lite.model.situation import Situation
@@ -50,21 +50,25 @@ class Placement(PolicyType):
     def validate(self) -> None:
         names = Counter(place.name for place in self._places)
         if names.total() > MAX_PLACES:
-            raise InvalidSpec(f"'{self.noun}' must have at most {MAX_PLACES} entries.")
+            raise InvalidSpec.at(self.noun, f"must have at most {MAX_PLACES} entries.")
         if not all(0 < len(name) <= 255 for name in names):
-            raise InvalidSpec(f"Each name in '{self.noun}' must have 1 to 255 characters.")
+            raise InvalidSpec(
+                f"Each name in '{self.noun}' must have 1 to 255 characters.", field=self.noun
+            )
         if repeated := [name for name, times in names.items() if times > 1]:
-            raise InvalidSpec(f"'{self.noun}' must not repeat a name: {some(repeated)}.")
+            raise InvalidSpec.at(self.noun, f"must not repeat a name: {some(repeated)}.")
         if not any(place.weight for place in self._places):
-            raise InvalidSpec(f"'{self.noun}' needs an entry whose weight is above 0.")
+            raise InvalidSpec.at(self.noun, "needs an entry whose weight is above 0.")
 
     def verify(self, cloud: Cloud) -> None:
         known = self.known(cloud, {})
-        for place in self._places:
+        for at, place in enumerate(self._places):
             if known is not None and place.name not in known:
                 raise InvalidSpec(
                     f"'{place.name}' is not among the cloud's {self.noun}. "
-                    + suggest(place.name, known)
+                    + suggest(place.name, known),
+                    Condition.REFERENCE_NOT_FOUND,
+                    field=(self.noun, at, "name"),
                 )
 
     def survey(self, task: PolicyTask) -> dict[str, bool] | None:

@@ -28,15 +28,16 @@ def resolve(given: list[Json] | None, interval: int, conf: Conf) -> list[Json]:
         path, most, least = f"checks[{at}]", check["max"], check["min"]
         properties.validate_source(check, path, conf.api.auth_strategy == "keystone")
         if most is None and least is None:
-            raise InvalidSpec(f"'{path}' needs a 'max' or a 'min'.")
+            raise InvalidSpec.at(path, "needs a 'max' or a 'min'.")
         if most is not None and least is not None and least > most:
-            raise InvalidSpec(f"'{path}.min' ({least}) must not be above its 'max' ({most}).")
+            raise InvalidSpec.at(f"{path}.min", f"({least}) must not be above its 'max' ({most}).")
     if repeated := [k for k, times in Counter(c["name"] for c in checks).items() if times > 1]:
-        raise InvalidSpec(f"'checks' must have each name once, but repeats {some(repeated)}.")
+        raise InvalidSpec.at("checks", f"must have each name once, but repeats {some(repeated)}.")
     if checks and interval < (shortest := conf.autoscale.min_interval):
-        raise InvalidSpec(
-            f"'check_interval' must be at least {shortest}, the operator's [autoscale] "
-            f"min_interval, not {interval}."
+        raise InvalidSpec.at(
+            "check_interval",
+            f"must be at least {shortest}, the operator's [autoscale] "
+            f"min_interval, not {interval}.",
         )
     return checks
 

@@ -63,8 +63,8 @@ class Scaling(PolicyType):
 
     def validate(self) -> None:
         if (number := self._adjustment["number"]) <= 0:
-            raise InvalidSpec(
-                f"'adjustment.number' must be above 0, not {number}: 'event' gives the direction."
+            raise InvalidSpec.at(
+                "adjustment.number", f"must be above 0, not {number}: 'event' gives the direction."
             )
 
     def admit(self, kind: str, binding: Binding, now: float) -> None:

@@ -3,7 +3,8 @@
 import shlex
 
 from senlin_lite.model.cluster_config import DRAIN_COMMAND, Setting
-from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.errors import BadRequest, Condition
+from senlin_lite.model.paths import below
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import String
 
@@ -36,16 +37,20 @@ def arguments(config: Json) -> list[str]:
     drain, resume, more = texts = [config.get(key) or "" for key in KEYS]
     for key, text in zip(KEYS, texts, strict=True):
         if not isinstance(text, str) or len(text) > MAX_COMMAND:
-            raise BadRequest(f"'{key}' must be one text of up to {MAX_COMMAND} characters.")
+            raise BadRequest.at(
+                below("", key), f"must be one text of up to {MAX_COMMAND} characters."
+            )
     undo = ["--on-cancel", shlex.join(["/bin/sh", "-c", resume])] if resume else []
     command = ["/bin/sh", "-c", drain]
     try:
         words = [*undo, *shlex.split(more), "--", *command]
         args = options.check(words)
     except (ValueError, ClientError) as error:
-        raise BadRequest(f"'{AGENT_OPTIONS}': {error!s:.200}") from None
-    if args.drain != command or args.queue or args.lifecycle_url:
         raise BadRequest(
-            f"'{AGENT_OPTIONS}' may hold only options, and no --queue or --lifecycle-url."
+            f"'{AGENT_OPTIONS}': {error!s:.200}", Condition.INVALID_VALUE, field=(AGENT_OPTIONS,)
+        ) from None
+    if args.drain != command or args.queue or args.lifecycle_url:
+        raise BadRequest.at(
+            below("", AGENT_OPTIONS), "may hold only options, and no --queue or --lifecycle-url."
         )
     return words

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from senlin_lite.model.errors import BadRequest, InvalidSpec
 from senlin_lite.model.records import Json, Node
-from senlin_lite.model.spec import Map, suggest
+from senlin_lite.model.spec import Map, unknown
 
 CONTEXT = Map("Where the resource is made: 'region_name' is the only key.", default={})
 
@@ -16,7 +16,7 @@ def blaming_the_spec() -> Iterator[None]:
     try:
         yield
     except BadRequest as objection:
-        raise InvalidSpec(str(objection)) from None
+        raise InvalidSpec.like(objection) from None
 
 
 def validate_context(properties: Json) -> None:
@@ -26,9 +26,9 @@ def validate_context(properties: Json) -> None:
     """
     for key, value in properties["context"].items():
         if key != "region_name":
-            raise InvalidSpec(f"'context.{key:.80}' is not known. {suggest(key, ['region_name'])}")
+            raise unknown("context", key, ["region_name"])
         if not isinstance(value, str | None):
-            raise InvalidSpec("'context.region_name' must be text.")
+            raise InvalidSpec.at("context.region_name", "must be text.")
 
 
 def region_of(properties: Json, node: Node | None = None) -> str | None:

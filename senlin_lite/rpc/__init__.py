@@ -10,7 +10,12 @@ from senlin_lite.db import receipts
 from senlin_lite.db.database import Database
 from senlin_lite.engine.requests import Call
 from senlin_lite.engine.service import Engine
-from senlin_lite.model.errors import BehindBatches, Error, InternalError, ServiceUnavailable
+from senlin_lite.model.errors import (
+    BehindBatches,
+    Error,
+    ServiceUnavailable,
+    unpacked,
+)
 from senlin_lite.model.records import Caller, new_id
 
 T = TypeVar("T")
@@ -95,7 +100,7 @@ class EngineClient:
         )
         reply = orjson.loads(self._transport.send(payload.decode(), self._timeout))
         if "error" in reply:
-            raise Error.by_name.get(reply["error"], InternalError)(reply["message"])
+            raise unpacked(reply["error"], reply["message"], *reply.get("details", ()))
         result: T = reply["result"]
         return result
 
@@ -107,5 +112,6 @@ def answer(engine: Engine, payload: str) -> str:
     try:
         reply = {"result": engine.handle(**request | {"caller": Caller(**request["caller"])})}
     except Error as error:
-        reply = {"error": type(error).__name__, "message": str(error)}
+        kind, message, *details = error.packed()
+        reply = {"error": kind, "message": message, "details": details}
     return orjson.dumps(reply).decode()

@@ -36,7 +36,7 @@ def test_a_bad_microversion(api, sent, status):
 
 
 def test_the_error_envelope(api):
-    response = api.call("GET", "clusters/nothing", expect=404)
+    response = api.at("1.16").call("GET", "clusters/nothing", expect=404)
 
     assert response.headers["X-OpenStack-Request-ID"].startswith("req-")
     assert response.json() == {

@@ -10,6 +10,7 @@ import yaml
 
 from senlin_lite.api import versions
 from senlin_lite.api.openapi import operations
+from senlin_lite.model.errors import Condition
 from senlin_lite.model.spec import MAX_INTEGER
 
 PLACES = ["header", "path", "query", "body"]  # in the order that os-api-ref demands
@@ -33,6 +34,7 @@ def generate(app):
         f"{section.lower().replace(' ', '-')}.inc": "\n\n".join(writer.section(found)) + "\n"
         for section, found in itertools.groupby(operations.everything(), lambda each: each.section)
     }
+    files["conditions.inc"] = conditions()
     pages = "".join(path.read_text() for path in source.glob("*.rst"))
     if unused := [name for name in files if f"generated/{name}" not in pages]:
         raise LookupError(f"Include generated/{unused[0]} in a page.")
@@ -40,6 +42,11 @@ def generate(app):
     (source / "generated").mkdir(exist_ok=True)
     for name, text in files.items():
         (source / "generated" / name).write_text(text)
+
+
+def conditions():
+    rows = "".join(f"   * - ``{each.name}``\n     - {each.value}\n" for each in Condition)
+    return f".. list-table::\n\n{rows}"
 
 
 class Writer:

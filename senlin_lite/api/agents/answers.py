@@ -19,7 +19,7 @@ from senlin_lite.conf import Conf
 from senlin_lite.db import hooks
 from senlin_lite.db.database import Database
 from senlin_lite.engine.requests import lifecycle
-from senlin_lite.model.errors import Error, HTTPBadRequest, ServiceUnavailable
+from senlin_lite.model.errors import HTTPBadRequest, ServiceUnavailable, unpacked
 from senlin_lite.model.records import Action, Caller, Json
 from senlin_lite.rpc import EngineClient
 
@@ -135,9 +135,7 @@ class Answers:
         for each, refusal in zip(batch, refusals, strict=True):
             root = each.caller.api_url
             if refusal or each.token not in actions:
-                settle(
-                    each.future, Error.by_name[refusal[0]](refusal[1]) if refusal else invalid_url()
-                )
+                settle(each.future, unpacked(*refusal) if refusal else invalid_url())
             else:
                 shown = {"lifecycle_hook": views.one(actions[each.token], messages, root)}
                 settle(each.future, Reply(shown, {"Location": f"{root}/v1/actions/{each.token}"}))

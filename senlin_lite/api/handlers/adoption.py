@@ -50,9 +50,13 @@ def _spec(request: Request, *, snapshot: bool) -> Json:
     try:
         plugin = profiles.find(body["type"])
     except ResourceNotFound as missing:
-        raise BadRequest(str(missing)) from None
+        raise BadRequest(str(missing), missing.condition, field="type") from None
     name, _, version = body["type"].rpartition("-")
     properties = plugin.adopt(body["identity"], request.cloud, snapshot) | body["overrides"]
     spec = {"type": name, "version": version, "properties": properties}
-    profiles.parse(spec)
+    try:
+        profiles.parse(spec)
+    except BadRequest as refusal:
+        refusal.field = ("overrides", *refusal.field[1:])
+        raise
     return spec

@@ -10,7 +10,7 @@ from senlin_lite.api.schemas import autoscale as schemas
 from senlin_lite.api.views.autoscale import AUTOSCALE, Autoscaling
 from senlin_lite.db import looks, reports
 from senlin_lite.model.autoscale import Mode, Terms
-from senlin_lite.model.errors import ResourceNotFound
+from senlin_lite.model.errors import Condition, ResourceNotFound
 from senlin_lite.model.fields import shape
 from senlin_lite.model.records import Cluster, Json
 from senlin_lite.model.suspension import Process, in_force
@@ -27,7 +27,9 @@ def show(request: Request, cluster_id: str) -> Json:
     """Show what a cluster's autoscale policy sees and wants, now and of late."""
     cluster = request.find(Cluster, cluster_id)
     if not (found := looks.autoscaler(request.db, cluster.id)):
-        raise ResourceNotFound(f"Cluster '{cluster.id}' has no autoscale policy.")
+        raise ResourceNotFound(
+            f"Cluster '{cluster.id}' has no autoscale policy.", Condition.NOT_ATTACHED
+        )
     binding, policy = found
     history = looks.latest(request.db, binding.id)
     mode = policy.spec["properties"].get("mode") or Mode.APPLY

@@ -13,7 +13,7 @@ from senlin_lite.api.verbs import verb
 from senlin_lite.api.views.base import STARTED
 from senlin_lite.engine.requests import bindings, membership, ownership, scaling
 from senlin_lite.kinds import Kind
-from senlin_lite.model.errors import HTTPBadRequest
+from senlin_lite.model.errors import Condition, HTTPBadRequest
 from senlin_lite.model.fields import (
     many,
     mapping,
@@ -66,13 +66,17 @@ def resize(request: Request, identity: str, params: Json) -> str | Reply:
     if (asked.adjustment_type is None) != (asked.number is None):
         missing = "number" if asked.number is None else "adjustment_type"
         raise HTTPBadRequest(
-            f"'resize.{missing}' is missing: a type and a number come only together."
+            f"'resize.{missing}' is missing: a type and a number come only together.",
+            Condition.MISSING_FIELD,
+            field=missing,
         )
     if asked.number is None and asked.min_size is None and asked.max_size is None:
         raise HTTPBadRequest("A resize needs an 'adjustment_type', 'min_size' or 'max_size'.")
     if asked.adjustment_type == Adjustment.EXACT_CAPACITY and params["number"] < 0:
         raise HTTPBadRequest(
-            f"For EXACT_CAPACITY, 'number' must be at least 0, not {asked.number}."
+            f"For EXACT_CAPACITY, 'number' must be at least 0, not {asked.number}.",
+            Condition.INVALID_VALUE,
+            field="number",
         )
     check_sizes(request, params)
     return _scale(request, identity, Kind.CLUSTER_RESIZE, asdict(asked), params)
@@ -91,7 +95,11 @@ def replace_nodes(request: Request, identity: str, params: Json) -> str:
     """Swap members for nodes that are in no cluster."""
     old, new = [*params["nodes"]], [*params["nodes"].values()]
     if len(set(new)) < len(new):
-        raise HTTPBadRequest("'replace_nodes.nodes' must not give the same replacement twice.")
+        raise HTTPBadRequest(
+            "'replace_nodes.nodes' must not give the same replacement twice.",
+            Condition.INVALID_VALUE,
+            field="nodes",
+        )
     cluster_id = request.entrust(Cluster, identity).id
     old, new = request.node_ids(old, "replaced node"), request.node_ids(new, "replacement node")
     pairs = dict(zip(old, new, strict=True))
@@ -136,7 +144,7 @@ def policy_detach(request: Request, identity: str, params: Json) -> str:
 def policy_replace(request: Request, identity: str, params: Json) -> str:
     """Swap an attached policy for another, with no moment between them."""
     old = _binding(request, identity, params)
-    new = request.refer(Policy, params["new_policy_id"]).id
+    new = request.refer(Policy, params["new_policy_id"], "new_policy_id").id
     return request.engine(bindings.replace(**old, new_policy_id=new))
 
 

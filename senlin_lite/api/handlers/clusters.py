@@ -7,6 +7,7 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import clusters as schemas
 from senlin_lite.api.views.clusters import CLUSTER
 from senlin_lite.engine.requests import clusters, updates
+from senlin_lite.model.errors import about
 from senlin_lite.model.records import NO_LIMIT, Cluster, Json, Profile
 from senlin_lite.model.sizing import Bounds, check_ceiling
 
@@ -34,7 +35,8 @@ def create(request: Request) -> Reply:
     fields = request.body["cluster"]
     if "desired_capacity" in fields:
         bounds = Bounds(fields["min_size"], fields["max_size"])
-        bounds.check(fields["desired_capacity"], "the requested")
+        with about("desired_capacity"):
+            bounds.check(fields["desired_capacity"], "the requested")
     check_sizes(request, fields)
     fields.setdefault("desired_capacity", fields["min_size"])
     fields["profile_id"] = request.refer(Profile, fields["profile_id"]).id
@@ -100,5 +102,6 @@ def start_delete(request: Request, identity: str, params: Json) -> str:
 def check_sizes(request: Request, given: Json) -> None:
     """Refuses sizes in a request that are wrong for any cluster."""
     for name in SIZES:
-        check_ceiling(given.get(name, 0), request.conf.max_nodes_per_cluster, f"A {name}")
+        with about(name):
+            check_ceiling(given.get(name, 0), request.conf.max_nodes_per_cluster, f"A {name}")
     Bounds(given.get("min_size", 0), given.get("max_size", NO_LIMIT)).check_order()

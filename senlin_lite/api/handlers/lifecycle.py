@@ -15,7 +15,7 @@ from senlin_lite.api.verbs import verb
 from senlin_lite.api.views import hooks as views
 from senlin_lite.db import hooks, lookup
 from senlin_lite.engine.requests import lifecycle
-from senlin_lite.model.errors import HTTPBadRequest, ResourceNotFound
+from senlin_lite.model.errors import Condition, HTTPBadRequest, ResourceNotFound
 from senlin_lite.model.fields import many, shape
 from senlin_lite.model.hook import Result
 from senlin_lite.model.records import Action, Cluster, Json, Node
@@ -146,7 +146,11 @@ def _named(request: Request, identity: str, params: Json) -> tuple[str, str]:
     """Gives the cluster's id, and the token of the hook that the parameters name."""
     if len(params.keys() & schemas.HOOK.keys()) != 1:
         if request.version < versions.DRAINING:
-            raise HTTPBadRequest("'complete_lifecycle.lifecycle_action_token' is required.")
+            raise HTTPBadRequest(
+                "'complete_lifecycle.lifecycle_action_token' is required.",
+                Condition.MISSING_FIELD,
+                field="lifecycle_action_token",
+            )
         raise HTTPBadRequest(f"Name the hook by exactly one of {', '.join(schemas.HOOK)}.")
     cluster = request.find(Cluster, identity)
     for node_id in _nodes_named(request, cluster, params):

@@ -7,6 +7,7 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import operations as schemas
 from senlin_lite.api.views.base import STARTED
 from senlin_lite.engine.requests import operations
+from senlin_lite.model.errors import about, within
 from senlin_lite.model.records import Cluster, Json, Node
 
 
@@ -23,7 +24,8 @@ from senlin_lite.model.records import Cluster, Json, Node
 def operate_cluster(request: Request, cluster_id: str) -> Reply:
     """Run one of the profile type's operations on a cluster's nodes."""
     name, given = _operation(request, schemas.OPERATE_CLUSTER)
-    return request.started(start_operation(request, cluster_id, given | {"operation": name}))
+    with within(name):
+        return request.started(start_operation(request, cluster_id, given | {"operation": name}))
 
 
 def start_operation(request: Request, identity: str, given: Json) -> str:
@@ -33,7 +35,8 @@ def start_operation(request: Request, identity: str, given: Json) -> str:
         params=given["params"],
         filters=given["filters"],
     )
-    return request.engine(call)
+    with within("params"):
+        return request.engine(call)
 
 
 @route(
@@ -51,11 +54,13 @@ def operate_node(request: Request, node_id: str) -> Reply:
     name, params = _operation(request, schemas.OPERATE_NODE)
     node = request.entrust(Node, node_id)
     call = operations.operate_node(node_id=node.id, operation=name, params=params)
-    return request.started(request.engine(call))
+    with within(name):
+        return request.started(request.engine(call))
 
 
 def _operation(request: Request, schema: Json) -> tuple[str, Json]:
     name, given = verbs.only_entry(request.body, "operation")
-    return name, validation.validate(
-        schema, {} if given is None else given, request.version, name[:80]
-    )
+    with about(name):
+        return name, validation.validate(
+            schema, {} if given is None else given, request.version, name[:80]
+        )

@@ -7,6 +7,7 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import specs as schemas
 from senlin_lite.api.views.specs import POLICY, unsaved
 from senlin_lite.engine.requests import specs
+from senlin_lite.model.errors import about
 from senlin_lite.model.fields import (
     shape,
 )
@@ -32,9 +33,11 @@ def index(request: Request) -> Reply:
 )
 def create(request: Request) -> Json:
     """Create a policy."""
-    type_name, plugin = request.catalog.policies.parse(request.body["policy"]["spec"])
+    with about("spec"):
+        type_name, plugin = request.catalog.policies.parse(request.body["policy"]["spec"])
     if request.conf.api.auth_strategy == "keystone":
-        plugin.verify(request.cloud)
+        with about("spec", "properties"):
+            plugin.verify(request.cloud)
     call = specs.create(kind="policy", fields=request.body["policy"] | {"type": type_name})
     return POLICIES.show(request, Policy(**request.engine(call)))
 
@@ -50,7 +53,8 @@ def create(request: Request) -> Json:
 def validate(request: Request) -> Json:
     """Check a policy's spec without asking the cloud, and store nothing."""
     spec = request.body["policy"]["spec"]
-    type_name, _ = request.catalog.policies.parse(spec)
+    with about("spec"):
+        type_name, _ = request.catalog.policies.parse(spec)
     policy = Policy(name="validated_policy", type=type_name, spec=spec, **request.caller.ownership)
     return POLICIES.show(request, policy, id=None)
 

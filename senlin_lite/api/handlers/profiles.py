@@ -7,6 +7,7 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import specs as schemas
 from senlin_lite.api.views.specs import PROFILE, unsaved
 from senlin_lite.engine.requests import specs
+from senlin_lite.model.errors import about
 from senlin_lite.model.fields import (
     shape,
 )
@@ -72,6 +73,8 @@ def delete(request: Request, profile_id: str) -> None:
 
 def _checked(request: Request) -> Json:
     fields: Json = request.body["profile"]
-    type_name, plugin = request.catalog.profiles.parse(fields["spec"])
-    plugin.verify(request.cloud)
+    with about("spec"):
+        type_name, plugin = request.catalog.profiles.parse(fields["spec"])
+    with about("spec", "properties"):
+        plugin.verify(request.cloud)
     return fields | {"type": type_name}

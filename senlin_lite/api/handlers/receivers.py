@@ -12,7 +12,7 @@ from senlin_lite.api.schemas import receivers as schemas
 from senlin_lite.api.views.receivers import RECEIVER
 from senlin_lite.cloud.errors import translated
 from senlin_lite.engine.requests import receivers
-from senlin_lite.model.errors import BadRequest, Error, Forbidden, HTTPBadRequest
+from senlin_lite.model.errors import BadRequest, Condition, Error, Forbidden, HTTPBadRequest
 from senlin_lite.model.receiver import MESSAGE, WEBHOOK, Receiver
 from senlin_lite.model.records import Cluster, Json
 
@@ -63,7 +63,11 @@ def update(request: Request, receiver_id: str) -> Json:
     """Change a receiver's name, action or parameters. Its channel stays."""
     fields, receiver = request.body["receiver"], request.find(Receiver, receiver_id)
     if "action" in fields and receiver.type == MESSAGE:
-        raise BadRequest("A message receiver has no 'action': each message names its own.")
+        raise BadRequest(
+            "A message receiver has no 'action': each message names its own.",
+            Condition.INVALID_VALUE,
+            field="action",
+        )
     if action := fields.get("action", receiver.action):
         request.require(triggers.rule_of(action))
     updated = request.engine(receivers.update(receiver_id=receiver.id, fields=fields))
@@ -86,7 +90,9 @@ def _create_webhook(request: Request, receiver: Receiver) -> Receiver:
     given = request.body["receiver"]
     for name in "cluster_id", "action":
         if not given.get(name):
-            raise HTTPBadRequest(f"'receiver.{name}' is required for a webhook.")
+            raise HTTPBadRequest(
+                f"'receiver.{name}' is required for a webhook.", Condition.MISSING_FIELD, field=name
+            )
     request.require(triggers.rule_of(given["action"]))
     cluster = request.refer(Cluster, given["cluster_id"])
     if cluster.user != request.caller.user and not request.caller.is_admin:

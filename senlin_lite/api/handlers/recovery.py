@@ -39,9 +39,9 @@ def recover_node(request: Request, identity: str, params: Json) -> str:
 
 def _recovery(params: Json) -> Json:
     if params.get("operation_params") and "operation" not in params:
-        raise BadRequest("'operation_params' needs an 'operation'.")
+        raise BadRequest.at("operation_params", "needs an 'operation'.")
     if params.get("operation", "").upper() == "REBOOT":
         kind = params.get("operation_params", {}).get("type", "HARD")
         if str(kind).upper() not in ("SOFT", "HARD"):
-            raise BadRequest(f"'operation_params.type' must be SOFT or HARD, not {kind!r:.80}.")
+            raise BadRequest.at("operation_params.type", f"must be SOFT or HARD, not {kind!r:.80}.")
     return params

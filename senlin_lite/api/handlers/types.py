@@ -48,7 +48,7 @@ def list_operations(request: Request, type_name: str) -> Json:
     try:
         operations = request.catalog.profiles.find(type_name).operations
     except ResourceNotFound as missing:
-        raise BadRequest(str(missing)) from None
+        raise BadRequest.like(missing) from None
     return {"operations": {name: _operation(each) for name, each in operations.items()}}
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from senlin_lite.api.context import Request
 from senlin_lite.db.queue import Queue
-from senlin_lite.model.errors import Forbidden
+from senlin_lite.model.errors import Condition, Forbidden
 from senlin_lite.model.receiver import Receiver
 
 QUEUE_PREFIX = "senlin-receiver-"
@@ -48,7 +48,8 @@ class _Zaqar:
         if "application_credential" in self._token:
             raise Forbidden(
                 "A message receiver needs a Keystone trust for Zaqar, which an application "
-                "credential cannot create. Use the user's own password or token."
+                "credential cannot create. Use the user's own password or token.",
+                Condition.TRUST_NEEDED,
             )
         subscriber = f"trust+{notify_url}"
         self._client.subscription(self._queue.name, subscriber=subscriber, ttl=SUBSCRIPTION_SECONDS)

@@ -14,7 +14,7 @@ from senlin_lite.db import trusts
 from senlin_lite.db.unit import Reader
 from senlin_lite.engine.requests import Call, receivers
 from senlin_lite.kinds import Kind
-from senlin_lite.model.errors import Forbidden, HTTPBadRequest
+from senlin_lite.model.errors import Condition, Forbidden, HTTPBadRequest
 from senlin_lite.model.fields import lenient
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Caller, Cluster, Json
@@ -53,7 +53,8 @@ class Relayed(Request):
                 raise Forbidden(
                     "Keystone no longer lets the receiver act as its user. Any change that this "
                     "user makes to a cluster renews the trust. If they have left, another member "
-                    "of the project can take the cluster over, and its webhooks with it."
+                    "of the project can take the cluster over, and its webhooks with it.",
+                    Condition.TRUST_NEEDED,
                 )
 
     @property
@@ -87,7 +88,11 @@ def rule_of(action: str) -> str:
 def start(request: Relayed, action: str, cluster: str, inputs: Json) -> str:
     """Starts an action, and gives its id. Other inputs are ignored, since an alarm sends many."""
     if "dry_run" in inputs:
-        raise HTTPBadRequest("A receiver takes no 'dry_run'. Send that to the cluster itself.")
+        raise HTTPBadRequest(
+            "A receiver takes no 'dry_run'. Send that to the cluster itself.",
+            Condition.UNKNOWN_FIELD,
+            field="dry_run",
+        )
     name = _verb_of(action)
     table = OWN_ROUTES if name in OWN_ROUTES else cluster_actions.VERBS
     known = table[name].schema["properties"]
@@ -108,7 +113,10 @@ def _refuse_new_commands(request: Relayed, cluster: str, config: Json) -> None:
     agreed = [request.find(Cluster, cluster).config, own if isinstance(own, dict) else {}]
     for key in agent_settings.KEYS:
         if config.get(key) and all(each.get(key) != config[key] for each in agreed):
-            raise Forbidden(f"A trigger cannot change '{key}'. Put it in the receiver's params.")
+            raise Forbidden(
+                f"A trigger cannot change '{key}'. Put it in the receiver's params.",
+                field=("config", key),
+            )
 
 
 def _verb_of(action: str) -> str:

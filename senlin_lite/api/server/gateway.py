@@ -8,7 +8,6 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from http import HTTPStatus
 from typing import Any
 from urllib.parse import unquote_to_bytes, urlsplit
 from wsgiref.types import WSGIApplication, WSGIEnvironment
@@ -16,12 +15,15 @@ from wsgiref.types import WSGIApplication, WSGIEnvironment
 from senlin_lite.api import deferred, faults
 from senlin_lite.api.deferred import Headers, Response
 from senlin_lite.api.server.parsing import Incoming, Refusal
+from senlin_lite.model import errors
 from senlin_lite.model.records import new_id
 
-KINDS = {
-    HTTPStatus.REQUEST_TIMEOUT: "RequestLimitExceeded",
-    HTTPStatus.INTERNAL_SERVER_ERROR: "InternalError",
-    HTTPStatus.SERVICE_UNAVAILABLE: "ServiceUnavailable",
+KINDS: dict[int, Callable[[str], errors.Error]] = {
+    408: functools.partial(errors.RequestLimitExceeded, condition=errors.Condition.TOO_SLOW),
+    413: errors.RequestLimitExceeded,
+    431: errors.RequestLimitExceeded,
+    500: errors.InternalError,
+    503: errors.ServiceUnavailable,
 }
 TOO_LARGE = {413: "The body is too large", 431: "The URL and the headers are too large"}
 LINE_BREAK = re.compile("[\r\n\0]")
@@ -114,9 +116,10 @@ def encode(response: Response, method: str, connection: str | None) -> bytes:
 def refusing(request: Incoming, refusal: Refusal) -> Response:
     """Puts the server's own refusal in the API's error envelope, which is what clients can read."""
     status = refusal.status
-    kind = "RequestLimitExceeded" if status in TOO_LARGE else KINDS.get(status, "HTTPBadRequest")
     message = f"{TOO_LARGE.get(status, 'The request cannot be served')}: {refusal!s:.200}."
-    response = faults.response(request.target[:20].decode("latin-1"), status, kind, message)
+    asked = b",".join(value for name, value in request.headers if name == b"openstack-api-version")
+    path, error = request.target[:20], KINDS.get(status, errors.HTTPBadRequest)(message)
+    response = faults.response(path.decode("latin-1"), asked.decode("latin-1"), status, error)
     response.headers.append(("X-OpenStack-Request-ID", f"req-{new_id()}"))
     return response
 

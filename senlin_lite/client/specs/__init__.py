@@ -2,8 +2,7 @@
 
 import contextlib
 import os
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from senlin_lite.client.http import ApiError, Json
 from senlin_lite.client.specs import heat
@@ -39,7 +38,7 @@ class Spec:
         version = str(version) if isinstance(version, int | float) else version
         self.spec: Json = spec | {"version": version, "properties": properties}
 
-    def error(self, place: Place, message: str) -> SpecError:
+    def error(self, place: Sequence[str | int], message: str) -> SpecError:
         """Builds an error that begins with the file and the line of a place within the spec."""
         return self._document.error((*self._start, *place), message)
 
@@ -52,17 +51,11 @@ class Spec:
         try:
             yield
         except ApiError as error:
-            if error.type == "ResourceNotFound":
-                # If only the version is wrong, the message names the type twice: it also suggests
-                # the same type with a version that exists.
-                key = "version" if str(error).count(f"'{self.spec['type']}-") > 1 else "type"
-                raise self.error((key,), str(error)) from None
-            if error.type != "InvalidSpec":
-                raise
-            quoted = re.search(r"'([^']+)'", str(error))
-            keys = re.findall(r"[^.\[\]]+", quoted[1]) if quoted else []
-            place = keys[1:] if keys[:1] == ["spec"] else ["properties", *keys]
-            raise self.error(tuple(place), str(error)) from None
+            if error.field[1:2] == ("spec",):
+                raise self.error(error.field[2:], str(error)) from None
+            if not error.condition and error.type in ("InvalidSpec", "ResourceNotFound"):
+                raise self.error((), str(error)) from None  # before API 1.17, no field is named
+            raise
 
 
 class SpecFile(Spec):

@@ -13,7 +13,7 @@ from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import hook as hook_model
 from senlin_lite.model import hook_clock
-from senlin_lite.model.errors import Forbidden, some
+from senlin_lite.model.errors import Condition, Forbidden, some
 from senlin_lite.model.hook import EndReason, Hook, HookSettings, Result, Transition
 from senlin_lite.model.records import Action, Json, Message, new_key
 from senlin_lite.model.status import ActionStatus
@@ -37,7 +37,8 @@ def sender(tx: Txn, user: str, settings: HookSettings) -> str:
             return candidate
     raise Forbidden(
         "Posting hook messages needs a Keystone trust, which these credentials cannot create. "
-        "Repeat the request once as an ordinary user of the project."
+        "Repeat the request once as an ordinary user of the project.",
+        Condition.TRUST_NEEDED,
     )
 
 

@@ -25,7 +25,7 @@ from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
-from senlin_lite.model.errors import ActionFailed, some
+from senlin_lite.model.errors import ActionFailed, Condition, some
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.sizing import Bounds
@@ -36,7 +36,9 @@ def lock_newcomers(tx: Txn, node_ids: list[str]) -> list[Node]:
     """Locks and gives the nodes, each of which must be able to join the locked cluster."""
     found = locks.lock_many(tx.db, Node, node_ids)
     if missing := [each for each in node_ids if each not in found]:
-        raise ActionFailed(f"Not found: node {some(missing)}.")
+        raise ActionFailed(
+            f"Not found: node {some(missing)}.", Condition.REFERENCE_NOT_FOUND, field="nodes"
+        )
     nodes, wanted = [found[each] for each in node_ids], tx.profile_type(tx.cluster)
     objections = {
         "Already a member of a cluster": lambda node: node.cluster_id,
@@ -50,7 +52,7 @@ def lock_newcomers(tx: Txn, node_ids: list[str]) -> list[Node]:
     }
     for words, applies in objections.items():
         if unfit := [node.id for node in nodes if applies(node)]:
-            raise ActionFailed(f"{words}: node {some(unfit)}.")
+            raise ActionFailed(f"{words}: node {some(unfit)}.", field="nodes")
     return nodes
 
 

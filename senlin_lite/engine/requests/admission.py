@@ -19,7 +19,9 @@ def cluster_action(tx: Txn, kind: Kind) -> None:
         )
     # A deletion that drains holds no lock. Only the target of its hooks may still be mended.
     if tx.cluster.status == ClusterStatus.DELETING and kind != Kind.CLUSTER_REPLACE_POLICY:
-        raise errors.ResourceIsLocked(f"Cluster '{tx.cluster.id}' is being deleted.")
+        raise errors.ResourceIsLocked(
+            f"Cluster '{tx.cluster.id}' is being deleted.", errors.Condition.BEING_DELETED
+        )
     policy_checks.admit(tx, kind)
 
 
@@ -30,7 +32,8 @@ def removal(tx: Txn, caller: Caller, *, elects: bool) -> None:
     if elects and not terms.max_draining and actions.any_drain(tx.db, tx.cluster.id, tx.planners):
         raise errors.ActionConflict(
             f"Cluster '{tx.cluster.id}' still has draining nodes. Shrink it again when they are "
-            "gone, which complete_lifecycle hastens."
+            "gone, which complete_lifecycle hastens.",
+            errors.Condition.NODES_DRAINING,
         )
     if terms.hook:
         hooks.sender(tx, caller.user, terms.hook)
@@ -51,7 +54,8 @@ def profile_is_settled(tx: Txn, *, but_for_rollouts: bool = False) -> None:
         if changes_profile and not (other.lock or other.state.superseded):
             raise errors.ActionConflict(
                 f"Cluster '{tx.cluster.id}' is still moving to another profile, by {other.action} "
-                f"(action {other.id}). Wait for that to end, or roll it back or cancel it."
+                f"(action {other.id}). Wait for that to end, or roll it back or cancel it.",
+                errors.Condition.ROLLOUT_UNDER_WAY,
             )
 
 
@@ -74,7 +78,8 @@ def node_action(tx: Txn, node: Node, kind: Kind) -> None:
     for other in actions.open_on(tx.db, node.id):
         raise errors.ActionConflict(
             f"Node '{node.id}' is waiting for {other.action} (action {other.id}). Send {kind} "
-            "again when that has ended."
+            "again when that has ended.",
+            errors.Condition.LOCKED,
         )
 
 
@@ -82,13 +87,16 @@ def not_draining(nodes: list[Node]) -> None:
     if draining := [node.id for node in nodes if node.leaving]:
         raise errors.ActionConflict(
             f"Already being removed: node {errors.some(draining)}. Use complete_lifecycle to end "
-            "the wait, or cancel the removal's action to keep the node."
+            "the wait, or cancel the removal's action to keep the node.",
+            errors.Condition.NODES_DRAINING,
         )
 
 
 def cluster_lives_on(tx: Txn, node: Node) -> None:
     if node.cluster_id and tx.cluster.status == ClusterStatus.DELETING:
-        raise errors.ActionInProgress(f"Cluster '{node.cluster_id}' is being deleted.")
+        raise errors.ActionInProgress(
+            f"Cluster '{node.cluster_id}' is being deleted.", errors.Condition.BEING_DELETED
+        )
 
 
 def deletable(target: Cluster | Node) -> None:
@@ -105,7 +113,9 @@ def name_is_free(tx: Txn, kind: type[Owned], project: str, name: str) -> None:
         if lookup.count(tx.db, kind, project, name=name):
             raise errors.BadRequest(
                 f"A {kind.__name__.lower()} named '{name}' already exists, and this cloud wants "
-                "names to be unique."
+                "names to be unique.",
+                errors.Condition.NAME_IN_USE,
+                field="name",
             )
 
 
@@ -114,7 +124,8 @@ def trusted(tx: Txn, users: list[str], project: str, purpose: str) -> None:
     if not any(trusts.get(tx.db, user, project) for user in users):
         raise errors.Forbidden(
             f"{purpose} needs a Keystone trust, which these credentials cannot create. Repeat the "
-            "request once with the user's own password or token."
+            "request once with the user's own password or token.",
+            errors.Condition.TRUST_NEEDED,
         )
 
 
@@ -122,7 +133,11 @@ def usable_profile(tx: Txn, profile_id: str, caller: Caller, owner: Caller | Own
     """Gives the profile, if it exists and we can act in the cloud for its new nodes."""
     profile = tx.db.get(Profile, profile_id)
     if not profile:
-        raise errors.BadRequest(f"The profile '{profile_id}' could not be found.")
+        raise errors.BadRequest(
+            f"The profile '{profile_id}' could not be found.",
+            errors.Condition.REFERENCE_NOT_FOUND,
+            field="profile_id",
+        )
     if tx.catalog.profiles.of(profile).needs_cloud:
         trusted(tx, [owner.user, caller.user], owner.project, f"Running {profile.type} nodes")
     return profile
@@ -133,7 +148,9 @@ def same_type(tx: Txn, profile_id: str, user: Cluster | Node) -> None:
     if new != old:
         raise errors.BadRequest(
             f"The profile types differ: {type(user).__name__.lower()} '{user.id}' is of type "
-            f"{old}, not {new}."
+            f"{old}, not {new}.",
+            errors.Condition.TYPE_MISMATCH,
+            field="profile_id",
         )
 
 
@@ -141,6 +158,8 @@ def amend(tx: Txn, record: Owned, fields: Json) -> Json:
     """Changes a record that needs no action for that, and gives it as the reply."""
     if all(getattr(record, name) == value for name, value in fields.items()):
         noun = type(record).__name__.lower()
-        raise errors.BadRequest(f"The request changes nothing in the {noun}.")
+        raise errors.BadRequest(
+            f"The request changes nothing in the {noun}.", errors.Condition.NO_CHANGE
+        )
     vars(record).update(fields, updated_at=tx.now)
     return vars(record)

@@ -5,7 +5,7 @@ from senlin_lite.engine.actions import bindings
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
-from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.errors import BadRequest, Condition
 from senlin_lite.model.records import Caller, Json, Policy, Step
 from senlin_lite.plugin.installed import base_name
 
@@ -43,14 +43,23 @@ def replace(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, new_pol
     _lock_attached(tx, cluster_id, policy_id)
     old, new = (tx.db.require(Policy, each) for each in (policy_id, new_policy_id))
     if base_name(old.type) != base_name(new.type):
-        raise BadRequest(f"'new_policy_id' must be a {base_name(old.type)} policy, not {new.type}.")
+        raise BadRequest.at(
+            "new_policy_id",
+            f"must be a {base_name(old.type)} policy, not {new.type}.",
+            Condition.TYPE_MISMATCH,
+        )
     if tx.attachment(new_policy_id):
-        raise BadRequest(f"'new_policy_id' is already attached to cluster '{cluster_id}'.")
+        raise BadRequest.at(
+            "new_policy_id",
+            f"is already attached to cluster '{cluster_id}'.",
+            Condition.ALREADY_ATTACHED,
+        )
     plugin = tx.catalog.policies.of(new)
     if plugin.implements("detach"):
         raise BadRequest(
             f"A {base_name(new.type)} policy owns things in the cloud, which cannot be swapped "
-            "without a gap. Detach the old policy, and attach the new one."
+            "without a gap. Detach the old policy, and attach the new one.",
+            Condition.NOT_SUPPORTED,
         )
     bindings.check_suits(tx, plugin)
     _require_trust(tx, caller, new)
@@ -68,7 +77,11 @@ def _require_trust(tx: Txn, caller: Caller, policy: Policy) -> None:
 def _lock_attached(tx: Txn, cluster_id: str, policy_id: str) -> None:
     tx.lock_cluster(cluster_id)
     if not tx.attachment(policy_id):
-        raise BadRequest(f"Policy '{policy_id}' is not attached to cluster '{cluster_id}'.")
+        raise BadRequest(
+            f"Policy '{policy_id}' is not attached to cluster '{cluster_id}'.",
+            Condition.NOT_ATTACHED,
+            field="policy_id",
+        )
 
 
 def _start(tx: Txn, caller: Caller, verb: str, step: Step, inputs: Json) -> str:

@@ -5,7 +5,14 @@ from senlin_lite.engine.actions import hooks
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model import hook_clock
-from senlin_lite.model.errors import ActionConflict, BadRequest, ResourceNotFound, some
+from senlin_lite.model.errors import (
+    ActionConflict,
+    BadRequest,
+    Condition,
+    Packed,
+    ResourceNotFound,
+    some,
+)
 from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import Action, Caller, Json, Node
 from senlin_lite.model.signals import AGENT
@@ -58,7 +65,7 @@ def called(tx: Txn, caller: Caller, *, cluster_id: str, since: dict[str, float])
 @request("hook.answer_all")
 def answer_all(
     tx: Txn, caller: Caller, *, cluster_id: str, answers: list[Json]
-) -> list[tuple[str, str] | None]:
+) -> list[Packed | None]:
     """Takes many heartbeats and completions. For each that is refused, it gives the error."""
     tx.lock_scope(cluster_id, "", catch_up=False)
     found = tx.db.get_many(Action, [each["token"] for each in answers])
@@ -66,7 +73,7 @@ def answer_all(
         Node, [found[e["token"]].target for e in answers if "result" in e and e["token"] in found]
     )
     deadlines.catch_up(tx, [each for each in found.values() if each.cluster_id == cluster_id])
-    refusals: list[tuple[str, str] | None] = []
+    refusals: list[Packed | None] = []
     for each in answers:
         try:
             action = _hooked(tx, cluster_id, each["token"])
@@ -76,7 +83,7 @@ def answer_all(
                 _extend(tx, action, each["timeout"])
             refusals.append(None)
         except (ActionConflict, BadRequest, ResourceNotFound) as refusal:
-            refusals.append((type(refusal).__name__, str(refusal)))
+            refusals.append(refusal.packed())
     return refusals
 
 
@@ -119,9 +126,10 @@ def _decides(action: Action, result: str, consumer: str) -> bool:
     if not hook or not (consumers := hook.get("consumers")):
         return True
     if consumer not in consumers and (consumer or result == Result.CONTINUE):
-        raise BadRequest(
-            f"'consumer' must be one of this hook's: {some(consumers, len(consumers))}. "
-            "Through complete_lifecycle, that takes the microversion 1.16."
+        raise BadRequest.at(
+            "consumer",
+            f"must be one of this hook's: {some(consumers, len(consumers))}. "
+            "Through complete_lifecycle, that takes the microversion 1.16.",
         )
     if result != Result.CONTINUE:
         return True
@@ -152,4 +160,6 @@ def _waits(tx: Txn, action: Action) -> bool:
 
 def _too_late(action: Action) -> ActionConflict:
     ending = action.hook["ending"] if action.hook else None
-    return ActionConflict(f"The hook of node '{action.target}' has ended: it {ending}.")
+    return ActionConflict(
+        f"The hook of node '{action.target}' has ended: it {ending}.", Condition.ALREADY_ENDED
+    )

@@ -38,4 +38,4 @@ def _check_newcomers(tx: Txn, node_ids: list[str]) -> None:
     try:
         membership.lock_newcomers(tx, node_ids)
     except ActionFailed as objection:
-        raise BadRequest(str(objection)) from None
+        raise BadRequest.like(objection) from None

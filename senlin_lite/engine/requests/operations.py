@@ -8,7 +8,8 @@ from senlin_lite.engine.requests import request
 from senlin_lite.engine.requests.starting import on_cluster, on_node
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
-from senlin_lite.model.errors import BadRequest, InvalidSpec
+from senlin_lite.model.errors import BadRequest, Condition, InvalidSpec
+from senlin_lite.model.paths import Path
 from senlin_lite.model.records import Caller, Cluster, Json, Node
 from senlin_lite.model.spec import Map, Secrecy, suggest
 
@@ -54,12 +55,12 @@ def _operation(
     offered = tx.profile(targets[0]).operations
     if name not in offered:
         lack = f"{tx.profile_type(targets[0])} nodes have no operation {name!r:.80}."
-        raise BadRequest(f"{lack} {suggest(name, offered)}")
+        raise BadRequest(f"{lack} {suggest(name, offered)}", Condition.NOT_SUPPORTED)
     schema = Map(children=offered[name].parameters)
     try:
-        whole = schema.resolve(params, name)
+        whole = schema.resolve(params, Path(name))
         for target in {each.profile_id: each for each in targets}.values():
             tx.profile(target).check_operation(name, whole)
     except InvalidSpec as objection:
-        raise BadRequest(str(objection)) from None
+        raise BadRequest.like(objection) from None
     return whole, {"operation": name, "params": schema.redact(params, Secrecy.PUBLIC)}

@@ -11,7 +11,7 @@ from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.hooks.zaqar import MAX_TTL
 from senlin_lite.kinds import Kind
-from senlin_lite.model.errors import ActionConflict, ResourceNotFound
+from senlin_lite.model.errors import ActionConflict, Condition, ResourceNotFound
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Action, Caller, Json
 from senlin_lite.model.suspension import Process, in_force
@@ -79,7 +79,9 @@ def relay(
 def _refuse_if_suspended(tx: Txn, cluster_id: str | None) -> None:
     suspended = in_force(tx.lock_cluster(cluster_id).suspension, tx.now) if cluster_id else {}
     if Process.RECEIVERS in suspended:
-        raise ActionConflict(f"The receivers of cluster '{cluster_id}' are suspended.")
+        raise ActionConflict(
+            f"The receivers of cluster '{cluster_id}' are suspended.", Condition.SUSPENDED
+        )
 
 
 def _refuse_repeat(tx: Txn, action: Action) -> None:
@@ -88,7 +90,8 @@ def _refuse_repeat(tx: Txn, action: Action) -> None:
     for other in tx.db.get_many(Action, alike).values():
         if other.state.removes and other.state.alarm == action.state.alarm:
             raise ActionConflict(
-                f"The removal that this alarm started is still under way (action {other.id})."
+                f"The removal that this alarm started is still under way (action {other.id}).",
+                Condition.NODES_DRAINING,
             )
 
 

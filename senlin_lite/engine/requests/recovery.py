@@ -6,7 +6,7 @@ from senlin_lite.engine.requests import request
 from senlin_lite.engine.requests.starting import on_cluster, on_node
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
-from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.errors import BadRequest, Condition
 from senlin_lite.model.health import RECREATE
 from senlin_lite.model.records import Caller, Cluster, Json, Node
 
@@ -44,5 +44,9 @@ def _check_operation(tx: Txn, target: Cluster | Node, inputs: Json) -> None:
     if (operation := inputs.get("operation", RECREATE).upper()) == RECREATE:
         return
     if operation not in (profile := tx.profile(target)).recoveries:
-        raise BadRequest(f"{tx.profile_type(target)} nodes cannot be recovered by {operation}.")
+        raise BadRequest(
+            f"{tx.profile_type(target)} nodes cannot be recovered by {operation}.",
+            Condition.NOT_SUPPORTED,
+            field="operation",
+        )
     profile.check_operation(operation, inputs.get("operation_params", {}))

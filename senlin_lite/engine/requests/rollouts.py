@@ -24,7 +24,7 @@ from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import planner, rollout_summary, surge
-from senlin_lite.model.errors import ActionConflict, BadRequest, OverQuota
+from senlin_lite.model.errors import ActionConflict, BadRequest, Condition, OverQuota
 from senlin_lite.model.records import Action, Caller, Json, Node, Profile
 from senlin_lite.model.rollout import Progress, Terms
 from senlin_lite.model.spec import Secrecy, differences
@@ -108,7 +108,9 @@ def resume(tx: Txn, caller: Caller, *, cluster_id: str, checkpoint: int | None =
     paused = (rollout_summary.of(action) or {})["pause"]
     if checkpoint is not None and not (paused and paused["checkpoint"] == checkpoint):
         raise ActionConflict(
-            f"The rollout is not paused at its checkpoint of {checkpoint}%. {action.status_reason}"
+            f"The rollout is not paused at its checkpoint of {checkpoint}%. {action.status_reason}",
+            Condition.NOT_AT_CHECKPOINT,
+            field="checkpoint",
         )
     if action.state.progress["pause"]:
         rollout.resume(tx, action)
@@ -135,7 +137,8 @@ def rollback(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
         return action.id
     if not (earlier := rollout_summary.rollback_profile_id(cluster)):
         raise ActionConflict(
-            f"Cluster '{cluster_id}' has nothing to roll back: no rollout gave it its profile."
+            f"Cluster '{cluster_id}' has nothing to roll back: no rollout gave it its profile.",
+            Condition.NO_ROLLOUT,
         )
     back: Json = {"profile_id": earlier, "checkpoints": [], "checkpoint_delay": None}
     return _start(tx, caller, last | back, undoes=True).id
@@ -156,7 +159,11 @@ def _admit(
     locks.lock(tx.db, Profile, profile_id)  # so that it is not deleted meanwhile
     profile = admission.usable_profile(tx, profile_id, caller, cluster)
     if profile.project != cluster.project and profile_id != cluster.profile_id:
-        raise BadRequest(f"The profile '{profile_id}' is not in the cluster's project.")
+        raise BadRequest(
+            f"The profile '{profile_id}' is not in the cluster's project.",
+            Condition.INVALID_VALUE,
+            field="profile_id",
+        )
     admission.same_type(tx, profile_id, cluster)
     config_review.of_profile(tx, profile_id)
     for each in tx.enabled:
@@ -197,7 +204,9 @@ def _admit_surge(tx: Txn, terms: Terms, *, overtakes: bool) -> None:
 def _open(tx: Txn, cluster_id: str) -> Action:
     tx.lock_cluster(cluster_id)
     if not (found := generations.open_rollout(tx)):
-        raise ActionConflict(f"Cluster '{cluster_id}' has no rollout under way.")
+        raise ActionConflict(
+            f"Cluster '{cluster_id}' has no rollout under way.", Condition.NO_ROLLOUT
+        )
     return found
 
 

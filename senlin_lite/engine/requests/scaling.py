@@ -6,7 +6,7 @@ from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model.action_state import ActionState
-from senlin_lite.model.errors import ActionFailed, BadRequest, some
+from senlin_lite.model.errors import ActionFailed, BadRequest, Condition, about, some
 from senlin_lite.model.records import Caller, Json, Node
 from senlin_lite.model.sizing import Bounds, Resize, check_ceiling
 from senlin_lite.model.status import ClusterStatus
@@ -30,7 +30,7 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Jso
     try:
         situation = scaling.decide(tx, kind, inputs, data={}, state=state)
     except ActionFailed as failure:
-        raise BadRequest(str(failure)) from None
+        raise BadRequest.like(failure) from None
     candidates = situation.deletion.get("candidates", [])
     destroys = situation.deletion.get("destroy_after_deletion")
     hook = policy_checks.removal_terms(tx).hook if situation.deletion else None  # a drain command's
@@ -76,7 +76,8 @@ def admit(tx: Txn, caller: Caller, kind: Kind, inputs: Json, *, during_drain: bo
         size = capacity.size_with_waiting(tx)
         change = Resize.from_inputs(inputs).target(cluster, size, ceiling) - size
     elif kind == Kind.CLUSTER_SCALE_OUT:
-        check_ceiling(cluster.desired_capacity + inputs.get("count", 0), ceiling)
+        with about("count"):
+            check_ceiling(cluster.desired_capacity + inputs.get("count", 0), ceiling)
         # A scaling policy may cut the count down to what max_size leaves, or choose it.
         wanted = Bounds.of(cluster).clamp(cluster.desired_capacity + inputs.get("count", 1))
         change = max(1, min(inputs.get("count", 1), wanted - cluster.desired_capacity))
@@ -94,5 +95,9 @@ def members(tx: Txn, node_ids: list[str]) -> list[Node]:
     """Gives the nodes, each of which must be in the locked cluster."""
     found = tx.db.get_many(Node, node_ids)
     if strangers := [n for n in node_ids if n not in found or found[n].cluster_id != tx.cluster.id]:
-        raise BadRequest(f"Not a member of cluster '{tx.cluster.id}': node {some(strangers)}.")
+        raise BadRequest(
+            f"Not a member of cluster '{tx.cluster.id}': node {some(strangers)}.",
+            Condition.NOT_A_MEMBER,
+            field="nodes",
+        )
     return list(found.values())

@@ -6,7 +6,7 @@ from senlin_lite.engine.requests import admission, request, scaling
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import metadata
-from senlin_lite.model.errors import BadRequest, FeatureNotSupported
+from senlin_lite.model.errors import BadRequest, Condition, FeatureNotSupported, about
 from senlin_lite.model.records import Caller, Cluster, Json, Node
 from senlin_lite.model.sizing import Adjustment, Bounds, Resize
 from senlin_lite.model.status import ClusterStatus
@@ -22,7 +22,9 @@ def cluster(
         fields = fields | {
             "metadata": {k: v for k, v in merged.items() if given.get(k, 0) is not None}
         }
-        metadata.check_size(fields["metadata"], "With the keys that it has, 'metadata'")
+        metadata.check_size(
+            fields["metadata"], "With the keys that it has, 'metadata'", field="metadata"
+        )
     repeats = not profile_only and _repeats_update(tx, fields, sizes)
     changes: Json = (
         {"profile_id": cluster.profile_id}
@@ -31,7 +33,8 @@ def cluster(
     )
     if "profile_id" in changes and cluster.status == ClusterStatus.ERROR:
         raise FeatureNotSupported(
-            f"Cluster '{cluster_id}' is in ERROR. Recover it before you change its profile."
+            f"Cluster '{cluster_id}' is in ERROR. Recover it before you change its profile.",
+            Condition.CLUSTER_IN_ERROR,
         )
     if "profile_id" in changes:
         admission.profile_is_settled(tx)
@@ -84,7 +87,10 @@ def _changes(tx: Txn, target: Cluster | Node, fields: Json, or_else: bool = Fals
     # As text, because in Python {"a": 1} == {"a": True}.
     changes = {k: v for k, v in fields.items() if repr(getattr(target, k)) != repr(v)}
     if not changes and not or_else:
-        raise BadRequest(f"The request changes nothing in the {type(target).__name__.lower()}.")
+        raise BadRequest(
+            f"The request changes nothing in the {type(target).__name__.lower()}.",
+            Condition.NO_CHANGE,
+        )
     if "profile_id" in changes:
         admission.same_type(tx, changes["profile_id"], target)
     return changes
@@ -100,7 +106,8 @@ def _resize(cluster: Cluster, sizes: Json) -> Json:
     if "desired_capacity" in sizes:
         bounds = Resize.from_inputs(resize).bounds(Bounds.of(cluster))
         bounds.check_order()
-        bounds.check(sizes["desired_capacity"])
+        with about("desired_capacity"):
+            bounds.check(sizes["desired_capacity"])
         resize |= {
             "adjustment_type": Adjustment.EXACT_CAPACITY,
             "number": sizes["desired_capacity"],

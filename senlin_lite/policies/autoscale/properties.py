@@ -6,7 +6,7 @@ from collections import Counter
 from senlin_lite.cloud import outbound
 from senlin_lite.model import reports, schedule
 from senlin_lite.model.autoscale import Mode, Terms
-from senlin_lite.model.errors import some
+from senlin_lite.model.errors import Condition, some
 from senlin_lite.model.queues import QUEUE_NAME, QUEUE_NAME_RULE
 from senlin_lite.model.shares import ShareProperty
 from senlin_lite.plugin import (
@@ -106,24 +106,31 @@ def validate(properties: Json, *, least_interval: int, has_catalog: bool) -> Non
     """Raises ``InvalidSpec`` for the first rule that the properties break."""
     metrics, schedules = properties["metrics"], properties["schedules"]
     if not (metrics or schedules):
-        raise InvalidSpec("Give at least one of 'metrics' and 'schedules'.")
+        raise InvalidSpec(
+            "Give at least one of 'metrics' and 'schedules'.",
+            Condition.MISSING_FIELD,
+            field="metrics",
+        )
     for name, most in ("metrics", MAX_METRICS), ("schedules", MAX_SCHEDULES):
         if len(properties[name]) > most:
-            raise InvalidSpec(f"'{name}' must have at most {most} entries.")
+            raise InvalidSpec.at(name, f"must have at most {most} entries.")
     if properties["interval"] < least_interval:
-        raise InvalidSpec(
-            f"'interval' must be at least {least_interval}, the operator's [autoscale] "
-            f"min_interval, not {properties['interval']}."
+        raise InvalidSpec.at(
+            "interval",
+            f"must be at least {least_interval}, the operator's [autoscale] "
+            f"min_interval, not {properties['interval']}.",
         )
     for name in "max_step_out", "max_step_in":
         if properties[name] is not None and not int(properties[name].removesuffix("%")):
-            raise InvalidSpec(f"'{name}' must be above 0. To hold the size, use 'mode'.")
+            raise InvalidSpec.at(name, "must be above 0. To hold the size, use 'mode'.")
     for at, metric in enumerate(metrics):
         validate_source(metric, f"metrics[{at}]", has_catalog)
         if metric["target"] <= 0:
-            raise InvalidSpec(f"'metrics[{at}].target' must be above 0, not {metric['target']}.")
+            raise InvalidSpec.at(
+                f"metrics[{at}].target", f"must be above 0, not {metric['target']}."
+            )
     if repeated := [k for k, times in Counter(m["name"] for m in metrics).items() if times > 1]:
-        raise InvalidSpec(f"'metrics' must have each name once, but repeats {some(repeated)}.")
+        raise InvalidSpec.at("metrics", f"must have each name once, but repeats {some(repeated)}.")
     for at, entry in enumerate(schedules):
         period_of(entry).validate(f"schedules[{at}]", time.time())
 
@@ -132,16 +139,16 @@ def validate_source(metric: Json, path: str, has_catalog: bool) -> None:
     """Raises ``InvalidSpec`` if a metric or a check names no source that could be read."""
     source = metric["source"]
     if not reports.NAME.fullmatch(metric["name"]):
-        raise InvalidSpec(f"'{path}.name' must be {reports.NAME_RULE}.")
+        raise InvalidSpec.at(f"{path}.name", f"must be {reports.NAME_RULE}.")
     for other, names in OWN_PROPERTIES.items():
         for name in names:
             if other != source and metric[name] is not None:
-                raise InvalidSpec(f"'{path}.{name}' is for the source {other}, not {source}.")
+                raise InvalidSpec.at(f"{path}.{name}", f"is for the source {other}, not {source}.")
     if source == QUEUE:
         if not QUEUE_NAME.fullmatch(metric["queue"] or ""):
-            raise InvalidSpec(f"'{path}.queue' must be {QUEUE_NAME_RULE}.")
+            raise InvalidSpec.at(f"{path}.queue", f"must be {QUEUE_NAME_RULE}.")
         if metric["per_node"]:
-            raise InvalidSpec(f"'{path}.per_node' must be false: a queue's length is a total.")
+            raise InvalidSpec.at(f"{path}.per_node", "must be false: a queue's length is a total.")
     if source == PROMETHEUS:
         _validate_prometheus(metric, path, has_catalog)
 
@@ -150,21 +157,25 @@ def _validate_prometheus(metric: Json, path: str, has_catalog: bool) -> None:
     try:
         promql.validate(metric["query"] or "")
     except ValueError as error:
-        raise InvalidSpec(f"'{path}.query' {error}.") from None
+        raise InvalidSpec.at(f"{path}.query", f"{error}.") from None
     if metric["url"] is None:
         if not has_catalog:
-            raise InvalidSpec(f"'{path}.url' is required: this service has no Keystone catalog.")
+            raise InvalidSpec.at(
+                f"{path}.url",
+                "is required: this service has no Keystone catalog.",
+                Condition.MISSING_FIELD,
+            )
         if metric["headers"]:
-            raise InvalidSpec(f"'{path}.headers' are sent only to a 'url'.")
+            raise InvalidSpec.at(f"{path}.headers", "are sent only to a 'url'.")
         return
     try:
         outbound.parse_url(metric["url"])
     except ValueError as error:
-        raise InvalidSpec(f"'{path}.url' {error}.") from None
+        raise InvalidSpec.at(f"{path}.url", f"{error}.") from None
     # Else the path that we add could be cut off, and the request could go to any other.
     if set(metric["url"]) & set("?#;") or len(metric["url"]) > 1024:
-        raise InvalidSpec(
-            f"'{path}.url' must be the server's root: at most 1024 characters, without '?', '#' "
-            "or ';'."
+        raise InvalidSpec.at(
+            f"{path}.url",
+            "must be the server's root: at most 1024 characters, without '?', '#' or ';'.",
         )
     outbound.validate_headers(metric["headers"] or {}, f"{path}.headers")

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from senlin_lite.model import replacement
 from senlin_lite.model.availability import Finding, Life
-from senlin_lite.model.errors import ActionFailed, InvalidSpec, ServiceUnavailable, some
+from senlin_lite.model.errors import ActionFailed, InvalidSpec, ServiceUnavailable, some, within
 from senlin_lite.model.health import RECREATE, START
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.replacement import Reason
@@ -94,20 +94,28 @@ class Health(PolicyType):
     def validate(self) -> None:
         modes = Counter(mode["type"] for mode in self._detection["detection_modes"])
         if not modes:
-            raise InvalidSpec("'detection.detection_modes' needs at least one mode.")
+            raise InvalidSpec.at("detection.detection_modes", "needs at least one mode.")
         if repeated := [mode for mode, times in modes.items() if times > 1]:
-            raise InvalidSpec(f"Duplicate detection modes: list {some(repeated)} only once.")
-        if self.listens and len(modes) > 1:
-            raise InvalidSpec("Invalid detection modes: LIFECYCLE_EVENTS must be the only one.")
-        if self.interval < (least := self.conf.health_check_interval_min):
             raise InvalidSpec(
-                f"'detection.interval' must be at least {least}, the operator's "
-                f"health_check_interval_min, not {self.interval}."
+                f"Duplicate detection modes: list {some(repeated)} only once.",
+                field="detection.detection_modes",
+            )
+        if self.listens and len(modes) > 1:
+            raise InvalidSpec(
+                "Invalid detection modes: LIFECYCLE_EVENTS must be the only one.",
+                field="detection.detection_modes",
+            )
+        if self.interval < (least := self.conf.health_check_interval_min):
+            raise InvalidSpec.at(
+                "detection.interval",
+                f"must be at least {least}, the operator's "
+                f"health_check_interval_min, not {self.interval}.",
             )
         if len(self.properties["recovery"]["actions"] or ()) > 1:
-            raise InvalidSpec("'recovery.actions' must hold at most one action.")
+            raise InvalidSpec.at("recovery.actions", "must hold at most one action.")
         if Mode.NODE_STATUS_POLL_URL in modes:
-            self._validate_poll(self._modes[Mode.NODE_STATUS_POLL_URL])
+            with within("detection", "detection_modes", [*modes].index(Mode.NODE_STATUS_POLL_URL)):
+                self._validate_poll(self._modes[Mode.NODE_STATUS_POLL_URL])
 
     def check_profile(self, type_name: str, profile: ProfileType) -> None:
         if (operation := self.recovery["operation"]) not in (RECREATE, *profile.recoveries):
@@ -223,11 +231,13 @@ class Health(PolicyType):
         try:
             validate_url(options.get("poll_url", ""))
         except ValueError as error:
-            raise InvalidSpec(f"For NODE_STATUS_POLL_URL, 'options.poll_url' {error}.") from None
+            raise InvalidSpec(
+                f"For NODE_STATUS_POLL_URL, 'options.poll_url' {error}.", field="options.poll_url"
+            ) from None
         try:
             pattern.validate(options["poll_url_healthy_response"])
         except ValueError as error:
-            raise InvalidSpec(f"'options.poll_url_healthy_response' {error}.") from None
+            raise InvalidSpec.at("options.poll_url_healthy_response", f"{error}.") from None
 
 
 def _stopped_waiting(probes: Probes, waiting: list[Node]) -> list[Dead]:

@@ -31,9 +31,10 @@ def existing(cloud: Cloud, spec: Json) -> Json:
     """Finds the load balancer that the spec names, and checks that it has the spec's pool."""
     balancer = _named(octavia(cloud), BALANCERS, spec["loadbalancer"], "loadbalancer")
     if spec["pool"]["id"] not in pool_ids(balancer):
-        raise InvalidSpec(
-            f"'pool.id' must be a pool of load balancer {balancer['id']}, which has "
-            f"{', '.join(pool_ids(balancer)) or 'none'}."
+        raise InvalidSpec.at(
+            "pool.id",
+            f"must be a pool of load balancer {balancer['id']}, which has "
+            f"{', '.join(pool_ids(balancer)) or 'none'}.",
         )
     return balancer
 
@@ -136,7 +137,7 @@ def _named(service: Service, collection: str, name: str, path: str) -> Json:
     try:
         return service.find(collection.rpartition("/")[2][:-1], collection, name)
     except BadRequest as error:
-        raise InvalidSpec(f"'{path}': {error}") from error
+        raise InvalidSpec(f"'{path}': {error}", error.condition, field=path) from error
 
 
 def _name(task: PolicyTask) -> str:

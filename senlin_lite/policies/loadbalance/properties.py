@@ -2,7 +2,7 @@
 
 import ipaddress
 
-from senlin_lite.model.errors import InvalidSpec
+from senlin_lite.model.errors import Condition, InvalidSpec
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import Boolean, Integer, Map, String
 
@@ -86,21 +86,25 @@ def validate(properties: Json) -> None:
     """Raises ``InvalidSpec`` if the properties break a rule that the schema cannot state."""
     pool, vip = properties["pool"], properties["vip"] or {}
     if not (pool and pool["subnet"]):
-        raise InvalidSpec("'pool.subnet' is required.")
+        raise InvalidSpec.at("pool.subnet", "is required.", Condition.MISSING_FIELD)
     if properties["loadbalancer"]:
         if not pool["id"]:
-            raise InvalidSpec("'loadbalancer' needs 'pool.id', the pool that the nodes join.")
+            raise InvalidSpec.at("loadbalancer", "needs 'pool.id', the pool that the nodes join.")
     elif not (vip.get("subnet") or vip.get("network")):
-        raise InvalidSpec("'vip.subnet' or 'vip.network' is required.")
+        raise InvalidSpec.at("vip.subnet", "or 'vip.network' is required.", Condition.MISSING_FIELD)
     persistence = pool["session_persistence"]
     if persistence.get("type") == "APP_COOKIE" and not persistence["cookie_name"]:
-        raise InvalidSpec("APP_COOKIE needs 'pool.session_persistence.cookie_name'.")
+        raise InvalidSpec(
+            "APP_COOKIE needs 'pool.session_persistence.cookie_name'.",
+            Condition.MISSING_FIELD,
+            field="pool.session_persistence.cookie_name",
+        )
     if address := vip.get("address"):
         try:
             ipaddress.ip_address(address)
         except ValueError:
-            raise InvalidSpec(
-                f"'vip.address' must be an IP address, not {address!r:.80}."
+            raise InvalidSpec.at(
+                "vip.address", f"must be an IP address, not {address!r:.80}."
             ) from None
 
 

@@ -9,7 +9,13 @@ from senlin_lite.cloud import outbound
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import Service, only
 from senlin_lite.model.availability import Finding
-from senlin_lite.model.errors import ActionFailed, BadRequest, InvalidSpec, ServiceUnavailable
+from senlin_lite.model.errors import (
+    ActionFailed,
+    BadRequest,
+    Condition,
+    InvalidSpec,
+    ServiceUnavailable,
+)
 from senlin_lite.model.records import HALF_UPDATED, Json, Node, new_key
 from senlin_lite.model.spec import Boolean, Integer, Map, Secrecy, String
 from senlin_lite.plugin.task import NodeTask
@@ -79,9 +85,13 @@ class Stack(ProfileType):
             try:
                 outbound.parse_url(url)
             except ValueError as error:
-                raise InvalidSpec(f"'template_url' {error}.") from None
+                raise InvalidSpec.at("template_url", f"{error}.") from None
         elif not self.properties["template"]:
-            raise InvalidSpec("A stack needs a 'template' or a 'template_url'.")
+            raise InvalidSpec(
+                "A stack needs a 'template' or a 'template_url'.",
+                Condition.MISSING_FIELD,
+                field="template",
+            )
 
     @discreet
     def verify(self, cloud: Cloud) -> None:
@@ -90,7 +100,7 @@ class Stack(ProfileType):
             try:
                 definition = self._definition()
             except ServiceUnavailable as error:  # the user's web server, so no outage of ours
-                raise BadRequest(f"'template_url' cannot be fetched: {error}") from None
+                raise BadRequest.at("template_url", f"cannot be fetched: {error}") from None
             name = f"senlin-preview-{new_key()}"  # Heat refuses a name that is in use
             heat.call("POST", "/stacks/preview", definition | {"stack_name": name})
 
@@ -256,7 +266,7 @@ class Stack(ProfileType):
                 f"'template_url' answers with status {reply.status}, not 200."
             )
         if reply.truncated:
-            raise BadRequest(f"'template_url' holds more than {outbound.MAX_REPLY} bytes.")
+            raise BadRequest.at("template_url", f"holds more than {outbound.MAX_REPLY} bytes.")
         return reply.body.decode(errors="replace")
 
 

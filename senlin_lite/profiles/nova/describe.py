@@ -2,7 +2,7 @@
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import UUID
-from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.errors import BadRequest, Condition
 from senlin_lite.model.records import Json
 from senlin_lite.profiles.nova import labels, volumes
 from senlin_lite.profiles.nova.lookups import Lookups
@@ -34,7 +34,11 @@ def adoptable(cloud: Cloud, physical_id: str) -> Json:
         server = nova.remember(f"server {physical_id}", lambda: Servers.get(nova, physical_id))
     # An administrator sees all servers, but the node would be managed from this project alone.
     if not server or server["tenant_id"] != cloud.session.get_project_id():
-        raise BadRequest(f"The server '{physical_id:.255}' could not be found in this project.")
+        raise BadRequest(
+            f"The server '{physical_id:.255}' could not be found in this project.",
+            Condition.REFERENCE_NOT_FOUND,
+            field="identity",
+        )
     return dict(server)
 
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from senlin_lite.model.errors import ActionFailed, BadRequest
+from senlin_lite.model.errors import ActionFailed, BadRequest, Condition
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import Boolean, Secrecy, String, is_true, suggest
 from senlin_lite.plugin.types import Operation
@@ -80,22 +80,42 @@ def check(name: str, params: Json, properties: Json) -> None:
     """
     if name.isupper():
         for key in params.keys() - {"type"}:
-            raise BadRequest(f"{name} has no parameter {key!r:.80}. {suggest(key, ['type'])}")
+            raise BadRequest(
+                f"{name} has no parameter {key!r:.80}. {suggest(key, ['type'])}",
+                Condition.UNKNOWN_FIELD,
+            )
         if str(kind := params.get("type", "HARD")).upper() not in REBOOTS:
-            raise BadRequest(f"The 'type' of {name} must be SOFT or HARD, not {kind!r:.80}.")
+            raise BadRequest(
+                f"The 'type' of {name} must be SOFT or HARD, not {kind!r:.80}.",
+                Condition.INVALID_VALUE,
+            )
     match name.lower():
         case "rebuild" if schema.boots_from_volume(properties):
             raise BadRequest(NOT_REBUILT)
         case "change_password" if not params["admin_pass"]:
-            raise BadRequest("'change_password' needs an 'admin_pass'.")
+            raise BadRequest(
+                "'change_password' needs an 'admin_pass'.",
+                Condition.MISSING_FIELD,
+                field="admin_pass",
+            )
         case "rescue" if len(params["image_ref"] or "") > 255:
-            raise BadRequest("'rescue.image_ref' must have at most 255 characters.")
+            raise BadRequest(
+                "'rescue.image_ref' must have at most 255 characters.",
+                Condition.INVALID_VALUE,
+                field="image_ref",
+            )
         case "evacuate":
             force = Boolean().resolve(params["force"] or None, "evacuate.force")
             if force and not params["host"]:
-                raise BadRequest("'evacuate.force' needs a 'host'.")
+                raise BadRequest(
+                    "'evacuate.force' needs a 'host'.", Condition.INVALID_VALUE, field="host"
+                )
             if params["host"] and not HOST_NAME.fullmatch(params["host"]):
-                raise BadRequest("'evacuate.host' may have up to 255 letters, digits and '._-'.")
+                raise BadRequest(
+                    "'evacuate.host' may have up to 255 letters, digits and '._-'.",
+                    Condition.INVALID_VALUE,
+                    field="host",
+                )
 
 
 def operate(servers: Servers, server: Json, name: str, params: Json, properties: Json) -> None:

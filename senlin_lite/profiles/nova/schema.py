@@ -61,20 +61,23 @@ def validate(properties: Json) -> None:
     cloud_spec.validate_context(properties)
     for at, entry in enumerate(properties["networks"] or ()):
         if not (entry["network"] or entry["port"]):
-            raise InvalidSpec(f"'networks[{at}]' needs a 'network' or a 'port'.")
+            raise InvalidSpec.at(f"networks[{at}]", "needs a 'network' or a 'port'.")
         if entry["port"] and entry["fixed_ip"]:
-            raise InvalidSpec(f"'networks[{at}]' may have a 'port' or a 'fixed_ip', not both.")
+            raise InvalidSpec.at(f"networks[{at}]", "may have a 'port' or a 'fixed_ip', not both.")
         if entry["floating_ip"] and not entry["floating_network"]:
-            raise InvalidSpec(f"'networks[{at}].floating_ip' needs a 'floating_network'.")
+            raise InvalidSpec.at(f"networks[{at}].floating_ip", "needs a 'floating_network'.")
     for key, value in metadata(properties).items():
         if not 0 < len(key) <= MAX_METADATA or len(value) > MAX_METADATA:
             raise InvalidSpec(
                 f"'metadata.{key:.80}': Nova takes keys of 1 to {MAX_METADATA} characters, and "
-                "values no longer."
+                "values no longer.",
+                field=("metadata", key),
             )
     disks = properties["block_device_mapping_v2"] or ()
     if properties["personality"] and any(disk["volume_type"] for disk in disks):
-        raise InvalidSpec("No version of Nova takes both 'personality' and a 'volume_type'.")
+        raise InvalidSpec(
+            "No version of Nova takes both 'personality' and a 'volume_type'.", field="personality"
+        )
 
 
 def bootable(properties: Json) -> bool:

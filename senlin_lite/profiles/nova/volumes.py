@@ -3,7 +3,7 @@
 import json
 
 from senlin_lite.cloud.rest import Service
-from senlin_lite.model.errors import ActionFailed, BadRequest
+from senlin_lite.model.errors import ActionFailed, BadRequest, Condition
 from senlin_lite.model.records import Json
 from senlin_lite.profiles.nova.lookups import Lookups
 
@@ -16,9 +16,13 @@ def verify(lookups: Lookups, disks: list[Json]) -> None:
     for disk in named:
         noun, cinder = disk["source_type"], lookups.cinder
         if noun in ("volume", "snapshot") and not cinder.get(f"/{noun}s/{disk['uuid']}", noun):
-            raise BadRequest(f"The {noun} '{disk['uuid']}' could not be found.")
+            raise BadRequest(
+                f"The {noun} '{disk['uuid']}' could not be found.", Condition.REFERENCE_NOT_FOUND
+            )
         if (kind := disk["volume_type"]) and kind not in _types(cinder):
-            raise BadRequest(f"The volume type '{kind:.255}' could not be found.")
+            raise BadRequest(
+                f"The volume type '{kind:.255}' could not be found.", Condition.REFERENCE_NOT_FOUND
+            )
 
 
 def root_disk(lookups: Lookups, server: Json) -> Json | None:

@@ -8,7 +8,7 @@ from typing import Self
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.model.addresses import ADDRESS, OWN_PORT
-from senlin_lite.model.errors import ActionFailed, BadRequest, InvalidSpec
+from senlin_lite.model.errors import ActionFailed, BadRequest, Condition, InvalidSpec
 from senlin_lite.model.records import AGENT_INSTALLED, Json, Node, new_id
 from senlin_lite.model.spec import Map, Number, Secrecy, String, suggest
 from senlin_lite.plugin.task import Later, NodeTask
@@ -201,5 +201,9 @@ class Process(ProfileType):
         programs = {"worker": WORKER} | {name.strip(): shlex.split(run) for name, _, run in listed}
         name = self.properties["program"]
         if not programs.get(name):
-            raise InvalidSpec(f"The operator offers no program '{name}'. {suggest(name, programs)}")
+            raise InvalidSpec(
+                f"The operator offers no program '{name}'. {suggest(name, programs)}",
+                Condition.REFERENCE_NOT_FOUND,
+                field="program",
+            )
         return programs[name]

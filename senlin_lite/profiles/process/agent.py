@@ -3,6 +3,7 @@
 from senlin_lite.conf import Conf
 from senlin_lite.model.cluster_config import DRAIN_COMMAND
 from senlin_lite.model.errors import BadRequest
+from senlin_lite.model.paths import below
 from senlin_lite.model.records import Json
 from senlin_lite.profiles import agent_settings
 
@@ -22,10 +23,11 @@ def arguments(config: Json, conf: Conf) -> list[str]:
         return []
     allowed = conf.local_process.allow_commands
     if not (conf.api.auth_strategy == "token" if allowed is None else allowed):
-        raise BadRequest(
-            f"'{DRAIN_COMMAND}' would run on the engine's machine, which the operator has not "
+        raise BadRequest.at(
+            below("", DRAIN_COMMAND),
+            "would run on the engine's machine, which the operator has not "
             "allowed by [local_process] allow_commands. Remove it, or use a program that runs "
-            "'senlin-lite agent' itself."
+            "'senlin-lite agent' itself.",
         )
     trust = ["--cacert", conf.api.public_cafile] if conf.api.public_cafile else []
     return [*trust, *agent_settings.arguments(config)]
