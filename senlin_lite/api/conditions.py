@@ -208,9 +208,10 @@ def _set_aside(request: Request, cluster: Cluster) -> Conditions:
 
 
 def _standing(node: Node) -> str:
+    kept = "adopted" if node.irreplaceable and not node.protected else "protected"
     if node.set_aside == availability.PROTECTED:
-        return "protected and unhealthy"
-    return node.set_aside or ("stopped" if node.halted else "protected and off")
+        return f"{kept} and unhealthy"
+    return node.set_aside or ("stopped" if node.halted else f"{kept} and off")
 
 
 def _size(request: Request, cluster: Cluster) -> Conditions:

@@ -33,6 +33,7 @@ SENLIN_VERSION, DRAINING_VERSION, FLEET_VERSION, READINESS_VERSION = VERSIONS
 # The first microversion of each parameter that must never be ignored. Senlin, for one, would ignore
 # a dry run, and destroy a node that was meant to stay.
 SINCE = {
+    "resources": READINESS_VERSION,
     **dict.fromkeys(("dry_run", "result", "protected"), DRAINING_VERSION),
     **dict.fromkeys(("abandon", "consumer"), FLEET_VERSION),
     **dict.fromkeys(("checks", "check_interval", "supersede", "checkpoint"), READINESS_VERSION),
@@ -114,7 +115,7 @@ class Client:
         return str(self._post(kind, identity, "ops", operation, params))
 
     def dry_run(self, cluster: str, verb: str, /, **params: Any) -> Json:
-        """Makes a dry run of ``scale_in``, ``resize`` or ``rollout``, and gives its plan."""
+        """Makes a dry run of a verb such as ``scale_in`` or ``rollout``, and gives its plan."""
         return dict(self._post("cluster", cluster, "actions", verb, params | {"dry_run": True}))
 
     def wait(

@@ -77,6 +77,16 @@ class Cloud:
         except EndpointNotFound:
             return False
 
+    def has(self, service_type: str, region: str | None) -> bool:
+        """Says whether a service that a cloud need not have can be found in the region."""
+        from keystoneauth1.exceptions import EndpointNotFound
+        from openstack.exceptions import ServiceDisabledException
+
+        try:
+            return bool(getattr(self.sdk(region), service_type).get_endpoint())
+        except (EndpointNotFound, ServiceDisabledException):
+            return False
+
     def endpoint(self, service_type: str) -> str:
         """Gives a service's URL in the configured region: its override, or else the catalog's."""
         options = self.conf.cloud

@@ -15,6 +15,7 @@ from senlin_lite.engine.txn import Transact
 
 # These are named from ``senlin_lite.engine``.
 STEP_MODULES = (
+    "actions.adoption",
     "actions.bindings",
     "actions.canary",
     "actions.children",

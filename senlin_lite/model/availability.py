@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import Any
 
-from senlin_lite.model.records import HALTED, Node
+from senlin_lite.model.records import ADOPTED, HALTED, Node
 from senlin_lite.model.signals import RESUMED, SENDS_WORK, STARTED, Awaited
 from senlin_lite.model.status import AT_WORK, SETTLED, Life, Lifecycle, NodeStatus
 
 __all__ = ["Finding", "Life", "Phase"]
 
-# As a finding's ``set_aside``: the node is unhealthy, and only its protection keeps it.
+# As a finding's ``set_aside``: the node is unhealthy, and only its protection or adoption keeps it.
 PROTECTED = "protected"
 # A node with one of these statuses runs its application, as far as anybody knows.
 _RUNNING = (NodeStatus.ACTIVE, NodeStatus.WARNING, NodeStatus.UPDATING, NodeStatus.OPERATING)
@@ -146,7 +146,8 @@ def set_aside(node: Node) -> str:
         return ""
     if node.protected or node.halted:
         return PROTECTED if node.protected else "stopped"
-    return "" if node.set_aside == PROTECTED else node.set_aside
+    in_cloud = "" if node.set_aside == PROTECTED else node.set_aside
+    return in_cloud or (ADOPTED if node.irreplaceable else "")
 
 
 def phase_of(node: Node) -> Phase:

@@ -46,7 +46,7 @@ class Election:
         outdated, rank = self.outdated, self._ranking()
 
         def key(node: Node) -> tuple[float, ...]:
-            return not outdated(node), availability.worth(node), *rank(node)
+            return not outdated(node), availability.worth(node), node.irreplaceable, *rank(node)
 
         return sorted(nodes, key=key)
 

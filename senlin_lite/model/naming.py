@@ -8,6 +8,12 @@ DEFAULT_FORMAT = "node-$8R"
 MAX_NAME = 255
 
 _PLACEHOLDER = re.compile(r"\$([0-9]{0,3})([RrI])")
+_UNFIT = re.compile("[^A-Za-z0-9._~\u4e00-\u9fa5-]")
+
+
+def as_name(text: str) -> str:
+    """Makes a name that the API would accept, with a hyphen for each character that it refuses."""
+    return _UNFIT.sub("-", text)[:MAX_NAME]
 
 
 def node_name(name_format: object, index: int, rng: random.Random) -> str:

@@ -29,6 +29,11 @@ NO_LIMIT = -1
 HALTED = "halted_by"  # in a node's data: the operation
 HALF_UPDATED = "half_updated"  # in a node's data, if its profile says that an update is unfinished
 AGENT_INSTALLED = "agent_installed"  # in a node's data, if its profile has given it our agent
+# In a node's data if a cluster has adopted its resource: whether that is ``replaceable``.
+ADOPTED = "adopted"
+# In a node's data until an action has reported them: the ids of things that an adopted resource
+# had and that nothing uses any more, each with a noun.
+LEFT_BEHIND = "left_behind"
 
 
 # Random digits are fetched ahead, since each fetch hands the interpreter to another thread.
@@ -158,6 +163,11 @@ class Node(Owned):
     def halted(self) -> bool:
         """Tells whether an operation has stopped or paused it. That leaves it ``ACTIVE``."""
         return HALTED in self.data
+
+    @property
+    def irreplaceable(self) -> bool:
+        """Tells whether its resource was adopted, and nobody has said that another would do."""
+        return ADOPTED in self.data and not self.data[ADOPTED]["replaceable"]
 
     @property
     def settled(self) -> bool:

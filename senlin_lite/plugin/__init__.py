@@ -6,6 +6,7 @@ A package adds a type with an entry point, named as the type, in the group
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.kinds import Kind
+from senlin_lite.model.adoption import Adoptee
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.cluster_config import Setting
 from senlin_lite.model.errors import (
@@ -34,6 +35,7 @@ from senlin_lite.plugin.types import Catalog, HookType, Operation, PolicyType, P
 
 __all__ = [
     "ActionFailed",
+    "Adoptee",
     "BadRequest",
     "Binding",
     "Boolean",

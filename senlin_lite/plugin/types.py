@@ -9,6 +9,7 @@ from senlin_lite.cloud.limits import Limits
 from senlin_lite.cloud.trusts import Trusts
 from senlin_lite.conf import Conf
 from senlin_lite.db.database import Database
+from senlin_lite.model.adoption import Adoptee
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.cluster_config import Setting
 from senlin_lite.model.errors import ActionFailed, BadRequest, Condition
@@ -253,6 +254,22 @@ class ProfileType(SpecType):
     def details(self, node: Node, cloud: Cloud) -> Json:
         """Gives what the resource says about itself. It runs in the API, as the caller."""
         return {}
+
+    def adoptees(self, identities: Sequence[str], cloud: Cloud) -> list[Adoptee]:
+        """Describes resources that are to become nodes of this profile, by their names or ids.
+
+        It runs in the API, as the caller, and changes nothing.
+        """
+        raise BadRequest(
+            "Resources of this type cannot be adopted under a cluster's profile. Adopt each as a "
+            "node with a profile of its own, and add that node to the cluster.",
+            Condition.NOT_SUPPORTED,
+        )
+
+    @classmethod
+    def identify(cls, identity: str, cloud: Cloud) -> str:
+        """Gives the id of the resource that a user has named for ``adopt``."""
+        return identity
 
     @classmethod
     def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:

@@ -1,10 +1,12 @@
 """``local.dummy``: nodes with nothing behind them."""
 
+from collections.abc import Sequence
 from typing import Self
 
 from senlin_lite.model.records import new_id
 from senlin_lite.plugin import (
     ActionFailed,
+    Adoptee,
     Cloud,
     Integer,
     Json,
@@ -85,6 +87,9 @@ class Dummy(ProfileType):
 
     def details(self, node: Node, cloud: Cloud) -> Json:
         return {"id": node.physical_id, "labels": self.properties["labels"]}
+
+    def adoptees(self, identities: Sequence[str], cloud: Cloud) -> list[Adoptee]:
+        return [Adoptee(physical_id=x, name=x, data={}, loses={}, objection="") for x in identities]
 
     @classmethod
     def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:

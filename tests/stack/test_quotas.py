@@ -94,6 +94,7 @@ def test_every_way_to_add_a_node_is_limited(limited):
         api.call("PATCH", f"clusters/{cluster}", {"cluster": {"desired_capacity": 4}}, expect=403),
         api.call("POST", f"webhooks/{receiver}/trigger", V=2, expect=403),
         api.call("POST", "nodes/adopt", {"identity": "a", "type": "local.dummy-1.0"}, expect=403),
+        api.act(cluster, "adopt", resources=["a"], expect=403),
     ]
 
     assert {error(each)[1] for each in refusals} == {"The project has used its quota of 3 nodes."}

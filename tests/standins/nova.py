@@ -5,6 +5,7 @@ The servers whose ids are in ``down_cell`` are missing from lists, and give 500 
 """
 
 import collections
+import re
 
 from tests.standins import nova_schema
 from tests.standins.http import on
@@ -159,6 +160,7 @@ class Nova(Inventory, Service):
             server
             for server in sorted(found, key=lambda server: server["id"])
             if "all_tenants" in query or server["tenant_id"] == project_of(call)
+            if re.search(query.get("name", ""), server["name"])
             if server["id"] > query.get("marker", "") and server["id"] not in self.down_cell
         ]
         size = min(int(query.get("limit", self.page_size)), self.page_size)

@@ -70,10 +70,10 @@ def new_node(api, profile):
     return api.get(f"nodes/{api.create('nodes', profile_id=profile)}")
 
 
-def own_server(deployment, cloud, user="alpha-member"):
+def own_server(deployment, cloud, user="alpha-member", **fields):
     """The id of one that a user made without us."""
     body = {"name": "own", "flavorRef": "1", "imageRef": cloud.glance.id_of(IMAGE)}
-    body |= {"networks": "auto", "metadata": {"k": "v"}}
+    body |= {"networks": "auto", "metadata": {"k": "v"}} | fields
     reply = deployment.session(user).post(f"{cloud.nova.endpoint}/servers", json={"server": body})
     return reply.json()["server"]["id"]
 

@@ -106,6 +106,8 @@ class Tour:
         self.act("replace_nodes", nodes={"spare": "veteran"})
         self.act("del_nodes", nodes=["veteran"], destroy_after_deletion=True)
         self.finish("DELETE", "nodes/spare")
+        self.act("adopt", resources=["legacy"])
+        self.act("del_nodes", nodes=["legacy"], destroy_after_deletion=True)
         self.act("policy_attach", policy_id="drain-first", enabled=False)
         self.act("policy_update", policy_id="drain-first", enabled=True)
         self.show("GET", "clusters/web/policies")

@@ -1,18 +1,55 @@
-"""Making a node of a resource that already exists."""
+"""Making nodes of resources that already exist."""
 
+from collections import Counter
+
+from senlin_lite.api import versions
 from senlin_lite.api.context import Request
 from senlin_lite.api.handlers.nodes import NODES
+from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
+from senlin_lite.api.schemas import cluster_actions
 from senlin_lite.api.schemas import nodes as schemas
+from senlin_lite.api.verbs import verb
 from senlin_lite.engine.requests import adoption
-from senlin_lite.model.errors import BadRequest, ResourceNotFound
-from senlin_lite.model.fields import (
-    mapping,
-    shape,
-)
-from senlin_lite.model.records import Json, Node
+from senlin_lite.model.errors import BadRequest, Condition, ResourceNotFound, some
+from senlin_lite.model.fields import mapping, shape, string
+from senlin_lite.model.records import Cluster, Json, Node, Profile
+from senlin_lite.plugin.types import ProfileType
 
 PREVIEW = shape(node_profile=shape("The profile.", node_preview=mapping("Its spec.")))
+ADOPTED = shape(
+    name=string("The name of its node."),
+    physical_id=string("Its id."),
+    replacement_loses=mapping(
+        "What a replacement from the cluster's profile would lose, in a sentence for each kind."
+    ),
+)
+
+
+@verb(cluster_actions.ADOPT, name="adopt", since=versions.READINESS)
+def adopt_into_cluster(request: Request, identity: str, params: Json) -> str | Reply:
+    """Make members of running servers, under the cluster's profile: of all of them, or of none.
+
+    The action is a CLUSTER_ADD_NODES. Its outputs.adopted says what a replacement of each server
+    would lose.
+    """
+    request.require("nodes:adopt")
+    cluster = request.find(Cluster, identity)
+    if cluster.project != request.caller.project:
+        raise BadRequest(
+            "Adopting needs a token for the cluster's own project.", Condition.NOT_ALLOWED
+        )
+    profile = request.catalog.profiles.of(request.db.require(Profile, cluster.profile_id))
+    request.delegate()
+    request.release_db()
+    adoptees = profile.adoptees(params["resources"], request.cloud)
+    times = Counter(each["physical_id"] for each in adoptees)
+    if repeated := sorted({each["name"] for each in adoptees if times[each["physical_id"]] > 1}):
+        raise BadRequest.at("resources", f"names the same one twice: {some(repeated)}.")
+    found: Json = {"cluster_id": cluster.id, "profile_id": cluster.profile_id, "adoptees": adoptees}
+    if params.get("dry_run"):
+        return Reply({"plan": request.engine(adoption.dry_run(**found))}, status=200)
+    return request.engine(adoption.into_cluster(**found, replaceable=params["replaceable"]))
 
 
 @route(
@@ -20,14 +57,14 @@ PREVIEW = shape(node_profile=shape("The profile.", node_preview=mapping("Its spe
 )
 def adopt(request: Request) -> Json:
     """Make a profile and a node from an existing resource."""
-    body = request.body
-    spec = _spec(request, snapshot=body["snapshot"])
+    body, plugin = request.body, _plugin(request)
+    physical_id = plugin.identify(body["identity"], request.cloud)
+    spec = _spec(request, physical_id, snapshot=body["snapshot"])
     fields = {name: body[name] for name in ("name", "role", "metadata") if name in body}
-    plugin = request.catalog.profiles.find(body["type"])
-    fields["data"] = plugin.adopted_data(body["identity"], request.cloud)
+    fields["data"] = plugin.adopted_data(physical_id, request.cloud)
     request.delegate()
     call = adoption.adopt(
-        fields=fields | {"physical_id": body["identity"]}, type_name=body["type"], spec=spec
+        fields=fields | {"physical_id": physical_id}, type_name=body["type"], spec=spec
     )
     return NODES.show(request, Node(**request.engine(call)))
 
@@ -42,20 +79,24 @@ def adopt(request: Request) -> Json:
 )
 def preview(request: Request) -> Json:
     """Show the spec that an adoption would make, and change nothing."""
-    return {"node_profile": {"node_preview": _spec(request, snapshot=False)}}
+    physical_id = _plugin(request).identify(request.body["identity"], request.cloud)
+    return {"node_profile": {"node_preview": _spec(request, physical_id, snapshot=False)}}
 
 
-def _spec(request: Request, *, snapshot: bool) -> Json:
-    body, profiles = request.body, request.catalog.profiles
+def _plugin(request: Request) -> type[ProfileType]:
     try:
-        plugin = profiles.find(body["type"])
+        return request.catalog.profiles.find(request.body["type"])
     except ResourceNotFound as missing:
         raise BadRequest(str(missing), missing.condition, field="type") from None
+
+
+def _spec(request: Request, physical_id: str, *, snapshot: bool) -> Json:
+    body, plugin = request.body, _plugin(request)
     name, _, version = body["type"].rpartition("-")
-    properties = plugin.adopt(body["identity"], request.cloud, snapshot) | body["overrides"]
+    properties = plugin.adopt(physical_id, request.cloud, snapshot) | body["overrides"]
     spec = {"type": name, "version": version, "properties": properties}
     try:
-        profiles.parse(spec)
+        request.catalog.profiles.parse(spec)
     except BadRequest as refusal:
         refusal.field = ("overrides", *refusal.field[1:])
         raise

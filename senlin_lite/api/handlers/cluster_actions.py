@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from senlin_lite.api import verbs, versions
 from senlin_lite.api.context import Request
-from senlin_lite.api.handlers import endpoints, lifecycle, recovery, rollouts
+from senlin_lite.api.handlers import adoption, endpoints, lifecycle, recovery, rollouts
 from senlin_lite.api.handlers.clusters import check_sizes
 from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
@@ -27,11 +27,14 @@ from senlin_lite.model.records import Cluster, Json, Policy
 from senlin_lite.model.sizing import Adjustment, Resize
 
 PLAN = shape(
-    "What a dry run would remove.",
+    "What a dry run would remove or adopt.",
     count=whole("How many nodes."),
     candidates=many("Their ids; for a rollout, in order."),
     hooks=nullable(mapping("The hook that each would get.")),
     volumes_kept=optional(many("The ids of their volumes that would outlive them, if any.")),
+    nodes_adopted=optional(many("Those of them whose servers were adopted, if any.")),
+    adopted=optional(many("For an adoption: the servers.", adoption.ADOPTED)),
+    warnings=optional(many("For an adoption: what else the servers lack.")),
     profile_id=optional(string("For a rollout: the new profile.")),
     differences=optional(many("For a rollout: the properties that differ from the cluster's.")),
     nodes_skipped=optional(many("For a rollout: the old nodes that are protected.")),
@@ -162,6 +165,7 @@ VERBS = verbs.table(
     scale_in,
     resize,
     add_nodes,
+    adoption.adopt_into_cluster,
     replace_nodes,
     del_nodes,
     policy_attach,

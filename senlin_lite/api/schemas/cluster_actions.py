@@ -1,7 +1,8 @@
 """The parameters of each cluster action."""
 
 from senlin_lite.api.schemas import clusters
-from senlin_lite.api.schemas.common import integer, reference, strict
+from senlin_lite.api.schemas.common import integer, reference, strict, text
+from senlin_lite.model.adoption import MAX_AT_ONCE
 from senlin_lite.model.fields import boolean, choice, lenient, since
 from senlin_lite.model.sizing import Adjustment
 from senlin_lite.model.spec import MAX_INTEGER
@@ -35,6 +36,18 @@ RESIZE = lenient(
     dry_run=DRY_RUN,
 )
 ADD_NODES = lenient("nodes", nodes=NODES)
+ADOPT = strict(
+    "resources",
+    resources={
+        "type": "array",
+        "description": "The servers.",
+        "items": text("The id or the exact name of a server.", minLength=1),
+        "minItems": 1,
+        "maxItems": MAX_AT_ONCE,
+    },
+    replaceable=boolean("Let policies replace or remove them while they run.", default=False),
+    dry_run=boolean("Change nothing, and answer with what a replacement of each would lose."),
+)
 REPLACE_NODES = lenient(
     "nodes",
     nodes={

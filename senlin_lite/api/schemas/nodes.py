@@ -39,7 +39,7 @@ UPDATE = common.wrapped(
 DELETE = clusters.DELETE
 
 RESOURCE = {
-    "identity": text("The id of the resource.", minLength=1),
+    "identity": text("The id or the exact name of the resource.", minLength=1),
     "type": text("The profile type, with version."),
     "overrides": mapping("Properties that replace those of the resource.", default={}),
     "snapshot": boolean("Use a snapshot of the resource, if its type can take one.", default=False),

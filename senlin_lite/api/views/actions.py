@@ -105,7 +105,9 @@ ACTION = PageView[Action, _ActionPage](
     outputs=(
         mapping(
             "What came of it, such as nodes_added and nodes_removed, and in volumes_kept the ids "
-            "of any volumes that have outlived their servers. From 1.16, a victim's has "
+            "of any volumes that have outlived their servers. An adoption's has adopted, and "
+            "left_behind names the ports and floating IPs that adopted servers no longer use. "
+            "From 1.16, a victim's has "
             "node_name and elected_because, and with a hook its result, ending and waited time. "
             "A rollout's has progress and nodes_skipped, and perhaps needs_resuming or "
             "rolled_back. From 1.17 it also has rollout, with its direction, phase, "

@@ -51,7 +51,10 @@ class Call:
 
     def pass_on_warnings(self, action: str | None) -> None:
         """Shows the warnings with which the service accepted an action, on standard error."""
-        for each in self.client.warnings(action) if action else ():
+        self.warn(self.client.warnings(action) if action else ())
+
+    def warn(self, warnings: Sequence[str]) -> None:
+        for each in warnings:
             LOG.warning("Warning: %s", each)
 
     def reported(self, action: str) -> Json | None:
@@ -147,6 +150,9 @@ class Call:
 def _tell_of_volumes(action: Json) -> Json:
     if kept := action["outputs"].get("volumes_kept"):
         LOG.warning("Volumes that outlive their servers: %s", ", ".join(kept))
+    if left := action["outputs"].get("left_behind"):
+        named = ", ".join(f"{noun} ({key})" for key, noun in left.items())
+        LOG.warning("Left behind by adopted servers: %s", named)
     return action
 
 

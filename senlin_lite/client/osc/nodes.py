@@ -109,7 +109,7 @@ def op(call: Call, args: Namespace) -> Output:
 
 
 @shows(
-    option("--identity", "The ID of the server or the stack", required=True),
+    option("--identity", "The server or the stack, by name or ID", required=True),
     option("--type", "Its profile type, such as os.nova.server-1.0", required=True),
     option("--name", "The new node's name"),
     ROLE,

@@ -9,7 +9,7 @@ from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import EndReason, Result
-from senlin_lite.model.records import HALTED, Action, Json, Node, Step
+from senlin_lite.model.records import ADOPTED, HALTED, LEFT_BEHIND, Action, Json, Node, Step
 from senlin_lite.model.status import ActionStatus, Life, Lifecycle, NodeStatus
 
 TURN_SECONDS = 0.25
@@ -127,16 +127,23 @@ def require_resource(node: Node) -> None:
 
 @step("node.report_volumes")
 def report_volumes(tx: Txn, action: Action, *, after_update: bool = False) -> None:
-    """Names the volumes that have outlived the node's resource, also in the parent's outputs."""
+    """Names the volumes that have outlived the node's resource, also in the parent's outputs.
+
+    It does the same for what else an adopted resource has left behind.
+    """
     profile = tx.profile(node := tx.node(action))
+    if left := node.data.pop(LEFT_BEHIND, None):
+        for each in action, tx.root(action):
+            each.outputs["left_behind"] = each.outputs.get("left_behind", {}) | left
     if kept := profile.volumes_left(node) if after_update else profile.volumes_kept(node):
         for each in action, tx.root(action):
             named = each.outputs.get("volumes_kept", [])
             each.outputs["volumes_kept"] = [*dict.fromkeys([*named, *kept])]
 
 
-def volumes_kept(tx: Txn, node_ids: list[str]) -> Json:
-    """Gives what a dry run says of the volumes that would outlive these nodes, if any would."""
+def consequences(tx: Txn, node_ids: list[str]) -> Json:
+    """Gives what a dry run says of destroying these nodes: kept volumes, and adopted resources."""
     nodes = tx.db.get_many(Node, node_ids).values()
     kept = [volume for node in nodes for volume in tx.profile(node).volumes_kept(node)]
-    return {"volumes_kept": kept} if kept else {}
+    found = {"volumes_kept": kept, "nodes_adopted": [n.id for n in nodes if ADOPTED in n.data]}
+    return {name: ids for name, ids in found.items() if ids}

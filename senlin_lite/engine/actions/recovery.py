@@ -10,7 +10,7 @@ from senlin_lite.model import availability
 from senlin_lite.model.availability import Life
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.health import RECREATE, START, VANISHED
-from senlin_lite.model.records import HALTED, Action, Node, Step
+from senlin_lite.model.records import ADOPTED, HALTED, Action, Node, Step
 from senlin_lite.model.sizing import Adjustment
 from senlin_lite.model.status import NodeStatus
 
@@ -112,6 +112,10 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
     node, inputs = tx.node(action), action.inputs
     if unless_healthy and node.status != NodeStatus.ERROR:
         return None
+    if ADOPTED in node.data and node.status == NodeStatus.WARNING and "operation" not in inputs:
+        # Only its joining has failed, which is no reason to destroy what cannot be made again.
+        join = [effect("join")] if tx.profile(node).implements("join") else []
+        return [*join, node_steps.active(reason="Joined."), policy_steps.tell(event="node_joined")]
     # Where no resource is left, there is nothing to reboot or rebuild.
     operation = inputs.get("operation", RECREATE).upper() if node.physical_id else RECREATE
     first: list[Step] = []  # what may still refuse, and leave the node as it is
@@ -153,4 +157,5 @@ def _forget_resource(tx: Txn, action: Action) -> None:
     node_steps.report_volumes.run(tx, action)
     node.physical_id, node.set_aside = None, ""
     node.data.pop(VANISHED, None)
+    node.data.pop(ADOPTED, None)
     node.data["recovery"] = RECREATE

@@ -218,7 +218,7 @@ def _describe(tx: Txn, action: Action | None, mandate: Mandate, nodes: list[Node
     # Other actions' victims take no room, or a long drain would hold up every replacement.
     nodes[:] = [n for n in nodes if not n.leaving or n.action_id in (state.awaited or ())]
     # The gate would turn these away each time, and the repair would never end.
-    nodes[:] = [n for n in nodes if not (n.released and (n.protected or n.halted))]
+    nodes[:] = [n for n in nodes if not (n.released and _is_kept(n))]
     own_from = state.own_from or tx.cluster.next_index
     requests = _requests(tx, mandate, nodes, own_from)
     deadlines = {key: each["deadline"] or 0 for key, each in requests.items()}
@@ -234,6 +234,10 @@ def _describe(tx: Txn, action: Action | None, mandate: Mandate, nodes: list[Node
     # One that is unhealthy is to go anyway.
     outdated = {k for k, each in requests.items() if each["reason"] in (Reason.AGE, Reason.HOST)}
     return replacing.describe(action, nodes, lambda n: n.id in outdated, spared, unasked=True)
+
+
+def _is_kept(node: Node) -> bool:
+    return node.protected or node.halted or node.irreplaceable
 
 
 def _requests(

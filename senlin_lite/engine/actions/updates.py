@@ -20,7 +20,7 @@ from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, some
-from senlin_lite.model.records import HALF_UPDATED, Action, Json, Node, Profile, Step
+from senlin_lite.model.records import ADOPTED, HALF_UPDATED, Action, Json, Node, Profile, Step
 from senlin_lite.model.status import ClusterStatus, Lifecycle, NodeStatus
 
 
@@ -160,9 +160,11 @@ def of_node(tx: Txn, action: Action, *, fields: Json) -> list[Step]:
             work.insert(0, operations.guard(status=node.status))
         return [*work, *ending]
     reason = f"The node is to be updated to the profile '{profile.name}'."
-    if not (old.update_erases(new) or HALF_UPDATED in node.data):
+    erases = old.update_erases(new) or HALF_UPDATED in node.data
+    if erases or ADOPTED in node.data:
+        work.append(node_steps.report_volumes(after_update=True))
+    if not erases:
         return maintenance.around(tx, action, reason, work, ending)
-    work.append(node_steps.report_volumes(after_update=True))
     return maintenance.around(tx, action, reason, work, ending, erases=True, last=[canary.trial()])
 
 

@@ -86,7 +86,7 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> Json:
         "peak_size": peak,
         "min_ready": terms.min_ready,
         "hooks": hook and {"type": hook["type"], "timeout": hook["timeout"]},
-        **node_steps.volumes_kept(tx, order if removal.destroy else []),
+        **node_steps.consequences(tx, order if removal.destroy else []),
     }
 
 

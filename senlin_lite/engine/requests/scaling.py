@@ -39,7 +39,7 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Jso
         "candidates": candidates,
         "hooks": situation.data.get("hooks")
         or (hook and {"type": hook["type"], "timeout": hook["timeout"]}),
-        **node_steps.volumes_kept(tx, candidates if destroys else []),
+        **node_steps.consequences(tx, candidates if destroys else []),
     }
 
 

@@ -88,4 +88,5 @@ def _is_set_aside(node: Node, finding: Finding) -> bool:
     """Does as ``availability.set_aside``, by a finding that is not recorded yet."""
     if finding.life not in (Life.ALIVE, Life.OFF):
         return False
-    return bool(finding.set_aside) or node.protected or (finding.life == Life.OFF and node.halted)
+    is_kept = node.protected or node.irreplaceable
+    return bool(finding.set_aside) or is_kept or (finding.life == Life.OFF and node.halted)

@@ -8,6 +8,7 @@ from typing import Concatenate, ParamSpec, Self, TypeVar
 from senlin_lite.cloud import outbound
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import Service, only
+from senlin_lite.cloud.stacks import own_stacks, path_of
 from senlin_lite.model.availability import Finding
 from senlin_lite.model.errors import (
     ActionFailed,
@@ -28,8 +29,6 @@ from senlin_lite.profiles.heat.stacks import (
     WITHOUT_OUTPUTS,
     Stacks,
     name_for,
-    own_stacks,
-    path_of,
     tags_for,
 )
 from senlin_lite.profiles.nova import kept_volumes
@@ -207,6 +206,13 @@ class Stack(ProfileType):
             for key in part.keys() & {"stack_status_reason", "output_error"}:
                 part[key] = part[key] and self.hidden.scrub(part[key])
         return stack
+
+    @classmethod
+    def identify(cls, identity: str, cloud: Cloud) -> str:
+        listed = own_stacks(cloud, cloud.api("orchestration"), {})
+        by_id = [each for each in listed if each["id"] == identity]
+        named = [each for each in listed if each["stack_name"] == identity]
+        return str(only(by_id or named, "stack", identity)["id"])
 
     @classmethod
     def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:

@@ -3,9 +3,10 @@
 import ipaddress
 import re
 
+from senlin_lite.cloud.stacks import path_of
 from senlin_lite.model.addresses import ADDRESS
 from senlin_lite.model.records import Json
-from senlin_lite.profiles.heat.stacks import Stacks, path_of
+from senlin_lite.profiles.heat.stacks import Stacks
 
 OUTPUT = "address"
 

@@ -12,6 +12,7 @@ import enum
 import re
 from urllib.parse import quote
 
+from senlin_lite.cloud.stacks import SERVER, link_of, stack_path_of
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json
@@ -19,11 +20,8 @@ from senlin_lite.model.status import NodeStatus
 from senlin_lite.profiles.heat import address, contents
 from senlin_lite.profiles.heat.stacks import (
     BUILDS,
-    SERVER,
     Stacks,
     action_of,
-    link_of,
-    stack_path_of,
     undone,
 )
 from senlin_lite.profiles.nova.standing import SET_ASIDE

@@ -4,17 +4,11 @@ import contextlib
 import functools
 from collections.abc import Callable
 
+from senlin_lite.cloud.stacks import ALL_LEVELS, SERVER, link_of, path_of, stack_path_of
 from senlin_lite.model.errors import BadRequest, ServiceUnavailable
 from senlin_lite.model.records import HALF_UPDATED, Json, Node
 from senlin_lite.profiles.heat import documents
-from senlin_lite.profiles.heat.stacks import (
-    ALL_LEVELS,
-    SERVER,
-    Stacks,
-    link_of,
-    path_of,
-    stack_path_of,
-)
+from senlin_lite.profiles.heat.stacks import Stacks
 from senlin_lite.profiles.nova import kept_volumes
 
 VOLUMES = ("OS::Cinder::Volume", "AWS::EC2::Volume")

@@ -4,11 +4,10 @@ import functools
 import hashlib
 import re
 import time
-from urllib.parse import quote, urlsplit
 
-from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.errors import status_of
 from senlin_lite.cloud.rest import Service
+from senlin_lite.cloud.stacks import ALL_LEVELS, own_stacks, path_of
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json, Node
 from senlin_lite.profiles import tagged_resources
@@ -23,8 +22,6 @@ SETTLE_SECONDS = 2
 BUILDS = ("CREATE", "ADOPT", "UPDATE", "RESTORE", "ROLLBACK")
 # To resolve a stack's outputs, Heat asks other services.
 WITHOUT_OUTPUTS = "?resolve_outputs=false"
-ALL_LEVELS = 100  # Heat lowers it to its max_nested_stack_depth
-SERVER = "OS::Nova::Server"
 
 
 class Stacks(Tracker):
@@ -148,27 +145,6 @@ def undone(last: Json, earlier: list[Json]) -> Json | None:
 def action_of(stack: Json) -> str:
     """Gives the action in a stack's status, such as CREATE for CREATE_FAILED."""
     return str(stack["stack_status"]).partition("_")[0]
-
-
-def own_stacks(cloud: Cloud, heat: Service, query: Json) -> list[Json]:
-    """Lists the stacks of the caller's project only, though Heat shows an administrator all."""
-    own = cloud.session.get_project_id()
-    found = heat.list("/stacks", "stacks", query | {"show_hidden": True})
-    return [each for each in found if each.get("project", own) == own]
-
-
-def path_of(stack: Json) -> str:
-    return f"/stacks/{quote(stack['stack_name'], safe='')}/{stack['id']}"
-
-
-def link_of(resource: Json, relation: str) -> str:
-    return next((link["href"] for link in resource["links"] if link["rel"] == relation), "")
-
-
-def stack_path_of(resource: Json) -> str:
-    """Gives the path of the stack, perhaps a nested one, that has this resource."""
-    *_, name, stack_id = urlsplit(link_of(resource, "stack")).path.split("/")
-    return f"/stacks/{name}/{stack_id}"
 
 
 def name_for(node: Node) -> str:

@@ -1,10 +1,12 @@
 """``os.nova.server``: a node is a Nova server."""
 
 import time
+from collections.abc import Sequence
 from typing import Self
 
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.model.addresses import ADDRESS
+from senlin_lite.model.adoption import Adoptee
 from senlin_lite.model.availability import Finding
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
@@ -15,6 +17,7 @@ from senlin_lite.plugin.types import ProfileType, Version
 from senlin_lite.profiles import cloud_spec
 from senlin_lite.profiles.nova import (
     address,
+    adoption,
     boot,
     describe,
     kept_volumes,
@@ -185,6 +188,13 @@ class Server(ProfileType):
     def details(self, node: Node, cloud: Cloud) -> Json:
         lookups = Lookups(cloud, cloud_spec.region_of(self.properties, node))
         return describe.details(lookups, str(node.physical_id))
+
+    def adoptees(self, identities: Sequence[str], cloud: Cloud) -> list[Adoptee]:
+        return adoption.examine(cloud, self.properties, identities)
+
+    @classmethod
+    def identify(cls, identity: str, cloud: Cloud) -> str:
+        return adoption.identify(cloud, identity)
 
     @classmethod
     def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:

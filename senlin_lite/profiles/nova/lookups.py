@@ -33,13 +33,7 @@ class Lookups:
 
     def has_cinder(self) -> bool:
         """Says whether we can find Cinder. Nova may reach one that our catalog does not show."""
-        from keystoneauth1.exceptions import EndpointNotFound
-        from openstack.exceptions import ServiceDisabledException
-
-        try:
-            return bool(self._cloud.sdk(self._region).block_storage.get_endpoint())
-        except (EndpointNotFound, ServiceDisabledException):
-            return False
+        return self._cloud.has("block_storage", self._region)
 
     def keep(self, since: float) -> None:
         """Keeps the results that were looked up since this time from expiring for lack of use."""

@@ -6,7 +6,7 @@ import time
 from senlin_lite.model.health import VANISHED
 from senlin_lite.model.records import Json
 from senlin_lite.model.status import NodeStatus
-from senlin_lite.profiles.nova import kept_volumes, ports, schema
+from senlin_lite.profiles.nova import kept_volumes, plugged, ports, schema
 from senlin_lite.profiles.nova.servers import Servers
 from senlin_lite.profiles.tagged_resources import NotYet
 
@@ -15,6 +15,7 @@ def delete(servers: Servers, properties: Json) -> None:
     """Deletes the node's server and its ports, and returns once they are gone."""
     node, memo = servers.node, servers.memo
     if not (memo.get("labelled") or memo.get("began")):
+        plugged.remember(servers)
         _label_volumes(servers)
         memo["labelled"] = True
     if not memo.get("removed"):
@@ -27,6 +28,7 @@ def delete(servers: Servers, properties: Json) -> None:
         servers.purge(last)
     if properties["networks"] or "internal_ports" in node.data:
         ports.Ports(servers).load("leftovers", plugged=True).release(kept=[])
+    plugged.note_left_behind(servers)
 
 
 def _label_volumes(servers: Servers) -> None:

@@ -8,7 +8,15 @@ import time
 from senlin_lite.cloud.errors import status_of
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import AGENT_INSTALLED, Json
-from senlin_lite.profiles.nova import address, labels, ports, schema, user_data, verification
+from senlin_lite.profiles.nova import (
+    address,
+    labels,
+    plugged,
+    ports,
+    schema,
+    user_data,
+    verification,
+)
 from senlin_lite.profiles.nova.servers import Servers, busy, image_of
 from senlin_lite.profiles.nova.settings import SETTINGS, STOP_TIMEOUT
 from senlin_lite.profiles.tagged_resources import NotYet
@@ -80,6 +88,7 @@ class Update:
             verification.resolve_networks(lookups, new)
             ports.Ports(self._servers).check_free(new)
             ports.Ports(self._servers).identify(old, self._interfaces())
+            plugged.remember(self._servers)
             goal["networks"] = {}
         restart = bool(goal) and server["status"] == "ACTIVE"
         self._memo.update(goal=goal, restart=restart, patience=patience)
@@ -171,6 +180,7 @@ class Update:
                 servers.task.check_lease()
                 servers.api.call("POST", path, {"interfaceAttachment": {"port_id": record["id"]}})
         own.release(kept=records)  # deletes duplicate ports, if there are any
+        plugged.note_left_behind(servers)
         address.note_ports(servers.node)
 
     def _interfaces(self) -> list[Json]:
