@@ -65,15 +65,20 @@ class Client:
 
     @classmethod
     def from_cloud(
-        cls, cloud: "str | CloudRegion | None" = None, *, cacert: str | None = None
+        cls,
+        cloud: "str | CloudRegion | None" = None,
+        *,
+        cacert: str | None = None,
+        region: str | None = None,
     ) -> Self:
         """Gives a client for a cloud in clouds.yaml, or else for the one in the environment.
 
-        ``cacert`` is a file of CAs to trust in place of the one that the cloud's settings name.
+        ``cacert`` is a file of CAs to trust in place of the one that the cloud's settings name,
+        and ``region`` takes the place of their region.
         """
         from senlin_lite.client.cloud import Cloud
 
-        found = Cloud(cloud, cacert)
+        found = Cloud(cloud, cacert, region)
         client = cls(found.endpoint("clustering"))
         client.endpoint = found.endpoint
         return client

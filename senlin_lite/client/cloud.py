@@ -21,10 +21,13 @@ class KeystoneError(ApiError):
 class Cloud:
     """A session with one cloud, which finds the endpoints of its services."""
 
-    def __init__(self, cloud: str | CloudRegion | None, cacert: str | None = None) -> None:
+    def __init__(
+        self, cloud: str | CloudRegion | None, cacert: str | None = None, region: str | None = None
+    ) -> None:
         with _translated():
             if not isinstance(cloud, CloudRegion):
                 given: dict[str, Any] = {"cacert": cacert} if cacert else {}
+                given |= {"region_name": region} if region else {}
                 cloud = openstack.config.OpenStackConfig().get_one(cloud, **given)
             self._region = cloud
             self._session = self._region.get_session()

@@ -6,11 +6,15 @@ times and the widths of tables may differ. A command that only looks is repeated
 
 import contextlib
 import re
+import shlex
 import subprocess
 import time
 from pathlib import Path
 
+from senlin_lite.profiles.process.supervision import Slot
+from tests.support.api import Api
 from tests.support.cli import own_lines
+from tests.support.process import Process
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"\.\. code-block:: (console|yaml)\n(?:   :caption: (.*)\n)?\n((?:   .*\n|\n)+)")
@@ -86,3 +90,20 @@ def shell(directory, environment):
             yield Shell(process)
         finally:
             process.kill()
+
+
+@contextlib.contextmanager
+def served(page, directory, environment):
+    """Runs the page's own ``serve`` command, and gives a shell and a client."""
+    line = next(each for each, _ in commands(page) if each.startswith("tools/run serve"))
+    arguments = shlex.split(line.replace("\\\n", ""), comments=True)[1:]
+    server = Process(directory / "log", *arguments, "--port", 0, env=environment).start()
+    state = directory / ".local/state/senlin-lite"
+    try:
+        url = server.await_ready().split()[-1]
+        with shell(directory, environment) as user:
+            yield user, Api(url, (state / "token").read_text())
+    finally:
+        server.kill()
+        for node in state.glob("nodes/*"):
+            Slot(node).kill()

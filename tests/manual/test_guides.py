@@ -1,10 +1,8 @@
 """The README, the tutorial and the guides, followed as they stand."""
 
 import base64
-import contextlib
 import os
 import re
-import shlex
 import shutil
 import sys
 from datetime import UTC, datetime
@@ -14,15 +12,12 @@ import pytest
 import requests
 import yaml
 
-from senlin_lite.profiles.process.supervision import Slot
-from tests.manual.pages import ROOT, agrees, blocks, commands, shell
-from tests.support.api import Api
+from tests.manual.pages import ROOT, agrees, blocks, commands, served, shell
 from tests.support.autoscale import await_size
 from tests.support.cli import clean_environment, write_clouds
 from tests.support.cloud import on_stand_ins
 from tests.support.daemon import daemon
 from tests.support.deployment import reserve_port
-from tests.support.process import Process
 from tests.support.waiting import until
 
 pytestmark = pytest.mark.timeout(600)
@@ -44,23 +39,7 @@ def environment(tmp_path, monkeypatch):
 
 @pytest.fixture
 def serving(tmp_path, environment):
-    @contextlib.contextmanager
-    def start(page):
-        """Runs the page's own ``serve`` command, and gives a shell and a client."""
-        line = next(each for each, _ in commands(page) if each.startswith("tools/run serve"))
-        arguments = shlex.split(line.replace("\\\n", ""), comments=True)[1:]
-        server = Process(tmp_path / "log", *arguments, "--port", 0, env=environment).start()
-        state = tmp_path / ".local/state/senlin-lite"
-        try:
-            url = server.await_ready().split()[-1]
-            with shell(tmp_path, environment) as user:
-                yield user, Api(url, (state / "token").read_text())
-        finally:
-            server.kill()
-            for node in state.glob("nodes/*"):
-                Slot(node).kill()
-
-    return start
+    return lambda page: served(page, tmp_path, environment)
 
 
 def save_files(page, directory):

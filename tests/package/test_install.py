@@ -33,7 +33,10 @@ def source(request):
 
 @pytest.fixture(scope="module")
 def venv(source, tmp_path_factory):
-    """The wheel gets the pinned dependencies, and the git URL the oldest that setup.cfg allows."""
+    """The wheel gets the pinned dependencies.
+
+    The git URL gets the oldest that setup.cfg allows, with those of the extra ``terraform``.
+    """
     tmp_path = tmp_path_factory.mktemp(source)
     run("uv", "venv", "--python", sys.executable, "venv", cwd=tmp_path)
     if source == "wheel":
@@ -44,6 +47,7 @@ def venv(source, tmp_path_factory):
             "--resolution=lowest-direct",
             f"senlin-lite @ git+{ROOT.as_uri()}",
             *SETUP["options"]["install_requires"].split(),
+            *SETUP["options.extras_require"]["terraform"].split(),
         ]
     run("uv", "pip", "install", "--python", "venv", *wanted, cwd=tmp_path)
     return tmp_path / "venv"
@@ -67,6 +71,17 @@ def test_it_brings_the_units_the_examples_and_the_samples(venv):
     installed = [p for p in share.rglob("*") if p.is_file() and p.suffix != ".pyc"]
 
     assert files(installed, share) == files(ours, etc)
+
+
+def test_the_provider_runs_with_its_extra_and_asks_for_it_without(venv, source):
+    started_by_terraform = {"TF_PLUGIN_MAGIC_COOKIE": "any"}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    executable = venv / "bin/terraform-provider-senlin"
+    with subprocess.Popen([executable], env=started_by_terraform, **pipes) as provider:
+        first_line = provider.stdout.readline()
+        provider.kill()
+
+    assert ("1|6|unix|" if source == "git" else "senlin-lite[terraform]") in first_line
 
 
 def test_it_says_its_version(venv):
