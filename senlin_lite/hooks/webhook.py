@@ -23,7 +23,9 @@ from senlin_lite.plugin import (
 
 class Webhook(HookType):
     params_schema = {
-        "url": String("Where each message is posted.", default="", secrecy=Secrecy.MEMBERS),
+        "url": String(
+            "Where each message is posted.", default="", secrecy=Secrecy.MEMBERS, trimmed=True
+        ),
         "secret": String(
             "The key that signs each webhook, in base64, perhaps after 'whsec_'.",
             secrecy=Secrecy.NOBODY,
@@ -31,6 +33,7 @@ class Webhook(HookType):
         "headers": Map(
             f"Up to {outbound.MAX_HEADERS} headers that are sent with each webhook.",
             secrecy=Secrecy.NOBODY,
+            trimmed=True,
         ),
     }
 

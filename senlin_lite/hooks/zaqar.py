@@ -14,7 +14,7 @@ BUILT_IN_BATCH = 250  # each batch is a transaction
 
 class Zaqar(HookType):
     params_schema = {
-        "queue": String("The Zaqar queue that gets the messages.", default=""),
+        "queue": String("The Zaqar queue that gets the messages.", default="", trimmed=True),
     }
 
     @property

@@ -25,7 +25,7 @@ def of_first_port(node: Node) -> list[str]:
 def port_of(node: Node, config: Json) -> int | None:
     """Gives the node's own port, or else the one that its cluster's ``config`` names."""
     try:
-        port: int | None = node.data.get(OWN_PORT) or SETTING_OF_PORT.value.resolve(
+        port: int | None = node.data.get(OWN_PORT) or SETTING_OF_PORT.value.resolve_stored(
             config.get(PORT), PORT
         )
     except InvalidSpec:

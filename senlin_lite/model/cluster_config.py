@@ -8,7 +8,7 @@ from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.naming import DEFAULT_FORMAT
 from senlin_lite.model.paths import below
 from senlin_lite.model.records import Json
-from senlin_lite.model.spec import Boolean, Integer, Property, String, suggest
+from senlin_lite.model.spec import Boolean, Integer, Property, String, is_fraction, suggest
 
 PREFIXES = ("node.", "cluster.")
 
@@ -87,9 +87,10 @@ def mistakes(
 
 
 def check(old: Json, new: Json, settings: Mapping[str, Setting]) -> None:
-    """Raises ``InvalidSpec`` if a strict setting is given a wrong value."""
+    """Raises ``InvalidSpec`` if a strict setting gets a wrong value, or a count a fraction."""
     for key, each in settings.items():
-        if each.strict and new.get(key) != old.get(key):
+        is_cut = isinstance(each.value, Integer) and is_fraction(new.get(key))
+        if (each.strict or is_cut) and new.get(key) != old.get(key):
             each.value.resolve(new.get(key), below("", key))
 
 

@@ -50,5 +50,5 @@ def head_start(config: Json) -> int:
     """Gives the seconds for which a watched cluster's node is off the list before it is touched."""
     rules = SETTING_OF_HEAD_START.value
     with contextlib.suppress(InvalidSpec):
-        return int(rules.resolve(config.get(HEAD_START), HEAD_START))
+        return int(rules.resolve_stored(config.get(HEAD_START), HEAD_START))
     return int(rules.resolve(None, HEAD_START))

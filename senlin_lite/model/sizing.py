@@ -17,6 +17,9 @@ class Adjustment(Named):
     CHANGE_IN_PERCENTAGE = auto()
 
 
+IN_NODES = (Adjustment.EXACT_CAPACITY, Adjustment.CHANGE_IN_CAPACITY)  # their number is whole
+
+
 @dataclass(frozen=True)
 class Bounds:
     """The smallest and the largest size that a cluster may have."""

@@ -36,6 +36,8 @@ class Property:
     updatable: bool = False
     allowed: tuple[str, ...] = ()
     secrecy: Secrecy = Secrecy.PUBLIC
+    # It is a name, a URL or a map of headers, so a final newline is only what a file has left.
+    trimmed: bool = False
 
     def resolve(self, value: Any, path: str) -> Any:
         """Gives the value converted to its proper type, or the default if it was omitted.
@@ -46,10 +48,18 @@ class Property:
             if self.required:
                 raise InvalidSpec.at(path, "is required.", Condition.MISSING_FIELD)
             return copy.deepcopy(self.default)
-        converted = self._convert(value, path)
+        converted = self._convert(_trim(value) if self.trimmed else value, path)
         if self.allowed and converted not in self.allowed:
             _refuse(path, f"one of {', '.join(self.allowed)}", value)
         return converted
+
+    def resolve_stored(self, value: Any, path: str) -> Any:
+        """Does as ``resolve``, for a value that an earlier release may have accepted."""
+        return self.resolve(self.rounded(value), path)
+
+    def rounded(self, value: Any) -> Any:
+        """Gives a stored value without any fraction where a whole number is meant."""
+        return value
 
     def describe(self) -> Json:
         """Gives the property's schema as the API shows it to clients."""
@@ -113,7 +123,12 @@ class Number(Property):
 
 @dataclass(frozen=True)
 class Integer(Number):
+    def rounded(self, value: Any) -> Any:
+        return made_whole(value)
+
     def _convert(self, value: Any, path: str) -> int:
+        if is_fraction(value):
+            _refuse(path, "a whole number", value)
         return int(super()._convert(value, path))
 
 
@@ -134,6 +149,9 @@ class List(Property):
 
     def redact(self, value: Any, clearance: Secrecy) -> Any:
         return value and [self.item.redact(each, clearance) for each in value]
+
+    def rounded(self, value: Any) -> Any:
+        return [self.item.rounded(each) for each in value] if isinstance(value, list) else value
 
     def is_omitted(self, value: Any) -> bool:
         # Senlin read an empty string as a list of no items, and gophercloud's examples send one.
@@ -172,6 +190,11 @@ class Map(Property):
             if child.secrecy <= clearance
         }
 
+    def rounded(self, value: Any) -> Any:
+        if not (isinstance(value, dict) and self.children):
+            return value
+        return {k: self.children.get(k, Property()).rounded(each) for k, each in value.items()}
+
     def _convert(self, value: Any, path: str) -> Json:
         if not isinstance(value, dict):
             _refuse(path, "a map", value)
@@ -195,6 +218,24 @@ def differences(old: Json, new: Json) -> list[str]:
     return [name for name in old | new if old.get(name) != new.get(name)]
 
 
+def is_fraction(value: Any) -> bool:
+    """Tells whether a value is a number that is not whole, or the text of one."""
+    try:
+        return math.isfinite(number := float(value)) and not number.is_integer()
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
+def made_whole(value: Any) -> Any:
+    """Cuts off a fraction, as earlier releases did, but gives 1 for a value between 0 and 1.
+
+    0 often means "none" or "no wait", which nobody who wrote 0.5 has meant.
+    """
+    if not is_fraction(value):
+        return value
+    return int(float(value)) or int(float(value) > 0)
+
+
 def is_true(value: object) -> bool:
     return str(value).lower() in TRUE_WORDS
 
@@ -211,6 +252,12 @@ def unknown(path: str, key: str, known: Iterable[str]) -> InvalidSpec:
     """Builds the error for a key that the map at ``path`` cannot have."""
     advice = suggest(key, known)
     return InvalidSpec.at(below(path, key), f"is not known. {advice}", Condition.UNKNOWN_FIELD)
+
+
+def _trim(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _trim(each) for key, each in value.items()}
+    return value.rstrip("\r\n") if isinstance(value, str) else value
 
 
 def _refuse(path: str, expected: str, value: Any) -> NoReturn:

@@ -57,7 +57,7 @@ class Types(Generic[S]):
         by_default: Callable[[str, type[S]], bool],
     ) -> None:
         self._catalog, self._noun, self._installed = catalog, noun, installed
-        self._cached = functools.lru_cache(maxsize=256)(self._instantiate)
+        self._cached = functools.lru_cache(maxsize=256)(self._open)
         option = f"enabled_{noun}_types"
         chosen = catalog.conf[option]
         if chosen is None:
@@ -89,8 +89,8 @@ class Types(Generic[S]):
         name, _, version = full_name.rpartition("-")
         return Map(children=self._installed[name].schema(version, self._catalog))
 
-    def parse(self, spec: Json) -> tuple[str, S]:
-        """Validates a new spec, and gives its full type name and its plugin."""
+    def parse(self, spec: Json, *, stored: bool = False) -> tuple[str, S]:
+        """Validates a new spec, or one that Senlin ``stored``. Gives its full type and plugin."""
         envelope = ENVELOPE.resolve(spec, Path("spec"))
         # JSON has one kind of number, so a client may send version 1.0 as 1.
         version = envelope["version"] + (".0" if envelope["version"].isdigit() else "")
@@ -101,7 +101,7 @@ class Types(Generic[S]):
             missing.field = ("type" if missing.condition is Condition.UNKNOWN_TYPE else "version",)
             raise
         with about("properties"):
-            plugin = self._instantiate(full_name, orjson.dumps(envelope["properties"]))
+            plugin = self._instantiate(full_name, envelope["properties"], stored=stored)
             plugin.validate()
         return full_name, plugin
 
@@ -132,7 +132,11 @@ class Types(Generic[S]):
         shown = self.schema(full_name).redact(spec["properties"], clearance)
         return spec | {"properties": self._installed[base_name(full_name)].redact(shown, clearance)}
 
-    def _instantiate(self, full_name: str, properties: bytes) -> S:
+    def _open(self, full_name: str, properties: bytes) -> S:
+        return self._instantiate(full_name, orjson.loads(properties), stored=True)
+
+    def _instantiate(self, full_name: str, properties: Json, *, stored: bool) -> S:
         name, _, version = full_name.rpartition("-")
-        resolved = self.schema(full_name).resolve(orjson.loads(properties), "")
+        schema = self.schema(full_name)
+        resolved = (schema.resolve_stored if stored else schema.resolve)(properties, "")
         return self._installed[name](resolved, version, self._catalog)

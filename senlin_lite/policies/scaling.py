@@ -1,10 +1,14 @@
 """``senlin.policy.scaling``: by how much a cluster scales, and how soon it may again."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 from senlin_lite.model.errors import ActionCooldown
-from senlin_lite.model.sizing import Adjustment, Bounds
+from senlin_lite.model.paths import below
+from senlin_lite.model.sizing import IN_NODES, Adjustment, Bounds
+from senlin_lite.model.spec import made_whole
 from senlin_lite.plugin import (
     ActionFailed,
     Binding,
@@ -22,7 +26,29 @@ from senlin_lite.plugin import (
 )
 
 EVENTS = (Kind.CLUSTER_SCALE_IN, Kind.CLUSTER_SCALE_OUT)
-ADJUSTMENT = Map(
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdjustmentProperty(Map):
+    """The map whose ``number`` must be whole, unless it is a percentage."""
+
+    def describe(self) -> Json:
+        return super().describe() | {"type": "Map"}
+
+    def rounded(self, value: Any) -> Any:
+        value = super().rounded(value)
+        if isinstance(value, dict) and value.get("type") in (None, *IN_NODES):
+            return value | {"number": made_whole(value.get("number"))}
+        return value
+
+    def _convert(self, value: Any, path: str) -> Json:
+        adjustment = super()._convert(value, path)
+        if adjustment["type"] in IN_NODES:
+            Integer().resolve(adjustment["number"], below(path, "number"))
+        return adjustment
+
+
+ADJUSTMENT = AdjustmentProperty(
     "The change that a request without a count makes.",
     children={
         "type": String(

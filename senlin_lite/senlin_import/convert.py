@@ -29,13 +29,13 @@ NO_RESOURCE = (None, "", "UNKNOWN")
 
 def profile(row: Json, catalog: Catalog) -> Profile:
     spec = document(row, "spec")
-    full_name, _ = catalog.profiles.parse(spec)
+    full_name, _ = catalog.profiles.parse(spec, stored=True)
     return Profile(**_owned(row), type=full_name, spec=spec, metadata=document(row, "meta_data"))
 
 
 def policy(row: Json, catalog: Catalog) -> Policy:
     spec = document(row, "spec")
-    return Policy(**_owned(row), type=catalog.policies.parse(spec)[0], spec=spec)
+    return Policy(**_owned(row), type=catalog.policies.parse(spec, stored=True)[0], spec=spec)
 
 
 def cluster(row: Json, catalog: Catalog, api_url: str) -> Cluster:

@@ -148,3 +148,29 @@ def test_the_client_has_both_and_finds_the_line(api, tmp_path):
     )
     with pytest.raises(SpecError, match=r"spec\.yaml:10: "), file.locating():
         client.create("policy", name="drain", spec=file.spec)
+
+
+def test_a_fraction_is_refused_wherever_a_whole_number_is_meant(api):
+    cluster = api.cluster(2)
+    hook = spec("senlin.policy.deletion", "1.3", hooks={"type": "none", "timeout": 0.5})
+    step = spec("senlin.policy.scaling", event="CLUSTER_SCALE_IN", adjustment={"number": "1.5"})
+    resize = {"adjustment_type": "EXACT_CAPACITY", "number": 0.5}
+    receiver = {"name": "r", "type": "webhook", "cluster_id": cluster, "action": "CLUSTER_RESIZE"}
+    for path, body, last in [
+        ("policies/validate", {"policy": {"spec": hook}}, "timeout"),
+        ("policies/validate", {"policy": {"spec": step}}, "number"),
+        (f"clusters/{cluster}/actions", {"resize": resize}, "number"),
+        (f"clusters/{cluster}/actions", {"scale_in": {"count": 0.5}}, "count"),
+        ("receivers", {"receiver": receiver | {"params": resize}}, "number"),
+        (
+            "receivers",
+            {"receiver": {"name": "r", "type": "message", "params": {"count": "1.5"}}},
+            "count",
+        ),
+    ]:
+        condition, field = why(api.call("POST", path, body, expect=400))
+        assert (condition, field[-1]) == ("INVALID_VALUE", last)
+
+    assert api.state(cluster) == ("ACTIVE", 2, 2)
+    share = {"type": "CHANGE_IN_PERCENTAGE", "number": 12.5}
+    api.policy("scaling", "1.0", event="CLUSTER_SCALE_IN", adjustment=share)

@@ -1,6 +1,8 @@
 """Lifecycle hooks, as the specification has them."""
 
+import base64
 import calendar
+import hmac
 import time
 
 import pytest
@@ -271,3 +273,16 @@ def test_waits_survive_a_killed_engine(api, deployment, sink):
     api.complete(patient, message["lifecycle_action_token"])
     api.wait(parents[0])
     assert api.state(patient) == api.state(hasty) == ("ACTIVE", 0, 0)
+
+
+def test_a_final_newline_is_no_part_of_a_url_a_header_or_a_secret(api, sink):
+    params = {"url": f"{sink.url}/\n", "headers": {"X-Token": "t\n"}, "secret": "a2V5\n"}
+    cluster = api.cluster(1, deletion={"version": "1.3", "hooks": sink.hook(params=params)})
+
+    api.act(cluster, "scale_in")
+
+    sink.await_messages(1)
+    headers, body = sink.calls[0].headers, sink.calls[0].body
+    signed = f"{headers['webhook-id']}.{headers['webhook-timestamp']}.".encode() + body
+    digest = base64.b64encode(hmac.digest(b"key", signed, "sha256")).decode()
+    assert (headers["X-Token"], headers["webhook-signature"]) == ("t", f"v1,{digest}")

@@ -262,3 +262,12 @@ def test_a_reminder_acts_though_it_still_lists_what_was_resolved_before(resolved
     post = AlertGroup(id="g", firing=["c"], resolved=resolved, heard_at=300, expires_at=0)
 
     assert post.tells_only_of_resolution(last) == ignored
+
+
+def test_a_flag_may_be_a_word_such_as_yes(api):
+    cluster, too_many = api.cluster(1, max_size=2), {"adj_type": "EXACT_CAPACITY", "number": 3}
+
+    refusal = trigger(api, webhook(api, cluster, "RESIZE", strict="yes", **too_many), expect=400)
+    assert "max_size" in error(refusal)[1]
+    fire(api, webhook(api, cluster, "RESIZE", strict="Off", **too_many))
+    assert api.state(cluster) == ("ACTIVE", 2, 2)

@@ -9,7 +9,6 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import autoscale as schemas
 from senlin_lite.api.views.autoscale import AUTOSCALE, Autoscaling
 from senlin_lite.db import looks, reports
-from senlin_lite.model.autoscale import Mode, Terms
 from senlin_lite.model.errors import Condition, ResourceNotFound
 from senlin_lite.model.fields import shape
 from senlin_lite.model.records import Cluster, Json
@@ -32,8 +31,8 @@ def show(request: Request, cluster_id: str) -> Json:
         )
     binding, policy = found
     history = looks.latest(request.db, binding.id)
-    mode = policy.spec["properties"].get("mode") or Mode.APPLY
-    interval = int(policy.spec["properties"].get("interval") or Terms.interval)
+    properties = request.catalog.policies.of(policy).properties
+    mode, interval = properties["mode"], properties["interval"]
     suspension = in_force(cluster.suspension, time.time()).get(Process.AUTOSCALE)
     state = Autoscaling(policy.id, binding.enabled, mode, history, interval, suspension)
     return {"autoscale": AUTOSCALE.show(state, history[-1] if history else None, request.version)}

@@ -24,7 +24,8 @@ from senlin_lite.model.fields import (
     whole,
 )
 from senlin_lite.model.records import Cluster, Json, Policy
-from senlin_lite.model.sizing import Adjustment, Resize
+from senlin_lite.model.sizing import IN_NODES, Adjustment, Resize
+from senlin_lite.model.spec import is_fraction
 
 PLAN = shape(
     "What a dry run would remove or adopt.",
@@ -80,6 +81,10 @@ def resize(request: Request, identity: str, params: Json) -> str | Reply:
             f"For EXACT_CAPACITY, 'number' must be at least 0, not {asked.number}.",
             Condition.INVALID_VALUE,
             field="number",
+        )
+    if asked.adjustment_type in IN_NODES and is_fraction(asked.number):
+        raise HTTPBadRequest.at(
+            "number", f"must be a whole number for {asked.adjustment_type}, not {asked.number}."
         )
     check_sizes(request, params)
     return _scale(request, identity, Kind.CLUSTER_RESIZE, asdict(asked), params)

@@ -48,7 +48,8 @@ def trigger(request: Request, webhook_id: str) -> Reply:
         return Reply({"ignored": alarm.ignored}, status=200)
     if request.query["V"] == "1" and request.version < FLAT_BODIES:
         given = validation.validate(schemas.OLD_TRIGGER, given, request.version)["params"]
-    inputs = receiver.params | {key: value for key, value in given.items() if value is not None}
+    given = {key: value for key, value in given.items() if value is not None}
+    inputs = triggers.inputs_of(receiver, str(receiver.action), given)
     acting = triggers.Relayed(request, receiver)
     acting.alarm = alarm
     return request.started(
@@ -111,4 +112,5 @@ def _obey(acting: triggers.Relayed, receiver: Receiver, body: Any) -> None:
     check_storable(body)
     asked = validation.validate(schemas.QUEUED, body, acting.version)
     acting.require(triggers.rule_of(asked["action"]))
-    triggers.start(acting, asked["action"], asked["cluster"], receiver.params | asked["params"])
+    inputs = triggers.inputs_of(receiver, asked["action"], asked["params"])
+    triggers.start(acting, asked["action"], asked["cluster"], inputs)

@@ -44,6 +44,7 @@ def index(request: Request) -> Reply:
 def create(request: Request) -> Json:
     """Create a receiver."""
     given = request.body["receiver"]
+    triggers.refuse_fractions(given.get("action"), given["params"])
     receiver = Receiver(
         name=given["name"], type=given["type"], params=given["params"], **request.caller.ownership
     )
@@ -70,6 +71,7 @@ def update(request: Request, receiver_id: str) -> Json:
         )
     if action := fields.get("action", receiver.action):
         request.require(triggers.rule_of(action))
+    triggers.refuse_fractions(action, fields.get("params", {}))
     updated = request.engine(receivers.update(receiver_id=receiver.id, fields=fields))
     return RECEIVERS.show(request, Receiver(**updated))
 

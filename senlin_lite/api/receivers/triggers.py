@@ -13,11 +13,14 @@ from senlin_lite.api.schemas import receivers as schemas
 from senlin_lite.db import trusts
 from senlin_lite.db.unit import Reader
 from senlin_lite.engine.requests import Call, receivers
-from senlin_lite.kinds import Kind
+from senlin_lite.kinds import TRIGGERABLE, Kind
 from senlin_lite.model.errors import Condition, Forbidden, HTTPBadRequest
 from senlin_lite.model.fields import lenient
+from senlin_lite.model.paths import below
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Caller, Cluster, Json
+from senlin_lite.model.sizing import IN_NODES
+from senlin_lite.model.spec import is_fraction, made_whole
 from senlin_lite.profiles import agent_settings
 
 T = TypeVar("T")
@@ -105,6 +108,34 @@ def start(request: Relayed, action: str, cluster: str, inputs: Json) -> str:
     outcome = table.run(request, name, cluster, validation.with_flags(table[name].schema, params))
     assert not isinstance(outcome, Reply)
     return outcome
+
+
+def refuse_fractions(action: str | None, params: Json) -> None:
+    """Refuses a receiver's new ``params`` if one is a fraction where a whole number is meant."""
+    for key in _fractions(action, params):
+        raise HTTPBadRequest.at(
+            below("params", key), f"must be a whole number, not {params[key]!r:.80}."
+        )
+
+
+def inputs_of(receiver: Receiver, action: str, given: Json) -> Json:
+    """Gives a receiver's own parameters, which an earlier release has stored, and a trigger's."""
+    inputs = receiver.params | given
+    return inputs | {k: made_whole(inputs[k]) for k in _fractions(action, inputs) if k not in given}
+
+
+def _fractions(action: str | None, params: Json) -> list[str]:
+    """Gives the keys that must be whole for the action, or without one for any, and are not."""
+    verbs_of = [_verb_of(each) for each in ([action] if action else TRIGGERABLE)]
+    whole = {
+        key
+        for name in verbs_of
+        for key, each in (cluster_actions.VERBS | OWN_ROUTES)[name].schema["properties"].items()
+        if each["type"] == "integer"
+    }
+    if "resize" in verbs_of and params.get("adjustment_type", params.get("adj_type")) in IN_NODES:
+        whole.add("number")
+    return [key for key, value in params.items() if key in whole and is_fraction(value)]
 
 
 def _refuse_new_commands(request: Relayed, cluster: str, config: Json) -> None:

@@ -20,6 +20,8 @@ SELECTOR = re.compile(
     r"(?P<range>\s*\[[^]:]*\])?"
 )
 MATCHER = re.compile(rf"\b(?P<label>\w+)\s*(?P<operator>=~|!~|!=|=)\s*(?P<text>{STRING})")
+# The parser knows only Prometheus 3's name for it. The server gets the query as it was written.
+OLD_FUNCTION, NEW_FUNCTION = re.compile(r"\bholt_winters(?=\s*\()"), "double_exponential_smoothing"
 # What is wrong with a regular expression in RE2 as well as in Python.
 BROKEN_PATTERN = ("missing )", "unbalanced", "unterminated character set", "nothing to repeat")
 
@@ -96,10 +98,12 @@ def validate(query: str) -> None:
         raise ValueError(f"must match ${RESOURCE_IDS} with =~, since it is a pattern")
     # The parser compiles every pattern, which can take it many seconds, so it gets none.
     outline = TOKEN.sub(lambda found: _blank(filled, found), filled)
+    if variable := PLACEHOLDER.search(outline):
+        raise ValueError(f"is not PromQL: {variable[0]:.80} is not filled in, so write its value")
     if len(re.findall(r"[-+*/%^(<>]", outline)) > MAX_OPERATORS:
         raise ValueError(f"must have at most {MAX_OPERATORS} operators and parentheses")
     try:
-        parsed = promql_parser.parse(outline)
+        parsed = promql_parser.parse(OLD_FUNCTION.sub(NEW_FUNCTION, outline))
     except ValueError as error:
         raise ValueError(f"is not PromQL: {error!s:.200}") from None
     except BaseException as error:  # the parser is in Rust, and its panic is no Exception

@@ -31,7 +31,7 @@ OWN_PROPERTIES = {QUEUE: ("queue",), PROMETHEUS: ("query", "url", "headers")}
 SOURCE: dict[str, Property] = {  # a rollout's checks have these too
     "name": String("Its name, which a report also uses.", required=True),
     "source": String("Where its value comes from.", required=True, allowed=SOURCES),
-    "queue": String("For 'queue': the queue whose messages are counted."),
+    "queue": String("For 'queue': the queue whose messages are counted.", trimmed=True),
     "query": String(
         "For 'prometheus': PromQL that gives one number. $cluster_id and $resource_ids are "
         "filled in."
@@ -39,9 +39,12 @@ SOURCE: dict[str, Property] = {  # a rollout's checks have these too
     "url": String(
         "For 'prometheus': the server's root. By default, the cloud's metric storage.",
         secrecy=Secrecy.MEMBERS,
+        trimmed=True,
     ),
     "headers": Map(
-        f"Up to {outbound.MAX_HEADERS} headers that are sent to 'url'.", secrecy=Secrecy.NOBODY
+        f"Up to {outbound.MAX_HEADERS} headers that are sent to 'url'.",
+        secrecy=Secrecy.NOBODY,
+        trimmed=True,
     ),
 }
 METRIC = Map(

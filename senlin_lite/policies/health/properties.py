@@ -22,6 +22,7 @@ OPTIONS = {
         "is not ready until it has passed.",
         default="",
         secrecy=Secrecy.MEMBERS,
+        trimmed=True,
     ),
     "poll_url_healthy_response": String(
         "A regular expression that is found in a healthy node's reply.", default=""

@@ -59,7 +59,9 @@ class Stack(ProfileType):
     properties_schema = {
         "context": cloud_spec.CONTEXT,
         "template": Map("The template.", default={}, updatable=True),
-        "template_url": String("Where to fetch the template instead.", default="", updatable=True),
+        "template_url": String(
+            "Where to fetch the template instead.", default="", updatable=True, trimmed=True
+        ),
         "parameters": Map("Values for the template's parameters.", default={}, updatable=True),
         "files": Map("The files that the template refers to, by name.", default={}, updatable=True),
         "environment": Map("The stack's environment.", default={}, updatable=True),

@@ -38,12 +38,12 @@ FILE = {
 }
 PROPERTIES = {
     "context": cloud_spec.CONTEXT,
-    "flavor": String("The name or id of the flavor.", required=True, updatable=True),
-    "image": String("The name or id of the image.", updatable=True),
+    "flavor": String("The name or id of the flavor.", required=True, updatable=True, trimmed=True),
+    "image": String("The name or id of the image.", updatable=True, trimmed=True),
     "name": String("The server's name. By default, the node's.", updatable=True),
     "admin_pass": String("The administrator's password.", secrecy=Secrecy.MEMBERS),
     "availability_zone": String("The zone, unless a policy picks one."),
-    "key_name": String("The name of a key pair of the cluster's owner."),
+    "key_name": String("The name of a key pair of the cluster's owner.", trimmed=True),
     "user_data": String("Plain text for the server to read as it boots.", secrecy=Secrecy.MEMBERS),
     "auto_disk_config": Boolean("Grow the partition to fill the disk.", default=True),
     "config_drive": Boolean("Offer the metadata on a drive too."),

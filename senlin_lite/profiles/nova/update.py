@@ -66,7 +66,7 @@ class Update:
         old, new, lookups = self._old, self._new, self._servers.lookups
         cluster = self._servers.task.cluster
         given = cluster.config.get(STOP_TIMEOUT) if cluster else None
-        patience = SETTINGS[STOP_TIMEOUT].value.resolve(given, STOP_TIMEOUT)
+        patience = SETTINGS[STOP_TIMEOUT].value.resolve_stored(given, STOP_TIMEOUT)
         server, goal = self._servers.idle(self._servers.require()), {}
         if new["flavor"] != old["flavor"]:
             flavor = lookups.flavor(new["flavor"])

@@ -47,3 +47,18 @@ def test_what_is_still_refused(kind, value, words):
 
 def test_free_text_stays_as_it_is():
     assert String(default="worker").resolve("", "property") == ""
+
+
+@pytest.mark.parametrize(("value", "stored"), [(0.5, 1), ("0.5", 1), (2.7, 2), (-0.5, 0)])
+def test_a_fraction_is_refused_unless_it_is_stored(value, stored):
+    schema = Map(children={"a": List(item=Integer()), "b": Map()})
+    given = {"a": [value, 3.0, "4.0"], "b": {"c": value}}
+    with pytest.raises(InvalidSpec, match=r"'a\[0\]' must be a whole number"):
+        schema.resolve(given, "")
+    assert schema.resolve_stored(given, "") == {"a": [stored, 3, 4], "b": {"c": value}}
+
+
+def test_a_name_loses_a_final_newline_and_a_script_keeps_it():
+    given = {"flavor": "small\n", "key_name": "ops\r\n", "user_data": "#!/bin/sh\n"}
+    found = Map(children=nova.PROPERTIES).resolve(given, "")
+    assert [found[key] for key in given] == ["small", "ops", "#!/bin/sh\n"]

@@ -48,6 +48,8 @@ def test_a_census_counts_the_resources_in_a_querys_selectors(query, series):
         ("avg(x", "is not PromQL"),
         ("rate(x)", "is not PromQL"),
         ("x{a=$other}", "is not PromQL"),
+        ("rate(x[$__rate_interval])", "write its value"),
+        ("holt_winters(x[5m])", "is not PromQL"),
         ("x offset Inf", "is not PromQL"),
         ("rate(x[1e300])", "is not PromQL"),
         ("(x[5m])", "not a range"),
@@ -62,3 +64,10 @@ def test_a_census_counts_the_resources_in_a_querys_selectors(query, series):
 def test_a_bad_query_is_named(query, words):
     with pytest.raises(ValueError, match=words):
         promql.validate(query)
+
+
+@pytest.mark.parametrize("name", ["holt_winters", "double_exponential_smoothing"])
+def test_smoothing_has_its_names_of_prometheus_2_and_3(name):
+    query = f"avg({name}(x[10m], 0.5, 0.5))"
+    promql.validate(query)
+    assert promql.fill(query, "c", []) == query
