@@ -29,7 +29,14 @@ settings.load_profile("seeded")
 DATABASES = (*stack.DATABASES, "mysql")
 STACKS = [f"{kind}-{threads}" for kind in DATABASES for threads in ("threading", "eventlet")]
 # In seconds, by folder, for the tests that need more than the timeout in pyproject.toml.
-TIMEOUTS = {"cloud": 600, "galera": 600, "migration": 900, "released": 400, "sabotage": 900}
+TIMEOUTS = {
+    "cloud": 600,
+    "galera": 600,
+    "migration": 900,
+    "released": 400,
+    "sabotage": 900,
+    "terraform": 900,
+}
 
 
 def pytest_addoption(parser):

@@ -3,9 +3,11 @@
 import json
 import os
 import signal
+from pathlib import Path
 
 import pytest
 import requests
+import yaml
 
 from tests.support.api import action_id, spec, unique
 from tests.support.cli import write_clouds
@@ -101,7 +103,10 @@ def test_a_cluster_is_never_replaced_by_surprise(tofu, api, file):
     cluster = created(tofu, file)
     nodes = api.node_ids(cluster)
     tofu.write(file | {"name": "other"})
-    assert "cannot change" in tofu.apply(status=1)
+    assert "cannot change" in tofu.run("plan", status=1)
+    tofu.write(file | {"profile": spec("local.process", program="worker")})
+    assert "cannot change" in tofu.run("plan", status=1)
+    assert "1 to destroy" in tofu.plans_a_change("-destroy", "-refresh=false")
 
     tofu.write(file)
     api.wait(action_id(api.call("PATCH", f"clusters/{cluster}", {"cluster": {"name": "by-hand"}})))
@@ -146,30 +151,34 @@ def test_a_failed_creation_is_replaced_only_if_no_node_lives(tofu, api, file):
     assert (tofu.state["id"], api.state(cluster)) == (cluster, ("ACTIVE", 2, 2))
 
 
-def test_ctrl_c_keeps_a_cluster_that_is_being_created_in_the_state(tofu, api, file):
-    tofu.write(file | {"profile": dummy(delay=600)})
+def interrupt(tofu, when):
     applying = tofu.start("apply", "-auto-approve")
-    until(lambda: any(each["nodes"] for each in api.get("clusters", name=file["name"])), 90)
-
+    until(when, 120)
     os.killpg(applying.pid, signal.SIGINT)
-
     assert "was interrupted" in tofu.finish(applying, status=1)
+
+
+def test_a_slow_creation_stays_in_the_state_after_ctrl_c_and_after_the_time_limit(tofu, api, file):
+    tofu.write(file | {"profile": dummy(delay=600)})
+    interrupt(tofu, lambda: any(c["nodes"] for c in api.get("clusters", name=file["name"])))
+    tofu.run("untaint", ADDRESS)
+    tofu.configure(arguments="wait_timeout = 2")
+
+    assert "wait_timeout of 2 seconds is over" in tofu.apply(status=1)
     assert tofu.state["id"] == api.get(f"clusters/{file['name']}")["id"]
 
 
-def test_a_rollout_that_outlasts_the_wait_is_taken_up_again_and_a_destroy_drains(tofu, api, file):
+def test_an_interrupted_rollout_is_taken_up_again_and_a_destroy_drains(tofu, api, file):
     file |= {"desired_capacity": 1, "policies": DRAIN}
     cluster, before = created(tofu, file), tofu.state["spec"]
     tofu.write(file | {"profile": dummy(labels={"version": "2"})})
-    tofu.configure(arguments="wait_timeout = 5")
-    assert "wait_timeout of 5 seconds is over" in tofu.apply(status=1)
+    interrupt(tofu, lambda: api.hooks(cluster))
     assert tofu.state["spec"] == before
 
     def answer_hook():
         (hook,) = until(lambda: api.hooks(cluster, wait=10), 90)
         api.complete(cluster, hook["lifecycle_action_token"])
 
-    tofu.configure()
     tofu.plans_a_change("-out=saved")
     answer_hook()  # so the rollout ends between the plan and its apply
     tofu.run("apply", "saved")
@@ -181,8 +190,14 @@ def test_a_rollout_that_outlasts_the_wait_is_taken_up_again_and_a_destroy_drains
     assert (tofu.state, api.exists(f"clusters/{cluster}")) == (None, False)
 
 
-def test_the_provider_s_arguments_win_over_the_environment(tofu, file):
+def test_the_provider_s_arguments_win_over_the_environment(tofu, deployment, file):
+    path = Path(tofu.environment["OS_CLIENT_CONFIG_FILE"])
+    cloud = yaml.safe_load(path.read_text())["clouds"]["alpha-member"]
+    # Only the second region has the service.
+    endpoint = {"clustering_endpoint_override": cloud.pop("clustering_endpoint_override")}
+    regions = ["Near", {"name": "Far", "values": endpoint}]
+    path.write_text(yaml.safe_dump({"clouds": {"other": cloud | {"regions": regions}}}))
     tofu.write(file)
-    tofu.configure(more='provider "senlin" { cloud = "nowhere" }')
+    tofu.configure(more='provider "senlin" {\n cloud = "other"\n region = "Far"\n}')
 
-    assert "Cloud nowhere was not found" in tofu.run("plan", status=1)
+    assert "1 to add" in tofu.plans_a_change()

@@ -2,14 +2,11 @@
 
 import shutil
 
-import pytest
-
 from tests.manual.pages import ROOT, served
 
 PAGE = "doc/source/howto/terraform.rst"
 
 
-@pytest.mark.timeout(600)
 def test_the_guide(tmp_path, environment, monkeypatch):
     shutil.copytree(ROOT / "etc", tmp_path / "etc")
     monkeypatch.chdir(tmp_path)

@@ -12,8 +12,6 @@ from tests.support.tenants import Tenant
 from tests.support.waiting import until
 from tests.terraform.tofu import ADDRESS
 
-pytestmark = pytest.mark.timeout(900)
-
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):

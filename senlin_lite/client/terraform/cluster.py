@@ -72,7 +72,7 @@ class Cluster(iface.Resource):  # type: ignore[misc]
         """Plans a new cluster. Only one of the ``unfinished`` ones may have its name."""
         if isinstance(proposed["spec"], str):
             with _reporting(diags, "The cluster cannot be created", proposed):
-                client, file = self._client(proposed), _file(proposed)
+                client, file = self._client(), _file(proposed)
                 found = _named(client, file.name)
                 if found and found["id"] not in unfinished:
                     raise _taken(found)
@@ -92,7 +92,7 @@ class Cluster(iface.Resource):  # type: ignore[misc]
         if not isinstance(proposed["spec"], str):
             return proposed | {"receiver_urls": Unknown, "drift": []}
         with _reporting(diags, "The cluster cannot be changed", proposed):
-            client, file = self._client(proposed), _file(proposed)
+            client, file = self._client(), _file(proposed)
             cluster = client.get("cluster", prior["id"])
             _require_same_name(file, cluster, prior)
             lines = _renaming(file, cluster) or _lines(_apply(client, file, prior["id"]).plan())
@@ -105,7 +105,7 @@ class Cluster(iface.Resource):  # type: ignore[misc]
 
     def create(self, ctx: iface.CreateContext, planned: Json) -> Json | None:
         with _reporting(ctx.diagnostics, "The cluster was not created", planned):
-            client, file = self._client(planned), _file(planned)
+            client, file = self._client(planned["wait_timeout"]), _file(planned)
             if found := _named(client, file.name):
                 raise _taken(found)
             run = _apply(client, file, NEW)
@@ -117,7 +117,7 @@ class Cluster(iface.Resource):  # type: ignore[misc]
 
     def read(self, ctx: iface.ReadContext, current: Json) -> Json | None:
         with _reporting(ctx.diagnostics, "The cluster cannot be read", current):
-            client = self._client(current)
+            client = self._client()
             if not (cluster := _find(client, current["id"])):
                 return None
             state = current | {"discovery_url": cluster.get("discovery_url")}
@@ -133,7 +133,7 @@ class Cluster(iface.Resource):  # type: ignore[misc]
 
     def update(self, ctx: iface.UpdateContext, current: Json, planned: Json) -> Json:
         with _reporting(ctx.diagnostics, "The cluster is not as its spec says", planned):
-            client, file = self._client(planned), _file(planned)
+            client, file = self._client(planned["wait_timeout"]), _file(planned)
             _restore_name(client, file, current)
             result = _finish(ctx.diagnostics, _apply(client, file, current["id"]), planned)
             # What the plan has promised must stand. The next refresh sees a URL that has changed.
@@ -144,7 +144,8 @@ class Cluster(iface.Resource):  # type: ignore[misc]
 
     def delete(self, ctx: iface.DeleteContext, current: Json) -> Json | None:
         with _reporting(ctx.diagnostics, "The cluster is not deleted", current):
-            result = delete(self._client(current), _name(current), cluster_id=current["id"])
+            client = self._client(current["wait_timeout"])
+            result = delete(client, _name(current), cluster_id=current["id"])
             _pass_on(ctx.diagnostics, result, current)
             return None
         return current
@@ -152,7 +153,7 @@ class Cluster(iface.Resource):  # type: ignore[misc]
     def import_(self, ctx: iface.ImportContext, id: str) -> Json | None:
         state: Json = {each.name: None for each in ATTRIBUTES}
         with _reporting(ctx.diagnostics, "The cluster cannot be imported", state):
-            client = self._client(state)
+            client = self._client()
             cluster_id = client.get("cluster", id)["id"]
             spec = json.dumps(export(client, cluster_id).content)
             return state | {"id": cluster_id, "spec": spec, "receiver_urls": {}, "drift": []}
@@ -161,7 +162,7 @@ class Cluster(iface.Resource):  # type: ignore[misc]
     def refuse_if_alive(self, diags: Diagnostics, tainted: Json) -> None:
         """Adds an error if replacing a tainted cluster would destroy a node that may be serving."""
         with _reporting(diags, "The tainted cluster is not replaced", tainted):
-            client = self._client(tainted)
+            client = self._client(tainted["wait_timeout"])
             if not (cluster := _find(client, tainted["id"])):
                 return
             if not _has_living_nodes(client, cluster["id"]):  # but a stored status may be stale
@@ -169,11 +170,8 @@ class Cluster(iface.Resource):  # type: ignore[misc]
             if _has_living_nodes(client, cluster["id"]):
                 raise ClientError(f"Cluster '{cluster['name']}' has living nodes. {UNTAINT}")
 
-    def _client(self, state: Json) -> Client:
-        seconds = state["wait_timeout"]
-        return self._connection.limited(
-            seconds if isinstance(seconds, int | float) else WAIT_TIMEOUT
-        )
+    def _client(self, seconds: float | None = None) -> Client:
+        return self._connection.limited(float(seconds or WAIT_TIMEOUT))
 
 
 def as_new(proposed: Json) -> Json:
