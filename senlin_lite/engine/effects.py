@@ -26,7 +26,7 @@ from senlin_lite.model.errors import (
     unexpected,
 )
 from senlin_lite.model.methods import Effect, ReviewEffect
-from senlin_lite.model.records import Action, Binding, Cluster, Json, Node, Profile
+from senlin_lite.model.records import Action, Binding, Cluster, Json, Node, Policy, Profile
 from senlin_lite.model.signals import SENDS_WORK
 from senlin_lite.model.status import Life, Lifecycle
 from senlin_lite.plugin.poll import Verdict
@@ -132,6 +132,9 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
         )
         method = getattr(attached.plugin, effect["method"])
         touched = [task.cluster, task.binding, *task.nodes]
+        if "successor_id" in arguments:
+            successor = tx.db.require(Policy, arguments.pop("successor_id"))
+            arguments["successor"] = tx.catalog.policies.of(successor)
     else:
         other = effect.get("at_node")
         node = copy.deepcopy(tx.db.require(Node, other)) if other else tx.node(action)

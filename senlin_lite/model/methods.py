@@ -7,7 +7,9 @@ from typing import Literal
 
 # What a policy is told about one node.
 NodeEvent = Literal["node_joined", "node_draining", "node_staying", "node_leaving"]
-PolicyEffect = Literal["attach", "detach", "survey", "judge_node", NodeEvent]
+PolicyEffect = Literal[
+    "attach", "detach", "hand_over", "clear_away", "survey", "judge_node", NodeEvent
+]
 ProfileEffect = Literal[
     "check",
     "check_host",

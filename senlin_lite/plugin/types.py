@@ -291,6 +291,9 @@ class PolicyType(SpecType):
     exclusive: ClassVar[bool] = True  # a cluster has at most one policy of this type
     trouble_condition: ClassVar[str] = "POLICY_FAILING"  # the condition for a poll's ``trouble``
 
+    def verify_successor(self, cloud: Cloud, binding: Binding, successor: "PolicyType") -> None:
+        """Raises ``InvalidSpec`` if ``hand_over`` could not do its work. It changes nothing."""
+
     # Decisions. They run inside a transaction, so they do no I/O.
 
     def check_profile(self, type_name: str, profile: ProfileType) -> None:
@@ -372,6 +375,19 @@ class PolicyType(SpecType):
 
     def detach(self, task: PolicyTask) -> Later | None:
         """Removes what ``attach`` has made."""
+        return None
+
+    def hand_over(self, task: PolicyTask, successor: "PolicyType") -> Later | None:
+        """Changes what ``attach`` has made to suit the policy that replaces this one.
+
+        The successor then gets the binding, with its ``data``. A type that has ``detach`` can be
+        replaced only if it has this too. A failed replacement is undone by handing over to the
+        old policy, which may be this one. So leave whatever cannot be undone to ``clear_away``.
+        """
+        return None
+
+    def clear_away(self, task: PolicyTask) -> Later | None:
+        """Removes what is left over after ``hand_over``. It is called on the successor."""
         return None
 
     def survey(self, task: PolicyTask) -> Later | Any:

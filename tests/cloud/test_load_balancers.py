@@ -123,6 +123,45 @@ def test_an_existing_pool_keeps_its_other_members(api, sdk, existing):
     assert weights(sdk, pool) == {other: 1}
 
 
+def test_a_replacement_keeps_the_balancer_its_addresses_and_what_it_can(api, sdk):
+    octavia, cluster = sdk.load_balancer, api.cluster(profile=server_profile(api))
+    run(api, cluster, "scale_out")
+    pool = {"subnet": SUBNET, "session_persistence": {"type": "APP_COOKIE", "cookie_name": "who"}}
+    vip = {"subnet": SUBNET, "protocol": "TCP", "floating_network": "public"}
+    policy = lb_policy(api, pool=pool, vip=vip, health_monitor={"url_path": "/old"})
+    run(api, cluster, "policy_attach", policy_id=policy)
+    ids, members = bound_ids(api, cluster, policy), member_ids(api, cluster)
+    addresses = api.get(f"clusters/{cluster}")["data"]["loadbalancers"][policy]
+    port = octavia.get_load_balancer(ids["loadbalancer"]).vip_port_id
+
+    def replace(old, **properties):
+        new = lb_policy(api, **properties)
+        run(api, cluster, "policy_replace", policy_id=old, new_policy_id=new)
+        assert api.get(f"clusters/{cluster}")["data"]["loadbalancers"] == {new: addresses}
+        (floating,) = sdk.network.ips(port_id=port)
+        assert floating.floating_ip_address == addresses["floating_ip"]
+        return new
+
+    pool |= {"lb_method": "LEAST_CONNECTIONS", "session_persistence": {"type": "SOURCE_IP"}}
+    policy = replace(policy, pool=pool, vip=vip, health_monitor={"url_path": "/new"})
+
+    assert octavia.get_health_monitor(ids["healthmonitor"]).url_path == "/new"
+    assert octavia.get_pool(ids["pool"]).lb_algorithm == "LEAST_CONNECTIONS"
+    assert member_ids(api, cluster) == members
+    assert_in_step(api, sdk, cluster, ids["pool"])
+
+    pool = {"subnet": SUBNET, "protocol": "TCP", "protocol_port": 8080}
+    policy = replace(policy, pool=pool, vip=vip | {"protocol_port": 81}, health_monitor={})
+
+    balancer = octavia.get_load_balancer(ids["loadbalancer"])
+    (listener,), (pool,) = balancer.listeners, balancer.pools
+    listener = octavia.get_listener(listener["id"])
+    assert (listener.protocol_port, listener.default_pool_id) == (81, pool["id"])
+    assert [member.protocol_port for member in octavia.members(pool["id"])] == [8080]
+    run(api, cluster, "policy_detach", policy_id=policy)
+    assert not list(sdk.network.ips(floating_ip_address=addresses["floating_ip"]))
+
+
 def test_a_balancer_needs_no_monitor(api, sdk):
     cluster = api.cluster(profile=server_profile(api))
     udp = {"subnet": SUBNET, "protocol": "UDP"}

@@ -1,4 +1,4 @@
-"""Octavia's API v2, as far as load balancers, their pools and the members of those go.
+"""Octavia's API v2, as far as load balancers, their listeners, pools, monitors and members go.
 
 Each change keeps its load balancer ``PENDING_*`` for ``delay`` seconds, and others get a 409.
 It has the limits of two providers, amphora and OVN. ``octavia_health`` has the members' states.
@@ -14,7 +14,15 @@ from tests.standins.octavia_health import Checked
 from tests.standins.service import Service, is_admin, new_id, project_of
 
 BALANCER, MEMBERS = "/lbaas/loadbalancers/([^/]+)", "/lbaas/pools/([^/]+)/members"
-HTTP_CHECK = {"http_method", "url_path", "expected_codes"}
+HTTP_DEFAULTS = {"http_method": "GET", "url_path": "/", "expected_codes": "200"}
+HTTP_CHECK = HTTP_DEFAULTS.keys()
+PART = "/lbaas/(listener|pool|healthmonitor)s"
+UPDATABLE = {
+    "loadbalancer": set(),
+    "listener": {"connection_limit", "default_pool_id", "allowed_cidrs"},
+    "pool": {"lb_algorithm", "session_persistence"},
+    "healthmonitor": {"delay", "timeout", "max_retries", "max_retries_down", *HTTP_CHECK},
+}
 STATUS = "provisioning_status"
 MAX_BODY, PAGE = 112 * 1024, 1000
 SUPPORTED = {
@@ -45,7 +53,8 @@ class Octavia(Service):
 
     def reset(self):
         self.delay, self.heartbeat, self.conflicts = 0.02, 0.2, 0
-        self.failing = set()  # of "loadbalancer", "pool" and "member": changes end in ERROR
+        self.failing = set()  # of kinds, such as "pool" and "member": changes end in ERROR
+        self.unanswered = set()  # the ports and the paths on which no guest answers
         self.default_provider, self.page, self.allow_filtering = "amphora", PAGE, True
 
     def answer(self, call):
@@ -62,7 +71,8 @@ class Octavia(Service):
                 monitor = self.monitors.get(self.pools[member["pool_id"]].get("healthmonitor_id"))
                 if monitor and monitor["admin_state_up"]:
                     ovn = self.balancers[member["loadbalancer_id"]]["provider"] == "ovn"
-                    answers = self.nova.answers_at(
+                    asked = {member["protocol_port"], monitor.get("url_path")}
+                    answers = not asked & self.unanswered and self.nova.answers_at(
                         member["address"], to_ping=monitor["type"] == "PING"
                     )
                     self._checked[member["id"]].report(
@@ -76,8 +86,23 @@ class Octavia(Service):
         with self.region.lock:
             pool = self.pools[pool_id]
             owner = {name: pool[name] for name in ("loadbalancer_id", "project_id")}
-            monitor = _add(self.monitors, {"admin_state_up": True} | fields, **owner)
+            defaults = HTTP_DEFAULTS if fields["type"].startswith("HTTP") else {}
+            fields = defaults | {"admin_state_up": True} | fields
+            monitor = _add(self.monitors, fields, **owner, pool_id=pool_id)
             pool["healthmonitor_id"] = monitor["id"]
+            return monitor
+
+    def serving(self, balancer_id):
+        """By the port of each listener, the addresses and ports that get new connections."""
+        with self.region.lock:
+            return {
+                listener["protocol_port"]: {
+                    (self.members[each]["address"], self.members[each]["protocol_port"])
+                    for each in self.reached(listener["default_pool_id"])
+                }
+                for listener in self.listeners.values()
+                if listener["loadbalancer_id"] == balancer_id and listener["default_pool_id"]
+            }
 
     def reached(self, pool_id):
         """The ids of the members that get new connections. OVN pays no heed to a weight."""
@@ -121,13 +146,66 @@ class Octavia(Service):
     def show(self, call, balancer_id):
         return 200, {"loadbalancer": _one(call, self.balancers, balancer_id)}
 
-    @on("GET", "/lbaas/pools/([^/]+)")
-    def show_pool(self, call, pool_id):
-        return 200, {"pool": _one(call, self.pools, pool_id)}
+    @on("GET", f"{PART}/([^/]+)")
+    def show_part(self, call, kind, part_id):
+        return 200, {kind: _one(call, self._parts(kind), part_id)}
 
-    @on("GET", "/lbaas/healthmonitors/([^/]+)")
-    def show_monitor(self, call, monitor_id):
-        return 200, {"healthmonitor": _one(call, self.monitors, monitor_id)}
+    @on("POST", PART)
+    def create_part(self, call, kind):
+        asked = call.json[kind]
+        if kind == "healthmonitor":
+            pool, balancer = self.pools[asked["pool_id"]], self._mutable(call, asked["pool_id"])
+            self._check(balancer, pool | {kind: asked})
+            if pool.get("healthmonitor_id"):
+                raise _fault(409, "This pool already has a health monitor")
+            part = self.add_monitor(**asked)
+        else:
+            self._require(
+                balancer := _one(call, self.balancers, asked["loadbalancer_id"]), "ACTIVE"
+            )
+            if kind == "pool":
+                self._check(balancer, asked := asked | {"listeners": []})
+            elif asked["protocol_port"] in self.serving(balancer["id"]):
+                raise _fault(409, "Another Listener on this Load Balancer is already using it")
+            part = _add(self._parts(kind), asked, project_id=balancer["project_id"])
+            balancer[f"{kind}s"].append({"id": part["id"]})
+        self._change(balancer, "PENDING_CREATE", [part], kind=kind)
+        return 201, {kind: part}
+
+    @on("PUT", "/lbaas/(loadbalancer|listener|pool|healthmonitor)s/([^/]+)")
+    def update_part(self, call, kind, part_id):
+        part, asked = _one(call, self._parts(kind), part_id), call.json[kind]
+        if unknown := asked.keys() - UPDATABLE[kind] - {"name", "tags", "admin_state_up"}:
+            raise _fault(400, f"Unknown attribute for argument {kind}: {min(unknown)}")
+        self._require(balancer := self.balancers[part.get("loadbalancer_id", part_id)], "ACTIVE")
+        if kind == "pool":
+            self._check(balancer, part | asked)
+        elif kind == "healthmonitor":
+            self._check(balancer, self.pools[part["pool_id"]] | {kind: part | asked})
+        part.update(asked)
+        self._change(balancer, "PENDING_UPDATE", [part], kind=kind)
+        return 200, {kind: part}
+
+    @on("DELETE", f"{PART}/([^/]+)")
+    def delete_part(self, call, kind, part_id):
+        part = _one(call, self._parts(kind), part_id)
+        self._require(balancer := self.balancers[part["loadbalancer_id"]], "ACTIVE")
+
+        def finish():
+            del self._parts(kind)[part_id]
+            if kind == "healthmonitor":
+                self.pools[part["pool_id"]]["healthmonitor_id"] = None
+                return
+            balancer[f"{kind}s"].remove({"id": part_id})
+            for items in self.monitors, self.members:
+                for key in [k for k, v in items.items() if v["pool_id"] == part_id]:
+                    del items[key]
+            for listener in self.listeners.values():
+                if listener["default_pool_id"] == part_id:
+                    listener["default_pool_id"] = None
+
+        self._change(balancer, "PENDING_DELETE", [part], finish, kind=kind)
+        return 204, None
 
     @on("POST", "/lbaas/loadbalancers")
     def create(self, call):
@@ -143,6 +221,7 @@ class Octavia(Service):
         port = self.neutron.add_port(call, asked["vip_network_id"], address)
         balancer = _add(self.balancers, asked, project_id=project_of(call), listeners=[], pools=[])
         balancer.update(vip_port_id=port["id"], vip_address=port["fixed_ips"][0]["ip_address"])
+        balancer["vip_subnet_id"] = port["fixed_ips"][0]["subnet_id"]
         for listener in listeners:
             self._populate(balancer, listener)
         self._change(balancer, "PENDING_CREATE")
@@ -196,6 +275,18 @@ class Octavia(Service):
         self._change(balancer, "PENDING_DELETE", [member], lambda: self.members.pop(member_id))
         return 204, None
 
+    def _parts(self, kind):
+        return {
+            "loadbalancer": self.balancers,
+            "listener": self.listeners,
+            "pool": self.pools,
+            "healthmonitor": self.monitors,
+        }[kind]
+
+    def _check(self, balancer, pool):
+        _check_pool(pool)
+        _check_support(balancer["provider"], {"protocol": pool["protocol"], "default_pool": pool})
+
     def _page(self, call, kind, items):
         """A full page links to a next one, even if that is empty. The link has no filters."""
         filters = dict(call.query)
@@ -247,9 +338,9 @@ class Octavia(Service):
             self.conflicts += 1
             raise _fault(409, f"Load Balancer {balancer['id']} is immutable and cannot be updated.")
 
-    def _change(self, balancer, status, members=(), finish=lambda: None):
+    def _change(self, balancer, status, members=(), finish=lambda: None, kind="member"):
         changed = members or [balancer]
-        fails = ("member" if members else "loadbalancer") in self.failing
+        fails = (kind if members else "loadbalancer") in self.failing
         if fails and not members and status == "PENDING_DELETE":
             fails = balancer[STATUS] != "ERROR"
         balancer.update({STATUS: "PENDING_UPDATE", "updated_at": _now()})
@@ -318,7 +409,7 @@ def _check_support(provider, listener):
         ("protocol", listener["protocol"]),
         ("protocol", pool["protocol"]),
         ("algorithm", pool["lb_algorithm"]),
-        ("session persistence", pool.get("session_persistence", {}).get("type")),
+        ("session persistence", (pool.get("session_persistence") or {}).get("type")),
         ("health monitor type", pool.get("healthmonitor", {}).get("type")),
     ):
         if value and value not in SUPPORTED[provider].get(what, [value]):

@@ -11,9 +11,10 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import cluster_actions as schemas
 from senlin_lite.api.verbs import verb
 from senlin_lite.api.views.base import STARTED
+from senlin_lite.db import clusters
 from senlin_lite.engine.requests import bindings, membership, ownership, scaling
 from senlin_lite.kinds import Kind
-from senlin_lite.model.errors import Condition, HTTPBadRequest
+from senlin_lite.model.errors import BadRequest, Condition, HTTPBadRequest, about
 from senlin_lite.model.fields import (
     many,
     mapping,
@@ -26,6 +27,7 @@ from senlin_lite.model.fields import (
 from senlin_lite.model.records import Cluster, Json, Policy
 from senlin_lite.model.sizing import IN_NODES, Adjustment, Resize
 from senlin_lite.model.spec import is_fraction
+from senlin_lite.plugin.installed import base_name
 
 PLAN = shape(
     "What a dry run would remove or adopt.",
@@ -37,7 +39,9 @@ PLAN = shape(
     adopted=optional(many("For an adoption: the servers.", adoption.ADOPTED)),
     warnings=optional(many("For an adoption: what else the servers lack.")),
     profile_id=optional(string("For a rollout: the new profile.")),
-    differences=optional(many("For a rollout: the properties that differ from the cluster's.")),
+    differences=optional(
+        many("For a rollout or a policy's replacement: the properties that differ.")
+    ),
     nodes_skipped=optional(many("For a rollout: the old nodes that are protected.")),
     peak_size=optional(whole("For a rollout: the most nodes that there would be at once.")),
     surge_limit=optional(
@@ -149,11 +153,22 @@ def policy_detach(request: Request, identity: str, params: Json) -> str:
 
 
 @verb(schemas.POLICY_REPLACE, since=versions.FLEET)
-def policy_replace(request: Request, identity: str, params: Json) -> str:
+def policy_replace(request: Request, identity: str, params: Json) -> str | Reply:
     """Swap an attached policy for another, with no moment between them."""
-    old = _binding(request, identity, params)
-    new = request.refer(Policy, params["new_policy_id"], "new_policy_id").id
-    return request.engine(bindings.replace(**old, new_policy_id=new))
+    if params.get("dry_run"):  # never ignored, which would replace it in earnest
+        versions.require(request.version, versions.READINESS, "'dry_run'")
+    old, new = _binding(request, identity, params), _successor(request, params)
+    field = "new_spec" if "new_spec" in params else "new_policy_id"
+    try:
+        _verify_successor(request, new, **old)
+    except BadRequest as error:
+        error.field = (field, "properties", *error.field) if field == "new_spec" else (field,)
+        raise
+    if not params.get("dry_run"):
+        return request.engine(bindings.replace(**old, new_policy_id=new.id))
+    differences = request.engine(bindings.try_replace(**old, new=vars(new), field=field))
+    plan = {"count": 0, "candidates": [], "hooks": None, "differences": differences}
+    return Reply({"plan": plan}, status=200)
 
 
 @verb(schemas.TAKE_OVER, since=versions.FLEET)
@@ -225,3 +240,31 @@ def _scale(request: Request, identity: str, kind: Kind, inputs: Json, params: Js
 def _binding(request: Request, identity: str, params: Json) -> Json:
     cluster_id = request.entrust(Cluster, identity).id
     return {"cluster_id": cluster_id, "policy_id": request.refer(Policy, params["policy_id"]).id}
+
+
+def _successor(request: Request, params: Json) -> Policy:
+    """Gives the policy that is to replace another. That of a ``new_spec`` is not stored."""
+    if "new_spec" not in params:
+        if "new_policy_id" not in params:
+            raise HTTPBadRequest.at("new_policy_id", "is required.", Condition.MISSING_FIELD)
+        return request.refer(Policy, params["new_policy_id"], "new_policy_id")
+    if "new_policy_id" in params or not params.get("dry_run"):
+        raise HTTPBadRequest.at("new_spec", "is only for a dry run, in place of 'new_policy_id'.")
+    with about("new_spec"):
+        type_name, plugin = request.catalog.policies.parse(spec := params["new_spec"])
+    if request.conf.api.auth_strategy == "keystone":
+        with about("new_spec", "properties"):
+            plugin.verify(request.cloud)
+    return Policy(name="new_spec", type=type_name, spec=spec, **request.caller.ownership)
+
+
+def _verify_successor(request: Request, new: Policy, cluster_id: str, policy_id: str) -> None:
+    """Lets the attached policy ask the cloud about its successor, which the engine cannot do."""
+    successor = request.catalog.policies.of(new)
+    if not successor.implements("hand_over"):
+        return
+    attached = clusters.policies_of(request.db, cluster_id)
+    request.release_db()
+    for binding, policy in attached:
+        if policy.id == policy_id and base_name(policy.type) == base_name(new.type):
+            request.catalog.policies.of(policy).verify_successor(request.cloud, binding, successor)

@@ -3,7 +3,7 @@
 from senlin_lite.api.schemas import clusters
 from senlin_lite.api.schemas.common import integer, reference, strict, text
 from senlin_lite.model.adoption import MAX_AT_ONCE
-from senlin_lite.model.fields import boolean, choice, lenient, since
+from senlin_lite.model.fields import boolean, choice, lenient, mapping, since
 from senlin_lite.model.sizing import Adjustment
 from senlin_lite.model.spec import MAX_INTEGER
 
@@ -70,8 +70,9 @@ POLICY_UPDATE = strict("policy_id", policy_id=POLICY, enabled=ENABLED)
 POLICY_DETACH = strict("policy_id", policy_id=POLICY)
 POLICY_REPLACE = strict(
     "policy_id",
-    "new_policy_id",
     policy_id=POLICY,
     new_policy_id=POLICY | {"description": "A policy of the same type, in any version."},
+    new_spec=mapping("From 1.17, for a dry run: a spec, in place of new_policy_id."),
+    dry_run=boolean("From 1.17: change nothing, but refuse what cannot be done."),
 )
 TAKE_OVER = strict()

@@ -72,6 +72,9 @@ def replace(
     """Binds one policy in place of another, in one step. It is enabled if that was."""
     if not (old := tx.attachment(policy_id)):
         return None
+    if old.plugin.implements("hand_over"):
+        machine.add_cleanups(action, _take_back(policy_id=policy_id, new_policy_id=new_policy_id))
+        return _handing_over(policy_id, new_policy_id)
     tx.db.remove(old.binding)
     tx.reload_policies()
     steps = attach.run(tx, action, policy_id=new_policy_id, enabled=old.binding.enabled)
@@ -82,6 +85,46 @@ def replace(
         back = replace(policy_id=new_policy_id, new_policy_id=policy_id, undoing=True)
         machine.add_cleanups(action, back)
     return steps
+
+
+def _handing_over(policy_id: str, new_policy_id: str) -> list[Step]:
+    return [
+        effect("hand_over", policy_id=policy_id, successor_id=new_policy_id),
+        _switch(policy_id=policy_id, new_policy_id=new_policy_id),
+        effect("clear_away", policy_id=new_policy_id),
+        _poll(policy_id=new_policy_id),
+    ]
+
+
+@step("binding.switch")
+def _switch(tx: Txn, action: Action, *, policy_id: str, new_policy_id: str) -> None:
+    """Gives a binding, with all that it records, to another policy."""
+    if policy_id != new_policy_id and (attached := tx.attachment(policy_id)):
+        attached.binding.policy_id = tx.db.require(Policy, new_policy_id).id
+        tx.reload_policies()
+        tx.defer(reservations.reconsider)
+        tx.defer(hooks.retarget)
+        tx.defer(readiness.reconsider)
+
+
+@step("binding.poll")
+def _poll(tx: Txn, action: Action, *, policy_id: str) -> None:
+    start_polling(tx, policy_id)
+
+
+@step("binding.take_back")
+def _take_back(tx: Txn, action: Action, *, policy_id: str, new_policy_id: str) -> list[Step]:
+    """Undoes a replacement: whichever policy has the binding by now hands it to the old one."""
+    machine.add_cleanups(action, _admit_remains(policy_id=policy_id, new_policy_id=new_policy_id))
+    return _handing_over(new_policy_id if tx.attachment(new_policy_id) else policy_id, policy_id)
+
+
+@step("binding.admit_remains")
+def _admit_remains(tx: Txn, action: Action, *, policy_id: str, new_policy_id: str) -> list[Step]:
+    remains = "What was changed could not all be undone. Once the cause is gone, replace it again."
+    action.status_reason = f"{action.status_reason} {remains}"
+    journal.warn(tx, action, remains)
+    return [_switch(policy_id=new_policy_id, new_policy_id=policy_id)]
 
 
 @step("binding.detach")

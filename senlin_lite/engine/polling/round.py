@@ -124,7 +124,7 @@ class Round:
             repairing = functools.partial(self._repair, process=process)
             quotas.transact_with_limits(catalog, self.transact, repairing)
         if task.binding.data != attached.binding.data:
-            self.transact(functools.partial(self._store, binding=task.binding))
+            self.transact(functools.partial(self._store, polled=attached, data=task.binding.data))
         self.poll, self.watch.memo = poll, task.memo
         if poll.scale_to and (refusal := self._scale(poll.scale_to, subject.cluster)):
             self.poll = dataclasses.replace(poll, trouble=f"{poll.trouble or ''} {refusal}".strip())
@@ -235,11 +235,15 @@ class Round:
             return f"{CANNOT_RESIZE} {refusal}"
         return None
 
-    def _store(self, tx: Txn, binding: Binding) -> None:
+    def _store(self, tx: Txn, polled: Attached, data: Json) -> None:
+        """Stores the poll's changes to the binding, unless a replacement has overtaken them."""
         tx.lock_scope(self.watch.cluster_id, "")
         self.check_claim()
-        if stored := tx.db.get(Binding, binding.id):
-            stored.data = binding.data
+        stored = tx.db.get(Binding, polled.binding.id)
+        if stored and (
+            stored.data == polled.binding.data or not polled.plugin.implements("hand_over")
+        ):
+            stored.data = data
 
 
 def conclude(tx: Txn, rounds: Sequence[Round]) -> list[Round]:

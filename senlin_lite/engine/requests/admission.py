@@ -18,11 +18,16 @@ def cluster_action(tx: Txn, kind: Kind) -> None:
             f"Send {kind} again when that has ended."
         )
     # A deletion that drains holds no lock. Only the target of its hooks may still be mended.
-    if tx.cluster.status == ClusterStatus.DELETING and kind != Kind.CLUSTER_REPLACE_POLICY:
+    if kind != Kind.CLUSTER_REPLACE_POLICY:
+        not_being_deleted(tx)
+    policy_checks.admit(tx, kind)
+
+
+def not_being_deleted(tx: Txn) -> None:
+    if tx.cluster.status == ClusterStatus.DELETING:
         raise errors.ResourceIsLocked(
             f"Cluster '{tx.cluster.id}' is being deleted.", errors.Condition.BEING_DELETED
         )
-    policy_checks.admit(tx, kind)
 
 
 def removal(tx: Txn, caller: Caller, *, elects: bool) -> None:

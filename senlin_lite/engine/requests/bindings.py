@@ -3,10 +3,11 @@
 from senlin_lite.engine import machine
 from senlin_lite.engine.actions import bindings
 from senlin_lite.engine.requests import admission, request
-from senlin_lite.engine.txn import Txn
+from senlin_lite.engine.txn import Attached, Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import BadRequest, Condition
 from senlin_lite.model.records import Caller, Json, Policy, Step
+from senlin_lite.model.spec import differences
 from senlin_lite.plugin.installed import base_name
 
 
@@ -40,32 +41,47 @@ def detach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str) -> str:
 
 @request("binding.replace")
 def replace(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, new_policy_id: str) -> str:
-    _lock_attached(tx, cluster_id, policy_id)
-    old, new = (tx.db.require(Policy, each) for each in (policy_id, new_policy_id))
-    if base_name(old.type) != base_name(new.type):
-        raise BadRequest.at(
-            "new_policy_id",
-            f"must be a {base_name(old.type)} policy, not {new.type}.",
-            Condition.TYPE_MISMATCH,
-        )
-    if tx.attachment(new_policy_id):
-        raise BadRequest.at(
-            "new_policy_id",
-            f"is already attached to cluster '{cluster_id}'.",
-            Condition.ALREADY_ATTACHED,
-        )
-    plugin = tx.catalog.policies.of(new)
-    if plugin.implements("detach"):
-        raise BadRequest(
-            f"A {base_name(new.type)} policy owns things in the cloud, which cannot be swapped "
-            "without a gap. Detach the old policy, and attach the new one.",
-            Condition.NOT_SUPPORTED,
-        )
-    bindings.check_suits(tx, plugin)
-    _require_trust(tx, caller, new)
+    old = _lock_attached(tx, cluster_id, policy_id)
+    _admit_successor(tx, caller, old, tx.db.require(Policy, new_policy_id), "new_policy_id")
     inputs = {"policy_id": policy_id, "new_policy_id": new_policy_id}
     step = bindings.replace(policy_id=policy_id, new_policy_id=new_policy_id)
     return _start(tx, caller, "replace", step, inputs)
+
+
+@request("binding.try_replace")
+def try_replace(
+    tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, new: Json, field: str
+) -> list[str]:
+    """Refuses what ``replace`` would, but for a lock, and names the properties that differ.
+
+    ``new`` is a policy that need not be stored, from the request's ``field``.
+    """
+    old, policy = _lock_attached(tx, cluster_id, policy_id), Policy(**new)
+    _admit_successor(tx, caller, old, policy, field)
+    return differences(old.plugin.properties, tx.catalog.policies.of(policy).properties)
+
+
+def _admit_successor(tx: Txn, caller: Caller, old: Attached, new: Policy, field: str) -> None:
+    kind = base_name(old.policy.type)
+    if kind != base_name(new.type):
+        raise BadRequest.at(
+            field, f"must be a {kind} policy, not {new.type}.", Condition.TYPE_MISMATCH
+        )
+    if tx.attachment(new.id):
+        raise BadRequest.at(
+            field, f"is already attached to cluster '{tx.cluster.id}'.", Condition.ALREADY_ATTACHED
+        )
+    plugin = tx.catalog.policies.of(new)
+    if plugin.implements("detach") and not old.plugin.implements("hand_over"):
+        raise BadRequest(
+            f"A {kind} policy owns things in the cloud, which cannot be swapped without a gap. "
+            "Detach the old policy, and attach the new one.",
+            Condition.NOT_SUPPORTED,
+        )
+    if plugin.implements("hand_over"):
+        admission.not_being_deleted(tx)
+    bindings.check_suits(tx, plugin)
+    _require_trust(tx, caller, new)
 
 
 def _require_trust(tx: Txn, caller: Caller, policy: Policy) -> None:
@@ -74,14 +90,15 @@ def _require_trust(tx: Txn, caller: Caller, policy: Policy) -> None:
         admission.trusted(tx, users, tx.cluster.project, f"A {policy.type} policy")
 
 
-def _lock_attached(tx: Txn, cluster_id: str, policy_id: str) -> None:
+def _lock_attached(tx: Txn, cluster_id: str, policy_id: str) -> Attached:
     tx.lock_cluster(cluster_id)
-    if not tx.attachment(policy_id):
+    if not (attached := tx.attachment(policy_id)):
         raise BadRequest(
             f"Policy '{policy_id}' is not attached to cluster '{cluster_id}'.",
             Condition.NOT_ATTACHED,
             field="policy_id",
         )
+    return attached
 
 
 def _start(tx: Txn, caller: Caller, verb: str, step: Step, inputs: Json) -> str:

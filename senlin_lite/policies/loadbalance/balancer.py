@@ -24,12 +24,12 @@ def matching(cloud: Cloud, path: str, **filters: object) -> list[Json]:
 
 
 def pool_subnet(cloud: Cloud, name: str) -> Json:
-    return _named(cloud.api("network"), "/subnets", name, "pool.subnet")
+    return named(cloud.api("network"), "/subnets", name, "pool.subnet")
 
 
 def existing(cloud: Cloud, spec: Json) -> Json:
     """Finds the load balancer that the spec names, and checks that it has the spec's pool."""
-    balancer = _named(octavia(cloud), BALANCERS, spec["loadbalancer"], "loadbalancer")
+    balancer = named(octavia(cloud), BALANCERS, spec["loadbalancer"], "loadbalancer")
     if spec["pool"]["id"] not in pool_ids(balancer):
         raise InvalidSpec.at(
             "pool.id",
@@ -43,13 +43,18 @@ def pool_ids(balancer: Json | None) -> list[str]:
     return [pool["id"] for pool in balancer["pools"]] if balancer else []
 
 
-def monitor_of(cloud: Cloud, pool_id: str) -> Json | None:
-    """Gives the pool's monitor, if it has one that is switched on."""
+def show(cloud: Cloud, ids: Json) -> Json | None:
+    """Gives the load balancer that a binding records, or None if it is gone."""
+    return octavia(cloud).get(f"{BALANCERS}/{ids['loadbalancer']}", "loadbalancer")
+
+
+def monitor_of(cloud: Cloud, pool_id: str, *, even_off: bool = False) -> Json | None:
+    """Gives the pool's monitor, if it has one. By default it must be switched on."""
     pool = octavia(cloud).call("GET", f"/lbaas/pools/{pool_id}")["pool"]
     if not (monitor_id := pool.get("healthmonitor_id")):
         return None
     monitor = octavia(cloud).get(f"/lbaas/healthmonitors/{monitor_id}", "healthmonitor")
-    return monitor if monitor and monitor["admin_state_up"] else None
+    return monitor if monitor and (even_off or monitor["admin_state_up"]) else None
 
 
 def placement(cloud: Cloud, spec: Json) -> Json:
@@ -61,9 +66,9 @@ def placement(cloud: Cloud, spec: Json) -> Json:
     fields = {"vip_address": vip["address"], "availability_zone": spec["availability_zone"]}
     for kind in "subnet", "network":
         if vip[kind]:
-            fields[f"vip_{kind}_id"] = _named(neutron, f"/{kind}s", vip[kind], f"vip.{kind}")["id"]
+            fields[f"vip_{kind}_id"] = named(neutron, f"/{kind}s", vip[kind], f"vip.{kind}")["id"]
     if flavor := spec["flavor_id"]:
-        fields["flavor_id"] = _named(octavia(cloud), "/lbaas/flavors", flavor, "flavor_id")["id"]
+        fields["flavor_id"] = named(octavia(cloud), "/lbaas/flavors", flavor, "flavor_id")["id"]
     return {name: value for name, value in fields.items() if value}
 
 
@@ -81,11 +86,15 @@ def build(task: PolicyTask, spec: Json) -> str:
 
     The same request makes the listener, the pool and any monitor, so none exists without the rest.
     """
+    name = {"name": _name(task)}
+    pool = properties.pool(spec) | name
+    if monitor := properties.monitor(spec):
+        pool["healthmonitor"] = monitor | name
     request = placement(task.cloud, spec) | {
         "name": _name(task),
         "description": f"For cluster {task.cluster.name}"[:255],
         "admin_state_up": spec["vip"]["admin_state_up"],
-        "listeners": [properties.listener(spec, _name(task))],
+        "listeners": [properties.listener(spec) | name | {"default_pool": pool}],
     }
     task.check_lease()
     reply = octavia(task.cloud).call("POST", BALANCERS, {"loadbalancer": request})
@@ -132,7 +141,7 @@ def require_active(balancer_id: str, balancer: Json | None) -> Json:
     return balancer
 
 
-def _named(service: Service, collection: str, name: str, path: str) -> Json:
+def named(service: Service, collection: str, name: str, path: str) -> Json:
     """Finds an item by name or id, or raises ``InvalidSpec`` about the property at ``path``."""
     try:
         return service.find(collection.rpartition("/")[2][:-1], collection, name)

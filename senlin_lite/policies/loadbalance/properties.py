@@ -43,6 +43,8 @@ VIP = {
     "subnet": String("Name or id of the address's subnet. This or 'network' is required."),
     "network": String("Name or id of the address's network."),
     "address": String("The address. By default Neutron picks one."),
+    "floating_network": String("Name or id of the external network to get a floating IP from."),
+    "floating_ip": String("The address of a floating IP of yours, to use instead of a new one."),
     "connection_limit": Integer("The most connections; -1 for no limit.", default=-1, minimum=-1),
     "protocol": String("What clients speak.", default="HTTP", allowed=PROTOCOLS),
     "protocol_port": Integer("The port for clients.", default=80, minimum=1, maximum=MAX_PORT),
@@ -67,7 +69,7 @@ MONITOR = {
 }
 SCHEMA = {
     "pool": Map("The pool that the nodes join.", children=POOL),
-    "vip": Map("Where clients connect. Not needed with 'loadbalancer'.", children=VIP),
+    "vip": Map("Where clients connect. With 'loadbalancer', only for a floating IP.", children=VIP),
     "health_monitor": Map(
         "How Octavia probes the nodes. By default it does not.", children=MONITOR
     ),
@@ -99,12 +101,12 @@ def validate(properties: Json) -> None:
             Condition.MISSING_FIELD,
             field="pool.session_persistence.cookie_name",
         )
-    if address := vip.get("address"):
+    for name in filter(vip.get, ("address", "floating_ip")):
         try:
-            ipaddress.ip_address(address)
+            ipaddress.ip_address(vip[name])
         except ValueError:
             raise InvalidSpec.at(
-                "vip.address", f"must be an IP address, not {address!r:.80}."
+                f"vip.{name}", f"must be an IP address, not {vip[name]!r:.80}."
             ) from None
 
 
@@ -118,26 +120,39 @@ def monitor_type(properties: Json) -> str:
     return {"UDP": "UDP-CONNECT", "SCTP": "SCTP"}.get(protocol, "TCP")
 
 
-def listener(properties: Json, name: str) -> Json:
-    """Builds the listener for a new load balancer's request, with its pool and monitor.
+def listener(properties: Json) -> Json:
+    """Gives the listener's fields for Octavia."""
+    return _pick(
+        properties["vip"], "protocol", "protocol_port", "connection_limit", "admin_state_up"
+    )
 
-    Settings that do not apply to the type of persistence or monitor are left out, since Octavia
-    refuses them.
-    """
-    pool, monitor = properties["pool"], properties["health_monitor"]
-    backend = _pick(pool, "protocol", "admin_state_up")
-    backend.update(name=name, lb_algorithm=pool["lb_method"])
-    persistence = pool["session_persistence"]
+
+def pool(properties: Json) -> Json:
+    """Gives the pool's fields. Octavia refuses a cookie's name for other types of persistence."""
+    spec = properties["pool"]
+    fields = _pick(spec, "protocol", "admin_state_up") | {"lb_algorithm": spec["lb_method"]}
+    persistence = spec["session_persistence"]
     if persistence.get("type") not in (None, "NONE"):
         cookie = ("cookie_name",) if persistence["type"] == "APP_COOKIE" else ()
-        backend["session_persistence"] = _pick(persistence, "type", *cookie)
-    if monitor:
-        kind = monitor_type(properties)
-        http = HTTP_CHECK if kind in ("HTTP", "HTTPS") else ()
-        probe = _pick(monitor, "delay", "timeout", "max_retries", "admin_state_up", *http)
-        backend["healthmonitor"] = probe | {"name": name, "type": kind}
-    front = ("protocol", "protocol_port", "connection_limit", "admin_state_up")
-    return _pick(properties["vip"], *front) | {"name": name, "default_pool": backend}
+        fields["session_persistence"] = _pick(persistence, "type", *cookie)
+    return fields
+
+
+def monitor(properties: Json, kind: str | None = None) -> Json | None:
+    """Gives the monitor's fields, without those that Octavia refuses for its type."""
+    if not (spec := properties["health_monitor"]):
+        return None
+    kind = kind or monitor_type(properties)
+    http = HTTP_CHECK if kind in ("HTTP", "HTTPS") else ()
+    return _pick(spec, "delay", "timeout", "max_retries", "admin_state_up", *http) | {"type": kind}
+
+
+def same_socket(one: Json, other: Json) -> bool:
+    """Tells whether two listeners need the same port of the same transport."""
+    transports = {
+        each["protocol"] if each["protocol"] in ("UDP", "SCTP") else "TCP" for each in (one, other)
+    }
+    return len(transports) == 1 and one["protocol_port"] == other["protocol_port"]
 
 
 def _pick(settings: Json, *names: str) -> Json:

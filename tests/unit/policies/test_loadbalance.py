@@ -6,7 +6,8 @@ import pytest
 
 from senlin_lite.model.records import Binding
 from senlin_lite.model.spec import Map
-from senlin_lite.policies.loadbalance import BINDING_KEY, LoadBalance
+from senlin_lite.policies.loadbalance import LoadBalance
+from senlin_lite.policies.loadbalance.notes import BINDING_KEY
 
 CONF = SimpleNamespace(cloud=SimpleNamespace(octavia_heartbeat_seconds=10))
 
