@@ -128,7 +128,8 @@ def test_a_replacement_keeps_the_balancer_its_addresses_and_what_it_can(api, sdk
     run(api, cluster, "scale_out")
     pool = {"subnet": SUBNET, "session_persistence": {"type": "APP_COOKIE", "cookie_name": "who"}}
     vip = {"subnet": SUBNET, "protocol": "TCP", "floating_network": "public"}
-    policy = lb_policy(api, pool=pool, vip=vip, health_monitor={"url_path": "/old"})
+    quick = {"delay": 1, "timeout": 1}
+    policy = lb_policy(api, pool=pool, vip=vip, health_monitor=quick | {"url_path": "/old"})
     run(api, cluster, "policy_attach", policy_id=policy)
     ids, members = bound_ids(api, cluster, policy), member_ids(api, cluster)
     addresses = api.get(f"clusters/{cluster}")["data"]["loadbalancers"][policy]
@@ -143,7 +144,7 @@ def test_a_replacement_keeps_the_balancer_its_addresses_and_what_it_can(api, sdk
         return new
 
     pool |= {"lb_method": "LEAST_CONNECTIONS", "session_persistence": {"type": "SOURCE_IP"}}
-    policy = replace(policy, pool=pool, vip=vip, health_monitor={"url_path": "/new"})
+    policy = replace(policy, pool=pool, vip=vip, health_monitor=quick | {"url_path": "/new"})
 
     assert octavia.get_health_monitor(ids["healthmonitor"]).url_path == "/new"
     assert octavia.get_pool(ids["pool"]).lb_algorithm == "LEAST_CONNECTIONS"
@@ -151,7 +152,7 @@ def test_a_replacement_keeps_the_balancer_its_addresses_and_what_it_can(api, sdk
     assert_in_step(api, sdk, cluster, ids["pool"])
 
     pool = {"subnet": SUBNET, "protocol": "TCP", "protocol_port": 8080}
-    policy = replace(policy, pool=pool, vip=vip | {"protocol_port": 81}, health_monitor={})
+    policy = replace(policy, pool=pool, vip=vip | {"protocol_port": 81}, health_monitor=quick)
 
     balancer = octavia.get_load_balancer(ids["loadbalancer"])
     (listener,), (pool,) = balancer.listeners, balancer.pools

@@ -378,6 +378,30 @@ def test_an_undo_that_fails_is_admitted_and_a_detach_leaves_nothing(api, octavia
     assert not any(web.settings())
 
 
+def test_enabling_the_policy_ends_an_undo_that_had_failed(api, octavia, balanced):
+    web = balanced(1)
+    before = web.settings()
+    octavia.faults.fail("POST .*/healthmonitors", 403, times=2)
+    assert "could not all be undone" in web.replace(ends="FAILED", health_monitor={"type": "TCP"})
+
+    for enabled in False, True:
+        api.run(web.cluster, "policy_update", policy_id=web.policy, enabled=enabled)
+
+    assert web.settings() == before
+
+
+def test_deleting_the_cluster_meanwhile_leaves_nothing(api, octavia, balanced):
+    web = balanced(1)
+
+    with octavia.neutron.faults.hold("POST .*/floatingips", carried_out=True) as made:
+        web.begin(**EVERYTHING)
+        until(made.__len__)
+        deletion = api.delete(f"clusters/{web.cluster}", force=True)
+
+    api.wait(deletion)
+    assert not any(web.settings())
+
+
 def test_lost_replies_make_nothing_twice(api, sdk, octavia, balanced):
     web = balanced()
     for step in STEPS:
