@@ -3,7 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
-from senlin_lite.model.errors import BadRequest, InvalidSpec
+from senlin_lite.cloud.access import Cloud
+from senlin_lite.model.errors import BadRequest, Condition, InvalidSpec
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.spec import Map, unknown
 
@@ -29,6 +30,16 @@ def validate_context(properties: Json) -> None:
             raise unknown("context", key, ["region_name"])
         if not isinstance(value, str | None):
             raise InvalidSpec.at("context.region_name", "must be text.")
+
+
+def verify_region(cloud: Cloud, service_type: str, region: str | None) -> None:
+    """Raises ``InvalidSpec`` if the region lacks the service, before a look-up gets the blame."""
+    if not cloud.offers(service_type, region):
+        raise InvalidSpec.at(
+            "context.region_name",
+            f"must be a region that has the {service_type} service, not {region!r:.80}.",
+            Condition.REFERENCE_NOT_FOUND,
+        )
 
 
 def region_of(properties: Json, node: Node | None = None) -> str | None:

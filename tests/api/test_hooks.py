@@ -282,7 +282,7 @@ def test_a_final_newline_is_no_part_of_a_url_a_header_or_a_secret(api, sink):
     api.act(cluster, "scale_in")
 
     sink.await_messages(1)
-    headers, body = sink.calls[0].headers, sink.calls[0].body
+    headers, body = sink.calls[0].headers, sink.calls[0].raw
     signed = f"{headers['webhook-id']}.{headers['webhook-timestamp']}.".encode() + body
     digest = base64.b64encode(hmac.digest(b"key", signed, "sha256")).decode()
     assert (headers["X-Token"], headers["webhook-signature"]) == ("t", f"v1,{digest}")

@@ -109,7 +109,7 @@ def test_a_hook_reaches_a_queue_with_any_name_that_zaqar_allows(api, deployment,
     assert not list(queue.read(from_start=True))
 
 
-@pytest.mark.parametrize("name", [".", "..", "a b", "a\n", "é", "a" * 65])
+@pytest.mark.parametrize("name", [".", "..", "a b", "a\nb", "é", "a" * 65])
 def test_a_name_that_zaqar_or_a_url_cannot_take_is_refused(api, name):
     policy = spec("senlin.policy.deletion", "1.1", hooks={"params": {"queue": name}})
 

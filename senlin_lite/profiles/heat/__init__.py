@@ -96,8 +96,10 @@ class Stack(ProfileType):
 
     @discreet
     def verify(self, cloud: Cloud) -> None:
+        region = cloud_spec.region_of(self.properties)
+        cloud_spec.verify_region(cloud, "orchestration", region)
         with cloud_spec.blaming_the_spec():
-            heat = cloud.api("orchestration", cloud_spec.region_of(self.properties))
+            heat = cloud.api("orchestration", region)
             try:
                 definition = self._definition()
             except ServiceUnavailable as error:  # the user's web server, so no outage of ours

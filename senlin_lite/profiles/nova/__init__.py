@@ -63,9 +63,9 @@ class Server(ProfileType):
         return user_data.review(config, self.properties, self.conf, api_url)
 
     def verify(self, cloud: Cloud) -> None:
+        cloud_spec.verify_region(cloud, "compute", region := cloud_spec.region_of(self.properties))
         with cloud_spec.blaming_the_spec():
-            lookups = Lookups(cloud, cloud_spec.region_of(self.properties))
-            verification.verify(lookups, self.properties)
+            verification.verify(Lookups(cloud, region), self.properties)
 
     @resumable
     def create(self, task: NodeTask) -> None:

@@ -155,8 +155,9 @@ def test_names_are_resolved_and_empty_values_left_out(api, deployment, cloud, no
 )
 def test_a_bad_profile_is_refused_with_its_cause(api, properties, words):
     body = {"profile": {"spec": spec("os.nova.server", **SERVER | properties)}}
-    kind, message = error(api.call("POST", "profiles/validate", body, expect=400))
+    kind, message = error(response := api.call("POST", "profiles/validate", body, expect=400))
     assert kind == "InvalidSpec" and words in message
+    assert response.json()["error"]["field"][:4] == ["profile", "spec", "properties", *properties]
 
 
 def test_a_profile_that_does_not_suit_this_cloud_is_refused(api, cloud, neutron):

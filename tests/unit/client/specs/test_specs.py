@@ -1,8 +1,10 @@
 """Spec files as people save them."""
 
 import json
+from pathlib import Path
 
 import pytest
+import yaml
 
 from senlin_lite.client.specs import SpecError, SpecFile, as_released, heat
 from senlin_lite.client.specs.document import MAX_DOCUMENTS, Document, SpecLoader
@@ -233,3 +235,25 @@ def test_a_file_of_one_line_gives_a_value_without_the_lines_end(read, end):
 def test_heats_files_keep_their_final_newline(read):
     spec = read(HEAT + "  files: {key: {get_file: key}}", key="ssh-ed25519 AAAA\n")
     assert spec["properties"] == {"files": {"key": "ssh-ed25519 AAAA\n"}}
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("\n", "\r\n"),
+        ("\n", "  \n\n"),
+        ("  ", "    "),
+        ("name: web\n", "---\n'name': \"web\"  # the shop\n"),
+        ("count: 1\n", "count: 1\n---\n"),
+        ("name: web\n", "x-name: &name web\nname: *name\n"),
+    ],
+)
+def test_a_cluster_file_as_others_would_type_it(tmp_path, old, new):
+    example = Path(__file__).parents[4] / "etc/examples/clusters/web.yaml"
+    text = example.read_text()
+    assert old in text
+    (path := tmp_path / "web.yaml").write_bytes(text.replace(old, new).encode("utf-8-sig"))
+
+    (found,) = Document.several(str(path), SpecLoader)
+
+    assert found.data == yaml.safe_load(text)
