@@ -69,7 +69,7 @@ def build(catalog: Catalog, transport: Transport) -> tuple[WSGIApplication, Puls
     """
     conf = catalog.conf
     engine = EngineClient(conf, transport, catalog.database)
-    pulse = Pulse(conf, catalog.database, transport)
+    pulse = Pulse(catalog, transport)
     lists = Lists(catalog.database, Audience(engine))
     services = Services(
         conf,

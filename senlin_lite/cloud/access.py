@@ -1,6 +1,7 @@
 """Reaching the other OpenStack services as one user: by their token, or by their trust."""
 
 import functools
+import re
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -165,6 +166,20 @@ class Clouds:
             service_type="identity", interface=self._conf.cloud.interface, version=(3, 0)
         )
         return str(url).rstrip("/")
+
+    def own_url(self, interface: str) -> str:
+        """Gives the root of this service in the catalog, or "" if that does not have it."""
+        from keystoneauth1.exceptions import EndpointNotFound
+
+        try:
+            url = self.service.session.get_endpoint(
+                service_type="clustering",
+                interface=interface,
+                region_name=self._conf.cloud.region_name,
+            )
+        except EndpointNotFound:
+            return ""
+        return re.sub(r"(?<!/)/v1(\.0)?(/.*)?$", "", str(url)).rstrip("/")
 
     def _by_trust(self, trust_id: str) -> Cloud:
         return Cloud(self._conf, lambda: _service_user(self._conf, trust_id))

@@ -96,8 +96,9 @@ API = [
     cfg.BoolOpt(
         "watch_public_url",
         default=True,
-        help="Call public_url once a second. While that fails, after it has once succeeded, no "
-        "timeout runs, since no node could be heard.",
+        help="Call public_url once a second, or without it the address in Keystone's catalog that "
+        "nodes use. While that fails, after it has once succeeded, no timeout runs, since no node "
+        "could be heard.",
     ),
     cfg.StrOpt(
         "public_cafile",
@@ -275,6 +276,12 @@ HEALTH = [
         min=4,
         help="Health checks and other polls that one engine makes at once. Those that take over a "
         "second are counted apart, up to the same number. One project gets a quarter of each.",
+    ),
+    cfg.BoolOpt(
+        "look_without_policy",
+        default=True,
+        help="In clusters that have no health policy, look for dead processes every 5 s, and list "
+        "the servers once a minute. That records what is found, and recovers nothing.",
     ),
     cfg.StrOpt(
         "event_transport_url",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from senlin_lite.db import ranked
-from senlin_lite.db.tables.core import bindings, clusters, nodes, profiles
+from senlin_lite.db.tables.core import bindings, clusters, nodes, policies, profiles
 from senlin_lite.db.unit import Reader, among, select
 from senlin_lite.model.records import Binding, Node, Policy
 from senlin_lite.model.status import STAYING, Life, NodeStatus
@@ -53,6 +53,20 @@ _CONTENTS = sa.select(
     _listed(nodes, "index", "id"),
     _listed(bindings, "priority", "policy_id"),
 ).where(among(clusters.c.id), profiles.c.id == clusters.c.profile_id)
+_HAS_HEALTH_POLICY = sa.exists().where(
+    bindings.c.cluster_id == clusters.c.id,
+    bindings.c.policy_id == policies.c.id,
+    policies.c.type.startswith("senlin.policy.health-"),
+)
+_UNGUARDED = sa.select(clusters.c.id, profiles.c.type).where(
+    profiles.c.id == clusters.c.profile_id, among(profiles.c.type), ~_HAS_HEALTH_POLICY
+)
+_API_URLS = (
+    sa.select(clusters.c.api_url)
+    .group_by(clusters.c.api_url)
+    .order_by(sa.func.count().desc())
+    .limit(10)
+)
 _PROFILE_NAMES = sa.select(profiles.c.id, profiles.c.name).where(among(profiles.c.id))
 
 
@@ -124,8 +138,18 @@ def policies_of(
 ) -> list[tuple[Binding, Policy]]:
     """Does as ``bindings_of``, and gives each binding with its policy."""
     found = [each for each in bindings_of(db, cluster_id) if each.enabled or not enabled_only]
-    policies = db.get_many(Policy, [each.policy_id for each in found])
-    return [(each, policies[each.policy_id]) for each in found if each.policy_id in policies]
+    bound = db.get_many(Policy, [each.policy_id for each in found])
+    return [(each, bound[each.policy_id]) for each in found if each.policy_id in bound]
+
+
+def without_health_policy(db: Reader, profile_types: Collection[str]) -> dict[str, str]:
+    """Gives the clusters of these types that have no health policy, each with its type."""
+    return dict(db.rows(_UNGUARDED, profile_types))
+
+
+def api_urls(db: Reader) -> list[str]:
+    """Gives the ten most used roots of the URLs that clusters' nodes are given, in that order."""
+    return list(db.execute(_API_URLS).scalars())
 
 
 class Contents(NamedTuple):

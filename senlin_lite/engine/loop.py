@@ -13,7 +13,9 @@ LOG = logging.getLogger(__name__)
 
 RETRY_SECONDS = 0.5
 
-LoopName = Literal["runner", "outbox", "heartbeat", "leases", "polling", "retention", "tidy"]
+LoopName = Literal[
+    "runner", "outbox", "heartbeat", "leases", "liveness", "polling", "retention", "tidy"
+]
 # Does what is due, and says when something is due next.
 Tick = Callable[[], float | None]
 # Makes a pool of up to so many threads.

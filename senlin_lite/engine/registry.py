@@ -7,7 +7,7 @@ from typing import Any
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.leases import scheduler as lease_scheduler
 from senlin_lite.engine.loop import LoopName, Threads, Tick
-from senlin_lite.engine.periodic import heartbeat, retention, tidy
+from senlin_lite.engine.periodic import heartbeat, liveness, retention, tidy
 from senlin_lite.engine.polling import scheduler as poll_scheduler
 from senlin_lite.engine.requests import RequestType
 from senlin_lite.engine.steps import StepType
@@ -80,6 +80,7 @@ Build = Callable[[EngineContext, Transact, Threads], Tick]
 PERIODIC: dict[LoopName, tuple[Build, float]] = {
     "heartbeat": (heartbeat.build, heartbeat.LONGEST_SLEEP),
     "leases": (lease_scheduler.build, lease_scheduler.LONGEST_SLEEP),
+    "liveness": (liveness.build, liveness.LONGEST_SLEEP),
     "polling": (poll_scheduler.build, poll_scheduler.LONGEST_SLEEP),
     "retention": (retention.build, retention.LONGEST_SLEEP),
     "tidy": (tidy.build, tidy.LONGEST_SLEEP),

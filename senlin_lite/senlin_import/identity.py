@@ -1,6 +1,5 @@
 """What the import asks Keystone."""
 
-import re
 from concurrent.futures import ThreadPoolExecutor
 
 from senlin_lite.cloud.errors import translated
@@ -36,18 +35,10 @@ def api_url(catalog: Catalog) -> str:
     """
     if url := catalog.conf.api.public_url:
         return str(url).rstrip("/")
-    try:
-        with translated():
-            url = catalog.clouds.service.session.get_endpoint(
-                service_type="clustering",
-                interface="public",
-                region_name=catalog.conf.cloud.region_name,
-            )
-    except BadRequest as error:
-        raise ConfigError(
-            "The catalog has no clustering endpoint: set [api] public_url."
-        ) from error
-    return re.sub(r"(?<!/)/v1(\.0)?(/.*)?$", "", str(url)).rstrip("/")
+    with translated():
+        if listed := catalog.clouds.own_url("public"):
+            return listed
+    raise ConfigError("The catalog has no clustering endpoint: set [api] public_url.")
 
 
 def working(catalog: Catalog, trusts: dict[Owner, str]) -> set[Owner]:

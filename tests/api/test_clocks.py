@@ -6,6 +6,8 @@ import time
 
 import pytest
 
+from tests.standins.keystone import Keystone
+from tests.support.api import Api
 from tests.support.deployment import Deployment, reserve_port
 from tests.support.link import Link
 from tests.support.long_job import OUTAGE, frozen, killed, long_job
@@ -112,3 +114,22 @@ def test_nothing_hides_an_outage_of_the_proxy(proxied, meanwhile):
     time.sleep(4)  # of the 20 s in which agents may reconnect
 
     assert api.hooks(cluster)
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_without_a_public_url_only_the_catalogs_address_can_stop_the_clocks(tmp_path, listed):
+    with contextlib.closing(Link(0)) as proxy, Keystone() as keystone:
+        address = f"http://127.1:{proxy.port}"  # 'serve' would take 127.0.0.1 for a tunnel
+        if listed:
+            keystone.register("clustering", f"{address}/v1")
+        with Deployment(tmp_path / "service", auth_url=keystone.auth_url) as service:
+            proxy.lead_to(service.port)
+            api, hooks = service.client(), {"type": "none", "timeout": 4}
+            through_proxy = Api(address, api.token)
+            cluster = through_proxy.cluster(1, deletion={"version": "1.3", "hooks": hooks})
+            time.sleep(5)  # in which the API finds the address, and gets through to itself
+            api.act(cluster, "scale_in")
+
+            with proxy.down():
+                time.sleep(OUTAGE)
+                assert bool(api.hooks(cluster)) == listed

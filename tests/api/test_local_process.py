@@ -164,6 +164,17 @@ def test_children_that_outlive_their_program_are_killed(api, service):
     until(lambda: not alive({"data": {"process": {"pid": child.pid}}}))
 
 
+def test_a_crashed_process_leaves_the_endpoints_without_a_health_policy(api):
+    cluster = api.cluster(2, profile=api.profile("local.process"))
+    victim, other = api.nodes(cluster)
+
+    psutil.Process(victim["data"]["process"]["pid"]).kill()
+
+    until(lambda: api.nodes(cluster)[0]["status"] == "ERROR")
+    listed = api.call("GET", f"clusters/{cluster}/endpoints").json()["endpoints"]
+    assert [each["node_id"] for each in listed] == [other["id"]]
+
+
 def test_a_reused_pid_gets_no_signal(api, service):
     cluster = api.cluster(2, profile=api.profile("local.process"))
     victim, bystander = api.nodes(cluster)

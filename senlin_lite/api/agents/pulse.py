@@ -12,12 +12,11 @@ from collections.abc import Callable
 
 from senlin_lite.api.agents.entrance import Entrance
 from senlin_lite.api.agents.unread import Unread
-from senlin_lite.conf import Conf
 from senlin_lite.db import hooks, pulses
-from senlin_lite.db.database import Database
 from senlin_lite.engine.requests.pulse import pulse
 from senlin_lite.model.errors import Error, ServiceUnavailable
 from senlin_lite.model.records import Caller, new_id
+from senlin_lite.plugin.types import Catalog
 from senlin_lite.rpc import EngineClient, Transport
 
 LOG = logging.getLogger(__name__)
@@ -30,10 +29,10 @@ CALLER = Caller(user="", project="")
 
 
 class Pulse:
-    def __init__(self, conf: Conf, database: Database, transport: Transport) -> None:
-        self.unread, self._entrance = Unread(), Entrance(conf)
-        self._id, self._database = new_id(), database
-        self._engine = EngineClient(conf, transport)
+    def __init__(self, catalog: Catalog, transport: Transport) -> None:
+        self.unread, self._entrance = Unread(), Entrance(catalog)
+        self._id, self._database = new_id(), catalog.database
+        self._engine = EngineClient(catalog.conf, transport)
         self._room = threading.Semaphore(MOST_UNDER_WAY)
         self._heard_at: float | None = None  # as of the last look
         self._looked_at = time.time()

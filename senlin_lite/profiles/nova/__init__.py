@@ -54,6 +54,7 @@ class Server(ProfileType):
     operations = operations.OPERATIONS
     recoveries = ("REBOOT", "REBUILD")
     obeys_host = True
+    look_interval = 60
     settings = SETTINGS
 
     def validate(self) -> None:

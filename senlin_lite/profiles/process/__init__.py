@@ -56,6 +56,7 @@ class Process(ProfileType):
     recoveries = ("REBOOT",)
     obeys_host = True
     dead_is_gone = True
+    look_interval = 5
     settings = agent.SETTINGS
 
     def validate(self) -> None:

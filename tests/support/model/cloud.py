@@ -171,6 +171,7 @@ class Box(world.Box):
     operations = dict.fromkeys(("reboot", "stop", "start", "unlock"), Operation("Do so."))
     recoveries = ("REBOOT", "REBUILD")
     min_ready = ProfileType.min_ready
+    look_interval = 60
 
     @property
     def cloud(self):

@@ -1,0 +1,130 @@
+"""Finds the nodes that have died or stopped in clusters that have no health policy.
+
+It only records that, so that such a node is no endpoint and no capacity. It recovers nothing.
+Nothing is claimed either: the engines share the clusters out by their ids, and if two look at the
+same one, that costs only the calls.
+"""
+
+import functools
+import logging
+import math
+import zlib
+
+from senlin_lite.db import actions, clusters, services
+from senlin_lite.engine import journal
+from senlin_lite.engine.context import EngineContext
+from senlin_lite.engine.loop import Threads, Tick
+from senlin_lite.engine.polling import findings
+from senlin_lite.engine.txn import Transact, Txn
+from senlin_lite.kinds import Kind
+from senlin_lite.model.availability import Finding
+from senlin_lite.model.errors import ServiceUnavailable, some
+from senlin_lite.model.health import unchanged
+from senlin_lite.model.records import Cluster, Node
+from senlin_lite.model.status import Level, Life, Lifecycle, NodeStatus
+from senlin_lite.model.suspension import Process, in_force
+from senlin_lite.plugin.poll import Poll
+from senlin_lite.policies.inspection import Inspection
+
+LOG = logging.getLogger(__name__)
+
+LONGEST_SLEEP = 5
+SHORTEST_SLEEP = 1  # since each tick lists the clusters
+
+
+def build(context: EngineContext, transact: Transact, threads: Threads) -> Tick:
+    return Liveness(context, transact, threads).tick
+
+
+class Liveness:
+    def __init__(self, context: EngineContext, transact: Transact, threads: Threads) -> None:
+        self._context, self._catalog, self._transact = context, context.catalog, transact
+        self._workers = threads(self._catalog.conf.health.workers)
+        self._ticked_at = context.clock()
+        self._in_hand: set[str] = set()
+
+    def tick(self) -> float | None:
+        now = self._context.clock()
+        before, self._ticked_at, soonest = self._ticked_at, now, math.inf
+        for cluster_id, interval in self._own_clusters(now).items():
+            # Each cluster has its own moment in the interval, which spreads the calls.
+            last_turn = now - (now + _number(cluster_id)) % interval
+            soonest = min(soonest, last_turn + interval)
+            if last_turn > before and cluster_id not in self._in_hand:
+                self._in_hand.add(cluster_id)
+                self._workers.submit(self._work, cluster_id)
+        return None if soonest == math.inf else max(soonest, now + SHORTEST_SLEEP)
+
+    def _own_clusters(self, now: float) -> dict[str, int]:
+        """Gives the clusters that this engine looks at, each with the seconds between looks."""
+        offered = self._catalog.profiles.offered
+        intervals = {k: each.look_interval for k, each in offered.items() if each.look_interval}
+        if not (intervals and self._catalog.conf.health.look_without_policy):
+            return {}
+        with self._catalog.database.read() as db:
+            found = clusters.without_health_policy(db, intervals)
+            up = {each.id for each in services.known(db) if each.is_up(now)} if found else set()
+        engines = sorted(up | {self._context.engine_id})
+        return {
+            cluster_id: intervals[type_name]
+            for cluster_id, type_name in found.items()
+            if engines[_number(cluster_id) // 3600 % len(engines)] == self._context.engine_id
+        }
+
+    def _work(self, cluster_id: str) -> None:
+        try:
+            self._look(cluster_id)
+        except ServiceUnavailable as outage:
+            LOG.debug("The look at cluster %s broke off: %s", cluster_id, outage)
+        except Exception:
+            LOG.exception("The look at cluster %s failed", cluster_id)
+        finally:
+            self._in_hand.discard(cluster_id)
+
+    def _look(self, cluster_id: str) -> None:
+        with self._catalog.database.read() as db:
+            cluster = db.get(Cluster, cluster_id)
+            if not cluster or cluster.batching_id or actions.lock_holder(db, cluster_id):
+                return
+            members = clusters.members(db, cluster_id, [Lifecycle.IN_SERVICE])
+        if Process.HEALTH in in_force(cluster.suspension, self._context.clock()):
+            return
+        nodes = [node for node in members if _is_worth_a_look(node)]
+        seen = Inspection(self._catalog, cluster, lambda: None).resources(nodes)
+        back = [n.id for n in nodes if n.life == Life.DEAD and _is(seen.get(n.id), Life.ALIVE)]
+        poll = Poll(0, seen=seen, revive=back)
+        news = findings.concerned(poll, "", nodes)
+        for start in range(0, len(news), self._context.batch):
+            batch = news[start : start + self._context.batch]
+            self._transact(
+                functools.partial(_record, cluster_id=cluster_id, poll=poll, nodes=batch)
+            )
+
+
+def _record(tx: Txn, *, cluster_id: str, poll: Poll, nodes: list[Node]) -> None:
+    tx.lock_scope(cluster_id, "")
+    if not tx.has_cluster or actions.lock_holder(tx.db, cluster_id):
+        return
+    stored = tx.db.get_many(Node, [node.id for node in nodes])
+    still = [stored[node.id] for node in nodes if unchanged(stored.get(node.id), node)]
+    died = [n for n in still if n.life != Life.DEAD and _is(poll.seen.get(n.id), Life.DEAD)]
+    findings.record(tx, poll, "", nodes)
+    for node in died:
+        node.set_status(NodeStatus.ERROR, poll.seen[node.id].reason)
+    if died:
+        text = f"Found dead: {some([node.name for node in died])}. {died[0].status_reason}"
+        journal.record_about(tx, tx.cluster, Kind.CLUSTER_CHECK, text, Level.WARN)
+
+
+def _is_worth_a_look(node: Node) -> bool:
+    """Tells whether the node has come up and is idle. One that was found dead may run again."""
+    is_idle = node.physical_id and node.created_at and not node.action_id
+    return bool(is_idle) and (node.status == NodeStatus.ACTIVE or node.life == Life.DEAD)
+
+
+def _is(finding: Finding | None, life: Life) -> bool:
+    return finding is not None and finding.life == life
+
+
+def _number(cluster_id: str) -> int:
+    return zlib.crc32(cluster_id.encode())

@@ -1,0 +1,86 @@
+import pytest
+
+from senlin_lite.model import availability
+from senlin_lite.model.records import Event
+from tests.support.world import Box
+
+INTERVAL = 60
+
+
+@pytest.fixture(autouse=True)
+def looked_at(monkeypatch):
+    monkeypatch.setattr(Box, "look_interval", INTERVAL)
+
+
+def ready(s):
+    return [availability.is_ready(node) for node in s.nodes]
+
+
+def test_a_dead_node_is_found_once_and_nothing_is_done_to_it(s):
+    s.create(2)
+    s.world.kill(s.nodes[0])
+
+    s.run_for(5 * INTERVAL)
+
+    assert (ready(s), s.nodes[0].status, s.cluster.status) == ([False, True], "ERROR", "WARNING")
+    assert (s.world.removed, s.world.disrupted) == ([], [])
+    assert len([each for each in s.all(Event) if "Found dead" in each.status_reason]) == 1
+
+
+@pytest.mark.parametrize(("switch", "bad"), [("alive", False), ("off", True)])
+def test_a_node_that_runs_again_is_ready_again(s, switch, bad):
+    s.create(1)
+    machine = s.world.machine(s.nodes[0])
+    setattr(machine, switch, bad)
+    s.run_for(INTERVAL)
+    assert ready(s) == [False]
+
+    setattr(machine, switch, not bad)
+    s.run_for(INTERVAL)
+
+    assert (ready(s), s.nodes[0].status, s.cluster.status) == ([True], "ACTIVE", "ACTIVE")
+
+
+def test_a_shrink_takes_the_dead_node_and_not_one_that_runs(s):
+    s.create(3)
+    s.world.kill(dead := s.nodes[1])
+    s.run_for(INTERVAL)
+
+    s.scale(-1)
+    s.settle()
+
+    assert [(node, alive) for _, node, alive in s.world.removed] == [(dead.id, False)]
+
+
+def test_a_capacity_policy_replaces_the_dead_node(s):
+    s.create(2)
+    s.attach("capacity")
+    s.world.kill(dead := s.nodes[0])
+
+    s.run_for(3 * INTERVAL)
+
+    assert ready(s) == [True, True] and dead.id not in [node.id for node in s.nodes]
+
+
+def test_a_look_that_fails_says_nothing_of_the_nodes(s):
+    s.create(1)
+    s.world.troubles["check"] = "fails"
+
+    s.run_for(2 * INTERVAL)
+
+    assert ready(s) == [True]
+
+
+def test_two_engines_share_the_clusters_out(s, monkeypatch):
+    looks, other = [], s.new_engine()
+    s.create(1)
+    monkeypatch.setattr(Box, "check", lambda self, task: looks.append(task.node.id))
+    for engine in s.engine, other:
+        engine.loops["heartbeat"].tick()
+
+    s.now += INTERVAL
+    for engine in s.engine, other:
+        engine.loops["liveness"].tick()
+        engine.workers.run()
+
+    assert looks == [s.nodes[0].id]
