@@ -349,6 +349,8 @@ def _attempt(tx: Txn, action: Action, work: Callable[..., Next], *args: Any) -> 
 def _finish(tx: Txn, action: Action) -> None:
     if action.state.consulted and (error := _attempt(tx, action, tx.context.observer.ending)):
         judge(action, ActionStatus.FAILED, str(error))
+    if not (action.verdict or action.parent_id):
+        tx.context.observer.succeeding(tx, action)
     if not action.verdict:
         action.status_reason = f"Completed. {action.state.remark}".strip()
     action.move_to(action.verdict or ActionStatus.SUCCEEDED)

@@ -4,6 +4,7 @@ from senlin_lite.engine import (
     api_urls,
     cluster_status,
     journal,
+    outcomes,
     planners,
     policy_checks,
     quotas,
@@ -47,6 +48,10 @@ class Observer:
     def ending(self, tx: Txn, action: Action) -> None:
         """Tells the policies that agreed to the action. If this raises, the action fails."""
         policy_checks.after(tx, action)
+
+    def succeeding(self, tx: Txn, action: Action) -> None:
+        """Has the last word on an action that has no parent, and has met no failure."""
+        outcomes.require_whole(tx, action)
 
     def ended(self, tx: Txn, action: Action) -> None:
         planners.tell(tx, action)

@@ -114,7 +114,8 @@ def test_a_command_that_fails(api, start, on_error, default, ending, journal):
     url = node["lifecycle_url"]
     agent = start("--on-error", on_error, drain=fails_once, SENLIN_LIFECYCLE_URL=url)
 
-    api.run(cluster, "scale_in", ends="FAILED" if on_error == "wait" else "SUCCEEDED")
+    ends = {"wait": "FAILED", "abandon": "CANCELLED", "decline": "CANCELLED"}
+    api.run(cluster, "scale_in", ends=ends.get(on_error, "SUCCEEDED"))
 
     agent.await_journal(*journal)
     callback = urlsplit((agent.directory / "url").read_text().strip()).path
@@ -165,7 +166,7 @@ def test_an_on_cancel_that_fails_or_hangs_is_run_again(api, start, tmp_path, fir
         *options, drain="exit 75", cancel=cancel, SENLIN_LIFECYCLE_URL=node["lifecycle_url"]
     )
 
-    api.run(cluster, "scale_in")
+    api.run(cluster, "scale_in", ends="CANCELLED")
 
     agent.await_journal("drain", "cancel", "cancel")
     until(lambda: state.read_text() == "")
@@ -259,7 +260,7 @@ def test_a_directory_that_others_can_read_gets_no_secret(api, start, tmp_path):
     shared.chmod(0o777)
     agent = start(drain="exit 75", SENLIN_LIFECYCLE_URL=node["lifecycle_url"], TMPDIR=tmp_path)
 
-    api.run(cluster, "scale_in")
+    api.run(cluster, "scale_in", ends="CANCELLED")
 
     agent.await_journal("drain", "cancel")
     assert [*shared.iterdir()] == []
@@ -306,12 +307,12 @@ def test_what_a_finished_command_has_started_outlives_the_agent(api, start):
     cluster, node = scene(api)
     daemon = "[ -e pid ] || { sleep 60 & echo $! >p; mv p pid; }"
     agent = start(drain="exit 75", cancel=daemon, SENLIN_LIFECYCLE_URL=node["lifecycle_url"])
-    api.run(cluster, "scale_in")
+    api.run(cluster, "scale_in", ends="CANCELLED")
     agent.await_log("--on-cancel ended with status 0")
 
     agent.kill()
     agent.start()
-    api.run(cluster, "scale_in")
+    api.run(cluster, "scale_in", ends="CANCELLED")
 
     agent.await_log("answered DECLINE", 2)
     assert runs(agent.directory / "pid")

@@ -249,7 +249,7 @@ def test_waiting_on_a_terminal_shows_each_node(cli, api):
     assert re.match(rf" +{nodes[-1]['name']} +cancelled +The node stays", last[1])
     assert last[-2].strip() == "and 2 more"
     assert status == 1 and "\x1b" not in out
-    assert f"has left these nodes as they were: {nodes[-1]['name']}." in last[-1]
+    assert f"Left as they were: {nodes[-1]['name']!r}." in last[-1]
 
 
 def test_a_terminal_is_asked_before_a_deletion(cli, api):

@@ -112,7 +112,10 @@ def test_abandon_keeps_the_node_and_is_no_failure(api, draining, sink):
     api.complete(cluster, stay, result="ABANDON")
     api.complete(cluster, go)
 
-    assert api.wait(parent)["outputs"] == {"nodes_removed": [removed], "nodes_kept": [kept]}
+    assert api.wait(parent, "CANCELLED")["outputs"] == {
+        "nodes_removed": [removed],
+        "nodes_kept": [kept],
+    }
     assert "ABANDON" in api.wait(stay, "CANCELLED")["status_reason"]
     assert api.state(cluster) == ("ACTIVE", 1, 1)
     assert api.get(f"nodes/{kept}")["lifecycle_state"] == "IN_SERVICE"
@@ -166,7 +169,7 @@ def test_cancelling_one_child_is_an_outcome_too(api, draining):
 
     api.cancel(tokens(api, cluster)[0])
 
-    assert api.wait(parent)["outputs"]["nodes_kept"] == api.node_ids(cluster)
+    assert api.wait(parent, "CANCELLED")["outputs"]["nodes_kept"] == api.node_ids(cluster)
 
 
 def test_decline_passes_the_removal_on_to_each_node_once(api, draining):
@@ -181,7 +184,7 @@ def test_decline_passes_the_removal_on_to_each_node_once(api, draining):
         api.complete(cluster, hooks[0]["lifecycle_action_token"], result="DECLINE")
 
     assert asked == [nodes[0], nodes[2], nodes[3]]
-    assert api.wait(parent)["outputs"] == {"nodes_removed": [], "nodes_kept": asked}
+    assert api.wait(parent, "CANCELLED")["outputs"] == {"nodes_removed": [], "nodes_kept": asked}
     assert api.state(cluster) == ("ACTIVE", 4, 4)
 
 
@@ -203,7 +206,7 @@ def test_a_node_removed_by_name_cannot_pass_it_on(api, draining):
 
     api.complete(cluster, tokens(api, cluster)[0], result="DECLINE")
 
-    api.wait(parent)
+    api.wait(parent, "CANCELLED")
     assert api.state(cluster) == ("ACTIVE", 2, 2)
 
 
@@ -238,7 +241,7 @@ def test_growth_reclaims_the_newest_waits_before_it_creates(api, draining, sink)
 
     outputs = api.run(cluster, "resize", adjustment_type="EXACT_CAPACITY", number=4)["outputs"]
     assert (outputs["nodes_reclaimed"], len(outputs["nodes_added"])) == ([second, first], 1)
-    assert api.wait(parent)["outputs"]["nodes_kept"] == [first, second, third]
+    assert api.wait(parent, "CANCELLED")["outputs"]["nodes_kept"] == [first, second, third]
     assert waiting_nodes(api, cluster) == [named]
     assert api.state(cluster) == ("RESIZING", 4, 5)
 
@@ -302,7 +305,14 @@ def test_a_protected_node_is_never_elected_but_can_be_named(api):
     assert "protected" in api.run(cluster, "scale_in", count=2, ends="FAILED")["status_reason"]
     assert api.state(cluster) == ("ACTIVE", 3, 3)
 
-    api.run(cluster, "resize", adjustment_type="EXACT_CAPACITY", number=0, strict=False)
+    api.run(
+        cluster,
+        "resize",
+        adjustment_type="EXACT_CAPACITY",
+        number=0,
+        strict=False,
+        ends="CANCELLED",
+    )
     assert (api.node_ids(cluster), api.state(cluster)) == (safe, ("ACTIVE", 2, 2))
 
     api.run(cluster, "del_nodes", nodes=safe[:1])

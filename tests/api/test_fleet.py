@@ -82,7 +82,7 @@ def test_polls_hold_no_thread_and_answers_share_transactions(api, deployment, se
     # Only the first of each three still waits, and a refusal must not spoil its neighbours.
     again = [send(hook["callback_url"], bodies[2]) for hook in hooks]
     assert [reply(each)[0] for each in again] == [202, 409, 202] * 100
-    assert len(api.wait(removal)["outputs"]["nodes_kept"]) == 100
+    assert len(api.wait(removal, "CANCELLED")["outputs"]["nodes_kept"]) == 100
     assert " ERROR " not in deployment.logs()
 
 

@@ -202,7 +202,7 @@ def test_a_victim_has_weight_0_until_it_is_released_or_stays(api, sdk, sink, bal
     assert weights(sdk, pool) == {goes: 0, stays: 0, bystander: 1}
     api.complete(cluster, messages[0]["lifecycle_action_token"])
     api.cancel(messages[1]["lifecycle_action_token"])
-    api.wait(removal)
+    api.wait(removal, "CANCELLED")
     assert weights(sdk, pool) == {stays: 5, bystander: 1}
     assert [member.tags for member in sdk.load_balancer.members(pool)] == [[], []]
 
@@ -268,7 +268,7 @@ def test_a_reclaimed_victim_gets_its_weight_back(api, sdk, sink, balanced):
 
     api.run(cluster, "scale_out")
 
-    api.wait(removal)
+    api.wait(removal, "CANCELLED")
     assert weights(sdk, pool) == before
 
 

@@ -211,7 +211,7 @@ def test_explain_tells_why_a_node_went_by_its_name(api, deployment, tmp_path):
     for node, result in (first, "CONTINUE"), (second, "ABANDON"):
         removal = api.act(cluster, "del_nodes", nodes=[node["id"]])
         api.act(cluster, "complete_lifecycle", node_id=node["id"], result=result)
-        api.wait(removal)
+        api.wait(removal, "CANCELLED" if result == "ABANDON" else "SUCCEEDED")
 
     rows = cli(f"explain {cluster} --removals")
 

@@ -97,7 +97,7 @@ def test_a_pool_follows_its_cluster_through_growth_and_a_drain(api, deployment, 
     assert weights(sdk, pool) == {members[stays]: 0, members[goes]: 0, members[bystander]: 1}
     api.complete(cluster, tokens[goes])
     api.complete(cluster, tokens[stays], result="ABANDON")
-    api.wait(removal, patience=PATIENCE)
+    api.wait(removal, "CANCELLED", patience=PATIENCE)
     assert weights(sdk, pool) == {members[stays]: 5, members[bystander]: 1}
     assert octavia.get_member(members[stays], pool).tags == []
 

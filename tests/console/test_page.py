@@ -62,7 +62,7 @@ def test_hooks_count_down_and_are_answered(page, console, api):
 
     confirm(page, "#hooks", "Complete n-1")
     confirm(page, "#hooks", "Abandon n-2")
-    outputs = api.wait(action)["outputs"]
+    outputs = api.wait(action, "CANCELLED")["outputs"]
     assert (outputs["nodes_removed"], outputs["nodes_kept"]) == ([ids["n-1"]], [ids["n-2"]])
     expect(page.locator("#legend")).to_have_text("3 serving")
     expect(page.locator("#changes")).to_contain_text("1 node removed. 1 node kept. Gone: n-1.")

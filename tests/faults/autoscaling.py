@@ -51,7 +51,10 @@ def faults_in(seen):
         yield f"the cluster is {seen['state']}, though its load wants {LAST_SIZE} nodes"
     resizes = [each for each in seen["actions"] if each["action"] == "CLUSTER_RESIZE"]
     resizes.sort(key=lambda each: each["start_time"])
-    yield from (f"resize {a['id']} is {a['status']}" for a in resizes if a["status"] != "SUCCEEDED")
+    for each in resizes:
+        reclaimed = each["status"] == "CANCELLED" and each["outputs"].get("nodes_kept")
+        if each["status"] != "SUCCEEDED" and not reclaimed:
+            yield f"resize {each['id']} is {each['status']}"
     for first, second in itertools.pairwise(resizes):
         if not 0 < abs(second["inputs"]["number"] - first["inputs"]["number"]) <= STEP:
             yield f"resize {second['id']} repeats a look, or takes too large a step"

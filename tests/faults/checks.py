@@ -25,6 +25,11 @@ def check(function):
     return function
 
 
+def is_cut_short(action):
+    """Tells whether all that went amiss is that nodes stayed, which other checks judge."""
+    return "Left as they were" in action["status_reason"]
+
+
 @check
 def every_acknowledged_action_ends(seen):
     for request in seen.requests:
@@ -35,6 +40,7 @@ def every_acknowledged_action_ends(seen):
         # A victim may stay, and a removal cancels a launch or a recovery.
         gave_way = action["target"] in removed or rolling.is_overtaken(seen, action)
         excused = action["status"] == "CANCELLED" and gave_way
+        excused = excused or is_cut_short(action)
         if action["status"] != "SUCCEEDED" and not excused:
             yield f"{action['action']} {key} is {action['status']}: {action['status_reason']}"
 

@@ -244,7 +244,7 @@ class AHookThatNobodyAnswers(Story):
 
 class AVictimThatStays(Story):
     size = 1
-    ends = {"CLUSTER_SCALE_IN": "SUCCEEDED"}
+    ends = {"CLUSTER_SCALE_IN": "CANCELLED"}
 
     def begin(self):
         self.s.scale(-1)

@@ -90,7 +90,7 @@ def a_message_that_is_not_delivered_yet(s):
     s.sink.status = 204
     (message,) = until(lambda: s.sink.messages, 60)
     s.api.http.post(message["callback_url"], json={"result": "ABANDON"}).raise_for_status()
-    assert s.api.wait(removal)["outputs"]["nodes_kept"] == [message["node_id"]]
+    assert s.api.wait(removal, "CANCELLED")["outputs"]["nodes_kept"] == [message["node_id"]]
     assert s.api.state(cluster) == ("ACTIVE", 1, 1)
 
 

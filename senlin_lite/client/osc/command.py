@@ -16,8 +16,6 @@ from senlin_lite.client.osc.output import Table, cell
 
 LOG = logging.getLogger(__name__)
 
-NAMED = 5  # nodes in one message
-
 Output = Json | Table | None
 Function = Callable[["Call", argparse.Namespace], Output]
 
@@ -97,7 +95,7 @@ class Call:
         if not (action and getattr(self._args, "wait", False)):
             return None
         try:
-            return self._require_whole(_tell_of_volumes(self._follow(action, until)))
+            return _tell_of_volumes(self._follow(action, until))
         except ActionFailed as end:
             _tell_of_volumes(end.action)
             raise
@@ -120,27 +118,6 @@ class Call:
             with Progress(self.client, self._app.stderr) as progress:
                 return self.client.wait(action, progress.show, until)
         return self.client.wait(action, until=until)
-
-    def _require_whole(self, action: Json) -> Json:
-        """Raises if a node was passed over, since a script reads no more than the exit status."""
-        outputs, removal = action["outputs"], action["data"].get("deletion")
-        # Another node may have gone in the place of one that declined.
-        enough_went = removal and len(outputs.get("nodes_removed", ())) >= removal["count"]
-        passed = {*outputs.get("nodes_skipped", ())}
-        passed.update(() if enough_went else outputs.get("nodes_kept", ()))
-        if action["status"] != "SUCCEEDED" or not passed:
-            return action
-        members = self.client.list("node", cluster_id=action["cluster_id"], sort="index")
-        left = [
-            n["name"] for n in members if n["id"] in passed and n["lifecycle_state"] != "DRAINING"
-        ]
-        if not left:
-            return action
-        more = f" and {len(left) - NAMED} more" if len(left) > NAMED else ""
-        raise ClientError(
-            f"Action {action['id']} ({action['action']}) has left these nodes as they were: "
-            f"{', '.join(left[:NAMED])}{more}. They are protected, launching, or asked to stay."
-        )
 
     def _say(self, line: str) -> None:
         if self._for_people:

@@ -281,7 +281,7 @@ def _arrive(tx: Txn, action: Action, terms: Terms, members: list[Member]) -> Nex
         pause(tx, action, "checkpoint", reason, terms.checkpoint_delay)
         return [advance()]
     if skipped := action.outputs["nodes_skipped"]:
-        action.state.remark = f"These are protected or asked to stay: {some(skipped)}."
+        action.state.remark = "Some nodes are protected or asked to stay."
     if stuck := [each.id for each in members if each.phase is Phase.RELEASED]:
         action.state.remark += f" These could not be deleted: {some(stuck)}."
     if progress["ends_as"]:

@@ -15,7 +15,7 @@ from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model.action_state import ActionState
-from senlin_lite.model.errors import ActionFailed, some
+from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.sizing import Adjustment, Bounds, Resize, check_ceiling
@@ -139,7 +139,7 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
     action.outputs["nodes_removed"] = []
     if spared := [node.id for node in situation.spared]:
         action.outputs["nodes_skipped"] = spared
-        action.state.remark = f"It stays larger, since these are protected: {some(spared)}."
+        action.state.remark = "It stays larger, since nodes are protected."
     policy_checks.warn_of_missing(tx, action)
     because = situation.explain if elected else NAMED
     return removal.begin(tx, action, victims, terms, because, manner, taken)

@@ -3,7 +3,7 @@
 import copy
 
 from senlin_lite.db import clusters
-from senlin_lite.engine import cluster_status, journal, machine, readiness
+from senlin_lite.engine import cluster_status, machine, readiness
 from senlin_lite.engine.actions import (
     canary,
     children,
@@ -67,7 +67,7 @@ def _begin(
         _retry_trials(profile_id=profile_id),
         _batch(profile_id=profile_id, number=0),
         _set_cluster(fields={"profile_id": profile_id}),
-        _note_skipped(),
+        _reach_the_rest(),
         *([machine.await_lock(), *scaling.plan(Kind.CLUSTER_RESIZE, resize)] if resize else ()),
     ]
 
@@ -110,9 +110,7 @@ def _batch(tx: Txn, action: Action, *, profile_id: str, number: int) -> list[Ste
         nodes = list(tx.db.get_many(Node, batches[number]).values())
     else:
         nodes = clusters.members(tx.db, tx.cluster.id)
-    outdated = [node for node in nodes if lacks(node, profile_id)]
-    first, inputs = of_node(fields={"profile_id": profile_id}), {"new_profile_id": profile_id}
-    plan = children.fan_out(tx, action, Kind.NODE_UPDATE, outdated, first, inputs)
+    plan = _update_all(tx, action, [node for node in nodes if lacks(node, profile_id)], profile_id)
     if batches and number + 1 < len(batches):
         reason = f"Pausing after batch {number + 1} of {len(batches)}."
         pause = machine.pause(seconds=update.get("pause_time", 0), reason=reason)
@@ -121,12 +119,25 @@ def _batch(tx: Txn, action: Action, *, profile_id: str, number: int) -> list[Ste
 
 
 @step("cluster.note_skipped")
-def _note_skipped(tx: Txn, action: Action) -> None:
-    """Names the nodes that the update passed over, or that asked to be left alone."""
-    if skipped := [node.id for node in behind(tx, tx.cluster.profile_id)]:
-        action.outputs["nodes_skipped"] = skipped
-        passed = f"These were coming, going or unwilling, and keep their profile: {some(skipped)}."
-        journal.warn(tx, action, f"{passed} Send the update again to reach them.")
+def _reach_the_rest(tx: Txn, action: Action, *, last: bool = False) -> list[Step] | None:
+    """Updates the nodes that have come meanwhile, and names those that keep another profile."""
+    profile_id = tx.cluster.profile_id
+    skipped, kept = behind(tx, profile_id), action.outputs.get("nodes_kept", ())
+    new = [n for n in skipped if n.settled and n.id not in kept]
+    if new and not last:
+        return [*_update_all(tx, action, new, profile_id), _reach_the_rest(last=True)]
+    if skipped:
+        action.outputs["nodes_skipped"] = [node.id for node in skipped]
+        action.state.remark = (
+            "Nodes that were coming, going or unwilling keep their profile until the update is "
+            "sent again."
+        )
+    return None
+
+
+def _update_all(tx: Txn, action: Action, nodes: list[Node], profile_id: str) -> list[Step]:
+    first, inputs = of_node(fields={"profile_id": profile_id}), {"new_profile_id": profile_id}
+    return children.fan_out(tx, action, Kind.NODE_UPDATE, nodes, first, inputs)
 
 
 @step("node.update")

@@ -110,7 +110,7 @@ def test_hooks_are_answered_between_the_batches(s):
     assert stand(s)[2] == 2
 
     s.run_for(700)
-    assert (stand(s), s.get(Action, removal).status) == ((2, 0, 0), "SUCCEEDED")
+    assert (stand(s), s.get(Action, removal).status) == ((2, 0, 0), "CANCELLED")
     assert len({each.outputs["elected_because"] for each in s.actions("NODE_DELETE")}) == 1
 
 

@@ -10,6 +10,8 @@ TRIAL_SECONDS = 10
 class Outcomes(Promises):
     def check(self):
         for action in self.seen.ended:
+            if action.action == "CLUSTER_ROLLOUT":
+                self._check_skipped(action)
             if action.status != "SUCCEEDED" or action.memo.get("abandonment"):
                 continue
             self._check_volumes(action)
@@ -44,6 +46,11 @@ class Outcomes(Promises):
                 return any(each.verb == action.inputs["operation"] for each in self._calls(action))
             case "NODE_UPDATE" if node and server and "new_profile_id" in action.inputs:
                 return node.action_id or self.s.release_of(node) == server.release
+            case "CLUSTER_SCALE_IN" | "CLUSTER_RESIZE" | "CLUSTER_DEL_NODES":
+                asked = action.data.get("deletion", {}).get("count", 0)
+                kept = {*action.outputs.get("nodes_kept", ())}
+                stay = any(each.id in kept and not each.leaving for each in seen.members)
+                return not stay or seen.begun or len(action.outputs["nodes_removed"]) >= asked
             case "CLUSTER_DELETE":
                 members = {each.id for each in seen.earlier.values() if each.cluster_id}
                 gone = members.difference(seen.nodes, seen.abandoned)
@@ -90,11 +97,16 @@ class Outcomes(Promises):
             server = self.cloud.server_of(node.id)
             if not server or node.leaving or node.released or node.init_at >= rollout.end_time:
                 continue
-            if node.id in rollout.outputs["nodes_skipped"]:
-                self.require(self._may_stay(node), "a rollout skips only who may stay", node)
-            elif not (node.action_id or seen.begun):
+            if node.id in rollout.outputs["nodes_skipped"] or not (node.action_id or seen.begun):
                 is_new = server.release == self.s.release_of(seen.cluster)
                 self.require(is_new, "a rollout that succeeds is complete", node)
+
+    def _check_skipped(self, rollout):
+        if "Left as they were" not in rollout.status_reason:
+            return
+        for node in self.seen.members:
+            if node.id in rollout.outputs["nodes_skipped"] and self.cloud.server_of(node.id):
+                self.require(self._may_stay(node), "a rollout skips only who may stay", node)
 
     def _may_stay(self, node):
         seen = self.seen

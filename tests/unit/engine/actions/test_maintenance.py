@@ -50,14 +50,14 @@ def test_a_serving_node_is_asked_first_and_told_afterwards(s, work, result):
     assert (s.nodes[0].lifecycle_state, s.cluster.status) == ("IN_SERVICE", "ACTIVE")
 
 
-def test_an_update_that_a_node_refuses_succeeds_and_can_be_repeated(s):
+def test_an_update_that_a_node_refuses_fails_and_can_be_repeated(s):
     node = announce(s)
     action_id = update(s)
 
     answer(s, "ABANDON")
 
     ended = s.get(Action, action_id)
-    assert (ended.status, ended.outputs["nodes_skipped"]) == ("SUCCEEDED", [node.id])
+    assert (ended.status, ended.outputs["nodes_skipped"]) == ("FAILED", [node.id])
     s.update({"profile_id": s.cluster.profile_id})
     s.settle()
     answer(s)
@@ -72,7 +72,7 @@ def test_the_budget_and_the_grace_period_apply_and_nothing_is_locked(s):
     s.scale(1)
     with pytest.raises(ActionConflict):
         update(s)
-    for done in range(3):
+    for done in range(4):  # with the node that was made meanwhile
         answer(s)
         s.run_for(4)
         assert (len(s.world.disrupted), s.waiting) == (done, [])

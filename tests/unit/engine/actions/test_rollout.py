@@ -128,7 +128,7 @@ def test_protected_nodes_and_those_that_abandon_stay_and_the_surplus_goes(s):
 
     ended = run_out(s, rollout)
     assert (ended.status, ended.outputs["nodes_skipped"]) == (
-        "SUCCEEDED",
+        "FAILED",
         [protected.id, abandoning.id],
     )
     assert (releases(s), s.cluster.desired_capacity) == ({1: 2}, 2)

@@ -68,4 +68,4 @@ def test_a_resize_that_protection_cuts_short_names_the_nodes(s):
     s.settle()
 
     (resize,) = s.actions("CLUSTER_RESIZE")
-    assert (resize.status, resize.outputs["nodes_skipped"]) == ("SUCCEEDED", protected)
+    assert (resize.status, resize.outputs["nodes_skipped"]) == ("CANCELLED", protected)
