@@ -148,7 +148,7 @@ def _off_profile(request: Request, cluster: Cluster) -> Conditions:
     )
     if changing or not (others := conditions.off_profile(request.db, cluster)):
         return
-    allowed = set(_fallback_profile_ids(request, cluster))
+    allowed = set(fallback_profile_ids(request, cluster))
     if names := [name for name, profile_id in others if profile_id not in allowed]:
         advice = "Start a rollout, or update the cluster."
         if cluster.last_rollout.get("previous_profile_id") == cluster.profile_id:
@@ -157,7 +157,7 @@ def _off_profile(request: Request, cluster: Cluster) -> Conditions:
         yield Condition("NODES_OFF_PROFILE", message, None)
 
 
-def _fallback_profile_ids(request: Request, cluster: Cluster) -> Iterator[str]:
+def fallback_profile_ids(request: Request, cluster: Cluster) -> Iterator[str]:
     db, project = request.db, Caller(user="", project=cluster.project)
     for _, policy in clusters.policies_of(db, cluster.id, enabled_only=True):
         with contextlib.suppress(InvalidSpec):  # ``_plugins`` reports that

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import webob
 
-from senlin_lite.api import authorization, deferred
+from senlin_lite.api import authorization, deferred, versions
 from senlin_lite.api.agents.answers import Answers
 from senlin_lite.api.agents.polls import Poll, Watcher
 from senlin_lite.api.credentials import Credentials
@@ -18,7 +18,7 @@ from senlin_lite.cloud.access import Cloud
 from senlin_lite.conf import Conf
 from senlin_lite.db import lookup, trusts
 from senlin_lite.db.unit import R, Reader
-from senlin_lite.engine.requests import Call
+from senlin_lite.engine.requests import Call, generation
 from senlin_lite.engine.requests import trusts as trust_requests
 from senlin_lite.model.errors import (
     BadRequest,
@@ -29,7 +29,7 @@ from senlin_lite.model.errors import (
     about,
     some,
 )
-from senlin_lite.model.records import Caller, Json, Node
+from senlin_lite.model.records import Caller, Cluster, Json, Node
 from senlin_lite.plugin.types import Catalog
 from senlin_lite.rpc import EngineClient
 
@@ -64,6 +64,7 @@ class Request:
         self.caller = Caller(user="", project="", request_id=request_id, api_url=self.root)
         self._db: Reader | None = None
         self._reading: Any = None
+        self._premise: Json | None = None
 
     def authorize(self, rule: str) -> None:
         """Takes the caller from the headers that authentication has set, and checks the rule."""
@@ -151,8 +152,28 @@ class Request:
             raise HTTPBadRequest.at("nodes", "must not name the same node twice.")
         return ids
 
+    def presume(self, fields: Json) -> bool:
+        """Takes ``generation`` or ``for_cluster`` out of a request's fields, if they have one.
+
+        The next call to the engine is then refused unless the cluster has that generation.
+        """
+        for name in fields.keys() & {"generation", "for_cluster"}:
+            versions.require(self.version, versions.READINESS, f"'{name}'")
+            given, step = fields.pop(name), int(not fields.get("dry_run"))
+            self._premise = {"generation": given, "step": step}
+            if name == "for_cluster":
+                cluster_id = self.refer(
+                    Cluster, given["id"], "id" if fields is self.body else f"{name}.id"
+                ).id
+                self._premise |= {"generation": given["generation"], "cluster_id": cluster_id}
+        return bool(self._premise)
+
     def engine(self, call: Call[T]) -> T:
         self.release_db()
+        if premise := self._premise:
+            self._premise = None
+            premise.setdefault("cluster_id", call.args.get("cluster_id"))
+            call = generation.guard(**premise, name=call.name, args=call.args)
         return self.services.engine.call(self.caller, call)
 
     def hold(self, poll: Poll) -> Future[Reply]:
@@ -178,7 +199,7 @@ class Request:
         token = self.http.environ["keystone.token_info"]["token"]
         trust_id = self.catalog.trusts.renew(stored, self.caller, token, self.cloud)
         if trust_id != stored:
-            self.engine(trust_requests.store(trust_id=trust_id))
+            self.services.engine.call(self.caller, trust_requests.store(trust_id=trust_id))
 
     def _check_system_scope(self, rule: str) -> None:
         """Refuses a token without a project, unless it is the system's and nothing is created."""

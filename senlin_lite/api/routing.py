@@ -13,6 +13,7 @@ from senlin_lite.api.handlers import (
     autoscale,
     bindings,
     cluster_actions,
+    cluster_files,
     clusters,
     conditions,
     discovery,
@@ -51,6 +52,7 @@ SECTIONS: dict[str, list[Callable[..., Any]]] = {
     ],
     "Clusters": [
         clusters.index, clusters.create, clusters.show, clusters.update, clusters.delete,
+        cluster_files.validate,
         conditions.index, attributes.collect, bindings.index, bindings.show, lifecycle.index,
     ],
     "Endpoints": [endpoints.index, endpoints.discover],

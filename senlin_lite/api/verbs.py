@@ -70,6 +70,8 @@ class Verbs(dict[str, Verb]):
         if _is_bare(params, chosen.schema):
             params = {"nodes": params}
         valid = validation.validate(chosen.schema, params, request.version, name)
+        if "generation" in chosen.schema["properties"]:
+            request.presume(valid)
         return chosen.handler(request, identity, valid)
 
 

@@ -37,8 +37,10 @@ SINCE = {
     **dict.fromkeys(("dry_run", "result", "protected"), DRAINING_VERSION),
     **dict.fromkeys(("abandon", "consumer"), FLEET_VERSION),
     **dict.fromkeys(("checks", "check_interval", "supersede", "checkpoint"), READINESS_VERSION),
+    **dict.fromkeys(("generation", "for_cluster", "drain"), READINESS_VERSION),
 }
 FINAL = ("SUCCEEDED", "FAILED", "CANCELLED")
+OPEN = ("INIT", "WAITING", "READY", "RUNNING", "SUSPENDED", "WAITING_LIFECYCLE_COMPLETION")
 OUTAGE_SECONDS = 60
 
 
@@ -101,13 +103,14 @@ class Client:
         return Changed(content(reply), _action(reply))
 
     def delete(
-        self, kind: Kind, identity: str, *, force: bool = False, abandon: bool = False
+        self, kind: Kind, identity: str, *, force: bool = False, abandon: bool = False, **more: Any
     ) -> str | None:
         """Deletes an object, and for a cluster or a node gives the action's id.
 
         With ``abandon``, whatever a forced delete cannot delete is forgotten.
         """
         body = {name: True for name, chosen in (("force", force), ("abandon", abandon)) if chosen}
+        body |= more
         reply = self.request("DELETE", _path(kind, identity), body or None, since=_since(body))
         return _action(reply)
 
@@ -292,6 +295,14 @@ class Client:
             with ignoring(404):
                 return self.act("cluster", cluster, verb, **{name: hook}, **params)
         return self.act("cluster", cluster, verb, resource_id=hook, **params)
+
+
+def left_behind(outputs: Json) -> list[str]:
+    """Names what an action with these outputs has left in the cloud, or a dry run says it would."""
+    kept = ", ".join(outputs.get("volumes_kept") or ())
+    left = ", ".join(f"{noun} ({key})" for key, noun in outputs.get("left_behind", {}).items())
+    lines = [f"Volumes that outlive their servers: {kept}"] if kept else []
+    return lines + ([f"Left behind by adopted servers: {left}"] if left else [])
 
 
 def plural(kind: Kind) -> str:

@@ -49,6 +49,15 @@ def of_config(
     return warnings
 
 
+def refuse_slips(tx: Txn, old: Json, new: Json) -> None:
+    """Raises ``InvalidSpec`` for a new key that is misspelt, or a new value that is wrong."""
+    settings = cluster_config.COMMON | dict(tx.profile(tx.cluster).settings)
+    known = {key for plugin in tx.catalog.profiles.offered.values() for key in plugin.settings}
+    changed = {k: v for k, v in new.items() if k not in known - settings.keys() and old.get(k) != v}
+    with within("config"):
+        cluster_config.check_slips(changed, old, settings)
+
+
 def of_profile(tx: Txn, profile_id: str) -> None:
     """Raises ``BadRequest`` if the locked cluster's config rules out nodes of this profile."""
     if tx.cluster.config:

@@ -20,7 +20,7 @@ from senlin_lite.engine.observer import Observer
 from senlin_lite.engine.outbox import Outbox
 from senlin_lite.engine.requests.pulse import pulse
 from senlin_lite.engine.runner import BATCH, Runner
-from senlin_lite.engine.txn import BatchesPending, Txn
+from senlin_lite.engine.txn import BatchesPending, Rehearsed, Txn
 from senlin_lite.model.errors import (
     BehindBatches,
     Condition,
@@ -117,6 +117,8 @@ class Engine:
         try:
             with logs.about(caller), self._context.busy.serving():
                 return quotas.transact_with_limits(self._context.catalog, self.transact, answer)
+        except Rehearsed as done:
+            return done.reply
         except DBReferenceError as error:
             raise ResourceInUse(
                 "Another request has just started to use the object, or deleted one that it needs.",

@@ -27,6 +27,13 @@ class BatchesPending(Exception):
     cluster_id: str
 
 
+@dataclass
+class Rehearsed(Exception):
+    """Ends a request with this reply, and rolls its transaction back."""
+
+    reply: Any
+
+
 @dataclass(frozen=True)
 class Attached:
     binding: Binding

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from senlin_lite.model.errors import InvalidSpec
+from senlin_lite.model.errors import Condition, InvalidSpec
 from senlin_lite.model.naming import DEFAULT_FORMAT
 from senlin_lite.model.paths import below
 from senlin_lite.model.records import Json
@@ -92,6 +92,16 @@ def check(old: Json, new: Json, settings: Mapping[str, Setting]) -> None:
         is_cut = isinstance(each.value, Integer) and is_fraction(new.get(key))
         if (each.strict or is_cut) and new.get(key) != old.get(key):
             each.value.resolve(new.get(key), below("", key))
+
+
+def check_slips(changed: Json, old: Json, settings: Mapping[str, Setting]) -> None:
+    """Raises ``InvalidSpec`` for a wrong value, and for a new key that is nearly a setting's."""
+    for key, value in changed.items():
+        if key in settings:
+            settings[key].value.resolve(value, below("", key))
+        elif key not in old and _resembles(key, settings):
+            message = f"'{key:.80}' is not a setting. {suggest(key, settings)}"
+            raise InvalidSpec(message, Condition.UNKNOWN_FIELD, field=(key,))
 
 
 def changed_for_new_nodes(old: Json, new: Json, settings: Mapping[str, Setting]) -> list[str]:

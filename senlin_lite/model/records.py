@@ -103,6 +103,7 @@ class Cluster(Owned):
     config: Json = field(default_factory=dict)
     dependents: Json = field(default_factory=dict)
     init_at: float
+    generation: int = 1  # raised when a request that changes its settings is admitted
     next_index: int = 1
     api_url: str = ""  # where its users reach us; the root of its callback URLs
     # The open actions that replace its nodes, and that are told of all that happens in it.

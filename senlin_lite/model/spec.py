@@ -38,6 +38,7 @@ class Property:
     secrecy: Secrecy = Secrecy.PUBLIC
     # It is a name, a URL or a map of headers, so a final newline is only what a file has left.
     trimmed: bool = False
+    credential: bool = False  # a password: an export leaves it out, though members may see it
 
     def resolve(self, value: Any, path: str) -> Any:
         """Gives the value converted to its proper type, or the default if it was omitted.

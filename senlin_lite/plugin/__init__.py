@@ -25,7 +25,9 @@ from senlin_lite.model.records import Binding, Cluster, Json, Message, Node
 from senlin_lite.model.repair import CapacityTerms
 from senlin_lite.model.signals import Signal
 from senlin_lite.model.situation import RemovalTerms, Situation
+from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.spec import Boolean, Integer, List, Map, Number, Property, Secrecy, String
+from senlin_lite.model.spec_forms import Pin
 from senlin_lite.model.status import Lifecycle, NodeStatus
 from senlin_lite.model.surge import Room
 from senlin_lite.plugin.poll import Dead, Poll, PollTask, ScaleTo, Verdict
@@ -39,6 +41,7 @@ __all__ = [
     "BadRequest",
     "Binding",
     "Boolean",
+    "Bounds",
     "CapacityTerms",
     "Catalog",
     "Cloud",
@@ -66,6 +69,7 @@ __all__ = [
     "NodeTask",
     "Number",
     "Operation",
+    "Pin",
     "PolicyTask",
     "PolicyType",
     "Poll",

@@ -19,7 +19,9 @@ from senlin_lite.model.records import Binding, Cluster, Json, Message, Node
 from senlin_lite.model.repair import CapacityTerms
 from senlin_lite.model.signals import Signal
 from senlin_lite.model.situation import RemovalTerms, Situation
+from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.spec import Property, Secrecy
+from senlin_lite.model.spec_forms import Pin, Place
 from senlin_lite.model.surge import Room, of_single_use
 from senlin_lite.plugin.installed import Types
 from senlin_lite.plugin.poll import Poll, PollTask, Verdict
@@ -74,15 +76,21 @@ class SpecType:
         """
         return properties
 
+    @classmethod
+    def credential_places(cls, properties: Json) -> list[Place]:
+        """Gives the places at which these properties can have a password that no schema marks."""
+        return []
+
     def validate(self) -> None:
         """Raises ``InvalidSpec`` if a new spec breaks a rule that the schema cannot state."""
 
     def verify(self, cloud: Cloud) -> None:
         """Raises ``InvalidSpec`` if a new spec names something that the cloud lacks."""
 
-    def implements(self, method: Method) -> bool:
+    @classmethod
+    def implements(cls, method: Method) -> bool:
         """Tells whether the type has its own version of a method. A default one is not called."""
-        for each in type(self).__mro__:
+        for each in cls.__mro__:
             if method in each.__dict__:
                 return each.__module__ != __name__
         return False
@@ -115,6 +123,13 @@ class ProfileType(SpecType):
         """Gives warnings about a cluster's new ``config``, or raises ``BadRequest``.
 
         It runs in a transaction. ``api_url`` is the root of the URLs that nodes are given.
+        """
+        return []
+
+    def pins(self, cloud: Cloud) -> list[Pin]:
+        """Resolves the names that may come to mean another version, such as an image's.
+
+        An apply stores the ids. It runs in the API, as the caller.
         """
         return []
 
@@ -292,6 +307,28 @@ class PolicyType(SpecType):
     triggers: ClassVar[tuple[str, ...]] = ()  # the actions for admit, survey, before and after
     exclusive: ClassVar[bool] = True  # a cluster has at most one policy of this type
     trouble_condition: ClassVar[str] = "POLICY_FAILING"  # the condition for a poll's ``trouble``
+    # What an apply must know of it. By default, a type acts by itself if it has a ``poll``.
+    acts_by_itself: ClassVar[bool | None] = None
+    sets_size: ClassVar[bool] = False  # its ``poll`` decides on ``desired_capacity``
+    spans_regions: ClassVar[bool] = False  # it sends nodes where an image has another id
+
+    @classmethod
+    def traits(cls) -> dict[str, bool]:
+        """Gives how the type behaves, as the API shows that."""
+        acts = cls.implements("poll") if cls.acts_by_itself is None else cls.acts_by_itself
+        return {
+            "acts_by_itself": acts,
+            "sets_size": cls.sets_size,
+            "owns_resources": cls.implements("detach"),
+            "exclusive": cls.exclusive,
+        }
+
+    def decides_size(self) -> bool:
+        """Tells whether this policy sets the cluster's size, for a type of which only some do."""
+        return self.sets_size
+
+    def check_bounds(self, bounds: Bounds) -> None:
+        """Raises ``InvalidSpec`` if a cluster file's sizes would keep the policy from its aim."""
 
     def verify_successor(self, cloud: Cloud, binding: Binding, successor: "PolicyType") -> None:
         """Raises ``InvalidSpec`` if ``hand_over`` could not do its work. It changes nothing."""

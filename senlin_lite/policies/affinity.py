@@ -32,6 +32,7 @@ class Affinity(PolicyType, Placer):
     versions = {"1.0": Version("2016.10")}
     needs_cloud = True
     priority = 300
+    acts_by_itself = False
     profile_types = ("os.nova.server",)
     triggers = (Kind.CLUSTER_SCALE_OUT, Kind.CLUSTER_RESIZE, Kind.NODE_CREATE)
     properties_schema = {

@@ -18,6 +18,7 @@ class RegionPlacement(Placement):
     """Keeps a cluster spread over regions by weight, as it grows and shrinks."""
 
     priority = 200
+    spans_regions = True
     noun = "regions"
     properties_schema = {
         "regions": List("The regions to use.", required=True, item=Map(children=REGION))

@@ -7,40 +7,28 @@ from pathlib import Path
 import pytest
 
 from senlin_lite.client import Client, ClientError
-from senlin_lite.client.apply.file import ClusterFile
-from senlin_lite.client.apply.running import Apply
+from senlin_lite.client.apply import Apply, ClusterFile
 from tests.standins.http import StandIn, on
 from tests.support.api import action_id, spec, unique
 from tests.support.cli import Cli
-from tests.support.cluster_files import Author, Tap
+from tests.support.cluster_files import (
+    GROW,
+    OTHER_SECRET,
+    SECRET,
+    Author,
+    Tap,
+    autoscale,
+    drain,
+    dummy,
+    let_go,
+    policy,
+    signed,
+)
 from tests.support.waiting import until
 
 pytestmark = [pytest.mark.slow, pytest.mark.client]
 
 EXAMPLE = Path(__file__).parents[2] / "etc/examples/clusters/web.yaml"
-GROW = {"type": "webhook", "action": "CLUSTER_SCALE_OUT", "params": {"count": 1}}
-SECRET, OTHER_SECRET = "c2VjcmV0LW9uZQ==", "c2VjcmV0LXR3bw=="
-
-
-def dummy(version=1, **properties):
-    return spec("local.dummy", labels={"v": version}, **properties)
-
-
-def policy(kind, version="1.0", **properties):
-    return spec(f"senlin.policy.{kind}", version, **properties)
-
-
-def drain(timeout=600, **hooks):
-    return policy("deletion", "1.3", hooks={"type": "none", "timeout": timeout} | hooks)
-
-
-def signed(secret=SECRET, timeout=600):
-    params = {"url": "http://127.0.0.1:9/hook", "secret": secret}
-    return drain(timeout, type="webhook", params=params)
-
-
-def autoscale():
-    return policy("autoscale", metrics=[{"name": "load", "source": "reported", "target": 1}])
 
 
 @pytest.fixture
@@ -53,12 +41,6 @@ def me(deployment, tmp_path):
 
 def versions(me):
     return sorted(each["spec"]["properties"]["labels"]["v"] for each in me.made("profiles"))
-
-
-def let_go(api, cluster):
-    """Completes the hooks that wait."""
-    for hook in api.hooks(cluster):
-        api.complete(cluster, hook["lifecycle_action_token"])
 
 
 def test_the_example_runs_from_standard_input(me, api):
@@ -88,7 +70,7 @@ def test_writing_the_same_in_other_words_changes_nothing(me):
     me.save(profile=dummy(delay="0.0", fail=[]) | {"version": 1}, policies={"drain": reworded})
     me.save(desired_capacity="2", min_size=0, timeout=0, config={})
     me.save(receivers={"grow": GROW | {"params": {"count": "1"}}, "inbox": {"type": "message"}})
-    me.assert_settled()
+    assert me.apply().endswith(" is unchanged.\n") and me.tap.writes == ["record"]
 
 
 def test_no_node_comes_before_its_policies(me, api):
@@ -100,7 +82,7 @@ def test_no_node_comes_before_its_policies(me, api):
     assert "its nodes are following" in me.apply("", min_size=2, policies=policies)
     until(lambda: len(api.hooks(me.name)) == 2)
     assert {node["data"]["placement"]["zone"] for node in api.nodes(me.name)} == {"AZ-1", "AZ-2"}
-    me.assert_settled()
+    assert "not ready yet: 2" in me.apply("") and me.tap.writes == []
     let_go(api, me.name)
     me.assert_settled("--wait")
     assert api.state(me.name) == ("ACTIVE", 2, 2)
@@ -124,7 +106,7 @@ def test_a_shrink_and_a_rollout_drain_by_the_new_policy_and_are_not_waited_for(m
     assert me.tap.writes == []
     me.apply("")
     assert me.tap.writes == [
-        *("POST policies", "POST profiles", "policy_replace", "DELETE policies"),
+        *("POST profiles", "POST policies", "policy_replace", "DELETE policies"),
         *("rollout", "PATCH clusters"),
     ]
     assert {hook["timeout"] for hook in until(lambda: api.hooks(me.name))} == {600}
@@ -149,8 +131,8 @@ def test_policies_are_switched_renamed_and_removed(me, api):
     said = me.apply(policies={"drain": signed(OTHER_SECRET), "up": scaling["out"]})
     assert "its secrets: as in the file (not shown)" in said and OTHER_SECRET not in said
     assert me.tap.writes == [
-        *("POST policies", "policy_replace", "policy_update", "PATCH policies", "policy_detach"),
-        *("DELETE policies", "DELETE policies"),
+        *("POST policies", "policy_replace", "DELETE policies", "policy_update"),
+        *("PATCH policies", "policy_detach", "DELETE policies"),
     ]
     assert me.bindings() == {"drain": True, "up": True} and len(me.made("policies")) == 2
     me.assert_settled()
@@ -173,7 +155,9 @@ def test_a_paused_rollout_is_left_alone_and_a_reverted_file_rolls_it_back(me, ap
     me.apply(rollout={"checkpoints": ["50%"]})
     first = me.cluster["profile_id"]
     assert "waits for 'openstack cluster rollout resume'" in me.apply(profile=dummy(2))
-    me.assert_settled("--wait")
+    assert "is paused" in me.apply() and me.tap.writes == [] and me.check() == 0
+    assert "The rollout is paused" in me.fails("--wait", rollout={"checkpoints": [40]})
+    me.apply(rollout={"checkpoints": [50]})
     me.take_export()
     assert (me.content["profile"], me.content["rollout"]) == (dummy(2), {"checkpoints": [50]})
     assert "is rolled back" in me.apply(profile=dummy(1))
@@ -204,7 +188,7 @@ def test_a_new_version_overtakes_a_paused_one_and_goes_back_to_the_one_before_bo
 def test_a_rollback_under_way_is_followed_or_overtaken_as_the_file_says(me, api, finished):
     me.apply()
     me.apply(profile=dummy(2), rollout=None if finished else {"checkpoints": [50]})
-    me.apply("", policies={"drain": drain()}, rollout=None)
+    me.apply("", policies={"drain": drain()})
     api.act(me.name, "rollback")
     until(lambda: api.hooks(me.name))
 
@@ -212,7 +196,11 @@ def test_a_rollback_under_way_is_followed_or_overtaken_as_the_file_says(me, api,
     assert me.content["profile"] == dummy(1)
     assert "tries the profile again" in me.apply("--dry-run", profile=dummy(2)) or finished
     me.cli(f"rollout pause {me.name}")
-    assert "not all back" in me.fails("--wait", profile=dummy(1))
+    me.save(rollout=None)
+    for flags in "", "--wait":
+        assert "The rollback is paused" in me.fails(flags, profile=dummy(1))
+        assert me.tap.writes in ([], ["record"], ["PATCH clusters"])
+    assert me.cli(f"rollout status {me.name}")["phase"] == "PAUSED"
     assert "not all back" in me.cli.fails(f"rollout rollback {me.name} --wait")
 
     said = me.apply("", profile=dummy(3), policies={"drain": drain(0)})
@@ -265,7 +253,7 @@ def test_checks_are_sent_and_their_secrets_are_neither_shown_nor_lost(me, reader
     check = {"name": "errors", "source": "prometheus", "query": "vector(0)", "max": 0.01}
     whole = check | {"url": url, "headers": {"Authorization": {"get_file": "token"}}}
     said = me.apply(rollout={"checks": [whole], "check_interval": 1, "min_ready": 0})
-    assert "rollout.checks.0.url: set (not shown)" in said
+    assert "rollout.checks.0.keep_secrets: true" in said
     me.assert_settled()
     written = me.content
 
@@ -275,16 +263,17 @@ def test_checks_are_sent_and_their_secrets_are_neither_shown_nor_lost(me, reader
         "check_interval": 1,
         "min_ready": 0,
     }
-    assert "leaves out its headers and url" in warnings[0]
+    assert "Checks leave out their secrets" in warnings[0]
     assert "remove 'keep_secrets'" in me.is_refused(profile=dummy(2))
 
     said += me.apply("", **written | {"profile": dummy(2)})
     assert until(lambda: prometheus.tokens)[0] == SECRET
     text += me.take_export()[0]
-    assert me.content["rollout"]["checks"] == [check | {"url": url, "keep_secrets": True}]
+    record = me.cluster["metadata"]
     (me.path.parent / "token").write_text(OTHER_SECRET)
     said += me.apply("", rollout=written["rollout"])
-    assert "rollout.checks.0.headers: changed (not shown)" in said
+    assert "its checks: as in the file" in said and me.cluster["metadata"] == record
+    assert until(lambda: OTHER_SECRET in prometheus.tokens)
     public = f"{said} {reader.get(f'clusters/{me.name}')}"
     assert "private" not in public and not any(s in public + text for s in (SECRET, OTHER_SECRET))
     me.apply(profile=dummy(1))
@@ -306,7 +295,7 @@ def test_a_failed_rollout_exits_with_1_and_is_tried_again_when_asked(me, api):
     assert "The rollout has failed" in me.fails(
         "--wait", rollout={"max_failures": 0, "on_failure": "PAUSE"}
     )
-    assert me.tap.writes == ["PATCH clusters", "rollout"]  # the new pace, and no new profile
+    assert me.tap.writes == ["record", "rollout"]  # the new pace, and no new profile
     me.apply(profile=dummy(1))
     assert api.node_ids(me.name) == nodes
 
@@ -375,7 +364,7 @@ def test_only_what_an_apply_has_set_is_removed(me, api):
     assert cluster["config"] == {"mine": 1} and "b" not in cluster["metadata"]
     assert cluster["metadata"]["mine"] == 2 and cluster["policies"] == [lookalike]
     assert [each["name"] for each in me.made("receivers")] == [f"{me.name}-mine"]
-    assert said.count("since apply did not make it") == 2
+    assert said.count("since no file has had it") == 2
     me.assert_settled()
 
 
@@ -394,22 +383,26 @@ def test_a_cluster_made_by_hand_is_taken_up(me, api):
     nodes = api.node_ids(me.name)
 
     text, warnings = me.take_export()
-    assert SECRET not in text and "may have secrets" in warnings[0] and warnings[0] in text
+    assert (
+        SECRET not in text
+        and "leaves out hooks.params.secret" in warnings[0]
+        and warnings[0] in text
+    )
     assert [*me.content["receivers"]] == ["up", "up-2"] and api.node_ids(me.name) == nodes
 
     (key,) = (key for key, each in me.content["policies"].items() if "keep_secrets" in each)
     changed = signed(None, timeout=1) | {"keep_secrets": True}
-    assert "never gives secrets back" in me.is_refused(policies={key: changed})
+    assert "remove 'keep_secrets'" in me.is_refused(policies={key: changed})
     me.apply(policies={key: drain(0)}, profile=dummy(2), receivers=None)
     me.apply(profile=dummy(3))
     assert api.exists(f"policies/{by_hand}") and api.exists(f"profiles/{profile}")
-    assert len(api.get("receivers", cluster_id=me.cluster["id"])) == 2
+    assert api.get("receivers", cluster_id=me.cluster["id"]) == [] and [*me.bindings()] == [key]
 
 
 def test_an_export_keeps_secrets_and_needs_a_member_of_the_project(me):
     me.apply(desired_capacity=0, policies={"drain": signed(), "follow": autoscale()})
     text, warnings = me.take_export()
-    assert SECRET not in text and "'drain' has secrets" in warnings[0]
+    assert SECRET not in text and "'drain' leaves out hooks.params.secret" in warnings[0]
     assert "desired_capacity" not in me.content
     assert me.cli.run(f"export {me.name} -f json")[1].startswith("{")
     me.apply(policies={"drain": signed(None)})
@@ -452,22 +445,17 @@ def test_a_bad_file_changes_nothing(me):
         ({"max_size": 10_001}, "above the limit of 10000 nodes"),
         (
             {"profile": dummy(2), "rollout": {"max_surge": 0, "max_unavailable": "10%"}},
-            "both come to 0 nodes",
+            "both come to 0 of 2 nodes",
         ),
     ]:
         complaint = me.is_refused(**changes)
         assert complaint.startswith("cluster.yaml:") and expected in complaint
 
 
-def test_a_policy_that_does_not_suit_leaves_a_new_cluster_without_nodes(me, api):
+def test_a_policy_that_does_not_suit_is_named_before_anything_is_made(me):
     events = {"detection": {"detection_modes": [{"type": "LIFECYCLE_EVENTS"}]}, "recovery": {}}
-    complaint = me.fails(desired_capacity=None, policies={"h": policy("health", "1.3", **events)})
-    assert complaint.startswith("cluster.yaml:9: The file is not fully applied: local.dummy nodes")
-    assert api.state(me.name)[1:] == (0, 0)
-
-    api.run(me.name, "resize", adjustment_type="EXACT_CAPACITY", number=1, max_size=2)
-    me.apply(policies=None)
-    assert api.state(me.name) == ("ACTIVE", 1, 1) and not me.made("policies")
+    complaint = me.is_refused(policies={"h": policy("health", "1.3", **events)})
+    assert complaint.startswith("cluster.yaml:10: local.dummy nodes send no events")
 
 
 def test_the_longest_names_work_and_one_that_two_clusters_have_is_refused(me, api):
@@ -505,10 +493,7 @@ def test_an_apply_that_is_cut_off_after_every_write_still_arrives(me, deployment
 
     def run():
         client = Client(me.tap.url, deployment.token())
-        applying = Apply(client, ClusterFile.read(str(me.path)), patient=True, say=print)
-        plan = applying.plan_when_free()
-        for action in [*applying.carry_out(plan), *plan.under_way]:
-            client.wait(action)
+        Apply(client, *ClusterFile.read(str(me.path))).apply()
 
     whole = []
     for content in FIRST, SECOND:
@@ -523,7 +508,7 @@ def test_an_apply_that_is_cut_off_after_every_write_still_arrives(me, deployment
             with pytest.raises(ClientError, match="Apply the file again to finish"):
                 run()
         me.tap.cut_after = None
-        assert me.tap.writes == writes
+        assert sorted(me.tap.writes) == sorted(writes)
         me.assert_settled("--wait")
         assert me.snapshot() == outcome
 

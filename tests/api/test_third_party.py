@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from senlin_lite.client import Client, ClientError
+from senlin_lite.client.apply import Apply, ClusterFile, export
 from tests.support.api import action_id, error, spec
 from tests.support.check import check
 from tests.support.deployment import Deployment
@@ -91,3 +93,38 @@ def test_there_is_a_way_out_when_the_package_is_gone(tmp_path):
         deletion = api.wait(api.delete(f"clusters/{files}", abandon=True))
         assert deletion["outputs"]["abandoned"] == [file["physical_id"]]
         assert "ERROR senlin_lite" not in after.logs()
+
+
+def test_apply_knows_a_packages_policies_by_their_traits_and_their_schemas(acme):
+    api, client = acme.client(), Client(acme.url, acme.token())
+    file = {"name": "declared", "desired_capacity": 1, "profile": spec("acme.file", text="hi")}
+
+    def run(**policies):
+        return Apply(client, ClusterFile.parse(file | {"policies": policies}))
+
+    thermostat = spec("acme.thermostat", size=2, key="k3y", contact="ops")
+    marker = spec("acme.marker")
+    assert api.get("policy-types/acme.thermostat-1.0")["traits"] == {
+        "acts_by_itself": True,
+        "sets_size": True,
+        "owns_resources": False,
+        "exclusive": True,
+    }
+    made = run(keep=thermostat, mark=marker).apply()
+    assert [each.name for each in made.changes if each.kind == "policy"] == ["mark", "keep"]
+    until(lambda: api.state("declared") == ("ACTIVE", 2, 2))
+    assert not run(keep=thermostat, mark=marker).plan().differs
+
+    exported = export(client, "declared")
+    assert "k3y" not in exported.text() and "desired_capacity" not in exported.content
+    assert not Apply(client, ClusterFile.parse(exported.text())).plan().differs
+    for secret, line in ("key", "its secrets: as in the file"), ("contact", "contact: changed"):
+        changed = spec("acme.thermostat", **thermostat["properties"] | {secret: "other"})
+        assert run(keep=changed, mark=marker).plan().lines()[1] == f"    {line} (not shown)"
+    with pytest.raises(ClientError, match=r"policies\.again: A cluster has only one"):
+        run(keep=thermostat, again=thermostat).plan()
+    with pytest.raises(ClientError, match=r"policies\.mark: .* owns things in the cloud"):
+        run(keep=thermostat, mark=spec("acme.marker", text="new")).plan()
+    assert "    what it has made in the cloud is deleted" in run().apply().lines()
+    assert api.state("declared") == ("ACTIVE", 1, 1)
+    api.wait(api.delete("clusters/declared"))

@@ -63,6 +63,14 @@ def test_the_first_steps(serving, page, endings):
         assert [each["status"] for each in api.get("actions") if "Hook" in each["cause"]] == endings
 
 
+def test_the_page_on_cluster_files(serving, tmp_path):
+    shutil.copy(tmp_path / "etc/examples/clusters/web.yaml", tmp_path)
+    with serving("README.rst") as (user, _):
+        user.run(next(c for c, _ in commands("README.rst") if c.startswith("export")))
+
+        assert user.follow("doc/source/cluster-files.rst") == 5
+
+
 def test_a_worker_is_drained_scaled_and_shipped_and_loses_no_job(serving, tmp_path):
     pages = [
         f"{HOWTO}/{name}.rst"

@@ -1,5 +1,7 @@
 """Glance: public images, to look up."""
 
+import time
+
 from tests.standins.http import on
 from tests.standins.service import Service, new_id, refusal
 
@@ -17,6 +19,7 @@ class Glance(Service):
 
     def add(self, name, **fields):
         image = {"id": new_id(), "name": name, "status": "active", "visibility": "public"}
+        image["created_at"] = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
         self.images[image["id"]] = image | fields
         return image["id"]
 

@@ -7,17 +7,70 @@ import types
 import requests
 import yaml
 
+from senlin_lite.client import Client
 from tests.standins.faults import HangUp
 from tests.standins.http import StandIn
-from tests.support.api import unique
+from tests.support.api import spec, unique
 from tests.support.cli import Cli, own_lines, write_clouds
+
+GROW = {"type": "webhook", "action": "CLUSTER_SCALE_OUT", "params": {"count": 1}}
+SECRET, OTHER_SECRET = "c2VjcmV0LW9uZQ==", "c2VjcmV0LXR3bw=="
+
+
+def dummy(version=1, **properties):
+    return spec("local.dummy", labels={"v": version}, **properties)
+
+
+def policy(kind, version="1.0", **properties):
+    return spec(f"senlin.policy.{kind}", version, **properties)
+
+
+def drain(timeout=600, **hooks):
+    return policy("deletion", "1.3", hooks={"type": "none", "timeout": timeout} | hooks)
+
+
+def signed(secret=SECRET, timeout=600):
+    params = {"url": "http://127.0.0.1:9/hook", "secret": secret}
+    return drain(timeout, type="webhook", params=params)
+
+
+def autoscale(**properties):
+    metrics = [{"name": "load", "source": "reported", "target": 1}]
+    return policy("autoscale", metrics=metrics, **properties)
+
+
+def let_go(api, cluster, **answer):
+    """Completes the hooks that wait."""
+    for hook in api.hooks(cluster):
+        api.complete(cluster, hook["lifecycle_action_token"], **answer)
+
+
+class Stepping(Client):
+    """Calls ``before`` and ``after`` with the number of each of its writes."""
+
+    def __init__(self, deployment, before=lambda count: None, after=lambda count: None):
+        super().__init__(deployment.url, deployment.token())
+        self.before, self.after, self.writes = before, after, 0
+
+    def request(self, method, path, body=None, **more):
+        if method == "GET" or path.endswith("/validate") or "'dry_run'" in str(body):
+            return super().request(method, path, body, **more)
+        self.writes += 1
+        self.before(self.writes)
+        reply = super().request(method, path, body, **more)
+        self.after(self.writes)
+        return reply
 
 
 class Tap(StandIn):
-    """Passes requests on. After ``cut_after`` writes, the last of them gets no reply."""
+    """Passes requests on. After ``cut_after`` writes, the last of them gets no reply.
+
+    An update that changes only apply's own record is noted as "record".
+    """
 
     def __init__(self, url):
         self.target, self.writes, self.cut_after = url, [], None
+        self.count = 0  # of all requests
         self.http = requests.Session()
         self.http.trust_env = False
         super().__init__()
@@ -25,6 +78,7 @@ class Tap(StandIn):
     def answer(self, call):
         if len(self.writes) == self.cut_after:
             raise HangUp
+        self.count += 1
         headers = {k: v for k, v in call.headers.items() if k.lower() != "host"}
         reply = self.http.request(
             call.method, self.target + call.target, data=call.raw, headers=headers, timeout=60
@@ -33,7 +87,11 @@ class Tap(StandIn):
         if call.method != "GET" and not only_asks and reply.ok:
             is_action = call.path.endswith("/actions")
             what = call.path.split("/")[2]
-            self.writes.append(next(iter(call.json)) if is_action else f"{call.method} {what}")
+            fields = call.json.get("cluster", {}) if call.raw else {}
+            if fields.keys() == {"metadata", "generation"} and len(fields["metadata"]) == 1:
+                self.writes.append("record")
+            else:
+                self.writes.append(next(iter(call.json)) if is_action else f"{call.method} {what}")
             if len(self.writes) == self.cut_after:
                 raise HangUp
         kept = {k: v for k, v in reply.headers.items() if k in ("Location", "Link")}
@@ -73,6 +131,13 @@ class Author:
         assert self.tap.writes == []
         return complaint
 
+    def check(self, **changes):
+        """The exit status of --check, which must write nothing."""
+        self.save(**changes)
+        status = self.cli.run(f"apply {self.path} --check")[0]
+        assert self.tap.writes == []
+        return status
+
     def assert_settled(self, flags=""):
         assert self.apply(flags).endswith(" is unchanged.\n") and self.tap.writes == []
 
@@ -82,7 +147,8 @@ class Author:
         assert status == 0, err
         self.path.write_text(text)
         self.tap.writes.clear()
-        assert self.cli(f"apply {self.path}")["changes"] == [] and self.tap.writes == []
+        assert self.cli(f"apply {self.path}")["changes"] == []
+        assert self.tap.writes in ([], ["record"])
         self.content = yaml.safe_load(text)
         del self.content["name"]
         return text, own_lines(err)

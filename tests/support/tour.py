@@ -79,9 +79,14 @@ class Tour:
         cluster = {"name": "web", "profile_id": "small", "desired_capacity": 2, "max_size": 10}
         config = {"node.name.format": "web-$2I"}
         self.finish("POST", "clusters", {"cluster": cluster | {"config": config}})
+        self.show("POST", "clusters", {"cluster": cluster | {"dry_run": True}})
+        file = {"name": "web", "desired_capacity": 2, "profile": WEB}
+        self.show("POST", "clusters/validate", {"cluster": {"id": "web", "file": file}})
         self.finish("PATCH", "clusters/web", {"cluster": {"metadata": {"team": "shop"}}})
         for path in "clusters", "clusters/web", "clusters/web/attrs/details.labels.tier":
             self.show("GET", path)
+        for path in "clusters/web", "profiles/small", "policies/drain-first":
+            self.show("GET", path, show_details="true")
         self.act("scale_out", count=1)
         self.act("resize", adjustment_type="EXACT_CAPACITY", number=5, min_size=1)
         self.act("check")

@@ -1,18 +1,26 @@
 """Clusters."""
 
+from senlin_lite.api import versions
 from senlin_lite.api.context import Request
 from senlin_lite.api.listing import Collection
 from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import clusters as schemas
+from senlin_lite.api.views import cluster_details
 from senlin_lite.api.views.clusters import CLUSTER
-from senlin_lite.engine.requests import clusters, updates
+from senlin_lite.engine.requests import clusters, rehearsals, updates
 from senlin_lite.model.errors import about
+from senlin_lite.model.fields import many, shape, whole
 from senlin_lite.model.records import NO_LIMIT, Cluster, Json, Profile
 from senlin_lite.model.sizing import Bounds, check_ceiling
 
 CLUSTERS = Collection("clusters", Cluster, schemas.FILTERS, schemas.SORT_KEYS, CLUSTER)
 SIZES = ("min_size", "max_size", "desired_capacity")
+PLAN = shape(
+    "What the creation would do.",
+    count=whole("How many nodes it would make."),
+    warnings=many("What in its config would not do as expected."),
+)
 ONE = "/v1/clusters/{cluster_id}"
 
 
@@ -29,27 +37,42 @@ def index(request: Request) -> Reply:
     status=202,
     body=schemas.CREATE,
     reply=CLUSTERS.one,
+    other_replies={200: ("For dry_run; nothing has changed.", shape(plan=PLAN))},
 )
 def create(request: Request) -> Reply:
     """Create a cluster and its first nodes."""
     fields = request.body["cluster"]
+    for name in fields.keys() & {"dry_run", "generation"}:
+        versions.require(request.version, versions.READINESS, f"'{name}'")
+    rehearses, unique = fields.pop("dry_run", False), fields.pop("generation", None) == 0
+    check_first_sizes(request, fields)
+    fields["profile_id"] = request.refer(Profile, fields["profile_id"]).id
+    fields["timeout"] = fields.get("timeout") or request.conf.default_action_timeout
+    request.delegate()
+    if rehearses:
+        warnings = request.engine(rehearsals.creation(fields=fields, unique=unique))
+        plan = {"count": fields["desired_capacity"], "warnings": warnings}
+        return Reply({"plan": plan}, status=200)
+    created, action_id = request.engine(clusters.create(fields=fields, unique=unique))
+    return request.accepted(action_id, CLUSTERS.show(request, Cluster(**created)))
+
+
+def check_first_sizes(request: Request, fields: Json) -> None:
+    """Refuses a new cluster's sizes if they are wrong, and fills in ``desired_capacity``."""
     if "desired_capacity" in fields:
         bounds = Bounds(fields["min_size"], fields["max_size"])
         with about("desired_capacity"):
             bounds.check(fields["desired_capacity"], "the requested")
     check_sizes(request, fields)
     fields.setdefault("desired_capacity", fields["min_size"])
-    fields["profile_id"] = request.refer(Profile, fields["profile_id"]).id
-    fields["timeout"] = fields.get("timeout") or request.conf.default_action_timeout
-    request.delegate()
-    created, action_id = request.engine(clusters.create(fields=fields))
-    return request.accepted(action_id, CLUSTERS.show(request, Cluster(**created)))
 
 
 @route("GET", ONE, rule="clusters:get", query=schemas.SHOW, reply=CLUSTERS.one)
 def show(request: Request, cluster_id: str) -> Json:
     """Show a cluster."""
-    shown = CLUSTERS.show(request, request.find(Cluster, cluster_id))
+    shown = CLUSTERS.show(request, cluster := request.find(Cluster, cluster_id))
+    if request.query.get("show_details"):
+        shown["cluster"]["details"] = cluster_details.of(request, cluster)
     if request.query.get("show_permissions"):
         may_write = bool(request.caller.project)  # a system-scoped token cannot
         shown["cluster"]["permissions"] = {
@@ -64,6 +87,7 @@ def update(request: Request, cluster_id: str) -> Reply:
     """Change a cluster's fields, its profile or its size."""
     fields, cluster = request.body["cluster"], request.find(Cluster, cluster_id)
     shown = CLUSTERS.show(request, cluster)  # as it was
+    request.presume(fields)
     return request.accepted(start_update(request, cluster.id, fields), shown)
 
 
@@ -80,13 +104,23 @@ def start_update(request: Request, identity: str, fields: Json) -> str:
     return request.engine(call)
 
 
-@route("DELETE", ONE, rule="clusters:delete", status=202, body=schemas.DELETE, query=schemas.DELETE)
+@route(
+    "DELETE",
+    ONE,
+    rule="clusters:delete",
+    status=202,
+    body=schemas.DELETE_CLUSTER,
+    query=schemas.DELETE,
+)
 def delete(request: Request, cluster_id: str) -> Reply:
     """Delete a cluster and destroy its nodes.
 
-    From deletion policy 1.2 they get their hooks first, unless ``force`` is given.
+    From deletion policy 1.2 they get their hooks first, and with ``drain`` under any version. With
+    ``force`` they get none.
     """
-    return request.accepted(start_delete(request, cluster_id, delete_options(request)), None)
+    request.presume(request.body)
+    options = delete_options(request) | ({"drain": True} if request.body.get("drain") else {})
+    return request.accepted(start_delete(request, cluster_id, options), None)
 
 
 def delete_options(request: Request) -> Json:

@@ -5,6 +5,7 @@ from senlin_lite.api.listing import Collection
 from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import specs as schemas
+from senlin_lite.api.views import spec_details
 from senlin_lite.api.views.specs import POLICY, unsaved
 from senlin_lite.engine.requests import specs
 from senlin_lite.model.errors import about
@@ -33,6 +34,7 @@ def index(request: Request) -> Reply:
 )
 def create(request: Request) -> Json:
     """Create a policy."""
+    request.presume(request.body["policy"])
     with about("spec"):
         type_name, plugin = request.catalog.policies.parse(request.body["policy"]["spec"])
     if request.conf.api.auth_strategy == "keystone":
@@ -47,6 +49,7 @@ def create(request: Request) -> Json:
     "/v1/policies/validate",
     rule="policies:validate",
     since=(1, 2),
+    query=schemas.SHOW,
     body=schemas.VALIDATE_POLICY,
     reply=shape(policy=unsaved(POLICY)),
 )
@@ -56,24 +59,27 @@ def validate(request: Request) -> Json:
     with about("spec"):
         type_name, _ = request.catalog.policies.parse(spec)
     policy = Policy(name="validated_policy", type=type_name, spec=spec, **request.caller.ownership)
-    return POLICIES.show(request, policy, id=None)
+    return POLICIES.show(request, policy, id=None, **spec_details.if_asked(request, policy))
 
 
-@route("GET", ONE, rule="policies:get", reply=POLICIES.one)
+@route("GET", ONE, rule="policies:get", query=schemas.SHOW, reply=POLICIES.one)
 def show(request: Request, policy_id: str) -> Json:
     """Show a policy."""
-    return POLICIES.show(request, request.find(Policy, policy_id))
+    found = request.find(Policy, policy_id)
+    return POLICIES.show(request, found, **spec_details.if_asked(request, found))
 
 
 @route("PATCH", ONE, rule="policies:update", body=schemas.UPDATE_POLICY, reply=POLICIES.one)
 def update(request: Request, policy_id: str) -> Json:
     """Rename a policy."""
     found = request.find(Policy, policy_id)
+    request.presume(request.body["policy"])
     call = specs.update(kind="policy", record_id=found.id, fields=request.body["policy"])
     return POLICIES.show(request, Policy(**request.engine(call)))
 
 
-@route("DELETE", ONE, rule="policies:delete", status=204)
+@route("DELETE", ONE, rule="policies:delete", status=204, body=schemas.DELETE)
 def delete(request: Request, policy_id: str) -> None:
     """Delete a policy that is attached to no cluster."""
+    request.presume(request.body)
     request.engine(specs.delete(kind="policy", record_id=request.find(Policy, policy_id).id))

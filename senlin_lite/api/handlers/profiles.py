@@ -5,6 +5,7 @@ from senlin_lite.api.listing import Collection
 from senlin_lite.api.reply import Reply
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import specs as schemas
+from senlin_lite.api.views import spec_details
 from senlin_lite.api.views.specs import PROFILE, unsaved
 from senlin_lite.engine.requests import specs
 from senlin_lite.model.errors import about
@@ -33,6 +34,7 @@ def index(request: Request) -> Reply:
 )
 def create(request: Request) -> Json:
     """Create a profile."""
+    request.presume(request.body["profile"])
     call = specs.create(kind="profile", fields=_checked(request))
     return PROFILES.show(request, Profile(**request.engine(call)))
 
@@ -42,32 +44,36 @@ def create(request: Request) -> Json:
     "/v1/profiles/validate",
     rule="profiles:validate",
     since=(1, 2),
+    query=schemas.SHOW,
     body=schemas.VALIDATE_PROFILE,
     reply=shape(profile=unsaved(PROFILE)),
 )
 def validate(request: Request) -> Json:
     """Check a profile's spec, and store nothing."""
     profile = Profile(name="validated_profile", **_checked(request), **request.caller.ownership)
-    return PROFILES.show(request, profile, id=None)
+    return PROFILES.show(request, profile, id=None, **spec_details.if_asked(request, profile))
 
 
-@route("GET", ONE, rule="profiles:get", reply=PROFILES.one)
+@route("GET", ONE, rule="profiles:get", query=schemas.SHOW, reply=PROFILES.one)
 def show(request: Request, profile_id: str) -> Json:
     """Show a profile."""
-    return PROFILES.show(request, request.find(Profile, profile_id))
+    found = request.find(Profile, profile_id)
+    return PROFILES.show(request, found, **spec_details.if_asked(request, found))
 
 
 @route("PATCH", ONE, rule="profiles:update", body=schemas.UPDATE_PROFILE, reply=PROFILES.one)
 def update(request: Request, profile_id: str) -> Json:
     """Change a profile's name or metadata."""
     found = request.find(Profile, profile_id)
+    request.presume(request.body["profile"])
     call = specs.update(kind="profile", record_id=found.id, fields=request.body["profile"])
     return PROFILES.show(request, Profile(**request.engine(call)))
 
 
-@route("DELETE", ONE, rule="profiles:delete", status=204)
+@route("DELETE", ONE, rule="profiles:delete", status=204, body=schemas.DELETE)
 def delete(request: Request, profile_id: str) -> None:
     """Delete a profile that nothing uses."""
+    request.presume(request.body)
     request.engine(specs.delete(kind="profile", record_id=request.find(Profile, profile_id).id))
 
 

@@ -3,6 +3,7 @@
 import contextlib
 from urllib.parse import urlencode
 
+from senlin_lite.api import versions
 from senlin_lite.api.context import Request
 from senlin_lite.api.listing import Collection
 from senlin_lite.api.receivers import inbox, triggers
@@ -11,7 +12,7 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import receivers as schemas
 from senlin_lite.api.views.receivers import RECEIVER
 from senlin_lite.cloud.errors import translated
-from senlin_lite.engine.requests import receivers
+from senlin_lite.engine.requests import ping, receivers
 from senlin_lite.model.errors import BadRequest, Condition, Error, Forbidden, HTTPBadRequest
 from senlin_lite.model.receiver import MESSAGE, WEBHOOK, Receiver
 from senlin_lite.model.records import Cluster, Json
@@ -43,8 +44,8 @@ def index(request: Request) -> Reply:
 )
 def create(request: Request) -> Json:
     """Create a receiver."""
-    given = request.body["receiver"]
-    triggers.refuse_fractions(given.get("action"), given["params"])
+    request.presume(given := request.body["receiver"])
+    _check_params(request, given.get("action") if given["type"] == WEBHOOK else None, given)
     receiver = Receiver(
         name=given["name"], type=given["type"], params=given["params"], **request.caller.ownership
     )
@@ -71,21 +72,32 @@ def update(request: Request, receiver_id: str) -> Json:
         )
     if action := fields.get("action", receiver.action):
         request.require(triggers.rule_of(action))
-    triggers.refuse_fractions(action, fields.get("params", {}))
+    _check_params(request, action, fields)
+    request.presume(fields)
     updated = request.engine(receivers.update(receiver_id=receiver.id, fields=fields))
     return RECEIVERS.show(request, Receiver(**updated))
 
 
-@route("DELETE", ONE, rule="receivers:delete", status=204)
+@route("DELETE", ONE, rule="receivers:delete", status=204, body=schemas.DELETE)
 def delete(request: Request, receiver_id: str) -> None:
     """Delete a receiver, and its queue if it has one."""
     receiver = request.find(Receiver, receiver_id)
+    is_guarded = request.presume(request.body)
     if receiver.type == MESSAGE:
+        if is_guarded:  # before the queue goes, which no transaction could undo
+            request.engine(ping.ping())
         # An admin reaches the queue through its user's trust, which is gone if the project is.
         foreign = receiver.project != request.caller.project
         with contextlib.suppress(*[Forbidden] if foreign else []), translated():
             inbox.of(request, receiver).close()
     request.engine(receivers.delete(receiver_id=receiver.id))
+
+
+def _check_params(request: Request, action: str | None, fields: Json) -> None:
+    is_strict = request.version >= versions.READINESS
+    (triggers.check_values if is_strict else triggers.refuse_fractions)(
+        action, fields.get("params", {})
+    )
 
 
 def _create_webhook(request: Request, receiver: Receiver) -> Receiver:

@@ -1,5 +1,6 @@
 """Checks and recoveries, on clusters and on nodes."""
 
+from senlin_lite.api import versions
 from senlin_lite.api.context import Request
 from senlin_lite.api.schemas import recovery as schemas
 from senlin_lite.api.verbs import verb
@@ -18,6 +19,8 @@ def check_cluster(request: Request, identity: str, params: Json) -> str:
 @verb(schemas.RECOVER_CLUSTER, name="recover", finds=Cluster)
 def recover_cluster(request: Request, identity: str, params: Json) -> str:
     """Recover the nodes that are not ACTIVE."""
+    if "dead_only" in params:  # never ignored, which would recreate living nodes
+        versions.require(request.version, versions.READINESS, "'dead_only'")
     cluster_id = request.entrust(Cluster, identity).id
     return request.engine(recovery.recover_cluster(cluster_id=cluster_id, inputs=_recovery(params)))
 

@@ -47,7 +47,7 @@ def resume_rollout(request: Request, identity: str, params: Json) -> str:
     return request.engine(rollouts.resume(cluster_id=cluster_id, **params))
 
 
-@verb(strict(), since=FLEET)
+@verb(schemas.ROLLBACK, since=FLEET)
 def rollback(request: Request, identity: str, params: Json) -> str:
     """Undo the latest rollout. If that has been or is being done, it changes nothing.
 

@@ -1,5 +1,6 @@
 """Starting a cluster action for a receiver, through the same checks as a user's request."""
 
+import difflib
 from typing import Any, TypeVar, cast
 
 from senlin_lite.api import validation, verbs, versions
@@ -14,7 +15,7 @@ from senlin_lite.db import trusts
 from senlin_lite.db.unit import Reader
 from senlin_lite.engine.requests import Call, receivers
 from senlin_lite.kinds import TRIGGERABLE, Kind
-from senlin_lite.model.errors import Condition, Forbidden, HTTPBadRequest
+from senlin_lite.model.errors import Condition, Forbidden, HTTPBadRequest, about
 from senlin_lite.model.fields import lenient
 from senlin_lite.model.paths import below
 from senlin_lite.model.receiver import Receiver
@@ -36,6 +37,7 @@ OWN_ROUTES = verbs.table(
 
 # Receivers name their inputs as actions do, which is not always as requests do.
 ALIASES = {"candidates": "nodes", "new_profile_id": "profile_id", "adj_type": "adjustment_type"}
+TYPO_LIKENESS = 0.8
 
 
 class Relayed(Request):
@@ -98,7 +100,7 @@ def start(request: Relayed, action: str, cluster: str, inputs: Json) -> str:
         )
     name = _verb_of(action)
     table = OWN_ROUTES if name in OWN_ROUTES else cluster_actions.VERBS
-    known = table[name].schema["properties"]
+    known = _schemas_of(action)
     given = {ALIASES.get(key, key): value for key, value in inputs.items()}
     if action == Kind.CLUSTER_RESIZE and given.get("strict") is None:
         given["strict"] = False
@@ -126,16 +128,45 @@ def inputs_of(receiver: Receiver, action: str, given: Json) -> Json:
 
 def _fractions(action: str | None, params: Json) -> list[str]:
     """Gives the keys that must be whole for the action, or without one for any, and are not."""
-    verbs_of = [_verb_of(each) for each in ([action] if action else TRIGGERABLE)]
-    whole = {
-        key
-        for name in verbs_of
-        for key, each in (cluster_actions.VERBS | OWN_ROUTES)[name].schema["properties"].items()
-        if each["type"] == "integer"
-    }
-    if "resize" in verbs_of and params.get("adjustment_type", params.get("adj_type")) in IN_NODES:
+    known = _schemas_of(action)
+    whole = {key for key, each in known.items() if each["type"] == "integer"}
+    if "number" in known and params.get("adjustment_type", params.get("adj_type")) in IN_NODES:
         whole.add("number")
     return [key for key, value in params.items() if key in whole and is_fraction(value)]
+
+
+def check_values(action: str | None, params: Json) -> None:
+    """Refuses a receiver's parameter with which each trigger would fail.
+
+    Without an action, it is a message receiver's, and may be for any.
+    """
+    refuse_fractions(action, params)
+    known = _schemas_of(action)
+    for key, value in params.items():
+        name, schema = ALIASES.get(key, key), known.get(ALIASES.get(key, key))
+        if schema and value is not None and (action or schema["type"] not in ("array", "object")):
+            typed = validation.with_flags({"properties": known}, {name: _typed(schema, value)})
+            with about("params", key):
+                validation.validate(schema, typed[name], versions.MAX, f"params.{key}")
+
+
+def ignored_params(action: str | None, params: Json) -> list[str]:
+    """Gives the parameters that a receiver would ignore, and refuses one that is misspelt."""
+    known, of_any = _schemas_of(action), [*_schemas_of(None), *ALIASES]
+    ignored = [key for key in params if ALIASES.get(key, key) not in known]
+    for key in (key for key in ignored if key not in of_any):
+        if close := difflib.get_close_matches(key[:100].lower(), of_any, 1, TYPO_LIKENESS):
+            message = f"{key!r:.80} is not known. Did you mean '{close[0]}'?"
+            raise HTTPBadRequest(message, Condition.UNKNOWN_FIELD, field=("params", key))
+    return ignored
+
+
+def _schemas_of(action: str | None) -> Json:
+    """Gives the schema of each input that a receiver passes on to an action, or to any."""
+    names = map(_verb_of, [action] if action else TRIGGERABLE)
+    schemas = ((OWN_ROUTES.get(name) or cluster_actions.VERBS[name]).schema for name in names)
+    found = {key: each for schema in schemas for key, each in schema["properties"].items()}
+    return {key: each for key, each in found.items() if key not in ("generation", "dry_run")}
 
 
 def _refuse_new_commands(request: Relayed, cluster: str, config: Json) -> None:

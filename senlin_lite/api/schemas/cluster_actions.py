@@ -1,7 +1,7 @@
 """The parameters of each cluster action."""
 
 from senlin_lite.api.schemas import clusters
-from senlin_lite.api.schemas.common import integer, reference, strict, text
+from senlin_lite.api.schemas.common import GENERATION, integer, reference, strict, text
 from senlin_lite.model.adoption import MAX_AT_ONCE
 from senlin_lite.model.fields import boolean, choice, lenient, mapping, since
 from senlin_lite.model.sizing import Adjustment
@@ -19,8 +19,8 @@ POLICY = reference("policy")
 ENABLED = boolean("Whether the policy is in force.")
 DRY_RUN = boolean("From 1.15: change nothing, and answer with the nodes that would go.")
 
-SCALE_OUT = lenient(count=COUNT, dry_run=DRY_RUN)
-SCALE_IN = lenient(count=COUNT, dry_run=DRY_RUN)
+SCALE_OUT = lenient(count=COUNT, dry_run=DRY_RUN, generation=GENERATION)
+SCALE_IN = lenient(count=COUNT, dry_run=DRY_RUN, generation=GENERATION)
 RESIZE = lenient(
     adjustment_type=choice("What the number means.", Adjustment) | {"x-alias": "adj_type"},
     number={
@@ -34,6 +34,7 @@ RESIZE = lenient(
     min_step=integer("The smallest change that a percentage makes.", minimum=0),
     strict=boolean("Refuse a size outside the bounds, rather than stop at them.", default=True),
     dry_run=DRY_RUN,
+    generation=GENERATION,
 )
 ADD_NODES = lenient("nodes", nodes=NODES)
 ADOPT = strict(
@@ -65,11 +66,14 @@ DEL_NODES = lenient(
         boolean("Destroy the nodes. A deletion policy overrules anything but an explicit false."),
     ),
 )
-POLICY_ATTACH = strict("policy_id", policy_id=POLICY, enabled=ENABLED | {"default": True})
-POLICY_UPDATE = strict("policy_id", policy_id=POLICY, enabled=ENABLED)
-POLICY_DETACH = strict("policy_id", policy_id=POLICY)
+POLICY_ATTACH = strict(
+    "policy_id", policy_id=POLICY, enabled=ENABLED | {"default": True}, generation=GENERATION
+)
+POLICY_UPDATE = strict("policy_id", policy_id=POLICY, enabled=ENABLED, generation=GENERATION)
+POLICY_DETACH = strict("policy_id", policy_id=POLICY, generation=GENERATION)
 POLICY_REPLACE = strict(
     "policy_id",
+    generation=GENERATION,
     policy_id=POLICY,
     new_policy_id=POLICY | {"description": "A policy of the same type, in any version."},
     new_spec=mapping("From 1.17, for a dry run: a spec, in place of new_policy_id."),

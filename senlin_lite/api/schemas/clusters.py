@@ -29,6 +29,10 @@ CREATE = common.wrapped(
     metadata=stored("Anything."),
     config=CONFIG,
     dependents=stored("What depends on the cluster."),
+    generation=integer(
+        "From 1.17. With 0, refuse with 409 if a cluster has this name.", minimum=0, maximum=0
+    ),
+    dry_run=boolean("From 1.17. Check all that the creation would, and change nothing."),
 )
 UPDATE = common.wrapped(
     "cluster",
@@ -41,6 +45,7 @@ UPDATE = common.wrapped(
     timeout=TIMEOUT,
     metadata=stored("Merged by key. A null value removes its key, and {} removes them all."),
     config=since((1, 7), CONFIG),
+    generation=common.GENERATION,
 )
 ABANDON = boolean(
     "Delete it by force, and forget what cannot be deleted. The action lists the ids of those "
@@ -48,6 +53,11 @@ ABANDON = boolean(
     default=False,
 )
 DELETE = lenient(force=common.FORCE, abandon=since(FLEET, ABANDON))
+DELETE_CLUSTER = lenient(
+    **DELETE["properties"],
+    generation=common.GENERATION,
+    drain=since(READINESS, boolean("Give the nodes their hooks under any deletion policy.")),
+)
 
 BINDING_SORT_KEYS = ("enabled",)
 LIST_BINDINGS = common.strict(
@@ -56,4 +66,7 @@ LIST_BINDINGS = common.strict(
     policy_type=common.text("Only policies of this type, with version."),
     sort=common.sort(BINDING_SORT_KEYS),
 )
-SHOW = lenient(show_permissions=since(READINESS, boolean("Also say what the caller may do.")))
+SHOW = lenient(
+    show_permissions=since(READINESS, boolean("Also say what the caller may do.")),
+    show_details=since(READINESS, boolean("Also say how its members stand.")),
+)

@@ -59,3 +59,13 @@ def wrapped(key: str, *required: str, **properties: Json) -> Json:
 
 
 FORCE = since((1, 8), boolean("Delete it even if it is busy; no hook fires.", default=False))
+# These have no ``since``, since an earlier microversion must refuse them, and not ignore them.
+GENERATION = typed(
+    "integer",
+    "From 1.17. Refuse with 409 unless the cluster has this generation, which then rises by 1.",
+    minimum=0,
+    maximum=2**62,
+)
+FOR_CLUSTER = strict("id", "generation", id=reference("cluster"), generation=GENERATION) | {
+    "description": "From 1.17. A cluster that this is done for, and its generation."
+}

@@ -28,8 +28,12 @@ CREATE = common.wrapped(
     action=ACTION,
     params=PARAMS | {"default": {}},
     actor=mapping("Ignored."),
+    for_cluster=common.FOR_CLUSTER,
 )
-UPDATE = common.wrapped("receiver", name=NAME, action=ACTION, params=PARAMS)
+UPDATE = common.wrapped(
+    "receiver", name=NAME, action=ACTION, params=PARAMS, for_cluster=common.FOR_CLUSTER
+)
+DELETE = lenient(for_cluster=common.FOR_CLUSTER)
 
 TRIGGER = mapping("Inputs that replace the receiver's. Unknown keys are ignored.")
 TRIGGER_QUERY = lenient("V", V=choice("The form of the body.", ["1", "2"]))

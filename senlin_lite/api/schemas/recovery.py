@@ -1,6 +1,6 @@
 """Checks and recoveries."""
 
-from senlin_lite.api.schemas.common import END, integer, strict, text
+from senlin_lite.api.schemas.common import END, GENERATION, integer, strict, text
 from senlin_lite.model.fields import boolean, lenient, mapping
 
 OPERATION = text(
@@ -16,7 +16,13 @@ RECOVERY = {
 
 CHECK_CLUSTER = lenient(delete_check_action=boolean("Forget the cluster's earlier checks."))
 RECOVER_CLUSTER = strict(
-    **RECOVERY, check_capacity=boolean("Then add or remove nodes to reach desired_capacity.")
+    **RECOVERY,
+    check_capacity=boolean("Then add or remove nodes to reach desired_capacity."),
+    dead_only=boolean(
+        "From 1.17. Recreate only the nodes that a fresh look finds dead or that never came up, "
+        "and none that is protected."
+    ),
+    generation=GENERATION,
 )
 CHECK_NODE = lenient()
 RECOVER_NODE = strict(

@@ -1,6 +1,6 @@
 """The parameters of a rollout, and of suspending what a cluster does unasked."""
 
-from senlin_lite.api.schemas.common import END, integer, reference, strict, text
+from senlin_lite.api.schemas.common import END, GENERATION, integer, reference, strict, text
 from senlin_lite.model import shares
 from senlin_lite.model.checks import DEFAULT_INTERVAL, MAX_CHECKS
 from senlin_lite.model.fields import boolean, choice, typed
@@ -78,9 +78,12 @@ ROLLOUT = strict(
     ),
     supersede=boolean("From 1.17. Overtake a rollout that is open, rather than be refused."),
     dry_run=boolean("Change nothing, and answer with what it would do."),
+    outdated_only=boolean("From 1.17. Replace only the members that have another profile."),
+    generation=GENERATION,
 )
+ROLLBACK = strict(generation=GENERATION)
 # An earlier microversion refuses these, since to ignore them would not be safe.
-SINCE_READINESS = ("checks", "check_interval", "supersede", "checkpoint")
+SINCE_READINESS = ("checks", "check_interval", "supersede", "checkpoint", "outdated_only")
 RESUME_ROLLOUT = strict(
     checkpoint=integer(
         "From 1.17. Refuse unless it is paused at this checkpoint.", minimum=1, maximum=100

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from senlin_lite.api.context import Request
 from senlin_lite.api.schemas import clusters as schemas
 from senlin_lite.api.versions import DRAINING, FLEET, READINESS
-from senlin_lite.api.views import removals
+from senlin_lite.api.views import cluster_details, removals
 from senlin_lite.api.views.base import ID, METADATA, OWNED, STATUS_REASON, PageView
 from senlin_lite.db import clusters
 from senlin_lite.db.clusters import Contents
@@ -85,6 +85,11 @@ CLUSTER = PageView[Cluster, _ClusterPage](
     profile_name=(_PROFILE_NAME, lambda cluster, page: page.contents[cluster.id].profile_name),
     dependents=_DEPENDENTS,
     permissions=always(since(READINESS, _PERMISSIONS), ABSENT),  # the handler adds it
+    details=always(since(READINESS, cluster_details.DETAILS), ABSENT),  # likewise
+    generation=since(
+        READINESS,
+        whole("Raised by each request that changes its settings, its profile or its policies."),
+    ),
     desired_capacity=schemas.DESIRED_CAPACITY,
     min_size=schemas.MIN_SIZE,
     max_size=schemas.MAX_SIZE,

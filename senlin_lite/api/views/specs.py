@@ -3,8 +3,10 @@
 from typing import Any
 
 from senlin_lite.api.context import Request
+from senlin_lite.api.versions import READINESS
 from senlin_lite.api.views.base import METADATA, OWNED, PageView, request_only
-from senlin_lite.model.fields import always, changed, mapping, string
+from senlin_lite.api.views.spec_details import DETAILS
+from senlin_lite.model.fields import ABSENT, always, changed, mapping, since, string
 from senlin_lite.model.records import Json, Policy, Profile
 from senlin_lite.model.spec import Secrecy
 
@@ -19,6 +21,7 @@ _COMMON: dict[str, Any] = {
     **OWNED,
     "type": string("Its type, with version."),
     "spec": (mapping("As it was given, without the secrets that the caller may not see."), _spec),
+    "details": always(since(READINESS, DETAILS), ABSENT),  # the handler adds it
 }
 
 PROFILE = PageView[Profile, Request](

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from senlin_lite.api.versions import READINESS
+from senlin_lite.api.views.spec_details import TRAITS
+from senlin_lite.model.fields import ABSENT, View, mapping, since, string
 from senlin_lite.model.fields import Version as ApiVersion
-from senlin_lite.model.fields import View, mapping, since, string
 from senlin_lite.model.records import Json
 from senlin_lite.plugin.installed import Types, base_name
-from senlin_lite.plugin.types import Version
+from senlin_lite.plugin.types import PolicyType, Version
 
 WITH_VERSIONS = (1, 5)
 SUPPORT = since(WITH_VERSIONS, mapping("For each version of the type, its status and since when."))
@@ -42,6 +44,11 @@ def _all_support(offer: Offer, asked: ApiVersion) -> Json:
     )
 
 
+def _traits(offer: Offer, _asked: ApiVersion) -> object:
+    plugin = offer.types.offered[offer.full_name]
+    return plugin.traits() if issubclass(plugin, PolicyType) else ABSENT
+
+
 LISTED_TYPE = View[Offer, ApiVersion](
     "ListedType",
     "A profile or policy type.",
@@ -53,6 +60,7 @@ LISTED_TYPE = View[Offer, ApiVersion](
     ),
     version=(since(WITH_VERSIONS, string("Its version.")), lambda offer, _: offer.number),
     support_status=(SUPPORT, lambda offer, _: offer.support([offer.number])),
+    traits=(since(READINESS, TRAITS), _traits),
 )
 TYPE = View[Offer, ApiVersion](
     "Type",
@@ -63,4 +71,5 @@ TYPE = View[Offer, ApiVersion](
         lambda offer, _: offer.types.schema(offer.full_name).describe()["schema"],
     ),
     support_status=(SUPPORT, _all_support),
+    traits=(since(READINESS, TRAITS), _traits),
 )

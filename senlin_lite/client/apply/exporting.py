@@ -1,17 +1,20 @@
 """Writes the cluster file of an existing cluster, such that applying it changes nothing."""
 
+import copy
+import functools
+import operator
 from dataclasses import dataclass
 from typing import Any
 
 import yaml
 
 from senlin_lite.client.api import Client
-from senlin_lite.client.apply import comparing, names, rollout_checks, secrecy
 from senlin_lite.client.apply.file import ClusterFile
-from senlin_lite.client.apply.live import AUTOSCALE, Attached, Live, Observer, Stored
+from senlin_lite.client.apply.live import Stored, look
 from senlin_lite.client.apply.record import RECORD_KEY
+from senlin_lite.client.apply.wording import same
 from senlin_lite.client.http import ClientError, Json, without_none
-from senlin_lite.client.specs.document import TAG, Document, SpecError, SpecLoader
+from senlin_lite.client.specs.document import TAG, SpecError
 
 # Characters that YAML takes for line ends, or that a reader of files drops or refuses.
 FRAGILE = frozenset("\r\x85\xa0\u2028\u2029\ufeff")
@@ -37,103 +40,60 @@ class Export:
 def export(client: Client, identity: str) -> Export:
     """Describes a cluster, given by name or id, as a cluster file."""
     found = client.get("cluster", identity)
-    live = Observer(client, found["name"]).look(found["id"])
-    if not (cluster := live.cluster):
+    live = look(client, found["name"], found["id"])
+    if not ((cluster := live.cluster) and (profile := live.rollout_profile or live.profile)):
         raise ClientError(
             f"Cluster '{identity}' is in another project, whose specs you do not see whole. "
             "Export it as a member of that project."
         )
     warnings: list[str] = []
-    if any(each["name"] == cluster["name"] for each in live.other_clusters):
+    if live.twins:
         warnings.append("Another cluster has the same name. Rename one before you apply this.")
-    content = _settings(live, cluster) | {
-        "profile": _profile(live, warnings),
-        "rollout": _rollout(live, cluster["name"], warnings),
+    keys = ["name", "desired_capacity", "min_size", "max_size", "timeout"]
+    if any(each.enabled and each.policy.has("sets_size") for each in live.attached.values()):
+        keys.remove("desired_capacity")
+    content = {key: cluster[key] for key in keys} | {
+        "config": without_none(cluster["config"]),
+        "metadata": without_none(cluster["metadata"] | {RECORD_KEY: None}),
+        "profile": _spec(profile, "The profile", warnings),
+        "rollout": live.pace,
         "policies": {
-            key: _policy(cluster["name"], key, each, warnings)
+            key: ({} if each.enabled else {"enabled": False})
+            | _spec(each.policy, f"Policy '{key}'", warnings)
             for key, each in live.attached.items()
         },
         "receivers": {key: _receiver(each) for key, each in live.receivers.items()},
     }
-    specs = [content["profile"], *content["policies"].values()]
-    parts = [content["rollout"], *(each["properties"] for each in specs)]
-    if private := sorted(set(secrecy.private_keys(parts))):
-        warnings.append(f"Before you share this file, look for secrets in: {', '.join(private)}.")
+    if any("keep_secrets" in each for each in live.pace.get("checks", ())):
+        warnings.append("Checks leave out their secrets. With keep_secrets, no rollout starts.")
+    specs = [profile, *(each.policy for each in live.attached.values())]
+    private = [p for s in specs for p in s.details["private"] if p not in s.details["credentials"]]
+    if private:
+        warnings.append(f"Before you share this file, look for secrets in: {_listed(private)}.")
     result = Export({key: value for key, value in content.items() if value != {}}, warnings)
     _check_reads_back(result)
     return result
 
 
-def _settings(live: Live, cluster: Json) -> Json:
-    keys = ["name", "desired_capacity", "min_size", "max_size", "timeout"]
-    if any(each.enabled and each.policy.base_type == AUTOSCALE for each in live.attached.values()):
-        keys.remove("desired_capacity")
-    maps = {part: without_none(cluster[part]) for part in ("config", "metadata")}
-    maps["metadata"].pop(RECORD_KEY, None)
-    return {key: cluster[key] for key in keys} | maps
-
-
-def _profile(live: Live, warnings: list[str]) -> Json:
-    """Gives the profile that the cluster has, or is on its way to."""
-    profile = live.rollout_profile or live.profile
-    assert profile
-    spec = _spec(profile)
-    if not (passwords := secrecy.passwords(spec["properties"])):
-        return spec
-    left_out = ", ".join(ascii(".".join(place))[1:-1] for place in passwords)
-    warnings.append(f"The profile leaves out {left_out}. With keep_secrets, the cluster's stay.")
-    return (
-        {"keep_secrets": True}
-        | spec
-        | {"properties": secrecy.without_passwords(spec["properties"])}
-    )
-
-
-def _rollout(live: Live, cluster: str, warnings: list[str]) -> Json:
-    """Gives the ``rollout``. A check's URL is known only if the last rollout has had it too."""
-    if live.record.rollout is None:
-        for name, check in rollout_checks.by_name(live.last_terms).items():
-            if "url" in check:
-                warnings.append(f"Check {name!a} may have headers, which the service never shows.")
-        return live.last_terms
-    last = rollout_checks.by_name(live.last_terms).values()
-    urls = {
-        rollout_checks.seal(cluster, each["url"]): each["url"] for each in last if "url" in each
+def _spec(stored: Stored, subject: str, warnings: list[str]) -> Json:
+    """Gives a spec without its passwords. The service has left out what is write-only."""
+    properties, details = copy.deepcopy(stored.spec["properties"]), stored.details
+    for *path, key in details["credentials"]:
+        functools.reduce(operator.getitem, path, properties).pop(key, None)
+    if left_out := _listed([*details["credentials"], *details["write_only"]]):
+        how = "they stay while it is unchanged" if details["write_only"] else "the cluster's stay"
+        warnings.append(f"{subject} leaves out {left_out}. With keep_secrets, {how}.")
+    spec = {
+        "keep_secrets": bool(left_out) or None,
+        "type": stored.base_type,
+        "version": stored.type.rpartition("-")[2],
+        "description": stored.spec.get("description"),
     }
-    checks = []
-    for name, sealed in rollout_checks.by_name(live.pace).items():
-        check = {key: value for key, value in sealed.items() if key not in rollout_checks.SECRETS}
-        check |= without_none({"url": urls.get(str(sealed.get("url")))})
-        if missing := sorted(sealed.keys() - check.keys()):
-            check[rollout_checks.KEEP] = True
-            warnings.append(
-                f"Check {name!a} leaves out its {' and '.join(missing)}. With keep_secrets, this "
-                "file starts no rollout."
-            )
-        checks.append({"name": name} | check)
-    return live.pace | {"checks": checks} if checks else live.pace
+    return without_none(spec) | {"properties": properties}
 
 
-def _policy(cluster: str, key: str, attached: Attached, warnings: list[str]) -> Json:
-    policy = attached.policy
-    switches = {} if attached.enabled else {"enabled": False}
-    places = secrecy.write_only_places(policy.normal["properties"])
-    # The revision tells whether there is more to a spec than is shown. Without one, there may be.
-    if places and not (
-        policy.mark and policy.mark.revision == names.revision(cluster, policy.normal)
-    ):
-        switches["keep_secrets"] = True
-        warnings.append(
-            f"Policy '{key}' {'has' if policy.mark else 'may have'} secrets that the service never "
-            f"shows ({' or '.join(places)}). With keep_secrets, they stay while it is unchanged."
-        )
-    return switches | _spec(policy)
-
-
-def _spec(stored: Stored) -> Json:
-    kind, _, version = stored.normal["type"].rpartition("-")
-    about = without_none({"description": stored.spec.get("description")})
-    return {"type": kind, "version": version, **about, "properties": stored.spec["properties"]}
+def _listed(places: list[list[str | int]]) -> str:
+    return ", ".join(sorted({ascii(".".join(map(str, each)))[1:-1] for each in places}))
 
 
 def _receiver(receiver: Json) -> Json:
@@ -144,17 +104,13 @@ def _receiver(receiver: Json) -> Json:
 def _check_reads_back(result: Export) -> None:
     """Warns if the file would be read otherwise than it was meant, as ``{get_file: x}`` would."""
     try:
-        file = ClusterFile(Document("the export", SpecLoader, result.text()))
+        file = ClusterFile.parse(result.text(), "the export")
     except SpecError as error:
         result.warnings.append(f"This file cannot be applied as it is: {error}")
         return
-    written = result.content["profile"]["properties"]
-    if not comparing.same(_filled(file.profile.source.spec["properties"]), _filled(written)):
+    both = (each["profile"]["properties"].items() for each in (file.content, result.content))
+    if not same(*({key: value for key, value in each if value} for each in both)):
         result.warnings.append("The profile would be read otherwise: see apply --dry-run first.")
-
-
-def _filled(properties: Json) -> Json:
-    return {key: value for key, value in properties.items() if value}
 
 
 class _Dumper(yaml.SafeDumper):

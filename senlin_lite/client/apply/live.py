@@ -1,39 +1,37 @@
 """Reads what the service has now of a cluster, and of what earlier applies have made for it."""
 
-import functools
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal
 
-from senlin_lite.client.api import FINAL, READINESS_VERSION, Client
-from senlin_lite.client.apply import comparing, names, rollout_checks, rollout_terms
+from senlin_lite.client.api import FINAL, OPEN, READINESS_VERSION, Client, Kind, plural
+from senlin_lite.client.apply import names
 from senlin_lite.client.apply.record import Record
-from senlin_lite.client.http import ClientError, Json, ignoring, path_of
-
-SpecKind = Literal["profile", "policy"]
-
-AUTOSCALE = "senlin.policy.autoscale"
-OPEN = ("INIT", "WAITING", "READY", "RUNNING", "SUSPENDED", "WAITING_LIFECYCLE_COMPLETION")
+from senlin_lite.client.http import ApiError, ClientError, Json, ignoring, path_of
 
 
 @dataclass(frozen=True)
-class Stored:
-    """A profile or a policy that the service has."""
+class Described:
+    """A profile or a policy, as the service understands it."""
 
-    id: str
-    name: str
-    spec: Json  # as the service shows it
-    normal: Json  # the same, in its normal form
-    mark: names.Mark | None  # None unless an apply made it for this cluster
-
-    @property
-    def key(self) -> str:
-        """Gives the key that a policy has, or would have, in a file."""
-        return self.mark.key if self.mark and self.mark.key else self.name
+    type: str
+    spec: Json
+    details: Json
 
     @property
     def base_type(self) -> str:
-        return str(self.normal["type"].rpartition("-")[0])
+        return self.type.rpartition("-")[0]
+
+    def has(self, trait: str) -> bool:
+        return bool(self.details.get("traits", {}).get(trait))
+
+
+@dataclass(frozen=True)
+class Stored(Described):
+    """A profile or a policy that the service has."""
+
+    kind: Kind
+    id: str
+    name: str
+    mark: names.Mark | None  # None unless an apply made it for this cluster
 
 
 @dataclass(frozen=True)
@@ -42,19 +40,19 @@ class Attached:
 
     policy: Stored
     enabled: bool
+    owned: bool  # a file has had it
 
 
 @dataclass
 class Live:
     """All that a plan or an export needs to know. Without a cluster, most of it is empty."""
 
-    cluster: Json | None
-    other_clusters: list[Json]  # of the same project
-    # What applies have made for a cluster of this name, whether it is in use or not.
-    made_profiles: list[Stored] = field(default_factory=list)
-    made_policies: list[Stored] = field(default_factory=list)
-    # The profiles that the project's capacity policies fall back on, by name or id.
-    fallbacks: set[str] = field(default_factory=set)
+    name: str
+    cluster: Json | None = None  # with its details
+    twins: list[str] = field(default_factory=list)  # the ids of other clusters of the name
+    # The profiles and policies that applies have made for this name, whether in use or not.
+    made: list[Stored] = field(default_factory=list)
+    all_policies: set[str] = field(default_factory=set)  # the ids of the project's
     profile: Stored | None = None
     # The next two are by the keys that they have, or would have, in a file.
     attached: dict[str, Attached] = field(default_factory=dict)
@@ -63,7 +61,7 @@ class Live:
     open_actions: list[Json] = field(default_factory=list)
     last_rollout: Json | None = None  # which may still be under way
     rollout_profile: Stored | None = None  # where a rollout that is under way is going
-    strays: int = 0  # nodes that the last rollout has left with another profile
+    is_repairing: bool = False  # a policy is making the cluster whole, and is getting on with it
 
     @property
     def record(self) -> Record:
@@ -76,118 +74,119 @@ class Live:
         return last if last and last["status"] not in FINAL else None
 
     @property
-    def last_terms(self) -> Json:
-        """Gives the unusual terms of the last rollout. Its checks lack their headers."""
-        if not (self.last_rollout and self.profile):
-            return {}
-        return rollout_terms.chosen(self.last_rollout["inputs"], self.profile.base_type)
-
-    @property
     def pace(self) -> Json:
-        """Gives, sealed, the ``rollout`` that was last applied, or else the last one's terms."""
+        """Gives the ``rollout`` that was last applied, or else the last rollout's terms."""
         if (terms := self.record.rollout) is not None:
-            return rollout_terms.unusual(terms)
-        return rollout_checks.sealed(self.cluster["name"], self.last_terms) if self.cluster else {}
+            return terms
+        return self.cluster["details"]["last_terms"] if self.cluster else {}
+
+    def owns_receiver(self, key: str) -> bool:
+        found, record = self.receivers[key], self.record
+        is_named = found["name"] == names.stem(self.name, key) and key in record.keys("receivers")
+        return is_named or found["id"] in record.adopted
 
 
-class Observer:
-    """Reads from the service for one cluster's name. It never writes."""
+def look(client: Client, name: str, cluster_id: str | None = None) -> Live:
+    """Reads the cluster of this name, or that one of them which has this id.
 
+    Its generation is read first, so a write that carries it is refused if any of the rest is stale.
+    """
+    while True:
+        try:
+            return _Reading(client, name).whole(cluster_id)
+        except _Vanished:
+            continue
+
+
+class _Vanished(Exception):
+    """Something that a list has named was deleted before it could be read."""
+
+
+class _Reading:
     def __init__(self, client: Client, name: str) -> None:
-        self.client, self.name = client, name
-        self._schema = functools.cache(self._read_schema)
+        self._client, self._live = client, Live(name)
+        self._specs: dict[str, Stored] = {}
 
-    def look(self, cluster_id: str | None = None) -> Live:
-        """Reads the cluster with this id, or else the first of the name."""
-        clusters = list(self.client.list("cluster"))
-        key, wanted = ("id", cluster_id) if cluster_id else ("name", self.name)
-        cluster = next((each for each in clusters if each[key] == wanted), None)
-        live = Live(cluster, [each for each in clusters if each is not cluster])
+    def whole(self, cluster_id: str | None) -> Live:
+        client, live = self._client, self._live
+        found = [*client.items("/clusters", {"name": live.name}, READINESS_VERSION)]
+        cluster = next((each for each in found if cluster_id in (None, each["id"])), None)
+        live.twins = [each["id"] for each in found if each is not cluster]
         receivers = self._receivers()
         live.message_receivers = [each for each in receivers if each["type"] == "message"]
-        live.made_profiles = self._made("profile", list(self.client.list("profile")))
-        policies = list(self.client.list("policy"))
-        live.made_policies = self._made("policy", policies)
-        for each in policies:
-            live.fallbacks.update(
-                map(str, each["spec"]["properties"].get("fallback_profiles") or ())
-            )
         if cluster:
-            self._read_actions(live, cluster)
-            live.profile = self._stored(
-                "profile", self.client.get("profile", cluster["profile_id"])
-            )
-            live.attached = self._attached(cluster, {each["id"]: each for each in policies})
-            live.receivers = self._by_key(live, cluster, receivers)
+            try:
+                self._read_cluster(cluster, receivers)
+            except ApiError as error:
+                raise (
+                    _Vanished if error.status == 404 and self._has_moved(cluster) else error
+                ) from None
+        kinds: tuple[Kind, ...] = ("policy", "profile")
+        for kind in kinds:
+            for each in client.list(kind):
+                live.all_policies.update([each["id"]] if kind == "policy" else [])
+                if names.mark(live.name, each["name"]):
+                    with ignoring(404):
+                        live.made.append(self._stored(kind, each["id"]))
         return live
 
-    def normal_form(self, kind: SpecKind, shown: Json, properties: Json | None = None) -> Json:
-        """Gives the normal form of a profile or a policy, perhaps with other properties."""
-        properties = shown["spec"]["properties"] if properties is None else properties
-        if (schema := self._schema(kind, shown["type"])) is None:
-            return {"type": shown["type"], "properties": properties}
-        return comparing.normal_form(shown["type"], properties, schema)
+    def _read_cluster(self, listed: Json, receivers: list[Json]) -> None:
+        client, live, cluster_id = self._client, self._live, listed["id"]
+        query = {"cluster_id": cluster_id, "status": OPEN, "children": "false"}
+        live.open_actions = [*client.items("/actions", query, READINESS_VERSION)]
+        live.last_rollout = client.rollout(cluster_id)
+        # After the actions, so that one which has just ended is not seen without its effect.
+        cluster = client.get("cluster", cluster_id, show_details=True)
+        live.cluster = cluster | {"generation": listed["generation"]}
+        live.profile = self._stored("profile", cluster["profile_id"])
+        if rollout := live.rollout:
+            target = rollout["outputs"]["rollout"]["to_profile_id"]
+            live.rollout_profile = self._stored("profile", target)
+        if any(each["action"] == "CLUSTER_REPAIR" for each in live.open_actions):
+            conditions = [each["type"] for each in client.conditions(cluster_id)]
+            live.is_repairing = "LAUNCH_BACKOFF" not in conditions
+        live.attached, live.receivers = self._attached(cluster_id), self._own(cluster_id, receivers)
 
-    def actions(self, **query: object) -> Iterator[Json]:
-        """Gives the actions that have no parent, newest first."""
-        query |= {"children": "false", "sort": "created_at:desc"}
-        return self.client.items("/actions", query, READINESS_VERSION)
-
-    def _read_schema(self, kind: SpecKind, full_type: str) -> Json | None:
-        """Gives the schema of a type, or None if the service no longer offers it."""
+    def _has_moved(self, listed: Json) -> bool:
         with ignoring(404):
-            return dict(self.client.read(path_of(f"{kind}-types", full_type))["schema"])
-        return None
+            return bool(self._client.get("cluster", listed["id"]) != listed)
+        return True
 
     def _receivers(self) -> list[Json]:
         with ignoring(403):
-            return list(self.client.list("receiver"))
+            return list(self._client.list("receiver"))
         raise ClientError(
             "This needs the role 'member': a reader sees neither receivers nor whole specs."
         )
 
-    def _made(self, kind: SpecKind, found: list[Json]) -> list[Stored]:
-        return [self._stored(kind, each) for each in found if names.mark(self.name, each["name"])]
+    def _stored(self, kind: Kind, spec_id: str) -> Stored:
+        if spec_id not in self._specs:
+            found = self._client.read(path_of(plural(kind), spec_id), {"show_details": True})
+            parts = {key: found[key] for key in ("type", "spec", "details", "id", "name")}
+            mark = names.mark(self._live.name, found["name"])
+            self._specs[spec_id] = Stored(**parts, kind=kind, mark=mark)
+        return self._specs[spec_id]
 
-    def _stored(self, kind: SpecKind, found: Json) -> Stored:
-        normal, mark = self.normal_form(kind, found), names.mark(self.name, found["name"])
-        return Stored(found["id"], found["name"], found["spec"], normal, mark)
+    def _attached(self, cluster_id: str) -> dict[str, Attached]:
+        adopted, found = self._live.record.adopted, []
+        for binding in self._client.pages(path_of("clusters", cluster_id, "policies")):
+            policy = self._stored("policy", binding["policy_id"])
+            key = policy.mark.key if policy.mark else adopted.get(policy.id)
+            found.append((key or policy.name, Attached(policy, binding["enabled"], bool(key))))
+        found.sort(key=lambda each: (not each[1].owned, each[1].policy.id))  # owned ones keep keys
+        keys = names.distinct(key for key, _ in found)
+        return {key: each for key, (_, each) in zip(keys, found, strict=True)}
 
-    def _read_actions(self, live: Live, cluster: Json) -> None:
-        live.open_actions = list(self.actions(cluster_id=cluster["id"], status=OPEN))
-        live.last_rollout = self.client.rollout(cluster["id"])
-        # Read again, so that a rollout which has just ended is not seen with the profile before it.
-        cluster |= self.client.get("cluster", cluster["id"])
-        if rollout := live.rollout:
-            target = self.client.get("profile", rollout["outputs"]["rollout"]["to_profile_id"])
-            live.rollout_profile = self._stored("profile", target)
-        elif (last := live.last_rollout) and (
-            last["status"] != "SUCCEEDED" or last["outputs"].get("nodes_skipped")
-        ):
-            nodes = self.client.list("node", cluster_id=cluster["id"])
-            live.strays = sum(node["profile_id"] != cluster["profile_id"] for node in nodes)
-
-    def _attached(self, cluster: Json, policies: dict[str, Json]) -> dict[str, Attached]:
-        found = []
-        for binding in self.client.pages(path_of("clusters", cluster["id"], "policies")):
-            # An admin may have attached a policy of another project.
-            policy = policies.get(binding["policy_id"]) or self.client.get(
-                "policy", binding["policy_id"]
-            )
-            found.append(Attached(self._stored("policy", policy), binding["enabled"]))
-        found.sort(key=lambda each: not each.policy.mark)  # so that these keep their keys
-        keys = (each.policy.key for each in found)
-        return dict(zip(names.distinct(keys), found, strict=True))
-
-    def _by_key(self, live: Live, cluster: Json, receivers: list[Json]) -> dict[str, Json]:
-        """Gives the cluster's webhooks, and the message receivers that apply has made for it."""
-        own = {names.stem(self.name, key): key for key in live.record.keys("receivers")}
+    def _own(self, cluster_id: str, receivers: list[Json]) -> dict[str, Json]:
+        """Gives the cluster's webhooks, and the message receivers that its file has had."""
+        record = self._live.record
+        named = {names.stem(self._live.name, key): key for key in record.keys("receivers")}
         found = [
-            each
+            (record.adopted.get(each["id"]) or named.get(each["name"]), each)
             for each in receivers
-            if each["cluster_id"] == cluster["id"]
-            or (each["type"] == "message" and each["name"] in own)
+            if each["cluster_id"] == cluster_id
+            or (each["type"] == "message" and each["name"] in named)
         ]
-        found.sort(key=lambda each: each["name"] not in own)  # so that these keep their keys
-        keys = (own.get(each["name"]) or each["name"] for each in found)
-        return dict(zip(names.distinct(keys), found, strict=True))
+        found.sort(key=lambda each: not each[0])  # so that the file's keep their keys
+        keys = names.distinct(key or each["name"] for key, each in found)
+        return {key: each for key, (_, each) in zip(keys, found, strict=True)}

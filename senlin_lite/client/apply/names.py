@@ -1,42 +1,34 @@
 """Names the objects that apply makes, and recognises them again.
 
 A profile is called ``CLUSTER-TAG``, a policy ``CLUSTER-KEY-TAG`` and a receiver ``CLUSTER-KEY``.
-A tag has ten hex digits. Six are the spec's *revision*, which shows that a secret has changed even
-though the service never gives it back. Four are a checksum of the rest of the name, so that a name
-which somebody chose by hand is not taken for one of these. This is a stored format.
+A tag has ten hex digits. Six are random. Four are a checksum of the rest of the name, so that a
+name which somebody chose by hand is not taken for one of these. This is a stored format.
+
+Releases up to API 1.16 had another checksum, and in place of the six digits a hash of the spec.
 """
 
-import functools
 import hashlib
-import json
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from senlin_lite.client.http import Json
-
 # With the tag and two hyphens, these fit into the 255 characters of a name.
 CLUSTER_ROOM, KEY_ROOM = 100, 140
-# Readers see names, so a revision is short and slow to compute, to hinder guessing a secret.
-ROUNDS = 100_000
 
 
 class Mark(NamedTuple):
     """What the name of a profile or a policy that apply has made says."""
 
     key: str  # empty for a profile
-    revision: str
+    digits: str
+    released: bool = False  # it was made by a release up to API 1.16
 
 
-def revision(cluster: str, spec: Json) -> str:
-    """Gives the revision of a spec in its normal form."""
-    return _digest(json.dumps(spec, sort_keys=True), cluster)
-
-
-def tagged(cluster: str, key: str, revision: str) -> str:
-    """Gives the name of a policy or, without a key, of a profile."""
-    name = f"{stem(cluster, key)}-{revision}"
-    return name + hashlib.sha256(f"{cluster}/{name}".encode()).hexdigest()[:4]
+def tagged(cluster: str, mark: Mark) -> str:
+    """Gives the name of a profile or a policy."""
+    name = f"{stem(cluster, mark.key)}-{mark.digits}"
+    summed = f"{cluster}/{name}" if mark.released else f"{cluster}:{name}"
+    return name + hashlib.sha256(summed.encode()).hexdigest()[:4]
 
 
 def mark(cluster: str, name: str) -> Mark | None:
@@ -44,8 +36,8 @@ def mark(cluster: str, name: str) -> Mark | None:
     pattern = rf"{re.escape(stem(cluster, ''))}(?:-(.+))?-([0-9a-f]{{6}})[0-9a-f]{{4}}"
     if not (match := re.fullmatch(pattern, name)):
         return None
-    found = Mark(match[1] or "", match[2])
-    return found if tagged(cluster, *found) == name else None
+    either = (Mark(match[1] or "", match[2], released) for released in (False, True))
+    return next((each for each in either if tagged(cluster, each) == name), None)
 
 
 def stem(cluster: str, key: str) -> str:
@@ -73,8 +65,3 @@ def _shortened(text: str, room: int) -> str:
     if len(text) <= room:
         return text
     return f"{text[: room - 9]}~{hashlib.sha256(text.encode()).hexdigest()[:8]}"
-
-
-@functools.lru_cache(maxsize=128)
-def _digest(text: str, salt: str) -> str:
-    return hashlib.pbkdf2_hmac("sha256", text.encode(), salt.encode(), ROUNDS).hex()[:6]

@@ -1,7 +1,7 @@
-"""What apply notes in a cluster's metadata, so that it later removes only what it has set."""
+"""What apply notes in a cluster's metadata, so that it later removes only what a file has had."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from senlin_lite.client.http import Json
@@ -11,15 +11,16 @@ RECORD_KEY = "senlin-lite.apply"
 
 @dataclass(frozen=True)
 class Record:
-    """The record of one cluster. This is a stored format."""
+    """The record of one cluster. This is a stored format, and readers see it."""
 
-    # What apply has set, such as "max_size", "config.node.name.format" or "receivers.grow".
+    # What the file has, such as "max_size", "config.node.name.format" or "receivers.grow".
     owned: frozenset[str] = frozenset()
-    # The cluster was made empty, and has yet to get its first size.
-    unsized: bool = False
-    # The file's ``rollout``, for an export. The service knows only the terms of the last rollout.
-    # Readers see it, so its checks are sealed.
-    rollout: Json | None = None
+    # The keys of the file's policies and receivers that apply has not named, by their ids.
+    adopted: Json = field(default_factory=dict)
+    unsized: bool = False  # the cluster was made empty, and has yet to get its first size
+    rollout: Json | None = None  # the file's, without secrets, for an export
+    # No value of the settings is as releases up to API 1.16 read it. That alone is worth no write.
+    as_typed: bool = field(default=False, compare=False)
 
     @classmethod
     def of(cls, cluster: Json | None) -> Self:
@@ -27,13 +28,18 @@ class Record:
         stored = cluster["metadata"].get(RECORD_KEY) if cluster else None
         if not (cluster and isinstance(stored, dict) and isinstance(stored.get("owned"), list)):
             return cls()
-        # If somebody has opened the cluster by hand since, it may have nodes that serve.
-        unsized = stored.get("unsized") is True and cluster["max_size"] == 0
-        rollout = stored["rollout"] if isinstance(stored.get("rollout"), dict) else None
-        return cls(frozenset(map(str, stored["owned"])), unsized, rollout)
+        maps = {key: value for key, value in stored.items() if isinstance(value, dict)}
+        return cls(
+            frozenset(map(str, stored["owned"])),
+            {key: str(value) for key, value in maps.get("adopted", {}).items()},
+            # If somebody has opened the cluster by hand since, it may have nodes that serve.
+            stored.get("unsized") is True and cluster["max_size"] == 0,
+            maps.get("rollout"),
+            stored.get("as_typed") is True,
+        )
 
     def keys(self, part: str) -> list[str]:
-        """Gives the keys that apply has set in a part of the file, such as ``config``."""
+        """Gives the keys that it owns in a part of the file, such as ``config``."""
         prefix = f"{part}."
         return sorted(each.removeprefix(prefix) for each in self.owned if each.startswith(prefix))
 
@@ -41,6 +47,6 @@ class Record:
         return replace(self, owned=self.owned.union(add).difference(drop))
 
     def as_metadata(self) -> Json:
-        unsized = {"unsized": True} if self.unsized else {}
+        parts = {key: value for key, value in vars(self).items() if value}
         rollout = {} if self.rollout is None else {"rollout": self.rollout}
-        return {RECORD_KEY: {"owned": sorted(self.owned), **unsized, **rollout}}
+        return {RECORD_KEY: parts | rollout | {"owned": sorted(self.owned)}}

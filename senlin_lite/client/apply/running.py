@@ -1,200 +1,230 @@
-"""Carries out a cluster file: plans it against the service, and sends the plan's writes."""
+"""Carries out a cluster file, and judges the outcome by looking at the cluster again."""
 
 import contextlib
-import time
 from collections.abc import Callable
-from typing import Any
+from typing import Literal
 
-from senlin_lite.backoff import backoff
-from senlin_lite.client.api import FINAL, ActionFailed, Client
-from senlin_lite.client.apply import leftovers, validation
-from senlin_lite.client.apply.file import SIZES, ClusterFile
-from senlin_lite.client.apply.live import Observer
-from senlin_lite.client.apply.planning import make_plan
-from senlin_lite.client.apply.planning.profile import plan_removals
-from senlin_lite.client.apply.planning.steps import IdOf, Obstacle, Plan, Write
-from senlin_lite.client.http import ApiError, ClientError
-from senlin_lite.client.specs import Spec, SpecError
+from senlin_lite.client.api import FINAL, ActionFailed, Client, left_behind
+from senlin_lite.client.apply import goal, live
+from senlin_lite.client.apply.file import ClusterFile
+from senlin_lite.client.apply.planning import make_plan, nodes, receivers, specs
+from senlin_lite.client.apply.planning.steps import Obstacle, Plan
+from senlin_lite.client.apply.result import Follow, NotApplied, Result, in_lines
+from senlin_lite.client.apply.sending import AGAIN, OVERTAKEN, Sender, Waiting
+from senlin_lite.client.apply.wording import one_line
+from senlin_lite.client.http import ApiError, ClientError, Json
 
-LOCK_SECONDS = 15  # for which a locked cluster is waited for, without --wait
-FIRST_PAUSE, LONGEST_PAUSE = 0.05, 3.0
-AGAIN = "Apply the file again later, or with --wait."
-# No service is expected to allow fewer nodes in a cluster, so only larger sizes are asked about.
-SURELY_ALLOWED = 1000
-NO_PROFILE = "00000000-0000-0000-0000-000000000000"
+NEW = ""  # as ``expect``: no cluster may have the name yet
+# The refusals that pass by themselves, and when.
+ENDS: dict[str | None, tuple[str, Literal["soon", "later"]]] = {
+    "LOCKED": ("is locked by another action", "soon"),
+    "NODES_DRAINING": ("cannot shrink while nodes still drain", "later"),
+    "ROLLOUT_UNDER_WAY": ("is being updated to another profile", "later"),
+}
 
 
 class Apply:
-    """One run of ``apply``.
+    """One plan or one apply of a cluster file.
 
-    If it is ``patient``, it waits for as long as the cluster is busy, and calls ``say`` with why.
+    ``expect`` is the id that the cluster must have, or ``NEW``. ``say`` hears of each change before
+    it is made, and of each wait. ``follow`` waits for an action in place of the client.
     """
 
     def __init__(
-        self, client: Client, file: ClusterFile, *, patient: bool, say: Callable[[str], None]
+        self,
+        client: Client,
+        file: ClusterFile,
+        *,
+        expect: str | None = None,
+        discreet: bool = False,
+        say: Callable[[str], None] = lambda _line: None,
+        warn: Callable[[str], None] = lambda _line: None,
+        follow: Follow | None = None,
     ) -> None:
-        self._client, self._file, self._patient, self._say = client, file, patient, say
-        self._observer = Observer(client, file.name)
-        self._goal: validation.Goal | None = None
-        self._created: dict[IdOf, str] = {}
-        self.configuring: list[str] = []  # the actions that have set a config, and may warn of it
+        self._client, self._file, self._expect, self._discreet = client, file, expect, discreet
+        self._say, self._warn = say, warn
+        self._follow = follow or (lambda action, until: client.wait(action, until=until))
+        self._sender, self._result = Sender(client, file.name, None), Result(file.name)
+        self._failure = ""  # why an action that was waited for has failed
 
-    def plan(self) -> Plan:
-        """Plans against the service as it is now, and changes nothing."""
-        live = self._observer.look()
-        self._goal = goal = self._goal or validation.validate(self._observer, self._file, live)
-        plan = make_plan(goal, live)
-        # A profile becomes spare when a rollout ends, which may be long after the apply that began
-        # it. It then waits for the next change, so that applying a file again writes nothing.
-        if plan.writes:
-            plan_removals(plan, goal, leftovers.spare_profiles(self._observer, live))
-        if plan.sizes and not plan.obstacle:
-            self._try_sizes(plan)
-        return plan
+    @property
+    def cluster_id(self) -> str | None:
+        """Gives the id of the cluster, once that has been found or made."""
+        return self._sender.cluster_id
 
-    def plan_when_free(self) -> Plan:
-        """Gives a plan that nothing is in the way of, or raises ``ClientError`` with what is."""
-        waiting = _Waiting(self._patient, self._say)
-        while obstacle := (plan := self.plan()).obstacle:
+    def plan(self) -> Result:
+        """Compares the file with the service, and changes nothing."""
+        plan, result = self._first_plan(), self._result
+        result.changes, result.notes, result.actions = plan.changes, plan.notes, plan.under_way
+        if plan.obstacle:
+            plan.pending.append(f"This cannot be applied yet. {plan.obstacle.reason}")
+        return self._concluded(plan)
+
+    def apply(self, *, wait: bool = True) -> Result:
+        """Makes the cluster as the file says, or raises ``NotApplied``.
+
+        Without ``wait`` it ends once that has begun, and the result has what is still lacking.
+        """
+        waiting = Waiting(wait, self._say)
+        while obstacle := (plan := self._first_plan()).obstacle:
             if not waiting.pause(obstacle):
                 advice = "" if obstacle.ends == "never" else f" {AGAIN}"
-                raise ClientError(f"Nothing was changed. {obstacle.reason}{advice}")
+                raise NotApplied(f"Nothing was changed. {obstacle.reason}{advice}")
+        self._expect = None
+        if wait:
+            return self._concluded(self._settle(plan))
+        self._result.actions += [*self._carry_out(plan, wait=False), *plan.under_way]
+        if plan.writes:
+            plan = self._plan()
+        if plan.faults or (plan.changes and self._sender.is_overtaken(plan.live.cluster)):
+            raise self._shortfall(plan)
+        return self._concluded(plan)
+
+    def _settle(self, plan: Plan) -> Plan:
+        """Carries plans out until one finds nothing lacking. It tries no change a second time."""
+        tried: list[tuple[str, str]] = []
+        waiting, most_ready = Waiting(True, self._say), -1
+        while True:
+            is_overtaken = self._sender.is_overtaken(plan.live.cluster)
+            wanted = [(each.kind, each.name) for each in plan.changes] or [("record", "")]
+            is_spent = is_overtaken or self._failure or any(each in tried for each in wanted)
+            if plan.changes and is_spent:
+                raise self._shortfall(plan)
+            if plan.writes and not (plan.obstacle or is_spent):
+                tried += wanted
+                self._await(self._carry_out(plan, wait=True), plan.under_way)
+            elif plan.under_way:
+                self._await([], plan.under_way)
+            elif plan.faults:
+                raise self._shortfall(plan)
+            elif not (plan.obstacle or plan.pending):
+                return self._tidied(plan)
+            else:
+                if (ready := nodes.count_ready(plan)) > most_ready:
+                    waiting, most_ready = Waiting(True, self._say), ready
+                obstacle = plan.obstacle or Obstacle(plan.pending[0], "soon")
+                if waiting.seconds > nodes.patience(plan) or not waiting.pause(obstacle):
+                    raise self._shortfall(plan)
+            plan = self._plan()
+
+    def _first_plan(self) -> Plan:
+        found = live.look(self._client, self._file.name)
+        if self._expect not in (None, found.cluster["id"] if found.cluster else NEW):
+            how = "exists already" if self._expect == NEW else f"is no longer {self._expect}"
+            raise NotApplied(f"The cluster named '{self._file.name}' {how}.")
+        self._sender = Sender(self._client, self._file.name, found.cluster)
+        plan = self._plan(found)
+        self._pass_on([*self._file.warnings, *plan.goal.warnings])
         return plan
 
-    def carry_out(self, plan: Plan) -> list[str]:
+    def _plan(self, found: live.Live | None = None) -> Plan:
+        is_first, found = bool(found), found or live.look(self._client, self._file.name)
+        plan = make_plan(goal.read(self._client, self._file, found), found, discreet=self._discreet)
+        if is_first and not plan.obstacle:
+            self._rehearse(plan)
+        return plan
+
+    def _rehearse(self, plan: Plan) -> None:
+        """Asks the service whether it would take the plan's late writes, before any other."""
+        changes_policies = any(write.verb.startswith("policy_") for write in plan.writes)
+        for write in plan.rehearsals:
+            try:
+                found = self._client.dry_run(str(write.target), write.verb, **write.fields)
+            except ApiError as error:
+                if error.condition in ENDS:
+                    why, ends = ENDS[error.condition]
+                    plan.obstacle = Obstacle(f"Cluster '{self._file.name}' {why}.", ends)
+                    return
+                if error.transient:
+                    raise
+                # It may be about a policy or a profile that is about to change.
+                is_moot = write.verb == "rollout" or (write.verb == "resize" and changes_policies)
+                if not is_moot or error.condition in ("OVER_QUOTA", "SIZE_OUT_OF_BOUNDS"):
+                    raise self._file.error((*write.origin, *error.field[2:]), str(error)) from None
+                continue
+            plan.notes += left_behind(found)
+            if count := len(found.get("nodes_adopted", ())):
+                plan.notes.append(f"Adopted servers that this destroys: {count}.")
+
+    def _carry_out(self, plan: Plan, *, wait: bool) -> list[str]:
         """Sends the writes, and gives the ids of the actions that go on working on nodes."""
+        self._tell(plan)
         started = []
         for write in plan.writes:
             try:
-                action = self._send_when_free(write)
-                if action and "config" in write.fields:
-                    self.configuring.append(action)
-                if action and write.lasting:
-                    started.append(action)
-                    self._check_begun(action)
-                elif action:
-                    self._client.wait(action)
-            except (ApiError, ActionFailed, SpecError) as error:
-                raise self._explained(write, error) from None
+                action_id = self._sender.send(write, Waiting(wait, self._say))
+                if action_id and "config" in write.fields:
+                    self._pass_on([*self._client.warnings(action_id)])
+                if action_id and write.lasting:
+                    started.append(action_id)
+                    action = self._client.get("action", action_id)
+                    if not wait and action["status"] in FINAL and action["status"] != "SUCCEEDED":
+                        raise ActionFailed(action)
+                elif action_id:
+                    self._client.wait(action_id)
+            except (ApiError, ActionFailed) as error:
+                if isinstance(error, ApiError) and error.transient:
+                    raise NotApplied(f"{error} Apply the file again to finish.") from None
+                cause = error.action["status_reason"] if isinstance(error, ActionFailed) else error
+                said = self._file.error(write.origin, f"The file is not fully applied: {cause}")
+                raise NotApplied(str(said)) from None
         return started
 
-    def tidy(self) -> Plan:
-        """Deletes the profiles that a finished rollout has made spare, and gives that as a plan."""
-        assert self._goal
-        plan, live = Plan(""), self._observer.look()
-        plan_removals(plan, self._goal, leftovers.spare_profiles(self._observer, live))
-        self.carry_out(plan)
+    def _await(self, started: list[str], under_way: list[str]) -> None:
+        """Waits for each action to end or pause, and notes the failure of one that matters."""
+        for action_id in (*started, *under_way):
+            self._result.actions += [] if action_id in self._result.actions else [action_id]
+            try:
+                action = self._follow(action_id, _has_stopped)
+            except ActionFailed as end:
+                action = end.action
+                if action_id in started or end.action["action"] == "CLUSTER_ROLLOUT":
+                    self._failure = one_line(str(end))
+            self._pass_on(left_behind(action["outputs"]))
+
+    def _tidied(self, plan: Plan) -> Plan:
+        """Deletes what a finished rollout has made spare, unless another apply is at work."""
+        plan.writes = []
+        if not self._sender.is_overtaken(plan.live.cluster):
+            specs.remove_spare(plan)
+        with contextlib.suppress(NotApplied):
+            self._carry_out(plan, wait=True)
         return plan
 
-    def id_of(self, value: Any) -> Any:
-        """Gives the id that an ``IdOf`` stands for, and any other value as it is."""
-        return self._created.get(value) if isinstance(value, IdOf) else value
+    def _shortfall(self, plan: Plan) -> ClientError:
+        name = self._file.name
+        causes = (
+            [OVERTAKEN.format(name)]
+            if plan.changes and self._sender.is_overtaken(plan.live.cluster)
+            else []
+        )
+        causes += [self._failure] if self._failure else []
+        causes += plan.faults or plan.pending
+        causes += [plan.obstacle.reason] if plan.obstacle else []
+        if not causes:
+            causes = ["This still differs:", *map(str.strip, in_lines(plan.changes))]
+        return NotApplied(" ".join([f"Cluster {name} is not as its file says.", *causes]))
 
-    def _try_sizes(self, plan: Plan) -> None:
-        """Asks the service whether it would take the sizes, before anything else is written."""
-        sizes, place = plan.sizes, (next(key for key in SIZES if key in plan.sizes),)
-        exists = isinstance(plan.cluster, str)
-        try:
-            if exists:
-                bounds = {key: sizes.get(key) for key in ("min_size", "max_size")}
-                number = sizes.get("desired_capacity")
-                exact = {} if number is None else {"adjustment_type": "EXACT_CAPACITY"}
-                asked = bounds | exact | {"number": number, "strict": False}
-                self._client.dry_run(self.id_of(plan.cluster), "resize", **asked)
-            elif max(sizes.values()) > SURELY_ALLOWED:
-                # A creation has no dry run. This one must fail, but its sizes are checked first.
-                self._client.create("cluster", name="rehearsal", profile_id=NO_PROFILE, **sizes)
-        except ApiError as error:
-            if error.type == "ResourceIsLocked":
-                plan.obstacle = Obstacle(self._locked(), "soon")
-            elif error.type == "ActionConflict":
-                reason = f"Cluster '{self._file.name}' cannot shrink while nodes still drain."
-                plan.obstacle = Obstacle(reason, "later")
-            elif error.status not in (400, 403):
-                raise
-            elif "nodes per cluster" in str(error):
-                raise self._file.error((max(sizes, key=sizes.__getitem__),), str(error)) from None
-            # A refusal counts only if it cannot come from a policy that is about to change.
-            elif exists and not any(write.verb.startswith("policy_") for write in plan.writes):
-                raise self._file.error(place, str(error)) from None
+    def _tell(self, plan: Plan) -> None:
+        notes = [each for each in plan.notes if each not in self._result.notes]
+        self._result.changes += plan.changes
+        self._result.notes += notes
+        for line in [*in_lines(plan.changes), *notes]:
+            self._say(line)
 
-    def _send_when_free(self, write: Write) -> str | None:
-        waiting = _Waiting(self._patient, self._say)
-        while True:
-            try:
-                return self._send(write)
-            except ApiError as error:
-                if error.type != "ResourceIsLocked":
-                    raise
-            if not waiting.pause(Obstacle(self._locked(), "soon")):
-                raise ClientError(f"The file is not fully applied. {self._locked()} {AGAIN}")
+    def _pass_on(self, warnings: list[str]) -> None:
+        for each in (each for each in warnings if each not in self._result.warnings):
+            self._result.warnings.append(each)
+            self._warn(each)
 
-    def _send(self, write: Write) -> str | None:
-        """Sends one write, and gives the id of its action if it has one."""
-        client, target = self._client, self.id_of(write.target)
-        fields = {key: self.id_of(value) for key, value in write.fields.items()}
-        if write.verb == "create":
-            origin = write.origin
-            with (
-                validation.locating(origin)
-                if isinstance(origin, Spec)
-                else contextlib.nullcontext()
-            ):
-                made = client.create(write.kind, **fields)
-            self._created[IdOf(write.kind, fields["name"])] = made.object["id"]
-            return made.action
-        if write.verb == "update":
-            return client.update(write.kind, target, **fields).action
-        if write.verb != "delete":
-            return client.act("cluster", target, write.verb, **fields)
-        try:
-            return client.delete(write.kind, target)
-        except ApiError as error:
-            # Somebody may have deleted it, or begun to use it, since the plan was made.
-            if error.type not in ("ResourceNotFound", "ResourceInUse"):
-                raise
-            return None
-
-    def _check_begun(self, action_id: str) -> None:
-        """Raises ``ActionFailed`` for an action that was accepted, but has failed at once."""
-        action = self._client.get("action", action_id)
-        if action["status"] in FINAL and action["status"] != "SUCCEEDED":
-            raise ActionFailed(action)
-
-    def _explained(self, write: Write, error: ClientError) -> ClientError:
-        """Gives the error for a write that has failed, after undoing what can be undone."""
-        if isinstance(error, ApiError) and error.transient:
-            return ClientError(f"{error} Apply the file again to finish.")
-        if write.verb == "create" and write.kind != "receiver":
-            # Only profiles and policies have been made so far, and nothing uses them yet.
-            for (kind, _), made in self._created.items():
-                self._send(Write("delete", kind, made))
-        if isinstance(write.origin, Spec):
-            return error
-        cause = error.action["status_reason"] if isinstance(error, ActionFailed) else error
-        return self._file.error(write.origin, f"The file is not fully applied: {cause}")
-
-    def _locked(self) -> str:
-        return f"Cluster '{self._file.name}' is locked by another action."
+    def _concluded(self, plan: Plan) -> Result:
+        result = self._result
+        result.cluster, result.paused = plan.live.cluster, plan.paused
+        result.receivers = receivers.existing(plan.goal, plan.live)
+        result.shortfalls = [*plan.faults, *plan.pending]
+        return result
 
 
-class _Waiting:
-    """Decides how long to wait for an obstacle to go, and paces the tries."""
-
-    def __init__(self, patient: bool, say: Callable[[str], None]) -> None:
-        self._patient, self._say = patient, say
-        self._began, self._tries, self._has_said = time.monotonic(), 0, False
-
-    def pause(self, obstacle: Obstacle) -> bool:
-        """Sleeps until the next try, or gives False if there is to be none."""
-        waited = time.monotonic() - self._began
-        briefly = obstacle.ends == "soon" and waited < LOCK_SECONDS
-        if not (briefly or (self._patient and obstacle.ends != "never")):
-            return False
-        self._tries += 1
-        pause = backoff(self._tries, FIRST_PAUSE, LONGEST_PAUSE)
-        if not self._has_said and (obstacle.ends == "later" or pause > 1):
-            self._say(f"Waiting: {obstacle.reason}")
-            self._has_said = True
-        time.sleep(pause)
-        return True
+def _has_stopped(action: Json) -> bool:
+    # A rollback's own action would not tell of a pause, but the next plan has its rollout.
+    return action["action"] == "CLUSTER_ROLLBACK" or bool(action["outputs"].get("needs_resuming"))

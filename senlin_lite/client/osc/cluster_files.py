@@ -3,76 +3,76 @@
 import logging
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from senlin_lite.client import ClientError
+from senlin_lite.client import Json
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc.command import Call, Output, shows
-from senlin_lite.client.osc.following import follow
 
 if TYPE_CHECKING:  # every ``openstack`` call imports this module, so the rest is imported on use
-    from senlin_lite.client.apply.planning.steps import Change, Plan
+    from senlin_lite.client.apply import ClusterFile, Result
 
 LOG = logging.getLogger(__name__)
 
-SIGNS = {"create": "+", "change": "~", "remove": "-"}
-MAX_DETAILS = 40  # lines that are printed for one change
+DIFFERS = 3  # the exit status of --check
 
 
 @shows(
     the.positional("file", "The cluster file, in YAML or JSON; '-' for standard input"),
+    the.option("--name", "The cluster's name, in place of the file's"),
+    the.option(
+        "--set",
+        "A value in place of the file's, such as max_size=5; repeat the option for more",
+        action="append",
+        default=[],
+        metavar="<path=value>",
+    ),
+    the.flag("--delete", "Drain and delete the cluster, and remove all that the file has made"),
     the.one_of(
         the.flag("--dry-run", "Change nothing, and show the difference"),
-        the.flag("--wait", "Follow the rollout and the resize; exit with 1 if either fails"),
+        the.flag("--check", "Do as --dry-run, and exit with 3 if anything differs"),
+        the.flag("--wait", "Wait for the nodes; exit with 1 unless they are as the file says"),
     ),
 )
 def apply(call: Call, args: Namespace) -> Output:
     """Create or change a cluster, with its profile, policies and receivers, as a file says."""
-    from senlin_lite.client.apply.file import ClusterFile
-    from senlin_lite.client.apply.running import Apply
+    from senlin_lite.client.apply import Apply, ClusterFile
 
     def say(line: str) -> None:
         if args.formatter == "table":  # in any other format, the output is for a program
             print(line, flush=True)
 
-    file = ClusterFile.read(args.file)
-    for warning in file.warnings:
-        LOG.warning("%s", warning)
-    run = Apply(call.client, file, patient=args.wait, say=say)
-    plan = run.plan() if args.dry_run else run.plan_when_free()
-    if plan.obstacle:
-        plan.notes.append(f"This cannot be applied yet. {plan.obstacle.reason}")
-    for line in [*_lines(plan.changes), *plan.notes]:
-        say(line)
-    actions = plan.under_way if args.dry_run else [*run.carry_out(plan), *plan.under_way]
-    for action in run.configuring:
-        call.pass_on_warnings(action)
-    if args.wait:
-        # A rollback's own action would not tell of a pause, so its rollout comes first.
-        for action in sorted(actions, key=lambda each: each != plan.rollback):
-            if pause := _follow(call, plan, action):
-                plan.notes.append(pause)
-                say(pause)
-        plan.changes += (removed := run.tidy().changes)
-        for line in _lines(removed):
+    files, results = ClusterFile.read(args.file, args.set, args.name), []
+    only_looks = args.dry_run or args.check
+    if len(files) > 1 and not only_looks:  # so that a mistake in the last one changes nothing
+        for file in files:
+            _delete(call, file, say, dry_run=True) if args.delete else Apply(
+                call.client, file
+            ).plan()
+    for file in reversed(files) if args.delete else files:
+        run = Apply(
+            call.client, file, say=say, warn=lambda line: call.warn([line]), follow=call.follow
+        )
+        if args.delete:
+            call.warn((result := _delete(call, file, say, dry_run=only_looks)).warnings)
+        else:
+            result = run.plan() if only_looks else run.apply(wait=args.wait)
+        said = result.notes if args.delete else result.shortfalls
+        for line in [*(result.lines() if only_looks else said), _outcome(args, result)]:
             say(line)
-        if plan.strays and run.plan().strays:  # a shrink may have taken them
-            raise ClientError(f"Cluster {file.name} is not yet as its file says.")
-    say(_outcome(args, plan, file.name, is_working=bool(actions)))
+        results.append(result)
+    if args.check and any(each.differs for each in results):
+        call.status = DIFFERS
     if args.formatter == "table":
         return None
-    return {
-        "cluster_id": run.id_of(plan.cluster),
-        "changes": [change._asdict() for change in plan.changes],
-        "notes": plan.notes,
-        "actions": actions,
-    }
+    return _as_json(results[0]) if len(files) == 1 else {"clusters": [*map(_as_json, results)]}
 
 
 @shows(the.named("cluster"), default_format="yaml")
 def export(call: Call, args: Namespace) -> Output:
     """Print the cluster file of an existing cluster."""
-    from senlin_lite.client.apply.exporting import export as describe
+    from senlin_lite.client.apply import export as describe
 
     result = describe(call.client, args.cluster)
     for warning in result.warnings:
@@ -85,31 +85,35 @@ def export(call: Call, args: Namespace) -> Output:
     return None
 
 
-def _lines(changes: list["Change"]) -> list[str]:
-    lines = []
-    for change in changes:
-        lines.append(f"{SIGNS[change.what]} {change.kind} {change.name}")
-        lines += [f"    {detail}" for detail in change.details[:MAX_DETAILS]]
-        if (more := len(change.details) - MAX_DETAILS) > 0:
-            lines.append(f"    and {more} more, which -f json shows")
-    return lines
+def _delete(
+    call: Call, file: "ClusterFile", say: Callable[[str], None], *, dry_run: bool
+) -> "Result":
+    from senlin_lite.client.apply import delete
+
+    keys = [key for key, each in file.receivers.items() if each["type"] == "message"]
+    return delete(
+        call.client, file.name, dry_run=dry_run, receivers=keys, say=say, follow=call.follow
+    )
 
 
-def _follow(call: Call, plan: "Plan", action_id: str) -> str | None:
-    """Waits until an action succeeds, or pauses with no end in sight, and then says why it has."""
-    action = follow(call, action_id, back=action_id == plan.rollback)
-    if not action["outputs"].get("needs_resuming"):
-        return None
-    return f"The rollout waits for 'openstack cluster rollout resume'. {action['status_reason']}"
+def _as_json(result: "Result") -> Json:
+    fields = ("name", "cluster_id", "shortfalls", "notes", "actions", "paused")
+    changes = [change._asdict() for change in result.changes]
+    return {key: getattr(result, key) for key in fields} | {"changes": changes}
 
 
-def _outcome(args: Namespace, plan: "Plan", name: str, *, is_working: bool) -> str:
-    if not plan.changes:
-        return f"Cluster {name} is unchanged."
-    if args.dry_run:
+def _outcome(args: Namespace, result: "Result") -> str:
+    cluster = f"Cluster {result.name}"
+    if args.check and result.differs:
+        return f"{cluster} is not as its file says."
+    if args.dry_run and result.differs:
         return "This was a dry run: nothing was changed."
-    if is_working and not args.wait:
+    if args.delete:
+        return f"{cluster} is deleted." if result.changes else f"{cluster} does not exist."
+    if result.paused:
         return (
-            f"Cluster {name} is applied, and its nodes are following. --wait would wait for them."
+            f"{cluster} is paused at a checkpoint. It waits for 'openstack cluster rollout resume'."
         )
-    return f"Cluster {name} is applied."
+    if result.shortfalls:
+        return f"{cluster} is applied, and its nodes are following. --wait would wait for them."
+    return f"{cluster} is {'applied' if result.changes else 'unchanged'}."

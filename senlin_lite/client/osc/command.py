@@ -9,7 +9,7 @@ from typing import Any
 from osc_lib.command import command
 
 from senlin_lite.client import ActionFailed, ClientError, Json
-from senlin_lite.client.api import Client
+from senlin_lite.client.api import Client, left_behind
 from senlin_lite.client.osc import make_client
 from senlin_lite.client.osc.arguments import Argument
 from senlin_lite.client.osc.output import Table, cell
@@ -28,6 +28,7 @@ class Call:
         self.client: Client = make_client(app.client_manager)
         # In any other format, what is printed is for a program to read.
         self._for_people = args.formatter == "table"
+        self.status = 0  # with which the command exits, once it has printed its output
 
     def given(self, *names: str) -> Json:
         """Gives the named arguments as a dict, leaving out those whose value is None."""
@@ -95,7 +96,7 @@ class Call:
         if not (action and getattr(self._args, "wait", False)):
             return None
         try:
-            return _tell_of_volumes(self._follow(action, until))
+            return _tell_of_volumes(self.follow(action, until))
         except ActionFailed as end:
             _tell_of_volumes(end.action)
             raise
@@ -111,7 +112,8 @@ class Call:
         if not sys.stdin.readline().strip().lower().startswith("y"):
             raise ClientError("Nothing was deleted.")
 
-    def _follow(self, action: str, until: Callable[[Json], bool] | None) -> Json:
+    def follow(self, action: str, until: Callable[[Json], bool] | None) -> Json:
+        """Waits as the client does, with progress on a terminal."""
         if self._app.stderr.isatty():
             from senlin_lite.client.osc.progress import Progress
 
@@ -125,11 +127,8 @@ class Call:
 
 
 def _tell_of_volumes(action: Json) -> Json:
-    if kept := action["outputs"].get("volumes_kept"):
-        LOG.warning("Volumes that outlive their servers: %s", ", ".join(kept))
-    if left := action["outputs"].get("left_behind"):
-        named = ", ".join(f"{noun} ({key})" for key, noun in left.items())
-        LOG.warning("Left behind by adopted servers: %s", named)
+    for line in left_behind(action["outputs"]):
+        LOG.warning("%s", line)
     return action
 
 
@@ -161,8 +160,12 @@ def _command(
                 argument(parser)
             return parser
 
+        def run(self, args: argparse.Namespace) -> int:
+            return int(super().run(args) or self._call.status)
+
         def take_action(self, args: argparse.Namespace) -> tuple[Sequence[str], Sequence[Any]]:
-            output = function(Call(self.app, args), args) or {}
+            self._call = Call(self.app, args)
+            output = function(self._call, args) or {}
             in_list = isinstance(output, Table)
             columns, rows = output if isinstance(output, Table) else (sorted(output), [output])
             cells = [

@@ -1,10 +1,12 @@
 """The commands that replace a cluster's nodes by new ones."""
 
 import argparse
+import contextlib
 import re
 from argparse import Namespace
+from collections.abc import Iterator
 
-from senlin_lite.client import ClientError, Json
+from senlin_lite.client import ApiError, ClientError, Json
 from senlin_lite.client.http import ignoring
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc.clusters import CLUSTER
@@ -94,14 +96,14 @@ def _check(text: str) -> Json:
 )
 def start(call: Call, args: Namespace) -> Output:
     """Replace a cluster's nodes by new ones, a few at a time."""
-    params = _read_checks(call, args.checks_file) if args.checks_file else call.given("checks")
-    params |= call.given(*PARAMETERS) | {"supersede": args.supersede or None}
-    if args.dry_run:
-        plan = call.client.dry_run(args.cluster, "rollout", **params)
-        names = node_names(call.client, args.cluster) if args.formatter == "table" else {}
-        lists = ("candidates", "nodes_skipped")
-        return plan | {key: [names.get(each, each) for each in plan[key]] for key in lists}
-    action = call.client.act("cluster", args.cluster, "rollout", **params)
+    with _checks(call, args.checks_file) as params:
+        params |= call.given(*PARAMETERS) | {"supersede": args.supersede or None}
+        if args.dry_run:
+            plan = call.client.dry_run(args.cluster, "rollout", **params)
+            names = node_names(call.client, args.cluster) if args.formatter == "table" else {}
+            lists = ("candidates", "nodes_skipped")
+            return plan | {key: [names.get(each, each) for each in plan[key]] for key in lists}
+        action = call.client.act("cluster", args.cluster, "rollout", **params)
     call.announce(action)
     return _summary(args, follow(call, action)) if args.wait else call.reported(action)
 
@@ -139,18 +141,25 @@ def rollback(call: Call, args: Namespace) -> Output:
     return _summary(args, rollout)
 
 
-def _read_checks(call: Call, path: str) -> Json:
-    """Gives the ``checks`` of a file, and its ``check_interval`` if it has one."""
-    from senlin_lite.client.apply import rollout_checks, rollout_terms
-    from senlin_lite.client.apply.values import Section
+@contextlib.contextmanager
+def _checks(call: Call, path: str | None) -> Iterator[Json]:
+    """Gives a file's ``checks`` and any ``check_interval``, and names the line of a refusal."""
+    if not path:
+        yield call.given("checks")
+        return
     from senlin_lite.client.specs.document import Document, SpecLoader
 
-    document = Document(path, SpecLoader)
-    top = Section(document, (), document.data)
-    top.allow(("checks", "check_interval"))
-    top.require("checks")
-    rollout_checks.verify(call.client, top, terms := rollout_terms.read(top))
-    return rollout_checks.to_send(top, terms)
+    document, keys = Document(path, SpecLoader), ("checks", "check_interval")
+    for key in (key for key in document.data if key not in keys):
+        raise document.error((key,), f"{key!r:.80} is not known. Use one of: {', '.join(keys)}.")
+    if not document.data.get("checks"):
+        raise document.error(("checks",), "'checks' is required.")
+    try:
+        yield document.rewrite(document.data, (), document.include)
+    except ApiError as error:
+        if error.field[1:2] and error.field[1] in document.data:
+            raise document.error(error.field[1:], str(error)) from None
+        raise
 
 
 def _steered(call: Call, action_id: str) -> Json:

@@ -10,9 +10,22 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from senlin_lite.client.apply.secrecy import PRIVATE
-
-KEYS = {*PRIVATE, "admin_pass", "secret", "headers", "metadata", "parameters", "params", "template"}
+KEYS = {
+    "user_data",
+    "personality",
+    "url",
+    "poll_url",
+    "template_url",
+    "files",
+    "environment",
+    "admin_pass",
+    "secret",
+    "headers",
+    "metadata",
+    "parameters",
+    "params",
+    "template",
+}
 HIDDEN = "(not shown)"
 DISTINCT = 8  # characters from which a text is unlikely to be in a message by chance
 QUOTED = re.compile(r"""(?<!\w)(['"])(.+?)(?:\1(?!\w)|$)""", re.MULTILINE)

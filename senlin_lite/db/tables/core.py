@@ -50,6 +50,7 @@ clusters = table(
     needed("discovery_key", Word),
     needed("endpoints_serial", sa.BigInteger),
     optional("watched_at", Moment),
+    needed("generation", sa.BigInteger),
     index("profile_id"),
 )
 

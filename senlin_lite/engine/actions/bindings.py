@@ -18,14 +18,7 @@ def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[St
     if tx.attachment(policy_id):
         return None
     policy = tx.db.require(Policy, policy_id)
-    plugin = tx.catalog.policies.of(policy)
-    for other in tx.attached:
-        if plugin.exclusive and base_name(other.policy.type) == base_name(policy.type):
-            raise ActionFailed(
-                f"A cluster has only one {base_name(policy.type)} policy: "
-                f"detach '{other.policy.name}' first."
-            )
-    check_suits(tx, plugin)
+    plugin = check_fits(tx, policy)
     tx.db.add(
         Binding(
             cluster_id=tx.cluster.id, policy_id=policy_id, priority=plugin.priority, enabled=enabled
@@ -40,6 +33,19 @@ def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[St
         return None
     machine.add_cleanups(action, detach(policy_id=policy_id, force=True))
     return [effect("attach", policy_id=policy_id)]
+
+
+def check_fits(tx: Txn, policy: Policy) -> PolicyType:
+    """Gives a policy's plugin, or raises ``ActionFailed`` if it cannot be attached."""
+    plugin = tx.catalog.policies.of(policy)
+    for other in tx.attached:
+        if plugin.exclusive and base_name(other.policy.type) == base_name(policy.type):
+            raise ActionFailed(
+                f"A cluster has only one {base_name(policy.type)} policy: "
+                f"detach '{other.policy.name}' first."
+            )
+    check_suits(tx, plugin)
+    return plugin
 
 
 def check_suits(tx: Txn, plugin: PolicyType) -> None:

@@ -42,10 +42,13 @@ def _created(tx: Txn, action: Action) -> None:
     tx.cluster.created_at = tx.now
 
 
-def asks_nodes(tx: Txn) -> RemovalTerms | None:
-    """Gives the terms on which an unforced deletion drains the cluster, if it does."""
+def asks_nodes(tx: Txn, *, always: bool = False) -> RemovalTerms | None:
+    """Gives the terms on which an unforced deletion drains the cluster, if it does.
+
+    With ``always``, it does so under every version of the deletion policy.
+    """
     terms = policy_checks.removal_terms(tx, skip_broken=True)
-    asks = terms.on_cluster_deletion and terms.notice
+    asks = (always or terms.on_cluster_deletion) and terms.notice
     return dataclasses.replace(terms, destroy=True) if asks else None
 
 
@@ -57,7 +60,7 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
     """
     reasons.note_sizes(action, capacity.size(tx), 0)
     cluster_status.show(tx, action, ClusterStatus.DELETING)
-    asks = not force and asks_nodes(tx)
+    asks = not force and asks_nodes(tx, always="drain" in action.inputs)
     for other in tx.db.get_many(Action, _others(tx, action)).values():
         _make_way(tx, other, hurried_by=None if asks else action.user)
     first = [
@@ -90,7 +93,7 @@ def _drain_all(tx: Txn, action: Action) -> list[Step] | Wait | None:
             f"The cluster is kept, since these nodes stay: {some(kept)}. Delete it with force, "
             "which on the command line is --force-delete."
         )
-    if not (terms := asks_nodes(tx)):
+    if not (terms := asks_nodes(tx, always="drain" in action.inputs)):
         return None
     if members := clusters.members(tx.db, tx.cluster.id, AT_REST):
         more = removal.begin(tx, action, members, terms, BECAUSE, removal.THOROUGH)

@@ -51,11 +51,33 @@ def recover_cluster(tx: Txn, action: Action) -> list[Step]:
 
 @step("cluster.recover_members")
 def _recover_members(tx: Txn, action: Action) -> list[Step]:
+    if action.inputs.get("dead_only"):
+        unwell = (availability.Phase.FAILED, availability.Phase.AILING)
+        found = [n for n in _idle_members(tx) if availability.phase_of(n) in unwell]
+        free = [n for n in found if not (n.protected or availability.set_aside(n))]
+        return children.fan_out(tx, action, Kind.NODE_RECOVER, free, _look_first())
     ailing = [
         n for n in _idle_members(tx) if n.status != NodeStatus.ACTIVE or availability.is_dead(n)
     ]
     inputs = {k: v for k, v in action.inputs.items() if k in ("operation", "operation_params")}
     return children.fan_out(tx, action, Kind.NODE_RECOVER, ailing, recover(), inputs)
+
+
+@step("node.look_before_recovery")
+def _look_first(tx: Txn, action: Action) -> list[Step]:
+    return [*([gate.look()] if tx.node(action).physical_id else []), _recreate_if_dead()]
+
+
+@step("node.recreate_if_dead")
+def _recreate_if_dead(tx: Txn, action: Action) -> list[Step] | None:
+    """Recreates a node that is dead or never came up. One that is found running is checked."""
+    node = tx.node(action)
+    life = gate.found(tx, action).life if node.physical_id else Life.DEAD
+    if life == Life.UNKNOWN or node.protected or availability.set_aside(node):
+        return None
+    if life == Life.DEAD or availability.is_unmade(node):
+        return [_repair(unless_healthy=False)]
+    return [check()] if life == Life.ALIVE else None
 
 
 @step("cluster.restore_capacity")

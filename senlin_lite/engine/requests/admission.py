@@ -124,6 +124,17 @@ def name_is_free(tx: Txn, kind: type[Owned], project: str, name: str) -> None:
             )
 
 
+def name_is_new(tx: Txn, project: str, name: str) -> None:
+    """Refuses a cluster's name that another has. Requests that race take turns at the latch."""
+    locks.latch_project(tx.db, project)
+    if lookup.count(tx.db, Cluster, project, name=name):
+        raise errors.Conflict(
+            f"A cluster named '{name}' exists, so its generation is not 0.",
+            errors.Condition.STALE_GENERATION,
+            field="generation",
+        )
+
+
 def trusted(tx: Txn, users: list[str], project: str, purpose: str) -> None:
     """Refuses the request unless one of the users has given a trust for the project."""
     if not any(trusts.get(tx.db, user, project) for user in users):

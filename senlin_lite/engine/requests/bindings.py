@@ -104,4 +104,5 @@ def _lock_attached(tx: Txn, cluster_id: str, policy_id: str) -> Attached:
 def _start(tx: Txn, caller: Caller, verb: str, step: Step, inputs: Json) -> str:
     kind, name = Kind(f"CLUSTER_{verb.upper()}_POLICY"), f"{verb}_policy_{tx.cluster.id[:8]}"
     admission.cluster_action(tx, kind)
+    tx.cluster.generation += 1
     return machine.start(tx, caller, kind, tx.cluster, [step], inputs, name).id

@@ -13,9 +13,10 @@ from senlin_lite.model.records import Caller, Cluster, Json, Node, Step
 from senlin_lite.model.status import ClusterStatus, Lifecycle
 
 
-@request("cluster.create")
-def create(tx: Txn, caller: Caller, *, fields: Json) -> tuple[Json, str]:
-    """Starts a cluster's creation, and gives the cluster and its action's id."""
+def admit(tx: Txn, caller: Caller, fields: Json, *, unique: bool) -> list[str]:
+    """Adds a new cluster, or refuses it. Gives the warnings about its config."""
+    if unique:
+        admission.name_is_new(tx, caller.project, fields["name"])
     quotas.admit(tx, Cluster, caller.project)
     quotas.admit(tx, Node, caller.project, fields["desired_capacity"])
     admission.name_is_free(tx, Cluster, caller.project, fields["name"])
@@ -23,7 +24,13 @@ def create(tx: Txn, caller: Caller, *, fields: Json) -> tuple[Json, str]:
     admission.usable_profile(tx, cluster.profile_id, caller, cluster)
     reservations.admit(tx, cluster, grows=cluster.desired_capacity > 0)
     tx.add_cluster(cluster)
-    warnings = config_review.of_config(tx, caller, None, cluster.config)
+    return config_review.of_config(tx, caller, None, cluster.config)
+
+
+@request("cluster.create")
+def create(tx: Txn, caller: Caller, *, fields: Json, unique: bool = False) -> tuple[Json, str]:
+    """Starts a cluster's creation, and gives the cluster and its action's id."""
+    warnings, cluster = admit(tx, caller, fields, unique=unique), tx.cluster
     action = machine.start(tx, caller, Kind.CLUSTER_CREATE, cluster, [cluster_life.create()])
     snapshot = dataclasses.asdict(cluster)  # before the action's first steps change it
     batches.answer_first(tx, action, cluster.desired_capacity, ClusterStatus.CREATING)
@@ -31,7 +38,15 @@ def create(tx: Txn, caller: Caller, *, fields: Json) -> tuple[Json, str]:
 
 
 @request("cluster.delete")
-def delete(tx: Txn, caller: Caller, *, cluster_id: str, force: bool, abandon: bool = False) -> str:
+def delete(
+    tx: Txn,
+    caller: Caller,
+    *,
+    cluster_id: str,
+    force: bool,
+    abandon: bool = False,
+    drain: bool = False,
+) -> str:
     """Starts a cluster's deletion, and gives its action's id. With ``abandon`` none is refused."""
     cluster = tx.lock_cluster(cluster_id)
     if abandon:
@@ -42,13 +57,16 @@ def delete(tx: Txn, caller: Caller, *, cluster_id: str, force: bool, abandon: bo
     waits = cluster.status in (ClusterStatus.UPDATING, ClusterStatus.RECOVERING)
     if not force and not (waits and _only_waits(tx)):
         admission.deletable(cluster)
-    if not force and cluster_life.asks_nodes(tx):
+    if not force and cluster_life.asks_nodes(tx, always=drain):
         admission.removal(tx, caller, elects=False)
-    return _start_deletion(tx, caller, [cluster_life.delete(force=force)], {})
+    return _start_deletion(
+        tx, caller, [cluster_life.delete(force=force)], {"drain": True} if drain else {}
+    )
 
 
 def _start_deletion(tx: Txn, caller: Caller, plan: list[Step], inputs: Json) -> str:
     members = clusters.count_members(tx.db, tx.cluster.id, tuple(Lifecycle))
+    tx.cluster.generation += 1
     action = machine.start(tx, caller, Kind.CLUSTER_DELETE, tx.cluster, plan, inputs)
     if tx.cluster.status != ClusterStatus.DELETING:  # else an earlier deletion would cancel this
         batches.answer_first(tx, action, members, ClusterStatus.DELETING)

@@ -43,7 +43,9 @@ def start(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> str:
 def _start(tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False) -> Action:
     cluster = tx.cluster
     profile, terms, checks, overtaken = _admit(tx, caller, inputs, undoes=undoes)
+    progress = _first_state(tx, profile, overtaken, inputs)
     inputs = {"profile_id": profile.id, **asdict(terms)}
+    cluster.generation += 1
     if checks:
         inputs["checks"] = rollout_checks.shown(checks, Secrecy.PUBLIC)
     else:
@@ -57,12 +59,21 @@ def _start(tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False) -> Ac
         f"profile '{profile.name}', at a size of {cluster.desired_capacity}."
     )
     action.state.checks, action.state.undoes = checks, undoes
-    progress = rollout_start.first_state(tx, profile.id, replacing.nodes_in_order(tx), overtaken)
     if undoes:  # the nodes that were never replaced stay
         progress["first_index"] = 0
         progress["earlier_profile_id"] = cluster.last_rollout["profile_id"]
     rollout_start.begin(tx, action, progress)
     return action
+
+
+def _first_state(tx: Txn, profile: Profile, overtaken: Progress | None, inputs: Json) -> Progress:
+    progress = rollout_start.first_state(tx, profile.id, replacing.nodes_in_order(tx), overtaken)
+    if inputs.get("outdated_only") and profile.id == tx.cluster.profile_id:
+        progress["first_index"] = 0
+        if not overtaken:  # the outdated nodes may be those of a version that has failed
+            earlier = rollout_summary.rollback_profile_id(tx.cluster)
+            progress["earlier_profile_id"] = earlier or profile.id
+    return progress
 
 
 @request("rollout.rehearse")
@@ -71,7 +82,7 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> Json:
     cluster = tx.lock_cluster(cluster_id)
     profile, terms, _checks, overtaken = _admit(tx, caller, inputs)
     nodes = replacing.nodes_in_order(tx)
-    progress = rollout_start.first_state(tx, profile.id, nodes, overtaken)
+    progress = _first_state(tx, profile, overtaken, inputs)
     rollout_members.sort(progress, nodes)
     members = replacing.describe(None, nodes, lambda n: generations.is_old(progress, n), ())
     order, peak = planner.forecast(members, rollout.goal_of(tx, terms, progress))
@@ -126,6 +137,7 @@ def rollback(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
         if not opened.state.goes_back:
             why = f"{_user(caller)} asked for that."
             rollout.turn_back(tx, opened, why, ActionStatus.CANCELLED)
+            cluster.generation += 1
         action = _record(tx, caller, Kind.CLUSTER_ROLLBACK, opened)
         action.plan = [await_return(rollout_id=opened.id)]
         return action.id

@@ -16,7 +16,9 @@ from senlin_lite.model.status import ClusterStatus
 def scale(tx: Txn, caller: Caller, *, cluster_id: str, kind: Kind, inputs: Json) -> str:
     """Starts a scale-in, a scale-out or a resize, and gives its action's id."""
     cluster = tx.lock_cluster(cluster_id)
-    nodes = admit(tx, caller, kind, inputs)
+    nodes, bounds = admit(tx, caller, kind, inputs), Bounds.of(cluster)
+    # The size is no setting: alarms and policies change it all the time.
+    cluster.generation += Resize.from_inputs(inputs).bounds(bounds) != bounds
     action = machine.start(tx, caller, kind, cluster, scaling.plan(kind, inputs), inputs)
     return batches.answer_first(tx, action, nodes, ClusterStatus.RESIZING).id
 

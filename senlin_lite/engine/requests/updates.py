@@ -51,6 +51,7 @@ def cluster(
     inputs = _inputs(changes) | sizes | ({"profile_only": True} if profile_only else {})
     profile_id = None if profile_only else changes.pop("profile_id", None)
     plan = updates.cluster_plan(changes, profile_id, resize)
+    cluster.generation += 1
     action = machine.start(tx, caller, kind, cluster, plan, inputs)
     nodes = max(nodes, cluster.desired_capacity if profile_id else 0)
     batches.answer_first(tx, action, nodes, ClusterStatus.UPDATING)

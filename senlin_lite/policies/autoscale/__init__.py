@@ -11,7 +11,7 @@ from senlin_lite.model.autoscale import Decision, Look, Memory, MetricLook, Read
 from senlin_lite.model.availability import Phase
 from senlin_lite.model.records import NO_LIMIT
 from senlin_lite.model.sizing import Bounds
-from senlin_lite.plugin import PolicyType, Poll, PollTask, ScaleTo, Version
+from senlin_lite.plugin import InvalidSpec, PolicyType, Poll, PollTask, ScaleTo, Version
 from senlin_lite.plugin.poll import CANNOT_RESIZE
 from senlin_lite.policies.autoscale import properties, sources
 from senlin_lite.policies.autoscale.members import Members
@@ -33,6 +33,7 @@ class Autoscale(PolicyType):
 
     versions = {"1.0": Version("2026.12", listed_from=(1, 16))}
     priority = 800
+    sets_size = True
     properties_schema = properties.SCHEMA
 
     @functools.cached_property
@@ -45,6 +46,17 @@ class Autoscale(PolicyType):
             least_interval=self.conf.autoscale.min_interval,
             has_catalog=self.conf.api.auth_strategy == "keystone",
         )
+
+    def decides_size(self) -> bool:
+        return self.terms.mode != autoscale.Mode.RECOMMEND
+
+    def check_bounds(self, bounds: Bounds) -> None:
+        for at, entry in enumerate(self.properties["schedules"]):
+            if NO_LIMIT < bounds.max_size < entry["min_size"]:
+                raise InvalidSpec.at(
+                    f"schedules[{at}].min_size",
+                    f"({entry['min_size']}) must not be above 'max_size' ({bounds.max_size}).",
+                )
 
     def report_lifetime(self) -> float:
         return sources.report_lifetime(self.terms.interval)

@@ -19,6 +19,7 @@ from senlin_lite.model.errors import (
 )
 from senlin_lite.model.records import HALF_UPDATED, Json, Node, new_key
 from senlin_lite.model.spec import Boolean, Integer, Map, Secrecy, String
+from senlin_lite.model.spec_forms import Place
 from senlin_lite.plugin.task import NodeTask
 from senlin_lite.plugin.types import Operation, ProfileType, Version
 from senlin_lite.profiles import cloud_spec
@@ -79,6 +80,12 @@ class Stack(ProfileType):
     @classmethod
     def redact(cls, properties: Json, clearance: Secrecy) -> Json:
         return properties if clearance >= Secrecy.MEMBERS else Hidden(properties).shown
+
+    @classmethod
+    def credential_places(cls, properties: Json) -> list[Place]:
+        maps = (properties.get(k) or {} for k in ("template", "files", "environment", "parameters"))
+        is_readable = all(isinstance(each, dict) for each in maps)
+        return Hidden(properties).places if is_readable else []
 
     def validate(self) -> None:
         cloud_spec.validate_context(self.properties)

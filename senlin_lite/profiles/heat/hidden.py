@@ -14,6 +14,7 @@ from typing import Any
 from senlin_lite.model.errors import Error
 from senlin_lite.model.records import Json
 from senlin_lite.model.spec import FALSE_WORDS
+from senlin_lite.model.spec_forms import Place
 from senlin_lite.profiles.heat import documents
 
 MASK = "******"  # Heat's own
@@ -52,6 +53,20 @@ class Hidden:
             parts = ("template", "template_url", "parameters", "environment", "files")
             self._note(properties.get("parameters"))
             self.shown = {key: value for key, value in properties.items() if key not in parts}
+
+    @property
+    def places(self) -> list[Place]:
+        """Gives the places in the properties at which a hidden parameter can get its value."""
+        return [
+            place
+            for name in sorted(self._names)
+            for place in (
+                ("parameters", name),
+                ("environment", "parameters", name),
+                ("environment", "parameter_defaults", name),
+                ("template", "parameters", name, "default"),
+            )
+        ]
 
     def scrub(self, text: str) -> str:
         """Masks the hidden values in a message from Heat, which quotes the values it refuses."""

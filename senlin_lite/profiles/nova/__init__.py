@@ -10,6 +10,7 @@ from senlin_lite.model.adoption import Adoptee
 from senlin_lite.model.availability import Finding
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
+from senlin_lite.model.spec_forms import Pin
 from senlin_lite.model.surge import Room
 from senlin_lite.plugin.rehearsal import Rehearsal
 from senlin_lite.plugin.task import NodeTask
@@ -67,6 +68,10 @@ class Server(ProfileType):
         cloud_spec.verify_region(cloud, "compute", region := cloud_spec.region_of(self.properties))
         with cloud_spec.blaming_the_spec():
             verification.verify(Lookups(cloud, region), self.properties)
+
+    def pins(self, cloud: Cloud) -> list[Pin]:
+        with cloud_spec.blaming_the_spec():
+            return Lookups(cloud, cloud_spec.region_of(self.properties)).pins(self.properties)
 
     @resumable
     def create(self, task: NodeTask) -> None:

@@ -1,10 +1,14 @@
 """Resolves the names and ids in a server's spec to the cloud's resources."""
 
+from datetime import datetime
+
 from senlin_lite.cloud.access import Cloud
 from senlin_lite.cloud.rest import UUID, only
 from senlin_lite.cloud.server_groups import server_groups
+from senlin_lite.model import errors
 from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
+from senlin_lite.model.spec_forms import Pin, Place
 from senlin_lite.profiles.nova import schema
 
 IMAGE_DISK = {
@@ -75,6 +79,23 @@ class Lookups:
 
     def image_id(self, identity: str) -> str:
         return str(self.image(identity)["id"])
+
+    def pins(self, properties: Json) -> list[Pin]:
+        """Resolves the images that a spec gives by name."""
+        named: dict[Place, str | None] = {("image",): properties["image"]}
+        for at, disk in enumerate(properties["block_device_mapping_v2"] or ()):
+            if disk["source_type"] == "image":
+                named["block_device_mapping_v2", at, "uuid"] = disk["uuid"]
+        pins = []
+        for place, name in named.items():
+            if name and not UUID.fullmatch(name):
+                with errors.about(*place):
+                    image = self.image(name)
+                made = image.get("created_at")
+                pins.append(
+                    Pin(place, image["id"], datetime.fromisoformat(made).timestamp() if made else 0)
+                )
+        return pins
 
     def block_devices(self, properties: Json) -> list[Json]:
         """Gives the ``block_device_mapping_v2`` to send to Nova, with image names resolved."""

@@ -41,7 +41,7 @@ PROPERTIES = {
     "flavor": String("The name or id of the flavor.", required=True, updatable=True, trimmed=True),
     "image": String("The name or id of the image.", updatable=True, trimmed=True),
     "name": String("The server's name. By default, the node's.", updatable=True),
-    "admin_pass": String("The administrator's password.", secrecy=Secrecy.MEMBERS),
+    "admin_pass": String("The administrator's password.", secrecy=Secrecy.MEMBERS, credential=True),
     "availability_zone": String("The zone, unless a policy picks one."),
     "key_name": String("The name of a key pair of the cluster's owner.", trimmed=True),
     "user_data": String("Plain text for the server to read as it boots.", secrecy=Secrecy.MEMBERS),

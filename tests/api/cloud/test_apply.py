@@ -1,13 +1,18 @@
 """Cluster files for servers and stacks."""
 
+import subprocess
+import sys
+import time
+
 import pytest
 import yaml
 
+from tests.released import checkout
 from tests.standins.octavia import Octavia
-from tests.support.api import spec
+from tests.support.api import action_id, spec
 from tests.support.balancing import PROPERTIES
-from tests.support.cloud import SERVER, TEMPLATE, on_stand_ins
-from tests.support.cluster_files import Author, Tap
+from tests.support.cloud import IMAGE, SERVER, TEMPLATE, on_stand_ins
+from tests.support.cluster_files import Author, Tap, signed
 
 pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
@@ -34,7 +39,7 @@ def properties(me):
 def test_a_servers_secrets_are_neither_shown_nor_lost(me, tmp_path):
     (tmp_path / "boot.sh").write_text("#!/bin/sh\nexport TOKEN=first # é\n")
     server = SERVER | {"admin_pass": "hunter2", "user_data": {"get_file": "boot.sh"}}
-    me.apply(desired_capacity=1, profile=spec("os.nova.server", **server))
+    me.apply(desired_capacity=1, profile=spec("os.nova.server", **server), rollout={"min_ready": 0})
     me.assert_settled()
 
     (tmp_path / "boot.sh").write_text("#!/bin/sh\nexport TOKEN=second\n")
@@ -48,7 +53,7 @@ def test_a_servers_secrets_are_neither_shown_nor_lost(me, tmp_path):
     me.apply()
     assert (properties(me)["admin_pass"], properties(me)["metadata"]) == ("hunter2", {"v": "2"})
     me.name += "-copy"
-    assert "whose secrets could be kept" in me.is_refused()
+    assert "remove 'keep_secrets'" in me.is_refused()
 
 
 def test_a_stack_with_files_and_a_hidden_parameter_round_trips(me, tmp_path):
@@ -83,7 +88,7 @@ def test_an_empty_property_replaces_no_server(me):
     assert "is unchanged" in me.apply("--dry-run", profile=spec("os.nova.server", **SERVER | empty))
 
 
-def test_policies_that_own_things_in_the_cloud_are_not_swapped(me, nova):
+def test_policies_that_own_things_in_the_cloud_are_replaced_in_place(me, nova):
     def policies(rule="anti-affinity", port=80):
         vip = PROPERTIES["vip"] | {"protocol_port": port}
         return {
@@ -96,12 +101,17 @@ def test_policies_that_own_things_in_the_cloud_are_not_swapped(me, nova):
     (node,), (group,) = me.api.nodes(me.name), nova.groups
     assert node["data"]["lb_member"] and node["data"]["placement"]["servergroup"] == group
 
-    assert "without losing its load balancer" in me.is_refused(policies=policies(port=81))
-    assert "without losing its server group" in me.is_refused(policies=policies("affinity"))
-    me.apply(policies={"apart": policies()["apart"], "renamed": policies()["front"]})
+    (address,) = (each["vip_address"] for each in me.cluster["data"]["loadbalancers"].values())
+    moved = policies()
+    moved["front"]["properties"]["vip"]["address"] = "10.0.0.77"
+    assert "vip.address" in me.is_refused(metadata={"a": 1}, policies=moved)
+    me.apply(policies=(changed := policies("affinity", port=81)))
+    assert me.tap.writes.count("policy_replace") == 2 and len(me.made("policies")) == 2
+    assert [e["vip_address"] for e in me.cluster["data"]["loadbalancers"].values()] == [address]
+    me.apply(policies={"apart": changed["apart"], "renamed": changed["front"]})
     assert me.tap.writes == ["PATCH policies"]
-    assert "a load balancer that it has made is deleted" in me.apply(policies=None)
-    assert not nova.groups and not me.made("policies")
+    assert "what it has made in the cloud is deleted" in me.apply(policies=None)
+    assert not me.made("policies") and not me.cluster["data"].get("loadbalancers")
 
 
 def test_a_spec_that_the_cloud_refuses_leaves_nothing_behind(me):
@@ -109,3 +119,109 @@ def test_a_spec_that_the_cloud_refuses_leaves_nothing_behind(me):
     complaint = me.fails(profile=spec("os.nova.server", **SERVER), policies={"spread": zones})
     assert complaint.startswith("cluster.yaml:") and "nowhere" in complaint
     assert not (me.made("profiles") or me.made("policies") or me.made("clusters"))
+
+
+def upload_again(cloud, name=IMAGE):
+    """The id of an image that takes the name of another, and is newer than any server."""
+    cloud.glance.images[cloud.glance.id_of(name)]["name"] = f"{name}.old"
+    soon = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time() + 1))
+    return cloud.glance.add(name, created_at=soon)
+
+
+def images(nova):
+    return {server["image"]["id"] for server in nova.servers.values()}
+
+
+def test_a_new_image_under_the_old_name_is_rolled_out_and_can_be_rolled_back(me, cloud, nova):
+    first = cloud.glance.add(me.name)
+    profile = spec("os.nova.server", **SERVER | {"image": me.name})
+    me.apply(desired_capacity=1, profile=profile, rollout={"min_ready": 0})
+
+    second = upload_again(cloud, me.name)
+
+    assert me.check() == 3
+    assert f"{second[:8]}" in me.apply() and images(nova) == {second}
+    me.assert_settled()
+    me.api.run(me.name, "rollback")
+    assert images(nova) == {first}
+
+
+def test_only_dead_servers_are_made_anew_and_no_protected_one(me, nova):
+    me.apply(desired_capacity=4, profile=spec("os.nova.server", **SERVER))
+    gone, stopped, guarded, revived = me.api.nodes(me.name)
+    protect = {"node": {"protected": True}}
+    me.api.wait(action_id(me.api.call("PATCH", f"nodes/{guarded['id']}", protect)))
+    me.api.wait(action_id(me.api.call("POST", f"nodes/{stopped['id']}/ops", {"stop": {}})))
+    for node in gone, guarded, revived:
+        nova.servers[node["physical_id"]]["status"] = "ERROR"
+    me.api.run(me.name, "check")
+    nova.servers[revived["physical_id"]]["status"] = "ACTIVE"
+
+    assert me.check() == 3 and "protected or set aside" in me.fails("--wait")
+
+    after = me.api.nodes(me.name)
+    kept = [node["physical_id"] for node in (stopped, guarded, revived)]
+    assert [node["physical_id"] for node in after[1:]] == kept and set(kept) < nova.servers.keys()
+    assert after[0]["physical_id"] != gone["physical_id"]
+    assert [node["ready"] for node in after] == [True, False, False, True]
+
+
+RELEASED_FILE = """
+name: {name}
+desired_capacity: 1
+max_size: 3
+config: {{cluster.stop_node_before_delete: no}}
+metadata: {{country: NO, token: {{get_file: token}}}}
+rollout: {{min_ready: 0, max_surge: 2}}
+profile:
+  type: os.nova.server
+  version: 1.0
+  properties:
+    flavor: m1.tiny
+    image: {name}
+    networks: [{{network: private}}]
+    admin_pass: {{get_file: token}}
+    config_drive: no
+    metadata: {{flag: yes}}
+policies:
+  drain: drain.yaml
+  gone: {{type: senlin.policy.batch, version: 1.0, properties: {{}}}}
+receivers:
+  size: {{action: CLUSTER_RESIZE, params: {{adj_type: EXACT_CAPACITY, number: 2, strict: no}}}}
+"""
+
+
+def test_what_the_release_has_applied_is_unchanged_and_loses_the_hashes_in_its_names(
+    me, cloud, nova, tmp_path
+):
+    cloud.glance.add(me.name)
+    (tmp_path / "token").write_text("hunter2\n")
+    (tmp_path / "drain.yaml").write_text(yaml.safe_dump(signed(timeout=0)))
+    me.path.write_text(text := RELEASED_FILE.format(name=me.name))
+    release = checkout.unpack("6cdc1b4", tmp_path / "release")
+    env = me.cli.environment | {key: release[key] for key in ("PYTHONPATH", "PYTHONSAFEPATH")}
+    command = [sys.executable, "-m", "openstackclient.shell", "cluster", "apply", me.path, "--wait"]
+    subprocess.run(command, env=env, check=True)
+    assert me.cluster["metadata"]["country"] is False and properties(me)["image"] == me.name
+    nodes, hashed = me.api.nodes(me.name), [me.cluster["profile_name"], *names_of_policies(me)]
+
+    for flags in "--check", "--wait", "":
+        me.tap.writes.clear()
+        assert me.cli.text(f"apply {me.path} {flags}") == f"Cluster {me.name} is unchanged.\n"
+
+    assert me.tap.writes == [] and me.actions("ROLLOUT") == []
+    assert [n["physical_id"] for n in me.api.nodes(me.name)] == [nodes[0]["physical_id"]]
+    now = [me.cluster["profile_name"], *names_of_policies(me)]
+    assert [name in hashed for name in now] == [False, False, True]  # the last has no secret
+
+    me.path.write_text(text.replace("country: NO", "country: 'NO'").replace("  gone:", "#"))
+    said = me.cli.text(f"apply {me.path} --wait")
+    assert "metadata.country: false -> NO" in said and "- policy gone" in said
+    assert me.actions("ROLLOUT") == []
+    newer = upload_again(cloud, me.name)
+    me.cli.text(f"apply {me.path} --wait")
+    assert images(nova) == {newer} and properties(me)["metadata"] == {"flag": "yes"}
+
+
+def names_of_policies(me):
+    return sorted(each["name"] for each in me.made("policies"))

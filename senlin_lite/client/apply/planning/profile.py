@@ -1,119 +1,86 @@
 """Plans the cluster's profile: a rollout to it, or what to do about one that is under way."""
 
-from senlin_lite.client.apply import rollout_checks, rollout_terms
-from senlin_lite.client.apply.live import Live, Stored
+from senlin_lite.client.apply import wording
+from senlin_lite.client.apply.live import Stored
 from senlin_lite.client.apply.planning import specs
-from senlin_lite.client.apply.planning.steps import Change, Obstacle, Plan, Write
-from senlin_lite.client.apply.validation import Goal
+from senlin_lite.client.apply.planning.steps import Obstacle, Plan
+from senlin_lite.client.apply.result import Change
+from senlin_lite.client.http import Json
 
 
-def plan_profile(plan: Plan, goal: Goal, live: Live) -> None:
+def plan_profile(plan: Plan) -> None:
     """Plans what brings an existing cluster to the file's profile."""
+    live = plan.live
     assert live.profile
-    wanted, name = goal.profile, goal.file.name
-    if wanted.normal["type"] != live.profile.normal["type"]:
-        raise wanted.entry.source.error(
-            ("type",),
-            f"Cluster '{name}' is of type {live.profile.normal['type']}, which cannot change. For "
-            f"{wanted.normal['type']}, give the file another 'name'.",
-        )
     if live.rollout:
-        _beside_rollout(plan, goal, live)
-    elif not wanted.is_met_by(live.profile):
-        _roll_out(plan, goal, live, live.profile)
-    elif live.strays:
-        plan.strays = live.strays
-        plan.notes.append(
-            f"Nodes that still have another profile: {live.strays}. They are left alone; "
-            f"'openstack cluster rollout start {name}' replaces all nodes."
-        )
+        _beside_rollout(plan)
+    elif not plan.goal.profile.is_met_by(live.profile):
+        _roll_out(plan, live.profile)
 
 
-def plan_removals(plan: Plan, goal: Goal, spare: list[Stored]) -> None:
-    """Plans to delete the profiles that nothing needs, and that the file does not ask for."""
-    # They go before the other changes. An apply that changes nothing else leaves them, so they
-    # would stay if it were interrupted just before them.
-    for profile in spare:
-        if not goal.profile.is_met_by(profile):
-            plan.changes.append(Change("remove", "profile", profile.name, ["nothing needs it"]))
-            plan.write_early(Write("delete", "profile", profile.id))
+def terms(plan: Plan, *, is_proven: bool) -> Json:
+    """Gives a rollout's parameters. A profile that needs no proof gets no check or checkpoint."""
+    given = plan.goal.rollout["terms"]
+    if is_proven:
+        return {key: value for key, value in given.items() if not key.startswith("check")}
+    for at, check in enumerate(given.get("checks", ())):
+        if check.get("keep_secrets"):
+            raise plan.goal.file.error(
+                ("rollout", "checks", at, "keep_secrets"),
+                f"A rollout needs all of the check '{check['name']}', and the service never gives "
+                "secrets back. Put its 'url' and 'headers' in, and remove 'keep_secrets'.",
+            )
+    return dict(given)
 
 
-def _beside_rollout(plan: Plan, goal: Goal, live: Live) -> None:
+def _beside_rollout(plan: Plan) -> None:
+    live, wanted, name = plan.live, plan.goal.profile, plan.live.name
     assert live.rollout and live.rollout_profile and live.profile
-    name, target = goal.file.name, live.rollout_profile
-    state = " ".join(live.rollout["status_reason"].split())
-    paused = bool(live.rollout["outputs"].get("needs_resuming"))
-    rollout = live.rollout["outputs"]["rollout"]
+    target, rollout = live.rollout_profile, live.rollout["outputs"]["rollout"]
     goes_back = rollout["direction"] == "BACK"
-    is_origin = rollout["from_profile_id"] == live.profile.id and goal.profile.is_met_by(
-        live.profile
-    )
-    if goal.profile.is_met_by(target) and not goes_back and _changes_checks(goal, live):
-        _roll_out(plan, goal, live, target)
-    elif goal.profile.is_met_by(target):
-        advice = f" 'openstack cluster rollout resume {name}' lets it go on." if paused else ""
-        plan.notes.append(f"A rollout is under way. {state}{advice}")
-        plan.under_way.append(live.rollout["id"])
-        plan.rollback = live.rollout["id"] if goes_back else None
-    elif goes_back or not is_origin:
-        _roll_out(plan, goal, live, target)
-    elif target.mark:  # the file was changed, applied, and changed back
-        lines = [*specs.details(target, goal.profile), "the rollout under way is rolled back"]
-        plan.changes.append(Change("change", "profile", name, lines))
+    is_origin = rollout["from_profile_id"] == live.profile.id and wanted.is_met_by(live.profile)
+    if wanted.is_met_by(target):
+        # One that was started by hand keeps its checks, and one for stragglers needs none.
+        is_checked = target.mark and not goes_back and target.id != live.profile.id
+        if is_checked and plan.goal.rollout["changes_checks"]:
+            _roll_out(plan, target)
+        return
+    if goes_back or not is_origin:
+        _roll_out(plan, target)
+        return
+    lines = specs.details(plan, target, wanted)
+    plan.changes.append(Change("change", "profile", name, lines))
+    if target.mark:  # the file was changed, applied, and changed back
+        lines.append("the rollout under way is rolled back")
         plan.act("rollback", ("profile",), lasting=True)
-        plan.under_way.append(live.rollout["id"])
-        plan.rollback = live.rollout["id"]
     else:  # the file is as it was, so it is no answer to what somebody has started by hand
-        plan.changes.append(Change("change", "profile", name, specs.details(target, goal.profile)))
         plan.obstacle = Obstacle(
             f"Cluster '{name}' has a rollout to another profile, '{target.name}', which must first "
-            f"end or be rolled back ('openstack cluster rollout rollback {name}'). {state}",
-            "never" if paused else "later",
+            f"end or be rolled back ('openstack cluster rollout rollback {name}'). "
+            + wording.one_line(live.rollout["status_reason"]),
+            "never" if live.rollout["outputs"].get("needs_resuming") else "later",
         )
 
 
-def _changes_checks(goal: Goal, live: Live) -> bool:
-    """Tells whether the file has other checks than when it was last applied."""
-    given = rollout_terms.unusual(goal.file.rollout)
-    wanted = rollout_checks.sealed(goal.file.name, given, live.pace)
-    return any(wanted.get(key) != live.pace.get(key) for key in ("checks", "check_interval"))
-
-
-def _roll_out(plan: Plan, goal: Goal, live: Live, present: Stored) -> None:
+def _roll_out(plan: Plan, present: Stored) -> None:
     """Plans a rollout in place of the profile that the cluster has, or is on its way to."""
+    live, wanted, last = plan.live, plan.goal.profile, plan.live.last_rollout
     assert live.cluster
-    name, count = goal.file.name, live.cluster["desired_capacity"]
-    terms = rollout_checks.to_send(goal.file.rollout_section, goal.file.rollout)
-    is_empty = not (count or live.cluster["nodes"])
-    if problem := rollout_terms.standstill(terms, count):
-        raise goal.file.error(("rollout", "max_unavailable"), problem)
-    if any("new_profile_id" in each["inputs"] for each in live.open_actions):
-        plan.obstacle = Obstacle(f"Cluster '{name}' is being updated to another profile.", "later")
-    profile_id = specs.obtain(plan, "profile", goal.profile, live.made_profiles)
-    lines = specs.details(present, goal.profile)
+    count, goes_on = live.cluster["desired_capacity"], wanted.is_met_by(present)
+    is_empty = not (count or live.cluster["nodes"])  # it then ends at once, before any growth
+    profile_id = present.id if goes_on else specs.obtain(plan, wanted)
+    lines = ["its checks: as in the file"] if goes_on else specs.details(plan, present, wanted)
     if live.rollout:
-        what = (
-            "rollback" if live.rollout["outputs"]["rollout"]["direction"] == "BACK" else "rollout"
-        )
-        lines.append(f"the {what} under way is overtaken")
+        goes_back = live.rollout["outputs"]["rollout"]["direction"] == "BACK"
+        lines.append(f"the {'rollback' if goes_back else 'rollout'} under way is overtaken")
     if count:
-        lines.append(f"a rollout replaces {count} node{'s' if count > 1 else ''}")
-    if is_empty:  # it then ends at once, so that a growth after it has the new profile
-        terms = {key: value for key, value in terms.items() if not key.startswith("check")}
-    plan.changes.append(Change("change", "profile", name, lines))
-    plan.act(
-        "rollout",
-        ("profile",),
-        lasting=not is_empty,
-        profile_id=profile_id,
-        supersede=True,
-        **terms,
-    )
-    last = live.last_rollout
-    goes_on = live.rollout and present.id == profile_id
+        lines.append(f"a rollout replaces {wording.nodes(count)}")
+    plan.changes.append(Change("change", "profile", live.name, lines))
+    params = terms(plan, is_proven=is_empty) | {"supersede": True}
+    plan.rehearse("rollout", ("rollout",), **params)
+    plan.act("rollout", ("profile",), lasting=not is_empty, profile_id=profile_id, **params)
     is_retry = last and last["status"] != "SUCCEEDED" and last["inputs"]["profile_id"] == profile_id
     if last and is_retry and not goes_on:
         how = "is being undone" if live.rollout else f"ended {last['status']}"
-        state = " ".join(last["status_reason"].split())
+        state = wording.one_line(last["status_reason"])
         plan.notes.append(f"This tries the profile again. Its last rollout {how}: {state}")

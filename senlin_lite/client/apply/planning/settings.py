@@ -1,18 +1,21 @@
 """Plans the cluster's own fields: its timeout, config and metadata, and its sizes.
 
-A field or a key that the file leaves out is left alone, unless an earlier apply has set it. Then it
-is removed, or gets its default again. Each write carries the record of what it sets.
+A field or a key that the file leaves out is left alone, unless the file had it when it was last
+applied. Then it is removed, or gets its default again. Each write carries the record of that.
 """
 
 from dataclasses import replace
 
-from senlin_lite.client.apply import comparing, rollout_checks, rollout_terms, values
-from senlin_lite.client.apply.file import NO_LIMIT, SIZES, ClusterFile, disorder
-from senlin_lite.client.apply.planning.steps import Change, Id, Plan, Write
+from senlin_lite.client.apply import wording
+from senlin_lite.client.apply.planning.steps import Id, Plan, Write
 from senlin_lite.client.apply.record import Record
+from senlin_lite.client.apply.result import Change
 from senlin_lite.client.http import Json
+from senlin_lite.client.specs import as_released
 
+NO_LIMIT = -1
 DEFAULTS = {"min_size": 0, "max_size": NO_LIMIT, "timeout": 0}
+MAPS = ("config", "metadata")
 # A new cluster can have no node, whoever asks for one, until all its policies are attached.
 CLOSED: Json = {"desired_capacity": 0, "min_size": 0, "max_size": 0}
 
@@ -20,145 +23,138 @@ CLOSED: Json = {"desired_capacity": 0, "min_size": 0, "max_size": 0}
 class Settings:
     """Plans the writes to one cluster's fields, and follows what they do to it and its record."""
 
-    def __init__(self, plan: Plan, file: ClusterFile, cluster: Json | None, pace: Json) -> None:
-        self._plan, self._file, self._is_new, self._pace = plan, file, cluster is None, pace
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._numbers, cluster = plan, plan.goal.settings, plan.live.cluster
         self._cluster: Json = dict(cluster or CLOSED | {"config": {}, "metadata": {}, "nodes": []})
-        self._record = Record.of(cluster) if cluster else Record(unsized=True)
+        self._record = plan.live.record if cluster else Record(unsized=True, as_typed=True)
+        self._stored = self._record
         self._lines: list[str] = []
 
     def create(self, profile_id: Id) -> None:
         """Plans an empty cluster, with all its settings but its sizes."""
-        self._record = self._record.amended(f"receivers.{key}" for key in self._file.receivers)
-        fields = self._changed_settings() | CLOSED
-        fields |= {"name": self._file.name, "profile_id": profile_id}
+        fields = self._changed_settings({}) | CLOSED
+        fields |= {"name": self._plan.live.name, "profile_id": profile_id}
         self._plan.writes.append(Write("create", "cluster", "", self._recorded(fields), ("name",)))
 
-    def update(self, new_receivers: list[str]) -> None:
-        """Plans the changes but for the sizes, and records receivers before they are made."""
-        before = self._record
-        self._record = before.amended(f"receivers.{key}" for key in new_receivers)
-        if (fields := self._changed_settings()) or self._record != before:
-            self._write(fields, ("name",))
+    def update(self, adopted: Json) -> None:
+        """Plans the changes but for the sizes, and records all that the file has."""
+        self._write(self._changed_settings(adopted), "name")
 
     def cap(self) -> None:
-        """Plans a new ``max_size`` that removes no node, for an autoscale policy to start with."""
-        cluster, most = self._cluster, self._file.numbers.get("max_size", NO_LIMIT)
+        """Plans a new ``max_size`` that removes no node, for a policy that scales to start with."""
+        cluster, most = self._cluster, self._numbers.get("max_size", NO_LIMIT)
         size = max(cluster["desired_capacity"], len(cluster["nodes"]))
-        if not self._record.unsized and most >= size and (fields := self._changed(["max_size"])):
-            self._note(fields)
-            self._plan.sizes |= fields
-            self._write(fields, ("max_size",))
+        if not self._record.unsized and most >= size:
+            self._note(fields := self._changed("max_size"))
+            self._write(fields, "max_size")
 
-    def forget_receivers(self) -> None:
-        """Plans to drop from the record the receivers that have left the file."""
-        gone = [key for key in self._record.keys("receivers") if key not in self._file.receivers]
-        if gone:
-            self._record = self._record.amended(drop=(f"receivers.{key}" for key in gone))
-            self._write({}, ("receivers",))
+    def forget_all_but(self, adopted: Json) -> None:
+        """Plans to drop from the record the receivers and policies that have left the file."""
+        gone = set(self._record.keys("receivers")) - self._plan.goal.receivers.keys()
+        record = self._record.amended(drop=(f"receivers.{key}" for key in gone))
+        self._record = replace(record, adopted=adopted)
+        self._write({}, "receivers")
 
     def resize(self, autoscaled: bool) -> None:
         """Plans the sizes. This is the last write, since a growth locks the cluster."""
-        numbers = self._file.numbers
         if self._record.unsized:
-            bounds = numbers.keys() & {"min_size", "max_size"}
-            self._record = replace(self._record, unsized=False).amended(bounds)
-            sizes = {key: numbers.get(key, DEFAULTS[key]) for key in ("min_size", "max_size")}
-            size = numbers.get("desired_capacity", sizes["min_size"])
+            self._record = replace(self._record, unsized=False)
+            sizes = {key: self._numbers.get(key, DEFAULTS[key]) for key in ("min_size", "max_size")}
+            size = self._numbers.get("desired_capacity", sizes["min_size"])
             sizes = {"desired_capacity": size} | sizes
             self._lines[:0] = [f"{key}: {value}" for key, value in sizes.items()]
-        elif not (sizes := self._changed_sizes(autoscaled)):
-            return
-        self._plan.sizes |= sizes
-        self._write(sizes, (next(key for key in SIZES if key in sizes),), lasting=True)
-
-    def describe(self) -> None:
-        """Puts the change to the cluster's own fields at the head of the plan."""
+        else:
+            sizes = self._changed_sizes(autoscaled)
+        if sizes:
+            asked = {key: self._cluster[key] for key in ("min_size", "max_size")} | sizes
+            if is_exact := "desired_capacity" in asked:
+                asked |= {
+                    "adjustment_type": "EXACT_CAPACITY",
+                    "number": asked.pop("desired_capacity"),
+                }
+            self._plan.rehearse("resize", (next(iter(sizes)),), **asked, strict=is_exact)
+        self._write(sizes, next(iter(sizes), "name"), lasting=bool(sizes))
         if self._lines:
+            live = self._plan.live
             change = Change(
-                "create" if self._is_new else "change", "cluster", self._file.name, self._lines
+                "change" if live.cluster else "create", "cluster", live.name, self._lines
             )
             self._plan.changes.insert(0, change)
 
     def _changed_sizes(self, autoscaled: bool) -> Json:
-        cluster, size = self._cluster, self._file.numbers.get("desired_capacity")
-        sizes, present = self._changed(["min_size", "max_size"]), cluster["desired_capacity"]
+        cluster, size = self._cluster, self._numbers.get("desired_capacity")
+        sizes, present = self._changed("min_size", "max_size"), cluster["desired_capacity"]
         if size is not None and not autoscaled and (sizes or size != present):
             # Also beside new bounds, which alone would count the members and lose any empty place.
             sizes = {"desired_capacity": size} | sizes
         elif size is not None and size != present:
-            self._plan.notes.append(f"The size stays at {present}: an autoscale policy owns it.")
-        after = {"min_size": cluster["min_size"], "max_size": cluster["max_size"]} | sizes
-        if sizes and (problem := disorder(after)):
-            advice = "The cluster has a bound that the file leaves out: set it there."
-            raise self._file.error((problem[0],), f"{problem[1]} {advice}")
+            self._plan.notes.append(f"The size stays at {present}: a policy decides on it.")
         self._note(sizes)
-        most = present if after["max_size"] == NO_LIMIT else after["max_size"]
-        within = max(after["min_size"], min(present, most))
+        most = present if cluster["max_size"] == NO_LIMIT else cluster["max_size"]
+        within = max(cluster["min_size"], min(present, most))
         if sizes and "desired_capacity" not in sizes and within != present:
             self._lines.append(f"the new bounds take its size from {present} to {within}")
         return sizes
 
-    def _changed_settings(self) -> Json:
+    def _changed_settings(self, adopted: Json) -> Json:
         """Gives the timeout, config and metadata that differ, as an update takes them."""
-        fields = self._changed(["timeout"])
-        self._note(fields)
-        for part, wanted in ("config", self._file.config), ("metadata", self._file.metadata):
-            present = self._cluster[part]
-            changed = {k: v for k, v in wanted.items() if not comparing.same(present.get(k), v)}
-            dropped = [key for key in self._record.keys(part) if key not in wanted]
-            self._record = self._record.amended(
-                add=(f"{part}.{key}" for key in changed), drop=(f"{part}.{key}" for key in dropped)
-            )
-            after = {key: value for key, value in (present | changed).items() if key not in dropped}
-            if not comparing.same(present, after):
-                self._lines += _differences({part: present}, {part: after})
-                # An update replaces the config whole, but merges metadata by key.
-                fields[part] = after if part == "config" else changed | dict.fromkeys(dropped)
-            self._cluster[part] = after
-        self._record_pace()
+        goal, record = self._plan.goal, self._record
+        listed = [
+            f"{part}.{key}" for part in (*MAPS, "receivers") for key in goal.file.content[part]
+        ]
+        record = record.amended([*listed, *self._numbers.keys() & DEFAULTS.keys()])
+        self._record = replace(record, adopted=record.adopted | adopted)
+        self._note(fields := self._changed("timeout"))
+        as_typed = [self._change_map(part, fields) for part in MAPS]
+        wanted, pace = goal.rollout["public"], self._plan.live.pace
+        if wanted != pace and (wanted or record.rollout is not None):
+            self._record = replace(self._record, rollout=wanted)
+            if record.as_typed:  # else the record is missing, or has other defaults
+                self._lines += self._differences({"rollout": pace}, {"rollout": wanted})
+        self._record = replace(self._record, as_typed=all(as_typed))
         return fields
 
-    def _record_pace(self) -> None:
-        """Notes the file's ``rollout`` in the record, if an export would give another."""
-        given = rollout_terms.unusual(self._file.rollout)
-        wanted = rollout_checks.sealed(self._file.name, given, self._pace)
-        if wanted != self._pace and (wanted or self._record.rollout is not None):
-            self._lines += comparing.differences(
-                {"rollout": self._pace},
-                {"rollout": wanted},
-                lambda place: place[-1] in rollout_checks.SECRETS,
-            )
-            self._record = replace(self._record, rollout=wanted)
+    def _change_map(self, part: str, fields: Json) -> bool:
+        """Adds a map to an update's fields if it differs. Tells whether it is then as typed."""
+        wanted, present = self._plan.goal.file.content[part], self._cluster[part]
+        differing = {k: v for k, v in wanted.items() if not wording.same(present.get(k), v)}
+        changed = {
+            key: value
+            for key, value in differing.items()
+            if self._record.as_typed or not wording.same(present.get(key), as_released(value))
+        }
+        dropped = [key for key in self._record.keys(part) if key not in wanted]
+        self._record = self._record.amended(drop=(f"{part}.{key}" for key in dropped))
+        after = {key: value for key, value in (present | changed).items() if key not in dropped}
+        if not wording.same(present, after):
+            after |= (changed := differing)
+            self._lines += self._differences({part: present}, {part: after})
+            # An update replaces the config whole, but merges metadata by key.
+            fields[part] = after if part == "config" else changed | dict.fromkeys(dropped)
+        return len(changed) == len(differing)
 
-    def _changed(self, keys: list[str]) -> Json:
+    def _changed(self, *keys: str) -> Json:
         """Gives those of these numbers that are to be written, and records that."""
-        numbers, present = self._file.numbers, self._cluster
-        changed = {k: numbers[k] for k in keys if k in numbers and numbers[k] != present.get(k)}
-        reset = {k: DEFAULTS[k] for k in keys if k not in numbers and k in self._record.owned}
-        self._record = self._record.amended(add=changed, drop=reset)
-        return changed | reset
+        owned = [key for key in keys if key in self._record.owned]
+        self._record = self._record.amended(drop=set(owned) - self._numbers.keys())
+        wanted = {key: self._numbers.get(key, DEFAULTS[key]) for key in owned}
+        return {key: value for key, value in wanted.items() if value != self._cluster.get(key)}
 
     def _note(self, numbers: Json) -> None:
         shown: Json = numbers | ({"timeout": "the default"} if numbers.get("timeout") == 0 else {})
-        self._lines += _differences({key: self._cluster.get(key) for key in numbers}, shown)
+        self._lines += self._differences({key: self._cluster.get(key) for key in numbers}, shown)
         self._cluster |= numbers
 
-    def _write(self, fields: Json, origin: tuple[str], *, lasting: bool = False) -> None:
-        fields = self._recorded(fields)
-        self._plan.writes.append(
-            Write("update", "cluster", self._plan.cluster, fields, origin, lasting)
-        )
+    def _differences(self, old: Json, new: Json) -> list[str]:
+        return wording.differences(old, new, lambda at: self._plan.discreet and at[0] in MAPS)
+
+    def _write(self, fields: Json, key: str, *, lasting: bool = False) -> None:
+        """Adds an update, unless there is nothing to change or to record."""
+        if fields or self._record != self._stored:
+            fields = self._recorded(fields)
+            write = Write("update", "cluster", self._plan.cluster, fields, (key,), lasting)
+            self._plan.writes.append(write)
 
     def _recorded(self, fields: Json) -> Json:
-        """Adds the record to the fields of a write, if the result is not too large to store."""
-        record = self._record.as_metadata()
-        whole = {"config": self._cluster["config"], "metadata": self._cluster["metadata"] | record}
-        for part, value in whole.items():
-            if problem := values.unstorable(value):
-                message = f"With the keys that the cluster has, '{part}' {problem}."
-                raise self._file.error((part,), message)
-        return fields | {"metadata": fields.get("metadata", {}) | record}
-
-
-def _differences(old: Json, new: Json) -> list[str]:
-    return comparing.differences(old, new, lambda place: False)
+        self._stored = self._record
+        return fields | {"metadata": fields.get("metadata", {}) | self._record.as_metadata()}

@@ -4,15 +4,16 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from senlin_lite.client.api import Kind
+from senlin_lite.client.apply.goal import Goal
+from senlin_lite.client.apply.live import Live
+from senlin_lite.client.apply.result import Change
 from senlin_lite.client.http import Json
-from senlin_lite.client.specs import Spec
 from senlin_lite.client.specs.document import Place
 
 
 class IdOf(NamedTuple):
     """Stands for the id of an object that an earlier write of the plan creates."""
 
-    kind: Kind
     name: str
 
 
@@ -27,17 +28,8 @@ class Write:
     kind: Kind
     target: Id = ""
     fields: Json = field(default_factory=dict)
-    origin: Place | Spec = ()  # the part of the file that a refusal is about
+    origin: Place = ()  # the part of the file that a refusal is about
     lasting: bool = False  # its action works on nodes, so the next write does not wait for it
-
-
-class Change(NamedTuple):
-    """One difference between the file and the service."""
-
-    what: Literal["create", "change", "remove"]
-    kind: Kind
-    name: str
-    details: list[str]
 
 
 class Obstacle(NamedTuple):
@@ -49,24 +41,30 @@ class Obstacle(NamedTuple):
 
 @dataclass
 class Plan:
-    """All that one apply does."""
+    """All that an apply would do next. Writes without any change only keep its own books."""
 
-    cluster: Id
+    goal: Goal
+    live: Live
+    discreet: bool  # no value under a map is shown
     changes: list[Change] = field(default_factory=list)
     writes: list[Write] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # what is left as it is, and why
+    rehearsals: list[Write] = field(default_factory=list)  # dry runs that come before any write
+    notes: list[str] = field(default_factory=list)
     obstacle: Obstacle | None = None
-    sizes: Json = field(default_factory=dict)  # the sizes that it sets, if any
-    # Actions that earlier applies have started, and that --wait follows too.
-    under_way: list[str] = field(default_factory=list)
-    rollback: str | None = None  # the one of those that goes back to the file's profile
-    strays: int = 0  # the nodes that it leaves with another profile
+    under_way: list[str] = field(default_factory=list)  # actions that are worth waiting for
+    # How the nodes fall short of the file: for the time being, and until somebody acts.
+    pending: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    paused: bool = False
+
+    @property
+    def cluster(self) -> Id:
+        return self.live.cluster["id"] if self.live.cluster else IdOf(self.live.name)
 
     def act(self, verb: str, origin: Place, *, lasting: bool = False, **params: object) -> None:
         """Adds a write that starts an action on the cluster."""
         self.writes.append(Write(verb, "cluster", self.cluster, params, origin, lasting))
 
-    def write_early(self, write: Write) -> None:
-        """Adds a write before all others, but after those that create profiles and policies."""
-        creations = sum(isinstance(each.origin, Spec) for each in self.writes)
-        self.writes.insert(creations, write)
+    def rehearse(self, verb: str, origin: Place, **params: object) -> None:
+        if self.live.cluster:
+            self.rehearsals.append(Write(verb, "cluster", self.cluster, params, origin))

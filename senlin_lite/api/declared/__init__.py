@@ -1,0 +1,1 @@
+"""Checks a whole cluster file, and compares its specs with stored ones."""

@@ -1,0 +1,91 @@
+"""Deletes a cluster, and all else that applies have made for it."""
+
+from collections.abc import Callable, Iterable
+
+from senlin_lite.client.api import Client, left_behind
+from senlin_lite.client.apply import names
+from senlin_lite.client.apply.live import Live, look
+from senlin_lite.client.apply.planning.steps import Obstacle, Write
+from senlin_lite.client.apply.record import RECORD_KEY
+from senlin_lite.client.apply.result import Change, Follow, NotApplied, Result, in_lines
+from senlin_lite.client.apply.sending import Sender, Waiting
+from senlin_lite.client.apply.wording import nodes
+from senlin_lite.client.http import ApiError
+
+
+def delete(
+    client: Client,
+    name: str,
+    *,
+    cluster_id: str | None = None,
+    dry_run: bool = False,
+    receivers: Iterable[str] = (),
+    say: Callable[[str], None] = lambda _line: None,
+    follow: Follow | None = None,
+) -> Result:
+    """Drains and deletes the cluster of this name, and then what applies have made for it.
+
+    Without a ``cluster_id``, it refuses a cluster that no apply has touched. ``receivers`` has the
+    keys of the file's message receivers, which can then stay until the cluster has gone.
+    """
+    listed, waiting = {names.stem(name, key): key for key in receivers}, Waiting(True, say)
+    live = look(client, name, cluster_id)
+    if live.cluster and not cluster_id:
+        if live.twins:
+            raise NotApplied(f"Nothing was deleted: more than one cluster is named '{name}'.")
+        if RECORD_KEY not in live.cluster["metadata"]:
+            raise NotApplied(f"Nothing was deleted: no file has been applied to cluster '{name}'.")
+    result = Result(name, live.cluster)
+    early, late = _plan(live, listed, result)
+    if dry_run:
+        return result
+    for line in in_lines(result.changes):
+        say(line)
+    sender = Sender(client, name, live.cluster)
+    for write in early:
+        sender.send(write, waiting)
+    if live.cluster:
+        under_way = (each["id"] for each in live.open_actions if each["action"] == "CLUSTER_DELETE")
+        action = next(under_way, None) or _begin(sender, waiting)
+        result.cluster, result.actions = None, [action]
+        ended = follow(action, lambda _action: False) if follow else client.wait(action)
+        result.warnings += left_behind(ended["outputs"])
+    for write in late:
+        Sender(client, name, None).send(write, waiting)
+    return result
+
+
+def _plan(live: Live, listed: dict[str, str], result: Result) -> tuple[list[Write], list[Write]]:
+    """Gives the deletions that come before the cluster's, since only it records them, and after."""
+    early, late, going = list[Write](), list[Write](), set()
+    if cluster := live.cluster:
+        going.add(cluster["id"])
+        lines = [f"{nodes(len(cluster['nodes']))}: drained and deleted"] if cluster["nodes"] else []
+        result.changes.append(Change("remove", "cluster", live.name, lines))
+    for key, each in live.receivers.items():
+        if each["type"] == "webhook" or each["name"] not in listed:
+            result.changes.append(Change("remove", "receiver", key, []))
+            early += [Write("delete", "receiver", each["id"])] if each["type"] == "message" else []
+    for each in live.message_receivers:
+        if each["name"] in listed and not live.twins:
+            result.changes.append(Change("remove", "receiver", listed[each["name"]], []))
+            late.append(Write("delete", "receiver", each["id"]))
+    for spec in live.made:  # policies come first, since one may fall back on a profile
+        if going.issuperset(spec.details["used_by"]):
+            going.add(spec.id)
+            result.changes.append(Change("remove", spec.kind, spec.name, []))
+            late.append(Write("delete", spec.kind, spec.id))
+        else:
+            result.notes.append(f"The {spec.kind} '{spec.name}' stays, since others use it.")
+    return early, late
+
+
+def _begin(sender: Sender, waiting: Waiting) -> str:
+    write = Write("delete", "cluster", str(sender.cluster_id), {"drain": True})
+    while True:
+        try:
+            return str(sender.send(write, waiting))
+        except ApiError as error:
+            if error.type != "ActionInProgress":
+                raise
+            waiting.pause(Obstacle(str(error), "soon"))
