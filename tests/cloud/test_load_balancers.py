@@ -7,7 +7,9 @@ from pathlib import Path
 import openstack
 import pytest
 
-from tests.support.api import action_id
+from senlin_lite.client import Client
+from senlin_lite.client.apply import Apply, ClusterFile
+from tests.support.api import action_id, spec, unique
 from tests.support.balancing import (
     SUBNET,
     assert_in_step,
@@ -18,7 +20,7 @@ from tests.support.balancing import (
     own_balancer,
     weights,
 )
-from tests.support.cloud import server_profile
+from tests.support.cloud import SERVER, server_profile
 from tests.support.stack import TESTBED
 from tests.support.waiting import until
 
@@ -123,44 +125,54 @@ def test_an_existing_pool_keeps_its_other_members(api, sdk, existing):
     assert weights(sdk, pool) == {other: 1}
 
 
-def test_a_replacement_keeps_the_balancer_its_addresses_and_what_it_can(api, sdk):
-    octavia, cluster = sdk.load_balancer, api.cluster(profile=server_profile(api))
-    run(api, cluster, "scale_out")
-    pool = {"subnet": SUBNET, "session_persistence": {"type": "APP_COOKIE", "cookie_name": "who"}}
-    vip = {"subnet": SUBNET, "protocol": "TCP", "floating_network": "public"}
-    quick = {"delay": 1, "timeout": 1}
-    policy = lb_policy(api, pool=pool, vip=vip, health_monitor=quick | {"url_path": "/old"})
-    run(api, cluster, "policy_attach", policy_id=policy)
-    ids, members = bound_ids(api, cluster, policy), member_ids(api, cluster)
-    addresses = api.get(f"clusters/{cluster}")["data"]["loadbalancers"][policy]
-    port = octavia.get_load_balancer(ids["loadbalancer"]).vip_port_id
+def test_apply_keeps_the_balancer_its_addresses_and_what_else_it_can(api, deployment, sdk):
+    octavia, client = sdk.load_balancer, Client(deployment.url, deployment.token())
+    profile = spec("os.nova.server", **SERVER)
+    content = {"name": unique("web"), "desired_capacity": 1, "profile": profile}
 
-    def replace(old, **properties):
-        new = lb_policy(api, **properties)
-        run(api, cluster, "policy_replace", policy_id=old, new_policy_id=new)
-        assert api.get(f"clusters/{cluster}")["data"]["loadbalancers"] == {new: addresses}
-        (floating,) = sdk.network.ips(port_id=port)
-        assert floating.floating_ip_address == addresses["floating_ip"]
-        return new
+    def apply(**policies):
+        return Apply(client, ClusterFile.parse(content | {"policies": policies})).apply().cluster
 
-    pool |= {"lb_method": "LEAST_CONNECTIONS", "session_persistence": {"type": "SOURCE_IP"}}
-    policy = replace(policy, pool=pool, vip=vip, health_monitor=quick | {"url_path": "/new"})
+    def front(pool, port=80, **monitor):
+        return spec(
+            "senlin.policy.loadbalance",
+            "1.3",
+            pool={"subnet": SUBNET} | pool,
+            vip={"subnet": SUBNET, "protocol": "TCP", "protocol_port": port}
+            | {"floating_network": "public"},
+            health_monitor={"delay": 1, "timeout": 1} | monitor,
+        )
+
+    def addresses(cluster):
+        (shown,) = cluster["data"]["loadbalancers"].values()
+        (floating,) = sdk.network.ips(floating_ip_address=shown["floating_ip"])
+        assert floating.fixed_ip_address == shown["vip_address"]
+        return shown
+
+    apply()  # no monitor runs here, so a node that starts behind one is never ready
+    cookie = {"session_persistence": {"type": "APP_COOKIE", "cookie_name": "who"}}
+    cluster = apply(front=front(cookie, url_path="/old"))
+    ids = bound_ids(api, cluster["id"], *cluster["policies"])
+    before = addresses(cluster), member_ids(api, cluster["id"])
+
+    method = {"lb_method": "LEAST_CONNECTIONS", "session_persistence": {"type": "SOURCE_IP"}}
+    cluster = apply(front=front(method, url_path="/new"))
 
     assert octavia.get_health_monitor(ids["healthmonitor"]).url_path == "/new"
     assert octavia.get_pool(ids["pool"]).lb_algorithm == "LEAST_CONNECTIONS"
-    assert member_ids(api, cluster) == members
-    assert_in_step(api, sdk, cluster, ids["pool"])
+    assert (addresses(cluster), member_ids(api, cluster["id"])) == before
+    assert_in_step(api, sdk, cluster["id"], ids["pool"])
 
-    pool = {"subnet": SUBNET, "protocol": "TCP", "protocol_port": 8080}
-    policy = replace(policy, pool=pool, vip=vip | {"protocol_port": 81}, health_monitor=quick)
+    cluster = apply(front=front({"protocol": "TCP", "protocol_port": 8080}, port=81))
 
     balancer = octavia.get_load_balancer(ids["loadbalancer"])
     (listener,), (pool,) = balancer.listeners, balancer.pools
     listener = octavia.get_listener(listener["id"])
     assert (listener.protocol_port, listener.default_pool_id) == (81, pool["id"])
     assert [member.protocol_port for member in octavia.members(pool["id"])] == [8080]
-    run(api, cluster, "policy_detach", policy_id=policy)
-    assert not list(sdk.network.ips(floating_ip_address=addresses["floating_ip"]))
+    assert addresses(cluster) == before[0]
+    apply()
+    assert not list(sdk.network.ips(floating_ip_address=before[0]["floating_ip"]))
 
 
 def test_a_balancer_needs_no_monitor(api, sdk):
