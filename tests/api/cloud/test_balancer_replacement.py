@@ -276,7 +276,7 @@ def test_nodes_drain_join_and_stay_meanwhile(api, sdk, sink, octavia, balanced, 
             result = "ABANDON" if each["node_id"] == stayer else "CONTINUE"
             api.complete(web.cluster, each["lifecycle_action_token"], result=result)
 
-    web.end(action), api.wait(removal), api.wait(growth)
+    web.end(action), api.wait(removal, "CANCELLED"), api.wait(growth)
     assert list(web.ports().values()) == [[8080] * 3]
     assert octavia.held() == (1, 1, 1, 1, 3)
     assert_in_step(api, sdk, web.cluster, web.ids["pool"])
