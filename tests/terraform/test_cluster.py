@@ -99,6 +99,19 @@ def test_the_size_is_left_to_an_autoscale_policy(tofu, api, file):
     tofu.plans_nothing()
 
 
+def test_a_node_on_another_profile_is_drift_and_is_mended(tofu, api, file):
+    cluster = created(tofu, file)
+    stray, other = api.node_ids(cluster)
+    by_hand = {"node": {"profile_id": api.profile(labels={"by": "hand"})}}
+    api.wait(action_id(api.call("PATCH", f"nodes/{stray}", by_hand)))
+
+    assert "1 changed" in tofu.apply()
+
+    profile = api.get(f"clusters/{cluster}")["profile_id"]
+    assert [node["profile_id"] for node in api.nodes(cluster)] == [profile] * 2
+    assert other in api.node_ids(cluster)
+
+
 def test_a_cluster_is_never_replaced_by_surprise(tofu, api, file):
     cluster = created(tofu, file)
     nodes = api.node_ids(cluster)

@@ -74,8 +74,14 @@ def test_servers_are_made_rolled_out_mended_imported_and_destroyed(tofu, member)
     tofu.write(web(image="new_image"))
     requests.post(tofu.state["receiver_urls"]["grow"], timeout=60).raise_for_status()
     until(lambda: api.state(cluster) == ("ACTIVE", 2, 2), 180)
-    assert "~ cluster web" in tofu.apply()
-    assert len(live_servers(sdk.compute)) == 1
+    assert "desired_capacity: 2 -> 1" in tofu.apply()
+    (server,) = live_servers(sdk.compute)
+
+    sdk.compute.delete_server(server)
+    until(lambda: not live_servers(sdk.compute), 180)
+    api.run(cluster, "check")
+    assert "1 changed" in tofu.apply()
+    assert [each.status for each in live_servers(sdk.compute)] == ["ACTIVE"]
 
     tofu.run("state", "rm", ADDRESS)
     tofu.run("import", ADDRESS, cluster)
