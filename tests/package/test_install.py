@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -74,12 +75,13 @@ def test_it_brings_the_units_the_examples_and_the_samples(venv):
 
 
 def test_the_provider_runs_with_its_extra_and_asks_for_it_without(venv, source):
-    started_by_terraform = {"TF_PLUGIN_MAGIC_COOKIE": "any"}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     executable = venv / "bin/terraform-provider-senlin"
-    with subprocess.Popen([executable], env=started_by_terraform, **pipes) as provider:
-        first_line = provider.stdout.readline()
-        provider.kill()
+    with tempfile.TemporaryDirectory() as short:  # as a socket's path must be
+        as_terraform = {"TF_PLUGIN_MAGIC_COOKIE": "any", "TMPDIR": short}
+        with subprocess.Popen([executable], env=as_terraform, **pipes) as provider:
+            first_line = provider.stdout.readline()
+            provider.kill()
 
     assert ("1|6|unix|" if source == "git" else "senlin-lite[terraform]") in first_line
 
