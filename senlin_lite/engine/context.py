@@ -39,3 +39,5 @@ class EngineContext:
     batch: int  # the most child actions that one transaction starts, cancels or hurries
     engine_id: str = field(default_factory=new_id)
     busy: Busy = field(default_factory=Busy)
+    # Each looks at a cluster's resources at once, given its id. ``periodic.liveness`` adds one.
+    lookers: list[Callable[[str], None]] = field(default_factory=list)

@@ -280,3 +280,23 @@ def test_an_apply_whose_rollout_is_overtaken_says_so(me, api, deployment):
             first.result()
     answering(me, lambda: me.apply(profile=dummy(3)))
     api.wait(action_id(api.call("DELETE", f"clusters/{me.name}", {"force": True})))
+
+
+def test_of_applies_that_really_race_the_last_to_write_wins_whole(deployment):
+    name = unique("web")
+
+    def run(version):
+        return Apply(Stepping(deployment), ClusterFile.parse(rival(version) | {"name": name}))
+
+    def succeeds(version):
+        try:
+            return bool(run(version).apply())
+        except NotApplied as refusal:
+            assert "Somebody else has changed" in str(refusal)
+            return False
+
+    with ThreadPoolExecutor() as pool:
+        for versions in [(1, 2, 3)] * 3:
+            winners = [*itertools.compress(versions, pool.map(succeeds, versions))]
+            assert any(not run(each).plan().differs for each in winners)
+    delete(Stepping(deployment), name)

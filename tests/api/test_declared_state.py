@@ -57,7 +57,7 @@ def test_of_those_who_create_a_name_at_generation_0_only_one_does(deployment, ap
         assert sorted(pool.map(create, range(6))) == [202, *[409] * 5]
 
 
-def test_a_late_write_for_a_cluster_changes_no_receiver_policy_or_profile(api):
+def test_a_late_write_for_a_cluster_changes_no_receiver_policy_or_profile(deployment, api):
     cluster, profile, policy = api.cluster(), api.profile(), api.policy()
     inbox = api.create("receivers", type="message", for_cluster={"id": cluster, "generation": 1})
     late = {"for_cluster": {"id": cluster, "generation": 1}}
@@ -73,7 +73,9 @@ def test_a_late_write_for_a_cluster_changes_no_receiver_policy_or_profile(api):
     hook = GROW | {"name": "late", "cluster_id": cluster}
     api.call("POST", "receivers", {"receiver": hook | late}, expect=409)
 
-    assert generation(api, cluster) == 2 and api.exists(f"/messaging/v2/queues/{queue}/stats")
+    assert generation(api, cluster) == 2
+    if deployment.queue_url.startswith(deployment.url):  # Zaqar has statistics for any name
+        assert api.exists(f"/messaging/v2/queues/{queue}/stats")
     api.call("DELETE", f"receivers/{inbox}", {"for_cluster": {"id": cluster, "generation": 2}})
     assert generation(api, cluster) == 3
 

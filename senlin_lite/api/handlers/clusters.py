@@ -8,7 +8,7 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import clusters as schemas
 from senlin_lite.api.views import cluster_details
 from senlin_lite.api.views.clusters import CLUSTER
-from senlin_lite.engine.requests import clusters, rehearsals, updates
+from senlin_lite.engine.requests import clusters, recovery, rehearsals, updates
 from senlin_lite.model.errors import about
 from senlin_lite.model.fields import many, shape, whole
 from senlin_lite.model.records import NO_LIMIT, Cluster, Json, Profile
@@ -70,6 +70,9 @@ def check_first_sizes(request: Request, fields: Json) -> None:
 @route("GET", ONE, rule="clusters:get", query=schemas.SHOW, reply=CLUSTERS.one)
 def show(request: Request, cluster_id: str) -> Json:
     """Show a cluster."""
+    if request.query.get("fresh"):
+        request.require("clusters:action")
+        request.engine(recovery.look(cluster_id=request.find(Cluster, cluster_id).id))
     shown = CLUSTERS.show(request, cluster := request.find(Cluster, cluster_id))
     if request.query.get("show_details"):
         shown["cluster"]["details"] = cluster_details.of(request, cluster)

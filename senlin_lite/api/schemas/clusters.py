@@ -69,4 +69,11 @@ LIST_BINDINGS = common.strict(
 SHOW = lenient(
     show_permissions=since(READINESS, boolean("Also say what the caller may do.")),
     show_details=since(READINESS, boolean("Also say how its members stand.")),
+    fresh=since(
+        READINESS,
+        boolean(
+            "First look for servers and processes that have died or stopped, for a few seconds at "
+            "most. This needs the rule clusters:action."
+        ),
+    ),
 )

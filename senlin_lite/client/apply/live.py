@@ -86,14 +86,15 @@ class Live:
         return is_named or found["id"] in record.adopted
 
 
-def look(client: Client, name: str, cluster_id: str | None = None) -> Live:
+def look(client: Client, name: str, cluster_id: str | None = None, *, fresh: bool = False) -> Live:
     """Reads the cluster of this name, or that one of them which has this id.
 
     Its generation is read first, so a write that carries it is refused if any of the rest is stale.
+    With ``fresh``, the service first looks for nodes that have died.
     """
     while True:
         try:
-            return _Reading(client, name).whole(cluster_id)
+            return _Reading(client, name, fresh).whole(cluster_id)
         except _Vanished:
             continue
 
@@ -103,8 +104,8 @@ class _Vanished(Exception):
 
 
 class _Reading:
-    def __init__(self, client: Client, name: str) -> None:
-        self._client, self._live = client, Live(name)
+    def __init__(self, client: Client, name: str, fresh: bool) -> None:
+        self._client, self._live, self._fresh = client, Live(name), fresh
         self._specs: dict[str, Stored] = {}
 
     def whole(self, cluster_id: str | None) -> Live:
@@ -136,7 +137,7 @@ class _Reading:
         live.open_actions = [*client.items("/actions", query, READINESS_VERSION)]
         live.last_rollout = client.rollout(cluster_id)
         # After the actions, so that one which has just ended is not seen without its effect.
-        cluster = client.get("cluster", cluster_id, show_details=True)
+        cluster = client.get("cluster", cluster_id, show_details=True, fresh=self._fresh)
         live.cluster = cluster | {"generation": listed["generation"]}
         live.profile = self._stored("profile", cluster["profile_id"])
         if rollout := live.rollout:

@@ -107,8 +107,11 @@ class Apply:
                     raise self._shortfall(plan)
             plan = self._plan()
 
+    def _look(self) -> live.Live:
+        return live.look(self._client, self._file.name, fresh=True)
+
     def _first_plan(self) -> Plan:
-        found = live.look(self._client, self._file.name)
+        found = self._look()
         if self._expect not in (None, found.cluster["id"] if found.cluster else NEW):
             how = "exists already" if self._expect == NEW else f"is no longer {self._expect}"
             raise NotApplied(f"The cluster named '{self._file.name}' {how}.")
@@ -118,7 +121,7 @@ class Apply:
         return plan
 
     def _plan(self, found: live.Live | None = None) -> Plan:
-        is_first, found = bool(found), found or live.look(self._client, self._file.name)
+        is_first, found = bool(found), found or self._look()
         plan = make_plan(goal.read(self._client, self._file, found), found, discreet=self._discreet)
         if is_first and not plan.obstacle:
             self._rehearse(plan)

@@ -9,6 +9,7 @@ import functools
 import logging
 import math
 import zlib
+from concurrent.futures import Future, wait
 
 from senlin_lite.db import actions, clusters, services
 from senlin_lite.engine import journal
@@ -33,7 +34,9 @@ SHORTEST_SLEEP = 1  # since each tick lists the clusters
 
 
 def build(context: EngineContext, transact: Transact, threads: Threads) -> Tick:
-    return Liveness(context, transact, threads).tick
+    liveness = Liveness(context, transact, threads)
+    context.lookers.append(liveness.look_now)
+    return liveness.tick
 
 
 class Liveness:
@@ -42,6 +45,15 @@ class Liveness:
         self._workers = threads(self._catalog.conf.health.workers)
         self._ticked_at = context.clock()
         self._in_hand: set[str] = set()
+        self._asked: dict[str, Future[None]] = {}
+
+    def look_now(self, cluster_id: str) -> None:
+        """Looks at a cluster out of turn, and waits for that for a part of a request's time."""
+        look = self._asked.get(cluster_id)
+        if not look or look.running() or look.done():  # else it has yet to begin, and will do
+            self._asked[cluster_id] = look = self._workers.submit(self._work, cluster_id)
+            look.add_done_callback(lambda _: self._asked.pop(cluster_id, None))
+        wait([look], timeout=self._catalog.conf.api.engine_timeout / 2)
 
     def tick(self) -> float | None:
         now = self._context.clock()

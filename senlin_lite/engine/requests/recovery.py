@@ -1,4 +1,4 @@
-"""Requests for checks and recoveries. Each gives its action's id."""
+"""Requests for checks and recoveries. Each that starts an action gives its id."""
 
 from senlin_lite.engine import quotas
 from senlin_lite.engine.actions import recovery
@@ -15,6 +15,15 @@ from senlin_lite.model.records import Caller, Cluster, Json, Node
 def check_cluster(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> str:
     tx.lock_cluster(cluster_id)
     return on_cluster(tx, caller, Kind.CLUSTER_CHECK, recovery.check_cluster(), inputs).id
+
+
+@request("cluster.look")
+def look(tx: Txn, caller: Caller, *, cluster_id: str) -> None:
+    """Has the members' resources looked at before the reply, if their type makes that cheap."""
+    cluster = tx.db.require(Cluster, cluster_id)
+    plugin = tx.catalog.profiles.offered.get(tx.profile_type(cluster))
+    for looker in tx.context.lookers if plugin and plugin.look_interval else ():
+        tx.after_commit(looker, cluster_id)
 
 
 @request("cluster.recover")

@@ -166,6 +166,15 @@ def test_only_dead_servers_are_made_anew_and_no_protected_one(me, nova):
     assert [node["ready"] for node in after] == [True, False, False, True]
 
 
+def test_a_server_that_has_only_just_gone_is_noticed(me, nova):
+    me.apply(desired_capacity=2, profile=spec("os.nova.server", **SERVER))
+    del nova.servers[me.api.nodes(me.name)[0]["physical_id"]]
+
+    assert "1 node: checked, and made anew if dead" in me.apply()
+
+    assert {node["physical_id"] for node in me.api.nodes(me.name)} == nova.servers.keys()
+
+
 RELEASED_FILE = """
 name: {name}
 desired_capacity: 1
