@@ -134,14 +134,28 @@ def test_a_cluster_is_never_replaced_by_surprise(tofu, api, file):
 
 
 def test_a_cluster_made_by_hand_is_not_taken_over_but_imported(tofu, api, file):
-    cluster = api.cluster(2, name=file["name"])
-    tofu.write(file)
+    cluster = api.cluster(2, name=file["name"], metadata={"team": "blue"})
+    nodes = api.node_ids(cluster)
+    tofu.write(file | {"metadata": {"team": "blue"}})
     assert f"import it: its id is {cluster}" in tofu.apply(status=1)
     assert tofu.state is None
 
     tofu.run("import", ADDRESS, file["name"])
-
+    assert "None. The first apply only records" in tofu.apply()
     tofu.plans_nothing()
+    tofu.write(file)
+    tofu.apply()
+
+    assert "team" not in api.get(f"clusters/{cluster}")["metadata"]
+    assert api.node_ids(cluster) == nodes
+
+
+def test_a_pause_at_the_checkpoint_is_a_warning(tofu, file):
+    created(tofu, file)
+    tofu.write(file | {"profile": dummy(labels={"version": "2"}), "rollout": {"checkpoints": [1]}})
+
+    assert "paused at its checkpoint" in tofu.apply()
+    tofu.plans_a_change()
 
 
 def test_a_failed_creation_is_replaced_only_if_no_node_lives(tofu, api, file):
@@ -182,7 +196,7 @@ def test_a_slow_creation_stays_in_the_state_after_ctrl_c_and_after_the_time_limi
 
 
 def test_an_interrupted_rollout_is_taken_up_again_and_a_destroy_drains(tofu, api, file):
-    file |= {"desired_capacity": 1, "policies": DRAIN}
+    file |= {"desired_capacity": 1, "policies": DRAIN, "receivers": {"inbox": {"type": "message"}}}
     cluster, before = created(tofu, file), tofu.state["spec"]
     tofu.write(file | {"profile": dummy(labels={"version": "2"})})
     interrupt(tofu, lambda: api.hooks(cluster))
@@ -197,9 +211,12 @@ def test_an_interrupted_rollout_is_taken_up_again_and_a_destroy_drains(tofu, api
     tofu.run("apply", "saved")
     assert len(api.get("actions", cluster_id=cluster, action="CLUSTER_ROLLOUT")) == 1
 
-    destroying = tofu.start("destroy", "-auto-approve")
+    destroying, inbox = tofu.start("destroy", "-auto-approve"), f"receivers/{file['name']}-inbox"
+    until(lambda: api.hooks(cluster, wait=10), 90)
+    assert api.exists(inbox)
     answer_hook()
     tofu.finish(destroying)
+    assert not api.exists(inbox)
     assert (tofu.state, api.exists(f"clusters/{cluster}")) == (None, False)
 
 

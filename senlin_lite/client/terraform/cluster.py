@@ -16,6 +16,7 @@ from tf.utils import Diagnostics
 
 from senlin_lite.client.api import Client
 from senlin_lite.client.apply import NEW, Apply, ClusterFile, NotApplied, Result, delete, export
+from senlin_lite.client.apply.record import RECORD_KEY
 from senlin_lite.client.http import ApiError, ClientError, Json
 from senlin_lite.client.specs import SpecError
 from senlin_lite.client.terraform.connection import Connection, Stopped
@@ -42,6 +43,7 @@ ATTRIBUTES = [
     ),
     Attribute("drift", types.List(TEXT), "What differs from the applied spec.", computed=True),
 ]
+FIRST_APPLY = "None. The first apply only records what the spec manages."
 UNTAINT = "Run 'untaint' on the resource, and the next apply goes on with these nodes."
 
 
@@ -96,6 +98,8 @@ class Cluster(iface.Resource):  # type: ignore[misc]
             cluster = client.get("cluster", prior["id"])
             _require_same_name(file, cluster, prior)
             lines = _renaming(file, cluster) or _lines(_apply(client, file, prior["id"]).plan())
+            if not lines and RECORD_KEY not in cluster["metadata"]:
+                lines = [FIRST_APPLY]  # else what later leaves the spec would stay in the cluster
             _show(diags, file, lines, proposed)
             urls = {key: prior["receiver_urls"].get(key) or Unknown for key in _webhooks(file)}
             planned = proposed | {"receiver_urls": urls, "drift": []}
@@ -145,7 +149,10 @@ class Cluster(iface.Resource):  # type: ignore[misc]
     def delete(self, ctx: iface.DeleteContext, current: Json) -> Json | None:
         with _reporting(ctx.diagnostics, "The cluster is not deleted", current):
             client = self._client(current["wait_timeout"])
-            result = delete(client, _name(current), cluster_id=current["id"])
+            # Nodes may use their message receivers until they have drained.
+            receivers = json.loads(current["spec"]).get("receivers") or {}
+            last = [key for key, each in receivers.items() if each.get("type") == "message"]
+            result = delete(client, _name(current), cluster_id=current["id"], receivers=last)
             _pass_on(ctx.diagnostics, result, current)
             return None
         return current

@@ -11,20 +11,9 @@ from collections.abc import Iterator
 from typing import Any
 
 KEYS = {
-    "user_data",
-    "personality",
-    "url",
-    "poll_url",
-    "template_url",
-    "files",
-    "environment",
-    "admin_pass",
-    "secret",
-    "headers",
-    "metadata",
-    "parameters",
-    "params",
-    "template",
+    *("admin_pass", "secret", "headers", "url", "poll_url", "template_url"),
+    *("user_data", "personality", "template", "files", "environment"),
+    *("metadata", "parameters", "params"),
 }
 HIDDEN = "(not shown)"
 DISTINCT = 8  # characters from which a text is unlikely to be in a message by chance
