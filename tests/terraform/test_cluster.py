@@ -155,7 +155,7 @@ def test_a_pause_at_the_checkpoint_is_a_warning(tofu, file):
     tofu.write(file | {"profile": dummy(labels={"version": "2"}), "rollout": {"checkpoints": [1]}})
 
     assert "paused at its checkpoint" in tofu.apply()
-    tofu.plans_a_change()
+    assert "paused at its checkpoint" in tofu.run("plan", "-detailed-exitcode")
 
 
 def test_a_failed_creation_is_replaced_only_if_no_node_lives(tofu, api, file):

@@ -129,6 +129,7 @@ class Cluster(iface.Resource):  # type: ignore[misc]
                 file = _file(current)
                 if not (drift := _renaming(file, cluster)):
                     result = _apply(client, file, cluster["id"]).plan()
+                    _pass_on(ctx.diagnostics, result, current)
                     state, drift = state | _outputs(file, result), _lines(result)
             except (SpecError, NotApplied) as error:  # which must not hold up a mended spec
                 drift = [f"The applied spec no longer works: {error}"]
@@ -249,7 +250,7 @@ def _show(diags: Diagnostics, file: ClusterFile, lines: list[str], state: Json) 
 
 
 def _pass_on(diags: Diagnostics, result: Result, state: Json) -> None:
-    """Shows the warnings of a change that has succeeded, and says if its rollout is paused."""
+    """Shows a result's warnings, and says if the cluster's rollout is paused."""
     lines = [*result.warnings]
     if result.paused:
         resume = f"openstack cluster rollout resume {result.name}"
