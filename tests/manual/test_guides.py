@@ -5,8 +5,10 @@ import os
 import re
 import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 import requests
@@ -16,6 +18,7 @@ from tests.manual.pages import ROOT, agrees, blocks, commands, served, shell
 from tests.support.autoscale import await_size
 from tests.support.cli import clean_environment, write_clouds
 from tests.support.cloud import on_stand_ins
+from tests.support.cluster_files import let_go
 from tests.support.daemon import daemon
 from tests.support.deployment import reserve_port
 from tests.support.waiting import until
@@ -135,6 +138,14 @@ def test_alertmanager_scales_when_an_alert_fires_and_not_when_it_is_over(serving
         assert len(api.nodes(cluster)) == size + 1
 
 
+def call_as_agents(service):
+    """Makes the first call of each agent, without which no node is ready."""
+    api = service.client()
+    for node in api.get("nodes"):
+        if node["not_ready_because"] == "Its agent has not called yet.":
+            api.call("GET", urlsplit(node["lifecycle_url"]).path, expect=...)
+
+
 def test_servers_get_the_agent_and_a_colleague_takes_them_over(environment, tmp_path):
     # A reserved name, which nothing here calls: the servers of the stand-in do not boot.
     public = {"api": {"public_url": "https://clustering.invalid", "watch_public_url": False}}
@@ -143,8 +154,15 @@ def test_servers_get_the_agent_and_a_colleague_takes_them_over(environment, tmp_
         with shell(tmp_path, environment | {"OS_CLIENT_CONFIG_FILE": str(clouds)}) as user:
             save_files(f"{HOWTO}/agent-on-servers.rst", tmp_path)
             user.run("export OS_CLOUD=alpha-member")
-            user.follow(f"{HOWTO}/agent-on-servers.rst", ("curl", "chmod"))
-            before = service.client().get("clusters/web")["user"]
+            with ThreadPoolExecutor() as pool:
+                page = f"{HOWTO}/agent-on-servers.rst"
+                following = pool.submit(user.follow, page, ("curl", "chmod"))
+                until(lambda: call_as_agents(service) or following.done(), 120)
+            following.result()
+            api = service.client()
+            back = api.act("web", "rollback")  # so that the next page finds the cluster at rest
+            until(lambda: let_go(api, "web") or api.action(back)["status"] == "SUCCEEDED")
+            before = api.get("clusters/web")["user"]
             user.run("export OS_CLOUD=alpha-member_two")
             user.follow(f"{HOWTO}/hand-over.rst")
 
