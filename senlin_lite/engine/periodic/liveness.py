@@ -129,9 +129,9 @@ def _record(tx: Txn, *, cluster_id: str, poll: Poll, nodes: list[Node]) -> None:
 
 
 def _is_worth_a_look(node: Node) -> bool:
-    """Tells whether the node has come up and is idle. One that was found dead may run again."""
+    """Tells whether the node has come up and is idle. One that is dead or off may run again."""
     is_idle = node.physical_id and node.created_at and not node.action_id
-    return bool(is_idle) and (node.status == NodeStatus.ACTIVE or node.life == Life.DEAD)
+    return bool(is_idle) and (node.status != NodeStatus.ERROR or node.life != Life.ALIVE)
 
 
 def _is(finding: Finding | None, life: Life) -> bool:

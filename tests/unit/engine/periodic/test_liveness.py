@@ -1,6 +1,7 @@
 import pytest
 
 from senlin_lite.model import availability
+from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.records import Event
 from tests.support.world import Box
 
@@ -84,3 +85,44 @@ def test_two_engines_share_the_clusters_out(s, monkeypatch):
         engine.workers.run()
 
     assert looks == [s.nodes[0].id]
+
+
+@pytest.mark.parametrize("found_by", ["look", "check"])
+def test_a_node_in_error_that_was_off_and_runs_again_is_not_recreated(s, monkeypatch, found_by):
+    s.create(1)
+    machine = s.world.machine(s.nodes[0])
+    if found_by == "look":
+        machine.alive = False
+        s.run_for(INTERVAL)
+        machine.alive, machine.off = True, True
+    else:
+        machine.off = True
+        with monkeypatch.context() as patch:  # as for a server, whose check fails while it is off
+            patch.setattr(Box, "check", lambda *_: "It is off.")
+            patch.setattr(Box, "inspect", lambda *_, **__: Finding(Life.OFF, "It is off."))
+            s.ask("node.check", node_id=s.nodes[0].id, inputs={})
+            s.settle()
+    s.run_for(INTERVAL)
+    assert (s.nodes[0].status, s.nodes[0].life) == ("ERROR", Life.OFF)
+
+    machine.off = False
+    s.run_for(INTERVAL)
+
+    assert ready(s) == [True]
+    s.ask("cluster.recover", cluster_id=s.id, inputs={})
+    s.settle()
+    assert s.world.removed == []
+
+
+def test_a_node_that_a_policy_did_not_take_in_is_found_dead_too(s):
+    s.create(0)
+    s.attach("registry")
+    s.world.troubles["node_joined"] = "fails"
+    s.scale(1)
+    s.settle()
+    assert s.nodes[0].status == "WARNING"
+
+    s.world.kill(s.nodes[0])
+    s.run_for(INTERVAL)
+
+    assert (s.nodes[0].status, s.nodes[0].life) == ("ERROR", Life.DEAD)
