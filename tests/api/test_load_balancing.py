@@ -19,7 +19,7 @@ from tests.support.balancing import (
     own_balancer,
     weights,
 )
-from tests.support.cloud import on_stand_ins, server_profile
+from tests.support.cloud import on_stand_ins, own_server, server_profile
 from tests.support.waiting import until
 
 pytestmark = [pytest.mark.standalone, pytest.mark.standins]
@@ -555,3 +555,18 @@ def test_a_balancer_that_is_gone_stops_growth_but_not_removal(api, octavia, bala
     assert "is gone" in api.run(cluster, "scale_out", ends="FAILED")["status_reason"]
     api.run(cluster, "scale_in", count=2)
     api.run(cluster, "policy_detach", policy_id=policy)
+
+
+def test_an_adopted_server_joins_the_pool_and_leaves_it(api, deployment, sdk, balanced):
+    cluster, pool, _ = balanced(1)
+    cloud = deployment.cloud
+    server = own_server(deployment, cloud, name="pet", metadata={})
+    until(lambda: cloud.catch_up() or cloud.nova.servers[server]["status"] == "ACTIVE")
+
+    (node,) = api.run(cluster, "adopt", resources=["pet"])["outputs"]["nodes_added"]
+
+    until(lambda: len(weights(sdk, pool)) == 2)
+    assert_in_step(api, sdk, cluster, pool)
+    api.run(cluster, "del_nodes", nodes=[node], destroy_after_deletion=False)
+    assert (len(weights(sdk, pool)), server in cloud.nova.servers) == (1, True)
+    cloud.nova.destroy(server)

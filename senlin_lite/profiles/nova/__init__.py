@@ -204,6 +204,7 @@ class Server(ProfileType):
 
     @classmethod
     def adopt(cls, physical_id: str, cloud: Cloud, snapshot: bool) -> Json:
+        adoption.require_unmanaged(cloud, physical_id)
         return describe.properties(cloud, physical_id, snapshot)
 
     @classmethod

@@ -27,6 +27,16 @@ def identify(cloud: Cloud, identity: str) -> str:
     return _ids(cloud.api("compute").list("/servers", "servers"), [identity])[0]
 
 
+def require_unmanaged(cloud: Cloud, server_id: str) -> None:
+    """Raises ``BadRequest`` if another service manages the server, and would one day delete it."""
+    server = describe.adoptable(cloud, server_id)
+    with ThreadPoolExecutor(CALLS_AT_ONCE) as callers:
+        in_stacks = managers.by_heat(cloud, None, {server_id}, callers)
+    ports = plugged.ports(Lookups(cloud).neutron, [server_id])[server_id]
+    if objection := in_stacks.get(server_id) or managers.by_marks(server, ports):
+        raise BadRequest(f"'{server['name']}' cannot be adopted. {objection}", field="identity")
+
+
 def examine(cloud: Cloud, properties: Json, identities: Sequence[str]) -> list[Adoptee]:
     """Describes the servers, in the order given, or raises ``BadRequest`` for a wrong name."""
     region = region_of(properties)
@@ -40,7 +50,12 @@ def examine(cloud: Cloud, properties: Json, identities: Sequence[str]) -> list[A
     found = []
     for server in servers:
         own = ports[server["id"]]
-        objection = in_stacks.get(server["id"]) or _unfit(server) or managers.by_marks(server, own)
+        objection = (
+            in_stacks.get(server["id"])
+            or _unfit(server)
+            or managers.by_node_marks(server)
+            or managers.by_marks(server, own)
+        )
         place = {"placement": {"zone": server[ZONE]}} if server.get(ZONE) else {}
         found.append(
             Adoptee(

@@ -17,8 +17,8 @@ AMPHORA = re.compile(r"amphora-[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 CLUSTER_API = "Created by cluster-api-provider-openstack cluster "
 
 
-def by_marks(server: Json, ports: list[Json]) -> str:
-    """Says what manages the server, by the marks on it and its ports, or gives ""."""
+def by_node_marks(server: Json) -> str:
+    """Says that the server is marked as a node, or gives ""."""
     marks = [f"--tag {shlex.quote(tag)}" for tag in server["tags"] if tag.startswith(TAG_PREFIX)]
     marks += ["--property cluster_node_id"] * ("cluster_node_id" in server["metadata"])
     if marks:
@@ -26,6 +26,11 @@ def by_marks(server: Json, ports: list[Json]) -> str:
             "It is marked as a node, of Senlin or of this service. If that node no longer exists, "
             f"run 'openstack server unset {' '.join(marks)} {server['id']}' first."
         )
+    return ""
+
+
+def by_marks(server: Json, ports: list[Json]) -> str:
+    """Says what other service manages the server, by its name and its ports, or gives ""."""
     if AMPHORA.fullmatch(server["name"]):
         return "It is an amphora, which Octavia manages as a part of a load balancer."
     for port in ports:

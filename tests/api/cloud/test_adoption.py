@@ -63,6 +63,17 @@ def refusal(api, cluster, nova):
     return refusal
 
 
+def refusal_of_node(api, identity):
+    """Gives why the adoption of a single node and its preview are refused."""
+    body, before = {"identity": identity, "type": "os.nova.server-1.0"}, api.get("nodes")
+    real, preview = (
+        error(api.call("POST", f"nodes/{path}", body, expect=400))[1]
+        for path in ("adopt", "adopt-preview")
+    )
+    assert (real, before) == (preview, api.get("nodes"))
+    return real
+
+
 @pytest.fixture
 def floating_port(deployment, neutron):
     """A port with a floating IP, both of which the user has made."""
@@ -148,7 +159,7 @@ def test_a_machine_of_kubernetes_is_refused(nova, boot, refusal):
 
 
 def test_a_server_of_a_nested_stack_is_refused_and_so_is_any_while_heat_is_down(
-    deployment, cloud, boot, refusal
+    api, deployment, cloud, boot, refusal
 ):
     heat, session = cloud.heat, deployment.session()
     inner = TEMPLATE | {"resources": {"web": {"type": "OS::Heat::None"}}}
@@ -163,6 +174,7 @@ def test_a_server_of_a_nested_stack_is_refused_and_so_is_any_while_heat_is_down(
     }
 
     assert "Heat stack 'shop' manages it" in refusal("web")
+    assert "Heat stack 'shop' manages it" in refusal_of_node(api, "web")
     session.delete(f"{heat.endpoint}/stacks/shop/{stack_id}")
     with heat.faults.down():
         assert "Heat" in refusal("web", status=503)
@@ -378,3 +390,26 @@ def test_a_single_node_is_adopted_by_name_too(api, boot):
     assert (preview["properties"]["name"], node["physical_id"]) == ("web.1", server["id"])
     api.call("POST", "nodes/adopt", body | {"identity": server["id"]}, expect=409)
     api.call("POST", "nodes/adopt", body | {"identity": new_id()}, expect=400)
+
+
+def test_an_amphora_is_not_adopted_as_a_single_node(api, boot):
+    assert "Octavia" in refusal_of_node(api, boot(f"amphora-{new_id()}")["id"])
+
+
+def test_the_server_of_a_former_node_is_adopted_as_a_single_node(api, boot):
+    server = boot("orphan", metadata={"cluster_node_id": new_id()})
+
+    api.call("POST", "nodes/adopt", {"identity": server["id"], "type": "os.nova.server-1.0"})
+
+
+def test_a_stack_is_adopted_by_its_name(api, deployment, cloud):
+    session, url = deployment.session(), f"{cloud.heat.endpoint}/stacks"
+    made = {
+        name: session.post(url, json={"stack_name": name, "template": TEMPLATE}).json()["stack"]
+        for name in ("mall", "mall-2")
+    }
+    body = {"identity": "mall", "type": "os.heat.stack-1.0"}
+
+    assert api.call("POST", "nodes/adopt", body).json()["node"]["physical_id"] == made["mall"]["id"]
+    api.call("POST", "nodes/adopt", body, expect=409)
+    api.call("POST", "nodes/adopt", body | {"identity": "mal"}, expect=400)
