@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from senlin_lite.api.context import Request
-from senlin_lite.db import clusters, conditions, looks, lookup, trusts
+from senlin_lite.db import actions, clusters, conditions, looks, lookup, trusts
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability, checks
 from senlin_lite.model.errors import InvalidSpec, MultipleChoices, ServiceUnavailable, some
 from senlin_lite.model.records import NO_LIMIT, Action, Caller, Cluster, Node, Profile
@@ -21,6 +22,13 @@ from senlin_lite.model.suspension import in_force
 # A hook's message that is not out after so long counts as undelivered, even without an error.
 SLOW_DELIVERY_SECONDS = 10
 SLOW_START_SECONDS = 120  # after which a node that runs, but is not ready, is worth a condition
+# While one of these is open, what a policy has half done is only under way.
+POLICY_WORK = (
+    Kind.CLUSTER_REPLACE_POLICY,
+    Kind.CLUSTER_UPDATE_POLICY,
+    Kind.CLUSTER_DETACH_POLICY,
+    Kind.CLUSTER_DELETE,
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,7 @@ def of(request: Request, cluster: Cluster) -> list[Condition]:
     """Gives the cluster's conditions. The owner's comes first, as it can cause the others."""
     finders = (
         _plugins,
+        _unfinished,
         _suspension,
         _hooks,
         _outage,
@@ -87,6 +96,16 @@ def _plugins(request: Request, cluster: Cluster) -> Conditions:
         if watch := watches.get(binding.id):
             since = conditions.last_warned(db, cluster.id, watch.trouble)
             yield Condition(plugin.condition_for(watch.trouble), watch.trouble, since, watch.due_at)
+
+
+def _unfinished(request: Request, cluster: Cluster) -> Conditions:
+    for binding, policy in clusters.policies_of(request.db, cluster.id):
+        with contextlib.suppress(InvalidSpec):  # ``_plugins`` reports that
+            message = request.catalog.policies.of(policy).unfinished(binding)
+            if message and not any(
+                each.action in POLICY_WORK for each in actions.open_roots(request.db, cluster.id)
+            ):
+                yield Condition("POLICY_UNFINISHED", message, None)
 
 
 def _hooks(request: Request, cluster: Cluster) -> Conditions:

@@ -335,6 +335,10 @@ class PolicyType(SpecType):
 
     # Decisions. They run inside a transaction, so they do no I/O.
 
+    def unfinished(self, binding: Binding) -> str:
+        """Says what a failed replacement or detach has left half done, and what helps, or ""."""
+        return ""
+
     def check_profile(self, type_name: str, profile: ProfileType) -> None:
         """Raises ``ActionFailed`` if the policy cannot serve clusters of this profile."""
         if self.profile_types and type_name not in self.profile_types:

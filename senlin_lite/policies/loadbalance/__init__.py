@@ -27,6 +27,10 @@ from senlin_lite.policies.loadbalance.replacement import Replacement
 
 DETACH_SECONDS = 0.5
 HALF_DETACHED = "The load-balancing policy is half detached. Detach it again."
+HALF_REPLACED = (
+    "The load balancer is not as its policy says, since a replacement could not be undone. "
+    "Replace the policy again, or disable and enable it."
+)
 
 
 class LoadBalance(PolicyType):
@@ -59,6 +63,11 @@ class LoadBalance(PolicyType):
         if binding.data.get(DETACHING):
             raise BadRequest(HALF_DETACHED)
         succession.verify(cloud, notes.ids(binding), self.properties, successor.properties)
+
+    def unfinished(self, binding: Binding) -> str:
+        if binding.data.get(DETACHING):
+            return HALF_DETACHED
+        return HALF_REPLACED if REPLACING in binding.data else ""
 
     def resources(self, binding: Binding, node: Node | None) -> dict[str, str]:
         """Names a node's pool member, or the load balancer and floating IP that the policy made.

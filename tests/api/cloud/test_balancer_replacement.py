@@ -361,6 +361,7 @@ def test_a_cancelled_replacement_is_undone(api, octavia, balanced):
     with octavia.faults.hold("POST .*/listeners", carried_out=True) as made:
         action = web.begin(**EVERYTHING)
         until(made.__len__)
+        assert condition_types(api, web) == []
         api.cancel(action)
 
     web.end(action, "CANCELLED")
@@ -378,16 +379,30 @@ def test_an_undo_that_fails_is_admitted_and_a_detach_leaves_nothing(api, octavia
     assert not any(web.settings())
 
 
+def condition_types(api, web):
+    return [each["type"] for each in api.get(f"clusters/{web.cluster}/conditions")]
+
+
 def test_enabling_the_policy_ends_an_undo_that_had_failed(api, octavia, balanced):
     web = balanced(1)
     before = web.settings()
     octavia.faults.fail("POST .*/healthmonitors", 403, times=2)
     assert "could not all be undone" in web.replace(ends="FAILED", health_monitor={"type": "TCP"})
+    assert condition_types(api, web) == ["POLICY_UNFINISHED"]
 
     for enabled in False, True:
         api.run(web.cluster, "policy_update", policy_id=web.policy, enabled=enabled)
 
-    assert web.settings() == before
+    assert (web.settings(), condition_types(api, web)) == (before, [])
+
+
+def test_a_detach_that_has_failed_is_a_condition(api, octavia, balanced):
+    web = balanced(1)
+    octavia.faults.fail("DELETE .*/loadbalancers/", 403)
+
+    api.run(web.cluster, "policy_detach", policy_id=web.policy, ends="FAILED")
+
+    assert condition_types(api, web) == ["POLICY_UNFINISHED"]
 
 
 def test_deleting_the_cluster_meanwhile_leaves_nothing(api, octavia, balanced):
