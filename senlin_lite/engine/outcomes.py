@@ -1,5 +1,7 @@
 """Keeps an action that has passed some of its nodes over from being called a success."""
 
+from collections.abc import Collection
+
 from senlin_lite.engine import machine
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
@@ -13,13 +15,18 @@ _CHANGE_THE_PROFILE = (Kind.CLUSTER_UPDATE, Kind.CLUSTER_ROLLOUT)
 
 def require_whole(tx: Txn, action: Action) -> None:
     """Gives a verdict to an action that would succeed, if a node is not as it was asked to be."""
-    passed = tx.db.get_many(Node, _passed_over(action)).values()
+    if left := name_left(tx, action, _passed_over(action)):
+        status = (
+            ActionStatus.FAILED if action.action in _CHANGE_THE_PROFILE else ActionStatus.CANCELLED
+        )
+        machine.judge(action, status, f"{action.state.remark} {left}".strip())
+
+
+def name_left(tx: Txn, action: Action, node_ids: Collection[str]) -> str:
+    """Gives a sentence that names those of the nodes that stay in the cluster, or "" for none."""
+    passed = tx.db.get_many(Node, node_ids).values()
     left = [n.name for n in passed if n.cluster_id == action.cluster_id and not n.leaving]
-    if not left:
-        return
-    is_mixed = action.action in _CHANGE_THE_PROFILE
-    reason = f"{action.state.remark} Left as they were: {some(sorted(left))}.".strip()
-    machine.judge(action, ActionStatus.FAILED if is_mixed else ActionStatus.CANCELLED, reason)
+    return f"Left as they were: {some(sorted(left))}." if left else ""
 
 
 def _passed_over(action: Action) -> set[str]:

@@ -28,6 +28,12 @@ def signals(tx: Txn) -> dict[str, Signal]:
     return {each.name: each for each in found}
 
 
+def is_tested(tx: Txn) -> bool:
+    """Tells whether a signal or a launch hook shows that a new node's application has come up."""
+    has_signal = any(not each.may_be_idle for each in signals(tx).values())
+    return has_signal or bool(policy_checks.launch_hook(tx, skip_broken=True))
+
+
 def look_up_signals(tx: Txn, node: Node) -> None:
     """Has a node that has just started await each of its cluster's signals."""
     started, resumed = node.awaits.pop(STARTED, None), node.awaits.pop(RESUMED, None)

@@ -238,6 +238,8 @@ class ActionState:
     # The age at which an available new node has failed, and when another will be older.
     failed_at_age = Key(0.0)
     survivor_at = Key[float | None](None)
+    # What its default ``min_ready`` becomes if the cluster loses its last signal of readiness.
+    min_ready_without_signal = Key(0)
     # It has been resumed, and has not looked at its new nodes since.
     resumed = Key(False)
     # Since it last waited, it has looked at its new nodes; and at whether old ones can be made.

@@ -59,6 +59,13 @@ def excuse(child: Action) -> None:
     child.state.excused = True
 
 
+def _gave_way_in_vain(tx: Txn, child: Action) -> bool:
+    """Tells whether a node's restart was called off for a removal, and the node has stayed."""
+    is_restart = child.action in (Kind.NODE_OPERATION, Kind.NODE_RECOVER)
+    node = tx.db.get(Node, child.target) if is_restart and child.state.excused else None
+    return bool(node and node.cluster_id and node.settled)
+
+
 @step("children.tally")
 def _tally(tx: Txn, action: Action, *, since: float) -> None:
     """Fills in the parent's outputs, and aborts it if a child that is not excused went wrong."""
@@ -73,7 +80,9 @@ def _tally(tx: Txn, action: Action, *, since: float) -> None:
     others = [child.id for child in wave if child.status != ActionStatus.SUCCEEDED]
     unhappy = tx.db.get_many(Action, others).values()
     earlier = action.outputs.get("nodes_kept", ())
-    if kept := [child.target for child in unhappy if child.state.stays]:
+    if kept := [
+        child.target for child in unhappy if child.state.stays or _gave_way_in_vain(tx, child)
+    ]:
         kept = action.outputs["nodes_kept"] = [*dict.fromkeys([*earlier, *kept])]
         action.state.remark = f"Nodes that stayed after all: {len(kept)}."
     if action.state.has_hooks and (late := actions.count_timed_out(tx.db, action.id)):

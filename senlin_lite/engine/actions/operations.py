@@ -19,6 +19,9 @@ def operate_cluster(tx: Txn, action: Action, *, params: Json) -> list[Step]:
     """Runs an operation on the nodes that the request's filters have chosen."""
     nodes = list(tx.db.get_many(Node, action.inputs["nodes"]).values())
     inputs = {name: action.inputs[name] for name in ("operation", "params")}
+    if launching := [node.id for node in nodes if not (node.settled or node.leaving)]:
+        action.outputs["nodes_skipped"] = launching
+        action.state.remark = "Some nodes were still launching."
     return children.fan_out(tx, action, Kind.NODE_OPERATION, nodes, operate(params=params), inputs)
 
 

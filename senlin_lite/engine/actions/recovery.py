@@ -82,6 +82,8 @@ def _recreate_if_dead(tx: Txn, action: Action) -> list[Step] | None:
 
 @step("cluster.restore_capacity")
 def _restore_capacity(tx: Txn, action: Action) -> list[Step]:
+    if refused := action.outputs.get("nodes_kept"):  # no other node can make up for these
+        action.outputs["nodes_skipped"] = [*refused]
     exact = {"adjustment_type": Adjustment.EXACT_CAPACITY, "number": tx.cluster.desired_capacity}
     return scaling.plan(Kind.CLUSTER_RESIZE, exact)
 

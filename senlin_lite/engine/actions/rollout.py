@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable
 
 from senlin_lite.db import actions, hooks, locks
-from senlin_lite.engine import generations, journal, machine
+from senlin_lite.engine import generations, journal, machine, outcomes, readiness
 from senlin_lite.engine.actions import (
     drain,
     reclaim,
@@ -61,6 +61,9 @@ def goal_of(tx: Txn, terms: Terms, progress: Progress, *, wary: bool = False) ->
 @step("rollout.advance")
 def advance(tx: Txn, action: Action) -> Next:
     """Takes in what has happened, and makes the planner's next moves."""
+    if action.state.min_ready_without_signal and not readiness.is_tested(tx):
+        action.inputs["min_ready"] = action.state.min_ready_without_signal
+        del action.state.min_ready_without_signal
     terms, progress, state = Terms.from_inputs(action.inputs), action.state.progress, action.state
     is_locked = replacing.is_locked(tx)  # first, since a query writes all that has changed
     if (paused := progress["pause"]) and paused["until"] and tx.now >= paused["until"]:
@@ -281,11 +284,13 @@ def _arrive(tx: Txn, action: Action, terms: Terms, members: list[Member]) -> Nex
         pause(tx, action, "checkpoint", reason, terms.checkpoint_delay)
         return [advance()]
     if skipped := action.outputs["nodes_skipped"]:
-        action.state.remark = "Some nodes are protected or asked to stay."
+        not_back = "The nodes are not all back. " if action.state.undoes else ""
+        action.state.remark = f"{not_back}Some nodes are protected or asked to stay."
     if stuck := [each.id for each in members if each.phase is Phase.RELEASED]:
         action.state.remark += f" These could not be deleted: {some(stuck)}."
     if progress["ends_as"]:
-        reason = f"Rolled back. {progress['turned_back']} {action.state.remark}".strip()
+        remark = f"{action.state.remark} {outcomes.name_left(tx, action, skipped)}".strip()
+        reason = f"Rolled back. {progress['turned_back']} {remark}".strip()
         action.outputs["rolled_back"] = True
         machine.judge(action, ActionStatus(progress["ends_as"]), reason)
     else:
@@ -296,9 +301,6 @@ def _arrive(tx: Txn, action: Action, terms: Terms, members: list[Member]) -> Nex
             action.state.remark = f"{action.state.remark} {failures}".strip()
         if stuck:
             reason = f"The new nodes are in service. {action.state.remark.strip()}"
-            machine.judge(action, ActionStatus.FAILED, reason)
-        if skipped and action.state.undoes:
-            reason = f"The nodes are not all back. {action.state.remark}"
             machine.judge(action, ActionStatus.FAILED, reason)
     return [replacing.close()]
 

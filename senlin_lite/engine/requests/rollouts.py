@@ -44,6 +44,7 @@ def _start(tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False) -> Ac
     cluster = tx.cluster
     profile, terms, checks, overtaken = _admit(tx, caller, inputs, undoes=undoes)
     progress = _first_state(tx, profile, overtaken, inputs)
+    has_default = "min_ready" not in inputs
     inputs = {"profile_id": profile.id, **asdict(terms)}
     cluster.generation += 1
     if checks:
@@ -59,6 +60,9 @@ def _start(tx: Txn, caller: Caller, inputs: Json, *, undoes: bool = False) -> Ac
         f"profile '{profile.name}', at a size of {cluster.desired_capacity}."
     )
     action.state.checks, action.state.undoes = checks, undoes
+    longer = tx.catalog.profiles.of(profile).min_ready(has_signal=False)
+    if has_default and longer > terms.min_ready:
+        action.state.min_ready_without_signal = longer
     if undoes:  # the nodes that were never replaced stay
         progress["first_index"] = 0
         progress["earlier_profile_id"] = cluster.last_rollout["profile_id"]
@@ -192,9 +196,7 @@ def _admit(
     )
     _admit_surge(tx, terms, overtakes=bool(overtaken))
     if "min_ready" not in inputs:
-        tested = any(not each.may_be_idle for each in readiness.signals(tx).values())
-        has_signal = tested or bool(policy_checks.launch_hook(tx))
-        default = tx.catalog.profiles.of(profile).min_ready(has_signal=has_signal)
+        default = tx.catalog.profiles.of(profile).min_ready(has_signal=readiness.is_tested(tx))
         terms = replace(terms, min_ready=default)
     return profile, terms, checks, overtaken
 

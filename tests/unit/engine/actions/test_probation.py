@@ -137,3 +137,21 @@ def test_a_new_node_that_starts_again_must_prove_itself_again(s, verb, args):
     assert releases(s)[1] == old == 3
     s.run_for(60)
     assert s.get(Action, rollout).status == "SUCCEEDED"
+
+
+@pytest.mark.parametrize(("given", "seconds"), [({}, 120), ({"min_ready": 10}, 10)])
+def test_the_default_min_ready_rises_when_the_last_signal_goes(s, monkeypatch, given, seconds):
+    monkeypatch.setattr(Box, "min_ready", lambda _, has_signal: 10 if has_signal else 120)
+    s.create(2)
+    s.attach("doorman", needs_work=True)
+    s.world.fails[2] = {"monitor"}
+    good, rollout = ids(s), s.roll_out(2, **given)
+    s.run_for(5)
+
+    s.detach("doorman")
+    s.run_for(seconds - 1)
+    assert good <= ids(s)
+
+    s.run_for(seconds + 10)
+    assert (s.get(Action, rollout).status, releases(s)) == ("SUCCEEDED", {2: 2})
+    assert s.get(Action, rollout).inputs["min_ready"] == seconds
