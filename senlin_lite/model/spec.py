@@ -59,7 +59,7 @@ class Property:
         return self.resolve(self.rounded(value), path)
 
     def rounded(self, value: Any) -> Any:
-        """Gives a stored value without any fraction where a whole number is meant."""
+        """Gives a stored value as earlier releases read it, such as without its fraction."""
         return value
 
     def describe(self) -> Json:
@@ -97,10 +97,13 @@ class Property:
 
 @dataclass(frozen=True)
 class String(Property):
+    def rounded(self, value: Any) -> Any:
+        return str(value) if isinstance(value, bool) else value
+
     def _convert(self, value: Any, path: str) -> str:
         if isinstance(value, dict | list):
             raise InvalidSpec.at(path, "must be text, not a list or a map.")
-        return str(value)
+        return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from senlin_lite.model.documents import Json
-from senlin_lite.model.spec import List, Map, Property
+from senlin_lite.model.spec import List, Map, Property, String
 
 Place = tuple[str | int, ...]  # the keys and indexes that lead to a value
 
@@ -29,6 +29,15 @@ def normal(rules: Property, value: Any) -> Any:
         return value
     found = {key: normal(each, value.get(key)) for key, each in rules.children.items()}
     return {key: each for key, each in found.items() if _says_something(rules.children[key], each)}
+
+
+def spelled(rules: Property | None, value: Any) -> Any:
+    """Gives a valid value with text in place of each true or false where text is meant."""
+    if isinstance(rules, List) and isinstance(value, list):
+        return [spelled(rules.item, each) for each in value]
+    if isinstance(rules, Map) and isinstance(value, dict) and rules.children:
+        return {key: spelled(rules.children.get(key), each) for key, each in value.items()}
+    return json.dumps(value) if isinstance(rules, String) and isinstance(value, bool) else value
 
 
 def same(one: Any, other: Any) -> bool:

@@ -12,6 +12,7 @@ from senlin_lite.model.errors import Condition, Error, InvalidSpec, ResourceNotF
 from senlin_lite.model.paths import Path
 from senlin_lite.model.records import Json, Policy, Profile
 from senlin_lite.model.spec import Map, Property, Secrecy, String, suggest
+from senlin_lite.model.spec_forms import spelled
 
 LOG = logging.getLogger(__name__)
 
@@ -104,6 +105,11 @@ class Types(Generic[S]):
             plugin = self._instantiate(full_name, envelope["properties"], stored=stored)
             plugin.validate()
         return full_name, plugin
+
+    def to_store(self, full_name: str, spec: Json) -> Json:
+        """Gives a valid spec's type and spec. A stored true would be read as the text "True"."""
+        properties = spelled(self.schema(full_name), spec["properties"])
+        return {"type": full_name, "spec": spec | {"properties": properties}}
 
     def of(self, record: Profile | Policy) -> S:
         """Gives the plugin for a stored spec, or raises ``InvalidSpec`` if it cannot be loaded."""

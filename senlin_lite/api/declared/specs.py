@@ -73,9 +73,11 @@ class Declared:
         if self._source:
             properties = _filled(properties, self._source.credentials(properties))
         released: list[str] = []
-        if self._entry["as_released"] is not None:
+        given = self.spec["properties"]
+        old = self._entry["as_released"] or given
+        for each in old, self._types.schema(self.form.type).rounded(old):
             with contextlib.suppress(InvalidSpec):
-                released = self.same_as(self._entry["as_released"])
+                released += [] if spec_forms.same(each, given) else self.same_as(each)
         return {
             "type": self.form.type,
             "spec": self.spec | {"properties": properties},

@@ -255,7 +255,8 @@ def _successor(request: Request, params: Json) -> Policy:
     if request.conf.api.auth_strategy == "keystone":
         with about("new_spec", "properties"):
             plugin.verify(request.cloud)
-    return Policy(name="new_spec", type=type_name, spec=spec, **request.caller.ownership)
+    stored = request.catalog.policies.to_store(type_name, spec)
+    return Policy(name="new_spec", **stored, **request.caller.ownership)
 
 
 def _verify_successor(request: Request, new: Policy, cluster_id: str, policy_id: str) -> None:

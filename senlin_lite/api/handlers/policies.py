@@ -40,7 +40,8 @@ def create(request: Request) -> Json:
     if request.conf.api.auth_strategy == "keystone":
         with about("spec", "properties"):
             plugin.verify(request.cloud)
-    call = specs.create(kind="policy", fields=request.body["policy"] | {"type": type_name})
+    stored = request.catalog.policies.to_store(type_name, request.body["policy"]["spec"])
+    call = specs.create(kind="policy", fields=request.body["policy"] | stored)
     return POLICIES.show(request, Policy(**request.engine(call)))
 
 

@@ -83,4 +83,4 @@ def _checked(request: Request) -> Json:
         type_name, plugin = request.catalog.profiles.parse(fields["spec"])
     with about("spec", "properties"):
         plugin.verify(request.cloud)
-    return fields | {"type": type_name}
+    return fields | request.catalog.profiles.to_store(type_name, fields["spec"])
