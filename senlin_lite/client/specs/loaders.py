@@ -118,7 +118,10 @@ def explain(error: yaml.YAMLError, text: str) -> tuple[int, str]:
                 return number, cause
     if isinstance(error, yaml.composer.ComposerError) and "undefined alias" in str(error.problem):
         advice = "put text that begins with '*' in quotes, and an anchor in the same document"
-        return mark.line + 1, f"{error.problem}: {advice}"
+        return mark.line + 1, f"it has an undefined alias: {advice}"
+    # Neither repeats the word, which may be a password.
+    if re.search(r"for the tag|tag handle", str(error.problem)):
+        return mark.line + 1, "it has an unknown tag: put text that begins with '!' in quotes"
     if error.context == "while scanning an alias":
         return mark.line + 1, "text that begins with '*' must be in quotes"
     context = (

@@ -93,6 +93,8 @@ def _value(option: str, text: str) -> yaml.Node | None:
         raise SpecError(f"{option}: The value is empty. Write null to remove it, or '' for text.")
     if isinstance(node, yaml.CollectionNode) and not node.flow_style:
         raise SpecError(f"{option}: Put text in quotes, a map in {{}}, and a list in [].")
+    if text[node.end_mark.index :].strip() or text.lstrip().startswith("&"):
+        raise SpecError(f"{option}: YAML would drop a part of it, at '#' or '&'. Put it in quotes.")
     return None if node.tag == TAG + "null" else node
 
 
