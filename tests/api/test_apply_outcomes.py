@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from senlin_lite.client.apply import Apply, ClusterFile, NotApplied, delete
+from senlin_lite.client.osc import cluster_files
 from tests.support.api import action_id, unique
 from tests.support.cluster_files import (
     GROW,
@@ -100,6 +101,24 @@ def test_only_the_nodes_of_a_cancelled_canary_are_replaced(me, api):
 
     assert [node["profile_id"] for node in api.nodes(me.name)] == [good] * 3
     assert kept < set(api.node_ids(me.name)) and me.cluster["rollback_profile_id"] is None
+
+
+def test_a_canary_goes_on_once_its_checkpoint_leaves_the_file(me, api):
+    me.apply(desired_capacity=4)
+    assert "is paused" in me.apply(profile=dummy(2), rollout={"checkpoints": [25, 50]})
+    canary = api.node_ids(me.name)[-1]
+
+    assert "is paused" in me.apply(rollout={"checkpoints": [50]})
+    assert me.apply(rollout=None).endswith(" is applied.\n")
+
+    assert canary in api.node_ids(me.name) and me.check() == 0
+
+
+def test_a_long_wait_is_not_silent(me, monkeypatch):
+    me.apply()
+    monkeypatch.setattr(cluster_files, "QUIET_SECONDS", 0)
+
+    assert "Waiting for CLUSTER_ROLLOUT: Rolling out." in me.apply(profile=dummy(2, delay=1))
 
 
 def test_a_node_that_never_gets_ready_fails_the_apply(me):
@@ -215,6 +234,59 @@ def test_delete_leaves_a_cluster_that_no_file_was_applied_to_or_whose_nodes_stay
     me.apply(policies={"drain": drain()}, receivers={"inbox": INBOX})
     assert "these nodes stay" in answering(me, lambda: me.fails("--delete"), result="ABANDON")
     assert me.check() == 0
+
+
+def test_delete_leaves_a_receiver_that_only_has_the_name_of_one_of_the_file_s(me, api):
+    by_hand = api.create("receivers", name=f"{me.name}-inbox", type="message")
+    assert me.apply("--delete", receivers={"inbox": INBOX}).endswith(" does not exist.\n")
+
+    me.apply(receivers=None)
+    me.apply("--delete", receivers={"inbox": INBOX})
+
+    assert api.exists(f"receivers/{by_hand}")
+
+
+def test_a_cluster_that_was_renamed_is_still_deleted_by_its_id(me, api, deployment):
+    me.apply(receivers={"inbox": INBOX})
+    path = f"clusters/{(cluster := me.cluster['id'])}"
+    api.wait(action_id(api.call("PATCH", path, {"cluster": {"name": unique("other")}})))
+
+    delete(Stepping(deployment), me.name, cluster_id=cluster, receivers=["inbox"])
+
+    assert not (api.exists(path) or me.made("profiles") or me.made("receivers"))
+
+
+@pytest.mark.parametrize(
+    ("part", "complaint"),
+    [
+        ({"policies": False}, "'policies' must be a map"),
+        ({"metadata": 0}, "'metadata' must be a map"),
+        ({"max_size": []}, "'max_size' must be an integer"),
+        (
+            {
+                "receivers": {
+                    "r": {"action": "CLUSTER_RESIZE", "params": {"min_size": 5, "max_size": "2"}}
+                }
+            },
+            "min_size (5) would be above max_size (2)",
+        ),
+    ],
+)
+def test_a_value_that_cannot_be_meant_is_named(me, part, complaint):
+    assert complaint in me.is_refused(**part)
+
+
+@pytest.mark.parametrize("word", ["true", "false"])
+def test_text_that_looks_like_a_flag_stays_as_typed(me, api, word):
+    me.save(policies={"drain": drain(0, type="zaqar", params={"queue": "WORD"})})
+    me.path.write_text(me.path.read_text().replace("WORD", word))
+
+    me.cli.text(f"apply {me.path} --wait")
+
+    (made,) = me.made("policies")
+    shown = api.get(f"policies/{made['id']}", show_details=True)
+    assert shown["details"]["resolved"]["hooks"]["params"]["queue"] == word
+    assert me.cli.run(f"apply {me.path} --check")[0] == 0
 
 
 class Interrupted(Exception):

@@ -15,12 +15,12 @@ from senlin_lite.db import trusts
 from senlin_lite.db.unit import Reader
 from senlin_lite.engine.requests import Call, receivers
 from senlin_lite.kinds import TRIGGERABLE, Kind
-from senlin_lite.model.errors import Condition, Forbidden, HTTPBadRequest, about
+from senlin_lite.model.errors import Condition, Forbidden, HTTPBadRequest, about, within
 from senlin_lite.model.fields import lenient
 from senlin_lite.model.paths import below
 from senlin_lite.model.receiver import Receiver
 from senlin_lite.model.records import Caller, Cluster, Json
-from senlin_lite.model.sizing import IN_NODES
+from senlin_lite.model.sizing import IN_NODES, Bounds
 from senlin_lite.model.spec import is_fraction, made_whole
 from senlin_lite.profiles import agent_settings
 
@@ -141,13 +141,18 @@ def check_values(action: str | None, params: Json) -> None:
     Without an action, it is a message receiver's, and may be for any.
     """
     refuse_fractions(action, params)
-    known = _schemas_of(action)
+    known, checked = _schemas_of(action), {}
     for key, value in params.items():
         name, schema = ALIASES.get(key, key), known.get(ALIASES.get(key, key))
         if schema and value is not None and (action or schema["type"] not in ("array", "object")):
             typed = validation.with_flags({"properties": known}, {name: _typed(schema, value)})
             with about("params", key):
-                validation.validate(schema, typed[name], versions.MAX, f"params.{key}")
+                checked[name] = validation.validate(
+                    schema, typed[name], versions.MAX, f"params.{key}"
+                )
+    if "min_size" in checked and "max_size" in checked:
+        with within("params"):
+            Bounds(checked["min_size"], checked["max_size"]).check_order()
 
 
 def ignored_params(action: str | None, params: Json) -> list[str]:

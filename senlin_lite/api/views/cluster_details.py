@@ -26,7 +26,8 @@ _GROUP = shape(
         [each.name for each in Phase],
     ),
     outdated=boolean("They have neither the cluster's profile nor one that it falls back on."),
-    set_aside=boolean("They are protected, stopped, locked or shelved."),
+    set_aside=boolean("They are protected, stopped, locked, shelved or adopted."),
+    adopted=boolean("They were adopted, and not as replaceable."),
     count=whole("How many they are."),
     waited=whole("The most seconds for which one has awaited its signals."),
     example=string("The name of one."),
@@ -59,12 +60,12 @@ def public(checks: list[Json]) -> list[Json]:
 
 def _members(request: Request, cluster: Cluster) -> list[Json]:
     current = {cluster.profile_id, *conditions.fallback_profile_ids(request, cluster)}
-    groups: dict[tuple[Phase, bool, bool], list[Node]] = defaultdict(list)
+    groups: dict[tuple[Phase, bool, bool, bool], list[Node]] = defaultdict(list)
     for node in clusters.named_outlines(request.db, cluster.id):
         is_ready = availability.is_ready(node) and not node.leaving
         phase = Phase.AVAILABLE if is_ready else availability.phase_of(node)
         aside = node.protected or bool(availability.set_aside(node))
-        groups[phase, node.profile_id not in current, aside].append(node)
+        groups[phase, node.profile_id not in current, aside, node.irreplaceable].append(node)
     firsts = {key: min(nodes, key=lambda node: node.index) for key, nodes in groups.items()}
     examples, now = request.db.get_many(Node, [each.id for each in firsts.values()]), time.time()
     return [
@@ -72,6 +73,7 @@ def _members(request: Request, cluster: Cluster) -> list[Json]:
             "state": key[0].name,
             "outdated": key[1],
             "set_aside": key[2],
+            "adopted": key[3],
             "count": len(nodes),
             "waited": max(0, int(now - min(availability.awaits_since(n) or now for n in nodes))),
             "example": firsts[key].name,

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterable
 
 from senlin_lite.client.api import Client, left_behind
-from senlin_lite.client.apply import names
+from senlin_lite.client.apply import names, wording
 from senlin_lite.client.apply.live import Live, look
 from senlin_lite.client.apply.planning.steps import Obstacle, Write
 from senlin_lite.client.apply.record import RECORD_KEY
 from senlin_lite.client.apply.result import Change, Follow, NotApplied, Result, in_lines
 from senlin_lite.client.apply.sending import Sender, Waiting
-from senlin_lite.client.apply.wording import nodes
 from senlin_lite.client.http import ApiError
 
 
@@ -35,13 +34,16 @@ def delete(
             raise NotApplied(f"Nothing was deleted: more than one cluster is named '{name}'.")
         if RECORD_KEY not in live.cluster["metadata"]:
             raise NotApplied(f"Nothing was deleted: no file has been applied to cluster '{name}'.")
+    if adopted := [each for each in live.members if each["adopted"]]:
+        said = wording.adopted(adopted, "Run 'openstack cluster delete' first")
+        raise NotApplied(f"Nothing was deleted. {said}")
     result = Result(name, live.cluster)
     early, late = _plan(live, listed, result)
     if dry_run:
         return result
     for line in in_lines(result.changes):
         say(line)
-    sender = Sender(client, name, live.cluster)
+    sender = Sender(client, live.cluster["name"] if live.cluster else name, live.cluster)
     for write in early:
         sender.send(write, waiting)
     if live.cluster:
@@ -60,14 +62,17 @@ def _plan(live: Live, listed: dict[str, str], result: Result) -> tuple[list[Writ
     early, late, going = list[Write](), list[Write](), set()
     if cluster := live.cluster:
         going.add(cluster["id"])
-        lines = [f"{nodes(len(cluster['nodes']))}: drained and deleted"] if cluster["nodes"] else []
+        count = len(cluster["nodes"])
+        lines = [f"{wording.nodes(count)}: drained and deleted"] if count else []
         result.changes.append(Change("remove", "cluster", live.name, lines))
     for key, each in live.receivers.items():
         if each["type"] == "webhook" or each["name"] not in listed:
             result.changes.append(Change("remove", "receiver", key, []))
             early += [Write("delete", "receiver", each["id"])] if each["type"] == "message" else []
-    for each in live.message_receivers:
-        if each["name"] in listed and not live.twins:
+    # Once the record has gone with the cluster, only the specs show that an apply has been here.
+    is_left = live.made and not (live.cluster or live.twins)
+    for each in live.message_receivers if is_left else live.receivers.values():
+        if each["name"] in listed and each["type"] == "message":
             result.changes.append(Change("remove", "receiver", listed[each["name"]], []))
             late.append(Write("delete", "receiver", each["id"]))
     for spec in live.made:  # policies come first, since one may fall back on a profile

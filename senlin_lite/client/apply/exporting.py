@@ -40,12 +40,14 @@ class Export:
 def export(client: Client, identity: str) -> Export:
     """Describes a cluster, given by name or id, as a cluster file."""
     found = client.get("cluster", identity)
-    live = look(client, found["name"], found["id"])
-    if not ((cluster := live.cluster) and (profile := live.rollout_profile or live.profile)):
+    if all(each["id"] != found["id"] for each in client.list("cluster", name=found["name"])):
         raise ClientError(
             f"Cluster '{identity}' is in another project, whose specs you do not see whole. "
             "Export it as a member of that project."
         )
+    live = look(client, found["name"], found["id"])
+    if not ((cluster := live.cluster) and (profile := live.rollout_profile or live.profile)):
+        raise ClientError(f"Cluster '{identity}' has just been deleted.")
     warnings: list[str] = []
     if live.twins:
         warnings.append("Another cluster has the same name. Rename one before you apply this.")

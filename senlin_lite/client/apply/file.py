@@ -24,7 +24,7 @@ class ClusterFile:
         self.content: Json = {
             key: document.rewrite(value, (key,), document.include)
             for key, value in data.items()
-            if key not in ("profile", "policies") and value != []
+            if key not in ("profile", "policies")
         }
         self.content |= {
             "name": self.name,
@@ -88,7 +88,9 @@ class ClusterFile:
         return self._document.error(steps, message)
 
     def _map(self, parent: Json, key: str) -> Json:
-        if not isinstance(found := parent.get(key) or {}, dict):
+        if (found := parent.get(key)) in (None, []):
+            return {}
+        if not isinstance(found, dict):
             raise self.error((key,), f"'{key}' must be a map, with a 'key: value' a line.")
         return found
 

@@ -43,6 +43,10 @@ class Goal:
     rollout: Json
     warnings: list[str]
 
+    @property
+    def checkpoints(self) -> list[int]:
+        return list(self.rollout["terms"].get("checkpoints", ()))
+
 
 def read(client: Client, file: ClusterFile, live: Live) -> Goal:
     """Gives the goal, or raises ``SpecError`` for the first thing that the service refuses."""

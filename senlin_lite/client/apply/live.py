@@ -68,6 +68,11 @@ class Live:
         return Record.of(self.cluster)
 
     @property
+    def members(self) -> list[Json]:
+        """Gives the cluster's nodes, in groups that stand alike."""
+        return self.cluster["details"]["members"] if self.cluster else []
+
+    @property
     def rollout(self) -> Json | None:
         """Gives the rollout that is under way, if there is one."""
         last = self.last_rollout
@@ -87,7 +92,7 @@ class Live:
 
 
 def look(client: Client, name: str, cluster_id: str | None = None, *, fresh: bool = False) -> Live:
-    """Reads the cluster of this name, or that one of them which has this id.
+    """Reads the cluster of this name, or the one with this id, whatever it is now called.
 
     Its generation is read first, so a write that carries it is refused if any of the rest is stale.
     With ``fresh``, the service first looks for nodes that have died.
@@ -112,6 +117,9 @@ class _Reading:
         client, live = self._client, self._live
         found = [*client.items("/clusters", {"name": live.name}, READINESS_VERSION)]
         cluster = next((each for each in found if cluster_id in (None, each["id"])), None)
+        if cluster_id and not cluster:
+            with ignoring(404):
+                cluster = client.get("cluster", cluster_id)
         live.twins = [each["id"] for each in found if each is not cluster]
         receivers = self._receivers()
         live.message_receivers = [each for each in receivers if each["type"] == "message"]

@@ -196,12 +196,9 @@ class Apply:
 
     def _shortfall(self, plan: Plan) -> ClientError:
         name = self._file.name
-        causes = (
-            [OVERTAKEN.format(name)]
-            if plan.changes and self._sender.is_overtaken(plan.live.cluster)
-            else []
-        )
-        causes += [self._failure] if self._failure else []
+        if plan.changes and self._sender.is_overtaken(plan.live.cluster):
+            return NotApplied(OVERTAKEN.format(name))
+        causes = [self._failure] if self._failure else []
         causes += plan.faults or plan.pending
         causes += [plan.obstacle.reason] if plan.obstacle else []
         if not causes:

@@ -14,7 +14,9 @@ from senlin_lite.client.http import ApiError, Json
 LOCK_SECONDS = 15  # for which a locked cluster is waited for, by a caller that is not patient
 FIRST_PAUSE, LONGEST_PAUSE = 0.05, 3.0
 AGAIN = "Apply the file again later, or with --wait."
-OVERTAKEN = "Somebody else has changed cluster '{}' meanwhile, such as another apply."
+OVERTAKEN = (
+    "Somebody else has changed cluster '{}' meanwhile, such as another apply. This one stops."
+)
 
 
 class Waiting:
@@ -64,7 +66,7 @@ class Sender:
                 # The winner may have deleted what this names, which is then the first complaint.
                 found = next(self._client.list("cluster", name=self._name), None)
                 if error.condition == "STALE_GENERATION" or self.is_overtaken(found):
-                    raise NotApplied(f"{OVERTAKEN.format(self._name)} This one stops.") from None
+                    raise NotApplied(OVERTAKEN.format(self._name)) from None
                 # Somebody may have deleted it, or begun to use it, since the plan was made.
                 is_tidying = write.verb == "delete" and write.kind != "cluster"
                 if is_tidying and error.condition in ("NOT_FOUND", "IN_USE"):

@@ -39,6 +39,16 @@ def nodes(count: int) -> str:
     return f"{count} node{'' if count == 1 else 's'}"
 
 
+def adopted(groups: list[Json], advice: str) -> str:
+    """Says why an apply leaves these groups of members alone."""
+    count = nodes(sum(each["count"] for each in groups))
+    return one_line(
+        f"It could destroy adopted servers, which the file cannot make again: {count}, such as "
+        f"'{groups[0]['example']}'. {advice}, or take them out with "
+        "'openstack cluster members del'."
+    )
+
+
 def _differing(old: Any, new: Any, place: Place) -> Iterator[tuple[Place, Any, Any]]:
     if same(old, new):
         return

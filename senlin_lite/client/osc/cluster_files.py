@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import time
 from argparse import Namespace
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -12,10 +13,12 @@ from senlin_lite.client.osc.command import Call, Output, shows
 
 if TYPE_CHECKING:  # every ``openstack`` call imports this module, so the rest is imported on use
     from senlin_lite.client.apply import ClusterFile, Result
+    from senlin_lite.client.apply.result import Follow
 
 LOG = logging.getLogger(__name__)
 
 DIFFERS = 3  # the exit status of --check
+QUIET_SECONDS = 60  # between two lines about a wait, since CI systems end a job that stays silent
 
 
 @shows(
@@ -52,7 +55,11 @@ def apply(call: Call, args: Namespace) -> Output:
             ).plan()
     for file in reversed(files) if args.delete else files:
         run = Apply(
-            call.client, file, say=say, warn=lambda line: call.warn([line]), follow=call.follow
+            call.client,
+            file,
+            say=say,
+            warn=lambda line: call.warn([line]),
+            follow=_logged(call, say),
         )
         if args.delete:
             call.warn((result := _delete(call, file, say, dry_run=only_looks)).warnings)
@@ -92,8 +99,26 @@ def _delete(
 
     keys = [key for key, each in file.receivers.items() if each["type"] == "message"]
     return delete(
-        call.client, file.name, dry_run=dry_run, receivers=keys, say=say, follow=call.follow
+        call.client, file.name, dry_run=dry_run, receivers=keys, say=say, follow=_logged(call, say)
     )
+
+
+def _logged(call: Call, say: Callable[[str], None]) -> "Follow":
+    """Gives a wait that says now and then how its action stands, where no terminal shows that."""
+
+    def follow(action_id: str, until: Callable[[Json], bool]) -> Json:
+        due = time.monotonic() + QUIET_SECONDS
+
+        def has_stopped(action: Json) -> bool:
+            nonlocal due
+            if time.monotonic() >= due and not sys.stderr.isatty():
+                say(" ".join(f"Waiting for {action['action']}: {action['status_reason']}".split()))
+                due = time.monotonic() + QUIET_SECONDS
+            return until(action)
+
+        return call.follow(action_id, has_stopped)
+
+    return follow
 
 
 def _as_json(result: "Result") -> Json:

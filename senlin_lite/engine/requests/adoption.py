@@ -46,6 +46,7 @@ def into_cluster(
     ``profile_id`` is the profile that they have been compared with.
     """
     _admit(tx, caller, cluster_id, profile_id, adoptees)
+    tx.cluster.generation += 1  # so that no resize or rollout that was planned before takes them
     mark = {ADOPTED: {"replaceable": replaceable}}
     nodes: list[Json] = [
         _fields(each) | {"id": new_id(), "data": each["data"] | mark} for each in adoptees

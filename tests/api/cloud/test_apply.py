@@ -7,12 +7,14 @@ import time
 import pytest
 import yaml
 
+from senlin_lite.client.apply import Apply, ClusterFile, NotApplied
 from tests.released import checkout
 from tests.standins.octavia import Octavia
-from tests.support.api import action_id, spec
+from tests.support.api import action_id, spec, unique
 from tests.support.balancing import PROPERTIES
-from tests.support.cloud import IMAGE, SERVER, TEMPLATE, on_stand_ins
-from tests.support.cluster_files import Author, Tap, signed
+from tests.support.cloud import IMAGE, SERVER, TEMPLATE, on_stand_ins, own_server
+from tests.support.cluster_files import Author, Stepping, Tap, signed
+from tests.support.waiting import until
 
 pytestmark = [pytest.mark.standalone, pytest.mark.standins]
 
@@ -175,6 +177,59 @@ def test_a_server_that_has_only_just_gone_is_noticed(me, nova):
     assert {node["physical_id"] for node in me.api.nodes(me.name)} == nova.servers.keys()
 
 
+@pytest.fixture
+def adopt(me, deployment, cloud, nova):
+    """Gives the id of a server that a user has made, once the cluster has adopted it."""
+
+    def adopt(**params):
+        server = own_server(deployment, cloud, name=unique("pet"), metadata={})
+        until(lambda: cloud.catch_up() or nova.servers[server]["status"] == "ACTIVE")
+        me.api.run(me.name, "adopt", resources=[server], **params)
+        return server
+
+    return adopt
+
+
+def test_no_apply_destroys_an_adopted_server_unless_it_is_replaceable(me, adopt, nova):
+    me.apply(desired_capacity=0, profile=spec("os.nova.server", **SERVER), rollout={"min_ready": 0})
+    adopt(replaceable=True)
+    me.apply()
+    assert not nova.servers
+
+    pet = adopt()
+    assert me.check() == 3 and "Set desired_capacity to 1" in me.is_refused("--wait")
+    assert "adopted" in me.is_refused("--wait", desired_capacity=None, max_size=0)
+    me.apply(desired_capacity=2)
+    newer = spec("os.nova.server", **SERVER, metadata={"v": "2"})
+    assert "adopted" in me.is_refused("--wait", profile=newer)
+    assert "adopted" in me.is_refused("--delete")
+    assert pet in nova.servers
+
+    me.api.run(me.name, "rollout", min_ready=0)
+    me.apply(profile=newer, desired_capacity=1)
+
+
+def test_an_adoption_stops_an_apply_that_has_not_seen_it(me, adopt, deployment, nova):
+    me.apply(desired_capacity=1, profile=spec("os.nova.server", **SERVER))
+    file = ClusterFile.parse(me.content | {"name": me.name, "desired_capacity": 0})
+
+    with pytest.raises(NotApplied, match="Somebody else has changed"):
+        Apply(Stepping(deployment, before=lambda _count: adopt()), file).apply()
+    assert len(nova.servers) == 2
+
+
+def test_a_stopped_server_with_another_profile_is_not_replaced(me, nova):
+    me.apply(desired_capacity=2, profile=spec("os.nova.server", **SERVER), rollout={"min_ready": 0})
+    other = me.api.create("profiles", spec=spec("os.nova.server", **SERVER, metadata={"v": "2"}))
+    for node in me.api.nodes(me.name):
+        path = f"nodes/{node['id']}"
+        me.api.wait(action_id(me.api.call("PATCH", path, {"node": {"profile_id": other}})))
+    me.api.wait(action_id(me.api.call("POST", f"{path}/ops", {"stop": {}})))
+
+    assert "protected or set aside" in me.fails("--wait")
+    assert node["physical_id"] in nova.servers
+
+
 RELEASED_FILE = """
 name: {name}
 desired_capacity: 1
@@ -191,6 +246,7 @@ profile:
     networks: [{{network: private}}]
     admin_pass: {{get_file: token}}
     config_drive: no
+    name: true
     metadata: {{flag: yes}}
 policies:
   drain: drain.yaml
@@ -230,6 +286,7 @@ def test_what_the_release_has_applied_is_unchanged_and_loses_the_hashes_in_its_n
     newer = upload_again(cloud, me.name)
     me.cli.text(f"apply {me.path} --wait")
     assert images(nova) == {newer} and properties(me)["metadata"] == {"flag": "yes"}
+    assert [server["name"] for server in nova.servers.values()] == ["true"]
 
 
 def names_of_policies(me):

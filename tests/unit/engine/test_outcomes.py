@@ -53,9 +53,7 @@ def test_a_shrink_does_not_make_up_for_a_node_that_refused_its_recovery(s):
     s.scale(2)
     s.settle()
     s.world.troubles.clear()
-    s.catalog.database.write(
-        lambda db: setattr(db.get(Cluster, s.id), "desired_capacity", 3)
-    )
+    s.catalog.database.write(lambda db: setattr(db.get(Cluster, s.id), "desired_capacity", 3))
 
     recovery = s.ask("cluster.recover", cluster_id=s.id, inputs={"check_capacity": True})
     for _ in range(4):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from senlin_lite.client.apply import wording
 from senlin_lite.client.apply.planning import profile
-from senlin_lite.client.apply.planning.steps import Plan
+from senlin_lite.client.apply.planning.steps import Obstacle, Plan
 from senlin_lite.client.apply.result import Change
 from senlin_lite.client.http import Json
 from senlin_lite.kinds import CHANGES
@@ -29,15 +29,14 @@ def patience(plan: Plan) -> int:
 
 
 def count_ready(plan: Plan) -> int:
-    cluster = plan.live.cluster
-    return _count(_in(cluster["details"]["members"], "AVAILABLE")) if cluster else 0
+    return _count(_in(plan.live.members, "AVAILABLE"))
 
 
 def plan_nodes(plan: Plan, autoscaled: bool) -> None:
     """Notes how the nodes fall short, and mends them unless other work is about to."""
     live = plan.live
     assert live.cluster
-    members, desired = live.cluster["details"]["members"], live.cluster["desired_capacity"]
+    members, desired = live.members, live.cluster["desired_capacity"]
     staying = [each for each in members if each["state"] not in GONE]
     outdated = [each for each in staying if each["outdated"]]
     late = [each for each in staying if each["waited"] >= patience(plan)]
@@ -60,6 +59,21 @@ def plan_nodes(plan: Plan, autoscaled: bool) -> None:
     (plan.pending if is_tended else plan.faults).extend(wrong)
     if not (is_tended or live.rollout or any(each.lasting for each in plan.writes)):
         _mend(plan, staying, desired)
+    _spare_adopted(plan, staying)
+
+
+def _spare_adopted(plan: Plan, staying: list[Json]) -> None:
+    """Stops a plan that may destroy an adopted server. Which nodes a shrink takes is not known."""
+    adopted, size = [each for each in staying if each["adopted"]], _count(staying)
+    if not adopted:
+        return
+    if plan.size is not None and plan.size < size:
+        advice = f"Set desired_capacity to {size}, or run 'openstack cluster shrink'"
+    elif any(w.verb == "rollout" and "profile_id" in w.fields for w in plan.writes):
+        advice = "Replace them with 'openstack cluster rollout start'"
+    else:
+        return
+    plan.obstacle = Obstacle(wording.adopted(adopted, advice), "never")
 
 
 def _judge_rollout(plan: Plan, action: Json) -> None:
@@ -69,9 +83,7 @@ def _judge_rollout(plan: Plan, action: Json) -> None:
     if not action["outputs"].get("needs_resuming"):
         plan.under_way.append(action["id"])
         plan.pending.append(f"A {what} is under way. {state}")
-    elif (rollout["pause"] or {}).get("checkpoint") in plan.goal.rollout["terms"].get(
-        "checkpoints", ()
-    ):
+    elif (rollout["pause"] or {}).get("checkpoint") in plan.goal.checkpoints:
         plan.paused = True
     else:
         how = "has failed" if action["outputs"]["needs_resuming"] == "failure" else "is paused"
@@ -81,7 +93,9 @@ def _judge_rollout(plan: Plan, action: Json) -> None:
 def _mend(plan: Plan, staying: list[Json], desired: int) -> None:
     """Plans one action. Neither destroys a node that is set aside, or a living one unasked."""
     free = [each for each in staying if not each["set_aside"]]
-    if count := _count(each for each in free if each["outdated"]):
+    outdated = [each for each in staying if each["outdated"]]
+    # A rollout would take those that are set aside too.
+    if (count := _count(outdated)) and not any(each["set_aside"] for each in outdated):
         is_proven = any(not each["outdated"] for each in _in(staying, "AVAILABLE"))
         lines = [f"a rollout replaces {wording.nodes(count)} with another profile"]
         plan.changes.append(Change("change", "profile", plan.live.name, lines))
@@ -92,6 +106,7 @@ def _mend(plan: Plan, staying: list[Json], desired: int) -> None:
     lines = [f"{wording.nodes(broken)}: checked, and made anew if dead"] if broken else []
     lines += [f"members: {size} -> {desired}"] if size != desired else []
     if lines:
+        plan.size = desired
         plan.changes.append(Change("change", "nodes", plan.live.name, lines))
         plan.act("recover", ("name",), lasting=True, dead_only=True, check_capacity=size != desired)
 

@@ -42,7 +42,9 @@ def _beside_rollout(plan: Plan) -> None:
     if wanted.is_met_by(target):
         # One that was started by hand keeps its checks, and one for stragglers needs none.
         is_checked = target.mark and not goes_back and target.id != live.profile.id
-        if is_checked and plan.goal.rollout["changes_checks"]:
+        checkpoint = (rollout["pause"] or {}).get("checkpoint")
+        is_promoted = checkpoint and checkpoint not in plan.goal.checkpoints
+        if is_checked and (plan.goal.rollout["changes_checks"] or is_promoted):
             _roll_out(plan, target)
         return
     if goes_back or not is_origin:
@@ -69,7 +71,11 @@ def _roll_out(plan: Plan, present: Stored) -> None:
     count, goes_on = live.cluster["desired_capacity"], wanted.is_met_by(present)
     is_empty = not (count or live.cluster["nodes"])  # it then ends at once, before any growth
     profile_id = present.id if goes_on else specs.obtain(plan, wanted)
-    lines = ["its checks: as in the file"] if goes_on else specs.details(plan, present, wanted)
+    lines = (
+        ["its checks and checkpoints: as in the file"]
+        if goes_on
+        else specs.details(plan, present, wanted)
+    )
     if live.rollout:
         goes_back = live.rollout["outputs"]["rollout"]["direction"] == "BACK"
         lines.append(f"the {'rollback' if goes_back else 'rollout'} under way is overtaken")

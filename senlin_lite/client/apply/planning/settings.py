@@ -92,6 +92,8 @@ class Settings:
         self._note(sizes)
         most = present if cluster["max_size"] == NO_LIMIT else cluster["max_size"]
         within = max(cluster["min_size"], min(present, most))
+        if sizes:
+            self._plan.size = sizes.get("desired_capacity", within)
         if sizes and "desired_capacity" not in sizes and within != present:
             self._lines.append(f"the new bounds take its size from {present} to {within}")
         return sizes
