@@ -129,8 +129,41 @@ def test_a_cluster_is_never_replaced_by_surprise(tofu, api, file):
 
     tofu.apply(f"-replace={ADDRESS}")
     assert not api.exists(f"clusters/{cluster}")
+
+
+def test_a_cluster_that_was_deleted_by_hand_is_made_again_or_cleared_up(tofu, api, file):
+    file |= {"desired_capacity": 0, "policies": DRAIN, "receivers": {"inbox": {"type": "message"}}}
+    api.wait(api.delete(f"clusters/{created(tofu, file)}"))
+    assert f"+ cluster {file['name']}" in tofu.apply()
     api.wait(api.delete(f"clusters/{tofu.state['id']}"))
-    assert "1 added, 0 changed, 0 destroyed" in tofu.apply()
+
+    tofu.destroy()
+
+    left = [each for kind in ("profiles", "policies", "receivers") for each in api.get(kind)]
+    assert not [each for each in left if each["name"].startswith(file["name"])]
+
+
+def test_a_cluster_that_was_renamed_by_hand_is_destroyed(tofu, api, file):
+    path = f"clusters/{created(tofu, file)}"
+    api.wait(action_id(api.call("PATCH", path, {"cluster": {"name": unique("by-hand")}})))
+
+    tofu.destroy()
+
+    assert not api.exists(path)
+
+
+def test_a_spec_that_no_longer_works_bars_a_replacement_but_no_destroy(tofu, api, file):
+    spare = api.profile()
+    whole = spec("senlin.policy.capacity", fallback_profiles=[name := unique("spare")])
+    api.call("PATCH", f"profiles/{spare}", {"profile": {"name": name}})
+    cluster = created(tofu, file | {"policies": {"whole": whole}})
+    api.call("PATCH", f"profiles/{spare}", {"profile": {"name": unique("other")}})
+
+    assert "could not be found" in tofu.apply(status=1)
+    assert "could not be found" in tofu.apply(f"-replace={ADDRESS}", status=1)
+    assert api.exists(f"clusters/{cluster}")
+    tofu.destroy()
+    assert not api.exists(f"clusters/{cluster}")
 
 
 def test_a_cluster_made_by_hand_is_not_taken_over_but_imported(tofu, api, file):

@@ -7,6 +7,7 @@ configuration has a spec that would change something.
 
 import contextlib
 import json
+import uuid
 from collections.abc import Container, Iterator
 
 from tf import iface, types
@@ -44,6 +45,8 @@ ATTRIBUTES = [
     Attribute("drift", types.List(TEXT), "What differs from the applied spec.", computed=True),
 ]
 FIRST_APPLY = "None. The first apply only records what the spec manages."
+GONE = "The cluster has been deleted."
+REFUSED = "The applied spec no longer works: {}"
 UNTAINT = "Run 'untaint' on the resource, and the next apply goes on with these nodes."
 
 
@@ -78,13 +81,22 @@ class Cluster(iface.Resource):  # type: ignore[misc]
                 found = _named(client, file.name)
                 if found and found["id"] not in unfinished:
                     raise _taken(found)
-                result = Apply(client, file, discreet=True).plan()
                 if not found:
-                    _show(diags, file, _lines(result), proposed)
+                    _show(diags, file, _lines(_plan(client, file, None)), proposed)
                 elif _has_living_nodes(client, found["id"]):
                     # An error would also keep Terraform from planning to destroy it.
                     summary = f"Cluster {file.name} has living nodes, so it will not be replaced"
                     diags.add_warning(summary, UNTAINT)
+        return as_new(proposed)
+
+    def plan_replacement(self, diags: Diagnostics, proposed: Json) -> Json:
+        """Plans the creation that follows a deletion, which must not begin if that would fail."""
+        if isinstance(proposed["spec"], str):
+            with _reporting(diags, "The cluster could not be created again", proposed):
+                # Under another name, so that nothing counts which the deletion will remove.
+                trial = {"name": str(uuid.uuid4()), "desired_capacity": None}
+                file = ClusterFile.parse(json.loads(proposed["spec"]) | trial)
+                _plan(self._client(), file, None)
         return as_new(proposed)
 
     def plan_update(self, diags: Diagnostics, prior: Json, proposed: Json) -> Json:
@@ -92,15 +104,26 @@ class Cluster(iface.Resource):  # type: ignore[misc]
         if proposed == prior and not prior["drift"]:
             return prior
         if not isinstance(proposed["spec"], str):
+            if GONE in prior["drift"]:
+                return as_new(proposed)
             return proposed | {"receiver_urls": Unknown, "drift": []}
         with _reporting(diags, "The cluster cannot be changed", proposed):
             client, file = self._client(), _file(proposed)
-            cluster = client.get("cluster", prior["id"])
-            _require_same_name(file, cluster, prior)
-            lines = _renaming(file, cluster) or _lines(_apply(client, file, prior["id"]).plan())
-            if not lines and RECORD_KEY not in cluster["metadata"]:
+            cluster = _find(client, prior["id"])
+            if cluster:
+                _require_same_name(file, cluster, prior)
+            try:
+                lines = _renaming(file, cluster) or _lines(_plan(client, file, cluster))
+            except (SpecError, NotApplied) as error:
+                # An error bars a destroy too, so one that the refresh has met is left to the apply.
+                lines = [REFUSED.format(error)]
+                if hide(lines[0], prior["spec"]) not in prior["drift"]:
+                    raise
+            if cluster and not lines and RECORD_KEY not in cluster["metadata"]:
                 lines = [FIRST_APPLY]  # else what later leaves the spec would stay in the cluster
             _show(diags, file, lines, proposed)
+            if not cluster:
+                return as_new(proposed)
             urls = {key: prior["receiver_urls"].get(key) or Unknown for key in _webhooks(file)}
             planned = proposed | {"receiver_urls": urls, "drift": []}
             if lines or planned | {"spec": prior["spec"]} != prior:
@@ -122,21 +145,27 @@ class Cluster(iface.Resource):  # type: ignore[misc]
     def read(self, ctx: iface.ReadContext, current: Json) -> Json | None:
         with _reporting(ctx.diagnostics, "The cluster cannot be read", current):
             client = self._client()
-            if not (cluster := _find(client, current["id"])):
+            # One that is gone stays in the state, so that a destroy removes what it has left.
+            cluster = _find(client, current["id"])
+            if not cluster and _named(client, _name(current)):
                 return None
-            state = current | {"discovery_url": cluster.get("discovery_url")}
+            state = current | {"discovery_url": (cluster or current).get("discovery_url")}
             try:
                 file = _file(current)
                 if not (drift := _renaming(file, cluster)):
-                    result = _apply(client, file, cluster["id"]).plan()
+                    result = _plan(client, file, cluster)
                     _pass_on(ctx.diagnostics, result, current)
-                    state, drift = state | _outputs(file, result), _lines(result)
+                    if cluster:
+                        state, drift = state | _outputs(file, result), _lines(result)
             except (SpecError, NotApplied) as error:  # which must not hold up a mended spec
-                drift = [f"The applied spec no longer works: {error}"]
+                drift = [REFUSED.format(error)]
+            drift += [] if cluster else [GONE]
             return state | {"drift": [hide(line, current["spec"]) for line in drift]}
         return current
 
     def update(self, ctx: iface.UpdateContext, current: Json, planned: Json) -> Json:
+        if planned["id"] is Unknown:
+            return self.create(ctx, planned) or current
         with _reporting(ctx.diagnostics, "The cluster is not as its spec says", planned):
             client, file = self._client(planned["wait_timeout"]), _file(planned)
             _restore_name(client, file, current)
@@ -206,6 +235,10 @@ def _apply(client: Client, file: ClusterFile, expect: str) -> Apply:
     return Apply(client, file, expect=expect, discreet=True)
 
 
+def _plan(client: Client, file: ClusterFile, cluster: Json | None) -> Result:
+    return _apply(client, file, cluster["id"] if cluster else NEW).plan()
+
+
 def _finish(diags: Diagnostics, run: Apply, state: Json) -> Result:
     _pass_on(diags, result := run.apply(wait=True), state)
     return result
@@ -259,9 +292,9 @@ def _pass_on(diags: Diagnostics, result: Result, state: Json) -> None:
         diags.add_warning(f"About cluster {result.name}", hide("\n".join(lines), state["spec"]))
 
 
-def _renaming(file: ClusterFile, cluster: Json) -> list[str]:
+def _renaming(file: ClusterFile, cluster: Json | None) -> list[str]:
     """Describes a name that was changed by hand. Until it is back, no apply can be planned."""
-    if cluster["name"] == file.name:
+    if not cluster or cluster["name"] == file.name:
         return []
     return [f"~ cluster {file.name}", f"    name: {cluster['name']} -> {file.name}"]
 
@@ -305,6 +338,7 @@ def _has_living_nodes(client: Client, cluster_id: str) -> bool:
 
 def _taken(cluster: Json) -> ClientError:
     return ClientError(
-        f"A cluster named '{cluster['name']}' exists. To manage it here, import it: its id is "
-        f"{cluster['id']}. If this resource has it already, and is tainted, run 'untaint' on it."
+        f"A cluster named '{cluster['name']}' exists. If you have renamed its resource, add a "
+        "'moved' block: after an import, the old resource would destroy it. If no resource has it, "
+        f"import it: its id is {cluster['id']}. If this one has it, and is tainted, run 'untaint'."
     )

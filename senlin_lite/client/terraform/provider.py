@@ -10,7 +10,7 @@ from tf.schema import Attribute, Schema
 from tf.utils import Diagnostics, read_dynamic_value, to_dynamic_value
 
 from senlin_lite.client.http import Json
-from senlin_lite.client.terraform.cluster import Cluster, as_new
+from senlin_lite.client.terraform.cluster import Cluster
 from senlin_lite.client.terraform.connection import Connection
 from senlin_lite.client.terraform.installing import SOURCE
 
@@ -86,7 +86,7 @@ class Servicer(ProviderServicer):  # type: ignore[misc]
         if prior:
             planned, note = cluster.plan_update(diags, prior, proposed), HAS_PRIOR
         elif request.prior_private == HAS_PRIOR:
-            planned, note = as_new(proposed), HAS_PRIOR
+            planned, note = cluster.plan_replacement(diags, proposed), HAS_PRIOR
         else:
             planned, note = cluster.plan_creation(diags, proposed, self._unfinished), NO_PRIOR
         return pb.PlanResourceChange.Response(
@@ -103,7 +103,7 @@ class Servicer(ProviderServicer):  # type: ignore[misc]
             )
         response = super().ApplyResourceChange(request, context)
         has_failed = any(each.severity == pb.Diagnostic.ERROR for each in response.diagnostics)
-        if has_failed and request.planned_private == NO_PRIOR:
+        if has_failed and (not prior or request.planned_private == NO_PRIOR):
             response.private = UNFINISHED
         return response
 
