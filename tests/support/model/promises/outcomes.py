@@ -45,7 +45,9 @@ class Outcomes(Promises):
             case "NODE_OPERATION":
                 return any(each.verb == action.inputs["operation"] for each in self._calls(action))
             case "NODE_UPDATE" if node and server and "new_profile_id" in action.inputs:
-                return node.action_id or self.s.release_of(node) == server.release
+                # A server whose id was never stored cannot serve before it is made again.
+                unmade = not node.physical_id and node.status == "ERROR"
+                return node.action_id or unmade or self.s.release_of(node) == server.release
             case "CLUSTER_SCALE_IN" | "CLUSTER_RESIZE" | "CLUSTER_DEL_NODES":
                 asked = action.data.get("deletion", {}).get("count", 0)
                 kept = {*action.outputs.get("nodes_kept", ())}

@@ -49,7 +49,9 @@ class Replacing(Promises):
         # A server that has died unnoticed still counts.
         made = {s.node for s in self.cloud.servers.values() if s.past[0][0] <= began + INSTANT}
         deletions = (a for a in seen.of_kind("NODE_DELETE") if a.target not in seen.nodes)
-        deleted = {a.target for a in deletions if a.ended and a.end_time < began - INSTANT}
+        # An earlier removal of the same node may have let it stay.
+        last = {a.target: a for a in sorted(deletions, key=lambda a: a.created_at)}.values()
+        deleted = {a.target for a in last if a.ended and a.end_time < began - INSTANT}
         others, wanted = made - deleted - {server.node}, min(seen.sizes_since(began))
         # A health policy alone fills no place that was empty before.
         enough = len(others) >= wanted or self.plot["capacity"] is None
