@@ -251,7 +251,7 @@ def _size(request: Request, cluster: Cluster) -> Conditions:
         message = f"It has {working} working nodes, and should have {cluster.desired_capacity}."
         if node := conditions.first_broken(db, cluster.id, Lifecycle.IN_SERVICE):
             message += f" Broken nodes: {broken}, such as '{node.name}': {node.status_reason}"
-        advice = "Recover the cluster, with check_capacity, or attach a capacity policy."
+        advice = "Recover the cluster." if broken else "Resize the cluster to that size."
         if idle and not broken:
             found = conditions.idle_or_set_aside(db, cluster.id)
             names = some([each.name for each in found if each.life != Life.ALIVE])

@@ -175,6 +175,17 @@ def test_a_crashed_process_leaves_the_endpoints_without_a_health_policy(api):
     assert [each["node_id"] for each in listed] == [other["id"]]
 
 
+def test_a_recovery_finds_a_process_that_has_only_just_crashed(api):
+    cluster = api.cluster(1, profile=api.profile("local.process"))
+    process = psutil.Process(api.nodes(cluster)[0]["data"]["process"]["pid"])
+    process.kill()
+    until(lambda: not process.is_running() or process.status() == psutil.STATUS_ZOMBIE)
+
+    api.run(cluster, "recover")
+
+    assert alive(api.nodes(cluster)[0])
+
+
 def test_a_reused_pid_gets_no_signal(api, service):
     cluster = api.cluster(2, profile=api.profile("local.process"))
     victim, bystander = api.nodes(cluster)

@@ -18,11 +18,13 @@ def check_cluster(request: Request, identity: str, params: Json) -> str:
 
 @verb(schemas.RECOVER_CLUSTER, name="recover", finds=Cluster)
 def recover_cluster(request: Request, identity: str, params: Json) -> str:
-    """Recover the nodes that are not ACTIVE."""
+    """Recover the nodes that are dead or not ACTIVE, and start those that are off."""
     if "dead_only" in params:  # never ignored, which would recreate living nodes
         versions.require(request.version, versions.READINESS, "'dead_only'")
-    cluster_id = request.entrust(Cluster, identity).id
-    return request.engine(recovery.recover_cluster(cluster_id=cluster_id, inputs=_recovery(params)))
+    cluster_id, inputs = request.entrust(Cluster, identity).id, _recovery(params)
+    if not (inputs.get("check") or inputs.get("dead_only")):  # it would go by stored statuses
+        request.engine(recovery.look(cluster_id=cluster_id))
+    return request.engine(recovery.recover_cluster(cluster_id=cluster_id, inputs=inputs))
 
 
 @verb(schemas.CHECK_NODE, name="check")

@@ -56,11 +56,29 @@ def _recover_members(tx: Txn, action: Action) -> list[Step]:
         found = [n for n in _idle_members(tx) if availability.phase_of(n) in unwell]
         free = [n for n in found if not (n.protected or availability.set_aside(n))]
         return children.fan_out(tx, action, Kind.NODE_RECOVER, free, _look_first())
-    ailing = [
-        n for n in _idle_members(tx) if n.status != NodeStatus.ACTIVE or availability.is_dead(n)
-    ]
+    ailing = [n for n in _idle_members(tx) if _is_broken(n) or _can_be_started(tx, n)]
     inputs = {k: v for k, v in action.inputs.items() if k in ("operation", "operation_params")}
-    return children.fan_out(tx, action, Kind.NODE_RECOVER, ailing, recover(), inputs)
+    return children.fan_out(tx, action, Kind.NODE_RECOVER, ailing, _recover_member(), inputs)
+
+
+def _is_broken(node: Node) -> bool:
+    return node.status != NodeStatus.ACTIVE or availability.is_dead(node)
+
+
+def _can_be_started(tx: Txn, node: Node) -> bool:
+    """Tells whether the node is off, and nobody is known to want that."""
+    is_off = node.life == Life.OFF and not (node.halted or node.set_aside)
+    return is_off and "start" in tx.profile(node).operations
+
+
+@step("node.recover_member")
+def _recover_member(tx: Txn, action: Action) -> list[Step] | None:
+    """Recovers a node that is broken. One that is only off is started, which loses nothing."""
+    if not _is_broken(node := tx.node(action)):
+        if not _can_be_started(tx, node):
+            return None
+        action.inputs = {"operation": START}
+    return [recover()]
 
 
 @step("node.look_before_recovery")
@@ -143,7 +161,7 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
     # Where no resource is left, there is nothing to reboot or rebuild.
     operation = inputs.get("operation", RECREATE).upper() if node.physical_id else RECREATE
     first: list[Step] = []  # what may still refuse, and leave the node as it is
-    if operation == START and action.state.unasked:
+    if operation == START and (action.state.unasked or START not in tx.profile(node).recoveries):
         repair = [effect("operate", operation="start", params={})]
     elif operation != RECREATE:
         if operation not in tx.profile(node).recoveries:

@@ -105,7 +105,8 @@ class Liveness:
         seen = Inspection(self._catalog, cluster, lambda: None).resources(nodes)
         back = [n.id for n in nodes if n.life == Life.DEAD and _is(seen.get(n.id), Life.ALIVE)]
         poll = Poll(0, seen=seen, revive=back)
-        news = findings.concerned(poll, "", nodes)
+        changed = {node.id for node in findings.concerned(poll, "", nodes)}
+        news = [node for node in nodes if node.id in changed or _has_died(node, poll)]
         for start in range(0, len(news), self._context.batch):
             batch = news[start : start + self._context.batch]
             self._transact(
@@ -119,13 +120,18 @@ def _record(tx: Txn, *, cluster_id: str, poll: Poll, nodes: list[Node]) -> None:
         return
     stored = tx.db.get_many(Node, [node.id for node in nodes])
     still = [stored[node.id] for node in nodes if unchanged(stored.get(node.id), node)]
-    died = [n for n in still if n.life != Life.DEAD and _is(poll.seen.get(n.id), Life.DEAD)]
+    died = [n for n in still if _has_died(n, poll)]
     findings.record(tx, poll, "", nodes)
     for node in died:
         node.set_status(NodeStatus.ERROR, poll.seen[node.id].reason)
     if died:
         text = f"Found dead: {some([node.name for node in died])}. {died[0].status_reason}"
         journal.record_about(tx, tx.cluster, Kind.CLUSTER_CHECK, text, Level.WARN)
+
+
+def _has_died(node: Node, poll: Poll) -> bool:
+    """Tells whether the node is dead, and its status does not say so yet."""
+    return node.status != NodeStatus.ERROR and _is(poll.seen.get(node.id), Life.DEAD)
 
 
 def _is_worth_a_look(node: Node) -> bool:

@@ -44,7 +44,11 @@ class Replacing(Promises):
         if seen.had_quota or seen.has_failed_launch(server.node):
             return
         creations = (each for each in seen.of_kind("NODE_CREATE") if each.target == server.node)
-        if seen.was_released(server.node, removal) or any(c.status == "FAILED" for c in creations):
+        # Once a deletion has failed, the node is out of service for good, also if it had no hook.
+        earlier = (a for a in seen.of_kind("NODE_DELETE") if a.target == server.node)
+        released = any(a.id != removal.id and a.memo.get("committed") for a in earlier)
+        released = released or seen.was_released(server.node, removal)
+        if released or any(c.status == "FAILED" for c in creations):
             return
         # A server that has died unnoticed still counts.
         made = {s.node for s in self.cloud.servers.values() if s.past[0][0] <= began + INSTANT}

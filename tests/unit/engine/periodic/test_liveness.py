@@ -126,3 +126,45 @@ def test_a_node_that_a_policy_did_not_take_in_is_found_dead_too(s):
     s.run_for(INTERVAL)
 
     assert (s.nodes[0].status, s.nodes[0].life) == ("ERROR", Life.DEAD)
+
+
+def test_a_node_that_a_check_found_off_is_no_victim_once_it_runs_again(s, monkeypatch):
+    s.create(3)
+    stopped, started, _ = s.nodes
+    monkeypatch.setattr(Box, "inspect", lambda _, task, reported: finding(task.node))
+    monkeypatch.setattr(Box, "check", lambda _, task: finding(task.node).reason or None)
+
+    def finding(node):
+        return Finding(Life.OFF, "It is off.") if s.world.machine(node).off else Finding()
+
+    s.world.machine(stopped).off = s.world.machine(started).off = True
+    s.ask("cluster.check", cluster_id=s.id, inputs={})
+    s.settle()
+    s.world.machine(started).off = False
+
+    s.run_for(INTERVAL)
+
+    assert [node.status for node in s.nodes] == ["ERROR", "ACTIVE", "ACTIVE"]
+
+
+def test_a_node_that_other_work_has_found_dead_does_not_stay_active(s):
+    s.create(1)
+    s.world.kill(node := s.nodes[0])
+    s.engine.transact(lambda tx: setattr(tx.lock_node(node.id), "life", Life.DEAD))
+
+    s.run_for(INTERVAL)
+
+    assert s.nodes[0].status == "ERROR"
+
+
+def test_a_recovery_starts_a_node_that_is_off_but_not_one_that_was_stopped(s):
+    s.create(2)
+    off, stopped = s.nodes
+    s.ask("node.operate", node_id=stopped.id, operation="stop", params={})
+    s.world.machine(off).off = True
+    s.run_for(INTERVAL)
+
+    s.ask("cluster.recover", cluster_id=s.id, inputs={})
+    s.run_for(1)
+
+    assert (ready(s), s.world.removed) == ([True, False], [])
