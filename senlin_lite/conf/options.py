@@ -280,8 +280,8 @@ HEALTH = [
     cfg.BoolOpt(
         "look_without_policy",
         default=True,
-        help="In clusters that have no health policy, look for dead processes every 5 s, and list "
-        "the servers once a minute. That records what is found, and recovers nothing.",
+        help="Look for dead processes every 5 s, and list the servers of each cluster that has no "
+        "health policy once a minute. That records what is found, and recovers nothing.",
     ),
     cfg.StrOpt(
         "event_transport_url",

@@ -58,8 +58,8 @@ _HAS_HEALTH_POLICY = sa.exists().where(
     bindings.c.policy_id == policies.c.id,
     policies.c.type.startswith("senlin.policy.health-"),
 )
-_UNGUARDED = sa.select(clusters.c.id, profiles.c.type).where(
-    profiles.c.id == clusters.c.profile_id, among(profiles.c.type), ~_HAS_HEALTH_POLICY
+_OF_TYPES = sa.select(clusters.c.id, profiles.c.type, _HAS_HEALTH_POLICY).where(
+    profiles.c.id == clusters.c.profile_id, among(profiles.c.type)
 )
 _API_URLS = (
     sa.select(clusters.c.api_url)
@@ -142,9 +142,14 @@ def policies_of(
     return [(each, bound[each.policy_id]) for each in found if each.policy_id in bound]
 
 
-def without_health_policy(db: Reader, profile_types: Collection[str]) -> dict[str, str]:
-    """Gives the clusters of these types that have no health policy, each with its type."""
-    return dict(db.rows(_UNGUARDED, profile_types))
+def of_types(db: Reader, profile_types: Collection[str]) -> list[tuple[str, str, bool]]:
+    """Gives the id and type of each cluster of these types, and whether it has a health policy."""
+    return [(key, kind, bool(has)) for key, kind, has in db.rows(_OF_TYPES, profile_types)]
+
+
+def has_health_policy(db: Reader, cluster_id: str) -> bool:
+    found = sa.select(clusters.c.id).where(clusters.c.id == cluster_id, _HAS_HEALTH_POLICY)
+    return db.execute(found).first() is not None
 
 
 def api_urls(db: Reader) -> list[str]:

@@ -114,7 +114,7 @@ class ProfileType(SpecType):
     recoveries: ClassVar[tuple[str, ...]] = ()  # besides RECREATE, which is delete and create
     obeys_host: ClassVar[bool] = False  # a node goes to its ``placement["host"]``, if it has one
     dead_is_gone: ClassVar[bool] = False  # a dead resource leaves nothing that could be destroyed
-    # Seconds between calls of ``inspect`` in a cluster that has no health policy. None for never.
+    # Seconds between the calls of ``inspect`` that need no health policy. None for never.
     look_interval: ClassVar[int | None] = None
     # The keys of a cluster's ``config`` that the type reads. Others get a warning.
     settings: ClassVar[Mapping[str, Setting]] = {}

@@ -13,7 +13,7 @@ from senlin_lite.model.health import LAST_AILMENT
 from senlin_lite.model.planner import Member
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.rollout import Progress, Terms, direction, note_failures
-from senlin_lite.model.status import Lifecycle
+from senlin_lite.model.status import Life, Lifecycle
 
 
 def sort(progress: Progress, nodes: list[Node]) -> None:
@@ -102,6 +102,8 @@ def _back_from_a_lapse(
 
 
 def _ailment(node: Node) -> str:
+    if node.life == Life.DEAD:
+        return node.status_reason
     if availability.fails_signal(node):
         return availability.not_ready_because(node)
     return str(node.data.get(LAST_AILMENT, node.status_reason))

@@ -1,4 +1,4 @@
-"""Finds the nodes that have died or stopped in clusters that have no health policy.
+"""Finds the nodes that have died or stopped, without waiting for a health policy.
 
 It only records that, so that such a node is no endpoint and no capacity. It recovers nothing.
 Nothing is claimed either: the engines share the clusters out by their ids, and if two look at the
@@ -12,7 +12,7 @@ import zlib
 from concurrent.futures import Future, wait
 
 from senlin_lite.db import actions, clusters, services
-from senlin_lite.engine import journal
+from senlin_lite.engine import journal, planners
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import Threads, Tick
 from senlin_lite.engine.polling import findings
@@ -74,12 +74,13 @@ class Liveness:
         if not (intervals and self._catalog.conf.health.look_without_policy):
             return {}
         with self._catalog.database.read() as db:
-            found = clusters.without_health_policy(db, intervals)
+            found = clusters.of_types(db, intervals)
             up = {each.id for each in services.known(db) if each.is_up(now)} if found else set()
         engines = sorted(up | {self._context.engine_id})
         return {
             cluster_id: intervals[type_name]
-            for cluster_id, type_name in found.items()
+            for cluster_id, type_name, has_policy in found
+            if not (has_policy and offered[type_name].needs_cloud)  # that would double the calls
             if engines[_number(cluster_id) // 3600 % len(engines)] == self._context.engine_id
         }
 
@@ -99,34 +100,35 @@ class Liveness:
             if not cluster or cluster.batching_id or actions.lock_holder(db, cluster_id):
                 return
             members = clusters.members(db, cluster_id, [Lifecycle.IN_SERVICE])
+            # ERROR would have a capacity policy replace what the health policy is to recover.
+            marks = not clusters.has_health_policy(db, cluster_id)
         if Process.HEALTH in in_force(cluster.suspension, self._context.clock()):
             return
         nodes = [node for node in members if _is_worth_a_look(node)]
         seen = Inspection(self._catalog, cluster, lambda: None).resources(nodes)
         back = [n.id for n in nodes if n.life == Life.DEAD and _is(seen.get(n.id), Life.ALIVE)]
         poll = Poll(0, seen=seen, revive=back)
-        changed = {node.id for node in findings.concerned(poll, "", nodes)}
-        news = [node for node in nodes if node.id in changed or _has_died(node, poll)]
+        died = {node.id for node in nodes if marks and _has_died(node, poll)}
+        changed = died.union(node.id for node in findings.concerned(poll, "", nodes))
+        news = [node for node in nodes if node.id in changed]
         for start in range(0, len(news), self._context.batch):
             batch = news[start : start + self._context.batch]
-            self._transact(
-                functools.partial(_record, cluster_id=cluster_id, poll=poll, nodes=batch)
-            )
+            self._transact(functools.partial(_record, poll=poll, nodes=batch, died=died))
 
 
-def _record(tx: Txn, *, cluster_id: str, poll: Poll, nodes: list[Node]) -> None:
-    tx.lock_scope(cluster_id, "")
-    if not tx.has_cluster or actions.lock_holder(tx.db, cluster_id):
+def _record(tx: Txn, *, poll: Poll, nodes: list[Node], died: set[str]) -> None:
+    tx.lock_scope(nodes[0].cluster_id, "")
+    if not tx.has_cluster or actions.lock_holder(tx.db, tx.cluster.id):
         return
     stored = tx.db.get_many(Node, [node.id for node in nodes])
-    still = [stored[node.id] for node in nodes if unchanged(stored.get(node.id), node)]
-    died = [n for n in still if _has_died(n, poll)]
+    dead = [stored[n.id] for n in nodes if n.id in died and unchanged(stored.get(n.id), n)]
     findings.record(tx, poll, "", nodes)
-    for node in died:
+    for node in dead:
         node.set_status(NodeStatus.ERROR, poll.seen[node.id].reason)
-    if died:
-        text = f"Found dead: {some([node.name for node in died])}. {died[0].status_reason}"
+    if dead:
+        text = f"Found dead: {some([node.name for node in dead])}. {dead[0].status_reason}"
         journal.record_about(tx, tx.cluster, Kind.CLUSTER_CHECK, text, Level.WARN)
+    planners.tell(tx)
 
 
 def _has_died(node: Node, poll: Poll) -> bool:

@@ -71,6 +71,6 @@ def _run(
 
 
 def _should_answer(node: Node) -> bool:
-    """Tells whether to poll a node. One whose recovery failed is polled, to get another."""
-    given_up = node.status == NodeStatus.ERROR and LAST_AILMENT in node.data
-    return node.status == NodeStatus.ACTIVE or given_up
+    """Tells whether to poll a node. One that is dead or was not mended is, to get a recovery."""
+    is_owed = LAST_AILMENT in node.data or node.life == Life.DEAD
+    return node.status == NodeStatus.ACTIVE or (node.status == NodeStatus.ERROR and is_owed)

@@ -2,7 +2,7 @@ import pytest
 
 from senlin_lite.model import availability
 from senlin_lite.model.availability import Finding, Life
-from senlin_lite.model.records import Event
+from senlin_lite.model.records import Action, Event
 from tests.support.world import Box
 
 INTERVAL = 60
@@ -168,3 +168,20 @@ def test_a_recovery_starts_a_node_that_is_off_but_not_one_that_was_stopped(s):
     s.run_for(1)
 
     assert (ready(s), s.world.removed) == ([True, False], [])
+
+
+def test_a_rollout_does_not_wait_for_the_health_policy_to_find_its_new_nodes_dead(s, monkeypatch):
+    monkeypatch.setattr(Box, "look_interval", 5)
+    s.create(1)
+    s.watch_health(interval=600)
+    s.attach("doorman")
+    s.world.fails[2] = {"page"}
+    s.run_for(1)
+    rollout = s.roll_out(2, max_failures=0)
+    s.run_for(1)
+    s.world.kill(s.nodes[1])
+
+    s.run_for(6)
+
+    ended = s.get(Action, rollout)
+    assert ended.status == "FAILED" and "It is dead." in ended.status_reason
