@@ -156,7 +156,8 @@ def test_a_paused_rollout_is_left_alone_and_a_reverted_file_rolls_it_back(me, ap
     first = me.cluster["profile_id"]
     assert "waits for 'openstack cluster rollout resume'" in me.apply(profile=dummy(2))
     assert "is paused" in me.apply() and me.tap.writes == [] and me.check() == 0
-    assert "The rollout is paused" in me.fails("--wait", rollout={"checkpoints": [40]})
+    nodes = api.node_ids(me.name)
+    assert "is paused" in me.apply(rollout={"checkpoints": [40]}) and api.node_ids(me.name) == nodes
     me.apply(rollout={"checkpoints": [50]})
     me.take_export()
     assert (me.content["profile"], me.content["rollout"]) == (dummy(2), {"checkpoints": [50]})
@@ -272,7 +273,8 @@ def test_checks_are_sent_and_their_secrets_are_neither_shown_nor_lost(me, reader
     record = me.cluster["metadata"]
     (me.path.parent / "token").write_text(OTHER_SECRET)
     said += me.apply("", rollout=written["rollout"])
-    assert "its checks: as in the file" in said and me.cluster["metadata"] == record
+    assert "its checks and checkpoints: as in the file" in said
+    assert me.cluster["metadata"] == record
     assert until(lambda: OTHER_SECRET in prometheus.tokens)
     public = f"{said} {reader.get(f'clusters/{me.name}')}"
     assert "private" not in public and not any(s in public + text for s in (SECRET, OTHER_SECRET))

@@ -113,6 +113,9 @@ def test_a_canary_goes_on_once_its_checkpoint_leaves_the_file(me, api):
 
     assert canary in api.node_ids(me.name) and me.check() == 0
 
+    api.act(me.name, "rollout", checkpoints=[25])
+    assert "The rollout is paused" in me.is_refused("--wait")
+
 
 def test_a_long_wait_is_not_silent(me, monkeypatch):
     me.apply()
@@ -244,6 +247,14 @@ def test_delete_leaves_a_receiver_that_only_has_the_name_of_one_of_the_file_s(me
     me.apply("--delete", receivers={"inbox": INBOX})
 
     assert api.exists(f"receivers/{by_hand}")
+
+
+def test_delete_needs_none_of_the_files_that_the_file_names(me):
+    me.apply(receivers={"inbox": INBOX})
+
+    me.apply("--delete", metadata={"key": {"get_file": "absent"}}, profile="absent.yaml")
+
+    assert not (me.made("clusters") or me.made("receivers"))
 
 
 def test_a_cluster_that_was_renamed_is_still_deleted_by_its_id(me, api, deployment):

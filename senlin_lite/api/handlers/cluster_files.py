@@ -16,7 +16,7 @@ from senlin_lite.model.errors import BadRequest, Forbidden
 from senlin_lite.model.receiver import WEBHOOK
 from senlin_lite.model.records import NO_LIMIT, Action, Cluster, Json, Policy, Profile
 from senlin_lite.model.sizing import Bounds
-from senlin_lite.plugin.types import PolicyType
+from senlin_lite.plugin.types import PolicyType, ProfileType
 
 
 @route(
@@ -58,7 +58,8 @@ def _read(request: Request, file: Json, cluster: Cluster | None, known: list[str
     pins = not any(getattr(each.plugin, "spans_regions", False) for each in all_policies)
     with errors.about("profile"):
         profile = _profile(request, file["profile"], cluster, rollout, known, pins=pins)
-    shown = profile.shown
+    shown, plugin = profile.shown, profile.form.plugin
+    assert isinstance(plugin, ProfileType)
     keeps_profile = (
         not cluster or cluster.profile_id in shown["same_as"] + shown["same_as_released"]
     )
@@ -83,6 +84,7 @@ def _read(request: Request, file: Json, cluster: Cluster | None, known: list[str
         "policies": {key: each.shown for key, each in policies.items()},
         "receivers": receivers,
         "rollout": pace,
+        "built_in": [key for key, each in plugin.settings.items() if each.at_creation],
         "warnings": warnings,
     }
 

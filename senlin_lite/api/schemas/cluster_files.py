@@ -77,6 +77,7 @@ VALIDATED = shape(
             public=mapping("The same without secrets."),
             changes_checks=boolean("Whether a rollout is under way with other checks."),
         ),
+        built_in=many("The keys of config that a node of this profile gets only when it is made."),
         warnings=many("What will not do as its author may expect."),
     )
 )

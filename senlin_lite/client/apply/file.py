@@ -11,9 +11,12 @@ from senlin_lite.client.specs.document import Document, Place, SpecError, SpecLo
 
 
 class ClusterFile:
-    """One cluster of a file. ``content`` is what it says, with the files that it names read in."""
+    """One cluster of a file. ``content`` is what it says, with the files that it names read in.
 
-    def __init__(self, document: Document, *, has_lines: bool = True) -> None:
+    Unless it is read ``whole``, it has only what a deletion needs: the name and the receivers.
+    """
+
+    def __init__(self, document: Document, *, has_lines: bool = True, whole: bool = True) -> None:
         self._document, self._has_lines, data = document, has_lines, document.data
         self._specs: dict[Place, Spec] = {}
         if "properties" in data and "profile" not in data:
@@ -21,8 +24,9 @@ class ClusterFile:
         if data.get("name") is None or isinstance(data["name"], bool | dict | list):
             raise self.error(("name",), "'name' is required, and must be text.")
         self.name = str(data["name"])
+        data = data if whole else {"receivers": data.get("receivers")}
         self.content: Json = {
-            key: document.rewrite(value, (key,), document.include)
+            key: document.rewrite(value, (key,), document.include) if whole else value
             for key, value in data.items()
             if key not in ("profile", "policies")
         }
@@ -40,7 +44,9 @@ class ClusterFile:
         }
 
     @classmethod
-    def read(cls, path: str, settings: Sequence[str] = (), name: str | None = None) -> list[Self]:
+    def read(
+        cls, path: str, settings: Sequence[str] = (), name: str | None = None, *, whole: bool = True
+    ) -> list[Self]:
         """Reads the clusters of the file at a path, or for ``-`` of the standard input.
 
         Each gets the ``settings``, of the form ``PATH=VALUE``. Only one alone can get a ``name``.
@@ -52,7 +58,7 @@ class ClusterFile:
                 f"--name is for a file of one cluster, and {path} has {len(documents)}."
             )
         named = [] if name is None else [f"name={json.dumps(name)}"]
-        files = [cls(overrides.apply(each, [*settings, *named])) for each in documents]
+        files = [cls(overrides.apply(each, [*settings, *named]), whole=whole) for each in documents]
         for at, file in enumerate(files):
             if any(each.name == file.name for each in files[:at]):
                 raise file.error(("name",), f"The file has two clusters named '{file.name}'.")

@@ -41,6 +41,7 @@ class Goal:
     settings: dict[str, int]
     receivers: dict[str, Json]
     rollout: Json
+    built_in: list[str]  # the keys of the config that reach only new nodes
     warnings: list[str]
 
     @property

@@ -19,6 +19,8 @@ class Record:
     adopted: Json = field(default_factory=dict)
     unsized: bool = False  # the cluster was made empty, and has yet to get its first size
     rollout: Json | None = None  # the file's, without secrets, for an export
+    # The nodes lack a change of the config, until a rollout succeeds that is later than this one.
+    stale_after: str = ""
     # No value of the settings is as releases up to API 1.16 read it. That alone is worth no write.
     as_typed: bool = field(default=False, compare=False)
 
@@ -35,6 +37,7 @@ class Record:
             # If somebody has opened the cluster by hand since, it may have nodes that serve.
             stored.get("unsized") is True and cluster["max_size"] == 0,
             maps.get("rollout"),
+            str(stored.get("stale_after") or ""),
             stored.get("as_typed") is True,
         )
 

@@ -156,7 +156,7 @@ class Apply:
         for write in plan.writes:
             try:
                 action_id = self._sender.send(write, Waiting(wait, self._say))
-                if action_id and "config" in write.fields:
+                if action_id and "config" in write.fields and not plan.renews:
                     self._pass_on([*self._client.warnings(action_id)])
                 if action_id and write.lasting:
                     started.append(action_id)

@@ -46,13 +46,14 @@ def apply(call: Call, args: Namespace) -> Output:
         if args.formatter == "table":  # in any other format, the output is for a program
             print(line, flush=True)
 
-    files, results = ClusterFile.read(args.file, args.set, args.name), []
+    files, results = ClusterFile.read(args.file, args.set, args.name, whole=not args.delete), []
     only_looks = args.dry_run or args.check
     if len(files) > 1 and not only_looks:  # so that a mistake in the last one changes nothing
         for file in files:
-            _delete(call, file, say, dry_run=True) if args.delete else Apply(
-                call.client, file
-            ).plan()
+            if args.delete:
+                _delete(call, file, say, dry_run=True)
+            else:
+                Apply(call.client, file).plan()
     for file in reversed(files) if args.delete else files:
         run = Apply(
             call.client,

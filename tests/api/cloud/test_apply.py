@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from senlin_lite.client.apply import Apply, ClusterFile, NotApplied
+from senlin_lite.profiles.nova.settings import URL_IN_METADATA
 from tests.released import checkout
 from tests.standins.octavia import Octavia
 from tests.support.api import action_id, spec, unique
@@ -228,6 +229,25 @@ def test_a_stopped_server_with_another_profile_is_not_replaced(me, nova):
 
     assert "protected or set aside" in me.fails("--wait")
     assert node["physical_id"] in nova.servers
+
+
+def test_a_setting_that_only_new_servers_get_is_rolled_out(me, nova):
+    def told():
+        return [len(server["metadata"]) for server in nova.servers.values()]
+
+    me.apply(desired_capacity=1, profile=spec("os.nova.server", **SERVER), rollout={"min_ready": 0})
+    assert "rollout" not in me.apply("--dry-run", config={"node.name.format": "web-$1I"})
+    (before,) = told()
+
+    assert "a rollout replaces 1 node" in me.apply("--dry-run", config={URL_IN_METADATA: True})
+    me.tap.cut_after = 1
+    me.fails()
+    me.tap.cut_after = None
+    assert me.cluster["config"] == {URL_IN_METADATA: True} and me.check() == 3
+    me.apply()
+
+    assert told() == [before + 1] and len(me.actions("ROLLOUT")) == 1
+    me.assert_settled()
 
 
 RELEASED_FILE = """

@@ -14,7 +14,7 @@ def plan_profile(plan: Plan) -> None:
     assert live.profile
     if live.rollout:
         _beside_rollout(plan)
-    elif not plan.goal.profile.is_met_by(live.profile):
+    elif plan.renews or not plan.goal.profile.is_met_by(live.profile):
         _roll_out(plan, live.profile)
 
 
@@ -71,11 +71,8 @@ def _roll_out(plan: Plan, present: Stored) -> None:
     count, goes_on = live.cluster["desired_capacity"], wanted.is_met_by(present)
     is_empty = not (count or live.cluster["nodes"])  # it then ends at once, before any growth
     profile_id = present.id if goes_on else specs.obtain(plan, wanted)
-    lines = (
-        ["its checks and checkpoints: as in the file"]
-        if goes_on
-        else specs.details(plan, present, wanted)
-    )
+    why = "its checks and checkpoints" if live.rollout else "the config that new nodes get"
+    lines = [f"{why}: as in the file"] if goes_on else specs.details(plan, present, wanted)
     if live.rollout:
         goes_back = live.rollout["outputs"]["rollout"]["direction"] == "BACK"
         lines.append(f"the {'rollback' if goes_back else 'rollout'} under way is overtaken")

@@ -38,7 +38,11 @@ class Settings:
 
     def update(self, adopted: Json) -> None:
         """Plans the changes but for the sizes, and records all that the file has."""
+        last = self._plan.live.last_rollout
+        if last and last["status"] == "SUCCEEDED" and last["id"] != self._record.stale_after:
+            self._record = replace(self._record, stale_after="")
         self._write(self._changed_settings(adopted), "name")
+        self._plan.renews = bool(self._record.stale_after)
 
     def cap(self) -> None:
         """Plans a new ``max_size`` that removes no node, for a policy that scales to start with."""
@@ -127,6 +131,10 @@ class Settings:
         }
         dropped = [key for key in self._record.keys(part) if key not in wanted]
         self._record = self._record.amended(drop=(f"{part}.{key}" for key in dropped))
+        touched = present.keys() & dropped | changed.keys()
+        if part == "config" and self._cluster["nodes"] and touched & {*self._plan.goal.built_in}:
+            last = self._plan.live.last_rollout
+            self._record = replace(self._record, stale_after=last["id"] if last else "none")
         after = {key: value for key, value in (present | changed).items() if key not in dropped}
         if not wording.same(present, after):
             after |= (changed := differing)

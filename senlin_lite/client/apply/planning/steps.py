@@ -56,6 +56,7 @@ class Plan:
     pending: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     paused: bool = False
+    renews: bool = False  # the nodes lack a change of the config
     size: int | None = None  # to which a write resizes the cluster
 
     @property
