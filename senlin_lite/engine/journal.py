@@ -40,7 +40,7 @@ def ended(tx: Txn, action: Action) -> None:
     tx.after_commit(metrics.ACTIONS.labels(action.action, action.status).inc)
     if action.cause != Cause.DERIVED:
         well = action.status == ActionStatus.SUCCEEDED
-        level = Level.INFO if well else Level.ERROR
+        level = Level.INFO if well else Level.WARN if action.state.fell_short else Level.ERROR
         _record(tx, action, level, "end" if well else "error", action.status_reason)
 
 

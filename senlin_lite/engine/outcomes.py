@@ -19,6 +19,7 @@ def require_whole(tx: Txn, action: Action) -> None:
         status = (
             ActionStatus.FAILED if action.action in _CHANGE_THE_PROFILE else ActionStatus.CANCELLED
         )
+        action.state.fell_short = status == ActionStatus.CANCELLED
         machine.judge(action, status, f"{action.state.remark} {left}".strip())
 
 

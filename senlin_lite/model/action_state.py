@@ -141,6 +141,8 @@ class ActionState:
     unasked = Key(False)
     # What to say after "Completed.", if the action did not go as it should have.
     remark = Key("")
+    # It ends ``CANCELLED`` only because it has left a node as it was.
+    fell_short = Key(False)
     hook_timed_out = Key(False)
     # Identifies the alarm that set a webhook off, so that its repeats can be refused.
     alarm = Key("")

@@ -112,10 +112,15 @@ def _batch(tx: Txn, action: Action, *, profile_id: str, number: int) -> list[Ste
         nodes = clusters.members(tx.db, tx.cluster.id)
     plan = _update_all(tx, action, [node for node in nodes if lacks(node, profile_id)], profile_id)
     if batches and number + 1 < len(batches):
-        reason = f"Pausing after batch {number + 1} of {len(batches)}."
-        pause = machine.pause(seconds=update.get("pause_time", 0), reason=reason)
-        plan += [pause, _batch(profile_id=profile_id, number=number + 1)]
+        plan += _after_a_pause(update, profile_id, number + 1)
     return plan
+
+
+def _after_a_pause(update: Json, profile_id: str, number: int) -> list[Step]:
+    """Gives the steps of a planned batch. Only the first has no pause before it."""
+    reason = f"Pausing after batch {number} of {len(update['plan'])}."
+    pause = [machine.pause(seconds=update.get("pause_time", 0), reason=reason)] if number else []
+    return [*pause, _batch(profile_id=profile_id, number=number)]
 
 
 @step("cluster.note_skipped")
@@ -124,6 +129,10 @@ def _reach_the_rest(tx: Txn, action: Action, *, last: bool = False) -> list[Step
     profile_id = tx.cluster.profile_id
     skipped, kept = behind(tx, profile_id), action.outputs.get("nodes_kept", ())
     new = [n for n in skipped if n.settled and n.id not in kept]
+    if new and not last and (update := action.data.get("update", {})).get("plan") is not None:
+        done, size = len(update["plan"]), max(map(len, update["plan"]), default=1)
+        update["plan"] += [[n.id for n in new[at : at + size]] for at in range(0, len(new), size)]
+        return [*_after_a_pause(update, profile_id, done), _reach_the_rest(last=True)]
     if new and not last:
         return [*_update_all(tx, action, new, profile_id), _reach_the_rest(last=True)]
     if skipped:

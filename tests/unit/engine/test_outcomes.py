@@ -2,7 +2,7 @@
 
 import pytest
 
-from senlin_lite.model.records import Action, Cluster
+from senlin_lite.model.records import Action, Cluster, Event
 from tests.support.world import mail
 
 
@@ -79,3 +79,17 @@ def test_a_rollback_names_the_node_that_is_not_back(s, terms):
 
     action = s.get(Action, rollback)
     assert (action.status, new.name in action.status_reason) == ("FAILED", True)
+
+
+def test_a_reclaimed_node_is_worth_a_warning_and_no_error(s):
+    s.create(2)
+    s.attach("deletion", "1.3", hooks=mail(timeout=900), reclaim=True)
+    shrink = s.scale(-1)
+    s.settle()
+
+    s.scale(1)
+    s.settle()
+
+    ended = s.get(Action, shrink)
+    levels = [each.level for each in s.all(Event) if each.status_reason == ended.status_reason]
+    assert (ended.status, levels) == ("CANCELLED", ["WARN"])

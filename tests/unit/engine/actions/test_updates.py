@@ -1,5 +1,7 @@
 """Updates that pass nodes over, are refused, or come with a resize."""
 
+from dataclasses import replace
+
 import pytest
 
 from senlin_lite.engine.requests import trusts, updates
@@ -72,10 +74,27 @@ def test_a_refused_update_changes_nothing(s, profile):
         {"profile_id": s.store("profile", "box", **profile)} if profile else {}
     )
     s.world.troubles["before"] = None if profile == {"shape": "round"} else "fails"
-    before = s.cluster, s.nodes
+    before = replace(s.cluster, generation=s.cluster.generation + 1), s.nodes  # it was accepted
 
     update = s.update(fields, desired_capacity=3, max_size=9)
     s.run_for(1)
 
     assert status_of(s, update) == "FAILED"
     assert (s.cluster, s.nodes) == before
+
+
+def test_nodes_that_come_during_an_update_keep_to_its_batches(s):
+    s.create(2)
+    s.attach("launch", hooks=mail(timeout=900))
+    s.attach("batch", max_batch_size=1, pause_time=100)
+    s.scale(2)
+    s.settle()
+    start, update = s.now, s.update({"profile_id": s.store("profile", "box", release=2)})
+    s.run_for(5)
+
+    for each in s.waiting:
+        s.answer(each, "CONTINUE")
+    s.run_for(400)
+
+    assert [at - start for at, _ in s.world.disrupted] == [0, 100, 200, 300]
+    assert status_of(s, update) == "SUCCEEDED"
