@@ -106,7 +106,7 @@ def a_queue_of_victims_of_whom_one_declines_and_one_is_reclaimed(s):
             lambda: {h["lifecycle_action_token"] for h in s.api.hooks(cluster)} - answered
         )
         answered.add(s.api.complete(cluster, token, result=result))
-    assert len(s.api.wait(removal)["outputs"]["nodes_removed"]) == 2
+    assert len(s.api.wait(removal, "CANCELLED")["outputs"]["nodes_removed"]) == 2
     assert s.api.state(cluster) == ("ACTIVE", 2, 2)
 
 
