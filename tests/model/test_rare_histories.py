@@ -181,3 +181,19 @@ def test_a_victim_of_an_overtaken_rollout_that_stays_does_not_raise_the_size(his
 
     assert history.s.cluster.desired_capacity == 4
     history.teardown()
+
+
+def test_a_rollback_is_no_success_while_a_deletion_ends_the_one_before_it(history):
+    s, deletion = history.s, {"version": "1.3", "hooks": mail()}
+    history.create(PLOT | {"deletion": deletion, "rollout": {}, "hurried": True, "job_seconds": 3})
+    history.wait(15)
+    history.cancel(which=0)
+    history.wait(10)
+    s.ask("rollout.rollback", cluster_id=s.id)  # whose first call is still under way
+    s.ask("cluster.delete", cluster_id=s.id, force=True)
+    s.tick()
+
+    s.ask("rollout.rollback", cluster_id=s.id)
+    s.settle()
+
+    assert [each.status for each in s.actions("CLUSTER_ROLLBACK")] == ["FAILED"]

@@ -150,6 +150,8 @@ def rollback(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
         action = machine.start(tx, caller, Kind.CLUSTER_ROLLBACK, cluster, [])
         action.lock, action.outputs["rollout"] = None, last["action_id"]
         action.state.remark = "The latest rollout had already been undone, so nothing was changed."
+        if (undoing := tx.db.get(Action, last["action_id"])) and not undoing.ended:
+            action.plan = [await_return(rollout_id=undoing.id)]  # it is ending, perhaps in vain
         return action.id
     if not (earlier := rollout_summary.rollback_profile_id(cluster)):
         raise ActionConflict(

@@ -135,7 +135,10 @@ class Manual(Promises):
         waits = [w for w in seen.waits_of(node.id) if w.transition != "launch" and w.told]
         if waits and waits[-1].hook["extended"] and not seen.had_dead_target:
             last = seen.actions[waits[-1].token]
-            untouched = last.status != "SUCCEEDED" or waits[-1].transition == "maintenance"
+            # A new program may have been put on it, and have failed its trial afterwards.
+            updated = any((c.action_id, c.verb) == (last.id, "update") for c in self.cloud.calls)
+            is_done = last.status == "SUCCEEDED" or (updated and "failed_trial" in node.data)
+            untouched = not is_done or waits[-1].transition == "maintenance"
             told = [each for each in self.cloud.told(node.id) if each != "launch"][-1]
             over = told in ("termination_cancelled", "maintenance_ended")
             excused = node.id in seen.forced or last.memo.get("committed") or not untouched
