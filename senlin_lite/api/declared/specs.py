@@ -55,7 +55,8 @@ class Declared:
             self.form = self._parse(self._pinned(self.spec["properties"]), self._source)
             # A profile that has the names will do, until one means something newer than its nodes.
             older = {n.profile_id for n in members if (n.created_at or n.init_at) < newest}
-            self._outdated = older | (self._known.keys() - self._present.keys())
+            unused = self._known.keys() - self._present.keys() - {n.profile_id for n in members}
+            self._outdated = older | unused
 
     def same_as(self, properties: Json | None = None) -> list[str]:
         """Gives the ids of the stored specs that mean the same as it, or as other properties."""

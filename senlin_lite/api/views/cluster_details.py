@@ -25,6 +25,7 @@ _GROUP = shape(
         "removed.",
         [each.name for each in Phase],
     ),
+    profile_id=string("Their profile."),
     outdated=boolean("They have neither the cluster's profile nor one that it falls back on."),
     set_aside=boolean("They are protected, stopped, locked, shelved or adopted."),
     adopted=boolean("They were adopted, and not as replaceable."),
@@ -60,18 +61,19 @@ def public(checks: list[Json]) -> list[Json]:
 
 def _members(request: Request, cluster: Cluster) -> list[Json]:
     current = {cluster.profile_id, *conditions.fallback_profile_ids(request, cluster)}
-    groups: dict[tuple[Phase, bool, bool, bool], list[Node]] = defaultdict(list)
+    groups: dict[tuple[Phase, str, bool, bool], list[Node]] = defaultdict(list)
     for node in clusters.named_outlines(request.db, cluster.id):
         is_ready = availability.is_ready(node) and not node.leaving
         phase = Phase.AVAILABLE if is_ready else availability.phase_of(node)
         aside = node.protected or bool(availability.set_aside(node))
-        groups[phase, node.profile_id not in current, aside, node.irreplaceable].append(node)
+        groups[phase, node.profile_id, aside, node.irreplaceable].append(node)
     firsts = {key: min(nodes, key=lambda node: node.index) for key, nodes in groups.items()}
     examples, now = request.db.get_many(Node, [each.id for each in firsts.values()]), time.time()
     return [
         {
             "state": key[0].name,
-            "outdated": key[1],
+            "profile_id": key[1],
+            "outdated": key[1] not in current,
             "set_aside": key[2],
             "adopted": key[3],
             "count": len(nodes),

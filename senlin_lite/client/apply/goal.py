@@ -58,7 +58,8 @@ def read(client: Client, file: ClusterFile, live: Live) -> Goal:
         "profile": given["profile"] and _with_old_reading(given["profile"]),
         "policies": {key: _with_old_reading(each) for key, each in given["policies"].items()},
     }
-    asked = {"file": given, "known": [each.id for each in live.made]}
+    known = {each.id for each in live.made} | {each["profile_id"] for each in live.members}
+    asked = {"file": given, "known": sorted(known)}
     body = {"cluster": asked | {"id": live.cluster and live.cluster["id"]}}
     try:
         found = content(client.request("POST", "/clusters/validate", body, since=READINESS_VERSION))

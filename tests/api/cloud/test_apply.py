@@ -219,6 +219,16 @@ def test_an_adoption_stops_an_apply_that_has_not_seen_it(me, adopt, deployment, 
     assert len(nova.servers) == 2
 
 
+def test_servers_whose_profile_means_the_same_are_not_replaced(me):
+    profile = spec("os.nova.server", **SERVER)
+    first, twin = (me.api.create("profiles", spec=profile) for _ in range(2))
+    me.api.cluster(2, name=me.name, profile=first)
+    change = {"cluster": {"profile_id": twin, "profile_only": True}}
+    me.api.wait(action_id(me.api.call("PATCH", f"clusters/{me.name}", change)))
+
+    assert me.check(profile=profile) == 0
+
+
 def test_a_stopped_server_with_another_profile_is_not_replaced(me, nova):
     me.apply(desired_capacity=2, profile=spec("os.nova.server", **SERVER), rollout={"min_ready": 0})
     other = me.api.create("profiles", spec=spec("os.nova.server", **SERVER, metadata={"v": "2"}))

@@ -38,7 +38,7 @@ def plan_nodes(plan: Plan, autoscaled: bool) -> None:
     assert live.cluster
     members, desired = live.members, live.cluster["desired_capacity"]
     staying = [each for each in members if each["state"] not in GONE]
-    outdated = [each for each in staying if each["outdated"]]
+    outdated = _outdated(plan, staying)
     late = [each for each in staying if each["waited"] >= patience(plan)]
     # The policy's own resizes may never stop, and are no business of the file's.
     ignored = ["CLUSTER_REPAIR", "CLUSTER_ROLLOUT", *(["CLUSTER_RESIZE"] if autoscaled else [])]
@@ -93,11 +93,10 @@ def _judge_rollout(plan: Plan, action: Json) -> None:
 def _mend(plan: Plan, staying: list[Json], desired: int) -> None:
     """Plans one action. Neither destroys a node that is set aside, or a living one unasked."""
     free = [each for each in staying if not each["set_aside"]]
-    outdated = [each for each in staying if each["outdated"]]
-    # A rollout would take those that are set aside too.
-    if (count := _count(outdated)) and not any(each["set_aside"] for each in outdated):
+    taken = [each for each in staying if each["outdated"]]  # by a rollout, even if set aside
+    if _outdated(plan, staying) and not any(each["set_aside"] for each in taken):
         is_proven = any(not each["outdated"] for each in _in(staying, "AVAILABLE"))
-        lines = [f"a rollout replaces {wording.nodes(count)} with another profile"]
+        lines = [f"a rollout replaces {wording.nodes(_count(taken))} with another profile"]
         plan.changes.append(Change("change", "profile", plan.live.name, lines))
         terms = profile.terms(plan, is_proven=is_proven)
         plan.act("rollout", ("profile",), lasting=True, outdated_only=True, **terms)
@@ -109,6 +108,12 @@ def _mend(plan: Plan, staying: list[Json], desired: int) -> None:
         plan.size = desired
         plan.changes.append(Change("change", "nodes", plan.live.name, lines))
         plan.act("recover", ("name",), lasting=True, dead_only=True, check_capacity=size != desired)
+
+
+def _outdated(plan: Plan, groups: list[Json]) -> list[Json]:
+    """Gives the groups that have another profile, unless that means the same as the file's."""
+    same = plan.goal.profile.same_as
+    return [each for each in groups if each["outdated"] and each["profile_id"] not in same]
 
 
 def _in(groups: list[Json], *states: str) -> list[Json]:
