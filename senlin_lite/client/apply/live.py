@@ -61,7 +61,13 @@ class Live:
     open_actions: list[Json] = field(default_factory=list)
     last_rollout: Json | None = None  # which may still be under way
     rollout_profile: Stored | None = None  # where a rollout that is under way is going
-    is_repairing: bool = False  # a policy is making the cluster whole, and is getting on with it
+    conditions: dict[str, str] = field(default_factory=dict)  # the messages, by type
+
+    @property
+    def is_repairing(self) -> bool:
+        """Tells whether a policy is making the cluster whole, and is getting on with it."""
+        is_open = any(each["action"] == "CLUSTER_REPAIR" for each in self.open_actions)
+        return is_open and "LAUNCH_BACKOFF" not in self.conditions
 
     @property
     def record(self) -> Record:
@@ -151,9 +157,7 @@ class _Reading:
         if rollout := live.rollout:
             target = rollout["outputs"]["rollout"]["to_profile_id"]
             live.rollout_profile = self._stored("profile", target)
-        if any(each["action"] == "CLUSTER_REPAIR" for each in live.open_actions):
-            conditions = [each["type"] for each in client.conditions(cluster_id)]
-            live.is_repairing = "LAUNCH_BACKOFF" not in conditions
+        live.conditions = {each["type"]: each["message"] for each in client.conditions(cluster_id)}
         live.attached, live.receivers = self._attached(cluster_id), self._own(cluster_id, receivers)
 
     def _has_moved(self, listed: Json) -> bool:

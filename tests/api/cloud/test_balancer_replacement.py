@@ -6,6 +6,8 @@ import copy
 import openstack
 import pytest
 
+from senlin_lite.client import Client
+from senlin_lite.client.apply import Apply, ClusterFile, export
 from tests.standins.faults import ALWAYS
 from tests.standins.octavia import Octavia
 from tests.support.api import error, spec
@@ -389,6 +391,8 @@ def test_enabling_the_policy_ends_an_undo_that_had_failed(api, octavia, balanced
     octavia.faults.fail("POST .*/healthmonitors", 403, times=2)
     assert "could not all be undone" in web.replace(ends="FAILED", health_monitor={"type": "TCP"})
     assert condition_types(api, web) == ["POLICY_UNFINISHED"]
+    client = Client(api.url, api.token)
+    assert Apply(client, ClusterFile.parse(export(client, web.cluster).content)).plan().shortfalls
 
     for enabled in False, True:
         api.run(web.cluster, "policy_update", policy_id=web.policy, enabled=enabled)

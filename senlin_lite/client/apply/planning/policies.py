@@ -52,6 +52,8 @@ def plan_policies(plan: Plan, pairs: Pairs) -> None:
     Those that act by themselves are the first to go and the last to come.
     """
     attached = plan.live.attached
+    if unfinished := plan.live.conditions.get("POLICY_UNFINISHED"):
+        plan.faults.append(unfinished)
     unlisted = {key: old for key, old in attached.items() if key not in pairs.values()}
     for key, old in unlisted.items():
         if not old.owned:
