@@ -197,3 +197,20 @@ def test_a_rollback_is_no_success_while_a_deletion_ends_the_one_before_it(histor
     s.settle()
 
     assert [each.status for each in s.actions("CLUSTER_ROLLBACK")] == ["FAILED"]
+
+
+def test_a_repairs_own_node_that_an_update_leaves_in_warning_is_replaced_first(history):
+    capacity = {"backoff": 5, "max_backoff": 20, "max_node_age": 40}
+    deletion = {"version": "1.1", "hooks": mail()}
+    history.create(PLOT | {"capacity": capacity, "deletion": deletion, "job_seconds": 3, "age": 0})
+    while len(history.nodes) == 4:
+        history.wait(1)
+    history.begin_trouble(("create", "fails"))  # so the repair stays open
+    history.wait(11)
+    history.begin_trouble(("node_joined", "fails"))
+    (newest,) = (node for node in history.nodes if node.index == 5)
+
+    history.ask("node.recover", node_id=newest.id, inputs={"operation": "REBOOT"})
+    history.wait(25)
+
+    assert newest.id in [node.id for node in history.nodes]

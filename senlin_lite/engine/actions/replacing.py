@@ -152,7 +152,8 @@ def has_failed(node: Node, own_from: float) -> bool:
     if node.index < own_from or availability.phase_of(node) is not Phase.AILING:
         return False
     rejected = node.replacement and node.replacement["reason"] == Reason.REJECTED
-    return bool(rejected or node.status == NodeStatus.WARNING)
+    # One that later work has left in WARNING may have served, so its replacement comes first.
+    return bool(rejected or (node.status == NodeStatus.WARNING and not node.updated_at))
 
 
 def _is_set_aside(node: Node, *, asked: bool) -> bool:
