@@ -158,17 +158,16 @@ def a_node_whose_launch_has_failed_is_not_asked(patch):
     events=("delete_cluster", "work_on_cluster", "scale"),
 )
 def a_cluster_is_deleted_without_draining(patch):
-    patch.setattr(cluster_life, "asks_nodes", lambda _tx: False)
+    patch.setattr(cluster_life, "asks_nodes", lambda _tx, **_: None)
 
 
 @breaks(
     "a server that cannot be made again is kept", job_seconds=3, events=("run_out", "work_on_node")
 )
 def a_server_is_deleted_before_its_recreation_is_resolved(patch):
-    has = ProfileType.implements
-    patch.setattr(
-        ProfileType, "implements", lambda self, m: m != "check_recreatable" and has(self, m)
-    )
+    has = ProfileType.implements.__func__
+    lacking = classmethod(lambda kind, m: m != "check_recreatable" and has(kind, m))
+    patch.setattr(ProfileType, "implements", lacking)
 
 
 @breaks(

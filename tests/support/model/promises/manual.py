@@ -135,9 +135,11 @@ class Manual(Promises):
         waits = [w for w in seen.waits_of(node.id) if w.transition != "launch" and w.told]
         if waits and waits[-1].hook["extended"] and not seen.had_dead_target:
             last = seen.actions[waits[-1].token]
-            # A new program may have been put on it, and have failed its trial afterwards.
-            updated = any((c.action_id, c.verb) == (last.id, "update") for c in self.cloud.calls)
-            is_done = last.status == "SUCCEEDED" or (updated and "failed_trial" in node.data)
+            # It may have got its new program before its trial failed or was cancelled.
+            server = self.cloud.server_of(node.id)
+            own = (c for c in self.cloud.calls if (c.action_id, c.verb) == (last.id, "update"))
+            updated = server and any(c.server.release != server.release for c in own)
+            is_done = last.status == "SUCCEEDED" or updated
             untouched = not is_done or waits[-1].transition == "maintenance"
             told = [each for each in self.cloud.told(node.id) if each != "launch"][-1]
             over = told in ("termination_cancelled", "maintenance_ended")
