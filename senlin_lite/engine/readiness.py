@@ -13,10 +13,9 @@ from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.availability import Finding
 from senlin_lite.model.records import AGENT_INSTALLED, Caller, Node, Step
-from senlin_lite.model.signals import AGENT, RESUMED, SENDS_WORK, STARTED, Awaited, Signal
+from senlin_lite.model.signals import AGENT, RESUMED, SENDS_WORK, STARTED, WITHHELD, Awaited, Signal
 from senlin_lite.model.status import ClusterStatus
 
-WITHHELD = "The cluster's policies have yet to send it work."
 RELEASE_WORK = "policies.release_work"  # the step, in ``actions.policy_steps``
 
 
@@ -39,6 +38,8 @@ def look_up_signals(tx: Txn, node: Node) -> None:
     started, resumed = node.awaits.pop(STARTED, None), node.awaits.pop(RESUMED, None)
     if not (started or resumed) or not node.cluster_id:
         return
+    if "node_joined" in node.awaits and not _sends_work(tx):
+        del node.awaits["node_joined"]
     for each in signals(tx).values():
         if each is not AGENT:
             tx.defer(_probe_soon)
@@ -64,7 +65,7 @@ def withholds(tx: Txn, node: Node, event: str) -> bool:
     look_up_signals(tx, node)
     if availability.may_get_work(node):
         return False
-    if any(each.plugin.implements(name) for each in tx.enabled for name in SENDS_WORK):
+    if _sends_work(tx):
         node.awaits[event] = Awaited(because=WITHHELD, before_work=False, since=tx.now)
     return True
 
@@ -128,6 +129,10 @@ def advance(tx: Txn, node: Node) -> None:
         owner = Caller.of(tx.cluster)
         action = machine.start(tx, owner, Kind.NODE_CHECK, node, [Step(name=RELEASE_WORK)])
         machine.take(node, action)
+
+
+def _sends_work(tx: Txn) -> bool:
+    return any(each.plugin.implements(name) for each in tx.enabled for name in SENDS_WORK)
 
 
 def _probe_soon(tx: Txn) -> None:

@@ -6,7 +6,7 @@ from enum import IntEnum, auto
 from typing import Any
 
 from senlin_lite.model.records import ADOPTED, HALTED, Node
-from senlin_lite.model.signals import RESUMED, SENDS_WORK, STARTED, Awaited
+from senlin_lite.model.signals import RESUMED, SENDS_WORK, STARTED, WITHHELD, Awaited
 from senlin_lite.model.status import AT_WORK, SETTLED, Life, Lifecycle, NodeStatus
 
 __all__ = ["Finding", "Life", "Phase"]
@@ -93,6 +93,16 @@ def note_start(node: Node, now: float, *, resumed: bool = False) -> None:
     """Notes that the node has started, or only ``resumed`` after a drain, so it is not ready."""
     awaited = Awaited(because="It has just started.", before_work=True, since=now)
     node.awaits[RESUMED if resumed else STARTED] = awaited
+
+
+def note_return(node: Node, now: float) -> None:
+    """Notes that a node runs again which was off or dead.
+
+    The policies may have stopped sending it work, so it is not ready until they have been told.
+    """
+    note_start(node, now)
+    if node.cluster_id and node.created_at and not node.released:
+        node.awaits["node_joined"] = Awaited(because=WITHHELD, before_work=False, since=now)
 
 
 def awaits_since(node: Node) -> float:
@@ -190,7 +200,7 @@ def note(node: Node, finding: Finding, now: float) -> None:
         return
     if finding.life == Life.ALIVE and node.life != Life.ALIVE:
         node.updated_at = now
-        note_start(node, now)
+        note_return(node, now)
         node.data.pop(HALTED, None)
     if node.status == NodeStatus.ACTIVE and finding.life != node.life:
         node.status_reason = finding.reason or "It was found running."

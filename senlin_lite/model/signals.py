@@ -38,6 +38,7 @@ AGENT = Signal("agent", "Its agent has not called yet.")
 STARTED, RESUMED = "started", "resumed"
 # The events that make policies send work to a node. One that is held back is awaited by its name.
 SENDS_WORK: tuple[NodeEvent, ...] = ("node_joined", "node_staying")
+WITHHELD = "The cluster's policies have yet to send it work."
 
 
 def pause(waited: float) -> float:

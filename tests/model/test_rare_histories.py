@@ -2,6 +2,7 @@
 
 import pytest
 
+from senlin_lite.model import availability
 from tests.support.model.history import History
 from tests.support.model.plots import CHECKED
 from tests.support.rig import open_catalog
@@ -214,3 +215,47 @@ def test_a_repairs_own_node_that_an_update_leaves_in_warning_is_replaced_first(h
     history.wait(25)
 
     assert newest.id in [node.id for node in history.nodes]
+
+
+@pytest.mark.parametrize("found_by", ["a poll", "a poll, after it was dead", "start", "unlock"])
+def test_a_node_that_was_off_after_its_drain_gets_work_when_it_runs_again(history, found_by):
+    history.create(PLOT | {"deletion": {"version": "1.3", "hooks": mail()}, "capacity": {}})
+    history.begin_trouble(("create", "fails"))  # so nothing replaces it
+    node, cloud = history.nodes[0], history.cloud
+    server = cloud.server_of(node.id)
+    history.work_on_node(verb="reboot", which=0, seconds=1)
+    cloud.change(server, power="off", locked=True)
+    history.answer(result="ABANDON", which=0)
+    assert cloud.registry[node.id] == "draining"
+    if found_by == "a poll, after it was dead":
+        cloud.change(server, power="error")
+        while history.nodes[0].life != "DEAD":
+            history.wait(1)
+
+    if found_by == "start":
+        cloud.change(server, locked=False)
+    else:
+        cloud.mend(server)
+    if found_by in ("start", "unlock"):
+        history.work_on_node(verb=found_by, which=0, seconds=1)
+    else:
+        history.wait(65)
+
+    assert cloud.registry[node.id] == "serving"
+    history.teardown()
+
+
+@pytest.mark.parametrize(("verb", "call"), [("RECREATE", "delete"), ("REBOOT", "recover")])
+def test_a_stopped_node_stays_set_aside_until_a_recovery_has_started_it(history, verb, call):
+    history.create(PLOT | {"deletion": {"version": "1.1", "hooks": mail(timeout=0)}})
+    history.work_on_node(verb="stop", which=0, seconds=5)
+    history.begin_trouble((call, "fails"))
+
+    history.work_on_node(verb=verb, which=0, seconds=5)
+
+    assert (history.nodes[0].status, history.nodes[0].halted) == ("ERROR", True)
+    history.end_troubles()
+    history.work_on_node(verb=verb, which=0, seconds=5)
+    assert availability.serves(history.nodes[0])
+    assert not history.nodes[0].halted
+    history.teardown()

@@ -50,7 +50,6 @@ def busy(tx: Txn, action: Action, *, status: str) -> None:
         raise ActionFailed(TAKEN_OUT)
     if status == NodeStatus.RECOVERING:
         reservations.require_lease(tx, node)
-        node.data.pop(HALTED, None)
     if node.status in (NodeStatus.ERROR, NodeStatus.WARNING):  # or the new status would hide that
         availability.note_start(node, tx.now, resumed=True)
     node.set_status(NodeStatus(status), f"{action.action} is under way.")
@@ -62,7 +61,11 @@ def active(tx: Txn, action: Action, *, reason: str) -> None:
     """Makes the node ``ACTIVE``. From here on, a failure is a policy's, and gives ``WARNING``."""
     node = tx.node(action)
     was_down = node.life != Life.ALIVE or node.status in (NodeStatus.ERROR, NodeStatus.RECOVERING)
-    if was_down or node.created_at is None:
+    if node.status == NodeStatus.RECOVERING:  # only now, since one that fails leaves it stopped
+        node.data.pop(HALTED, None)
+    if node.life != Life.ALIVE and not node.halted:
+        availability.note_return(node, tx.now)
+    elif was_down or node.created_at is None:
         availability.note_start(node, tx.now)
     readiness.look_up_signals(tx, node)
     node.set_status(NodeStatus.ACTIVE, reason)

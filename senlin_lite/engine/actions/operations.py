@@ -105,8 +105,10 @@ def _note_power(tx: Txn, action: Action) -> None:
     if operation in HALTS:
         node.data[HALTED], node.life = operation, Life.OFF
     elif operation in RESTARTS:
-        if node.life != Life.ALIVE:
+        if node.halted:  # the operation's own ending tells the policies
             availability.note_start(node, tx.now)
+        elif node.life != Life.ALIVE:
+            availability.note_return(node, tx.now)
         node.data.pop(HALTED, None)
         node.life, node.set_aside = Life.ALIVE, LOCKED if node.set_aside == LOCKED else ""
     elif operation in ("lock", "unlock"):

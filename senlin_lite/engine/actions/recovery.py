@@ -198,6 +198,7 @@ def _forget_resource(tx: Txn, action: Action) -> None:
     action.state.erased = True
     node_steps.report_volumes.run(tx, action)
     node.physical_id, node.set_aside = None, ""
+    node.data.pop(HALTED, None)
     node.data.pop(VANISHED, None)
     node.data.pop(ADOPTED, None)
     node.data["recovery"] = RECREATE

@@ -44,7 +44,7 @@ def record(tx: Txn, poll: Poll, binding_id: str, seen: list[Node]) -> None:
         if node.id in poll.well:
             node.recoveries = 0
         node.replacement = _request(poll, binding_id, node)
-        # The policies have sent no work to a node that was off.
+        # A check may have left a node in ERROR for being off.
         if node.id in poll.revive or (was_off and node.life == Life.ALIVE and node.created_at):
             owner = Caller.of(tx.cluster)
             with contextlib.suppress(Conflict):  # a user's action waits for the node
