@@ -47,6 +47,7 @@ class Kind(Named):
     NODE_LEAVE = auto()
     NODE_CHECK = auto()
     NODE_RECOVER = auto()
+    NODE_RECREATE = auto()
     NODE_OPERATION = auto()
     NODE_SNAPSHOT = auto()
     NODE_MIGRATE = auto()

@@ -16,6 +16,7 @@ from senlin_lite.model import availability, checks
 from senlin_lite.model.errors import InvalidSpec, MultipleChoices, ServiceUnavailable, some
 from senlin_lite.model.records import NO_LIMIT, Action, Caller, Cluster, Node, Profile
 from senlin_lite.model.sizing import Bounds
+from senlin_lite.model.stateful import STATE_HELD
 from senlin_lite.model.status import STAYING, ClusterStatus, Life, Lifecycle, NodeStatus
 from senlin_lite.model.suspension import in_force
 
@@ -54,6 +55,7 @@ def of(request: Request, cluster: Cluster) -> list[Condition]:
         _held,
         _off_profile,
         _unready,
+        _state_held,
         _repair,
         _set_aside,
         _size,
@@ -198,6 +200,13 @@ def _unready(request: Request, cluster: Cluster) -> Conditions:
             f"{availability.not_ready_because(first)}",
             availability.awaits_since(first),
         )
+
+
+def _state_held(request: Request, cluster: Cluster) -> Conditions:
+    for node in conditions.holding_state(request.db, cluster.id):
+        if why := node.data.get(STATE_HELD):
+            message = f"Node '{node.name}' waits for its volumes and addresses. {why}"
+            yield Condition("STATE_HELD", message, node.updated_at)
 
 
 def _repair(request: Request, cluster: Cluster) -> Conditions:

@@ -21,7 +21,7 @@ _UNREADY = _OF_MANY.where(sa.type_coerce(nodes.c.awaits, sa.Text) != "{}")
 _OUTLINE = (
     *("id", "index", "profile_id", "physical_id", "status", "lifecycle_state", "action_id"),
     *("protected", "tainted", "created_at", "updated_at", "init_at", "data"),
-    *("life", "set_aside", "replacement", "awaits"),
+    *("life", "set_aside", "replacement", "awaits", "serial", "on_removal"),
 )
 _OUTLINES = {
     names: sa.select(*nodes.c[names]).where(_IN_CLUSTER)
@@ -97,6 +97,13 @@ def named_outlines(db: Reader, cluster_id: str) -> list[Node]:
     return db.outlines(Node, names, _OUTLINES[names], {"cluster_id": cluster_id})
 
 
+def member_before(db: Reader, node: Node) -> Node | None:
+    """Gives the member with the next lower index, of those that stay."""
+    lower = _MEMBERS.where(nodes.c.index < node.index).order_by(None).order_by(nodes.c.index.desc())
+    found = db.records(Node, lower.limit(1), {"cluster_id": node.cluster_id, "states": [*STAYING]})
+    return next(iter(found), None)
+
+
 def any_member(db: Reader, cluster_id: str, states: Collection[str]) -> bool:
     return bool(db.execute(_ANY_MEMBER, {"cluster_id": cluster_id, "states": [*states]}).first())
 
@@ -118,9 +125,9 @@ def count_admitted(db: Reader, cluster_id: str) -> int:
     return db.count(_COUNT_ADMITTED, {"cluster_id": cluster_id, "states": [*STAYING]})
 
 
-def count_made_from(db: Reader, cluster_id: str, profile_id: str, first_index: int) -> int:
-    """Counts the members that stay, and that have this profile and at least this index."""
-    counted = _COUNT_MEMBERS.where(nodes.c.profile_id == profile_id, nodes.c.index >= first_index)
+def count_made_from(db: Reader, cluster_id: str, profile_id: str, first: int) -> int:
+    """Counts the members that stay, and that have this profile and at least this serial."""
+    counted = _COUNT_MEMBERS.where(nodes.c.profile_id == profile_id, nodes.c.serial >= first)
     return db.count(counted, {"cluster_id": cluster_id, "states": [*STAYING]})
 
 

@@ -10,6 +10,7 @@ from senlin_lite.db.tables.health import watches
 from senlin_lite.db.unit import Reader, select
 from senlin_lite.model.health import Watch
 from senlin_lite.model.records import Action, Cluster, Node
+from senlin_lite.model.stateful import STATE_HELD
 from senlin_lite.model.status import SETTLED, ActionStatus, Level, Life, NodeStatus
 
 
@@ -110,3 +111,10 @@ def last_warned(db: Reader, cluster_id: str, warning: str) -> float | None:
         events.c.oid == cluster_id, events.c.level == Level.WARN, events.c.status_reason == warning
     )
     return db.execute(latest).scalar()
+
+
+def holding_state(db: Reader, cluster_id: str) -> list[Node]:
+    """Gives the first few members whose state cannot yet pass to another server."""
+    is_held = sa.type_coerce(nodes.c.data, sa.Text).contains(f'"{STATE_HELD}":', autoescape=True)
+    found = select(Node).where(nodes.c.cluster_id == cluster_id, is_held)
+    return db.records(Node, found.order_by(nodes.c.index).limit(10))

@@ -25,6 +25,8 @@ def for_restarts(tx: Txn, recoveries: int | None = None) -> int:
 
     ``recoveries`` is the limit that a policy states for its own recoveries.
     """
+    if policy_checks.state_terms(tx):
+        return 1
     size = tx.cluster.desired_capacity
     stated = (for_removals(tx), policy_checks.batch_size(tx, size), recoveries)
     return min(filter(None, stated), default=at_once(size))

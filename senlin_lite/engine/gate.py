@@ -153,7 +153,7 @@ def check(action: Action, profile: ProfileType, method: str, arguments: Json) ->
     if action.state.cleared:
         return
     if (
-        method in ("delete", "recover")
+        method in ("delete", "discard", "recover")
         or (method == "operate" and profile.operation_disrupts(arguments["operation"]))
         or (method == "update" and profile.update_disrupts(arguments["profile"]))
     ):

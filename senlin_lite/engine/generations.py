@@ -21,9 +21,9 @@ def is_old(progress: Progress, node: Node) -> bool:
     """Tells whether a rollout is to replace the node."""
     if progress["turned_back"]:
         is_undone = node.profile_id == progress.get("undone_profile_id")
-        is_ours = is_undone or node.index >= progress["own_from"]
+        is_ours = is_undone or node.serial >= progress["own_from"]
         return is_ours and node.profile_id != progress["profile_id"]
-    return node.profile_id != progress["profile_id"] or node.index < progress["first_index"]
+    return node.profile_id != progress["profile_id"] or node.serial < progress["first_index"]
 
 
 def _is_unvouched(action: Action) -> bool:

@@ -163,7 +163,7 @@ def fail(tx: Txn, action: Action, reason: str) -> None:
 
 
 def cancel(tx: Txn, action: Action, reason: str, *, force: bool = False) -> None:
-    """Cancels the action and its children. One that is ``committed`` goes on, unless forced.
+    """Cancels the action and its children. One that is past its point of no return needs force.
 
     Where the children may be many, follow it with ``batches.put_off_children``.
     """
@@ -172,7 +172,7 @@ def cancel(tx: Txn, action: Action, reason: str, *, force: bool = False) -> None
     if action.parent_id is None:
         for child in actions.open_children(tx.db, action.id, with_nodes=False):
             cancel(tx, child, reason, force=force)
-    if not action.verdict and (force or not action.state.committed):
+    if not action.verdict and (force or not (action.state.committed or action.state.must_finish)):
         judge(action, ActionStatus.CANCELLED, reason)
         abort(tx, action)
 

@@ -29,6 +29,7 @@ from senlin_lite.model.records import Action, Json, Profile
 from senlin_lite.model.reports import SHORTEST_LIFETIME, relative_loads
 from senlin_lite.model.signals import Signal
 from senlin_lite.model.situation import RemovalTerms, Situation
+from senlin_lite.model.stateful import StateTerms
 from senlin_lite.model.status import AT_REST, STAYING
 from senlin_lite.plugin.missing import MissingPolicy
 from senlin_lite.plugin.types import PolicyType
@@ -57,6 +58,8 @@ def triggered(tx: Txn, kind: str) -> list[Attached]:
 def removal_terms(tx: Txn, *, skip_broken: bool = False) -> RemovalTerms:
     """Gives the terms on which nodes leave. ``skip_broken`` is for removals that nothing stops."""
     terms = _first(tx, lambda plugin: plugin.removal_terms(), skip_broken) or RemovalTerms()
+    if (stateful := state_terms(tx)) and stateful.ordered:
+        terms = dataclasses.replace(terms, max_draining=1)
     # Senlin's hook waits for 0 s by default, in which no drain command could run.
     never_waits = terms.hook and not (terms.hook["extended"] or terms.hook["timeout"])
     if (terms.hook and not never_waits) or not installs_agents(tx):
@@ -64,6 +67,11 @@ def removal_terms(tx: Txn, *, skip_broken: bool = False) -> RemovalTerms:
     if terms.hook:
         return dataclasses.replace(terms, hook=terms.hook | {"timeout": AGENTS_HOOK["timeout"]})
     return dataclasses.replace(terms, hook=AGENTS_HOOK, maintenance=True, on_cluster_deletion=True)
+
+
+def state_terms(tx: Txn) -> StateTerms | None:
+    """Gives the terms on which the locked cluster's nodes keep their state, if they do."""
+    return _first(tx, lambda plugin: plugin.state_terms(), True)
 
 
 def installs_agents(tx: Txn) -> bool:
@@ -150,6 +158,7 @@ def situation(
         now=tx.now,
         rng=tx.rng,
         loads=loads(tx),
+        stateful=bool(state_terms(tx)),
     )
 
 

@@ -1,4 +1,4 @@
-"""The effects by which a rollout looks at its new nodes. They change no record."""
+"""The effects by which a rollout looks at its new nodes, and a stateful node at its peers."""
 
 import copy
 import dataclasses
@@ -25,10 +25,14 @@ from senlin_lite.policies.inspection import Inspection
 
 def prepare(tx: Txn, action: Action, method: str) -> Callable[..., Any]:
     """Gives the function that a worker calls with a task, and with the effect's arguments."""
-    review = Review(tx.catalog, copy.deepcopy(tx.cluster), copy.deepcopy(action.state.progress))
+    cluster, signals = copy.deepcopy(tx.cluster), policy_checks.signals(tx)
+    probes = [(p, signals[p.binding.id]) for p in tx.enabled if p.binding.id in signals]
+    if method == "review_peers":
+        members = copy.deepcopy(clusters.members(tx.db, cluster.id))
+        peers = [n for n in members if n.id != action.target and availability.is_ready(n)]
+        return functools.partial(_doubts, tx.catalog, cluster, peers, probes, 0)
+    review = Review(tx.catalog, cluster, copy.deepcopy(action.state.progress))
     if method == "review_nodes":
-        signals = policy_checks.signals(tx)
-        probes = [(p, signals[p.binding.id]) for p in tx.enabled if p.binding.id in signals]
         # A rollback asks of the nodes that it has not made only that they run.
         probed_from = review.progress["own_from"] if action.state.goes_back else 0
         return functools.partial(review.nodes, probes, probed_from)
@@ -57,19 +61,7 @@ class Review:
         """Looks at the new nodes that count as available, and gives those that are in doubt."""
         unproven = set(self.progress["unproven"])
         nodes = [n for n in self._new_and_ready() if n.id not in unproven and not n.action_id]
-        inspection = Inspection(self.catalog, self.cluster, task.check_lease)
-        seen = inspection.resources(nodes)
-        unknown = Finding(Life.UNKNOWN, inspection.trouble or "Its state is unknown just now.")
-        doubts: dict[str, Json] = {
-            node.id: {"finding": dataclasses.asdict(finding)}
-            for node in nodes
-            if (finding := seen.get(node.id, unknown)).life != Life.ALIVE or finding.ails
-        }
-        for attached, signal in probes:
-            if living := [n for n in nodes if n.id not in doubts and n.index >= probed_from]:
-                for key, finding in probing.failing(attached, self.cluster, living, task).items():
-                    doubts[key] = {"finding": dataclasses.asdict(finding), "signal": signal.name}
-        return doubts
+        return _doubts(self.catalog, self.cluster, nodes, probes, probed_from, task)
 
     def check(
         self,
@@ -92,3 +84,27 @@ class Review:
             for n in members
             if availability.is_ready(n) and not generations.is_old(self.progress, n)
         ]
+
+
+def _doubts(
+    catalog: Catalog,
+    cluster: Cluster,
+    nodes: list[Node],
+    probes: list[tuple[Attached, Signal]],
+    probed_from: int,
+    task: Task,
+) -> dict[str, Json]:
+    """Looks at the nodes and probes their signals, and gives those that are in doubt."""
+    inspection = Inspection(catalog, cluster, task.check_lease)
+    seen = inspection.resources(nodes)
+    unknown = Finding(Life.UNKNOWN, inspection.trouble or "Its state is unknown just now.")
+    doubts: dict[str, Json] = {
+        node.id: {"finding": dataclasses.asdict(finding)}
+        for node in nodes
+        if (finding := seen.get(node.id, unknown)).life != Life.ALIVE or finding.ails
+    }
+    for attached, signal in probes:
+        if living := [n for n in nodes if n.id not in doubts and n.serial >= probed_from]:
+            for key, finding in probing.failing(attached, cluster, living, task).items():
+                doubts[key] = {"finding": dataclasses.asdict(finding), "signal": signal.name}
+    return doubts

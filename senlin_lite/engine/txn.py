@@ -12,6 +12,7 @@ from senlin_lite.engine.loop import LoopName
 from senlin_lite.model.errors import ActionConflict, Condition, InvalidSpec, ResourceNotFound
 from senlin_lite.model.outages import Hearing, Outages
 from senlin_lite.model.records import Action, Binding, Cluster, Message, Node, Policy, Profile
+from senlin_lite.model.stateful import Retained
 from senlin_lite.model.times import TICK
 from senlin_lite.plugin.missing import MissingPolicy
 from senlin_lite.plugin.types import PolicyType, ProfileType
@@ -155,6 +156,10 @@ class Txn:
             )
         return node
 
+    def unlock_cluster(self) -> None:
+        """Has the rest of the transaction work as for a lone node. The row stays locked."""
+        self._cluster = self._attached = None
+
     def add_cluster(self, cluster: Cluster) -> None:
         """Adds a new cluster, which needs no lock since nobody else can see it yet."""
         self._cluster = self.db.add(cluster)
@@ -172,7 +177,7 @@ class Txn:
     def profile_by_id(self, profile_id: str) -> ProfileType:
         return self.catalog.profiles.of(self.db.require(Profile, profile_id))
 
-    def profile_type(self, user: Node | Cluster) -> str:
+    def profile_type(self, user: Node | Cluster | Retained) -> str:
         return self.db.require(Profile, user.profile_id).type
 
     @property

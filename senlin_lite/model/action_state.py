@@ -92,6 +92,7 @@ class ActionState:
     excused = Key(False)
     # It is past its point of no return, so only force cancels it.
     committed = Key(False)
+    must_finish = Key(False)  # the same, though it does not remove its node
 
     # Effects.
 
@@ -182,6 +183,16 @@ class ActionState:
     notice = Key(0)
     held_by_lease = Key(False, "held")
 
+    # A member of a stateful cluster.
+
+    # Its state is retained whatever ``on_removal`` says, since nobody has asked for its removal.
+    keeps_state = Key(False)
+    # Whether it was ready, and so goes only if all others are; and since when that is in doubt.
+    peers_needed = Key(False)
+    peers_since = Key[float | None](None)
+    gave_way = Key(False)  # it was called off, since another node is not ready
+    renewed = Key(False)  # its old server is gone, so a failure is that of the new one
+
     # It changes a node that is ready in a way that interrupts nothing.
     undisturbed = Key(False)
 
@@ -211,7 +222,7 @@ class ActionState:
     # For a node that has declined or would not go: when to try again, and how often it was tried.
     ask_again = Key[dict[str, tuple[float, int]] | None](None)
     trimming = Key(False)  # it has been cut short, and removes its surplus
-    own_from = Key(0)  # the nodes from this index on were made since it began
+    own_from = Key(0)  # the nodes from this serial on were made since it began
     # Its last new node has failed, so no living node goes before one has succeeded.
     replacement_failed = Key(False)
     quota_full = Key(False)  # that was for want of quota

@@ -95,7 +95,7 @@ class Standing(NamedTuple):
     booting: bool = False
     draining: bool = False
     out_of_order: int = 0  # the places that dead, ailing and stopped members take
-    newest_out_of_order: int = -1  # the highest index among those members
+    newest_out_of_order: int = -1  # the highest serial among those members
     next_index: int = 0
     scheduled: bool = False  # a schedule can grow it from zero
     outages: Outages = Outages()  # our own, which do not count towards the window

@@ -17,6 +17,7 @@ ProfileEffect = Literal[
     "check_recreatable",
     "create",
     "delete",
+    "discard",
     "inspect",
     "join",
     "leave",
@@ -28,6 +29,6 @@ ProfileEffect = Literal[
     "update",
 ]
 # The engine's own, in ``engine.reviews``.
-ReviewEffect = Literal["read_check", "review_nodes"]
+ReviewEffect = Literal["read_check", "review_nodes", "review_peers"]
 Effect = Literal[PolicyEffect, ProfileEffect, ReviewEffect]
 Method = Literal[Effect, "admit", "before", "begun", "after", "poll", "probe", "capacity_terms"]

@@ -14,7 +14,7 @@ It remembers nothing, so it is simply asked again whenever something has happene
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from senlin_lite.model.availability import Phase
@@ -44,6 +44,28 @@ class Goal:
     most_drains: float = math.inf
     released_take_room: bool = True
     trims: bool = True  # whether to drain healthy nodes that are beyond ``desired``
+    # A node that it drains gets a new server, and stays. They go one at a time: see ``in_place``.
+    recreates: bool = False
+
+
+def in_place(goal: Goal, members: Sequence[Member]) -> Goal:
+    """Gives the goal for stateful members. A living one goes only while no other is out.
+
+    Those that are dead all go at once, since the rest may be unable to get ready without them.
+    """
+    staying = [each.phase for each in members if each.phase not in GOING]
+    is_quiet = not {Phase.LEAVING, Phase.BUSY, Phase.STARTING} & {m.phase for m in members}
+    return replace(
+        goal,
+        desired=max(goal.desired, len(staying)),
+        surge=0,
+        unavailable=1,
+        ailing_at_once=1,
+        spread={},
+        most_drains=min(goal.most_drains, int(is_quiet)),
+        released_take_room=True,
+        recreates=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -120,7 +142,9 @@ class _Budget:
     def __init__(self, staying: list[Member], goal: Goal) -> None:
         phases = Counter(each.phase for each in staying)
         # A node that is spared keeps its place though it does not serve, so none can fill that.
-        idle = Counter(each.phase for each in staying if each.spared and each.phase in UNHEALTHY)
+        # But stateful members need each other, whyever one is out.
+        spared = () if goal.recreates else (each for each in staying if each.spared)
+        idle = Counter(each.phase for each in spared if each.phase in UNHEALTHY)
         self._available = phases[Phase.AVAILABLE] + idle.total() - (goal.desired - goal.unavailable)
         self._ready = self._available + sum(each.unproven and not each.spared for each in staying)
         living = phases[Phase.AVAILABLE] + phases[Phase.AILING]

@@ -104,7 +104,7 @@ class Cluster(Owned):
     dependents: Json = field(default_factory=dict)
     init_at: float
     generation: int = 1  # raised when a request that changes its settings is admitted
-    next_index: int = 1
+    next_index: int = 1  # the next ``serial``
     api_url: str = ""  # where its users reach us; the root of its callback URLs
     # The open actions that replace its nodes, and that are told of all that happens in it.
     rollout_id: str | None = None
@@ -131,6 +131,10 @@ class Node(Owned):
     profile_id: str
     cluster_id: str | None = None
     index: int = -1
+    # Its place in the order in which its cluster has made nodes. That is its index too, unless the
+    # cluster is stateful, where a rollout or a repair gives it another with each new server.
+    serial: int = -1
+    on_removal: str = ""  # an ``OnRemoval`` if it is stateful
     physical_id: str | None = None
     role: str = ""
     status: str = NodeStatus.INIT
@@ -154,6 +158,11 @@ class Node(Owned):
     def leaving(self) -> bool:
         """Tells whether an action is removing the node from its cluster."""
         return self.lifecycle_state in LEAVING
+
+    @property
+    def stateful(self) -> bool:
+        """Tells whether its addresses and its data outlive its resource."""
+        return bool(self.on_removal)
 
     @property
     def released(self) -> bool:

@@ -1,7 +1,8 @@
 """What a rollout was asked to do, and how far it has come."""
 
 import math
-from dataclasses import dataclass, field, fields
+from collections.abc import Collection
+from dataclasses import dataclass, field, fields, replace
 from enum import auto
 from typing import Any, Literal, NotRequired, Self, TypedDict
 
@@ -13,6 +14,7 @@ from senlin_lite.model.outages import Outages
 from senlin_lite.model.shares import Share
 
 MAX_CHECKPOINTS = 20
+NO_SURGE = "A new server needs the old one's volumes and addresses, so it cannot come first."
 
 
 class OnFailure(Named):
@@ -50,6 +52,17 @@ class Terms:
         ahead = self.checkpoints[passed:]
         return shares.of(f"{ahead[0]}%", desired, round_up=True) if ahead else math.inf
 
+    def one_at_a_time(self, given: Collection[str], desired: int) -> Self:
+        """Gives the terms for stateful members, or raises ``BadRequest`` for another pace."""
+        if "max_surge" in given and self.surge(desired or 100):
+            raise BadRequest.at("max_surge", f"must be 0 in a stateful cluster. {NO_SURGE}")
+        if "max_unavailable" in given and desired and shares.of(self.max_unavailable, desired) != 1:
+            raise BadRequest.at(
+                "max_unavailable",
+                f"must come to 1 in a stateful cluster, whose nodes go one at a time. {NO_SURGE}",
+            )
+        return replace(self, max_surge=0, max_unavailable=1)
+
     def check(self, desired: int) -> None:
         """Raises ``BadRequest`` if a rollout of so many nodes could not work on these terms."""
         size = desired or 100  # in an empty cluster, any percentage but 0 will do
@@ -84,11 +97,11 @@ class Pause(TypedDict):
 class Progress(TypedDict):
     """The stored state of a rollout. A rollback starts it anew, with the earlier profile."""
 
-    # The nodes with this profile and at least this index are new, and all others are old.
+    # The nodes with this profile and at least this serial are new, and all others are old.
     profile_id: str
     first_index: int
     # The profile to go back to: the cluster's, or else the one that most old nodes have. On the way
-    # back, the old nodes are those from the index ``own_from`` on that do not have it.
+    # back, the old nodes are those from the serial ``own_from`` on that do not have it.
     earlier_profile_id: str
     own_from: int
     # If it has overtaken a rollback: the profile that this was undoing. Its nodes are old too.
@@ -99,7 +112,7 @@ class Progress(TypedDict):
     ends_as: str | None
     pause: Pause | None
     checkpoints_passed: int
-    # The new nodes yet to be ready for ``min_ready``, of those below the index ``seen_to``.
+    # The new nodes yet to be ready for ``min_ready``, of those below the serial ``seen_to``.
     unproven: list[str]
     seen_to: int
     works: bool  # a new node has become available

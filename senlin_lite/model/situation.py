@@ -1,5 +1,6 @@
 """What a policy sees when it decides, and the decisions that policies share."""
 
+import itertools
 import random
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -65,6 +66,7 @@ class Situation:
     most_new: Callable[[int], float] | None = None
     full_zones: Collection[str] = ()  # where a launch has just found no host
     loads: Callable[[], Mapping[str, float]] = dict  # by node, from 0 to 1, loaded on demand
+    stateful: bool = False  # the highest indexes go, whatever the criteria
 
     @property
     def creation(self) -> Json:
@@ -92,6 +94,9 @@ class Situation:
         count = min(min(deletion["count"], self.size) - self.vacant, len(members))
         left, self.criteria = self.size - self.vacant - count, criteria
         victims = [node for node in members if node.released]
+        if self.stateful:
+            self._elect_highest(_without(members, victims), victims[:count], count)
+            return
         self.canaries, last_old = self._keep_share(members, criteria, left)
         victims = [*victims, *self.canaries][:count]
         members = _without(members, self.canaries)
@@ -112,6 +117,20 @@ class Situation:
             )
         self.spared = _without(members, victims) if len(victims) < count else ()
         deletion.update(count=len(victims), candidates=[victim.id for victim in victims])
+
+    def _elect_highest(self, members: list[Node], victims: list[Node], count: int) -> None:
+        """Adds victims from the top, down to the first node that cannot be elected."""
+        wanted = sorted(members, key=lambda node: -node.index)[: count - len(victims)]
+        eligible = {node.id for node in self.election(Criteria.OLDEST_FIRST).elect(wanted, count)}
+        taken = [*itertools.takewhile(lambda node: node.id in eligible, wanted)]
+        self.spared, victims = wanted[len(taken) :], [*victims, *taken]
+        if self.spared and not self.best_effort:
+            kept = self.spared[0]
+            raise ActionFailed(
+                f"A stateful cluster shrinks from its highest index, and node '{kept.name}' is "
+                f"{availability.set_aside(kept) or 'protected'}. Lift that, or remove it by name."
+            )
+        self.deletion.update(count=len(victims), candidates=[victim.id for victim in victims])
 
     def _keep_share(
         self, members: list[Node], criteria: str, left: int
@@ -149,6 +168,8 @@ class Situation:
         """Says why one of ``deletion.candidates`` was elected."""
         if not self.criteria:
             return "A policy chose it."
+        if self.stateful and not victim.released:
+            return "It had the highest index, and a stateful cluster shrinks from there."
         if any(each.id == victim.id for each in self.canaries):
             return "It was new, and the rollout allows fewer new nodes in a smaller cluster."
         because = explain(victim, self.criteria)

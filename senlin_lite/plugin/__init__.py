@@ -28,6 +28,7 @@ from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.spec import Boolean, Integer, List, Map, Number, Property, Secrecy, String
 from senlin_lite.model.spec_forms import Pin
+from senlin_lite.model.stateful import StateTerms
 from senlin_lite.model.status import Lifecycle, NodeStatus
 from senlin_lite.model.surge import Room
 from senlin_lite.plugin.poll import Dead, Poll, PollTask, ScaleTo, Verdict
@@ -86,6 +87,7 @@ __all__ = [
     "Setting",
     "Signal",
     "Situation",
+    "StateTerms",
     "String",
     "Verdict",
     "Version",

@@ -22,6 +22,7 @@ from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.sizing import Bounds
 from senlin_lite.model.spec import Property, Secrecy
 from senlin_lite.model.spec_forms import Pin, Place
+from senlin_lite.model.stateful import StateTerms
 from senlin_lite.model.surge import Room, of_single_use
 from senlin_lite.plugin.installed import Types
 from senlin_lite.plugin.poll import Poll, PollTask, Verdict
@@ -118,6 +119,8 @@ class ProfileType(SpecType):
     look_interval: ClassVar[int | None] = None
     # The keys of a cluster's ``config`` that the type reads. Others get a warning.
     settings: ClassVar[Mapping[str, Setting]] = {}
+    # The keys of a stateful node's ``data`` that are kept after its removal, for a growth.
+    state_keys: ClassVar[tuple[str, ...]] = ()
 
     def review_config(self, config: Json, api_url: str) -> list[str]:
         """Gives warnings about a cluster's new ``config``, or raises ``BadRequest``.
@@ -145,8 +148,31 @@ class ProfileType(SpecType):
         raise NotImplementedError
 
     def delete(self, task: NodeTask) -> Later | None:
-        """Deletes the resource, even if its id was never stored. One that is gone is no error."""
+        """Deletes the resource, even if its id was never stored. One that is gone is no error.
+
+        If ``task.node.stateful``, it keeps the node's addresses and data for the next ``create``,
+        and returns only when the resource can no longer use them. Meanwhile it may say why not, as
+        a sentence in ``node.data["state_held"]``.
+        """
         raise NotImplementedError
+
+    def check_stateful(self, earlier: Self | None) -> None:
+        """Raises ``ActionFailed`` if nodes of this profile cannot be stateful. It does no I/O.
+
+        It also raises if they could not go on with the state that ``earlier`` has given them.
+        """
+        raise ActionFailed(
+            "Nodes of this type cannot keep their state when they are made anew.",
+            Condition.NOT_SUPPORTED,
+        )
+
+    def state_of(self, node: Node) -> list[Json]:
+        """Lists what a stateful node keeps, each with a ``type`` and an ``id``. It does no I/O."""
+        return []
+
+    def discard(self, task: NodeTask) -> Later | None:
+        """Deletes what ``delete`` has kept of a stateful node."""
+        return None
 
     def check_recreatable(self, task: NodeTask) -> Later | None:
         """Raises ``ActionFailed`` if ``create`` is sure to fail.
@@ -375,6 +401,10 @@ class PolicyType(SpecType):
 
     def capacity_terms(self) -> CapacityTerms | None:
         """Says how the cluster keeps itself whole, if this policy decides that."""
+        return None
+
+    def state_terms(self) -> StateTerms | None:
+        """Says how the nodes outlive their resources, if this policy decides that."""
         return None
 
     def report_lifetime(self) -> float | None:

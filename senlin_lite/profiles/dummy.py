@@ -52,6 +52,9 @@ class Dummy(ProfileType):
     def min_ready(self, *, has_signal: bool) -> int:
         return 0
 
+    def check_stateful(self, earlier: Self | None) -> None:
+        """Accepts any profile: only a node's id, name and index are there to keep."""
+
     def create(self, task: NodeTask) -> Later | None:
         task.node.physical_id = task.node.physical_id or new_id()
         return self._pretend("create", task)

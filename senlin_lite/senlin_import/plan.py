@@ -190,6 +190,7 @@ class Planner:
         for node in nodes:
             if node.cluster_id:
                 cluster = self._need(Cluster, node.cluster_id)
+                node.serial = node.index
                 cluster.next_index = max(cluster.next_index, node.index + 1)
         for cluster in self._plan.all(Cluster):
             cluster.status, cluster.status_reason = sizing.evaluate(cluster, active[cluster.id])

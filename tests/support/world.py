@@ -43,6 +43,7 @@ class World:
     fails: dict = field(default_factory=dict)  # by release: the signals that its machines fail
     probed: list = field(default_factory=list)  # (signal, node)
     min_ready: int = 0  # the default of a rollout
+    disks: dict = field(default_factory=dict)  # of stateful nodes: the machine that has each
     attempts: list = field(default_factory=list)  # (release, zone) of each creation
 
     def meet(self, method, task=None):
@@ -90,6 +91,24 @@ class Box(ProfileType):
     operations = dict.fromkeys(("reboot", "stop", "start"), Operation("Pretend to."))
     recoveries = ("REBOOT",)
     obeys_host = True
+    state_keys = ("disk",)
+
+    def check_stateful(self, earlier):
+        if self.properties["shape"] == "flat":
+            raise ActionFailed("A flat box has no room for a disk.")
+
+    def state_of(self, node):
+        return [{"type": "disk", "id": node.data["disk"]}] if "disk" in node.data else []
+
+    def discard(self, task):
+        if not (later := self.catalog.world.meet("discard", task)):
+            assert not self.catalog.world.disks.pop(task.node.data.pop("disk", None), None)
+        return later
+
+    def _attach_disk(self, node):
+        disks, disk = self.catalog.world.disks, node.data.setdefault("disk", f"disk of {node.id}")
+        assert disks.get(disk) in (None, node.physical_id), "two machines have one disk"
+        disks[disk] = node.physical_id
 
     def min_ready(self, *, has_signal):
         return self.catalog.world.min_ready
@@ -108,6 +127,8 @@ class Box(ProfileType):
             world.machines.setdefault(
                 node.physical_id, Machine(node.id, fails={*world.fails.get(release, ())})
             )
+            if getattr(node, "stateful", False):  # an earlier release's nodes lack that
+                self._attach_disk(node)
         return later
 
     def delete(self, task):
@@ -117,6 +138,7 @@ class Box(ProfileType):
                 if machine.node == task.node.id:
                     world.removed.append((world.clock(), machine.node, machine.alive))
                     del world.machines[key]
+                    world.disks.update({k: None for k, user in world.disks.items() if user == key})
         return later
 
     def check(self, task):

@@ -12,7 +12,7 @@ MAX_SECONDS = 366 * 24 * 3600
 MAX_FAILURES = 10_000
 
 
-def _share(description: str, default: shares.Share) -> Json:
+def _share(description: str) -> Json:
     return {
         "type": ["integer", "string"],
         "description": f'{description} A count, or a percentage such as "25%".',
@@ -20,7 +20,6 @@ def _share(description: str, default: shares.Share) -> Json:
         "pattern": f"^({shares.PATTERN}){END}",
         "minimum": 0,
         "maximum": 10**9,
-        "default": default,
     }
 
 
@@ -28,12 +27,12 @@ ROLLOUT = strict(
     profile_id=reference("profile")
     | {"description": "A profile of the cluster's type. With its own, all members are replaced."},
     max_surge=_share(
-        "How many nodes there may be beyond desired_capacity, with those that drain; rounded up.",
-        Terms.max_surge,
+        "How many nodes there may be beyond desired_capacity, with those that drain; rounded up. "
+        f"By default {Terms.max_surge}, and in a stateful cluster always 0."
     ),
     max_unavailable=_share(
-        "How far the available nodes may fall below desired_capacity; rounded down.",
-        Terms.max_unavailable,
+        "How far the available nodes may fall below desired_capacity; rounded down. "
+        f"By default {Terms.max_unavailable}, and in a stateful cluster always 1."
     ),
     min_ready=integer(
         "Seconds for which a new node must stay ready and healthy before it counts as available. "

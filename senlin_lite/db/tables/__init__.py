@@ -1,6 +1,6 @@
 """The schema. A change to it needs a migration."""
 
-from senlin_lite.db.tables import autoscale, core, health, leases, receivers, services
+from senlin_lite.db.tables import autoscale, core, health, leases, receivers, retained, services
 
 # Each adds its tables to ``base.metadata``, which must be complete before it is used.
-MODULES = autoscale, core, health, leases, receivers, services
+MODULES = autoscale, core, health, leases, receivers, retained, services

@@ -61,6 +61,8 @@ nodes = table(
     needed("profile_id", Id, sa.ForeignKey("profiles.id")),
     optional("cluster_id", Id, sa.ForeignKey("clusters.id")),
     needed("index", sa.Integer),
+    needed("serial", sa.Integer),
+    needed("on_removal", Word),
     optional("physical_id", Name),
     needed("role", Name),
     needed("status", Word),

@@ -1,10 +1,11 @@
 """Attaching policies to a cluster, and detaching them."""
 
 from senlin_lite.db import watches
-from senlin_lite.engine import journal, machine, readiness, reservations
-from senlin_lite.engine.actions import hooks, repair
+from senlin_lite.engine import identities, journal, machine, readiness, reservations
+from senlin_lite.engine.actions import hooks, repair, stateful
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Binding, Policy, Profile, Step
 from senlin_lite.plugin.installed import base_name
@@ -28,6 +29,8 @@ def attach(tx: Txn, action: Action, *, policy_id: str, enabled: bool) -> list[St
     tx.defer(reservations.reconsider)
     tx.defer(hooks.retarget)
     tx.defer(readiness.reconsider)
+    if plugin.state_terms():
+        return stateful.begin(tx, action)
     if not plugin.implements("attach"):
         start_polling(tx, policy_id)
         return None
@@ -55,6 +58,8 @@ def check_suits(tx: Txn, plugin: PolicyType) -> None:
     terms = plugin.capacity_terms()
     for identity in terms.fallback_profiles if terms else ():
         repair.find_fallback(tx, identity)
+    if plugin.state_terms():
+        stateful.check_profile(tx, profile.id)
     check_agrees(tx, plugin)
 
 
@@ -170,6 +175,8 @@ def _unbind(tx: Txn, action: Action, *, policy_id: str) -> None:
         if isinstance(attached.plugin, MissingPolicy):
             left = "Whatever it made outside the cluster is left as it is."
             journal.warn(tx, action, f"{attached.plugin.reason} {left}")
+        if attached.plugin.state_terms() and action.action != Kind.CLUSTER_DELETE:
+            identities.end(tx)
         tx.db.remove(attached.binding)
         tx.reload_policies()
         tx.defer(readiness.reconsider)

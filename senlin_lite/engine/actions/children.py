@@ -8,6 +8,7 @@ from senlin_lite.engine.actions import canary
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import TRAITS, Kind
+from senlin_lite.model import availability
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.status import ActionStatus, ClusterStatus
 
@@ -38,6 +39,8 @@ def fan_out(
     busy = any(node.action_id and node.settled for node in nodes)
     if busy and policy_checks.removal_terms(tx, skip_broken=True).hook:
         action.lock = None  # what it waits behind may be waiting on a hook
+    if policy_checks.state_terms(tx):  # none that is ready goes before the others are
+        nodes = sorted(nodes, key=lambda node: (availability.is_ready(node), -node.index))
     now, *later = batches.split(tx, [node.id for node in nodes if node.settled])
     _begin_batch.run(tx, action, node_ids=now, kind=kind, first=first, inputs=inputs)
     rest = [_begin_batch(node_ids=ids, kind=kind, first=first, inputs=inputs) for ids in later]

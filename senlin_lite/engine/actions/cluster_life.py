@@ -8,6 +8,7 @@ from senlin_lite.engine import (
     batches,
     capacity,
     cluster_status,
+    identities,
     machine,
     policy_checks,
     reasons,
@@ -147,6 +148,7 @@ def _forget(tx: Txn, action: Action) -> list[Step] | None:
     elif clusters.count_members(tx.db, tx.cluster.id, AT_REST):
         # A forced node delete of its own has failed meanwhile, and left that node behind.
         return [_destroy_all(), _await_others(), _forget()]
+    identities.forget_names(tx)
     tx.db.remove(tx.cluster)
     return None
 

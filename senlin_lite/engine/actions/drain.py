@@ -6,9 +6,11 @@ these steps together.
 
 from collections.abc import Sequence
 
+from senlin_lite.db import actions
 from senlin_lite.engine import (
     capacity,
     gate,
+    identities,
     journal,
     machine,
     planners,
@@ -29,9 +31,10 @@ from senlin_lite.model import availability
 from senlin_lite.model.availability import Life
 from senlin_lite.model.cluster_config import STOP_BEFORE_DELETE
 from senlin_lite.model.hook import EndReason, Result, Transition
-from senlin_lite.model.records import Action, Step
+from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.spec import is_true
+from senlin_lite.model.stateful import OnRemoval
 from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
 
 # Before a lease ends, a policy that is slow may use this share of the time that the node has left.
@@ -157,7 +160,18 @@ def stay(tx: Txn, action: Action) -> None:
     if action.state.lease_end and action.verdict == ActionStatus.CANCELLED:
         reservations.owe_drain(tx, node)
     reservations.report_node(tx, node)
+    if node.stateful and action.state.elected and not action.state.out_for_good:
+        _keep_lower_ones(tx, action, node)
     drain_queue.vacate(tx, action)
+
+
+def _keep_lower_ones(tx: Txn, action: Action, node: Node) -> None:
+    """Ends a stateful cluster's shrink at a node that stays, so that the indexes have no gap."""
+    for other in actions.open_children(tx.db, str(action.parent_id)):
+        is_lower = other.state.is_victim and not other.verdict and tx.node(other).index < node.index
+        if is_lower and not other.state.committed:
+            children.excuse(other)
+            machine.cancel(tx, other, f"The node stays, since '{node.name}' above it does.")
 
 
 @step("drain.check_before_serving")
@@ -205,7 +219,8 @@ def release(
     for other in list(machine.predecessors(tx, action)):
         if not other.verdict:
             children.excuse(other)
-            machine.cancel(tx, other, f"The node is being removed by action {action.parent_id}.")
+            reason = f"The node is being removed by action {action.parent_id}."
+            machine.cancel(tx, other, reason, force=other.state.must_finish)
     if destroy:
         node.set_status(NodeStatus.DELETING, f"{Kind.NODE_DELETE} is under way.")
     # The profile's package may be gone. That must fail a later step, after the point of no return.
@@ -231,11 +246,19 @@ def _remove(tx: Txn, action: Action, *, destroy: bool, force: bool, unlock: bool
 
 
 @step("drain.forget")
-def _forget(tx: Txn, action: Action) -> None:
-    """Removes the record of a node whose resource is gone."""
+def _forget(tx: Txn, action: Action, *, discarded: bool = False) -> list[Step] | None:
+    """Removes the record of a node whose resource is gone. Its state is deleted, or retained."""
+    if (node := tx.node(action)).stateful and not discarded:
+        if node.on_removal == OnRemoval.DELETE and not action.state.keeps_state:
+            return [effect("discard"), _forget(discarded=True)]
+        if kept := identities.retain(tx, node):
+            for each in action, tx.root(action):
+                earlier = each.outputs.get("retained", {})
+                each.outputs["retained"] = earlier | {str(node.index): kept}
     node_steps.report_volumes.run(tx, action)
-    tx.db.remove(tx.node(action))
+    tx.db.remove(node)
     drain_queue.vacate(tx, action)
+    return None
 
 
 @step("drain.orphan")
@@ -243,6 +266,6 @@ def orphan(tx: Txn, action: Action) -> None:
     """Takes the node out of its cluster, and lets it live on."""
     node = tx.node(action)
     node.cluster_id, node.index, node.updated_at = None, -1, tx.now
-    node.awaits = {}
+    node.awaits, node.serial, node.on_removal = {}, -1, ""
     node.move_to(Lifecycle.IN_SERVICE)
     drain_queue.vacate(tx, action)

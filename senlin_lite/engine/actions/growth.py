@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from senlin_lite.engine import (
     batches,
     generations,
+    identities,
     machine,
     policy_checks,
     quotas,
@@ -17,6 +18,7 @@ from senlin_lite.engine.actions import (
     drain,
     hooks,
     node_steps,
+    peers,
     policy_steps,
     reclaim,
     removal,
@@ -25,10 +27,8 @@ from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
-from senlin_lite.model.cluster_config import NAME_FORMAT
 from senlin_lite.model.errors import some
 from senlin_lite.model.hook import Result, Transition
-from senlin_lite.model.naming import node_name
 from senlin_lite.model.placement import LOCATIONS
 from senlin_lite.model.records import Action, Caller, Json, Node, Step, new_lifecycle_url
 from senlin_lite.model.situation import RemovalTerms
@@ -76,7 +76,10 @@ def _replace_dead(tx: Txn, action: Action, *, action_ids: list[str]) -> list[Ste
     if doubtful := doubtful + [node.id for node in down if availability.set_aside(node)]:
         reason = f"These nodes were taken back, but are not known to run: {some(doubtful)}."
         machine.judge(action, ActionStatus.FAILED, reason)
-    if not dead:
+    if stateful := [node.id for node in dead if node.stateful]:  # no other node would do
+        reason = f"These nodes were taken back, but no longer run: {some(stateful)}. Recover them."
+        machine.judge(action, ActionStatus.FAILED, reason)
+    if stateful or not dead:
         return None
     lost = {node.id for node in dead}
     action.outputs["nodes_reclaimed"] = [
@@ -103,8 +106,11 @@ def make(tx: Txn, parent: Action, wanted: list[tuple[str, Json]]) -> list[Action
 def _lock_for_children(tx: Txn, parent: Action) -> str | None:
     """Takes the lock from the parent and gives it, if the cluster has a launch hook.
 
-    Each child then has the lock until it waits on that hook.
+    Each child then has the lock until it waits on that hook. Nodes that wait for each other have
+    no lock at all, since the one that they wait for may need to be recovered.
     """
+    if (stateful := policy_checks.state_terms(tx)) and stateful.ordered:
+        parent.lock = None
     if not policy_checks.launch_hook(tx):
         return None
     lock, parent.lock = parent.lock, None
@@ -147,13 +153,14 @@ def _add_members(tx: Txn, wanted: list[tuple[str, Json]]) -> list[str]:
         # It counts from now on, though its action may start only with a later batch.
         node.set_status(NodeStatus.CREATING, f"{Kind.NODE_CREATE} is under way.")
         node.move_to(Lifecycle.LAUNCHING if hooked else Lifecycle.IN_SERVICE)
-        register(tx, node, cluster.api_url)
-        enrol(tx, node, rename=True)
-        made.append(node.id)
+        made.append(node)
         by_profile[profile_id].append(node)
+    identities.enrol(tx, made, new=True)
+    for node in made:
+        register(tx, node, cluster.api_url)
     for profile_id, nodes in by_profile.items():
         reservations.seat(tx, nodes, dataclasses.replace(cluster, profile_id=profile_id))
-    return made
+    return [node.id for node in made]
 
 
 def check_quota(tx: Txn, count: int, limit: int | None, *, reclaims: bool = True) -> None:
@@ -170,15 +177,6 @@ def register(tx: Txn, node: Node, api_url: str) -> None:
     """Adds a new node, with the secret URL at which it can poll for its hooks."""
     node.lifecycle_url = new_lifecycle_url(api_url, node.id)
     tx.db.add(node)
-
-
-def enrol(tx: Txn, node: Node, *, rename: bool = False) -> None:
-    """Makes the node a member, under an index that is never used again."""
-    cluster = tx.cluster
-    node.cluster_id, node.index = cluster.id, cluster.next_index
-    cluster.next_index += 1
-    if rename:
-        node.name = node_name(cluster.config.get(NAME_FORMAT), node.index, tx.rng)
 
 
 def placements(data: Json, count: int, reclaimed: list[Node]) -> list[Json]:
@@ -198,6 +196,8 @@ def placements(data: Json, count: int, reclaimed: list[Node]) -> list[Json]:
 def building(tx: Txn, user: str) -> list[Step]:
     """Gives the plan of a ``NODE_CREATE``."""
     plan = [node_steps.busy(status=NodeStatus.CREATING), effect("create")]
+    if policy_checks.state_terms(tx):
+        plan.insert(1, peers.await_turn())
     if settings := policy_checks.launch_hook(tx):
         user = hooks.sender(tx, user, settings)
         launch = hooks.wait(settings=settings, transition=Transition.LAUNCH, user=user)
@@ -222,6 +222,7 @@ def _obey_hook(tx: Txn, action: Action) -> None:
     terms = policy_checks.removal_terms(tx, skip_broken=True)
     if not terms.hook or node.leaving or node.life == Life.DEAD:
         action.outputs |= {"node_name": node.name, "elected_because": LAUNCH_FAILED}
+        action.state.keeps_state = node.stateful
         action.plan = [drain.release(destroy=True, force=True)]
         return
     # It has started, so it is told that it goes. That is another hook, and so another action.
@@ -231,5 +232,7 @@ def _obey_hook(tx: Txn, action: Action) -> None:
     parent = machine.start(tx, Caller.of(action), Kind.NODE_DELETE, node, [])
     tx.asked_by = None
     terms = dataclasses.replace(terms, destroy=True)
-    removal.begin(tx, parent, [node], terms, LAUNCH_FAILED, removal.FORCED)
+    removal.begin(
+        tx, parent, [node], terms, LAUNCH_FAILED, removal.Manner(force=True, keeps_state=True)
+    )
     parent.plan = children.gather(tx, parent)

@@ -15,17 +15,20 @@ from senlin_lite.engine.actions import (
     drain_queue,
     head_start,
     hooks,
+    peers,
     policy_steps,
     removal,
     restart,
 )
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
+from senlin_lite.plugin.types import HALTS
 
 BUDGET_SPENT = (
     "The node is left untouched, since others are not ready after their own restarts. Mend or "
@@ -70,13 +73,18 @@ def around(
     action.state.maintenance = "waiting"
     limit = budget.for_restarts(tx, action.state.recoveries_at_once)
     waits = [_wait_for_turn(limit=limit), _start(), *_ask(tx, action, reason, erases)]
-    # A policy's recovery holds its place through the policy's own brakes.
-    back = [_serve_again()]
-    if not action.state.unasked:
+    # A rollout or a repair judges the node itself, and a policy's recovery has the policy's brakes.
+    is_planned, back = action.action == Kind.NODE_RECREATE, [_serve_again()]
+    if not (action.state.unasked or is_planned):
         back = [restart.await_signals(before_work=True), *back]
         back.append(restart.await_signals(before_work=False))
     machine.add_cleanups(action, _tell_end(), _serve_again(), _vacate())
     waits += [canary.heed(), *first] if action.parent_id else first
+    if node.stateful and action.parent_id and action.inputs.get("operation") not in HALTS:
+        action.state.peers_needed = availability.is_ready(node)
+        # Work on all nodes queues them at once, so each can be checked only when its turn comes.
+        waits.insert(0 if is_planned else 1, peers.require_ready())
+        waits.append(peers.require_ready())
     before = [*first, *gate.approach(action, node, waits, if_off=erases)]
     # A node that nobody waits for need not be kept off the endpoints meanwhile.
     is_alone = not action.parent_id or tx.cluster.desired_capacity == 1
@@ -171,7 +179,8 @@ def _serve_again(tx: Txn, action: Action) -> list[Step] | None:
     machine.drop_cleanups(action, _serve_again)
     node = tx.db.get(Node, action.target)
     returns = action.state.out_of_service and _returns(tx, action)
-    if node and returns and node.physical_id and not node.halted:
+    unlaunched = node and action.state.renewed and not node.created_at
+    if node and returns and node.physical_id and not (node.halted or unlaunched):
         return [drain.check_before_serving()]
     return None
 
@@ -184,13 +193,15 @@ def _vacate(tx: Txn, action: Action) -> None:
     node = tx.db.get(Node, action.target)
     if node and node.lifecycle_state in (Lifecycle.MAINTENANCE, Lifecycle.MAINTENANCE_QUEUED):
         node.move_to(Lifecycle.IN_SERVICE)
+    drain_queue.vacate(tx, action)
+    if action.action == Kind.NODE_RECREATE:  # what follows is for its rollout or repair to say
+        return
     state, serves = action.state, bool(node and availability.serves(node))
     broke_it = state.cleared and node and (state.unready or not serves)
     if action.verdict == ActionStatus.FAILED and (broke_it or state.canary_died):
         _spare_the_rest(tx, action)
     elif action.parent_id and had_lived and serves and not action.verdict:
         canary.nominate(tx, action)
-    drain_queue.vacate(tx, action)
 
 
 def _spare_the_rest(tx: Txn, failed: Action) -> None:

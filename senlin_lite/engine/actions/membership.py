@@ -6,6 +6,7 @@ from senlin_lite.db import locks
 from senlin_lite.engine import (
     capacity,
     cluster_status,
+    identities,
     journal,
     machine,
     policy_checks,
@@ -14,7 +15,6 @@ from senlin_lite.engine import (
 )
 from senlin_lite.engine.actions import (
     children,
-    growth,
     maintenance,
     node_steps,
     policy_steps,
@@ -85,8 +85,8 @@ def _recount(tx: Txn, action: Action) -> None:
 def _join_all(
     tx: Txn, action: Action, node_ids: list[str], *, until_ready: bool = False
 ) -> list[Step]:
-    for node in lock_newcomers(tx, node_ids):
-        growth.enrol(tx, node)
+    identities.enrol(tx, nodes := lock_newcomers(tx, node_ids))
+    for node in nodes:
         node.updated_at = tx.now
         availability.note_start(node, tx.now, resumed=True)
         plan = [effect("join")] if tx.profile(node).implements("join") else []

@@ -10,6 +10,7 @@ from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import ADOPTED, HALTED, LEFT_BEHIND, Action, Json, Node, Step
+from senlin_lite.model.stateful import STATE_HELD
 from senlin_lite.model.status import ActionStatus, Life, Lifecycle, NodeStatus
 
 TURN_SECONDS = 0.25
@@ -70,6 +71,7 @@ def active(tx: Txn, action: Action, *, reason: str) -> None:
     readiness.look_up_signals(tx, node)
     node.set_status(NodeStatus.ACTIVE, reason)
     node.life, node.replacement = Life.OFF if node.halted else Life.ALIVE, None
+    node.data.pop(STATE_HELD, None)
     if action.cluster_id and (node.created_at is None or action.state.erased):
         tx.cluster.unreplaced_id = None
     if node.created_at is None:

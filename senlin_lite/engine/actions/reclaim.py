@@ -31,7 +31,10 @@ def take_back(tx: Txn, count: int, creation: Json) -> list[Action]:
     waiting = candidates(tx)
     # One that has not been told yet is newer than any that has.
     waiting.sort(key=lambda a: (a.hook["started_at"] if a.hook else math.inf, a.created_at))
-    taken = prefer_planned(waiting[::-1], tx.node, creation)[:count]
+    taken = prefer_planned(waiting[::-1], tx.node, creation)
+    if policy_checks.state_terms(tx):
+        taken.sort(key=lambda action: tx.node(action).index)
+    taken = taken[:count]
     for action in taken:
         action.state.capacity_taken = 0  # the growth has already counted it
         # Also one that only queued is checked before it counts again.

@@ -2,7 +2,14 @@
 
 from senlin_lite.db import actions, clusters
 from senlin_lite.engine import gate, machine, policy_checks
-from senlin_lite.engine.actions import children, maintenance, node_steps, policy_steps, scaling
+from senlin_lite.engine.actions import (
+    children,
+    maintenance,
+    node_steps,
+    peers,
+    policy_steps,
+    scaling,
+)
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
@@ -171,12 +178,14 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
         repair = [effect("recover", operation=operation, params=params)]
     else:
         force = inputs.get("force_recreate", False)
+        gives_up = force and not node.stateful  # two servers must never have its volumes
         if node.physical_id and tx.profile(node).implements("check_recreatable"):
             first = [effect("check_recreatable")]
         repair = [
             policy_steps.tell(event="node_leaving", optional=force),
-            effect("delete", optional=force, timeout=inputs.get("delete_timeout")),
-            _forget_resource(),
+            effect("delete", optional=gives_up, timeout=inputs.get("delete_timeout")),
+            forget_resource(),
+            *([peers.await_turn()] if node.stateful else []),
             effect("create"),
         ]
     work = [node_steps.busy(status=NodeStatus.RECOVERING), *repair]
@@ -189,7 +198,7 @@ def _repair(tx: Txn, action: Action, *, unless_healthy: bool) -> list[Step] | No
 
 
 @step("node.forget_resource")
-def _forget_resource(tx: Txn, action: Action) -> None:
+def forget_resource(tx: Txn, action: Action) -> None:
     """Makes room for a new resource. An old one that would not go is noted as superseded."""
     node = tx.node(action)
     if action.state.gave_up == "delete" and node.physical_id:

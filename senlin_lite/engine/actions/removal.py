@@ -42,6 +42,7 @@ class Manner:
     force: bool = False  # no policy can hold a victim back
     patient: bool = False  # though it has ``force``, its victims get their head start
     of_surplus: bool = False  # the cluster has more nodes than it should
+    keeps_state: bool = False  # a stateful victim's is retained, whatever ``on_removal`` says
     suspects: Collection[str] = ()  # the victims that go only for being dead or off
     # The profile of their replacements, if the victims go before those are made.
     successor: str | None = None
@@ -186,6 +187,8 @@ def _spawn(
         children.excuse(child)
     if manner.of_surplus:
         state.of_surplus = True
+    if node.stateful and (manner.keeps_state or manner.deadline):
+        state.keeps_state = True
     if manner.deadline:
         state.lease_end = manner.deadline
     if manner.former_min_size:
@@ -258,7 +261,7 @@ def _obey_hook(tx: Txn, action: Action) -> None:
     result = hooks.outcome(tx, action)
     if result == Result.CONTINUE or action.state.lease_end or action.state.out_for_good:
         return
-    if result == Result.DECLINE and action.state.elected:
+    if result == Result.DECLINE and action.state.elected and not tx.node(action).stateful:
         _elect_another(tx, action)
     ending = str(action.hook and action.hook["ending"])
     if action.state.hook_timed_out:

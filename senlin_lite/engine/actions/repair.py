@@ -5,6 +5,7 @@ new node comes first, and the old one then passes the gate. Only under a capacit
 loop also fill empty places, and replace nodes by age.
 """
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable
@@ -20,7 +21,7 @@ from senlin_lite.engine import (
     planners,
     policy_checks,
 )
-from senlin_lite.engine.actions import replacing
+from senlin_lite.engine.actions import replacing, stateful
 from senlin_lite.engine.steps import Next, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
@@ -132,8 +133,16 @@ def _advance(tx: Txn, action: Action) -> Next:
     if creates and (survey := replacing.survey_first(tx, action)):
         return [*survey, _advance()]
     successor = cluster.profile_id if replacing.goes_first(members, goal, plan) else None
+    # To recreate a stateful node is a launch too.
+    postponed = {node.id for node in nodes if backs_off and node.stateful and not node.released}
     replacing.remove(
-        tx, action, plan.drain, lambda node: _because(tx, terms, node), successor=successor
+        tx,
+        action,
+        [key for key in plan.drain if key not in postponed],
+        lambda node: _because(tx, terms, node),
+        successor=successor,
+        remake=lambda node: _next_profile(tx, action, terms, node),
+        attempt=launching["attempt"],
     )
     beside = replacing.neighbours(tx, members, goal, plan)
     if creates and not _make(tx, action, terms, plan.create, beside):
@@ -184,7 +193,7 @@ def _hear(tx: Txn, action: Action, binding: Binding, terms: CapacityTerms) -> La
     if launching["profile_id"] != tx.cluster.profile_id:
         fresh = repair.first_attempt(tx.cluster.profile_id, launching["attempt"] + 1)
         action.state.launching = launching = fresh
-    launched = any(each.action == Kind.NODE_CREATE for each in news.succeeded)
+    launched = any(each.action in replacing.MAKE_NODES for each in news.succeeded)
     if launched and not news.failed and tx.now >= launching["not_before"]:
         launching["failures"] = 0
         del action.state.quota_full
@@ -215,21 +224,24 @@ def _try_next(
 def _describe(tx: Txn, action: Action | None, mandate: Mandate, nodes: list[Node]) -> list[Member]:
     """Describes the nodes to the planner, and sorts them by their requests' deadlines."""
     state = action.state if action else ActionState({})
-    # Other actions' victims take no room, or a long drain would hold up every replacement.
-    nodes[:] = [n for n in nodes if not n.leaving or n.action_id in (state.awaited or ())]
+    awaited = state.awaited or ()
+    # Other actions' victims take no room, or a long drain would hold up every replacement. But a
+    # stateful one has the index that its replacement needs.
+    nodes[:] = [n for n in nodes if n.stateful or not n.leaving or n.action_id in awaited]
     # The gate would turn these away each time, and the repair would never end.
     nodes[:] = [n for n in nodes if not (n.released and _is_kept(n))]
     own_from = state.own_from or tx.cluster.next_index
     requests = _requests(tx, mandate, nodes, own_from)
     deadlines = {key: each["deadline"] or 0 for key, each in requests.items()}
-    nodes.sort(key=lambda node: deadlines.get(node.id, mandate.terms.expiry(node)))
+    if not policy_checks.state_terms(tx):
+        nodes.sort(key=lambda node: deadlines.get(node.id, mandate.terms.expiry(node)))
     spared = {key for key, until in mandate.binding.data.get(SPARED, {}).items() if until > tx.now}
     spared -= {node.id for node in nodes if node.life == Life.DEAD}
     for node in (node for node in nodes if node.id not in requests):
         # One repair asks a node that is only surplus once, or it might never end. And a status
         # alone is no reason to replace a node.
         is_unwell = availability.phase_of(node) in planner.UNHEALTHY
-        if node.id in (state.spared or ()) or is_unwell or (node.awaits and node.index < own_from):
+        if node.id in (state.spared or ()) or is_unwell or (node.awaits and node.serial < own_from):
             spared.add(node.id)
     # One that is unhealthy is to go anyway.
     outdated = {k for k, each in requests.items() if each["reason"] in (Reason.AGE, Reason.HOST)}
@@ -252,7 +264,7 @@ def _requests(
     for node in nodes:
         if node.replacement and node.replacement["by"] in standing:
             found[node.id] = node.replacement
-        elif availability.is_unmade(node) and (mandate.keeps_whole or node.index >= own_from):
+        elif availability.is_unmade(node) and (mandate.keeps_whole or node.serial >= own_from):
             found[node.id] = replacement.request(Reason.ILLNESS, "")
         elif replacing.has_failed(node, own_from):
             found[node.id] = replacement.request(Reason.REJECTED, "")
@@ -319,6 +331,18 @@ def _make(
             action, f"It fell back to {way}, since there was no room. {launching['last_failure']}"
         )
     return True
+
+
+def _next_profile(tx: Txn, action: Action, terms: CapacityTerms, node: Node) -> str:
+    """Gives the profile from which a stateful node is recreated."""
+    if tx.cluster.rollout_id:  # its data may no longer suit the cluster's profile
+        return node.profile_id
+    fallback = _launching(action)["fallback"]
+    for name in terms.fallback_profiles[fallback - 1 : fallback]:
+        with contextlib.suppress(BadRequest):  # ``_make`` reports that
+            stateful.check_profile(tx, profile_id := find_fallback(tx, name).id, [node])
+            return profile_id
+    return tx.cluster.profile_id
 
 
 def _note(action: Action, remark: str) -> None:

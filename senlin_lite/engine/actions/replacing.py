@@ -19,7 +19,7 @@ from senlin_lite.engine import (
     policy_checks,
     reservations,
 )
-from senlin_lite.engine.actions import growth, policy_steps, removal
+from senlin_lite.engine.actions import growth, policy_steps, recreation, removal
 from senlin_lite.engine.steps import Next, Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
@@ -34,6 +34,7 @@ from senlin_lite.model.status import ActionStatus, ClusterStatus, NodeStatus
 
 ASK_AGAIN_SECONDS = 60
 LOCKED_SECONDS = 1
+MAKE_NODES = (Kind.NODE_CREATE, Kind.NODE_RECREATE)
 # A plan reads every node. So a large cluster is planned less often, and spends a bounded share of
 # its time on that. When a whole wave has ended, only this part of the rest is kept.
 SMALL_CLUSTER, SECONDS_PER_NODE, AFTER_A_WAVE = 100, 0.0002, 0.15
@@ -71,7 +72,10 @@ def hear(tx: Txn, action: Action, pause: Callable[[int], float]) -> News:
     others = [each.id for each in ended if each.status != ActionStatus.SUCCEEDED]
     for child in tx.db.get_many(Action, others).values():
         times = again.get(child.target, (0, 0))[1] + 1
-        if child.action not in (Kind.NODE_DELETE, Kind.NODE_LEAVE):
+        takes_out = child.action in (Kind.NODE_DELETE, Kind.NODE_LEAVE, Kind.NODE_RECREATE)
+        if child.state.gave_way:
+            continue
+        if not takes_out or child.state.renewed:
             if child.status == ActionStatus.FAILED:
                 news.failed.append((child, awaited[child.id]))
         elif not child.state.stays:
@@ -108,7 +112,10 @@ def nodes_in_order(tx: Txn) -> list[Node]:
         loads=policy_checks.loads(tx),
     )
     # One that has yet to be admitted is not part of ``desired_capacity``.
-    return election.order(node for node in found if node.status != NodeStatus.INIT)
+    admitted = [node for node in found if node.status != NodeStatus.INIT]
+    if policy_checks.state_terms(tx):
+        return sorted(admitted, key=lambda node: -node.index)
+    return election.order(admitted)
 
 
 def describe(
@@ -129,9 +136,11 @@ def describe(
 
     def phase(node: Node, old: bool) -> Phase:
         found = Phase.FAILED if has_failed(node, own_from) else availability.phase_of(node)
+        if node.stateful and node.action_id and found is Phase.STARTING:
+            return Phase.BUSY  # its recreation must not be planned twice
         if found is not Phase.STARTING or node.action_id:
             return found
-        starts = not old and (is_starting(node) if is_starting else node.index >= own_from)
+        starts = not old and (is_starting(node) if is_starting else node.serial >= own_from)
         return found if starts else Phase.AILING
 
     return [
@@ -141,7 +150,7 @@ def describe(
             old,
             node.id in spared or _is_set_aside(node, asked=old and not unasked),
             again[node.id][0] if node.id in again else 0,
-            node.placement.get("zone") or "",
+            "" if node.stateful else node.placement.get("zone") or "",
         )
         for node, old in zip(nodes, map(outdated, nodes), strict=True)
     ]
@@ -149,7 +158,7 @@ def describe(
 
 def has_failed(node: Node, own_from: float) -> bool:
     """Tells whether a node that this action has made runs, but is no replacement for another."""
-    if node.index < own_from or availability.phase_of(node) is not Phase.AILING:
+    if node.serial < own_from or availability.phase_of(node) is not Phase.AILING:
         return False
     rejected = node.replacement and node.replacement["reason"] == Reason.REJECTED
     # One that later work has left in WARNING may have served, so its replacement comes first.
@@ -162,12 +171,17 @@ def _is_set_aside(node: Node, *, asked: bool) -> bool:
     return bool(aside and (node.protected or not asked))
 
 
+def fitted(tx: Txn, goal: Goal, members: list[Member]) -> Goal:
+    """Gives the goal as it holds for the locked cluster, whose members may be stateful."""
+    return planner.in_place(goal, members) if policy_checks.state_terms(tx) else goal
+
+
 def plan(tx: Txn, members: list[Member], goal: Goal) -> Plan:
     """Gives the planner's next moves, as far as the budget and one batch allow."""
     goal = dataclasses.replace(
         goal, most_drains=min(goal.most_drains, budget.free_for_removals(tx))
     )
-    whole, batch = planner.plan(members, goal, tx.now), tx.context.batch
+    whole, batch = planner.plan(members, fitted(tx, goal, members), tx.now), tx.context.batch
     if max(whole.create, len(whole.drain)) <= batch:
         return whole
     return Plan(min(whole.create, batch), whole.drain[:batch], False, whole.wake_at, partial=True)
@@ -225,16 +239,22 @@ def remove(
     *,
     outdated: Callable[[Node], bool] = never,
     successor: str | None = None,
+    remake: Callable[[Node], str] | None = None,
+    attempt: int = 0,
 ) -> None:
     """Removes a batch of nodes, and leaves ``desired_capacity`` as it is.
 
-    ``successor`` is the profile of their replacements, if those are yet to be made.
+    ``successor`` is the profile of their replacements, if those are yet to be made. A stateful node
+    is recreated instead, from the profile that ``remake`` gives.
     """
     if not node_ids:
         return
-    terms, nodes = policy_checks.removal_terms(tx), tx.db.get_many(Node, node_ids).values()
+    terms, nodes = policy_checks.removal_terms(tx), [*tx.db.get_many(Node, node_ids).values()]
     suspects = {node.id for node in nodes if _is_suspect(node, outdated(node))}
-    manner = removal.Manner(suspects=suspects, successor=successor)
+    if remake and (stay := [(n, remake(n)) for n in nodes if n.stateful and not n.released]):
+        recreation.begin(tx, action, stay, because, suspects, attempt)
+    nodes = [node for node in nodes if node.released or not node.stateful]
+    manner = removal.Manner(suspects=suspects, successor=successor, keeps_state=True)
     # Nobody wants to keep what never worked, or has been given up.
     useless = [node for node in nodes if node.released or not node.created_at]
     others = [node for node in nodes if node.created_at and not node.released]
@@ -285,9 +305,11 @@ def _trim(tx: Txn, action: Action) -> Next:
     action.state.spared = spared = [*(action.state.spared or ()), *refused]
     if action.state.awaited or is_locked(tx):
         return wait(tx, action, tx.cluster.desired_capacity, tx.now + LOCKED_SECONDS)
+    if policy_checks.state_terms(tx):  # it has made no surplus
+        return None
     nodes, own_from = nodes_in_order(tx), action.state.own_from
-    nodes = [node for node in nodes if node.index >= own_from or not node.released]
-    earlier = [node for node in nodes if node.index < own_from]
+    nodes = [node for node in nodes if node.serial >= own_from or not node.released]
+    earlier = [node for node in nodes if node.serial < own_from]
     healthy = [node.id for node in earlier if availability.phase_of(node) not in planner.UNHEALTHY]
     left_alone = {*spared, *(action.state.ask_again or ()), *healthy}
     members = describe(action, nodes, never, left_alone)

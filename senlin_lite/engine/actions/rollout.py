@@ -5,10 +5,11 @@ import functools
 from collections.abc import Callable
 
 from senlin_lite.db import actions, hooks, locks
-from senlin_lite.engine import generations, journal, machine, outcomes, readiness
+from senlin_lite.engine import generations, journal, machine, outcomes, policy_checks, readiness
 from senlin_lite.engine.actions import (
     drain,
     reclaim,
+    recreation,
     replacing,
     rollback,
     rollout_members,
@@ -39,9 +40,14 @@ from senlin_lite.model.rollout import (
 from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
 
 REFUSED_SECONDS = 5  # after a policy, a quota or a lease has refused new nodes
+ROLLING_BACK = "The rollout is being rolled back."
 NEEDS_A_SURGE = (
     "The old nodes could not be made again, so none goes before a new one is ready, and that takes "
     "a max_surge above 0."
+)
+NEEDS_A_WAY_BACK = (
+    "The old nodes could not be made again, so it could not be rolled back. With on_failure PAUSE, "
+    "it goes ahead nevertheless."
 )
 
 
@@ -98,7 +104,8 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
     goal = goal_of(tx, terms, progress, wary=state.replacement_failed or bool(state.no_way_back))
     if state.no_way_back:
         if not goal.surge:  # once it has new nodes, it cannot go back either
-            failure = f"{NEEDS_A_SURGE} {state.no_way_back}"
+            need = NEEDS_A_WAY_BACK if policy_checks.state_terms(tx) else NEEDS_A_SURGE
+            failure = f"{need} {state.no_way_back}"
             return _give_up(tx, action, terms, failure, in_doubt=progress["works"])
         goal = dataclasses.replace(goal, ailing_at_once=0)
     if needed := rollout_review.drains_for_room(tx, action, terms, nodes):
@@ -132,6 +139,8 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
         functools.partial(_because, action),
         outdated=functools.partial(generations.is_old, progress),
         successor=progress["profile_id"] if replacing.goes_first(members, goal, plan) else None,
+        remake=lambda _node: progress["profile_id"],
+        attempt=direction(progress),
     )
     if refused and not state.surge_limit:
         advice = rollout_room.advise(tx, action, terms, progress, nodes)
@@ -175,9 +184,14 @@ def _is_excused(
     drained, going = set(plan.drain), []
     for node, member in zip(nodes, members, strict=True):
         is_draining = node.action_id and node.leaving and node.status != NodeStatus.DELETING
-        going += [member] if is_draining or node.id in drained else []
+        is_draining = is_draining or rollout_members.drains_in_place(tx, node)
+        going += [member] if is_draining or (node.id in drained and not node.stateful) else []
     if not progress["works"]:  # then no time that is spent on its failed nodes is excused
-        launching = any(n.action_id and n.lifecycle_state == Lifecycle.LAUNCHING for n in nodes)
+        launching = any(
+            n.lifecycle_state == Lifecycle.LAUNCHING or (n.stateful and not n.created_at)
+            for n in nodes
+            if n.action_id
+        )
         may_wait, going = launching and not unforgiven(progress), [m for m in going if m.outdated]
     else:
         may_wait = any(node.action_id for node in nodes)
@@ -213,7 +227,7 @@ def turn_back(tx: Txn, action: Action, why: str, ends_as: ActionStatus) -> None:
     awaited = dict(action.state.awaited or {})
     for child in actions.open_children(tx.db, action.id):
         if child.action == Kind.NODE_CHECK:
-            machine.cancel(tx, child, "The rollout is being rolled back.")
+            machine.cancel(tx, child, ROLLING_BACK)
         elif reclaim.can_be_told(child) and generations.is_old(progress, tx.node(child)):
             drain.keep(tx, child, "was cancelled by a rollback")
             awaited.pop(child.id, None)
@@ -225,6 +239,8 @@ def turn_back(tx: Txn, action: Action, why: str, ends_as: ActionStatus) -> None:
         why += " There is no earlier profile, so the nodes that it has replaced stay as they are."
     else:
         progress["profile_id"] = earlier.id
+    for key in recreation.call_off(tx, action, progress["profile_id"], ROLLING_BACK):
+        awaited.pop(key, None)
     progress["first_index"] = 0
     progress["turned_back"], progress["ends_as"], progress["pause"] = why, ends_as, None
     progress["checkpoints_passed"] = len(Terms.from_inputs(action.inputs).checkpoints)
@@ -237,7 +253,7 @@ def _hear(tx: Txn, action: Action, progress: Progress) -> None:
     news = replacing.hear(tx, action, lambda _times: replacing.ASK_AGAIN_SECONDS)
     # Making a node is no progress until that is ready, and nor is removing one that has failed.
     no_news = {*progress["failed"][progress["forgiven"] :]}
-    done = (each for each in news.succeeded if each.action != Kind.NODE_CREATE)
+    done = (each for each in news.succeeded if each.action not in replacing.MAKE_NODES)
     proven = {each.target for each in news.succeeded if each.action == Kind.NODE_CHECK}
     progress["unproven"] = [key for key in progress["unproven"] if key not in proven]
     if any(each.target not in no_news for each in done) or news.spared:

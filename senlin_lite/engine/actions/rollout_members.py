@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterable
 
 from senlin_lite.engine import generations, machine, planners
-from senlin_lite.engine.actions import probation, replacing, rollout_review
+from senlin_lite.engine.actions import hooks, peers, probation, replacing, rollout_review
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import availability, planner
@@ -19,11 +19,13 @@ from senlin_lite.model.status import Life, Lifecycle
 def sort(progress: Progress, nodes: list[Node]) -> None:
     """Moves to the front the nodes of a version that is being rolled back, or was overtaken."""
     own_from, earlier = progress["own_from"], progress["earlier_profile_id"]
+    if any(node.stateful for node in nodes):  # they keep the order of their indexes
+        return
     if progress["turned_back"]:
-        nodes.sort(key=lambda node: node.index < own_from)
+        nodes.sort(key=lambda node: node.serial < own_from)
     else:
         kept = (earlier, progress["profile_id"])
-        nodes.sort(key=lambda node: node.index < own_from or node.profile_id in kept)
+        nodes.sort(key=lambda node: node.serial < own_from or node.profile_id in kept)
 
 
 def describe(
@@ -37,7 +39,7 @@ def describe(
         """Tells whether a node is still starting. One that has served gets half the timeout."""
         waited = tx.outages.uptime(availability.awaits_since(node), tx.now)
         return (
-            node.index >= progress["seen_to"]
+            node.serial >= progress["seen_to"]
             or node.id in waiting
             or waited < terms.progress_timeout / 2
         )
@@ -48,13 +50,13 @@ def describe(
     unproven, failed = [], []
     returned = _back_from_a_lapse(action, progress, nodes, members)
     for at, (node, member) in enumerate(zip(nodes, members, strict=True)):
-        if node.index >= own_from and not member.outdated:
+        if node.serial >= own_from and not member.outdated:
             is_broken = member.phase in planner.UNHEALTHY and not member.spared
-            was_available = node.index < progress["seen_to"] and node.id not in waiting
+            was_available = node.serial < progress["seen_to"] and node.id not in waiting
             has_lapsed = was_available and availability.fails_signal(node)
             if is_broken or has_lapsed or LAST_AILMENT in node.data:
                 failed.append(node.id)
-            if node.index >= progress["seen_to"] or node.id in returned:
+            if node.serial >= progress["seen_to"] or node.id in returned:
                 waiting.add(node.id)
         is_available = member.phase is Phase.AVAILABLE
         if node.id in waiting and is_available and not (terms.min_ready or member.outdated):
@@ -69,7 +71,7 @@ def describe(
         if is_available and not member.outdated:
             progress["works"] = True
     progress["unproven"] = unproven
-    progress["seen_to"] = max([progress["seen_to"], *(node.index + 1 for node in nodes)])
+    progress["seen_to"] = max([progress["seen_to"], *(node.serial + 1 for node in nodes)])
     if found := tx.db.get_many(Node, set(failed).difference(progress["failed"])).values():
         note_failures(progress, {node.id: _ailment(node) for node in found})
         action.state.replacement_failed = True
@@ -87,7 +89,7 @@ def _back_from_a_lapse(
     state, unproven, returned = action.state, set(progress["unproven"]), set()
     earlier, seen, lapsed = set(state.lapsed or ()), state.last_restart_at, []
     for node, member in zip(nodes, members, strict=True):
-        is_own = progress["own_from"] <= node.index < progress["seen_to"]
+        is_own = progress["own_from"] <= node.serial < progress["seen_to"]
         if not is_own or member.outdated or node.id in unproven:
             continue
         # A whole recovery can lie between two looks.
@@ -137,12 +139,19 @@ def first_unready(tx: Txn, progress: Progress, nodes: list[Node]) -> str:
     unready = (n for n in nodes if n.awaits and n.settled and not generations.is_old(progress, n))
     if not (outline := min(unready, key=availability.awaits_since, default=None)):
         return ""
-    node = tx.db.require(Node, outline.id)
-    return f"Node '{node.name}' is not ready. {availability.not_ready_because(node)}"
+    return peers.in_words(tx.db.require(Node, outline.id))
+
+
+def drains_in_place(tx: Txn, node: Node) -> bool:
+    """Tells whether a stateful node has been told that it gets a new server, and has its time."""
+    is_out = node.stateful and node.action_id and node.lifecycle_state == Lifecycle.MAINTENANCE
+    return bool(is_out and hooks.waiting(holder := tx.holder(node)) and holder.state.maintenance)
 
 
 def first_draining(tx: Txn, nodes: list[Node]) -> str:
-    """Names a node whose drain is under way, or gives ""."""
+    """Names a node whose drain is under way, or one that stateful members wait for, or gives ""."""
+    if holding := peers.first_unready([node for node in nodes if node.stateful]):
+        return peers.in_words(tx.db.require(Node, holding.id))
     draining = (n for n in nodes if n.lifecycle_state == Lifecycle.DRAINING and n.action_id)
     if not (outline := next(draining, None)):
         return ""

@@ -3,15 +3,15 @@
 ``rollout.advance`` takes the steps that these functions give, and then plans again.
 """
 
-from senlin_lite.engine import generations, machine, readiness
+from senlin_lite.engine import generations, machine, policy_checks, readiness
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import availability, checks
 from senlin_lite.model.availability import Finding, Life
 from senlin_lite.model.records import Action, Node, Profile, Step
-from senlin_lite.model.rollout import Terms
-from senlin_lite.model.status import NodeStatus
+from senlin_lite.model.rollout import OnFailure, Terms
+from senlin_lite.model.status import Lifecycle, NodeStatus
 
 RETRY_SECONDS = 5  # after a look that could not tell
 LOOK_SECONDS = 180
@@ -126,20 +126,21 @@ def _look_at_nodes(tx: Txn, action: Action) -> list[Step]:
     """Gives the steps that look at all new nodes again, unless that has just been done."""
     if action.state.reviewed or tx.now < action.state.review_again_at - 0.001:
         return []
-    return [effect("review_nodes", optional=True, timeout=LOOK_SECONDS), _note_doubts()]
+    return [effect("review_nodes", optional=True, timeout=LOOK_SECONDS), note_doubts()]
 
 
 @step("rollout.note_doubts")
-def _note_doubts(tx: Txn, action: Action) -> None:
+def note_doubts(tx: Txn, action: Action) -> None:
     """Fails the new nodes that are broken, and holds the rollout while any is in doubt."""
     state, known = action.state, readiness.signals(tx)
     found, earlier = state.result or {}, state.doubts or {}
-    words = [state.gave_up_because] if state.gave_up == "review_nodes" else []
+    words = [state.gave_up_because] if state.gave_up in ("review_nodes", "review_peers") else []
     del state.result, state.gave_up, state.gave_up_because
     strikes, pauses = {}, []
     for node in tx.db.get_many(Node, found).values():
         finding, signal = Finding.of(found[node.id]["finding"]), found[node.id].get("signal")
-        if node.action_id or not availability.is_ready(node) or signal not in (None, *known):
+        is_busy = node.action_id and node.lifecycle_state != Lifecycle.MAINTENANCE_QUEUED
+        if is_busy or not availability.is_ready(node) or signal not in (None, *known):
             continue
         strikes[node.id] = earlier.get(node.id, 0) + (finding.life != Life.UNKNOWN)
         if not signal and finding.life != Life.UNKNOWN and _note_broken(tx, node, finding):
@@ -182,6 +183,9 @@ def find_way_back(tx: Txn, action: Action, victim_id: str) -> list[Step]:
     """Gives the steps that find out whether an old node could be made again."""
     state, progress = action.state, action.state.progress
     if state.goes_back or state.way_back_checked:
+        return []
+    # A stateful cluster cannot surge instead, so this is the only way forward that it has.
+    if policy_checks.state_terms(tx) and action.inputs["on_failure"] == OnFailure.PAUSE:
         return []
     earlier = tx.db.get(Profile, progress["earlier_profile_id"])
     if not earlier or earlier.id == progress["profile_id"]:

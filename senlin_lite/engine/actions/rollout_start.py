@@ -4,7 +4,7 @@ from collections import Counter
 
 from senlin_lite.db import actions
 from senlin_lite.engine import cluster_status, machine
-from senlin_lite.engine.actions import replacing, rollback
+from senlin_lite.engine.actions import recreation, replacing, rollback
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model.records import Action, Node
@@ -60,7 +60,7 @@ def begin(tx: Txn, action: Action, progress: Progress) -> None:
         if old.state.undoes:  # the way back must not lead to the profile that was being undone
             progress["undone_profile_id"] = progress["earlier_profile_id"]
             progress["earlier_profile_id"] = tx.cluster.profile_id = old.inputs["profile_id"]
-        _supersede(tx, old, action)
+        _supersede(tx, old, action, progress["profile_id"])
     replacing.begin(tx, action)
     action.state.own_from = progress["own_from"]
     action.state.rollout, tx.cluster.rollout_id = progress, action.id
@@ -68,12 +68,13 @@ def begin(tx: Txn, action: Action, progress: Progress) -> None:
     cluster_status.show(tx, action, ClusterStatus.UPDATING)
 
 
-def _supersede(tx: Txn, old: Action, new: Action) -> None:
+def _supersede(tx: Txn, old: Action, new: Action, profile_id: str) -> None:
     """Ends a rollout where it stands. The creations and drains that it has begun go on."""
     reason = f"Another rollout has overtaken it: action {new.id}."
     for child in actions.open_children(tx.db, old.id):
         if child.action == Kind.NODE_CHECK:
             machine.cancel(tx, child, reason)
+    recreation.call_off(tx, old, profile_id, reason)
     if not old.verdict and old.fallback:
         old.state.superseded = True
         machine.judge(old, ActionStatus.CANCELLED, reason)

@@ -5,12 +5,13 @@ import dataclasses
 from senlin_lite.engine import (
     capacity,
     cluster_status,
+    machine,
     planners,
     policy_checks,
     reasons,
     reservations,
 )
-from senlin_lite.engine.actions import children, growth, policy_steps, removal
+from senlin_lite.engine.actions import children, growth, peers, policy_steps, removal
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
@@ -88,6 +89,10 @@ def _shrinks(tx: Txn, kind: str, request: Json) -> bool:
 @step("scale")
 def scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
     """Decides about a scaling, and starts a child action for each node that comes or goes."""
+    may_grow = "candidates" not in request and policy_checks.state_terms(tx)
+    if may_grow and not _shrinks(tx, kind, request) and peers.any_in_the_way(tx):
+        action.lock = None
+        return [peers.await_leavers(), machine.await_lock(), *plan(Kind(kind), request)]
     situation = decide(tx, kind, request, action.data, action.state)
     policy_checks.begun(tx, situation, action.state)
     cluster, resize = tx.cluster, Resize.from_inputs(request)

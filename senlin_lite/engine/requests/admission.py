@@ -88,6 +88,15 @@ def node_action(tx: Txn, node: Node, kind: Kind) -> None:
         )
 
 
+def not_stateful(tx: Txn, advice: str) -> None:
+    """Refuses a request that would give a stateful cluster a member out of its order."""
+    if policy_checks.state_terms(tx):
+        raise errors.BadRequest(
+            f"Cluster '{tx.cluster.id}' is stateful, so its indexes are 1 to N. {advice}",
+            errors.Condition.NOT_SUPPORTED,
+        )
+
+
 def not_draining(nodes: list[Node]) -> None:
     if draining := [node.id for node in nodes if node.leaving]:
         raise errors.ActionConflict(

@@ -1,11 +1,12 @@
 """Attaching, updating, replacing and detaching a cluster's policies. Each gives its action's id."""
 
-from senlin_lite.engine import machine
+from senlin_lite.db import clusters
+from senlin_lite.engine import identities, machine
 from senlin_lite.engine.actions import bindings
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Attached, Txn
 from senlin_lite.kinds import Kind
-from senlin_lite.model.errors import BadRequest, Condition
+from senlin_lite.model.errors import ActionConflict, BadRequest, Condition
 from senlin_lite.model.records import Caller, Json, Policy, Step
 from senlin_lite.model.spec import differences
 from senlin_lite.plugin.installed import base_name
@@ -15,7 +16,12 @@ from senlin_lite.plugin.installed import base_name
 def attach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, enabled: bool) -> str:
     tx.lock_cluster(cluster_id)
     _require_trust(tx, caller, policy := tx.db.require(Policy, policy_id))
-    bindings.check_agrees(tx, tx.catalog.policies.of(policy))
+    bindings.check_agrees(tx, plugin := tx.catalog.policies.of(policy))
+    if (terms := plugin.state_terms()) and not tx.attachment(policy_id):
+        _admit_state_change(tx, enabled=enabled)
+        bindings.check_suits(tx, plugin)
+        if terms.inherit_from:
+            identities.heritage(tx, terms.inherit_from)
     step = bindings.attach(policy_id=policy_id, enabled=enabled)
     return _start(tx, caller, "attach", step, {"policy_id": policy_id, "enabled": enabled})
 
@@ -24,7 +30,8 @@ def attach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, enabled:
 def update(
     tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, enabled: bool | None
 ) -> str:
-    _lock_attached(tx, cluster_id, policy_id)
+    if _lock_attached(tx, cluster_id, policy_id).plugin.state_terms() and enabled is False:
+        _admit_state_change(tx, enabled=False)
     inputs = {"policy_id": policy_id} | ({} if enabled is None else {"enabled": enabled})
     return _start(
         tx, caller, "update", bindings.update(policy_id=policy_id, enabled=enabled), inputs
@@ -33,7 +40,8 @@ def update(
 
 @request("binding.detach")
 def detach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str) -> str:
-    _lock_attached(tx, cluster_id, policy_id)
+    if _lock_attached(tx, cluster_id, policy_id).plugin.state_terms():
+        _admit_state_change(tx, enabled=True)
     return _start(
         tx, caller, "detach", bindings.detach(policy_id=policy_id), {"policy_id": policy_id}
     )
@@ -82,6 +90,25 @@ def _admit_successor(tx: Txn, caller: Caller, old: Attached, new: Policy, field:
         admission.not_being_deleted(tx)
     bindings.check_suits(tx, plugin)
     _require_trust(tx, caller, new)
+
+
+def _admit_state_change(tx: Txn, *, enabled: bool) -> None:
+    """Refuses to make a cluster stateful, or no longer so, while a node is being made anew."""
+    if not enabled:
+        raise BadRequest.at(
+            "enabled",
+            "cannot be false for a stateful policy, since the next repair would cost a node its "
+            "state. Suspend the cluster, or detach the policy.",
+        )
+    admission.profile_is_settled(tx)
+    for node in clusters.members(tx.db, tx.cluster.id):
+        holder = tx.holder(node) if node.action_id else None
+        if holder and holder.action in (Kind.NODE_RECOVER, Kind.NODE_RECREATE):
+            raise ActionConflict(
+                f"Node '{node.name}' is being recovered, by action {holder.id}. Send this again "
+                "when that has ended.",
+                Condition.LOCKED,
+            )
 
 
 def _require_trust(tx: Txn, caller: Caller, policy: Policy) -> None:

@@ -34,6 +34,11 @@ def cancel(
         raise ActionImmutable(
             f"Action '{action_id}' is already removing its node. Only force can interrupt it."
         )
+    if action.state.must_finish and not force:
+        raise ActionImmutable(
+            f"Action '{action_id}' is already replacing its node's server. Only force can "
+            "interrupt it."
+        )
     victim_waits = action.state.is_victim and not action.state.committed
     if action.state.maintenance == "waiting":
         action.state.stays = True

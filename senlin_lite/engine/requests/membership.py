@@ -1,7 +1,7 @@
 """Adding existing nodes to a cluster. Each gives its action's id."""
 
-from senlin_lite.engine import config_review, machine
-from senlin_lite.engine.actions import membership, policy_steps
+from senlin_lite.engine import config_review, machine, policy_checks
+from senlin_lite.engine.actions import membership, policy_steps, stateful
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.requests.scaling import members
 from senlin_lite.engine.txn import Txn
@@ -38,6 +38,7 @@ def start_addition(tx: Txn, caller: Caller, node_ids: list[str], step: Step) -> 
 @request("cluster.replace_nodes")
 def replace_nodes(tx: Txn, caller: Caller, *, cluster_id: str, pairs: dict[str, str]) -> str:
     cluster, kind = tx.lock_cluster(cluster_id), Kind.CLUSTER_REPLACE_NODES
+    admission.not_stateful(tx, "Remove the old node, and then add the new one.")
     _check_newcomers(tx, [*pairs.values()])
     admission.not_draining(members(tx, [*pairs]))
     admission.cluster_action(tx, kind)
@@ -48,6 +49,8 @@ def replace_nodes(tx: Txn, caller: Caller, *, cluster_id: str, pairs: dict[str, 
 
 def _check_newcomers(tx: Txn, node_ids: list[str]) -> None:
     try:
-        membership.lock_newcomers(tx, node_ids)
+        newcomers = membership.lock_newcomers(tx, node_ids)
+        for node in newcomers if policy_checks.state_terms(tx) else ():
+            stateful.check_profile(tx, tx.cluster.profile_id, [node])
     except ActionFailed as objection:
         raise BadRequest.like(objection) from None

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from senlin_lite.engine import api_urls, config_review, machine, quotas, reservations
+from senlin_lite.engine import api_urls, config_review, identities, machine, quotas, reservations
 from senlin_lite.engine.actions import growth, node_life
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.steps import effect
@@ -23,7 +23,8 @@ def create(tx: Txn, caller: Caller, *, fields: Json, cluster_id: str | None) -> 
         node.user, node.project, node.domain = cluster.user, cluster.project, cluster.domain
         admission.same_type(tx, node.profile_id, cluster)
         config_review.of_profile(tx, node.profile_id)
-        growth.enrol(tx, node, rename=True)
+        admission.not_stateful(tx, "Grow the cluster instead.")
+        identities.enrol(tx, [node], new=True)
         admission.cluster_lives_on(tx, node)
         admission.growth(tx, caller)
     quotas.admit(tx, Node, node.project)

@@ -18,6 +18,7 @@ from senlin_lite.engine.actions import (
     rollout,
     rollout_members,
     rollout_start,
+    stateful,
 )
 from senlin_lite.engine.actions.rollback import await_return
 from senlin_lite.engine.requests import admission, request
@@ -89,7 +90,8 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> Json:
     progress = _first_state(tx, profile, overtaken, inputs)
     rollout_members.sort(progress, nodes)
     members = replacing.describe(None, nodes, lambda n: generations.is_old(progress, n), ())
-    order, peak = planner.forecast(members, rollout.goal_of(tx, terms, progress))
+    goal = rollout.goal_of(tx, terms, progress)
+    order, peak = planner.forecast(members, replacing.fitted(tx, goal, members))
     new, removal = tx.catalog.profiles.of(profile).properties, policy_checks.removal_terms(tx)
     hook = removal.hook
     return {
@@ -170,6 +172,8 @@ def _admit(
     That is its profile, its terms, its checks, and the state of any rollout that it overtakes.
     """
     cluster, terms = tx.cluster, Terms.from_inputs(inputs)
+    if is_stateful := policy_checks.state_terms(tx):
+        terms = terms.one_at_a_time({} if undoes else inputs, cluster.desired_capacity)
     if not undoes:  # its terms have served before, and a shrink must not bar the way back
         terms.check(cluster.desired_capacity)
     checks = rollout_checks.resolve(inputs.get("checks"), terms.check_interval, tx.conf)
@@ -186,6 +190,8 @@ def _admit(
     config_review.of_profile(tx, profile_id)
     for each in tx.enabled:
         each.plugin.check_profile(base_name(profile.type), tx.catalog.profiles.of(profile))
+    if is_stateful:
+        stateful.check_profile(tx, profile_id)
     admission.profile_is_settled(tx, but_for_rollouts=inputs.get("supersede", False))
     admission.cluster_action(tx, Kind.CLUSTER_ROLLOUT)
     admission.removal(tx, caller, elects=False)

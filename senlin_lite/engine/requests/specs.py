@@ -1,6 +1,6 @@
 """Profiles and policies. The API has validated their specs."""
 
-from senlin_lite.db import actions, clusters, locks
+from senlin_lite.db import actions, clusters, locks, retained
 from senlin_lite.engine import quotas
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
@@ -27,6 +27,10 @@ def delete(tx: Txn, caller: Caller, *, kind: str, record_id: str) -> None:
     record = _lock(tx, kind, record_id)
     if kind == "profile" and clusters.profile_in_use(tx.db, record_id):
         raise ResourceInUse(f"Profile '{record_id}' is still used by clusters or nodes.")
+    if kind == "profile" and (holders := retained.clusters_using(tx.db, record_id)):
+        raise ResourceInUse(
+            f"Profile '{record_id}' is needed for what is retained of cluster {some(holders)}."
+        )
     if kind == "profile" and (updates := actions.updates_towards(tx.db, record_id)):
         raise ResourceInUse(f"Profile '{record_id}' is being rolled out by action {some(updates)}.")
     if kind == "policy" and (users := clusters.clusters_using(tx.db, record_id)):

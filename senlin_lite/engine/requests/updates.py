@@ -1,7 +1,7 @@
 """Updating clusters and nodes. Each gives its action's id."""
 
-from senlin_lite.engine import batches, config_review, machine, reservations
-from senlin_lite.engine.actions import node_steps, updates
+from senlin_lite.engine import batches, config_review, machine, policy_checks, reservations
+from senlin_lite.engine.actions import node_steps, stateful, updates
 from senlin_lite.engine.requests import admission, request, scaling
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
@@ -38,6 +38,8 @@ def cluster(
         )
     if "profile_id" in changes:
         admission.profile_is_settled(tx)
+        if policy_checks.state_terms(tx):
+            stateful.check_profile(tx, changes["profile_id"])
     reservations.admit_change(tx, cluster, changes)
     resize = _resize(cluster, sizes) if sizes else None
     nodes = scaling.admit(tx, caller, Kind.CLUSTER_RESIZE, resize) if resize else 0
@@ -72,6 +74,8 @@ def node(tx: Txn, caller: Caller, *, node_id: str, fields: Json) -> str:
         changes |= {"profile_id": fields["profile_id"]} if is_behind else {}
         if node.cluster_id and "profile_id" in changes:
             config_review.of_profile(tx, changes["profile_id"])
+        if node.cluster_id and node.stateful and "profile_id" in changes:
+            stateful.check_profile(tx, changes["profile_id"], [node])
         admission.node_action(tx, node, kind)
         plan = [node_steps.await_turn(), updates.of_node(fields=changes)]
     return machine.start(tx, caller, kind, node, plan, _inputs(changes)).id

@@ -114,7 +114,7 @@ class Autoscale(PolicyType):
             booting=any(availability.phase_of(node) is Phase.STARTING for node in staying),
             draining=any(node.leaving for node in task.members),
             out_of_order=cluster.desired_capacity - members.places,
-            newest_out_of_order=max((node.index for node in members.out_of_order), default=-1),
+            newest_out_of_order=max((n.serial for n in members.out_of_order), default=-1),
             next_index=cluster.next_index,
             scheduled=any(each["min_size"] for each in self.properties["schedules"]),
             outages=task.outages,

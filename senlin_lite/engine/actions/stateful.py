@@ -1,0 +1,43 @@
+"""Making a cluster stateful, and keeping it to the profiles that its nodes' state suits."""
+
+from senlin_lite.db import clusters, retained
+from senlin_lite.engine import identities, journal, machine, policy_checks
+from senlin_lite.engine.actions import children
+from senlin_lite.engine.steps import effect
+from senlin_lite.engine.txn import Txn
+from senlin_lite.kinds import Kind
+from senlin_lite.model import availability
+from senlin_lite.model.records import Action, Node, Step
+
+
+def begin(tx: Txn, action: Action) -> list[Step]:
+    """Makes the members stateful, now that the policy is bound, and has each note what it has."""
+    terms, cluster = policy_checks.state_terms(tx), tx.cluster
+    if terms and terms.inherit_from and action.action == Kind.CLUSTER_ATTACH_POLICY:
+        for each in identities.heritage(tx, terms.inherit_from):
+            each.cluster_id, each.cluster_name = cluster.id, cluster.name
+    if moves := identities.begin(tx):
+        action.outputs["new_indexes"] = moves
+        journal.warn(tx, action, f"Nodes that got another index, to close gaps: {len(moves)}.")
+    idle = (n for n in clusters.members(tx.db, cluster.id) if not n.action_id)
+    nodes = [n for n in idle if availability.serves(n) and tx.profile(n).implements("join")]
+    for node in nodes:  # a failure loses nothing, since ``delete`` looks for itself
+        machine.spawn(tx, action, Kind.NODE_UPDATE, node, [effect("join", optional=True)])
+    return children.gather(tx, action) if nodes else []
+
+
+def check_profile(tx: Txn, profile_id: str, nodes: list[Node] | None = None) -> None:
+    """Raises ``ActionFailed`` if the nodes could not keep their state under this profile.
+
+    By default they are the members, and those that a growth would take back.
+    """
+    if nodes is None:
+        members = clusters.outlines(tx.db, tx.cluster.id, metadata=False)
+        earlier = {each.profile_id for each in members}
+        earlier |= {each.profile_id for each in retained.of_cluster(tx.db, tx.cluster.id)}
+    else:
+        earlier = {node.profile_id for node in nodes}
+    profile = tx.profile_by_id(profile_id)
+    profile.check_stateful(None)
+    for other in sorted(earlier - {profile_id}):
+        profile.check_stateful(tx.profile_by_id(other))

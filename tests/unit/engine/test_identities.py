@@ -1,0 +1,211 @@
+"""The indexes of a stateful cluster, and what a shrink keeps and a growth takes back."""
+
+import pytest
+
+from senlin_lite.model.errors import BadRequest, ResourceInUse
+from senlin_lite.model.records import Action, Node
+from senlin_lite.model.stateful import Retained
+from tests.support.engine.stateful import asked, identities, stateful
+from tests.support.world import mail
+
+
+def retained(s):
+    return sorted(each.index for each in s.all(Retained))
+
+
+def delete_cluster(s):
+    s.ask("cluster.delete", cluster_id=s.id, force=False)
+    s.run_for(5)
+    assert not s.cluster
+
+
+def test_a_growth_takes_back_what_a_shrink_has_kept(s):
+    stateful(s, 4)
+    before = identities(s)
+    s.world.kill(s.nodes[0])  # which elsewhere would go first
+    s.ask("cluster.check", cluster_id=s.id, inputs={})
+    s.run_for(1)
+
+    shrink = s.scale(-2)
+    s.run_for(5)
+    assert (identities(s), retained(s)) == (before[:2], [3, 4])
+    assert s.get(Action, shrink).outputs["retained"]["4"] == [{"type": "disk", "id": before[3][3]}]
+    s.scale(3)
+    s.run_for(10)
+
+    assert (identities(s)[:4], s.nodes[4].index, retained(s)) == (before, 5, [])
+
+
+@pytest.mark.parametrize(("ordered", "made"), [(True, 1), (False, 3)])
+def test_nodes_are_made_in_order_unless_the_policy_says_otherwise(s, ordered, made):
+    s.create(0)
+    s.attach("doorman")
+    s.attach("stateful", ordered=ordered)
+    s.world.fails[1] = {"page"}
+
+    growth = s.scale(3)
+    s.run_for(10)
+    assert len(s.world.machines) == made
+    s.world.fails.clear()
+    for machine in s.world.machines.values():
+        machine.fails.clear()
+    s.run_for(20)
+
+    assert s.get(Action, growth).status == "SUCCEEDED"
+    assert [each.node for each in s.world.machines.values()] == [node.id for node in s.nodes]
+
+
+def test_a_growth_fails_and_says_why_if_a_node_never_gets_ready(s):
+    s.create(0)
+    s.attach("doorman")
+    s.attach("stateful")
+    s.world.fails[1] = {"page"}
+
+    growth = s.scale(3)
+    s.run_for(60)
+
+    assert s.get(Action, growth).status == "FAILED" and len(s.world.machines) == 1
+    assert "Its page says 500" in s.nodes[1].status_reason
+
+
+def test_a_shrink_drains_one_at_a_time_and_ends_at_a_node_that_stays(s):
+    stateful(s, 5)
+    s.attach("deletion", "1.3", hooks=mail())
+    shrink = s.scale(-3)
+
+    for index, result in (5, "CONTINUE"), (4, "DECLINE"):
+        s.run_for(1)
+        assert asked(s) == [index]
+        s.answer(s.waiting[0], result)
+    s.run_for(5)
+
+    assert ([node.index for node in s.nodes], s.cluster.desired_capacity) == ([1, 2, 3, 4], 4)
+    assert s.get(Action, shrink).status == "CANCELLED"
+
+
+def test_a_shrink_does_not_pass_over_a_protected_node(s):
+    stateful(s)
+    s.ask("node.update", node_id=s.nodes[2].id, fields={"protected": True})
+
+    shrink = s.scale(-1)
+    s.run_for(5)
+
+    assert (s.get(Action, shrink).status, len(s.nodes)) == ("FAILED", 3)
+
+
+def test_a_growth_waits_for_the_node_whose_index_it_needs(s):
+    stateful(s)
+    before = identities(s)
+    s.attach("deletion", "1.1", grace_period=20)
+    s.scale(-1)
+    s.run_for(1)
+
+    growth = s.scale(1)
+    s.run_for(30)
+
+    assert (s.get(Action, growth).status, identities(s)) == ("SUCCEEDED", before)
+
+
+def test_a_growth_fails_while_an_old_machine_may_still_have_the_disk(s):
+    stateful(s)
+    s.world.troubles["delete"] = "fails"
+    s.scale(-1)
+    s.run_for(1)
+
+    growth = s.scale(1)
+    s.run_for(5)
+
+    assert "removal of these nodes is unfinished" in s.get(Action, growth).status_reason
+
+
+@pytest.mark.parametrize(("on_removal", "left"), [("RETAIN", [1, 2, 3]), ("DELETE", [])])
+def test_the_policy_says_what_a_removal_leaves(s, on_removal, left):
+    stateful(s, on_removal=on_removal)
+
+    s.scale(-1)
+    s.run_for(5)
+    delete_cluster(s)
+
+    assert (retained(s), len(s.world.disks), s.world.machines) == (left, len(left), {})
+
+
+def test_a_failed_launch_never_deletes_the_state(s):
+    stateful(s, 1, on_removal="DELETE")
+    s.attach("launch", hooks=mail())
+    s.scale(1)
+    s.run_for(1)
+
+    s.answer(s.waiting[0], "ABANDON")
+    s.run_for(5)
+
+    assert (retained(s), len(s.world.disks)) == ([2], 2)
+
+
+def test_what_is_retained_can_be_deleted_and_stays_on_record_if_that_fails(s):
+    stateful(s, 2)
+    delete_cluster(s)
+    first, second = sorted(s.all(Retained), key=lambda each: each.index)
+    with pytest.raises(ResourceInUse, match="retained"):
+        s.ask("spec.delete", kind="profile", record_id=first.profile_id)
+
+    done = s.ask("retained.delete", cluster_id=s.id, node_id=first.id)
+    s.run_for(1)
+    s.world.troubles["discard"] = "fails"
+    failed = s.ask("retained.delete", cluster_id=s.id, node_id=second.id)
+    s.run_for(1)
+    assert [s.get(Action, each).status for each in (done, failed)] == ["SUCCEEDED", "FAILED"]
+    assert [*s.world.disks] == [second.data["disk"]]
+    s.world.troubles.clear()
+    s.ask("node.delete", node_id=second.id, force=False)
+    s.run_for(1)
+
+    assert (s.world.disks, s.all(Node), retained(s)) == ({}, [], [])
+
+
+def test_a_new_cluster_can_inherit_from_a_deleted_one(s):
+    stateful(s)
+    before, first = identities(s), s.id
+    delete_cluster(s)
+
+    stateful(s, inherit_from=first)
+
+    assert (identities(s), retained(s)) == (before, [])
+    s.create(0)
+    with pytest.raises(BadRequest, match="Nothing is retained"):
+        s.attach("stateful", inherit_from=first)
+
+
+def test_attaching_closes_gaps_with_the_fewest_changes(s):
+    s.create(4)
+    ids = [node.id for node in s.nodes]
+    s.ask("node.delete", node_id=ids[1], force=False)
+    s.run_for(1)
+
+    s.attach("stateful")
+
+    assert [(n.index, n.id) for n in s.nodes] == [(1, ids[0]), (2, ids[3]), (3, ids[2])]
+    assert s.actions("CLUSTER_ATTACH_POLICY")[0].outputs["new_indexes"] == {ids[3]: 2}
+
+
+def test_after_a_detach_nodes_are_ordinary_and_a_second_attach_loses_nothing(s):
+    stateful(s)
+    kept = identities(s)[2]
+    s.scale(-1)
+    s.run_for(1)
+    s.detach("stateful")
+    assert not any(node.stateful for node in s.nodes)
+    s.scale(1)
+    s.run_for(1)
+
+    s.attach("stateful")
+    s.scale(1)
+    s.run_for(5)
+
+    assert [node.index for node in s.nodes] == [1, 2, 3, 4] and s.nodes[3].id == kept[0]
+
+
+def test_the_policy_cannot_be_disabled(s):
+    stateful(s)
+
+    with pytest.raises(BadRequest, match="cannot be false"):
+        s.ask("binding.update", cluster_id=s.id, policy_id=s.attached("stateful"), enabled=False)
