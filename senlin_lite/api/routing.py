@@ -32,6 +32,7 @@ from senlin_lite.api.handlers import (
     profiles,
     receiver_triggers,
     receivers,
+    retained,
     services,
     types,
 )
@@ -56,6 +57,7 @@ SECTIONS: dict[str, list[Callable[..., Any]]] = {
         conditions.index, attributes.collect, bindings.index, bindings.show, lifecycle.index,
     ],
     "Endpoints": [endpoints.index, endpoints.discover],
+    "Retained state": [retained.index, retained.of_cluster, retained.delete],
     "Autoscaling": [autoscale.show, autoscale.report, autoscale.report_own],
     "Cluster actions": [cluster_actions.act, operations.operate_cluster],
     "Nodes": [

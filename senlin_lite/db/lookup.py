@@ -16,6 +16,7 @@ from senlin_lite.model.errors import MultipleChoices
 from senlin_lite.model.records import Caller
 
 UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+SHORT_ID = re.compile(r"[0-9a-f-]{1,35}")
 
 
 def find_by_id(db: Reader, kind: type[R], ids: Sequence[str], caller: Caller) -> dict[str, R]:
@@ -42,7 +43,7 @@ def find(db: Reader, kind: type[R], identity: str, caller: Caller) -> R | None:
         return found[identity]
     columns = TABLE_OF[kind].c
     conditions = [columns.name == identity] if "name" in columns else []
-    if re.fullmatch(r"[0-9a-f-]{1,35}", identity):
+    if SHORT_ID.fullmatch(identity):
         conditions.append(columns.id.between(identity, identity + "~"))
     for condition in conditions:
         own = select(kind).where(columns.project == caller.project, condition)

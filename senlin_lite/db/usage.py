@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import sqlalchemy as sa
 
+from senlin_lite.db import retained
 from senlin_lite.db.tables.core import clusters, nodes
 from senlin_lite.db.unit import Reader, select
 from senlin_lite.model import rollout_summary
@@ -15,8 +16,10 @@ MAX_LONE_NODES = 100
 def of_profile(db: Reader, profile: Profile) -> Iterator[str]:
     """Gives the ids of some nodes outside clusters that have the profile, and of its clusters.
 
-    Those have it, have a member with it, or have a rollout or a possible rollback to it.
+    Those have it, have a member with it, or have a rollout or a possible rollback to it. Or
+    something that it has made is retained for them, even if they have been deleted.
     """
+    yield from retained.clusters_using(db, profile.id)
     has_it, is_lone = nodes.c.profile_id == profile.id, nodes.c.cluster_id.is_(None)
     lone = sa.select(nodes.c.id).where(has_it, is_lone).limit(MAX_LONE_NODES)
     for found in lone, sa.select(nodes.c.cluster_id).where(has_it, ~is_lone).distinct():

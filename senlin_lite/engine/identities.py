@@ -78,7 +78,9 @@ def retain(tx: Txn, node: Node) -> list[Json]:
 def forget_names(tx: Txn) -> None:
     """Removes, for a cluster that is being deleted, the records that hold nothing but a name."""
     for each in retained.of_cluster(tx.db, tx.cluster.id):
-        if not each.resources:
+        if each.resources:
+            each.cluster_name = tx.cluster.name  # by which it is found from now on
+        else:
             tx.db.remove(each)
 
 

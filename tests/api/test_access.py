@@ -70,7 +70,7 @@ def scene(shared_deployment, lease):
         "lease_id": lease["id"],
     }
     words = {"name": queue, "suffix": receiver, "message_id": "1", "claim_id": "1", "path": "$"}
-    words |= {"host_id": "1", "property_name": "rack"}
+    words |= {"host_id": "1", "property_name": "rack", "index": "1"}
     wrong = {"key": "0" * 32, "webhook_id": receiver[:8]}
     keys = [url.rpartition("/")[2] for url in (message["callback_url"], node["lifecycle_url"])]
     before = [api.get(f"clusters/{cluster}"), api.get("actions", cluster_id=cluster)]

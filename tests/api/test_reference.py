@@ -22,7 +22,7 @@ pytestmark = pytest.mark.standalone
 SAMPLES = Path(__file__).parents[2] / "api-ref/source/samples"
 REWRITE = "TEST_WRITE_SAMPLES=1 pytest tests/api/test_reference.py"
 VISIT = "Show it in tests/support/tour.py, and run: " + REWRITE
-POLICIES = "autoscale", "batch", "deletion"
+POLICIES = "autoscale", "batch", "deletion", "stateful"
 SETTINGS = {
     "DEFAULT": {
         "host": "controller",

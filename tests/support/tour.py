@@ -30,6 +30,7 @@ class Tour:
         self.hooks()
         self.rollouts()
         self.endpoints()
+        self.retained()
         self.autoscaling()
         self.queue()
         self.receivers()
@@ -171,6 +172,17 @@ class Tour:
         self.show("GET", secret, by=self.nobody.at(None))
         self.show("GET", secret, by=self.nobody.at(None), format="prometheus")
         self.api.wait(self.api.delete("clusters/site", force=True))
+
+    def retained(self):
+        config = {"node.name.format": "db-$I"}
+        self.api.create("clusters", name="db", profile_id="small", config=config)
+        self.api.attach("db", self.api.policy("stateful", "1.0"))
+        for size in 2, 1:
+            self.api.run("db", "resize", adjustment_type="EXACT_CAPACITY", number=size)
+        self.show("GET", "retained")
+        self.show("GET", "clusters/db/retained")
+        self.finish("DELETE", "clusters/db/retained/2")
+        self.api.wait(self.api.delete("clusters/db", force=True))
 
     def autoscaling(self):
         self.api.create("clusters", name="workers", profile_id="small", desired_capacity=1)

@@ -31,6 +31,7 @@ VARIABLES = {
     "claim_id": "The claim's id.",
     "event_id": "The event's id or short id.",
     "host_id": "The host's id.",
+    "index": "The index that the node had in its cluster.",
     "key": "The secret part of the URL.",
     "lease_id": "The lease's full id.",
     "message_id": "The message's id.",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from senlin_lite.api.context import Request
 from senlin_lite.api.schemas import clusters as schemas
 from senlin_lite.api.versions import DRAINING, FLEET, READINESS
-from senlin_lite.api.views import cluster_details, removals
+from senlin_lite.api.views import cluster_details, removals, retained
 from senlin_lite.api.views.base import ID, METADATA, OWNED, STATUS_REASON, PageView
 from senlin_lite.db import clusters
 from senlin_lite.db.clusters import Contents
@@ -122,6 +122,7 @@ class _NodePage(NamedTuple):
     secrets_of: str | None  # the project whose secret URLs the caller may see
     shown_as: dict[str, str]
     removals: dict[str, Json]
+    kept: dict[str, list[Json]]
 
 
 def _node_page(request: Request, records: Sequence[Node]) -> _NodePage:
@@ -129,7 +130,8 @@ def _node_page(request: Request, records: Sequence[Node]) -> _NodePage:
     own = request.caller.project
     shown_as = _SHOWN_AS if request.version >= FLEET else _SHOWN_BEFORE_FLEET
     going = removals.of(request.db, records) if request.version >= READINESS else {}
-    return _NodePage(names, own if request.sees_secrets_of(own) else None, shown_as, going)
+    kept = retained.kept_by(request, records) if request.version >= READINESS else {}
+    return _NodePage(names, own if request.sees_secrets_of(own) else None, shown_as, going, kept)
 
 
 NODE = PageView[Node, _NodePage](
@@ -170,6 +172,14 @@ NODE = PageView[Node, _NodePage](
     removal=(
         since(READINESS, nullable(removals.REMOVAL)),
         lambda node, page: page.removals.get(node.id),
+    ),
+    state=(
+        since(READINESS, nullable(retained.STATE)),
+        lambda node, page: (
+            {"on_removal": node.on_removal, "resources": page.kept.get(node.id, [])}
+            if node.stateful
+            else None
+        ),
     ),
     lifecycle_url=(
         since(DRAINING, string("Where it polls for its hook. Hidden from readers.")),

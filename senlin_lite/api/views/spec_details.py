@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import asdict
 
 from senlin_lite.api.context import Request
 from senlin_lite.db import clusters, lookup, usage
@@ -29,10 +30,14 @@ DETAILS = shape(
     private=many("The places of its values that only members are shown.", _PLACE),
     credentials=many("The places of those that are passwords.", _PLACE),
     traits=optional(TRAITS),
+    state_terms=optional(
+        mapping("For a policy that makes nodes stateful: ordered, on_removal and inherit_from.")
+    ),
     used_by=optional(
         many(
-            "The ids of the clusters that need it, also for a node or a rollback; of the policies "
-            f"that fall back on it; and of up to {usage.MAX_LONE_NODES} nodes outside clusters."
+            "The ids of the clusters that need it, also for a node, a rollback or what is "
+            "retained; of the policies that fall back on it; and of up to "
+            f"{usage.MAX_LONE_NODES} nodes outside clusters."
         )
     ),
 )
@@ -57,6 +62,8 @@ def of_form(form: Form | None, *, sees_secrets: bool) -> Json:
         details["credentials"] = credentials
     if form and isinstance(plugin := form.plugin, PolicyType):
         details["traits"] = plugin.traits() | {"sets_size": plugin.decides_size()}
+        if terms := plugin.state_terms():
+            details["state_terms"] = asdict(terms)
     return details
 
 

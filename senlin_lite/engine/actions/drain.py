@@ -31,7 +31,7 @@ from senlin_lite.model import availability
 from senlin_lite.model.availability import Life
 from senlin_lite.model.cluster_config import STOP_BEFORE_DELETE
 from senlin_lite.model.hook import EndReason, Result, Transition
-from senlin_lite.model.records import Action, Node, Step
+from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.spec import is_true
 from senlin_lite.model.stateful import OnRemoval
@@ -246,19 +246,26 @@ def _remove(tx: Txn, action: Action, *, destroy: bool, force: bool, unlock: bool
 
 
 @step("drain.forget")
-def _forget(tx: Txn, action: Action, *, discarded: bool = False) -> list[Step] | None:
+def _forget(tx: Txn, action: Action, *, discarded: list[Json] | None = None) -> list[Step] | None:
     """Removes the record of a node whose resource is gone. Its state is deleted, or retained."""
-    if (node := tx.node(action)).stateful and not discarded:
+    if (node := tx.node(action)).stateful and discarded is None:
         if node.on_removal == OnRemoval.DELETE and not action.state.keeps_state:
-            return [effect("discard"), _forget(discarded=True)]
-        if kept := identities.retain(tx, node):
-            for each in action, tx.root(action):
-                earlier = each.outputs.get("retained", {})
-                each.outputs["retained"] = earlier | {str(node.index): kept}
-    node_steps.report_volumes.run(tx, action)
+            node_steps.report_volumes.run(tx, action)  # while the state can be told from strays
+            return [effect("discard"), _forget(discarded=tx.profile(node).state_of(node))]
+        _report_state(tx, action, "retained", identities.retain(tx, node))
+    if discarded is None:
+        node_steps.report_volumes.run(tx, action)
+    else:
+        _report_state(tx, action, "discarded", discarded)
     tx.db.remove(node)
     drain_queue.vacate(tx, action)
     return None
+
+
+def _report_state(tx: Txn, action: Action, fate: str, resources: list[Json]) -> None:
+    """Names what has become of a node's state, by its index, also in the parent's outputs."""
+    for each in (action, tx.root(action)) if resources else ():
+        each.outputs[fate] = each.outputs.get(fate, {}) | {str(tx.node(action).index): resources}
 
 
 @step("drain.orphan")

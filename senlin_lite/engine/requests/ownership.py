@@ -1,6 +1,6 @@
 """Giving a cluster a new owner."""
 
-from senlin_lite.db import clusters, lookup
+from senlin_lite.db import clusters, lookup, retained
 from senlin_lite.engine import journal, machine
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Txn
@@ -15,7 +15,8 @@ from senlin_lite.model.status import Lifecycle
 def take_over(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
     """Makes the caller the owner of a cluster, its nodes and its webhooks. Gives the action's id.
 
-    It waits for no other action, since one that is stuck for lack of an owner may need it.
+    What is retained of removed nodes changes hands too. It waits for no other action, since one
+    that is stuck for lack of an owner may need it.
     """
     cluster = tx.lock_cluster(cluster_id)
     if caller.project != cluster.project:
@@ -28,7 +29,7 @@ def take_over(tx: Txn, caller: Caller, *, cluster_id: str) -> str:
     nodes = clusters.members(tx.db, cluster.id, tuple(Lifecycle))
     its_own = lookup.Listing(projects=None, filters={"cluster_id": [cluster.id]}, sort=[])
     previous, webhooks = cluster.user, lookup.page(tx.db, Receiver, its_own)
-    for record in cluster, *nodes, *webhooks:
+    for record in cluster, *nodes, *webhooks, *retained.of_cluster(tx.db, cluster.id):
         record.user = caller.user
     cluster.updated_at = tx.now
 

@@ -93,7 +93,7 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> Json:
     goal = rollout.goal_of(tx, terms, progress)
     order, peak = planner.forecast(members, replacing.fitted(tx, goal, members))
     new, removal = tx.catalog.profiles.of(profile).properties, policy_checks.removal_terms(tx)
-    hook = removal.hook
+    hook, destroys = removal.hook, removal.destroy or policy_checks.state_terms(tx)
     return {
         "profile_id": profile.id,
         "differences": differences(tx.profile(cluster).properties, new),
@@ -103,7 +103,7 @@ def dry_run(tx: Txn, caller: Caller, *, cluster_id: str, inputs: Json) -> Json:
         "peak_size": peak,
         "min_ready": terms.min_ready,
         "hooks": hook and {"type": hook["type"], "timeout": hook["timeout"]},
-        **node_steps.consequences(tx, order if removal.destroy else []),
+        **node_steps.consequences(tx, order if destroys else [], replaced=True),
     }
 
 
