@@ -1,5 +1,6 @@
-"""One region of a cloud: stand-ins for Nova, Neutron, Glance and Heat, under any Keystone."""
+"""One region of a cloud: Nova, Neutron, Glance, Cinder and Heat, under any Keystone."""
 
+from tests.standins.cinder import Cinder
 from tests.standins.glance import Glance
 from tests.standins.heat import Heat
 from tests.standins.neutron import Neutron
@@ -11,7 +12,8 @@ class StandInCloud(Region):
     def __init__(self, auth_url):
         super().__init__(auth_url)
         self.neutron, self.glance, self.heat = Neutron(self), Glance(self), Heat(self)
-        self.nova = Nova(self, self.neutron, self.glance)
+        self.cinder = Cinder(self, self.glance)  # Nova's alone, until ``register_cinder``
+        self.nova = Nova(self, self.neutron, self.glance, self.cinder)
         self.services = {
             "compute": self.nova,
             "network": self.neutron,
@@ -30,10 +32,15 @@ class StandInCloud(Region):
             keystone.register(kind, service.endpoint, region)
         keystone.register("identity", keystone.auth_url, region)
 
+    def register_cinder(self, keystone, region="RegionOne"):
+        self.services["block-storage"] = self.cinder
+        keystone.register("block-storage", self.cinder.endpoint, region)
+
     def reset(self):
         """Ends every fault, and forgets the calls."""
         self.nova.reset()
         self.neutron.reset()
+        self.cinder.reset()
         for service in self.services.values():
             service.faults.reset()
 
@@ -41,5 +48,5 @@ class StandInCloud(Region):
         return self
 
     def __exit__(self, *_):
-        for service in self.services.values():
+        for service in {self.cinder, *self.services.values()}:
             service.close()

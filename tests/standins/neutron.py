@@ -104,6 +104,12 @@ class Neutron(Service):
     def create_port(self, call):
         return 201, {"port": self.add_port(call, **call.json["port"])}
 
+    @on("PUT", "/ports/([^/]+)")
+    def update_port(self, call, port_id):
+        port = self.one(call, "ports", port_id)
+        port.update(call.json["port"])
+        return 200, {"port": port}
+
     @on("DELETE", "/ports/([^/]+)")
     def delete_port(self, call, port_id):
         self.remove_port(self.one(call, "ports", port_id)["id"])
@@ -116,13 +122,17 @@ class Neutron(Service):
         if not network["router:external"]:
             raise refusal(400, f"Network {network['id']} is not a valid external network.")
         self._check_free(call, fields["port_id"])
+        address = fields.get("floating_ip_address")
+        if any(each["floating_ip_address"] == address for each in self.floating_ips.values()):
+            raise refusal(409, f"IP address {address} already allocated.")
         fields.setdefault("floating_ip_address", next(self._hosts[network["subnets"][0]]))
         return 201, {"floatingip": self.add("floatingips", project_of(call), **fields)}
 
     @on("PUT", "/floatingips/([^/]+)")
     def update_floating_ip(self, call, floating_id):
         floating, changes = self.one(call, "floatingips", floating_id), call.json["floatingip"]
-        self._check_free(call, changes.get("port_id"))
+        if changes.get("port_id") != floating["port_id"]:  # one that is in use is simply moved
+            self._check_free(call, changes.get("port_id"))
         floating.update(changes)
         return 200, {"floatingip": floating}
 

@@ -2,6 +2,9 @@
 
 A server boots for ``metadata.simulated_wait_time`` seconds, and all else takes ``delay``.
 The servers whose ids are in ``down_cell`` are missing from lists, and give 500 by themselves.
+
+A host's status is DOWN if it was forced down, by which an operator vouches that it is off. It is
+UNKNOWN if it has only fallen silent. MAINTENANCE says that it is disabled, and hides its silence.
 """
 
 import collections
@@ -11,6 +14,7 @@ from tests.standins import nova_schema
 from tests.standins.http import on
 from tests.standins.nova_actions import TASK, Actions
 from tests.standins.nova_inventory import HOST, ZONE, Inventory
+from tests.standins.nova_volumes import ATTACHED, Volumes
 from tests.standins.service import Service, is_admin, new_id, project_of, refusal, timestamp
 
 MAX_DETAILED = 32  # Nova names them all in one URL to Neutron, and uWSGI takes no more
@@ -27,14 +31,16 @@ class Server(dict):
         super().update(*args, **fields, updated=timestamp())
 
 
-class Nova(Inventory, Service):
+class Nova(Inventory, Volumes, Service):
     root, version = "/v2.1", {"id": "v2.1", "min_version": "2.1", "version": "2.100"}
 
-    def __init__(self, region, neutron, glance):
+    def __init__(self, region, neutron, glance, cinder):
         super().__init__(region)
-        self.neutron, self.glance = neutron, glance
+        self.neutron, self.glance, self.cinder = neutron, glance, cinder
+        cinder.nova_uses = self.uses
         self.servers, self.groups = {}, {}
         self._deleted = {}
+        self.mappings = collections.defaultdict(list)  # each server's volumes
         self._plugged = collections.defaultdict(list)  # each server's ports, past and present
         self.hosts = {"host-1": "AZ-1", "host-2": "AZ-1", "host-3": "AZ-2"}
         self.hosts |= {"host-4": "nova", "host-5": "nova"}
@@ -50,6 +56,24 @@ class Nova(Inventory, Service):
         # While guests are slow, one that boots is in ``silent`` until the test takes it out.
         self.slow_guests, self.silent = False, set()
         self.quotas = {}  # by their names in the list of limits
+        self.spawn_fails = False  # builds are aborted on their host, once they have their volumes
+        self.cross_az_attach = True
+        self.reaches_cinder = True  # if not, a deleted server's volumes stay attached to it
+        # Servers that were deleted without their host, and whose guests run until they are reaped.
+        self.strays = {}
+
+    def hears_from(self, host):
+        """Whether Nova takes the host's service to be up."""
+        status = self.host_status.get(host, "UP")
+        return status == "UP" or (status == "MAINTENANCE" and host not in self.frozen_hosts)
+
+    def reaches(self, host):
+        return self.hears_from(host) and host not in self.frozen_hosts
+
+    def on_host(self, server, change):
+        """Casts work to the server's host. It is lost if that does not listen."""
+        if self.reaches(server[HOST]):
+            self.region.later(self.delay, change)
 
     def boot_guest(self, server):
         if self.slow_guests:
@@ -80,6 +104,8 @@ class Nova(Inventory, Service):
                 gone.update({"status": "DELETED", TASK: None, "tags": []})
                 for port in self.ports_of(server):
                     self._unplug(port)
+                self.release_volumes(server)
+                self.mappings.pop(server_id, None)
 
     def ports_of(self, server):
         ports = map(self.neutron.ports.get, dict.fromkeys(self._plugged[server["id"]]))
@@ -120,7 +146,7 @@ class Nova(Inventory, Service):
             "key_name": asked.get("key_name"),
             "config_drive": "True" if asked.get("config_drive") else "",
             "OS-DCF:diskConfig": asked.get("OS-DCF:diskConfig", "MANUAL"),
-            "os-extended-volumes:volumes_attached": [],
+            ATTACHED: [],
             "progress": 0,
             "locked": False,
             "group": hints.get("group"),
@@ -129,6 +155,10 @@ class Nova(Inventory, Service):
         if networks == "auto":
             networks = [{"uuid": self.neutron.id_of("networks", "private")}]
         groups = [each["name"] for each in asked.get("security_groups", ())]
+        for each in networks:  # before anything is made or reserved
+            if "port" in each:
+                self._free_port(call, each["port"])
+        self.map_volumes(call, server, asked.get("block_device_mapping_v2", ()))
         for port in [
             self._free_port(call, each.get("port"), each.get("uuid"), groups) for each in networks
         ]:
@@ -189,11 +219,15 @@ class Nova(Inventory, Service):
             raise refusal(409, f"Instance {server_id} is locked")
         soft = self.reclaims and server["status"] not in ("BUILD", "ERROR")
         server[TASK] = "soft-deleting" if soft else "deleting"
-        if soft:
+        if not self.hears_from(server[HOST]):  # a "local delete", in Nova's books alone
+            if self.host_status[server[HOST]] != "DOWN":
+                self.strays[server_id] = server
+            self.destroy(server_id)
+        elif soft:
             gone = {"status": "SOFT_DELETED", TASK: None}
             self.region.later(self.delay, lambda: server.update(gone))
-        elif server[HOST] not in self.frozen_hosts or self.host_status[server[HOST]] != "UP":
-            self.region.later(self.delay, lambda: self.destroy(server_id))
+        else:
+            self.on_host(server, lambda: self.destroy(server_id))
         return 204, None
 
     @on("POST", f"{SERVER}/action")
@@ -234,9 +268,9 @@ class Nova(Inventory, Service):
 
     @on("DELETE", f"{SERVER}/os-interface/(.+)")
     def detach(self, call, server_id, port_id):
-        self._changeable(call, server_id)
+        server = self._changeable(call, server_id)
         port = self.neutron.one(call, "ports", port_id)
-        self.region.later(self.delay, lambda: self._unplug(port))
+        self.on_host(server, lambda: self._unplug(port))
         return 202, None
 
     def _boot(self, server):
@@ -248,6 +282,12 @@ class Nova(Inventory, Service):
             server.update(
                 status="ERROR", fault={"code": 500, "message": "No valid host was found."}
             )
+        elif fault := self.connect_volumes(server) or (self.spawn_fails and "The spawn failed."):
+            for port in self.ports_of(server):
+                self._unplug(port)
+            self.release_volumes(server)
+            fault = {"code": 500, "message": f"Build of instance {server['id']} aborted: {fault}"}
+            server.update({HOST: None, "hostId": ""}, status="ERROR", fault=fault)
 
     def _one(self, call, server_id):
         if server_id in self.down_cell:
@@ -292,6 +332,7 @@ class Nova(Inventory, Service):
             raise refusal(400, f"Port id {port_id} could not be found.")
         if self.neutron.ports[port_id]["device_id"]:
             raise refusal(409, f"Port {port_id} is still in use.")
+        self.neutron.ports[port_id].pop("made_by_nova", None)  # this server is given it
         return self.neutron.ports[port_id]
 
     def _unplug(self, port):

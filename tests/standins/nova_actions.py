@@ -92,4 +92,7 @@ class Actions:
         server[TASK] = name
         if name in ("reboot", "rebuild", "os-start"):
             self._nova.boot_guest(server)
-        self._nova.region.later(self._nova.delay, finish)
+        if name == "os-stop":
+            self._nova.on_host(server, finish)
+        else:
+            self._nova.region.later(self._nova.delay, finish)

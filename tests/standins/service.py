@@ -38,6 +38,7 @@ class Region:
     def __init__(self, auth_url):
         self.lock = threading.RLock()
         self._auth_url, self._tokens, self._pending = auth_url, {}, []
+        self.watchers = []  # each is called after anything may have changed
         self._session = login(auth_url, "admin")
 
     def token_of(self, call):
@@ -62,6 +63,12 @@ class Region:
             for due, change in pending:
                 if due <= now:
                     change()
+            if any(due <= now for due, _ in pending):
+                self.tell_watchers()
+
+    def tell_watchers(self):
+        for watcher in self.watchers:
+            watcher()
 
 
 class Service(StandIn):
@@ -85,4 +92,6 @@ class Service(StandIn):
         with self.region.lock:
             self.region.catch_up()
             status, body, *more = super().answer(inner)
+            if call.method != "GET":
+                self.region.tell_watchers()
             return status, copy.deepcopy(body), *more

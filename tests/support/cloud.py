@@ -60,6 +60,11 @@ def on_stand_ins(directory, settings=None, prepare=None):
             yield running
 
 
+def with_cinder(keystone, cloud):
+    """A ``prepare`` for ``on_stand_ins``. Without it, the catalog does not show Cinder."""
+    cloud.register_cinder(keystone)
+
+
 def start_node(api, profile):
     """Its id and its action's, without waiting."""
     reply = api.call("POST", "nodes", {"node": {"name": "node", "profile_id": profile}})
