@@ -11,16 +11,19 @@ from senlin_lite.model.addresses import ADDRESS, OWN_PORT
 from senlin_lite.model.errors import ActionFailed, BadRequest, Condition, InvalidSpec
 from senlin_lite.model.records import AGENT_INSTALLED, Json, Node, new_id
 from senlin_lite.model.spec import Map, Number, Secrecy, String, suggest
+from senlin_lite.model.stateful import STATE_HELD
 from senlin_lite.plugin.task import Later, NodeTask
 from senlin_lite.plugin.types import Operation, ProfileType, Version
 from senlin_lite.profiles import agent_settings
 from senlin_lite.profiles.process import agent, parameters
-from senlin_lite.profiles.process.ports import LOOPBACK, Ports
+from senlin_lite.profiles.process.ports import LOOPBACK, Ports, PortTaken
 from senlin_lite.profiles.process.supervision import PROGRAM_PID, Slot, require_installed
 
 WORKER = [sys.executable, "-I", "-S", str(Path(__file__).with_name("worker.py"))]
 # A program that cannot start usually exits within this time.
 SETTLE_SECONDS = 0.2
+# For so long a stateful node waits for a port or a directory that something else uses.
+HELD_SECONDS = 30
 
 
 class Process(ProfileType):
@@ -58,6 +61,7 @@ class Process(ProfileType):
     dead_is_gone = True
     look_interval = 5
     settings = agent.SETTINGS
+    state_keys = (ADDRESS, OWN_PORT)
 
     def validate(self) -> None:
         self._command()
@@ -71,8 +75,14 @@ class Process(ProfileType):
         node.physical_id = node.physical_id or new_id()
         arguments = self._agent_arguments(task)
         if "started" not in task.memo:
+            if node.stateful and not slot.process() and (later := self._take_directory(task)):
+                return later
             task.check_lease()
-            pid = slot.start(self._command(), lambda: self._first_environment(node))
+            try:
+                pid = slot.start(self._command(), lambda: self._first_environment(node))
+            except PortTaken as taken:
+                return self._await_state(task, str(taken))
+            node.data.pop(STATE_HELD, None)
             node.data |= {"process": {"pid": pid}, ADDRESS: LOOPBACK}
             # It has none if an earlier release has started it.
             if port := self._ports.of(node.id):
@@ -95,12 +105,34 @@ class Process(ProfileType):
     def delete(self, task: NodeTask) -> Later | None:
         if later := self._stop(task):
             return later
+        node = task.node
+        if port := self._ports.of(node.id):  # a crash may have kept ``create`` from storing it
+            node.data[OWN_PORT] = port
+        if not (node.stateful and _has_run(node)):
+            return self.discard(task)
+        node.data[ADDRESS] = LOOPBACK
+        if later := self._await_occupants(task):
+            return later
+        node.data.pop(STATE_HELD, None)
+        return None
+
+    def discard(self, task: NodeTask) -> Later | None:
         self._slot(task.node).clear()
         self._ports.release(task.node.id)
         return None
 
+    def check_stateful(self, earlier: Self | None) -> None:
+        """Raises nothing, since any program can be given any other's directory and port."""
+
+    def state_of(self, node: Node) -> list[Json]:
+        if not _has_run(node):
+            return []
+        kept = {"directory": f"nodes/{node.id}", "tcp_port": node.data.get(OWN_PORT)}
+        return [{"type": kind, "id": str(key)} for kind, key in kept.items() if key]
+
     def check_recreatable(self, task: NodeTask) -> None:
         try:
+            self._require_directory(task.node)
             require_installed(self._command())
             self._agent_arguments(task)
         except (ActionFailed, InvalidSpec) as obstacle:
@@ -151,6 +183,8 @@ class Process(ProfileType):
         It fails at once if the ``successor``'s program could not be started afterwards.
         """
         memo, slot = task.memo, self._slot(task.node)
+        if task.node.stateful and not memo.get("stopped") and "told_at" not in memo:
+            slot.note_strays()
         if memo.get("stopped") or not (slot.process() or slot.members()):
             memo["stopped"] = True
             return None
@@ -165,6 +199,38 @@ class Process(ProfileType):
             slot.kill()
         return Later(min(0.5, 0.02 + waited / 2))
 
+    def _take_directory(self, task: NodeTask) -> Later | None:
+        """Waits until a stateful node's next program would have the directory to itself."""
+        self._require_directory(task.node)
+        (slot := self._slot(task.node)).note_strays()
+        if slot.members():  # of a program that has died unnoticed, during a crash of the engine
+            task.check_lease()
+            slot.kill()
+            return Later(SETTLE_SECONDS)
+        return self._await_occupants(task)
+
+    def _require_directory(self, node: Node) -> None:
+        if node.stateful and _has_run(node) and not self._slot(node).exists():
+            raise ActionFailed(
+                f"Its directory nodes/{node.id} is missing from the state directory. The operator "
+                "can restore it, or make an empty one to start afresh."
+            )
+
+    def _await_occupants(self, task: NodeTask) -> Later | None:
+        """Waits for a process that uses the directory. It may not be ours, so it gets no signal."""
+        occupant = self._slot(task.node).occupant()
+        return self._await_state(task, f"{occupant} uses its directory.") if occupant else None
+
+    def _await_state(self, task: NodeTask, why: str) -> Later:
+        """Shows why a stateful node has to wait, and fails once that has lasted too long."""
+        if time.time() - task.memo.setdefault("held_at", time.time()) < HELD_SECONDS:
+            task.node.data[STATE_HELD] = why
+            return Later(0.5)
+        task.node.data.pop(STATE_HELD, None)
+        raise ActionFailed(
+            f"{why} A stateful node gets no other, so have that process ended, and try again."
+        )
+
     def _version(self) -> tuple[str, dict[str, str]]:
         """Gives all of the profile that a running program has been started with."""
         return self.properties["program"], parameters.variables(self.properties["parameters"])
@@ -176,7 +242,8 @@ class Process(ProfileType):
             raise ActionFailed(str(refusal)) from None
 
     def _first_environment(self, node: Node) -> dict[str, str]:
-        return self._environment(node, self._ports.claim(node.id, node.data.get(OWN_PORT)))
+        port = self._ports.claim(node.id, node.data.get(OWN_PORT), no_other=node.stateful)
+        return self._environment(node, port)
 
     def _environment(self, node: Node, port: int | None) -> dict[str, str]:
         return {
@@ -208,3 +275,8 @@ class Process(ProfileType):
                 field="program",
             )
         return programs[name]
+
+
+def _has_run(node: Node) -> bool:
+    """Tells whether a program has been started for the node, and so may have left data."""
+    return bool(node.data.keys() & {"process", ADDRESS, OWN_PORT})

@@ -14,6 +14,10 @@ LOOPBACK = "127.0.0.1"
 RANGE = range(20000, 30000)
 
 
+class PortTaken(Exception):
+    """A node's last port is in use, and no other will do."""
+
+
 class Ports:
     """The ports that nodes hold, each as an empty file named ``PORT.NODE_ID``.
 
@@ -26,8 +30,11 @@ class Ports:
     def of(self, node_id: str) -> int | None:
         return next((port for port, holder in self._held().items() if holder == node_id), None)
 
-    def claim(self, node_id: str, earlier: int | None) -> int:
-        """Gives the port for a program that is about to start: its last one, if that is free."""
+    def claim(self, node_id: str, earlier: int | None, *, no_other: bool = False) -> int:
+        """Gives the port for a program that is about to start: its last one, if that is free.
+
+        If it is not, this gives another, or with ``no_other`` raises ``PortTaken``.
+        """
         self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
         with (self._directory / "lock").open("a") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
@@ -35,10 +42,13 @@ class Ports:
             others = {port for port, holder in self._held().items() if holder != node_id}
             if last and last not in others and _is_free(last, again=True):
                 port = last
+            elif last and no_other:
+                raise PortTaken(f"Another program has taken its port {last}.")
             elif not (port := _any_free(others)):
                 raise ActionFailed(f"No port from {RANGE[0]} to {RANGE[-1]} is free.")
-            self.release(node_id)
-            (self._directory / f"{port}.{node_id}").touch()
+            if port != self.of(node_id):
+                self.release(node_id)
+                (self._directory / f"{port}.{node_id}").touch()
             return port
 
     def release(self, node_id: str) -> None:

@@ -16,6 +16,7 @@ import psutil
 
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json
+from senlin_lite.profiles.process import occupants
 
 # Nothing else of the engine's environment, which may hold credentials, is passed on.
 INHERITED = ("HOME", "USER", "LOGNAME", "LANG", "LC_ALL", "TZ", "TMPDIR")
@@ -132,6 +133,25 @@ class Slot:
                 if ours and each.status() != psutil.STATUS_ZOMBIE:
                     found.append(each)
         return found
+
+    def note_strays(self) -> None:
+        """Counts as members the children that have shed both their group and their environment.
+
+        PostgreSQL's do so. They still write to the program's output, or are its descendants.
+        """
+        strays = occupants.writing_to(self._directory / "output.log")
+        if program := self.process():
+            with contextlib.suppress(psutil.Error):
+                strays += program.children(recursive=True)
+        if strays:
+            self._note([*{*self.members(), *strays}])
+
+    def occupant(self) -> str:
+        """Names a process that uses the directory, ours or not, or gives "" if none does."""
+        return occupants.of(self._directory)
+
+    def exists(self) -> bool:
+        return self._directory.is_dir()
 
     def keep_output(self) -> str:
         """Copies the end of the output to where it outlives the node, and gives that file."""
