@@ -25,6 +25,7 @@ from senlin_lite.model.errors import (
     unexpected,
 )
 from senlin_lite.model.hook import DEFAULT_MAX_TIMEOUT, HookSettings, Result
+from senlin_lite.model.methods import Method
 from senlin_lite.model.records import Action, Json, Profile
 from senlin_lite.model.reports import SHORTEST_LIFETIME, relative_loads
 from senlin_lite.model.signals import Signal
@@ -122,9 +123,14 @@ def target_size(tx: Txn) -> int | None:
 
 def hasten_repair(tx: Txn, after_action: str) -> None:
     """Has a policy that keeps the cluster whole look at it now."""
+    hasten_polls(tx, after_action, "capacity_terms")
+
+
+def hasten_polls(tx: Txn, token: str, method: Method = "poll") -> None:
+    """Has the policies with this method look at the cluster now. ``token`` names the occasion."""
     for each in tx.enabled if tx.has_cluster else ():
-        if each.plugin.implements("capacity_terms"):
-            watches.hasten(tx.db, each.binding.id, after_action)
+        if each.plugin.implements(method):
+            watches.hasten(tx.db, each.binding.id, token)
             tx.wake("polling")
 
 

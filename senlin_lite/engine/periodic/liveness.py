@@ -12,7 +12,7 @@ import zlib
 from concurrent.futures import Future, wait
 
 from senlin_lite.db import actions, clusters, services
-from senlin_lite.engine import journal, planners
+from senlin_lite.engine import journal, planners, policy_checks
 from senlin_lite.engine.context import EngineContext
 from senlin_lite.engine.loop import Threads, Tick
 from senlin_lite.engine.polling import findings
@@ -123,6 +123,10 @@ def _record(tx: Txn, *, poll: Poll, nodes: list[Node], died: set[str]) -> None:
     stored = tx.db.get_many(Node, [node.id for node in nodes])
     dead = [stored[n.id] for n in nodes if n.id in died and unchanged(stored.get(n.id), n)]
     findings.record(tx, poll, "", nodes)
+    lost = (n for n in nodes if n.stateful and n.life != Life.DEAD)
+    if first := next((n for n in lost if _is(poll.seen.get(n.id), Life.DEAD)), None):
+        # No other node can stand in for it, so its recovery should not wait for the next poll.
+        policy_checks.hasten_polls(tx, f"death of {first.id}")
     for node in dead:
         node.set_status(NodeStatus.ERROR, poll.seen[node.id].reason)
     if dead:

@@ -63,6 +63,20 @@ def test_a_capacity_policy_replaces_the_dead_node(s):
     assert ready(s) == [True, True] and dead.id not in [node.id for node in s.nodes]
 
 
+@pytest.mark.parametrize("policy", ["capacity", "health"])
+def test_a_dead_stateful_node_does_not_wait_for_its_policys_next_poll(s, monkeypatch, policy):
+    monkeypatch.setattr(Box, "look_interval", 5)
+    s.create(2)
+    s.attach("stateful")
+    s.attach("capacity") if policy == "capacity" else s.watch_health(interval=600)
+    s.run_for(10)
+    s.world.kill(dead := s.nodes[0])
+
+    s.run_for(15)
+
+    assert ready(s) == [True, True] and s.nodes[0].physical_id != dead.physical_id
+
+
 def test_a_look_that_fails_says_nothing_of_the_nodes(s):
     s.create(1)
     s.world.troubles["check"] = "fails"
