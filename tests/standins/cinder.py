@@ -4,10 +4,11 @@ Making or deleting one takes ``delay``. A snapshot is only a record that a test 
 """
 
 import ast
+from datetime import UTC, datetime
 
 from tests.standins import nova_schema
 from tests.standins.http import on
-from tests.standins.service import Service, is_admin, new_id, project_of, refusal, timestamp
+from tests.standins.service import Service, is_admin, new_id, project_of, refusal
 
 VOLUME = "/volumes/([0-9a-f-]+)"
 DELETABLE = ("available", "error", "error_restoring", "error_extending", "error_managing")
@@ -50,8 +51,9 @@ class Cinder(Service):
             "bootable": "true" if image_id else "false",
             "multiattach": False,
             "snapshot_id": None,
+            "source_volid": None,
             "metadata": {},
-            "created_at": timestamp(),
+            "created_at": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.000000"),
             "os-vol-tenant-attr:tenant_id": project_id,
         }
         if image_id:
@@ -208,12 +210,12 @@ class Cinder(Service):
         found = [{"zoneName": zone, "zoneState": {"available": True}} for zone in self.zones]
         return 200, {"availabilityZoneInfo": found}
 
-    @on("GET", "/limits")
-    def limits(self, call):
-        used = self._usage(project_of(call))
-        absolute = {"maxTotalVolumes": self.max_volumes, "totalVolumesUsed": len(used)}
-        absolute |= {"maxTotalVolumeGigabytes": self.max_gigabytes, "totalGigabytesUsed": sum(used)}
-        return 200, {"limits": {"absolute": absolute}}
+    @on("GET", "/os-quota-sets/([^/]+)")
+    def quotas(self, call, project_id):
+        used = self._usage(project_id)
+        volumes = {"limit": self.max_volumes, "in_use": len(used), "reserved": 0}
+        gigabytes = {"limit": self.max_gigabytes, "in_use": sum(used), "reserved": 0}
+        return 200, {"quota_set": {"id": project_id, "volumes": volumes, "gigabytes": gigabytes}}
 
     def _usage(self, project_id):
         return [each["size"] for each in self.volumes.values() if _owner(each) == project_id]

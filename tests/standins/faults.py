@@ -27,6 +27,7 @@ class Rule:
     act: Callable
     met: int = 0
     ended: bool = False
+    sees_call: bool = False  # whether ``act`` takes it, before ``carry_out``
 
     def takes(self, named):
         return not self.ended and self.met < self.times and re.search(self.calls, named)
@@ -98,6 +99,15 @@ class Faults:
             rule.ended = True
             released.set()
 
+    @contextlib.contextmanager
+    def intercept(self, calls, act):
+        """Until the block ends, ``act(call, carry_out)`` answers these calls."""
+        self._rules.append(rule := Rule(calls, ALWAYS, act, sees_call=True))
+        try:
+            yield
+        finally:
+            rule.ended = True
+
     def apply(self, call, answer):
         with self._lock:
             self.log.append(call)
@@ -108,6 +118,8 @@ class Faults:
             if rule:
                 rule.met += 1
         try:
+            if rule and rule.sees_call:
+                return rule.act(call, lambda: answer(call))
             return rule.act(lambda: answer(call)) if rule else answer(call)
         finally:
             with self._lock:

@@ -3,7 +3,7 @@
 import ipaddress
 
 from tests.standins.http import on
-from tests.standins.service import Service, is_admin, new_id, project_of, refusal
+from tests.standins.service import Service, is_admin, new_id, project_of, refusal, timestamp
 
 KINDS = "networks|subnets|ports|floatingips|security-groups"
 BOOLEANS = {"True": True, "False": False}
@@ -25,6 +25,8 @@ class Neutron(Service):
     def reset(self):
         self.page_size = None  # as pagination_max_limit
         self.missing = set()  # of the extensions "router" and "security-group"
+        # By Neutron's default policy, only a network's owner may ask for a certain address on it.
+        self.members_choose_addresses = True
 
     def answer(self, call):
         for extension, kind in (("router", "floatingips"), ("security-group", "security-groups")):
@@ -62,7 +64,12 @@ class Neutron(Service):
             port["fixed_ips"] == fixed for port in self.ports.values()
         ):
             raise refusal(409, f"IP address {address} already allocated in subnet {subnet_id}")
-        defaults = {"status": "DOWN", "device_id": "", "device_owner": ""}
+        defaults = {
+            "status": "DOWN",
+            "device_id": "",
+            "device_owner": "",
+            "created_at": timestamp(),
+        }
         defaults["security_groups"] = [self.id_of("security-groups", "default")]
         return self.add(
             "ports", project_of(call), network_id=network_id, fixed_ips=fixed, **defaults | fields
@@ -102,7 +109,10 @@ class Neutron(Service):
 
     @on("POST", "/ports")
     def create_port(self, call):
-        return 201, {"port": self.add_port(call, **call.json["port"])}
+        asked = call.json["port"]
+        if any("ip_address" in each for each in asked.get("fixed_ips", ())):
+            self._check_may_choose(call, asked["network_id"])
+        return 201, {"port": self.add_port(call, **asked)}
 
     @on("PUT", "/ports/([^/]+)")
     def update_port(self, call, port_id):
@@ -122,7 +132,8 @@ class Neutron(Service):
         if not network["router:external"]:
             raise refusal(400, f"Network {network['id']} is not a valid external network.")
         self._check_free(call, fields["port_id"])
-        address = fields.get("floating_ip_address")
+        if address := fields.get("floating_ip_address"):
+            self._check_may_choose(call, network["id"])
         if any(each["floating_ip_address"] == address for each in self.floating_ips.values()):
             raise refusal(409, f"IP address {address} already allocated.")
         fields.setdefault("floating_ip_address", next(self._hosts[network["subnets"][0]]))
@@ -140,6 +151,11 @@ class Neutron(Service):
     def delete_floating_ip(self, call, floating_id):
         del self.floating_ips[self.one(call, "floatingips", floating_id)["id"]]
         return 204, None
+
+    def _check_may_choose(self, call, network_id):
+        is_owner = self.one(call, "networks", network_id)["project_id"] == project_of(call)
+        if not (self.members_choose_addresses or is_owner or is_admin(call)):
+            raise refusal(403, "Choosing an address is disallowed by policy.")
 
     def _check_free(self, call, port_id):
         taken = [floating["port_id"] for floating in self.floating_ips.values()]

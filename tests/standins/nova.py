@@ -18,6 +18,7 @@ from tests.standins.nova_volumes import ATTACHED, Volumes
 from tests.standins.service import Service, is_admin, new_id, project_of, refusal, timestamp
 
 MAX_DETAILED = 32  # Nova names them all in one URL to Neutron, and uWSGI takes no more
+LAUNCHED = "OS-SRV-USG:launched_at"
 SERVER = "/servers/([0-9a-f-]+)"
 
 
@@ -147,6 +148,7 @@ class Nova(Inventory, Volumes, Service):
             "config_drive": "True" if asked.get("config_drive") else "",
             "OS-DCF:diskConfig": asked.get("OS-DCF:diskConfig", "MANUAL"),
             ATTACHED: [],
+            LAUNCHED: None,
             "progress": 0,
             "locked": False,
             "group": hints.get("group"),
@@ -288,6 +290,8 @@ class Nova(Inventory, Volumes, Service):
             self.release_volumes(server)
             fault = {"code": 500, "message": f"Build of instance {server['id']} aborted: {fault}"}
             server.update({HOST: None, "hostId": ""}, status="ERROR", fault=fault)
+        else:
+            server[LAUNCHED] = timestamp().replace("Z", ".000000")
 
     def _one(self, call, server_id):
         if server_id in self.down_cell:

@@ -93,6 +93,19 @@ class Inventory:
         ]
         return 200, {"hypervisors": found}
 
+    @on("GET", "/os-services")
+    def compute_services(self, call):
+        if not is_admin(call):
+            raise refusal(403, "Policy doesn't allow os_compute_api:os-services:list.")
+        found = [
+            {"host": host, "binary": "nova-compute", "zone": self.hosts[host]}
+            | {"state": "up" if self.hears_from(host) else "down", "forced_down": status == "DOWN"}
+            | {"status": "disabled" if status == "MAINTENANCE" else "enabled"}
+            for host, status in self.host_status.items()
+            if call.query.get("host", host) == host
+        ]
+        return 200, {"services": found}
+
     @on("GET", "/os-server-groups")
     def list_groups(self, call):
         own = [group for group in self.groups.values() if group["project_id"] == project_of(call)]

@@ -131,7 +131,7 @@ class Volumes:
         mapping.volume_id = volume["id"]
 
     def _make_volume(self, server, mapping):
-        """It has no name and no metadata, so only the server's record leads to it."""
+        """It has no metadata, and only a blank one has a name."""
         disk, cinder = mapping.asked, self.cinder
         source = {disk["source_type"]: disk.get("uuid")}
         volume = cinder.add(
@@ -141,6 +141,7 @@ class Volumes:
             source.get("image"),
             disk.get("volume_type"),
             snapshot_id=source.get("snapshot"),
+            name=f"{server['id']}-blank-vol" if "blank" in source else "",
         )
         cinder.finish(volume)
         if volume["status"] == "error":  # it never gets into the server's record
