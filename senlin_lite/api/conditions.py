@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from senlin_lite.api.context import Request
 from senlin_lite.db import actions, clusters, conditions, looks, lookup, trusts
 from senlin_lite.kinds import Kind
-from senlin_lite.model import availability, checks
+from senlin_lite.model import availability, checks, turnover
 from senlin_lite.model.errors import InvalidSpec, MultipleChoices, ServiceUnavailable, some
 from senlin_lite.model.records import NO_LIMIT, Action, Caller, Cluster, Node, Profile
 from senlin_lite.model.sizing import Bounds
@@ -57,6 +57,7 @@ def of(request: Request, cluster: Cluster) -> list[Condition]:
         _unready,
         _state_held,
         _repair,
+        _early_leavers,
         _set_aside,
         _size,
         _at_max_size,
@@ -215,10 +216,22 @@ def _repair(request: Request, cluster: Cluster) -> Conditions:
     if launching and launching["failures"]:
         yield Condition(
             "LAUNCH_BACKOFF",
-            f"Launches fail, so the capacity policy waits before it tries again. Failed "
+            f"Launches fail, so the repair waits before it tries again. Failed "
             f"tries in a row: {launching['failures']}. {launching['last_failure']}",
             launching["since"],
             launching["not_before"],
+        )
+
+
+def _early_leavers(request: Request, cluster: Cluster) -> Conditions:
+    if (streak := cluster.early_leavers) and turnover.slows(streak, now := time.time()):
+        yield Condition(
+            "NODES_LEAVE_EARLY",
+            "Nodes keep leaving within seconds of their start, so they are replaced ever more "
+            f"slowly. Rounds in a row: {streak['rounds']}. Have a node wait for work, and leave "
+            "only when it has done some.",
+            streak["since"],
+            max(streak["not_before"], now),
         )
 
 
@@ -236,7 +249,7 @@ def _set_aside(request: Request, cluster: Cluster) -> Conditions:
 
 
 def _standing(node: Node) -> str:
-    kept = "adopted" if node.irreplaceable and not node.protected else "protected"
+    kept = "adopted" if node.irreplaceable and not node.is_protected else "protected"
     if node.set_aside == availability.PROTECTED:
         return f"{kept} and unhealthy"
     return node.set_aside or ("stopped" if node.halted else f"{kept} and off")
@@ -267,7 +280,7 @@ def _size(request: Request, cluster: Cluster) -> Conditions:
             advice = f"These do not run: {names}. Check, start, recover or delete them."
             changed_at = max([changed_at, *(each.updated_at or 0 for each in found)])
         if cluster.repair_id:
-            advice = f"The capacity policy is at work on that, in action {cluster.repair_id}."
+            advice = f"A repair is at work on that, in action {cluster.repair_id}."
         yield Condition("BELOW_CAPACITY", f"{message} {advice}", node.since if node else changed_at)
     if NO_LIMIT < cluster.max_size < size and not cluster.planners:
         message = f"It has {size} nodes, and its max_size is {cluster.max_size}. Shrink it."

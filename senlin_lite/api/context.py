@@ -3,12 +3,13 @@
 import functools
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import webob
 
 from senlin_lite.api import authorization, deferred, versions
+from senlin_lite.api.agents.allowance import Allowance
 from senlin_lite.api.agents.answers import Answers
 from senlin_lite.api.agents.polls import Poll, Watcher
 from senlin_lite.api.credentials import Credentials
@@ -50,6 +51,7 @@ class Services:
     watcher: Watcher
     answers: Answers
     openapi: Callable[[], bytes]  # gives the document, which is made from the route table
+    allowance: Allowance = field(default_factory=Allowance)
 
 
 class Request:

@@ -26,7 +26,7 @@ def response(path: str, asked: str, status: int, error: Error) -> Response:
     """
     content = orjson.dumps(_envelope(path, asked, status, error))
     headers = [("Content-Type", "application/json"), ("Content-Length", str(len(content)))]
-    if status == HTTPStatus.SERVICE_UNAVAILABLE:
+    if status in (HTTPStatus.SERVICE_UNAVAILABLE, HTTPStatus.TOO_MANY_REQUESTS):
         headers.append(("Retry-After", "2"))
     return Response(f"{status} {HTTPStatus(status).phrase}", headers, content)
 

@@ -25,6 +25,7 @@ from senlin_lite.api.handlers import (
     messaging,
     monitoring,
     node_actions,
+    node_requests,
     nodes,
     openapi,
     operations,
@@ -58,7 +59,7 @@ SECTIONS: dict[str, list[Callable[..., Any]]] = {
     ],
     "Endpoints": [endpoints.index, endpoints.discover],
     "Retained state": [retained.index, retained.of_cluster, retained.delete],
-    "Autoscaling": [autoscale.show, autoscale.report, autoscale.report_own],
+    "Autoscaling": [autoscale.show, autoscale.report],
     "Cluster actions": [cluster_actions.act, operations.operate_cluster],
     "Nodes": [
         nodes.index, nodes.create, nodes.show, nodes.update, nodes.delete,
@@ -75,7 +76,10 @@ SECTIONS: dict[str, list[Callable[..., Any]]] = {
         discovery.list_versions, discovery.show_version, services.build_info, services.index,
         monitoring.healthcheck, monitoring.show_metrics, openapi.show, agent.download,
     ],
-    "Hook URLs": [lifecycle.poll, lifecycle.show_last, lifecycle.show, lifecycle.call_back],
+    "Hook URLs": [
+        lifecycle.poll, node_requests.speak, lifecycle.show_last, lifecycle.show,
+        lifecycle.call_back,
+    ],
     "Alarm URLs": [receiver_triggers.trigger],
     "Leases": [
         leases.index, leases.create, leases.show, leases.update, leases.delete,

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Literal
 
-from senlin_lite.client.http import Json, content, retry_after
+from senlin_lite.client.http import ApiError, Json, content, retry_after
 from senlin_lite.client.secret_url import SecretUrl
 
 Result = Literal["CONTINUE", "ABANDON", "DECLINE"]
@@ -76,9 +76,10 @@ class Callback:
 
 
 class LifecycleUrl:
-    """Waits for one node's hooks, and reports its load, through its ``lifecycle_url``."""
+    """Waits for one node's hooks, and speaks for that node, through its ``lifecycle_url``."""
 
     retry_after = 0.0  # seconds to leave before the next poll, if the last one was sent away
+    refusal = ""  # why ``protect`` has last given False
 
     def __init__(self, url: str) -> None:
         self._url, self._text = SecretUrl(url), url
@@ -104,3 +105,25 @@ class LifecycleUrl:
     def report(self, figures: Mapping[str, float]) -> None:
         """Reports the node's own share of the load, by the names of the metrics."""
         self._url.call("POST", body={"metrics": dict(figures)}, timeout=CALLBACK_SECONDS)
+
+    def protect(self) -> bool:
+        """Protects the node from being elected, and tells whether it may take work.
+
+        False means that it was chosen first, or is not in service. Nor may it after an error.
+        """
+        try:
+            self._url.call("POST", body={"protected": True}, timeout=CALLBACK_SECONDS)
+        except ApiError as error:
+            if error.status != 409 or error.transient:
+                raise
+            self.refusal = str(error)
+            return False
+        return True
+
+    def unprotect(self) -> None:
+        """Lifts the node's own protection. Its owner's stays."""
+        self._url.call("POST", body={"protected": False}, timeout=CALLBACK_SECONDS)
+
+    def leave(self, *, shrink: bool = False) -> None:
+        """Has the node removed at once, without a hook. Unless it shrinks, it is replaced."""
+        self._url.call("POST", body={"leave": True, "shrink": shrink}, timeout=CALLBACK_SECONDS)

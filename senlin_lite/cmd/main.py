@@ -22,6 +22,7 @@ COMMANDS = {
     "check": ("senlin_lite.cmd.check", "test the configuration and what it points to"),
     "agent": ("senlin_lite.client.agent", "on a node: run a command when its hook fires"),
     "watch": ("senlin_lite.client.agent.watch", "run a command when a cluster's endpoints change"),
+    "self": ("senlin_lite.client.agent.speaking", "on a node: protect it, or have it leave"),
     "db": ("senlin_lite.cmd.db", "look after the database"),
 }
 
@@ -45,7 +46,7 @@ def main() -> NoReturn:
         print("senlin-lite", importlib.import_module("importlib.metadata").version("senlin-lite"))
         sys.exit(0)
 
-    if name in ("agent", "watch"):  # their command lines end in another program's
+    if name in ("agent", "watch", "self"):  # they have no configuration files
         concurrency.use_threads()
     else:
         files = concurrency.config_files(sys.argv[2:])

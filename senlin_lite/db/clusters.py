@@ -20,7 +20,7 @@ _OF_MANY = select(Node).where(among(nodes.c.cluster_id))
 _UNREADY = _OF_MANY.where(sa.type_coerce(nodes.c.awaits, sa.Text) != "{}")
 _OUTLINE = (
     *("id", "index", "profile_id", "physical_id", "status", "lifecycle_state", "action_id"),
-    *("protected", "tainted", "created_at", "updated_at", "init_at", "data"),
+    *("protected", "self_protected", "tainted", "created_at", "updated_at", "init_at", "data"),
     *("life", "set_aside", "replacement", "awaits", "serial", "on_removal"),
 )
 _OUTLINES = {

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from senlin_lite.db import clusters
 from senlin_lite.engine.txn import Txn
-from senlin_lite.model import checks
+from senlin_lite.model import checks, turnover
 from senlin_lite.model.election import never
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.rollout import Progress, Terms
@@ -15,6 +15,18 @@ def open_rollout(tx: Txn) -> Action | None:
     """Gives the locked cluster's rollout, unless it has none or that is ending."""
     action = tx.db.get(Action, tx.cluster.rollout_id) if tx.cluster.rollout_id else None
     return action if action and action.state.rollout and not action.verdict else None
+
+
+def newest_profile(tx: Txn) -> str:
+    """Gives the profile that the locked cluster has, or is being rolled out to."""
+    rollout = open_rollout(tx)
+    return rollout.state.progress["profile_id"] if rollout else tx.cluster.profile_id
+
+
+def slowed_until(tx: Txn) -> float | None:
+    """Gives the time before which no node is replaced, because the last ones have left early."""
+    streak = tx.cluster.early_leavers
+    return turnover.pause_until(streak, newest_profile(tx), tx.now) if streak else None
 
 
 def is_old(progress: Progress, node: Node) -> bool:

@@ -62,6 +62,7 @@ REQUEST_MODULES = (
     "requests.leases",
     "requests.lifecycle",
     "requests.membership",
+    "requests.node_requests",
     "requests.nodes",
     "requests.operations",
     "requests.ownership",

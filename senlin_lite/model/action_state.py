@@ -230,6 +230,8 @@ class ActionState:
     # places that were empty when it began, which are not its to fill.
     asked_by = Key[str | None](None)
     vacant = Key(0)
+    # A repair that replaces nodes which have left by themselves. It needs no policy for that.
+    serves_departures = Key(False)
     rollout: "Key[Progress | None]" = Key(None)
     launching: "Key[Launching | None]" = Key(None)
 
@@ -253,6 +255,8 @@ class ActionState:
     survivor_at = Key[float | None](None)
     # What its default ``min_ready`` becomes if the cluster loses its last signal of readiness.
     min_ready_without_signal = Key(0)
+    # The new nodes that have left by themselves with their work done, since it was last resumed.
+    served_and_left = Key(0)
     # It has been resumed, and has not looked at its new nodes since.
     resumed = Key(False)
     # Since it last waited, it has looked at its new nodes; and at whether old ones can be made.

@@ -99,6 +99,7 @@ class Standing(NamedTuple):
     next_index: int = 0
     scheduled: bool = False  # a schedule can grow it from zero
     outages: Outages = Outages()  # our own, which do not count towards the window
+    resized_by_nodes: int = 0  # as the cluster has it
 
 
 class Asked(TypedDict):
@@ -110,6 +111,7 @@ class Asked(TypedDict):
     tries: int  # since that number last changed
     again_at: float
     first_index: NotRequired[int]  # of the nodes that it makes
+    resized_by_nodes: NotRequired[int]  # as the cluster had it then
 
 
 class Memory(TypedDict, total=False):
@@ -226,6 +228,8 @@ def decide(
             again_at=again_at,
             first_index=cluster.next_index,
         )
+        if cluster.resized_by_nodes:
+            asked["resized_by_nodes"] = cluster.resized_by_nodes
         resize = Memory(size=planned, asked=asked)
     return Decision(
         needed=needed,
@@ -272,9 +276,11 @@ def _made_failures(asked: Asked, cluster: Standing) -> bool:
 
 
 def _has_failed(asked: Asked, cluster: Standing) -> bool:
+    # That nodes have left for good, or have protected themselves just in time, is no failure.
+    size = cluster.size - cluster.resized_by_nodes + asked.get("resized_by_nodes", 0)
     if asked["grows"]:
-        return cluster.size < asked["size"] or cluster.vacant or _made_failures(asked, cluster)
-    return cluster.size > asked["size"]
+        return size < asked["size"] or cluster.vacant or _made_failures(asked, cluster)
+    return size > asked["size"]
 
 
 def _still_open(asked: Asked | None, cluster: Standing, wanted: int, now: float) -> Asked | None:

@@ -150,12 +150,17 @@ def is_unmade(node: Node) -> bool:
     return node.status == NodeStatus.ERROR and not (node.physical_id and node.created_at)
 
 
-def set_aside(node: Node) -> str:
-    """Says in a word why nothing unasked may touch the node, or gives "" if something may."""
+def set_aside(node: Node, *, by_itself: bool = True) -> str:
+    """Says in a word why nothing unasked may touch the node, or gives "" if something may.
+
+    Without ``by_itself``, the node's own protection does not count.
+    """
     if node.life == Life.DEAD or (node.status == NodeStatus.ERROR and not node.physical_id):
         return ""
-    if node.protected or node.halted:
-        return PROTECTED if node.protected else "stopped"
+    if node.protected or (by_itself and node.protects_itself):
+        return PROTECTED
+    if node.halted:
+        return "stopped"
     in_cloud = "" if node.set_aside == PROTECTED else node.set_aside
     return in_cloud or (ADOPTED if node.irreplaceable else "")
 
@@ -204,4 +209,6 @@ def note(node: Node, finding: Finding, now: float) -> None:
         node.data.pop(HALTED, None)
     if node.status == NodeStatus.ACTIVE and finding.life != node.life:
         node.status_reason = finding.reason or "It was found running."
+    if finding.life == Life.OFF:
+        node.self_protected = False
     node.life, node.set_aside = finding.life, finding.set_aside[:64]

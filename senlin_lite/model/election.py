@@ -36,7 +36,7 @@ class Election:
 
     def elect(self, nodes: Iterable[Node], count: int) -> list[Node]:
         """Picks up to ``count`` unprotected nodes: those that serve nobody, then by criteria."""
-        eligible = [node for node in nodes if not node.protected]
+        eligible = [node for node in nodes if not node.is_protected]
         if self.unasked:
             eligible = [node for node in eligible if not availability.set_aside(node)]
         return self.order(eligible)[:count]

@@ -23,6 +23,7 @@ class Condition(Enum):
     NOT_ALLOWED = "The caller may not do this."
     TRUST_NEEDED = "The service has no working Keystone trust with which to act for the user."
     OVER_QUOTA = "The project's quota has no room for it."
+    TOO_OFTEN = "The node has asked for too many changes. Try again shortly."
 
     # What the request names
     NO_SUCH_PATH = "The API has no such route."

@@ -181,6 +181,11 @@ class FeatureNotSupported(Conflict):
     condition = Condition.NOT_SUPPORTED
 
 
+class TooManyRequests(Error):
+    status = 429
+    condition = Condition.TOO_OFTEN
+
+
 class ServiceUnavailable(Error):
     """Something we depend on is down. Work that meets this error is tried again later."""
 

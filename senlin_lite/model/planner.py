@@ -28,6 +28,7 @@ class Member(NamedTuple):
     ask_at: float = 0  # if it has declined or could not be deleted: when to try again
     zone: str = ""
     unproven: bool = False  # it is ready, and ``AILING`` only since it has had no probation
+    occupied: bool = False  # it has protected itself, so it is waited for and not passed over
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,7 +163,7 @@ class _Budget:
             return
         queues: dict[tuple[Phase, float, bool], dict[str, deque[Member]]] = defaultdict(dict)
         for each in candidates:
-            if each.ask_at <= now and each.phase is not Phase.BUSY:
+            if each.ask_at <= now and each.phase is not Phase.BUSY and not each.occupied:
                 queue = queues[each.phase, each.ask_at, each.unproven]
                 queue.setdefault(each.zone, deque()).append(each)
         order = (Phase.FAILED, Phase.STARTING, Phase.AILING, Phase.AVAILABLE)

@@ -8,7 +8,7 @@ from typing import NotRequired, TypedDict
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.documents import Json as Json
 from senlin_lite.model.hook import Hook
-from senlin_lite.model.replacement import Replacement
+from senlin_lite.model.replacement import Reason, Replacement
 from senlin_lite.model.signals import Awaited
 from senlin_lite.model.status import (
     FINAL,
@@ -24,6 +24,7 @@ from senlin_lite.model.status import (
     NodeStatus,
 )
 from senlin_lite.model.suspension import Suspension
+from senlin_lite.model.turnover import Streak
 
 NO_LIMIT = -1
 HALTED = "halted_by"  # in a node's data: the operation
@@ -119,6 +120,9 @@ class Cluster(Owned):
     discovery_key: str = field(default_factory=new_key)  # secret
     endpoints_serial: int = 0  # ``db.endpoints`` raises it whenever they may have changed
     watched_at: float | None = None  # roughly when its endpoints were last read
+    early_leavers: Streak | None = None
+    # The sum of all by which its nodes' own requests have made it larger than was asked for.
+    resized_by_nodes: int = 0
 
     @property
     def planners(self) -> list[str]:
@@ -142,7 +146,8 @@ class Node(Owned):
     metadata: Json = field(default_factory=dict)
     data: Json = field(default_factory=dict)
     tainted: bool = False
-    protected: bool = False
+    protected: bool = False  # by its owner
+    self_protected: bool = False  # read it through ``protects_itself``
     lifecycle_state: str = Lifecycle.IN_SERVICE
     init_at: float
     action_id: str | None = None  # the action that has this node; one at a time does
@@ -163,6 +168,21 @@ class Node(Owned):
     def stateful(self) -> bool:
         """Tells whether its addresses and its data outlive its resource."""
         return bool(self.on_removal)
+
+    @property
+    def departing(self) -> bool:
+        """Tells whether the node has asked to leave."""
+        return bool(self.replacement and self.replacement["reason"] == Reason.DEPARTURE)
+
+    @property
+    def protects_itself(self) -> bool:
+        """Tells whether its own protection holds. One that was wrongly found dead gets it back."""
+        return self.self_protected and self.life == Life.ALIVE
+
+    @property
+    def is_protected(self) -> bool:
+        """Tells whether the node is protected, by its owner or by itself."""
+        return self.protected or self.protects_itself
 
     @property
     def released(self) -> bool:

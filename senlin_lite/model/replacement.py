@@ -9,6 +9,7 @@ class Reason(StrEnum):
     ILLNESS = auto()  # it was found dead; the gate lets it stay if it runs again
     REJECTED = auto()  # it runs, but ails, or has failed as a new node
     HOST = auto()  # its host is disabled
+    DEPARTURE = auto()  # it has asked to leave, so it is not asked
 
 
 class Replacement(TypedDict):

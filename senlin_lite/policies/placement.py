@@ -88,7 +88,7 @@ class Placement(PolicyType):
         places, members = self._available(situation.survey), situation.members()
         present = self._census(members)
         if situation.deletion:
-            removable = self._census(node for node in members if not node.protected)
+            removable = self._census(node for node in members if not node.is_protected)
             plan = placement.shrink(places, present, removable, change["count"])
         else:
             # A huge count would take long to plan, and the engine refuses it anyway.

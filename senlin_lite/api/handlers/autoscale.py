@@ -4,7 +4,6 @@ import time
 
 from senlin_lite.api import versions
 from senlin_lite.api.context import Request
-from senlin_lite.api.handlers.lifecycle import NODE_URL, node_with_key
 from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import autoscale as schemas
 from senlin_lite.api.views.autoscale import AUTOSCALE, Autoscaling
@@ -49,18 +48,11 @@ def show(request: Request, cluster_id: str) -> Json:
 def report(request: Request, cluster_id: str) -> None:
     """Report figures for a whole cluster."""
     cluster = request.find(Cluster, cluster_id)
-    _store(request, cluster.id, cluster.id)
+    store(request, cluster.id, cluster.id)
 
 
-@route("POST", NODE_URL, rule=None, status=204, body=schemas.REPORT)
-def report_own(request: Request, node_id: str, key: str) -> None:
-    """Report a node's own figures. This is its lifecycle_url."""
-    node = node_with_key(request, node_id, key)
-    if node.cluster_id:
-        _store(request, node.cluster_id, node.id)
-
-
-def _store(request: Request, cluster_id: str, source_id: str) -> None:
+def store(request: Request, cluster_id: str, source_id: str) -> None:
+    """Stores the request's figures, as those of the cluster or of one of its nodes."""
     request.release_db()
     database, figures = request.catalog.database, request.body["metrics"]
     reports.store(database, cluster_id, source_id, figures, time.time())

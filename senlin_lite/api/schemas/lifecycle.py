@@ -1,6 +1,6 @@
 """Reading and answering lifecycle hooks."""
 
-from senlin_lite.api.schemas import common
+from senlin_lite.api.schemas import autoscale, common
 from senlin_lite.api.schemas.common import integer, strict, text
 from senlin_lite.api.versions import DRAINING, FLEET
 from senlin_lite.model.fields import boolean, choice, lenient, since
@@ -32,4 +32,10 @@ LIST = strict(
 POLL = lenient(wait=WAIT, known=text("A token: then wait until that hook no longer waits."))
 CALLBACK = strict(
     result=RESULT, consumer=CONSUMER, heartbeat=boolean("Ask for more time."), timeout=TIMEOUT
+)
+OWN = strict(
+    metrics=autoscale.REPORT["properties"]["metrics"],
+    protected=boolean("The node's own protection. It may take work only if true gets a 204."),
+    leave=boolean("True has the node removed without a hook, and replaced."),
+    shrink=boolean("With leave: it is not replaced, unless the cluster is at its min_size."),
 )

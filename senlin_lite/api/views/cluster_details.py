@@ -65,7 +65,7 @@ def _members(request: Request, cluster: Cluster) -> list[Json]:
     for node in clusters.named_outlines(request.db, cluster.id):
         is_ready = availability.is_ready(node) and not node.leaving
         phase = Phase.AVAILABLE if is_ready else availability.phase_of(node)
-        aside = node.protected or bool(availability.set_aside(node))
+        aside = node.is_protected or bool(availability.set_aside(node))
         groups[phase, node.profile_id, aside, node.irreplaceable].append(node)
     firsts = {key: min(nodes, key=lambda node: node.index) for key, nodes in groups.items()}
     examples, now = request.db.get_many(Node, [each.id for each in firsts.values()]), time.time()

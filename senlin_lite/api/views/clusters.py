@@ -150,7 +150,11 @@ NODE = PageView[Node, _NodePage](
     index=whole("Its number in its cluster; -1 if it has none."),
     role=nullable(string("What it does in its cluster.")),
     tainted=since((1, 13), boolean("Whether it is elected before healthy nodes.")),
-    protected=since(DRAINING, boolean("Whether it is never elected.")),
+    protected=since(DRAINING, boolean("Whether its owner keeps it from being elected.")),
+    self_protected=(
+        since(READINESS, boolean("Whether it keeps itself from that, by its lifecycle_url.")),
+        lambda node, _: node.protects_itself,
+    ),
     lifecycle_state=(
         since(
             DRAINING,

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import argparse
 import importlib.util
-import json
-import os
 import shutil
 import signal
 import sys
-from pathlib import Path
 
 from senlin_lite.client import secret_url
-from senlin_lite.client.agent import options, setting_up, watch
+from senlin_lite.client.agent import identity, options, setting_up, speaking, watch
 from senlin_lite.client.agent.handling import Commands
 from senlin_lite.client.agent.loop import Agent
 from senlin_lite.client.agent.memory import Memory
-from senlin_lite.client.agent.options import CONFIG_DRIVE, add_arguments
+from senlin_lite.client.agent.options import add_arguments
 from senlin_lite.client.agent.reporting import Reporter
 from senlin_lite.client.agent.sources import Polled, Queued, Source
-from senlin_lite.client.http import ClientError, Json
+from senlin_lite.client.http import ClientError
 
 __all__ = ["add_arguments", "main", "run"]
 
@@ -28,12 +25,16 @@ def main() -> int:
     """Runs the agent as a program of its own, ``agent.pyz``, and gives the exit status."""
     parser = argparse.ArgumentParser(
         description="Run a command when this node's hook fires.",
-        epilog="'%(prog)s watch' runs a command when a cluster's endpoints change.",
+        epilog="'%(prog)s watch' runs a command when a cluster's endpoints change. "
+        "'%(prog)s self' protects this node, or has it leave.",
     )
     try:
         if sys.argv[1:2] == ["watch"]:
             watch.add_arguments(parser := argparse.ArgumentParser(prog=f"{parser.prog} watch"))
             watch.run(parser.parse_args(sys.argv[2:]))
+        elif sys.argv[1:2] == ["self"]:
+            speaking.add_arguments(parser := argparse.ArgumentParser(prog=f"{parser.prog} self"))
+            return speaking.run(parser.parse_args(sys.argv[2:]))
         else:
             add_arguments(parser)
             run(parser.parse_args())
@@ -55,7 +56,10 @@ def run(args: argparse.Namespace) -> None:
     for command in filter(None, (args.drain, args.on_cancel, args.on_launch, *reports.values())):
         if not shutil.which(command[0]):  # better now than when the node has to go
             raise ClientError(f"The command '{command[0]}' is not found, or is not executable.")
-    node = _node_id(args) if args.queue else _lifecycle_url(args)
+    if args.queue:
+        node = identity.node_id(args)
+    else:
+        node = identity.lifecycle_url(args, or_queue=not args.report)
     memory = Memory(args.state_file, f"{node} {args.consumer}")
     commands = Commands(
         args.drain,
@@ -69,7 +73,7 @@ def run(args: argparse.Namespace) -> None:
     )
     source = _queued(args, node, memory) if args.queue else Polled(node, memory)
     reporters = [
-        Reporter(_lifecycle_url(args), name, command, args.report_interval)
+        Reporter(identity.lifecycle_url(args), name, command, args.report_interval)
         for name, command in reports.items()
     ]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -83,46 +87,7 @@ def run(args: argparse.Namespace) -> None:
             reporter.stop()
 
 
-def _lifecycle_url(args: argparse.Namespace) -> str:
-    url = (
-        args.lifecycle_url
-        or os.environ.get("SENLIN_LIFECYCLE_URL")
-        or _server(args.config_drive).get("meta", {}).get("senlin_lifecycle_url")
-    )
-    if not url:
-        queue = "" if args.report else "--queue, "
-        raise ClientError(
-            "This node's lifecycle_url is not known. Give --lifecycle-url, SENLIN_LIFECYCLE_URL, "
-            f"{queue}or a --config-drive of a cluster whose config sets node.lifecycle_url."
-        )
-    return str(url).strip()
-
-
-def _node_id(args: argparse.Namespace) -> str:
-    node = (
-        args.node_id or os.environ.get("SENLIN_NODE_ID") or _server(args.config_drive).get("uuid")
-    )
-    if not node:
-        raise ClientError(
-            "This node's id is not known. Give --node-id, SENLIN_NODE_ID or --config-drive."
-        )
-    return str(node)
-
-
 def _queued(args: argparse.Namespace, node: str, memory: Memory) -> Source:
     from senlin_lite.client.api import Client
 
     return Queued(Client.from_cloud(args.os_cloud, cacert=args.cacert), args.queue, node, memory)
-
-
-def _server(given: Path | None) -> Json:
-    """Reads what the config drive says about this server."""
-    path = given or CONFIG_DRIVE
-    if path.is_dir():
-        path /= "openstack/latest/meta_data.json"
-    if not (given or path.exists()):
-        return {}
-    try:
-        return dict(json.loads(path.read_bytes()))
-    except (ValueError, TypeError):
-        raise ClientError(f"{path} does not hold a server's metadata as a JSON object.") from None

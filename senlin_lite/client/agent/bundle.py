@@ -17,12 +17,14 @@ MODULES = (
     "client/agent/discovery.py",
     "client/agent/guard.py",
     "client/agent/handling.py",
+    "client/agent/identity.py",
     "client/agent/loop.py",
     "client/agent/memory.py",
     "client/agent/options.py",
     "client/agent/reporting.py",
     "client/agent/setting_up.py",
     "client/agent/sources.py",
+    "client/agent/speaking.py",
     "client/agent/watch.py",
 )
 # Written so that an older Python can still read it, and say what is wrong.

@@ -54,12 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="between SIGTERM and SIGKILL when a command is stopped (default: 10)",
     )
     add_cacert(parser)
-    add(
-        "--config-drive",
-        type=Path,
-        metavar="PATH",
-        help=f"a mounted config drive, or its meta_data.json (default: {CONFIG_DRIVE})",
-    )
+    add_config_drive(parser)
     add(
         "--state-file",
         type=Path,
@@ -93,6 +88,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--node-id",
         metavar="ID",
         help="the node's id or physical_id (default: $SENLIN_NODE_ID, or the config drive)",
+    )
+
+
+def add_config_drive(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config-drive",
+        type=Path,
+        metavar="PATH",
+        help=f"a mounted config drive, or its meta_data.json (default: {CONFIG_DRIVE})",
     )
 
 

@@ -144,7 +144,7 @@ def _cluster(cluster: Json) -> Json:
 def _node(node: Json) -> Json:
     return {
         "state": state_of(node),
-        **only(node, "ready", "not_ready_because", "removal"),
+        **only(node, "ready", "not_ready_because", "removal", "self_protected"),
         **only(node, "id", "name", "index", "status", "status_reason", "protected"),
         **only(node, "profile_id", "profile_name", "physical_id", "init_at"),
     }

@@ -33,7 +33,8 @@ def explain(call: Call, args: Namespace) -> Output:
             raise ClientError(f"No removal of a node '{args.node}' from this cluster is on record.")
         return Table(["time", "node", "status", "explanation"], rows)
     rows = [*map(_condition, call.client.conditions(args.cluster))]
-    rows += _unready(call, args.cluster)
+    nodes = [*call.client.list("node", cluster_id=args.cluster, status="ACTIVE", sort="index")]
+    rows += [*_unready(nodes), *_self_protected(nodes)]
     rows += map(_change, call.client.changes(args.cluster, count) if count else ())
     return Table(["time", "what", "status", "explanation"], rows)
 
@@ -71,17 +72,23 @@ def _condition(found: Json) -> Json:
     }
 
 
-def _unready(call: Call, cluster: str) -> list[Json]:
+def _unready(active: list[Json]) -> list[Json]:
     """Gives rows for the nodes that look well in a list of nodes, but are not ready."""
-    nodes = [
-        node
-        for node in call.client.list("node", cluster_id=cluster, status="ACTIVE", sort="index")
-        if node.get("ready") is False and node["lifecycle_state"] == "IN_SERVICE"
-    ]
+    nodes = [n for n in active if n.get("ready") is False and n["lifecycle_state"] == "IN_SERVICE"]
     told = [(node["name"], node["not_ready_because"]) for node in nodes[:MOST_UNREADY]]
     if (more := len(nodes) - MOST_UNREADY) > 0:
         told.append((f"{more} more", "'openstack cluster members list --long' shows them all."))
     return [{"time": None, "what": w, "status": "NOT_READY", "explanation": e} for w, e in told]
+
+
+def _self_protected(active: list[Json]) -> list[Json]:
+    """Gives one row for the nodes that no shrink or rollout takes, since they say so."""
+    if not (names := [node["name"] for node in active if node.get("self_protected")]):
+        return []
+    more = f" and {len(names) - MOST_UNREADY} more" if len(names) > MOST_UNREADY else ""
+    told = f"These nodes have protected themselves: {', '.join(names[:MOST_UNREADY])}{more}."
+    what = f"{len(names)} node{'s' * (len(names) > 1)}"
+    return [{"time": None, "what": what, "status": "SELF_PROTECTED", "explanation": told}]
 
 
 def _change(action: Json) -> Json:

@@ -17,7 +17,9 @@ NODES = option(
     type=the.words,
 )
 POLICY = option("--policy", "The policy, by name or ID", required=True)
-LONG = the.flag("--long", "Also show lifecycle_state, protected, and whether and why not ready")
+LONG = the.flag(
+    "--long", "Also show lifecycle_state, who protects it, and whether and why not ready"
+)
 
 
 @lists(CLUSTER, *the.PAGE, LONG)
@@ -101,8 +103,8 @@ def show_binding(call: Call, args: Namespace) -> Output:
 def list_nodes(call: Call, args: Namespace, columns: str) -> Output:
     """Lists nodes in these columns, for both the list of members and the list of nodes."""
     nodes = call.client.list("node", **{"cluster_id": args.cluster} | common.query(call, args))
-    more = ["lifecycle_state", "protected", "ready", "not_ready_because"] if args.long else []
-    return common.page(args, columns.split() + more, nodes)
+    more = "lifecycle_state protected self_protected ready not_ready_because" if args.long else ""
+    return common.page(args, f"{columns} {more}".split(), nodes)
 
 
 def _bind(call: Call, args: Namespace, verb: str) -> Output:

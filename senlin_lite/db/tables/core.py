@@ -51,6 +51,8 @@ clusters = table(
     needed("endpoints_serial", sa.BigInteger),
     optional("watched_at", Moment),
     needed("generation", sa.BigInteger),
+    needed("early_leavers", Document),
+    needed("resized_by_nodes", sa.BigInteger),
     index("profile_id"),
 )
 
@@ -71,6 +73,7 @@ nodes = table(
     needed("data", Document),
     needed("tainted", sa.Boolean),
     needed("protected", sa.Boolean),
+    needed("self_protected", sa.Boolean),
     needed("lifecycle_state", Word),
     needed("init_at", Moment),
     optional("action_id", Id),

@@ -73,6 +73,11 @@ def found_dead(tx: Txn, action: Action, ailment: str) -> None:
     state.remark = f"The node was found dead while it waited. {ailment}"
     journal.warn(tx, action, state.remark)
     gate.note_death(action)
+    skip_waits(tx, action)
+
+
+def skip_waits(tx: Txn, action: Action) -> None:
+    """Takes a victim straight to its release."""
     machine.redirect(tx, action, [each for each in action.plan if each["name"] in _AFTER_THE_WAITS])
 
 

@@ -85,6 +85,8 @@ def around(
         # Work on all nodes queues them at once, so each can be checked only when its turn comes.
         waits.insert(0 if is_planned else 1, peers.require_ready())
         waits.append(peers.require_ready())
+    if node.departing:  # it has had its turn, and needs no hook
+        waits = [_start()]
     before = [*first, *gate.approach(action, node, waits, if_off=erases)]
     # A node that nobody waits for need not be kept off the endpoints meanwhile.
     is_alone = not action.parent_id or tx.cluster.desired_capacity == 1
@@ -148,6 +150,7 @@ def _obey_hook(tx: Txn, action: Action) -> None:
 @step("maintenance.go_ahead")
 def _go_ahead(tx: Txn, action: Action) -> None:
     gate.clear(action)
+    tx.node(action).self_protected = False  # the work that it stood for ends here
     if action.state.maintenance:
         action.state.maintenance, action.status_reason = "working", ""
 

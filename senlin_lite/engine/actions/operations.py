@@ -109,6 +109,7 @@ def _note_power(tx: Txn, action: Action) -> None:
             availability.note_start(node, tx.now)
         elif node.life != Life.ALIVE:
             availability.note_return(node, tx.now)
+        node.self_protected = node.protects_itself  # which ends if it had not been running
         node.data.pop(HALTED, None)
         node.life, node.set_aside = Life.ALIVE, LOCKED if node.set_aside == LOCKED else ""
     elif operation in ("lock", "unlock"):

@@ -6,8 +6,8 @@ its signals. So the rollout and the repair judge it as they judge any node that 
 
 from collections.abc import Collection
 
-from senlin_lite.db import actions
-from senlin_lite.engine import generations, identities, machine, planners, policy_checks
+from senlin_lite.db import actions, clusters
+from senlin_lite.engine import gate, generations, identities, machine, planners, policy_checks
 from senlin_lite.engine.actions import (
     canary,
     children,
@@ -20,14 +20,16 @@ from senlin_lite.engine.actions import (
     recovery,
     removal,
 )
-from senlin_lite.engine.steps import effect, step
+from senlin_lite.engine.steps import Next, Wait, effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.health import LAST_AILMENT
 from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import HALF_UPDATED, Action, Node, Profile, Step, new_id
-from senlin_lite.model.status import ActionStatus, NodeStatus
+from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
+
+RECHECK_SECONDS = 10
 
 
 def begin(
@@ -41,11 +43,13 @@ def begin(
     """Starts the recreation of each node from a profile. ``suspects`` go only for being dead."""
     for node, profile_id in wanted:
         inputs = {"new_profile_id": profile_id}
-        child = machine.spawn(tx, planner, Kind.NODE_RECREATE, node, [_plan()], inputs=inputs)
+        waits = [machine.await_predecessor(), _await_peers_or_death()] if node.departing else []
+        plan = [*waits, _plan()]
+        child = machine.spawn(tx, planner, Kind.NODE_RECREATE, node, plan, inputs=inputs)
         why = because if isinstance(because, str) else because(node)
         child.outputs |= {"node_name": node.name, "elected_because": why}
         child.state.suspected = node.id in suspects
-        child.state.unasked = child.state.suspected or planner.state.unasked
+        child.state.unasked = not node.departing and (node.id in suspects or planner.state.unasked)
         child.state.ailing = not availability.is_ready(node)
         child.state.stays = True  # until its server's deletion begins
         planners.adopt(planner, [child], attempt)
@@ -69,10 +73,27 @@ def call_off(tx: Txn, rollout: Action, profile_id: str, reason: str) -> list[str
     return [child.id for child in futile]
 
 
+@step("recreation.await_peers_or_death")
+def _await_peers_or_death(tx: Txn, action: Action) -> Next:
+    """Holds a node that has asked to leave, for as long as it runs and its peers need it."""
+    node, members = tx.node(action), clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle))
+    if until := generations.slowed_until(tx):
+        action.status_reason = "Waiting, since nodes keep leaving within seconds of their start."
+        return Wait(min(until, tx.now + RECHECK_SECONDS), again=True)
+    unready = peers.first_unready([each for each in members if each.id != node.id])
+    if not (unready and availability.is_ready(node)):
+        action.status_reason = ""
+        return None
+    reason = f"Waiting until all other nodes are ready. {peers.in_words(unready)}"
+    pause = machine.pause(seconds=peers.LONG_PAUSE_SECONDS, reason=reason)
+    return [pause, gate.look(), gate.note_look(), _await_peers_or_death()]
+
+
 @step("recreation.plan")
 def _plan(tx: Txn, action: Action) -> list[Step]:
     node, profile_id = tx.node(action), action.inputs["new_profile_id"]
-    first = [_check_successor()] if node.physical_id else []
+    # One that leaves goes out of service at once, so that the next sees that.
+    first = [_check_successor()] if node.physical_id and not node.departing else []
     work = [
         node_steps.busy(status=NodeStatus.RECOVERING),
         _commit(),

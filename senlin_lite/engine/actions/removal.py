@@ -180,7 +180,7 @@ def _spawn(
     state.elected = manner.elected
     if node.id in manner.suspects:
         state.unasked = state.suspected = True
-    elif parent.state.unasked:
+    elif parent.state.unasked and not node.departing:
         state.unasked = True
     if parent.inputs.get("abandon"):  # the parent succeeds even if the deletion fails
         state.abandonment = parent.id
@@ -230,7 +230,7 @@ def _hook_steps(hook: HookSettings, user: str) -> list[Step]:
 
 def may_run_untold(tx: Txn, node: Node) -> bool:
     """Tells whether a node that is not in service may run, and has yet to hear that it goes."""
-    if not node.physical_id:
+    if not node.physical_id or node.departing:
         return False
     if node.released:
         last = stored_hooks.latest(tx.db, tx.cluster.id, node.id)
@@ -280,7 +280,7 @@ def _elect_another(tx: Txn, declined: Action) -> None:
     others = [n for n in situation.members() if n.id not in asked and _has_begun(n)]
     if plan := location_plan(situation.deletion):
         place = tx.node(declined).placement.get(plan[0])
-        nearby = [n for n in others if n.placement.get(plan[0]) == place and not n.protected]
+        nearby = [n for n in others if n.placement.get(plan[0]) == place and not n.is_protected]
         others = nearby or others
     if chosen := situation.election(terms.criteria).elect(others, 1):
         situation.deletion["candidates"].append(chosen[0].id)

@@ -2,7 +2,8 @@
 
 A policy's poll files a request on a node: see ``model/replacement.py``. Whatever its reason, the
 new node comes first, and the old one then passes the gate. Only under a capacity policy does the
-loop also fill empty places, and replace nodes by age.
+loop also fill empty places, and replace nodes by age. It fills the place of a node that has left by
+itself under any policy, or none: see ``departure.py``.
 """
 
 import contextlib
@@ -11,7 +12,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from senlin_lite.db import actions, lookup
+from senlin_lite.db import actions, clusters, lookup
 from senlin_lite.engine import (
     capacity,
     cluster_status,
@@ -49,20 +50,27 @@ from senlin_lite.model.times import iso
 SPARED = "spared_until"
 MOST_NOTES = 5
 RECENT_FAILURES = 100
+_OUTDATING = (Reason.AGE, Reason.HOST, Reason.DEPARTURE)
 
 
 class Mandate(NamedTuple):
     """The policy for which a repair works."""
 
-    binding: Binding
+    binding: Binding | None  # None if it only replaces the nodes that have left by themselves
     terms: CapacityTerms
     keeps_whole: bool  # it is a capacity policy
+
+
+NO_POLICY = Mandate(None, CapacityTerms(), keeps_whole=False)
 
 
 def consider(tx: Txn, asking: Binding) -> None:
     """Starts a repair of the locked cluster if it needs one, or else wakes the one that it has."""
     cluster = tx.cluster
     if cluster.repair_id:
+        state = tx.db.require(Action, cluster.repair_id).state
+        if state.serves_departures:
+            state.asked_by = asking.id
         planners.wake(tx, cluster.repair_id)
         return
     found = _policy(tx, asking.id)
@@ -74,11 +82,41 @@ def consider(tx: Txn, asking: Binding) -> None:
     plan = replacing.plan(tx, members, _goal(tx, None, members, cluster.desired_capacity - vacant))
     if not (plan.create or plan.drain):
         return
-    action = machine.start(tx, Caller.of(cluster), Kind.CLUSTER_REPAIR, cluster, [_advance()])
+    action = _start(tx, terms, vacant)
     action.state.reason = (
         f"{action.state.reason} {_finding(nodes, members, cluster.desired_capacity - vacant)}"
     )
-    action.state.asked_by, action.state.vacant = asking.id, vacant
+    action.state.asked_by = asking.id
+
+
+def serve_departures(tx: Txn) -> Action:
+    """Gives the repair that is to replace a node which leaves. It starts one if need be."""
+    cluster = tx.cluster
+    action = earlier = tx.db.get(Action, cluster.repair_id) if cluster.repair_id else None
+    if not action or all(each["name"] != _advance.name for each in action.plan):  # it is ending
+        found = _policy(tx, None) or NO_POLICY
+        vacant = 0 if found.keeps_whole else _vacant(tx, earlier)
+        tx.asked_by = "A node that has left by itself"
+        action = _start(tx, found.terms, vacant)
+        tx.asked_by = None
+        if earlier:
+            earlier.state.superseded, action.state.own_from = True, earlier.state.own_from
+            planners.wake(tx, earlier.id)
+    action.state.serves_departures = True
+    planners.tell(tx)
+    return action
+
+
+def _vacant(tx: Txn, earlier: Action | None) -> int:
+    """Counts the places that were empty before any node had left."""
+    empty = max(0, tx.cluster.desired_capacity - clusters.count_admitted(tx.db, tx.cluster.id))
+    return min(empty, earlier.state.vacant) if earlier else empty
+
+
+def _start(tx: Txn, terms: CapacityTerms, vacant: int) -> Action:
+    cluster = tx.cluster
+    action = machine.start(tx, Caller.of(cluster), Kind.CLUSTER_REPAIR, cluster, [_advance()])
+    action.state.vacant = vacant
     replacing.begin(tx, action)
     cluster.repair_id = action.id
     action.state.launching = launching = repair.first_attempt(cluster.profile_id)
@@ -87,6 +125,7 @@ def consider(tx: Txn, asking: Binding) -> None:
     for child in recent:
         if not launching["attempt"] and child.state.launch_profile_id == cluster.profile_id:
             _note_failure(tx, action, terms, child.status_reason, child.state.launch_zone)
+    return action
 
 
 def find_fallback(tx: Txn, identity: str) -> Profile:
@@ -108,6 +147,9 @@ def _advance(tx: Txn, action: Action) -> Next:
     """Takes in what has happened, and makes the planner's next moves."""
     cluster, found = tx.cluster, _policy(tx, action.state.asked_by)
     action.state.unasked = True
+    found = found or (NO_POLICY if action.state.serves_departures else None)
+    if found and action.state.serves_departures and _yields_to_rollout(tx):
+        return _await_rollout(tx, action, found)
     if not found or _yields_to_rollout(tx):
         why = "A rollout has taken its work over." if found else "Its policy is no longer in force."
         _note(action, why)
@@ -115,7 +157,7 @@ def _advance(tx: Txn, action: Action) -> Next:
     terms, launching = found.terms, _hear(tx, action, found.binding, found.terms)
     tx.defer(cluster_status.refresh)
     size = max(0, cluster.desired_capacity - (0 if found.keeps_whole else action.state.vacant))
-    process = Process.CAPACITY if found.keeps_whole else Process.HEALTH
+    process = Process.HEALTH if found.binding and not found.keeps_whole else Process.CAPACITY
     if held := suspension.in_force(cluster.suspension, tx.now).get(process):
         action.status_reason = "It is suspended."
         return replacing.wait(tx, action, size, held["until"])
@@ -160,6 +202,14 @@ def _advance(tx: Txn, action: Action) -> Next:
     )
 
 
+def _await_rollout(tx: Txn, action: Action, mandate: Mandate) -> Next:
+    """Leaves the empty places to the rollout, and stays for any that this leaves empty."""
+    _hear(tx, action, mandate.binding, mandate.terms)
+    action.state.own_from, action.state.vacant = tx.cluster.next_index, 0
+    action.status_reason = "The rollout replaces the nodes that leave."
+    return replacing.wait(tx, action, tx.cluster.desired_capacity)
+
+
 def _policy(tx: Txn, asking_id: str | None) -> Mandate | None:
     """Gives the capacity policy's mandate, or else that of the policy which has asked."""
     for each in tx.enabled:
@@ -177,14 +227,19 @@ def _yields_to_rollout(tx: Txn) -> bool:
     return bool(tx.cluster.rollout_id) and not (found and found.state.progress["pause"])
 
 
+def attempt_of(action: Action) -> int:
+    """Gives the attempt to which a repair's next launches belong."""
+    return _launching(action)["attempt"]
+
+
 def _launching(action: Action) -> Launching:
     assert action.state.launching
     return action.state.launching
 
 
-def _hear(tx: Txn, action: Action, binding: Binding, terms: CapacityTerms) -> Launching:
+def _hear(tx: Txn, action: Action, binding: Binding | None, terms: CapacityTerms) -> Launching:
     news = replacing.hear(tx, action, lambda times: terms.pause(times, tx.rng))
-    if news.spared:
+    if news.spared and binding:
         spared = {k: until for k, until in binding.data.get(SPARED, {}).items() if until > tx.now}
         binding.data[SPARED] = spared | dict.fromkeys(news.spared, tx.now + terms.max_backoff)
     if asked := [*news.spared, *news.unanswered]:
@@ -235,7 +290,8 @@ def _describe(tx: Txn, action: Action | None, mandate: Mandate, nodes: list[Node
     deadlines = {key: each["deadline"] or 0 for key, each in requests.items()}
     if not policy_checks.state_terms(tx):
         nodes.sort(key=lambda node: deadlines.get(node.id, mandate.terms.expiry(node)))
-    spared = {key for key, until in mandate.binding.data.get(SPARED, {}).items() if until > tx.now}
+    spared_until = mandate.binding.data.get(SPARED, {}) if mandate.binding else {}
+    spared = {key for key, until in spared_until.items() if until > tx.now}
     spared -= {node.id for node in nodes if node.life == Life.DEAD}
     for node in (node for node in nodes if node.id not in requests):
         # One repair asks a node that is only surplus once, or it might never end. And a status
@@ -244,12 +300,12 @@ def _describe(tx: Txn, action: Action | None, mandate: Mandate, nodes: list[Node
         if node.id in (state.spared or ()) or is_unwell or (node.awaits and node.serial < own_from):
             spared.add(node.id)
     # One that is unhealthy is to go anyway.
-    outdated = {k for k, each in requests.items() if each["reason"] in (Reason.AGE, Reason.HOST)}
+    outdated = {k for k, each in requests.items() if each["reason"] in _OUTDATING}
     return replacing.describe(action, nodes, lambda n: n.id in outdated, spared, unasked=True)
 
 
 def _is_kept(node: Node) -> bool:
-    return node.protected or node.halted or node.irreplaceable
+    return node.is_protected or node.halted or node.irreplaceable
 
 
 def _requests(
@@ -259,10 +315,12 @@ def _requests(
     terms, found = mandate.terms, {}
     renews = not tx.cluster.rollout_id and terms.may_renew_at(tx.now) == tx.now
     standing = {None, *(each.binding.id for each in tx.enabled)}
-    if Process.HEALTH in suspension.in_force(tx.cluster.suspension, tx.now):
+    if not mandate.binding:
+        standing = set()
+    elif Process.HEALTH in suspension.in_force(tx.cluster.suspension, tx.now):
         standing = {None, mandate.binding.id}
     for node in nodes:
-        if node.replacement and node.replacement["by"] in standing:
+        if node.replacement and (node.replacement["by"] in standing or node.departing):
             found[node.id] = node.replacement
         elif availability.is_unmade(node) and (mandate.keeps_whole or node.serial >= own_from):
             found[node.id] = replacement.request(Reason.ILLNESS, "")
@@ -303,6 +361,9 @@ def _make(
 ) -> bool:
     """Creates nodes with the current fallback profile and zones, or else chooses the next."""
     launching, profile_id = _launching(action), tx.cluster.profile_id
+    if action.state.serves_departures:  # a paused rollout keeps its share of new nodes
+        wanted = generations.profiles_for_growth(tx, count)
+        profile_id, count = wanted[0], wanted.count(wanted[0])
     if names := terms.fallback_profiles[launching["fallback"] - 1 : launching["fallback"]]:
         try:
             profile = find_fallback(tx, names[0])
@@ -369,7 +430,7 @@ def _finding(nodes: list[Node], members: list[Member], desired: int) -> str:
 def _because(tx: Txn, terms: CapacityTerms, node: Node) -> str:
     if node.released:
         return "Its removal had failed."
-    if node.replacement and node.replacement["reason"] == Reason.HOST:
+    if node.replacement and node.replacement["reason"] in (Reason.HOST, Reason.DEPARTURE):
         return node.replacement["because"]
     if node.status != NodeStatus.ACTIVE:
         return f"It was {node.status}, and the capacity policy replaces it. {node.status_reason}"

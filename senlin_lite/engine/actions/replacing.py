@@ -14,6 +14,7 @@ from senlin_lite.db import actions, clusters
 from senlin_lite.engine import (
     budget,
     cluster_status,
+    generations,
     machine,
     planners,
     policy_checks,
@@ -143,17 +144,20 @@ def describe(
         starts = not old and (is_starting(node) if is_starting else node.serial >= own_from)
         return found if starts else Phase.AILING
 
-    return [
-        Member(
+    def member(node: Node) -> Member:
+        found = phase(node, old := outdated(node))
+        occupied = node.protects_itself and found not in planner.UNHEALTHY
+        return Member(
             node.id,
-            phase(node, old),
+            found,
             old,
-            node.id in spared or _is_set_aside(node, asked=old and not unasked),
+            node.id in spared or _is_set_aside(node, not occupied, asked=old and not unasked),
             again[node.id][0] if node.id in again else 0,
             "" if node.stateful else node.placement.get("zone") or "",
+            occupied=occupied,
         )
-        for node, old in zip(nodes, map(outdated, nodes), strict=True)
-    ]
+
+    return [*map(member, nodes)]
 
 
 def has_failed(node: Node, own_from: float) -> bool:
@@ -165,10 +169,10 @@ def has_failed(node: Node, own_from: float) -> bool:
     return bool(rejected or (node.status == NodeStatus.WARNING and not node.updated_at))
 
 
-def _is_set_aside(node: Node, *, asked: bool) -> bool:
+def _is_set_aside(node: Node, by_itself: bool, *, asked: bool) -> bool:
     """Tells whether the node is to be left alone. Only protection holds against a request."""
-    aside = availability.set_aside(node)
-    return bool(aside and (node.protected or not asked))
+    aside = availability.set_aside(node, by_itself=by_itself)
+    return bool(aside and (aside == availability.PROTECTED or not asked))
 
 
 def fitted(tx: Txn, goal: Goal, members: list[Member]) -> Goal:
@@ -182,6 +186,8 @@ def plan(tx: Txn, members: list[Member], goal: Goal) -> Plan:
         goal, most_drains=min(goal.most_drains, budget.free_for_removals(tx))
     )
     whole, batch = planner.plan(members, fitted(tx, goal, members), tx.now), tx.context.batch
+    if whole.create and (until := generations.slowed_until(tx)):
+        whole = dataclasses.replace(whole, create=0, wake_at=min(until, whole.wake_at or until))
     if max(whole.create, len(whole.drain)) <= batch:
         return whole
     return Plan(min(whole.create, batch), whole.drain[:batch], False, whole.wake_at, partial=True)
@@ -296,7 +302,7 @@ def is_locked(tx: Txn) -> bool:
 def _trim(tx: Txn, action: Action) -> Next:
     """Removes an unfinished action's surplus: unhealthy nodes, and then those that it made."""
     action.outputs.pop("needs_resuming", None)
-    taken_over = tx.cluster.rollout_id not in (None, action.id)
+    taken_over = tx.cluster.rollout_id not in (None, action.id) or action.state.superseded
     if taken_over or tx.cluster.status == ClusterStatus.DELETING:
         return None
     news = hear(tx, action, lambda _times: ASK_AGAIN_SECONDS)

@@ -15,6 +15,7 @@ from senlin_lite.engine.actions import (
     rollout_members,
     rollout_review,
     rollout_room,
+    rollout_turnover,
 )
 from senlin_lite.engine.steps import Next, step
 from senlin_lite.engine.txn import Txn
@@ -110,7 +111,7 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
         goal = dataclasses.replace(goal, ailing_at_once=0)
     if needed := rollout_review.drains_for_room(tx, action, terms, nodes):
         goal = dataclasses.replace(goal, most_drains=needed)
-    plan = replacing.plan(tx, members, goal)
+    plan = rollout_turnover.settle(tx, action, members, goal, replacing.plan(tx, members, goal))
     victims, arrives = _living_old(members, plan), plan.done and not state.awaited
     first, hold = rollout_review.vet(tx, action, terms, nodes, drains=bool(victims), ends=arrives)
     state.on_hold = bool(hold and (victims or arrives))
@@ -120,6 +121,9 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
     elif victims and replacing.goes_first(members, goal, plan):
         first = first or rollout_review.find_way_back(tx, action, victims[0])
     if has_stalled(terms, progress) and not (arrives and not hold):
+        if not state.on_hold and rollout_turnover.stop_waiting(action, members):
+            return [advance()]
+        state.waiting_for = state.waiting_for or rollout_turnover.waiting_for(tx, members)
         failure = f"It has made no progress for {terms.progress_timeout} s. {state.waiting_for}"
         in_doubt = rollout_review.is_in_doubt(tx, action, nodes)
         return _give_up(tx, action, terms, failure.strip(), in_doubt=in_doubt)
@@ -147,6 +151,7 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
         state.waiting_for = f"{state.waiting_for} {advice}".strip()
     if not (plan.create or plan.drain):
         state.waiting_for = state.waiting_for or rollout_members.first_draining(tx, nodes)
+        state.waiting_for = state.waiting_for or rollout_turnover.waiting_for(tx, members)
     rollout_members.report(action, progress, members, plan.drain, 0 if refused else plan.create)
     run_clock(progress, tx.now, tx.outages, counting=counting)
     left = terms.progress_timeout - progress["stalled"]
@@ -218,6 +223,7 @@ def resume(tx: Txn, action: Action) -> None:
         if too_many_failures(Terms.from_inputs(action.inputs), progress):
             progress["forgiven"] = len(progress["failed"])
     progress["pause"], progress["stalled"], state.resumed = None, 0, True
+    del state.served_and_left
 
 
 def turn_back(tx: Txn, action: Action, why: str, ends_as: ActionStatus) -> None:
@@ -234,6 +240,7 @@ def turn_back(tx: Txn, action: Action, why: str, ends_as: ActionStatus) -> None:
     action.state.awaited = awaited
     del action.state.spared, action.state.ask_again, action.state.replacement_failed
     del action.state.checks_due, action.state.no_way_back, action.state.on_hold
+    del action.state.served_and_left
     earlier = locks.lock(tx.db, Profile, progress["earlier_profile_id"])
     if not earlier or earlier.id == progress["profile_id"]:
         why += " There is no earlier profile, so the nodes that it has replaced stay as they are."

@@ -145,6 +145,11 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
     if spared := [node.id for node in situation.spared]:
         action.outputs["nodes_skipped"] = spared
         action.state.remark = "It stays larger, since nodes are protected."
+        if action.state.unasked:  # they have become busy since its policy looked
+            short = tx.cluster.desired_capacity - situation.inputs["number"]
+            tx.cluster.resized_by_nodes += min(
+                short, sum(n.self_protected for n in situation.spared)
+            )
     policy_checks.warn_of_missing(tx, action)
     because = situation.explain if elected else NAMED
     return removal.begin(tx, action, victims, terms, because, manner, taken)

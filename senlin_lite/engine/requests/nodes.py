@@ -44,6 +44,7 @@ def rotate_lifecycle_url(tx: Txn, caller: Caller, *, node_id: str) -> str:
     own = node.lifecycle_url.partition("/v1/lifecycle/")[0]
     root = api_urls.of_cluster(tx, caller) if node.cluster_id else api_urls.settled(tx, own)
     node.lifecycle_url = new_lifecycle_url(root, node.id)
+    node.self_protected = False  # whoever has set it could no longer lift it
     # Joining again rewrites what the resource is labelled with, which may include the URL.
     labelled = node.cluster_id and availability.serves(node) and tx.profile(node).implements("join")
     plan = [effect("join", optional=True)] if labelled and not node.action_id else []

@@ -118,6 +118,7 @@ class Autoscale(PolicyType):
             next_index=cluster.next_index,
             scheduled=any(each["min_size"] for each in self.properties["schedules"]),
             outages=task.outages,
+            resized_by_nodes=cluster.resized_by_nodes,
         )
 
 

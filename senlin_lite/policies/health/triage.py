@@ -88,5 +88,6 @@ def _is_set_aside(node: Node, finding: Finding) -> bool:
     """Does as ``availability.set_aside``, by a finding that is not recorded yet."""
     if finding.life not in (Life.ALIVE, Life.OFF):
         return False
-    is_kept = node.protected or node.irreplaceable
+    is_busy = node.self_protected and finding.life == Life.ALIVE
+    is_kept = node.protected or is_busy or node.irreplaceable
     return bool(finding.set_aside) or is_kept or (finding.life == Life.OFF and node.halted)

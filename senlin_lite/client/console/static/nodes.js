@@ -5,7 +5,7 @@ import { byId, el, show } from "./dom.js";
 import { describeHook } from "./hooks.js";
 import * as questions from "./questions.js";
 import { finds, story } from "./removals.js";
-import { STATES, Squares, standing, wordsFor } from "./squares.js";
+import { STATES, Squares, isProtected, standing, wordsFor } from "./squares.js";
 import { ago, countdown, names, prose, secondsOf, whole } from "./words.js";
 
 const HINT = "Click a square, or Tab to the squares and use the arrow keys and Enter.";
@@ -93,7 +93,7 @@ export class Nodes {
     this.#byId = new Map(nodes.map((node) => [node.id, node]));
     const byState = Map.groupBy(nodes, (node) => node.state);
     this.#counts = new Map([...byState].map(([state, found]) => [state, found.length]));
-    this.#counts.set("protected", nodes.filter((node) => node.protected).length);
+    this.#counts.set("protected", nodes.filter(isProtected).length);
     this.#counts.set("ready", nodes.filter((node) => node.ready).length);
     this.#going = nodes.filter(({ removal }) => removal && removal.stage !== "DRAINING");
     names.living = new Map(nodes.map((node) => [node.id, node.name]));
@@ -151,7 +151,7 @@ export class Nodes {
     const text = byId("find").value.trim().toLowerCase();
     const only = this.#only;
     const isFound = (node) => finds(text, node.name, node.id, node.physical_id);
-    const isInState = (node) => (only === "protected" ? node.protected : node.state === only);
+    const isInState = (node) => (only === "protected" ? isProtected(node) : node.state === only);
     return this.#all.filter((node) => (!only || isInState(node)) && isFound(node));
   }
 

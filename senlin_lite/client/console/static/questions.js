@@ -56,6 +56,7 @@ export function abandon(hook, name) {
 /** Gives the question that protects a node, or that lifts its protection if it has it. */
 export function protection(node) {
   const label = node.protected ? "Unprotect" : "Protect";
+  const proviso = node.self_protected ? ", once it no longer protects itself" : "";
   return {
     button: label.toLowerCase(),
     key: "protection",
@@ -65,7 +66,7 @@ export function protection(node) {
     subject: node.name,
     title: `${label} ${node.name}?`,
     text: node.protected
-      ? "A shrink or a rollout may take this node again."
+      ? `A shrink or a rollout may take this node again${proviso}.`
       : "No shrink or rollout will take this node. It can still be deleted by name.",
     done: `${label}ed ${node.name}.`,
   };

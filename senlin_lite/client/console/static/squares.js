@@ -27,11 +27,15 @@ const RANK = Object.fromEntries(STATES.map((state, rank) => [state, rank]));
 /** Gives a state in words. */
 export const wordsFor = (state) => WORDS[state] ?? state;
 
+/** Tells whether a node is protected, by its owner or by itself. */
+export const isProtected = (node) => node.protected || node.self_protected;
+
 /** Says in a few words how a node stands. One that is unhealthy may be going too. */
-export function standing({ state, removal, protected: isProtected }) {
+export function standing({ state, removal, ...node }) {
   const going = state === "unhealthy" && removal && "to be removed";
   const grace = removal?.stage === "GRACE_PERIOD" && "in its grace period";
-  return [wordsFor(state), grace || going, isProtected && "protected"].filter(Boolean).join(", ");
+  const kept = [node.protected && "protected", node.self_protected && "protects itself"];
+  return [wordsFor(state), grace || going, ...kept].filter(Boolean).join(", ");
 }
 
 export class Squares {
@@ -126,7 +130,7 @@ export class Squares {
     const label = `${node.name}: ${standing(node)}`;
     if (square.title !== label) {
       square.title = square.ariaLabel = label;
-      square.className = `square ${node.state}${node.protected ? " protected" : ""}`;
+      square.className = `square ${node.state}${isProtected(node) ? " protected" : ""}`;
       square.dataset.index = node.index;
     }
     return square;
