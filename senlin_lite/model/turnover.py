@@ -4,7 +4,7 @@ It counts rounds and not nodes, so that the size of the cluster does not matter.
 a node leaves that was made after the last round had ended.
 """
 
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 from senlin_lite.backoff import backoff
 
@@ -21,23 +21,30 @@ class Streak(TypedDict):
     profile_id: str  # that new nodes had. Those of another profile are not slowed
     rounds: int
     since: float
-    last_at: float  # when the last round ended
+    next_serial: int  # the nodes from this one on were made after the last round had ended
     not_before: float  # until then, no node is replaced
+
+
+class Leaver(NamedTuple):
+    serial: int
+    made_at: float
 
 
 def is_early(lifetime: float, *, busy: bool) -> bool:
     return lifetime < (EARLY_IF_BUSY_SECONDS if busy else EARLY_SECONDS)
 
 
-def extend(streak: Streak | None, profile_id: str, made_at: float, now: float) -> Streak:
-    """Gives the streak after a node, which was made at this time, has left early."""
-    if not streak or streak["profile_id"] != profile_id or _is_over(streak, made_at):
-        return Streak(profile_id=profile_id, rounds=1, since=now, last_at=now, not_before=now)
-    if made_at < streak["last_at"]:
+def extend(
+    streak: Streak | None, profile_id: str, leaver: Leaver, next_serial: int, now: float
+) -> Streak:
+    """Gives the streak after a node has left early."""
+    if not streak or streak["profile_id"] != profile_id or _is_over(streak, leaver.made_at):
+        streak = Streak(profile_id=profile_id, rounds=0, since=now, next_serial=0, not_before=now)
+    if leaver.serial < streak["next_serial"]:
         return streak
     rounds = streak["rounds"] + 1
     pause = backoff(rounds - FREE_ROUNDS, FIRST_PAUSE, LONGEST_PAUSE) if rounds > FREE_ROUNDS else 0
-    return streak | {"rounds": rounds, "last_at": now, "not_before": now + pause}
+    return streak | {"rounds": rounds, "next_serial": next_serial, "not_before": now + pause}
 
 
 def pause_until(streak: Streak, profile_id: str, now: float) -> float | None:

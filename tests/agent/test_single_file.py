@@ -59,6 +59,19 @@ def start(tmp_path, program):
         agent.stop()
 
 
+def test_it_protects_its_node_and_has_it_leave(api, program, tls):
+    (node,) = api.nodes(cluster := api.cluster(1))
+    given = clean_environment(SENLIN_LIFECYCLE_URL=node["lifecycle_url"])
+
+    def say(*words):
+        command = [*program, "self", *words, "--cacert", tls / "cert.pem"]
+        return subprocess.run(command, env=given, timeout=60).returncode
+
+    assert say("protect") == 0 and api.nodes(cluster)[0]["self_protected"]
+    assert say("leave", "--shrink") == 0
+    assert api.get(f"clusters/{cluster}")["desired_capacity"] == 0
+
+
 def test_it_launches_reports_drains_and_resumes(api, start, tls):
     cluster = api.cluster(0, deletion={"version": "1.3", "hooks": HOOKS, "reclaim": True})
     api.attach(cluster, api.policy("launch", "1.0", hooks=HOOKS))

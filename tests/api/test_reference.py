@@ -94,7 +94,9 @@ def samples_of(responses):
         told, route = sample(response), route_of(response)
         operation = by_route[route.method, route.path]
         name = f"{operation.name}.{next(iter(told['body']))}" if operation.verbs else operation.name
-        found.setdefault(name, {}).setdefault(told["status"], told)
+        # A node's URL takes several kinds of request, though it has no verbs.
+        kind = next(iter(told["body"])) if name == "autoscale.report_own" else None
+        found.setdefault(name, {}).setdefault((told["status"], kind), told)
     return {name: sorted(by.values(), key=lambda s: s["status"]) for name, by in found.items()}
 
 

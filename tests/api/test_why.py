@@ -7,6 +7,7 @@ import time
 import pytest
 
 from senlin_lite.cloud import outbound
+from senlin_lite.client import LifecycleUrl
 from tests.support.api import Api, action_id
 from tests.support.cli import Cli, write_clouds
 from tests.support.health import Application, watch
@@ -201,6 +202,18 @@ def test_the_forms_of_retry_after(status, header, seconds):
         header = email.utils.formatdate(time.time() + 60, usegmt=True)
 
     assert outbound.pause_asked(status, header) == pytest.approx(seconds, abs=2 * (seconds == 60))
+
+
+def test_explain_and_the_list_name_the_nodes_that_protect_themselves(api, deployment, tmp_path):
+    cli = Cli(write_clouds(tmp_path, deployment))
+    cluster = api.cluster(2, config={"node.name.format": "n$1I"})
+    assert LifecycleUrl(api.nodes(cluster)[1]["lifecycle_url"]).protect()
+
+    (row,) = cli(f"explain {cluster} --changes 0")
+    listed = cli(f"members list {cluster} --long")
+
+    assert (row["status"], row["explanation"][-5:]) == ("SELF_PROTECTED", ": n2.")
+    assert {each["name"]: each["self_protected"] for each in listed} == {"n1": False, "n2": True}
 
 
 def test_explain_tells_why_a_node_went_by_its_name(api, deployment, tmp_path):

@@ -5,6 +5,7 @@ from urllib.parse import quote
 
 from playwright.sync_api import expect
 
+from senlin_lite.client import LifecycleUrl
 from tests.console.using import NAMED, confirm, is_cut_off
 from tests.support.api import unique
 from tests.support.autoscale import autoscale, await_size, reported
@@ -68,6 +69,16 @@ def test_hooks_count_down_and_are_answered(page, console, api):
     expect(page.locator("#changes")).to_contain_text("1 node removed. 1 node kept. Gone: n-1.")
     expect(page.locator("#removals li", has_text="n-2")).to_contain_text("Stayed")
     expect(page.locator("#hooks")).to_be_focused()
+
+
+def test_a_node_that_protects_itself_is_marked(page, console, api):
+    cluster = api.cluster(2, config=NAMED)
+    assert LifecycleUrl(api.nodes(cluster)[1]["lifecycle_url"]).protect()
+
+    page.goto(console.address_of(cluster))
+
+    marked = page.locator("#squares .square.protected")
+    expect(marked).to_have_attribute("title", "n-2: serving, protects itself")
 
 
 def test_the_keyboard_is_enough_and_refreshes_do_not_disturb_it(page, console, api):

@@ -109,6 +109,16 @@ def test_the_example_rolls_back_a_version_that_crashes_and_keeps_its_output(serv
         assert kept.read_text() == "no such module\n"
 
 
+def test_each_job_gets_a_runner_of_its_own_and_none_is_left(serving, tmp_path):
+    page = f"{HOWTO}/one-job-runners.rst"
+    with serving(page) as (user, api):
+        assert user.follow(page, DONE_FOR_IT)
+
+        runs = (tmp_path / ".local/state/senlin-lite/runs").read_text().splitlines()
+        assert len(runs) == len({each.split()[0] for each in runs}) == 8
+        assert (api.get("nodes"), api.get("events", level="WARN")) == ([], [])
+
+
 def test_alertmanager_scales_when_an_alert_fires_and_not_when_it_is_over(serving, tmp_path):
     page = f"{HOWTO}/scale-on-an-alarm.rst"
     with serving(page) as (user, api), reserve_port() as reserved:

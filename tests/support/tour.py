@@ -189,11 +189,15 @@ class Tour:
         node_url = self.api.get(f"nodes/{self.api.node_ids('workers')[0]}")["lifecycle_url"]
         own = {"metrics": {"connections": 3}}
         self.show("POST", urlsplit(node_url).path, own, by=self.nobody.at(None))
+        for protected in True, False:
+            said = {"protected": protected}
+            self.show("POST", urlsplit(node_url).path, said, by=self.nobody.at(None))
         self.show("POST", "clusters/workers/metrics", {"metrics": {"load": 12}})
         metrics = [{"name": "load", "source": "reported", "target": 4}]
         self.api.attach("workers", self.api.policy("autoscale", "1.0", metrics=metrics))
         until(lambda: self.api.state("workers") == ("ACTIVE", 3, 3))
         self.show("GET", "clusters/workers/autoscale")
+        self.show("POST", urlsplit(node_url).path, {"leave": True}, by=self.nobody.at(None))
         self.api.wait(self.api.delete("clusters/workers", force=True))
 
     def queue(self):

@@ -112,4 +112,7 @@ def _note_lifetime(tx: Txn, node: Node, *, replaced: bool) -> None:
     elif replaced:
         profile_id = generations.newest_profile(tx)
         made_at = (node.created_at or tx.now) if node.stateful else node.init_at
-        cluster.early_leavers = turnover.extend(cluster.early_leavers, profile_id, made_at, tx.now)
+        leaver, streak = turnover.Leaver(node.serial, made_at), cluster.early_leavers
+        cluster.early_leavers = turnover.extend(
+            streak, profile_id, leaver, cluster.next_index, tx.now
+        )

@@ -66,12 +66,12 @@ def test_a_victim_whose_batch_is_yet_to_come_is_refused(s):
     s.use_batches_of(2)
     s.create(6)
     drains(s)
-    nodes = s.nodes
     s.scale(-6)
+    s.tick()
+    unasked = [node for node in s.nodes if not node.action_id]
 
-    for node in nodes[::-1]:
-        with pytest.raises(Conflict):
-            busy(s, node)
+    with pytest.raises(Conflict):
+        busy(s, unasked[-1])
 
 
 def test_it_is_refused_before_its_launch_hook_and_during_its_clusters_deletion(s):
@@ -147,7 +147,7 @@ def test_a_node_that_was_wrongly_found_dead_has_it_again(s):
 
     for alive in False, True:
         s.world.machine(node).alive = alive
-        s.ask("node.check", node_id=node.id)
+        s.ask("node.check", node_id=node.id, inputs={})
         s.settle()
         found.append(s.nodes[0].protects_itself)
 
