@@ -6,8 +6,8 @@ import time
 
 import pytest
 
-from senlin_lite.cloud import outbound
 from senlin_lite.client import LifecycleUrl
+from senlin_lite.cloud import outbound
 from tests.support.api import Api, action_id
 from tests.support.cli import Cli, write_clouds
 from tests.support.health import Application, watch
