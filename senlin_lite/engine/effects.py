@@ -141,7 +141,7 @@ def prepare(tx: Txn, action: Action, check_lease: Callable[[], None]) -> Job:
         task = NodeTask(node=node, cluster=cluster, **basics)
         plugin = tx.profile(task.node)
         if "as_profile" in effect:
-            plugin = tx.profile_by_id(effect["as_profile"])
+            plugin, task.for_successor = tx.profile_by_id(effect["as_profile"]), True
         method, touched = getattr(plugin, effect["method"]), [] if other else [node]
         if "profile_id" in arguments:
             profile = tx.db.require(Profile, arguments.pop("profile_id"))

@@ -45,6 +45,7 @@ class Task:
 class NodeTask(Task):
     node: Node
     cluster: Cluster | None  # to read only
+    for_successor: bool = False  # the profile that is asked is the one of the node's replacement
 
 
 @dataclass(kw_only=True)

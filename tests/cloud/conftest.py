@@ -6,6 +6,7 @@ import pytest
 from tests.support import stack
 from tests.support.cloud import ALL_PROFILE_TYPES
 from tests.support.deployment import merged
+from tests.support.storage import Storage
 from tests.support.tenants import PatientApi
 
 
@@ -34,3 +35,17 @@ def _leave_nothing_behind(api):
     for kind in ("clusters", "nodes"):
         for action in [api.delete(f"{kind}/{each['id']}", force=True) for each in api.get(kind)]:
             api.wait(action)
+
+
+@pytest.fixture
+def storage(api, sdk):
+    yield Storage(sdk)
+    for kind in ("clusters", "nodes"):  # first, since an attached volume cannot be deleted
+        for action in [api.delete(f"{kind}/{each['id']}", force=True) for each in api.get(kind)]:
+            api.wait(action)
+    Storage(sdk).clear()
+
+
+@pytest.fixture
+def operator(deployment):
+    return openstack.connection.Connection(session=deployment.session("admin"))

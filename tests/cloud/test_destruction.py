@@ -46,11 +46,6 @@ def sdk(member):
 
 
 @pytest.fixture
-def operator(deployment):
-    return openstack.connection.Connection(session=deployment.session("admin"))
-
-
-@pytest.fixture
 def storage(api, sdk):
     yield Storage(sdk)
     for action in [api.delete(f"clusters/{c['id']}", force=True) for c in api.get("clusters")]:

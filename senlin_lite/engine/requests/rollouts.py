@@ -190,7 +190,7 @@ def _admit(
     config_review.of_profile(tx, profile_id)
     for each in tx.enabled:
         each.plugin.check_profile(base_name(profile.type), tx.catalog.profiles.of(profile))
-    if is_stateful:
+    if is_stateful and not undoes:  # on the way back, a node keeps what it has been given since
         stateful.check_profile(tx, profile_id)
     admission.profile_is_settled(tx, but_for_rollouts=inputs.get("supersede", False))
     admission.cluster_action(tx, Kind.CLUSTER_ROLLOUT)

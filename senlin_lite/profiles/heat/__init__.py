@@ -175,6 +175,14 @@ class Stack(ProfileType):
     def update_erases(self, profile: Self) -> bool:
         return contents.may_be_replaced(self.properties, profile.properties)
 
+    def check_stateful(self, earlier: Self | None) -> None:
+        raise ActionFailed(
+            "Stacks cannot be stateful, since Heat deletes a stack's ports and volumes with it. "
+            "Use an os.nova.server profile, or leave the policy out and update the stacks in "
+            "place, which keeps the resources that do not change.",
+            Condition.NOT_SUPPORTED,
+        )
+
     def volumes_kept(self, node: Node) -> list[str]:
         return kept_volumes.of(node)
 

@@ -1,5 +1,6 @@
 """``os.nova.server``: a node is a Nova server."""
 
+import contextlib
 import time
 from collections.abc import Sequence
 from typing import Self
@@ -8,9 +9,10 @@ from senlin_lite.cloud.access import Cloud
 from senlin_lite.model.addresses import ADDRESS
 from senlin_lite.model.adoption import Adoptee
 from senlin_lite.model.availability import Finding
-from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.errors import ActionFailed, BadRequest, ServiceUnavailable
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.spec_forms import Pin
+from senlin_lite.model.stateful import OnRemoval
 from senlin_lite.model.surge import Room
 from senlin_lite.plugin.rehearsal import Rehearsal
 from senlin_lite.plugin.task import NodeTask
@@ -31,6 +33,8 @@ from senlin_lite.profiles.nova import (
     room,
     schema,
     standing,
+    state,
+    state_rules,
     user_data,
     verification,
 )
@@ -57,6 +61,7 @@ class Server(ProfileType):
     obeys_host = True
     look_interval = 60
     settings = SETTINGS
+    state_keys = state.KEYS
 
     def validate(self) -> None:
         schema.validate(self.properties)
@@ -88,6 +93,17 @@ class Server(ProfileType):
         if not (servers := self._servers(task)).out_of_reach():
             removal.delete(servers, self.properties)
 
+    def check_stateful(self, earlier: Self | None) -> None:
+        state_rules.check(self.properties, earlier.properties if earlier else None)
+
+    def state_of(self, node: Node) -> list[Json]:
+        return state.of(node)
+
+    @resumable
+    def discard(self, task: NodeTask) -> None:
+        if not (servers := self._servers(task)).out_of_reach():
+            state.discard(servers)
+
     @resumable
     def check(self, task: NodeTask) -> str | None:
         servers = self._servers(task)
@@ -98,6 +114,9 @@ class Server(ProfileType):
                 servers.wait()
             raise ActionFailed(f"{servers.trouble(server)} Check it again later.")
         kept_volumes.try_to_label(task.node, servers.lookups)
+        if task.node.stateful:
+            with contextlib.suppress(BadRequest, ServiceUnavailable):  # which is no ailment
+                state.note(servers, self.properties, server)
         return None if server["status"] in SERVING else servers.trouble(server)
 
     @resumable
@@ -119,7 +138,9 @@ class Server(ProfileType):
         return bool(image) and image != self.properties["image"]
 
     def volumes_kept(self, node: Node) -> list[str]:
-        return kept_volumes.of(node)
+        is_discarded = node.on_removal == OnRemoval.DELETE
+        doomed = {each["id"] for each in state.of(node) if each["own"] and is_discarded}
+        return [each for each in kept_volumes.of(node) if each not in doomed]
 
     def check_operation(self, operation: str, params: Json) -> None:
         operations.check(operation, params, self.properties)
@@ -154,6 +175,8 @@ class Server(ProfileType):
         kept_volumes.note(task.node, server)
         kept_volumes.try_to_label(task.node, servers.lookups)
         labels.write(servers, server, labels.of(task), set(labels.OF_MEMBERS))
+        if task.node.stateful:
+            state.note(servers, self.properties, server)
 
     @resumable
     def leave(self, task: NodeTask) -> None:
@@ -174,10 +197,10 @@ class Server(ProfileType):
     @classmethod
     def resources(cls, node: Node) -> dict[str, str]:
         found = dict.fromkeys(super().resources(node), "server")
-        for port in ports.records(node):
-            for noun, record in (("port", port), ("floating IP", port.get("floating", {}))):
-                if record.get("remove"):
-                    found[record["id"]] = noun
+        nouns = {"port": "port", "floating_ip": "floating IP", "volume": "volume"}
+        for each in state.of(node):
+            if each["own"] and (node.stateful or each["type"] != "volume"):
+                found[each["id"]] = nouns[each["type"]]
         return found
 
     def personal_resources(self) -> list[str]:

@@ -9,11 +9,14 @@ from senlin_lite.model.records import AGENT_INSTALLED, Json
 from senlin_lite.model.status import NodeStatus
 from senlin_lite.profiles.nova import (
     address,
+    disks,
+    floating_ips,
     kept_volumes,
     labels,
     placement,
     ports,
     schema,
+    state,
     user_data,
 )
 from senlin_lite.profiles.nova.servers import Servers
@@ -36,10 +39,14 @@ def create(servers: Servers, properties: Json) -> None:
         if user_data.installs_agent(servers.task):
             node.data[AGENT_INSTALLED] = True
         memo["built"] = True
-    if memo.get("has_ports"):
-        ports.Ports(servers).load("twins").release(kept=ports.records(node))
-    elif memo.get("networks"):
-        ports.Ports(servers).record_novas(properties, memo["networks"])
+    if not memo.get("recorded"):
+        if memo.get("has_ports"):
+            ports.Ports(servers).load("twins").release(kept=ports.records(node))
+        elif memo.get("networks"):
+            ports.Ports(servers).record_novas(properties, memo["networks"])
+        memo["recorded"] = True
+    if node.stateful or floating_ips.held(node):
+        state.finish(servers, properties)
 
 
 def _request(servers: Servers, properties: Json) -> None:
@@ -51,6 +58,14 @@ def _request(servers: Servers, properties: Json) -> None:
     elif not memo.get("placed"):
         _place_again(servers, properties)
     try:
+        has_state = servers.node.stateful or disks.records(servers.node)
+        # The policy may be attached while a request is under way, which must not change then.
+        if memo.setdefault("lacks_state", bool(has_state)):
+            state.provide(servers, properties)
+            memo["lacks_state"] = False
+            memo["has_ports"] = servers.node.stateful and bool(ports.records(servers.node))
+            raise NotYet  # stores them, so that every attempt boots with the same ones
+        properties = disks.applied(servers.node, properties)
         if not memo.get("has_ports") and ports.records(servers.node):
             # This also disconnects an earlier server that could not be deleted.
             ports.Ports(servers).release(kept=[])
@@ -71,7 +86,7 @@ def _request(servers: Servers, properties: Json) -> None:
     except BadRequest as refusal:
         if status_of(refusal) == 400:  # a cached name may be out of date
             servers.lookups.forget()
-        if properties["networks"] and not memo.get("networks"):
+        if properties["networks"] and not (memo.get("networks") or servers.node.stateful):
             ports.Ports(servers).release(kept=[])
         raise
 
@@ -83,7 +98,8 @@ def _place_again(servers: Servers, properties: Json) -> None:
         batch = servers.api.batches["zones"]
         return servers.look_up(batch, "zones", None, lambda _: {None: available_zones(servers.api)})
 
-    servers.node.data["placement"] = placement.anew(servers, properties, zones)
+    volumes = disks.fetch(servers)
+    servers.node.data["placement"] = placement.anew(servers, properties, zones, volumes)
     servers.memo["placed"] = True
 
 

@@ -9,7 +9,7 @@ from senlin_lite.profiles.nova.lookups import Lookups
 
 # In a node's data: for each such volume, the id of the server or the stack that had it, or LEFT.
 KEPT = "kept_volumes"
-LEFT = ""  # its stack has let go of it
+LEFT = ""  # its stack has let go of it, or no server has had it
 ATTACHED = "os-extended-volumes:volumes_attached"
 MAX_EARLIER = 100  # volumes of a node's earlier servers that stay in its record
 
@@ -34,6 +34,11 @@ def note(node: Node, server: Json, also: Sequence[str] = ()) -> None:
     earlier = [each for each in node.data.get(KEPT, {}).items() if each[1] != server["id"]]
     present = dict.fromkeys([*attached(server, kept=True), *also], str(server["id"]))
     _store(node, dict(earlier[-MAX_EARLIER:]) | present)
+
+
+def add(node: Node, volume_ids: Sequence[str]) -> None:
+    """Records volumes that no server has now."""
+    _store(node, dict.fromkeys(volume_ids, LEFT) | node.data.get(KEPT, {}))
 
 
 def note_stack(node: Node, present: dict[str, str], doomed: set[str]) -> None:

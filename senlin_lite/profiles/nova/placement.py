@@ -1,12 +1,14 @@
 """The zone and the server group of a server that is made again.
 
 They are chosen as for a new node, from the profile and the policies of today. The zone that the
-old server happened to be in binds nothing. A region and a reserved host stay.
+old server happened to be in binds nothing, unless the node has volumes to take along. A region and
+a reserved host stay.
 """
 
 from collections.abc import Callable, Collection
 
 from senlin_lite.db import clusters
+from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.repair import Shortage, shortage_behind
 from senlin_lite.plugin.placer import Recreation, place_again
@@ -16,7 +18,9 @@ from senlin_lite.profiles.nova.servers import ZONE, Servers
 FULL_ZONES = "full_zones"
 
 
-def anew(servers: Servers, properties: Json, zones: Callable[[], Collection[str]]) -> Json:
+def anew(
+    servers: Servers, properties: Json, zones: Callable[[], Collection[str]], volumes: list[Json]
+) -> Json:
     """Gives the placement of the node's next server. ``zones`` gives the available ones."""
     node = servers.node
 
@@ -29,6 +33,14 @@ def anew(servers: Servers, properties: Json, zones: Callable[[], Collection[str]
     place |= place_again(servers.catalog, recreation)
     if servers.reserved_host and (zone := node.placement.get("zone")):
         place["zone"] = zone
+    elif volumes and (was := node.placement.get("zone")):
+        # If the last server had them from another zone, this cloud attaches across zones.
+        is_bound = any(each["availability_zone"] == was for each in volumes)
+        chosen = place.get("zone") or properties["availability_zone"]
+        if is_bound and chosen and not place.get("zone") and chosen != was:
+            raise BadRequest(f"The node's volumes are in the zone '{was}', not in '{chosen}'.")
+        if is_bound or not (chosen or was in recreation.full_zones or was not in zones()):
+            place["zone"] = was
     return place
 
 

@@ -1,7 +1,7 @@
 """The ports and floating IPs of adopted servers. We did not make them, so we never delete them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from senlin_lite.cloud.batch import KEYS_PER_CALL
 from senlin_lite.cloud.rest import Service
@@ -11,9 +11,9 @@ from senlin_lite.profiles.nova.servers import Servers
 
 def ports(neutron: Service, server_ids: Sequence[str]) -> dict[str, list[Json]]:
     """Gives each server's ports, and in each port's ``floating`` its floating IPs."""
-    attached = _list(neutron, "ports", "device_id", server_ids)
+    attached = having(neutron, "ports", "device_id", server_ids)
     listed: dict[str, Json] = {port["id"]: port | {"floating": []} for port in attached}
-    for floating in _list(neutron, "floatingips", "port_id", [*listed]):
+    for floating in having(neutron, "floatingips", "port_id", [*listed]):
         listed[floating["port_id"]]["floating"].append(floating)
     found = defaultdict(list)
     for port in listed.values():
@@ -32,21 +32,21 @@ def remember(servers: Servers) -> None:
         }
 
 
-def note_left_behind(servers: Servers) -> None:
+def note_left_behind(servers: Servers, spared: Container[str] = ()) -> None:
     """Records those of the remembered things that still exist, but that nothing uses any more."""
     if not (had := servers.memo.get("had")):
         return
     neutron = servers.lookups.neutron
-    surviving = _list(neutron, "ports", "id", had["ports"])
+    surviving = having(neutron, "ports", "id", had["ports"])
     left = {port["id"]: "port" for port in surviving if not port["device_id"]}
-    for floating in _list(neutron, "floatingips", "id", had["floatingips"]):
+    for floating in having(neutron, "floatingips", "id", had["floatingips"]):
         if not floating["port_id"] or floating["port_id"] in left:
             left[floating["id"]] = f"floating IP {floating['floating_ip_address']}"
-    if left:
+    if left := {key: noun for key, noun in left.items() if key not in spared}:
         servers.node.data[LEFT_BEHIND] = servers.node.data.get(LEFT_BEHIND, {}) | left
 
 
-def _list(neutron: Service, kind: str, field: str, values: Sequence[str]) -> list[Json]:
+def having(neutron: Service, kind: str, field: str, values: Sequence[str]) -> list[Json]:
     """Lists what has any of the values. A Neutron without routers has no floating IPs."""
     found = []
     for at in range(0, len(values), KEYS_PER_CALL):

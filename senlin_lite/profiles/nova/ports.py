@@ -12,6 +12,7 @@ import orjson
 
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Json, Node
+from senlin_lite.profiles.nova import floating_ips
 from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.nova.servers import Servers
 from senlin_lite.profiles.tagged_resources import tag_of
@@ -97,7 +98,7 @@ class Ports:
             if port := next((each for each in spare if each["network_id"] == network_id), None):
                 spare.remove(port)
                 ours = network_id not in crowded
-                recorded.append(_record(key, port) | {"remove": ours, "made_by_nova": ours})
+                recorded.append(record_of(key, port) | {"remove": ours, "made_by_nova": ours})
         self._node.data["internal_ports"] = recorded
 
     def provide(self, properties: Json, kept: list[Json]) -> None:
@@ -118,6 +119,27 @@ class Ports:
                 if key not in by_key:
                     by_key[key] = self._provide(key, entry, made.get(key), properties)
         self._node.data["internal_ports"] = [by_key[key] for key in entries]
+
+    def add(self, key: str, entry: Json, properties: Json, taken: list[Json]) -> Json:
+        """Gives the record of a new port for an entry. Those in ``taken`` may have its name."""
+        ids = {record["id"] for record in taken}
+        made = (p for p in self._tagged("ports") if p["name"] == key and p["id"] not in ids)
+        return self._provide(key, entry, next(made, None), properties)
+
+    def make_again(self, fields: Json, record: Json) -> Json:
+        """Creates a port in place of the recorded one, which is gone."""
+        return self._make("port", fields, record.get("key"))
+
+    def floating_for(self, key: str, entry: Json, port_id: str) -> Json:
+        """Gives the record of an entry's floating IP, which it creates if need be."""
+        floating = self._floating(key, entry, port_id)
+        ours = any(
+            each["id"] == floating["id"] and each["remove"]
+            for each in floating_ips.held(self._node)
+        )
+        return {
+            name: floating[name] for name in ("id", "floating_ip_address", "floating_network_id")
+        } | {"remove": ours or floating["description"] == self._tag}
 
     def check_free(self, properties: Json) -> None:
         """Raises ``ActionFailed`` if a port or an address that the profile names is somebody's.
@@ -150,11 +172,11 @@ class Ports:
         """Gives up the node's ports and floating IPs, except for the records in ``kept``.
 
         What was made for the node is deleted. A user's own port is left as it is, and a user's own
-        floating IP is only disassociated.
+        floating IP is only disassociated. One that is held for the next server stays.
         """
         spared = {
             each["id"] for record in kept for each in (record, record.get("floating")) if each
-        }
+        } | {each["id"] for each in floating_ips.held(self._node)}
         doomed = {kind: {each["id"] for each in self._tagged(kind)} for kind in KINDS}
         listed = {each["id"] for each in self.holdings()}
         for record in records(self._node):
@@ -206,13 +228,9 @@ class Ports:
         elif not port:
             wanted = self._lookups.new_port(entry, properties["security_groups"] or [])
             port = self._make("port", wanted | {"name": key}, key)
-        record = _record(key, port) | {"remove": not entry["port"]}
+        record = record_of(key, port) | {"remove": not entry["port"]}
         if entry["floating_network"]:
-            floating = self._floating(key, entry, port["id"])
-            record["floating"] = {
-                name: floating[name]
-                for name in ("id", "floating_ip_address", "floating_network_id")
-            } | {"remove": floating["description"] == self._tag}
+            record["floating"] = self.floating_for(key, entry, port["id"])
         return record
 
     def _floating(self, key: str, entry: Json, port_id: str) -> Json:
@@ -220,6 +238,11 @@ class Ports:
         wanted = {"floating_network_id": self._lookups.network_id(entry["floating_network"])}
         if address := entry["floating_ip"]:
             wanted["floating_ip_address"] = address
+        for record in () if address else floating_ips.held(self._node):
+            if floating_ips.belongs(record, port_id, key):
+                # It is associated once the server runs, unless somebody has moved it elsewhere.
+                for held in self._list("floatingips", wanted | {"id": record["id"]}):
+                    return held
         query = wanted if address else wanted | {"port_id": port_id}
         if address or entry["port"]:
             found = self._list("floatingips", query)
@@ -244,7 +267,7 @@ class Ports:
         if self._list("floatingips", {"id": floating_id, "port_id": port_id}):
             self._associate(floating_id, None)
 
-    def _make(self, noun: str, fields: Json, key: str) -> Json:
+    def _make(self, noun: str, fields: Json, key: str | None) -> Json:
         def stored_id(node: Node) -> str | None:
             record = next((each for each in records(node) if each.get("key") == key), {})
             return (record if noun == "port" else record.get("floating", {})).get("id") or None
@@ -300,7 +323,7 @@ class Ports:
         return self._neutron.list(f"/{kind}", kind, query, optional=kind == "floatingips")
 
 
-def _record(key: str, port: Json) -> Json:
+def record_of(key: str | None, port: Json) -> Json:
     return {
         "key": key,
         "id": port["id"],

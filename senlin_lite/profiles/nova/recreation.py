@@ -8,8 +8,17 @@ import orjson
 from senlin_lite.cloud.server_groups import server_groups
 from senlin_lite.cloud.zones import available_zones
 from senlin_lite.model.errors import ActionFailed, BadRequest
-from senlin_lite.model.records import Json
-from senlin_lite.profiles.nova import boot, kept_volumes, placement, ports, quotas, verification
+from senlin_lite.model.records import Json, Profile
+from senlin_lite.profiles.nova import (
+    boot,
+    disks,
+    kept_volumes,
+    placement,
+    ports,
+    quotas,
+    state,
+    verification,
+)
 from senlin_lite.profiles.nova.lookups import Lookups
 from senlin_lite.profiles.nova.servers import Servers
 
@@ -20,21 +29,33 @@ FIELDS = ("id", "flavor", kept_volumes.ATTACHED)
 def check(servers: Servers, properties: Json) -> None:
     """Raises ``ActionFailed`` if no server could be made from these properties for the node."""
     memo, lookups = servers.memo, servers.lookups
+    stays = servers.node.stateful or not servers.task.for_successor
     if "old" not in memo:
         server = servers.look()
+        if stays:
+            state.note(servers, _own_properties(servers), server)
         memo["old"] = {name: server[name] for name in FIELDS} if server else {}
-    batch, key = servers.api.batches["recreatable"], orjson.dumps(properties)
     try:
+        volumes = state.check(servers, properties) if stays else []
+        properties = disks.applied(servers.node, properties) if stays else properties
+        batch, key = servers.api.batches["recreatable"], orjson.dumps(properties)
         (offer,) = servers.look_up(batch, "offer", key, lambda keys: _survey(lookups, keys))
         if "lack" in offer:
             raise BadRequest(offer["lack"])
-        place = placement.anew(servers, properties, lambda: offer["zones"])
+        place = placement.anew(servers, properties, lambda: offer["zones"], volumes)
         _check_place(boot.request_body(servers, properties, place), offer)
         ports.Ports(servers).check_free(properties)
         _check_own_volumes(lookups, properties, memo["old"])
         quotas.check_room(lookups, properties, offer["room"], memo["old"])
     except BadRequest as lack:
         raise ActionFailed(f"The server is kept, since none could replace it. {lack}") from None
+
+
+def _own_properties(servers: Servers) -> Json:
+    """Gives the properties that the node's present server was made from."""
+    with servers.catalog.database.read() as db:
+        profile = db.require(Profile, servers.node.profile_id)
+    return servers.catalog.profiles.of(profile).properties
 
 
 def _survey(lookups: Lookups, profiles: list[bytes]) -> dict[bytes, list[Json]]:

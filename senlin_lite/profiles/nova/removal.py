@@ -1,34 +1,88 @@
 """Deleting a node's server, once the volumes that will outlive it are labelled."""
 
+import contextlib
+import functools
 import sys
 import time
+from collections.abc import Iterator
+from typing import NoReturn
 
 from senlin_lite.model.health import VANISHED
 from senlin_lite.model.records import Json
 from senlin_lite.model.status import NodeStatus
-from senlin_lite.profiles.nova import kept_volumes, plugged, ports, schema
-from senlin_lite.profiles.nova.servers import Servers
+from senlin_lite.profiles.nova import (
+    disks,
+    fencing,
+    floating_ips,
+    kept_ports,
+    kept_volumes,
+    plugged,
+    ports,
+    schema,
+    state,
+)
+from senlin_lite.profiles.nova.servers import Servers, known
 from senlin_lite.profiles.tagged_resources import NotYet
 
 
 def delete(servers: Servers, properties: Json) -> None:
-    """Deletes the node's server and its ports, and returns once they are gone."""
+    """Deletes the node's server, and its ports unless it is stateful, and waits until then."""
     node, memo = servers.node, servers.memo
+    goes_on = node.stateful or node.status == NodeStatus.RECOVERING
+    if goes_on and not (memo.get("noted") or memo.get("began")):
+        _note(servers, properties)
+    # The next server gets these too, so this one must be proved gone.
+    shares = node.stateful or (goes_on and bool(disks.ids(node)))
     if not (memo.get("labelled") or memo.get("began")):
-        plugged.remember(servers)
+        if not node.stateful:
+            plugged.remember(servers)
         _label_volumes(servers)
         memo["labelled"] = True
     if not memo.get("removed"):
-        servers.remove()
+        if shares:
+            fencing.remove(servers, functools.partial(_sparing, servers, properties))
+        if not shares or node.data.get("superseded"):
+            servers.remove()
         memo["removed"] = True
     if node.status == NodeStatus.RECOVERING:
         _outlast_volumes(servers)
     last = node.physical_id or node.data.get(VANISHED)
-    if last and schema.borrows(properties):
+    if last and shares:
+        fencing.purge(servers, last)
+    elif last and schema.borrows(properties):
         servers.purge(last)
-    if properties["networks"] or "internal_ports" in node.data:
+    if shares:
+        state.await_release(servers, by_anybody=False)
+    if not goes_on:
+        floating_ips.give_up(servers)
+    if node.stateful:
+        disks.sweep(servers)
+        ports.Ports(servers).release(kept=ports.records(node))  # only what was made twice
+    elif properties["networks"] or "internal_ports" in node.data:
         ports.Ports(servers).load("leftovers", plugged=True).release(kept=[])
-    plugged.note_left_behind(servers)
+    plugged.note_left_behind(servers, {each["id"] for each in floating_ips.held(node)})
+
+
+def _note(servers: Servers, properties: Json) -> NoReturn:
+    """Records what the next server is to get, and has that stored before anything is deleted."""
+    node = servers.node
+    found = fencing.look(servers) if node.stateful else map(known, servers.with_twins())
+    own = next((each for each in found if each["id"] == node.physical_id), None)
+    state.note(servers, properties, own)
+    servers.memo["noted"] = True
+    raise NotYet
+
+
+@contextlib.contextmanager
+def _sparing(servers: Servers, properties: Json, server: Json) -> Iterator[None]:
+    """Keeps what the node has from going with a server that is about to be deleted."""
+    node, memo = servers.node, servers.memo
+    if server["id"] == node.physical_id and not memo.get("noted again"):
+        state.note(servers, properties, server)  # its host may have kept us waiting for long
+        memo["noted again"] = True
+        raise NotYet
+    with kept_ports.sparing(servers, server) if node.stateful else contextlib.nullcontext():
+        yield
 
 
 def _label_volumes(servers: Servers) -> None:

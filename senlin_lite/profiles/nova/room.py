@@ -6,7 +6,7 @@ from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json
 from senlin_lite.model.surge import Room
 from senlin_lite.plugin.rehearsal import Rehearsal
-from senlin_lite.profiles.nova import quotas, schema
+from senlin_lite.profiles.nova import quotas, schema, state_rules
 from senlin_lite.profiles.nova.lookups import Lookups
 
 
@@ -37,6 +37,10 @@ def _multiattach(lookups: Lookups, properties: Json) -> list[str]:
 
 
 def _of_quotas(lookups: Lookups, properties: Json, rehearsal: Rehearsal) -> list[Room]:
+    if any(node.stateful for node in rehearsal.members):  # they have these volumes already
+        had = state_rules.kept_disks(rehearsal.old).keys() & state_rules.kept_disks(properties)
+        made = [disk for key, disk in state_rules.all_disks(properties).items() if key not in had]
+        properties = properties | {"block_device_mapping_v2": made}
     left, needed = quotas.room(lookups, properties), quotas.needs(lookups, properties)
     try:
         freed = quotas.needs(lookups, rehearsal.old, only_freed=True)

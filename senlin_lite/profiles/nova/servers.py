@@ -1,10 +1,12 @@
 """Finds a node's server, sends requests about it, and waits until Nova has carried them out."""
 
 import time
+from datetime import UTC, datetime
 from typing import NoReturn
 
 from senlin_lite.cloud.rest import Service
 from senlin_lite.model.errors import ActionFailed, BadRequest, ServiceUnavailable
+from senlin_lite.model.health import VANISHED
 from senlin_lite.model.records import Json
 from senlin_lite.profiles.nova import address, kept_volumes
 from senlin_lite.profiles.nova.changes import BUILDS, DELETIONS, Watch
@@ -13,7 +15,7 @@ from senlin_lite.profiles.tagged_resources import NotYet, Tracker, tag_of
 
 TASK = "OS-EXT-STS:task_state"
 ZONE = "OS-EXT-AZ:availability_zone"
-REBUILD_USER_DATA_SINCE, VOLUME_TYPES_SINCE = "2.57", "2.67"
+REBUILD_USER_DATA_SINCE, MULTIATTACH_SINCE, VOLUME_TYPES_SINCE = "2.57", "2.60", "2.67"
 SWITCH_OFF_SECONDS = 30
 GONE = ("DELETED", "SOFT_DELETED")
 
@@ -21,6 +23,21 @@ GONE = ("DELETED", "SOFT_DELETED")
 def busy(server: Json) -> bool:
     """Says whether Nova is building the server, or has a task under way on it."""
     return bool(server.get(TASK)) or server["status"] == "BUILD"
+
+
+def settled(server: Json) -> bool:
+    """Says whether the server was built and is not going, so that it shows all that it has."""
+    going = server.get(TASK) in ("deleting", "soft-deleting") or server["status"] in GONE
+    return not going and server["status"] not in ("BUILD", "ERROR")
+
+
+def made_with(server: Json, item: Json) -> bool:
+    """Says whether a port or a volume was created while Nova built the server."""
+    stamps = server.get("created"), item.get("created_at"), server.get("OS-SRV-USG:launched_at")
+    if not all(stamps):
+        return False
+    began, made, ended = (datetime.fromisoformat(str(s)).replace(tzinfo=UTC) for s in stamps)
+    return began <= made.replace(microsecond=0) <= ended
 
 
 def image_of(server: Json) -> str | None:
@@ -73,6 +90,7 @@ class Servers(Tracker):
         Watch(self, BUILDS).begin()
         disks = body["server"].get("block_device_mapping_v2", ())
         version = VOLUME_TYPES_SINCE if any("volume_type" in disk for disk in disks) else None
+        version = version or (MULTIATTACH_SINCE if self.memo.get("multiattach") else None)
         headers = {}
         if self.reserved_host:  # a user may name a host only if our token is sent too
             headers["X-Service-Token"] = str(self.catalog.clouds.service.session.get_token())
@@ -117,6 +135,19 @@ class Servers(Tracker):
             watch.wait()
         self.outlast_twins()
         return self.idle(server)
+
+    def with_twins(self) -> list[Json]:
+        """Gives the node's server and its twins, and deletes none of them."""
+        return self._poll()
+
+    def has_had(self, server_id: str) -> bool:
+        """Says whether the server, which may be gone, is or was the node's, or a twin of it."""
+        data = self.node.data
+        known = [self.node.physical_id, data.get(VANISHED), *data.get("superseded", ())]
+        if server_id in (*known, *data.get(kept_volumes.KEPT, {}).values()):
+            return True
+        server = self.api.get(f"/servers/{server_id}", "server")
+        return bool(server and self.was_requested(server))
 
     def last_look(self) -> Json | None:
         """Gives the server that is about to be removed, and notes whether it has no twin.

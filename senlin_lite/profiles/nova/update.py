@@ -10,10 +10,13 @@ from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import AGENT_INSTALLED, Json
 from senlin_lite.profiles.nova import (
     address,
+    floating_ips,
+    kept_ports,
     labels,
     plugged,
     ports,
     schema,
+    state,
     user_data,
     verification,
 )
@@ -87,8 +90,12 @@ class Update:
             # The old ports go first, so all that the new ones need must be there.
             verification.resolve_networks(lookups, new)
             ports.Ports(self._servers).check_free(new)
-            ports.Ports(self._servers).identify(old, self._interfaces())
-            plugged.remember(self._servers)
+            if self._servers.node.stateful:
+                state.note(self._servers, old, server)
+            else:
+                floating_ips.store(self._servers.node, [])  # they go with their ports
+                ports.Ports(self._servers).identify(old, self._interfaces())
+                plugged.remember(self._servers)
             goal["networks"] = {}
         restart = bool(goal) and server["status"] == "ACTIVE"
         self._memo.update(goal=goal, restart=restart, patience=patience)
@@ -159,9 +166,15 @@ class Update:
         path = f"{servers.path}/os-interface"
         attached = {interface["port_id"] for interface in self._interfaces()}
         records = ports.records(servers.node)
+        if not memo.get("has_ports") and servers.node.stateful:  # it loses none
+            kept_ports.restore(servers, self._new)
+            kept_ports.provide(servers, self._new)
+            memo["has_ports"] = True
+            raise NotYet
         if not memo.get("has_ports"):
             kept = [record for record in records if record.get("key") in ports.keyed(self._new)]
-            if leaving := attached & {record["id"] for record in records if record not in kept}:
+            going = {each["id"] for each in records if each not in kept and not each.get("extra")}
+            if leaving := attached & going:
                 for port_id in leaving - {*memo.get("detached", ())}:
                     servers.api.delete(f"{path}/{port_id}")
                     memo["detached"] = [*memo.get("detached", ()), port_id]
@@ -180,6 +193,8 @@ class Update:
                 servers.task.check_lease()
                 servers.api.call("POST", path, {"interfaceAttachment": {"port_id": record["id"]}})
         own.release(kept=records)  # deletes duplicate ports, if there are any
+        if servers.node.stateful:
+            state.finish(servers, self._new)
         plugged.note_left_behind(servers)
         address.note_ports(servers.node)
 

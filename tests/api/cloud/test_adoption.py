@@ -358,7 +358,13 @@ def test_the_users_port_and_floating_ip_are_kept_and_named(
     else:
         action = api.delete(f"clusters/{cluster}")
 
-    assert api.wait(action)["outputs"]["left_behind"] == {
+    left = api.wait(action)["outputs"]["left_behind"]
+    if how == "recover":  # the node goes on, and gets its floating IP back
+        assert left == {port["id"]: "port"}
+        now = neutron.ports[neutron.floating_ips[floating["id"]]["port_id"]]
+        assert now["device_id"] == api.get(f"nodes/{node}")["physical_id"]
+        return
+    assert left == {
         port["id"]: "port",
         floating["id"]: f"floating IP {floating['floating_ip_address']}",
     }

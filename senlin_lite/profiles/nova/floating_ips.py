@@ -1,0 +1,94 @@
+"""The floating IPs that a node's next server gets back, whoever has associated them."""
+
+from senlin_lite.model.records import Json, Node
+from senlin_lite.profiles.nova import plugged
+from senlin_lite.profiles.nova.servers import Servers
+from senlin_lite.profiles.tagged_resources import tag_of
+
+# In a node's data. Each record names its port. ``remove`` says that we made it.
+HELD = "floating_ips"
+
+
+def held(node: Node) -> list[Json]:
+    return list(node.data.get(HELD, ()))
+
+
+def store(node: Node, records: list[Json]) -> None:
+    if records:
+        node.data[HELD] = records
+    else:
+        node.data.pop(HELD, None)
+
+
+def belongs(record: Json, port_id: str, key: str | None) -> bool:
+    """Tells whether a held floating IP is for this port, or for the one that it stands in for."""
+    return record["port_id"] == port_id or bool(key and record["key"] == key)
+
+
+def note(servers: Servers, records: list[Json], existing: list[Json]) -> None:
+    """Records the floating IPs of the ports that exist, and keeps those of ports that are gone.
+
+    One of the user's that has been taken off its port is no longer the node's.
+    """
+    node, ports = servers.node, {each["id"]: each for each in existing}
+    # Without the policy the next ports are new ones, which only the key ties to these.
+    keys = {} if node.stateful else {each["id"]: each.get("key") for each in records}
+    found = {
+        each["id"]: each
+        for each in held(node)
+        if each["remove"] or each["port_id"] not in ports or each.get("waiting")
+    }
+
+    def add(floating: Json, port: Json, ours: bool) -> None:
+        found[floating["id"]] = {
+            "id": floating["id"],
+            "floating_ip_address": floating.get("floating_ip_address"),
+            "floating_network_id": floating.get("floating_network_id"),
+            "fixed_ip_address": floating.get("fixed_ip_address"),
+            "port_id": port["id"],
+            "network_id": port.get("network_id"),
+            "key": keys.get(port["id"]),
+            "remove": ours or found.get(floating["id"], {}).get("remove", False),
+        }
+
+    for record in records:
+        if (floating := record.get("floating")) and floating.get("remove"):
+            add(floating, record, ours=True)
+    for each in plugged.having(servers.lookups.neutron, "floatingips", "port_id", [*ports]):
+        add(each, ports[each["port_id"]], ours=each.get("description") == tag_of(node))
+    store(node, list(found.values()))
+
+
+def follow(node: Node, old_port_id: str, port_id: str) -> None:
+    """Notes that a port takes the place of one that is gone."""
+    moved = {"port_id": port_id, "waiting": True}
+    store(node, [each | moved if each["port_id"] == old_port_id else each for each in held(node)])
+
+
+def give_back(servers: Servers, records: list[Json], ports: list[Json]) -> None:
+    """Associates the held floating IPs with the new server's ports.
+
+    One that somebody has deleted, or moved to another port, is left to them.
+    """
+    neutron, keys = servers.lookups.neutron, {each["id"]: each.get("key") for each in records}
+    wanted = {each["id"]: each for each in held(servers.node)}
+    for floating in plugged.having(neutron, "floatingips", "id", [*wanted]):
+        record = wanted[floating["id"]]
+        fitting = [p for p in ports if belongs(record, p["id"], keys.get(p["id"]))]
+        fitting += [p for p in ports if p["network_id"] == record["network_id"]]
+        if not fitting or floating["port_id"] not in {None, record["port_id"]} - {fitting[0]["id"]}:
+            continue
+        fields = {"port_id": fitting[0]["id"]}
+        if record["fixed_ip_address"] in (each["ip_address"] for each in fitting[0]["fixed_ips"]):
+            fields["fixed_ip_address"] = record["fixed_ip_address"]
+        servers.task.check_lease()
+        neutron.call("PUT", f"/floatingips/{floating['id']}", {"floatingip": fields})
+
+
+def give_up(servers: Servers) -> None:
+    """Deletes the held floating IPs that we made, and forgets the others."""
+    for record in held(servers.node):
+        if record["remove"]:
+            servers.task.check_lease()
+            servers.lookups.neutron.delete(f"/floatingips/{record['id']}")
+    store(servers.node, [])
