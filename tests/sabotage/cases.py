@@ -30,7 +30,7 @@ from tests.support.model.plots import CHECKED
 from tests.support.world import mail
 
 ALL = {}
-PLAIN = dict.fromkeys(("health", "capacity", "autoscale", "launch", "lease", "down"))
+PLAIN = dict.fromkeys(("health", "capacity", "autoscale", "launch", "lease", "down", "stateful"))
 PLAIN |= {"signals": (), "build": "good", "first_build": "good", "troubles": []}
 HOOKS = mail(timeout=8, max_timeout=50)
 DELETION = {"version": "1.3", "hooks": HOOKS}

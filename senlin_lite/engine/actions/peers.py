@@ -7,7 +7,7 @@ from senlin_lite.engine.steps import Wait, effect, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
-from senlin_lite.model.errors import ActionFailed, some
+from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.stateful import AWAITS_ITS_TURN
 from senlin_lite.model.status import LEAVING, Lifecycle
@@ -83,20 +83,15 @@ def await_turn(tx: Txn, action: Action) -> Wait | None:
     return Wait(tx.now + pause, again=True)
 
 
-def any_in_the_way(tx: Txn) -> bool:
-    """Tells whether a growth would need the index of a node that is on its way out for good."""
-    if stuck := clusters.members(tx.db, tx.cluster.id, [Lifecycle.RELEASED]):
-        raise ActionFailed(
-            "The cluster cannot grow while the removal of these nodes is unfinished: "
-            f"{some([node.name for node in stuck])}. Delete them."
-        )
+def any_leaving(tx: Txn) -> bool:
+    """Tells whether a node is on its way out that a growth could not take back."""
     return clusters.count_members(tx.db, tx.cluster.id, LEAVING) > len(reclaim.candidates(tx))
 
 
 @step("peers.await_leavers")
 def await_leavers(tx: Txn, action: Action) -> Wait | None:
-    """Holds a growth back until no node is in its way."""
-    if not any_in_the_way(tx):
+    """Holds a growth back until such nodes are gone, since it needs their indexes."""
+    if not any_leaving(tx):
         return None
     action.status_reason = "Waiting until the nodes that are being removed can be taken back."
     return Wait(tx.now + PAUSE_SECONDS, again=True)

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from senlin_lite.db import clusters
 from senlin_lite.engine import (
     capacity,
     cluster_status,
@@ -16,11 +17,11 @@ from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model.action_state import ActionState
-from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms, Situation
 from senlin_lite.model.sizing import Adjustment, Bounds, Resize, check_ceiling
-from senlin_lite.model.status import ClusterStatus
+from senlin_lite.model.status import ClusterStatus, Lifecycle
 
 NAMED = "It was named in the request."
 
@@ -90,9 +91,9 @@ def _shrinks(tx: Txn, kind: str, request: Json) -> bool:
 def scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
     """Decides about a scaling, and starts a child action for each node that comes or goes."""
     may_grow = "candidates" not in request and policy_checks.state_terms(tx)
-    if may_grow and not _shrinks(tx, kind, request) and peers.any_in_the_way(tx):
+    if may_grow and not _shrinks(tx, kind, request) and (first := _free_indexes(tx, action)):
         action.lock = None
-        return [peers.await_leavers(), machine.await_lock(), *plan(Kind(kind), request)]
+        return [*first, machine.await_lock(), *plan(Kind(kind), request)]
     situation = decide(tx, kind, request, action.data, action.state)
     policy_checks.begun(tx, situation, action.state)
     cluster, resize = tx.cluster, Resize.from_inputs(request)
@@ -111,8 +112,24 @@ def scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
         count = situation.creation.get("count", 0)
         capacity.account(tx, size + count)
         reasons.note_sizes(action, size, size + count)
+        del action.state.removes
         if count:
             more = growth.begin(tx, action, count)
+    return [*more, *children.gather(tx, action)]
+
+
+def _free_indexes(tx: Txn, action: Action) -> list[Step]:
+    """Gives the steps that see off the stateful nodes whose indexes a growth would need."""
+    if not (stuck := clusters.members(tx.db, tx.cluster.id, [Lifecycle.RELEASED])):
+        return [peers.await_leavers()] if peers.any_leaving(tx) else []
+    if action.state.removes:  # it has tried
+        raise ActionFailed(
+            "The cluster cannot grow while the removal of these nodes is unfinished: "
+            f"{some([node.name for node in stuck])}. Delete them."
+        )
+    terms = dataclasses.replace(policy_checks.removal_terms(tx), destroy=True)
+    manner = removal.Manner(keeps_state=True)
+    more = removal.begin(tx, action, stuck, terms, "Its removal had failed.", manner)
     return [*more, *children.gather(tx, action)]
 
 

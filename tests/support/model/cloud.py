@@ -109,6 +109,8 @@ class Cloud(world.World):
     sick_nodes: set = field(default_factory=set)  # no new server cures these
     refused_since: dict = field(default_factory=dict)  # the releases that cannot be made
     calls: list = field(default_factory=list)
+    discards: list = field(default_factory=list)  # the actions that have deleted a volume
+    discarded: set = field(default_factory=set)  # those volumes
     creations: list = field(default_factory=list)  # (time, action, whether it succeeded)
 
     @property
@@ -172,6 +174,7 @@ class Box(world.Box):
     recoveries = ("REBOOT", "REBUILD")
     min_ready = ProfileType.min_ready
     look_interval = 60
+    state_keys = ("volume",)
 
     @property
     def cloud(self):
@@ -193,6 +196,9 @@ class Box(world.Box):
             raise
         if not server:
             volume = new_id() if self.properties["volume"] else None
+            if node.stateful:
+                volume = node.data.get("volume") or volume
+                assert volume not in cloud.discarded
             server = Server(node.id, self.properties["release"], volume, now, [(now, State())])
             cloud.start(server)
             del server.past[0]
@@ -206,13 +212,21 @@ class Box(world.Box):
             raise ActionFailed("The image is gone.")
 
     def volumes_kept(self, node):
-        return [node.data["volume"]] if node.data.get("volume") else []
+        return [node.data["volume"]] if node.data.get("volume") and not node.stateful else []
+
+    def state_of(self, node):
+        return [{"type": "volume", "id": node.data["volume"]}] if node.data.get("volume") else []
+
+    def discard(self, task):
+        self.cloud.discards.append(self._acting(task, "discard"))
+        self.cloud.discarded.add(task.node.data.get("volume"))
 
     def delete(self, task):
+        for server in self.cloud.servers_of(task.node.id):  # also one that has vanished unrecorded
+            task.node.data["volume"] = server.volume
         for server in [each for each in self.cloud.existing if each.node == task.node.id]:
             if later := self._call(task, "delete", "delete", server):
                 return later
-            task.node.data["volume"] = server.volume
             self.cloud.change(server, power="gone")
         return None
 

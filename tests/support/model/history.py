@@ -26,6 +26,7 @@ from senlin_lite.cloud import outbound
 from senlin_lite.engine import batches
 from senlin_lite.model import records
 from senlin_lite.model.errors import Error, ResourceIsLocked
+from senlin_lite.model.stateful import Retained
 from tests.support.model import plots, promises
 from tests.support.model.applications import REFUSED, Applications
 from tests.support.model.ending import Ending
@@ -221,6 +222,13 @@ class History(RuleBasedStateMachine):
             self.seen.forced |= {self.s.id} if force or original else set()
         self.go_on(seconds)
 
+    @precondition(lambda self: self.plot.get("stateful") and self.s.all(Retained))
+    @rule(which=picks)
+    def delete_retained(self, which):
+        kept = pick(sorted(self.s.all(Retained), key=lambda each: each.index), which)
+        self.ask("retained.delete", cluster_id=self.s.id, node_id=kept.id)
+        self.go_on()
+
     # Hooks.
 
     @precondition(lambda self: self.applications.waiting)
@@ -327,6 +335,8 @@ class History(RuleBasedStateMachine):
     def roll_out(self, terms, build, supersede, seconds):
         """Rolls out a new release, or else the cluster's own again."""
         release, terms = build and self._release(build), terms | {"supersede": supersede}
+        if self.plot.get("stateful"):  # it has only one pace
+            terms = {k: v for k, v in terms.items() if k not in ("max_surge", "max_unavailable")}
         if action_id := self.s.roll_out(release, ask=self.ask, **terms):
             self.undoing.note_rollout(action_id, release)
         self.go_on(seconds)

@@ -31,7 +31,7 @@ class Network:
         if url.startswith(PROMETHEUS):
             return self._errors(url) if "errors" in url else self._load()
         name = urlsplit(url).path[1:]
-        if name not in self.node_ids:
+        if not self._cloud.server_of(self.node_ids.get(name)):  # a name may be used again
             self.node_ids = {node.name: node.id for node in self._stage.nodes}
         server = self._cloud.server_of(self.node_ids.get(name))
         return Reply(200 if self._cloud.probe(server, HEALTH_URL) else 503, b"well", False)

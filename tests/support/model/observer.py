@@ -71,8 +71,12 @@ class Observer:
         self.ended = [a for a in self.actions.values() if a.ended and a.id not in done]
         self.applications.look(self.actions)
         for action in (each for each in self.begun if each.action == "CLUSTER_ROLLOUT"):
-            older = (node for node in self.members if node.index < self.was.next_index)
+            older = (node for node in self.members if node.serial < self.was.next_index)
             self.before_rollout[action.id] = {node.id for node in older}
+        for node in (n for n in self.members if n.stateful and n.id in self.earlier):
+            if node.serial != self.earlier[node.id].serial:  # it has been recreated
+                for key in self.before_rollout.keys() - {each.id for each in self.begun}:
+                    self.before_rollout[key].discard(node.id)
         self._take_in_calls()
         self._take_in_nodes()
 

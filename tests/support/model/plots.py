@@ -129,6 +129,9 @@ autoscale_policies = st.fixed_dictionaries(
         ),
     }
 )
+stateful_policies = merged(
+    one_of([{"ordered": True}, {"ordered": False}]), some_of(on_removal=["DELETE"])
+)
 builds = st.just("good") | one_of(list(BUILDS))
 paces = st.just({}) | merged(
     st.fixed_dictionaries({"max_failures": st.just(1), "progress_timeout": st.just(20)}),
@@ -149,6 +152,7 @@ plots = st.fixed_dictionaries(
         "signals": one_of([(), ("page", "monitor"), ("page",), ("monitor",)]),
         "capacity": st.none() | capacity_policies,
         "autoscale": seldom(autoscale_policies),
+        "stateful": seldom(stateful_policies),
         "cooldown": one_of([False, False, True]),
         "lease": one_of([None] * 6 + ["notification", "migration"]),
         "lease_seconds": st.just(60),
@@ -185,6 +189,8 @@ def attach_policies(s, plot):
     for name in plot["signals"]:
         s.attach("doorman", needs_work=name == "monitor")
     s.attach("deletion", **plot["deletion"])
+    if plot.get("stateful"):
+        s.attach("stateful", **plot["stateful"])
     if plot["launch"]:
         s.attach("launch", **plot["launch"])
     if health := plot["health"]:

@@ -108,6 +108,7 @@ def test_a_growth_waits_for_the_node_whose_index_it_needs(s):
 
 def test_a_growth_fails_while_an_old_machine_may_still_have_the_disk(s):
     stateful(s)
+    before = identities(s)
     s.world.troubles["delete"] = "fails"
     s.scale(-1)
     s.run_for(1)
@@ -115,7 +116,12 @@ def test_a_growth_fails_while_an_old_machine_may_still_have_the_disk(s):
     growth = s.scale(1)
     s.run_for(5)
 
-    assert "removal of these nodes is unfinished" in s.get(Action, growth).status_reason
+    assert (s.get(Action, growth).status, len(s.world.machines)) == ("FAILED", 3)
+    s.world.troubles.clear()
+    s.scale(1)
+    s.run_for(5)
+
+    assert identities(s) == before and all(node.status == "ACTIVE" for node in s.nodes)
 
 
 @pytest.mark.parametrize(("on_removal", "left"), [("RETAIN", [1, 2, 3]), ("DELETE", [])])

@@ -30,6 +30,8 @@ class Outcomes(Promises):
     def _check_volumes(self, action):
         deleted = (each.server for each in self._calls(action) if each.verb == "delete")
         left = {each.volume for each in deleted if each.volume}
+        if (self.plot.get("stateful") and action.cluster_id) or left <= self.cloud.discarded:
+            return  # ``State`` follows those
         named = set(action.outputs.get("volumes_kept", ()))
         self.require(left <= named, "a volume that is left is named", describe(action))
 
@@ -38,8 +40,8 @@ class Outcomes(Promises):
         node = seen.nodes.get(action.target)
         match action.action:
             case "NODE_DELETE":
-                return not server
-            case "NODE_CREATE" | "NODE_RECOVER":
+                return not server or server.past[0][0] >= action.end_time - INSTANT  # taken back
+            case "NODE_CREATE" | "NODE_RECOVER" | "NODE_RECREATE":
                 own = self.cloud.servers_of(action.target)
                 return any(s.power == "on" for each in own for s in each.states(action.created_at))
             case "NODE_OPERATION":

@@ -14,7 +14,7 @@ class Replacing(Promises):
             if action.action == "NODE_RECOVER":
                 self._check_resolved(call.server, action)
                 self._check_last_replacement(action)
-            elif seen.root(action).action == "CLUSTER_REPAIR":
+            elif action.action != "NODE_RECREATE" and seen.root(action).action == "CLUSTER_REPAIR":
                 self._check_comes_first(call.server, action)
 
     def _check_resolved(self, server, recovery):

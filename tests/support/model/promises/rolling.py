@@ -5,7 +5,7 @@ from tests.support.model.cloud import INSTANT
 from tests.support.model.observer import describe
 from tests.support.model.promises.base import Promises
 
-REMOVALS = ("NODE_DELETE", "NODE_LEAVE")
+REMOVALS = ("NODE_DELETE", "NODE_LEAVE", "NODE_RECREATE")
 
 
 class Rolling(Promises):
