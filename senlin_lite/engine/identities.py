@@ -9,8 +9,14 @@ from senlin_lite.model.cluster_config import NAME_FORMAT
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.naming import node_name
 from senlin_lite.model.placement import LOCATIONS
-from senlin_lite.model.records import Cluster, Json, Node
-from senlin_lite.model.stateful import AWAITS_ITS_TURN, Retained, close_gaps, free_indexes
+from senlin_lite.model.records import Cluster, Json, Node, new_lifecycle_url
+from senlin_lite.model.stateful import (
+    AWAITS_ITS_TURN,
+    OnRemoval,
+    Retained,
+    close_gaps,
+    free_indexes,
+)
 from senlin_lite.model.status import Lifecycle, NodeStatus
 
 
@@ -73,6 +79,25 @@ def retain(tx: Txn, node: Node) -> list[Json]:
         resources=profile.state_of(node),
     )
     return tx.db.add(kept).resources
+
+
+def stand_in(tx: Txn, kept: Retained) -> Node:
+    """Turns what is retained into a node without a server, whose deletion deletes it."""
+    node = Node(
+        id=kept.id,
+        name=kept.name,
+        user=kept.user,
+        project=kept.project,
+        domain=kept.domain,
+        profile_id=kept.profile_id,
+        data=kept.data,
+        on_removal=OnRemoval.DELETE,
+        init_at=tx.now,
+        lifecycle_url=new_lifecycle_url("", kept.id),
+    )
+    node.set_status(NodeStatus.ERROR, "It stands for what was retained of a removed node.")
+    tx.db.remove(kept)
+    return tx.db.add(node)
 
 
 def forget_names(tx: Txn) -> None:

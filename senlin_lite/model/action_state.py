@@ -185,8 +185,8 @@ class ActionState:
 
     # A member of a stateful cluster.
 
-    # Its state is retained whatever ``on_removal`` says, since nobody has asked for its removal.
-    keeps_state = Key(False)
+    # Somebody has asked for its removal, so its state is deleted if ``on_removal`` says that.
+    may_discard = Key(False)
     # Whether it was ready, and so goes only if all others are; and since when that is in doubt.
     peers_needed = Key(False)
     peers_since = Key[float | None](None)

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from senlin_lite.db import actions, clusters
+from senlin_lite.db import actions, clusters, retained
 from senlin_lite.engine import (
     abandonment,
     batches,
@@ -20,7 +20,8 @@ from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import Action, Step
 from senlin_lite.model.situation import RemovalTerms
-from senlin_lite.model.status import AT_REST, LEAVING, ActionStatus, ClusterStatus
+from senlin_lite.model.stateful import OnRemoval
+from senlin_lite.model.status import AT_REST, LEAVING, ActionStatus, ClusterStatus, Lifecycle
 
 OTHERS_SECONDS, DRAINS_SECONDS = 0.1, 1
 BECAUSE = "Its cluster is being deleted."
@@ -128,6 +129,14 @@ def _await_others(tx: Txn, action: Action) -> Wait | None:
 
 @step("cluster.detach_all")
 def _detach_all(tx: Txn, action: Action, *, force: bool) -> list[Step]:
+    if (terms := policy_checks.state_terms(tx)) and terms.on_removal == OnRemoval.DELETE:
+        for kept in retained.of_cluster(tx.db, tx.cluster.id):  # they go as the members do
+            node = identities.stand_in(tx, kept)
+            node.cluster_id, node.index, node.lifecycle_state = (
+                tx.cluster.id,
+                kept.index,
+                Lifecycle.RELEASED,
+            )
     return [bindings.detach(policy_id=each.policy.id, force=force) for each in tx.attached[::-1]]
 
 

@@ -56,7 +56,7 @@ def begin(tx: Txn, node: Node, *, shrink: bool) -> None:
         profile_id = node.profile_id if cluster.rollout_id else cluster.profile_id
         recreation.begin(tx, action, [(node, profile_id)], because, (), repair.attempt_of(action))
     else:
-        removal.begin(tx, action, [node], RemovalTerms(), because)
+        removal.begin(tx, action, [node], RemovalTerms(), because, removal.NAMED)
     child = tx.holder(node)
     child.state.committed = node.leaving  # it has been told that it goes
     child.state.reason = f"Node '{node.name}' asked to leave."

@@ -254,7 +254,7 @@ def _remove(tx: Txn, action: Action, *, destroy: bool, force: bool, unlock: bool
 def _forget(tx: Txn, action: Action, *, discarded: list[Json] | None = None) -> list[Step] | None:
     """Removes the record of a node whose resource is gone. Its state is deleted, or retained."""
     if (node := tx.node(action)).stateful and discarded is None:
-        if node.on_removal == OnRemoval.DELETE and not action.state.keeps_state:
+        if node.on_removal == OnRemoval.DELETE and action.state.may_discard:
             node_steps.report_volumes.run(tx, action)  # while the state can be told from strays
             return [effect("discard"), _forget(discarded=tx.profile(node).state_of(node))]
         _report_state(tx, action, "retained", identities.retain(tx, node))

@@ -87,7 +87,7 @@ def _replace_dead(tx: Txn, action: Action, *, action_ids: list[str]) -> list[Ste
     ]
     places = [{k: n.placement[k] for k in LOCATIONS.values() if k in n.placement} for n in dead]
     more = removal.begin(
-        tx, action, dead, RemovalTerms(), "It was taken back, but no longer ran.", removal.FORCED
+        tx, action, dead, RemovalTerms(), "It was taken back, but no longer ran.", removal.UNHELD
     )
     del action.state.removes
     made = make(
@@ -222,7 +222,6 @@ def _obey_hook(tx: Txn, action: Action) -> None:
     terms = policy_checks.removal_terms(tx, skip_broken=True)
     if not terms.hook or node.leaving or node.life == Life.DEAD:
         action.outputs |= {"node_name": node.name, "elected_because": LAUNCH_FAILED}
-        action.state.keeps_state = node.stateful
         action.plan = [drain.release(destroy=True, force=True)]
         return
     # It has started, so it is told that it goes. That is another hook, and so another action.
@@ -232,7 +231,5 @@ def _obey_hook(tx: Txn, action: Action) -> None:
     parent = machine.start(tx, Caller.of(action), Kind.NODE_DELETE, node, [])
     tx.asked_by = None
     terms = dataclasses.replace(terms, destroy=True)
-    removal.begin(
-        tx, parent, [node], terms, LAUNCH_FAILED, removal.Manner(force=True, keeps_state=True)
-    )
+    removal.begin(tx, parent, [node], terms, LAUNCH_FAILED, removal.UNHELD)
     parent.plan = children.gather(tx, parent)

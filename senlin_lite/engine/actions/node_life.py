@@ -78,7 +78,7 @@ def delete(tx: Txn, action: Action, *, force: bool) -> list[Step]:
         drain.hurry(tx, tx.holder(node), "a forced delete", action.user)
         return [_await_gone()]
     if not node.cluster_id:
-        removal.begin(tx, action, [node], RemovalTerms(), scaling.NAMED)
+        removal.begin(tx, action, [node], RemovalTerms(), scaling.NAMED, removal.NAMED)
         return children.gather(tx, action)
     request = {"candidates": [node.id], "destroy": True, "force": force}
     return [*([] if force else [node_steps.await_turn()]), *scaling.plan(Kind.NODE_DELETE, request)]

@@ -42,7 +42,7 @@ class Manner:
     force: bool = False  # no policy can hold a victim back
     patient: bool = False  # though it has ``force``, its victims get their head start
     of_surplus: bool = False  # the cluster has more nodes than it should
-    keeps_state: bool = False  # a stateful victim's is retained, whatever ``on_removal`` says
+    may_discard: bool = False  # it was asked for, so ``on_removal: DELETE`` holds for its victims
     suspects: Collection[str] = ()  # the victims that go only for being dead or off
     # The profile of their replacements, if the victims go before those are made.
     successor: str | None = None
@@ -54,8 +54,10 @@ class Manner:
     former_min_size: int = 0
 
 
-PLAIN, FORCED = Manner(), Manner(force=True)
-THOROUGH = Manner(force=True, patient=True)
+PLAIN, UNHELD = Manner(), Manner(force=True)
+# For a removal that somebody has asked for.
+NAMED, FORCED = Manner(may_discard=True), Manner(force=True, may_discard=True)
+THOROUGH = Manner(force=True, patient=True, may_discard=True)
 
 
 def begin(
@@ -73,6 +75,8 @@ def begin(
     lowered, and each victim that stays gives one back.
     """
     why = (lambda _node: because) if isinstance(because, str) else because
+    if any(node.stateful for node in victims):  # they take their turns in this order
+        victims = sorted(victims, key=lambda node: -node.index)
     later = batches.split(tx, [node for node in victims if _only_serves(node)])[1:]
     not_yet = {node.id for batch in later for node in batch}
     first = [node for node in victims if node.id not in not_yet]
@@ -187,8 +191,8 @@ def _spawn(
         children.excuse(child)
     if manner.of_surplus:
         state.of_surplus = True
-    if node.stateful and (manner.keeps_state or manner.deadline):
-        state.keeps_state = True
+    if node.stateful and manner.may_discard:
+        state.may_discard = True
     if manner.deadline:
         state.lease_end = manner.deadline
     if manner.former_min_size:

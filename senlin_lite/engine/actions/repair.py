@@ -177,10 +177,11 @@ def _advance(tx: Txn, action: Action) -> Next:
     successor = cluster.profile_id if replacing.goes_first(members, goal, plan) else None
     # To recreate a stateful node is a launch too.
     postponed = {node.id for node in nodes if backs_off and node.stateful and not node.released}
+    drain = [key for key in plan.drain if key not in postponed]
     replacing.remove(
         tx,
         action,
-        [key for key in plan.drain if key not in postponed],
+        drain,
         lambda node: _because(tx, terms, node),
         successor=successor,
         remake=lambda node: _next_profile(tx, action, terms, node),
@@ -195,7 +196,7 @@ def _advance(tx: Txn, action: Action) -> Next:
             f"No node is made until {iso(launching['not_before'])}. {launching['last_failure']}"
         )
     retry = launching["not_before"] if backs_off else None
-    if plan.partial and (creates or plan.drain):
+    if plan.partial and (creates or drain):
         retry = tx.now
     return replacing.wait(
         tx, action, len(nodes), plan.wake_at, retry, _next_renewal(tx, terms, nodes)

@@ -260,7 +260,7 @@ def remove(
     if remake and (stay := [(n, remake(n)) for n in nodes if n.stateful and not n.released]):
         recreation.begin(tx, action, stay, because, suspects, attempt)
     nodes = [node for node in nodes if node.released or not node.stateful]
-    manner = removal.Manner(suspects=suspects, successor=successor, keeps_state=True)
+    manner = removal.Manner(suspects=suspects, successor=successor)
     # Nobody wants to keep what never worked, or has been given up.
     useless = [node for node in nodes if node.released or not node.created_at]
     others = [node for node in nodes if node.created_at and not node.released]

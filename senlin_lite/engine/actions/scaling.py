@@ -1,5 +1,6 @@
 """Changing a cluster's size: work out by how much, ask the policies, then grow or shrink."""
 
+import copy
 import dataclasses
 
 from senlin_lite.db import clusters
@@ -90,11 +91,12 @@ def _shrinks(tx: Txn, kind: str, request: Json) -> bool:
 @step("scale")
 def scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
     """Decides about a scaling, and starts a child action for each node that comes or goes."""
-    may_grow = "candidates" not in request and policy_checks.state_terms(tx)
-    if may_grow and not _shrinks(tx, kind, request) and (first := _free_indexes(tx, action)):
-        action.lock = None
-        return [*first, machine.await_lock(), *plan(Kind(kind), request)]
+    earlier = copy.deepcopy(action.data)
     situation = decide(tx, kind, request, action.data, action.state)
+    grows = situation.stateful and situation.creation.get("count")
+    if grows and (first := _free_indexes(tx, action)):
+        action.data, action.lock = earlier, None
+        return [*first, machine.await_lock(), *plan(Kind(kind), request)]
     policy_checks.begun(tx, situation, action.state)
     cluster, resize = tx.cluster, Resize.from_inputs(request)
     bounds = resize.bounds(Bounds.of(cluster))
@@ -128,8 +130,7 @@ def _free_indexes(tx: Txn, action: Action) -> list[Step]:
             f"{some([node.name for node in stuck])}. Delete them."
         )
     terms = dataclasses.replace(policy_checks.removal_terms(tx), destroy=True)
-    manner = removal.Manner(keeps_state=True)
-    more = removal.begin(tx, action, stuck, terms, "Its removal had failed.", manner)
+    more = removal.begin(tx, action, stuck, terms, "Its removal had failed.")
     return [*more, *children.gather(tx, action)]
 
 
@@ -151,7 +152,10 @@ def _shrink(tx: Txn, action: Action, situation: Situation, *, always_lower: bool
         raise ActionFailed("Another action was first to remove the named nodes.")
     size, taken = capacity.size(tx), 0
     manner = removal.Manner(
-        elected=elected, force=force, of_surplus=size > tx.cluster.desired_capacity
+        elected=elected,
+        force=force,
+        of_surplus=size > tx.cluster.desired_capacity,
+        may_discard=True,
     )
     leaving = capacity.counted(victims) if elected else capacity.taken_by(tx, victims)
     leaving += situation.vacant if situation.criteria else 0

@@ -145,6 +145,19 @@ def test_a_failed_launch_never_deletes_the_state(s):
     s.run_for(5)
 
     assert (retained(s), len(s.world.disks)) == ([2], 2)
+    delete_cluster(s)
+    assert (retained(s), s.world.disks, s.all(Node)) == ([], {}, [])
+
+
+def test_the_end_of_a_lease_never_deletes_the_state(s):
+    s.create(0, config=s.book(60, before_end=50))
+    s.attach("stateful", on_removal="DELETE")
+    s.run_for(1)
+    s.scale(1)
+
+    s.run_for(100)
+
+    assert (s.nodes, retained(s), len(s.world.disks)) == ([], [1], 1)
 
 
 def test_what_is_retained_can_be_deleted_and_stays_on_record_if_that_fails(s):

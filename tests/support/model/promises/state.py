@@ -47,7 +47,7 @@ class State(Promises):
         if action.action == "NODE_RECREATE" and was_well and availability.is_ready(before):
             self._needed |= set() if node.replacement or action.memo["ailing"] else {action.id}
         if action.memo.get("elected") and not before.released and not action.ended:
-            above = [n for n in seen.members if n.index > node.index and not n.leaving]
+            above = [n for n in seen.members if n.index > node.index and n.settled]
             above = [n for n in above if n.id in seen.earlier and not seen.earlier[n.id].leaving]
             self.require(not above, "a shrink takes the highest index", node, above)
 
