@@ -16,7 +16,6 @@ _WAITING = actions.c.end_time.is_(None) & (
     actions.c.status == ActionStatus.WAITING_LIFECYCLE_COMPLETION
 )
 _OF_NODES = select(Action).where(among(actions.c.target), _WAITING)
-_URLS = sa.select(nodes.c.id, nodes.c.lifecycle_url).where(among(nodes.c.id))
 _AWAITS = sa.select(nodes.c.id, nodes.c.cluster_id, nodes.c.awaits).where(
     among(nodes.c.id), sa.type_coerce(nodes.c.awaits, sa.Text) != "{}"
 )
@@ -70,11 +69,6 @@ def waiting_on_any(db: Reader, node_ids: Collection[str]) -> list[Action]:
     return [
         each for ids in chunks(node_ids) for each in db.records(Action, _OF_NODES, {"ids": ids})
     ]
-
-
-def lifecycle_urls(db: Reader, node_ids: Collection[str]) -> dict[str, str]:
-    """Gives the secret URLs of those nodes that exist."""
-    return dict(db.rows(_URLS, node_ids))
 
 
 def awaiting_agents(db: Reader, node_ids: Collection[str]) -> dict[str, tuple[str, float]]:

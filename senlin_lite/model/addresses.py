@@ -10,15 +10,24 @@ ADDRESS, OWN_PORT = "address", "port"
 
 def address_of(node: Node) -> str | None:
     """Gives the recorded address. A server that has none recorded yet has its ports to go by."""
-    if ADDRESS not in node.data:
-        return next(iter(of_first_port(node)), None)
-    address: str | None = node.data[ADDRESS]
+    return in_data(node.data)
+
+
+def in_data(data: Json) -> str | None:
+    """Does as ``address_of``, given only a node's data."""
+    if ADDRESS not in data:
+        return next(iter(_of_first_port(data)), None)
+    address: str | None = data[ADDRESS]
     return address
 
 
 def of_first_port(node: Node) -> list[str]:
     """Gives the fixed addresses of a server's first recorded port, in Senlin's format and ours."""
-    ports = node.data.get("internal_ports") or [{}]
+    return _of_first_port(node.data)
+
+
+def _of_first_port(data: Json) -> list[str]:
+    ports = data.get("internal_ports") or [{}]
     return [each["ip_address"] for each in ports[0].get("fixed_ips") or () if "ip_address" in each]
 
 

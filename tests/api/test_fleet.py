@@ -173,7 +173,7 @@ class TestWithThousandsOfConnections:
 
         assert (status, shown["Retry-After"]) == (503, "2")
         assert "Too many are waiting" in fault["error"]["message"]
-        assert polled[::2] == (200, {"lifecycle_hooks": []})
+        assert (polled[0], polled[2]["lifecycle_hooks"]) == (200, [])
 
 
 def test_a_stopping_service_tells_each_poll_when_to_return(api, deployment, send):

@@ -23,8 +23,9 @@ from senlin_lite.api.agents.replies import invalid_url, key_fits, settle
 from senlin_lite.api.deferred import Host
 from senlin_lite.api.reply import Reply
 from senlin_lite.api.views import hooks as views
+from senlin_lite.api.views import selves as self_views
 from senlin_lite.conf import Conf
-from senlin_lite.db import hooks
+from senlin_lite.db import hooks, selves
 from senlin_lite.db.database import Database
 from senlin_lite.db.hook_news import Feed
 from senlin_lite.db.unit import Reader, chunks
@@ -32,7 +33,7 @@ from senlin_lite.internals.concurrent import share_condition
 from senlin_lite.model import endpoints
 from senlin_lite.model.errors import ServiceUnavailable
 from senlin_lite.model.hook import Transition
-from senlin_lite.model.records import Action
+from senlin_lite.model.records import Action, Json
 
 LOG = logging.getLogger(__name__)
 
@@ -64,12 +65,24 @@ class Poll:
     answer: Callable[[], Reply] | None = None
     wish: Wish | None = None
     is_new: bool = True  # it has not been compared with the database yet
+    node: selves.Own | None = None  # as it was when its key last fitted
 
     @property
     def subject(self) -> str:
         if self.wish:
             return endpoints.subject(self.wish.cluster_id)
         return str(self.node_id or self.cluster_id)
+
+    @property
+    def has_peers(self) -> bool:
+        """Tells whether its reply lists peers, which are read only when that is made."""
+        return bool(self.node and self.node.peers_in)
+
+    def admit(self, node: selves.Own | None) -> bool:
+        """Tells whether its URL is this node's, and if so notes the node for the reply."""
+        if fits := key_fits(self.key, node.lifecycle_url if node else None):
+            self.node = node
+        return fits
 
 
 class Watcher:
@@ -175,9 +188,9 @@ class Watcher:
                 self._answer(db, changed, closing or crowded)
                 due = [poll for poll in due if poll in self._end_of]
                 for poll in due:
-                    if not (poll.known or poll.answer):  # there is still nothing to tell
+                    if not (poll.known or poll.answer or poll.has_peers):  # there is still no news
                         self._remove(poll)
-                        settle(poll.future, self._reply([], LONGEST_PAUSE if closing else 0))
+                        settle(poll.future, self._reply(poll, {}, LONGEST_PAUSE if closing else 0))
                 self._answer(db, [poll for poll in due if poll in self._end_of], closing)
         except Exception as error:
             if not isinstance(error, ServiceUnavailable):
@@ -202,11 +215,11 @@ class Watcher:
         """Gives the polls that are to be answered now: of a changed hook, or with a wrong URL."""
         node_ids = {poll.node_id for poll in polls if poll.node_id}
         tokens = hooks.tokens(db, {poll.subject for poll in polls} - node_ids, node_ids)
-        urls = hooks.lifecycle_urls(db, {p.subject for p in polls if p.is_new and not p.answer})
+        nodes = selves.of(db, {p.subject for p in polls if p.is_new and not p.answer})
         quiet = {p.subject for p in polls if not p.answer and tokens.get(p.subject) == p.known}
         awaited, calls = hooks.awaiting_agents(db, quiet), {}
         for poll in polls:
-            if poll.is_new and not (poll.answer or key_fits(poll.key, urls.get(poll.subject))):
+            if poll.is_new and not (poll.answer or poll.admit(nodes.get(poll.subject))):
                 yield poll
                 continue
             is_awaited = poll.subject in awaited and not poll.answer
@@ -230,13 +243,16 @@ class Watcher:
         node_ids = {poll.subject for poll in polls}
         waiting = {action.target: action for action in hooks.waiting_on_any(db, node_ids)}
         # The URL may have been rotated during the wait.
-        urls = hooks.lifecycle_urls(db, {p.subject for p in polls if p.is_new} | waiting.keys())
+        unread = {p.subject for p in polls if p.is_new or p.has_peers} | waiting.keys()
+        nodes = selves.of(db, unread)
+        admitted = {poll: poll.node for poll in polls if poll.admit(nodes.get(poll.subject))}
+        peers = self_views.peers(db, filter(None, admitted.values()))
         messages = views.messages_of(db, [*waiting.values()], for_nodes=True)
         fetched = []
         leaving = _told_to_leave(db, polls, waiting) if send_away else ()
         for poll in polls:
             action = waiting.get(poll.subject)
-            if (poll.is_new or action) and not key_fits(poll.key, urls.get(poll.subject)):
+            if (poll.is_new or action) and poll not in admitted:
                 settle(poll.future, invalid_url())
             else:
                 poll.is_new = False
@@ -244,16 +260,20 @@ class Watcher:
                 if action and action.hook and action.hook.get("untold") and not poll.future.done():
                     fetched.append(action)
                 longest = LONGEST_PAUSE_IN_A_DRAIN if poll.subject in leaving else LONGEST_PAUSE
-                settle(poll.future, self._reply(shown, longest if send_away else 0))
+                node = admitted.get(poll)
+                news = {"lifecycle_hooks": shown, **peers.get(node.peers_in if node else None, {})}
+                settle(poll.future, self._reply(poll, news, longest if send_away else 0))
         self._fetches.note(fetched)
 
-    def _reply(self, shown: list[Any], longest_pause: int) -> Reply:
+    def _reply(self, poll: Poll, news: Json, longest_pause: int) -> Reply:
         """Gives a poll's reply. Those that are sent away are each told another time to return."""
+        assert poll.node
+        body = {"lifecycle_hooks": [], **self_views.own(poll.node), **news}
         if not longest_pause:
-            return Reply({"lifecycle_hooks": shown})
+            return Reply(body)
         most = min(longest_pause, 1 + self._crowd // RETURNS_PER_SECOND)
         pause = random.randint(max(1, most // 3), most)  # the rest of the crowd is told first
-        return Reply({"lifecycle_hooks": shown}, {"Retry-After": str(pause)})
+        return Reply(body, {"Retry-After": str(pause)})
 
     def _add(self, poll: Poll) -> None:
         end = self._end_of[poll] = int((time.monotonic() + poll.seconds) / LOOK_SECONDS) + 1

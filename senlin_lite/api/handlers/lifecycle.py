@@ -13,6 +13,7 @@ from senlin_lite.api.routes import route
 from senlin_lite.api.schemas import lifecycle as schemas
 from senlin_lite.api.verbs import verb
 from senlin_lite.api.views import hooks as views
+from senlin_lite.api.views import selves
 from senlin_lite.db import hooks, lookup
 from senlin_lite.engine.requests import lifecycle
 from senlin_lite.model.errors import Condition, HTTPBadRequest, ResourceNotFound
@@ -24,6 +25,7 @@ NODE_URL = "/v1/lifecycle/nodes/{node_id}/{key}"
 CALLBACK = "/v1/lifecycle/hooks/{token}/{key}"
 ONE = shape(lifecycle_hook=views.HOOK.schema)
 MANY = shape(lifecycle_hooks=many("The hooks that wait.", views.HOOK.schema))
+OWN = shape(lifecycle_hooks=many("Its hook, if one waits.", views.HOOK.schema), **selves.FIELDS)
 LAST = shape(lifecycle_hooks=many("That hook, if the node has had one.", views.HOOK.schema))
 
 
@@ -96,9 +98,9 @@ def index(request: Request, cluster_id: str) -> Reply | Future[Reply]:
     )
 
 
-@route("GET", NODE_URL, rule=None, query=schemas.POLL, reply=MANY, never_blocks=True)
+@route("GET", NODE_URL, rule=None, query=schemas.POLL, reply=OWN, never_blocks=True)
 def poll(request: Request, node_id: str, key: str) -> Future[Reply]:
-    """Wait for a node's own hook. This is its lifecycle_url."""
+    """Show a node itself and its peers, or wait for its hook. This is its lifecycle_url."""
     seconds, known = request.query["wait"], request.query.get("known")
     return request.hold(
         Poll(seconds=seconds, node_id=node_id, known=known, key=key, api_url=request.root)
