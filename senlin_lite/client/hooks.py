@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Literal
 
 from senlin_lite.client.http import ApiError, Json, content, retry_after
-from senlin_lite.client.secret_url import SecretUrl
+from senlin_lite.client.secret_url import Answer, SecretUrl
 
 Result = Literal["CONTINUE", "ABANDON", "DECLINE"]
 
@@ -83,6 +83,7 @@ class LifecycleUrl:
 
     def __init__(self, url: str) -> None:
         self._url, self._text = SecretUrl(url), url
+        self.told: Json = {}  # what ``show`` would have given at the end of the last poll
 
     def poll(self, wait: int = 30, known: str | None = None) -> Hook | None:
         """Gives the node's waiting hook, or None if it has none.
@@ -93,7 +94,12 @@ class LifecycleUrl:
         query = {"wait": wait, "known": known}
         reply = self._url.call("GET", query=query, timeout=wait + CALLBACK_SECONDS)
         self.retry_after = retry_after(reply)
+        self.told = _about_node(reply)
         return next(map(Hook.of, content(reply, "lifecycle_hooks")), None)
+
+    def show(self) -> Json:
+        """Gives the ``node`` itself, and in a stateful cluster its ``peers`` and ``more_peers``."""
+        return _about_node(self._url.call("GET", query={"peek": "true"}, timeout=CALLBACK_SECONDS))
 
     def last_hook(self) -> Hook | None:
         """Gives the node's latest hook, whether it waits or has ended, or None if it had none."""
@@ -127,3 +133,8 @@ class LifecycleUrl:
     def leave(self, *, shrink: bool = False) -> None:
         """Has the node removed at once, without a hook. Unless it shrinks, it is replaced."""
         self._url.call("POST", body={"leave": True, "shrink": shrink}, timeout=CALLBACK_SECONDS)
+
+
+def _about_node(reply: Answer) -> Json:
+    content(reply, "lifecycle_hooks")  # raises if something else has answered
+    return {key: value for key, value in reply.json().items() if key != "lifecycle_hooks"}

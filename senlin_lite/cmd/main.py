@@ -22,7 +22,7 @@ COMMANDS = {
     "check": ("senlin_lite.cmd.check", "test the configuration and what it points to"),
     "agent": ("senlin_lite.client.agent", "on a node: run a command when its hook fires"),
     "watch": ("senlin_lite.client.agent.watch", "run a command when a cluster's endpoints change"),
-    "self": ("senlin_lite.client.agent.speaking", "on a node: protect it, or have it leave"),
+    "self": ("senlin_lite.client.agent.speaking", "on a node: ask who it is, protect it, or leave"),
     "db": ("senlin_lite.cmd.db", "look after the database"),
 }
 

@@ -18,7 +18,10 @@ from tests.support.process import Process
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"\.\. code-block:: (console|yaml)\n(?:   :caption: (.*)\n)?\n((?:   .*\n|\n)+)")
-LOOKS = re.compile(r"^(openstack cluster (\w+ )?(list|show|explain|status)|wc|cut|sort)\b")
+LOOKS = re.compile(
+    r"^(openstack cluster (\w+ )?(list|show|explain|status|endpoints)|wc|cut|sort"
+    r"|etcdctl endpoint)\b"
+)
 VARYING = re.compile(
     r"\d{4}-\d\d-\d\dT[\d:.]+Z"  # times
     r"|\b[0-9a-f]{8}(-[0-9a-f-]{27}|[0-9a-f]{24})?\b"  # ids

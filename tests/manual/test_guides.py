@@ -119,6 +119,13 @@ def test_each_job_gets_a_runner_of_its_own_and_none_is_left(serving, tmp_path):
         assert (api.get("nodes"), api.get("events", level="WARN")) == ([], [])
 
 
+def test_etcd_keeps_its_members_and_its_data(serving, tmp_path):
+    with serving(page := f"{HOWTO}/etcd.rst") as (user, _):
+        assert user.follow(page, DONE_FOR_IT)
+
+    assert len([*tmp_path.glob(".local/state/senlin-lite/nodes/*/data/member/wal")]) == 3
+
+
 def test_alertmanager_scales_when_an_alert_fires_and_not_when_it_is_over(serving, tmp_path):
     page = f"{HOWTO}/scale-on-an-alarm.rst"
     with serving(page) as (user, api), reserve_port() as reserved:

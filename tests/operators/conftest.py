@@ -1,4 +1,4 @@
-"""These tests need memcached, nginx, HAProxy, promtool, Alertmanager, openssl and the testbed."""
+"""They need memcached, nginx, HAProxy, promtool, Alertmanager, etcd, openssl, the testbed."""
 
 import pytest
 

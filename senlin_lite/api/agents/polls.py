@@ -62,6 +62,7 @@ class Poll:
     # A node's own poll has these. Any other makes its reply itself, with ``answer``.
     key: str = ""
     api_url: str = ""
+    peeks: bool = False  # its caller is not the agent, and will answer no hook
     answer: Callable[[], Reply] | None = None
     wish: Wish | None = None
     is_new: bool = True  # it has not been compared with the database yet
@@ -144,7 +145,7 @@ class Watcher:
                 with self._database.read() as db:
                     alike = [poll for poll in polls if bool(poll.seconds) == send_away]
                     self._answer_nodes(db, alike, send_away)
-                    heard = {poll.subject for poll in alike if not poll.is_new}
+                    heard = {poll.subject for poll in alike if not (poll.is_new or poll.peeks)}
                     self._fetches.note_calls(hooks.awaiting_agents(db, heard))
         except Exception as error:
             for poll in polls:
@@ -257,7 +258,8 @@ class Watcher:
             else:
                 poll.is_new = False
                 shown = [views.one(action, messages, poll.api_url)] if action else []
-                if action and action.hook and action.hook.get("untold") and not poll.future.done():
+                is_heard = not (poll.peeks or poll.future.done())
+                if action and action.hook and action.hook.get("untold") and is_heard:
                     fetched.append(action)
                 longest = LONGEST_PAUSE_IN_A_DRAIN if poll.subject in leaving else LONGEST_PAUSE
                 node = admitted.get(poll)

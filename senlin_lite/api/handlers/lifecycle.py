@@ -101,9 +101,10 @@ def index(request: Request, cluster_id: str) -> Reply | Future[Reply]:
 @route("GET", NODE_URL, rule=None, query=schemas.POLL, reply=OWN, never_blocks=True)
 def poll(request: Request, node_id: str, key: str) -> Future[Reply]:
     """Show a node itself and its peers, or wait for its hook. This is its lifecycle_url."""
-    seconds, known = request.query["wait"], request.query.get("known")
+    known, peeks = request.query.get("known"), request.query.get("peek", False)
+    seconds, root = 0 if peeks else request.query["wait"], request.root
     return request.hold(
-        Poll(seconds=seconds, node_id=node_id, known=known, key=key, api_url=request.root)
+        Poll(seconds=seconds, node_id=node_id, known=known, key=key, api_url=root, peeks=peeks)
     )
 
 

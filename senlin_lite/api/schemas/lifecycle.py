@@ -29,7 +29,11 @@ LIST = strict(
     limit=integer("The most items to return.", minimum=1),
     marker=common.UUID | {"description": "The token of the last item already seen."},
 )
-POLL = lenient(wait=WAIT, known=text("A token: then wait until that hook no longer waits."))
+POLL = lenient(
+    wait=WAIT,
+    known=text("A token: then wait until that hook no longer waits."),
+    peek=boolean("Answer at once, and do not take this for a call of the node's agent."),
+)
 CALLBACK = strict(
     result=RESULT, consumer=CONSUMER, heartbeat=boolean("Ask for more time."), timeout=TIMEOUT
 )

@@ -26,7 +26,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description="Run a command when this node's hook fires.",
         epilog="'%(prog)s watch' runs a command when a cluster's endpoints change. "
-        "'%(prog)s self' protects this node, or has it leave.",
+        "'%(prog)s self' tells who this node is, protects it, or has it leave.",
     )
     try:
         if sys.argv[1:2] == ["watch"]:
@@ -61,6 +61,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         node = identity.lifecycle_url(args, or_queue=not args.report)
     memory = Memory(args.state_file, f"{node} {args.consumer}")
+    source = _queued(args, node, memory) if args.queue else Polled(node, memory)
     commands = Commands(
         args.drain,
         args.on_launch,
@@ -70,10 +71,12 @@ def run(args: argparse.Namespace) -> None:
         args.on_cancel_timeout,
         args.consumer,
         memory.lock_file,
+        source.variables,
     )
-    source = _queued(args, node, memory) if args.queue else Polled(node, memory)
     reporters = [
-        Reporter(identity.lifecycle_url(args), name, command, args.report_interval)
+        Reporter(
+            identity.lifecycle_url(args), name, command, args.report_interval, source.variables
+        )
         for name, command in reports.items()
     ]
     signal.signal(signal.SIGTERM, signal.default_int_handler)

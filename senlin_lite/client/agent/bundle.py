@@ -18,6 +18,7 @@ MODULES = (
     "client/agent/guard.py",
     "client/agent/handling.py",
     "client/agent/identity.py",
+    "client/agent/learning.py",
     "client/agent/loop.py",
     "client/agent/memory.py",
     "client/agent/options.py",

@@ -63,6 +63,7 @@ class Commands:
     cancel_timeout: float
     consumer: str | None
     lock_file: Callable[[], Path | None]
+    variables: Callable[[], dict[str, str]] = dict  # about the node and its peers
 
 
 class Handling(threading.Thread):
@@ -107,6 +108,7 @@ class Handling(threading.Thread):
     def _run(self, command: list[str], goes_on: Callable[[], bool]) -> int | None:
         """Runs a command, and gives its exit status, or None if it had to be stopped."""
         stop_timeout, environment = self._commands.stop_timeout, _environment(self.hook)
+        environment |= self._commands.variables()
         with contextlib.closing(Turn(self._commands.lock_file())) as turn:
             if not turn.take(stop_timeout, lambda: self._sleep(0)):
                 return None

@@ -12,6 +12,7 @@ import subprocess
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 
 from senlin_lite.client.agent.guard import running
 from senlin_lite.client.hooks import LifecycleUrl
@@ -26,10 +27,17 @@ COMMAND_SECONDS = 10  # or the interval, if that is longer
 class Reporter(threading.Thread):
     """Reports one figure. A command that fails reports nothing, so the figure goes stale."""
 
-    def __init__(self, url: str, figure: str, command: list[str], interval: float) -> None:
+    def __init__(
+        self,
+        url: str,
+        figure: str,
+        command: list[str],
+        interval: float,
+        variables: Callable[[], dict[str, str]] = dict,
+    ) -> None:
         super().__init__(daemon=True)
         self._url, self._figure = LifecycleUrl(url), figure
-        self._command, self._interval = command, interval
+        self._command, self._interval, self._variables = command, interval, variables
         self._stopping = threading.Event()
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -70,10 +78,13 @@ class Reporter(threading.Thread):
         raise ClientError("Its command must print one number of 0 or more, and nothing else.")
 
     def _run(self) -> tuple[int, bytes]:
+        environment = os.environ | self._variables()
         # A file, since a pipe would stay open for as long as any child of the command has it.
         with tempfile.TemporaryFile() as output:
             try:
-                with running(self._command, 0, stdin=subprocess.DEVNULL, stdout=output) as process:
+                with running(
+                    self._command, 0, env=environment, stdin=subprocess.DEVNULL, stdout=output
+                ) as process:
                     self._process = process
                     process.wait(patience := max(COMMAND_SECONDS, self._interval))
             except subprocess.TimeoutExpired:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import random
+import threading
 import time
 from typing import TYPE_CHECKING, Protocol
 
+from senlin_lite.client.agent import learning
 from senlin_lite.client.agent.memory import Memory
 from senlin_lite.client.hooks import Callback, Hook, LifecycleUrl
 from senlin_lite.client.http import ApiError, ClientError
@@ -22,6 +24,7 @@ UNDOING = {TERMINATION: CANCELLED, MAINTENANCE: MAINTENANCE_ENDED}
 RETURNS = tuple(UNDOING.values())
 LONGEST_POLL = 30
 REREAD_SECONDS = 60
+FIRST_POLL_SECONDS = 5  # for which a command waits to learn about its node
 
 
 class Gone(ClientError):
@@ -35,6 +38,9 @@ class Source(Protocol):
     def forget(self, hook: Hook) -> None:
         """Notes that nothing is left to do for a message, even if the agent starts anew."""
 
+    def variables(self) -> dict[str, str]:
+        """Gives what commands are told about the node and its peers."""
+
 
 class Polled:
     def __init__(self, url: str, memory: Memory) -> None:
@@ -42,6 +48,7 @@ class Polled:
         self._waiting: Hook | None = None
         self._changed_at: float | None = None
         self._is_steady = False  # its last poll was an ordinary one
+        self._has_polled = threading.Event()
 
     def news(self) -> list[Hook]:
         waiting, memory = self._poll(), self._memory
@@ -63,6 +70,10 @@ class Polled:
     def forget(self, hook: Hook) -> None:
         if hook.lifecycle_transition_type in RETURNS:
             self._memory.forget(hook.token)
+
+    def variables(self) -> dict[str, str]:
+        self._has_polled.wait(FIRST_POLL_SECONDS)
+        return learning.variables(self._url.told)
 
     def _recall(self) -> None:
         """Asks for the node's last hook, since an earlier agent may have drained for it."""
@@ -91,6 +102,7 @@ class Polled:
             if _is_missing(error) and self._changed_at is not None:
                 raise Gone from None
             raise
+        self._has_polled.set()
         self._is_steady = wait > 0 and not self._url.retry_after
         return hook
 
@@ -142,6 +154,9 @@ class Queued:
                 self._held.pop(key, None)
                 with contextlib.suppress(ApiError):  # it comes again, as a duplicate
                     self._queue.delete(key)
+
+    def variables(self) -> dict[str, str]:
+        return {}
 
     def _read(self) -> None:
         # A marker can pass over a message that was being written at that moment.

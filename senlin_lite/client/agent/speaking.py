@@ -1,4 +1,4 @@
-"""``senlin-lite self``: on a node, says that the node is busy, free or finished."""
+"""``senlin-lite self``: on a node, says that it is busy, free or finished, or asks who it is."""
 
 from __future__ import annotations
 
@@ -8,14 +8,17 @@ import random
 import sys
 import time
 from collections.abc import Callable
+from typing import TypeVar
 
 from senlin_lite.backoff import backoff
 from senlin_lite.client import secret_url
-from senlin_lite.client.agent import identity, options, setting_up
+from senlin_lite.client.agent import identity, learning, options, setting_up
 from senlin_lite.client.hooks import LifecycleUrl
 from senlin_lite.client.http import ApiError, ClientError
 
 LOG = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 REFUSED = 3  # the exit status if the node must take no work
 FIRST_PAUSE, LONGEST_PAUSE = 0.5, 8
@@ -25,10 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "verb",
-        choices=("protect", "unprotect", "leave"),
-        help=f"protect exits with 0 if the node may take work, and with {REFUSED} if it must not",
+        choices=("protect", "unprotect", "leave", *learning.QUESTIONS),
+        help=f"protect exits with 0 if the node may take work, and with {REFUSED} if it must not; "
+        "peers prints a line for each member: index, name, address, port and ready",
     )
     add("--shrink", action="store_true", help="with leave: make no node in this one's place")
+    add("--wait", action="store_true", help="with peers or address: wait for missing addresses")
     add(
         "--timeout",
         type=options.seconds,
@@ -47,11 +52,16 @@ def run(args: argparse.Namespace) -> int:
     """Sends the request, and gives the exit status."""
     if args.shrink and args.verb != "leave":
         raise ClientError("--shrink goes only with leave.")
+    if args.wait and args.verb not in ("peers", "address"):
+        raise ClientError("--wait goes only with peers and address.")
     setting_up.start_logging("self")
     if args.cacert:
         secret_url.trust(secret_url.tls_context(), args.cacert, "--cacert")
     url = LifecycleUrl(identity.lifecycle_url(args))
-    if args.verb == "leave":
+    if args.verb in learning.QUESTIONS:
+        patience = args.timeout if args.wait else 0
+        print(learning.answer(args.verb, lambda: _patiently(url.show, args.timeout), patience))
+    elif args.verb == "leave":
         _patiently(lambda: url.leave(shrink=args.shrink), args.timeout)
     elif args.verb == "unprotect":
         _patiently(url.unprotect, args.timeout)
@@ -61,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _patiently(call: Callable[[], bool | None], seconds: float) -> bool | None:
+def _patiently(call: Callable[[], T], seconds: float) -> T:
     """Makes a call, which is harmless to repeat, through an outage of so many seconds."""
     deadline, failures, trouble = time.monotonic() + seconds, 0, ""
     while True:
