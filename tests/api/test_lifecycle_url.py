@@ -121,7 +121,7 @@ def test_the_agent_passes_it_to_its_commands(api, tmp_path, pyz):
     cluster = stateful(api, 2, deletion=HOOKED, profile=api.profile("local.process"))
     first, node = api.nodes(cluster)
     said = 'echo "$SENLIN_NODE_INDEX $SENLIN_NODE_NAME $SENLIN_NODE_ADDRESS $SENLIN_PEERS"'
-    report = "--report", "n", f"sh -c '{said} >{tmp_path}/reported; echo 1'"
+    report = "--report", "n", f"sh -c '{said} >>{tmp_path}/reported; echo 1'"
     url = {"SENLIN_LIFECYCLE_URL": node["lifecycle_url"]}
     agent = Agent(tmp_path, *report, drain=f"{said} >drained", program=pyz, **url).start()
     try:
@@ -131,7 +131,7 @@ def test_the_agent_passes_it_to_its_commands(api, tmp_path, pyz):
         agent.kill()
 
     for name, is_ready in ("reported", True), ("drained", False):
-        *own, peers = (tmp_path / name).read_text().split(" ", 3)
+        *own, peers = (tmp_path / name).read_text().splitlines()[0].split(" ", 3)
         assert own == ["2", node["name"], "127.0.0.1"]
         assert [(each["port"], each["ready"]) for each in json.loads(peers)] == [
             (first["data"]["port"], True),

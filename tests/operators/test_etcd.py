@@ -68,7 +68,8 @@ def a_rollout(members, witness):
 
 
 def bad_versions(members, witness):
-    for bad in {"level": "loud"}, {"level": "warn", "program": "hangs", "progress_timeout": 4}:
+    crashes = {"level": "loud", "max_failures": 1}
+    for bad in crashes, {"level": "warn", "program": "hangs", "progress_timeout": 3}:
         untouched = members.processes()[:2]
 
         failed = members.wait(members.roll_out(**bad), "FAILED")
@@ -134,7 +135,6 @@ def test_no_write_is_lost_and_the_quorum_never_is(members):
     assert len({cluster for each in witness.identities.values() for cluster, _ in each}) == 1
     assert [(node["id"], node["name"], node["index"]) for node in members.nodes()] == before
     assert "Traceback" not in members.service.logs()
-    print(len(witness.acknowledged), witness.counts(), witness.stalls)
 
     with etcd.Witness(members.ports) as witness:  # and it would have seen a loss
         for each in members.processes()[:2]:
