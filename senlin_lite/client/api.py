@@ -9,6 +9,7 @@ from urllib.parse import parse_qs, urlsplit
 import requests
 
 from senlin_lite.backoff import backoff
+from senlin_lite.client import state
 from senlin_lite.client.hooks import Hook, Result
 from senlin_lite.client.http import (
     ApiError,
@@ -188,6 +189,19 @@ class Client:
         reply = self.request("GET", path, query=query, since=READINESS_VERSION)
         return {key: content(reply, key) for key in ("endpoints", "version")}
 
+    def retained(self, cluster: str | None = None, **query: Any) -> Iterator[Json]:
+        """Gives what is retained of a cluster's removed nodes, or else of the whole project's.
+
+        The cluster may have been deleted.
+        """
+        path = "/retained" if cluster is None else _path("cluster", cluster, "retained")
+        return self.items(path, query, READINESS_VERSION)
+
+    def delete_retained(self, cluster: str, index: int) -> str:
+        """Deletes for good what is retained for one index, and gives the action's id."""
+        path = _path("cluster", cluster, "retained", str(index))
+        return str(_action(self.request("DELETE", path, since=READINESS_VERSION)))
+
     def autoscale(self, cluster: str) -> Json:
         """Gives what a cluster's autoscale policy sees and wants, with its recent history."""
         path = _path("cluster", cluster, "autoscale")
@@ -203,10 +217,18 @@ class Client:
         return self._latest(cluster, CHANGES, limit)
 
     def removals(self, cluster: str) -> Iterator[Json]:
-        """Gives the actions that removed a node from a cluster, or set out to, newest first."""
-        query: Json = {"cluster_id": cluster, "action": ["NODE_DELETE", "NODE_LEAVE"]}
-        found = self.items("/actions", query | {"sort": "created_at:desc"}, FLEET_VERSION)
-        return (each for each in found if "elected_because" in each["outputs"])
+        """Gives the actions that removed or recreated a member, or set out to, newest first."""
+        kinds = ["NODE_DELETE", "NODE_LEAVE"]
+        query: Json = {"cluster_id": cluster, "sort": "created_at:desc"}
+
+        def actions() -> Iterator[Json]:
+            with ignoring(406):
+                every = {"action": [*kinds, "NODE_RECREATE"]}
+                yield from self.items("/actions", query | every, READINESS_VERSION)
+                return
+            yield from self.items("/actions", query | {"action": kinds}, FLEET_VERSION)
+
+        return (each for each in actions() if "elected_because" in each["outputs"])
 
     def rollout(self, cluster: str) -> Json | None:
         """Gives the action of a cluster's rollout, or of its last one, if it has had any.
@@ -297,11 +319,15 @@ class Client:
         return self.act("cluster", cluster, verb, resource_id=hook, **params)
 
 
-def left_behind(outputs: Json) -> list[str]:
-    """Names what an action with these outputs has left in the cloud, or a dry run says it would."""
+def left_behind(outputs: Json, *, ahead: bool = False) -> list[str]:
+    """Names what an action with these outputs has left in the cloud, or has deleted for good.
+
+    With ``ahead``, they are a dry run's plan.
+    """
     kept = ", ".join(outputs.get("volumes_kept") or ())
     left = ", ".join(f"{noun} ({key})" for key, noun in outputs.get("left_behind", {}).items())
     lines = [f"Volumes that outlive their servers: {kept}"] if kept else []
+    lines += state.told(outputs, ahead=ahead)
     return lines + ([f"Left behind by adopted servers: {left}"] if left else [])
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from enum import auto
 
 from senlin_lite.kinds import Named
+from senlin_lite.model.errors import BadRequest
 from senlin_lite.model.records import Json, Owned
 
 # In a node's data, as a sentence: why its profile cannot yet give its state to another resource.
@@ -38,6 +39,16 @@ class Retained(Owned):
     metadata: Json = field(default_factory=dict)
     data: Json = field(default_factory=dict)  # its placement, and its profile's ``state_keys``
     resources: list[Json] = field(default_factory=list)  # from its profile's ``state_of``
+
+
+def check_enabled(enabled: bool) -> None:
+    """Refuses a stateful policy that is attached but disabled."""
+    if not enabled:
+        raise BadRequest.at(
+            "enabled",
+            "cannot be false for a stateful policy, since the next repair would cost a node its "
+            "state. Suspend the cluster, or detach the policy.",
+        )
 
 
 def free_indexes(taken: Collection[int]) -> Iterator[int]:

@@ -13,14 +13,23 @@ KEEP = "keep_secrets"
 ANY_URL = "https://kept.invalid"  # stands for one that a check has left out
 
 
-def read(request: Request, given: Json, size: int, under_way: Action | None) -> Json:
-    """Gives the terms as a rollout takes them. ``size`` is 0 unless one is to start."""
+def read(
+    request: Request, given: Json, size: int, under_way: Action | None, stateful_size: int | None
+) -> Json:
+    """Gives the terms as a rollout takes them. ``size`` is 0 unless one is to start.
+
+    ``stateful_size`` is how many nodes the cluster is to have, if it is to be stateful.
+    """
     given = given | {
         key: int(given[key])
         for key in ("max_surge", "max_unavailable")
         if str(given.get(key)).isdecimal()
     }
-    (terms := Terms.from_inputs(given)).check(size)
+    terms = Terms.from_inputs(given)
+    if stateful_size is not None:
+        is_count = isinstance(terms.max_unavailable, int)  # which is wrong at any size, or right
+        terms = terms.one_at_a_time(given, stateful_size or int(is_count))
+    terms.check(size)
     listed, keeps = [], []
     for at, check in enumerate(given.get("checks", ())):
         with errors.within("checks", at):

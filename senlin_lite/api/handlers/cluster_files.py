@@ -16,6 +16,8 @@ from senlin_lite.model.errors import BadRequest, Forbidden
 from senlin_lite.model.receiver import WEBHOOK
 from senlin_lite.model.records import NO_LIMIT, Action, Cluster, Json, Policy, Profile
 from senlin_lite.model.sizing import Bounds
+from senlin_lite.model.stateful import check_enabled
+from senlin_lite.plugin.forms import Form
 from senlin_lite.plugin.types import PolicyType, ProfileType
 
 
@@ -63,9 +65,15 @@ def _read(request: Request, file: Json, cluster: Cluster | None, known: list[str
     keeps_profile = (
         not cluster or cluster.profile_id in shown["same_as"] + shown["same_as_released"]
     )
+    state_terms = _state_terms(policies)
+    # An apply detaches no stateful policy from a cluster that has nodes.
+    is_stateful = bool(state_terms) or bool(
+        cluster and cluster.desired_capacity and any(_keeps_state(each) for each in all_policies)
+    )
     with errors.about("rollout"):
         size = cluster.desired_capacity if cluster and not keeps_profile else 0
-        pace = terms.read(request, file["rollout"], size, rollout)
+        stateful_size = (size or fields["desired_capacity"]) if is_stateful else None
+        pace = terms.read(request, file["rollout"], size, rollout, stateful_size)
     warnings: list[str] = []
     receivers = {k: _receiver(request, k, each, warnings) for k, each in file["receivers"].items()}
     if not cluster:
@@ -78,6 +86,10 @@ def _read(request: Request, file: Json, cluster: Cluster | None, known: list[str
             policies={key: _record(each) for key, each in policies.items()},
         )
     )
+    if cluster and is_stateful:
+        request.engine(
+            rehearsals.state(cluster_id=cluster.id, profile=_record(profile), policies=state_terms)
+        )
     return {
         "settings": settings,
         "profile": shown,
@@ -87,6 +99,19 @@ def _read(request: Request, file: Json, cluster: Cluster | None, known: list[str
         "built_in": [key for key, each in plugin.settings.items() if each.at_creation],
         "warnings": warnings,
     }
+
+
+def _keeps_state(form: Form) -> bool:
+    return isinstance(form.plugin, PolicyType) and bool(form.plugin.state_terms())
+
+
+def _state_terms(policies: dict[str, Declared]) -> Json:
+    """Gives the terms of the file's stateful policy by its key, if it has one."""
+    found = {key: each.shown for key, each in policies.items() if _keeps_state(each.form)}
+    for key, shown in found.items():
+        with errors.about("policies", key):
+            check_enabled(shown["enabled"])
+    return {key: shown["details"]["state_terms"] for key, shown in found.items()}
 
 
 def _check_keys(request: Request, part: str, entries: Json, most: int) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
+from senlin_lite.client import state
 from senlin_lite.client.api import Client, left_behind
 from senlin_lite.client.apply import names, wording
 from senlin_lite.client.apply.live import Live, look
@@ -9,7 +10,7 @@ from senlin_lite.client.apply.planning.steps import Obstacle, Write
 from senlin_lite.client.apply.record import RECORD_KEY
 from senlin_lite.client.apply.result import Change, Follow, NotApplied, Result, in_lines
 from senlin_lite.client.apply.sending import Sender, Waiting
-from senlin_lite.client.http import ApiError
+from senlin_lite.client.http import ApiError, Json
 
 
 def delete(
@@ -19,13 +20,15 @@ def delete(
     cluster_id: str | None = None,
     dry_run: bool = False,
     receivers: Iterable[str] = (),
+    discards_state: bool = False,
     say: Callable[[str], None] = lambda _line: None,
     follow: Follow | None = None,
 ) -> Result:
     """Drains and deletes the cluster of this name, and then what applies have made for it.
 
     Without a ``cluster_id``, it refuses a cluster that no apply has touched. ``receivers`` has the
-    keys of the file's message receivers, which can then stay until the cluster has gone.
+    keys of the file's message receivers, which can then stay until the cluster has gone. It deletes
+    the data of stateful nodes only if both their policy and ``discards_state`` say so.
     """
     listed, waiting = {names.stem(name, key): key for key in receivers}, Waiting(True, say)
     live = look(client, name, cluster_id)
@@ -37,8 +40,18 @@ def delete(
     if adopted := [each for each in live.members if each["adopted"]]:
         said = wording.adopted(adopted, "Run 'openstack cluster delete' first")
         raise NotApplied(f"Nothing was deleted. {said}")
-    result = Result(name, live.cluster)
-    early, late = _plan(live, listed, result)
+    result, (fates, needed) = Result(name, live.cluster), _state(client, live)
+    if "discarded" in fates and not discards_state:
+        raise NotApplied(
+            f"Nothing was deleted. Cluster '{name}' has on_removal: DELETE, so its nodes' data "
+            "would go for good, and the file does not say so. Apply the file first, or run "
+            "'openstack cluster delete'."
+        )
+    early, late = _plan(live, listed, result, fates, needed)
+    for holder in dict.fromkeys(each["cluster_id"] for each in live.heritage):
+        result.notes.append(_how_to_go_on(holder))
+    if needed and live.cluster:
+        result.notes.append(_how_to_go_on(live.cluster["id"]))
     if dry_run:
         return result
     for line in in_lines(result.changes):
@@ -57,13 +70,34 @@ def delete(
     return result
 
 
-def _plan(live: Live, listed: dict[str, str], result: Result) -> tuple[list[Write], list[Write]]:
+def _state(client: Client, live: Live) -> tuple[Json, set[str]]:
+    """Gives what the deletion does with the nodes' state, and the profiles of what is retained."""
+    if not live.cluster:
+        return {}, {each["profile_id"] for each in live.heritage}
+    cluster_id = live.cluster["id"]
+    nodes = [*client.list("node", cluster_id=cluster_id)] if live.state_terms else []
+    kept = [node for node in nodes if "retained" in state.of_removing([node])]
+    kept += [each for each in client.retained(cluster_id) if each["resources"]]
+    return state.of_removing(nodes), {each["profile_id"] for each in kept}
+
+
+def _how_to_go_on(cluster_id: str) -> str:
+    return (
+        f"What is retained stays: see 'openstack cluster retained list {cluster_id}'. A new "
+        f"cluster takes it over with 'inherit_from: {cluster_id}'."
+    )
+
+
+def _plan(
+    live: Live, listed: dict[str, str], result: Result, fates: Json, needed: set[str]
+) -> tuple[list[Write], list[Write]]:
     """Gives the deletions that come before the cluster's, since only it records them, and after."""
     early, late, going = list[Write](), list[Write](), set()
     if cluster := live.cluster:
         going.add(cluster["id"])
         count = len(cluster["nodes"])
         lines = [f"{wording.nodes(count)}: drained and deleted"] if count else []
+        lines += state.told(fates, ahead=True)
         result.changes.append(Change("remove", "cluster", live.name, lines))
     for key, each in live.receivers.items():
         if each["type"] == "webhook" or each["name"] not in listed:
@@ -76,7 +110,9 @@ def _plan(live: Live, listed: dict[str, str], result: Result) -> tuple[list[Writ
             result.changes.append(Change("remove", "receiver", listed[each["name"]], []))
             late.append(Write("delete", "receiver", each["id"]))
     for spec in live.made:  # policies come first, since one may fall back on a profile
-        if going.issuperset(spec.details["used_by"]):
+        if spec.id in needed:
+            result.notes.append(f"The profile '{spec.name}' stays, for what is retained.")
+        elif going.issuperset(spec.details["used_by"]):
             going.add(spec.id)
             result.changes.append(Change("remove", spec.kind, spec.name, []))
             late.append(Write("delete", spec.kind, spec.id))

@@ -10,7 +10,7 @@ import yaml
 
 from senlin_lite.client.api import Client
 from senlin_lite.client.apply.file import ClusterFile
-from senlin_lite.client.apply.live import Stored, look
+from senlin_lite.client.apply.live import Stored, look, one_at_a_time
 from senlin_lite.client.apply.record import RECORD_KEY
 from senlin_lite.client.apply.wording import same
 from senlin_lite.client.http import ClientError, Json, without_none
@@ -58,7 +58,7 @@ def export(client: Client, identity: str) -> Export:
         "config": without_none(cluster["config"]),
         "metadata": without_none(cluster["metadata"] | {RECORD_KEY: None}),
         "profile": _spec(profile, "The profile", warnings),
-        "rollout": live.pace,
+        "rollout": one_at_a_time(live.pace) if live.state_terms else live.pace,
         "policies": {
             key: ({} if each.enabled else {"enabled": False})
             | _spec(each.policy, f"Policy '{key}'", warnings)

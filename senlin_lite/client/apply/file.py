@@ -1,5 +1,6 @@
 """Reads a cluster file and the files that it names. The service checks what they say."""
 
+import contextlib
 import json
 import sys
 from collections.abc import Sequence
@@ -65,16 +66,27 @@ class ClusterFile:
         return files
 
     @classmethod
-    def parse(cls, content: str | Json, label: str = "spec") -> Self:
+    def parse(cls, content: str | Json, label: str = "spec", *, whole: bool = True) -> Self:
         """Reads text, or the map that it would hold. Errors have the ``label`` and a place."""
         text = content if isinstance(content, str) else json.dumps(content)
-        return cls(Document(label, SpecLoader, text), has_lines=False)
+        return cls(Document(label, SpecLoader, text), has_lines=False, whole=whole)
 
     @property
     def receivers(self) -> dict[str, Json]:
         """Gives the receivers by their keys, each with its ``type``. They have not been checked."""
         given = self.content["receivers"]
         return {key: {"type": "webhook"} | without_none(self._map(given, key)) for key in given}
+
+    @property
+    def discards_state(self) -> bool:
+        """Tells whether a policy says ``on_removal: DELETE``, even if not read whole."""
+        policies = self._document.data.get("policies")
+        for key, entry in policies.items() if isinstance(policies, dict) else ():
+            with contextlib.suppress(SpecError):
+                given = self._spec(entry, ("policies", key)).get("properties")
+                if isinstance(given, dict) and given.get("on_removal") == "DELETE":
+                    return True
+        return False
 
     @property
     def warnings(self) -> list[str]:

@@ -20,6 +20,11 @@ class Described:
     def base_type(self) -> str:
         return self.type.rpartition("-")[0]
 
+    @property
+    def state_terms(self) -> Json | None:
+        """Gives the terms of a policy that makes nodes stateful."""
+        return self.details.get("state_terms")
+
     def has(self, trait: str) -> bool:
         return bool(self.details.get("traits", {}).get(trait))
 
@@ -62,6 +67,12 @@ class Live:
     last_rollout: Json | None = None  # which may still be under way
     rollout_profile: Stored | None = None  # where a rollout that is under way is going
     conditions: dict[str, str] = field(default_factory=dict)  # the messages, by type
+    # Without a cluster: what is retained of deleted ones of the name.
+    heritage: list[Json] = field(default_factory=list)
+
+    @property
+    def state_terms(self) -> Json | None:
+        return next(filter(None, (a.policy.state_terms for a in self.attached.values())), None)
 
     @property
     def is_repairing(self) -> bool:
@@ -95,6 +106,11 @@ class Live:
         found, record = self.receivers[key], self.record
         is_named = found["name"] == names.stem(self.name, key) and key in record.keys("receivers")
         return is_named or found["id"] in record.adopted
+
+
+def one_at_a_time(pace: Json) -> Json:
+    """Gives a ``rollout`` without the terms that leave a stateful cluster no choice."""
+    return {k: v for k, v in pace.items() if k not in ("max_surge", "max_unavailable")}
 
 
 def look(client: Client, name: str, cluster_id: str | None = None, *, fresh: bool = False) -> Live:
@@ -136,6 +152,10 @@ class _Reading:
                 raise (
                     _Vanished if error.status == 404 and self._has_moved(cluster) else error
                 ) from None
+        else:
+            with ignoring(403):
+                of_deleted = (each for each in client.retained() if each["cluster_deleted"])
+                live.heritage = [each for each in of_deleted if each["cluster_name"] == live.name]
         kinds: tuple[Kind, ...] = ("policy", "profile")
         for kind in kinds:
             for each in client.list(kind):

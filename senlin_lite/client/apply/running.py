@@ -7,7 +7,7 @@ from typing import Literal
 from senlin_lite.client.api import FINAL, ActionFailed, Client, left_behind
 from senlin_lite.client.apply import goal, live
 from senlin_lite.client.apply.file import ClusterFile
-from senlin_lite.client.apply.planning import make_plan, nodes, receivers, specs
+from senlin_lite.client.apply.planning import make_plan, nodes, receivers, specs, state
 from senlin_lite.client.apply.planning.steps import Obstacle, Plan
 from senlin_lite.client.apply.result import Follow, NotApplied, Result, in_lines
 from senlin_lite.client.apply.sending import AGAIN, OVERTAKEN, Sender, Waiting
@@ -117,7 +117,7 @@ class Apply:
             raise NotApplied(f"The cluster named '{self._file.name}' {how}.")
         self._sender = Sender(self._client, self._file.name, found.cluster)
         plan = self._plan(found)
-        self._pass_on([*self._file.warnings, *plan.goal.warnings])
+        self._pass_on([*self._file.warnings, *plan.goal.warnings, *plan.warnings])
         return plan
 
     def _plan(self, found: live.Live | None = None) -> Plan:
@@ -145,7 +145,7 @@ class Apply:
                 if not is_moot or error.condition in ("OVER_QUOTA", "SIZE_OUT_OF_BOUNDS"):
                     raise self._file.error((*write.origin, *error.field[2:]), str(error)) from None
                 continue
-            plan.notes += left_behind(found)
+            plan.notes += left_behind(state.foreseen(plan, found), ahead=True)
             if count := len(found.get("nodes_adopted", ())):
                 plan.notes.append(f"Adopted servers that this destroys: {count}.")
 

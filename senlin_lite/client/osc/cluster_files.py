@@ -100,7 +100,13 @@ def _delete(
 
     keys = [key for key, each in file.receivers.items() if each["type"] == "message"]
     return delete(
-        call.client, file.name, dry_run=dry_run, receivers=keys, say=say, follow=_logged(call, say)
+        call.client,
+        file.name,
+        dry_run=dry_run,
+        receivers=keys,
+        discards_state=file.discards_state,
+        say=say,
+        follow=_logged(call, say),
     )
 
 

@@ -3,7 +3,7 @@
 import argparse
 import logging
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from osc_lib.command import command
@@ -101,14 +101,15 @@ class Call:
             _tell_of_volumes(end.action)
             raise
 
-    def confirm(self, question: str) -> None:
+    def confirm(self, question: str, facts: Callable[[], Iterable[str]] = tuple) -> None:
         """Asks before a deletion, and raises ``ClientError`` unless the answer is yes.
 
-        It does not ask with --force, or if the input is not a terminal.
+        ``facts`` gives lines to show first. It does not ask with --force, or if the input is not a
+        terminal.
         """
         if self._args.force or not sys.stdin.isatty():
             return
-        print(f"{question} [y/N] ", end="", file=self._app.stderr, flush=True)
+        print(*facts(), f"{question} [y/N] ", sep="\n", end="", file=self._app.stderr, flush=True)
         if not sys.stdin.readline().strip().lower().startswith("y"):
             raise ClientError("Nothing was deleted.")
 

@@ -1,10 +1,11 @@
 """The commands that every kind of object has: list, show and delete."""
 
 import argparse
-from collections.abc import Iterable, Sequence
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from senlin_lite.client import Json
+from senlin_lite.client import ApiError, Json, state
 from senlin_lite.client.api import Kind, plural
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc.arguments import Argument
@@ -65,10 +66,21 @@ def deleting(kind: Kind, *more: Argument) -> type:
     def run(call: Call, args: argparse.Namespace) -> Output:
         names, force = getattr(args, kind), getattr(args, "force_delete", False)
         how = {"force": force, **call.given("abandon")}
-        call.confirm(f"Delete {kind} {', '.join(names)}?")
+        call.confirm(f"Delete {kind} {', '.join(names)}?", lambda: _at_stake(call, kind, names))
         return call.each(names, lambda name: call.client.delete(kind, name, **how))
 
     return lists(the.named(kind, many=True), the.FORCE, *more, help=f"Delete {plural(kind)}.")(run)
+
+
+def _at_stake(call: Call, kind: Kind, names: Sequence[str]) -> Iterator[str]:
+    """Says what the deletion of these clusters or nodes would do with stateful nodes' data."""
+    for name in names if kind in ("cluster", "node") else ():
+        with contextlib.suppress(ApiError):  # the deletion itself will say what is wrong
+            client = call.client
+            nodes = (
+                [client.get(kind, name)] if kind == "node" else client.list("node", cluster_id=name)
+            )
+            yield from (f"{name}: {e}" for e in state.told(state.of_removing(nodes), ahead=True))
 
 
 def _cut(ids: Any) -> Any:

@@ -4,7 +4,7 @@ import itertools
 from argparse import Namespace
 from collections.abc import Iterator
 
-from senlin_lite.client import ClientError, Json
+from senlin_lite.client import ClientError, Json, state
 from senlin_lite.client.osc import arguments as the
 from senlin_lite.client.osc.command import Call, Output, lists
 from senlin_lite.client.osc.output import Table
@@ -18,8 +18,8 @@ MOST_SEARCHED = 50_000  # removals, for --node
     the.named("cluster"),
     the.number("--changes", f"How many of the last changes to show (default: {DEFAULT_CHANGES})"),
     the.one_of(
-        the.flag("--removals", "Show why the last nodes were removed, in place of the changes"),
-        the.option("--node", "Show why this node was removed, by its name or ID"),
+        the.flag("--removals", "Show why the last nodes were removed or recreated, instead"),
+        the.option("--node", "Show why this node was removed or recreated, by its name or ID"),
     ),
 )
 def explain(call: Call, args: Namespace) -> Output:
@@ -50,6 +50,9 @@ def _removal(action: Json) -> Json:
     """Tells who asked, why this node was chosen, and how its hook and its removal ended."""
     outputs, outcome = action["outputs"], action["status_reason"].removeprefix("Completed.")
     told = [action["reason"] or "", outputs["elected_because"]]
+    if action["action"] == "NODE_RECREATE":
+        is_done = action["status"] == "SUCCEEDED"
+        told.insert(0, f"{'Recreated' if is_done else 'Chosen to be recreated'} with its state.")
     if hook := outputs.get("hook"):
         told.append(f"{hook['ending']} It waited {hook['waited']:.0f} s.")
         # The outcome of a node that stays says once more how its hook ended.
@@ -104,4 +107,5 @@ def _change(action: Json) -> Json:
 
 def _volumes(action: Json) -> str:
     kept = action["outputs"].get("volumes_kept")
-    return f"Volumes kept: {', '.join(kept)}." if kept else ""
+    lines = [f"Volumes kept: {', '.join(kept)}."] if kept else []
+    return " ".join([*lines, *state.told(action["outputs"])])

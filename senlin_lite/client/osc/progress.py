@@ -15,6 +15,7 @@ from senlin_lite.client.api import FINAL
 from senlin_lite.client.osc.output import SHORT_ID, node_names
 
 ON_HOOK = "WAITING_LIFECYCLE_COMPLETION"
+RECREATE = "NODE_RECREATE"
 STATES = {
     "SUCCEEDED": ("done", "green"),
     "FAILED": ("failed", "red"),
@@ -55,6 +56,15 @@ class Progress:
         children = [*self._client.children(action)]
         if "progress" in action["outputs"]:  # a rollout has had many, and its heading sums them up
             children = [each for each in children if each["status"] != "SUCCEEDED"]
+        # A recreated node waits for its launch hook in an action of its own.
+        on_hooks = {each["target"] for each in children if each["status"] == ON_HOOK}
+        children = [
+            each
+            for each in children
+            if each["action"] != RECREATE
+            or each["status"] == ON_HOOK
+            or each["target"] not in on_hooks
+        ]
         if not children and action["action"].startswith("NODE_"):
             children = [action]
         cluster, targets = action["cluster_id"], {each["target"] for each in children}
@@ -103,10 +113,11 @@ def _detail(action: Json, hook: Hook | None) -> str:
     if hook:
         trouble = hook.delivery["last_error"]
         left = f"{_duration(hook.seconds_left or 0)} left"
+        left += ", then it is recreated with its state" if action["action"] == RECREATE else ""
         return f"{left}; not delivered: {trouble}" if trouble else left
     if action["status"] in ("FAILED", "CANCELLED", "WAITING"):
         return " ".join(action["status_reason"].split())
-    return str(action["action"])
+    return "recreating it with its state" if action["action"] == RECREATE else str(action["action"])
 
 
 def _duration(seconds: float) -> str:

@@ -55,12 +55,12 @@ def _check(text: str) -> Json:
     the.option("--profile", "The new profile (default: the cluster's own)", dest="profile_id"),
     the.option(
         "--max-surge",
-        "Nodes beyond the desired capacity, draining ones included (default: 1)",
+        "Nodes beyond the desired capacity, draining ones included (default: 1; stateful: 0)",
         metavar="<count|percent>",
     ),
     the.option(
         "--max-unavailable",
-        "How far the available nodes may fall below it (default: 0)",
+        "How far the available nodes may fall below it (default: 0; stateful: 1)",
         metavar="<count|percent>",
     ),
     the.number(

@@ -182,7 +182,14 @@ class Cluster(iface.Resource):  # type: ignore[misc]
             # Nodes may use their message receivers until they have drained.
             receivers = json.loads(current["spec"]).get("receivers") or {}
             last = [key for key, each in receivers.items() if each.get("type") == "message"]
-            result = delete(client, _name(current), cluster_id=current["id"], receivers=last)
+            result = delete(
+                client,
+                _name(current),
+                cluster_id=current["id"],
+                receivers=last,
+                discards_state=_discards_state(current),
+            )
+            result.warnings += result.notes  # on what stays
             _pass_on(ctx.diagnostics, result, current)
             return None
         return current
@@ -229,6 +236,12 @@ def _file(state: Json) -> ClusterFile:
 def _name(state: Json) -> str:
     """Gives the name in a spec, which need no longer be valid."""
     return str(json.loads(state["spec"])["name"])
+
+
+def _discards_state(state: Json) -> bool:
+    with contextlib.suppress(SpecError):
+        return ClusterFile.parse(state["spec"], whole=False).discards_state
+    return False
 
 
 def _apply(client: Client, file: ClusterFile, expect: str) -> Apply:

@@ -8,14 +8,17 @@ from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import availability
 from senlin_lite.model.records import Action, Node, Step
+from senlin_lite.model.stateful import Retained, StateTerms
+from senlin_lite.model.status import Lifecycle
 
 
 def begin(tx: Txn, action: Action) -> list[Step]:
     """Makes the members stateful, now that the policy is bound, and has each note what it has."""
     terms, cluster = policy_checks.state_terms(tx), tx.cluster
-    if terms and terms.inherit_from and action.action == Kind.CLUSTER_ATTACH_POLICY:
-        for each in identities.heritage(tx, terms.inherit_from):
-            each.cluster_id, each.cluster_name = cluster.id, cluster.name
+    assert terms
+    earlier = None if action.action == Kind.CLUSTER_ATTACH_POLICY else terms  # it was admitted
+    for each in to_inherit(tx, terms, earlier, cluster.profile_id):
+        each.cluster_id, each.cluster_name = cluster.id, cluster.name
     if moves := identities.begin(tx):
         action.outputs["new_indexes"] = moves
         journal.warn(tx, action, f"Nodes that got another index, to close gaps: {len(moves)}.")
@@ -24,6 +27,25 @@ def begin(tx: Txn, action: Action) -> list[Step]:
     for node in nodes:  # a failure loses nothing, since ``delete`` looks for itself
         machine.spawn(tx, action, Kind.NODE_UPDATE, node, [effect("join", optional=True)])
     return children.gather(tx, action) if nodes else []
+
+
+def to_inherit(
+    tx: Txn, terms: StateTerms, earlier: StateTerms | None, profile_id: str
+) -> list[Retained]:
+    """Gives what the cluster takes over under these terms, or raises if it cannot.
+
+    If they replace ``earlier`` ones, an ``inherit_from`` that has done its work is passed over.
+    """
+    if not (source := terms.inherit_from):
+        return []
+    if earlier and not retained.of_cluster(tx.db, source):
+        has_state = clusters.any_member(tx.db, tx.cluster.id, tuple(Lifecycle))
+        if has_state or source == earlier.inherit_from:
+            return []
+    found, profile = identities.heritage(tx, source), tx.profile_by_id(profile_id)
+    for other in sorted({each.profile_id for each in found} - {profile_id}):
+        profile.check_stateful(tx.profile_by_id(other))
+    return found
 
 
 def check_profile(tx: Txn, profile_id: str, nodes: list[Node] | None = None) -> None:

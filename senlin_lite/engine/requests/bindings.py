@@ -1,14 +1,15 @@
 """Attaching, updating, replacing and detaching a cluster's policies. Each gives its action's id."""
 
 from senlin_lite.db import clusters
-from senlin_lite.engine import identities, machine
-from senlin_lite.engine.actions import bindings
+from senlin_lite.engine import machine
+from senlin_lite.engine.actions import bindings, stateful
 from senlin_lite.engine.requests import admission, request
 from senlin_lite.engine.txn import Attached, Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ActionConflict, BadRequest, Condition
 from senlin_lite.model.records import Caller, Json, Policy, Step
 from senlin_lite.model.spec import differences
+from senlin_lite.model.stateful import check_enabled
 from senlin_lite.plugin.installed import base_name
 
 
@@ -20,8 +21,7 @@ def attach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str, enabled:
     if (terms := plugin.state_terms()) and not tx.attachment(policy_id):
         _admit_state_change(tx, enabled=enabled)
         bindings.check_suits(tx, plugin)
-        if terms.inherit_from:
-            identities.heritage(tx, terms.inherit_from)
+        stateful.to_inherit(tx, terms, None, tx.cluster.profile_id)
     step = bindings.attach(policy_id=policy_id, enabled=enabled)
     return _start(tx, caller, "attach", step, {"policy_id": policy_id, "enabled": enabled})
 
@@ -89,17 +89,14 @@ def _admit_successor(tx: Txn, caller: Caller, old: Attached, new: Policy, field:
     if plugin.implements("hand_over"):
         admission.not_being_deleted(tx)
     bindings.check_suits(tx, plugin)
+    if terms := plugin.state_terms():
+        stateful.to_inherit(tx, terms, old.plugin.state_terms(), tx.cluster.profile_id)
     _require_trust(tx, caller, new)
 
 
 def _admit_state_change(tx: Txn, *, enabled: bool) -> None:
     """Refuses to make a cluster stateful, or no longer so, while a node is being made anew."""
-    if not enabled:
-        raise BadRequest.at(
-            "enabled",
-            "cannot be false for a stateful policy, since the next repair would cost a node its "
-            "state. Suspend the cluster, or detach the policy.",
-        )
+    check_enabled(enabled)
     admission.profile_is_settled(tx)
     for node in clusters.members(tx.db, tx.cluster.id):
         holder = tx.holder(node) if node.action_id else None

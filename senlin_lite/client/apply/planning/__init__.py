@@ -2,7 +2,7 @@
 
 from senlin_lite.client.apply.goal import Goal
 from senlin_lite.client.apply.live import Live
-from senlin_lite.client.apply.planning import nodes, policies, profile, receivers, specs
+from senlin_lite.client.apply.planning import nodes, policies, profile, receivers, specs, state
 from senlin_lite.client.apply.planning.settings import Settings
 from senlin_lite.client.apply.planning.steps import Obstacle, Plan
 from senlin_lite.client.apply.result import Change
@@ -38,6 +38,7 @@ def make_plan(goal: Goal, live: Live, *, discreet: bool = False) -> Plan:
     settings.resize(autoscaled)
     if live.cluster:
         nodes.plan_nodes(plan, autoscaled)
+    state.guard(plan)
     # A profile becomes spare when a rollout ends, which may be long after the apply that began it.
     # It then waits for the next change, so that applying a file again writes nothing.
     if plan.changes and live.cluster:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from senlin_lite.client.apply.goal import Goal, Wanted
 from senlin_lite.client.apply.live import Attached, Live, Stored
-from senlin_lite.client.apply.planning import specs
+from senlin_lite.client.apply.planning import specs, state
 from senlin_lite.client.apply.planning.steps import Id, Plan, Write
 from senlin_lite.client.apply.result import Change
 
@@ -49,7 +49,8 @@ def size_is_a_policys(goal: Goal, live: Live, pairs: Pairs) -> bool:
 def plan_policies(plan: Plan, pairs: Pairs) -> None:
     """Plans all changes of policies, in an order that leaves no node without those it needs.
 
-    Those that act by themselves are the first to go and the last to come.
+    Those that act by themselves are the first to go and the last to come. The stateful policy
+    comes before all others that are enabled.
     """
     attached = plan.live.attached
     if unfinished := plan.live.conditions.get("POLICY_UNFINISHED"):
@@ -70,12 +71,13 @@ def plan_policies(plan: Plan, pairs: Pairs) -> None:
             _detach(plan, key, old.policy)
 
 
-def _turn(wanted: Wanted) -> int:
-    return wanted.has("acts_by_itself") * (1 if wanted.enabled else -1)
+def _turn(wanted: Wanted) -> tuple[int, bool]:
+    return wanted.has("acts_by_itself") * (1 if wanted.enabled else -1), not wanted.state_terms
 
 
 def _attach(plan: Plan, wanted: Wanted) -> None:
     lines = [f"type: {wanted.type}", *([] if wanted.enabled else ["enabled: false"])]
+    lines += state.changes(None, wanted.state_terms)
     plan.changes.append(Change("create", "policy", wanted.key, lines))
     policy_id = specs.obtain(plan, wanted)
     plan.act("policy_attach", wanted.place, policy_id=policy_id, enabled=wanted.enabled)
@@ -95,6 +97,7 @@ def _update(plan: Plan, wanted: Wanted, attached: Attached) -> None:
     if not wanted.is_met_by(old):
         policy_id = specs.obtain(plan, wanted)
         lines += specs.details(plan, old, wanted) or ["it is made anew"]
+        lines += state.changes(old.state_terms, wanted.state_terms)
         if wanted.has("owns_resources"):  # only then can the swap itself be refused
             plan.rehearse("policy_replace", place, policy_id=old.id, new_spec=wanted.spec)
         plan.act("policy_replace", place, policy_id=old.id, new_policy_id=policy_id)
@@ -110,6 +113,7 @@ def _update(plan: Plan, wanted: Wanted, attached: Attached) -> None:
 
 def _detach(plan: Plan, key: str, old: Stored) -> None:
     lines = ["what it has made in the cloud is deleted"] if old.has("owns_resources") else []
+    lines += state.changes(old.state_terms, None)
     plan.changes.append(Change("remove", "policy", key, lines))
     plan.act("policy_detach", ("policies",), policy_id=old.id)
     _let_go(plan, old)

@@ -76,11 +76,15 @@ def _roll_out(plan: Plan, present: Stored) -> None:
     if live.rollout:
         goes_back = live.rollout["outputs"]["rollout"]["direction"] == "BACK"
         lines.append(f"the {'rollback' if goes_back else 'rollout'} under way is overtaken")
-    if count:
+    if count and plan.state_terms:
+        lines.append(f"a rollout recreates {wording.nodes(count)}, one at a time, with their state")
+    elif count:
         lines.append(f"a rollout replaces {wording.nodes(count)}")
     plan.changes.append(Change("change", "profile", live.name, lines))
     params = terms(plan, is_proven=is_empty) | {"supersede": True}
-    plan.rehearse("rollout", ("rollout",), **params)
+    # The dry run may come before the stateful policy, and must not ask for the room for a surge.
+    pace = {"max_surge": 0, "max_unavailable": 1} if plan.state_terms else {}
+    plan.rehearse("rollout", ("rollout",), **params | pace)
     plan.act("rollout", ("profile",), lasting=not is_empty, profile_id=profile_id, **params)
     is_retry = last and last["status"] != "SUCCEEDED" and last["inputs"]["profile_id"] == profile_id
     if last and is_retry and not goes_on:

@@ -7,6 +7,7 @@ applied. Then it is removed, or gets its default again. Each write carries the r
 from dataclasses import replace
 
 from senlin_lite.client.apply import wording
+from senlin_lite.client.apply.live import one_at_a_time
 from senlin_lite.client.apply.planning.steps import Id, Plan, Write
 from senlin_lite.client.apply.record import Record
 from senlin_lite.client.apply.result import Change
@@ -113,6 +114,8 @@ class Settings:
         self._note(fields := self._changed("timeout"))
         as_typed = [self._change_map(part, fields) for part in MAPS]
         wanted, pace = goal.rollout["public"], self._plan.live.pace
+        if self._plan.state_terms:
+            wanted, pace = one_at_a_time(wanted), one_at_a_time(pace)
         if wanted != pace and (wanted or record.rollout is not None):
             self._record = replace(self._record, rollout=wanted)
             if record.as_typed:  # else the record is missing, or has other defaults

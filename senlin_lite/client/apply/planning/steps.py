@@ -50,6 +50,7 @@ class Plan:
     writes: list[Write] = field(default_factory=list)
     rehearsals: list[Write] = field(default_factory=list)  # dry runs that come before any write
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     obstacle: Obstacle | None = None
     under_way: list[str] = field(default_factory=list)  # actions that are worth waiting for
     # How the nodes fall short of the file: for the time being, and until somebody acts.
@@ -62,6 +63,12 @@ class Plan:
     @property
     def cluster(self) -> Id:
         return self.live.cluster["id"] if self.live.cluster else IdOf(self.live.name)
+
+    @property
+    def state_terms(self) -> Json | None:
+        """Gives the terms of the stateful policy that the cluster has once the file is applied."""
+        staying = [each.policy for each in self.live.attached.values() if not each.owned]
+        return next(filter(None, (p.state_terms for p in (*self.goal.policies, *staying))), None)
 
     def act(self, verb: str, origin: Place, *, lasting: bool = False, **params: object) -> None:
         """Adds a write that starts an action on the cluster."""
