@@ -11,6 +11,7 @@ import yaml
 
 from tests.support.api import action_id, spec, unique
 from tests.support.cli import write_clouds
+from tests.support.stateful import exist, process, write_data
 from tests.support.waiting import until
 from tests.terraform.tofu import ADDRESS
 
@@ -264,3 +265,19 @@ def test_the_provider_s_arguments_win_over_the_environment(tofu, deployment, fil
     tofu.configure(more='provider "senlin" {\n cloud = "other"\n region = "Far"\n}')
 
     assert "1 to add" in tofu.plans_a_change()
+
+
+def test_a_destroy_says_what_is_retained_and_an_heir_takes_it(tofu, api, deployment, file):
+    file |= {"desired_capacity": 1, "profile": process()}
+    first = created(tofu, file | {"policies": {"state": spec("senlin.policy.stateful")}})
+    files = write_data(deployment, nodes := api.nodes(first))
+
+    printed = " ".join(tofu.destroy().split())
+    assert f"nodes/{nodes[0]['id']}" in printed and "stays, for what is retained" in printed
+
+    terms = {"inherit_from": first, "on_removal": "DELETE"}
+    heir = created(tofu, file | {"policies": {"state": spec("senlin.policy.stateful", **terms)}})
+    tofu.plans_nothing()
+    assert (api.node_ids(heir), exist(files)) == ([nodes[0]["id"]], [True])
+    assert "Deleted for good" in tofu.destroy() and exist(files) == [False]
+    assert [each for each in api.get("profiles") if each["name"].startswith(file["name"])] == []

@@ -124,7 +124,7 @@ class ClusterFeeds:
         """Gives those parts of the cheaper readings that change when the nodes do."""
         overview = self.overview.value or {}
         return (
-            [overview.get(part) for part in ("cluster", "rollout", "changes")],
+            [overview.get(part) for part in ("cluster", "rollout", "changes", "recreations")],
             [each["message"] for each in overview.get("conditions") or ()],
             [hook["token"] for hook in self.hooks.value or ()],
         )

@@ -1,4 +1,4 @@
-"""Reads from the API what the page shows. ``rollouts`` and ``removals`` read their own parts."""
+"""Reads from the API what the page shows. ``rollouts``, ``removals`` and ``state`` help."""
 
 import itertools
 import re
@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Literal, TypeVar
 
 from senlin_lite.client.api import Client
-from senlin_lite.client.console import rollouts
+from senlin_lite.client.console import rollouts, state
 from senlin_lite.client.console.calls import VERSION, get, only, pages, who_asked
 from senlin_lite.client.http import ApiError, ClientError, Json, ignoring, path_of
 from senlin_lite.kinds import CHANGES
@@ -82,6 +82,8 @@ def overview(client: Client, cluster_id: str) -> Json:
         "rollout": part("rollout", lambda: rollouts.latest(client, cluster)),
         "autoscale": part("autoscale", lambda: _autoscale(client, cluster_id)),
         "changes": part("changes", lambda: _changes(client, cluster_id)),
+        "retained": part("retained", lambda: state.retained(client, cluster_id)),
+        "recreations": part("recreations", lambda: state.recreations(client, cluster_id)),
         "denied": denied,
     }
 
@@ -98,7 +100,7 @@ def node(client: Client, node_id: str) -> Json:
 
 def hooks(client: Client, cluster_id: str) -> list[Json]:
     """Reads the hooks that wait. Their ``ends_at`` is by our clock, not by the service's."""
-    return [
+    found = [
         {
             "token": each["lifecycle_action_token"],
             "transition": each["lifecycle_transition_type"],
@@ -111,6 +113,11 @@ def hooks(client: Client, cluster_id: str) -> list[Json]:
         }
         for each in pages(client, path_of("clusters", cluster_id, "lifecycle_hooks"))
     ]
+    recreated = set[str]()
+    if found:
+        with ignoring(403):
+            recreated.update(each["node_id"] for each in state.recreations(client, cluster_id))
+    return [hook | {"recreates": hook["node_id"] in recreated} for hook in found]
 
 
 def state_of(node: Json) -> State:
@@ -145,6 +152,7 @@ def _node(node: Json) -> Json:
     return {
         "state": state_of(node),
         **only(node, "ready", "not_ready_because", "removal", "self_protected"),
+        "keeps": state.of_node(node),
         **only(node, "id", "name", "index", "status", "status_reason", "protected"),
         **only(node, "profile_id", "profile_name", "physical_id", "init_at"),
     }

@@ -4,6 +4,7 @@ import heapq
 import itertools
 from collections.abc import Iterator
 
+from senlin_lite.client import state
 from senlin_lite.client.api import FINAL, Client
 from senlin_lite.client.console.calls import only, pages, who_asked
 from senlin_lite.client.http import Json
@@ -13,6 +14,7 @@ SHORTEST_ID = 6  # a shorter text would be the start of many ids by chance
 OUTCOMES = {
     ("NODE_DELETE", "SUCCEEDED"): "removed",
     ("NODE_LEAVE", "SUCCEEDED"): "left",
+    ("NODE_RECREATE", "SUCCEEDED"): "recreated",
     ("NODE_CREATE", "FAILED"): "removed",
 }
 
@@ -45,7 +47,7 @@ def _read(client: Client, cluster_id: str, most: int) -> tuple[list[Json], bool]
         return pages(client, "/actions", cluster_id=cluster_id, **order, **which)
 
     merged = heapq.merge(
-        actions(action=["NODE_DELETE", "NODE_LEAVE"], status=FINAL),
+        actions(action=["NODE_DELETE", "NODE_LEAVE", "NODE_RECREATE"], status=FINAL),
         actions(action="NODE_CREATE", status="FAILED"),  # a launch hook can destroy its node
         key=lambda each: each["start_time"],
         reverse=True,
@@ -67,5 +69,6 @@ def _removal(action: Json) -> Json:
         "because": outputs["elected_because"],
         "hook": only(outputs["hook"], "ending", "waited") if "hook" in outputs else None,
         "volumes_kept": outputs.get("volumes_kept", []),
+        "state": state.told(outputs),
         **only(action, "id", "status_reason", "end_time"),
     }

@@ -12,6 +12,7 @@ import { showHooks } from "./hooks.js";
 import { Nodes } from "./nodes.js";
 import { Removals } from "./removals.js";
 import { showRollout } from "./rollout.js";
+import { showRecreations, showRetained } from "./state.js";
 import { showTrouble } from "./trouble.js";
 import { statusBadge, whole } from "./words.js";
 
@@ -53,6 +54,8 @@ export function showCluster(clusterId) {
     showConditions(overview, named.nodes.isOld ? null : nodes.count("unhealthy"));
     showHooks(named.hooks, nodes, offer);
     showDepartures(named.nodes, nodes);
+    showRecreations(overview.data.recreations, nodes);
+    showRetained(overview.data.retained, clusterId);
     showRollout(overview.data, offer);
     history.update(overview, named.nodes.isOld ? null : nodes.count("ready"));
     showChanges(overview.data, named.removals.data?.removals ?? []);

@@ -12,6 +12,8 @@ const FATES = {
   termination: ["the node goes", "the node stays"],
   maintenance: ["the maintenance begins", "the maintenance is not done"],
   launch: ["the node goes into service", "the node is destroyed"],
+  recreation: ["the node is recreated", "the node stays as it is"],
+  relaunch: ["the node goes into service", "the recreation fails"],
 };
 
 export function showHooks(feed, nodes, offer) {
@@ -32,7 +34,8 @@ export function showHooks(feed, nodes, offer) {
 /** Says what a hook is for, whom it waits for, what its timeout does, and how its message fares. */
 export function describeHook(hook) {
   const { transition, reason, awaited, undelivered } = hook;
-  const fate = FATES[transition]?.[hook.default_result === "CONTINUE" || hook.goes_anyway ? 0 : 1];
+  const goesOn = hook.default_result === "CONTINUE" || hook.goes_anyway;
+  const fate = FATES[questions.purpose(hook)]?.[goesOn ? 0 : 1];
   const consumers = awaited.length > 0 && `waits for ${awaited.join(", ")}`;
   const parts = [transition, consumers, prose(reason), fate && `at 0:00 ${fate}`];
   return [

@@ -6,6 +6,7 @@ import { describeHook } from "./hooks.js";
 import * as questions from "./questions.js";
 import { finds, story } from "./removals.js";
 import { STATES, Squares, isProtected, standing, wordsFor } from "./squares.js";
+import { describeState } from "./state.js";
 import { ago, countdown, names, prose, secondsOf, whole } from "./words.js";
 
 const HINT = "Click a square, or Tab to the squares and use the arrow keys and Enter.";
@@ -200,6 +201,7 @@ export class Nodes {
       Ready: node.ready ? "Yes" : `No. ${prose(node.not_ready_because)}`,
       Removal: node.removal && describeRemoval(node.removal, this.#feed.isOld),
       Hook: hook && [`${countdown(hook.ends_at)} left · `, describeHook(hook)],
+      State: node.keeps && describeState(node.keeps),
       Profile: node.profile_name,
       Made: ago(node.init_at),
       ID: el("code", {}, node.id),

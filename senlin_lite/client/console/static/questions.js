@@ -4,7 +4,7 @@
 // what destroys something. Buttons with one `key` take each other's place, and keep the focus.
 // `needs` names the permission, if that is not "act".
 
-// What CONTINUE and ABANDON do, for each transition.
+// What CONTINUE and ABANDON do, for each purpose of a hook.
 const OUTCOMES = {
   termination: [
     "The node is removed, whether or not its application has finished its work.",
@@ -18,10 +18,24 @@ const OUTCOMES = {
     "The node goes into service, whether or not its application is ready.",
     "The node is destroyed, and its launch fails.",
   ],
+  recreation: [
+    "The node is recreated with its state, whether or not its application is ready for that.",
+    "The node is not recreated, and serves again.",
+  ],
+  relaunch: [
+    "The node goes into service, whether or not its application is ready.",
+    "The recreation fails. The node keeps its state.",
+  ],
 };
 
+/** Gives what a hook is for. A recreation has the transitions of other work, but not its ends. */
+export function purpose({ transition, recreates }) {
+  if (!recreates) return transition;
+  return transition === "launch" ? "relaunch" : "recreation";
+}
+
 export function complete(hook, name) {
-  const [outcome] = OUTCOMES[hook.transition] ?? ["The wait ends, and the work goes on."];
+  const [outcome] = OUTCOMES[purpose(hook)] ?? ["The wait ends, and the work goes on."];
   const others = hook.awaited.length > 1;
   return {
     button: "complete",
@@ -47,7 +61,7 @@ export function abandon(hook, name) {
     title: `Abandon the hook of ${name}?`,
     text: hook.goes_anyway
       ? "The wait ends, and the node is removed all the same, since it cannot stay."
-      : (OUTCOMES[hook.transition]?.[1] ?? "The wait ends, and the work is not done."),
+      : (OUTCOMES[purpose(hook)]?.[1] ?? "The wait ends, and the work is not done."),
     done: `Abandoned the hook of ${name}.`,
     grave: hook.transition === "launch" || hook.goes_anyway,
   };

@@ -5,7 +5,7 @@ import { badge, byId, el, show } from "./dom.js";
 import { clock, names, prose, roughly, spoken } from "./words.js";
 
 const SHORTEST_ID = 6; // a shorter text would be the start of many ids by chance
-const TONES = { stayed: "info", failed: "bad" };
+const TONES = { stayed: "info", recreated: "info", failed: "bad" };
 
 /** Tells whether a text in lower case is a part of this name, or the start of one of these ids. */
 export function finds(text, name, ...ids) {
@@ -22,6 +22,7 @@ export function story({ reason, because, hook, outcome, volumes_kept: volumes, .
     // Without a hook, only this says what was unusual, such as that the node was found dead.
     (outcome === "failed" || !hook) && removal.status_reason,
     volumes.length > 0 && `Volumes kept: ${volumes.join(", ")}.`,
+    ...removal.state,
   ];
   return prose(sentences.filter(Boolean).join(" "));
 }
