@@ -29,7 +29,6 @@ def test_it_shows_what_is_kept_and_what_a_recreation_waits_for(page, console, ap
         rollout = api.act(cluster, "rollout", profile_id=new, min_ready=0)
         expect(page.locator("#recreations li")).to_contain_text("db-1 Waits for its hook")
         expect(page.locator("#hooks li")).to_contain_text("at 0:00 the node is recreated")
-        page.screenshot(path="/tmp/surface.png", full_page=True)
         dialog, yes = ask(page, "#hooks", "Complete db-1")
         expect(dialog).to_contain_text("recreated with its state")
         yes.click()

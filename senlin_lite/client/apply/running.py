@@ -117,7 +117,7 @@ class Apply:
             raise NotApplied(f"The cluster named '{self._file.name}' {how}.")
         self._sender = Sender(self._client, self._file.name, found.cluster)
         plan = self._plan(found)
-        self._pass_on([*self._file.warnings, *plan.goal.warnings, *plan.warnings])
+        self._pass_on([*self._file.warnings, *plan.goal.warnings])
         return plan
 
     def _plan(self, found: live.Live | None = None) -> Plan:

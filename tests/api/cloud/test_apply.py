@@ -321,3 +321,12 @@ def test_what_the_release_has_applied_is_unchanged_and_loses_the_hashes_in_its_n
 
 def names_of_policies(me):
     return sorted(each["name"] for each in me.made("policies"))
+
+
+def test_a_profile_that_cannot_be_stateful_is_refused_before_any_write(me):
+    keeping = {"state": spec("senlin.policy.stateful")}
+    me.content = {"desired_capacity": 1, "profile": spec("os.heat.stack", template=TEMPLATE)}
+    assert "cannot keep their state" in me.is_refused("--check", policies=keeping)
+    me.apply()
+
+    assert "cannot keep their state" in me.is_refused(policies=keeping)

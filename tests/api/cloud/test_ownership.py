@@ -6,6 +6,7 @@ from tests.standins.keystone import identifier
 from tests.support.api import action_id, error, unique
 from tests.support.cli import Cli, own_lines, write_clouds
 from tests.support.cloud import server_profile
+from tests.support.stateful import resize, stateful_cluster
 from tests.support.waiting import until
 
 pytestmark = [pytest.mark.standalone, pytest.mark.standins]
@@ -168,3 +169,14 @@ def test_the_commands_take_a_cluster_over_and_abandon_it(deployment, owner, api,
         status, _, said = cli.run(f"{line} --abandon --wait")
         assert status == 0 and node["physical_id"] in "".join(own_lines(said))
     assert not api.exists(f"clusters/{cluster}")
+
+
+def test_what_is_retained_changes_hands_too(owner, api):
+    cluster = stateful_cluster(owner, 1, profile=owner.profile())
+    resize(owner, cluster, 0)
+    assert [each["user"] for each in api.get("retained", cluster_id=cluster)] == [owner.id]
+
+    api.run(cluster, "take_over")
+
+    (kept,) = api.get("retained", cluster_id=cluster)
+    assert kept["user"] == identifier("alpha-member")

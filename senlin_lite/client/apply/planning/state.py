@@ -53,8 +53,8 @@ def _discards(terms: Json | None) -> bool:
 def _point_at_heritage(plan: Plan) -> None:
     """Notes that a new cluster starts empty, although one of its name has left its state."""
     if plan.state_terms and not plan.state_terms["inherit_from"]:
-        plan.warnings += [
-            f"The nodes start without data. What is retained of an earlier cluster "
+        plan.notes += [
+            "The nodes start without data. What is retained of an earlier cluster "
             f"'{plan.live.name}' stays; 'inherit_from: {each}' in the stateful policy takes it."
             for each in dict.fromkeys(kept["cluster_id"] for kept in plan.live.heritage)
         ]

@@ -50,7 +50,6 @@ class Plan:
     writes: list[Write] = field(default_factory=list)
     rehearsals: list[Write] = field(default_factory=list)  # dry runs that come before any write
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     obstacle: Obstacle | None = None
     under_way: list[str] = field(default_factory=list)  # actions that are worth waiting for
     # How the nodes fall short of the file: for the time being, and until somebody acts.
