@@ -18,7 +18,7 @@ def test_it_shows_what_is_kept_and_what_a_recreation_waits_for(page, console, ap
     kept, removals = page.locator("#retained li"), page.locator("#removals li")
 
     expect(kept).to_contain_text(re.compile(f"db-2 index 2.*directory nodes/{second}"))
-    expect(removals).to_contain_text(re.compile("db-2 Removed.*Retained: index 2"))
+    expect(removals).to_contain_text(re.compile(f"db-2 Removed.*Retained.*nodes/{second}"))
     search(page, "db-1")
     expect(page.locator("#node")).to_contain_text(re.compile(f"nodes/{first}.*that is retained"))
     search(page, "")

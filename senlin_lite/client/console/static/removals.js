@@ -22,9 +22,9 @@ export function story({ reason, because, hook, outcome, volumes_kept: volumes, .
     // Without a hook, only this says what was unusual, such as that the node was found dead.
     (outcome === "failed" || !hook) && removal.status_reason,
     volumes.length > 0 && `Volumes kept: ${volumes.join(", ")}.`,
-    ...removal.state,
   ];
-  return prose(sentences.filter(Boolean).join(" "));
+  // A directory is named after its node's id, which must not become the node's name.
+  return [prose(sentences.filter(Boolean).join(" ")), ...removal.state].join(" ");
 }
 
 export class Removals {
