@@ -328,7 +328,7 @@ def left_behind(outputs: Json, *, ahead: bool = False) -> list[str]:
     left = ", ".join(f"{noun} ({key})" for key, noun in outputs.get("left_behind", {}).items())
     lines = [f"Volumes that outlive their servers: {kept}"] if kept else []
     lines += state.told(outputs, ahead=ahead)
-    return lines + ([f"Left behind by adopted servers: {left}"] if left else [])
+    return lines + ([f"Left in the cloud: {left}"] if left else [])
 
 
 def plural(kind: Kind) -> str:

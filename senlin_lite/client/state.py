@@ -14,7 +14,16 @@ FATES = {
 
 def resources(kept: Iterable[Json]) -> list[str]:
     """Names each thing that a node keeps, as "volume 3f2a..."."""
-    return [f"{each['type'].replace('_', ' ')} {each['id']}" for each in kept]
+    return [
+        f"{each['type'].replace('_', ' ')} {each['id']}"
+        + (f" at {each['address']}" if each.get("address") else "")
+        for each in kept
+    ]
+
+
+def discardable(kept: Iterable[Json]) -> list[Json]:
+    """Gives those that go with a node's state. What its user has added stays."""
+    return [each for each in kept if each.get("own", True)]
 
 
 def by_index(kept: Json) -> str:
@@ -42,7 +51,8 @@ def of_removing(nodes: Iterable[Json]) -> Json:
     """Gives what the removal of these nodes would retain and discard, as a dry run would."""
     found: Json = {}
     for node in nodes:
-        if (state := node.get("state")) and state["resources"]:
-            fate = found.setdefault(fate_of(state["on_removal"]), {})
-            fate[str(node["index"])] = state["resources"]
+        if state := node.get("state"):
+            fate, kept = fate_of(state["on_removal"]), state["resources"]
+            if kept := discardable(kept) if fate == "discarded" else kept:
+                found.setdefault(fate, {})[str(node["index"])] = kept
     return found

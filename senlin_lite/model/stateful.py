@@ -51,6 +51,11 @@ def check_enabled(enabled: bool) -> None:
         )
 
 
+def discardable(resources: list[Json]) -> list[Json]:
+    """Gives those of a node's resources that go with its state. What its user has added stays."""
+    return [each for each in resources if each.get("own", True)]
+
+
 def free_indexes(taken: Collection[int]) -> Iterator[int]:
     """Gives the indexes that are not taken, the lowest first."""
     return (index for index in itertools.count(1) if index not in taken)

@@ -167,7 +167,10 @@ class ProfileType(SpecType):
         )
 
     def state_of(self, node: Node) -> list[Json]:
-        """Lists what a stateful node keeps, each with a ``type`` and an ``id``. It does no I/O."""
+        """Lists what a stateful node keeps, each with a ``type`` and an ``id``. It does no I/O.
+
+        One may have an ``address``, and ``own: False`` if ``discard`` would leave it.
+        """
         return []
 
     def discard(self, task: NodeTask) -> Later | None:

@@ -87,9 +87,8 @@ def _read(request: Request, file: Json, cluster: Cluster | None, known: list[str
         )
     )
     if cluster and is_stateful:
-        request.engine(
-            rehearsals.state(cluster_id=cluster.id, profile=_record(profile), policies=state_terms)
-        )
+        new = None if keeps_profile else _record(profile)
+        request.engine(rehearsals.state(cluster_id=cluster.id, profile=new, policies=state_terms))
     return {
         "settings": settings,
         "profile": shown,

@@ -15,6 +15,8 @@ RESOURCE = lenient(
     "id",
     type=string("What it is, such as a volume, a port or a directory."),
     id=string("Its id."),
+    address=string("Its IP address, if it has one."),
+    own=boolean("False if its user has added it, so that it is never deleted."),
 ) | {"additionalProperties": True}
 STATE = shape(
     "Null unless it is stateful.",

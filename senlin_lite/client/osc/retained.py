@@ -44,7 +44,7 @@ def delete(call: Call, args: Namespace) -> Output:
             f"'{args.cluster}'."
         )
     if chosen:
-        named = state.by_index({each: kept[each]["resources"] for each in chosen})
+        named = state.by_index({e: state.discardable(kept[e]["resources"]) for e in chosen})
         call.confirm(f"Delete for good what is retained of cluster {args.cluster}: {named}?")
     # By the cluster's id, since its name may come to mean another one meanwhile.
     return call.each(

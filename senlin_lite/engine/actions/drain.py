@@ -34,7 +34,7 @@ from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.spec import is_true
-from senlin_lite.model.stateful import OnRemoval
+from senlin_lite.model.stateful import OnRemoval, discardable
 from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
 
 # Before a lease ends, a policy that is slow may use this share of the time that the node has left.
@@ -255,13 +255,12 @@ def _forget(tx: Txn, action: Action, *, discarded: list[Json] | None = None) -> 
     """Removes the record of a node whose resource is gone. Its state is deleted, or retained."""
     if (node := tx.node(action)).stateful and discarded is None:
         if node.on_removal == OnRemoval.DELETE and action.state.may_discard:
-            node_steps.report_volumes.run(tx, action)  # while the state can be told from strays
-            return [effect("discard"), _forget(discarded=tx.profile(node).state_of(node))]
+            doomed = discardable(tx.profile(node).state_of(node))
+            return [effect("discard"), _forget(discarded=doomed)]
         _report_state(tx, action, "retained", identities.retain(tx, node))
-    if discarded is None:
-        node_steps.report_volumes.run(tx, action)
-    else:
-        _report_state(tx, action, "discarded", discarded)
+    node_steps.report_volumes.run(tx, action)
+    spared = action.outputs.get("volumes_kept", ())  # such as one that has snapshots
+    _report_state(tx, action, "discarded", [e for e in discarded or () if e["id"] not in spared])
     tx.db.remove(node)
     drain_queue.vacate(tx, action)
     return None

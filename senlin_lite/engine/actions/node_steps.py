@@ -10,7 +10,7 @@ from senlin_lite.model import availability
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import ADOPTED, HALTED, LEFT_BEHIND, Action, Json, Node, Step
-from senlin_lite.model.stateful import STATE_HELD, OnRemoval
+from senlin_lite.model.stateful import STATE_HELD, OnRemoval, discardable
 from senlin_lite.model.status import ActionStatus, Life, Lifecycle, NodeStatus
 
 TURN_SECONDS = 0.25
@@ -140,7 +140,8 @@ def report_volumes(tx: Txn, action: Action, *, after_update: bool = False) -> No
     if left := node.data.pop(LEFT_BEHIND, None):
         for each in action, tx.root(action):
             each.outputs["left_behind"] = each.outputs.get("left_behind", {}) | left
-    if kept := profile.volumes_left(node) if after_update else _stray_volumes(tx, node):
+    state = _state_of(tx, node)
+    if kept := profile.volumes_left(node) if after_update else _stray_volumes(tx, node, state):
         for each in action, tx.root(action):
             named = each.outputs.get("volumes_kept", [])
             each.outputs["volumes_kept"] = [*dict.fromkeys([*named, *kept])]
@@ -152,19 +153,23 @@ def consequences(tx: Txn, node_ids: list[str], *, replaced: bool = False) -> Jso
     Stateful nodes keep their state if they are ``replaced``, and else it is retained or discarded.
     """
     nodes = tx.db.get_many(Node, node_ids).values()
-    found: Json = {
-        "volumes_kept": [volume for node in nodes for volume in _stray_volumes(tx, node)],
-        "nodes_adopted": [node.id for node in nodes if ADOPTED in node.data],
-    }
+    found: Json = {"volumes_kept": [], "nodes_adopted": [n.id for n in nodes if ADOPTED in n.data]}
     for node in nodes:
-        if node.stateful and (state := tx.profile(node).state_of(node)):
-            fate = "discarded" if node.on_removal == OnRemoval.DELETE else "retained"
-            found.setdefault("carried_over" if replaced else fate, {})[str(node.index)] = state
+        state = _state_of(tx, node)
+        fate = "carried_over" if replaced else "retained"
+        if node.on_removal == OnRemoval.DELETE and not replaced:
+            state, fate = discardable(state), "discarded"
+        found["volumes_kept"] += _stray_volumes(tx, node, state)
+        if state:
+            found.setdefault(fate, {})[str(node.index)] = state
     return {name: each for name, each in found.items() if each}
 
 
-def _stray_volumes(tx: Txn, node: Node) -> list[str]:
-    """Gives the volumes that outlive a node's resource, and are no part of a state on record."""
-    profile = tx.profile(node)
-    state = {each["id"] for each in profile.state_of(node)} if node.stateful else ()
-    return [volume for volume in profile.volumes_kept(node) if volume not in state]
+def _state_of(tx: Txn, node: Node) -> list[Json]:
+    return tx.profile(node).state_of(node) if node.stateful else []
+
+
+def _stray_volumes(tx: Txn, node: Node, state: list[Json]) -> list[str]:
+    """Gives the volumes that outlive a node's resource, and are no part of this state."""
+    accounted = {each["id"] for each in state}
+    return [volume for volume in tx.profile(node).volumes_kept(node) if volume not in accounted]

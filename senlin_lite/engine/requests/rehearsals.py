@@ -49,23 +49,26 @@ def cluster_file(
 
 
 @request("cluster.rehearse_state")
-def state(tx: Txn, caller: Caller, *, cluster_id: str, profile: Json, policies: Json) -> list[str]:
+def state(
+    tx: Txn, caller: Caller, *, cluster_id: str, profile: Json | None, policies: Json
+) -> list[str]:
     """Checks that a cluster's nodes could keep their state while a file is applied to it.
 
     ``policies`` has the terms of the file's stateful policy by its key, if it has one. That is
-    attached first, under the cluster's present profile.
+    attached first, under the cluster's present profile. ``profile`` is None if that stays.
     """
     cluster, earlier = tx.lock_cluster(cluster_id), policy_checks.state_terms(tx)
-    trial = tx.db.add(Profile(**profile, name="rehearsal", **caller.ownership))
+    trial = tx.db.add(Profile(**profile, name="rehearsal", **caller.ownership)) if profile else None
     for key, each in policies.items():
         with about("policies", key):
             if not earlier:
                 _check_present_profile(tx)
             with about("properties"):
-                for profile_id in cluster.profile_id, trial.id:
+                for profile_id in cluster.profile_id, *([trial.id] if trial else ()):
                     stateful.to_inherit(tx, StateTerms(**each), earlier, profile_id)
     try:
-        stateful.check_profile(tx, trial.id)
+        if trial:
+            stateful.check_profile(tx, trial.id)
     except BadRequest as refusal:
         refusal.field = ("profile",)
         raise

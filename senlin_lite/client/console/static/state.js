@@ -7,8 +7,9 @@ const listed = (resources) => resources.join(", ") || "only its name and index";
 
 /** Says what a stateful node keeps. */
 export function describeState({ resources, on_removal: onRemoval }) {
-  const fate = onRemoval === "DELETE" ? "deleted for good" : "retained";
-  return `Keeps ${listed(resources)}. If the node is removed, that is ${fate}.`;
+  const fate =
+    onRemoval === "DELETE" ? "what was made for it is deleted for good" : "that is retained";
+  return `Keeps ${listed(resources)}. If the node is removed, ${fate}.`;
 }
 
 export function showRecreations(recreations, nodes) {
