@@ -208,6 +208,8 @@ def test_a_volume_is_found_when_its_server_goes_whatever_keeps_it(api, sdk, stor
     assert {*recreation["outputs"]["volumes_kept"]} == {saved, added}
     assert owners(sdk, [saved, added]) == [(cluster, node["id"])] * 2
 
+    sdk.compute.delete_volume_attachment(server_ids(api, cluster)[0], added)  # it has come back
+    until(lambda: sdk.block_storage.get_volume(added).status == "available", PATIENCE)
     sdk.block_storage.delete_volume(added)
     until(lambda: added not in ids(sdk.block_storage.volumes()), PATIENCE)
     assert api.run(cluster, "scale_in")["outputs"]["volumes_kept"] == [saved]

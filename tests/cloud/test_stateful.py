@@ -2,10 +2,12 @@
 
 import pytest
 
+from tests.support.api import action_id, unique
 from tests.support.cloud import (
     FLOATING,
     IMAGE,
     live_servers,
+    move,
     new_node,
     on_node,
     server_profile,
@@ -49,7 +51,7 @@ class Estate:
         self.sdk.compute.create_volume_attachment(node["physical_id"], volume)
         until(lambda: volume in ids(self.storage.on(node)), PATIENCE)
         (port,) = self.sdk.network.ports(device_id=node["physical_id"])
-        public = self.sdk.network.find_network("public").id
+        public = self.sdk.network.find_network("public", ignore_missing=False).id
         return {volume, self.sdk.network.create_ip(floating_network_id=public, port_id=port.id).id}
 
 
@@ -99,7 +101,9 @@ def test_three_servers_keep_what_they_have_through_a_rollout_a_recreation_and_re
 
     assert estate.of_cluster(cluster) == before
     now = live_servers(sdk.compute)
-    assert {each.image.id for each in now} == {sdk.image.find_image("new_image").id}
+    assert {each.image.id for each in now} == {
+        sdk.image.find_image("new_image", ignore_missing=False).id
+    }
     assert not servers & set(ids(now))
     assert len(estate.everything() - estate.at_first) == 3 * 4
 
@@ -129,6 +133,7 @@ def test_a_running_cluster_loses_nothing_and_its_deletion_leaves_only_what_the_u
     outputs = api.wait(api.delete(f"clusters/{cluster}"))["outputs"]
     assert estate.everything() - estate.at_first == added
     assert {*outputs["volumes_kept"], *outputs["left_behind"]} == added
+    assert sorted(each["type"] for each in outputs["discarded"]["1"]) == ["port", *["volume"] * 2]
     sdk.network.delete_security_group(group)
 
 
@@ -142,10 +147,8 @@ def test_a_lost_volume_is_replaced_only_by_one_that_the_user_names(api, sdk, est
     until(lambda: not live_servers(sdk.compute), PATIENCE)
     sdk.block_storage.delete_volume(data)
 
-    assert (
-        f"senlin_replaces={data}"
-        in on_node(api, node, "actions", RECREATE, "FAILED")["status_reason"]
-    )
+    recovery = action_id(api.call("POST", f"nodes/{node['id']}/actions", RECREATE))
+    assert f"senlin_replaces={data}" in api.wait(recovery, "FAILED")["status_reason"]
     restored = estate.storage.volume()
     sdk.block_storage.set_volume_metadata(restored, senlin_replaces=data)
 
@@ -182,6 +185,27 @@ def test_a_node_leaves_a_host_that_is_down_or_disabled_but_not_its_zone(api, ope
         assert sorted(each.action for each in nova.server_actions(old.id)) == asked
 
 
+def test_an_adopted_server_keeps_its_address_and_its_volume_stays_the_users(api, sdk, estate):
+    cluster = api.cluster(profile=with_data(api))
+    api.attach(cluster, api.policy("stateful", "1.0", on_removal="DELETE"))
+    pet = sdk.compute.create_server(
+        name=unique("pet"),
+        flavor_id="1",
+        image_id=sdk.image.find_image(IMAGE, ignore_missing=False).id,
+        networks=[{"uuid": sdk.network.find_network("private", ignore_missing=False).id}],
+    )
+    sdk.compute.wait_for_server(pet, interval=0.3, wait=PATIENCE)
+    added = estate.add_by_hand({"physical_id": pet.id})
+    api.run(cluster, "adopt", resources=[pet.id])
+    (node,) = api.nodes(cluster)
+    before = estate.of(node)
+
+    assert estate.of(on_node(api, node, "actions", RECREATE)) == before
+
+    api.wait(api.delete(f"clusters/{cluster}"))
+    assert estate.everything() - estate.at_first == added
+
+
 def test_without_the_policy_a_recreation_gives_floating_ips_and_volumes_back(api, estate):
     ours, plain = new_node(api, with_data(api, networks=FLOATING)), new_node(api, with_data(api))
     added = estate.add_by_hand(plain)
@@ -196,7 +220,7 @@ def test_without_the_policy_a_recreation_gives_floating_ips_and_volumes_back(api
     assert estate.everything() - estate.at_first == added | volumes
 
 
-def test_a_profile_that_would_cost_a_node_its_state_is_refused(api, estate):
+def test_a_profile_may_add_to_what_a_node_has_but_may_cost_it_nothing(api, estate):
     root = disk("image", IMAGE, delete_on_termination=False)
     cluster = stateful(api, from_volume(api, root, DATA, networks=FLOATING), on_removal="DELETE")
     fixed = [FLOATING[0] | {"fixed_ip": "127.10.0.99"}]
@@ -210,6 +234,13 @@ def test_a_profile_that_would_cost_a_node_its_state_is_refused(api, estate):
     ]:
         profile = from_volume(api, *disks, networks=networks)
         assert told in api.act(cluster, "rollout", profile_id=profile, expect=400).text
+
+    (node,) = api.nodes(cluster)
+    before = estate.of(node)
+    networks = [FLOATING[0] | {"security_groups": ["default"]}, {"network": "private"}]
+    after = estate.of(move(api, node, from_volume(api, root, DATA, networks=networks)))
+    assert (before["ports"].items() < after["ports"].items(), len(after["ports"])) == (True, 2)
+    assert after | {"ports": None} == before | {"ports": None}
 
     stacks, policy = api.cluster(profile=stack_profile(api)), api.policy("stateful", "1.0")
     assert "os.nova.server" in api.act(stacks, "policy_attach", policy_id=policy, expect=400).text

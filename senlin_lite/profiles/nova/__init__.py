@@ -12,7 +12,6 @@ from senlin_lite.model.availability import Finding
 from senlin_lite.model.errors import ActionFailed, BadRequest, ServiceUnavailable
 from senlin_lite.model.records import Json, Node
 from senlin_lite.model.spec_forms import Pin
-from senlin_lite.model.stateful import OnRemoval
 from senlin_lite.model.surge import Room
 from senlin_lite.plugin.rehearsal import Rehearsal
 from senlin_lite.plugin.task import NodeTask
@@ -138,9 +137,7 @@ class Server(ProfileType):
         return bool(image) and image != self.properties["image"]
 
     def volumes_kept(self, node: Node) -> list[str]:
-        is_discarded = node.on_removal == OnRemoval.DELETE
-        doomed = {each["id"] for each in state.of(node) if each["own"] and is_discarded}
-        return [each for each in kept_volumes.of(node) if each not in doomed]
+        return kept_volumes.of(node)
 
     def check_operation(self, operation: str, params: Json) -> None:
         operations.check(operation, params, self.properties)
@@ -197,10 +194,9 @@ class Server(ProfileType):
     @classmethod
     def resources(cls, node: Node) -> dict[str, str]:
         found = dict.fromkeys(super().resources(node), "server")
-        nouns = {"port": "port", "floating_ip": "floating IP", "volume": "volume"}
         for each in state.of(node):
             if each["own"] and (node.stateful or each["type"] != "volume"):
-                found[each["id"]] = nouns[each["type"]]
+                found[each["id"]] = state.NOUNS[each["type"]]
         return found
 
     def personal_resources(self) -> list[str]:

@@ -16,6 +16,7 @@ from senlin_lite.cloud.pool import HOST
 from senlin_lite.model.errors import ActionFailed, BadRequest, Forbidden, ServiceUnavailable
 from senlin_lite.model.records import Json
 from senlin_lite.model.stateful import STATE_HELD
+from senlin_lite.profiles.nova import disks, kept_volumes
 from senlin_lite.profiles.nova.servers import GONE, TASK, Servers, busy
 from senlin_lite.profiles.tagged_resources import DELETE_TRIES, NotYet
 
@@ -55,7 +56,13 @@ def look(servers: Servers) -> list[Json]:
 def remove(servers: Servers, sparing: Callable[[Json], AbstractContextManager[None]]) -> None:
     """Deletes the server and its twins, each within ``sparing``, and returns once they are gone."""
     memo, superseded = servers.memo, servers.node.data.get("superseded", ())
-    found = [each for each in look(servers) if each["id"] not in superseded]
+    # One that a forced recovery has given up on counts only while it has the node's volumes.
+    shared = set(disks.ids(servers.node))
+    found = [
+        each
+        for each in look(servers)
+        if each["id"] not in superseded or shared & {*kept_volumes.attached(each, kept=True)}
+    ]
     for server in found:
         tries, asked_at = f"deletes {server['id']}", f"deleted_at {server['id']}"
         if server["status"] in GONE:

@@ -68,21 +68,31 @@ def follow(node: Node, old_port_id: str, port_id: str) -> None:
 def give_back(servers: Servers, records: list[Json], ports: list[Json]) -> None:
     """Associates the held floating IPs with the new server's ports.
 
-    One that somebody has deleted, or moved to another port, is left to them.
+    One that somebody has deleted, moved elsewhere or replaced by another is left as it is.
     """
+    if not (wanted := held(servers.node)):
+        return
     neutron, keys = servers.lookups.neutron, {each["id"]: each.get("key") for each in records}
-    wanted = {each["id"]: each for each in held(servers.node)}
-    for floating in plugged.having(neutron, "floatingips", "id", [*wanted]):
-        record = wanted[floating["id"]]
+    found = plugged.having(neutron, "floatingips", "id", [each["id"] for each in wanted])
+    holders = {each["id"]: each["port_id"] for each in found}
+    present = plugged.having(neutron, "floatingips", "port_id", [port["id"] for port in ports])
+    # Neutron takes one floating IP of a network for each fixed address.
+    taken = {(f["port_id"], f["floating_network_id"], f.get("fixed_ip_address")) for f in present}
+    for record in sorted(wanted, key=lambda each: each["remove"]):
         fitting = [p for p in ports if belongs(record, p["id"], keys.get(p["id"]))]
         fitting += [p for p in ports if p["network_id"] == record["network_id"]]
-        if not fitting or floating["port_id"] not in {None, record["port_id"]} - {fitting[0]["id"]}:
+        if not fitting or holders.get(record["id"], "gone") not in (None, record["port_id"]):
             continue
-        fields = {"port_id": fitting[0]["id"]}
-        if record["fixed_ip_address"] in (each["ip_address"] for each in fitting[0]["fixed_ips"]):
-            fields["fixed_ip_address"] = record["fixed_ip_address"]
-        servers.task.check_lease()
-        neutron.call("PUT", f"/floatingips/{floating['id']}", {"floatingip": fields})
+        port_id, addresses = fitting[0]["id"], [a["ip_address"] for a in fitting[0]["fixed_ips"]]
+        usable = [each for each in addresses if ":" not in each]
+        address = next((a for a in usable if a == record["fixed_ip_address"]), [*usable, None][0])
+        place = port_id, record["floating_network_id"], address
+        if address and holders[record["id"]] != port_id and place not in taken:
+            servers.task.check_lease()
+            fields = {"port_id": port_id, "fixed_ip_address": address}
+            neutron.call("PUT", f"/floatingips/{record['id']}", {"floatingip": fields})
+            taken.add(place)
+    store(servers.node, [each | {"waiting": False} for each in wanted])
 
 
 def give_up(servers: Servers) -> None:

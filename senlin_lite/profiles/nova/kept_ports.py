@@ -128,7 +128,10 @@ def _matched(servers: Servers, properties: Json, records: list[Json]) -> list[Js
     for key, entry in entries.items():
         if key in keys.values():
             continue
-        wanted = lookups.new_port(entry | {"security_groups": None}, []) if entry else {}
+        try:
+            wanted = lookups.new_port(entry | {"security_groups": None}, []) if entry else {}
+        except BadRequest:  # a network that is gone must not stand in the way of a deletion
+            continue
         for record in sorted(records, key=lambda each: not each.get("key")):
             if record["id"] not in keys and _fits(record, wanted):
                 keys[record["id"]] = key

@@ -12,6 +12,7 @@ from senlin_lite.profiles.nova import disks, fencing, floating_ips, kept_ports, 
 from senlin_lite.profiles.nova.servers import ZONE, Servers, settled
 
 KEYS = ("internal_ports", floating_ips.HELD, disks.DISKS, kept_volumes.KEPT)
+NOUNS = {"port": "port", "floating_ip": "floating IP", "volume": "volume"}
 
 
 def of(node: Node) -> list[Json]:
@@ -107,11 +108,7 @@ def discard(servers: Servers) -> None:
     """Deletes what was made for the node. What the user has added stays, and is reported."""
     node = servers.node
     disks.discard(servers)
-    left = {
-        each["id"]: "port" if each["type"] == "port" else f"floating IP {each.get('address')}"
-        for each in of(node)
-        if not each["own"]
-    }
+    left = {each["id"]: NOUNS[each["type"]] for each in of(node) if not each["own"]}
     if left:
         node.data[LEFT_BEHIND] = node.data.get(LEFT_BEHIND, {}) | left
     for port in kept_ports.existing(servers):
