@@ -5,7 +5,6 @@ from senlin_lite.engine import identities, journal, machine, readiness, reservat
 from senlin_lite.engine.actions import hooks, repair, stateful
 from senlin_lite.engine.steps import effect, step
 from senlin_lite.engine.txn import Txn
-from senlin_lite.kinds import Kind
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.records import Action, Binding, Policy, Profile, Step
 from senlin_lite.plugin.installed import base_name
@@ -175,7 +174,7 @@ def _unbind(tx: Txn, action: Action, *, policy_id: str) -> None:
         if isinstance(attached.plugin, MissingPolicy):
             left = "Whatever it made outside the cluster is left as it is."
             journal.warn(tx, action, f"{attached.plugin.reason} {left}")
-        if attached.plugin.state_terms() and action.action != Kind.CLUSTER_DELETE:
+        if attached.plugin.state_terms():
             identities.end(tx)
         tx.db.remove(attached.binding)
         tx.reload_policies()

@@ -137,7 +137,9 @@ def _detach_all(tx: Txn, action: Action, *, force: bool) -> list[Step]:
                 kept.index,
                 Lifecycle.RELEASED,
             )
-    return [bindings.detach(policy_id=each.policy.id, force=force) for each in tx.attached[::-1]]
+    # If the deletion fails, the nodes that are left must still be stateful.
+    others = [each for each in tx.attached[::-1] if not each.plugin.state_terms()]
+    return [bindings.detach(policy_id=each.policy.id, force=force) for each in others]
 
 
 @step("cluster.destroy_all")
@@ -158,6 +160,8 @@ def _forget(tx: Txn, action: Action) -> list[Step] | None:
         # A forced node delete of its own has failed meanwhile, and left that node behind.
         return [_destroy_all(), _await_others(), _forget()]
     identities.forget_names(tx)
+    for each in tx.attached:
+        tx.db.remove(each.binding)
     tx.db.remove(tx.cluster)
     return None
 

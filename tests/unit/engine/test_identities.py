@@ -228,3 +228,13 @@ def test_the_policy_cannot_be_disabled(s):
 
     with pytest.raises(BadRequest, match="cannot be false"):
         s.ask("binding.update", cluster_id=s.id, policy_id=s.attached("stateful"), enabled=False)
+
+
+def test_a_cluster_whose_deletion_fails_is_still_stateful(s):
+    stateful(s)
+    s.world.troubles["delete"] = "fails"
+
+    s.ask("cluster.delete", cluster_id=s.id, force=False)
+    s.run_for(5)
+
+    assert s.attached("stateful") and all(node.stateful for node in s.nodes)
