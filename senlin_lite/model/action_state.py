@@ -190,7 +190,8 @@ class ActionState:
     # Whether it was ready, and so goes only if all others are; and since when that is in doubt.
     peers_needed = Key(False)
     peers_since = Key[float | None](None)
-    gave_way = Key(False)  # it was called off, since another node is not ready
+    # It was called off for other work, or since a peer is not ready.
+    gave_way = Key(False)
     renewed = Key(False)  # its old server is gone, so a failure is that of the new one
 
     # It changes a node that is ready in a way that interrupts nothing.

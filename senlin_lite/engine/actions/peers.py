@@ -19,7 +19,7 @@ DOUBT_SECONDS = 30  # for how long it looks again at a node of which it cannot t
 
 def first_unready(nodes: list[Node]) -> Node | None:
     """Gives the lowest of the nodes that holds up the restart of another."""
-    unready = (node for node in nodes if not availability.is_ready(node))
+    unready = (node for node in nodes if not (availability.is_ready(node) or node.released))
     return min(unready, key=lambda node: node.index, default=None)
 
 

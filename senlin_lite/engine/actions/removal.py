@@ -254,6 +254,7 @@ def _cancel_other_hooks(tx: Txn, node: Node, parent: Action, *, launch: bool) ->
         )
         if launches or other.state.maintenance == "waiting":
             children.excuse(other)
+            other.state.gave_way = other.action == Kind.NODE_RECREATE  # it is no wish to stay
             machine.cancel(tx, other, f"The node is being removed by action {parent.id}.")
             if other.state.put_off:  # it was cancelled earlier, but must not wait for its batch now
                 machine.resume(tx, other)

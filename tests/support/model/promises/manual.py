@@ -49,7 +49,7 @@ class Manual(Promises):
             self.require(seen.cluster.name != name, "a refused action changes nothing")
 
     def _check_status(self, node, earlier):
-        if earlier and earlier.init_at != node.init_at:  # a growth has taken it back
+        if earlier and earlier.serial != node.serial:  # a growth has taken it back
             self._released.discard(node.id)
         serves = node.status == "ACTIVE" and node.lifecycle_state in ("IN_SERVICE", "QUEUED")
         self.require(not (serves and node.id in self._released), "a released node never serves")

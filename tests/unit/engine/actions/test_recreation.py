@@ -288,3 +288,31 @@ def test_work_on_all_nodes_restarts_none_while_another_is_down(s):
     s.run_for(20)
 
     assert s.get(Action, update).status == "FAILED" and not s.world.disrupted
+
+
+def test_a_node_whose_removal_has_failed_holds_no_rollout_up(s):
+    stateful(s)
+    s.world.troubles["delete"] = "fails"
+    s.scale(-1)
+    s.run_for(1)
+    s.world.troubles.clear()
+    s.attach("registry")
+    s.world.troubles["node_leaving"] = "fails"
+
+    s.roll_out(2)
+    s.run_for(5)
+
+    assert len(s.actions("NODE_RECREATE")) <= 2
+
+
+def test_a_node_that_a_shrink_has_taken_and_given_back_is_still_rolled_out(s):
+    stateful(s)
+    s.attach("deletion", "1.3", hooks=mail())
+    rollout = s.roll_out(2)
+    shrink = s.scale(-1)
+    s.run_for(1)
+
+    s.cancel(shrink)
+    s.run_for(100)
+
+    assert (s.get(Action, rollout).status, releases(s)) == ("SUCCEEDED", [2, 2, 2])
