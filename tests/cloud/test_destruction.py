@@ -7,12 +7,12 @@ import time
 import openstack
 import pytest
 
-from tests.cloud.test_volumes import Storage, disk, ids
 from tests.support import stack
 from tests.support.api import action_id, error
 from tests.support.cloud import ALL_PROFILE_TYPES, IMAGE, on_node, server_profile, stack_profile
 from tests.support.deployment import merged
 from tests.support.health import FAST, HYPERVISOR, await_recovery, health, recoveries, watch
+from tests.support.storage import Storage, disk, ids
 from tests.support.tenants import Tenant
 from tests.support.waiting import until
 
