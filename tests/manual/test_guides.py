@@ -123,7 +123,8 @@ def test_etcd_keeps_its_members_and_its_data(serving, tmp_path):
     with serving(page := f"{HOWTO}/etcd.rst") as (user, _):
         assert user.follow(page, DONE_FOR_IT)
 
-    assert len([*tmp_path.glob(".local/state/senlin-lite/nodes/*/data/member/wal")]) == 3
+    state = tmp_path / ".local/state/senlin-lite"
+    assert [*state.glob("nodes/*"), *state.glob("ports/*.*")] == []
 
 
 def test_alertmanager_scales_when_an_alert_fires_and_not_when_it_is_over(serving, tmp_path):

@@ -183,7 +183,8 @@ class Process(ProfileType):
         It fails at once if the ``successor``'s program could not be started afterwards.
         """
         memo, slot = task.memo, self._slot(task.node)
-        if task.node.stateful and not memo.get("stopped") and "told_at" not in memo:
+        is_ending = "told_at" in memo and slot.process()  # it is looked at before that, and after
+        if task.node.stateful and not (memo.get("stopped") or is_ending):
             slot.note_strays()
         if memo.get("stopped") or not (slot.process() or slot.members()):
             memo["stopped"] = True
