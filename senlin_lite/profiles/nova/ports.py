@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import orjson
 
-from senlin_lite.model.errors import ActionFailed
+from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import Json, Node
 from senlin_lite.profiles.nova import floating_ips
 from senlin_lite.profiles.nova.lookups import Lookups
@@ -250,7 +250,14 @@ class Ports:
             found = [each for each in self._tagged("floatingips") if query.items() <= each.items()]
         floating = next(iter(found), None)
         if not floating:
-            return self._make("floatingip", wanted | {"port_id": port_id}, key)
+            try:
+                return self._make("floatingip", wanted | {"port_id": port_id}, key)
+            except BadRequest:
+                # An earlier request that arrived late may have taken the port.
+                own = wanted | {"port_id": port_id, "description": self._tag}
+                if late := self._list("floatingips", own):
+                    return late[0]
+                raise
         if floating["port_id"] not in (None, port_id):
             raise ActionFailed(f"The floating IP {address} is in use on another port.")
         if not floating["port_id"]:

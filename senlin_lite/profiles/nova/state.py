@@ -4,6 +4,8 @@ A stateful node keeps its ports, its floating IPs and the volumes that outlive a
 node that is recreated gets new ports, and the rest back.
 """
 
+import contextlib
+
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.health import VANISHED
 from senlin_lite.model.records import LEFT_BEHIND, Json, Node
@@ -82,6 +84,9 @@ def provide(servers: Servers, properties: Json) -> None:
         planned = node.placement.get("zone") or properties["availability_zone"]
         disks.provide(servers, properties, planned or next(iter(zones), None))
         kept_ports.restore(servers, properties)
+    elif volumes and node.data.get("superseded"):
+        # A forced recovery has stopped waiting for the old server, which may still have them.
+        fencing.remove(servers, lambda _: contextlib.nullcontext())
     await_release(servers, by_anybody=True)
     if node.stateful:
         kept_ports.provide(servers, properties)
