@@ -13,7 +13,6 @@ class Witness:
     def __init__(self, cloud):
         self._cloud, self._held = cloud, {}
         self.shared = {}  # each volume or address that two servers had at once, and those servers
-        self.history = defaultdict(dict)  # by node: all that its servers have had, and its kind
 
     def __enter__(self):
         self._cloud.watchers.append(self.look)
@@ -28,13 +27,12 @@ class Witness:
             floating[each["port_id"]].append(each["floating_ip_address"])
         held, holders = {}, {}
         for key, server in (nova.servers | nova.strays).items():
-            has = {m.volume_id: "volume" for m in nova.mappings.get(key, ()) if nova.connected(m)}
+            has = {m.volume_id for m in nova.mappings.get(key, ()) if nova.connected(m)}
             for port in nova.ports_of(server):
-                has |= {each["ip_address"]: "address" for each in port["fixed_ips"]}
-                has |= dict.fromkeys(floating[port["id"]], "floating IP")
-            self.history[server["metadata"].get("cluster_node_id")] |= has
+                has |= {each["ip_address"] for each in port["fixed_ips"]}
+                has |= set(floating[port["id"]])
             if key in nova.strays or not nova.reaches(server[HOST]):
-                has |= self._held.get(key, {})
+                has |= self._held.get(key, set())
             if nova.host_status.get(server[HOST]) == "DOWN":  # fenced, so its guests are dead
                 nova.strays.pop(key, None)
                 continue
