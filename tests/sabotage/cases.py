@@ -5,10 +5,11 @@ cases draw from only a few kinds of ``events``. The rest of each history is left
 """
 
 from senlin_lite.db.queue import Queue
-from senlin_lite.engine import budget, capacity, gate, generations, readiness, registry
+from senlin_lite.engine import budget, capacity, gate, generations, policy_checks, readiness, registry
 from senlin_lite.engine.actions import (
     canary,
     cluster_life,
+    departure,
     hooks,
     maintenance,
     node_steps,
@@ -18,7 +19,7 @@ from senlin_lite.engine.actions import (
     rollout_start,
 )
 from senlin_lite.engine.steps import step
-from senlin_lite.model import checks, hook_clock
+from senlin_lite.model import checks, hook_clock, node_requests
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.plugin import Finding, Life, ProfileType
@@ -50,6 +51,19 @@ def breaks(*promises, events=None, **given):
         ALL[undo.__name__] = undo, promises, events, PLAIN | given
 
     return register
+
+
+# What nodes say for themselves.
+
+
+@breaks("no busy node is taken", events=("toggle_job", "scale", "answer"), deletion=DELETION)
+def a_victim_may_take_a_job(patch):
+    patch.setattr(node_requests, "check_protection", lambda node, cluster: None)
+
+
+@breaks("a node that leaves gets no hook", events=("leave",), deletion=DELETION)
+def a_node_that_leaves_is_asked(patch):
+    patch.setattr(departure, "RemovalTerms", lambda: RemovalTerms(hook=policy_checks.AGENTS_HOOK))
 
 
 # Clocks.

@@ -35,6 +35,9 @@ class Ending:
         self.history.network.scrapes, self.history.network.partial_since = True, None
         for server in self.cloud.existing:
             self.cloud.mend(server)
+        for node in (node for node in self.s.nodes if node.self_protected):  # every job ends
+            seen.jobs.pop(node.id, None)
+            self.history.ask("node.protect_itself", node_id=node.id, protected=False)
         self.s.run_for(7)
         if self.plot["autoscale"] and self.seen.cluster:
             self.history.report(self.seen.cluster.desired_capacity, silent=None, seconds=0)
@@ -72,6 +75,9 @@ class Ending:
         ages = policy and "max_node_age" in s.get(Policy, policy).spec["properties"]
         if ages or (policy and seen.lease_end):
             s.attempt("binding.detach", cluster_id=s.id, policy_id=policy)
+        if seen.lease_end and s.now > seen.lease_end:  # no node can take a leaver's place any more
+            for repair in (each for each in seen.open if each.memo.get("serves_departures")):
+                s.cancel(repair.id, s.attempt)
 
     def _follow_last_load(self):
         """Checks that a load is still followed, whatever has happened before."""

@@ -126,9 +126,8 @@ class History(RuleBasedStateMachine):
 
     def ask(self, request, /, **args):
         """Gives a request's reply, or ``REFUSED``, and then nothing must have changed."""
-        # Before a request is looked at, a large action starts the rest of its children.
-        while not request.startswith("hook.") and getattr(self.s.cluster, "batching_id", None):
-            self.s.engine.transact(functools.partial(batches.start_next, self.s.id))
+        if not request.startswith("hook."):
+            self.finish_batches()
         before, self.refusal = self.s.version, None
         try:
             reply = self.s.ask(request, **args)
@@ -142,6 +141,11 @@ class History(RuleBasedStateMachine):
             self.seen.require(False, "a bug fails only its own action")
         self.seen.asked.update(ID.findall(str(reply)))
         return reply
+
+    def finish_batches(self):
+        """Before a request is looked at, a large action starts the rest of its children."""
+        while getattr(self.s.cluster, "batching_id", None):
+            self.s.engine.transact(functools.partial(batches.start_next, self.s.id))
 
     def go_on(self, seconds=0):
         self.look()
@@ -316,6 +320,38 @@ class History(RuleBasedStateMachine):
         swap["new_policy_id"] = s.store("policy", "senlin.policy.deletion", **deletion)
         if self.ask("binding.replace", cluster_id=s.id, **swap):
             self.seen.policies.append((s.now, deletion))
+        self.go_on(seconds)
+
+    # What nodes say for themselves.
+
+    @precondition(lambda self: self.servers)
+    @rule(which=picks, seconds=pauses)
+    def toggle_job(self, which, seconds):
+        """Has a node take a job if it is allowed to, or finish the one that it has."""
+        server, jobs = pick(self.servers, which), self.seen.jobs
+        wish = {"node_id": server.node, "protected": server.node not in jobs}
+        if server.state.runs and self.ask("node.protect_itself", **wish) is not REFUSED:
+            self.seen.ever_busy.add(server.node)
+            if not jobs.pop(server.node, None):
+                jobs[server.node] = server, self.s.now
+        self.go_on(seconds)
+
+    @precondition(lambda self: self.servers)
+    @rule(which=picks, shrink=st.booleans(), exits=st.booleans(), seconds=pauses)
+    def leave(self, which, shrink, exits, seconds):
+        seen, server = self.seen, pick(self.servers, which)
+        self.finish_batches()
+        self.look()
+        node, size = seen.nodes.get(server.node), seen.cluster.desired_capacity
+        says = node and server.state.runs
+        if says and self.ask("node.leave", node_id=node.id, shrink=shrink) is not REFUSED:
+            seen.forced.add(node.id)  # it is owed nothing more
+            seen.own_shrink = shrink
+            self.promises[promises.Speaking].note_leave(node, size, shrink=shrink)
+            if exits:
+                self.cloud.change(server, power="error")
+            self.look()
+            seen.own_shrink = False
         self.go_on(seconds)
 
     # Rollouts, and what the cluster does unasked.

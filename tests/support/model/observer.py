@@ -36,6 +36,8 @@ class Observer:
         self.forced = set()  # nodes, or the cluster
         self.abandoned = set()  # nodes
         self.cancelled = set()  # actions
+        self.jobs = {}  # by node that was allowed to take one: its server, and since when
+        self.ever_busy, self.own_shrink = set(), False
         self.troubles = set()  # all that it has ever begun
         self.policies = [(stage.now, plot["deletion"])]  # each with the time of its request
         self.restarts = []  # when an engine has started or woken
@@ -92,7 +94,7 @@ class Observer:
     def _take_in_nodes(self):
         now, launching = self.s.now, {each.node for each in self.applications.waiting}
         for node in self.members:
-            if node.protected:
+            if node.is_protected:
                 self.protected_since.setdefault(node.id, now)
             else:
                 self.protected_since.pop(node.id, None)

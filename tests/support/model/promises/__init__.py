@@ -14,9 +14,10 @@ from tests.support.model.promises.replacing import Replacing
 from tests.support.model.promises.rolling import Rolling
 from tests.support.model.promises.size import Size
 from tests.support.model.promises.state import State
+from tests.support.model.promises.speaking import Speaking
 from tests.support.model.promises.undoing import Undoing
 
 ALL = (
     *(Asking, Looking, Replacing, Brakes, Budget, Clocks, Size, Figures, Outcomes),
-    *(Readiness, Rolling, Pausing, Undoing, State, Manual),
+    *(Readiness, Rolling, Pausing, Undoing, Speaking, State, Manual),
 )

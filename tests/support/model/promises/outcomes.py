@@ -116,4 +116,4 @@ class Outcomes(Promises):
         seen = self.seen
         cancelled = any(seen.actions[key].target == node.id for key in seen.cancelled)
         wished = any(each.answer == "ABANDON" for each in seen.waits_of(node.id))
-        return node.protected or wished or cancelled
+        return node.protected or node.id in seen.ever_busy or wished or cancelled

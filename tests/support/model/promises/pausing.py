@@ -58,7 +58,7 @@ class Pausing(Promises):
         whole = len(seen.ready_since) == len(members) == seen.cluster.desired_capacity
         # In a rollout to the cluster's own profile, a growth can only make new nodes.
         differs = summary["to_profile_id"] != seen.cluster.profile_id
-        is_plain = whole and differs and not any(n.protected or n.set_aside for n in members)
+        is_plain = whole and differs and not any(n.is_protected or n.set_aside for n in members)
         return Lull(summary["pause"], len(members) - new, new, set(seen.actions), is_plain)
 
     def _has_share(self, lull):

@@ -17,7 +17,7 @@ class Size(Promises):
         if not (seen.was and seen.cluster):
             return
         sizes = seen.was.desired_capacity, seen.cluster.desired_capacity
-        if sizes[0] != sizes[1] and not seen.lease_end:
+        if sizes[0] != sizes[1] and not (seen.lease_end or seen.own_shrink):
             roots = {seen.root(each).action for each in (*seen.open, *seen.ended)}
             self.require(roots & SIZING, "only a request or a scaling changes the size", sizes)
         for action in seen.ended:
