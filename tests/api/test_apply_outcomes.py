@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import yaml
 
+from senlin_lite.client import LifecycleUrl
 from senlin_lite.client.apply import Apply, ClusterFile, NotApplied, delete
 from senlin_lite.client.osc import cluster_files
 from tests.support.api import action_id, unique
@@ -383,3 +384,15 @@ def test_of_applies_that_really_race_the_last_to_write_wins_whole(deployment):
             winners = [*itertools.compress(versions, pool.map(succeeds, versions))]
             assert any(not run(each).plan().differs for each in winners)
     delete(Stepping(deployment), name)
+
+
+def test_it_does_not_wait_for_the_successors_of_nodes_that_leave_by_themselves(me):
+    me.apply()
+    me.apply(policies={"launch": policy("launch", hooks={"type": "none", "timeout": 600})})
+    cluster = me.cluster["id"]
+
+    LifecycleUrl(me.api.nodes(cluster)[0]["lifecycle_url"]).leave()
+    assert me.api.hooks(cluster, wait=30)
+
+    assert me.check() == 0
+    let_go(me.api, cluster)

@@ -5,7 +5,15 @@ cases draw from only a few kinds of ``events``. The rest of each history is left
 """
 
 from senlin_lite.db.queue import Queue
-from senlin_lite.engine import budget, capacity, gate, generations, policy_checks, readiness, registry
+from senlin_lite.engine import (
+    budget,
+    capacity,
+    gate,
+    generations,
+    policy_checks,
+    readiness,
+    registry,
+)
 from senlin_lite.engine.actions import (
     canary,
     cluster_life,

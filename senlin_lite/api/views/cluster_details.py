@@ -12,6 +12,7 @@ from senlin_lite.model import availability
 from senlin_lite.model.availability import Phase
 from senlin_lite.model.errors import InvalidSpec
 from senlin_lite.model.fields import boolean, choice, many, mapping, nullable, shape, string, whole
+from senlin_lite.model.planner import UNHEALTHY
 from senlin_lite.model.records import Action, Cluster, Json, Node, Profile
 from senlin_lite.model.rollout import Terms
 from senlin_lite.model.spec import Secrecy
@@ -65,7 +66,8 @@ def _members(request: Request, cluster: Cluster) -> list[Json]:
     for node in clusters.named_outlines(request.db, cluster.id):
         is_ready = availability.is_ready(node) and not node.leaving
         phase = Phase.AVAILABLE if is_ready else availability.phase_of(node)
-        aside = node.is_protected or bool(availability.set_aside(node))
+        # A rollout waits for a node that has only protected itself.
+        aside = node.protected or bool(availability.set_aside(node, by_itself=phase in UNHEALTHY))
         groups[phase, node.profile_id, aside, node.irreplaceable].append(node)
     firsts = {key: min(nodes, key=lambda node: node.index) for key, nodes in groups.items()}
     examples, now = request.db.get_many(Node, [each.id for each in firsts.values()]), time.time()

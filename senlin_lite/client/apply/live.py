@@ -78,7 +78,12 @@ class Live:
     def is_repairing(self) -> bool:
         """Tells whether a policy is making the cluster whole, and is getting on with it."""
         is_open = any(each["action"] == "CLUSTER_REPAIR" for each in self.open_actions)
-        return is_open and "LAUNCH_BACKOFF" not in self.conditions
+        return is_open and not self.conditions.keys() & {"LAUNCH_BACKOFF", "NODES_LEAVE_EARLY"}
+
+    @property
+    def replaces_leavers(self) -> bool:
+        """Tells whether nodes have left by themselves, and a repair is getting on with that."""
+        return self.is_repairing and any("departures" in a["outputs"] for a in self.open_actions)
 
     @property
     def record(self) -> Record:

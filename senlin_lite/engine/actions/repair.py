@@ -103,6 +103,7 @@ def serve_departures(tx: Txn) -> Action:
             earlier.state.superseded, action.state.own_from = True, earlier.state.own_from
             planners.wake(tx, earlier.id)
     action.state.serves_departures = True
+    action.outputs["departures"] = action.outputs.get("departures", 0) + 1
     planners.tell(tx)
     return action
 

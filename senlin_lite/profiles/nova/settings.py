@@ -14,7 +14,8 @@ SETTINGS = {
     URL_IN_METADATA: Setting(
         Boolean(
             "Put the lifecycle URL in the server's metadata, for an agent that you install "
-            "yourself. Every reader of the project can see it there.",
+            "yourself. Every reader of the project can see it there, and so have the node "
+            "replaced.",
             default=False,
         ),
         at_creation=True,

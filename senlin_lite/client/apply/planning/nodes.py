@@ -44,7 +44,9 @@ def plan_nodes(plan: Plan, autoscaled: bool) -> None:
     ignored = ["CLUSTER_REPAIR", "CLUSTER_ROLLOUT", *(["CLUSTER_RESIZE"] if autoscaled else [])]
     work = [a for a in live.open_actions if a["action"] in CHANGES and a["action"] not in ignored]
     plan.under_way += [each["id"] for each in work]
-    for state, words in IN_TRANSIT.items():
+    # Where each node leaves after one job, some are always coming and going.
+    turns_over = live.replaces_leavers and count_ready(plan)
+    for state, words in () if turns_over else IN_TRANSIT.items():
         found = [each for each in _in(members, state) if each not in late]
         plan.pending += [] if autoscaled and state == "LEAVING" else _said(words, found)
     wrong = [line for state, words in BROKEN.items() for line in _said(words, _in(members, state))]
@@ -53,7 +55,7 @@ def plan_nodes(plan: Plan, autoscaled: bool) -> None:
         _judge_rollout(plan, live.rollout)
     else:
         wrong += _said("Nodes that have another profile", outdated)
-        if _count(staying) != desired:
+        if _count(staying) != desired and not turns_over:
             wrong.append(f"It has {wording.nodes(_count(staying))}, and should have {desired}.")
     is_tended = plan.under_way or live.is_repairing
     (plan.pending if is_tended else plan.faults).extend(wrong)

@@ -13,8 +13,8 @@ from tests.support.model.promises.readiness import Readiness
 from tests.support.model.promises.replacing import Replacing
 from tests.support.model.promises.rolling import Rolling
 from tests.support.model.promises.size import Size
-from tests.support.model.promises.state import State
 from tests.support.model.promises.speaking import Speaking
+from tests.support.model.promises.state import State
 from tests.support.model.promises.undoing import Undoing
 
 ALL = (

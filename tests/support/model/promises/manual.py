@@ -37,7 +37,8 @@ class Manual(Promises):
         if action.memo.get("elected") and (node := seen.earlier.get(action.target)):
             spared = node.protected and node.id not in self._released
             self.require(not spared, "a protected node is never elected", node)
-        if seen.is_unasked(action) and not action.parent_id and not seen.lease_end:
+        is_own = seen.is_unasked(action) and "departures" not in action.outputs
+        if is_own and not action.parent_id and not seen.lease_end:
             since = max((each.created_at for each in seen.of_kind("CLUSTER_SUSPEND")), default=0)
             early = since + INSTANT < action.created_at < seen.suspended_until
             self.require(not early, "a suspended cluster does nothing unasked", describe(action))
