@@ -33,7 +33,7 @@ class Speaking(Promises):
     def _check_job(self, call, action, server, since):
         """Checks harm to a busy node. Its owner may still name it, or work on all nodes."""
         seen = self.seen
-        runs = call.server.id == server.id and server.always(lambda state: state.runs, since)
+        runs = call.server.id == server.id and call.server.always(lambda s: s.runs, since)
         if not runs or seen.is_forced(server.node, call.at):
             return
         chosen = action.memo.get("elected") or seen.root(action).action == "CLUSTER_ROLLOUT"
