@@ -96,6 +96,8 @@ def around(
 
 def _ask(tx: Txn, action: Action, reason: str, erases: bool) -> list[Step]:
     """Gives the hook and the grace period, if the deletion policy announces such work."""
+    if tx.node(action).departing:
+        return []
     terms = policy_checks.removal_terms(tx, skip_broken=True)
     root = tx.root(action)
     if terms.max_draining:  # it may have to queue behind long drains

@@ -154,6 +154,8 @@ def _spawn_all(
         own_waits = []
         if availability.may_run(node):
             own_waits = waits if gate.in_doubt(node) else if_listed
+        if node.stateful and node.departing:  # it is elected while it awaits its recreation
+            own_waits = []
         if terms.hook and may_run_untold(tx, node):
             own_waits = [*_hook_steps(terms.hook, user), *drain.grace(terms)]
         if node.action_id:

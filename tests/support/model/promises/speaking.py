@@ -8,6 +8,7 @@ class Speaking(Promises):
     def __init__(self, seen):
         super().__init__(seen)
         self._left = {}  # by node: the actions that there were when it left
+        self._servers = {}  # by stateful node, which itself stays or may return: the one it had
 
     def note_leave(self, node, size_before, *, shrink):
         seen, cluster = self.seen, self.s.cluster
@@ -17,12 +18,18 @@ class Speaking(Promises):
         self.require(min(least, size_before) <= size <= size_before, promise, size_before, size)
         if not node.leaving:  # else it has only ended the waits of somebody's removal
             self._left.setdefault(node.id, set(seen.actions))
+            if node.stateful:
+                self._servers[node.id] = self.cloud.server_of(node.id).id
 
     def check(self):
         seen = self.seen
         for call, action in seen.harms:
             if job := seen.jobs.pop(call.server.node, None):
                 self._check_job(call, action, *job)
+        for node_id, server_id in [*self._servers.items()]:
+            # Its owner may also cancel its recreation.
+            if seen.cancelled or self.cloud.servers[server_id].state.power == "gone":
+                del self._servers[node_id], self._left[node_id]
         for node_id, earlier in self._left.items():
             for action in (a for a in seen.begun if a.target == node_id and a.id not in earlier):
                 failure = action.action == "NODE_RECOVER" and seen.is_unasked(action)

@@ -314,3 +314,15 @@ def test_only_the_highest_stateful_node_may_shrink_the_cluster(s):
     s.scale(2)
     s.run_for(5)
     assert ids(s) == [first.id, second.id, third.id]
+
+
+def test_a_stateful_node_that_has_left_gets_no_hook_from_a_shrink(s):
+    stateful(s)
+    drains(s)
+    s.run_for(20)
+
+    leave(s, s.nodes[-1])
+    s.scale(-1)
+    s.run_for(5)
+
+    assert (len(s.nodes), s.world.inbox) == (2, [])
