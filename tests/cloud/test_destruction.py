@@ -262,17 +262,20 @@ def test_a_stack_is_asked_before_an_update_and_its_volumes_are_reported(api, sdk
 
 
 def test_a_server_stays_if_a_quota_has_no_room_for_the_next(api, sdk, operator, storage):
-    cluster = api.cluster(1, profile=server_profile(api, block_device_mapping_v2=KEPT))
+    disks = [*KEPT, disk("blank")]
+    cluster = api.cluster(1, profile=server_profile(api, block_device_mapping_v2=disks))
     (node,) = api.nodes(cluster)
     quotas, project = operator.block_storage, sdk.current_project_id
     quotas.update_quota_set(project, volumes=1)
     try:
         recreation = action_id(api.call("POST", f"nodes/{node['id']}/actions", RECREATE))
         assert "Quota exceeded for volumes" in api.wait(recreation, "FAILED")["status_reason"]
+        assert sdk.compute.get_server(node["physical_id"]).status == "ACTIVE"
+
+        quotas.update_quota_set(project, volumes=2)  # the volume that comes back needs no room
+        assert on_node(api, node, "actions", RECREATE)["physical_id"] != node["physical_id"]
     finally:
         quotas.update_quota_set(project, volumes=-1)
-
-    assert sdk.compute.get_server(node["physical_id"]).status == "ACTIVE"
 
 
 def test_what_the_old_server_holds_of_a_full_quota_is_room_enough(api, sdk, operator, storage):
