@@ -39,7 +39,7 @@ def cancel(
             f"Action '{action_id}' is already replacing its node's server. Only force can "
             "interrupt it."
         )
-    victim_waits = action.state.is_victim and not action.state.committed
+    victim_waits = action.state.is_victim and not (action.state.committed or action.verdict)
     if action.state.maintenance == "waiting":
         action.state.stays = True
         children.excuse(action)

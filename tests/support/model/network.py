@@ -22,7 +22,7 @@ class Reading(NamedTuple):
 class Network:
     def __init__(self, stage):
         self._stage, self._cloud = stage, stage.world
-        self.node_ids = {}  # by name
+        self.node_ids, self._read_at = {}, None  # by name
         self.load, self.partial_since = 0, None
         self.scrapes, self.readings = True, []  # whether it has the nodes' series
 
@@ -31,7 +31,8 @@ class Network:
         if url.startswith(PROMETHEUS):
             return self._errors(url) if "errors" in url else self._load()
         name = urlsplit(url).path[1:]
-        if not self._cloud.server_of(self.node_ids.get(name)):  # a name may be used again
+        if self._read_at != self._stage.version:  # a name may have passed to another node
+            self._read_at = self._stage.version
             self.node_ids = {node.name: node.id for node in self._stage.nodes}
         server = self._cloud.server_of(self.node_ids.get(name))
         return Reply(200 if self._cloud.probe(server, HEALTH_URL) else 503, b"well", False)

@@ -44,6 +44,8 @@ class Pausing(Promises):
             runs = any(s.release == release and s.state.runs for s in self.cloud.existing)
             unvouched = not runs and self.seen.rollout.inputs.get("checks")
             kept = self._has_share(now) or not self._has_share(last) or unvouched
+            # A stateful cluster shrinks from its highest indexes, which are the new nodes.
+            kept = kept or (self.plot.get("stateful") and now.new < last.new)
             self.require(kept, "a pause keeps its share of new nodes", now.pause, counts)
 
     def _lull(self):

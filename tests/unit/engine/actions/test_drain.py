@@ -123,3 +123,17 @@ def test_a_node_in_the_middle_of_an_operation_is_told_and_not_interrupted(s):
     assert status_of(s, operation) == "SUCCEEDED"
     assert [node.lifecycle_state for node in s.nodes] == ["DRAINING"]
     assert len(s.waiting) == 1
+
+
+def test_to_cancel_a_victim_whose_hook_has_failed_makes_no_success_of_its_removal(s):
+    s.create(2)
+    s.attach("deletion", "1.3", hooks=mail(default_result="ABANDON"))
+    s.world.troubles["node_staying"] = "slow"
+    s.attach("registry")
+    shrink = s.scale(-1)
+    s.run_for(21)
+
+    s.cancel(s.actions("NODE_DELETE")[0].id)
+    s.run_for(5)
+
+    assert s.get(Action, shrink).status == "FAILED"
