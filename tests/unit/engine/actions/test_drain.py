@@ -5,6 +5,7 @@ import sqlalchemy as sa
 
 from senlin_lite.engine.requests import cancellation, clusters, scaling
 from senlin_lite.kinds import Kind
+from senlin_lite.model.records import Action
 from tests.support.engine.clocks import removed_at
 from tests.support.engine.scenes import ask_to_reboot, drains, status_of
 from tests.support.world import mail
