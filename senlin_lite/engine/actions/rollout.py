@@ -135,7 +135,9 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
 
     counting = not _is_excused(tx, action, nodes, members, plan)
     beside = replacing.neighbours(tx, members, goal, plan)
-    refused = plan.create and not _make(tx, action, plan.create, beside)
+    profile_id, count = rollout_turnover.to_make(tx, action, members, goal, plan)
+    plan = dataclasses.replace(plan, create=count)
+    refused = count and not _make(tx, action, profile_id, count, beside)
     replacing.remove(
         tx,
         action,
@@ -328,15 +330,17 @@ def _arrive(tx: Txn, action: Action, terms: Terms, members: list[Member]) -> Nex
     return [replacing.close()]
 
 
-def _make(tx: Txn, action: Action, count: int, beside: Callable[[], list[Node]]) -> bool:
+def _make(
+    tx: Txn, action: Action, profile_id: str, count: int, beside: Callable[[], list[Node]]
+) -> bool:
     """Creates new nodes, and tells whether that was allowed."""
     progress = action.state.progress
     try:
-        places = replacing.place(tx, action, progress["profile_id"], count, beside)
+        places = replacing.place(tx, action, profile_id, count, beside)
     except (BadRequest, Conflict, Forbidden) as refusal:
         note_failures(progress, {new_id(): printable(refusal)})
         return False
-    replacing.make(tx, action, places, progress["profile_id"], direction(progress))
+    replacing.make(tx, action, places, profile_id, direction(progress))
     return True
 
 

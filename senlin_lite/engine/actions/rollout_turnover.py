@@ -7,7 +7,7 @@ new nodes that have served and left, or it would never end.
 from senlin_lite.engine import generations, machine
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
-from senlin_lite.model import availability, planner
+from senlin_lite.model import availability, checks, planner
 from senlin_lite.model.availability import Phase
 from senlin_lite.model.planner import Goal, Member, Plan
 from senlin_lite.model.records import Action, Node
@@ -43,6 +43,21 @@ def settle(tx: Txn, action: Action, members: list[Member], goal: Goal, plan: Pla
             machine.cancel(tx, child, "Enough new nodes have served.")
     action.state.progress["unproven"] = []
     return Plan(0, [], True, None)
+
+
+def to_make(
+    tx: Txn, action: Action, members: list[Member], goal: Goal, plan: Plan
+) -> tuple[str, int]:
+    """Gives the profile and the number of the nodes to make now.
+
+    While a check's reading is not good, empty places get old nodes. Otherwise the new version would
+    spread, though no node is drained, as fast as old nodes leave or die.
+    """
+    state, staying = action.state, [each for each in members if each.phase not in planner.GOING]
+    has_new = any(not (each.outdated or each.phase in planner.UNHEALTHY) for each in staying)
+    if state.goes_back or not (has_new and checks.objection([], state.readings or {}, 0)):
+        return state.progress["profile_id"], plan.create
+    return tx.cluster.profile_id, max(0, min(plan.create, goal.desired - len(staying)))
 
 
 def stop_waiting(action: Action, members: list[Member]) -> bool:

@@ -17,6 +17,7 @@ from tests.support.engine.rollouts import (
     way,
 )
 from tests.support.engine.scenes import drains
+from tests.support.engine.speaking import leave
 
 
 def test_a_new_node_that_has_died_since_its_probation_keeps_the_next_old_one(s):
@@ -263,3 +264,15 @@ def test_a_page_that_fails_on_all_new_nodes_at_once_removes_none_before_its_repl
     s.run_for(2000, lambda: sizes.append(len(living(s))))
 
     assert min(sizes) == 8
+
+
+def test_old_nodes_that_leave_do_not_spread_a_version_that_no_check_vouches_for(s):
+    s.create(4)
+    s.roll_out(2, checks=LOAD_CHECK)
+    s.run_for(20)
+
+    for node in s.nodes[:3]:
+        leave(s, node)
+        s.run_for(1)
+
+    assert releases(s) == {1: 3, 2: 1}
