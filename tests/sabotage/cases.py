@@ -21,6 +21,7 @@ from senlin_lite.engine.actions import (
     hooks,
     maintenance,
     node_steps,
+    peers,
     removal,
     rollback,
     rollout_review,
@@ -28,6 +29,7 @@ from senlin_lite.engine.actions import (
 )
 from senlin_lite.engine.steps import step
 from senlin_lite.model import checks, hook_clock, node_requests
+from senlin_lite.model.action_state import ActionState, Key
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.plugin import Finding, Life, ProfileType
@@ -59,6 +61,31 @@ def breaks(*promises, events=None, **given):
         ALL[undo.__name__] = undo, promises, events, PLAIN | given
 
     return register
+
+
+# Members with state.
+
+STATEFUL = {"ordered": True, "on_removal": "DELETE"}
+
+
+@breaks(
+    "a node goes only while its peers run",
+    events=("befall", "roll_out", "carry_on"),
+    stateful=STATEFUL,
+    deletion=DELETION,
+)
+def a_member_goes_without_a_look_at_its_peers(patch):
+    patch.setitem(registry.STEPS, peers.require_ready.name, lambda tx, action: None)
+
+
+@breaks(
+    "only a removal that was asked for deletes a volume",
+    events=("scale",),
+    stateful=STATEFUL,
+    lease="notification",
+)
+def any_removal_deletes_the_state(patch):
+    patch.setattr(ActionState, "may_discard", Key(True, "may_discard"))
 
 
 # What nodes say for themselves.

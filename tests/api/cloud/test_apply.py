@@ -326,7 +326,7 @@ def names_of_policies(me):
 def test_a_profile_that_cannot_be_stateful_is_refused_before_any_write(me):
     keeping = {"state": spec("senlin.policy.stateful")}
     me.content = {"desired_capacity": 1, "profile": spec("os.heat.stack", template=TEMPLATE)}
-    assert "cannot keep their state" in me.is_refused("--check", policies=keeping)
+    assert "Stacks cannot be stateful" in me.is_refused("--check", policies=keeping)
     me.apply()
 
-    assert "cannot keep their state" in me.is_refused(policies=keeping)
+    assert "Stacks cannot be stateful" in me.is_refused(policies=keeping)

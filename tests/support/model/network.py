@@ -5,6 +5,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from senlin_lite.cloud.outbound import Reply
+from tests.support.scene import Commits
 
 PAGE, PROMETHEUS = "http://pages.example/{nodename}", "http://prometheus.example"
 HEALTH_URL = "health URL"  # among the signals that a server has passed
@@ -31,8 +32,8 @@ class Network:
         if url.startswith(PROMETHEUS):
             return self._errors(url) if "errors" in url else self._load()
         name = urlsplit(url).path[1:]
-        if self._read_at != self._stage.version:  # a name may have passed to another node
-            self._read_at = self._stage.version
+        if self._read_at != Commits.count:  # a name may have passed to another node
+            self._read_at = Commits.count
             self.node_ids = {node.name: node.id for node in self._stage.nodes}
         server = self._cloud.server_of(self.node_ids.get(name))
         return Reply(200 if self._cloud.probe(server, HEALTH_URL) else 503, b"well", False)

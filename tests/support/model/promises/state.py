@@ -1,5 +1,6 @@
 """A stateful node keeps its identity and its volume, and restarts only while its peers run."""
 
+from senlin_lite.engine.actions import departure
 from senlin_lite.model import availability
 from senlin_lite.model.stateful import Retained
 from tests.support.model.cloud import INSTANT
@@ -65,7 +66,8 @@ class State(Promises):
         root = self.seen.root(action)
         is_wanted = self.plot["stateful"].get("on_removal") == "DELETE" or not root.cluster_id
         is_asked = root.id in self.seen.asked or root.action == "CLUSTER_RESIZE"
-        holds = is_wanted and is_asked and root.action not in PLANNERS
+        has_shrunk = action.outputs.get("elected_because") == departure.SHRANK
+        holds = is_wanted and (has_shrunk or (is_asked and root.action not in PLANNERS))
         self.require(holds, "only a removal that was asked for deletes a volume", describe(root))
 
     def check_rest(self):
