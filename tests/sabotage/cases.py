@@ -29,7 +29,7 @@ from senlin_lite.engine.actions import (
 )
 from senlin_lite.engine.steps import step
 from senlin_lite.model import checks, hook_clock, node_requests
-from senlin_lite.model.action_state import ActionState, Key
+from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.outages import Outages
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.plugin import Finding, Life, ProfileType
@@ -85,7 +85,7 @@ def a_member_goes_without_a_look_at_its_peers(patch):
     lease="notification",
 )
 def any_removal_deletes_the_state(patch):
-    patch.setattr(ActionState, "may_discard", Key(True, "may_discard"))
+    patch.setattr(vars(ActionState)["may_discard"], "_default", True)
 
 
 # What nodes say for themselves.

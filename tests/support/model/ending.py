@@ -91,4 +91,7 @@ class Ending:
             self._answer(lambda _wait: True)
             if seen.cluster.desired_capacity == MAX_SIZE:
                 return
+        in_order = (self.plot.get("stateful") or {}).get("ordered")
+        if in_order and any(each.status == "ERROR" for each in seen.members):
+            return  # no node is made after one that nobody recovers
         seen.require(False, "a cluster follows its load", seen.cluster)
