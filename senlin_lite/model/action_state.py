@@ -242,6 +242,8 @@ class ActionState:
     superseded = Key(False)
     waiting_for = Key("")  # what it waits for besides hooks, as a sentence
     on_hold = Key(False)  # that keeps old nodes from draining
+    # The ``node_id`` and ``reason`` of the last old node that stays for lack of a successor.
+    last_refusal = Key[dict[str, str] | None](None)
     # Its checks with their secrets, their last readings by name, and when the next are due.
     checks = Key[list[dict[str, Any]] | None](None)
     readings: "Key[dict[str, Reading] | None]" = Key(None)

@@ -149,11 +149,14 @@ def run_clock(progress: Progress, now: float, outages: Outages, *, counting: boo
     progress["counting_since"] = now if counting else None
 
 
-def too_many_failures(terms: Terms, progress: Progress) -> str | None:
-    """Says so if more new nodes have failed than may."""
+def too_many_failures(terms: Terms, progress: Progress, *, in_place: bool = False) -> str | None:
+    """Says so if more new nodes have failed than may. ``in_place``, all may be tries on one node."""
     if (count := unforgiven(progress)) <= terms.max_failures:
         return None
     failed = f"{count} new node{'s have' if count > 1 else ' has'} failed"
+    if in_place:
+        tries, have = ("tries", "have") if count > 1 else ("try", "has")
+        failed = f"{count} {tries} to recreate a node {have} failed"
     return f"{failed}, and max_failures is {terms.max_failures}. {progress['last_failure']}"
 
 

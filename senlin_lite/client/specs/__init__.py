@@ -22,7 +22,9 @@ class Spec:
         self._document, self._start = document, start
         if missing := [key for key in ("type", "version", "properties") if key not in spec]:
             keys = ", ".join(spec) or "nothing"
-            raise self.error((), f"A spec needs the key '{missing[0]}'. This one has: {keys}.")
+            lack = f"A spec needs the key '{missing[0]}'. This one has: {keys}."
+            hint = " For the defaults, write 'properties: {}'." if missing == ["properties"] else ""
+            raise self.error((), lack + hint)
         properties = {} if spec["properties"] is None else spec["properties"]
         self.warnings: list[str] = []
         if spec["type"] == "os.heat.stack" and isinstance(properties, dict):

@@ -87,7 +87,7 @@ def advance(tx: Txn, action: Action) -> Next:
         state.waiting_for = f"{state.waiting_for} {advice}".strip()
     rollout_members.report(action, progress, members)
 
-    if failure := _failure(action, terms, progress):
+    if failure := _failure(action, terms, progress, nodes):
         return _give_up(tx, action, terms, f"{failure} {advice}".strip())
     if not is_locked:
         rollout_members.begin_probations(tx, action, terms, progress, nodes)
@@ -124,6 +124,7 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
         if not state.on_hold and rollout_turnover.stop_waiting(action, members):
             return [advance()]
         state.waiting_for = state.waiting_for or rollout_turnover.waiting_for(tx, members)
+        state.waiting_for = state.waiting_for or rollout_members.last_refused(tx, action)
         failure = f"It has made no progress for {terms.progress_timeout} s. {state.waiting_for}"
         in_doubt = rollout_review.is_in_doubt(tx, action, nodes)
         return _give_up(tx, action, terms, failure.strip(), in_doubt=in_doubt)
@@ -154,6 +155,10 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
     if not (plan.create or plan.drain):
         state.waiting_for = state.waiting_for or rollout_members.first_draining(tx, nodes)
         state.waiting_for = state.waiting_for or rollout_turnover.waiting_for(tx, members)
+        state.waiting_for = state.waiting_for or rollout_members.last_refused(tx, action)
+        state.waiting_for = state.waiting_for or rollout_members.first_on_probation(
+            tx, terms, progress, nodes
+        )
     rollout_members.report(action, progress, members, plan.drain, 0 if refused else plan.create)
     run_clock(progress, tx.now, tx.outages, counting=counting)
     left = terms.progress_timeout - progress["stalled"]
@@ -170,10 +175,11 @@ def _living_old(members: list[Member], plan: Plan) -> list[str]:
     return [m.id for m in members if m.id in drained and m.outdated and m.phase in living]
 
 
-def _failure(action: Action, terms: Terms, progress: Progress) -> str | None:
+def _failure(action: Action, terms: Terms, progress: Progress, nodes: list[Node]) -> str | None:
     """Says why its new nodes have failed the rollout. Those at a checkpoint are judged too."""
     cause = progress["pause"] and progress["pause"]["cause"]
-    if cause in (None, "checkpoint") and (failure := too_many_failures(terms, progress)):
+    failure = too_many_failures(terms, progress, in_place=any(node.stateful for node in nodes))
+    if cause in (None, "checkpoint") and failure:
         return failure
     is_checked = cause != "failure" and not progress["turned_back"]
     return checks.failure(action.state.readings or {}) if is_checked else None
@@ -242,7 +248,7 @@ def turn_back(tx: Txn, action: Action, why: str, ends_as: ActionStatus) -> None:
     action.state.awaited = awaited
     del action.state.spared, action.state.ask_again, action.state.replacement_failed
     del action.state.checks_due, action.state.no_way_back, action.state.on_hold
-    del action.state.served_and_left
+    del action.state.served_and_left, action.state.last_refusal
     earlier = locks.lock(tx.db, Profile, progress["earlier_profile_id"])
     if not earlier or earlier.id == progress["profile_id"]:
         why += " There is no earlier profile, so the nodes that it has replaced stay as they are."
@@ -274,8 +280,13 @@ def _hear(tx: Txn, action: Action, progress: Progress) -> None:
     if not (progress["works"] or unforgiven(progress)):  # so their launch hooks were excused
         waits = (child.outputs["hook"]["waited"] for child in failed if child.state.hook_timed_out)
         progress["stalled"] += max(waits, default=0)
-    failed += news.without_successor
     note_failures(progress, {child.target: child.status_reason for child in failed})
+    # Each try counts, or a cluster of no more than ``max_failures`` nodes could only time out.
+    note_failures(progress, {child.id: child.status_reason for child in news.without_successor})
+    for child in news.without_successor:
+        action.state.last_refusal = {"node_id": child.target, "reason": child.status_reason}
+    if any(each.target == (action.state.last_refusal or {}).get("node_id") for each in news.succeeded):
+        del action.state.last_refusal
 
 
 def _give_up(

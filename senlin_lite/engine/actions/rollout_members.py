@@ -158,6 +158,24 @@ def first_draining(tx: Txn, nodes: list[Node]) -> str:
     return f"Node '{tx.db.require(Node, outline.id).name}' is draining."
 
 
+def last_refused(tx: Txn, action: Action) -> str:
+    """Names an old node that stays because its successor could not be made, or gives ""."""
+    refusal = action.state.last_refusal
+    if not (refusal and (node := tx.db.get(Node, refusal["node_id"]))) or node.action_id:
+        return ""
+    return f"Node '{node.name}' stays, and is tried again. {refusal['reason']}"
+
+
+def first_on_probation(tx: Txn, terms: Terms, progress: Progress, nodes: list[Node]) -> str:
+    """Names a new node that is ready, but has not been so for ``min_ready``, or gives ""."""
+    unproven = set(progress["unproven"])
+    new = (n for n in nodes if n.id in unproven and not generations.is_old(progress, n))
+    if not (outline := next(filter(availability.is_ready, new), None)):
+        return ""
+    name = tx.db.require(Node, outline.id).name
+    return f"Node '{name}' must stay healthy for {terms.min_ready} s (min_ready)."
+
+
 def report(
     action: Action,
     progress: Progress,

@@ -316,3 +316,38 @@ def test_a_node_that_a_shrink_has_taken_and_given_back_is_still_rolled_out(s):
     s.run_for(100)
 
     assert (s.get(Action, rollout).status, releases(s)) == ("SUCCEEDED", [2, 2, 2])
+
+
+def test_a_rollout_says_at_once_why_a_node_cannot_be_recreated(s):
+    stateful(s)
+    s.world.withdrawn.add(2)
+
+    rollout = s.roll_out(2)
+    s.run_for(5)
+
+    said = f"Node '{s.nodes[0].name}' stays, and is tried again. That release is withdrawn."
+    assert s.get(Action, rollout).status_reason.endswith(said)
+
+
+def test_each_refused_try_counts_though_there_are_fewer_nodes_than_may_fail(s):
+    stateful(s)
+    s.world.withdrawn.add(2)
+
+    rollout = s.roll_out(2)
+    s.run_for(70)
+
+    assert s.get(Action, rollout).status_reason == (
+        "Rolled back. 4 tries to recreate a node have failed, and max_failures is 3. "
+        "That release is withdrawn."
+    )
+
+
+def test_a_rollout_that_runs_out_of_time_names_the_refusal(s):
+    stateful(s)
+    s.world.withdrawn.add(2)
+
+    rollout = s.roll_out(2, progress_timeout=30)
+    s.run_for(40)
+
+    ended = s.get(Action, rollout)
+    assert ended.status == "FAILED" and "That release is withdrawn." in ended.status_reason

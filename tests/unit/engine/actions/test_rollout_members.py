@@ -26,3 +26,13 @@ def test_it_names_the_node_whose_drain_it_waits_for(s):
     drains(s, "1.2")
     name, rollout = s.nodes[0].name, s.roll_out(2)
     assert summary(s, rollout)["waiting_for"] == f"Node '{name}' is draining."
+
+
+def test_it_names_the_node_that_has_yet_to_prove_itself(s):
+    s.create(1)
+    rollout = s.roll_out(2, min_ready=120)
+    s.run_for(30)
+
+    said = f"Node '{new_nodes(s)[0].name}' must stay healthy for 120 s (min_ready)."
+    assert summary(s, rollout)["waiting_for"] == said
+    assert s.get(Action, rollout).status_reason.endswith(said)
