@@ -54,5 +54,6 @@ def of_removing(nodes: Iterable[Json]) -> Json:
         if state := node.get("state"):
             fate, kept = fate_of(state["on_removal"]), state["resources"]
             if kept := discardable(kept) if fate == "discarded" else kept:
-                found.setdefault(fate, {})[str(node["index"])] = kept
+                index = (node.get("data") or {}).get("former_index", node["index"])
+                found.setdefault(fate, {})[str(index)] = kept
     return found

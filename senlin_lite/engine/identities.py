@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from senlin_lite.db import clusters, locks, retained
+from senlin_lite.db import clusters, locks, lookup, retained
 from senlin_lite.engine import policy_checks
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.cluster_config import NAME_FORMAT
@@ -12,6 +12,7 @@ from senlin_lite.model.placement import LOCATIONS
 from senlin_lite.model.records import Cluster, Json, Node, new_lifecycle_url
 from senlin_lite.model.stateful import (
     AWAITS_ITS_TURN,
+    FORMER_INDEX,
     OnRemoval,
     Retained,
     close_gaps,
@@ -90,7 +91,7 @@ def stand_in(tx: Txn, kept: Retained) -> Node:
         project=kept.project,
         domain=kept.domain,
         profile_id=kept.profile_id,
-        data=kept.data,
+        data=kept.data | {FORMER_INDEX: kept.index},
         on_removal=OnRemoval.DELETE,
         init_at=tx.now,
         lifecycle_url=new_lifecycle_url("", kept.id),
@@ -144,7 +145,9 @@ def heritage(tx: Txn, cluster_id: str) -> list[Retained]:
     found = [
         r for r in locks.lock_many(tx.db, Retained, ids).values() if r.cluster_id == cluster_id
     ]
-    if not found or found[0].project != cluster.project:
+    if not (found or lookup.UUID.fullmatch(cluster_id)):
+        cause = "Nothing is retained under that id. Give the cluster's whole id, and not its name."
+    elif not found or found[0].project != cluster.project:
         cause = "Nothing is retained for it in this project."
     elif tx.db.get(Cluster, cluster_id):
         cause = "It has not been deleted."

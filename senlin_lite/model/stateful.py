@@ -13,6 +13,8 @@ from senlin_lite.model.records import Json, Owned
 STATE_HELD = "state_held"
 # In a new node's data, until the member before it has been ready.
 AWAITS_ITS_TURN = "awaits_its_turn"
+# In the data of a node that stands for what was retained, and is in no cluster: its old index.
+FORMER_INDEX = "former_index"
 
 
 class OnRemoval(Named):

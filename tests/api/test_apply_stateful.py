@@ -56,7 +56,9 @@ def test_a_file_from_its_first_apply_to_its_heir(deployment, me, api):
 
     assert f"inherit_from: {first}" in said(me, "--dry-run", desired_capacity=2)
     assert "Nothing is retained" in me.is_refused(policies=keeping(inherit_from="typo"))
-    me.apply(policies=keeping(inherit_from=first))
+    assert f"takes over what is retained of cluster {first}" in said(
+        me, policies=keeping(inherit_from=first)
+    )
     assert ([node["id"] for node in api.nodes(me.name)], exist(files)) == (ids, [True, True])
     me.assert_settled()
     me.apply(policies=keeping(inherit_from=first, ordered=False))

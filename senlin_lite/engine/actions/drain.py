@@ -34,7 +34,7 @@ from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.spec import is_true
-from senlin_lite.model.stateful import OnRemoval, discardable
+from senlin_lite.model.stateful import FORMER_INDEX, OnRemoval, discardable
 from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
 
 # Before a lease ends, a policy that is slow may use this share of the time that the node has left.
@@ -269,7 +269,8 @@ def _forget(tx: Txn, action: Action, *, discarded: list[Json] | None = None) -> 
 def _report_state(tx: Txn, action: Action, fate: str, resources: list[Json]) -> None:
     """Names what has become of a node's state, by its index, also in the parent's outputs."""
     for each in (action, tx.root(action)) if resources else ():
-        each.outputs[fate] = each.outputs.get(fate, {}) | {str(tx.node(action).index): resources}
+        index = (node := tx.node(action)).data.get(FORMER_INDEX, node.index)
+        each.outputs[fate] = each.outputs.get(fate, {}) | {str(index): resources}
 
 
 @step("drain.orphan")

@@ -173,6 +173,7 @@ def test_what_is_retained_can_be_deleted_and_stays_on_record_if_that_fails(s):
     failed = s.ask("retained.delete", cluster_id=s.id, node_id=second.id)
     s.run_for(1)
     assert [s.get(Action, each).status for each in (done, failed)] == ["SUCCEEDED", "FAILED"]
+    assert [*s.get(Action, done).outputs["discarded"]] == ["1"]
     assert [*s.world.disks] == [second.data["disk"]]
     s.world.troubles.clear()
     s.ask("node.delete", node_id=second.id, force=False)
@@ -192,6 +193,16 @@ def test_a_new_cluster_can_inherit_from_a_deleted_one(s):
     s.create(0)
     with pytest.raises(BadRequest, match="Nothing is retained"):
         s.attach("stateful", inherit_from=first)
+
+
+def test_a_name_in_place_of_the_id_is_not_taken_for_a_loss_of_the_data(s):
+    stateful(s)
+    first = s.id
+    delete_cluster(s)
+    s.create(0)
+
+    with pytest.raises(BadRequest, match="Give the cluster's whole id"):
+        s.attach("stateful", inherit_from=first[:8])
 
 
 def test_attaching_closes_gaps_with_the_fewest_changes(s):

@@ -64,9 +64,13 @@ def changes(old: Json | None, new: Json | None) -> list[str]:
     """Says what a change of the stateful policy means for the nodes' data."""
     if not new:
         return ["what is retained stays, and new nodes no longer take it back"] if old else []
-    if old and _discards(old) == _discards(new):
-        return []
-    return [f"the data of a removed node is {'deleted for good' if _discards(new) else 'retained'}"]
+    lines = []
+    if new["inherit_from"] not in (None, old and old["inherit_from"]):
+        lines.append(f"it takes over what is retained of cluster {new['inherit_from']}")
+    if not old or _discards(old) != _discards(new):
+        fate = "deleted for good" if _discards(new) else "retained"
+        lines.append(f"the data of a removed node is {fate}")
+    return lines
 
 
 def foreseen(plan: Plan, dry_run: Json) -> Json:
