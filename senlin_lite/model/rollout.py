@@ -150,7 +150,7 @@ def run_clock(progress: Progress, now: float, outages: Outages, *, counting: boo
 
 
 def too_many_failures(terms: Terms, progress: Progress, *, in_place: bool = False) -> str | None:
-    """Says so if more new nodes have failed than may. ``in_place``, all may be tries on one node."""
+    """Says so if more new nodes have failed than may. ``in_place``, each is a try on a node."""
     if (count := unforgiven(progress)) <= terms.max_failures:
         return None
     failed = f"{count} new node{'s have' if count > 1 else ' has'} failed"

@@ -285,7 +285,9 @@ def _hear(tx: Txn, action: Action, progress: Progress) -> None:
     note_failures(progress, {child.id: child.status_reason for child in news.without_successor})
     for child in news.without_successor:
         action.state.last_refusal = {"node_id": child.target, "reason": child.status_reason}
-    if any(each.target == (action.state.last_refusal or {}).get("node_id") for each in news.succeeded):
+    if any(
+        each.target == (action.state.last_refusal or {}).get("node_id") for each in news.succeeded
+    ):
         del action.state.last_refusal
 
 

@@ -56,8 +56,11 @@ def test_other_files_are_found_beside_it(read, tmp_path):
         (HEAD + "policies:\n- name: a", "3: 'policies' must be a map"),
         (HEAD + "policies:\n  a: [b]", "4: 'policies.a' must be a spec"),
         (HEAD + "policies:\n  a:\n    type: t", "4: A spec needs the key 'version'."),
-        (HEAD + "policies:\n  a: {type: t, version: 1}", "4: A spec needs the key 'properties'. This one has: type, version. "
- "For the defaults, write 'properties: {}'."),
+        (
+            HEAD + "policies:\n  a: {type: t, version: 1}",
+            "4: A spec needs the key 'properties'. This one has: type, version. "
+            "For the defaults, write 'properties: {}'.",
+        ),
         (HEAD + "policies:\n  a: missing.yaml", "4: There is no file"),
         (f"{HEAD}---\n{HEAD}", "4: The file has two clusters named 'web'."),
     ],
