@@ -54,9 +54,19 @@ def note(servers: Servers, records: list[Json], existing: list[Json]) -> None:
     for record in records:
         if (floating := record.get("floating")) and floating.get("remove"):
             add(floating, record, ours=True)
-    for each in plugged.having(servers.lookups.neutron, "floatingips", "port_id", [*ports]):
+    associated = plugged.having(servers.lookups.neutron, "floatingips", "port_id", [*ports])
+    for each in associated:
         add(each, ports[each["port_id"]], ours=each.get("description") == tag_of(node))
     store(node, list(found.values()))
+    if node.stateful:  # whose records are shown as its state, for as long as it lives
+        _forget_released(servers, records, found.keys() - {each["id"] for each in associated})
+
+
+def _forget_released(servers: Servers, records: list[Json], unseen: set[str]) -> None:
+    """Takes those of the floating IPs off the node's records that no longer exist."""
+    existing = plugged.having(servers.lookups.neutron, "floatingips", "id", sorted(unseen))
+    for key in unseen - {each["id"] for each in existing}:
+        forget(servers.node, records, key)
 
 
 def follow(node: Node, old_port_id: str, port_id: str) -> None:
@@ -93,6 +103,14 @@ def give_back(servers: Servers, records: list[Json], ports: list[Json]) -> None:
             neutron.call("PUT", f"/floatingips/{record['id']}", {"floatingip": fields})
             taken.add(place)
     store(servers.node, [each | {"waiting": False} for each in wanted])
+
+
+def forget(node: Node, records: list[Json], floating_id: str) -> None:
+    """Takes a floating IP off the node's records."""
+    store(node, [each for each in held(node) if each["id"] != floating_id])
+    for record in records:
+        if record.get("floating", {}).get("id") == floating_id:
+            del record["floating"]
 
 
 def give_up(servers: Servers) -> None:

@@ -46,6 +46,21 @@ def test_what_outlives_a_deletion_for_good_is_not_called_deleted(api, deployment
     assert {*outputs["volumes_kept"]} == {added, snapshotted} == cloud.cinder.volumes.keys()
 
 
+def test_a_floating_ip_that_was_released_is_not_called_retained(api, cloud):
+    cluster = stateful_cluster(api, 1, profile=server_profile(api, networks=FLOATING))
+    (released,) = ids(api.nodes(cluster)[0]["state"]["resources"], "floating_ip")
+    del cloud.neutron.floating_ips[released]
+
+    retained = resize(api, cluster, 0)["outputs"]["retained"]["1"]
+    resize(api, cluster, 1)
+
+    assert ids(retained, "floating_ip") == []
+    kept = ids(api.nodes(cluster)[0]["state"]["resources"], "floating_ip")
+    assert kept == [*cloud.neutron.floating_ips] and len(kept) == 1
+    api.wait(api.delete(f"clusters/{cluster}"))
+    api.wait(api.delete(f"clusters/{cluster}/retained/1"))
+
+
 def test_a_colleague_deletes_what_an_owner_who_has_left_retained(api, deployment, cloud):
     owner = deployment.client(name := f"alpha-member_{unique('')[1:]}")
     profile = server_profile(owner, block_device_mapping_v2=[DATA], networks=FLOATING)
