@@ -173,6 +173,8 @@ def record(tx: Txn, action: Action, job: Job) -> None:
         progress = EffectProgress(memo=job.memo)
         if error := _progress(action).get("error"):
             progress["error"] = error
+        if job.outcome.unhurried:
+            _extend_timeout(action, job)
         _call_again(tx, action, job, progress, job.outcome.seconds)
     elif isinstance(job.outcome, ServiceUnavailable):
         failures = _progress(action).get("failures", 0) + 1
@@ -194,6 +196,15 @@ def record(tx: Txn, action: Action, job: Job) -> None:
         if job.outcome is None:  # the usual case, in which the memo then need not be written
             del action.state.result
         machine.redirect(tx, action, action.plan[1:])
+
+
+def _extend_timeout(action: Action, job: Job) -> None:
+    """Gives an effect the action's timeout, unless the action could go on without it."""
+    head, *rest = action.plan
+    own = head["args"].get("timeout") or action.timeout
+    if own < action.timeout and not head["args"].get("optional"):
+        job.time_left += action.timeout - own
+        action.plan = [head | {"args": head["args"] | {"timeout": action.timeout}}, *rest]
 
 
 def _call_again(tx: Txn, action: Action, job: Job, progress: EffectProgress, pause: float) -> None:

@@ -54,7 +54,10 @@ def _free(tx: Txn, also_taken: dict[int, Retained]) -> Iterator[int]:
 
 def _take_back(tx: Txn, node: Node, kept: Retained) -> None:
     node.id, node.name, node.role, node.metadata = kept.id, kept.name, kept.role, kept.metadata
-    node.data = kept.data | {"placement": node.placement | kept.data["placement"]}
+    # What was made without a region is in the profile's, whatever a policy would pick now.
+    place = {k: v for k, v in node.placement.items() if k != LOCATIONS["regions"]}
+    place = place if kept.resources else node.placement
+    node.data = kept.data | {"placement": place | kept.data["placement"]}
     tx.db.remove(kept)
 
 

@@ -22,6 +22,8 @@ class Later:
     """Not done yet: call the same method again after this many seconds."""
 
     seconds: float
+    # The work must wait for others. If a shorter timeout would fail it, it gets the action's.
+    unhurried: bool = False
 
 
 @dataclass(kw_only=True)

@@ -40,8 +40,8 @@ MAX_TICKETS = 3
 class NotYet(Exception):
     """Ends this call of a ``resumable`` effect, to have it called again after ``seconds``."""
 
-    def __init__(self, seconds: float = 0) -> None:
-        self.seconds = seconds
+    def __init__(self, seconds: float = 0, *, unhurried: bool = False) -> None:
+        self.seconds, self.unhurried = seconds, unhurried
 
 
 def resumable(effect: Callable[P, T]) -> Callable[P, T | Later]:
@@ -52,7 +52,7 @@ def resumable(effect: Callable[P, T]) -> Callable[P, T | Later]:
         try:
             return effect(*args, **kwargs)
         except NotYet as waiting:
-            return Later(waiting.seconds)
+            return Later(waiting.seconds, waiting.unhurried)
 
     return run
 

@@ -259,7 +259,8 @@ def _forget(tx: Txn, action: Action, *, discarded: list[Json] | None = None) -> 
             return [effect("discard"), _forget(discarded=doomed)]
         _report_state(tx, action, "retained", identities.retain(tx, node))
     node_steps.report_volumes.run(tx, action)
-    spared = action.outputs.get("volumes_kept", ())  # such as one that has snapshots
+    # Such as a volume that has snapshots, or a floating IP that serves elsewhere.
+    spared = {*action.outputs.get("volumes_kept", ()), *action.outputs.get("left_behind", ())}
     _report_state(tx, action, "discarded", [e for e in discarded or () if e["id"] not in spared])
     tx.db.remove(node)
     drain_queue.vacate(tx, action)

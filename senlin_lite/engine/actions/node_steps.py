@@ -72,6 +72,7 @@ def active(tx: Txn, action: Action, *, reason: str) -> None:
     node.set_status(NodeStatus.ACTIVE, reason)
     node.life, node.replacement = Life.OFF if node.halted else Life.ALIVE, None
     node.data.pop(STATE_HELD, None)
+    _report_left_behind(tx, action)
     if action.cluster_id and (node.created_at is None or action.state.erased):
         tx.cluster.unreplaced_id = None
     if node.created_at is None:
@@ -137,14 +138,18 @@ def report_volumes(tx: Txn, action: Action, *, after_update: bool = False) -> No
     It does the same for what else an adopted resource has left behind.
     """
     profile = tx.profile(node := tx.node(action))
-    if left := node.data.pop(LEFT_BEHIND, None):
-        for each in action, tx.root(action):
-            each.outputs["left_behind"] = each.outputs.get("left_behind", {}) | left
+    _report_left_behind(tx, action)
     state = _state_of(tx, node)
     if kept := profile.volumes_left(node) if after_update else _stray_volumes(tx, node, state):
         for each in action, tx.root(action):
             named = each.outputs.get("volumes_kept", [])
             each.outputs["volumes_kept"] = [*dict.fromkeys([*named, *kept])]
+
+
+def _report_left_behind(tx: Txn, action: Action) -> None:
+    if left := tx.node(action).data.pop(LEFT_BEHIND, None):
+        for each in action, tx.root(action):
+            each.outputs["left_behind"] = each.outputs.get("left_behind", {}) | left
 
 
 def consequences(tx: Txn, node_ids: list[str], *, replaced: bool = False) -> Json:

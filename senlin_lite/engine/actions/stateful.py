@@ -23,7 +23,8 @@ def begin(tx: Txn, action: Action) -> list[Step]:
         action.outputs["new_indexes"] = moves
         journal.warn(tx, action, f"Nodes that got another index, to close gaps: {len(moves)}.")
     idle = (n for n in clusters.members(tx.db, cluster.id) if not n.action_id)
-    nodes = [n for n in idle if availability.serves(n) and tx.profile(n).implements("join")]
+    living = (n for n in idle if n.physical_id and not availability.is_dead(n))
+    nodes = [n for n in living if tx.profile(n).implements("join")]
     for node in nodes:  # a failure loses nothing, since ``delete`` looks for itself
         machine.spawn(tx, action, Kind.NODE_UPDATE, node, [effect("join", optional=True)])
     return children.gather(tx, action) if nodes else []

@@ -2,7 +2,14 @@
 
 from collections import Counter
 
-from senlin_lite.engine import api_urls, capacity, config_review, quotas, reservations
+from senlin_lite.engine import (
+    api_urls,
+    capacity,
+    config_review,
+    policy_checks,
+    quotas,
+    reservations,
+)
 from senlin_lite.engine.actions import adoption, growth
 from senlin_lite.engine.requests import admission, membership, request
 from senlin_lite.engine.txn import Txn
@@ -54,7 +61,7 @@ def into_cluster(
     ids = [each["id"] for each in nodes]
     action = membership.start_addition(tx, caller, ids, adoption.take_in(nodes=nodes))
     action.outputs["adopted"] = [
-        _shown(each) | {"node_id": key} for each, key in zip(adoptees, ids, strict=True)
+        _shown(tx, each) | {"node_id": key} for each, key in zip(adoptees, ids, strict=True)
     ]
     return action.id
 
@@ -69,7 +76,7 @@ def dry_run(
         "count": 0,
         "candidates": [],
         "hooks": None,
-        "adopted": [_shown(each) for each in adoptees],
+        "adopted": [_shown(tx, each) for each in adoptees],
         "warnings": config_review.of_newcomers(tx),
     }
 
@@ -115,5 +122,8 @@ def _fields(adoptee: Adoptee) -> Json:
     return {"name": as_name(adoptee["name"]), "physical_id": adoptee["physical_id"]}
 
 
-def _shown(adoptee: Adoptee) -> Json:
-    return _fields(adoptee) | {"replacement_loses": adoptee["loses"]}
+def _shown(tx: Txn, adoptee: Adoptee) -> Json:
+    loses = adoptee["loses"]
+    if policy_checks.state_terms(tx):
+        loses = adoptee.get("loses_if_stateful", loses)
+    return _fields(adoptee) | {"replacement_loses": loses}

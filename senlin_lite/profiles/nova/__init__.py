@@ -171,9 +171,9 @@ class Server(ProfileType):
         address.note(task.node, server)
         kept_volumes.note(task.node, server)
         kept_volumes.try_to_label(task.node, servers.lookups)
-        labels.write(servers, server, labels.of(task), set(labels.OF_MEMBERS))
         if task.node.stateful:
             state.note(servers, self.properties, server)
+        labels.write(servers, server, labels.of(task), set(labels.OF_MEMBERS))
 
     @resumable
     def leave(self, task: NodeTask) -> None:

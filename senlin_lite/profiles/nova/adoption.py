@@ -57,12 +57,14 @@ def examine(cloud: Cloud, properties: Json, identities: Sequence[str]) -> list[A
             or managers.by_marks(server, own)
         )
         place = {"placement": {"zone": server[ZONE]}} if server.get(ZONE) else {}
+        lost = {} if objection else losses.of(server, own, planned, lookups)
         found.append(
             Adoptee(
                 physical_id=server["id"],
                 name=server.get("name") or server["id"],
                 data={ADDRESS: address.of(server), **place},
-                loses={} if objection else losses.of(server, own, planned, lookups),
+                loses=lost,
+                loses_if_stateful=losses.if_stateful(server, lost),
                 objection=objection,
             )
         )

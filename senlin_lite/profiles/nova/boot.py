@@ -22,6 +22,9 @@ from senlin_lite.profiles.nova import (
 from senlin_lite.profiles.nova.servers import Servers
 from senlin_lite.profiles.tagged_resources import NotYet, tag_of
 
+# In Nova's refusal, where a cloud does not attach volumes across zones.
+OTHER_ZONE = "in the same availability zone"
+
 
 def create(servers: Servers, properties: Json) -> None:
     """Creates the node's server, waits until it is ACTIVE, and records its zone and addresses."""
@@ -86,9 +89,19 @@ def _request(servers: Servers, properties: Json) -> None:
     except BadRequest as refusal:
         if status_of(refusal) == 400:  # a cached name may be out of date
             servers.lookups.forget()
+        if OTHER_ZONE in str(refusal) and not servers.node.stateful:
+            _leave_volumes_of_other_zones(servers)
         if properties["networks"] and not (memo.get("networks") or servers.node.stateful):
             ports.Ports(servers).release(kept=[])
         raise
+
+
+def _leave_volumes_of_other_zones(servers: Servers) -> None:
+    """Has the request made again without the volumes that are elsewhere, if there are any."""
+    zone = servers.node.placement.get("zone") or servers.properties["availability_zone"]
+    if elsewhere := [v["id"] for v in disks.fetch(servers) if v["availability_zone"] != zone]:
+        disks.leave(servers.node, elsewhere)
+        raise NotYet
 
 
 def _place_again(servers: Servers, properties: Json) -> None:

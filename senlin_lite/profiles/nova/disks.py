@@ -1,17 +1,20 @@
 """The volumes that a node's next server gets back, which ``data.disks`` records in device order.
 
-A record has the ``key`` of its disk in the profile, or none if it was attached by hand. ``remove``
-says that it was made for the node. A stateful node's volumes are made here and not by Nova, so that
-each is on record before any server has it.
+A record has the ``key`` of its disk in the profile. One that was attached by hand has none, and
+comes ``after`` as many disks as the profile had then. ``remove`` says that it was made for the
+node. A stateful node's volumes are made here and not by Nova, so that each is on record before any
+server has it.
 """
 
 import json
+import math
 import re
 from datetime import UTC, datetime
+from operator import itemgetter
 
 from senlin_lite.model.errors import ActionFailed, BadRequest
 from senlin_lite.model.records import ADOPTED, Json, Node, new_key
-from senlin_lite.profiles.nova import kept_volumes, schema
+from senlin_lite.profiles.nova import kept_volumes, plugged, schema
 from senlin_lite.profiles.nova.kept_ports import REPLACES
 from senlin_lite.profiles.nova.servers import Servers, made_with, settled
 from senlin_lite.profiles.nova.state_rules import BOOT, BOTH, all_disks, kept_disks
@@ -43,12 +46,13 @@ def applied(node: Node, properties: Json) -> Json:
         source = {"source_type": "volume", "uuid": record["id"], "destination_type": "volume"}
         return base | source | {"volume_size": 0, "volume_type": None}
 
-    # The volumes fill the places of the kept disks in their own order, so none changes its device.
-    queue = [each for each in own if each["key"] != BOOT]
-    for key in wanted:
-        if key in kept and (record := next((r for r in own if r["key"] == key), None)):
-            wanted[key] = entry(record if key == BOOT else queue.pop(0))
-    return properties | {"block_device_mapping_v2": [*wanted.values(), *map(entry, queue)]}
+    filled = kept.keys() & {each["key"] for each in own}
+    others = [(_rank(key), disk) for key, disk in wanted.items() if key not in filled]
+    # The volumes fill their places in their own order, so none changes its device.
+    own.sort(key=lambda each: each["key"] != BOOT)
+    places = sorted(_rank(r["key"]) if r["key"] else r.get("after", math.inf) + 0.5 for r in own)
+    listed = sorted([*others, *zip(places, map(entry, own), strict=True)], key=itemgetter(0))
+    return properties | {"block_device_mapping_v2": [disk for _, disk in listed]}
 
 
 def note(servers: Servers, properties: Json, server: Json) -> None:
@@ -75,13 +79,18 @@ def note(servers: Servers, properties: Json, server: Json) -> None:
 def fetch(servers: Servers) -> list[Json]:
     """Gives the recorded volumes. It raises ``ActionFailed`` if a stateful node's is gone.
 
-    Any other node goes on without one that is gone, or that somebody has given to another server.
+    Any other node goes on without one that is gone or of no use, or that another server has.
     """
     node, found, staying = servers.node, [], []
     for record in records(node) if records(node) and _reachable(servers) else ():
         volume = _get(servers, record["id"]) if record["id"] else None
         if not node.stateful:
             if not volume or _is_taken(servers, volume):
+                continue
+            is_old_root = record["key"] == BOOT and BOOT not in kept_disks(servers.properties)
+            if is_old_root or volume["status"].startswith("error"):
+                if not node.physical_id:  # else the server may yet stay
+                    leave(node, [volume["id"]])
                 continue
         elif not volume and record.get("unfinished"):
             record = record | {"id": None}
@@ -94,6 +103,13 @@ def fetch(servers: Servers) -> list[Json]:
     keyed = {each["id"] for each in staying if each["key"]}
     _store(node, [each for each in staying if each["key"] or each["id"] not in keyed])
     return list({volume["id"]: volume for volume in found}.values())
+
+
+def leave(node: Node, volume_ids: list[str]) -> None:
+    """Has a node that is not stateful go on without these volumes, which stay and are reported."""
+    _store(node, [each for each in records(node) if each["id"] not in volume_ids])
+    kept_volumes.disown(node, volume_ids)
+    plugged.report_left(node, dict.fromkeys(volume_ids, "volume"))
 
 
 def check(servers: Servers, properties: Json, volumes: list[Json]) -> None:
@@ -137,7 +153,8 @@ def provide(servers: Servers, properties: Json, zone: str | None) -> None:
         raise NotYet  # stores the marks before any volume has them
     waits = False
     for record in (each for each in records(node) if each.get("unfinished")):
-        volume = _get(servers, record["id"]) if record["id"] else _requested(servers, record)
+        found = [_get(servers, record["id"])] if record["id"] else _marked(servers, record)
+        volume = next(iter(found), None)
         if not volume and record["key"] not in kept:
             continue
         volume = volume or _make(servers, record, kept[record["key"]], zone)
@@ -162,9 +179,10 @@ def sweep(servers: Servers) -> None:
             continue
         record["id"] = record["id"] or found[0]["id"]
         # Without the real one, nothing tells a twin from a copy that was made to replace it.
-        own = next((each for each in found if each["id"] == record["id"]), None)
-        for twin in (each for each in found if own and each["id"] not in ids(servers.node)):
-            if own and abs(_made_at(twin) - _made_at(own)) < TWIN_SECONDS:
+        if not (own := next((each for each in found if each["id"] == record["id"]), None)):
+            continue
+        for twin in (each for each in found if each["id"] not in ids(servers.node)):
+            if abs(_made_at(twin) - _made_at(own)) < TWIN_SECONDS:
                 if twin["status"] in UNFINISHED:
                     raise NotYet(servers.interval)
                 servers.task.check_lease()
@@ -224,7 +242,8 @@ def _identified(
         maybe_root = own == BOOT or (_boots(volume) and not _device(volume, server))
         if like or node.stateful or not (maybe_root or _brings_volumes(servers, properties)):
             ours = bool(like and ADOPTED not in node.data and _made_for(server, like, volume))
-            made.append(_record(volume["id"], own, like, ours=ours))
+            place = {} if own else {"after": len(all_disks(properties).keys() - {BOOT})}
+            made.append(_record(volume["id"], own, like, ours=ours) | place)
     return made
 
 
@@ -277,10 +296,6 @@ def _zones(servers: Servers) -> list[str]:
     return [each["zoneName"] for each in reply["availabilityZoneInfo"]] if reply else []
 
 
-def _requested(servers: Servers, record: Json) -> Json | None:
-    return next(iter(_marked(servers, record)), None)
-
-
 def _marked(servers: Servers, record: Json) -> list[Json]:
     """Lists what the record's request has made. A restored backup has its mark too."""
     found = _with_metadata(servers, REQUEST, record["request"])
@@ -323,6 +338,10 @@ def _reachable(servers: Servers) -> bool:
 def _record(volume_id: str | None, key: str | None, disk: Json | None, *, ours: bool) -> Json:
     asked = {"source": disk["uuid"], "size": disk["volume_size"]} if disk else {}
     return {"id": volume_id, "key": key, "remove": ours} | asked
+
+
+def _rank(key: str) -> float:
+    return 0 if key == BOOT else int(key)
 
 
 def _device(volume: Json, server: Json) -> str:

@@ -2,12 +2,13 @@
 
 Nova also deletes a server whose host it cannot reach, and frees its volumes and ports, though the
 server may still run. So one that may run is stopped first, which only its host can do. If the host
-is silent, the deletion waits until an operator has fenced it and marked it as forced down.
+is silent, the deletion waits until an operator has fenced it and marked it as forced down. A node
+that is not stateful waits only for a while, and then goes on without its volumes.
 """
 
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from enum import Enum, auto
 from typing import NoReturn
@@ -23,6 +24,7 @@ from senlin_lite.profiles.tagged_resources import DELETE_TRIES, NotYet
 OFF = ("SHUTOFF", "SUSPENDED", "SHELVED", "SHELVED_OFFLOADED")
 STOP_SECONDS = 180  # by default, Nova itself cuts the power after 60 s
 HELD_POLLS = 5  # a wait for a person looks this much less often
+GRACE_WAITS = 4  # in multiples of the patience: how long any other than a stateful node waits
 
 
 class Host(Enum):
@@ -32,9 +34,19 @@ class Host(Enum):
     HIDDEN = auto()  # from the service user
 
 
-def hold(servers: Servers, why: str) -> NoReturn:
-    """Waits, and has the cluster show why."""
-    servers.node.data[STATE_HELD] = why
+def hold(servers: Servers, why: str, *, dispensable: Sequence[str] = ()) -> NoReturn:
+    """Waits, and has the cluster show why.
+
+    A node that is not stateful gives up the ``dispensable`` volumes if that takes long.
+    """
+    node = servers.node
+    if dispensable and not node.stateful:
+        until = servers.memo.setdefault("held_until", time.time() + GRACE_WAITS * servers.patience)
+        if time.time() > until:
+            disks.leave(node, [*dispensable])
+            node.data.pop(STATE_HELD, None)
+            raise NotYet
+    node.data[STATE_HELD] = why
     raise NotYet(servers.interval * HELD_POLLS)
 
 
@@ -93,6 +105,7 @@ def purge(servers: Servers, server_id: str) -> None:
             servers,
             f"Server {server_id} is only soft-deleted, and Nova refuses to delete it for good. An "
             f"admin can run 'openstack server delete --force {server_id}'.",
+            dispensable=disks.ids(servers.node),
         )
 
 
@@ -127,6 +140,7 @@ def _make_harmless(servers: Servers, server: Json) -> None:
             servers,
             f"Server {server['id']} has not stopped, and Nova does not show whether its host is "
             "up. Stop it, or delete it yourself once you know that it no longer runs.",
+            dispensable=disks.ids(servers.node),
         )
 
 
@@ -137,6 +151,7 @@ def _answering_host(servers: Servers, server: Json) -> Host:
             f"The host of server {server['id']} does not answer, so the server may still run. The "
             "cloud's operator must bring the host back, or switch it off and then run 'openstack "
             "compute service set --down HOST nova-compute'.",
+            dispensable=disks.ids(servers.node),
         )
     return host
 

@@ -7,6 +7,8 @@ from senlin_lite.profiles.tagged_resources import tag_of
 
 # In a node's data. Each record names its port. ``remove`` says that we made it.
 HELD = "floating_ips"
+# In a port's record: the profile's floating IP, which is gone, so that it can be asked for again.
+RELEASED = "released_floating"
 
 
 def held(node: Node) -> list[Json]:
@@ -66,6 +68,9 @@ def _forget_released(servers: Servers, records: list[Json], unseen: set[str]) ->
     """Takes those of the floating IPs off the node's records that no longer exist."""
     existing = plugged.having(servers.lookups.neutron, "floatingips", "id", sorted(unseen))
     for key in unseen - {each["id"] for each in existing}:
+        for record in records:
+            if record.get("floating", {}).get("id") == key:
+                record[RELEASED] = record["floating"]
         forget(servers.node, records, key)
 
 
@@ -103,6 +108,21 @@ def give_back(servers: Servers, records: list[Json], ports: list[Json]) -> None:
             neutron.call("PUT", f"/floatingips/{record['id']}", {"floatingip": fields})
             taken.add(place)
     store(servers.node, [each | {"waiting": False} for each in wanted])
+
+
+def disown_moved(servers: Servers, records: list[Json]) -> None:
+    """Leaves a floating IP that we made to the user, if they have moved it to another port."""
+    node, neutron = servers.node, servers.lookups.neutron
+    ours = {each["id"]: each["port_id"] for each in held(node) if each["remove"]}
+    for floating in plugged.having(neutron, "floatingips", "id", [*ours]):
+        key = floating["id"]
+        if floating["port_id"] in (None, ours[key], *(each["id"] for each in records)):
+            continue
+        if floating.get("description") == tag_of(node):  # what has the tag goes with the node
+            servers.task.check_lease()
+            neutron.call("PUT", f"/floatingips/{key}", {"floatingip": {"description": ""}})
+        forget(node, records, key)
+        plugged.report_left(node, {key: f"floating IP {floating['floating_ip_address']}"})
 
 
 def forget(node: Node, records: list[Json], floating_id: str) -> None:

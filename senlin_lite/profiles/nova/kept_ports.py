@@ -86,7 +86,7 @@ def unplug(servers: Servers, port: Json) -> None:
 
 
 def restore(servers: Servers, properties: Json) -> list[Json]:
-    """Gives the recorded ports, after making those again that are gone, with their addresses."""
+    """Gives the recorded ports. It makes them and their floating IPs again if they are gone."""
     found, records = {port["id"]: port for port in existing(servers)}, ports.records(servers.node)
     for at, record in enumerate(records):
         if record["id"] not in found:
@@ -96,6 +96,11 @@ def restore(servers: Servers, properties: Json) -> list[Json]:
             ours = port.get("description") == tag_of(servers.node)
             records[at] = record | ports.record_of(record.get("key"), port) | {"remove": ours}
             servers.node.data["internal_ports"] = records
+    entries = _entries(properties)
+    for record, matched in zip(records, _matched(servers, properties, records), strict=True):
+        was = record.get("floating") or record.get(floating_ips.RELEASED)
+        if was and entries.get(matched["key"], {}).get("floating_network"):
+            _restore_floating(servers, record, was)
     return list(found.values())
 
 
@@ -111,7 +116,7 @@ def provide(servers: Servers, properties: Json) -> None:
             ids = lookups.security_group_ids(groups or ["default"])
             _change(servers, record["id"], {"security_groups": ids})
             record.update(groups=groups, security_group_ids=ids)
-        if entry.get("floating_network"):
+        if entry.get("floating_network") and "floating" not in record:
             record["floating"] = own.floating_for(record["key"], entry, record["id"])
     keys = {record["key"] for record in records}
     for key, entry in ports.keyed(properties).items():
@@ -177,13 +182,34 @@ def _stand_in(servers: Servers, properties: Json, record: Json) -> Json:
         "binding:vnic_type": entry.get("vnic_type"),
     }
     try:
-        return ports.Ports(servers).make_again({k: v for k, v in fields.items() if v}, record)
+        given = {name: value for name, value in fields.items() if value}
+        return ports.Ports(servers).make_again("port", given, record)
     except (BadRequest, Forbidden) as refusal:
         raise ActionFailed(
             f"The node's port {record['id']} is gone, and none can be made with its address "
             f"{', '.join(addresses)}. {refusal} Free the address, or make a port in its place, "
             f"with the description '{mark}'. Then recover the node."
         ) from None
+
+
+def _restore_floating(servers: Servers, record: Json, was: Json) -> None:
+    """Replaces a port's released floating IP by the one that it has now, or by the same address."""
+    neutron, own = servers.lookups.neutron, ports.Ports(servers)
+    if plugged.having(neutron, "floatingips", "id", [was["id"]]):
+        return
+    found = plugged.having(neutron, "floatingips", "port_id", [record["id"]])
+    fields = {name: was.get(name) for name in ("floating_network_id", "floating_ip_address")}
+    try:
+        found = found or [own.make_again("floatingip", fields | {"port_id": record["id"]}, record)]
+    except (BadRequest, Forbidden) as refusal:
+        raise ActionFailed(
+            f"The node's floating IP {fields['floating_ip_address']} has been released, and cannot "
+            f"be had again. {refusal} Associate one with the port {record['id']}, and recover the "
+            "node."
+        ) from None
+    floating_ips.forget(servers.node, [], was["id"])
+    record["floating"] = own.floating_record(found[0])
+    record.pop(floating_ips.RELEASED, None)
 
 
 def _entries(properties: Json) -> dict[str, Json]:

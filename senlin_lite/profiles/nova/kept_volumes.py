@@ -41,6 +41,11 @@ def add(node: Node, volume_ids: Sequence[str]) -> None:
     _store(node, dict.fromkeys(volume_ids, LEFT) | node.data.get(KEPT, {}))
 
 
+def disown(node: Node, volume_ids: Sequence[str]) -> None:
+    """Records that these are no longer the node's, even if its last server still has them."""
+    _store(node, node.data.get(KEPT, {}) | dict.fromkeys(volume_ids, LEFT))
+
+
 def note_stack(node: Node, present: dict[str, str], doomed: set[str]) -> None:
     """Records the volumes that will outlive a stack, and keeps those that it has had before."""
     earlier = [key for key in of(node) if key not in doomed and key not in present]

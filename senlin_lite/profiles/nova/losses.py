@@ -13,6 +13,7 @@ from senlin_lite.profiles.nova.servers import ZONE, image_of
 
 USER_DATA = "OS-EXT-SRV-ATTR:user_data"
 MOST_NAMED = 30  # things of one kind
+ON_PORTS = ("networks", "fixed_ips", "floating_ips", "security_groups")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,12 @@ def of(server: Json, ports: list[Json], planned: Planned, lookups: Lookups) -> d
     return {kind: words for kind, words in found.items() if words}
 
 
+def if_stateful(server: Json, lost: dict[str, str]) -> dict[str, str]:
+    """Gives what remains of these losses for a node that keeps its ports and its volumes."""
+    found = lost | {"volumes": _doomed(server)}
+    return {kind: words for kind, words in found.items() if words and kind not in ON_PORTS}
+
+
 def _of_machine(server: Json, planned: Planned) -> dict[str, str]:
     given, image_id = planned.properties, image_of(server)
     flavor, key, zone = server["flavor"]["original_name"], server["key_name"], server.get(ZONE)
@@ -80,15 +87,15 @@ def _of_machine(server: Json, planned: Planned) -> dict[str, str]:
 
 def _of_disks(server: Json, properties: Json) -> dict[str, str]:
     kept = set(kept_volumes.attached(server, kept=True)) - set(schema.own_volumes(properties))
-    doomed = kept_volumes.attached(server, kept=False)
-    fates = (
-        _listed("Deleted with the server: {}.", doomed),
-        _listed("Kept, but not attached again: {}.", kept),
-    )
+    fates = _doomed(server), _listed("Kept, but not attached again: {}.", kept)
     return {
         "disk": "All that is on its local disk." if image_of(server) else "",
         "volumes": " ".join(filter(None, fates)),
     }
+
+
+def _doomed(server: Json) -> str:
+    return _listed("Deleted with the server: {}.", kept_volumes.attached(server, kept=False))
 
 
 def _of_network(

@@ -1,8 +1,8 @@
 """The zone and the server group of a server that is made again.
 
 They are chosen as for a new node, from the profile and the policies of today. The zone that the
-old server happened to be in binds nothing, unless the node has volumes to take along. A region and
-a reserved host stay.
+old server happened to be in binds nothing, unless the node has volumes to take along. Those tie a
+stateful node to it, and any other for as long as it can be had. A region and a reserved host stay.
 """
 
 from collections.abc import Callable, Collection
@@ -37,10 +37,15 @@ def anew(
         # If the last server had them from another zone, this cloud attaches across zones.
         is_bound = any(each["availability_zone"] == was for each in volumes)
         chosen = place.get("zone") or properties["availability_zone"]
-        if is_bound and chosen and not place.get("zone") and chosen != was:
-            raise BadRequest(f"The node's volumes are in the zone '{was}', not in '{chosen}'.")
-        if is_bound or not (chosen or was in recreation.full_zones or was not in zones()):
+        if is_bound and node.stateful:
+            if chosen and not place.get("zone") and chosen != was:
+                raise BadRequest(f"The node's volumes are in the zone '{was}', not in '{chosen}'.")
             place["zone"] = was
+        elif not chosen:
+            usable = set(zones()).difference(recreation.full_zones)
+            # Left to itself, Nova may take the volumes' zone.
+            if was in usable or (is_bound and usable):
+                place["zone"] = was if was in usable else min(usable)
     return place
 
 

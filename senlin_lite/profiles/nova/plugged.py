@@ -5,7 +5,7 @@ from collections.abc import Container, Sequence
 
 from senlin_lite.cloud.batch import KEYS_PER_CALL
 from senlin_lite.cloud.rest import Service
-from senlin_lite.model.records import ADOPTED, LEFT_BEHIND, Json
+from senlin_lite.model.records import ADOPTED, LEFT_BEHIND, Json, Node
 from senlin_lite.profiles.nova.servers import Servers
 
 
@@ -42,8 +42,13 @@ def note_left_behind(servers: Servers, spared: Container[str] = ()) -> None:
     for floating in having(neutron, "floatingips", "id", had["floatingips"]):
         if not floating["port_id"] or floating["port_id"] in left:
             left[floating["id"]] = f"floating IP {floating['floating_ip_address']}"
-    if left := {key: noun for key, noun in left.items() if key not in spared}:
-        servers.node.data[LEFT_BEHIND] = servers.node.data.get(LEFT_BEHIND, {}) | left
+    report_left(servers.node, {key: noun for key, noun in left.items() if key not in spared})
+
+
+def report_left(node: Node, nouns: dict[str, str]) -> None:
+    """Has the action name these things, given by id, in ``outputs.left_behind``."""
+    if nouns:
+        node.data[LEFT_BEHIND] = node.data.get(LEFT_BEHIND, {}) | nouns
 
 
 def having(neutron: Service, kind: str, field: str, values: Sequence[str]) -> list[Json]:

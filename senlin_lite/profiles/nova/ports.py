@@ -126,13 +126,15 @@ class Ports:
         made = (p for p in self._tagged("ports") if p["name"] == key and p["id"] not in ids)
         return self._provide(key, entry, next(made, None), properties)
 
-    def make_again(self, fields: Json, record: Json) -> Json:
-        """Creates a port in place of the recorded one, which is gone."""
-        return self._make("port", fields, record.get("key"))
+    def make_again(self, noun: str, fields: Json, record: Json) -> Json:
+        """Creates a port or a floating IP in place of the recorded one, which is gone."""
+        return self._make(noun, fields, record.get("key"))
 
     def floating_for(self, key: str, entry: Json, port_id: str) -> Json:
         """Gives the record of an entry's floating IP, which it creates if need be."""
-        floating = self._floating(key, entry, port_id)
+        return self.floating_record(self._floating(key, entry, port_id))
+
+    def floating_record(self, floating: Json) -> Json:
         ours = any(
             each["id"] == floating["id"] and each["remove"]
             for each in floating_ips.held(self._node)

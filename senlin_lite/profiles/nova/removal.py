@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NoReturn
 
 from senlin_lite.model.health import VANISHED
-from senlin_lite.model.records import Json
+from senlin_lite.model.records import Json, Node
 from senlin_lite.model.status import NodeStatus
 from senlin_lite.profiles.nova import (
     disks,
@@ -31,8 +31,7 @@ def delete(servers: Servers, properties: Json) -> None:
     goes_on = node.stateful or node.status == NodeStatus.RECOVERING
     if goes_on and not (memo.get("noted") or memo.get("began")):
         _note(servers, properties)
-    # The next server gets these too, so this one must be proved gone.
-    shares = node.stateful or (goes_on and bool(disks.ids(node)))
+    shares = goes_on and _shares(node)
     if not (memo.get("labelled") or memo.get("began")):
         if not node.stateful:
             plugged.remember(servers)
@@ -69,8 +68,15 @@ def _note(servers: Servers, properties: Json) -> NoReturn:
     found = fencing.look(servers) if node.stateful else map(known, servers.with_twins())
     own = next((each for each in found if each["id"] == node.physical_id), None)
     state.note(servers, properties, own)
+    if not node.stateful:  # its next server gets another
+        floating_ips.disown_moved(servers, ports.records(node))
     servers.memo["noted"] = True
-    raise NotYet
+    raise NotYet(unhurried=_shares(node))  # a guest that hangs takes a minute to be stopped
+
+
+def _shares(node: Node) -> bool:
+    """Tells whether the next server gets what this one has, so that this must be proved gone."""
+    return node.stateful or bool(disks.ids(node))
 
 
 @contextlib.contextmanager

@@ -15,6 +15,7 @@ from senlin_lite.profiles.tagged_resources import NotYet, Tracker, tag_of
 
 TASK = "OS-EXT-STS:task_state"
 ZONE = "OS-EXT-AZ:availability_zone"
+LAUNCHED = "OS-SRV-USG:launched_at"
 REBUILD_USER_DATA_SINCE, MULTIATTACH_SINCE, VOLUME_TYPES_SINCE = "2.57", "2.60", "2.67"
 SWITCH_OFF_SECONDS = 30
 GONE = ("DELETED", "SOFT_DELETED")
@@ -28,12 +29,13 @@ def busy(server: Json) -> bool:
 def settled(server: Json) -> bool:
     """Says whether the server was built and is not going, so that it shows all that it has."""
     going = server.get(TASK) in ("deleting", "soft-deleting") or server["status"] in GONE
-    return not going and server["status"] not in ("BUILD", "ERROR")
+    built = server["status"] not in ("BUILD", "ERROR") or server.get(LAUNCHED)
+    return bool(built and not going)
 
 
 def made_with(server: Json, item: Json) -> bool:
     """Says whether a port or a volume was created while Nova built the server."""
-    stamps = server.get("created"), item.get("created_at"), server.get("OS-SRV-USG:launched_at")
+    stamps = server.get("created"), item.get("created_at"), server.get(LAUNCHED)
     if not all(stamps):
         return False
     began, made, ended = (datetime.fromisoformat(str(s)).replace(tzinfo=UTC) for s in stamps)

@@ -5,16 +5,34 @@ node that is recreated gets new ports, and the rest back.
 """
 
 import contextlib
+import functools
 
 from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.health import VANISHED
-from senlin_lite.model.records import LEFT_BEHIND, Json, Node
+from senlin_lite.model.records import Json, Node
 from senlin_lite.model.stateful import STATE_HELD
-from senlin_lite.profiles.nova import disks, fencing, floating_ips, kept_ports, kept_volumes, ports
+from senlin_lite.profiles.nova import (
+    disks,
+    fencing,
+    floating_ips,
+    kept_ports,
+    kept_volumes,
+    plugged,
+    ports,
+)
 from senlin_lite.profiles.nova.servers import ZONE, Servers, settled
 
 KEYS = ("internal_ports", floating_ips.HELD, disks.DISKS, kept_volumes.KEPT)
 NOUNS = {"port": "port", "floating_ip": "floating IP", "volume": "volume"}
+# A volume with one of these statuses becomes free by itself.
+AT_WORK = (
+    *disks.UNFINISHED,
+    "backing-up",
+    "restoring-backup",
+    "uploading",
+    "retyping",
+    "extending",
+)
 
 
 def of(node: Node) -> list[Json]:
@@ -87,6 +105,8 @@ def provide(servers: Servers, properties: Json) -> None:
     elif volumes and node.data.get("superseded"):
         # A forced recovery has stopped waiting for the old server, which may still have them.
         fencing.remove(servers, lambda _: contextlib.nullcontext())
+    elif node.data.get("superseded"):
+        servers.look()  # which deletes it, now that it has nothing to pass on
     await_release(servers, by_anybody=True)
     if node.stateful:
         kept_ports.provide(servers, properties)
@@ -97,12 +117,12 @@ def finish(servers: Servers, properties: Json) -> None:
     """Gives the new server its floating IPs, and makes sure that it has the node's ports."""
     node = servers.node
     found = kept_ports.existing(servers, node.physical_id)
-    plugged = [port for port in found if port["device_id"] == node.physical_id]
-    floating_ips.give_back(servers, ports.records(node), plugged)
+    attached = [port for port in found if port["device_id"] == node.physical_id]
+    floating_ips.give_back(servers, ports.records(node), attached)
     if not node.stateful:
         floating_ips.store(node, [])
         return
-    for lost in {each["id"] for each in ports.records(node)} - {port["id"] for port in plugged}:
+    for lost in {each["id"] for each in ports.records(node)} - {port["id"] for port in attached}:
         # As Nova clears up after a twin that it could not build, it unplugs the twin's ports.
         raise ActionFailed(f"The new server lacks the node's port {lost}. Recover the node.")
     disks.sweep(servers)
@@ -113,9 +133,9 @@ def discard(servers: Servers) -> None:
     """Deletes what was made for the node. What the user has added stays, and is reported."""
     node = servers.node
     disks.discard(servers)
+    floating_ips.disown_moved(servers, ports.records(node))
     left = {each["id"]: NOUNS[each["type"]] for each in of(node) if not each["own"]}
-    if left:
-        node.data[LEFT_BEHIND] = node.data.get(LEFT_BEHIND, {}) | left
+    plugged.report_left(node, left)
     for port in kept_ports.existing(servers):
         if port["device_id"] and port["id"] not in left:
             raise ActionFailed(f"The port {port['id']} is in use by {port['device_id']}.")
@@ -129,18 +149,18 @@ def _await_volume(servers: Servers, volume: Json, by_anybody: bool) -> None:
         "If that lasts, delete the attachment that 'openstack volume attachment list --volume-id "
         f"{volume['id']}' shows."
     )
+    dispensable = [] if volume["status"] in AT_WORK else [volume["id"]]
+    hold = functools.partial(fencing.hold, servers, dispensable=dispensable)
     for holder in holders:
         if by_anybody and _is_next(servers, holder):
             return
         if servers.has_had(holder) and _is_gone(servers, holder):
-            fencing.hold(
-                servers, f"{name} is still attached to deleted server {holder}. {leftover}"
-            )
+            hold(f"{name} is still attached to deleted server {holder}. {leftover}")
         if servers.has_had(holder) or (by_anybody and not volume.get("multiattach")):
-            fencing.hold(servers, f"{name} is attached to server {holder}. Detach it there.")
+            hold(f"{name} is attached to server {holder}. Detach it there.")
     if by_anybody and volume["status"] != ("in-use" if holders else "available"):
         advice = leftover if volume["status"] in ("reserved", "attaching", "detaching") else ""
-        fencing.hold(servers, f"{name} is {volume['status']}. {advice}".strip())
+        hold(f"{name} is {volume['status']}. {advice}".strip())
 
 
 def _is_gone(servers: Servers, server_id: str) -> bool:

@@ -187,11 +187,12 @@ def test_a_forced_recovery_waits_too(begin, nova, stateful):
 
     watch(s.api, s.cluster, HYPERVISOR, recovery=forced)
 
-    def has_run_out_of_time():
-        (node,), actions = s.api.nodes(s.cluster), s.api.get("actions")
-        return node["data"].get("superseded") or any(a["status"] == "FAILED" for a in actions)
-
-    until(has_run_out_of_time)
+    await_held(s)
+    nova.faults.reset()
+    # It looks at the host four times a second, so the deletion's own timeout has passed by then.
+    until(lambda: len(nova.faults.seen(f"GET .*/servers/{old['id']}")) > 8)
+    assert bool(s.api.nodes(s.cluster)[0]["data"].get("superseded")) != stateful
+    assert not s.api.get("actions", status="FAILED")
     assert "does not answer" in await_held(s)
     assert (s.project.servers, nova.strays) == ([old], {})
     nova.host_status[host] = "DOWN"
