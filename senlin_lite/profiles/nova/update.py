@@ -173,19 +173,22 @@ class Update:
             raise NotYet
         if not memo.get("has_ports"):
             kept = [record for record in records if record.get("key") in ports.keyed(self._new)]
-            going = {each["id"] for each in records if each not in kept and not each.get("extra")}
+            # No profile has asked for these, which are on record since the node was stateful.
+            extra = [each for each in records if each.get("extra") and each["id"] in attached]
+            going = {each["id"] for each in records if each not in kept + extra}
             if leaving := attached & going:
                 for port_id in leaving - {*memo.get("detached", ())}:
                     servers.api.delete(f"{path}/{port_id}")
                     memo["detached"] = [*memo.get("detached", ()), port_id]
                 servers.wait()
-            own.release(kept)
+            own.release(kept + extra)
             address.note_ports(servers.node)
             try:
                 own.provide(self._new, kept)
             except BadRequest:
-                own.release(kept)
+                own.release(kept + extra)
                 raise
+            servers.node.data["internal_ports"] += extra
             memo["has_ports"] = True
             raise NotYet  # stores the ports before they are attached
         for record in records:

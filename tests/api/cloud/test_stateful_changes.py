@@ -5,7 +5,14 @@ import pytest
 from tests.standins.nova_inventory import HOST, ZONE
 from tests.standins.witness import Witness
 from tests.support.api import unique
-from tests.support.cloud import on_stand_ins, own_server, server_profile, with_cinder
+from tests.support.cloud import (
+    FLOATING,
+    move,
+    on_stand_ins,
+    own_server,
+    server_profile,
+    with_cinder,
+)
 from tests.support.health import FAST, HYPERVISOR, await_recovery, recoveries, watch
 from tests.support.holdings import DATA, PLAIN, SCRATCH, WIRED, Story
 from tests.support.waiting import until
@@ -236,3 +243,22 @@ def test_an_adopted_server_loses_only_what_the_plan_says(begin, deployment, clou
     assert s.project.in_use() == had
     for each in adopted, *plan["adopted"]:
         assert each["replacement_loses"].keys() == {"disk", "metadata", "user_data"}
+
+
+def test_an_update_after_the_policy_has_gone_spares_a_port_that_no_profile_names(
+    begin, deployment, cloud
+):
+    s = begin({}, stateful={"on_removal": "DELETE"})
+    s.api.run(s.cluster, "scale_in")
+    backend = cloud.neutron.add_network("backend", "127.30.0.0/16")
+    networks = [{"uuid": cloud.neutron.id_of("networks", "private")}, {"uuid": backend}]
+    own_server(deployment, cloud, s.user, networks=networks)
+    until(lambda: s.project.servers[0]["status"] == "ACTIVE")
+    s.api.run(s.cluster, "adopt", resources=["own"])
+    (policy,) = s.api.get(f"clusters/{s.cluster}")["policies"]
+    s.api.run(s.cluster, "policy_detach", policy_id=policy)
+
+    move(s.api, s.node(), server_profile(s.api, networks=FLOATING))
+
+    assert backend in [each["network_id"] for each in s.project.ports]
+    assert [len(each) for each in s.project.in_use()] == [0, 2, 1]
