@@ -18,6 +18,7 @@ STEP_MODULES = (
     "actions.adoption",
     "actions.bindings",
     "actions.canary",
+    "actions.busy_victims",
     "actions.children",
     "actions.cluster_life",
     "actions.drain",

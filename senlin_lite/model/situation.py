@@ -109,6 +109,10 @@ class Situation:
         if len(victims) < count:
             # Protection can leave a location short of victims; the others make up for it.
             victims += election.elect(_without(members, victims), count - len(victims))
+        if len(victims) < count and not (self.unasked or self.inputs.get("force")):
+            # Their removal waits until they are free. A policy rather looks again later.
+            busy = (node for node in _without(members, victims) if not node.protected)
+            victims += election.order(busy)[: count - len(victims)]
         if len(victims) < count and not self.best_effort:
             present = len(self.members())
             raise ActionFailed(
@@ -173,6 +177,8 @@ class Situation:
         if any(each.id == victim.id for each in self.canaries):
             return "It was new, and the rollout allows fewer new nodes in a smaller cluster."
         because = explain(victim, self.criteria)
+        if victim.protects_itself and not victim.released:
+            because = f"Too few nodes were idle, so its work was waited for. {because}"
         if self.outdated(victim):
             because = f"A rollout was to replace it, and such nodes go first. {because}"
         plan = location_plan(self.deletion)

@@ -19,7 +19,7 @@ from senlin_lite.engine import (
     policy_checks,
     reservations,
 )
-from senlin_lite.engine.actions import children, drain, drain_queue, head_start, hooks
+from senlin_lite.engine.actions import busy_victims, children, drain, drain_queue, head_start, hooks
 from senlin_lite.engine.steps import step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
@@ -103,7 +103,8 @@ def begin(
         parent.state.has_hooks = True
         if manner.elected:
             parent.state.terms = dataclasses.asdict(terms)
-    if terms.hook or terms.grace_period or terms.max_draining:
+    any_busy = manner.elected and any(map(busy_victims.is_busy, victims))
+    if terms.hook or terms.grace_period or terms.max_draining or any_busy:
         parent.lock = None
     return batches.one_by_one(steps)
 
@@ -209,6 +210,8 @@ def _spawn(
         ):
             state.ailing = True
         reservations.report_node(tx, node)
+    if manner.elected and busy_victims.is_busy(node):
+        child.plan.append(busy_victims.wait(since=tx.now, looked_at=tx.now))
     if manner.successor and availability.may_run(node) and not availability.is_dead(node):
         child.plan += drain.ensure_successor(tx, child, manner.successor)
         waits = waits and [*waits, *child.plan]  # again, since the waits may be long

@@ -1,7 +1,7 @@
 """What a node asks for itself, through its lifecycle URL."""
 
 from senlin_lite.engine import machine, planners, quotas
-from senlin_lite.engine.actions import departure
+from senlin_lite.engine.actions import busy_victims, departure
 from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
@@ -13,7 +13,7 @@ from senlin_lite.model.records import Action, Caller, Node
 def protect(tx: Txn, caller: Caller, *, node_id: str, protected: bool) -> None:
     """Sets or lifts a node's own protection.
 
-    Every election takes the same lock. So it either passes this node over, or has taken it and
+    Every election takes the same lock. So it either finds this node protected, or has taken it and
     this is refused.
     """
     node = tx.lock_node(node_id)
@@ -23,6 +23,7 @@ def protect(tx: Txn, caller: Caller, *, node_id: str, protected: bool) -> None:
             raise node_requests.no_work(node_requests.IN_MAINTENANCE)
     elif node.self_protected:
         planners.tell(tx)
+        busy_victims.note_idle(tx, node)
     node.self_protected = protected
 
 

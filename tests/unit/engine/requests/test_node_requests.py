@@ -6,27 +6,81 @@ from senlin_lite.engine.polling import resizing
 from senlin_lite.model.errors import Conflict
 from senlin_lite.model.records import Action, Node
 from tests.support.engine.scenes import ask_to_reboot, destroyed_alive, drains, operate, protect
-from tests.support.engine.speaking import busy, follow_load, free, ids
+from tests.support.engine.speaking import busy, follow_load, free, ids, leave
 from tests.support.engine.stateful import releases, stateful
 from tests.support.world import mail
 
 
-def test_no_shrink_elects_it_until_it_lifts_its_protection(s):
+@pytest.mark.parametrize("terms", [{}, {"max_draining": 1}])
+def test_a_shrink_takes_it_last_and_only_once_it_lifts_its_protection(s, terms):
     s.create(2)
-    drains(s, hooks=mail(timeout=0))
+    drains(s, hooks=mail(timeout=0), **terms)
     oldest, other = s.nodes
     busy(s, oldest)
 
     s.scale(-1)
     s.settle()
-    refused = s.scale(-1)
-    s.settle()
-    assert (destroyed_alive(s), s.get(Action, refused).status) == ([other.id], "FAILED")
+    waiting = s.scale(-1)
+    s.run_for(s.cluster.timeout - 1)
+    assert (destroyed_alive(s), s.get(Action, waiting).status) == ([other.id], "WAITING")
 
     free(s, oldest)
+    s.run_for(1)
+    assert (s.nodes, s.get(Action, waiting).status) == ([], "SUCCEEDED")
+
+
+def all_busy(s, size):
+    s.create(size)
+    s.run_for(20)
+    for node in s.nodes:
+        busy(s, node)
+    return s.nodes
+
+
+def test_runners_that_are_never_idle_shrink_as_their_jobs_end(s):
+    runners = all_busy(s, 4)
+    shrink = s.scale(-2)
+    s.run_for(1)
+    chosen = [node for node in s.nodes if node.leaving]
+    assert (len(chosen), s.cluster.desired_capacity) == (2, 2)
+
+    for node in (node for node in s.nodes if not node.leaving):
+        leave(s, node)
+    s.run_for(5)
+    assert len(s.nodes) == 4  # the others are replaced meanwhile
+    for node in chosen:
+        leave(s, node)
+    s.run_for(5)
+
+    assert len(s.nodes) == 2 and not {node.id for node in runners} & {*ids(s)}
+    assert (s.get(Action, shrink).status, destroyed_alive(s)) == ("SUCCEEDED", [])
+
+
+def test_a_shrink_waits_for_no_dead_node_and_for_a_busy_one_only_until_the_timeout(s):
+    stays, dies = all_busy(s, 2)
+    shrink = s.scale(-2)
+    s.run_for(1)
+
+    s.world.kill(dies)
+    s.run_for(30)
+    assert ids(s) == [stays.id]
+    s.run_for(s.cluster.timeout)
+
+    ended = s.get(Action, shrink)
+    assert ended.status == "FAILED" and "still protects itself" in ended.status_reason
+    assert (ids(s), s.cluster.desired_capacity, destroyed_alive(s)) == ([stays.id], 1, [])
+    assert s.nodes[0].lifecycle_state == "IN_SERVICE" and s.nodes[0].self_protected
+
+
+def test_a_shrink_that_waits_for_it_does_not_hold_up_its_clusters_deletion(s):
+    all_busy(s, 2)
     s.scale(-1)
-    s.settle()
-    assert s.nodes == []
+    s.run_for(1)
+
+    deletion = s.ask("cluster.delete", cluster_id=s.id, force=True)
+    s.run_for(5)
+
+    assert s.get(Action, deletion).status == "SUCCEEDED"
 
 
 def test_neither_protection_lifts_the_other(s):
