@@ -6,10 +6,10 @@ from senlin_lite.db import clusters, locks, lookup, retained
 from senlin_lite.engine import policy_checks
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.cluster_config import NAME_FORMAT
-from senlin_lite.model.errors import ActionFailed
-from senlin_lite.model.naming import node_name
+from senlin_lite.model.errors import ActionFailed, some
+from senlin_lite.model.naming import node_name, unused_name
 from senlin_lite.model.placement import LOCATIONS
-from senlin_lite.model.records import Cluster, Json, Node, new_lifecycle_url
+from senlin_lite.model.records import Caller, Cluster, Json, Node, new_lifecycle_url
 from senlin_lite.model.stateful import (
     AWAITS_ITS_TURN,
     FORMER_INDEX,
@@ -35,6 +35,7 @@ def enrol(tx: Txn, nodes: list[Node], *, new: bool = False) -> None:
     cluster, terms = tx.cluster, policy_checks.state_terms(tx)
     kept = {each.index: each for each in retained.of_cluster(tx.db, cluster.id)} if terms else {}
     free = _free(tx, {} if new else kept) if terms else None
+    names = _names(tx, kept) if terms and new else None
     for node in nodes:
         node.cluster_id, node.serial = cluster.id, next_serial(tx)
         node.index = next(free) if free else node.serial
@@ -43,6 +44,9 @@ def enrol(tx: Txn, nodes: list[Node], *, new: bool = False) -> None:
             _take_back(tx, node, kept[node.index])
         elif new:
             node.name = node_name(cluster.config.get(NAME_FORMAT), node.index, tx.rng)
+            if names is not None:  # a node that has moved to another index has kept its name
+                names.add(name := unused_name(node.name, names))
+                node.name = name
         if new and terms and terms.ordered:
             node.data[AWAITS_ITS_TURN] = True
 
@@ -50,6 +54,11 @@ def enrol(tx: Txn, nodes: list[Node], *, new: bool = False) -> None:
 def _free(tx: Txn, also_taken: dict[int, Retained]) -> Iterator[int]:
     members = clusters.outlines(tx.db, tx.cluster.id, metadata=False)
     return free_indexes({*also_taken, *(node.index for node in members)})
+
+
+def _names(tx: Txn, kept: dict[int, Retained]) -> set[str]:
+    members = clusters.named_outlines(tx.db, tx.cluster.id)
+    return {each.name for each in members} | {each.name for each in kept.values()}
 
 
 def _take_back(tx: Txn, node: Node, kept: Retained) -> None:
@@ -152,6 +161,11 @@ def heritage(tx: Txn, cluster_id: str) -> list[Retained]:
         cause = "Nothing is retained under that id. Give the cluster's whole id, and not its name."
     elif not found or found[0].project != cluster.project:
         cause = "Nothing is retained for it in this project."
+        meant = retained.deleted_clusters(
+            tx.db, cluster_id, Caller(user="", project=cluster.project)
+        )
+        if meant:
+            cause = f"Give the deleted cluster's full id: {some(sorted(meant))}."
     elif tx.db.get(Cluster, cluster_id):
         cause = "It has not been deleted."
     elif tx.profile_type(found[0]) != tx.profile_type(cluster):

@@ -1,8 +1,10 @@
 """Names for the members of a cluster."""
 
+import itertools
 import random
 import re
 import string
+from collections.abc import Container
 
 DEFAULT_FORMAT = "node-$8R"
 MAX_NAME = 255
@@ -31,3 +33,9 @@ def node_name(name_format: object, index: int, rng: random.Random) -> str:
         return rng.choice(letters) + "".join(rng.choices(letters + string.digits, k=width - 1))
 
     return _PLACEHOLDER.sub(expand, str(name_format or DEFAULT_FORMAT)[:MAX_NAME])[:MAX_NAME]
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """Gives the name, or if it is taken, the first free one of ``name-2``, ``name-3`` and so on."""
+    numbered = (f"{name[: MAX_NAME - 8]}-{number}" for number in itertools.count(2))
+    return next(each for each in itertools.chain([name], numbered) if each not in taken)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from senlin_lite.client import LifecycleUrl
 from tests.support.cluster_files import Author, Tap, drain, dummy, let_go, policy
 from tests.support.stateful import exist, process, write_data
 
@@ -94,6 +95,25 @@ def test_a_new_policy_comes_before_a_new_profile(deployment, me, api):
 
     assert {node["profile_id"] for node in api.nodes(me.name)} == {me.cluster["profile_id"]}
     assert exist(files) == [True, True]
+
+
+def test_an_apply_names_the_nodes_that_get_another_index(me, api):
+    me.apply(policies=None, profile=dummy())
+    first, second = api.nodes(me.name)
+    api.wait(api.delete(f"nodes/{first['id']}"))
+
+    told = said(me, policies=keeping(), desired_capacity=1)
+
+    assert f"'{second['name']}' from 2 to 1" in told
+
+
+def test_a_deletion_says_that_it_waits_for_no_busy_node(me, api):
+    me.apply(policies=None, profile=dummy())
+    assert "protect" not in said(me, "--delete --dry-run")
+    busy = api.nodes(me.name)[0]
+    assert LifecycleUrl(busy["lifecycle_url"]).protect()
+
+    assert f"not waited for: {busy['name']}" in said(me, "--delete --dry-run")
 
 
 def test_an_export_has_no_surge_from_before_the_policy(me, api):

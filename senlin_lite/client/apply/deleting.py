@@ -48,6 +48,7 @@ def delete(
             "'openstack cluster delete'."
         )
     early, late = _plan(live, listed, result, fates, needed)
+    result.notes += _cut_short(client, live)
     for holder in dict.fromkeys(each["cluster_id"] for each in live.heritage):
         result.notes.append(_how_to_go_on(holder))
     if needed and live.cluster:
@@ -68,6 +69,18 @@ def delete(
     for write in late:
         Sender(client, name, None).send(write, waiting)
     return result
+
+
+def _cut_short(client: Client, live: Live) -> list[str]:
+    """Names the nodes whose own protection the deletion overrides."""
+    nodes = client.list("node", cluster_id=live.cluster["id"]) if live.cluster else ()
+    if not (busy := [node["name"] for node in nodes if node.get("self_protected")]):
+        return []
+    more = f" and {len(busy) - state.MOST_NAMED} more" if len(busy) > state.MOST_NAMED else ""
+    return [
+        "These nodes protect themselves, and are not waited for: "
+        f"{', '.join(busy[: state.MOST_NAMED])}{more}. A resize to 0 lets them finish."
+    ]
 
 
 def _state(client: Client, live: Live) -> tuple[Json, set[str]]:

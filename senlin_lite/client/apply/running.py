@@ -164,7 +164,9 @@ class Apply:
                     if not wait and action["status"] in FINAL and action["status"] != "SUCCEEDED":
                         raise ActionFailed(action)
                 elif action_id:
-                    self._client.wait(action_id)
+                    ended = self._client.wait(action_id)
+                    if write.verb == "policy_attach":
+                        self._pass_on([*ended["outputs"].get("warnings", ())])
             except (ApiError, ActionFailed) as error:
                 if isinstance(error, ApiError) and error.transient:
                     raise NotApplied(f"{error} Apply the file again to finish.") from None

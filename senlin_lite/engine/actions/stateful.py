@@ -11,6 +11,8 @@ from senlin_lite.model.records import Action, Node, Step
 from senlin_lite.model.stateful import Retained, StateTerms
 from senlin_lite.model.status import Lifecycle
 
+MOST_NAMED = 5
+
 
 def begin(tx: Txn, action: Action) -> list[Step]:
     """Makes the members stateful, now that the policy is bound, and has each note what it has."""
@@ -19,15 +21,26 @@ def begin(tx: Txn, action: Action) -> list[Step]:
     earlier = None if action.action == Kind.CLUSTER_ATTACH_POLICY else terms  # it was admitted
     for each in to_inherit(tx, terms, earlier, cluster.profile_id):
         each.cluster_id, each.cluster_name = cluster.id, cluster.name
+    before = clusters.named_outlines(tx.db, cluster.id)
     if moves := identities.begin(tx):
         action.outputs["new_indexes"] = moves
-        journal.warn(tx, action, f"Nodes that got another index, to close gaps: {len(moves)}.")
+        _tell_of_moves(tx, action, [node for node in before if node.id in moves], moves)
     idle = (n for n in clusters.members(tx.db, cluster.id) if not n.action_id)
     living = (n for n in idle if n.physical_id and not availability.is_dead(n))
     nodes = [n for n in living if tx.profile(n).implements("join")]
     for node in nodes:  # a failure loses nothing, since ``delete`` looks for itself
         machine.spawn(tx, action, Kind.NODE_UPDATE, node, [effect("join", optional=True)])
     return children.gather(tx, action) if nodes else []
+
+
+def _tell_of_moves(tx: Txn, action: Action, nodes: list[Node], moves: dict[str, int]) -> None:
+    first = sorted(nodes, key=lambda node: node.index)[:MOST_NAMED]
+    named = ", ".join(f"'{node.name}' from {node.index} to {moves[node.id]}" for node in first)
+    more = f", and {len(nodes) - len(first)} more" if len(nodes) > len(first) else ""
+    told = f"To close gaps, nodes got another index and kept their names: {named}{more}."
+    action.outputs["warnings"] = [*action.outputs.get("warnings", ()), told]
+    action.state.remark = told
+    journal.warn(tx, action, told)
 
 
 def to_inherit(

@@ -217,6 +217,30 @@ def test_attaching_closes_gaps_with_the_fewest_changes(s):
     assert s.actions("CLUSTER_ATTACH_POLICY")[0].outputs["new_indexes"] == {ids[3]: 2}
 
 
+def test_a_new_node_does_not_get_the_name_of_one_that_has_moved(s):
+    s.create(4, config={"node.name.format": "db-$1I"})
+    for node in s.nodes[:2]:
+        s.ask("node.delete", node_id=node.id, force=False)
+        s.run_for(1)
+    s.attach("stateful")
+
+    s.scale(2)
+    s.run_for(5)
+
+    assert [node.name for node in s.nodes] == ["db-3", "db-4", "db-3-2", "db-4-2"]
+
+
+def test_an_inheritance_by_name_or_short_id_is_told_the_id(s):
+    stateful(s, 1)
+    first, name = s.id, s.cluster.name
+    delete_cluster(s)
+    s.create(0)
+
+    for given in name, first[:8]:
+        with pytest.raises(BadRequest, match=f"full id.*{first}"):
+            s.attach("stateful", inherit_from=given)
+
+
 def test_after_a_detach_nodes_are_ordinary_and_a_second_attach_loses_nothing(s):
     stateful(s)
     kept = identities(s)[2]
