@@ -217,12 +217,14 @@ class Health(PolicyType):
 
     def _report(self, node: Node, triage: Triage, share: int) -> Dead:
         exam = triage.exam
+        seen = exam.seen[node.id]
+        died = node.id in exam.by_url and seen.life == Life.DEAD  # which is why its URL fails
         return Dead(
             node.id,
-            exam.failing[node.id].reason,
+            (died and seen.reason) or exam.failing[node.id].reason,
             vanished=node.id in triage.probes.vanished and bool(node.physical_id),
             recovery={"operation": START} if triage.only_starts(node) else self.recovery,
-            life=exam.seen[node.id].life,
+            life=seen.life,
             by_host=node.id in exam.by_host,
             at_once=share,
         )

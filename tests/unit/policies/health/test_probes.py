@@ -11,6 +11,7 @@ from senlin_lite.model.records import Cluster
 from senlin_lite.plugin.task import Later
 from senlin_lite.policies.health.probes import Probes, inconclusive
 from tests.support.deployment import reserve_port
+from tests.support.engine.health import DEAD
 from tests.support.engine.scenes import DOWN
 
 
@@ -29,6 +30,16 @@ def test_a_node_must_fail_its_polls_in_a_row(health_rig, page):
 
     assert health_rig.recovered(cluster) == [1]
     assert [page.polled.count(name) for name in (dead, flaky, well)] == [3, 3, 3]
+
+
+def test_a_dead_node_is_recovered_for_its_death_rather_than_for_its_url(health_rig, page):
+    cluster = health_rig.watched(2, page.mode(), profile=DEAD | {"fail_indexes": [1]})
+    page.replies = {node.name: DOWN for node in health_rig.nodes(cluster)}
+
+    health_rig.round()
+
+    ailments = [node.data["last_ailment"] for node in health_rig.nodes(cluster)]
+    assert ["poll" in each for each in ailments] == [False, True]
 
 
 @pytest.mark.parametrize(("unhealthy", "recovered"), [(True, [1]), (False, [])])
