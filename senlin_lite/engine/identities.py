@@ -6,10 +6,10 @@ from senlin_lite.db import clusters, locks, lookup, retained
 from senlin_lite.engine import policy_checks
 from senlin_lite.engine.txn import Txn
 from senlin_lite.model.cluster_config import NAME_FORMAT
-from senlin_lite.model.errors import ActionFailed, some
+from senlin_lite.model.errors import ActionFailed
 from senlin_lite.model.naming import node_name, unused_name
 from senlin_lite.model.placement import LOCATIONS
-from senlin_lite.model.records import Caller, Cluster, Json, Node, new_lifecycle_url
+from senlin_lite.model.records import Cluster, Json, Node, new_lifecycle_url
 from senlin_lite.model.stateful import (
     AWAITS_ITS_TURN,
     FORMER_INDEX,
@@ -161,11 +161,6 @@ def heritage(tx: Txn, cluster_id: str) -> list[Retained]:
         cause = "Nothing is retained under that id. Give the cluster's whole id, and not its name."
     elif not found or found[0].project != cluster.project:
         cause = "Nothing is retained for it in this project."
-        meant = retained.deleted_clusters(
-            tx.db, cluster_id, Caller(user="", project=cluster.project)
-        )
-        if meant:
-            cause = f"Give the deleted cluster's full id: {some(sorted(meant))}."
     elif tx.db.get(Cluster, cluster_id):
         cause = "It has not been deleted."
     elif tx.profile_type(found[0]) != tx.profile_type(cluster):

@@ -230,17 +230,6 @@ def test_a_new_node_does_not_get_the_name_of_one_that_has_moved(s):
     assert [node.name for node in s.nodes] == ["db-3", "db-4", "db-3-2", "db-4-2"]
 
 
-def test_an_inheritance_by_name_or_short_id_is_told_the_id(s):
-    stateful(s, 1)
-    first, name = s.id, s.cluster.name
-    delete_cluster(s)
-    s.create(0)
-
-    for given in name, first[:8]:
-        with pytest.raises(BadRequest, match=f"full id.*{first}"):
-            s.attach("stateful", inherit_from=given)
-
-
 def test_after_a_detach_nodes_are_ordinary_and_a_second_attach_loses_nothing(s):
     stateful(s)
     kept = identities(s)[2]
