@@ -137,7 +137,8 @@ def _move(tx: Txn, action: Action, terms: Terms, nodes: list[Node], members: lis
     counting = not _is_excused(tx, action, nodes, members, plan)
     beside = replacing.neighbours(tx, members, goal, plan)
     profile_id, count = rollout_turnover.to_make(tx, action, members, goal, plan)
-    plan = dataclasses.replace(plan, create=count)
+    drains = rollout_turnover.to_drain(action, members, goal, plan)
+    plan = dataclasses.replace(plan, create=count, drain=drains)
     refused = count and not _make(tx, action, profile_id, count, beside)
     replacing.remove(
         tx,

@@ -54,10 +54,26 @@ def to_make(
     spread, though no node is drained, as fast as old nodes leave or die.
     """
     state, staying = action.state, [each for each in members if each.phase not in planner.GOING]
-    has_new = any(not (each.outdated or each.phase in planner.UNHEALTHY) for each in staying)
-    if state.goes_back or not (has_new and checks.objection([], state.readings or {}, 0)):
+    if not _fills_with_old(action, members):
         return state.progress["profile_id"], plan.create
     return tx.cluster.profile_id, max(0, min(plan.create, goal.desired - len(staying)))
+
+
+def to_drain(action: Action, members: list[Member], goal: Goal, plan: Plan) -> list[str]:
+    """Gives the planned drains, but for old nodes that start while such nodes fill empty places.
+
+    Otherwise each would be removed as soon as it is made, and be made again.
+    """
+    if goal.recreates or not _fills_with_old(action, members):
+        return plan.drain
+    starting = {each.id for each in members if each.outdated and each.phase is Phase.STARTING}
+    return [key for key in plan.drain if key not in starting]
+
+
+def _fills_with_old(action: Action, members: list[Member]) -> bool:
+    state, staying = action.state, (each for each in members if each.phase not in planner.GOING)
+    has_new = any(not (each.outdated or each.phase in planner.UNHEALTHY) for each in staying)
+    return not state.goes_back and has_new and bool(checks.objection([], state.readings or {}, 0))
 
 
 def stop_waiting(action: Action, members: list[Member]) -> bool:

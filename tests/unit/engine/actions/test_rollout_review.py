@@ -18,6 +18,7 @@ from tests.support.engine.rollouts import (
 )
 from tests.support.engine.scenes import drains
 from tests.support.engine.speaking import leave
+from tests.support.world import mail
 
 
 def test_a_new_node_that_has_died_since_its_probation_keeps_the_next_old_one(s):
@@ -276,3 +277,16 @@ def test_old_nodes_that_leave_do_not_spread_a_version_that_no_check_vouches_for(
         s.run_for(1)
 
     assert releases(s) == {1: 3, 2: 1}
+
+
+def test_an_old_node_that_fills_a_place_is_not_removed_while_it_starts(s):
+    s.create(4)
+    s.attach("launch", hooks=mail(timeout=5, default_result="CONTINUE"))
+    s.roll_out(2, checks=LOAD_CHECK)
+    s.run_for(30)
+
+    for node in s.nodes[:2]:
+        leave(s, node)
+    s.run_for(10)
+
+    assert (releases(s), len(s.actions("NODE_DELETE"))) == ({1: 3, 2: 1}, 2)
