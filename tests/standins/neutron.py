@@ -144,7 +144,7 @@ class Neutron(Service):
         floating, changes = self.one(call, "floatingips", floating_id), call.json["floatingip"]
         if changes.get("port_id") != floating["port_id"]:  # one that is in use is simply moved
             self._check_free(call, changes.get("port_id"))
-        floating.update(changes)
+        floating.update({"port_id": None} | changes)  # any update without a port disassociates it
         return 200, {"floatingip": floating}
 
     @on("DELETE", "/floatingips/([^/]+)")

@@ -120,7 +120,9 @@ def disown_moved(servers: Servers, records: list[Json]) -> None:
             continue
         if floating.get("description") == tag_of(node):  # what has the tag goes with the node
             servers.task.check_lease()
-            neutron.call("PUT", f"/floatingips/{key}", {"floatingip": {"description": ""}})
+            # Neutron disassociates it unless the request names its port again.
+            fields = {name: floating.get(name) for name in ("port_id", "fixed_ip_address")}
+            neutron.call("PUT", f"/floatingips/{key}", {"floatingip": fields | {"description": ""}})
         forget(node, records, key)
         plugged.report_left(node, {key: f"floating IP {floating['floating_ip_address']}"})
 
