@@ -146,7 +146,8 @@ def begin(tx: Txn) -> dict[str, int]:
 def end(tx: Txn) -> None:
     """Makes the members ordinary ones. What is retained stays so."""
     for node in clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle)):
-        if node.status != NodeStatus.DELETING:  # else its ports may have been spared already
+        # A removal that is past its point of no return keeps its terms, also when it is retried.
+        if node.status != NodeStatus.DELETING and not node.released:
             node.on_removal = ""
 
 

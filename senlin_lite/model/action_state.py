@@ -190,6 +190,8 @@ class ActionState:
     # Whether it was ready, and so goes only if all others are; and since when that is in doubt.
     peers_needed = Key(False)
     peers_since = Key[float | None](None)
+    awaited_index = Key(0)  # of the member after which its node is to be made
+    for_rollout = Key(False)  # its node gets the profile that the open rollout wants by then
     # It was called off for other work, or since a peer is not ready.
     gave_way = Key(False)
     renewed = Key(False)  # its old server is gone, so a failure is that of the new one

@@ -50,6 +50,8 @@ def check_leaving(node: Node, cluster: Cluster | None) -> None:
         why, condition = "its cluster is being deleted", Condition.BEING_DELETED
     elif node.protected:
         why = "its owner has protected it"
+    elif node.halted:
+        why = "its owner has stopped it"
     elif node.irreplaceable:
         why = "it was adopted, and not as replaceable"
     elif node.set_aside == "locked":

@@ -29,6 +29,7 @@ class Member(NamedTuple):
     zone: str = ""
     unproven: bool = False  # it is ready, and ``AILING`` only since it has had no probation
     occupied: bool = False  # it has protected itself, so it is waited for and not passed over
+    awaits_peers: bool = False  # it is stateful, and nothing happens to it until others are ready
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,15 +54,17 @@ def in_place(goal: Goal, members: Sequence[Member]) -> Goal:
     """Gives the goal for stateful members. A living one goes only while no other is out.
 
     Those that are dead all go at once, since the rest may be unable to get ready without them.
+    Those that await their peers hold up no ailing one, or each would wait for the other.
     """
     staying = [each.phase for each in members if each.phase not in GOING]
-    is_quiet = not {Phase.LEAVING, Phase.BUSY, Phase.STARTING} & {m.phase for m in members}
+    others = [each.phase for each in members if not each.awaits_peers or each.phase in GOING]
+    is_quiet = not {Phase.LEAVING, Phase.BUSY, Phase.STARTING}.intersection(others)
     return replace(
         goal,
         desired=max(goal.desired, len(staying)),
         surge=0,
         unavailable=1,
-        ailing_at_once=1,
+        ailing_at_once=1 + len(members) - len(others),
         spread={},
         most_drains=min(goal.most_drains, int(is_quiet)),
         released_take_room=True,

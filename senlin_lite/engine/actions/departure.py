@@ -10,6 +10,7 @@ from senlin_lite.engine.actions import (
     children,
     drain,
     hooks,
+    peers,
     recreation,
     removal,
     repair,
@@ -17,12 +18,13 @@ from senlin_lite.engine.actions import (
 )
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
-from senlin_lite.model import replacement, turnover
+from senlin_lite.model import availability, replacement, turnover
 from senlin_lite.model.errors import ActionConflict, Condition, ServiceUnavailable
 from senlin_lite.model.hook import EndReason, Result
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.replacement import Reason
 from senlin_lite.model.situation import RemovalTerms
+from senlin_lite.model.status import Lifecycle
 
 ASKED = "It was finished, and is replaced."
 SHRANK = "It was finished, and wanted the cluster to shrink."
@@ -41,14 +43,17 @@ def begin(tx: Txn, node: Node, *, shrink: bool) -> None:
         )
     cluster = tx.cluster
     if node.stateful and shrink:
-        _require_highest(tx, node)
+        _require_dispensable(tx, node)
     elif node.action_id and _is_being_erased(tx.holder(node)):
         return
     action = repair.serve_departures(tx)
     shrunk = capacity.account(tx, cluster.desired_capacity - 1) if shrink else 0
     cluster.resized_by_nodes -= shrunk
     _note_lifetime(tx, node, replaced=not shrunk)
-    _cancel_other_work(tx, node)
+    holders = _holders(tx, node)
+    # Or a node that answers each hook by leaving would never get the rollout's profile.
+    for_rollout = any(each.state.for_rollout for each in holders)
+    _cancel_other_work(tx, holders)
     because = SHRANK if shrunk else AT_MIN_SIZE if shrink else ASKED
     node.replacement, node.self_protected = replacement.request(Reason.DEPARTURE, because), False
     if node.stateful and not shrunk:
@@ -59,6 +64,7 @@ def begin(tx: Txn, node: Node, *, shrink: bool) -> None:
         removal.begin(tx, action, [node], RemovalTerms(), because, removal.NAMED)
     child = tx.holder(node)
     child.state.committed = node.leaving  # it has been told that it goes
+    child.state.for_rollout = for_rollout
     child.state.reason = f"Node '{node.name}' asked to leave."
 
 
@@ -69,18 +75,30 @@ def end_waits(tx: Txn, node: Node) -> None:
         raise ServiceUnavailable("The node's removal is being called off. Try again shortly.")
     if action.state.committed or action.state.held_by_lease:
         return
+    if node.stateful and node.lifecycle_state == Lifecycle.QUEUED:
+        raise ActionConflict(
+            "The node cannot leave before its turn, since stateful nodes go one at a time.",
+            Condition.NODES_DRAINING,
+        )
     node.self_protected = False
     hooks.end(tx, action, EndReason.COMPLETED, Result.CONTINUE, "ended, because its node has left")
     gate.force(action)
     drain.skip_waits(tx, action)
 
 
-def _require_highest(tx: Txn, node: Node) -> None:
-    members = clusters.outlines(tx.db, tx.cluster.id, metadata=False)
-    if any(n.index > node.index and not (n.leaving and n.departing) for n in members):
+def _require_dispensable(tx: Txn, node: Node) -> None:
+    """Raises a 409 unless a stateful cluster can shrink by this node now."""
+    members = clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle))
+    others = [n for n in members if n.id != node.id and not (n.leaving and n.departing)]
+    if any(each.index > node.index for each in others):
         raise ActionConflict(
             "A stateful cluster shrinks from its highest index, which this node does not have. "
             "Without 'shrink', it gets a new server."
+        )
+    if availability.is_ready(node) and (unready := peers.first_unready(others)):
+        raise ActionConflict(
+            f"The node cannot leave for good while the others need it. {peers.in_words(unready)}",
+            Condition.LOCKED,
         )
 
 
@@ -93,11 +111,13 @@ def _is_being_erased(holder: Action) -> bool:
     )
 
 
-def _cancel_other_work(tx: Txn, node: Node) -> None:
+def _holders(tx: Txn, node: Node) -> list[Action]:
+    return [tx.holder(node), *machine.predecessors(tx, tx.holder(node))] if node.action_id else []
+
+
+def _cancel_other_work(tx: Txn, holders: list[Action]) -> None:
     """Cancels what would wait for the node, or would fail because its program has ended."""
-    if not node.action_id:
-        return
-    for other in tx.holder(node), *machine.predecessors(tx, tx.holder(node)):
+    for other in holders:
         if not other.verdict:
             children.excuse(other)
             other.state.gave_way = True

@@ -6,7 +6,7 @@ these steps together.
 
 from collections.abc import Sequence
 
-from senlin_lite.db import actions
+from senlin_lite.db import clusters
 from senlin_lite.engine import (
     capacity,
     gate,
@@ -35,7 +35,7 @@ from senlin_lite.model.records import Action, Json, Node, Step
 from senlin_lite.model.situation import RemovalTerms
 from senlin_lite.model.spec import is_true
 from senlin_lite.model.stateful import FORMER_INDEX, OnRemoval, discardable
-from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
+from senlin_lite.model.status import LEAVING, ActionStatus, Lifecycle, NodeStatus
 
 # Before a lease ends, a policy that is slow may use this share of the time that the node has left.
 POLICIES_SHARE = 0.25
@@ -78,7 +78,11 @@ def found_dead(tx: Txn, action: Action, ailment: str) -> None:
 
 def skip_waits(tx: Txn, action: Action) -> None:
     """Takes a victim straight to its release."""
-    machine.redirect(tx, action, [each for each in action.plan if each["name"] in _AFTER_THE_WAITS])
+    node, rest = tx.node(action), [each for each in action.plan if each["name"] in _AFTER_THE_WAITS]
+    if node.stateful and action.state.elected and node.lifecycle_state == Lifecycle.QUEUED:
+        action.plan = rest  # it keeps its place in the queue, since a node above it may yet stay
+    else:
+        machine.redirect(tx, action, rest)
 
 
 def limit(tx: Txn, action: Action, lease_end: float | None) -> None:
@@ -166,15 +170,15 @@ def stay(tx: Txn, action: Action) -> None:
         reservations.owe_drain(tx, node)
     reservations.report_node(tx, node)
     if node.stateful and action.state.elected and not action.state.out_for_good:
-        _keep_lower_ones(tx, action, node)
+        _keep_lower_ones(tx, node)
     drain_queue.vacate(tx, action)
 
 
-def _keep_lower_ones(tx: Txn, action: Action, node: Node) -> None:
+def _keep_lower_ones(tx: Txn, node: Node) -> None:
     """Ends a stateful cluster's shrink at a node that stays, so that the indexes have no gap."""
-    for other in actions.open_children(tx.db, str(action.parent_id)):
-        is_lower = other.state.is_victim and not other.verdict and tx.node(other).index < node.index
-        if is_lower and not other.state.committed:
+    leaving = clusters.members(tx.db, tx.cluster.id, LEAVING)  # also those of a later shrink
+    for other in (tx.holder(n) for n in leaving if n.action_id and n.index < node.index):
+        if other.state.elected and not (other.verdict or other.state.committed):
             children.excuse(other)
             machine.cancel(tx, other, f"The node stays, since '{node.name}' above it does.")
 

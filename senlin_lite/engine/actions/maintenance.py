@@ -85,7 +85,7 @@ def around(
         # Work on all nodes queues them at once, so each can be checked only when its turn comes.
         waits.insert(0 if is_planned else 1, peers.require_ready())
         waits.append(peers.require_ready())
-    if node.departing:  # it has had its turn, and needs no hook
+    if node.departing and is_planned:  # it has had its turn, and needs no hook
         waits = [_start()]
     before = [*first, *gate.approach(action, node, waits, if_off=erases)]
     # A node that nobody waits for need not be kept off the endpoints meanwhile.

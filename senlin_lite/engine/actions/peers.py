@@ -23,6 +23,24 @@ def first_unready(nodes: list[Node]) -> Node | None:
     return min(unready, key=lambda node: node.index, default=None)
 
 
+def first_unready_beside(tx: Txn, node: Node) -> Node | None:
+    """Does as ``first_unready``, for the other members of this node's cluster."""
+    members = clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle))
+    return first_unready([each for each in members if each.id != node.id])
+
+
+def are_awaited_by(node: Node) -> bool:
+    """Tells whether a node is made, or may leave, only when others are ready."""
+    holds_on = node.departing and node.action_id and availability.is_ready(node)
+    return node.stateful and bool(holds_on or AWAITS_ITS_TURN in node.data)
+
+
+def look() -> list[Step]:
+    """Gives the steps that look at the other ready members. They may leave a ``state.doubt``."""
+    review = effect("review_peers", optional=True, timeout=rollout_review.LOOK_SECONDS)
+    return [review, rollout_review.note_doubts()]
+
+
 def in_words(node: Node) -> str:
     return f"Node '{node.name}' is not ready. {availability.not_ready_because(node)}"
 
@@ -33,17 +51,13 @@ def require_ready(tx: Txn, action: Action) -> list[Step] | None:
 
     One that is not ready itself need not wait, since the cluster does without it already.
     """
-    if not action.state.peers_needed:
-        return None
-    look = effect("review_peers", optional=True, timeout=rollout_review.LOOK_SECONDS)
-    return [look, rollout_review.note_doubts(), _heed()]
+    return [*look(), _heed()] if action.state.peers_needed else None
 
 
 @step("peers.heed")
 def _heed(tx: Txn, action: Action) -> list[Step] | None:
     """Goes on if all others are ready. Otherwise it looks again, or leaves the node as it is."""
-    state, members = action.state, clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle))
-    unready = first_unready([node for node in members if node.id != action.target])
+    state, unready = action.state, first_unready_beside(tx, tx.node(action))
     if not (why := in_words(unready) if unready else state.doubt):
         del state.peers_since
         return None
@@ -68,7 +82,11 @@ def _may_get_ready(node: Node) -> bool:
 def await_turn(tx: Txn, action: Action) -> Wait | None:
     """Holds a new node back until the member before it is ready."""
     node, terms = tx.node(action), policy_checks.state_terms(tx)
+    if node.leaving and AWAITS_ITS_TURN in node.data:  # its removal cancels this, unless it stays
+        return Wait(tx.now + LONG_PAUSE_SECONDS, again=True)
     earlier = clusters.member_before(tx.db, node) if terms and terms.ordered else None
+    if terms and terms.ordered and (earlier.index if earlier else 0) < action.state.awaited_index:
+        raise ActionFailed("It is made only when the node before it is ready. That was removed.")
     if AWAITS_ITS_TURN not in node.data or not earlier or availability.is_ready(earlier):
         node.data.pop(AWAITS_ITS_TURN, None)
         action.status_reason = ""
@@ -78,6 +96,7 @@ def await_turn(tx: Txn, action: Action) -> Wait | None:
         why = f"Node '{earlier.name}' was not made either."
         why = why if AWAITS_ITS_TURN in earlier.data else in_words(earlier)
         raise ActionFailed(f"It is made only when the node before it is ready. {why}")
+    action.state.awaited_index = earlier.index
     action.lock, action.status_reason = None, f"Waiting until node '{earlier.name}' is ready."
     pause = LONG_PAUSE_SECONDS if AWAITS_ITS_TURN in earlier.data else PAUSE_SECONDS
     return Wait(tx.now + pause, again=True)

@@ -6,7 +6,7 @@ its signals. So the rollout and the repair judge it as they judge any node that 
 
 from collections.abc import Collection
 
-from senlin_lite.db import actions, clusters
+from senlin_lite.db import actions
 from senlin_lite.engine import gate, generations, identities, machine, planners, policy_checks
 from senlin_lite.engine.actions import (
     canary,
@@ -27,7 +27,7 @@ from senlin_lite.model import availability
 from senlin_lite.model.health import LAST_AILMENT
 from senlin_lite.model.hook import EndReason, Result, Transition
 from senlin_lite.model.records import HALF_UPDATED, Action, Node, Profile, Step, new_id
-from senlin_lite.model.status import ActionStatus, Lifecycle, NodeStatus
+from senlin_lite.model.status import ActionStatus, NodeStatus
 
 RECHECK_SECONDS = 10
 
@@ -51,6 +51,7 @@ def begin(
         child.state.suspected = node.id in suspects
         child.state.unasked = not node.departing and (node.id in suspects or planner.state.unasked)
         child.state.ailing = not availability.is_ready(node)
+        child.state.for_rollout = planner.action == Kind.CLUSTER_ROLLOUT
         child.state.stays = True  # until its server's deletion begins
         planners.adopt(planner, [child], attempt)
 
@@ -74,26 +75,35 @@ def call_off(tx: Txn, rollout: Action, profile_id: str, reason: str) -> list[str
 
 
 @step("recreation.await_peers_or_death")
-def _await_peers_or_death(tx: Txn, action: Action) -> Next:
+def _await_peers_or_death(tx: Txn, action: Action, *, looked: bool = False) -> Next:
     """Holds a node that has asked to leave, for as long as it runs and its peers need it."""
-    node, members = tx.node(action), clusters.members(tx.db, tx.cluster.id, tuple(Lifecycle))
     if until := generations.slowed_until(tx):
         action.status_reason = "Waiting, since nodes keep leaving within seconds of their start."
         return Wait(min(until, tx.now + RECHECK_SECONDS), again=True)
-    unready = peers.first_unready([each for each in members if each.id != node.id])
-    if not (unready and availability.is_ready(node)):
-        action.status_reason = ""
+    action.status_reason = ""
+    if not availability.is_ready(node := tx.node(action)):
         return None
-    reason = f"Waiting until all other nodes are ready. {peers.in_words(unready)}"
+    if not ((unready := peers.first_unready_beside(tx, node)) or looked):
+        return [_check_successor(), *peers.look(), _await_peers_or_death(looked=True)]
+    if not (why := peers.in_words(unready) if unready else action.state.doubt):
+        return None
+    reason = f"Waiting until all other nodes are ready. {why}"
     pause = machine.pause(seconds=peers.LONG_PAUSE_SECONDS, reason=reason)
     return [pause, gate.look(), gate.note_look(), _await_peers_or_death()]
 
 
+def _wanted_profile(tx: Txn, action: Action) -> Profile:
+    rollout = generations.open_rollout(tx) if action.state.for_rollout else None
+    wanted = rollout.state.progress["profile_id"] if rollout else action.inputs["new_profile_id"]
+    return tx.db.require(Profile, wanted)
+
+
 @step("recreation.plan")
 def _plan(tx: Txn, action: Action) -> list[Step]:
-    node, profile_id = tx.node(action), action.inputs["new_profile_id"]
-    # One that leaves goes out of service at once, so that the next sees that.
-    first = [_check_successor()] if node.physical_id and not node.departing else []
+    node = tx.node(action)
+    # A ready node that leaves has just been checked. It goes at once, so that the next sees that.
+    is_checked = node.departing and availability.is_ready(node)
+    first = [_check_successor()] if node.physical_id and not is_checked else []
     work = [
         node_steps.busy(status=NodeStatus.RECOVERING),
         _commit(),
@@ -106,14 +116,14 @@ def _plan(tx: Txn, action: Action) -> list[Step]:
         _launch(),
     ]
     ending = [node_steps.active(reason="Recreated."), policy_steps.tell(event="node_joined")]
-    name = tx.db.require(Profile, profile_id).name
+    name = _wanted_profile(tx, action).name
     reason = f"The node is to be recreated from the profile '{name}', and keeps its state."
     return maintenance.around(tx, action, reason, work, ending, erases=True, first=first)
 
 
 @step("recreation.check_successor")
 def _check_successor(tx: Txn, action: Action) -> list[Step]:
-    return drain.ensure_successor(tx, action, action.inputs["new_profile_id"])
+    return drain.ensure_successor(tx, action, _wanted_profile(tx, action).id)
 
 
 @step("recreation.commit")
@@ -127,9 +137,7 @@ def _commit(tx: Txn, action: Action) -> None:
 def _renew(tx: Txn, action: Action) -> None:
     """Makes the node one that has yet to be created, from the profile that is wanted by now."""
     node, rollout = tx.node(action), generations.open_rollout(tx)
-    if rollout and tx.root(action).action == Kind.CLUSTER_ROLLOUT:
-        action.inputs["new_profile_id"] = rollout.state.progress["profile_id"]
-    node.profile_id = tx.db.require(Profile, action.inputs["new_profile_id"]).id
+    node.profile_id = action.inputs["new_profile_id"] = _wanted_profile(tx, action).id
     node.serial, node.created_at, node.updated_at = identities.next_serial(tx), None, None
     node.replacement, node.recoveries, node.awaits = None, 0, {}
     for key in LAST_AILMENT, HALF_UPDATED, canary.FAILED_TRIAL, "recovery":

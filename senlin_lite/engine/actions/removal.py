@@ -212,6 +212,10 @@ def _spawn(
         reservations.report_node(tx, node)
     if manner.elected and busy_victims.is_busy(node):
         child.plan.append(busy_victims.wait(since=tx.now, looked_at=tx.now))
+    may_skip_queue = gate.in_doubt(node) or not waits
+    if node.stateful and manner.elected and terms.max_draining and may_skip_queue:
+        # Even a dead one keeps its place in the queue, since a node above it may yet stay.
+        child.plan.append(drain_queue.wait_for_turn(limit=terms.max_draining, hooked=False))
     if manner.successor and availability.may_run(node) and not availability.is_dead(node):
         child.plan += drain.ensure_successor(tx, child, manner.successor)
         waits = waits and [*waits, *child.plan]  # again, since the waits may be long

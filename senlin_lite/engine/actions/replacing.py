@@ -20,7 +20,7 @@ from senlin_lite.engine import (
     policy_checks,
     reservations,
 )
-from senlin_lite.engine.actions import growth, policy_steps, recreation, removal
+from senlin_lite.engine.actions import growth, peers, policy_steps, recreation, removal
 from senlin_lite.engine.steps import Next, Wait, step
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
@@ -155,6 +155,7 @@ def describe(
             again[node.id][0] if node.id in again else 0,
             "" if node.stateful else node.placement.get("zone") or "",
             occupied=occupied,
+            awaits_peers=peers.are_awaited_by(node),
         )
 
     return [*map(member, nodes)]

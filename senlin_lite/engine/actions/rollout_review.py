@@ -140,7 +140,10 @@ def note_doubts(tx: Txn, action: Action) -> None:
     for node in tx.db.get_many(Node, found).values():
         finding, signal = Finding.of(found[node.id]["finding"]), found[node.id].get("signal")
         is_busy = node.action_id and node.lifecycle_state != Lifecycle.MAINTENANCE_QUEUED
-        if is_busy or not availability.is_ready(node) or signal not in (None, *known):
+        if not availability.is_ready(node) or signal not in (None, *known):
+            continue
+        if is_busy:  # its own action records what is wrong, but a peer must not go meanwhile
+            words += [f"Node '{node.name}' is in doubt. {finding.reason}"] if action.on_node else []
             continue
         strikes[node.id] = earlier.get(node.id, 0) + (finding.life != Life.UNKNOWN)
         if not signal and finding.life != Life.UNKNOWN and _note_broken(tx, node, finding):

@@ -114,7 +114,6 @@ def scale(tx: Txn, action: Action, *, kind: str, request: Json) -> list[Step]:
         count = situation.creation.get("count", 0)
         capacity.account(tx, size + count)
         reasons.note_sizes(action, size, size + count)
-        del action.state.removes
         if count:
             more = growth.begin(tx, action, count)
     return [*more, *children.gather(tx, action)]
@@ -124,13 +123,13 @@ def _free_indexes(tx: Txn, action: Action) -> list[Step]:
     """Gives the steps that see off the stateful nodes whose indexes a growth would need."""
     if not (stuck := clusters.members(tx.db, tx.cluster.id, [Lifecycle.RELEASED])):
         return [peers.await_leavers()] if peers.any_leaving(tx) else []
-    if action.state.removes:  # it has tried
+    if not (terms := policy_checks.removal_terms(tx)).destroy:
         raise ActionFailed(
             "The cluster cannot grow while the removal of these nodes is unfinished: "
-            f"{some([node.name for node in stuck])}. Delete them."
+            f"{some([node.name for node in stuck])}. Remove them by name."
         )
-    terms = dataclasses.replace(policy_checks.removal_terms(tx), destroy=True)
     more = removal.begin(tx, action, stuck, terms, "Its removal had failed.")
+    del action.state.removes  # it is a growth, which the cluster's deletion cancels
     return [*more, *children.gather(tx, action)]
 
 

@@ -10,6 +10,7 @@ from senlin_lite.model.errors import ActionConflict, BadRequest, Condition
 from senlin_lite.model.records import Caller, Json, Policy, Step
 from senlin_lite.model.spec import differences
 from senlin_lite.model.stateful import check_enabled
+from senlin_lite.model.status import LEAVING, STAYING
 from senlin_lite.plugin.installed import base_name
 
 
@@ -42,6 +43,7 @@ def update(
 def detach(tx: Txn, caller: Caller, *, cluster_id: str, policy_id: str) -> str:
     if _lock_attached(tx, cluster_id, policy_id).plugin.state_terms():
         _admit_state_change(tx, enabled=True)
+        _require_state_in_use(tx)
     return _start(
         tx, caller, "detach", bindings.detach(policy_id=policy_id), {"policy_id": policy_id}
     )
@@ -98,12 +100,31 @@ def _admit_state_change(tx: Txn, *, enabled: bool) -> None:
     """Refuses to make a cluster stateful, or no longer so, while a node is being made anew."""
     check_enabled(enabled)
     admission.profile_is_settled(tx)
+    cluster = tx.cluster
+    if cluster.repair_id and clusters.count_admitted(tx.db, cluster.id) > cluster.desired_capacity:
+        raise ActionConflict(  # no repair of a stateful cluster would remove the surplus
+            f"Nodes are being replaced, by action {cluster.repair_id}. Send this again when that "
+            "has ended.",
+            Condition.LOCKED,
+        )
     for node in clusters.members(tx.db, tx.cluster.id):
         holder = tx.holder(node) if node.action_id else None
         if holder and holder.action in (Kind.NODE_RECOVER, Kind.NODE_RECREATE):
             raise ActionConflict(
                 f"Node '{node.name}' is being recovered, by action {holder.id}. Send this again "
                 "when that has ended.",
+                Condition.LOCKED,
+            )
+
+
+def _require_state_in_use(tx: Txn) -> None:
+    """Refuses a detach while a member is leaving, or has state but no server to hold it."""
+    for node in clusters.members(tx.db, tx.cluster.id, STAYING | LEAVING):
+        is_exposed = node.leaving or not node.physical_id
+        if is_exposed and node.stateful and tx.profile(node).state_of(node):
+            raise ActionConflict(
+                f"Node '{node.name}' would lose its state, since it is being removed or has no "
+                "server. Send this again when it runs, or is gone.",
                 Condition.LOCKED,
             )
 

@@ -2,9 +2,11 @@
 
 import pytest
 
-from senlin_lite.model.errors import BadRequest, ResourceInUse
+from senlin_lite.model.errors import BadRequest, Conflict, ResourceInUse
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.stateful import Retained
+from tests.support.engine.scenes import destroyed_alive, drains
+from tests.support.engine.speaking import leave
 from tests.support.engine.stateful import asked, identities, stateful
 from tests.support.world import mail
 
@@ -262,3 +264,145 @@ def test_a_cluster_whose_deletion_fails_is_still_stateful(s):
     s.run_for(5)
 
     assert s.attached("stateful") and all(node.stateful for node in s.nodes)
+
+
+def indexes(s):
+    return [node.index for node in s.nodes]
+
+
+def test_no_node_is_made_after_one_whose_launch_was_refused(s):
+    s.create(0)
+    s.attach("stateful")
+    s.attach("launch", hooks=mail())
+    growth = s.scale(3)
+    s.run_for(1)
+
+    s.answer(s.waiting[0], "ABANDON")
+    s.run_for(5)
+
+    assert (s.get(Action, growth).status, s.world.machines) == ("FAILED", {})
+
+
+def test_a_shrink_during_a_growth_does_not_fail_it(s):
+    s.create(0)
+    s.attach("stateful")
+    s.attach("launch", hooks=mail())
+    growth = s.scale(4)
+    s.run_for(1)
+    s.world.troubles["delete"] = "slow"
+
+    s.scale(-3)
+    s.run_for(10)
+    s.answer(s.waiting[0], "CONTINUE")
+    s.run_for(1)
+
+    assert (s.get(Action, growth).status, indexes(s)) == ("SUCCEEDED", [1])
+    assert len(s.world.attempts) == 1
+
+
+def test_a_node_that_stays_ends_a_later_shrink_too(s):
+    stateful(s, on_removal="DELETE")
+    drains(s)
+    for _ in range(2):
+        s.scale(-1)
+        s.run_for(1)
+
+    s.answer(s.waiting[0], "ABANDON")
+    s.run_for(1)
+
+    assert (indexes(s), s.cluster.desired_capacity, s.waiting) == ([1, 2, 3], 3, [])
+
+
+@pytest.mark.parametrize(("answer", "left"), [("ABANDON", [1, 2, 3]), ("CONTINUE", [1])])
+@pytest.mark.parametrize("second", ["is dead", "dies", "leaves"])
+def test_no_victim_overtakes_a_higher_one(s, second, answer, left):
+    stateful(s, on_removal="DELETE")
+    drains(s)
+    node = s.nodes[1]
+    if second == "is dead":
+        s.world.kill(node)
+        s.ask("cluster.check", cluster_id=s.id, inputs={})
+        s.run_for(1)
+    s.scale(-2)
+    s.run_for(1)
+    if second == "leaves":
+        with pytest.raises(Conflict, match="before its turn"):
+            leave(s, node)
+    s.world.kill(node)
+    s.watch_health(version="1.3")
+    s.run_for(20)
+
+    s.answer(s.waiting[0], answer)
+    s.run_for(1)
+
+    assert (indexes(s), len(s.world.disks)) == (left, len(left))
+
+
+def test_a_deletion_of_the_cluster_cancels_a_growth_that_frees_an_index(s):
+    stateful(s)
+    s.world.troubles["delete"] = "fails"
+    s.scale(-1)
+    s.run_for(1)
+    s.world.troubles["delete"] = "slow"
+    growth = s.scale(1)
+    s.settle()
+
+    delete_cluster(s)
+
+    assert s.get(Action, growth).status == "CANCELLED"
+
+
+def test_a_growth_destroys_no_node_that_was_only_to_leave(s):
+    stateful(s)
+    s.attach("registry")
+    s.attach("deletion", "1.1", destroy_after_deletion=False)
+    s.world.troubles["node_leaving"] = "fails"
+    s.scale(-1)
+    s.run_for(1)
+    s.world.troubles.clear()
+
+    growth = s.scale(1)
+    s.run_for(5)
+
+    assert "Remove them by name" in s.get(Action, growth).status_reason and not destroyed_alive(s)
+
+
+def test_the_policy_cannot_be_attached_while_a_repair_has_a_surplus(s):
+    s.create(3)
+    s.attach("doorman")
+    s.world.fails[1] = {"page"}
+    s.attach("capacity", max_node_age=1000)
+    s.run_for(1010)
+
+    with pytest.raises(Conflict, match="being replaced"):
+        s.attach("stateful")
+
+
+@pytest.mark.parametrize("node", ["drains", "is unmade"])
+def test_the_policy_cannot_be_detached_while_that_would_cost_a_node_its_state(s, node):
+    stateful(s)
+    if node == "drains":
+        drains(s)
+    s.scale(-1)
+    s.run_for(1)
+    if node == "is unmade":
+        s.world.refusals[1] = "No valid host was found."
+        s.scale(1)
+        s.run_for(1)
+
+    with pytest.raises(Conflict, match="would lose"):
+        s.detach("stateful")
+
+
+def test_a_detach_does_not_cost_a_node_whose_removal_has_failed_its_state(s):
+    stateful(s)
+    s.world.troubles["delete"] = "fails"
+    s.scale(-1)
+    s.run_for(1)
+    s.world.troubles.clear()
+
+    s.detach("stateful")
+    s.attach("capacity")
+    s.run_for(5)
+
+    assert (indexes(s), retained(s)) == ([1, 2], [3])

@@ -3,8 +3,8 @@
 import pytest
 
 from senlin_lite.model.errors import Conflict
-from senlin_lite.model.records import Action
-from tests.support.engine.scenes import drains, protect, whole
+from senlin_lite.model.records import Action, Node
+from tests.support.engine.scenes import destroyed_alive, drains, operate, protect, reboot, whole
 from tests.support.engine.speaking import busy, follow_load, ids, leave
 from tests.support.engine.stateful import identities, releases, stateful
 from tests.support.world import mail
@@ -326,3 +326,81 @@ def test_a_stateful_node_that_has_left_gets_no_hook_from_a_shrink(s):
     s.run_for(5)
 
     assert (len(s.nodes), s.world.inbox) == (2, [])
+
+
+@pytest.mark.parametrize("obstacle", ["a peer has died", "a peer has left", "no successor"])
+def test_a_stateful_node_that_still_runs_goes_only_after_a_fresh_look(s, obstacle):
+    stateful(s)
+    s.run_for(20)
+    if obstacle == "no successor":
+        s.world.withdrawn.add(1)
+    elif obstacle == "a peer has died":
+        s.world.kill(s.nodes[0])
+
+    leave(s, s.nodes[2], exits=False)
+    if obstacle == "a peer has left":
+        s.world.troubles["create"] = "slow"
+        leave(s, s.nodes[0])
+    s.run_for(1)
+
+    assert not destroyed_alive(s)
+
+
+def test_a_stateful_node_that_awaits_its_peers_lets_a_rollback_mend_them(s):
+    stateful(s)
+    s.attach("doorman")
+    s.world.fails[2] = {"page"}
+    s.roll_out(2, progress_timeout=30)
+    s.run_for(10)
+
+    leave(s, node := s.nodes[0], exits=False)
+    s.run_for(60)
+
+    assert (releases(s), s.cluster.planners) == ([1, 1, 1], []) and not s.world.is_alive(node)
+
+
+def test_stateful_nodes_that_answer_each_hook_by_leaving_are_rolled_out(s):
+    stateful(s)
+    drains(s)
+    s.run_for(20)
+    rollout = s.roll_out(2)
+
+    for _ in range(3):
+        (hook,) = s.waiting
+        leave(s, s.get(Node, hook.target))
+        s.run_for(5)
+
+    assert (s.get(Action, rollout).status, releases(s)) == ("SUCCEEDED", [2, 2, 2])
+
+
+def test_stateful_nodes_whose_leaving_was_cancelled_are_restarted_one_at_a_time(s):
+    stateful(s)
+    operate(s, s.nodes[0], "stop")
+    for node in s.nodes[1:]:
+        leave(s, node, exits=False)
+    s.cancel(s.cluster.repair_id)
+    s.run_for(1)
+    operate(s, s.nodes[0], "start")
+    s.world.disrupted.clear()
+    s.world.troubles["operate"] = "slow"
+
+    reboot(s)
+    s.run_for(30)
+
+    assert len({at for at, _ in s.world.disrupted}) == 3
+
+
+def test_a_stateful_node_may_not_shrink_the_cluster_while_another_is_out(s):
+    stateful(s)
+    operate(s, s.nodes[0], "stop")
+
+    with pytest.raises(Conflict, match="the others need it"):
+        leave(s, s.nodes[2], shrink=True)
+
+
+def test_a_node_that_its_owner_has_stopped_cannot_leave(s):
+    aged(s, 1)
+    operate(s, s.nodes[0], "stop")
+
+    with pytest.raises(Conflict, match="has stopped it"):
+        leave(s, s.nodes[0])

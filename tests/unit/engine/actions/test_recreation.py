@@ -351,3 +351,18 @@ def test_a_rollout_that_runs_out_of_time_names_the_refusal(s):
 
     ended = s.get(Action, rollout)
     assert ended.status == "FAILED" and "That release is withdrawn." in ended.status_reason
+
+
+@pytest.mark.parametrize("after", [5, 60], ids=["the growth waits", "it has failed"])
+def test_a_rollout_mends_a_cluster_whose_first_node_never_got_ready(s, after):
+    s.create(0)
+    s.attach("doorman")
+    s.attach("stateful")
+    s.world.fails[1] = {"page"}
+    s.scale(3)
+    s.run_for(after)
+
+    rollout = s.roll_out(2, progress_timeout=100)
+    s.run_for(100)
+
+    assert (s.get(Action, rollout).status, releases(s)) == ("SUCCEEDED", [2, 2, 2])
