@@ -70,24 +70,23 @@ def _take_back(tx: Txn, node: Node, kept: Retained) -> None:
     tx.db.remove(kept)
 
 
+def _identity(record: Node | Retained) -> Json:
+    """Gives the fields that a node and what is retained of it have in common."""
+    names = ("id", "name", "user", "project", "domain", "profile_id", "role", "metadata")
+    return {name: getattr(record, name) for name in names}
+
+
 def retain(tx: Txn, node: Node) -> list[Json]:
     """Records what is kept of a member that has lost its server, and gives that."""
     profile = tx.profile(node)
     data = {key: node.data[key] for key in profile.state_keys if key in node.data}
     place = {key: node.placement[key] for key in LOCATIONS.values() if key in node.placement}
     kept = Retained(
-        id=node.id,
-        name=node.name,
-        user=node.user,
-        project=node.project,
-        domain=node.domain,
+        **_identity(node),
         created_at=tx.now,
         cluster_id=tx.cluster.id,
         cluster_name=tx.cluster.name,
         index=node.index,
-        profile_id=node.profile_id,
-        role=node.role,
-        metadata=node.metadata,
         data=data | {"placement": place},
         resources=profile.state_of(node),
     )
@@ -97,12 +96,7 @@ def retain(tx: Txn, node: Node) -> list[Json]:
 def stand_in(tx: Txn, kept: Retained) -> Node:
     """Turns what is retained into a node without a server, whose deletion deletes it."""
     node = Node(
-        id=kept.id,
-        name=kept.name,
-        user=kept.user,
-        project=kept.project,
-        domain=kept.domain,
-        profile_id=kept.profile_id,
+        **_identity(kept),
         data=kept.data | {FORMER_INDEX: kept.index},
         on_removal=OnRemoval.DELETE,
         init_at=tx.now,

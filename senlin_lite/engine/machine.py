@@ -101,6 +101,11 @@ def predecessors(tx: Txn, action: Action) -> Iterator[Action]:
         earlier = found.state.predecessor
 
 
+def holders(tx: Txn, node: Node) -> list[Action]:
+    """Gives the action that has the node, if one does, and then its predecessors."""
+    return [tx.holder(node), *predecessors(tx, tx.holder(node))] if node.action_id else []
+
+
 def resume(tx: Txn, action: Action) -> None:
     """Ends the action's wait."""
     tx.ready[action.id] = action

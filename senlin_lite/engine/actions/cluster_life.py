@@ -132,11 +132,8 @@ def _detach_all(tx: Txn, action: Action, *, force: bool) -> list[Step]:
     if (terms := policy_checks.state_terms(tx)) and terms.on_removal == OnRemoval.DELETE:
         for kept in retained.of_cluster(tx.db, tx.cluster.id):  # they go as the members do
             node = identities.stand_in(tx, kept)
-            node.cluster_id, node.index, node.lifecycle_state = (
-                tx.cluster.id,
-                kept.index,
-                Lifecycle.RELEASED,
-            )
+            node.cluster_id, node.index = tx.cluster.id, kept.index
+            node.lifecycle_state = Lifecycle.RELEASED
     # If the deletion fails, the nodes that are left must still be stateful.
     others = [each for each in tx.attached[::-1] if not each.plugin.state_terms()]
     return [bindings.detach(policy_id=each.policy.id, force=force) for each in others]

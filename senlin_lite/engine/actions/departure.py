@@ -50,7 +50,7 @@ def begin(tx: Txn, node: Node, *, shrink: bool) -> None:
     shrunk = capacity.account(tx, cluster.desired_capacity - 1) if shrink else 0
     cluster.resized_by_nodes -= shrunk
     _note_lifetime(tx, node, replaced=not shrunk)
-    holders = _holders(tx, node)
+    holders = machine.holders(tx, node)
     # Or a node that answers each hook by leaving would never get the rollout's profile.
     for_rollout = any(each.state.for_rollout for each in holders)
     _cancel_other_work(tx, holders)
@@ -109,10 +109,6 @@ def _is_being_erased(holder: Action) -> bool:
         and holder.action == Kind.NODE_RECREATE
         and not holder.state.renewed
     )
-
-
-def _holders(tx: Txn, node: Node) -> list[Action]:
-    return [tx.holder(node), *machine.predecessors(tx, tx.holder(node))] if node.action_id else []
 
 
 def _cancel_other_work(tx: Txn, holders: list[Action]) -> None:

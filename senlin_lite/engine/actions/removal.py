@@ -256,8 +256,7 @@ def may_run_untold(tx: Txn, node: Node) -> bool:
 
 def _cancel_other_hooks(tx: Txn, node: Node, parent: Action, *, launch: bool) -> None:
     """Cancels the victim's work that waits to ask it, since a node can wait on only one hook."""
-    holder = tx.holder(node)
-    for other in holder, *machine.predecessors(tx, holder):
+    for other in machine.holders(tx, node):
         launches = (
             launch and other.action == Kind.NODE_CREATE and not (node.created_at or other.verdict)
         )

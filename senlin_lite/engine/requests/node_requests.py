@@ -6,7 +6,7 @@ from senlin_lite.engine.requests import request
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
 from senlin_lite.model import node_requests
-from senlin_lite.model.records import Action, Caller, Node
+from senlin_lite.model.records import Caller, Node
 
 
 @request("node.protect_itself")
@@ -19,7 +19,7 @@ def protect(tx: Txn, caller: Caller, *, node_id: str, protected: bool) -> None:
     node = tx.lock_node(node_id)
     if protected:
         node_requests.check_protection(node, tx.cluster if node.cluster_id else None)
-        if node.action_id and _is_chosen(tx, tx.holder(node)):
+        if _is_chosen(tx, node):
             raise node_requests.no_work(node_requests.IN_MAINTENANCE)
     elif node.self_protected:
         planners.tell(tx)
@@ -41,9 +41,9 @@ def leave(tx: Txn, caller: Caller, *, node_id: str, shrink: bool) -> None:
         departure.begin(tx, node, shrink=shrink)
 
 
-def _is_chosen(tx: Txn, holder: Action) -> bool:
+def _is_chosen(tx: Txn, node: Node) -> bool:
     """Tells whether work that will disrupt a node has begun, though it is still in service."""
     return any(
         each.action == Kind.NODE_RECREATE or each.state.maintenance in ("waiting", "working")
-        for each in (holder, *machine.predecessors(tx, holder))
+        for each in machine.holders(tx, node)
     )
