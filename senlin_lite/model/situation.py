@@ -134,6 +134,11 @@ class Situation:
                 f"A stateful cluster shrinks from its highest index, and node '{kept.name}' is "
                 f"{availability.set_aside(kept) or 'protected'}. Lift that, or remove it by name."
             )
+        unready = [node for node in _without(members, taken) if not availability.is_ready(node)]
+        if self.unasked and unready and any(map(availability.is_ready, taken)):
+            raise ActionFailed(
+                f"No ready node of a stateful cluster goes while node '{unready[0].name}' is not."
+            )
         self.deletion.update(count=len(victims), candidates=[victim.id for victim in victims])
 
     def _keep_share(

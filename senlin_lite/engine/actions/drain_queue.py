@@ -1,6 +1,6 @@
 """The queue in which nodes wait, still serving, for a place in the cluster's budget."""
 
-from senlin_lite.db import actions
+from senlin_lite.db import actions, clusters
 from senlin_lite.engine import budget, machine
 from senlin_lite.engine.steps import Wait, step
 from senlin_lite.engine.txn import Txn
@@ -55,6 +55,10 @@ def _give_turns(tx: Txn) -> None:
     if room > 0:
         turns = actions.queued_drains(tx.db, tx.cluster.id, limit=room)
         tx.db.get_many(Node, [action.target for action in turns])
+        if first.state.is_victim and tx.node(first).stateful:  # the highest, whenever it has come
+            highest = clusters.members(tx.db, tx.cluster.id, [Lifecycle.QUEUED])
+            highest.sort(key=lambda node: -node.index)
+            turns = [tx.holder(node) for node in highest[:room] if node.action_id]
         for action in (_in_queue(tx, each) for each in turns):
             if not action.state.put_off:
                 give_turn(tx, action)

@@ -5,8 +5,8 @@ import pytest
 from senlin_lite.model.errors import BadRequest, Conflict, ResourceInUse
 from senlin_lite.model.records import Action, Node
 from senlin_lite.model.stateful import Retained
-from tests.support.engine.scenes import destroyed_alive, drains
-from tests.support.engine.speaking import leave
+from tests.support.engine.scenes import ask_to_reboot, destroyed_alive, drains
+from tests.support.engine.speaking import follow_load, leave
 from tests.support.engine.stateful import asked, identities, stateful
 from tests.support.world import mail
 
@@ -406,3 +406,42 @@ def test_a_detach_does_not_cost_a_node_whose_removal_has_failed_its_state(s):
     s.run_for(5)
 
     assert (indexes(s), retained(s)) == ([1, 2], [3])
+
+
+def test_a_large_shrink_goes_from_the_top_though_a_low_node_is_in_its_first_batch(s):
+    s.use_batches_of(2)
+    stateful(s, 6)
+    drains(s)
+    s.world.kill(s.nodes[1])
+    s.ask("cluster.check", cluster_id=s.id, inputs={})
+    s.run_for(2)
+    s.scale(-5)
+
+    for index, result in (6, "CONTINUE"), (5, "CONTINUE"), (4, "ABANDON"):
+        s.run_for(2)
+        assert asked(s) == [index]
+        s.answer(s.waiting[0], result)
+    s.run_for(2)
+
+    assert indexes(s) == [1, 2, 3, 4]
+
+
+def test_autoscaling_takes_no_ready_node_while_another_is_not_ready(s):
+    stateful(s)
+    s.attach("doorman")
+    s.world.machine(s.nodes[0]).fails.add("page")
+    ask_to_reboot(s, s.nodes[0])
+    s.run_for(100)
+
+    def follow(seconds):
+        for _ in range(0, seconds, 10):
+            s.report(2)
+            s.run_for(10)
+
+    follow_load(s, 2)
+    follow(30)
+    assert indexes(s) == [1, 2, 3]
+    s.world.machine(s.nodes[0]).fails.clear()
+    follow(200)
+
+    assert indexes(s) == [1, 2]
