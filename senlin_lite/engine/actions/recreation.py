@@ -84,7 +84,7 @@ def _await_peers_or_death(tx: Txn, action: Action, *, looked: bool = False) -> N
     if not availability.is_ready(node := tx.node(action)):
         return None
     if not ((unready := peers.first_unready_beside(tx, node)) or looked):
-        return [_check_successor(), *peers.look(), _await_peers_or_death(looked=True)]
+        return [*peers.look(), _await_peers_or_death(looked=True)]
     if not (why := peers.in_words(unready) if unready else action.state.doubt):
         return None
     reason = f"Waiting until all other nodes are ready. {why}"
@@ -101,9 +101,8 @@ def _wanted_profile(tx: Txn, action: Action) -> Profile:
 @step("recreation.plan")
 def _plan(tx: Txn, action: Action) -> list[Step]:
     node = tx.node(action)
-    # A ready node that leaves has just been checked. It goes at once, so that the next sees that.
-    is_checked = node.departing and availability.is_ready(node)
-    first = [_check_successor()] if node.physical_id and not is_checked else []
+    # One that leaves goes out of service at once, so that the next sees that.
+    first = [_check_successor()] if node.physical_id and not node.departing else []
     work = [
         node_steps.busy(status=NodeStatus.RECOVERING),
         _commit(),

@@ -328,13 +328,11 @@ def test_a_stateful_node_that_has_left_gets_no_hook_from_a_shrink(s):
     assert (len(s.nodes), s.world.inbox) == (2, [])
 
 
-@pytest.mark.parametrize("obstacle", ["a peer has died", "a peer has left", "no successor"])
+@pytest.mark.parametrize("obstacle", ["a peer has died", "a peer has left"])
 def test_a_stateful_node_that_still_runs_goes_only_after_a_fresh_look(s, obstacle):
     stateful(s)
     s.run_for(20)
-    if obstacle == "no successor":
-        s.world.withdrawn.add(1)
-    elif obstacle == "a peer has died":
+    if obstacle == "a peer has died":
         s.world.kill(s.nodes[0])
 
     leave(s, s.nodes[2], exits=False)
