@@ -94,7 +94,8 @@ def release(task: PolicyTask, *, keep: bool) -> None:
         if each["id"] != kept:
             task.cloud.api("network").delete(f"{FLOATING}/{each['id']}")
         elif not known["made"]:  # the user has named it, and so has taken it over
-            _update(task, each, description="")
+            # Neutron disassociates it unless the request names its port again.
+            _update(task, each, description="", port_id=each["port_id"])
     if kept:
         _note(task, lent=[each for each in known["lent"] if each == kept and not known["made"]])
     else:

@@ -543,6 +543,7 @@ def test_naming_the_floating_ip_that_was_made_keeps_it(api, sdk, balanced):
     made = web.floating_ip
 
     web.replace(vip={"floating_ip": made})
+    assert holders(sdk)[made], "It still leads to the load balancer."
     api.run(web.cluster, "policy_detach", policy_id=web.policy)
 
     assert holders(sdk) == {made: None}
