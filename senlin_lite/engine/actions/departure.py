@@ -15,6 +15,7 @@ from senlin_lite.engine.actions import (
     removal,
     repair,
     rollout_turnover,
+    stateful,
 )
 from senlin_lite.engine.txn import Txn
 from senlin_lite.kinds import Kind
@@ -57,8 +58,7 @@ def begin(tx: Txn, node: Node, *, shrink: bool) -> None:
     because = SHRANK if shrunk else AT_MIN_SIZE if shrink else ASKED
     node.replacement, node.self_protected = replacement.request(Reason.DEPARTURE, because), False
     if node.stateful and not shrunk:
-        # In a rollout, its data may no longer suit the cluster's profile.
-        profile_id = node.profile_id if cluster.rollout_id else cluster.profile_id
+        profile_id = node.profile_id if stateful.keeps_profile(tx, node) else cluster.profile_id
         recreation.begin(tx, action, [(node, profile_id)], because, (), repair.attempt_of(action))
     else:
         removal.begin(tx, action, [node], RemovalTerms(), because, removal.NAMED)

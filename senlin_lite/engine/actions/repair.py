@@ -398,7 +398,7 @@ def _make(
 
 def _next_profile(tx: Txn, action: Action, terms: CapacityTerms, node: Node) -> str:
     """Gives the profile from which a stateful node is recreated."""
-    if tx.cluster.rollout_id:  # its data may no longer suit the cluster's profile
+    if stateful.keeps_profile(tx, node):
         return node.profile_id
     fallback = _launching(action)["fallback"]
     for name in terms.fallback_profiles[fallback - 1 : fallback]:

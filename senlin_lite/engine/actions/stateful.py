@@ -62,6 +62,18 @@ def to_inherit(
     return found
 
 
+def keeps_profile(tx: Txn, node: Node) -> bool:
+    """Tells whether a repair recreates the node from its own profile, and not the cluster's.
+
+    It does during a rollout, and if an unfinished one has left the node with its new version, since
+    that may have changed the data in a way that the old one cannot read.
+    """
+    cluster, last = tx.cluster, tx.cluster.last_rollout
+    is_unfinished = last.get("previous_profile_id") == cluster.profile_id and not last["undone"]
+    is_ahead = node.profile_id == last.get("profile_id")
+    return bool(cluster.rollout_id or (is_unfinished and is_ahead))
+
+
 def check_profile(tx: Txn, profile_id: str, nodes: list[Node] | None = None) -> None:
     """Raises ``ActionFailed`` if the nodes could not keep their state under this profile.
 

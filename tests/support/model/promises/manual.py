@@ -71,7 +71,9 @@ class Manual(Promises):
         limit = seen.policies[0][1].get("max_draining") if len(seen.policies) == 1 else None
         draining = [each for each in waiting if each.transition != "launch"]
         draining = [each for each in draining if not seen.has_failed_launch(each.node)]
-        # A node whose deletion has failed is out of service, so it takes no place.
+        # A node that has never served, or whose deletion has failed, takes no place.
+        unmade = {node.id for node in seen.members if not (node.created_at or node.stateful)}
+        draining = [each for each in draining if each.node not in unmade]
         draining = [w for w in draining if not seen.actions[w.token].memo.get("out_for_good")]
         within = not limit or seen.lease_end or seen.deleting or len(draining) <= limit
         self.require(within, "no more than max_draining nodes drain", draining)

@@ -366,3 +366,16 @@ def test_a_rollout_mends_a_cluster_whose_first_node_never_got_ready(s, after):
     s.run_for(100)
 
     assert (s.get(Action, rollout).status, releases(s)) == ("SUCCEEDED", [2, 2, 2])
+
+
+def test_a_repair_does_not_downgrade_a_node_that_a_cancelled_rollout_has_upgraded(s):
+    stateful(s)
+    s.attach("capacity")
+    s.cancel(s.roll_out(2, checkpoints=[25]))
+    s.run_for(5)
+
+    s.world.kill(s.nodes[2])
+    s.ask("cluster.check", cluster_id=s.id, inputs={})
+    s.run_for(10)
+
+    assert (releases(s), order(s)) == ([1, 1, 2], [3, 3])
