@@ -21,7 +21,7 @@ from senlin_lite.model import availability
 from senlin_lite.model.action_state import ActionState
 from senlin_lite.model.errors import ActionFailed, some
 from senlin_lite.model.records import ADOPTED, HALF_UPDATED, Action, Json, Node, Profile, Step
-from senlin_lite.model.status import ClusterStatus, Lifecycle, NodeStatus
+from senlin_lite.model.status import ClusterStatus, Life, Lifecycle, NodeStatus
 
 
 def cluster_plan(fields: Json, profile_id: str | None, resize: Json | None) -> list[Step]:
@@ -160,12 +160,7 @@ def of_node(tx: Txn, action: Action, *, fields: Json) -> list[Step]:
     if "profile_id" not in fields:
         return [set_node(fields=fields)]
     _check_updatable(tx, node, fields["profile_id"])
-    if node.status == NodeStatus.ERROR:
-        ending = [recovery.check()]
-    elif node.halted:
-        ending = [node_steps.active(reason="Updated.")]
-    else:  # its address may have changed
-        ending = [node_steps.active(reason="Updated."), policy_steps.tell(event="node_joined")]
+    ending = [recovery.check() if node.status == NodeStatus.ERROR else _end_update()]
     profile = tx.db.require(Profile, fields["profile_id"])
     work = [
         node_steps.busy(status=NodeStatus.UPDATING),
@@ -186,6 +181,16 @@ def of_node(tx: Txn, action: Action, *, fields: Json) -> list[Step]:
     if not erases:
         return maintenance.around(tx, action, reason, work, ending)
     return maintenance.around(tx, action, reason, work, ending, erases=True, last=[canary.trial()])
+
+
+@step("node.end_update")
+def _end_update(tx: Txn, action: Action) -> list[Step]:
+    """Puts the node back into service, unless it was found dead while it waited for its turn."""
+    if (node := tx.node(action)).life == Life.DEAD:
+        return [recovery.check()]
+    # Its address may have changed.
+    joined = [] if node.halted else [policy_steps.tell(event="node_joined")]
+    return [node_steps.active(reason="Updated."), *joined]
 
 
 @step("node.guard_update")

@@ -35,6 +35,8 @@ class Pausing(Promises):
         roots = [each for each in since if not each.parent_id and each.action != "NODE_CHECK"]
         if len(roots) != 1 or roots[0].action not in SCALINGS:
             return
+        if self.plot.get("stateful") and now.old + now.new < last.old + last.new:
+            return  # it shrinks from its highest index, whichever nodes those are
         if all(each.status == "SUCCEEDED" for each in since):
             counts = (last.old, last.new), (now.old, now.new)
             self.require(now.old or not last.old, "a pause keeps its last old node", counts)
@@ -44,8 +46,6 @@ class Pausing(Promises):
             runs = any(s.release == release and s.state.runs for s in self.cloud.existing)
             unvouched = not runs and self.seen.rollout.inputs.get("checks")
             kept = self._has_share(now) or not self._has_share(last) or unvouched
-            # A stateful cluster shrinks from its highest indexes, which are the new nodes.
-            kept = kept or (self.plot.get("stateful") and now.new < last.new)
             self.require(kept, "a pause keeps its share of new nodes", now.pause, counts)
 
     def _lull(self):

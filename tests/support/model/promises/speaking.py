@@ -27,8 +27,10 @@ class Speaking(Promises):
             if job := seen.jobs.pop(call.server.node, None):
                 self._check_job(call, action, *job)
         for node_id, server_id in [*self._servers.items()]:
-            # Its owner may also cancel its recreation.
-            if seen.cancelled or self.cloud.servers[server_id].state.power == "gone":
+            # Its owner may also cancel its recreation, or put it back after that has failed.
+            own = (a for a in seen.of_kind("NODE_RECREATE") if a.id not in self._left[node_id])
+            failed = any(a.target == node_id and a.status == "FAILED" for a in own)
+            if seen.cancelled or failed or self.cloud.servers[server_id].state.power == "gone":
                 del self._servers[node_id], self._left[node_id]
         for node_id, earlier in self._left.items():
             for action in (a for a in seen.begun if a.target == node_id and a.id not in earlier):

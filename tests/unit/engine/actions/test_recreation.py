@@ -288,6 +288,19 @@ def test_work_on_all_nodes_restarts_none_while_another_is_down(s):
     s.run_for(20)
 
     assert s.get(Action, update).status == "FAILED" and not s.world.disrupted
+    assert s.nodes[0].status == "ERROR"
+
+
+def test_an_update_does_not_call_a_node_active_that_a_peer_has_found_dead(s):
+    stateful(s)
+    s.attach("doorman")
+    s.world.machine(s.nodes[0]).fails.add("page")
+    s.world.kill(s.nodes[0])
+
+    s.update({"profile_id": s.store("profile", "box", release=2)})
+    s.run_for(1)
+
+    assert s.nodes[0].status == "ERROR"
 
 
 def test_a_node_whose_removal_has_failed_holds_no_rollout_up(s):
