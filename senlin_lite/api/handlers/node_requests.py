@@ -17,7 +17,7 @@ UNCLEAR = "Send exactly one of 'metrics', 'protected' and 'leave'."
 @route("POST", NODE_URL, rule=None, name="autoscale.report_own", status=204, body=schemas.OWN)
 def speak(request: Request, node_id: str, key: str) -> None:
     """Report a node's own figures, set its own protection, or leave. This is its lifecycle_url."""
-    body = request.body
+    node, body = node_with_key(request, node_id, key), request.body
     if not (verbs := [each for each in VERBS if each in body]):
         raise HTTPBadRequest(UNCLEAR, Condition.MISSING_FIELD, field="metrics")
     if len(verbs) > 1:
@@ -26,7 +26,6 @@ def speak(request: Request, node_id: str, key: str) -> None:
         raise HTTPBadRequest.at("shrink", "goes only with 'leave'.")
     if body.get("leave") is False:
         raise HTTPBadRequest.at("leave", "must be true. A node cannot take it back.")
-    node = node_with_key(request, node_id, key)
     if "protected" in body:
         _protect(request, node, body["protected"])
     elif "leave" in body:
