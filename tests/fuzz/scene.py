@@ -22,7 +22,7 @@ REFERENCES = (
 class Scene:
     """Its attributes are named like the variables of paths and the fields of bodies."""
 
-    path, property_name = "details.labels", "rack"
+    path, property_name, index = "details.labels", "rack", 2
 
     def __init__(self, api, sink):
         self._api, self._sink = api, sink
@@ -45,6 +45,14 @@ class Scene:
     def autoscaled_id(self):
         cluster = self._api.cluster(profile=self.profile_id)
         autoscale(self._api, cluster, reported(), interval=3600)
+        return cluster
+
+    @cached_property
+    def shrunk_id(self):
+        """A stateful cluster, of which ``index`` is retained."""
+        cluster = self._api.cluster(self.index, profile=self.profile_id)
+        self._api.attach(cluster, self._api.policy("stateful", "1.0"))
+        self._api.run(cluster, "scale_in")
         return cluster
 
     @cached_property
@@ -129,6 +137,8 @@ class Scene:
     def _variable(self, name, path):
         if path.endswith("/autoscale"):
             return self.autoscaled_id
+        if name == "cluster_id" and "/retained" in path:
+            return self.shrunk_id
         if name == "key" and "/hooks/" in path:
             return self.hook["callback_url"].rpartition("/")[2]
         if name == "key":
