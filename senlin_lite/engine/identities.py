@@ -1,7 +1,5 @@
 """Who a member is. A stateful cluster reuses its indexes, and keeps a removed node for a growth."""
 
-from collections.abc import Iterator
-
 from senlin_lite.db import clusters, locks, lookup, retained
 from senlin_lite.engine import policy_checks
 from senlin_lite.engine.txn import Txn
@@ -34,31 +32,22 @@ def enrol(tx: Txn, nodes: list[Node], *, new: bool = False) -> None:
     """
     cluster, terms = tx.cluster, policy_checks.state_terms(tx)
     kept = {each.index: each for each in retained.of_cluster(tx.db, cluster.id)} if terms else {}
-    free = _free(tx, {} if new else kept) if terms else None
-    names = _names(tx, kept) if terms and new else None
+    members = clusters.named_outlines(tx.db, cluster.id) if terms else []
+    free = free_indexes({*(() if new else kept), *(each.index for each in members)})
+    names = {each.name for each in members} | {each.name for each in kept.values()}
     for node in nodes:
         node.cluster_id, node.serial = cluster.id, next_serial(tx)
-        node.index = next(free) if free else node.serial
+        node.index = next(free) if terms else node.serial
         node.on_removal = terms.on_removal if terms else ""
         if new and node.index in kept:
             _take_back(tx, node, kept[node.index])
         elif new:
             node.name = node_name(cluster.config.get(NAME_FORMAT), node.index, tx.rng)
-            if names is not None:  # a node that has moved to another index has kept its name
+            if terms:  # a node that has moved to another index has kept its name
                 names.add(name := unused_name(node.name, names))
                 node.name = name
         if new and terms and terms.ordered:
             node.data[AWAITS_ITS_TURN] = True
-
-
-def _free(tx: Txn, also_taken: dict[int, Retained]) -> Iterator[int]:
-    members = clusters.outlines(tx.db, tx.cluster.id, metadata=False)
-    return free_indexes({*also_taken, *(node.index for node in members)})
-
-
-def _names(tx: Txn, kept: dict[int, Retained]) -> set[str]:
-    members = clusters.named_outlines(tx.db, tx.cluster.id)
-    return {each.name for each in members} | {each.name for each in kept.values()}
 
 
 def _take_back(tx: Txn, node: Node, kept: Retained) -> None:
